@@ -1,0 +1,194 @@
+//! Well-behaved handlers, written with the Rust SDK as a user would write them.
+
+use std::collections::BTreeMap;
+use std::hash::{BuildHasher, RandomState};
+use std::hint::black_box;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::{Duration, SystemTime};
+
+use serde::{Deserialize, Serialize};
+use stepwell::{Context, Error, RawValue, Result, Value, json, log, step_handler};
+
+stepwell::handlers![
+    square, add, multiply, mean, mix, echo, ancestors, describe, charge, refund, resolved, flaky, fail, speak, count,
+    nap, burn, hold, fresh,
+];
+
+#[derive(Serialize, Deserialize)]
+struct Number<T> {
+    value: T,
+}
+
+/// The `value` of each step that `from` lists, where `input` is the task's context.
+fn operands<T: serde::de::DeserializeOwned>(context: &Context) -> Result<Vec<T>> {
+    let read = |step: &String| match step.as_str() {
+        "input" => context.input::<Number<T>>(),
+        step => context.get_dependency_result(step),
+    };
+    context.get_config::<Vec<String>>("from")?.iter().map(|step| Ok(read(step)?.value)).collect()
+}
+
+#[step_handler]
+fn square(context: &Context) -> Result<Number<u64>> {
+    Ok(Number { value: operands::<u64>(context)?[0].pow(2) })
+}
+
+#[step_handler]
+fn add(#[config] by: f64, context: &Context) -> Result<Number<f64>> {
+    Ok(Number { value: operands::<f64>(context)?[0] + by })
+}
+
+#[step_handler]
+fn multiply(#[config] by: f64, context: &Context) -> Result<Number<f64>> {
+    Ok(Number { value: operands::<f64>(context)?[0] * by })
+}
+
+#[step_handler]
+fn mean(context: &Context) -> Result<Number<f64>> {
+    let values = operands::<f64>(context)?;
+    Ok(Number { value: values.iter().sum::<f64>() / values.len() as f64 })
+}
+
+/// The benchmark's step: a hash of its name and its parents' values.
+#[step_handler]
+fn mix(context: &Context) -> Result<Number<u64>> {
+    let seed = context.step_name().bytes().next().unwrap_or_default().into();
+    Ok(Number { value: operands::<u64>(context)?.iter().fold(seed, |hash, value| (hash * 31 + value) % 1_000_003) })
+}
+
+#[step_handler]
+fn echo(context: Box<RawValue>) -> Result<Box<RawValue>> {
+    Ok(context)
+}
+
+/// The names that it is offered, and what it gets for each name in `ask`.
+#[step_handler]
+fn ancestors(#[config] ask: Vec<String>, context: &Context) -> Result<Value> {
+    let answer = |step| Ok((step, context.get_dependency_result::<Value>(step)?));
+    let results: BTreeMap<_, _> = ask.iter().map(String::as_str).map(answer).collect::<Result<_>>()?;
+    Ok(json!({"names": context.get_dependency_result_keys(), "results": results}))
+}
+
+#[step_handler]
+fn describe(context: &Context) -> Result<Value> {
+    context.set_metadata("note", "from the handler");
+    Ok(json!({
+        "task_uuid": context.task_uuid(),
+        "step_uuid": context.step_uuid(),
+        "correlation_id": context.correlation_id(),
+        "step_name": context.step_name(),
+        "handler_name": context.handler_name(),
+        "attempt": context.attempt(),
+        "max_attempts": context.max_attempts(),
+        "config": context.config::<Value>()?,
+    }))
+}
+
+#[step_handler("Shop::Payments")]
+fn charge() -> Result<&'static str> {
+    Ok("charged")
+}
+
+#[step_handler("Shop::Payments", method = "refund")]
+fn refund() -> Result<&'static str> {
+    Ok("refunded")
+}
+
+#[step_handler("dynamic.*")]
+fn resolved(context: &Context) -> Result<String> {
+    Ok(context.handler_name().into())
+}
+
+#[step_handler]
+fn flaky(#[input] failures: u32, #[input] retry_after_ms: Option<u64>, context: &Context) -> Result<Value> {
+    log::info!("attempt {}", context.attempt());
+    if context.attempt() > failures {
+        return Ok(json!({"attempt": context.attempt()}));
+    }
+    let error = Error::retryable(format!("failure {} of {failures}", context.attempt()));
+    Err(retry_after_ms.map(Duration::from_millis).into_iter().fold(error, Error::retry_after))
+}
+
+#[step_handler]
+fn fail(#[input] message: Option<String>) -> Result<()> {
+    Err(Error::permanent(message.as_deref().unwrap_or("declined")).with_code("card_declined").with_metadata("tries", 1))
+}
+
+#[step_handler]
+fn speak(#[input] message: String) -> Result<()> {
+    log::warn!("{message}");
+    println!("{message}");
+    eprintln!("{message}");
+    Ok(())
+}
+
+#[derive(Deserialize)]
+struct Counting {
+    items: u64,
+    every: u64,
+    /// The first attempt fails after this many items.
+    fail_after: Option<u64>,
+    #[serde(default)]
+    yields: bool,
+    #[serde(default)]
+    nap_ms: u64,
+    #[serde(default)]
+    spins: u64,
+}
+
+/// Counts items, with a checkpoint after each `every`. `nap_ms` and `spins` are the cost of an item.
+#[step_handler]
+fn count(job: Counting, context: &Context) -> Result<Value> {
+    let started_at = context.checkpoint_cursor()?.unwrap_or(0);
+    let mut total = context.accumulated_results()?.unwrap_or(0);
+    for done in started_at + 1..=job.items {
+        std::thread::sleep(Duration::from_millis(job.nap_ms));
+        spin(job.spins);
+        total += 1;
+        if job.fail_after == Some(done) && !context.is_retry() {
+            return Err(Error::retryable(format!("stopped after item {done}")));
+        }
+        if done % job.every == 0 && job.yields {
+            return context.checkpoint_yield(done, done, total);
+        }
+        if done % job.every == 0 {
+            context.save_checkpoint(done, done, total)?;
+        }
+    }
+    Ok(json!({"total": total, "started_at": started_at}))
+}
+
+fn now_ms() -> Result<u128> {
+    Ok(SystemTime::UNIX_EPOCH.elapsed()?.as_millis())
+}
+
+#[step_handler]
+fn nap(#[input] nap_ms: u64) -> Result<Value> {
+    let began = now_ms()?;
+    std::thread::sleep(Duration::from_millis(nap_ms));
+    Ok(json!({"began": began, "ended": now_ms()?}))
+}
+
+fn spin(times: u64) {
+    (0..times).for_each(|turn| _ = black_box(turn));
+}
+
+#[step_handler]
+fn burn(#[input] spins: u64) -> Result<()> {
+    spin(spins);
+    Ok(())
+}
+
+/// Holds memory through a nap.
+#[step_handler]
+fn hold(#[input] megabytes: usize, #[input] nap_ms: u64) -> Result<Value> {
+    let _memory = black_box(vec![1_u8; megabytes << 20]);
+    nap(nap_ms)
+}
+
+/// What would give away a reused instance.
+#[step_handler]
+fn fresh() -> Result<Value> {
+    static RUNS: AtomicU32 = AtomicU32::new(0);
+    Ok(json!({"earlier_runs": RUNS.fetch_add(1, Ordering::Relaxed), "random": RandomState::new().hash_one(0)}))
+}

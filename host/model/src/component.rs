@@ -1,0 +1,137 @@
+//! How components are named, and what they offer.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest as _, Sha256};
+
+use crate::text::excerpt;
+
+/// The SHA-256 of a component's bytes, written `sha256:HEX`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub struct Digest([u8; 32]);
+
+impl Digest {
+    pub fn of(bytes: &[u8]) -> Self {
+        Self(Sha256::digest(bytes).into())
+    }
+
+    pub fn hex(&self) -> String {
+        hex::encode(self.0)
+    }
+}
+
+impl fmt::Display for Digest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "sha256:{}", self.hex())
+    }
+}
+
+impl FromStr for Digest {
+    type Err = BadReference;
+
+    fn from_str(text: &str) -> Result<Self, BadReference> {
+        let mut bytes = [0; 32];
+        let decoded = text.strip_prefix("sha256:").and_then(|hex| hex::decode_to_slice(hex, &mut bytes).ok());
+        decoded.map(|()| Self(bytes)).ok_or_else(|| BadReference::Digest(text.into()))
+    }
+}
+
+impl From<Digest> for String {
+    fn from(digest: Digest) -> Self {
+        digest.to_string()
+    }
+}
+
+impl TryFrom<String> for Digest {
+    type Error = BadReference;
+
+    fn try_from(text: String) -> Result<Self, BadReference> {
+        text.parse()
+    }
+}
+
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum BadReference {
+    #[error("`{}` is no digest: write `sha256:` and 64 hexadecimal digits", excerpt(.0))]
+    Digest(String),
+    #[error("`{}` is no component name: use up to 100 letters, digits, `_`, `-` and `.`, beginning with a letter or digit", excerpt(.0))]
+    Name(String),
+}
+
+/// A name is also a file name and a URL segment.
+pub fn check_name(name: &str) -> Result<(), BadReference> {
+    let valid = name.chars().count() <= 100
+        && name.starts_with(char::is_alphanumeric)
+        && name.chars().all(|c| c.is_alphanumeric() || "_-.".contains(c));
+    if valid { Ok(()) } else { Err(BadReference::Name(name.into())) }
+}
+
+/// `NAME`, `NAME@sha256:HEX` or `sha256:HEX`. Beside a digest, the name is only for the reader.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum ComponentRef {
+    Name(String),
+    Digest(Digest),
+}
+
+impl FromStr for ComponentRef {
+    type Err = BadReference;
+
+    fn from_str(text: &str) -> Result<Self, BadReference> {
+        match text.split_once('@') {
+            Some((name, digest)) => check_name(name).and(digest.parse()).map(Self::Digest),
+            None if text.starts_with("sha256:") => text.parse().map(Self::Digest),
+            None => check_name(text).map(|()| Self::Name(text.into())),
+        }
+    }
+}
+
+impl fmt::Display for ComponentRef {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Name(name) => name.fmt(f),
+            Self::Digest(digest) => digest.fmt(f),
+        }
+    }
+}
+
+/// The WIT's `handler-info`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct HandlerInfo {
+    pub name: String,
+    pub methods: Vec<String>,
+}
+
+/// A stored component, as far as a template needs to know it.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Component {
+    pub digest: Digest,
+    pub handlers: Vec<HandlerInfo>,
+}
+
+impl Component {
+    /// An exact name wins over a pattern.
+    pub fn handler(&self, callable: &str) -> Option<&HandlerInfo> {
+        let covers = |name: &str| name.strip_suffix('*').is_some_and(|prefix| callable.starts_with(prefix));
+        let exact = self.handlers.iter().find(|handler| handler.name == callable);
+        exact.or_else(|| self.handlers.iter().find(|handler| covers(&handler.name)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reference_is_a_name_a_digest_or_both() {
+        let digest = Digest::of(b"wasm");
+        assert_eq!("orders".parse(), Ok(ComponentRef::Name("orders".into())));
+        assert_eq!(digest.to_string().parse(), Ok(ComponentRef::Digest(digest)));
+        assert_eq!(format!("orders@{digest}").parse(), Ok(ComponentRef::Digest(digest)));
+        for bad in ["", "../x", "a b", "orders@1.0", "sha256:abc"] {
+            assert!(bad.parse::<ComponentRef>().is_err(), "{bad}");
+        }
+    }
+}

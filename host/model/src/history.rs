@@ -1,0 +1,97 @@
+//! Every change of state, worked out from the few rows that the hot path writes.
+
+use jiff::Timestamp;
+
+use crate::id::Position;
+use crate::record::{RunRecord, Stamp};
+use crate::run::Outcome;
+use crate::state::{StepState, TaskState};
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Transition<State> {
+    /// `None` for the first.
+    pub from: Option<State>,
+    pub to: State,
+    pub at: Timestamp,
+    /// `node:ID`, or whoever the caller said they were.
+    pub by: String,
+}
+
+#[derive(Debug, Clone)]
+pub struct Change {
+    pub to: TaskState,
+    pub at: Timestamp,
+    pub by: String,
+}
+
+/// What the store knows about a task's past.
+#[derive(Debug, Clone)]
+pub struct Trail {
+    pub created: Change,
+    pub started: Option<Stamp>,
+    /// The uncommon changes, which have rows of their own, in order.
+    pub logged: Vec<Change>,
+    pub latest: Change,
+    pub steps: Vec<StepTrail>,
+    /// By position, then in order.
+    pub runs: Vec<RunRecord>,
+}
+
+/// What has happened to a step since its last run ended.
+#[derive(Debug, Clone)]
+pub struct StepTrail {
+    pub position: Position,
+    pub state: StepState,
+    pub enqueued: Option<Stamp>,
+    pub claimed: Option<Stamp>,
+}
+
+struct Path<State>(Vec<Transition<State>>);
+
+impl<State: Copy + PartialEq> Path<State> {
+    fn reach(&mut self, to: State, at: Timestamp, by: &str) {
+        let from = self.0.last().map(|last| last.to);
+        if from != Some(to) {
+            self.0.push(Transition { from, to, at, by: by.into() });
+        }
+    }
+
+    fn stamp(&mut self, to: State, stamp: Option<Stamp>) {
+        if let Some(Stamp { at, node }) = stamp {
+            self.reach(to, at, &format!("node:{node}"));
+        }
+    }
+}
+
+impl Trail {
+    pub fn of_task(&self) -> Vec<Transition<TaskState>> {
+        let mut path = Path(Vec::new());
+        path.reach(TaskState::Pending, self.created.at, &self.created.by);
+        path.stamp(TaskState::StepsInProcess, self.started);
+        for change in self.logged.iter().chain([&self.latest]) {
+            path.reach(change.to, change.at, &change.by);
+        }
+        path.0
+    }
+
+    pub fn of_step(&self, step: &StepTrail) -> Vec<Transition<StepState>> {
+        let mut path = Path(Vec::new());
+        path.reach(StepState::Pending, self.created.at, &self.created.by);
+        let first = self.runs.partition_point(|run| run.position < step.position);
+        for run in self.runs[first..].iter().take_while(|run| run.position == step.position) {
+            path.stamp(StepState::Enqueued, Some(run.enqueued));
+            path.stamp(StepState::InProgress, Some(run.claimed));
+            match run.outcome {
+                Outcome::Cancelled => {}
+                Outcome::Lost => path.reach(run.next_state, run.ended_at, "lease expiry"),
+                _ => path.stamp(run.next_state, Some(Stamp { at: run.ended_at, ..run.claimed })),
+            }
+        }
+        path.stamp(StepState::Enqueued, step.enqueued);
+        path.stamp(StepState::InProgress, step.claimed);
+        if step.state == StepState::Cancelled {
+            path.reach(step.state, self.latest.at, &self.latest.by);
+        }
+        path.0
+    }
+}

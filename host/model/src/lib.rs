@@ -1,0 +1,33 @@
+//! Stepwell's rules: templates, graphs, states, retries and identity.
+//!
+//! Everything here is pure. There is no I/O, and time and chance arrive as arguments.
+
+pub mod component;
+pub mod fault;
+pub mod graph;
+pub mod history;
+pub mod id;
+pub mod identity;
+pub mod json;
+pub mod limits;
+pub mod record;
+pub mod retry;
+pub mod revision;
+pub mod run;
+pub mod schema;
+pub mod state;
+pub mod task;
+pub mod template;
+pub mod text;
+mod words;
+mod yaml;
+
+/// The same cases on every run, so that a red property test can be repeated.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    proptest::test_runner::Config {
+        rng_seed: proptest::test_runner::RngSeed::Fixed(7),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

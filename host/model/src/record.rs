@@ -1,0 +1,133 @@
+//! What can be read back about tasks, steps, runs, templates and components.
+
+use jiff::Timestamp;
+use uuid::Uuid;
+
+use crate::component::Component;
+use crate::id::{NodeId, Position, RevisionId, TaskId};
+use crate::json::Json;
+use crate::run::{Checkpoint, LogLine, Outcome, StepError, Usage};
+use crate::state::{StepState, TaskState};
+use crate::task::TaskRequest;
+
+#[derive(Debug, Clone)]
+pub struct TaskRecord {
+    pub id: TaskId,
+    pub revision: RevisionId,
+    pub state: TaskState,
+    pub request: TaskRequest,
+    pub created_at: Timestamp,
+    pub changed_at: Timestamp,
+    /// In the template's order.
+    pub steps: Vec<StepRecord>,
+    /// The results of the completed steps that no other completed step depends on.
+    pub result: Vec<(Position, Json)>,
+}
+
+impl TaskRecord {
+    pub fn correlation_id(&self) -> Uuid {
+        self.request.correlation_id.unwrap_or(self.id.0)
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct StepRecord {
+    pub position: Position,
+    pub state: StepState,
+    /// Dependencies that have not completed.
+    pub waiting_on: u32,
+    /// Attempts begun.
+    pub attempts: u32,
+    pub changed_at: Timestamp,
+    pub claimed_at: Option<Timestamp>,
+    pub failed_at: Option<Timestamp>,
+    pub retry_at: Option<Timestamp>,
+}
+
+/// A step with its payloads, which a task's own record leaves out.
+#[derive(Debug, Clone)]
+pub struct StepDetail {
+    pub step: StepRecord,
+    pub result: Option<Json>,
+    /// The latest run that gave a result or an error.
+    pub last_run: Option<RunRecord>,
+    pub checkpoint: Option<SavedCheckpoint>,
+}
+
+#[derive(Debug, Clone)]
+pub struct SavedCheckpoint {
+    pub checkpoint: Checkpoint,
+    /// How many checkpoints in a row have had this cursor.
+    pub repeats: u32,
+    pub saved_at: Timestamp,
+}
+
+/// When something happened, and on which node.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Stamp {
+    pub at: Timestamp,
+    pub node: NodeId,
+}
+
+/// The audit row of a run that has ended.
+#[derive(Debug, Clone)]
+pub struct RunRecord {
+    pub position: Position,
+    pub run: u32,
+    pub attempt: u32,
+    pub enqueued: Stamp,
+    pub claimed: Stamp,
+    /// The name of the node that claimed it.
+    pub node_name: String,
+    pub ended_at: Timestamp,
+    pub outcome: Outcome,
+    pub next_state: StepState,
+    /// Unknown for a run that was lost or cancelled.
+    pub usage: Option<Usage>,
+    pub metadata: Option<Json>,
+    pub error: Option<StepError>,
+}
+
+#[derive(Debug, Clone)]
+pub struct RunLog {
+    pub run: u32,
+    pub attempt: u32,
+    pub lines: Vec<LogLine>,
+}
+
+#[derive(Debug, Clone)]
+pub struct TaskList {
+    pub tasks: Vec<TaskRecord>,
+    pub has_more: bool,
+    pub total: u64,
+    pub total_is_estimate: bool,
+}
+
+/// The current revision of one version of a template.
+#[derive(Debug, Clone)]
+pub struct TemplateRecord {
+    pub namespace: String,
+    pub name: String,
+    pub version: String,
+    pub revision: RevisionId,
+    pub revision_number: u32,
+    pub description: Option<String>,
+    pub step_count: u32,
+    pub registered_at: Timestamp,
+}
+
+#[derive(Debug, Clone)]
+pub struct ComponentRecord {
+    pub component: Component,
+    pub size_bytes: u64,
+    pub uploaded_at: Timestamp,
+    /// The names that point to it now.
+    pub names: Vec<ComponentName>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct ComponentName {
+    /// `None` for a name that all namespaces share.
+    pub namespace: Option<String>,
+    pub name: String,
+}

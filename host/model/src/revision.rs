@@ -1,0 +1,67 @@
+//! A registered template, ready to run. A revision never changes, so it can be cached for ever.
+
+use std::collections::HashMap;
+
+use crate::graph::Graph;
+use crate::id::{Position, RevisionId};
+use crate::json::Json;
+use crate::schema::Schema;
+use crate::template::{Step, Template};
+
+#[derive(Debug)]
+pub struct Revision {
+    pub id: RevisionId,
+    /// Counts the registrations of this version from 1.
+    pub number: u32,
+    pub template: Template,
+    pub graph: Graph,
+    positions: HashMap<String, Position>,
+    input_schema: Option<Schema>,
+    result_schemas: Vec<Option<Schema>>,
+}
+
+impl Template {
+    fn positions(&self) -> HashMap<String, Position> {
+        self.steps.iter().map(|step| step.name.clone()).zip(0..).collect()
+    }
+
+    pub fn graph(&self) -> Graph {
+        let positions = self.positions();
+        let edges = |step: &Step| step.dependencies.iter().filter_map(|name| positions.get(name).copied()).collect();
+        Graph::new(self.steps.iter().map(edges).collect())
+    }
+}
+
+impl Revision {
+    /// Fails only if a schema that compiled at registration no longer does.
+    pub fn new(id: RevisionId, number: u32, template: Template) -> Result<Self, String> {
+        let compile = |schema: &Option<Json>| schema.as_ref().map(Schema::compile).transpose();
+        Ok(Self {
+            id,
+            number,
+            graph: template.graph(),
+            positions: template.positions(),
+            input_schema: compile(&template.input_schema)?,
+            result_schemas: template.steps.iter().map(|step| compile(&step.result_schema)).collect::<Result<_, _>>()?,
+            template,
+        })
+    }
+
+    pub fn step(&self, position: Position) -> &Step {
+        &self.template.steps[position as usize]
+    }
+
+    pub fn position(&self, name: &str) -> Option<Position> {
+        self.positions.get(name).copied()
+    }
+
+    pub fn check_context(&self, context: &Json) -> Result<(), String> {
+        let checked = self.input_schema.as_ref().map_or(Ok(()), |schema| schema.check(context));
+        checked.map_err(|violations| format!("the context breaks the template's input_schema {violations}"))
+    }
+
+    pub fn check_result(&self, position: Position, result: &Json) -> Result<(), String> {
+        let checked = self.result_schemas[position as usize].as_ref().map_or(Ok(()), |schema| schema.check(result));
+        checked.map_err(|violations| format!("the result breaks the step's result_schema {violations}"))
+    }
+}

@@ -1,0 +1,208 @@
+//! One run of one step: its claim, how it ends, and what becomes of the step.
+
+use std::time::Duration;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::id::StepId;
+use crate::json::Json;
+use crate::retry::RetryPolicy;
+use crate::state::{StepEvent, StepState};
+use crate::words::word_enum;
+
+/// How often a step may lose its node at no cost. Past that, the step itself is the likely cause.
+const FREE_LOSSES: u32 = 5;
+
+/// A node's right to run a step. Every write names its claim, and is refused once that is gone.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Claim {
+    pub step: StepId,
+    /// Counts the step's claims from 1, so no two are alike.
+    pub run: u32,
+    pub attempt: u32,
+}
+
+word_enum! {
+    /// The error types that the host gives.
+    pub enum HostError {
+        Timeout = "timeout",
+        Trap = "trap",
+        FuelExhausted = "fuel_exhausted",
+        MemoryExceeded = "memory_exceeded",
+        InvalidResult = "invalid_result",
+        /// The component could not be made ready on this node.
+        ComponentUnavailable = "component_unavailable",
+        NodeLost = "node_lost",
+    }
+}
+
+impl HostError {
+    pub fn is_retryable(self) -> bool {
+        matches!(self, Self::Timeout | Self::ComponentUnavailable)
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct StepError {
+    pub message: String,
+    pub error_type: String,
+    pub retryable: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub error_code: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub retry_after_ms: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub backtrace: Option<String>,
+    /// The handler's own details.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub context: Option<Json>,
+}
+
+impl StepError {
+    pub fn new(kind: HostError, message: impl ToString) -> Self {
+        Self {
+            message: message.to_string(),
+            error_type: kind.to_string(),
+            retryable: kind.is_retryable(),
+            error_code: None,
+            retry_after_ms: None,
+            backtrace: None,
+            context: None,
+        }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Success {
+    pub result: Json,
+    pub metadata: Option<Json>,
+}
+
+/// How a run ended, by what the engine does next.
+#[derive(Debug, Clone, PartialEq)]
+pub enum RunEnd {
+    Succeeded(Success),
+    Failed(Box<StepError>),
+    /// Progress is committed; queue the step again without spending an attempt.
+    Suspended,
+    /// Its node is leaving or cannot go on, and hands the step back.
+    Released,
+    /// Its node fell silent. `earlier` counts the step's losses before this one.
+    Lost { earlier: u32 },
+}
+
+impl From<StepError> for RunEnd {
+    fn from(error: StepError) -> Self {
+        Self::Failed(error.into())
+    }
+}
+
+word_enum! {
+    /// How a run ended, as its audit row says it.
+    pub enum Outcome {
+        Succeeded = "succeeded",
+        Failed = "failed",
+        Suspended = "suspended",
+        Released = "released",
+        Lost = "lost",
+        Cancelled = "cancelled",
+    }
+}
+
+/// What is written when a run ends.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Verdict {
+    pub outcome: Outcome,
+    pub next_state: StepState,
+    pub retry_in: Option<Duration>,
+    pub success: Option<Success>,
+    pub error: Option<Box<StepError>>,
+}
+
+impl RunEnd {
+    /// Applies the step's retry policy. `chance` is uniform in 0..1.
+    pub fn verdict(self, attempt: u32, retry: &RetryPolicy, chance: f64) -> Verdict {
+        let verdict = |outcome, event| Verdict {
+            outcome,
+            next_state: StepState::InProgress.after(event).expect("a running step takes every outcome"),
+            retry_in: None,
+            success: None,
+            error: None,
+        };
+        match self {
+            Self::Succeeded(success) => {
+                Verdict { success: Some(success), ..verdict(Outcome::Succeeded, StepEvent::Succeeded) }
+            }
+            Self::Failed(error) => {
+                let retry_in = retry.delay_after(attempt, &error, chance);
+                let event = if retry_in.is_some() { StepEvent::FailedForNow } else { StepEvent::FailedForGood };
+                Verdict { retry_in, error: Some(error), ..verdict(Outcome::Failed, event) }
+            }
+            Self::Suspended => verdict(Outcome::Suspended, StepEvent::Interrupted),
+            Self::Released => verdict(Outcome::Released, StepEvent::Interrupted),
+            Self::Lost { earlier: ..FREE_LOSSES } => verdict(Outcome::Lost, StepEvent::Interrupted),
+            Self::Lost { earlier } => {
+                let message = format!("{} nodes were lost while running this step; see their logs", earlier + 1);
+                let error = StepError::new(HostError::NodeLost, message);
+                Verdict { error: Some(error.into()), ..verdict(Outcome::Lost, StepEvent::FailedForGood) }
+            }
+        }
+    }
+}
+
+/// What a run used.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Usage {
+    pub time: Duration,
+    pub fuel: u64,
+    pub peak_memory_bytes: u64,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Checkpoint {
+    pub cursor: Json,
+    pub items_processed: u64,
+    pub accumulated_results: Option<Json>,
+}
+
+word_enum! {
+    pub enum LogLevel {
+        Trace = "trace",
+        Debug = "debug",
+        Info = "info",
+        Warn = "warn",
+        Error = "error",
+        Stdout = "stdout",
+        Stderr = "stderr",
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct LogLine {
+    pub at: Timestamp,
+    pub level: LogLevel,
+    pub message: String,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn next_state(end: RunEnd, attempt: u32) -> StepState {
+        end.verdict(attempt, &RetryPolicy::default(), 0.5).next_state
+    }
+
+    #[test]
+    fn only_the_last_retryable_failure_is_final() {
+        let timeout = || StepError::new(HostError::Timeout, "slow").into();
+        assert_eq!(next_state(timeout(), 2), StepState::WaitingForRetry);
+        assert_eq!(next_state(timeout(), 3), StepState::Error);
+    }
+
+    #[test]
+    fn five_lost_nodes_are_free_even_on_the_last_attempt() {
+        assert_eq!(next_state(RunEnd::Lost { earlier: 4 }, 3), StepState::Enqueued);
+        assert_eq!(next_state(RunEnd::Lost { earlier: 5 }, 1), StepState::Error);
+    }
+}

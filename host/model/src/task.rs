@@ -1,0 +1,132 @@
+//! Asking for a task, and looking for tasks.
+
+use jiff::Timestamp;
+use uuid::Uuid;
+
+use crate::id::TaskId;
+use crate::json::Json;
+use crate::state::TaskState;
+use crate::text::check_label;
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct TemplateName {
+    pub namespace: String,
+    pub name: String,
+    /// `None` means the highest.
+    pub version: Option<String>,
+}
+
+impl std::fmt::Display for TemplateName {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}/{}", self.namespace, self.name)?;
+        self.version.iter().try_for_each(|version| write!(f, "@{version}"))
+    }
+}
+
+impl TemplateName {
+    pub fn check(&self) -> Result<(), String> {
+        label("namespace", &self.namespace)?;
+        label("name", &self.name)?;
+        self.version.iter().try_for_each(|version| label("version", version))
+    }
+}
+
+/// What the caller says about a task. It is stored as given.
+#[derive(Debug, Clone)]
+pub struct TaskRequest {
+    pub context: Json,
+    /// From -100 to 100; higher goes first.
+    pub priority: i32,
+    pub idempotency_key: Option<String>,
+    /// The task's own id, if left out.
+    pub correlation_id: Option<Uuid>,
+    pub parent_correlation_id: Option<Uuid>,
+    pub initiator: String,
+    pub source_system: String,
+    pub reason: String,
+    pub tags: Vec<String>,
+}
+
+impl TaskRequest {
+    pub fn new(context: Json) -> Self {
+        Self {
+            context,
+            priority: 0,
+            idempotency_key: None,
+            correlation_id: None,
+            parent_correlation_id: None,
+            initiator: String::new(),
+            source_system: String::new(),
+            reason: String::new(),
+            tags: Vec::new(),
+        }
+    }
+
+    /// What can be checked without the template or the operator's limits.
+    pub fn check(&self) -> Result<(), String> {
+        if !self.context.is_object() {
+            return Err("`context` must be a JSON object, such as {}".into());
+        }
+        if !(-100..=100).contains(&self.priority) {
+            return Err(format!("`priority` must be from -100 to 100, not {}", self.priority));
+        }
+        if self.idempotency_key.as_deref() == Some("") {
+            return Err("`idempotency_key` is empty; give it a value or leave it out".into());
+        }
+        if self.tags.len() > 100 {
+            return Err("there are more than 100 `tags`; keep such data in the context".into());
+        }
+        // Prose, so it may have line breaks. PostgreSQL's text has no room for a NUL.
+        if self.reason.contains('\0') || self.reason.len() > 10_000 {
+            return Err("`reason` must have at most 10000 bytes, and no NUL character".into());
+        }
+        label("initiator", &self.initiator)?;
+        label("source_system", &self.source_system)?;
+        self.idempotency_key.iter().try_for_each(|key| label("idempotency_key", key))?;
+        self.tags.iter().try_for_each(|tag| label("tags", tag))
+    }
+}
+
+/// A task matches if it meets every condition that is set.
+#[derive(Debug, Clone, Default)]
+pub struct TaskFilter {
+    pub namespace: Option<String>,
+    pub name: Option<String>,
+    /// Any of these.
+    pub states: Option<Vec<TaskState>>,
+    pub initiator: Option<String>,
+    pub source_system: Option<String>,
+    pub idempotency_key: Option<String>,
+    pub correlation_id: Option<Uuid>,
+    pub tag: Option<String>,
+    pub created_after: Option<Timestamp>,
+    pub created_before: Option<Timestamp>,
+}
+
+impl TaskFilter {
+    pub fn check(&self) -> Result<(), String> {
+        let texts = [
+            ("namespace", &self.namespace),
+            ("name", &self.name),
+            ("initiator", &self.initiator),
+            ("source_system", &self.source_system),
+            ("idempotency_key", &self.idempotency_key),
+            ("tag", &self.tag),
+        ];
+        texts.into_iter().try_for_each(|(field, text)| text.iter().try_for_each(|text| label(field, text)))
+    }
+}
+
+/// A part of the list of tasks, which is newest first.
+#[derive(Debug, Clone, Copy)]
+pub struct Page {
+    /// Begin with the task that follows this one. Unlike `skip`, it costs the same at any depth.
+    pub after: Option<TaskId>,
+    pub skip: u64,
+    pub size: u32,
+}
+
+/// The length keeps an indexed value within what a PostgreSQL index entry can hold.
+fn label(field: &str, text: &str) -> Result<(), String> {
+    check_label(text, 500).map_err(|why| format!("`{field}` {why}"))
+}

@@ -1,0 +1,144 @@
+//! A file's templates between reading and binding, with every fault found so far.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::read::{Draft, Reading, read};
+use super::read_step::StepDraft;
+use super::{Step, Template};
+use crate::component::{Component, ComponentRef, Digest};
+use crate::fault::{Fault, Faults, Location};
+use crate::limits::OverLimit;
+use crate::text::{decode, suggest};
+use crate::yaml;
+
+/// Looking components up is I/O, so registering has two halves: [`Drafts::read`], then [`Drafts::bind`].
+#[derive(Debug)]
+pub struct Drafts {
+    drafts: Vec<Draft>,
+    faults: Faults,
+}
+
+/// A component that a template refers to. A name is looked for in the template's namespace first.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Wanted {
+    pub namespace: String,
+    pub reference: ComponentRef,
+}
+
+#[derive(Debug)]
+pub struct Bound {
+    /// One for each YAML document, and at least one.
+    pub templates: Vec<Template>,
+    pub warnings: Vec<Fault>,
+}
+
+impl Drafts {
+    /// Reads YAML or JSON. `fallback` serves the steps that name no component.
+    pub fn read(file: &[u8], reading: Reading<'_>, fallback: Option<&ComponentRef>) -> Self {
+        let mut faults = Faults::default();
+        let documents = documents(file, reading, &mut faults);
+        let mut drafts: Vec<_> = documents.iter().filter_map(|node| read(node, reading, &mut faults)).collect();
+        for step in drafts.iter_mut().flat_map(|draft| &mut draft.steps).filter(|step| step.component.is_none()) {
+            step.component = fallback.cloned().zip(step.callable_at);
+        }
+        Self { drafts, faults }
+    }
+
+    /// The templates' names and other headings, without their steps, and how many steps each has.
+    pub fn outlines(&self) -> impl Iterator<Item = (&Template, usize)> {
+        self.drafts.iter().map(|draft| (&draft.template, draft.steps.len()))
+    }
+
+    pub fn wanted(&self) -> BTreeSet<Wanted> {
+        let of_draft = |draft: &Draft| -> Vec<_> { draft.steps.iter().filter_map(|step| wanted(draft, step)).collect() };
+        self.drafts.iter().flat_map(of_draft).collect()
+    }
+
+    /// The faults that can be found without the components.
+    pub fn into_faults(self) -> Vec<Fault> {
+        self.faults.into_sorted()
+    }
+
+    /// Pins each step to a component that has its callable. `names` are the stored components', for hints.
+    pub fn bind(self, found: &BTreeMap<Wanted, Component>, names: &[String]) -> Result<Bound, Vec<Fault>> {
+        let Self { drafts, mut faults } = self;
+        let mut templates = Vec::new();
+        for draft in drafts {
+            if let Some(location) = draft.steps.iter().find(|s| s.component.is_none()).and_then(|s| s.callable_at) {
+                let hint = || "add `component: NAME` at the top of the template, or register it with one".into();
+                faults.error(location, "no component is named for this handler", hint);
+            }
+            let digests: Vec<_> = (draft.steps.iter())
+                .map(|step| bind_step(step, found.get(&wanted(&draft, step)?), names, &mut faults))
+                .collect();
+            let steps = draft.steps.into_iter().zip(digests).filter_map(|(s, digest)| Some(pin(s.step, digest?)));
+            templates.push(Template { steps: steps.collect(), ..draft.template });
+        }
+        if faults.has_errors() {
+            return Err(faults.into_sorted());
+        }
+        Ok(Bound { templates, warnings: faults.into_sorted() })
+    }
+}
+
+fn documents(file: &[u8], reading: Reading<'_>, faults: &mut Faults) -> Vec<yaml::Node> {
+    let limit = reading.limits.template_bytes;
+    if file.len() as u64 > limit {
+        let message = OverLimit::Size { what: "template", limit }.to_string();
+        faults.error(Location::START, message, || "large data belongs in a task's context".into());
+        return Vec::new();
+    }
+    let documents = match decode(file) {
+        // The parser takes a NUL for the end of the file, and would drop the rest in silence.
+        Ok(source) => match source.lines().position(|line| line.contains('\0')) {
+            None => Ok(yaml::parse(&source, reading.limits, faults)),
+            Some(index) => Err((index + 1, "this file is not text: it has a NUL character")),
+        },
+        Err(error) => Err((error.line, "this file is not Unicode text")),
+    };
+    let documents = documents.unwrap_or_else(|(line, message)| {
+        faults.error(Location { line, column: 1 }, message, || "save it as UTF-8".into());
+        Vec::new()
+    });
+    if documents.is_empty() && !faults.has_errors() {
+        let hint = || "a template needs `namespace_name`, `name`, `version` and `steps`".into();
+        faults.error(Location::START, "the file is empty", hint);
+    }
+    documents
+}
+
+fn wanted(draft: &Draft, step: &StepDraft) -> Option<Wanted> {
+    let (reference, _) = step.component.as_ref()?;
+    Some(Wanted { namespace: draft.template.namespace.clone(), reference: reference.clone() })
+}
+
+fn bind_step(draft: &StepDraft, found: Option<&Component>, names: &[String], faults: &mut Faults) -> Option<Digest> {
+    let (reference, reference_at) = draft.component.as_ref()?;
+    let Some(component) = found else {
+        faults.error(*reference_at, format!("component `{reference}` has not been uploaded"), || {
+            let known = suggest(&reference.to_string(), names.iter().map(String::as_str));
+            format!("upload it with `stepwell deploy` or `stepwell component upload`; {known}")
+        });
+        return None;
+    };
+    let (Step { name, handler, .. }, location) = (&draft.step, draft.callable_at?);
+    match component.handler(&handler.callable) {
+        None => {
+            let message = format!("step `{name}` calls `{}`, which component `{reference}` lacks", handler.callable);
+            let known = component.handlers.iter().map(|handler| handler.name.as_str());
+            faults.error(location, message, || suggest(&handler.callable, known));
+        }
+        Some(info) if !info.methods.is_empty() && !info.methods.contains(&handler.method) => {
+            let message = format!("step `{name}` calls the method `{}`, which `{}` lacks", handler.method, info.name);
+            faults.error(location, message, || suggest(&handler.method, info.methods.iter().map(String::as_str)));
+        }
+        Some(_) => {}
+    }
+    Some(component.digest)
+}
+
+fn pin(step: Step<()>, component: Digest) -> Step {
+    let Step { name, description, handler, component: (), dependencies, retry, timeout_seconds, limits, result_schema } =
+        step;
+    Step { name, description, handler, component, dependencies, retry, timeout_seconds, limits, result_schema }
+}

@@ -1,0 +1,72 @@
+//! Templates: reading Tasker's YAML, checking it, and binding it to components.
+
+mod draft;
+mod fields;
+mod read;
+mod read_step;
+#[cfg(test)]
+mod tests;
+
+use std::cmp::Ordering;
+
+pub use draft::{Bound, Drafts, Wanted};
+pub use read::{Reading, check_namespace};
+use serde::{Deserialize, Serialize};
+
+use crate::component::Digest;
+use crate::identity::IdentityStrategy;
+use crate::json::Json;
+use crate::limits::StepLimits;
+use crate::retry::RetryPolicy;
+
+/// A template with its environment's overrides applied. Its JSON is what a revision stores, under Tasker's key
+/// names, so a new field needs a default.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Template {
+    #[serde(rename = "namespace_name")]
+    pub namespace: String,
+    pub name: String,
+    pub version: String,
+    pub description: Option<String>,
+    pub metadata: Option<Json>,
+    pub identity_strategy: IdentityStrategy,
+    pub input_schema: Option<Json>,
+    pub steps: Vec<Step>,
+}
+
+/// `Component` is a digest once the step is bound, and nothing before that.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Step<Component = Digest> {
+    pub name: String,
+    pub description: Option<String>,
+    pub handler: Handler,
+    pub component: Component,
+    pub dependencies: Vec<String>,
+    pub retry: RetryPolicy,
+    pub timeout_seconds: Option<u64>,
+    pub limits: StepLimits,
+    pub result_schema: Option<Json>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Handler {
+    pub callable: String,
+    pub method: String,
+    pub resolver: Option<String>,
+    pub initialization: Json,
+}
+
+/// Orders versions by their numeric parts, so `1.10` is above `1.9`, and `2.0-rc1` just below `2.0`.
+pub fn compare_versions(a: &str, b: &str) -> Ordering {
+    /// Length first orders digits as numbers, however many there are.
+    fn numbers(text: &str) -> Vec<(usize, &str)> {
+        let runs = text.split(|c: char| !c.is_ascii_digit()).filter(|run| !run.is_empty());
+        runs.map(|run| run.trim_start_matches('0')).map(|digits| (digits.len(), digits)).collect()
+    }
+    fn key(version: &str) -> impl Ord {
+        let (release, preview) = version.split_once('-').unwrap_or((version, ""));
+        let is_preview = preview.starts_with(char::is_alphabetic);
+        (numbers(release), !is_preview, numbers(preview), version)
+    }
+    key(a).cmp(&key(b))
+}

@@ -1,0 +1,179 @@
+//! Reads one YAML document as a template, and checks its graph.
+
+use std::collections::HashMap;
+
+use super::Template;
+use super::fields::{Field, Fields};
+use super::read_step::{Override, StepDraft, component, step_limits};
+use crate::fault::Faults;
+use crate::graph::Graph;
+use crate::id::Position;
+use crate::limits::Limits;
+use crate::text::{excerpt, shorten, suggest};
+use crate::yaml::{self, Node};
+
+/// What reading a template depends on, besides its text.
+#[derive(Clone, Copy)]
+pub struct Reading<'a> {
+    pub limits: &'a Limits,
+    /// The entry of `environments` to apply.
+    pub environment: &'a str,
+}
+
+/// A template that is not bound to components yet, and may have faults.
+#[derive(Debug)]
+pub(super) struct Draft {
+    /// Without its steps.
+    pub(super) template: Template,
+    pub(super) steps: Vec<StepDraft>,
+}
+
+pub fn check_namespace(name: &str) -> Result<(), String> {
+    let valid = name.len() <= 63
+        && name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
+        && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    if valid { Ok(()) } else { Err(format!("`{}` cannot be a namespace", excerpt(name))) }
+}
+
+pub(super) fn read(document: &Node, reading: Reading<'_>, faults: &mut Faults) -> Option<Draft> {
+    let mut fields = Field { key: "a template", node: document }.map(faults)?;
+    let mut label = |key, example, max_chars| fields.require(key, example, faults)?.label(max_chars, faults);
+    let (name, version) = (label("name", "fulfil", 255), label("version", "1.0.0", 50));
+    let template = Template {
+        namespace: namespace(&mut fields, faults).unwrap_or_default().into(),
+        name: name.unwrap_or_default().into(),
+        version: version.unwrap_or_default().into(),
+        description: fields.get("description").and_then(|field| field.text(faults)).map(Into::into),
+        metadata: fields.get("metadata").and_then(|field| field.entries(faults)).map(yaml::object),
+        identity_strategy: fields.get("identity_strategy").and_then(|field| field.word(faults)).unwrap_or_default(),
+        input_schema: fields.get("input_schema").and_then(|field| field.schema(faults)),
+        steps: Vec::new(),
+    };
+
+    let mut steps = match fields.get("steps").map(|field| (field, field.list(faults))) {
+        Some((field, items)) if !within_step_limits(field, items.len() as u64, reading.limits, faults) => return None,
+        Some((_, items)) => items.into_iter().filter_map(|item| StepDraft::read(item, reading.limits, faults)).collect(),
+        None => Vec::new(),
+    };
+    if steps.is_empty() && !faults.has_errors() {
+        faults.warning(document.location, "there are no steps, so every task ends at once", || "add `steps`".into());
+    }
+    let (default_component, default_limits) =
+        (component(&mut fields, faults), step_limits(&mut fields, reading.limits, faults));
+    for draft in &mut steps {
+        draft.component = draft.component.take().or_else(|| default_component.clone());
+        draft.step.limits = draft.step.limits.or(default_limits);
+    }
+    let positions = index(&steps, faults);
+    check_graph(&steps, &positions, faults);
+    apply_environment(&mut fields, &mut steps, &positions, reading, faults);
+
+    if let Some(field) = fields.get("on_failure").filter(|field| field.scalar() != Some("block")) {
+        faults.error(field.location(), "this version of Stepwell has only `on_failure: block`", || "remove it".into());
+    }
+    fields.allow(&["system_dependencies", "domain_events", "lifecycle"]);
+    fields.refuse(&["concurrency", "schedules", "triggers", "subscribers", "capabilities", "isolation", "record"], faults);
+    fields.warn_of_the_rest(faults);
+    Some(Draft { template, steps })
+}
+
+fn namespace<'a>(fields: &mut Fields<'a>, faults: &mut Faults) -> Option<&'a str> {
+    let field = fields.either("namespace_name", "namespace", faults);
+    let field = field.or_else(|| fields.missing("namespace_name", "orders", faults))?;
+    let name = field.text(faults)?;
+    let hint = || "use up to 63 ASCII letters, digits and `_`, not beginning with a digit".into();
+    check_namespace(name).map_err(|message| faults.error(field.location(), message, hint)).ok()?;
+    Some(name)
+}
+
+fn within_step_limits(field: Field<'_>, steps: u64, limits: &Limits, faults: &mut Faults) -> bool {
+    let (limit, setting) = (limits.template_steps, "template_steps").min((limits.task_steps, "task_steps"));
+    if steps > limit {
+        let message = format!("there are {steps} steps, past the limit of {limit}");
+        faults.error(field.location(), message, || format!("split the template, or raise `limits.{setting}`"));
+    }
+    steps <= limit
+}
+
+fn index(steps: &[StepDraft], faults: &mut Faults) -> HashMap<String, Position> {
+    let mut positions = HashMap::new();
+    for (position, draft) in (0..).zip(steps) {
+        let first = *positions.entry(draft.step.name.clone()).or_insert(position);
+        if first != position {
+            let line = steps[first as usize].name_at.line;
+            let message = format!("duplicate step name `{}`", draft.step.name);
+            faults.error(draft.name_at, message, || format!("it is also on line {line}; rename one"));
+        }
+    }
+    positions
+}
+
+fn names(steps: &[StepDraft]) -> impl Iterator<Item = &str> + Clone {
+    steps.iter().map(|draft| draft.step.name.as_str())
+}
+
+fn check_graph(steps: &[StepDraft], positions: &HashMap<String, Position>, faults: &mut Faults) {
+    let mut edges = Vec::new();
+    for StepDraft { step, dependencies_at, .. } in steps {
+        let known = step.dependencies.iter().zip(dependencies_at).filter_map(|(dependency, &location)| {
+            positions.get(dependency).copied().or_else(|| {
+                let message = format!("step `{}` depends on `{}`, which does not exist", step.name, excerpt(dependency));
+                faults.error(location, message, || suggest(dependency, names(steps).filter(|name| *name != step.name)));
+                None
+            })
+        });
+        edges.push(known.collect());
+    }
+    for cycle in Graph::new(edges).cycles() {
+        let path: Vec<_> = cycle.iter().chain(&cycle[..1]).map(|&at| steps[at as usize].step.name.as_str()).collect();
+        let first = &steps[cycle[0] as usize];
+        let edge = first.step.dependencies.iter().zip(&first.dependencies_at).find(|(name, _)| *name == path[1]);
+        let message = format!("dependency cycle: {}", shorten(&path.join(" -> "), 2000));
+        let hint = || "each of these steps waits for the next; remove one of the dependencies".into();
+        faults.error(edge.map_or(first.name_at, |(_, location)| *location), message, hint);
+    }
+}
+
+/// Reads every environment, so that a fault in `production` shows in development too, and applies one.
+fn apply_environment(
+    fields: &mut Fields<'_>,
+    steps: &mut [StepDraft],
+    positions: &HashMap<String, Position>,
+    reading: Reading<'_>,
+    faults: &mut Faults,
+) {
+    let environments = fields.get("environments").and_then(|field| field.entries(faults)).unwrap_or_default();
+    let mut budget = reading.limits.template_bytes.saturating_mul(4);
+    for environment in environments.iter().filter(|entry| !entry.node.is_null()) {
+        let Some(mut block) = Field { key: &environment.key, node: &environment.node }.map(faults) else { continue };
+        for item in block.get("steps").map(|field| field.list(faults)).unwrap_or_default() {
+            let Some(mut entry) = item.map(faults) else { continue };
+            let target = entry.require("name", "ALL", faults);
+            let change = Override::read(&mut entry, reading.limits, faults);
+            entry.warn_of_the_rest(faults);
+            let Some((name, location)) = target.and_then(|field| Some((field.text(faults)?, field.location()))) else {
+                continue;
+            };
+            let chosen = match positions.get(name) {
+                _ if name == "ALL" => 0..steps.len(),
+                Some(&position) => position as usize..position as usize + 1,
+                None => {
+                    let message = format!("there is no step `{}` to override", excerpt(name));
+                    faults.warning(location, message, || suggest(name, names(steps).chain(["ALL"])));
+                    continue;
+                }
+            };
+            for draft in steps[chosen].iter_mut().filter(|_| environment.key == reading.environment) {
+                draft.apply(&change);
+                // `ALL` multiplies, as an alias does.
+                let cost = draft.step.handler.initialization.as_str().len() as u64;
+                let Some(left) = budget.checked_sub(cost) else {
+                    let hint = || "give them to fewer steps, or raise `limits.template_bytes`".into();
+                    return faults.error(location, "the overrides make the template too large", hint);
+                };
+                budget = left;
+            }
+        }
+        block.warn_of_the_rest(faults);
+    }
+}

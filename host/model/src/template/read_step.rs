@@ -1,0 +1,206 @@
+//! Reads a step, and an environment's overrides of it.
+
+use super::fields::{Field, Fields};
+use super::{Handler, Step};
+use crate::component::ComponentRef;
+use crate::fault::{Faults, Location};
+use crate::json::Json;
+use crate::limits::{Limits, StepLimits};
+use crate::retry::{MAX_DELAY, RetryPolicy};
+use crate::text::{excerpt, suggest};
+use crate::yaml::{self, Entry};
+
+const OTHER_STEP_TYPES: [&str; 9] = [
+    "decision",
+    "decision_point",
+    "deferred_convergence",
+    "deferred",
+    "batchable",
+    "batch_worker",
+    "signal",
+    "sleep",
+    "task",
+];
+
+/// A step as far as it could be read, with the places that later checks point to.
+#[derive(Debug)]
+pub(super) struct StepDraft {
+    pub(super) step: Step<()>,
+    pub(super) component: Option<(ComponentRef, Location)>,
+    pub(super) name_at: Location,
+    pub(super) dependencies_at: Vec<Location>,
+    /// `None` if the handler could not be read, which is a fault already.
+    pub(super) callable_at: Option<Location>,
+    initialization: Vec<Entry>,
+}
+
+/// What an entry of `environments.NAME.steps` changes.
+pub(super) struct Override {
+    initialization: Vec<Entry>,
+    timeout_seconds: Option<u64>,
+    retry: Option<RetryPolicy>,
+}
+
+impl StepDraft {
+    /// A step with a name is kept whatever else is wrong with it, so that its dependents are not blamed too.
+    pub(super) fn read(field: Field<'_>, limits: &Limits, faults: &mut Faults) -> Option<Self> {
+        let mut fields = Field { key: "a step", ..field }.map(faults)?;
+        let name = fields.require("name", "charge", faults);
+        let dependencies = fields.either("dependencies", "depends_on", faults).map(|field| field.list(faults));
+        let (dependencies, dependencies_at) = (dependencies.into_iter().flatten())
+            .filter_map(|field| Some((field.text(faults)?.to_owned(), field.location())))
+            .unzip();
+        let mut draft = Self {
+            step: Step {
+                name: name.and_then(|name| name.label(255, faults)).unwrap_or_default().into(),
+                description: fields.get("description").and_then(|field| field.text(faults)).map(Into::into),
+                handler: Handler {
+                    callable: String::new(),
+                    method: "call".into(),
+                    resolver: None,
+                    initialization: Json::empty_object(),
+                },
+                component: (),
+                dependencies,
+                retry: retry(&mut fields, faults).unwrap_or_default(),
+                timeout_seconds: timeout(&mut fields, limits, faults),
+                limits: step_limits(&mut fields, limits, faults),
+                result_schema: fields.get("result_schema").and_then(|field| field.schema(faults)),
+            },
+            component: None,
+            name_at: name.unwrap_or(field).location(),
+            dependencies_at,
+            callable_at: None,
+            initialization: Vec::new(),
+        };
+        let is_ordinary = fields.either("type", "step_type", faults).is_none_or(|field| is_ordinary(field, faults));
+        match fields.get("handler") {
+            Some(handler) => draft.read_handler(handler, faults),
+            None if is_ordinary => fields.missing("handler", "{callable: orders.charge}", faults).unwrap_or(()),
+            None => {}
+        }
+        if let Some(events) = fields.get("publishes_events").filter(|field| !field.list(faults).is_empty()) {
+            let message = "this version of Stepwell publishes no events";
+            faults.warning(events.location(), message, || "the step runs without them".into());
+        }
+        fields.allow(&["system_dependency", "lifecycle", "composition", "batch_config", "signal", "sleep", "task"]);
+        fields.refuse(&["compensate", "capabilities", "concurrency", "rate_limit", "isolation", "record"], faults);
+        fields.warn_of_the_rest(faults);
+        (!draft.step.name.is_empty()).then_some(draft)
+    }
+
+    fn read_handler(&mut self, field: Field<'_>, faults: &mut Faults) {
+        let callable = if field.scalar().is_some() { Some(field) } else { self.read_handler_map(field, faults) };
+        if let Some(field) = callable
+            && let Some(callable) = field.label(500, faults)
+        {
+            self.step.handler.callable = callable.into();
+            self.callable_at = Some(field.location());
+        }
+    }
+
+    /// Returns the callable.
+    fn read_handler_map<'a>(&mut self, field: Field<'a>, faults: &mut Faults) -> Option<Field<'a>> {
+        let mut fields = field.map(faults)?;
+        let callable = fields.require("callable", "orders.charge", faults);
+        if let Some(method) = fields.get("method").and_then(|field| field.label(255, faults)) {
+            self.step.handler.method = method.into();
+        }
+        self.step.handler.resolver = fields.get("resolver").and_then(|field| field.label(255, faults)).map(Into::into);
+        self.component = component(&mut fields, faults);
+        self.initialize(&initialization(&mut fields, faults));
+        fields.warn_of_the_rest(faults);
+        callable
+    }
+
+    pub(super) fn apply(&mut self, change: &Override) {
+        self.initialize(&change.initialization);
+        self.step.timeout_seconds = change.timeout_seconds.or(self.step.timeout_seconds);
+        self.step.retry = change.retry.unwrap_or(self.step.retry);
+    }
+
+    /// A shallow merge.
+    fn initialize(&mut self, entries: &[Entry]) {
+        if !entries.is_empty() {
+            let keys: std::collections::HashSet<_> = entries.iter().map(|entry| &entry.key).collect();
+            self.initialization.retain(|old| !keys.contains(&old.key));
+            self.initialization.extend_from_slice(entries);
+            self.step.handler.initialization = yaml::object(&self.initialization);
+        }
+    }
+}
+
+impl Override {
+    pub(super) fn read(fields: &mut Fields<'_>, limits: &Limits, faults: &mut Faults) -> Self {
+        let initialization = fields.get("handler").and_then(|field| field.map(faults)).map(|mut handler| {
+            let entries = initialization(&mut handler, faults);
+            handler.warn_of_the_rest(faults);
+            entries
+        });
+        Self {
+            initialization: initialization.unwrap_or_default(),
+            timeout_seconds: timeout(fields, limits, faults),
+            retry: retry(fields, faults),
+        }
+    }
+}
+
+fn is_ordinary(field: Field<'_>, faults: &mut Faults) -> bool {
+    let Some(kind) = field.text(faults).filter(|kind| !kind.eq_ignore_ascii_case("standard")) else { return true };
+    if OTHER_STEP_TYPES.contains(&kind) {
+        let message = format!("steps of type `{kind}` are not supported by this version of Stepwell");
+        faults.error(field.location(), message, || "only `standard` steps are".into());
+    } else {
+        faults.error(field.location(), format!("unknown step type `{}`", excerpt(kind)), || suggest(kind, ["standard"]));
+    }
+    false
+}
+
+fn initialization(handler: &mut Fields<'_>, faults: &mut Faults) -> Vec<Entry> {
+    handler.get("initialization").and_then(|field| field.entries(faults)).unwrap_or_default().to_vec()
+}
+
+pub(super) fn component(fields: &mut Fields<'_>, faults: &mut Faults) -> Option<(ComponentRef, Location)> {
+    let field = fields.get("component")?;
+    let hint = || "write NAME, NAME@sha256:HEX or sha256:HEX".into();
+    let parsed = field.text(faults)?.parse::<ComponentRef>();
+    let reference = parsed.map_err(|error| faults.error(field.location(), error.to_string(), hint)).ok()?;
+    Some((reference, field.location()))
+}
+
+fn timeout(fields: &mut Fields<'_>, limits: &Limits, faults: &mut Faults) -> Option<u64> {
+    let hint = "the operator's ceiling is `limits.max_timeout_seconds`; a checkpoint starts the timeout afresh";
+    fields.get("timeout_seconds")?.number(1..=limits.max_timeout_seconds, hint, faults)
+}
+
+pub(super) fn step_limits(fields: &mut Fields<'_>, limits: &Limits, faults: &mut Faults) -> StepLimits {
+    let Some(mut fields) = fields.get("limits").and_then(|field| field.map(faults)) else {
+        return StepLimits::default();
+    };
+    let mut up_to = |key, ceiling| {
+        fields.get(key)?.number(1..=ceiling, &format!("the operator's ceiling is `limits.max_{key}`"), faults)
+    };
+    let asked = StepLimits { fuel: up_to("fuel", limits.max_fuel), memory_mb: up_to("memory_mb", limits.max_memory_mb) };
+    fields.refuse_the_rest(faults);
+    asked
+}
+
+fn retry(fields: &mut Fields<'_>, faults: &mut Faults) -> Option<RetryPolicy> {
+    let mut fields = fields.get("retry")?.map(faults)?;
+    let default = RetryPolicy::default();
+    let mut up_to = |key, most, hint| fields.get(key)?.number(0..=most, hint, faults);
+    let attempts = up_to("max_attempts", 1_000_000_000, "it counts the first run");
+    let longest = MAX_DELAY.as_millis() as u64;
+    let backoff_base_ms = up_to("backoff_base_ms", longest, "it is in milliseconds").unwrap_or(default.backoff_base_ms);
+    let max_backoff_ms = up_to("max_backoff_ms", longest, "it is in milliseconds");
+    let policy = RetryPolicy {
+        retryable: fields.get("retryable").and_then(|field| field.boolean(faults)).unwrap_or(default.retryable),
+        max_attempts: attempts.map_or(default.max_attempts, |attempts| attempts.max(1) as u32),
+        backoff: fields.get("backoff").and_then(|field| field.word(faults)).unwrap_or(default.backoff),
+        backoff_base_ms,
+        // A default cap must not undercut a base that the template did set.
+        max_backoff_ms: max_backoff_ms.unwrap_or(default.max_backoff_ms.max(backoff_base_ms)),
+    };
+    fields.warn_of_the_rest(faults);
+    Some(policy)
+}

@@ -1,0 +1,218 @@
+//! The hot path's one statement. Its SQL is `migrations/functions/advance.sql`.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
+use postgres_types::ToSql;
+use stepwell_model::id::{NodeId, Position, RevisionId, TaskId};
+use stepwell_model::record::{StepRecord, TaskRecord};
+use stepwell_model::revision::Revision;
+use stepwell_model::run::{Claim, LogLine, Outcome, StepError, Usage, Verdict};
+use stepwell_model::state::{Progress, StepState, TaskEvent, TaskState};
+use stepwell_model::task::TaskRequest;
+use uuid::Uuid;
+
+use crate::rows::{ClaimRow, Count, Stored, Word, amount, counts};
+use crate::{Store, StoreError};
+
+#[derive(Debug, Clone)]
+pub struct NewTask {
+    pub id: TaskId,
+    pub revision: Arc<Revision>,
+    /// The newest revision of any template when `revision` was chosen. See [`Creation::Outdated`].
+    pub catalog: RevisionId,
+    pub identity: Option<Uuid>,
+    /// How far its priority moves it up the queue, in milliseconds of waiting.
+    pub head_start_ms: i64,
+    pub request: TaskRequest,
+}
+
+#[derive(Debug, Clone)]
+pub struct EndedRun {
+    pub claim: Claim,
+    pub verdict: Verdict,
+    /// Its step's direct dependents.
+    pub dependents: Vec<Position>,
+    pub usage: Option<Usage>,
+    pub logs: Vec<LogLine>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Creation {
+    Created,
+    /// A stored task has the same identity.
+    Duplicate,
+    /// A template has been registered since the revision was chosen, so choose again. This is what lets nodes cache
+    /// names without ever starting a task on a replaced revision.
+    Outdated,
+}
+
+/// What one commit did.
+#[derive(Debug)]
+pub struct Advanced {
+    pub committed_at: Timestamp,
+    /// The ended runs that still held their claims. Nothing of the others was written.
+    pub accepted: HashSet<Claim>,
+    /// One for each new task, in order.
+    pub creations: Vec<Creation>,
+    /// The steps that the node must now run.
+    pub claimed: Vec<Claim>,
+    /// The tasks that ended or became blocked.
+    pub at_rest: Vec<TaskId>,
+    /// Steps are waiting in the queue.
+    pub backlog: bool,
+}
+
+impl Store {
+    /// Records `runs`, creates `tasks` and claims up to `slots` ready steps for `node`, all in one commit.
+    pub async fn advance(
+        &self,
+        node: NodeId,
+        slots: u32,
+        runs: &[&EndedRun],
+        tasks: &[&NewTask],
+    ) -> Result<Advanced, StoreError> {
+        let run_rows: Vec<_> = runs.iter().copied().map(EndedRunRow::from).collect();
+        let task_rows: Vec<_> = tasks.iter().copied().map(NewTaskRow::from).collect();
+        let most_ready = run_rows.iter().map(|run| run.dependents.len() as u32).sum::<u32>()
+            + task_rows.iter().map(|task| task.roots.0).sum::<u32>();
+
+        let sql = "select * from stepwell.advance($1, $2, $3, $4, $5)";
+        let row = self.one(sql, &[&node.0, &Count(slots), &Count(most_ready), &run_rows, &task_rows]).await?;
+
+        let claims = |column| row.try_get::<_, Option<Vec<ClaimRow>>>(column).map(Option::unwrap_or_default);
+        let ids = |column| row.try_get::<_, Option<Vec<Uuid>>>(column).map(Option::unwrap_or_default);
+        let (catalog, created): (Option<i64>, _) = (row.try_get("catalog")?, HashSet::<_>::from_iter(ids("created")?));
+        let creation = |task: &&NewTask| match created.contains(&task.id.0) {
+            true => Creation::Created,
+            false if catalog == Some(task.catalog.0) => Creation::Duplicate,
+            false => Creation::Outdated,
+        };
+        Ok(Advanced {
+            committed_at: row.try_get("committed_at")?,
+            accepted: claims("accepted")?.into_iter().map(Claim::from).collect(),
+            creations: tasks.iter().map(creation).collect(),
+            claimed: claims("claimed")?.into_iter().map(Claim::from).collect(),
+            at_rest: ids("at_rest")?.into_iter().map(TaskId).collect(),
+            backlog: row.try_get("backlog")?,
+        })
+    }
+}
+
+impl NewTask {
+    /// The task as its commit left it, which spares reading it back. `claimed` are its steps that were claimed.
+    pub fn record(&self, at: Timestamp, claimed: &[Position]) -> TaskRecord {
+        let graph = &self.revision.graph;
+        let step = |position| {
+            let (waiting_on, is_claimed) = (graph.dependencies(position).len() as u32, claimed.contains(&position));
+            let state = match waiting_on {
+                1.. => StepState::Pending,
+                0 if is_claimed => StepState::InProgress,
+                0 => StepState::Enqueued,
+            };
+            let (attempts, claimed_at) = (is_claimed.into(), is_claimed.then_some(at));
+            StepRecord { position, state, waiting_on, attempts, changed_at: at, claimed_at, failed_at: None, retry_at: None }
+        };
+        let steps: Vec<_> = graph.positions().map(step).collect();
+        let progress = Progress::of(!claimed.is_empty(), steps.iter().map(|step| step.state));
+        TaskRecord {
+            id: self.id,
+            revision: self.revision.id,
+            state: TaskState::Pending.after(TaskEvent::Progressed(progress)).expect("a pending task can progress"),
+            request: self.request.clone(),
+            created_at: at,
+            changed_at: at,
+            steps,
+            result: Vec::new(),
+        }
+    }
+}
+
+#[derive(Debug, ToSql)]
+#[postgres(name = "new_task")]
+struct NewTaskRow<'a> {
+    id: Uuid,
+    revision_id: i64,
+    catalog: i64,
+    waiting_on: Vec<Count>,
+    roots: Count,
+    priority: i32,
+    head_start_ms: i64,
+    identity: Option<Uuid>,
+    idempotency_key: Option<&'a str>,
+    correlation_id: Option<Uuid>,
+    parent_correlation_id: Option<Uuid>,
+    initiator: &'a str,
+    source_system: &'a str,
+    reason: &'a str,
+    tags: &'a [String],
+    context: &'a str,
+}
+
+impl<'a> From<&'a NewTask> for NewTaskRow<'a> {
+    fn from(task: &'a NewTask) -> Self {
+        let (graph, request) = (&task.revision.graph, &task.request);
+        let waiting_on: Vec<_> = graph.positions().map(|step| Count(graph.dependencies(step).len() as u32)).collect();
+        Self {
+            id: task.id.0,
+            revision_id: task.revision.id.0,
+            catalog: task.catalog.0,
+            roots: Count(waiting_on.iter().filter(|count| count.0 == 0).count() as u32),
+            waiting_on,
+            priority: request.priority,
+            head_start_ms: task.head_start_ms,
+            identity: task.identity,
+            idempotency_key: request.idempotency_key.as_deref(),
+            correlation_id: request.correlation_id,
+            parent_correlation_id: request.parent_correlation_id,
+            initiator: &request.initiator,
+            source_system: &request.source_system,
+            reason: &request.reason,
+            tags: &request.tags,
+            context: request.context.as_str(),
+        }
+    }
+}
+
+#[derive(Debug, ToSql)]
+#[postgres(name = "ended_run")]
+struct EndedRunRow<'a> {
+    task_id: Uuid,
+    position: Count,
+    run: Count,
+    outcome: Word<Outcome>,
+    next_state: Word<StepState>,
+    dependents: Vec<Count>,
+    retry_in_ms: Option<i64>,
+    micros: Option<i64>,
+    fuel: Option<i64>,
+    peak_memory_bytes: Option<i64>,
+    result: Option<&'a str>,
+    metadata: Option<&'a str>,
+    error: Option<Stored<&'a StepError>>,
+    logs: Option<Stored<&'a [LogLine]>>,
+}
+
+impl<'a> From<&'a EndedRun> for EndedRunRow<'a> {
+    fn from(EndedRun { claim, verdict, dependents, usage, logs }: &'a EndedRun) -> Self {
+        let success = verdict.success.as_ref();
+        Self {
+            task_id: claim.step.task.0,
+            position: Count(claim.step.position),
+            run: Count(claim.run),
+            outcome: Word(verdict.outcome),
+            next_state: Word(verdict.next_state),
+            dependents: success.map(|_| counts(dependents)).unwrap_or_default(),
+            retry_in_ms: verdict.retry_in.as_ref().map(Duration::as_millis).map(amount),
+            micros: usage.map(|usage| amount(usage.time.as_micros())),
+            fuel: usage.map(|usage| amount(usage.fuel)),
+            peak_memory_bytes: usage.map(|usage| amount(usage.peak_memory_bytes)),
+            result: success.map(|success| success.result.as_str()),
+            metadata: success.and_then(|success| success.metadata.as_ref()).map(|metadata| metadata.as_str()),
+            error: verdict.error.as_deref().map(Stored),
+            logs: (!logs.is_empty()).then_some(Stored(logs)),
+        }
+    }
+}

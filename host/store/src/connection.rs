@@ -1,0 +1,112 @@
+//! The pool, and the one way that statements go through it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use deadpool_postgres::{Manager, Object, Pool, Runtime};
+use postgres_types::ToSql;
+use tokio_postgres::config::{Host, SslMode};
+use tokio_postgres::{Config, NoTls, Row};
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use crate::StoreError;
+use crate::error::describe;
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// How long a silent peer is given before its connection counts as broken.
+const SILENCE_TIMEOUT: Duration = Duration::from_secs(20);
+
+pub(crate) type Params<'a> = &'a [&'a (dyn ToSql + Sync)];
+
+/// A pool of connections to Stepwell's database. Cheap to clone.
+#[derive(Clone)]
+pub struct Store {
+    pool: Pool,
+    config: Arc<Config>,
+    tls: Option<MakeRustlsConnect>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct PoolStatus {
+    pub size: usize,
+    pub in_use: usize,
+}
+
+#[derive(Debug)]
+pub struct ServerInfo {
+    pub version: String,
+    /// Whether a commit that was answered survives a power cut.
+    pub durable: bool,
+}
+
+impl Store {
+    /// Takes a URL or a `key=value` string. Nothing connects until the first statement.
+    pub fn new(url: &str, pool_size: usize) -> Result<Self, StoreError> {
+        let mut config: Config = url.parse().map_err(|error| {
+            let form = "postgresql://user:password@host:5432/database";
+            StoreError::Setup(format!("DATABASE_URL is not of the form {form}: {}", describe(&error)))
+        })?;
+        if config.get_application_name().is_none() {
+            config.application_name("stepwell");
+        }
+        config.keepalives_idle(SILENCE_TIMEOUT / 2).tcp_user_timeout(SILENCE_TIMEOUT);
+        let over_tcp = config.get_hosts().iter().any(|host| matches!(host, Host::Tcp(_)));
+        // As in libpq, `prefer` never fails for a certificate. It cannot skip the check here, so it skips TLS.
+        let tls = (over_tcp && config.get_ssl_mode() == SslMode::Require).then(system_tls).transpose()?;
+        Ok(Self { pool: pool(&config, tls.as_ref(), pool_size), config: config.into(), tls })
+    }
+
+    /// The same database on one connection of its own, for work that must never wait behind requests.
+    pub fn dedicated(&self) -> Self {
+        Self { pool: pool(&self.config, self.tls.as_ref(), 1), ..self.clone() }
+    }
+
+    pub fn pool_status(&self) -> PoolStatus {
+        let status = self.pool.status();
+        PoolStatus { size: status.max_size, in_use: status.size - status.available }
+    }
+
+    pub async fn server_info(&self) -> Result<ServerInfo, StoreError> {
+        let sql = "select current_setting('server_version'),
+                       current_setting('fsync') = 'on' and current_setting('synchronous_commit') <> 'off'";
+        let row = self.one(sql, &[]).await?;
+        Ok(ServerInfo { version: row.try_get(0)?, durable: row.try_get(1)? })
+    }
+
+    pub(crate) async fn client(&self) -> Result<Object, StoreError> {
+        Ok(self.pool.get().await?)
+    }
+
+    pub(crate) async fn all(&self, sql: &str, params: Params<'_>) -> Result<Vec<Row>, StoreError> {
+        let client = self.client().await?;
+        let statement = client.prepare_cached(sql).await?;
+        Ok(client.query(&statement, params).await?)
+    }
+
+    pub(crate) async fn optional(&self, sql: &str, params: Params<'_>) -> Result<Option<Row>, StoreError> {
+        Ok(self.all(sql, params).await?.pop())
+    }
+
+    pub(crate) async fn one(&self, sql: &str, params: Params<'_>) -> Result<Row, StoreError> {
+        self.optional(sql, params).await?.ok_or_else(|| StoreError::unreadable("a row is missing"))
+    }
+}
+
+fn pool(config: &Config, tls: Option<&MakeRustlsConnect>, size: usize) -> Pool {
+    let manager = match tls {
+        Some(tls) => Manager::new(config.clone(), tls.clone()),
+        None => Manager::new(config.clone(), NoTls),
+    };
+    let builder = Pool::builder(manager).max_size(size).runtime(Runtime::Tokio1);
+    let builder = builder.create_timeout(Some(CONNECT_TIMEOUT)).wait_timeout(Some(SILENCE_TIMEOUT));
+    builder.build().expect("the pool has a runtime for its timeouts")
+}
+
+fn system_tls() -> Result<MakeRustlsConnect, StoreError> {
+    let mut roots = rustls::RootCertStore::empty();
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    let builder = rustls::ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
+    let builder = builder.with_safe_default_protocol_versions().map_err(|error| StoreError::Setup(error.to_string()))?;
+    Ok(MakeRustlsConnect::new(builder.with_root_certificates(roots).with_no_client_auth()))
+}

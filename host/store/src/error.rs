@@ -1,0 +1,62 @@
+use std::error::Error as _;
+
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum StoreError {
+    /// The same call may work later. If the connection broke under it, it may also have been committed.
+    #[error("PostgreSQL is unavailable: {0}")]
+    Unavailable(String),
+    /// The same call would fail again.
+    #[error("PostgreSQL refused a statement: {0}")]
+    Refused(String),
+    #[error("the database holds a value that this version cannot read: {0}")]
+    Unreadable(String),
+    /// Something for the operator to mend before a node can start.
+    #[error("{0}")]
+    Setup(String),
+}
+
+impl StoreError {
+    pub fn is_transient(&self) -> bool {
+        matches!(self, Self::Unavailable(_))
+    }
+
+    pub(crate) fn unreadable(cause: impl ToString) -> Self {
+        Self::Unreadable(cause.to_string())
+    }
+}
+
+/// The driver's own message is only a category, such as "db error".
+pub(crate) fn describe(error: &tokio_postgres::Error) -> String {
+    match (error.as_db_error(), error.source()) {
+        (Some(reported), _) => reported.message().into(),
+        (None, Some(source)) => format!("{error}: {source}"),
+        (None, None) => error.to_string(),
+    }
+}
+
+impl From<tokio_postgres::Error> for StoreError {
+    fn from(error: tokio_postgres::Error) -> Self {
+        // Connection, read-only standby, deadlock, out of resources, lock timeout, shutdown, I/O.
+        const TRANSIENT_CLASSES: [&str; 7] = ["08", "25", "40", "53", "55", "57", "58"];
+        let transient = match error.code() {
+            Some(code) => TRANSIENT_CLASSES.iter().any(|class| code.code().starts_with(class)),
+            None => error.is_closed() || error.source().is_some_and(|source| source.is::<std::io::Error>()),
+        };
+        if transient { Self::Unavailable(describe(&error)) } else { Self::Refused(describe(&error)) }
+    }
+}
+
+impl From<deadpool_postgres::PoolError> for StoreError {
+    fn from(error: deadpool_postgres::PoolError) -> Self {
+        Self::Unavailable(match error {
+            deadpool_postgres::PoolError::Backend(error) => describe(&error),
+            other => other.to_string(),
+        })
+    }
+}
+
+impl From<serde_json::Error> for StoreError {
+    fn from(error: serde_json::Error) -> Self {
+        Self::unreadable(error)
+    }
+}

@@ -1,0 +1,69 @@
+//! Gathers the rows that a task's history is worked out from.
+
+use jiff::Timestamp;
+use stepwell_model::history::{Change, StepTrail, Trail};
+use stepwell_model::id::{NodeId, TaskId};
+use stepwell_model::record::Stamp;
+use stepwell_model::state::TaskState;
+use tokio_postgres::{IsolationLevel, Row};
+use uuid::Uuid;
+
+use crate::rows::Columns;
+use crate::steps::{RUN_COLUMNS, run_record};
+use crate::{Store, StoreError};
+
+const TASK: &str = "
+    select created_at, initiator, started_at, started_by, state, changed_at, changed_by
+    from stepwell.tasks where id = $1";
+
+const LOGGED: &str = "select state, changed_at, changed_by from stepwell.task_transitions where task_id = $1 order by id";
+
+/// A step's row keeps its stamps after the run that they belong to has ended; those are left out.
+const STEPS: &str = "
+    select s.position, s.state, s.enqueued_by,
+        case when s.enqueued_at >= coalesce(last_run.ended_at, '-infinity') then s.enqueued_at end as enqueued_at,
+        c.node_id as claimed_by, s.claimed_at
+    from stepwell.steps s
+    left join stepwell.claims c on c.task_id = $1 and c.position = s.position
+    left join lateral (
+        select ended_at from stepwell.runs where task_id = $1 and position = s.position order by run desc limit 1
+    ) last_run on true
+    where s.task_id = $1
+    order by s.position";
+
+impl Store {
+    pub async fn trail(&self, task: TaskId) -> Result<Option<Trail>, StoreError> {
+        let mut client = self.client().await?;
+        // One snapshot, or a step could show a run that its task knows nothing of.
+        let snapshot = client.build_transaction().isolation_level(IsolationLevel::RepeatableRead).start().await?;
+        let Some(row) = snapshot.query_opt(TASK, &[&task.0]).await? else { return Ok(None) };
+        let runs = format!("select {RUN_COLUMNS} from stepwell.runs r where task_id = $1 order by position, run");
+        let by = Some(row.try_get::<_, String>("initiator")?).filter(|initiator| !initiator.is_empty());
+        Ok(Some(Trail {
+            created: Change { to: TaskState::Pending, at: row.try_get("created_at")?, by: by.unwrap_or("api".into()) },
+            started: stamp(&row, "started_at", "started_by")?,
+            logged: snapshot.query(LOGGED, &[&task.0]).await?.iter().map(change).collect::<Result<_, _>>()?,
+            latest: change(&row)?,
+            steps: snapshot.query(STEPS, &[&task.0]).await?.iter().map(step_trail).collect::<Result<_, _>>()?,
+            runs: snapshot.query(&runs, &[&task.0]).await?.iter().map(run_record).collect::<Result<_, _>>()?,
+        }))
+    }
+}
+
+fn change(row: &Row) -> Result<Change, StoreError> {
+    Ok(Change { to: row.word("state")?, at: row.try_get("changed_at")?, by: row.try_get("changed_by")? })
+}
+
+fn step_trail(row: &Row) -> Result<StepTrail, StoreError> {
+    Ok(StepTrail {
+        position: row.count("position")?,
+        state: row.word("state")?,
+        enqueued: stamp(row, "enqueued_at", "enqueued_by")?,
+        claimed: stamp(row, "claimed_at", "claimed_by")?,
+    })
+}
+
+fn stamp(row: &Row, at: &str, node: &str) -> Result<Option<Stamp>, StoreError> {
+    let (at, node): (Option<Timestamp>, Option<Uuid>) = (row.try_get(at)?, row.try_get(node)?);
+    Ok(at.zip(node).map(|(at, node)| Stamp { at, node: NodeId(node) }))
+}

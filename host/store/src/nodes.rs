@@ -1,0 +1,65 @@
+//! Leases, and the claims that hang on them. All times are the database's.
+
+use std::time::Duration;
+
+use stepwell_model::id::{NodeId, RevisionId};
+use stepwell_model::run::Claim;
+
+use crate::rows::{ClaimRow, Columns};
+use crate::{Store, StoreError};
+
+/// A claim whose node's lease has run out.
+#[derive(Debug)]
+pub struct Orphan {
+    pub claim: Claim,
+    pub revision: RevisionId,
+    pub earlier_losses: u32,
+}
+
+impl Store {
+    pub async fn join(&self, node: NodeId, name: &str, lease: Duration) -> Result<(), StoreError> {
+        let sql = "insert into stepwell.nodes (id, name, lease_until) values ($1, $2, now() + make_interval(secs => $3))";
+        self.all(sql, &[&node.0, &name, &lease.as_secs_f64()]).await.map(drop)
+    }
+
+    /// Returns false if the lease has run out. It can never be renewed then, as its claims may have been ended.
+    pub async fn renew(&self, node: NodeId, lease: Duration) -> Result<bool, StoreError> {
+        let sql = "update stepwell.nodes set lease_until = now() + make_interval(secs => $2)
+                   where id = $1 and lease_until > clock_timestamp()
+                   returning true";
+        Ok(self.optional(sql, &[&node.0, &lease.as_secs_f64()]).await?.is_some())
+    }
+
+    pub async fn leave(&self, node: NodeId) -> Result<(), StoreError> {
+        let sql = "update stepwell.nodes set lease_until = least(lease_until, now()) where id = $1";
+        self.all(sql, &[&node.0]).await.map(drop)
+    }
+
+    /// For a process that knows that it has the database to itself, and so need not wait for leases to run out.
+    pub async fn end_all_leases(&self) -> Result<(), StoreError> {
+        self.all("update stepwell.nodes set lease_until = now() where lease_until > now()", &[]).await.map(drop)
+    }
+
+    pub async fn claims_of(&self, node: NodeId) -> Result<Vec<Claim>, StoreError> {
+        let sql = "select (task_id, position, run, attempt)::stepwell.claim from stepwell.claims where node_id = $1";
+        self.all(sql, &[&node.0]).await?.iter().map(|row| Ok(row.try_get::<_, ClaimRow>(0)?.into())).collect()
+    }
+
+    pub async fn orphans(&self, limit: u32) -> Result<Vec<Orphan>, StoreError> {
+        let sql = "select (c.task_id, c.position, c.run, c.attempt)::stepwell.claim as claim,
+                       (select revision_id from stepwell.tasks where id = c.task_id) as revision_id,
+                       (select count(*)::integer from stepwell.runs r
+                        where r.task_id = c.task_id and r.position = c.position and r.outcome = 'lost') as losses
+                   from stepwell.claims c
+                   where c.node_id not in (select id from stepwell.nodes where lease_until > now())
+                   limit $1";
+        let orphan = |row: &tokio_postgres::Row| {
+            Ok(Orphan {
+                claim: row.try_get::<_, ClaimRow>("claim")?.into(),
+                revision: RevisionId(row.try_get("revision_id")?),
+                earlier_losses: row.count("losses")?,
+            })
+        };
+        self.all(sql, &[&i64::from(limit)]).await?.iter().map(orphan).collect()
+    }
+}

@@ -1,0 +1,92 @@
+//! Reading steps with their payloads: results, audit rows and logs.
+
+use std::time::Duration;
+
+use stepwell_model::id::{NodeId, Position, StepId, TaskId};
+use stepwell_model::json::Json;
+use stepwell_model::record::{RunLog, RunRecord, Stamp, StepDetail};
+use stepwell_model::run::Usage;
+use tokio_postgres::Row;
+
+use crate::rows::{Columns, Count, StepRow};
+use crate::{Store, StoreError, checkpoints};
+
+/// What [`run_record`] reads, from `stepwell.runs r`. Logs are left out, as they can be long.
+pub(crate) const RUN_COLUMNS: &str = "
+    r.position, r.run, r.attempt, r.node_id, r.outcome, r.next_state, r.enqueued_by, r.enqueued_at, r.claimed_at,
+    r.ended_at, r.micros, r.fuel, r.peak_memory_bytes, r.metadata, r.error,
+    (select name from stepwell.nodes where id = r.node_id) as node_name";
+
+impl Store {
+    /// `None` unless the step is complete.
+    pub async fn result(&self, step: StepId) -> Result<Option<Json>, StoreError> {
+        let sql = "select result from stepwell.steps where task_id = $1 and position = $2";
+        Ok(self.one(sql, &[&step.task.0, &Count(step.position)]).await?.maybe_stored("result")?)
+    }
+
+    /// All of a task's steps, or the one at `only`.
+    pub async fn steps(&self, task: TaskId, only: Option<Position>) -> Result<Vec<StepDetail>, StoreError> {
+        let sql = format!(
+            "select (s.position, s.state, s.waiting_on, s.attempts, s.changed_at, s.claimed_at, s.failed_at,
+                        s.retry_at, s.result)::stepwell.step_summary as step,
+                 c.checkpoint, c.repeats, c.saved_at, last_run.*
+             from stepwell.steps s
+             left join stepwell.checkpoints c on c.task_id = $1 and c.position = s.position
+             left join lateral (
+                 select {RUN_COLUMNS}
+                 from stepwell.runs r
+                 where r.task_id = $1 and r.position = s.position and (r.outcome = 'succeeded' or r.error is not null)
+                 order by r.run desc
+                 limit 1
+             ) last_run on true
+             where s.task_id = $1 and s.position between coalesce($2, 0) and coalesce($2, 2147483647)
+             order by s.position"
+        );
+        let detail = |row: &Row| {
+            let (step, result) = row.try_get::<_, StepRow>("step")?.split();
+            let last_run = row.try_get::<_, Option<Count>>("run")?.map(|_| run_record(row)).transpose()?;
+            Ok(StepDetail { step, result, last_run, checkpoint: checkpoints::saved(row)? })
+        };
+        self.all(&sql, &[&task.0, &only.map(Count)]).await?.iter().map(detail).collect()
+    }
+
+    /// Newest first.
+    pub async fn runs(&self, step: StepId) -> Result<Vec<RunRecord>, StoreError> {
+        let sql = format!("select {RUN_COLUMNS} from stepwell.runs r where task_id = $1 and position = $2 order by run desc");
+        self.all(&sql, &[&step.task.0, &Count(step.position)]).await?.iter().map(run_record).collect()
+    }
+
+    /// Oldest first.
+    pub async fn logs(&self, step: StepId) -> Result<Vec<RunLog>, StoreError> {
+        let sql = "select run, attempt, logs from stepwell.runs where task_id = $1 and position = $2 order by run";
+        let log = |row: &Row| {
+            let lines = row.maybe_stored("logs")?.unwrap_or_default();
+            Ok(RunLog { run: row.count("run")?, attempt: row.count("attempt")?, lines })
+        };
+        self.all(sql, &[&step.task.0, &Count(step.position)]).await?.iter().map(log).collect()
+    }
+}
+
+pub(crate) fn run_record(row: &Row) -> Result<RunRecord, StoreError> {
+    let amount = |column| row.try_get::<_, Option<i64>>(column).map(|amount| amount.map(i64::unsigned_abs));
+    let usage = match (amount("micros")?, amount("fuel")?, amount("peak_memory_bytes")?) {
+        (Some(micros), Some(fuel), Some(peak_memory_bytes)) => {
+            Some(Usage { time: Duration::from_micros(micros), fuel, peak_memory_bytes })
+        }
+        _ => None,
+    };
+    Ok(RunRecord {
+        position: row.count("position")?,
+        run: row.count("run")?,
+        attempt: row.count("attempt")?,
+        enqueued: Stamp { at: row.try_get("enqueued_at")?, node: NodeId(row.try_get("enqueued_by")?) },
+        claimed: Stamp { at: row.try_get("claimed_at")?, node: NodeId(row.try_get("node_id")?) },
+        node_name: row.try_get("node_name")?,
+        ended_at: row.try_get("ended_at")?,
+        outcome: row.word("outcome")?,
+        next_state: row.word("next_state")?,
+        usage,
+        metadata: row.maybe_stored("metadata")?,
+        error: row.maybe_stored("error")?,
+    })
+}

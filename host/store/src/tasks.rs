@@ -1,0 +1,155 @@
+//! Reading, listing and cancelling tasks, and firing their timers.
+
+use std::time::Duration;
+
+use postgres_types::ToSql;
+use stepwell_model::id::{NodeId, RevisionId, TaskId};
+use stepwell_model::json::Json;
+use stepwell_model::record::{TaskList, TaskRecord};
+use stepwell_model::state::TaskState;
+use stepwell_model::task::{Page, TaskFilter, TaskRequest};
+use tokio_postgres::Row;
+use uuid::Uuid;
+
+use crate::rows::{Columns, Count, StepRow, Word, amount};
+use crate::{Store, StoreError};
+
+/// Counting reads every match, so past this many the planner's estimate stands in.
+const COUNTED_EXACTLY: u64 = 10_000;
+
+/// What every step of a task needs from the task's row.
+#[derive(Debug)]
+pub struct TaskInputs {
+    pub revision: RevisionId,
+    pub correlation_id: Uuid,
+    pub context: Json,
+}
+
+#[derive(Debug)]
+pub struct FiredTimers {
+    pub fired: u32,
+    /// Until the next timer is due, if there is one.
+    pub next_in: Option<Duration>,
+}
+
+impl Store {
+    /// Newest first. An unknown id is left out.
+    pub async fn tasks(&self, ids: &[TaskId]) -> Result<Vec<TaskRecord>, StoreError> {
+        let ids: Vec<_> = ids.iter().map(|id| id.0).collect();
+        self.all("select * from stepwell.read_tasks($1)", &[&ids]).await?.iter().map(task_record).collect()
+    }
+
+    pub async fn task_state(&self, task: TaskId) -> Result<Option<(TaskState, RevisionId)>, StoreError> {
+        let row = self.optional("select state, revision_id from stepwell.tasks where id = $1", &[&task.0]).await?;
+        row.map(|row| Ok((row.word("state")?, RevisionId(row.try_get("revision_id")?)))).transpose()
+    }
+
+    pub async fn task_inputs(&self, task: TaskId) -> Result<TaskInputs, StoreError> {
+        let sql = "select revision_id, coalesce(correlation_id, id), context from stepwell.tasks where id = $1";
+        let row = self.one(sql, &[&task.0]).await?;
+        Ok(TaskInputs {
+            revision: RevisionId(row.try_get(0)?),
+            correlation_id: row.try_get(1)?,
+            context: row.stored("context")?,
+        })
+    }
+
+    pub async fn list_tasks(&self, filter: &TaskFilter, page: Page) -> Result<TaskList, StoreError> {
+        let states = filter.states.as_ref().map(|states| states.iter().map(Word).collect::<Vec<_>>());
+        let after = page.after.map(|id| id.0);
+        let mut matching = Conditions::default();
+        matching.add("revision_id in (select id from stepwell.revisions where namespace = ?)", &filter.namespace);
+        matching.add("revision_id in (select id from stepwell.revisions where name = ?)", &filter.name);
+        matching.add("state = any (?)", &states);
+        matching.add("initiator = ?", &filter.initiator);
+        matching.add("source_system = ?", &filter.source_system);
+        matching.add("idempotency_key = ?", &filter.idempotency_key);
+        matching.add("(correlation_id = ? or (id = ? and correlation_id is null))", &filter.correlation_id);
+        matching.add("? = any (tags)", &filter.tag);
+        matching.add("created_at >= ?", &filter.created_after);
+        matching.add("created_at < ?", &filter.created_before);
+        let (total, total_is_estimate) = self.count_tasks(&matching).await?;
+
+        matching.add("id < ?", &after);
+        let (size, skip) = (page.size as usize, amount(page.skip));
+        let sql = format!("{} order by id desc limit {} offset {skip}", matching.select_ids(), size + 1);
+        // Not kept prepared: the best plan depends on the values.
+        let rows = self.client().await?.query(&sql, &matching.values).await?;
+        let ids = rows.iter().take(size).map(|row| row.try_get(0).map(TaskId)).collect::<Result<Vec<_>, _>>()?;
+        Ok(TaskList { tasks: self.tasks(&ids).await?, has_more: rows.len() > size, total, total_is_estimate })
+    }
+
+    async fn count_tasks(&self, matching: &Conditions<'_>) -> Result<(u64, bool), StoreError> {
+        let (client, select) = (self.client().await?, matching.select_ids());
+        let sql = format!("select count(*) from ({select} limit {}) matches", COUNTED_EXACTLY + 1);
+        let counted = client.query_one(&sql, &matching.values).await?.try_get::<_, i64>(0)?.unsigned_abs();
+        if counted <= COUNTED_EXACTLY {
+            return Ok((counted, false));
+        }
+        let plan = client.query(&format!("explain {select}"), &matching.values).await?;
+        let top: &str = plan.first().map_or(Ok(""), |row| row.try_get(0))?;
+        let estimate = top.split_once(" rows=").and_then(|(_, rest)| rest.split(' ').next()?.parse().ok());
+        Ok((counted.max(estimate.unwrap_or(0)), true))
+    }
+
+    /// Returns the state that the task was in. One that had ended is left as it is.
+    pub async fn cancel_task(&self, task: TaskId, by: &str) -> Result<Option<TaskState>, StoreError> {
+        let row = self.one("select stepwell.cancel_task($1, $2)", &[&task.0, &by]).await?;
+        Ok(row.try_get::<_, Option<Word<_>>>(0)?.map(|state| state.0))
+    }
+
+    pub async fn fire_timers(&self, node: NodeId, limit: u32) -> Result<FiredTimers, StoreError> {
+        let row = self.one("select * from stepwell.fire_timers($1, $2)", &[&node.0, &Count(limit)]).await?;
+        let next_in_ms: Option<i64> = row.try_get("next_in_ms")?;
+        let next_in = next_in_ms.map(|millis| Duration::from_millis(millis.try_into().unwrap_or(0)));
+        Ok(FiredTimers { fired: row.count("fired")?, next_in })
+    }
+}
+
+/// A `where` clause of fixed texts. What users send goes only into `values`.
+#[derive(Default)]
+struct Conditions<'a> {
+    clause: String,
+    values: Vec<&'a (dyn ToSql + Sync)>,
+}
+
+impl<'a> Conditions<'a> {
+    fn add(&mut self, condition: &'static str, value: &'a Option<impl ToSql + Sync>) {
+        if let Some(value) = value {
+            self.values.push(value);
+            self.clause += &format!(" and {}", condition.replace('?', &format!("${}", self.values.len())));
+        }
+    }
+
+    fn select_ids(&self) -> String {
+        format!("select id from stepwell.tasks where true{}", self.clause)
+    }
+}
+
+fn task_record(row: &Row) -> Result<TaskRecord, StoreError> {
+    let (mut steps, mut result) = (Vec::new(), Vec::new());
+    for (step, value) in row.try_get::<_, Vec<StepRow>>("steps")?.into_iter().map(StepRow::split) {
+        result.extend(value.map(|value| (step.position, value)));
+        steps.push(step);
+    }
+    Ok(TaskRecord {
+        id: TaskId(row.try_get("id")?),
+        revision: RevisionId(row.try_get("revision_id")?),
+        state: row.word("state")?,
+        request: TaskRequest {
+            context: row.stored("context")?,
+            priority: row.try_get("priority")?,
+            idempotency_key: row.try_get("idempotency_key")?,
+            correlation_id: row.try_get("correlation_id")?,
+            parent_correlation_id: row.try_get("parent_correlation_id")?,
+            initiator: row.try_get("initiator")?,
+            source_system: row.try_get("source_system")?,
+            reason: row.try_get("reason")?,
+            tags: row.try_get("tags")?,
+        },
+        created_at: row.try_get("created_at")?,
+        changed_at: row.try_get("changed_at")?,
+        steps,
+        result,
+    })
+}

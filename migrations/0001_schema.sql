@@ -1,0 +1,264 @@
+-- Everything lives in the schema `stepwell` and is named in full, so the database can be shared.
+--
+-- Payloads are JSON as `text`: `jsonb` would refuse \u0000 and respell numbers.
+-- The tables that every step writes have no foreign keys and no checks, as each costs time on every
+-- commit. Only the functions in `functions/` write to them.
+
+create type stepwell.task_state as enum (
+    'pending', 'steps_in_process', 'waiting_for_retry', 'blocked_by_failures', 'complete', 'cancelled'
+);
+
+create type stepwell.step_state as enum (
+    'pending', 'enqueued', 'in_progress', 'waiting_for_retry', 'complete', 'error', 'cancelled'
+);
+
+create type stepwell.outcome as enum ('succeeded', 'failed', 'suspended', 'released', 'lost', 'cancelled');
+
+-- Components and templates ------------------------------------------------------------------------
+
+create table stepwell.components (
+    digest      text primary key,
+    handlers    text not null,
+    wasm        bytea not null,
+    uploaded_at timestamptz not null default now()
+);
+
+create table stepwell.component_names (
+    -- Empty for a name that all namespaces share.
+    namespace text not null,
+    name      text not null,
+    digest    text not null references stepwell.components on delete cascade,
+    primary key (name, namespace)
+);
+
+create table stepwell.revisions (
+    id            bigint generated always as identity primary key,
+    namespace     text not null,
+    name          text not null,
+    version       text not null,
+    number        integer not null,
+    -- As a JSON string, like all prose.
+    description   text,
+    step_count    integer not null,
+    definition    text not null,
+    registered_at timestamptz not null default now(),
+    unique (namespace, name, version, number)
+);
+
+-- The graph, once per revision and not once per task.
+create table stepwell.revision_steps (
+    revision_id  bigint not null references stepwell.revisions,
+    position     integer not null,
+    name         text not null,
+    dependencies integer[] not null,
+    dependents   integer[] not null,
+    retryable    boolean not null,
+    max_attempts integer not null,
+    component    text not null references stepwell.components,
+    primary key (revision_id, position)
+);
+
+create index on stepwell.revision_steps (component);
+
+-- Tasks and their history -------------------------------------------------------------------------
+
+create table stepwell.tasks (
+    id                    uuid primary key,
+    revision_id           bigint not null,
+    state                 stepwell.task_state not null,
+    -- Steps that are not complete; enqueued or running; waiting for a retry.
+    unfinished            integer not null,
+    active                integer not null,
+    delayed               integer not null default 0,
+    priority              integer not null,
+    -- Its place in the queue: its creation time, moved earlier by its priority. A fixed key that an
+    -- index can order, under which any task that waits long enough comes first.
+    rank                  timestamptz not null,
+    created_at            timestamptz not null,
+    started_at            timestamptz,
+    started_by            uuid,
+    changed_at            timestamptz not null,
+    changed_by            text not null,
+    identity              uuid,
+    idempotency_key       text,
+    -- Null stands for the task's own id, which spares most tasks an index entry.
+    correlation_id        uuid,
+    parent_correlation_id uuid,
+    initiator             text not null,
+    source_system         text not null,
+    reason                text not null,
+    tags                  text[] not null,
+    context               text not null
+) with (fillfactor = 70);
+
+create unique index tasks_identity on stepwell.tasks (identity) where identity is not null;
+create index on stepwell.tasks (idempotency_key) where idempotency_key is not null;
+create index on stepwell.tasks (correlation_id) where correlation_id is not null;
+
+-- Only the key is indexed, and pages are left part empty, so that an update touches no index.
+create table stepwell.steps (
+    task_id     uuid not null,
+    position    integer not null,
+    state       stepwell.step_state not null,
+    -- Dependencies that have not completed.
+    waiting_on  integer not null,
+    attempts    integer not null,
+    -- Claims so far. The current claim's number is its fence.
+    runs        integer not null,
+    -- The last run was interrupted, so the next one belongs to the same attempt.
+    resumes     boolean not null default false,
+    changed_at  timestamptz not null,
+    enqueued_at timestamptz,
+    enqueued_by uuid,
+    claimed_at  timestamptz,
+    failed_at   timestamptz,
+    retry_at    timestamptz,
+    result      text,
+    primary key (task_id, position)
+) with (fillfactor = 60);
+
+-- The audit: one row for each run that ended. With the step's own row, it gives the step's history.
+create table stepwell.runs (
+    task_id           uuid not null,
+    position          integer not null,
+    run               integer not null,
+    attempt           integer not null,
+    node_id           uuid not null,
+    outcome           stepwell.outcome not null,
+    next_state        stepwell.step_state not null,
+    enqueued_by       uuid not null,
+    enqueued_at       timestamptz not null,
+    claimed_at        timestamptz not null,
+    ended_at          timestamptz not null,
+    micros            bigint,
+    fuel              bigint,
+    peak_memory_bytes bigint,
+    metadata          text,
+    error             text,
+    logs              text,
+    primary key (task_id, position, run)
+);
+
+-- The changes of a task's state that its own row cannot tell: all but creation, start and completion.
+create table stepwell.task_transitions (
+    task_id    uuid not null,
+    id         bigint generated always as identity,
+    state      stepwell.task_state not null,
+    changed_at timestamptz not null,
+    changed_by text not null,
+    primary key (task_id, id)
+);
+
+create table stepwell.checkpoints (
+    task_id    uuid not null,
+    position   integer not null,
+    repeats    integer not null,
+    saved_at   timestamptz not null,
+    checkpoint text not null,
+    primary key (task_id, position)
+) with (fillfactor = 50);
+
+-- Work in flight ----------------------------------------------------------------------------------
+
+create table stepwell.nodes (
+    id          uuid primary key,
+    name        text not null,
+    joined_at   timestamptz not null default now(),
+    -- Once this has passed the node is gone for good, and its claims are anyone's to end.
+    lease_until timestamptz not null
+);
+
+-- A step that is `enqueued` has a row in `queue`; `in_progress`, in `claims`; `waiting_for_retry`, in
+-- `timers`. They stay small however long the history grows, and are vacuumed by count, not by share.
+-- Truncating their empty pages would lock out every commit.
+
+create table stepwell.queue (
+    task_id  uuid not null,
+    position integer not null,
+    rank     timestamptz not null,
+    primary key (task_id, position)
+) with (
+    autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 1000,
+    autovacuum_vacuum_cost_delay = 0, vacuum_truncate = false
+);
+
+create index on stepwell.queue (rank, task_id, position);
+
+create table stepwell.claims (
+    task_id  uuid not null,
+    position integer not null,
+    run      integer not null,
+    attempt  integer not null,
+    node_id  uuid not null,
+    primary key (task_id, position)
+) with (
+    autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 1000,
+    autovacuum_vacuum_cost_delay = 0, vacuum_truncate = false
+);
+
+create table stepwell.timers (
+    task_id  uuid not null,
+    position integer not null,
+    due_at   timestamptz not null,
+    primary key (task_id, position)
+) with (
+    autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 1000,
+    autovacuum_vacuum_cost_delay = 0, vacuum_truncate = false
+);
+
+create index on stepwell.timers (due_at);
+
+-- What `advance` takes and gives --------------------------------------------------------------------
+
+create type stepwell.new_task as (
+    id                    uuid,
+    revision_id           bigint,
+    -- The newest revision of any template when the node chose this one.
+    catalog               bigint,
+    -- For each step, how many dependencies it has.
+    waiting_on            integer[],
+    roots                 integer,
+    priority              integer,
+    head_start_ms         bigint,
+    identity              uuid,
+    idempotency_key       text,
+    correlation_id        uuid,
+    parent_correlation_id uuid,
+    initiator             text,
+    source_system         text,
+    reason                text,
+    tags                  text[],
+    context               text
+);
+
+create type stepwell.ended_run as (
+    task_id           uuid,
+    position          integer,
+    run               integer,
+    outcome           stepwell.outcome,
+    next_state        stepwell.step_state,
+    -- The steps that now wait for one dependency fewer.
+    dependents        integer[],
+    retry_in_ms       bigint,
+    micros            bigint,
+    fuel              bigint,
+    peak_memory_bytes bigint,
+    result            text,
+    metadata          text,
+    error             text,
+    logs              text
+);
+
+create type stepwell.claim as (task_id uuid, position integer, run integer, attempt integer);
+
+create type stepwell.step_summary as (
+    position   integer,
+    state      stepwell.step_state,
+    waiting_on integer,
+    attempts   integer,
+    changed_at timestamptz,
+    claimed_at timestamptz,
+    failed_at  timestamptz,
+    retry_at   timestamptz,
+    result     text
+);

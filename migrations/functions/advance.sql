@@ -1,0 +1,304 @@
+-- The hot path: one call, and so one commit, for everything that a node has to write.
+--
+-- Locking: whoever changes a task's steps, claims, queue rows or timers holds the task's row. Those
+-- rows are taken first and in id order, or later with `skip locked`, so no two writers can deadlock.
+
+-- Records runs that ended, and lets their dependents go.
+create or replace function stepwell.settle_runs(
+    p_node uuid, p_runs stepwell.ended_run[], p_claim_at_once boolean, p_now timestamptz,
+    out accepted stepwell.claim[], out claimed stepwell.claim[], out at_rest uuid[]
+)
+language plpgsql as $$
+declare
+    v_any_unfinished boolean;
+begin
+    with fenced as (
+        -- The fence: a run whose claim is gone matches nothing, so nothing of it is written.
+        delete from stepwell.claims c
+        using unnest(p_runs) r
+        where c.task_id = r.task_id and c.position = r.position and c.run = r.run
+        returning r.*, c.attempt, c.node_id
+    ), ended as (
+        update stepwell.steps s
+        set state = f.next_state,
+            result = f.result,
+            resumes = f.next_state = 'enqueued',
+            changed_at = p_now,
+            failed_at = case when f.error is null then s.failed_at else p_now end,
+            retry_at = p_now + f.retry_in_ms * interval '1 millisecond'
+        from fenced f
+        where s.task_id = f.task_id and s.position = f.position
+        returning f.task_id, f.position, f.run, f.attempt, f.node_id, f.outcome, f.next_state,
+            s.enqueued_by, s.enqueued_at, s.claimed_at, p_now,
+            f.micros, f.fuel, f.peak_memory_bytes, f.metadata, f.error, f.logs
+    ), audited as (
+        insert into stepwell.runs (
+            task_id, position, run, attempt, node_id, outcome, next_state,
+            enqueued_by, enqueued_at, claimed_at, ended_at,
+            micros, fuel, peak_memory_bytes, metadata, error, logs
+        )
+        select * from ended
+    ), lowered as (
+        update stepwell.steps s
+        set waiting_on = s.waiting_on - d.fewer,
+            state = case
+                when s.waiting_on > d.fewer then s.state
+                when p_claim_at_once then 'in_progress'
+                else 'enqueued'
+            end,
+            attempts = (s.waiting_on = d.fewer and p_claim_at_once)::integer,
+            runs = (s.waiting_on = d.fewer and p_claim_at_once)::integer,
+            changed_at = p_now,
+            enqueued_at = case when s.waiting_on = d.fewer then p_now end,
+            enqueued_by = case when s.waiting_on = d.fewer then p_node end,
+            claimed_at = case when s.waiting_on = d.fewer and p_claim_at_once then p_now end
+        from (
+            select task_id, dependent, count(*)::integer as fewer
+            from (select task_id, unnest(dependents) as dependent from fenced) edges
+            group by task_id, dependent
+        ) d
+        where s.task_id = d.task_id and s.position = d.dependent
+        returning s.task_id, s.position, s.state
+    ), taken as (
+        insert into stepwell.claims (task_id, position, run, attempt, node_id)
+        select task_id, position, 1, 1, p_node from lowered where state = 'in_progress'
+        returning task_id, position, run, attempt
+    ), counted as (
+        update stepwell.tasks t
+        set unfinished = t.unfinished - d.completed,
+            active = t.active + d.active,
+            delayed = t.delayed + d.delayed,
+            state = stepwell.task_state_of(true, t.unfinished - d.completed, t.active + d.active, t.delayed + d.delayed),
+            changed_at = p_now,
+            changed_by = 'node:' || p_node
+        from (
+            select task_id, sum(completed) as completed, sum(active) as active, sum(delayed) as delayed
+            from (
+                select task_id,
+                    (next_state = 'complete')::integer as completed,
+                    -(next_state <> 'enqueued')::integer as active,
+                    (next_state = 'waiting_for_retry')::integer as delayed
+                from fenced
+                union all
+                select task_id, 0, 1, 0 from lowered where state <> 'pending'
+            ) changes
+            group by task_id
+        ) d
+        where t.id = d.task_id
+        returning t.id, t.state, t.rank
+    ), queued as (
+        insert into stepwell.queue (task_id, position, rank)
+        select task_id, position, (select rank from stepwell.tasks where id = task_id)
+        from lowered where state = 'enqueued'
+    )
+    select array(select (task_id, position, run, attempt)::stepwell.claim from fenced),
+        array(select (task_id, position, run, attempt)::stepwell.claim from taken),
+        array(select id from counted where state in ('complete', 'blocked_by_failures')),
+        exists (select from fenced where next_state in ('enqueued', 'waiting_for_retry'))
+    into accepted, claimed, at_rest, v_any_unfinished;
+
+    -- Rare, so kept out of the statement that every step pays for.
+    if v_any_unfinished then
+        insert into stepwell.timers (task_id, position, due_at)
+        select s.task_id, s.position, s.retry_at
+        from unnest(accepted) a
+        join stepwell.steps s on s.task_id = a.task_id and s.position = a.position
+        where s.state = 'waiting_for_retry';
+
+        perform stepwell.enqueue_again(p_node, s.task_id, s.position, p_now)
+        from unnest(accepted) a
+        join stepwell.steps s on s.task_id = a.task_id and s.position = a.position
+        where s.state = 'enqueued';
+    end if;
+end $$;
+
+-- Queues a step that has run before. It keeps its task's priority but not its task's age, so that a
+-- step that is suspended or fails again and again cannot keep newer work waiting.
+create or replace function stepwell.enqueue_again(p_node uuid, p_task uuid, p_position integer, p_now timestamptz)
+returns void
+language plpgsql as $$
+begin
+    update stepwell.steps
+    set state = 'enqueued', changed_at = p_now, enqueued_at = p_now, enqueued_by = p_node, retry_at = null
+    where task_id = p_task and position = p_position;
+
+    insert into stepwell.queue (task_id, position, rank)
+    select id, p_position, p_now - (created_at - rank) from stepwell.tasks where id = p_task;
+end $$;
+
+-- Stores tasks with all their steps. One that has a twin, or a template that may be out of date, is left out.
+create or replace function stepwell.create_tasks(
+    p_node uuid, p_tasks stepwell.new_task[], p_claim_at_once boolean, p_now timestamptz,
+    out catalog bigint, out created uuid[], out claimed stepwell.claim[]
+)
+language plpgsql as $$
+declare
+    v_catalog bigint := (select max(id) from stepwell.revisions);
+begin
+    with stored as (
+        insert into stepwell.tasks (
+            id, revision_id, state, unfinished, active, priority, rank,
+            created_at, started_at, started_by, changed_at, changed_by,
+            identity, idempotency_key, correlation_id, parent_correlation_id,
+            initiator, source_system, reason, tags, context
+        )
+        select n.id, n.revision_id, stepwell.task_state_of(p_claim_at_once, cardinality(n.waiting_on), n.roots, 0),
+            cardinality(n.waiting_on), n.roots, n.priority, p_now - n.head_start_ms * interval '1 millisecond',
+            p_now,
+            case when p_claim_at_once and n.roots > 0 then p_now end,
+            case when p_claim_at_once and n.roots > 0 then p_node end,
+            p_now, 'node:' || p_node,
+            n.identity, n.idempotency_key, n.correlation_id, n.parent_correlation_id,
+            n.initiator, n.source_system, n.reason, n.tags, n.context
+        from unnest(p_tasks) n
+        where n.catalog = v_catalog
+            -- `on conflict` alone would wait for whoever is updating a stored twin, with our locks held.
+            and (select true from stepwell.tasks twin where twin.identity = n.identity) is null
+        -- An insert waits for another node's uncommitted twin, so all nodes take identities in one order.
+        order by n.identity, n.id
+        on conflict (identity) where identity is not null do nothing
+        returning id, rank
+    ), planned as (
+        insert into stepwell.steps (
+            task_id, position, state, waiting_on, attempts, runs, changed_at, enqueued_at, enqueued_by, claimed_at
+        )
+        select n.id, s.number - 1,
+            case
+                when s.waiting_on > 0 then 'pending'::stepwell.step_state
+                when p_claim_at_once then 'in_progress'
+                else 'enqueued'
+            end,
+            s.waiting_on,
+            (s.waiting_on = 0 and p_claim_at_once)::integer,
+            (s.waiting_on = 0 and p_claim_at_once)::integer,
+            p_now,
+            case when s.waiting_on = 0 then p_now end,
+            case when s.waiting_on = 0 then p_node end,
+            case when s.waiting_on = 0 and p_claim_at_once then p_now end
+        from unnest(p_tasks) n, unnest(n.waiting_on) with ordinality s (waiting_on, number)
+        where n.id in (select id from stored)
+        returning task_id, position, state
+    ), taken as (
+        insert into stepwell.claims (task_id, position, run, attempt, node_id)
+        select task_id, position, 1, 1, p_node from planned where state = 'in_progress'
+        returning task_id, position, run, attempt
+    ), queued as (
+        insert into stepwell.queue (task_id, position, rank)
+        select task_id, position, (select rank from stored where id = task_id)
+        from planned where state = 'enqueued'
+    )
+    select v_catalog, array(select id from stored),
+        array(select (task_id, position, run, attempt)::stepwell.claim from taken)
+    into catalog, created, claimed;
+end $$;
+
+-- Claims the steps at the head of the queue.
+create or replace function stepwell.claim_queued(p_node uuid, p_slots integer, p_now timestamptz)
+returns stepwell.claim[]
+language plpgsql as $$
+declare
+    v_tasks uuid[];
+    v_positions integer[];
+    v_claimed stepwell.claim[];
+begin
+    -- This node may hold other tasks already, so it must not wait for these.
+    select array_agg(task_id), array_agg(position) into v_tasks, v_positions
+    from (
+        select q.task_id, q.position
+        from stepwell.queue q
+        join stepwell.tasks t on t.id = q.task_id
+        order by q.rank, q.task_id, q.position
+        limit p_slots
+        for no key update of t skip locked
+    ) head;
+
+    -- A statement of its own, so that it sees whatever was committed before the locks were had.
+    with dequeued as (
+        delete from stepwell.queue q
+        using unnest(v_tasks, v_positions) h (task_id, position)
+        where q.task_id = h.task_id and q.position = h.position
+        returning q.task_id, q.position
+    ), begun as (
+        update stepwell.steps s
+        set state = 'in_progress',
+            runs = s.runs + 1,
+            attempts = s.attempts + (not s.resumes)::integer,
+            changed_at = p_now,
+            claimed_at = p_now
+        from dequeued d
+        where s.task_id = d.task_id and s.position = d.position
+        returning s.task_id, s.position, s.runs, s.attempts
+    ), taken as (
+        insert into stepwell.claims (task_id, position, run, attempt, node_id)
+        select task_id, position, runs, attempts, p_node from begun
+    ), started as (
+        update stepwell.tasks t
+        set state = 'steps_in_process',
+            started_at = p_now, started_by = p_node, changed_at = p_now, changed_by = 'node:' || p_node
+        where t.id = any (array(select task_id from dequeued)) and t.started_at is null
+    )
+    select array(select (task_id, position, runs, attempts)::stepwell.claim from begun) into v_claimed;
+    return v_claimed;
+end $$;
+
+-- The tables in flight swing between empty and large faster than their statistics, so the planner is
+-- held to key lookups, and plans once.
+create or replace function stepwell.advance(
+    p_node uuid, p_slots integer, p_most_ready integer, p_runs stepwell.ended_run[], p_tasks stepwell.new_task[],
+    out committed_at timestamptz,
+    out accepted stepwell.claim[],
+    out at_rest uuid[],
+    out catalog bigint,
+    out created uuid[],
+    out claimed stepwell.claim[],
+    out backlog boolean
+)
+language plpgsql
+set plan_cache_mode = force_generic_plan
+set enable_seqscan = off
+set enable_bitmapscan = off
+set enable_hashjoin = off
+set enable_mergejoin = off
+set jit = off
+as $$
+declare
+    v_claim_at_once boolean;
+    v_settled record;
+    v_created record;
+begin
+    if cardinality(p_runs) > 0 then
+        -- See Locking, above.
+        perform from stepwell.tasks
+        where id = any (array(select task_id from unnest(p_runs)))
+        order by id
+        for no key update;
+    end if;
+    committed_at := clock_timestamp();
+    claimed := '{}';
+
+    -- With room for every step that can become ready and nobody waiting, steps need not pass through
+    -- the queue. Otherwise they all do, and rank alone decides which run.
+    backlog := (select rank from stepwell.queue order by rank limit 1) is not null;
+    v_claim_at_once := p_most_ready <= p_slots and not backlog;
+
+    if cardinality(p_runs) > 0 then
+        v_settled := stepwell.settle_runs(p_node, p_runs, v_claim_at_once, committed_at);
+        accepted := v_settled.accepted;
+        at_rest := v_settled.at_rest;
+        claimed := v_settled.claimed;
+    end if;
+
+    if cardinality(p_tasks) > 0 then
+        v_created := stepwell.create_tasks(p_node, p_tasks, v_claim_at_once, committed_at);
+        catalog := v_created.catalog;
+        created := v_created.created;
+        claimed := claimed || v_created.claimed;
+    end if;
+
+    if not v_claim_at_once then
+        if p_slots > 0 then
+            claimed := stepwell.claim_queued(p_node, p_slots, committed_at);
+        end if;
+        backlog := (select rank from stepwell.queue order by rank limit 1) is not null;
+    end if;
+end $$;

@@ -1,0 +1,39 @@
+-- Ends a task and every step of it that has not ended. Returns the state that it was in, or null if
+-- there is no such task. One that had ended is left as it is.
+create or replace function stepwell.cancel_task(p_task uuid, p_by text) returns stepwell.task_state
+language plpgsql as $$
+declare
+    v_before stepwell.task_state;
+    v_now timestamptz;
+begin
+    -- The task's row guards all the rows below.
+    select state into v_before from stepwell.tasks where id = p_task for no key update;
+    if v_before is null or v_before in ('complete', 'cancelled') then
+        return v_before;
+    end if;
+    v_now := clock_timestamp();
+
+    -- Without its claim, a run can write nothing more, and its node stops it.
+    with ended as (
+        delete from stepwell.claims where task_id = p_task returning *
+    )
+    insert into stepwell.runs (
+        task_id, position, run, attempt, node_id, outcome, next_state, enqueued_by, enqueued_at, claimed_at, ended_at
+    )
+    select p_task, e.position, e.run, e.attempt, e.node_id, 'cancelled', 'cancelled',
+        s.enqueued_by, s.enqueued_at, s.claimed_at, v_now
+    from ended e
+    join stepwell.steps s on s.task_id = p_task and s.position = e.position;
+
+    delete from stepwell.queue where task_id = p_task;
+    delete from stepwell.timers where task_id = p_task;
+
+    update stepwell.steps
+    set state = 'cancelled', changed_at = v_now, retry_at = null
+    where task_id = p_task and state not in ('complete', 'error');
+
+    update stepwell.tasks
+    set state = 'cancelled', active = 0, delayed = 0, changed_at = v_now, changed_by = p_by
+    where id = p_task;
+    return v_before;
+end $$;

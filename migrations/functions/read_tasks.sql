@@ -1,0 +1,41 @@
+-- Tasks with their steps, from one snapshot. A step has its `result` only if it is part of the task's:
+-- it is complete, and no dependent of it is.
+create or replace function stepwell.read_tasks(p_ids uuid[])
+returns table (
+    id uuid, revision_id bigint, state stepwell.task_state, created_at timestamptz, changed_at timestamptz,
+    priority integer, idempotency_key text, correlation_id uuid, parent_correlation_id uuid,
+    initiator text, source_system text, reason text, tags text[], context text, steps stepwell.step_summary[]
+)
+language plpgsql stable
+set plan_cache_mode = force_generic_plan
+set enable_seqscan = off
+set enable_bitmapscan = off
+set enable_hashjoin = off
+set enable_mergejoin = off
+set jit = off
+as $$
+begin
+    return query
+    select t.id, t.revision_id, t.state, t.created_at, t.changed_at,
+        t.priority, t.idempotency_key, t.correlation_id, t.parent_correlation_id,
+        t.initiator, t.source_system, t.reason, t.tags, t.context,
+        array(
+            select (
+                s.position, s.state, s.waiting_on, s.attempts, s.changed_at, s.claimed_at, s.failed_at, s.retry_at,
+                case when s.state = 'complete' and (
+                    select d.dependents = '{}' or (t.state <> 'complete' and not exists (
+                        select from stepwell.steps later
+                        where later.task_id = t.id and later.position = any (d.dependents) and later.state = 'complete'
+                    ))
+                    from stepwell.revision_steps d
+                    where d.revision_id = t.revision_id and d.position = s.position
+                ) then s.result end
+            )::stepwell.step_summary
+            from stepwell.steps s
+            where s.task_id = t.id
+            order by s.position
+        )
+    from stepwell.tasks t
+    where t.id = any (p_ids)
+    order by t.id desc;
+end $$;

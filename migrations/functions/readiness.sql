@@ -1,0 +1,177 @@
+-- Tasker's readiness and discovery functions. All are read-only.
+--
+-- They work from states and edges, never from the counters that the hot path keeps, so each can be
+-- held to the other.
+
+-- Seconds of default exponential backoff after `attempts` failures, before jitter.
+create or replace function stepwell.calculate_backoff_delay(
+    attempts integer, base_delay numeric default 1, max_delay numeric default 30
+) returns numeric
+language sql immutable
+return case when attempts < 1 then 0 else least(base_delay * 2::numeric ^ least(attempts - 1, 64), max_delay) end;
+
+create or replace function stepwell.calculate_step_next_retry_time(
+    backoff_request_seconds integer, last_attempted_at timestamptz, failure_time timestamptz, attempts integer,
+    p_max_backoff_seconds integer default 30, p_backoff_multiplier numeric default 2
+) returns timestamptz
+language sql stable
+return coalesce(failure_time, last_attempted_at) + interval '1 second' * coalesce(
+    backoff_request_seconds,
+    case when attempts > 0 then least(p_backoff_multiplier ^ least(attempts - 1, 64), p_max_backoff_seconds) end
+);
+
+create or replace function stepwell.evaluate_step_state_readiness(
+    current_state text, processed boolean, in_process boolean, dependencies_satisfied boolean,
+    retry_eligible boolean, retryable boolean, next_retry_time timestamptz
+) returns boolean
+language sql stable
+return current_state in ('pending', 'enqueued', 'waiting_for_retry')
+    and not processed and not in_process and dependencies_satisfied and retry_eligible
+    and (retryable or current_state <> 'waiting_for_retry')
+    and coalesce(next_retry_time <= now(), true);
+
+create or replace view stepwell.step_readiness as
+select w.workflow_step_uuid,
+    w.task_id as task_uuid,
+    stepwell.named_step_uuid(w.revision_id, w.position) as named_step_uuid,
+    w.name,
+    w.state::text as current_state,
+    x.dependencies_satisfied,
+    x.retry_eligible,
+    stepwell.evaluate_step_state_readiness(
+        w.state::text, w.state = 'complete', w.state = 'in_progress',
+        x.dependencies_satisfied, x.retry_eligible, w.retryable, w.retry_at
+    ) as ready_for_execution,
+    w.failed_at as last_failure_at,
+    w.retry_at as next_retry_at,
+    cardinality(w.dependencies) as total_parents,
+    parents.completed as completed_parents,
+    w.attempts,
+    w.max_attempts,
+    w.max_attempts as retry_limit,
+    ceil(extract(epoch from w.retry_at - w.failed_at))::integer as backoff_request_seconds,
+    w.claimed_at as last_attempted_at
+from stepwell.workflow_steps w,
+lateral (
+    select count(*)::integer as completed
+    from stepwell.steps p
+    where p.task_id = w.task_id and p.position = any (w.dependencies) and p.state = 'complete'
+) parents,
+lateral (
+    select parents.completed = cardinality(w.dependencies) as dependencies_satisfied,
+        w.state <> 'error' and (
+            w.state = 'enqueued' or w.attempts = 0 or (w.retryable and w.attempts < w.max_attempts)
+        ) as retry_eligible
+) x;
+
+create or replace function stepwell.get_step_readiness_status(input_task_uuid uuid, step_uuids uuid[] default null)
+returns setof stepwell.step_readiness
+language sql stable as $$
+    select * from stepwell.step_readiness
+    where task_uuid = input_task_uuid and (step_uuids is null or workflow_step_uuid = any (step_uuids))
+    order by workflow_step_uuid
+$$;
+
+create or replace function stepwell.get_step_readiness_status_batch(input_task_uuids uuid[])
+returns setof stepwell.step_readiness
+language sql stable as $$
+    select * from stepwell.step_readiness where task_uuid = any (input_task_uuids) order by workflow_step_uuid
+$$;
+
+create or replace function stepwell.get_ready_steps(input_task_uuid uuid) returns setof stepwell.step_readiness
+language sql stable as $$
+    select * from stepwell.get_step_readiness_status(input_task_uuid) where ready_for_execution
+$$;
+
+create or replace function stepwell.check_step_dependencies(step_uuid uuid) returns boolean
+language sql stable as $$
+    select r.dependencies_satisfied
+    from stepwell.find_step(step_uuid) s, stepwell.get_step_readiness_status(s.task_id, array[step_uuid]) r
+$$;
+
+create or replace function stepwell.get_current_task_state(input_task_uuid uuid) returns text
+language sql stable as $$
+    select state::text from stepwell.tasks where id = input_task_uuid
+$$;
+
+create or replace function stepwell.get_task_execution_context(input_task_uuid uuid)
+returns table (
+    task_uuid uuid, status text, total_steps bigint, pending_steps bigint, in_progress_steps bigint,
+    completed_steps bigint, failed_steps bigint, ready_steps bigint,
+    execution_status text, recommended_action text, completion_percentage numeric, health_status text
+)
+language sql stable as $$
+    select t.id, t.state::text, c.total, c.pending, c.running, c.completed, c.failed, c.ready, x.status, x.action,
+        coalesce(round(100.0 * c.completed / nullif(c.total, 0), 2), 100),
+        case when c.failed > 0 then 'blocked' when c.retrying > 0 then 'recovering' else 'healthy' end
+    from stepwell.tasks t,
+    lateral (
+        select count(*) as total,
+            count(*) filter (where current_state in ('pending', 'enqueued', 'waiting_for_retry')) as pending,
+            count(*) filter (where current_state = 'in_progress') as running,
+            count(*) filter (where current_state = 'complete') as completed,
+            count(*) filter (where current_state = 'error') as failed,
+            count(*) filter (where ready_for_execution) as ready,
+            count(*) filter (
+                where last_failure_at is not null and current_state not in ('complete', 'cancelled')
+            ) as retrying
+        from stepwell.get_step_readiness_status(t.id)
+    ) c,
+    lateral (
+        select status, action
+        from (values
+            (1, c.failed > 0, 'blocked_by_failures', 'handle_failures'),
+            (2, c.ready > 0, 'has_ready_steps', 'execute_ready_steps'),
+            (3, c.running > 0, 'processing', 'wait_for_completion'),
+            (4, c.pending = 0, 'all_complete', 'finalize_task'),
+            (5, true, 'waiting_for_dependencies', 'wait_for_dependencies')
+        ) rules (precedence, applies, status, action)
+        where applies
+        order by precedence
+        limit 1
+    ) x
+    where t.id = input_task_uuid
+$$;
+
+-- `computed_priority` is seconds of seniority: the task's age, plus the head start that its priority gives.
+create or replace view stepwell.task_readiness as
+select t.id as task_uuid,
+    r.name as task_name,
+    t.priority,
+    r.namespace as namespace_name,
+    (select count(*) from stepwell.get_ready_steps(t.id)) as ready_steps_count,
+    extract(epoch from now() - t.rank) as computed_priority,
+    t.state::text as current_state
+from stepwell.tasks t
+join stepwell.revisions r on r.id = t.revision_id;
+
+create or replace function stepwell.get_task_ready_info(input_task_uuid uuid) returns setof stepwell.task_readiness
+language sql stable as $$
+    select * from stepwell.task_readiness where task_uuid = input_task_uuid
+$$;
+
+-- Tasks with a step that is ready and unclaimed, in the order that nodes will take them. It claims nothing.
+create or replace function stepwell.get_next_ready_tasks(limit_count integer default 5)
+returns setof stepwell.task_readiness
+language plpgsql stable as $$
+declare
+    v_task uuid;
+    v_seen uuid[] := '{}';
+begin
+    -- A cursor, so that only the head of a long queue is read.
+    for v_task in
+        (select task_id from stepwell.queue order by rank, task_id, position)
+        union all
+        (select task_id from stepwell.timers where due_at <= now() order by due_at)
+    loop
+        exit when cardinality(v_seen) >= limit_count;
+        continue when v_task = any (v_seen);
+        v_seen := v_seen || v_task;
+        return query select * from stepwell.get_task_ready_info(v_task);
+    end loop;
+end $$;
+
+create or replace function stepwell.get_next_ready_task() returns setof stepwell.task_readiness
+language sql stable as $$
+    select * from stepwell.get_next_ready_tasks(1)
+$$;

@@ -1,0 +1,25 @@
+-- A task's state follows from its counters. The twin of `TaskState::after`.
+create or replace function stepwell.task_state_of(started boolean, unfinished bigint, active bigint, delayed bigint)
+returns stepwell.task_state
+language sql immutable
+return case
+    when unfinished = 0 then 'complete'::stepwell.task_state
+    when not started then 'pending'
+    when active > 0 then 'steps_in_process'
+    when delayed > 0 then 'waiting_for_retry'
+    else 'blocked_by_failures'
+end;
+
+create or replace function stepwell.log_task_transition() returns trigger
+language plpgsql as $$
+begin
+    insert into stepwell.task_transitions (task_id, state, changed_at, changed_by)
+    values (new.id, new.state, new.changed_at, new.changed_by);
+    return null;
+end $$;
+
+-- A trigger, so that no writer can forget it. A task that only starts and completes never fires it.
+create or replace trigger log_transition after update of state on stepwell.tasks
+for each row
+when (old.state <> new.state and new.state <> 'complete' and new.started_at is not distinct from old.started_at)
+execute function stepwell.log_task_transition();

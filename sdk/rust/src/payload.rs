@@ -1,0 +1,42 @@
+//! JSON text to typed values and back, with errors that name the field.
+
+use std::collections::HashMap;
+use std::fmt::Display;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::value::RawValue;
+
+use crate::finite::Finite;
+use crate::{Error, Result};
+
+/// What is missing reads as null, so that an `Option` can take it.
+pub(crate) fn read<T: DeserializeOwned>(what: impl Display, json: Option<&str>) -> Result<T> {
+    let text = json.unwrap_or("null");
+    // Tracking the path is slower, so only a failure pays for it.
+    serde_json::from_str(text).or_else(|_| {
+        serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_str(text)).map_err(|error| {
+            let message = match json {
+                Some(_) => format!("{what} is not what the handler expects: {error}"),
+                None => format!("{what} is missing"),
+            };
+            Error::permanent(message).with_type("validation_error")
+        })
+    })
+}
+
+/// One member of an object, still as text, so that no other member has to fit a Rust type.
+pub(crate) fn member<'a>(object: &'a str, key: &str) -> Option<&'a str> {
+    serde_json::from_str::<HashMap<String, &RawValue>>(object).ok()?.get(key).map(|value| value.get())
+}
+
+pub(crate) fn write(what: &str, value: &impl Serialize) -> Result<String> {
+    let invalid = |why: &dyn Display| Error::permanent(format!("{what} is not JSON: {why}")).with_type("invalid_result");
+    let mut text = Vec::new();
+    serde_path_to_error::serialize(value, &mut serde_json::Serializer::new(&mut text)).map_err(|why| invalid(&why))?;
+    let text = String::from_utf8(text).map_err(|why| invalid(&why))?;
+    if text.contains("null") {
+        serde_path_to_error::serialize(value, Finite).map_err(|why| invalid(&why))?;
+    }
+    Ok(text)
+}

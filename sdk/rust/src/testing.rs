@@ -1,0 +1,187 @@
+//! Runs a handler natively, under `cargo test`, with no server and no sandbox.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+use crate::context::{Call, Checkpoint, Context, Host};
+use crate::handler::Entry;
+use crate::{Error, Result, StepHandler, payload};
+
+/// A step that exists only in a test. Like a real one, it keeps its checkpoint from one run to the next.
+#[derive(Clone)]
+pub struct FakeContext {
+    call: Call,
+    ancestors: Vec<(String, String)>,
+    suspends: bool,
+    recorded: Rc<RefCell<Recorded>>,
+}
+
+#[derive(Default)]
+struct Recorded {
+    checkpoints: Vec<Checkpoint>,
+    logs: Vec<String>,
+    metadata: Map<String, Value>,
+}
+
+thread_local! {
+    /// Tests run on threads of their own, and the logger is global.
+    static LOGS: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
+}
+
+fn json(value: impl Serialize) -> String {
+    serde_json::to_string(&value).expect("a test's value can be written as JSON")
+}
+
+impl Default for FakeContext {
+    fn default() -> Self {
+        let call = Call {
+            callable: String::new(),
+            task_uuid: "00000000-0000-7000-8000-000000000001".into(),
+            step_uuid: "00000000-0000-8000-8000-000000000000".into(),
+            correlation_id: "00000000-0000-7000-8000-000000000001".into(),
+            step_name: "step".into(),
+            attempt: 1,
+            max_attempts: 3,
+            context: "{}".into(),
+            config: "{}".into(),
+        };
+        Self { call, ancestors: Vec::new(), suspends: false, recorded: Rc::default() }
+    }
+}
+
+impl FakeContext {
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets the task's context.
+    pub fn input(mut self, context: impl Serialize) -> Self {
+        self.call.context = json(context);
+        self
+    }
+
+    /// Sets the step's `initialization`.
+    pub fn config(mut self, config: impl Serialize) -> Self {
+        self.call.config = json(config);
+        self
+    }
+
+    /// Adds a completed ancestor.
+    pub fn dependency(mut self, step: &str, result: impl Serialize) -> Self {
+        self.ancestors.push((step.into(), json(result)));
+        self
+    }
+
+    /// Sets which attempt this is, and of how many.
+    pub fn attempt(mut self, attempt: u32, max_attempts: u32) -> Self {
+        (self.call.attempt, self.call.max_attempts) = (attempt, max_attempts);
+        self
+    }
+
+    /// Sets the callable, for a handler whose name ends in `*`.
+    pub fn callable(mut self, callable: &str) -> Self {
+        self.call.callable = callable.into();
+        self
+    }
+
+    /// Starts from a checkpoint, as if an earlier run had saved it.
+    pub fn checkpoint(self, cursor: impl Serialize, items_processed: u64, results: impl Serialize) -> Self {
+        let checkpoint = Checkpoint { cursor: json(cursor), items_processed, accumulated_results: Some(json(results)) };
+        self.recorded.borrow_mut().checkpoints.push(checkpoint);
+        self
+    }
+
+    /// Suspends the handler at every checkpoint, as a busy host may. That proves that it can go on from each.
+    pub fn suspend_at_checkpoints(mut self) -> Self {
+        self.suspends = true;
+        self
+    }
+
+    /// For calling a handler's function directly.
+    pub fn context(&self) -> Context {
+        let checkpoint = self.recorded.borrow().checkpoints.last().cloned();
+        Context::new(self.call.clone(), checkpoint, self.clone())
+    }
+
+    /// Runs one attempt to its result or error, calling the handler again after each suspension.
+    pub fn run<H: StepHandler>(&self) -> Result<Value> {
+        if log::set_logger(&ThreadLogger).is_ok() {
+            log::set_max_level(log::LevelFilter::Trace);
+        }
+        let Entry { name, run, .. } = Entry::of::<H>();
+        let step = if self.call.callable.is_empty() { self.clone().callable(name) } else { self.clone() };
+        LOGS.take();
+        loop {
+            let context = step.context();
+            let outcome = run(&context);
+            let mut recorded = self.recorded.borrow_mut();
+            recorded.logs.append(&mut LOGS.take());
+            recorded.metadata = context.take_metadata();
+            match outcome {
+                Err(error) if error.is_suspension() => recorded.check_progress()?,
+                outcome => return payload::read("the result", Some(&outcome?)),
+            }
+        }
+    }
+
+    /// The cursor of each checkpoint so far.
+    pub fn cursors(&self) -> Vec<Value> {
+        let cursor = |saved: &Checkpoint| serde_json::from_str(&saved.cursor).unwrap_or_default();
+        self.recorded.borrow().checkpoints.iter().map(cursor).collect()
+    }
+
+    /// What went through the `log` crate, each line as `LEVEL message`.
+    pub fn logs(&self) -> Vec<String> {
+        self.recorded.borrow().logs.clone()
+    }
+
+    /// What the last run gave to [`Context::set_metadata`].
+    pub fn metadata(&self) -> Value {
+        self.recorded.borrow().metadata.clone().into()
+    }
+}
+
+impl Recorded {
+    /// The host's rule, without which a handler that ignores its checkpoint would hang the test.
+    fn check_progress(&self) -> Result<()> {
+        match self.checkpoints.last_chunk::<101>() {
+            Some(recent) if recent.iter().all(|saved| saved.cursor == recent[0].cursor) => {
+                Err(Error::permanent("the checkpoint's cursor never advances").with_type("invalid_result"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Host for FakeContext {
+    fn ancestors(&self) -> Vec<String> {
+        self.ancestors.iter().map(|(name, _)| name.clone()).collect()
+    }
+
+    fn result_of(&self, step: &str) -> Option<String> {
+        self.ancestors.iter().find(|(name, _)| name == step).map(|(_, result)| result.clone())
+    }
+
+    fn save(&self, checkpoint: &Checkpoint) -> Result<()> {
+        self.recorded.borrow_mut().checkpoints.push(checkpoint.clone());
+        if self.suspends { Err(Error::suspended()) } else { Ok(()) }
+    }
+}
+
+struct ThreadLogger;
+
+impl log::Log for ThreadLogger {
+    fn enabled(&self, _: &log::Metadata<'_>) -> bool {
+        true
+    }
+
+    fn log(&self, record: &log::Record<'_>) {
+        let line = format!("{} {}", record.level(), record.args());
+        LOGS.with_borrow_mut(|logs| logs.push(line));
+    }
+
+    fn flush(&self) {}
+}
