@@ -1,0 +1,13 @@
+# frozen_string_literal: true
+
+# Well-behaved handlers, written with the Ruby SDK as a user would write them.
+
+require "stepwell"
+
+require_relative "handlers/arithmetic"
+require_relative "handlers/counting"
+require_relative "handlers/dispatch"
+require_relative "handlers/failures"
+require_relative "handlers/library"
+require_relative "handlers/resources"
+require_relative "handlers/step"

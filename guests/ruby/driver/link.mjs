@@ -1,0 +1,98 @@
+// Makes one core module of ruby.wasm and the glue, which stands in for JavaScript and for a file system.
+
+import { execFileSync } from "node:child_process";
+import fs from "node:fs";
+import path from "node:path";
+
+import { Binary, bytes, KIND, OPCODE, SECTION, sized, unsigned, vector } from "./binary.mjs";
+import { shipped } from "./toolchain.mjs";
+
+const WASI = "wasi_snapshot_preview1";
+const FEATURES = ["bulk-memory", "bulk-memory-opt", "multimemory", "multivalue", "mutable-globals", "nontrapping-float-to-int", "reference-types", "sign-ext"];
+/** @type {Record<number, string>} */
+const VALUE_TYPES = { 127: "i32", 126: "i64", 125: "f32", 124: "f64" };
+
+/**
+ * @param {import("./toolchain.mjs").Toolchain} toolchain
+ * @param {string} scratch A folder for files in between.
+ */
+export function link(toolchain, scratch) {
+  const glue = new Map(
+    fs.readdirSync(shipped("glue")).sort().map((file) => [path.parse(file).name, fs.readFileSync(shipped(`glue/${file}`), "utf8")]),
+  );
+  const ruby = new Binary(fs.readFileSync(toolchain.path("@ruby/3.4-wasm-wasi/dist/ruby+stdlib.wasm")));
+  ruby.exports = ruby.exports.map((entry) => ({ ...entry, name: withoutSignature(entry.name) }));
+  const traps = redirectImports(ruby, glue);
+  const linked = merge(toolchain, scratch, [["ruby", ruby.encode()], ...glue, ["traps", traps]]);
+  hookUnwinding(linked);
+  return linked;
+}
+
+/** @param {string} name Such as `rb-intern: func(name: string) -> u32`. */
+function withoutSignature(name) {
+  return name.replace(/:.*/, "");
+}
+
+/**
+ * Points each import at the glue module that exports its name. What is left of WASI stays the host's.
+ * @param {Binary} ruby
+ * @param {Map<string, string>} glue
+ * @returns {string} A module with a trap for each remaining call into JavaScript.
+ */
+function redirectImports(ruby, glue) {
+  const signatures = ruby.items(SECTION.type, (type) => {
+    type.byte();
+    const valueTypes = () => type.vector(() => VALUE_TYPES[type.byte()]).join(" ");
+    return `(param ${valueTypes()}) (result ${valueTypes()})`;
+  });
+  /** @type {string[]} */
+  const traps = [];
+  const imports = ruby.items(SECTION.import, (item) => {
+    const [from, name, kind, type] = [item.name(), withoutSignature(item.name()), item.byte(), item.unsigned()];
+    const provider = [...glue].find(([, text]) => text.includes(`(export "${name}")`))?.[0];
+    const module = provider ?? (from === WASI ? WASI : "traps");
+    if (module === "traps") traps.push(`(func (export "${name}") ${signatures[type]} unreachable)`);
+    return bytes(sized(module), sized(name), kind, unsigned(type));
+  });
+  ruby.section(SECTION.import).body = vector(imports);
+  return `(module ${traps.join("\n")})`;
+}
+
+/**
+ * @param {import("./toolchain.mjs").Toolchain} toolchain
+ * @param {string} scratch
+ * @param {[name: string, module: Buffer | string][]} modules
+ */
+function merge(toolchain, scratch, modules) {
+  const folder = fs.mkdtempSync(path.join(scratch, "merge-"));
+  for (const [name, module] of modules) fs.writeFileSync(path.join(folder, name), module);
+  const inputs = modules.flatMap(([name]) => [name, name]);
+  const options = [...FEATURES.map((feature) => `--enable-${feature}`), "--output", "merged"];
+  execFileSync(process.execPath, [toolchain.path("binaryen/bin/wasm-merge"), ...inputs, ...options], { cwd: folder });
+  const merged = new Binary(fs.readFileSync(path.join(folder, "merged")));
+  fs.rmSync(folder, { recursive: true });
+  return merged;
+}
+
+/**
+ * Calls glue/unwind.wat first thing in `asyncify_start_unwind` and last thing in `asyncify_stop_unwind`.
+ * @param {Binary} module
+ */
+function hookUnwinding(module) {
+  const functions = new Map(module.exports.filter(({ kind }) => kind === KIND.function).map(({ name, index }) => [name, index]));
+  const imported = module.items(SECTION.import, (item) => [item.name(), item.name(), item.byte(), item.unsigned()]).length;
+  const call = (/** @type {string} */ name) => bytes(OPCODE.call, unsigned(Number(functions.get(name))));
+  const bodies = module.items(SECTION.code, (item, position) => {
+    const body = item.sized();
+    switch (imported + position) {
+      case functions.get("asyncify_start_unwind"):
+        // The first byte says that the function has no locals.
+        return bytes(body.subarray(0, 1), OPCODE.localGet, 0, call("before_unwind"), body.subarray(1));
+      case functions.get("asyncify_stop_unwind"):
+        return bytes(body.subarray(0, -1), call("after_unwind"), OPCODE.end);
+      default:
+        return body;
+    }
+  });
+  module.section(SECTION.code).body = vector(bodies.map(sized));
+}

@@ -1,0 +1,191 @@
+;; WASI's file calls, served read-only from the archive, so that `require`, `File` and `Dir` need no patches.
+;;
+;; Descriptors 0 to 2 are the host's, and 3 is the root. Any other is the address of an open file: its node, and at
+;; offset 8 its position. ruby.wasm keeps the standard library in a layer above this one, which also gives out the
+;; small numbers that Ruby sees.
+(module
+  (import "ruby" "memory" (memory 0))
+  (import "heap" "allocate" (func $allocate (param i32) (result i32)))
+  (import "heap" "free" (func $free (param i32)))
+  (import "archive" "root" (func $root (result i32)))
+  (import "archive" "find" (func $find (param i32 i32 i32) (result i32)))
+  (import "wasi_snapshot_preview1" "fd_fdstat_get" (func $host_fdstat_get (param i32 i32) (result i32)))
+  (import "wasi_snapshot_preview1" "fd_filestat_get" (func $host_filestat_get (param i32 i32) (result i32)))
+  (import "wasi_snapshot_preview1" "fd_read" (func $host_read (param i32 i32 i32 i32) (result i32)))
+
+  (global $OK i32 (i32.const 0))
+  (global $EBADF i32 (i32.const 8))
+  (global $EINVAL i32 (i32.const 28))
+  (global $EISDIR i32 (i32.const 31))
+  (global $ENOENT i32 (i32.const 44))
+  (global $ENOTDIR i32 (i32.const 54))
+  (global $EROFS i32 (i32.const 69))
+  (global $ESPIPE i32 (i32.const 70))
+
+  (func $is_stream (param $fd i32) (result i32)
+    (i32.lt_u (local.get $fd) (i32.const 3)))
+
+  (func $is_open_file (param $fd i32) (result i32)
+    (i32.gt_u (local.get $fd) (i32.const 3)))
+
+  (func $node (param $fd i32) (result i32)
+    (if (result i32) (call $is_open_file (local.get $fd))
+      (then (i32.load (local.get $fd)))
+      (else (call $root))))
+
+  (func $is_folder (param $node i32) (result i32)
+    (i32.eq (i32.load8_u offset=16 (local.get $node)) (i32.const 3)))
+
+  ;; Copies up to $count bytes of a node's contents, and returns how many there were.
+  (func $copy (param $node i32) (param $position i64) (param $to i32) (param $count i32) (result i32)
+    (local $left i32)
+    (if (i64.ge_u (local.get $position) (i64.load offset=32 (local.get $node)))
+      (then (return (i32.const 0))))
+    (local.set $left (i32.sub (i32.load offset=32 (local.get $node)) (i32.wrap_i64 (local.get $position))))
+    (if (i32.lt_u (local.get $left) (local.get $count))
+      (then (local.set $count (local.get $left))))
+    (memory.copy
+      (local.get $to)
+      (i32.add (i32.add (local.get $node) (i32.const 64)) (i32.wrap_i64 (local.get $position)))
+      (local.get $count))
+    (local.get $count))
+
+  (func (export "fd_prestat_get") (param $fd i32) (param $prestat i32) (result i32)
+    (if (i32.ne (local.get $fd) (i32.const 3))
+      (then (return (global.get $EBADF))))
+    (i32.store (local.get $prestat) (i32.const 0))
+    (i32.store offset=4 (local.get $prestat) (i32.const 1))
+    (global.get $OK))
+
+  (func (export "fd_prestat_dir_name") (param $fd i32) (param $name i32) (param $length i32) (result i32)
+    (i32.store8 (local.get $name) (i32.const 0x2f (; / ;)))
+    (global.get $OK))
+
+  (func (export "path_open")
+    (param $fd i32) (param $lookup i32) (param $path i32) (param $length i32) (param $flags i32)
+    (param $rights i64) (param $inherited i64) (param $fd_flags i32) (param $opened i32) (result i32)
+    (local $node i32)
+    (local $file i32)
+    (if (i32.or
+          (i32.and (local.get $flags) (i32.const 9 (; create, truncate ;)))
+          (i32.and (i32.wrap_i64 (local.get $rights)) (i32.const 64 (; write ;))))
+      (then (return (global.get $EROFS))))
+    (local.set $node (call $find (call $node (local.get $fd)) (local.get $path) (local.get $length)))
+    (if (i32.eqz (local.get $node))
+      (then (return (global.get $ENOENT))))
+    (if (i32.and (local.get $flags) (i32.const 2 (; directory ;)))
+      (then
+        (if (i32.eqz (call $is_folder (local.get $node)))
+          (then (return (global.get $ENOTDIR))))))
+    (local.set $file (call $allocate (i32.const 16)))
+    (i32.store (local.get $file) (local.get $node))
+    (i64.store offset=8 (local.get $file) (i64.const 0))
+    (i32.store (local.get $opened) (local.get $file))
+    (global.get $OK))
+
+  (func (export "fd_close") (param $fd i32) (result i32)
+    (if (call $is_open_file (local.get $fd))
+      (then (call $free (local.get $fd))))
+    (global.get $OK))
+
+  (func (export "path_filestat_get")
+    (param $fd i32) (param $lookup i32) (param $path i32) (param $length i32) (param $filestat i32) (result i32)
+    (local $node i32)
+    (local.set $node (call $find (call $node (local.get $fd)) (local.get $path) (local.get $length)))
+    (if (i32.eqz (local.get $node))
+      (then (return (global.get $ENOENT))))
+    (memory.copy (local.get $filestat) (local.get $node) (i32.const 64))
+    (global.get $OK))
+
+  (func (export "fd_filestat_get") (param $fd i32) (param $filestat i32) (result i32)
+    (if (call $is_stream (local.get $fd))
+      (then (return (call $host_filestat_get (local.get $fd) (local.get $filestat)))))
+    (memory.copy (local.get $filestat) (call $node (local.get $fd)) (i32.const 64))
+    (global.get $OK))
+
+  (func (export "fd_fdstat_get") (param $fd i32) (param $fdstat i32) (result i32)
+    (if (call $is_stream (local.get $fd))
+      (then (return (call $host_fdstat_get (local.get $fd) (local.get $fdstat)))))
+    (i64.store (local.get $fdstat) (i64.load8_u offset=16 (call $node (local.get $fd))))
+    ;; Every right, so that libc passes on a wish to write and `path_open` can refuse it by name.
+    (i64.store offset=8 (local.get $fdstat) (i64.const -1))
+    (i64.store offset=16 (local.get $fdstat) (i64.const -1))
+    (global.get $OK))
+
+  (func (export "fd_fdstat_set_flags") (param $fd i32) (param $flags i32) (result i32)
+    (global.get $OK))
+
+  ;; Fills only the first buffer, as a short read may.
+  (func $pread (export "fd_pread")
+    (param $fd i32) (param $buffers i32) (param $count i32) (param $position i64) (param $read i32) (result i32)
+    (if (call $is_stream (local.get $fd))
+      (then (return (global.get $ESPIPE))))
+    (if (call $is_folder (call $node (local.get $fd)))
+      (then (return (global.get $EISDIR))))
+    (i32.store (local.get $read)
+      (call $copy
+        (call $node (local.get $fd))
+        (local.get $position)
+        (i32.load (local.get $buffers))
+        (i32.load offset=4 (local.get $buffers))))
+    (global.get $OK))
+
+  (func (export "fd_read") (param $fd i32) (param $buffers i32) (param $count i32) (param $read i32) (result i32)
+    (local $position i64)
+    (local $error i32)
+    (if (call $is_stream (local.get $fd))
+      (then (return (call $host_read (local.get $fd) (local.get $buffers) (local.get $count) (local.get $read)))))
+    (local.set $position (i64.load offset=8 (local.get $fd)))
+    (local.set $error
+      (call $pread (local.get $fd) (local.get $buffers) (local.get $count) (local.get $position) (local.get $read)))
+    (if (i32.eqz (local.get $error))
+      (then (i64.store offset=8 (local.get $fd) (i64.add (local.get $position) (i64.load32_u (local.get $read))))))
+    (local.get $error))
+
+  (func $seek (export "fd_seek") (param $fd i32) (param $offset i64) (param $whence i32) (param $position i32) (result i32)
+    (if (i32.eqz (call $is_open_file (local.get $fd)))
+      (then (return (global.get $ESPIPE))))
+    (if (i32.eq (local.get $whence) (i32.const 1 (; current ;)))
+      (then (local.set $offset (i64.add (local.get $offset) (i64.load offset=8 (local.get $fd))))))
+    (if (i32.eq (local.get $whence) (i32.const 2 (; end ;)))
+      (then (local.set $offset (i64.add (local.get $offset) (i64.load offset=32 (call $node (local.get $fd)))))))
+    (if (i64.lt_s (local.get $offset) (i64.const 0))
+      (then (return (global.get $EINVAL))))
+    (i64.store offset=8 (local.get $fd) (local.get $offset))
+    (i64.store (local.get $position) (local.get $offset))
+    (global.get $OK))
+
+  (func (export "fd_tell") (param $fd i32) (param $position i32) (result i32)
+    (call $seek (local.get $fd) (i64.const 0) (i32.const 1) (local.get $position)))
+
+  ;; A cookie is an offset into the folder's contents.
+  (func (export "fd_readdir")
+    (param $fd i32) (param $buffer i32) (param $size i32) (param $cookie i64) (param $used i32) (result i32)
+    (if (i32.eqz (call $is_folder (call $node (local.get $fd))))
+      (then (return (global.get $ENOTDIR))))
+    (i32.store (local.get $used)
+      (call $copy (call $node (local.get $fd)) (local.get $cookie) (local.get $buffer) (local.get $size)))
+    (global.get $OK))
+
+  ;; Nothing is a link.
+  (func (export "path_readlink") (param $fd i32) (param $path i32) (param $length i32) (param i32 i32 i32) (result i32)
+    (select
+      (global.get $EINVAL)
+      (global.get $ENOENT)
+      (call $find (call $node (local.get $fd)) (local.get $path) (local.get $length))))
+
+  (func (export "path_create_directory") (export "path_remove_directory") (export "path_unlink_file")
+    (param i32 i32 i32) (result i32)
+    (global.get $EROFS))
+
+  (func (export "path_symlink") (param i32 i32 i32 i32 i32) (result i32)
+    (global.get $EROFS))
+
+  (func (export "path_rename") (param i32 i32 i32 i32 i32 i32) (result i32)
+    (global.get $EROFS))
+
+  (func (export "path_link") (param i32 i32 i32 i32 i32 i32 i32) (result i32)
+    (global.get $EROFS))
+
+  (func (export "path_filestat_set_times") (param i32 i32 i32 i32 i64 i64 i32) (result i32)
+    (global.get $EROFS)))

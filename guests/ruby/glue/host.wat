@@ -1,0 +1,106 @@
+;; Joins CRuby to the `handler` world.
+;;
+;; ruby.wasm can call out only through its JavaScript bridge, so this module plays the part of JavaScript:
+;; `JS.eval(bytes)` carries a request, and `JS::Object#to_s` collects a staged block of memory. Ruby lays out and
+;; reads the records itself; runtime/channel.rb is the other end.
+(module
+  (import "ruby" "memory" (memory 0))
+  (import "ruby" "rb-funcallv-protect"
+    (func $send (param $receiver i32) (param $method i32) (param $argv i32) (param $argc i32) (result i32)))
+  (import "heap" "allocate" (func $allocate (param i32) (result i32)))
+  (import "archive" "mount" (func $mount))
+
+  (import "stepwell:handler/ancestors@1.0.0" "names" (func $ancestor_names (param i32)))
+  (import "stepwell:handler/ancestors@1.0.0" "get" (func $ancestor_result (param i32 i32 i32)))
+  (import "stepwell:handler/checkpoints@1.0.0" "save" (func $save_checkpoint (param i32 i32 i64 i32 i32 i32)))
+  (import "stepwell:handler/log@1.0.0" "write" (func $log (param i32 i32 i32)))
+
+  (global $receiver (mut i32) (i32.const 0))
+  (global $handlers_method (mut i32) (i32.const 0))
+  (global $run_method (mut i32) (i32.const 0))
+  (global $staged (mut i32) (i32.const 0))
+  (global $staged_size (mut i32) (i32.const 0))
+  ;; Where an export's result goes. A Ruby string would not be aligned for it.
+  (global $answer (mut i32) (i32.const 0))
+
+  ;; Called once, by the build, with the Ruby object and the two methods that serve the exports.
+  (func (export "bind") (param $receiver i32) (param $handlers_method i32) (param $run_method i32)
+    (global.set $receiver (local.get $receiver))
+    (global.set $handlers_method (local.get $handlers_method))
+    (global.set $run_method (local.get $run_method))
+    (global.set $answer (call $allocate (i32.const 256))))
+
+  (func (export "handlers") (result i32)
+    (call $enter (global.get $handlers_method)))
+
+  (func (export "run") (param $call i32) (result i32)
+    (call $stage (local.get $call) (i32.const 136))
+    (call $enter (global.get $run_method)))
+
+  (func $enter (param $method i32) (result i32)
+    ;; The second word of the result is not zero if an exception got out.
+    (if (i32.load offset=4 (call $send (global.get $receiver) (local.get $method) (i32.const 0) (i32.const 0)))
+      (then unreachable))
+    (global.get $answer))
+
+  (func $stage (param $block i32) (param $size i32)
+    (global.set $staged (local.get $block))
+    (global.set $staged_size (local.get $size)))
+
+  ;; Stages a new block, for an import to write its result in.
+  (func $result_area (param $size i32) (result i32)
+    (call $stage (call $allocate (local.get $size)) (local.get $size))
+    (global.get $staged))
+
+  ;; Ruby copies the block into a string and frees it.
+  (func (export "js-value-to-string") (param $handle i32) (param $result i32)
+    (i32.store (local.get $result) (global.get $staged))
+    (i32.store offset=4 (local.get $result) (global.get $staged_size)))
+
+  ;; A request is an operation's number and then its arguments.
+  (func (export "eval-js") (param $request i32) (param $size i32) (param $result i32)
+    (local $first i32)
+    (local $second i32)
+    (i64.store (local.get $result) (i64.const 0))
+    (local.set $first (i32.load offset=4 (local.get $request)))
+    (local.set $second (i32.load offset=8 (local.get $request)))
+    block $unknown block $log block $save block $result block $names block $mount block $answer block $stage
+      (br_table $stage $answer $mount $names $result $save $log $unknown (i32.load (local.get $request)))
+    end $stage
+      (call $stage (local.get $first) (local.get $second))
+      return
+    end $answer
+      (memory.copy
+        (global.get $answer)
+        (i32.add (local.get $request) (i32.const 4))
+        (i32.sub (local.get $size) (i32.const 4)))
+      return
+    end $mount
+      (call $mount)
+      return
+    end $names
+      (call $ancestor_names (call $result_area (i32.const 8)))
+      return
+    end $result
+      (call $ancestor_result (local.get $first) (local.get $second) (call $result_area (i32.const 12)))
+      return
+    end $save
+      (call $save_checkpoint
+        (local.get $first)
+        (local.get $second)
+        (i64.load offset=12 align=4 (local.get $request))
+        (i32.load offset=20 (local.get $request))
+        (i32.load offset=24 (local.get $request))
+        (i32.load offset=28 (local.get $request)))
+      return
+    end $log
+      (call $log (local.get $first) (local.get $second) (i32.load offset=12 (local.get $request)))
+      return
+    end $unknown
+    unreachable)
+
+  ;; With no JavaScript to hand it to, a handle is the Ruby value itself.
+  (func (export "resource_new_rb-abi-value") (export "resource_get_rb-abi-value") (param i32) (result i32)
+    (local.get 0))
+
+  (func (export "resource_drop_js-abi-value") (param i32)))

@@ -1,0 +1,42 @@
+# frozen_string_literal: true
+
+require "js.so"
+
+module Stepwell
+  module Sandbox
+    # Ruby's end of glue/host.wat.
+    module Channel
+      STAGE, ANSWER, MOUNT, ANCESTOR_NAMES, ANCESTOR_RESULT, SAVE_CHECKPOINT, LOG = (0..6).to_a
+
+      # There is no JavaScript behind it, so it gives up its name.
+      BRIDGE = Object.send(:remove_const, :JS)
+      STAGED = BRIDGE.eval([STAGE, 0, 0].pack("L3"))
+
+      class << self
+        # Sends an operation and its arguments, packed by `layout`.
+        def request(layout, *fields)
+          BRIDGE.eval(fields.pack(layout))
+        end
+
+        # The block of memory that the glue has staged. It is freed, so it can be had once.
+        def staged = STAGED.to_s
+
+        # A string or a list that the host has allocated. It is freed too.
+        def take(address, size)
+          return +"" if size.zero?
+
+          BRIDGE.eval([STAGE, address, size].pack("L3"))
+          STAGED.to_s
+        end
+
+        # Sets the result of the export that is running. The host reads the strings that it points to after Ruby has
+        # returned, so they are held until the next one.
+        def answer(layout, *fields)
+          @held = fields
+          request("L#{layout}", ANSWER, *fields)
+          nil
+        end
+      end
+    end
+  end
+end

@@ -1,0 +1,82 @@
+# frozen_string_literal: true
+
+module Stepwell
+  module Sandbox
+    # The records of wit/handler.wit, as the component model's canonical ABI lays them out in memory.
+    module Records
+      # A string is an address and a size. An option is a tag, padded to its value's alignment, and then the value.
+      STRING_IN = "LL"
+      OPTION_IN = "Cx3LL"
+      STRING_OUT = "P0L"
+      OPTION_OUT = "LP0L"
+
+      CALL = "#{STRING_IN * 2}#{OPTION_IN}#{STRING_IN * 4}LL#{STRING_IN * 2}#{OPTION_IN}Cx7#{STRING_IN}Q#{OPTION_IN}".freeze
+      SUCCESS = "Q#{STRING_OUT}#{OPTION_OUT}x4Q".freeze
+      FAILURE = "Q#{STRING_OUT * 2}#{OPTION_OUT}LQQ#{OPTION_OUT * 2}".freeze
+      OUTCOME = { success: 0, failure: 1, suspended: 2 }.freeze
+      NEXT_IS_DEPENDENTS = 0
+      MAX_U64 = (2**64) - 1
+
+      class << self
+        def read_call(bytes)
+          fields = bytes.unpack(CALL)
+          Call.new(string(fields), string(fields), option(fields),
+                   string(fields), string(fields), string(fields), string(fields), fields.shift, fields.shift,
+                   string(fields), string(fields), option(fields), checkpoint(fields))
+        end
+
+        def read_option(bytes) = option(bytes.unpack(OPTION_IN))
+
+        def read_strings(bytes)
+          address, count = bytes.unpack("LL")
+          fields = Channel.take(address, count * 8).unpack("L*")
+          Array.new(count) { string(fields) }
+        end
+
+        # `catalog` maps names to lists of methods. A packed list holds on to the strings that it points to.
+        def answer_handlers(catalog)
+          fields = catalog.flat_map do |name, methods|
+            [*sized(name), methods.flat_map { |method| sized(method) }.pack(STRING_OUT * methods.size), methods.size]
+          end
+          Channel.answer(STRING_OUT, fields.pack(STRING_OUT * 2 * catalog.size), catalog.size)
+        end
+
+        def answer_outcome(outcome)
+          case outcome
+          when Success
+            Channel.answer(SUCCESS, OUTCOME[:success], *sized(outcome.result), *optional(outcome.metadata),
+                           NEXT_IS_DEPENDENTS)
+          when Failure then answer_failure(outcome)
+          else Channel.answer("Q", OUTCOME.fetch(outcome))
+          end
+        end
+
+        def sized(text) = [text, text.bytesize]
+        def optional(text) = text ? [1, text, text.bytesize] : [0, nil, 0]
+
+        private
+
+        def answer_failure(failure)
+          Channel.answer(FAILURE, OUTCOME[:failure], *sized(failure.message), *sized(failure.error_type),
+                         *optional(failure.error_code), failure.retryable ? 1 : 0, *milliseconds(failure.retry_after),
+                         *optional(failure.backtrace), *optional(failure.metadata))
+        end
+
+        def milliseconds(seconds) = seconds ? [1, [seconds * 1000, MAX_U64].min.round] : [0, 0]
+
+        def string(fields) = Channel.take(fields.shift, fields.shift)
+
+        def option(fields)
+          present = fields.shift == 1
+          address = fields.shift
+          size = fields.shift
+          Channel.take(address, size) if present
+        end
+
+        def checkpoint(fields)
+          Checkpoint.new(string(fields), fields.shift, option(fields)) if fields.shift == 1
+        end
+      end
+    end
+  end
+end

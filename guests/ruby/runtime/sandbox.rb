@@ -1,0 +1,65 @@
+# frozen_string_literal: true
+
+# The build runs this file once, before any project is known.
+
+$LOAD_PATH.unshift("/sdk")
+# RubyGems takes long to load and has nothing to find here but the gems that come with Ruby.
+$LOAD_PATH.concat(Dir.glob("/usr/local/lib/ruby/gems/*/gems/*/lib"))
+autoload :Gem, "rubygems"
+# The driver has put the vendored gems on the load path already.
+$LOADED_FEATURES << "bundler/setup.rb"
+# The host may end a run at any checkpoint, and a buffer would go with it.
+$stdout.sync = true
+
+require "stepwell"
+
+require_relative "channel"
+require_relative "host"
+require_relative "project"
+require_relative "randomness"
+require_relative "records"
+
+module Stepwell
+  # The world's exports. glue/host.wat calls {handlers} and {run}.
+  module Sandbox
+    @runner = Runner.new(Stepwell.registry, root: Project::ROOT)
+
+    class << self
+      def handlers
+        Records.answer_handlers(catalog)
+      end
+
+      def run
+        call = Records.read_call(Channel.staged)
+        catalog
+        Randomness.reseed
+        Records.answer_outcome(@runner.run(call, Host))
+      end
+
+      # Does all that can be done before the snapshot.
+      def prepare
+        catalog
+        3.times { rehearse }
+        Process.warmup
+        nil
+      end
+
+      private
+
+      # A snapshot has loaded the project already. Without one, the first call does.
+      def catalog
+        @catalog ||= Project.new.load.tap { Randomness.stop_watching }
+      end
+
+      # Fills Ruby's method caches, which every fresh instance would otherwise fill for itself.
+      def rehearse
+        Records.read_call("\0" * 136)
+        Randomness.reseed
+        block = StepHandler::Block.new(proc { |value:, context:| { value:, config: context.get_config(:key) } },
+                                       inputs: { value: Integer }, config: [], depends_on: {}, result: nil)
+        call = Call.new("", "call", nil, "", "", "", "", 1, 1, '{"value":1,"more":[2.5,"x",null]}', "{}")
+        Records.answer_outcome(@runner.run(call, Host, block))
+      end
+    end
+  end
+end

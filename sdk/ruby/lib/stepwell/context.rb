@@ -1,0 +1,150 @@
+# frozen_string_literal: true
+
+require_relative "checkpointing"
+require_relative "payload"
+require_relative "types"
+
+module Stepwell
+  # What a handler knows about its step, and its way to the host.
+  #
+  # JSON objects are hashes with string keys; the getters take a string or a symbol, and give nil for what is missing.
+  # With `as:` they check the value against a type (see {Types}) and fail the step for good if it does not fit.
+  class Context
+    include Checkpointing
+
+    # In the order of the WIT's `level`.
+    LOG_LEVELS = %i[trace debug info warn error].freeze
+
+    # The task, for handlers that read `context.task.context`.
+    Task = Struct.new(:task_uuid, :context)
+
+    # The context of the step that this thread is running, or nil.
+    def self.current = Thread.current.thread_variable_get(:stepwell_context)
+
+    def self.current=(context)
+      Thread.current.thread_variable_set(:stepwell_context, context)
+    end
+
+    # Details that the API shows beside the result. Later steps don't see them.
+    attr_reader :metadata
+
+    def initialize(call, host)
+      @call = call
+      @host = host
+      @saved = call.checkpoint
+      @suspended = false
+      @metadata = {}
+    end
+
+    def task_uuid = @call.task_uuid
+
+    # The same on every attempt, so it serves as an idempotency key.
+    def step_uuid = @call.step_uuid
+
+    def correlation_id = @call.correlation_id
+    def step_name = @call.step_name
+
+    # The template's `callable`.
+    def handler_name = @call.callable
+
+    # Counts from 1. Going on after a suspension or a lost node is the same attempt.
+    def attempt = @call.attempt
+
+    def max_attempts = @call.max_attempts
+    alias max_retries max_attempts
+
+    # How many attempts came before this one.
+    def retry_count = attempt - 1
+
+    def retry? = attempt > 1
+    alias is_retry? retry?
+
+    # Whether a failure now is final.
+    def last_retry? = attempt >= max_attempts
+    alias is_last_retry? last_retry?
+
+    # The task's whole context.
+    def input_data(as: nil)
+      @input_data ||= Payload.parse(@call.context)
+      typed(@input_data, as, "the task's context")
+    end
+
+    # The task's context, untouched. As a result it comes out exactly as it came in.
+    def raw_input = RawJSON.new(@call.context)
+
+    def task = Task.new(task_uuid, input_data)
+
+    def get_input(key, as: nil) = typed(input_data[key.to_s], as, "the task's context", key.to_s)
+    alias get_task_field get_input
+
+    def get_input_or(key, default)
+      value = get_input(key)
+      value.nil? ? default : value
+    end
+
+    # The step's whole `initialization`.
+    def step_config(as: nil)
+      @step_config ||= Payload.parse(@call.config)
+      typed(@step_config, as, "the step's initialization")
+    end
+
+    def get_config(key, as: nil) = typed(step_config[key.to_s], as, "the step's initialization", key.to_s)
+
+    # What the engine gives this step alone.
+    def step_inputs
+      @step_inputs ||= Payload.parse(@call.inputs || "{}")
+    end
+
+    # The result of a step that this one depends on, directly or not.
+    def get_dependency_result(step, as: nil)
+      name = Text.utf8(step)
+      @results ||= {}
+      result = @results.fetch(name) { @results[name] = Payload.parse(@host.ancestor_result(name) || "null") }
+      as ? typed(result, as, "the result of the ancestor `#{name}`") : result
+    end
+
+    # A value inside an ancestor's result, by the keys and indexes that lead to it.
+    def get_dependency_field(step, *path)
+      path.reduce(get_dependency_result(step)) do |value, key|
+        case value
+        when Hash then value[key.to_s]
+        when Array then value[key] if key.is_a?(Integer)
+        end
+      end
+    end
+
+    # The names of the completed ancestors, in the template's order.
+    def dependency_result_keys = @host.ancestor_names
+    alias get_dependency_result_keys dependency_result_keys
+
+    # The results of the ancestors whose names begin with `prefix`, in the template's order.
+    def get_all_dependency_results(prefix, as: nil)
+      names = dependency_result_keys.select { |name| name.start_with?(prefix.to_s) }
+      names.map { |name| get_dependency_result(name, as:) }
+    end
+
+    # Every ancestor's result by its name, in Tasker's envelope.
+    def dependency_results
+      dependency_result_keys.to_h { |name| [name, { "success" => true, "result" => get_dependency_result(name) }] }
+    end
+
+    def logger = Stepwell.logger
+
+    # Adds a line to the step's log, at :trace, :debug, :info, :warn or :error.
+    def log(level, message)
+      raise ArgumentError, "unknown log level #{level.inspect}" unless LOG_LEVELS.include?(level)
+
+      @host.log(level, Text.utf8(message))
+      nil
+    end
+
+    # Short, because Ruby puts it in the message of some errors, and a payload is not for the log.
+    def inspect = "#<#{self.class} #{step_name}, attempt #{attempt} of #{max_attempts}>"
+
+    private
+
+    def typed(value, type, subject, *keys)
+      type ? Types::Check.new(subject, keys).cast(value, type) : value
+    end
+  end
+end

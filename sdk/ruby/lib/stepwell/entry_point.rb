@@ -1,0 +1,51 @@
+# frozen_string_literal: true
+
+require_relative "errors"
+require_relative "step_handler/base"
+
+module Stepwell
+  # The methods of a handler that a template may name: the public ones of its own that can take just the context.
+  module EntryPoint
+    METHOD = Kernel.instance_method(:method)
+    ARITIES = [1, -1, -2].freeze
+    private_constant :METHOD, :ARITIES
+
+    class << self
+      def names(handler)
+        return ["call"] if function?(handler)
+
+        methods = if handler.is_a?(Class)
+                    handler.public_instance_methods.map { |name| handler.instance_method(name) }
+                  else
+                    handler.public_methods.map { |name| METHOD.bind_call(handler, name) }
+                  end
+        methods.select { |method| eligible?(method) }.map { |method| method.name.to_s }.sort
+      end
+
+      # Calls the method, on a new instance if the handler is a class.
+      def call(handler, name, context)
+        receiver = handler.is_a?(Class) ? handler.new : handler
+        return receiver.public_send(name, context) if callable?(receiver, name)
+
+        raise PermanentError, "the handler `#{context.handler_name}` has no method `#{name}`"
+      end
+
+      private
+
+      def callable?(receiver, name)
+        return receiver.respond_to?(:call) if name == "call"
+
+        !function?(receiver) && receiver.respond_to?(name) && eligible?(METHOD.bind_call(receiver, name))
+      end
+
+      def function?(handler) = handler.is_a?(Proc) || handler.is_a?(Method)
+
+      def eligible?(method)
+        return false if StepHandler::Base <= method.owner || Module <= method.owner
+
+        ARITIES.include?(method.arity) && method.name.match?(/\A[[:alpha:]].*(?<!=)\z/) &&
+          method.parameters.none? { |kind, _| kind == :keyreq }
+      end
+    end
+  end
+end

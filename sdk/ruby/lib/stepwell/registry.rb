@@ -1,0 +1,106 @@
+# frozen_string_literal: true
+
+require_relative "entry_point"
+require_relative "errors"
+require_relative "resolver"
+require_relative "step_handler/base"
+
+module Stepwell
+  # Knows which handler a callable stands for: the one given that name, else the class of that name, else what the
+  # resolver with the longest prefix finds.
+  class Registry
+    OWN_FILES = __dir__
+    private_constant :OWN_FILES
+
+    def initialize
+      @handlers = {}
+      @resolvers = []
+      @declared_at = {}
+    end
+
+    # A name that ends in `*` takes every callable with that beginning.
+    def register(name, handler)
+      name = name.to_s
+      if name.end_with?("*")
+        register_resolver(Resolver.new(name.chop) { handler })
+      else
+        claim(name)
+        @handlers[name] = handler
+      end
+      handler
+    end
+
+    def register_resolver(resolver)
+      claim("#{resolver.prefix}*")
+      @resolvers = [*@resolvers, resolver].sort_by { |each| -each.prefix.size }
+      resolver
+    end
+
+    # Every name that a template may use, with the methods that it may call.
+    def catalog
+      handler_classes.each { |handler| adopt(handler) }
+      listed = @handlers.to_h { |name, handler| [name, entry_points(name, handler)] }
+      listed.merge(@resolvers.to_h { |resolver| ["#{resolver.prefix}*", resolver.method_names] })
+    end
+
+    # The handler for a call, as a class or an object.
+    def resolve(call, context)
+      hinted = call.resolver && @resolvers.select { |resolver| resolver.name == call.resolver }
+      handler = hinted&.any? ? ask(hinted, call, context) : named(call.callable) || ask(@resolvers, call, context)
+      handler or raise PermanentError, "there is no handler `#{call.callable}`"
+    end
+
+    private
+
+    def claim(name, place = declaring_line)
+      raise DefinitionError, "a handler's name cannot be empty" if name.empty?
+      if @declared_at.key?(name)
+        raise DefinitionError, "two handlers are named `#{name}`, at #{@declared_at[name]} and #{place}; rename one"
+      end
+
+      @declared_at[name] = place
+    end
+
+    def declaring_line
+      frame = caller_locations.find { |location| !location.path.start_with?(OWN_FILES) }
+      "#{frame.path}:#{frame.lineno}"
+    end
+
+    def adopt(handler)
+      return if @handlers[handler.name].equal?(handler)
+
+      claim(handler.name, Object.const_source_location(handler.name)&.join(":"))
+      @handlers[handler.name] = handler
+    end
+
+    def named(callable)
+      @handlers[callable] || subclasses(StepHandler::Base).find { |handler| handler.name == callable }
+    end
+
+    def ask(resolvers, call, context)
+      definition = HandlerDefinition.new(call.callable, call.method_name, call.resolver, context.step_config)
+      resolvers.each do |resolver|
+        handler = resolver.resolve(definition, context) if call.callable.start_with?(resolver.prefix)
+        return handler if handler
+      end
+      nil
+    end
+
+    # A class with nothing to call is only a base for others.
+    def handler_classes
+      named = subclasses(StepHandler::Base).select { |handler| handler.name&.match?(/\A[[:upper:]]/) }
+      named.reject { |handler| EntryPoint.names(handler).empty? }.sort_by(&:name)
+    end
+
+    def subclasses(parent)
+      parent.subclasses.flat_map { |child| [child, *subclasses(child)] }
+    end
+
+    def entry_points(name, handler)
+      found = EntryPoint.names(handler)
+      return found unless found.empty?
+
+      raise DefinitionError, "#{@declared_at[name]}: the handler `#{name}` needs a public method `call(context)`"
+    end
+  end
+end

@@ -1,0 +1,95 @@
+# frozen_string_literal: true
+
+require_relative "fake_host"
+
+module Stepwell
+  # Runs handlers natively, under any test runner, with no server and no sandbox.
+  module Testing
+    # A step that exists only in a test. Like a real one, it keeps its checkpoint from one run to the next.
+    #
+    #   step = Stepwell::Testing::FakeContext.new(input: { name: "Ada" })
+    #   assert_equal({ "greeting" => "Hello, Ada!" }, step.run!("hello.greet"))
+    #
+    # Everything passes through JSON, as it does in the engine.
+    class FakeContext
+      TASK_UUID = "00000000-0000-7000-8000-000000000001"
+      STEP_UUID = "00000000-0000-7000-8000-000000000002"
+
+      # Raise it between runs to act out a retry.
+      attr_accessor :attempt
+
+      # - `input` is the task's context and `config` the step's `initialization`.
+      # - `dependencies` maps the names of completed ancestors to their results.
+      # - `checkpoint` has the keywords of `save_checkpoint`, as if an earlier run had saved them.
+      # - `suspend_at_checkpoints` ends the run at each one, as a busy engine may. That proves that the handler can
+      #   go on from all of them.
+      def initialize(input: {}, config: {}, dependencies: {}, checkpoint: nil, attempt: 1, max_attempts: 3,
+                     step_name: "step", suspend_at_checkpoints: false)
+        @host = FakeHost.new(dependencies.to_h { |step, result| [step.to_s, json(result)] },
+                             suspends: suspend_at_checkpoints)
+        @call = Call.new("", "call", nil, TASK_UUID, STEP_UUID, TASK_UUID, step_name, attempt, max_attempts,
+                         json(input), json(config), nil, checkpoint && saved(**checkpoint))
+        @attempt = attempt
+      end
+
+      # Runs one attempt to its {Success} or {Failure}, calling the handler again after each suspension.
+      # `handler` is a callable as a template spells it, a class, or an object.
+      def run(handler, method: :call, resolver: nil)
+        runner = Runner.new(Stepwell.registry, root: Dir.pwd)
+        object = handler unless handler.is_a?(String)
+        until @host.stuck?
+          outcome = runner.run(call(name_of(handler), method.to_s, resolver), @host, object)
+          return decoded(outcome) unless outcome == :suspended
+        end
+        Failure.new(message: "the checkpoint's cursor never advances", error_type: "invalid_result", retryable: false)
+      end
+
+      # Like {#run}, but answers the result itself and raises a failure.
+      def run!(handler, method: :call, resolver: nil)
+        outcome = run(handler, method:, resolver:)
+        return outcome.result if outcome.success?
+
+        raise outcome.exception || (outcome.retryable? ? RetryableError : PermanentError).new(
+          outcome.message, error_code: outcome.error_code, metadata: outcome.metadata
+        )
+      end
+
+      # A {Context}, for code that takes one and is no handler.
+      def context = Context.new(call("", "call", nil), @host)
+
+      # The cursor of each checkpoint that was saved.
+      def cursors = @host.checkpoints.map { |checkpoint| Payload.parse(checkpoint.cursor) }
+
+      # What went through the logger, as pairs of level and message.
+      def logs = @host.logs
+
+      private
+
+      def call(callable, method_name, resolver)
+        @call.dup.tap do |call|
+          call.callable = callable
+          call.method_name = method_name
+          call.resolver = resolver
+          call.attempt = attempt
+          call.checkpoint = @host.checkpoints.last || call.checkpoint
+        end
+      end
+
+      def name_of(handler)
+        (handler.is_a?(Class) && handler < StepHandler::Base ? handler.handler_name : handler).to_s
+      end
+
+      def saved(cursor:, items_processed: 0, accumulated_results: nil)
+        Checkpoint.new(json(cursor), items_processed, json(accumulated_results))
+      end
+
+      def decoded(outcome)
+        outcome.result = Payload.parse(outcome.result) if outcome.success?
+        outcome.metadata = Payload.parse(outcome.metadata || "{}")
+        outcome
+      end
+
+      def json(value) = Payload.generate(value, "the test's value")
+    end
+  end
+end
