@@ -1,0 +1,31 @@
+import { get, names } from "stepwell:handler/ancestors@1.0.0";
+import { save } from "stepwell:handler/checkpoints@1.0.0";
+import { write } from "stepwell:handler/log@1.0.0";
+import { getStderr } from "wasi:cli/stderr@0.2.0";
+import { getStdout } from "wasi:cli/stdout@0.2.0";
+import type { Bundle, Component, Imports, OutputStream, Sandbox } from "../sandbox.js";
+
+/** WASI's limit for a blocking write. */
+const LONGEST_WRITE = 4096;
+
+const streams: { stdout?: OutputStream; stderr?: OutputStream } = {};
+
+export const imports: Imports = {
+  ancestorNames: names,
+  ancestorResult: get,
+  saveCheckpoint: save,
+  log: write,
+  print(stream, line) {
+    streams[stream] ??= stream === "stdout" ? getStdout() : getStderr();
+    const bytes = new TextEncoder().encode(`${line}\n`);
+    for (let start = 0; start < bytes.length; start += LONGEST_WRITE) {
+      streams[stream].blockingWriteAndFlush(bytes.slice(start, start + LONGEST_WRITE));
+    }
+  },
+};
+
+export async function load(bundle: Bundle, locations: () => string, snapshot: boolean): Promise<Component> {
+  const sandbox: Sandbox = { imports, code: () => String(bundle), locations, snapshot };
+  await bundle(sandbox);
+  return sandbox.component as Component;
+}

@@ -1,0 +1,36 @@
+// The modules that componentize-js makes of the world's imports, and those that the driver writes.
+
+declare module "stepwell:handler/ancestors@1.0.0" {
+  export function names(): string[];
+  export function get(step: string): string | undefined;
+}
+
+declare module "stepwell:handler/attachment@1.0.0" {
+  export function read(): Uint8Array | undefined;
+}
+
+declare module "stepwell:handler/checkpoints@1.0.0" {
+  export function save(progress: import("../../../sdk/typescript/src/host.js").SavedCheckpoint): void;
+}
+
+declare module "stepwell:handler/log@1.0.0" {
+  export function write(level: import("../../../sdk/typescript/src/host.js").LogLevel, message: string): void;
+}
+
+declare module "wasi:cli/exit@0.2.0" {
+  export function exit(status: { tag: "ok" | "err" }): never;
+}
+
+declare module "wasi:cli/stdout@0.2.0" {
+  export function getStdout(): import("./sandbox.js").OutputStream;
+}
+
+declare module "wasi:cli/stderr@0.2.0" {
+  export function getStderr(): import("./sandbox.js").OutputStream;
+}
+
+declare module "*/bundle.js" {
+  const bundle: import("./sandbox.js").Bundle;
+  export default bundle;
+  export const locations: string;
+}

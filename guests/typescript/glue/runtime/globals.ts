@@ -1,0 +1,112 @@
+/**
+ * Fits the engine's globals to a step's life.
+ *
+ * Before the snapshot there is no host to call, and whatever is drawn or started then would be shared by every run.
+ * A quick build keeps the same rules, so that what works under `stepwell dev` also deploys.
+ */
+
+import { formatLine } from "../../../../sdk/typescript/src/format.js";
+import type { Host } from "../../../../sdk/typescript/src/host.js";
+import type { Imports } from "../sandbox.js";
+
+type Callback = (...args: unknown[]) => void;
+
+let loading = true;
+const restorers: (() => void)[] = [];
+const timers = new Set<number>();
+let current: { fail(thrown: unknown): void } | undefined;
+
+export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">): void {
+  installConsole(imports, tracer);
+  installTimers();
+  whileLoading(Math, "random", fixedSequence());
+  whileLoading(performance, "now", () => 0);
+  whileLoading(crypto, "getRandomValues", refusal("crypto.getRandomValues"));
+  whileLoading(crypto, "randomUUID", refusal("crypto.randomUUID"));
+  globalThis.fetch = () => Promise.reject(new TypeError("fetch is not available: the sandbox has no network"));
+}
+
+export function finishLoading(): void {
+  loading = false;
+  for (const restore of restorers.splice(0)) restore();
+}
+
+/** An exception in a timer fails this run. Left alone, it would abort the engine. */
+export function beginRun(run: NonNullable<typeof current>): void {
+  current = run;
+}
+
+/** Timers that are left would fire in the next run of a reused instance. */
+export function endRun(): void {
+  current = undefined;
+  if (timers.size > 0) for (const timer of timers) clearTimeout(timer);
+}
+
+function installConsole(imports: Imports, tracer: Pick<Host, "backtrace">): void {
+  const printer =
+    (stream: "stdout" | "stderr") =>
+    (...values: unknown[]) => {
+      if (!loading) imports.print(stream, formatLine(values, tracer));
+    };
+  const [out, error] = [printer("stdout"), printer("stderr")];
+  Object.assign(console, { log: out, info: out, debug: out, warn: error, error });
+}
+
+function installTimers(): void {
+  const { setTimeout, setInterval, clearTimeout, queueMicrotask } = globalThis;
+  const guarded = (callback: Callback, args: unknown[]) => {
+    try {
+      callback(...args);
+    } catch (thrown) {
+      current?.fail(thrown);
+    }
+  };
+  const tracked =
+    (name: string, schedule: (callback: Callback, delay: number) => number) =>
+    (callback: Callback, delay = 0, ...args: unknown[]) => {
+      if (loading) refusal(name)();
+      if (!current) return 0;
+      const timer = schedule(() => {
+        if (schedule === setTimeout) timers.delete(timer);
+        guarded(callback, args);
+      }, delay);
+      timers.add(timer);
+      return timer;
+    };
+  const clear = (timer: number) => {
+    if (timers.delete(timer)) clearTimeout(timer);
+  };
+  Object.assign(globalThis, {
+    setTimeout: tracked("setTimeout", setTimeout),
+    setInterval: tracked("setInterval", setInterval),
+    clearTimeout: clear,
+    clearInterval: clear,
+    queueMicrotask: (callback: Callback) => queueMicrotask(() => guarded(callback, [])),
+  });
+}
+
+/** Code that keeps the stand-in, as in `const { random } = Math`, gets the real function once loading is over. */
+function whileLoading<Name extends string>(owner: Record<Name, unknown>, name: Name, standIn: () => unknown): void {
+  const real = owner[name] as Callback;
+  const relay = (...args: unknown[]) => (loading ? standIn() : real.apply(owner, args));
+  owner[name] = relay;
+  restorers.push(() => {
+    if (owner[name] === relay) owner[name] = real;
+  });
+}
+
+function refusal(name: string): () => never {
+  return () => {
+    throw new Error(`${name} cannot be used while the code loads, as all runs share that; call it inside a handler`);
+  };
+}
+
+/** Libraries draw harmless numbers as they load, for unique keys. This is Park and Miller's generator. */
+function fixedSequence(): () => number {
+  const modulus = 2 ** 31 - 1;
+  let state = 123_456_789;
+  return () => {
+    state = (state * 48_271) % modulus;
+    return state / modulus;
+  };
+}

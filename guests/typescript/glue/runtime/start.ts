@@ -1,0 +1,58 @@
+/** The first code of every bundle: it loads the project and serves its handlers. */
+
+import { type Definitions, recordDefinitions } from "../../../../sdk/typescript/src/definitions.js";
+import { className, formatLine } from "../../../../sdk/typescript/src/format.js";
+import type { Call, Host, Outcome } from "../../../../sdk/typescript/src/host.js";
+import { DefinitionError, Registry } from "../../../../sdk/typescript/src/registry.js";
+import { Run } from "../../../../sdk/typescript/src/run.js";
+import type { Sandbox } from "../sandbox.js";
+import { SourceFinder } from "./backtrace.js";
+import { beginRun, endRun, finishLoading, installGlobals } from "./globals.js";
+import { isOutOfMemory } from "./memory.js";
+import { rehearse } from "./rehearsal.js";
+
+const MISSING_GLOBAL = /^(?:Buffer|process|Intl|global|window|document|require|__dirname|WebAssembly) is not defined$/;
+
+export async function start(sandbox: Sandbox, entryFile: string, importEntry: () => Promise<object>): Promise<void> {
+  const finder = new SourceFinder(sandbox);
+  const host: Host = {
+    ...sandbox.imports,
+    backtrace: (error) => finder.backtrace(error),
+    isOutOfMemory: (thrown) => isOutOfMemory(thrown, finder),
+  };
+  installGlobals(sandbox.imports, host);
+
+  let registry: Registry;
+  let definitions: Definitions | undefined;
+  try {
+    const loaded = await recordDefinitions(importEntry);
+    definitions = loaded[1];
+    registry = Registry.of(...loaded);
+  } catch (thrown) {
+    throw new Error(`${entryFile}: ${explain(thrown, definitions, finder)}`);
+  }
+  finishLoading();
+
+  if (sandbox.snapshot) await rehearse(serve, host);
+  sandbox.component = { handlers: () => registry.describe(), run: (call) => serve(call, registry, host) };
+}
+
+function serve(call: Call, registry: Registry, host: Host): Outcome | Promise<Outcome> {
+  const run = new Run(call, host, endRun);
+  beginRun(run);
+  return run.start(registry);
+}
+
+function explain(thrown: unknown, definitions: Definitions | undefined, finder: SourceFinder): string {
+  if (!(thrown instanceof Error)) return `loading it threw ${formatLine([thrown], finder)}`;
+  if (thrown instanceof DefinitionError) {
+    const places = thrown.culprits.map((culprit) => {
+      const origin = definitions?.get(culprit);
+      return origin ? finder.backtrace(origin)?.split("\n")[0] : finder.declarationOf(culprit);
+    });
+    return [thrown.message, ...places].filter(Boolean).join("\n");
+  }
+  const help = MISSING_GLOBAL.test(thrown.message) && "  help: the sandbox is not Node; use code made for web workers";
+  const fault = `loading it threw ${className(thrown)}: ${thrown.message}`;
+  return [fault, finder.backtrace(thrown), help].filter(Boolean).join("\n");
+}

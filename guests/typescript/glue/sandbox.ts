@@ -1,0 +1,31 @@
+/** What passes between a component's entry module and the bundle, which holds the project, the SDK and the runtime. */
+
+import type { Call, HandlerInfo, Host, Outcome } from "../../../sdk/typescript/src/host.js";
+
+export interface OutputStream {
+  blockingWriteAndFlush(contents: Uint8Array): void;
+}
+
+export interface Imports extends Omit<Host, "backtrace" | "isOutOfMemory"> {
+  print(stream: "stdout" | "stderr", line: string): void;
+}
+
+export interface Sandbox {
+  imports: Imports;
+  /** The bundle's text. */
+  code(): string;
+  /** The table that `driver/locations.mjs` makes of the source map, as JSON text. */
+  locations(): string;
+  /** Whether what is done while loading is done once and for all. */
+  snapshot: boolean;
+  /** The bundle sets this when it has loaded. */
+  component?: Component;
+}
+
+export interface Component {
+  handlers(): HandlerInfo[];
+  run(call: Call): Outcome | Promise<Outcome>;
+}
+
+/** Loads the project, or rejects with an error whose message is for its author. */
+export type Bundle = (sandbox: Sandbox) => Promise<void>;

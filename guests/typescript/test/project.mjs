@@ -1,0 +1,48 @@
+/** Builds a project that a test writes, and runs its bundle on Node in place of the engine. */
+
+import { spawnSync } from "node:child_process";
+import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { createContext, runInContext } from "node:vm";
+import { bundleProject } from "../driver/bundle.mjs";
+import { openToolchain, ownFile } from "../driver/toolchain.mjs";
+
+const cache = process.env.STEPWELL_TOOLCHAIN_CACHE;
+export const toolchain = await openToolchain(cache);
+
+/** Stacks as SpiderMonkey spells them. */
+const SPIDERMONKEY_STACKS = `Error.prepareStackTrace = (_, sites) => sites
+  .map((site) => \`\${site.getFunctionName() ?? ""}@\${site.getFileName()}:\${site.getLineNumber()}:\${site.getColumnNumber()}\`)
+  .join("\\n")`;
+
+export function writeProject(t, files) {
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), "stepwell project ")));
+  t.after(() => rmSync(folder, { recursive: true }));
+  for (const [name, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    writeFileSync(join(folder, name), text);
+  }
+  return { folder, entryFile: join(folder, "handlers.ts") };
+}
+
+export function runDriver({ folder, entryFile }, ...flags) {
+  const out = join(folder, "dist/out.wasm");
+  const args = ["--project", folder, "--source", entryFile, "--cache", cache, "--out", out, ...flags];
+  const { status, stderr } = spawnSync(process.execPath, [ownFile("build.mjs"), ...args], { encoding: "utf8" });
+  return { status, stderr, component: status === 0 ? readFileSync(out) : undefined };
+}
+
+export async function loadProject(t, files) {
+  const { code, locations } = await bundleProject(writeProject(t, files), toolchain);
+  const timers = { setTimeout, setInterval, clearTimeout, queueMicrotask };
+  const context = createContext({ ...timers, console: {}, performance: {}, crypto: { randomUUID: () => "drawn" } });
+  runInContext(SPIDERMONKEY_STACKS, context);
+  const printed = [];
+  const imports = { print: (stream, line) => printed.push(`${stream} ${line}`) };
+  const sandbox = { imports, code: () => `(${code})`, locations: () => locations, snapshot: true };
+  await runInContext(sandbox.code(), context, "bundle.js")(sandbox);
+  const run = async (callable) =>
+    (await sandbox.component.run({ callable, method: "call", context: "{}", config: "{}" })).val;
+  return { run, printed, code };
+}

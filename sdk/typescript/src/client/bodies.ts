@@ -1,0 +1,123 @@
+/** The API's bodies, with their members spelled as they are on the wire. */
+
+import type { Unchecked } from "../json.js";
+
+export type TaskStatus =
+  | "pending"
+  | "initializing"
+  | "enqueuing_steps"
+  | "steps_in_process"
+  | "evaluating_results"
+  | "waiting_for_dependencies"
+  | "waiting_for_retry"
+  | "blocked_by_failures"
+  | "complete"
+  | "error"
+  | "cancelled"
+  | "resolved_manually";
+
+export type StepState =
+  | "pending"
+  | "enqueued"
+  | "in_progress"
+  | "enqueued_for_orchestration"
+  | "enqueued_as_error_for_orchestration"
+  | "waiting_for_retry"
+  | "complete"
+  | "error"
+  | "cancelled"
+  | "resolved_manually";
+
+export interface Task {
+  task_uuid: string;
+  namespace: string;
+  name: string;
+  version: string;
+  status: TaskStatus;
+  context: Record<string, Unchecked>;
+  /** The result of each completed step that no other completed step depends on, by the step's name. */
+  result?: Record<string, Unchecked> | null;
+  created_at: string;
+  updated_at: string;
+  completed_at?: string | null;
+  initiator: string;
+  source_system: string;
+  reason: string;
+  priority?: number | null;
+  tags?: string[] | null;
+  correlation_id: string;
+  parent_correlation_id?: string | null;
+  total_steps: number;
+  pending_steps: number;
+  in_progress_steps: number;
+  completed_steps: number;
+  failed_steps: number;
+  ready_steps: number;
+  execution_status: string;
+  recommended_action: string;
+  completion_percentage: number;
+  health_status: string;
+  /** Empty in a list of tasks. */
+  steps: (Readiness & { workflow_step_uuid: string; name: string })[];
+}
+
+export interface Readiness {
+  current_state: StepState;
+  dependencies_satisfied: boolean;
+  retry_eligible: boolean;
+  ready_for_execution: boolean;
+  total_parents: number;
+  completed_parents: number;
+  attempts: number;
+  max_attempts: number;
+  last_failure_at?: string | null;
+  next_retry_at?: string | null;
+  last_attempted_at?: string | null;
+}
+
+export interface Step extends Readiness {
+  step_uuid: string;
+  task_uuid: string;
+  name: string;
+  created_at: string;
+  updated_at: string;
+  completed_at?: string | null;
+  results?: StepResults | null;
+}
+
+export interface StepResults {
+  success: boolean;
+  /** What the handler returned. */
+  result: Unchecked;
+  status: string;
+  metadata: Record<string, Unchecked>;
+  error?: { message: string; error_type?: string | null; backtrace?: string | null; retryable: boolean } | null;
+}
+
+/** One run of a step that has ended. */
+export interface AuditEntry {
+  audit_uuid: string;
+  workflow_step_uuid: string;
+  task_uuid: string;
+  step_name: string;
+  recorded_at: string;
+  success: boolean;
+  from_state?: string | null;
+  to_state: string;
+  worker_uuid?: string | null;
+  correlation_id?: string | null;
+  execution_time_ms?: number | null;
+  result?: Unchecked;
+}
+
+export interface TaskPage {
+  tasks: Task[];
+  pagination: {
+    page: number;
+    per_page: number;
+    total_count: number;
+    total_pages: number;
+    has_next: boolean;
+    has_previous: boolean;
+  };
+}

@@ -1,0 +1,182 @@
+/** The client for applications that submit work. It needs only `fetch`. */
+
+import { writeJson } from "../json.js";
+import type { AuditEntry, Step, Task, TaskPage, TaskStatus } from "./bodies.js";
+import { ApiError, WaitTimeoutError } from "./errors.js";
+import { isTransient, mayHaveCommitted, pause, type RetryPolicy, retrying } from "./retry.js";
+import { type Exchange, type Server, send } from "./transport.js";
+
+export type * from "./bodies.js";
+export { ApiError, ConnectionError, WaitTimeoutError } from "./errors.js";
+
+export interface ClientOptions {
+  /** Default: `STEPWELL_URL`, else `http://127.0.0.1:8080`. */
+  url?: string | undefined;
+  /** Sent as `X-API-Key`. Default: `STEPWELL_API_KEY`, unless there is a token. */
+  apiKey?: string | undefined;
+  /** Sent as a bearer token. */
+  token?: string | undefined;
+  /** For each request. Default: 30 s. */
+  timeoutMs?: number;
+  /** How often a request is tried again, where that is safe. Default: 3. */
+  retries?: number;
+  /** The delay before the first retry, which doubles for each further one. Default: 200 ms. */
+  retryDelayMs?: number;
+  fetch?: typeof fetch;
+}
+
+export interface TaskRequest {
+  namespace: string;
+  name: string;
+  /** Default: the highest. */
+  version?: string;
+  context?: object;
+  /** Identifies the task in place of its context: a second one with this key gets a 409. */
+  idempotencyKey?: string;
+  /** Default: a new UUID. With your own and no `idempotencyKey`, a request whose answer is lost is not sent again. */
+  correlationId?: string;
+  parentCorrelationId?: string;
+  initiator?: string;
+  sourceSystem?: string;
+  reason?: string;
+  tags?: string[];
+  priority?: number;
+}
+
+export interface TaskFilter {
+  namespace?: string;
+  name?: string;
+  status?: TaskStatus;
+  initiator?: string;
+  sourceSystem?: string;
+  idempotencyKey?: string;
+  correlationId?: string;
+  tag?: string;
+  /** Counts from 1. */
+  page?: number;
+  perPage?: number;
+  /** The last task of the page before, for paging at any depth. */
+  after?: string;
+}
+
+export interface RequestOptions {
+  signal?: AbortSignal | undefined;
+}
+
+export interface WaitOptions extends RequestOptions {
+  /** Default: no limit. */
+  timeoutMs?: number;
+}
+
+const SETTLED: TaskStatus[] = ["complete", "error", "cancelled", "resolved_manually", "blocked_by_failures"];
+/** The server allows 300, but proxies often cut a connection that is silent for a minute. */
+const LONGEST_HOLD_SECONDS = 50;
+const POLL_MS = 100;
+
+export class Client {
+  readonly #server: Server;
+  readonly #policy: RetryPolicy;
+
+  constructor(options: ClientOptions = {}) {
+    const { env = {} } = (globalThis as { process?: { env: Record<string, string | undefined> } }).process ?? {};
+    const { token, timeoutMs = 30_000, retries = 3, retryDelayMs = 200 } = options;
+    const apiKey = options.apiKey ?? (token ? undefined : env.STEPWELL_API_KEY);
+    const url = options.url ?? (env.STEPWELL_URL || "http://127.0.0.1:8080");
+    if (!/^https?:\/\//i.test(url)) throw new TypeError(`the server's address must begin with http:// or https://`);
+    this.#server = {
+      url: url.replace(/\/+$/, ""),
+      headers: { ...(apiKey && { "x-api-key": apiKey }), ...(token && { authorization: `Bearer ${token}` }) },
+      timeoutMs,
+      // A browser's `fetch` refuses to be called as another object's method.
+      fetch: (...request) => (options.fetch ?? fetch)(...request),
+    };
+    this.#policy = { retries, retryDelayMs };
+  }
+
+  /** Starts a task. A duplicate is an {@link ApiError} with status 409. Retries never start a second one. */
+  async create(request: TaskRequest, { signal }: RequestOptions = {}): Promise<Task> {
+    const { namespace, name, idempotencyKey, context = {}, correlationId = crypto.randomUUID() } = request;
+    const body = writeJson(snakeCase({ ...request, context, correlationId }), "the request");
+    // The caller's own correlation id may be shared by many tasks, so it cannot tell whether this one exists.
+    const generated = request.correlationId === undefined ? { correlationId } : undefined;
+    const identity = idempotencyKey === undefined ? generated : { idempotencyKey };
+    const findCreated = async (): Promise<Task | undefined> => {
+      const query = snakeCase({ namespace, name, ...identity });
+      const { tasks }: TaskPage = await send(this.#server, { method: "GET", path: "/v1/tasks", query, signal });
+      return tasks[0] && this.get(tasks[0].task_uuid, { signal });
+    };
+
+    let inDoubt = false;
+    const isSafe = (error: unknown) => isTransient(error) && (identity !== undefined || !inDoubt);
+    return retrying(this.#policy, signal, isSafe, async () => {
+      const found = inDoubt && (await findCreated());
+      if (found) return found;
+      try {
+        return await send(this.#server, { method: "POST", path: "/v1/tasks", body, signal });
+      } catch (error) {
+        // An earlier request may have been committed between the look-up and this one.
+        const late = inDoubt && error instanceof ApiError && error.status === 409 && (await findCreated());
+        if (late) return late;
+        inDoubt ||= mayHaveCommitted(error);
+        throw error;
+      }
+    });
+  }
+
+  /** Gives the task once it has ended or is blocked by failures: look at its `status`. */
+  async wait(taskUuid: string, { timeoutMs = Infinity, signal }: WaitOptions = {}): Promise<Task> {
+    const deadline = performance.now() + timeoutMs;
+    const remainingMs = () => Math.max(deadline - performance.now(), 0);
+    for (;;) {
+      const seconds = Math.min(Math.floor(remainingMs() / 1000), LONGEST_HOLD_SECONDS);
+      const query = { wait: seconds || undefined };
+      const task = await this.#read<Task>({ path: taskPath(taskUuid), query, holdMs: seconds * 1000, signal });
+      if (SETTLED.includes(task.status)) return task;
+      if (remainingMs() === 0) throw new WaitTimeoutError(task, timeoutMs);
+      // A server that is shutting down answers at once, and the last second is not held at all.
+      await pause(Math.min(POLL_MS, remainingMs()), signal);
+    }
+  }
+
+  get(taskUuid: string, { signal }: RequestOptions = {}): Promise<Task> {
+    return this.#read({ path: taskPath(taskUuid), signal });
+  }
+
+  /** One page of tasks, newest first. */
+  list(filter: TaskFilter = {}, { signal }: RequestOptions = {}): Promise<TaskPage> {
+    return this.#read({ path: "/v1/tasks", query: snakeCase(filter), signal });
+  }
+
+  /** Cancels a task. One that has ended is an {@link ApiError}, so a request that may have arrived is not repeated. */
+  cancel(taskUuid: string, { signal }: RequestOptions = {}): Promise<Task> {
+    const isSafe = (error: unknown) => isTransient(error) && !mayHaveCommitted(error);
+    const exchange: Exchange = { method: "DELETE", path: taskPath(taskUuid), signal };
+    return retrying(this.#policy, signal, isSafe, () => send(this.#server, exchange));
+  }
+
+  /** A task's steps, with their results and errors. */
+  steps(taskUuid: string, { signal }: RequestOptions = {}): Promise<Step[]> {
+    return this.#read({ path: `${taskPath(taskUuid)}/workflow_steps`, signal });
+  }
+
+  /** A step's runs, newest first. */
+  audit(taskUuid: string, stepUuid: string, { signal }: RequestOptions = {}): Promise<AuditEntry[]> {
+    return this.#read({ path: `${taskPath(taskUuid)}/workflow_steps/${encodeURIComponent(stepUuid)}/audit`, signal });
+  }
+
+  #read<T>(exchange: Omit<Exchange, "method">): Promise<T> {
+    return retrying(this.#policy, exchange.signal, isTransient, () =>
+      send(this.#server, { method: "GET", ...exchange }),
+    );
+  }
+}
+
+function taskPath(taskUuid: string): string {
+  return `/v1/tasks/${encodeURIComponent(taskUuid)}`;
+}
+
+/** Renames the top-level members only: the keys of a context are the caller's. */
+function snakeCase<T extends object>(members: T): Record<string, T[keyof T]> {
+  const rename = (name: string) => name.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);
+  return Object.fromEntries(Object.entries(members).map(([name, value]) => [rename(name), value]));
+}

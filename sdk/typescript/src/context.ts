@@ -1,0 +1,225 @@
+import { ErrorType } from "./errors.js";
+import { formatLine } from "./format.js";
+import type { Host, LogLevel, SavedCheckpoint } from "./host.js";
+import { parseJson, type Unchecked, writeJson } from "./json.js";
+import type { Run } from "./run.js";
+import { type Schema, validate } from "./schema.js";
+
+/** How far a long step has come. */
+export interface Checkpoint {
+  /** Where to go on from: any JSON. */
+  cursor: Unchecked;
+  itemsProcessed?: number | bigint;
+  /** What has been worked out so far: any JSON. */
+  accumulatedResults?: Unchecked;
+}
+
+/** Writes to the step's log. Each method takes what `console.log` takes. */
+export type Logger = Record<LogLevel, (...values: unknown[]) => void>;
+
+/** What a handler knows about its step, and its way to the host. Whatever is missing reads as `null`. */
+export class StepContext {
+  readonly #run: Run;
+  #inputData: Record<string, Unchecked> | undefined;
+  #stepConfig: Record<string, Unchecked> | undefined;
+  #results: Map<string, unknown> | undefined;
+
+  /** Contexts come from the sandbox, or from `FakeStep` in a test. */
+  constructor(run: Run) {
+    this.#run = run;
+  }
+
+  get taskUuid(): string {
+    return this.#run.call.taskUuid;
+  }
+
+  /** The same on every attempt, so it serves as an idempotency key. */
+  get stepUuid(): string {
+    return this.#run.call.stepUuid;
+  }
+
+  get correlationId(): string {
+    return this.#run.call.correlationId;
+  }
+
+  get stepName(): string {
+    return this.#run.call.stepName;
+  }
+
+  /** The template's `callable`. */
+  get handlerName(): string {
+    return this.#run.call.callable;
+  }
+
+  /** Counts from 1. Going on after a suspension or a lost node is the same attempt. */
+  get attempt(): number {
+    return this.#run.call.attempt;
+  }
+
+  get maxAttempts(): number {
+    return this.#run.call.maxAttempts;
+  }
+
+  /** How many attempts came before this one. */
+  get retryCount(): number {
+    return this.attempt - 1;
+  }
+
+  /** Tasker's name for {@link maxAttempts}. */
+  get maxRetries(): number {
+    return this.maxAttempts;
+  }
+
+  isRetry(): boolean {
+    return this.attempt > 1;
+  }
+
+  /** Whether a failure now is final. */
+  isLastRetry(): boolean {
+    return this.attempt >= this.maxAttempts;
+  }
+
+  /** The task's context. */
+  get inputData(): Record<string, Unchecked> {
+    this.#inputData ??= parseJson(this.#run.call.context);
+    return this.#inputData as Record<string, Unchecked>;
+  }
+
+  /** The step's `handler.initialization`. */
+  get stepConfig(): Record<string, Unchecked> {
+    this.#stepConfig ??= parseJson(this.#run.call.config);
+    return this.#stepConfig as Record<string, Unchecked>;
+  }
+
+  /** What the engine gives this step alone. */
+  get stepInputs(): Record<string, Unchecked> {
+    return parseJson(this.#run.call.inputs ?? "{}");
+  }
+
+  getInput<T = Unchecked>(key: string): T | null {
+    return member(this.inputData, key);
+  }
+
+  getInputOr<T>(key: string, fallback: T): T {
+    return this.getInput<T>(key) ?? fallback;
+  }
+
+  /** The task's context as the schema gives it. One that does not fit fails the step with `validation_error`. */
+  parseInput<T>(schema: Schema<T>): Promise<T> {
+    return validate(schema, this.inputData, "the task's context", ErrorType.VALIDATION_ERROR);
+  }
+
+  getConfig<T = Unchecked>(key: string): T | null {
+    return member(this.stepConfig, key);
+  }
+
+  /** The result of a step that this one depends on, directly or not. */
+  getDependencyResult<T = Unchecked>(step: string): T | null {
+    this.#results ??= new Map();
+    if (!this.#results.has(step)) this.#results.set(step, parseJson(this.#run.host.ancestorResult(step) ?? "null"));
+    return this.#results.get(step) as T | null;
+  }
+
+  /** A value inside an ancestor's result, by the keys that lead to it. */
+  getDependencyField<T = Unchecked>(step: string, ...path: (string | number)[]): T | null {
+    return path.reduce<Unchecked>(member, this.getDependencyResult(step));
+  }
+
+  /** The names of the completed ancestors, in the template's order. */
+  getDependencyResultKeys(): string[] {
+    return this.#run.host.ancestorNames();
+  }
+
+  /** The results of the ancestors whose names begin with `prefix`, in the template's order. */
+  getAllDependencyResults<T = Unchecked>(prefix: string): T[] {
+    const steps = this.getDependencyResultKeys().filter((step) => step.startsWith(prefix));
+    return steps.map((step) => this.getDependencyResult(step) as T);
+  }
+
+  /** Every ancestor's result in Tasker's envelope. It fetches them all; {@link getDependencyResult} fetches one. */
+  get dependencyResults(): Record<string, { result: Unchecked }> {
+    const steps = this.getDependencyResultKeys();
+    return Object.fromEntries(steps.map((step) => [step, { result: this.getDependencyResult(step) }]));
+  }
+
+  hasCheckpoint(): boolean {
+    return this.#run.checkpoint !== undefined;
+  }
+
+  /** The last checkpoint that any run of this step saved. */
+  get checkpoint(): Checkpoint | null {
+    return this.#run.checkpoint ? readCheckpoint(this.#run.checkpoint) : null;
+  }
+
+  get checkpointCursor(): Unchecked {
+    return parseJson(this.#run.checkpoint?.cursor ?? "null");
+  }
+
+  get checkpointItemsProcessed(): number {
+    return Number(this.#run.checkpoint?.itemsProcessed ?? 0);
+  }
+
+  get accumulatedResults(): Unchecked {
+    return parseJson(this.#run.checkpoint?.accumulatedResults ?? "null");
+  }
+
+  /**
+   * Commits the step's progress, and starts its fuel and timeout afresh.
+   *
+   * The host may end the run here and call the handler again later, so begin a handler by reading the checkpoint.
+   */
+  saveCheckpoint(checkpoint: Checkpoint): void {
+    this.#run.save(writeCheckpoint(checkpoint));
+  }
+
+  /** Commits the step's progress and gives up its slot. Return or await the promise, which never settles. */
+  checkpointYield(checkpoint: Checkpoint): Promise<never> {
+    this.saveCheckpoint(checkpoint);
+    this.#run.end({ tag: "suspended" });
+    return new Promise(() => {});
+  }
+
+  /** Adds a detail that the API shows beside the result. Later steps don't see it. */
+  setMetadata(key: string, value: unknown): void {
+    this.#run.metadata = { ...this.#run.metadata, [key]: value };
+  }
+
+  get logger(): Logger {
+    return loggerOn(this.#run.host);
+  }
+}
+
+export function loggerOn(host: Pick<Host, "log" | "backtrace">): Logger {
+  const at =
+    (level: LogLevel) =>
+    (...values: unknown[]) =>
+      host.log(level, formatLine(values, host));
+  return { trace: at("trace"), debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") };
+}
+
+export function writeCheckpoint({ cursor, itemsProcessed = 0, accumulatedResults }: Checkpoint): SavedCheckpoint {
+  if (!(itemsProcessed >= 0 && Number.isInteger(Number(itemsProcessed)))) {
+    throw new RangeError(`a checkpoint's itemsProcessed must be a whole number from 0 up, not ${itemsProcessed}`);
+  }
+  return {
+    cursor: writeJson(cursor, "the checkpoint's cursor"),
+    itemsProcessed: BigInt(itemsProcessed),
+    accumulatedResults:
+      accumulatedResults === undefined
+        ? undefined
+        : writeJson(accumulatedResults, "the checkpoint's accumulatedResults"),
+  };
+}
+
+export function readCheckpoint(saved: SavedCheckpoint): Checkpoint {
+  return {
+    cursor: parseJson(saved.cursor),
+    itemsProcessed: Number(saved.itemsProcessed),
+    accumulatedResults: parseJson(saved.accumulatedResults ?? "null"),
+  };
+}
+
+/** Only a value's own members count: `constructor` is missing like any other key. */
+function member(container: Unchecked, key: string | number): Unchecked {
+  return typeof container === "object" && container !== null && Object.hasOwn(container, key) ? container[key] : null;
+}

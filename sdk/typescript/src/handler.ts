@@ -1,0 +1,59 @@
+import type { Checkpoint, StepContext } from "./context.js";
+import type { Metadata } from "./errors.js";
+import { StepHandlerResult } from "./result.js";
+
+/**
+ * The class form of a handler. Each run gets a new instance.
+ *
+ * A template names the class by its `static handlerName` or by its export, and calls `call(context)` unless its
+ * `method` names another. Methods that begin with `_` or `#` cannot be called.
+ */
+export abstract class StepHandler {
+  #context: StepContext | undefined;
+
+  /** Ties an instance to the run that it was made for. */
+  static attach(handler: StepHandler, context: StepContext): void {
+    handler.#context = context;
+  }
+
+  protected success<T>(result: T, metadata?: Metadata): StepHandlerResult<T> {
+    return StepHandlerResult.success(result, metadata);
+  }
+
+  protected failure(
+    message: string,
+    errorType?: string,
+    retryable?: boolean,
+    metadata?: Metadata,
+    errorCode?: string,
+  ): StepHandlerResult<never> {
+    return StepHandlerResult.failure(message, errorType, retryable, metadata, errorCode);
+  }
+
+  /** See {@link StepContext.checkpointYield}. */
+  protected checkpointYield(checkpoint: Checkpoint): Promise<never> {
+    if (!this.#context) throw new TypeError("this handler belongs to no run; in a test, call it through FakeStep.run");
+    return this.#context.checkpointYield(checkpoint);
+  }
+}
+
+/** A subclass of {@link StepHandler}, or what `defineHandler` returns. */
+export interface HandlerClass {
+  new (): StepHandler;
+  readonly handlerName?: string;
+}
+
+export function isHandlerClass(value: unknown): value is HandlerClass {
+  return typeof value === "function" && value.prototype instanceof StepHandler;
+}
+
+/** What a template's `method` may say, inherited methods included. */
+export function callableMethods(handler: HandlerClass): string[] {
+  const methods = new Set<string>();
+  for (let layer = handler.prototype; layer !== StepHandler.prototype; layer = Object.getPrototypeOf(layer)) {
+    for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(layer))) {
+      if (typeof value === "function" && name !== "constructor" && !name.startsWith("_")) methods.add(name);
+    }
+  }
+  return [...methods];
+}

@@ -1,0 +1,17 @@
+export { type Checkpoint, type Logger, StepContext } from "./context.js";
+export { type Dependency, defineHandler, type HandlerArguments, type HandlerOptions } from "./define.js";
+export {
+  ErrorType,
+  type Metadata,
+  PermanentError,
+  RetryableError,
+  type RetryOptions,
+  StepError,
+  type StepErrorOptions,
+} from "./errors.js";
+export { type HandlerClass, StepHandler } from "./handler.js";
+export type { LogLevel } from "./host.js";
+export type { Unchecked } from "./json.js";
+export { defineResolver, type HandlerDefinition, type Resolve, type Resolver } from "./resolver.js";
+export { StepHandlerResult } from "./result.js";
+export type { Schema } from "./schema.js";

@@ -1,0 +1,33 @@
+import { ErrorType, type Metadata, StepError } from "./errors.js";
+
+/** A result with its metadata, or a failure that is returned rather than thrown. */
+export class StepHandlerResult<T = unknown> {
+  readonly result: T | undefined;
+  readonly metadata: Metadata | undefined;
+  readonly error: StepError | undefined;
+
+  private constructor(result: T | undefined, metadata: Metadata | undefined, error: StepError | undefined) {
+    this.result = result;
+    this.metadata = metadata;
+    this.error = error;
+  }
+
+  static success<T>(result: T, metadata?: Metadata): StepHandlerResult<T> {
+    return new StepHandlerResult(result, metadata, undefined);
+  }
+
+  static failure(
+    message: string,
+    errorType: string = ErrorType.HANDLER_ERROR,
+    retryable = true,
+    metadata?: Metadata,
+    errorCode?: string,
+  ): StepHandlerResult<never> {
+    const error = new StepError(message, retryable, { type: errorType, code: errorCode, metadata });
+    return new StepHandlerResult<never>(undefined, metadata, error);
+  }
+
+  get success(): boolean {
+    return this.error === undefined;
+  }
+}

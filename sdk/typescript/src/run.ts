@@ -1,0 +1,85 @@
+import { StepContext } from "./context.js";
+import type { Metadata } from "./errors.js";
+import { describeFailure } from "./failure.js";
+import { StepHandler } from "./handler.js";
+import type { Call, Host, Outcome, SavedCheckpoint } from "./host.js";
+import { type Unchecked, writeJson } from "./json.js";
+import type { Registry } from "./registry.js";
+import { StepHandlerResult } from "./result.js";
+
+const DEPENDENTS = { tag: "dependents" } as const;
+
+/** One run of one step. The first outcome stands, so a handler's `catch` cannot undo a suspension. */
+export class Run {
+  readonly call: Call;
+  readonly host: Host;
+  checkpoint: SavedCheckpoint | undefined;
+  metadata: Metadata | undefined;
+  readonly #cleanUp: (() => void) | undefined;
+  #outcome: Outcome | undefined;
+  #onEnd: ((outcome: Outcome) => void) | undefined;
+
+  constructor(call: Call, host: Host, cleanUp?: () => void) {
+    this.#cleanUp = cleanUp;
+    this.call = call;
+    this.host = host;
+    this.checkpoint = call.checkpoint;
+  }
+
+  /** Calls the handler. Promises are dear in the sandbox, so there is one only if the handler gives one. */
+  start(registry: Registry): Outcome | Promise<Outcome> {
+    try {
+      const handler: Unchecked = new (registry.resolve(this.call))();
+      const context = new StepContext(this);
+      StepHandler.attach(handler, context);
+      const returned = handler[this.call.method](context);
+      if (typeof returned?.then === "function") this.#await(returned);
+      else this.#succeed(returned);
+    } catch (thrown) {
+      this.fail(thrown);
+    }
+    return (
+      this.#outcome ??
+      new Promise((resolve) => {
+        this.#onEnd = resolve;
+      })
+    );
+  }
+
+  save(checkpoint: SavedCheckpoint): void {
+    if (this.#outcome) return;
+    this.host.saveCheckpoint(checkpoint);
+    this.checkpoint = checkpoint;
+  }
+
+  fail(thrown: unknown): void {
+    this.end({ tag: "failure", val: describeFailure(thrown, this.host) });
+  }
+
+  end(outcome: Outcome): void {
+    if (this.#outcome) return;
+    this.#outcome = outcome;
+    this.#cleanUp?.();
+    this.#onEnd?.(outcome);
+  }
+
+  async #await(returned: PromiseLike<unknown>): Promise<void> {
+    try {
+      this.#succeed(await returned);
+    } catch (thrown) {
+      this.fail(thrown);
+    }
+  }
+
+  #succeed(returned: unknown): void {
+    let result = returned;
+    if (returned instanceof StepHandlerResult) {
+      if (returned.error) throw returned.error;
+      if (returned.metadata) this.metadata = { ...this.metadata, ...returned.metadata };
+      result = returned.result;
+    }
+    const value = writeJson(result, "the result");
+    const metadata = this.metadata && writeJson(this.metadata, "the result's metadata");
+    this.end({ tag: "success", val: { value, metadata, next: DEPENDENTS } });
+  }
+}

@@ -1,0 +1,140 @@
+/** Runs a handler natively, under any test runner, with no server and no sandbox. */
+
+import { type Checkpoint, readCheckpoint, StepContext, writeCheckpoint } from "./context.js";
+import { ErrorType, type Metadata, PermanentError, StepError } from "./errors.js";
+import type { HandlerClass } from "./handler.js";
+import type { Call, Failure, Host, LogLevel, SavedCheckpoint } from "./host.js";
+import { parseJson, type Unchecked, writeJson } from "./json.js";
+import { Registry } from "./registry.js";
+import { Resolver } from "./resolver.js";
+import { Run } from "./run.js";
+
+export interface FakeStepOptions {
+  /** The task's context. */
+  input?: object;
+  /** The step's `handler.initialization`. */
+  config?: object;
+  /** The results of its completed ancestors, by name. */
+  dependencies?: Record<string, unknown>;
+  /** The template's `callable`. A resolver needs it; a handler's is its name. */
+  callable?: string;
+  method?: string;
+  stepName?: string;
+  attempt?: number;
+  maxAttempts?: number;
+  /** Starts from here, as if an earlier run had saved it. */
+  checkpoint?: Checkpoint;
+  /** Suspends the handler at every checkpoint, as a busy host may. That proves that it can go on from each. */
+  suspendAtCheckpoints?: boolean;
+}
+
+/** The host's rule, without which a handler that ignores its checkpoint would hang the test. */
+const MOST_REPEATED_CURSORS = 100;
+
+/** A step that exists only in a test. Like a real one, it keeps its checkpoint from one attempt to the next. */
+export class FakeStep {
+  /** What went through `context.logger`. */
+  readonly logs: { level: LogLevel; message: string }[] = [];
+  /** Every checkpoint that the handler has saved. */
+  readonly checkpoints: Checkpoint[] = [];
+  /** The metadata of the last success. */
+  metadata: Metadata = {};
+  /** The number of the next attempt. A failure raises it. */
+  attempt: number;
+
+  readonly #options: FakeStepOptions;
+  #saved: SavedCheckpoint | undefined;
+  #repeats = 0;
+
+  constructor(options: FakeStepOptions = {}) {
+    this.#options = options;
+    this.attempt = options.attempt ?? 1;
+    this.#saved = options.checkpoint && writeCheckpoint(options.checkpoint);
+  }
+
+  /** A context for code that is called directly. */
+  context(): StepContext {
+    return new StepContext(this.#newRun(this.#options.callable ?? "handler"));
+  }
+
+  /**
+   * Runs one attempt, calling the handler again after each suspension.
+   *
+   * Gives the result as a later step would read it, or rejects with a {@link StepError} as the host would record it.
+   */
+  async run<T = Unchecked>(handler: HandlerClass | Resolver): Promise<T> {
+    const registry = new Registry();
+    const ownName = handler instanceof Resolver ? handler.prefix : (handler.handlerName ?? handler.name);
+    const callable = this.#options.callable ?? ownName;
+    if (handler instanceof Resolver) registry.add(handler);
+    else registry.addHandler(callable, handler);
+
+    for (;;) {
+      const outcome = await this.#newRun(callable).start(registry);
+      if (outcome.tag === "success") {
+        this.metadata = parseJson(outcome.val.metadata ?? "{}");
+        return parseJson(outcome.val.value);
+      }
+      if (outcome.tag === "failure") {
+        this.attempt++;
+        throw recorded(outcome.val);
+      }
+    }
+  }
+
+  #newRun(callable: string): Run {
+    const { input = {}, config = {}, dependencies = {}, method = "call", stepName = "step" } = this.#options;
+    const call: Call = {
+      callable,
+      method,
+      resolver: undefined,
+      taskUuid: "00000000-0000-7000-8000-000000000001",
+      stepUuid: "00000000-0000-8000-8000-000000000000",
+      correlationId: "00000000-0000-7000-8000-000000000001",
+      stepName,
+      attempt: this.attempt,
+      maxAttempts: this.#options.maxAttempts ?? 3,
+      context: writeJson(input, "the test's input"),
+      config: writeJson(config, "the test's config"),
+      inputs: undefined,
+      checkpoint: this.#saved,
+    };
+    const host: Host = {
+      ancestorNames: () => Object.keys(dependencies),
+      ancestorResult: (step) =>
+        Object.hasOwn(dependencies, step) ? writeJson(dependencies[step], `the result of \`${step}\``) : undefined,
+      saveCheckpoint: (checkpoint) => this.#save(checkpoint, run),
+      log: (level, message) => this.logs.push({ level, message }),
+      backtrace: (error) => error.stack?.match(/^\s+at .*/gm)?.join("\n"),
+      isOutOfMemory: () => false,
+    };
+    const run = new Run(call, host);
+    return run;
+  }
+
+  #save(checkpoint: SavedCheckpoint, run: Run): void {
+    this.#repeats = checkpoint.cursor === this.#saved?.cursor ? this.#repeats + 1 : 0;
+    if (this.#repeats >= MOST_REPEATED_CURSORS) {
+      const error = new PermanentError("the checkpoint's cursor never advances", { type: ErrorType.INVALID_RESULT });
+      run.fail(error);
+      throw error;
+    }
+    this.#saved = checkpoint;
+    this.checkpoints.push(readCheckpoint(checkpoint));
+    if (this.#options.suspendAtCheckpoints) {
+      run.end({ tag: "suspended" });
+      throw new Error("the step is suspended at its checkpoint");
+    }
+  }
+}
+
+function recorded(failure: Failure): StepError {
+  const error = new StepError(failure.message, failure.retryable, {
+    type: failure.errorType,
+    code: failure.errorCode,
+    metadata: failure.metadata && parseJson(failure.metadata),
+    retryAfterMs: failure.retryAfterMs === undefined ? undefined : Number(failure.retryAfterMs),
+  });
+  if (failure.backtrace) error.stack = `${failure.errorType}: ${failure.message}\n${failure.backtrace}`;
+  return error;
+}

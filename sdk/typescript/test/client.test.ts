@@ -1,0 +1,143 @@
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { createServer, type IncomingHttpHeaders, type ServerResponse } from "node:http";
+import type { AddressInfo } from "node:net";
+import { text } from "node:stream/consumers";
+import { type TestContext, test } from "node:test";
+import { Client, type ClientOptions } from "../src/client/index.js";
+
+type Reply = (response: ServerResponse) => void;
+
+const json =
+  (status: number, body: unknown, headers = {}): Reply =>
+  (response) =>
+    response.writeHead(status, headers).end(JSON.stringify(body));
+const refusal = (status: number, code: string, headers = {}) =>
+  json(status, { error: { code, message: "no" } }, headers);
+const hangUp: Reply = (response) => response.destroy();
+const silence: Reply = () => {};
+const TASK = { task_uuid: "t1", status: "complete" };
+const [task, found, none] = [json(200, TASK), json(200, { tasks: [TASK] }), json(200, { tasks: [] })];
+const ORDER = { namespace: "shop", name: "order" };
+
+/** A server that gives these replies in turn. */
+async function scripted(t: TestContext, replies: Reply[], options: ClientOptions = {}) {
+  const requests: { line: string; headers: IncomingHttpHeaders; body: string }[] = [];
+  const server = createServer(async (request, response) => {
+    requests.push({ line: `${request.method} ${request.url}`, headers: request.headers, body: await text(request) });
+    (replies.shift() ?? refusal(500, "UNEXPECTED"))(response);
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  t.after(() => server.close().closeAllConnections());
+  const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
+  const methods = () => requests.map(({ line }) => line.split(" ")[0]).join(" ");
+  return { client: new Client({ url, retryDelayMs: 1, ...options }), requests, methods, url };
+}
+
+test("create sends the wire's spelling, every digit and a correlation id, but no key", async (t) => {
+  const { client, requests } = await scripted(t, [json(201, TASK)], { apiKey: "k" });
+  assert.deepEqual(await client.create({ ...ORDER, sourceSystem: "web", context: { orderId: 2n ** 53n + 1n } }), TASK);
+  assert.equal(requests[0]?.headers["x-api-key"], "k");
+  assert.match(
+    requests[0]?.body ?? "",
+    /^{"namespace":"shop","name":"order","source_system":"web","context":{"orderId":9007199254740993},"correlation_id":"[\da-f-]{36}"}$/,
+  );
+});
+
+test("the address and key come from the environment, and a token replaces that key", async (t) => {
+  const { url, requests } = await scripted(t, [task, task]);
+  const { env } = process;
+  t.after(() => Object.assign(process, { env }));
+  process.env = { STEPWELL_URL: url, STEPWELL_API_KEY: "from-env" };
+  await new Client().get("t1");
+  await new Client({ token: "jwt" }).get("t1");
+  const credentials = requests.map(({ headers }) => `${headers["x-api-key"]} ${headers.authorization}`);
+  assert.deepEqual(credentials, ["from-env undefined", "undefined Bearer jwt"]);
+});
+
+test("an error carries its status, code and message, and is not retried", async (t) => {
+  const { client, methods } = await scripted(t, [refusal(404, "NOT_FOUND")]);
+  await assert.rejects(client.get("t1"), { name: "ApiError", status: 404, code: "NOT_FOUND", message: "no" });
+  assert.equal(methods(), "GET");
+});
+
+test("a redirect is not followed", async (t) => {
+  const { client, methods } = await scripted(t, [json(307, {}, { location: "/elsewhere" })], { apiKey: "k" });
+  await assert.rejects(client.get("t1"), { status: 307, message: /redirects to \/elsewhere/ });
+  assert.equal(methods(), "GET");
+});
+
+test("reads are retried, up to the limit", async (t) => {
+  const { client } = await scripted(t, [hangUp, json(502, "proxy"), task, hangUp, hangUp, hangUp], { retries: 2 });
+  assert.deepEqual(await client.get("t1"), TASK);
+  await assert.rejects(client.get("t1"), { name: "ConnectionError" });
+});
+
+test("a silent server is given up on", async (t) => {
+  const { client } = await scripted(t, [silence], { timeoutMs: 20, retries: 0 });
+  await assert.rejects(client.get("t1"), { name: "ConnectionError", mayHaveArrived: true });
+});
+
+test("Retry-After replaces the backoff, and a very long one is passed on", async (t) => {
+  const replies = ["1", "3600"].map((seconds) => refusal(503, "BACKPRESSURE", { "retry-after": seconds }));
+  const { client } = await scripted(t, replies);
+  const began = performance.now();
+  await assert.rejects(client.list(), { retryAfterMs: 3_600_000 });
+  assert.ok(performance.now() - began > 990);
+});
+
+test("a create whose answer is lost is found by its correlation id", async (t) => {
+  const { client, requests } = await scripted(t, [hangUp, found, task]);
+  assert.deepEqual(await client.create(ORDER), TASK);
+  const { correlation_id } = JSON.parse(requests[0]?.body ?? "");
+  assert.equal(requests[1]?.line, `GET /v1/tasks?namespace=shop&name=order&correlation_id=${correlation_id}`);
+});
+
+test("a create that was not committed is sent again unchanged, and a 409 then is looked up", async (t) => {
+  const { client, requests, methods } = await scripted(t, [json(504, ""), none, refusal(409, "CONFLICT"), found, task]);
+  assert.deepEqual(await client.create({ ...ORDER, idempotencyKey: "k 1" }), TASK);
+  assert.equal(methods(), "POST GET POST GET GET");
+  assert.equal(requests[1]?.line, "GET /v1/tasks?namespace=shop&name=order&idempotency_key=k+1");
+  assert.equal(requests[2]?.body, requests[0]?.body);
+});
+
+test("a create is not sent again while the look-up fails", async (t) => {
+  const { client, methods } = await scripted(t, [hangUp, hangUp, hangUp, hangUp]);
+  await assert.rejects(client.create(ORDER), { name: "ConnectionError" });
+  assert.equal(methods(), "POST GET GET GET");
+});
+
+test("someone else's duplicate stays a 409", async (t) => {
+  const conflict = refusal(409, "CONFLICT");
+  const { client, methods } = await scripted(t, [conflict, hangUp, none, conflict, none]);
+  await assert.rejects(client.create(ORDER), { status: 409 });
+  await assert.rejects(client.create(ORDER), { status: 409 });
+  assert.equal(methods(), "POST POST GET POST GET");
+});
+
+test("with the caller's correlation id and no key, only a refusal is sent again", async (t) => {
+  const { client, methods } = await scripted(t, [refusal(503, "BACKPRESSURE"), hangUp]);
+  await assert.rejects(client.create({ ...ORDER, correlationId: "mine" }), { name: "ConnectionError" });
+  assert.equal(methods(), "POST POST");
+});
+
+test("a cancel that may have arrived is not repeated", async (t) => {
+  const { client, methods } = await scripted(t, [hangUp]);
+  await assert.rejects(client.cancel("t1"), { name: "ConnectionError" });
+  assert.equal(methods(), "DELETE");
+});
+
+test("wait asks again until the task settles", async (t) => {
+  const replies = ["pending", "blocked_by_failures"].map((status) => json(200, { status }));
+  const { client, requests } = await scripted(t, replies);
+  assert.equal((await client.wait("t1")).status, "blocked_by_failures");
+  assert.equal(requests[1]?.line, "GET /v1/tasks/t1?wait=50");
+});
+
+test("wait ends at its timeout or its signal", async (t) => {
+  const controller = new AbortController();
+  const running = { task_uuid: "t1", status: "pending" };
+  const { client } = await scripted(t, [json(200, running), () => controller.abort()]);
+  await assert.rejects(client.wait("t1", { timeoutMs: 0 }), { name: "WaitTimeoutError", task: running });
+  await assert.rejects(client.wait("t1", { signal: controller.signal }), { name: "AbortError" });
+});

@@ -1,0 +1,68 @@
+/** The client against the server at STEPWELL_URL, which has the templates `clients/echo`, `nap` and `fail`. */
+
+import assert from "node:assert/strict";
+import { randomUUID } from "node:crypto";
+import { test } from "node:test";
+import { Client } from "../../src/client/index.js";
+
+const client = new Client();
+const PATIENCE = { timeoutMs: 60_000 };
+const request = (name: string, context = {}) => ({
+  namespace: "clients",
+  name,
+  context: { ...context, id: randomUUID() },
+});
+
+test("a task runs to its result, with every digit and character", async () => {
+  const echo = request("echo", { big: 9007199254740993n, text: "\0😀" });
+  const { task_uuid } = await client.create(echo);
+  const task = await client.wait(task_uuid, PATIENCE);
+  assert.equal(task.status, "complete");
+  assert.deepEqual(task.result, { echo: echo.context });
+  assert.deepEqual((await client.get(task_uuid)).context, echo.context);
+
+  const [step] = await client.steps(task_uuid);
+  assert.ok(step);
+  assert.deepEqual(step.results?.result, echo.context);
+  const audit = await client.audit(task_uuid, step.step_uuid);
+  assert.deepEqual(
+    audit.map(({ success }) => success),
+    [true],
+  );
+});
+
+test("a duplicate is refused, and can be found by its key", async () => {
+  const idempotencyKey = randomUUID();
+  const { task_uuid } = await client.create({ ...request("echo"), idempotencyKey });
+  await assert.rejects(client.create({ ...request("echo"), idempotencyKey }), { status: 409, code: "CONFLICT" });
+  const { tasks, pagination } = await client.list({ namespace: "clients", name: "echo", idempotencyKey });
+  assert.deepEqual([tasks[0]?.task_uuid, pagination.total_count], [task_uuid, 1]);
+});
+
+test("a task whose answer is lost is found, not started twice", async () => {
+  let posts = 0;
+  const lossy = new Client({
+    async fetch(url, init) {
+      const response = await fetch(url, init);
+      if (init?.method === "POST" && ++posts === 1) throw new TypeError("the answer was lost");
+      return response;
+    },
+  });
+  const echo = request("echo");
+  assert.deepEqual((await lossy.create(echo)).context, echo.context);
+  assert.equal(posts, 1);
+});
+
+test("waiting ends when the task is blocked", async () => {
+  const { task_uuid } = await client.create(request("fail"));
+  assert.equal((await client.wait(task_uuid, PATIENCE)).status, "blocked_by_failures");
+  assert.equal((await client.steps(task_uuid))[0]?.results?.error?.error_type, "permanent_error");
+});
+
+test("a running task outlasts a short wait, and can be cancelled", async () => {
+  const { task_uuid } = await client.create(request("nap", { nap_ms: 20_000 }));
+  await assert.rejects(client.wait(task_uuid, { timeoutMs: 1_100 }), { name: "WaitTimeoutError" });
+  assert.equal((await client.cancel(task_uuid)).status, "cancelled");
+});
+
+test("an unknown task is a 404", () => assert.rejects(client.get(randomUUID()), { status: 404, code: "NOT_FOUND" }));
