@@ -1,0 +1,11 @@
+"""What the user reads."""
+
+import sys
+
+
+class BuildError(Exception):
+    """A message that says what is wrong and how to mend it."""
+
+
+def progress(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)

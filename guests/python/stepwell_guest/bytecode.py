@@ -1,0 +1,28 @@
+"""Third-party packages compiled ahead of time. A quick build imports them on each run, and compiling is most of that.
+
+Bytecode belongs to one version of Python, so it is made here and not by the driver.
+"""
+
+import marshal
+from contextlib import suppress
+from pathlib import Path
+from types import CodeType
+from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
+
+from . import files
+
+_FOLDER = "bytecode"
+
+
+def add_to(packages: Path) -> None:
+    with ZipFile(packages, "a") as archive:
+        for name in [name for name in archive.namelist() if name.endswith(".py")]:
+            # A package may ship files that it never imports, such as templates. If it does import one, that fails then.
+            with suppress(SyntaxError, ValueError):
+                code = compile(archive.read(name), f"/{name}", "exec", dont_inherit=True)
+                archive.writestr(ZipInfo(f"{_FOLDER}/{name}"), marshal.dumps(code), ZIP_DEFLATED)
+
+
+def find(source_path: str) -> CodeType | None:
+    path = f"/{_FOLDER}{source_path}"
+    return marshal.loads(files.read(path)) if files.is_file(path) else None

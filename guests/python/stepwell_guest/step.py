@@ -1,0 +1,44 @@
+"""Runs a step, between the WIT's types and the SDK's."""
+
+from stepwell import _run
+from stepwell._catalogue import Catalogue
+from stepwell._encoding import well_formed
+from wit_world.imports import ancestors, checkpoints, types
+
+from .importer import PROJECT
+
+_DEPENDENTS = types.Next_Dependents()
+
+
+class Host:
+    project_dir = PROJECT
+
+    def ancestor_names(self) -> list[str]:
+        return ancestors.names()
+
+    def ancestor_result(self, step: str) -> str | None:
+        # The bindings trap on anything but well-formed text, and no step has such a name.
+        return ancestors.get(well_formed(step)) if isinstance(step, str) else None
+
+    def save_checkpoint(self, cursor: str, items_processed: int, accumulated_results: str | None) -> None:
+        checkpoints.save(types.Checkpoint(cursor, items_processed, accumulated_results))
+
+
+def run(catalogue: Catalogue, call: types.Call, host: Host) -> types.Outcome:
+    match _run.run(catalogue.find, call, host):
+        case _run.Success() as success:
+            return types.Outcome_Success(types.Success(success.value, success.metadata, _DEPENDENTS))
+        case _run.Failure() as failure:
+            return types.Outcome_Failure(
+                types.Failure(
+                    message=failure.message,
+                    error_type=failure.error_type,
+                    error_code=failure.error_code,
+                    retryable=failure.retryable,
+                    retry_after_ms=failure.retry_after_ms,
+                    backtrace=failure.backtrace,
+                    metadata=failure.metadata,
+                )
+            )
+        case _run.Suspended():
+            return types.Outcome_Suspended()

@@ -1,0 +1,186 @@
+"""What a handler knows about its step, and its way to the host."""
+
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+from json import loads
+from typing import Any, NoReturn
+
+from ._encoding import to_json
+from ._errors import InvalidResultError, Suspension
+from ._host import Call, Host
+
+_MAX_ITEMS = 2**64 - 1
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """How far a long step has come."""
+
+    cursor: Any
+    items_processed: int = 0
+    accumulated_results: Any = None
+
+
+class StepContext:
+    """One run of one step. Payloads are parsed when they are first read."""
+
+    logger = logging.getLogger("stepwell.handler")
+    """Writes to the step's log, as every other logger and `print` do."""
+
+    task_uuid: str
+    step_uuid: str
+    """The same on every attempt, so it serves as an idempotency key."""
+    correlation_id: str
+    step_name: str
+    handler_name: str
+    """The template's `callable`."""
+    attempt: int
+    """Counts from 1. Going on after a suspension or a lost node is the same attempt."""
+    max_attempts: int
+
+    def __init__(self, call: Call, host: Host) -> None:
+        self.task_uuid = call.task_uuid
+        self.step_uuid = call.step_uuid
+        self.correlation_id = call.correlation_id
+        self.step_name = call.step_name
+        self.handler_name = call.callable
+        self.attempt = call.attempt
+        self.max_attempts = call.max_attempts
+        self._call = call
+        self._host = host
+        self._metadata: dict[str, Any] = {}
+        self._results: dict[str, Any] = {}
+        self._suspended = False
+        saved = call.checkpoint
+        self._saved = saved and (saved.cursor, saved.items_processed, saved.accumulated_results)
+
+    @cached_property
+    def input_data(self) -> dict[str, Any]:
+        """The task's context."""
+        return _parse_object(self._call.context)
+
+    @cached_property
+    def step_config(self) -> dict[str, Any]:
+        """The step's `handler.initialization`."""
+        return _parse_object(self._call.config)
+
+    @cached_property
+    def step_inputs(self) -> dict[str, Any]:
+        """What the engine gives this step alone."""
+        return _parse_object(self._call.inputs or "{}")
+
+    def get_input(self, key: str) -> Any:
+        """One key of the task's context, or `None`."""
+        return self.input_data.get(key)
+
+    get_task_field = get_input
+
+    def get_input_or(self, key: str, default: Any = None) -> Any:
+        """One key of the task's context, or `default` if it is missing or null."""
+        value = self.input_data.get(key)
+        return default if value is None else value
+
+    def get_config(self, key: str) -> Any:
+        """One key of the step's `initialization`, or `None`."""
+        return self.step_config.get(key)
+
+    def get_dependency_result(self, step: str) -> Any:
+        """The result of a step that this one depends on, directly or not. `None` for any other step."""
+        if step not in self._results:
+            text = self._host.ancestor_result(step)
+            self._results[step] = None if text is None else loads(text)
+        return self._results[step]
+
+    def get_dependency_field(self, step: str, *path: str) -> Any:
+        """A value inside an ancestor's result, by the keys that lead to it, or `None`."""
+        value = self.get_dependency_result(step)
+        for key in path:
+            value = value.get(key) if isinstance(value, dict) else None
+        return value
+
+    def get_dependency_result_keys(self) -> list[str]:
+        """The names of the completed ancestors, in the template's order."""
+        return self._host.ancestor_names()
+
+    def get_all_dependency_results(self, prefix: str) -> list[Any]:
+        """The results of the ancestors whose names begin with `prefix`, in the template's order."""
+        return [self.get_dependency_result(step) for step in self._host.ancestor_names() if step.startswith(prefix)]
+
+    @cached_property
+    def dependency_results(self) -> dict[str, dict[str, Any]]:
+        """Every completed ancestor as `{"result": ...}`. Unlike the getters, this fetches them all."""
+        return {step: {"result": self.get_dependency_result(step)} for step in self._host.ancestor_names()}
+
+    @property
+    def retry_count(self) -> int:
+        """How many attempts came before this one."""
+        return self.attempt - 1
+
+    @property
+    def max_retries(self) -> int:
+        """Tasker's name for `max_attempts`."""
+        return self.max_attempts
+
+    def is_retry(self) -> bool:
+        return self.attempt > 1
+
+    def is_last_retry(self) -> bool:
+        """Whether a failure now is final."""
+        return self.attempt >= self.max_attempts
+
+    def set_metadata(self, key: str, value: Any) -> None:
+        """Adds a detail that the API shows beside the result. Later steps don't see it."""
+        self._metadata[key] = value
+
+    def has_checkpoint(self) -> bool:
+        return self._saved is not None
+
+    @property
+    def checkpoint(self) -> Checkpoint | None:
+        """The last one that this run or any earlier run of the step saved."""
+        if self._saved is None:
+            return None
+        return Checkpoint(self.checkpoint_cursor, self.checkpoint_items_processed, self.accumulated_results)
+
+    @property
+    def checkpoint_cursor(self) -> Any:
+        return loads(self._saved[0]) if self._saved else None
+
+    @property
+    def checkpoint_items_processed(self) -> int:
+        return self._saved[1] if self._saved else 0
+
+    @property
+    def accumulated_results(self) -> Any:
+        return loads(self._saved[2] or "null") if self._saved else None
+
+    def save_checkpoint(self, cursor: Any, items_processed: int = 0, accumulated_results: Any = None) -> None:
+        """Commits the step's progress, and starts its fuel and timeout afresh.
+
+        The host may end the run here and call the handler again later, so begin a handler by reading the checkpoint.
+        """
+        if self._suspended:
+            raise Suspension
+        if not isinstance(items_processed, int) or not 0 <= items_processed <= _MAX_ITEMS:
+            raise InvalidResultError(f"`items_processed` must be a whole number from 0 up, not {items_processed!r}")
+        results = None if accumulated_results is None else to_json(accumulated_results, "`accumulated_results`")
+        saved = (to_json(cursor, "the checkpoint's cursor"), items_processed, results)
+        try:
+            self._host.save_checkpoint(*saved)
+        except Suspension:
+            self._suspended = True
+            raise
+        self._saved = saved
+
+    def checkpoint_yield(self, cursor: Any, items_processed: int = 0, accumulated_results: Any = None) -> NoReturn:
+        """Commits the step's progress and gives up its slot. The handler is called again, at no cost in attempts."""
+        self.save_checkpoint(cursor, items_processed, accumulated_results)
+        # Remembered, so that the run ends suspended even if the handler swallows the exception.
+        self._suspended = True
+        raise Suspension
+
+
+def _parse_object(text: str) -> dict[str, Any]:
+    members: dict[str, Any] = loads(text)
+    return members

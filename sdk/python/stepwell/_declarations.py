@@ -1,0 +1,61 @@
+"""Collects handlers as their modules are imported. The catalogue checks them once all are known."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from ._errors import DefinitionError
+
+Handler = Callable[..., Any]
+"""A function, or a subclass of `StepHandler`."""
+
+AnyHandler = TypeVar("AnyHandler", bound=Handler)
+
+
+@dataclass(frozen=True)
+class Declaration:
+    name: str
+    handler: Handler
+    location: str
+    method: str = "call"
+    is_alias: bool = False
+    """A name that the author did not choose, so it gives way to any other handler's claim."""
+
+
+declarations: list[Declaration] = []
+
+
+def caller_location() -> str:
+    """The line of the user's code that is declaring something."""
+    frame = sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in (__package__, "abc"):
+        frame = frame.f_back
+    return f"{frame.f_code.co_filename}:{frame.f_lineno}"
+
+
+def check_name(name: object) -> None:
+    if not isinstance(name, str) or not name:
+        raise DefinitionError(f'{caller_location()}: a handler needs a name, as in @step_handler("orders.charge")')
+
+
+def register(name: str, handler: Handler, *, method: str = "call") -> None:
+    """Offers a function or a `StepHandler` class under `name`. One that ends in `*` takes every name that begins so."""
+    check_name(name)
+    declarations.append(Declaration(name, handler, caller_location(), method))
+
+
+def step_handler(name: str, version: str = "1.0.0", *, method: str = "call") -> Callable[[AnyHandler], AnyHandler]:
+    """Makes a function the handler for a template's `callable` and `method`. It stays an ordinary function.
+
+    Its parameters are filled by name: `context`, and those named in `inputs`, `config` and `depends_on`.
+    `version` is only recorded, as `handler_version`: a component is identified by its digest.
+    """
+    check_name(name)
+
+    def declare(handler: AnyHandler) -> AnyHandler:
+        register(name, handler, method=method)
+        handler.handler_version = version  # type: ignore[attr-defined]
+        return handler
+
+    return declare

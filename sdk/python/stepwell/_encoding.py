@@ -1,0 +1,88 @@
+"""Python values as JSON text, with errors that name the field."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping
+from datetime import date, time
+from decimal import Decimal
+from enum import Enum
+from typing import Any
+from uuid import UUID
+
+from ._errors import InvalidResultError
+from ._paths import Path, spell
+
+_MAX_DEPTH = 128
+_DUMP_METHODS = ("model_dump", "to_dict", "dict")
+
+
+class _NoJsonFormError(TypeError):
+    pass
+
+
+def _simplify(value: Any) -> object:
+    """One step towards JSON, for a value that `json` does not know."""
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, Decimal | UUID):
+        return str(value)
+    if isinstance(value, Enum):
+        return value.value
+    if isinstance(value, Mapping):
+        return dict(value)
+    if not isinstance(value, type):
+        for name in _DUMP_METHODS:
+            if callable(dump := getattr(value, name, None)):
+                return dump()
+        if dataclasses.is_dataclass(value):
+            return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        if attributes := getattr(value, "__attrs_attrs__", None):
+            return {attribute.name: getattr(value, attribute.name) for attribute in attributes}
+    raise _NoJsonFormError(f"is of type {type(value).__name__}")
+
+
+_encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":"), default=_simplify).encode
+
+
+def to_json(value: object, what: str) -> str:
+    """Raises `InvalidResultError`, which calls the value `what`."""
+    try:
+        text = _encode(value)
+    except (TypeError, ValueError, RecursionError) as error:
+        # Tracking the path is slow, so only a failure pays for it.
+        raise InvalidResultError(f"{what} is not JSON: {_find_fault(value, (), ()) or error}") from None
+    return well_formed(text)
+
+
+def well_formed(text: str) -> str:
+    r"""Writes each lone surrogate as `\udXXX`, since UTF-8 has no room for one. JSON reads that back unchanged."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
+
+
+def _find_fault(value: object, path: Path, parents: tuple[int, ...]) -> str | None:
+    where = f"`{spell(path)}`" if path else "it"
+    if isinstance(value, float):
+        return None if math.isfinite(value) else f"{where} is {value}"
+    if value is None or isinstance(value, str | int):
+        return None
+    if id(value) in parents:
+        return f"{where} contains itself"
+    if len(parents) > 2 * _MAX_DEPTH:  # A model and its fields count as two.
+        return f"`{spell(path[:3])}` is nested more than {_MAX_DEPTH} deep"
+
+    members: list[tuple[Path, object]]
+    if isinstance(value, dict):
+        for key in value:
+            if not (key is None or isinstance(key, str | int | float)):
+                return f"{where} has a key of type {type(key).__name__}"
+        members = [((*path, str(key)), member) for key, member in value.items()]
+    elif isinstance(value, list | tuple):
+        members = [((*path, index), member) for index, member in enumerate(value)]
+    else:
+        try:
+            members = [(path, _simplify(value))]
+        except _NoJsonFormError as error:
+            return f"{where} {error}"
+    faults = (_find_fault(member, inner, (*parents, id(value))) for inner, member in members)
+    return next(filter(None, faults), None)

@@ -1,0 +1,79 @@
+"""The exceptions that end a step, by what the engine does next."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Any, ClassVar
+
+
+class StepError(Exception):
+    """Fails the step on purpose. Raise one of its subclasses.
+
+    `error_code` is the application's own, such as `card_declined`. The API shows `metadata` beside the error.
+    """
+
+    retryable: ClassVar[bool] = True
+    error_type = "retryable_error"
+    # Defaults for a subclass whose constructor does not call this one.
+    error_code: str | None = None
+    metadata: Mapping[str, Any] | None = None
+
+    def __init__(
+        self,
+        message: str = "",
+        *,
+        error_code: str | None = None,
+        error_type: str | None = None,
+        metadata: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(message)
+        self.error_code = error_code or self.error_code
+        self.error_type = error_type or self.error_type
+        self.metadata = metadata
+
+
+class PermanentError(StepError):
+    """Another attempt would fail the same way, so there is none."""
+
+    retryable = False
+    error_type = "permanent_error"
+
+
+class RetryableError(StepError):
+    """The step is tried again, as far as its `retry` block allows.
+
+    `retry_after`, in seconds or as a `timedelta`, takes the place of the step's backoff.
+    """
+
+    retry_after: float | timedelta | None = None
+
+    def __init__(
+        self,
+        message: str = "",
+        *,
+        retry_after: float | timedelta | None = None,
+        error_code: str | None = None,
+        error_type: str | None = None,
+        metadata: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(message, error_code=error_code, error_type=error_type, metadata=metadata)
+        self.retry_after = retry_after
+
+
+class ValidationError(PermanentError):
+    """An input does not fit the type that the handler asks for."""
+
+    error_type = "validation_error"
+
+
+class InvalidResultError(PermanentError):
+    """A result, a checkpoint or metadata cannot be written as JSON."""
+
+    error_type = "invalid_result"
+
+
+class DefinitionError(Exception):
+    """A handler is declared in a way that cannot work. It fails the build."""
+
+
+class Suspension(BaseException):
+    """Unwinds a handler that gives up its slot. Not an `Exception`, so that `except Exception` lets it pass."""

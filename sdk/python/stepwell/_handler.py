@@ -1,0 +1,36 @@
+"""The class form of a handler."""
+
+from typing import Any, ClassVar, NoReturn
+
+from ._context import StepContext
+from ._declarations import Declaration, caller_location, declarations, register
+from ._result import StepHandlerResult
+
+
+class StepHandler:
+    """Subclass this and define `call(self, context)`. Each run gets a new instance.
+
+    A template names the class by `handler_name`, as `module.Class`, or, if it has no `handler_name`, as `Class`.
+    Its `method` may name any public method that takes the context, or has `inputs`, `config` or `depends_on`.
+    """
+
+    handler_name: ClassVar[str] = ""
+    handler_version: ClassVar[str] = "1.0.0"
+
+    _step_context: StepContext
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        aliases = [f"{cls.__module__}.{cls.__qualname__}"]
+        if vars(cls).get("handler_name"):
+            register(cls.handler_name, cls)
+        else:
+            aliases.append(cls.__name__)
+        declarations.extend(Declaration(alias, cls, caller_location(), is_alias=True) for alias in aliases)
+
+    success = staticmethod(StepHandlerResult.success)
+    failure = staticmethod(StepHandlerResult.failure)
+
+    def checkpoint_yield(self, cursor: Any, items_processed: int = 0, accumulated_results: Any = None) -> NoReturn:
+        """The same as `StepContext.checkpoint_yield`."""
+        self._step_context.checkpoint_yield(cursor, items_processed, accumulated_results)

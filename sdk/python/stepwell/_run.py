@@ -1,0 +1,124 @@
+"""One run of one step, the same in the sandbox and in a test."""
+
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from enum import Enum
+from typing import Any
+
+from ._backtrace import format_backtrace
+from ._catalogue import Entry, settled
+from ._context import StepContext
+from ._encoding import to_json, well_formed
+from ._errors import InvalidResultError, RetryableError, StepError
+from ._host import Call, Host
+from ._result import StepHandlerResult
+
+_LONGEST_DELAY_MS = 2**63
+# Sizes have 32 bits in the sandbox, so a request for 2 GiB or more fails before it reaches the allocator.
+_OVERSIZED = ("index-sized integer", "bytes are too long", "string is too long", "string is too large")
+
+
+@dataclass(slots=True)
+class Success:
+    value: str
+    metadata: str | None
+
+
+@dataclass(slots=True)
+class Failure:
+    message: str
+    error_type: str
+    retryable: bool
+    error_code: str | None = None
+    retry_after_ms: int | None = None
+    backtrace: str | None = None
+    metadata: str | None = None
+
+
+class Suspended:
+    """The progress is saved, and the handler wants to be called again."""
+
+
+def run(find: Callable[[StepContext], Entry], call: Call, host: Host) -> Success | Failure | Suspended:
+    """Whatever the handler raises becomes a failure."""
+    context = StepContext(call, host)
+    try:
+        outcome = _returned(settled(find(context)(context)), context._metadata)
+    except BaseException as error:
+        if isinstance(error, KeyboardInterrupt) and sys.platform != "wasi":
+            raise  # Someone wants the tests to stop.
+        return Suspended() if context._suspended else _raised(error, host.project_dir)
+    return Suspended() if context._suspended else outcome
+
+
+def _returned(value: Any, metadata: dict[str, Any]) -> Success | Failure:
+    if isinstance(value, StepHandlerResult):
+        if not value.is_success:
+            return _failed(value)
+        value, metadata = value.result, {**metadata, **value.metadata}
+    return Success(to_json(value, "the result"), _metadata(metadata))
+
+
+def _metadata(members: Mapping[str, Any] | None) -> str | None:
+    return to_json(dict(members), "the metadata") if members else None
+
+
+def _failed(result: StepHandlerResult) -> Failure:
+    return Failure(
+        _text(result.error_message),
+        _text(result.error_type),
+        bool(result.retryable),
+        None if result.error_code is None else _text(result.error_code),
+        _milliseconds(result.retry_after),
+        metadata=_metadata(result.metadata),
+    )
+
+
+def _raised(error: BaseException, project_dir: str) -> Failure:
+    if _is_out_of_memory(error):
+        # No backtrace: the frames still hold the memory that formatting one would need.
+        return Failure(f"the handler ran out of memory: {error!r}", "memory_exceeded", retryable=False)
+    failure = _on_purpose(error) if isinstance(error, StepError) else Failure(_text(error), type(error).__name__, True)
+    failure.message = failure.message or type(error).__name__
+    backtrace = format_backtrace(error, project_dir)
+    failure.backtrace = well_formed(backtrace) if 'File "' in backtrace else None
+    return failure
+
+
+def _on_purpose(error: StepError) -> Failure:
+    result = StepHandlerResult.failure(
+        _text(error),
+        error.error_type,
+        error.retryable,
+        error.metadata,
+        error.error_code,
+        retry_after=error.retry_after if isinstance(error, RetryableError) else None,
+    )
+    try:
+        return _failed(result)
+    except (InvalidResultError, TypeError, ValueError) as fault:
+        return Failure(f"{result.error_message} ({fault})", InvalidResultError.error_type, retryable=False)
+
+
+def _is_out_of_memory(error: BaseException) -> bool:
+    if isinstance(error, BaseExceptionGroup):
+        return any(map(_is_out_of_memory, error.exceptions))
+    if isinstance(error, OverflowError):
+        return any(words in str(error) for words in _OVERSIZED)
+    return isinstance(error, MemoryError)
+
+
+def _text(value: object) -> str:
+    try:
+        return well_formed(str(value.value if isinstance(value, Enum) else value))
+    except Exception:
+        return f"<unprintable {type(value).__name__}>"
+
+
+def _milliseconds(delay: float | timedelta | None) -> int | None:
+    if delay is None:
+        return None
+    seconds = delay.total_seconds() if isinstance(delay, timedelta) else float(delay)
+    return round(min(max(0, seconds * 1000), _LONGEST_DELAY_MS))

@@ -1,0 +1,97 @@
+"""One HTTP request, and the pauses between tries."""
+
+import json
+import random
+import ssl
+import time
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from http.client import HTTPException, HTTPResponse
+from typing import Any
+from urllib.error import URLError
+from urllib.parse import urlencode, urlsplit
+from urllib.request import HTTPHandler, HTTPSHandler, OpenerDirector, ProxyHandler, Request
+
+from ._errors import ApiError, ClientError, NetworkError
+
+_LONGEST_BACKOFF = 10
+_LONGEST_RETRY_AFTER = 300
+
+
+class Transport:
+    def __init__(self, url: str, headers: Mapping[str, str], timeout: float, retries: int, backoff: float) -> None:
+        if urlsplit(url).scheme not in ("http", "https"):
+            raise ValueError(f"the server's address must begin with http:// or https://, not {url!r}")
+        if not all(value.isascii() and value.isprintable() for value in headers.values()):
+            raise ValueError("the API key or token has a line break, or another character that a header cannot hold")
+        self._url = url.rstrip("/")
+        self._headers = {"Accept": "application/json", "Content-Type": "application/json", **headers}
+        self._timeout = timeout
+        self._retries = retries
+        self._backoff = backoff
+        # Without a redirect handler, so that credentials go to this server alone.
+        self._opener = OpenerDirector()
+        for handler in (ProxyHandler(), HTTPHandler(), HTTPSHandler()):
+            self._opener.add_handler(handler)
+
+    def send(self, method: str, path: str, query: Mapping[str, Any], body: bytes | None = None) -> Any:
+        """Tries once, and gives the parsed answer."""
+        given = urlencode({name: value for name, value in query.items() if value is not None})
+        request = Request(f"{self._url}{path}?{given}".removesuffix("?"), body, self._headers, method=method)
+        try:
+            with self._opener.open(request, timeout=self._timeout + (query.get("wait") or 0)) as response:
+                text = response.read()
+        except (OSError, HTTPException) as error:
+            # urllib wraps only what goes wrong before the whole request is written.
+            unsent = isinstance(error, URLError)
+            reason = error.reason if isinstance(error, URLError) else error
+            failure = NetworkError(f"{method} {self._url}{path} failed: {reason}", may_have_taken_effect=not unsent)
+            failure.is_transient = not isinstance(reason, ssl.SSLCertVerificationError)
+            raise failure from error
+        if not 200 <= response.status < 300:
+            raise _api_error(response, text)
+        try:
+            return json.loads(text)
+        except ValueError:
+            raise ApiError(response.status, "INVALID_RESPONSE", f"the answer from {self._url} is not JSON") from None
+
+    def send_with_retries(self, method: str, path: str, query: Mapping[str, Any]) -> Any:
+        """Repeats a read after any passing failure, and a write only if it cannot have taken effect."""
+        failures = 0
+        while True:
+            try:
+                return self.send(method, path, query)
+            except ClientError as error:
+                failures += 1
+                if (method != "GET" and error.may_have_taken_effect) or not self.pause_after(error, failures):
+                    raise
+
+    def pause_after(self, error: ClientError, failures: int) -> bool:
+        """Sleeps until the next try is due, or says at once that there is none."""
+        asked = error.retry_after if isinstance(error, ApiError) else None
+        if not error.is_transient or failures > self._retries or (asked or 0) > _LONGEST_RETRY_AFTER:
+            return False
+        backoff = min(self._backoff * 2 ** (failures - 1), _LONGEST_BACKOFF) * random.uniform(0.5, 1)
+        time.sleep(backoff if asked is None else asked)
+        return True
+
+
+def _api_error(response: HTTPResponse, text: bytes) -> ApiError:
+    try:
+        error = json.loads(text)["error"]
+        code, message = str(error["code"]), str(error["message"])
+    except (ValueError, TypeError, KeyError):
+        code, message = f"HTTP_{response.status}", text[:500].decode(errors="replace").strip() or response.reason
+    if location := response.headers["Location"]:
+        message = f"the server redirects to {location}, and the client follows no redirects"
+    return ApiError(response.status, code, message, _seconds(response.headers["Retry-After"] or ""))
+
+
+def _seconds(retry_after: str) -> float | None:
+    if retry_after.isdecimal():
+        return float(retry_after)
+    try:
+        return max(0, (parsedate_to_datetime(retry_after) - datetime.now(UTC)).total_seconds())
+    except (TypeError, ValueError):
+        return None

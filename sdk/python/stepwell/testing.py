@@ -1,0 +1,182 @@
+"""Runs a handler natively, under any test runner, with no server and no sandbox.
+
+```python
+step = FakeContext({"name": "Ada"})
+assert step.run(greet).result == {"greeting": "Hello, Ada!"}
+```
+"""
+
+import logging
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from json import loads
+from typing import Any
+
+from . import _run
+from ._catalogue import Catalogue, Entry
+from ._context import Checkpoint, StepContext
+from ._declarations import Declaration, Handler, declarations
+from ._encoding import to_json
+from ._errors import InvalidResultError, Suspension
+from ._result import StepHandlerResult
+
+__all__ = ["FakeContext"]
+
+_MAX_REPEATS = 100
+
+
+@dataclass
+class _Saved:
+    cursor: str
+    items_processed: int
+    accumulated_results: str | None
+
+    def parsed(self) -> Checkpoint:
+        return Checkpoint(loads(self.cursor), self.items_processed, loads(self.accumulated_results or "null"))
+
+
+@dataclass
+class _Call:
+    context: str
+    config: str
+    step_name: str
+    attempt: int
+    max_attempts: int
+    callable: str = ""
+    method: str = "call"
+    resolver: str | None = None
+    task_uuid: str = "00000000-0000-7000-8000-000000000001"
+    step_uuid: str = "00000000-0000-8000-8000-000000000000"
+    correlation_id: str = "00000000-0000-7000-8000-000000000001"
+    inputs: str | None = None
+    checkpoint: _Saved | None = None
+
+
+class _Host:
+    def __init__(self, ancestors: dict[str, str], *, suspends: bool) -> None:
+        self.project_dir = os.getcwd()
+        self.saved: list[_Saved] = []
+        self._ancestors = ancestors
+        self._suspends = suspends
+
+    def ancestor_names(self) -> list[str]:
+        return list(self._ancestors)
+
+    def ancestor_result(self, step: str) -> str | None:
+        return self._ancestors.get(step)
+
+    def save_checkpoint(self, cursor: str, items_processed: int, accumulated_results: str | None) -> None:
+        # The host's rule, without which a handler that ignores its checkpoint would hang the test.
+        if [saved.cursor for saved in self.saved[-_MAX_REPEATS:]].count(cursor) == _MAX_REPEATS:
+            raise InvalidResultError("the checkpoint's cursor never advances")
+        self.saved.append(_Saved(cursor, items_processed, accumulated_results))
+        if self._suspends:
+            raise Suspension
+
+
+class FakeContext:
+    """A step that exists only in a test. Like a real one, it keeps its checkpoint from one run to the next.
+
+    Every value passes through JSON, as it does in the sandbox. With `suspend_at_checkpoints` the handler is ended at
+    each checkpoint and called again, as a busy host may do; that proves that it can go on from each.
+    """
+
+    attempt: int
+    """Set it between runs to try the same step again."""
+    logs: list[logging.LogRecord]
+    """What went through `logging`, in all runs."""
+
+    def __init__(
+        self,
+        input_data: Any = None,
+        *,
+        config: Any = None,
+        dependencies: Mapping[str, Any] | None = None,
+        checkpoint: Checkpoint | None = None,
+        attempt: int = 1,
+        max_attempts: int = 3,
+        step_name: str = "step",
+        suspend_at_checkpoints: bool = False,
+    ) -> None:
+        self.attempt = attempt
+        self.logs = []
+        context, config = to_json(input_data or {}, "`input_data`"), to_json(config or {}, "`config`")
+        self._call = _Call(context, config, step_name, attempt, max_attempts)
+        ancestors = {step: to_json(result, f"the result of `{step}`") for step, result in (dependencies or {}).items()}
+        self._host = _Host(ancestors, suspends=suspend_at_checkpoints)
+        if checkpoint:
+            cursor = to_json(checkpoint.cursor, "the checkpoint's cursor")
+            results = to_json(checkpoint.accumulated_results, "`accumulated_results`")
+            self._call.checkpoint = _Saved(cursor, checkpoint.items_processed, results)
+
+    @property
+    def checkpoints(self) -> list[Checkpoint]:
+        """Each one that a handler has saved."""
+        return [saved.parsed() for saved in self._host.saved]
+
+    def context(self) -> StepContext:
+        """For calling a handler's function directly."""
+        return StepContext(self._next_call(), self._host)
+
+    def run(
+        self, handler: Handler | str, method: str | None = None, *, resolver: str | None = None
+    ) -> StepHandlerResult:
+        """Runs one attempt to its success or failure, calling the handler again after each suspension.
+
+        `handler` is a function, a class, or a template's `callable`, which is looked up among the imported handlers.
+        """
+        name, default_method, find = _look_up(handler)
+        with _recording(self.logs):
+            while True:
+                call = replace(self._next_call(), callable=name, method=method or default_method, resolver=resolver)
+                outcome = _run.run(find, call, self._host)
+                if not isinstance(outcome, _run.Suspended):
+                    return _as_result(outcome)
+
+    def _next_call(self) -> _Call:
+        checkpoint = self._host.saved[-1] if self._host.saved else self._call.checkpoint
+        return replace(self._call, attempt=self.attempt, checkpoint=checkpoint)
+
+
+def _look_up(handler: Handler | str) -> tuple[str, str, Callable[[StepContext], Entry]]:
+    if isinstance(handler, str):
+        return handler, "call", Catalogue.of_imported_modules().find
+    undeclared = Declaration(handler.__name__, handler, "the test")
+    declared = next((each for each in declarations if each.handler is handler), undeclared)
+    return declared.name, declared.method, Catalogue([declared]).find
+
+
+def _as_result(outcome: _run.Success | _run.Failure) -> StepHandlerResult:
+    metadata = loads(outcome.metadata or "{}")
+    if isinstance(outcome, _run.Success):
+        return StepHandlerResult.success(loads(outcome.value), metadata)
+    delay = None if outcome.retry_after_ms is None else outcome.retry_after_ms / 1000
+    failure = StepHandlerResult.failure(
+        outcome.message, outcome.error_type, outcome.retryable, metadata, outcome.error_code, retry_after=delay
+    )
+    return replace(failure, backtrace=outcome.backtrace)
+
+
+class _Recorder(logging.Handler):
+    def __init__(self, records: list[logging.LogRecord]) -> None:
+        super().__init__()
+        self._records = records
+
+    def emit(self, record: logging.LogRecord) -> None:
+        record.message = record.getMessage()
+        self._records.append(record)
+
+
+@contextmanager
+def _recording(records: list[logging.LogRecord]) -> Iterator[None]:
+    root, recorder = logging.getLogger(), _Recorder(records)
+    level = root.level
+    root.addHandler(recorder)
+    root.setLevel(min(level, logging.INFO))
+    try:
+        yield
+    finally:
+        root.setLevel(level)
+        root.removeHandler(recorder)

@@ -1,0 +1,214 @@
+import json
+import socket
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
+from urllib.parse import parse_qsl, urlsplit
+
+import pytest
+from stepwell.client import ApiError, Client, ClientError, NetworkError, WaitTimeoutError
+
+HANG_UP = None
+
+
+def task(status="complete", uuid="t1"):
+    texts = dict.fromkeys(
+        ["namespace", "name", "version", "correlation_id", "initiator", "source_system", "reason"], "x"
+    )
+    counts = {f"{kind}_steps": 1 for kind in ("total", "pending", "in_progress", "completed", "failed")}
+    times = dict.fromkeys(["created_at", "updated_at"], "2026-03-28T12:00:00Z")
+    return 200, {
+        "task_uuid": uuid,
+        "status": status,
+        "context": {},
+        "completion_percentage": 0,
+    } | texts | counts | times
+
+
+def page(*tasks, has_next=False):
+    counts = dict.fromkeys(["page", "per_page", "total_count", "total_pages"], 1)
+    return 200, {
+        "tasks": [body for _, body in tasks],
+        "pagination": counts | {"has_next": has_next, "has_previous": False},
+    }
+
+
+def error(status, code="CODE", **headers):
+    return status, {"error": {"code": code, "message": "why"}}, headers
+
+
+class Scripted(BaseHTTPRequestHandler):
+    def answer(self):
+        url, text = urlsplit(self.path), self.rfile.read(int(self.headers["Content-Length"] or 0))
+        query, body = dict(parse_qsl(url.query)), json.loads(text or "null")
+        request = SimpleNamespace(method=self.command, path=url.path, query=query, body=body, headers=self.headers)
+        self.server.requests.append(request)
+        if (answer := self.server.answers.pop(0)) is HANG_UP:
+            return
+        status, body, headers = (*answer, {})[:3]
+        self.send_response_only(status)
+        for name, value in headers.items():
+            self.send_header(name.replace("_", "-"), value)
+        self.end_headers()
+        self.wfile.write(body if isinstance(body, bytes) else json.dumps(body).encode())
+
+    do_GET = do_POST = do_DELETE = answer  # noqa: N815
+
+
+@pytest.fixture
+def server(monkeypatch):
+    with HTTPServer(("127.0.0.1", 0), Scripted) as server:
+        server.requests, server.answers, server.pauses = [], [], []
+        server.methods = lambda: [request.method for request in server.requests]
+        monkeypatch.setattr(time, "sleep", server.pauses.append)
+        monkeypatch.setenv("STEPWELL_URL", f"http://127.0.0.1:{server.server_port}/")
+        monkeypatch.setenv("STEPWELL_API_KEY", "key")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        threading.Thread(target=server.serve_forever, args=[0.001]).start()
+        yield server
+        server.shutdown()
+    assert server.answers == []
+
+
+def test_the_key_comes_from_the_environment_unless_a_token_is_given(server):
+    server.answers += [task(), task()]
+    Client().get_task("t1")
+    Client(token="jwt").get_task("a/b")
+    sent = [(each.path, each.headers["X-API-Key"], each.headers["Authorization"]) for each in server.requests]
+    assert sent == [("/v1/tasks/t1", "key", None), ("/v1/tasks/a%2Fb", None, "Bearer jwt")]
+
+
+def test_a_redirect_is_not_followed(server):
+    server.answers += [(307, b"", {"Location": "/elsewhere"})]
+    with pytest.raises(ApiError, match="redirects to /elsewhere"):
+        Client().get_task("t1")
+    assert server.methods() == ["GET"]
+
+
+@pytest.mark.parametrize(
+    ("answer", "expected"),
+    [(error(404, "NOT_FOUND"), (404, "NOT_FOUND", "why")), ((500, b"oops"), (500, "HTTP_500", "oops"))],
+)
+def test_an_error_carries_status_code_and_message(server, answer, expected):
+    server.answers += [answer]
+    with pytest.raises(ApiError) as raised:
+        Client().get_task("t1")
+    assert (raised.value.status, raised.value.code, raised.value.message) == expected
+
+
+def test_an_answer_of_another_shape_is_a_client_error(server):
+    server.answers += [(200, {})]
+    with pytest.raises(ClientError, match="`task_uuid` of the server's answer is missing"):
+        Client().get_task("t1")
+
+
+def test_a_read_is_retried_and_honours_retry_after(server):
+    server.answers += [
+        HANG_UP,
+        error(503, Retry_After="7"),
+        error(504, Retry_After="Sat, 01 Jan 2000 00:00:00 GMT"),
+        task(),
+    ]
+    assert Client().get_task("t1").status == "complete"
+    assert server.pauses[1:] == [7, 0]
+
+
+def test_retries_come_to_an_end(server):
+    server.answers += [error(502)] * 3
+    with pytest.raises(ApiError, match="502"):
+        Client(retries=2).get_task("t1")
+
+
+def test_a_cancel_that_may_have_happened_is_not_repeated(server):
+    server.answers += [HANG_UP]
+    with pytest.raises(NetworkError):
+        Client().cancel_task("t1")
+    assert server.methods() == ["DELETE"]
+
+
+def test_a_lost_answer_is_recovered_by_the_generated_correlation_id(server):
+    server.answers += [HANG_UP, page(task()), task()]
+    assert Client().create_task("shop", "order").task_uuid == "t1"
+    create, lookup, _ = server.requests
+    assert lookup.query["correlation_id"] == create.body["correlation_id"]
+    assert "idempotency_key" not in create.body
+
+
+def test_a_create_is_sent_again_only_once_it_is_known_to_be_absent(server):
+    server.answers += [error(502), page(), task()]
+    Client().create_task("shop", "order", idempotency_key="k")
+    first, lookup, second = server.requests
+    assert lookup.query.items() >= {"namespace": "shop", "name": "order", "idempotency_key": "k"}.items()
+    assert first.body == second.body
+
+
+def test_a_conflict_with_our_own_late_request_is_a_success(server):
+    server.answers += [HANG_UP, page(), error(409), page(task()), task()]
+    assert Client().create_task("shop", "order").task_uuid == "t1"
+
+
+@pytest.mark.parametrize("answers", [[error(409)], [HANG_UP, page(), error(409), page()]])
+def test_a_conflict_with_another_task_is_raised(server, answers):
+    server.answers += answers
+    with pytest.raises(ApiError, match="409") as raised:
+        Client().create_task("shop", "order")
+    assert not raised.value.may_have_taken_effect
+
+
+def test_a_create_that_cannot_be_looked_up_is_not_sent_again(server):
+    server.answers += [HANG_UP]
+    with pytest.raises(NetworkError) as raised:
+        Client().create_task("shop", "order", correlation_id="shared")
+    assert raised.value.may_have_taken_effect
+    assert server.methods() == ["POST"]
+
+
+def test_a_failed_lookup_leaves_the_create_in_doubt(server):
+    server.answers += [HANG_UP, error(403)]
+    with pytest.raises(ApiError, match="403") as raised:
+        Client().create_task("shop", "order")
+    assert raised.value.may_have_taken_effect
+
+
+def test_a_create_that_was_turned_away_is_simply_sent_again(server):
+    server.answers += [error(503, "BACKPRESSURE"), task()]
+    Client().create_task("shop", "order", correlation_id="shared")
+    assert server.methods() == ["POST", "POST"]
+
+
+def test_a_refused_connection_has_taken_no_effect(server):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(NetworkError) as raised:
+            Client(f"http://127.0.0.1:{deaf.getsockname()[1]}").create_task("shop", "order", correlation_id="shared")
+    assert not raised.value.may_have_taken_effect
+    assert len(server.pauses) == 4
+
+
+def test_a_long_wait_is_made_of_holds_that_the_server_allows(server):
+    server.answers += [task("pending"), task("steps_in_process"), task("blocked_by_failures")]
+    assert Client().create_task("shop", "order", wait=1000).status == "blocked_by_failures"
+    assert [request.query["wait"] for request in server.requests] == ["300"] * 3
+
+
+def test_a_wait_that_runs_out_gives_the_task(server):
+    server.answers += [task("pending")]
+    with pytest.raises(WaitTimeoutError) as raised:
+        Client().wait_for_task("t1", timeout=0)
+    assert raised.value.task.status == "pending"
+
+
+def test_iteration_goes_on_after_the_last_task(server):
+    server.answers += [page(task(uuid="t2"), has_next=True), page(task(uuid="t1"))]
+    assert [each.task_uuid for each in Client().iter_tasks(tag="a b")] == ["t2", "t1"]
+    assert server.requests[1].query == {"after": "t2", "per_page": "100", "tag": "a b"}
+
+
+def test_bad_arguments_are_refused_before_anything_is_sent(server):
+    with pytest.raises(ValueError, match=r"`context\.ids` is of type set"):
+        Client().create_task("shop", "order", {"ids": {1}})
+    with pytest.raises(ValueError, match="must begin with http"):
+        Client("no-scheme")
+    with pytest.raises(ValueError, match="line break"):
+        Client(api_key="key\n")
