@@ -16,10 +16,21 @@ create type stepwell.outcome as enum ('succeeded', 'failed', 'suspended', 'relea
 
 -- Components and templates ------------------------------------------------------------------------
 
+-- A component without its attachment. Many builds of one project can share an interpreter.
+create table stepwell.component_code (
+    digest text primary key,
+    wasm   bytea not null
+);
+
+-- Compressing an interpreter would take longer than all the rest of its upload.
+alter table stepwell.component_code alter wasm set storage external;
+
 create table stepwell.components (
     digest      text primary key,
+    code        text not null references stepwell.component_code,
+    -- What follows the code: the attachment's section, or nothing.
+    tail        bytea not null,
     handlers    text not null,
-    wasm        bytea not null,
     uploaded_at timestamptz not null default now()
 );
 

@@ -1,0 +1,48 @@
+//! The `stepwell` command. It is a library too, so that tests and benchmarks can start its PostgreSQL.
+
+mod client;
+mod commands;
+mod config;
+mod output;
+pub mod postgres;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::commands::Command;
+use crate::output::Output;
+
+/// Runs workflows whose steps are sandboxed WebAssembly components, on PostgreSQL.
+#[derive(Parser)]
+#[command(name = "stepwell", version, max_term_width = 110)]
+#[command(after_help = "To begin:
+  stepwell new hello --lang rust
+  stepwell dev hello
+  stepwell task submit hello/greet --context '{\"name\": \"Ada\"}' --wait")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+
+    /// Print one JSON value and nothing else
+    #[arg(long, global = true, help_heading = "Global options")]
+    json: bool,
+
+    /// The server that client commands talk to
+    #[arg(long, global = true, value_name = "URL", help_heading = "Global options")]
+    #[arg(env = "STEPWELL_URL", default_value = "http://127.0.0.1:8080")]
+    server: String,
+}
+
+/// 0 if all went well, 1 if the thing asked for failed, 2 for wrong usage.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let output = Output { json: cli.json };
+    match cli.command.run(&cli.server, output) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            output.failure(&error);
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -14,6 +14,8 @@ use crate::text::excerpt;
 pub struct Digest([u8; 32]);
 
 impl Digest {
+    pub(crate) const UNBOUND: Self = Self([0; 32]);
+
     pub fn of(bytes: &[u8]) -> Self {
         Self(Sha256::digest(bytes).into())
     }

@@ -94,6 +94,20 @@ impl StepLimits {
 }
 
 impl Limits {
+    /// For reading a template for a server whose own limits are unknown, and will be applied there.
+    pub fn widest() -> Self {
+        Self {
+            template_bytes: 512 * MIB,
+            json_depth: 512,
+            template_steps: u64::MAX,
+            task_steps: u64::MAX,
+            max_memory_mb: 4096,
+            max_timeout_seconds: u64::MAX,
+            max_fuel: u64::MAX,
+            ..Self::default()
+        }
+    }
+
     pub fn check_context(&self, context: &Json) -> Result<(), OverLimit> {
         self.check("context", self.context_bytes, &[Some(context)])
     }

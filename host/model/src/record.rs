@@ -1,11 +1,14 @@
 //! What can be read back about tasks, steps, runs, templates and components.
 
+use std::time::Duration;
+
 use jiff::Timestamp;
 use uuid::Uuid;
 
 use crate::component::Component;
 use crate::id::{NodeId, Position, RevisionId, TaskId};
 use crate::json::Json;
+use crate::retry::RetryPolicy;
 use crate::run::{Checkpoint, LogLine, Outcome, StepError, Usage};
 use crate::state::{StepState, TaskState};
 use crate::task::TaskRequest;
@@ -42,6 +45,26 @@ pub struct StepRecord {
     pub claimed_at: Option<Timestamp>,
     pub failed_at: Option<Timestamp>,
     pub retry_at: Option<Timestamp>,
+}
+
+impl StepRecord {
+    /// It could run now, and no node has claimed it.
+    pub fn is_ready(&self, now: Timestamp) -> bool {
+        self.state == StepState::Enqueued || self.retry_at.is_some_and(|due| due <= now)
+    }
+
+    pub fn is_retry_eligible(&self, retry: &RetryPolicy) -> bool {
+        match self.state {
+            StepState::Error => false,
+            // An interrupted run goes on, even in its last attempt.
+            StepState::Enqueued => true,
+            _ => retry.allows_another(self.attempts),
+        }
+    }
+
+    pub fn completed_at(&self) -> Option<Timestamp> {
+        (self.state == StepState::Complete).then_some(self.changed_at)
+    }
 }
 
 /// A step with its payloads, which a task's own record leaves out.
@@ -88,7 +111,14 @@ pub struct RunRecord {
     pub error: Option<StepError>,
 }
 
-#[derive(Debug, Clone)]
+impl RunRecord {
+    /// The guest's own time where that is known, else from claim to end.
+    pub fn time(&self) -> Duration {
+        self.usage.map_or_else(|| self.ended_at.duration_since(self.claimed.at).unsigned_abs(), |usage| usage.time)
+    }
+}
+
+#[derive(Debug, Clone, serde::Serialize)]
 pub struct RunLog {
     pub run: u32,
     pub attempt: u32,

@@ -31,15 +31,15 @@ word_enum! {
         FuelExhausted = "fuel_exhausted",
         MemoryExceeded = "memory_exceeded",
         InvalidResult = "invalid_result",
-        /// The component could not be made ready on this node.
-        ComponentUnavailable = "component_unavailable",
+        /// The node could not serve the run, as when it has no disk space to compile the component.
+        NodeFault = "node_fault",
         NodeLost = "node_lost",
     }
 }
 
 impl HostError {
     pub fn is_retryable(self) -> bool {
-        matches!(self, Self::Timeout | Self::ComponentUnavailable)
+        matches!(self, Self::Timeout | Self::NodeFault)
     }
 }
 
@@ -89,7 +89,9 @@ pub enum RunEnd {
     /// Its node is leaving or cannot go on, and hands the step back.
     Released,
     /// Its node fell silent. `earlier` counts the step's losses before this one.
-    Lost { earlier: u32 },
+    Lost {
+        earlier: u32,
+    },
 }
 
 impl From<StepError> for RunEnd {

@@ -23,6 +23,20 @@ impl std::fmt::Display for TemplateName {
     }
 }
 
+impl std::str::FromStr for TemplateName {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let (path, version) = text.rsplit_once('@').map_or((text, None), |(path, version)| (path, Some(version)));
+        match path.split_once('/') {
+            Some((namespace, name)) if ![Some(namespace), Some(name), version].contains(&Some("")) => {
+                Ok(Self { namespace: namespace.into(), name: name.into(), version: version.map(Into::into) })
+            }
+            _ => Err("write NAMESPACE/NAME or NAMESPACE/NAME@VERSION, as in hello/greet"),
+        }
+    }
+}
+
 impl TemplateName {
     pub fn check(&self) -> Result<(), String> {
         label("namespace", &self.namespace)?;

@@ -1,0 +1,89 @@
+//! Compiles handler components and runs them under limits. It knows no database: what a guest asks of its step goes
+//! through [`StepHost`].
+//!
+//! Start at [`Sandbox::run`].
+
+mod cache;
+mod clock;
+mod compile;
+mod config;
+mod guest;
+mod imports;
+mod load;
+mod memory;
+mod outcome;
+mod parts;
+mod run;
+mod schedule;
+mod warm;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+pub use compile::{Compiler, compile_in_this_process};
+pub use guest::{Halt, StepHost};
+pub use load::{Code, LoadError};
+pub use parts::Parts;
+pub use run::{Call, Run};
+use stepwell_model::limits::Limits;
+use tokio::sync::Semaphore;
+use wasmtime::Engine;
+use wasmtime::component::Linker;
+/// For implementing [`StepHost`].
+pub use wasmtime_wasi::async_trait;
+
+mod bindings {
+    wasmtime::component::bindgen!({ path: "../../wit", world: "handler", exports: { default: async } });
+}
+
+#[derive(Debug, Clone)]
+pub struct Settings {
+    /// Runs at once. Every pool is sized from this.
+    pub slots: u32,
+    /// For all guests together.
+    pub memory_bytes: u64,
+    /// The threads that poll runs.
+    pub threads: usize,
+    /// Holds compiled code, so it must be private to this user.
+    pub cache_dir: PathBuf,
+    pub compiler: Compiler,
+    pub limits: Limits,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("the sandbox cannot start: {0}")]
+pub struct SetupError(String);
+
+pub struct Sandbox {
+    engine: Engine,
+    linker: Linker<guest::Guest>,
+    settings: Settings,
+    cache: cache::CodeCache,
+    compilations: Semaphore,
+    /// So that a full pool makes a run wait, not fail.
+    slots: Semaphore,
+    lanes: schedule::Lanes,
+    memory: Arc<memory::Budget>,
+    warm: warm::Shelf,
+}
+
+impl Sandbox {
+    pub fn new(settings: Settings) -> Result<Self, SetupError> {
+        let slots = settings.slots;
+        let engine = Engine::new(&config::for_running(slots + warm::MOST_INSTANCES as u32)).map_err(|error| {
+            SetupError(format!("cannot reserve address space for {slots} slots: {error:#}; lower `engine.slots`"))
+        })?;
+        Ok(Self {
+            linker: imports::linker(&engine).map_err(|error| SetupError(format!("{error:#}")))?,
+            cache: cache::CodeCache::open(&settings.cache_dir, &engine)?,
+            // Two, so that a small component need not wait for an interpreter.
+            compilations: Semaphore::new(2),
+            slots: Semaphore::new(slots as usize),
+            lanes: schedule::Lanes::new(settings.threads),
+            memory: memory::Budget::new(settings.memory_bytes),
+            warm: warm::Shelf::new(settings.memory_bytes),
+            engine,
+            settings,
+        })
+    }
+}

@@ -113,7 +113,16 @@ impl NewTask {
                 0 => StepState::Enqueued,
             };
             let (attempts, claimed_at) = (is_claimed.into(), is_claimed.then_some(at));
-            StepRecord { position, state, waiting_on, attempts, changed_at: at, claimed_at, failed_at: None, retry_at: None }
+            StepRecord {
+                position,
+                state,
+                waiting_on,
+                attempts,
+                changed_at: at,
+                claimed_at,
+                failed_at: None,
+                retry_at: None,
+            }
         };
         let steps: Vec<_> = graph.positions().map(step).collect();
         let progress = Progress::of(!claimed.is_empty(), steps.iter().map(|step| step.state));

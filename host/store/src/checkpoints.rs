@@ -10,7 +10,12 @@ use crate::{Store, StoreError};
 
 impl Store {
     /// Returns false, having written nothing, if the claim is gone.
-    pub async fn save_checkpoint(&self, claim: Claim, checkpoint: &Checkpoint, repeats: u32) -> Result<bool, StoreError> {
+    pub async fn save_checkpoint(
+        &self,
+        claim: Claim,
+        checkpoint: &Checkpoint,
+        repeats: u32,
+    ) -> Result<bool, StoreError> {
         // The lock keeps the claim from ending until this is committed, so the step's next run cannot miss it.
         let sql = "insert into stepwell.checkpoints (task_id, position, repeats, saved_at, checkpoint)
                    select task_id, position, $4, now(), $5
@@ -21,7 +26,13 @@ impl Store {
                    set repeats = excluded.repeats, saved_at = excluded.saved_at, checkpoint = excluded.checkpoint
                    returning true";
         let StepId { task, position } = claim.step;
-        let params = [&task.0 as _, &Count(position) as _, &Count(claim.run) as _, &Count(repeats) as _, &Stored(checkpoint) as _];
+        let params = [
+            &task.0 as _,
+            &Count(position) as _,
+            &Count(claim.run) as _,
+            &Count(repeats) as _,
+            &Stored(checkpoint) as _,
+        ];
         Ok(self.optional(sql, &params).await?.is_some())
     }
 

@@ -9,7 +9,8 @@ use crate::rows::{Columns, Stored, Word};
 use crate::{Store, StoreError};
 
 const RECORDS: &str = "
-    select digest, handlers, uploaded_at, octet_length(wasm) as size_bytes,
+    select digest, handlers, uploaded_at, 
+        octet_length(tail) + (select octet_length(wasm) from stepwell.component_code where digest = c.code) as size_bytes,
         array(select namespace from stepwell.component_names n where n.digest = c.digest order by name, namespace) as namespaces,
         array(select name from stepwell.component_names n where n.digest = c.digest order by name, namespace) as names
     from stepwell.components c";
@@ -26,20 +27,30 @@ impl Store {
     pub async fn put_component(
         &self,
         component: &Component,
-        wasm: &[u8],
-        name: Option<&ComponentName>,
+        (code_digest, code): (Digest, &[u8]),
+        tail: &[u8],
+        ComponentName { namespace, name }: &ComponentName,
     ) -> Result<(), StoreError> {
+        let mut client = self.client().await?;
+        let transaction = client.transaction().await?;
+        // The lock keeps shared code from being deleted with its last other component.
+        let sql = "select from stepwell.component_code where digest = $1 for key share";
+        if transaction.execute(sql, &[&Word(code_digest)]).await? == 0 {
+            let sql = "insert into stepwell.component_code (digest, wasm) values ($1, $2) on conflict do nothing";
+            transaction.execute(sql, &[&Word(code_digest), &code]).await?;
+        }
         // Updating a row that exists locks it, so that it cannot be deleted before it is named.
         let sql = "with stored as (
-                       insert into stepwell.components (digest, handlers, wasm) values ($1, $2, $3)
+                       insert into stepwell.components (digest, handlers, code, tail) values ($1, $2, $3, $6)
                        on conflict (digest) do update set uploaded_at = now()
                        returning digest
                    )
                    insert into stepwell.component_names (namespace, name, digest)
-                   select coalesce($4, ''), $5, digest from stored where $5::text is not null
+                   select coalesce($4, ''), $5, digest from stored
                    on conflict (name, namespace) do update set digest = excluded.digest";
-        let (namespace, name) = (name.and_then(|name| name.namespace.as_ref()), name.map(|name| &name.name));
-        self.all(sql, &[&Word(component.digest), &Stored(&component.handlers), &wasm, &namespace, &name]).await.map(drop)
+        let (digest, handlers) = (Word(component.digest), Stored(&component.handlers));
+        transaction.execute(sql, &[&digest, &handlers, &Word(code_digest), namespace, name, &tail]).await?;
+        Ok(transaction.commit().await?)
     }
 
     /// A name is looked for in `namespace`, then among the shared ones.
@@ -49,7 +60,9 @@ impl Store {
         namespace: Option<&str>,
     ) -> Result<Option<ComponentRecord>, StoreError> {
         let row = match reference {
-            ComponentRef::Digest(digest) => self.optional(&format!("{RECORDS} where digest = $1"), &[&Word(digest)]).await?,
+            ComponentRef::Digest(digest) => {
+                self.optional(&format!("{RECORDS} where digest = $1"), &[&Word(digest)]).await?
+            }
             ComponentRef::Name(name) => {
                 let sql = format!(
                     "{RECORDS} where digest = (
@@ -69,14 +82,23 @@ impl Store {
         self.all(&format!("{RECORDS} order by uploaded_at desc"), &[]).await?.iter().map(record).collect()
     }
 
-    pub async fn component_bytes(&self, digest: Digest) -> Result<Option<Vec<u8>>, StoreError> {
-        let row = self.optional("select wasm from stepwell.components where digest = $1", &[&Word(digest)]).await?;
-        Ok(row.map(|row| row.try_get(0)).transpose()?)
+    /// The digest of a component's code, and what follows that code.
+    pub async fn component_parts(&self, digest: Digest) -> Result<(Digest, Vec<u8>), StoreError> {
+        let row = self.one("select code, tail from stepwell.components where digest = $1", &[&Word(digest)]).await?;
+        Ok((row.word("code")?, row.try_get("tail")?))
+    }
+
+    pub async fn component_code(&self, code: Digest) -> Result<Vec<u8>, StoreError> {
+        Ok(self.one("select wasm from stepwell.component_code where digest = $1", &[&Word(code)]).await?.try_get(0)?)
     }
 
     pub async fn delete_component(&self, digest: Digest) -> Result<Deletion, StoreError> {
         let digest = Word(digest);
-        let deleted = self.client().await?.execute("delete from stepwell.components where digest = $1", &[&digest]).await;
+        let sql = "with deleted as (delete from stepwell.components where digest = $1 returning code)
+                   delete from stepwell.component_code
+                   where digest in (select code from deleted)
+                       and digest not in (select code from stepwell.components where digest <> $1)";
+        let deleted = self.client().await?.execute(sql, &[&digest]).await;
         match deleted {
             Ok(_) => Ok(Deletion::Deleted),
             Err(error) if error.code() == Some(&SqlState::FOREIGN_KEY_VIOLATION) => {
@@ -94,7 +116,8 @@ impl Store {
 
 fn record(row: &Row) -> Result<ComponentRecord, StoreError> {
     let (namespaces, names): (Vec<String>, Vec<String>) = (row.try_get("namespaces")?, row.try_get("names")?);
-    let name = |(namespace, name): (String, _)| ComponentName { namespace: Some(namespace).filter(|n| !n.is_empty()), name };
+    let name =
+        |(namespace, name): (String, _)| ComponentName { namespace: Some(namespace).filter(|n| !n.is_empty()), name };
     Ok(ComponentRecord {
         component: Component { digest: row.word("digest")?, handlers: row.stored("handlers")? },
         size_bytes: row.count("size_bytes")?.into(),

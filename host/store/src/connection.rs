@@ -53,7 +53,7 @@ impl Store {
         config.keepalives_idle(SILENCE_TIMEOUT / 2).tcp_user_timeout(SILENCE_TIMEOUT);
         let over_tcp = config.get_hosts().iter().any(|host| matches!(host, Host::Tcp(_)));
         // As in libpq, `prefer` never fails for a certificate. It cannot skip the check here, so it skips TLS.
-        let tls = (over_tcp && config.get_ssl_mode() == SslMode::Require).then(system_tls).transpose()?;
+        let tls = (over_tcp && config.get_ssl_mode() == SslMode::Require).then(system_tls);
         Ok(Self { pool: pool(&config, tls.as_ref(), pool_size), config: config.into(), tls })
     }
 
@@ -103,10 +103,10 @@ fn pool(config: &Config, tls: Option<&MakeRustlsConnect>, size: usize) -> Pool {
     builder.build().expect("the pool has a runtime for its timeouts")
 }
 
-fn system_tls() -> Result<MakeRustlsConnect, StoreError> {
+fn system_tls() -> MakeRustlsConnect {
     let mut roots = rustls::RootCertStore::empty();
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-    let builder = rustls::ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into());
-    let builder = builder.with_safe_default_protocol_versions().map_err(|error| StoreError::Setup(error.to_string()))?;
-    Ok(MakeRustlsConnect::new(builder.with_root_certificates(roots).with_no_client_auth()))
+    let builder = rustls::ClientConfig::builder_with_provider(rustls::crypto::aws_lc_rs::default_provider().into());
+    let builder = builder.with_safe_default_protocol_versions().expect("the default provider has the default versions");
+    MakeRustlsConnect::new(builder.with_root_certificates(roots).with_no_client_auth())
 }

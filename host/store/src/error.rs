@@ -36,10 +36,11 @@ pub(crate) fn describe(error: &tokio_postgres::Error) -> String {
 
 impl From<tokio_postgres::Error> for StoreError {
     fn from(error: tokio_postgres::Error) -> Self {
-        // Connection, read-only standby, deadlock, out of resources, lock timeout, shutdown, I/O.
-        const TRANSIENT_CLASSES: [&str; 7] = ["08", "25", "40", "53", "55", "57", "58"];
+        // A bad value, a broken constraint, a size limit, a trigger's objection. Anything else, from a deadlock to a
+        // revoked right, is no fault of the data, which must then be kept and not given up.
+        const DATA_CLASSES: [&str; 4] = ["22", "23", "54", "P0"];
         let transient = match error.code() {
-            Some(code) => TRANSIENT_CLASSES.iter().any(|class| code.code().starts_with(class)),
+            Some(code) => !DATA_CLASSES.iter().any(|class| code.code().starts_with(class)),
             None => error.is_closed() || error.source().is_some_and(|source| source.is::<std::io::Error>()),
         };
         if transient { Self::Unavailable(describe(&error)) } else { Self::Refused(describe(&error)) }

@@ -16,7 +16,8 @@ const TASK: &str = "
     select created_at, initiator, started_at, started_by, state, changed_at, changed_by
     from stepwell.tasks where id = $1";
 
-const LOGGED: &str = "select state, changed_at, changed_by from stepwell.task_transitions where task_id = $1 order by id";
+const LOGGED: &str =
+    "select state, changed_at, changed_by from stepwell.task_transitions where task_id = $1 order by id";
 
 /// A step's row keeps its stamps after the run that they belong to has ended; those are left out.
 const STEPS: &str = "

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use stepwell_model::id::{NodeId, RevisionId};
+use stepwell_model::id::NodeId;
 use stepwell_model::run::Claim;
 
 use crate::rows::{ClaimRow, Columns};
@@ -12,13 +12,13 @@ use crate::{Store, StoreError};
 #[derive(Debug)]
 pub struct Orphan {
     pub claim: Claim,
-    pub revision: RevisionId,
     pub earlier_losses: u32,
 }
 
 impl Store {
     pub async fn join(&self, node: NodeId, name: &str, lease: Duration) -> Result<(), StoreError> {
-        let sql = "insert into stepwell.nodes (id, name, lease_until) values ($1, $2, now() + make_interval(secs => $3))";
+        let sql =
+            "insert into stepwell.nodes (id, name, lease_until) values ($1, $2, now() + make_interval(secs => $3))";
         self.all(sql, &[&node.0, &name, &lease.as_secs_f64()]).await.map(drop)
     }
 
@@ -47,18 +47,13 @@ impl Store {
 
     pub async fn orphans(&self, limit: u32) -> Result<Vec<Orphan>, StoreError> {
         let sql = "select (c.task_id, c.position, c.run, c.attempt)::stepwell.claim as claim,
-                       (select revision_id from stepwell.tasks where id = c.task_id) as revision_id,
                        (select count(*)::integer from stepwell.runs r
                         where r.task_id = c.task_id and r.position = c.position and r.outcome = 'lost') as losses
                    from stepwell.claims c
                    where c.node_id not in (select id from stepwell.nodes where lease_until > now())
                    limit $1";
         let orphan = |row: &tokio_postgres::Row| {
-            Ok(Orphan {
-                claim: row.try_get::<_, ClaimRow>("claim")?.into(),
-                revision: RevisionId(row.try_get("revision_id")?),
-                earlier_losses: row.count("losses")?,
-            })
+            Ok(Orphan { claim: row.try_get::<_, ClaimRow>("claim")?.into(), earlier_losses: row.count("losses")? })
         };
         self.all(sql, &[&i64::from(limit)]).await?.iter().map(orphan).collect()
     }

@@ -52,7 +52,8 @@ impl Store {
 
     /// Newest first.
     pub async fn runs(&self, step: StepId) -> Result<Vec<RunRecord>, StoreError> {
-        let sql = format!("select {RUN_COLUMNS} from stepwell.runs r where task_id = $1 and position = $2 order by run desc");
+        let sql =
+            format!("select {RUN_COLUMNS} from stepwell.runs r where task_id = $1 and position = $2 order by run desc");
         self.all(&sql, &[&step.task.0, &Count(step.position)]).await?.iter().map(run_record).collect()
     }
 

@@ -72,7 +72,8 @@ async fn insert(transaction: &Transaction<'_>, template: &Template) -> Result<Te
     );
     let Template { namespace, name, version, description, steps, .. } = template;
     let (description, step_count) = (description.as_ref().map(Stored), Count(steps.len() as u32));
-    let row = transaction.query_one(&sql, &[namespace, name, version, &description, &step_count, &Stored(template)]).await?;
+    let row =
+        transaction.query_one(&sql, &[namespace, name, version, &description, &step_count, &Stored(template)]).await?;
     let record = record(&row)?;
 
     let graph = template.graph();

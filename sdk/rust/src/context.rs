@@ -169,7 +169,12 @@ impl Context {
     }
 
     /// Commits the step's progress and gives up its slot. Return what this returns.
-    pub fn checkpoint_yield<T>(&self, cursor: impl Serialize, items_processed: u64, results: impl Serialize) -> Result<T> {
+    pub fn checkpoint_yield<T>(
+        &self,
+        cursor: impl Serialize,
+        items_processed: u64,
+        results: impl Serialize,
+    ) -> Result<T> {
         self.save_checkpoint(cursor, items_processed, results).and(Err(Error::suspended()))
     }
 

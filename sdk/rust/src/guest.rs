@@ -48,14 +48,16 @@ fn resolve<'a>(entries: &'a [Entry], call: &types::Call) -> Option<&'a Entry> {
 }
 
 fn context(call: types::Call) -> Context {
-    let types::Call { callable, task_uuid, step_uuid, correlation_id, step_name, context, config, checkpoint, .. } = call;
+    let types::Call { callable, task_uuid, step_uuid, correlation_id, step_name, context, config, checkpoint, .. } =
+        call;
     let (attempt, max_attempts) = (call.attempt, call.max_attempts);
     let checkpoint = checkpoint.map(|types::Checkpoint { cursor, items_processed, accumulated_results }| Checkpoint {
         cursor,
         items_processed,
         accumulated_results,
     });
-    let call = Call { callable, task_uuid, step_uuid, correlation_id, step_name, attempt, max_attempts, context, config };
+    let call =
+        Call { callable, task_uuid, step_uuid, correlation_id, step_name, attempt, max_attempts, context, config };
     Context::new(call, checkpoint, Sandbox)
 }
 

@@ -50,7 +50,8 @@ impl Drafts {
     }
 
     pub fn wanted(&self) -> BTreeSet<Wanted> {
-        let of_draft = |draft: &Draft| -> Vec<_> { draft.steps.iter().filter_map(|step| wanted(draft, step)).collect() };
+        let of_draft =
+            |draft: &Draft| -> Vec<_> { draft.steps.iter().filter_map(|step| wanted(draft, step)).collect() };
         self.drafts.iter().flat_map(of_draft).collect()
     }
 
@@ -71,7 +72,11 @@ impl Drafts {
             let digests: Vec<_> = (draft.steps.iter())
                 .map(|step| bind_step(step, found.get(&wanted(&draft, step)?), names, &mut faults))
                 .collect();
-            let steps = draft.steps.into_iter().zip(digests).filter_map(|(s, digest)| Some(pin(s.step, digest?)));
+            let steps = draft
+                .steps
+                .into_iter()
+                .zip(digests)
+                .filter_map(|(s, digest)| Some(Step { component: digest?, ..s.step }));
             templates.push(Template { steps: steps.collect(), ..draft.template });
         }
         if faults.has_errors() {
@@ -135,10 +140,4 @@ fn bind_step(draft: &StepDraft, found: Option<&Component>, names: &[String], fau
         Some(_) => {}
     }
     Some(component.digest)
-}
-
-fn pin(step: Step<()>, component: Digest) -> Step {
-    let Step { name, description, handler, component: (), dependencies, retry, timeout_seconds, limits, result_schema } =
-        step;
-    Step { name, description, handler, component, dependencies, retry, timeout_seconds, limits, result_schema }
 }

@@ -18,6 +18,18 @@ use crate::identity::IdentityStrategy;
 use crate::json::Json;
 use crate::limits::StepLimits;
 use crate::retry::RetryPolicy;
+use crate::words::word_enum;
+
+word_enum! {
+    #[derive(Default)]
+    pub enum Isolation {
+        /// Each run gets a new instance.
+        #[default]
+        Fresh = "fresh",
+        /// A run may get an instance that has run the same step before.
+        Reuse = "reuse",
+    }
+}
 
 /// A template with its environment's overrides applied. Its JSON is what a revision stores, under Tasker's key
 /// names, so a new field needs a default.
@@ -34,17 +46,17 @@ pub struct Template {
     pub steps: Vec<Step>,
 }
 
-/// `Component` is a digest once the step is bound, and nothing before that.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Step<Component = Digest> {
+pub struct Step {
     pub name: String,
     pub description: Option<String>,
     pub handler: Handler,
-    pub component: Component,
+    pub component: Digest,
     pub dependencies: Vec<String>,
     pub retry: RetryPolicy,
     pub timeout_seconds: Option<u64>,
     pub limits: StepLimits,
+    pub isolation: Isolation,
     pub result_schema: Option<Json>,
 }
 

@@ -52,7 +52,9 @@ pub(super) fn read(document: &Node, reading: Reading<'_>, faults: &mut Faults) -
 
     let mut steps = match fields.get("steps").map(|field| (field, field.list(faults))) {
         Some((field, items)) if !within_step_limits(field, items.len() as u64, reading.limits, faults) => return None,
-        Some((_, items)) => items.into_iter().filter_map(|item| StepDraft::read(item, reading.limits, faults)).collect(),
+        Some((_, items)) => {
+            items.into_iter().filter_map(|item| StepDraft::read(item, reading.limits, faults)).collect()
+        }
         None => Vec::new(),
     };
     if steps.is_empty() && !faults.has_errors() {
@@ -60,7 +62,9 @@ pub(super) fn read(document: &Node, reading: Reading<'_>, faults: &mut Faults) -
     }
     let (default_component, default_limits) =
         (component(&mut fields, faults), step_limits(&mut fields, reading.limits, faults));
+    let default_isolation = fields.get("isolation").and_then(|field| field.word(faults));
     for draft in &mut steps {
+        draft.step.isolation = draft.isolation.or(default_isolation).unwrap_or_default();
         draft.component = draft.component.take().or_else(|| default_component.clone());
         draft.step.limits = draft.step.limits.or(default_limits);
     }
@@ -72,7 +76,7 @@ pub(super) fn read(document: &Node, reading: Reading<'_>, faults: &mut Faults) -
         faults.error(field.location(), "this version of Stepwell has only `on_failure: block`", || "remove it".into());
     }
     fields.allow(&["system_dependencies", "domain_events", "lifecycle"]);
-    fields.refuse(&["concurrency", "schedules", "triggers", "subscribers", "capabilities", "isolation", "record"], faults);
+    fields.refuse(&["concurrency", "schedules", "triggers", "subscribers", "capabilities", "record"], faults);
     fields.warn_of_the_rest(faults);
     Some(Draft { template, steps })
 }
@@ -117,7 +121,8 @@ fn check_graph(steps: &[StepDraft], positions: &HashMap<String, Position>, fault
     for StepDraft { step, dependencies_at, .. } in steps {
         let known = step.dependencies.iter().zip(dependencies_at).filter_map(|(dependency, &location)| {
             positions.get(dependency).copied().or_else(|| {
-                let message = format!("step `{}` depends on `{}`, which does not exist", step.name, excerpt(dependency));
+                let message =
+                    format!("step `{}` depends on `{}`, which does not exist", step.name, excerpt(dependency));
                 faults.error(location, message, || suggest(dependency, names(steps).filter(|name| *name != step.name)));
                 None
             })

@@ -1,8 +1,8 @@
 //! Reads a step, and an environment's overrides of it.
 
 use super::fields::{Field, Fields};
-use super::{Handler, Step};
-use crate::component::ComponentRef;
+use super::{Handler, Isolation, Step};
+use crate::component::{ComponentRef, Digest};
 use crate::fault::{Faults, Location};
 use crate::json::Json;
 use crate::limits::{Limits, StepLimits};
@@ -25,7 +25,9 @@ const OTHER_STEP_TYPES: [&str; 9] = [
 /// A step as far as it could be read, with the places that later checks point to.
 #[derive(Debug)]
 pub(super) struct StepDraft {
-    pub(super) step: Step<()>,
+    /// Its `component` is a placeholder until it is bound.
+    pub(super) step: Step,
+    pub(super) isolation: Option<Isolation>,
     pub(super) component: Option<(ComponentRef, Location)>,
     pub(super) name_at: Location,
     pub(super) dependencies_at: Vec<Location>,
@@ -60,13 +62,15 @@ impl StepDraft {
                     resolver: None,
                     initialization: Json::empty_object(),
                 },
-                component: (),
+                component: Digest::UNBOUND,
+                isolation: Isolation::default(),
                 dependencies,
                 retry: retry(&mut fields, faults).unwrap_or_default(),
                 timeout_seconds: timeout(&mut fields, limits, faults),
                 limits: step_limits(&mut fields, limits, faults),
                 result_schema: fields.get("result_schema").and_then(|field| field.schema(faults)),
             },
+            isolation: fields.get("isolation").and_then(|field| field.word(faults)),
             component: None,
             name_at: name.unwrap_or(field).location(),
             dependencies_at,
@@ -84,7 +88,7 @@ impl StepDraft {
             faults.warning(events.location(), message, || "the step runs without them".into());
         }
         fields.allow(&["system_dependency", "lifecycle", "composition", "batch_config", "signal", "sleep", "task"]);
-        fields.refuse(&["compensate", "capabilities", "concurrency", "rate_limit", "isolation", "record"], faults);
+        fields.refuse(&["compensate", "capabilities", "concurrency", "rate_limit", "record"], faults);
         fields.warn_of_the_rest(faults);
         (!draft.step.name.is_empty()).then_some(draft)
     }
@@ -151,7 +155,8 @@ fn is_ordinary(field: Field<'_>, faults: &mut Faults) -> bool {
         let message = format!("steps of type `{kind}` are not supported by this version of Stepwell");
         faults.error(field.location(), message, || "only `standard` steps are".into());
     } else {
-        faults.error(field.location(), format!("unknown step type `{}`", excerpt(kind)), || suggest(kind, ["standard"]));
+        faults
+            .error(field.location(), format!("unknown step type `{}`", excerpt(kind)), || suggest(kind, ["standard"]));
     }
     false
 }
@@ -180,7 +185,8 @@ pub(super) fn step_limits(fields: &mut Fields<'_>, limits: &Limits, faults: &mut
     let mut up_to = |key, ceiling| {
         fields.get(key)?.number(1..=ceiling, &format!("the operator's ceiling is `limits.max_{key}`"), faults)
     };
-    let asked = StepLimits { fuel: up_to("fuel", limits.max_fuel), memory_mb: up_to("memory_mb", limits.max_memory_mb) };
+    let asked =
+        StepLimits { fuel: up_to("fuel", limits.max_fuel), memory_mb: up_to("memory_mb", limits.max_memory_mb) };
     fields.refuse_the_rest(faults);
     asked
 }

@@ -81,7 +81,8 @@ fn zero_attempts_mean_one_and_nulls_mean_nothing() {
 
 #[test]
 fn a_step_takes_the_templates_limits_key_by_key() {
-    let steps = template("limits: {fuel: 2e9, memory_mb: 64}\nsteps: [{name: a, handler: charge, limits: {fuel: 1_000}}]");
+    let steps =
+        template("limits: {fuel: 2e9, memory_mb: 64}\nsteps: [{name: a, handler: charge, limits: {fuel: 1_000}}]");
     assert_eq!(steps.steps[0].limits, StepLimits { fuel: Some(1000), memory_mb: Some(64) });
 }
 

@@ -37,7 +37,10 @@ impl Parse for Arguments {
 
 fn expand(arguments: Arguments, mut function: ItemFn) -> syn::Result<TokenStream> {
     if let Some(keyword) = function.sig.asyncness {
-        return Err(Error::new(keyword.span, "a handler is a plain function: while it waits, the host frees its thread"));
+        return Err(Error::new(
+            keyword.span,
+            "a handler is a plain function: while it waits, the host frees its thread",
+        ));
     }
     let values = function.sig.inputs.iter_mut().map(value_for).collect::<syn::Result<Vec<_>>>()?;
     let (visibility, ident) = (&function.vis, &function.sig.ident);

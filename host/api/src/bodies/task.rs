@@ -1,0 +1,151 @@
+use jiff::Timestamp;
+use jiff::civil::DateTime;
+use jiff::tz::Offset;
+use serde::{Serialize, Serializer};
+use stepwell_engine::Task;
+use stepwell_model::id::TaskId;
+use stepwell_model::json::Json;
+use stepwell_model::record::StepRecord;
+use stepwell_model::state::{StepState, TaskState};
+use uuid::Uuid;
+
+use super::Readiness;
+
+/// A task without its payloads.
+#[derive(Serialize)]
+pub(crate) struct Overview<'a> {
+    task_uuid: TaskId,
+    namespace: &'a str,
+    name: &'a str,
+    version: &'a str,
+    revision: u32,
+    status: TaskState,
+    created_at: Timestamp,
+    updated_at: Timestamp,
+    completed_at: Option<Timestamp>,
+    initiator: &'a str,
+    source_system: &'a str,
+    reason: &'a str,
+    correlation_id: Uuid,
+    total_steps: usize,
+    pending_steps: usize,
+    in_progress_steps: usize,
+    completed_steps: usize,
+    failed_steps: usize,
+    ready_steps: usize,
+    execution_status: &'static str,
+    recommended_action: &'static str,
+    completion_percentage: f64,
+    health_status: &'static str,
+}
+
+#[derive(Serialize)]
+pub(crate) struct TaskBody<'a> {
+    #[serde(flatten)]
+    overview: Overview<'a>,
+    priority: i32,
+    tags: &'a [String],
+    idempotency_key: Option<&'a str>,
+    parent_correlation_id: Option<Uuid>,
+    context: &'a Json,
+    #[serde(serialize_with = "result_by_step_name")]
+    result: &'a Task,
+    steps: Vec<TaskStep<'a>>,
+}
+
+#[derive(Serialize)]
+struct TaskStep<'a> {
+    workflow_step_uuid: Uuid,
+    task_uuid: TaskId,
+    named_step_uuid: Uuid,
+    name: &'a str,
+    /// Tasker's clients refuse a zone here, and only here.
+    #[serde(flatten)]
+    readiness: Readiness<DateTime>,
+}
+
+impl<'a> Overview<'a> {
+    /// `stepwell.get_task_execution_context` gives the same figures in SQL.
+    pub(crate) fn new(Task { record, revision }: &'a Task) -> Self {
+        use StepState::*;
+        let now = Timestamp::now();
+        let count = |states: &[StepState]| record.steps.iter().filter(|step| states.contains(&step.state)).count();
+        let (total, pending) = (record.steps.len(), count(&[Pending, Enqueued, WaitingForRetry]));
+        let (running, completed, failed) = (count(&[InProgress]), count(&[Complete]), count(&[Error]));
+        let ready = record.steps.iter().filter(|step| step.is_ready(now)).count();
+        let (execution_status, recommended_action) = match (failed, ready, running, pending) {
+            (1.., ..) => ("blocked_by_failures", "handle_failures"),
+            (_, 1.., ..) => ("has_ready_steps", "execute_ready_steps"),
+            (_, _, 1.., _) => ("processing", "wait_for_completion"),
+            (.., 0) => ("all_complete", "finalize_task"),
+            _ => ("waiting_for_dependencies", "wait_for_dependencies"),
+        };
+        let is_recovering = |step: &StepRecord| step.failed_at.is_some() && !step.state.has_ended();
+        let health_status = match failed {
+            1.. => "blocked",
+            0 if record.steps.iter().any(is_recovering) => "recovering",
+            0 => "healthy",
+        };
+        Self {
+            task_uuid: record.id,
+            namespace: &revision.template.namespace,
+            name: &revision.template.name,
+            version: &revision.template.version,
+            revision: revision.number,
+            status: record.state,
+            created_at: record.created_at,
+            updated_at: record.changed_at,
+            completed_at: record.state.has_ended().then_some(record.changed_at),
+            initiator: &record.request.initiator,
+            source_system: &record.request.source_system,
+            reason: &record.request.reason,
+            correlation_id: record.correlation_id(),
+            total_steps: total,
+            pending_steps: pending,
+            in_progress_steps: running,
+            completed_steps: completed,
+            failed_steps: failed,
+            ready_steps: ready,
+            execution_status,
+            recommended_action,
+            completion_percentage: if total == 0 {
+                100.0
+            } else {
+                (1e4 * completed as f64 / total as f64).round() / 100.0
+            },
+            health_status,
+        }
+    }
+}
+
+impl<'a> TaskBody<'a> {
+    pub(crate) fn new(task: &'a Task) -> Self {
+        let step = |step: &StepRecord| TaskStep {
+            workflow_step_uuid: task.step_id(step.position).uuid(),
+            task_uuid: task.record.id,
+            named_step_uuid: task.revision.id.named_step_uuid(step.position),
+            name: &task.revision.step(step.position).name,
+            readiness: Readiness::new(task, step, |at| Offset::UTC.to_datetime(at)),
+        };
+        Self { steps: task.record.steps.iter().map(step).collect(), ..Self::listed(task) }
+    }
+
+    /// Without its steps.
+    pub(crate) fn listed(task: &'a Task) -> Self {
+        let request = &task.record.request;
+        Self {
+            overview: Overview::new(task),
+            priority: request.priority,
+            tags: &request.tags,
+            idempotency_key: request.idempotency_key.as_deref(),
+            parent_correlation_id: request.parent_correlation_id,
+            context: &request.context,
+            result: task,
+            steps: Vec::new(),
+        }
+    }
+}
+
+fn result_by_step_name<S: Serializer>(task: &Task, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(task.record.result.iter().map(|(step, result)| (&task.revision.step(*step).name, result)))
+}

@@ -1,0 +1,117 @@
+//! Reads the parts of a request. axum's own extractors would refuse in plain text.
+
+use std::time::Duration;
+
+use axum::body::Bytes;
+use axum::extract::{FromRequestParts, Request};
+use axum::http::StatusCode;
+use axum::http::header::{CONTENT_LENGTH, EXPECT};
+use axum::http::request::Parts;
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use stepwell_engine::EngineError;
+use stepwell_model::id::TaskId;
+use stepwell_model::limits::OverLimit;
+use stepwell_model::text::{decode, excerpt, shorten};
+
+use crate::error::{ApiError, Reply};
+
+const LONGEST_WAIT: Duration = Duration::from_secs(300);
+
+/// Most clients send their whole body before they read, and would see a reset connection and not our reason.
+const DISCARD_FOR: Duration = Duration::from_secs(3);
+
+pub(crate) struct Path<T>(pub(crate) T);
+
+impl<T: DeserializeOwned + Send, S: Send + Sync> FromRequestParts<S> for Path<T> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Reply<Self> {
+        let path = axum::extract::Path::from_request_parts(parts, state).await;
+        path.map(|path| Self(path.0)).map_err(ApiError::bad_request)
+    }
+}
+
+pub(crate) struct Query<T>(pub(crate) T);
+
+impl<T: DeserializeOwned, S: Send + Sync> FromRequestParts<S> for Query<T> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Reply<Self> {
+        let query = axum::extract::Query::try_from_uri(&parts.uri).map(|query| Self(query.0));
+        query.map_err(|refusal| ApiError::bad_request(shorten(&refusal.body_text(), 500)))
+    }
+}
+
+/// The `{task}` of a route.
+pub(crate) struct TaskPath(pub(crate) TaskId);
+
+impl<S: Send + Sync> FromRequestParts<S> for TaskPath {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Reply<Self> {
+        #[derive(Deserialize)]
+        struct Segments {
+            task: String,
+        }
+        let Path(Segments { task }) = Path::from_request_parts(parts, state).await?;
+        task.parse().map(|uuid| Self(TaskId(uuid))).map_err(|_| invalid_uuid(&task))
+    }
+}
+
+pub(crate) fn invalid_uuid(text: &str) -> ApiError {
+    ApiError::new(StatusCode::BAD_REQUEST, "INVALID_UUID", format!("`{}` is not a UUID", excerpt(text)))
+}
+
+/// `?wait=SECONDS`
+pub(crate) struct Wait(pub(crate) Duration);
+
+impl<S: Send + Sync> FromRequestParts<S> for Wait {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Reply<Self> {
+        #[derive(Deserialize)]
+        struct Params {
+            wait: Option<String>,
+        }
+        let Query(Params { wait: Some(wait) }) = Query::from_request_parts(parts, state).await? else {
+            return Ok(Self(Duration::ZERO));
+        };
+        match wait.parse::<f64>() {
+            Ok(seconds) if seconds >= 0.0 => Ok(Self(Duration::from_secs_f64(seconds.min(LONGEST_WAIT.as_secs_f64())))),
+            _ => Err(ApiError::bad_request(format!("`wait` must be a number of seconds, not `{}`", excerpt(&wait)))),
+        }
+    }
+}
+
+/// Never holds more than `limit` and `slack`, the room for what surrounds the limited part.
+pub(crate) async fn body(request: Request, what: &'static str, limit: u64, slack: u64) -> Reply<Bytes> {
+    let most = limit.saturating_add(slack);
+    let (parts, mut body) = request.into_parts();
+    let declared = parts.headers.get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse::<u64>().ok());
+    let may_fit = declared.is_none_or(|length| length <= most);
+    if may_fit {
+        match Limited::new(&mut body, most as usize).collect().await {
+            Ok(collected) => return Ok(collected.to_bytes()),
+            Err(error) if error.is::<LengthLimitError>() => {}
+            Err(error) => return Err(ApiError::bad_request(format!("the request's body broke off: {error}"))),
+        }
+    }
+    if may_fit || !parts.headers.contains_key(EXPECT) {
+        _ = tokio::time::timeout(DISCARD_FOR, async { while let Some(Ok(_)) = body.frame().await {} }).await;
+    }
+    Err(EngineError::from(OverLimit::Size { what, limit }).into())
+}
+
+pub(crate) fn json<T: DeserializeOwned>(body: &[u8]) -> Reply<T> {
+    let refuse = |message: String| ApiError::new(StatusCode::BAD_REQUEST, "JSON_ERROR", shorten(&message, 500));
+    let text = decode(body).map_err(|error| refuse(format!("the body is not JSON: {error}")))?;
+    serde_json::from_str(&text).map_err(|error| {
+        // Tracking the path is slower, so only a failure pays for it.
+        match serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(&text)) {
+            Err(located) if error.is_data() => refuse(format!("the body does not fit this route: {located}")),
+            _ => refuse(format!("the body is not JSON: {error}")),
+        }
+    })
+}

@@ -1,0 +1,110 @@
+//! A project's own files, without what tools put beside them.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use sha2::{Digest, Sha256};
+
+use crate::Language;
+
+const NOT_SOURCE: [&str; 4] = ["dist", "target", "node_modules", "__pycache__"];
+
+/// A folder that holds one of these is a virtual environment, a cache or a database.
+const MARKERS: [&str; 3] = ["pyvenv.cfg", "CACHEDIR.TAG", "postgres.log"];
+
+/// A larger file is known by its size and time, and not read.
+const READ_BYTES: u64 = 4 << 20;
+
+#[derive(Debug, Default)]
+pub struct Sources {
+    pub folders: Vec<PathBuf>,
+    files: Vec<PathBuf>,
+}
+
+impl Sources {
+    /// What cannot be read is left out: if it matters, the build will say so.
+    pub fn of(dir: &Path) -> Self {
+        let mut sources = Self::default();
+        let mut pending = vec![dir.to_owned()];
+        while let Some(folder) = pending.pop() {
+            for entry in fs::read_dir(&folder).into_iter().flatten().flatten() {
+                let (name, path) = (entry.file_name(), entry.path());
+                if name.as_encoded_bytes().starts_with(b".") || NOT_SOURCE.iter().any(|other| name == *other) {
+                    continue;
+                }
+                if path.is_file() {
+                    sources.files.push(path);
+                } else if !MARKERS.iter().any(|marker| path.join(marker).exists()) {
+                    // By its real path, so that a link to a folder above it leads nowhere new.
+                    let real = path.canonicalize().ok().filter(|real| real.is_dir() && *real != folder);
+                    pending.extend(real.filter(|real| !sources.folders.contains(real) && !dir.starts_with(real)));
+                }
+            }
+            sources.folders.push(folder);
+        }
+        sources.files.sort();
+        sources.files.dedup();
+        sources
+    }
+
+    /// Changes when code, a template or a manifest does. Anything else could be a log that a deployment writes to.
+    pub fn edits(&self) -> String {
+        let is_code = |path: &Path| Language::ALL.iter().any(|language| has_extension(path, language.extensions()));
+        self.fingerprint(|path| {
+            is_code(path)
+                || has_extension(path, &["yaml", "yml", "toml", "json", "wit"])
+                || path.ends_with("requirements.txt")
+        })
+    }
+
+    /// Changes when anything does that a build for `language` could bundle.
+    pub(crate) fn inputs(&self, language: Language, templates: &[PathBuf]) -> String {
+        let others = Language::ALL.into_iter().filter(|other| *other != language);
+        let ignored: Vec<_> = others.flat_map(|other| other.extensions()).copied().chain(["log", "md"]).collect();
+        self.fingerprint(|path| !has_extension(path, &ignored) && !templates.iter().any(|template| template == path))
+    }
+
+    fn fingerprint(&self, counts: impl Fn(&Path) -> bool) -> String {
+        let mut hasher = Sha256::new();
+        for path in self.files.iter().filter(|path| counts(path)) {
+            let Ok(metadata) = path.metadata() else { continue };
+            hasher.update(format!("{path:?} {}\n", metadata.len()));
+            match metadata.len() {
+                ..=READ_BYTES => hasher.update(fs::read(path).unwrap_or_default()),
+                _ => hasher.update(format!("{:?}", metadata.modified())),
+            }
+        }
+        hex::encode(hasher.finalize())
+    }
+}
+
+fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+    path.extension().is_some_and(|found| extensions.iter().any(|extension| found == *extension))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_what_a_build_could_use_counts_as_a_change() {
+        let root = tempfile::tempdir().unwrap();
+        let write = |file: &str, text: &str| crate::write_if_changed(&root.path().join(file), text.as_bytes()).unwrap();
+        let marks = || {
+            let sources = Sources::of(root.path());
+            (sources.edits(), sources.inputs(Language::Python, &[]))
+        };
+        write("app/main.py", "1");
+        std::os::unix::fs::symlink("..", root.path().join("app/loop")).unwrap();
+        let first = marks();
+
+        for litter in ["dist/app.wasm", "dev.log", ".stepwell/sdk/x.py", "env/pyvenv.cfg", "env/lib/x.py"] {
+            write(litter, "1");
+        }
+        assert_eq!(marks(), first);
+        write("other.rb", "1");
+        assert!(marks().0 != first.0 && marks().1 == first.1);
+        write("app/main.py", "2");
+        assert_ne!(marks().1, first.1);
+    }
+}

@@ -1,0 +1,128 @@
+//! The parts of the API's bodies that tables show. States stay text, so that a newer server's can be shown too.
+
+use jiff::Timestamp;
+use serde::Deserialize;
+use stepwell_model::fault::Fault;
+use stepwell_model::json::Json;
+use stepwell_model::run::{Checkpoint, LogLine, StepError};
+use stepwell_model::state::TaskState;
+
+#[derive(Deserialize)]
+pub(crate) struct Task {
+    pub(crate) task_uuid: String,
+    pub(crate) namespace: String,
+    pub(crate) name: String,
+    pub(crate) version: String,
+    pub(crate) status: String,
+    pub(crate) created_at: Timestamp,
+    pub(crate) completed_at: Option<Timestamp>,
+    pub(crate) total_steps: u64,
+    pub(crate) completed_steps: u64,
+    pub(crate) context: Json,
+    pub(crate) result: Json,
+}
+
+impl Task {
+    pub(crate) fn template(&self) -> String {
+        format!("{}/{}@{}", self.namespace, self.name, self.version)
+    }
+
+    pub(crate) fn is_at_rest(&self) -> bool {
+        self.completed_at.is_some() || self.status.parse().is_ok_and(TaskState::is_at_rest)
+    }
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Step {
+    pub(crate) name: String,
+    pub(crate) current_state: String,
+    pub(crate) attempts: u32,
+    pub(crate) results: Option<Results>,
+    pub(crate) checkpoint: Option<Checkpoint>,
+}
+
+impl Step {
+    /// Its result, else its progress while it runs, else its last error.
+    pub(crate) fn outcome(&self) -> String {
+        match (&self.checkpoint, &self.results) {
+            (Some(checkpoint), _) if matches!(self.current_state.as_str(), "in_progress" | "enqueued") => {
+                format!("{} items so far", checkpoint.items_processed)
+            }
+            (_, results) => results.as_ref().map(Results::outcome).unwrap_or_default(),
+        }
+    }
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Results {
+    success: bool,
+    result: Option<Json>,
+    pub(crate) error: Option<StepError>,
+    pub(crate) metadata: Metadata,
+}
+
+impl Results {
+    pub(crate) fn outcome(&self) -> String {
+        match (&self.error, &self.result) {
+            (Some(error), _) => format!("{}: {}", error.error_type, error.message),
+            (None, Some(result)) => result.compact(),
+            (None, None) => if self.success { "null" } else { "" }.into(),
+        }
+    }
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Metadata {
+    pub(crate) execution_time_us: u64,
+    pub(crate) fuel_used: Option<u64>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Audit {
+    pub(crate) run: u32,
+    pub(crate) attempt: u32,
+    pub(crate) outcome: String,
+    pub(crate) recorded_at: Timestamp,
+    pub(crate) worker_name: String,
+    pub(crate) result: Results,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct RunLog {
+    pub(crate) run: u32,
+    pub(crate) attempt: u32,
+    pub(crate) lines: Vec<LogLine>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Component {
+    pub(crate) id: String,
+    pub(crate) names: Vec<ComponentName>,
+    pub(crate) handlers: Vec<String>,
+    pub(crate) size_bytes: u64,
+    pub(crate) uploaded_at: Timestamp,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct ComponentName {
+    pub(crate) name: String,
+    pub(crate) namespace: Option<String>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Template {
+    pub(crate) namespace: String,
+    pub(crate) name: String,
+    pub(crate) version: String,
+    pub(crate) revision: u32,
+    pub(crate) description: Option<String>,
+    pub(crate) step_count: u32,
+}
+
+/// The answer to a listing, and to a registration.
+#[derive(Deserialize)]
+pub(crate) struct Templates {
+    pub(crate) templates: Vec<Template>,
+    #[serde(default)]
+    pub(crate) faults: Vec<Fault>,
+}

@@ -1,0 +1,150 @@
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use reqwest::Method;
+use serde::Deserialize;
+use serde_json::json;
+use stepwell_model::json::Json;
+use stepwell_model::text::size;
+
+use crate::client::bodies::{Component, ComponentName};
+use crate::client::{Client, Request};
+use crate::output::{Output, Table, local_time, printable, short_digest};
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    /// Store a component, and point a name to it
+    Upload {
+        /// A .wasm file
+        file: PathBuf,
+        /// What templates call it [default: the file's name]
+        #[arg(long)]
+        name: Option<String>,
+        /// The namespace that the name belongs to [default: shared by all]
+        #[arg(long)]
+        namespace: Option<String>,
+    },
+    /// List the stored components, newest first
+    List,
+    /// Show a component and its handlers
+    Show(Which),
+    /// Save a component to a file
+    Download {
+        #[command(flatten)]
+        which: Which,
+        #[arg(long, value_name = "FILE")]
+        output: PathBuf,
+    },
+    /// Delete a component that no template uses
+    Delete(Which),
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Which {
+    /// A name, or sha256:HEX
+    component: String,
+    /// Look for the name here first
+    #[arg(long)]
+    namespace: Option<String>,
+}
+
+impl Which {
+    fn request<'a>(&self, client: &'a Client, method: Method, more: &[&str]) -> Request<'a> {
+        let path = [&["v1", "components", &self.component], more].concat();
+        client.request(method, &path).with("namespace", self.namespace.as_ref())
+    }
+}
+
+impl Command {
+    pub(super) fn run(self, client: &Client, output: Output) -> Result<()> {
+        match self {
+            Self::Upload { file, name, namespace } => {
+                let name = name.unwrap_or_else(|| file.file_stem().unwrap_or_default().to_string_lossy().into());
+                let (raw, line) = upload(client, &file, &name, namespace.as_deref(), output)?;
+                output.result(&raw, || line);
+            }
+            Self::List => list(client, output)?,
+            Self::Show(which) => {
+                let answer = which.request(client, Method::GET, &[]).send()?;
+                output.result(&answer.raw, || describe(&answer.body));
+            }
+            Self::Download { which, output: file } => {
+                let wasm = which.request(client, Method::GET, &["download"]).bytes()?;
+                std::fs::write(&file, &wasm).with_context(|| format!("cannot write {}", file.display()))?;
+                let path = file.to_string_lossy();
+                output
+                    .result(&json!({"path": path, "size_bytes": wasm.len()}), || format!("Saved {}", printable(&path)));
+            }
+            Self::Delete(which) => {
+                let answer = which.request(client, Method::DELETE, &[]).send::<Component>()?;
+                output.result(&answer.raw, || format!("Deleted {}", printable(&answer.body.id)));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Returns the server's answer, and a line about it.
+pub(super) fn upload(
+    client: &Client,
+    file: &Path,
+    name: &str,
+    namespace: Option<&str>,
+    output: Output,
+) -> Result<(Json, String)> {
+    let wasm = super::read(file)?;
+    let _spinner = output.spinner(format!("Uploading and compiling {} ({})", printable(name), size(wasm.len() as u64)));
+    let request =
+        client.request(Method::POST, &["v1", "components"]).with("name", Some(name)).with("namespace", namespace);
+    let answer =
+        request.body("application/wasm", wasm).send::<Component>().with_context(|| file.display().to_string())?;
+    let Component { id, handlers, .. } = &answer.body;
+    let line = format!("Uploaded component {name} ({}) with {}", short_digest(id), handlers.join(", "));
+    Ok((answer.raw, printable(&line)))
+}
+
+fn list(client: &Client, output: Output) -> Result<()> {
+    #[derive(Deserialize)]
+    struct Body {
+        components: Vec<Component>,
+    }
+    let answer = client.get(&["v1", "components"]).send::<Body>()?;
+    let row = |component: &Component| {
+        let Component { id, handlers, size_bytes, uploaded_at, .. } = component;
+        [
+            names(component),
+            printable(short_digest(id)),
+            size(*size_bytes),
+            local_time(*uploaded_at),
+            printable(&handlers.join(", ")),
+        ]
+    };
+    output.result(&answer.raw, || match &answer.body.components[..] {
+        [] => "No components yet. Upload some with `stepwell deploy`.".into(),
+        all => Table::new(["NAME", "DIGEST", "SIZE", "UPLOADED", "HANDLERS"], all.iter().map(row)).to_string(),
+    });
+    Ok(())
+}
+
+fn names(component: &Component) -> String {
+    let name = |ComponentName { name, namespace }: &ComponentName| match namespace {
+        Some(namespace) => format!("{name} (in {namespace})"),
+        None => name.clone(),
+    };
+    match &component.names[..] {
+        [] => "-".into(),
+        all => printable(&all.iter().map(name).collect::<Vec<_>>().join(", ")),
+    }
+}
+
+fn describe(component: &Component) -> String {
+    let handlers: Vec<_> = component.handlers.iter().map(|handler| printable(handler)).collect();
+    format!(
+        "Name      {}\nDigest    {}\nSize      {}\nUploaded  {}\nHandlers  {}",
+        names(component),
+        printable(&component.id),
+        size(component.size_bytes),
+        local_time(component.uploaded_at),
+        handlers.join("\n          ")
+    )
+}

@@ -1,0 +1,91 @@
+//! Builds, uploads and registers a project, for `deploy` and for `dev`.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::{Result, ensure};
+use serde::Serialize;
+use stepwell_build::{Mode, Project};
+use stepwell_model::component::ComponentRef;
+use stepwell_model::fault::Fault;
+use stepwell_model::json::Json;
+use stepwell_model::limits::Limits;
+use stepwell_model::template::{Drafts, Reading};
+
+use super::{component, read, template};
+use crate::client::Client;
+use crate::output::{Output, show_faults};
+
+/// For each component's name, the namespaces whose templates use it.
+pub(super) type Namespaces = BTreeMap<String, BTreeSet<String>>;
+
+/// The server's answers.
+#[derive(Default, Serialize)]
+pub(super) struct Deployment {
+    components: Vec<Json>,
+    templates: Vec<Json>,
+    #[serde(skip)]
+    pub(super) lines: Vec<String>,
+}
+
+/// A project's only component serves the templates that name none.
+fn fallback(project: &Project) -> Option<&str> {
+    match &project.components[..] {
+        [only] => Some(&only.name),
+        _ => None,
+    }
+}
+
+/// Stops at faults that need no server to find, before anything is built or stored.
+pub(super) fn check_templates(project: &Project, limits: Option<&Limits>, output: Output) -> Result<Namespaces> {
+    let widest = Limits::widest();
+    let reading = Reading { limits: limits.unwrap_or(&widest), environment: "" };
+    let fallback = fallback(project).map(|name| ComponentRef::Name(name.into()));
+    let (mut namespaces, mut errors) = (Namespaces::new(), Vec::new());
+    for file in &project.templates {
+        let drafts = Drafts::read(&read(file)?, reading, fallback.as_ref());
+        for wanted in drafts.wanted() {
+            namespaces.entry(wanted.reference.to_string()).or_default().insert(wanted.namespace);
+        }
+        let faults = drafts.into_faults();
+        // Warnings alone are left for the server to give.
+        if faults.iter().any(Fault::is_error) {
+            if !output.json {
+                show_faults(file, &faults);
+            }
+            errors.push(template::describe_errors(file, &faults, output));
+        }
+    }
+    ensure!(errors.is_empty(), "{}", errors.join("\n"));
+    Ok(namespaces)
+}
+
+impl Deployment {
+    /// Running templates keep their components until they are registered again, so a failure part-way breaks nothing.
+    pub(super) fn run(
+        project: &Project,
+        namespaces: &Namespaces,
+        mode: Mode,
+        client: &Client,
+        output: Output,
+    ) -> Result<Self> {
+        let build = |component| stepwell_build::build(project, component, mode);
+        let files = project.components.iter().map(build).collect::<Result<Vec<_>, _>>()?;
+
+        let mut deployment = Self::default();
+        for (spec, file) in project.components.iter().zip(files) {
+            // One that no template here uses is for templates elsewhere, so it is shared.
+            let homes =
+                namespaces.get(&spec.name).map_or(vec![None], |all| all.iter().map(|one| Some(one.as_str())).collect());
+            for namespace in homes {
+                let (raw, line) = component::upload(client, &file, &spec.name, namespace, output)?;
+                deployment.components.push(raw);
+                deployment.lines.push(line);
+            }
+        }
+        for (raw, line) in template::register(client, &project.templates, fallback(project), output)? {
+            deployment.templates.push(raw);
+            deployment.lines.push(line);
+        }
+        Ok(deployment)
+    }
+}

@@ -1,0 +1,83 @@
+mod component;
+mod deploy;
+mod dev;
+mod doctor;
+mod project;
+mod serve;
+mod step;
+mod task;
+mod template;
+mod watch;
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use clap::{CommandFactory, Subcommand};
+
+use crate::client::Client;
+use crate::output::Output;
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Make a working project
+    New(project::New),
+    /// Build a project's components into its dist folder
+    Build(project::Folder),
+    /// Build a project, upload its components and register its templates
+    Deploy(project::Folder),
+    /// Run a server on its own PostgreSQL, and deploy a project on each save
+    Dev(dev::Dev),
+    /// Run a node on DATABASE_URL
+    Serve(serve::Serve),
+    /// Bring the schema at DATABASE_URL up to date
+    Migrate(serve::Database),
+    /// Check this machine, the database and the server
+    Doctor(doctor::Doctor),
+    /// Upload and inspect components
+    #[command(subcommand)]
+    Component(component::Command),
+    /// Check, register and inspect templates
+    #[command(subcommand)]
+    Template(template::Command),
+    /// Submit, inspect and cancel tasks
+    #[command(subcommand)]
+    Task(task::Command),
+    /// Inspect a step's runs
+    #[command(subcommand)]
+    Step(step::Command),
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+    /// The child process that a node compiles in.
+    #[command(hide = true, name = serve::COMPILE_COMMAND)]
+    Compile { memory_mb: u64, seconds: u64 },
+}
+
+impl Command {
+    pub(crate) fn run(self, server: &str, output: Output) -> Result<()> {
+        let client = || Client::new(server);
+        match self {
+            Self::New(args) => args.run(output),
+            Self::Build(args) => args.build(output),
+            Self::Deploy(args) => args.deploy(&client()?, output),
+            Self::Dev(args) => args.run(),
+            Self::Serve(args) => args.run(),
+            Self::Migrate(args) => args.migrate(output),
+            Self::Doctor(args) => args.run(server, output),
+            Self::Component(command) => command.run(&client()?, output),
+            Self::Template(command) => command.run(client, output),
+            Self::Task(command) => command.run(&client()?, output),
+            Self::Step(command) => command.run(&client()?, output),
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut crate::Cli::command(), "stepwell", &mut script);
+                crate::output::say(String::from_utf8_lossy(&script));
+                Ok(())
+            }
+            Self::Compile { memory_mb, seconds } => stepwell_sandbox::compile_in_this_process(memory_mb, seconds),
+        }
+    }
+}
+
+fn read(file: &Path) -> Result<Vec<u8>> {
+    std::fs::read(file).with_context(|| format!("cannot read {}", file.display()))
+}

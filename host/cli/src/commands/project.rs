@@ -1,0 +1,80 @@
+//! `new`, `build` and `deploy`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use serde_json::json;
+use stepwell_build::{Language, Mode, Project};
+use stepwell_model::component::Digest;
+use stepwell_model::text::size;
+
+use super::deploy::{Deployment, check_templates};
+use crate::client::Client;
+use crate::output::{Output, Table, printable};
+
+#[derive(clap::Args)]
+pub(crate) struct New {
+    /// A new or empty folder
+    dir: PathBuf,
+    /// The handlers' language
+    #[arg(long, default_value = "rust", value_parser = languages())]
+    lang: Language,
+}
+
+fn languages() -> impl TypedValueParser<Value = Language> {
+    let named = |name: String| Language::ALL.into_iter().find(|language| language.as_str() == name).ok_or("unknown");
+    PossibleValuesParser::new(Language::ALL.map(Language::as_str)).try_map(named)
+}
+
+impl New {
+    pub(super) fn run(self, output: Output) -> Result<()> {
+        stepwell_build::new_project(&self.dir, self.lang)?;
+        let dir = self.dir.to_string_lossy();
+        output.result(&json!({"dir": dir, "language": self.lang.as_str()}), || {
+            let is_plain = dir.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c));
+            let quoted =
+                printable(&if is_plain { dir.to_string() } else { format!("'{}'", dir.replace('\'', r"'\''")) });
+            format!(
+                "Made a {} project. Start it, and then submit a task from another terminal:\n\n  \
+                 stepwell dev {quoted}\n  \
+                 stepwell task submit hello/greet --context '{{\"name\": \"Ada\"}}' --wait",
+                self.lang
+            )
+        });
+        Ok(())
+    }
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Folder {
+    /// The folder with stepwell.toml
+    #[arg(default_value = ".")]
+    dir: PathBuf,
+}
+
+impl Folder {
+    pub(super) fn build(self, output: Output) -> Result<()> {
+        let project = Project::load(&self.dir)?;
+        let (mut values, mut rows) = (Vec::new(), Vec::new());
+        for component in &project.components {
+            let file = stepwell_build::build(&project, component, Mode::Release)?;
+            let (wasm, path) = (super::read(&file)?, file.to_string_lossy());
+            values
+                .push(json!({"name": component.name, "path": path, "id": Digest::of(&wasm), "size_bytes": wasm.len()}));
+            rows.push([component.name.clone(), size(wasm.len() as u64), printable(&path)]);
+        }
+        output.result(&json!({"components": values}), || Table::new(["COMPONENT", "SIZE", "FILE"], rows));
+        Ok(())
+    }
+
+    pub(super) fn deploy(self, client: &Client, output: Output) -> Result<()> {
+        let project = Project::load(&self.dir)?;
+        // Both are quick, and a build may not be.
+        let namespaces = check_templates(&project, None, output)?;
+        client.get(&["health"]).bytes()?;
+        let deployment = Deployment::run(&project, &namespaces, Mode::Release, client, output)?;
+        output.result(&deployment, || deployment.lines.join("\n"));
+        Ok(())
+    }
+}

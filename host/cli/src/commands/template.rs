@@ -1,0 +1,183 @@
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, ensure};
+use reqwest::Method;
+use serde::Deserialize;
+use serde_json::json;
+use stepwell_model::fault::Fault;
+use stepwell_model::json::Json;
+use stepwell_model::task::TemplateName;
+use stepwell_model::template::{Drafts, Reading};
+
+use super::read;
+use crate::client::bodies::{Template, Templates};
+use crate::client::{Client, Refusal};
+use crate::config::Config;
+use crate::output::{Output, Shown, Table, printable, short_digest, show_faults};
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    /// Check templates with no server. Callables are checked when a template is registered
+    Validate {
+        #[arg(required = true)]
+        files: Vec<PathBuf>,
+        /// A server's configuration, for its limits
+        #[arg(long, value_name = "FILE", env = "STEPWELL_CONFIG")]
+        config: Option<PathBuf>,
+    },
+    /// Add a revision of each template
+    Register {
+        #[arg(required = true)]
+        files: Vec<PathBuf>,
+        /// The component for steps that name none
+        #[arg(long, value_name = "NAME")]
+        component: Option<String>,
+    },
+    /// List the registered templates
+    List {
+        #[arg(long)]
+        namespace: Option<String>,
+    },
+    /// Show a template's current revision
+    Show {
+        #[arg(value_name = "NS/NAME[@VERSION]")]
+        template: TemplateName,
+    },
+}
+
+impl Command {
+    pub(super) fn run(self, client: impl Fn() -> Result<Client>, output: Output) -> Result<()> {
+        match self {
+            Self::Validate { files, config } => validate(&files, &Config::load(config.as_deref())?, output),
+            Self::Register { files, component } => {
+                let (answers, lines): (Vec<_>, Vec<_>) =
+                    register(&client()?, &files, component.as_deref(), output)?.into_iter().unzip();
+                match &answers[..] {
+                    [only] => output.result(only, || lines.join("\n")),
+                    all => output.result(&all, || lines.join("\n")),
+                }
+                Ok(())
+            }
+            Self::List { namespace } => list(&client()?, namespace, output),
+            Self::Show { template } => show(&client()?, &template, output),
+        }
+    }
+}
+
+fn validate(files: &[PathBuf], config: &Config, output: Output) -> Result<()> {
+    let reading = Reading { limits: &config.limits, environment: &config.environment };
+    let (mut reports, mut lines, mut invalid) = (Vec::new(), Vec::new(), 0);
+    for file in files {
+        let drafts = Drafts::read(&read(file)?, reading, None);
+        let outlines = drafts
+            .outlines()
+            .map(|(t, steps)| format!("{}/{}@{} ({})", t.namespace, t.name, t.version, count(steps, "step")));
+        let (outlines, faults): (Vec<_>, _) = (outlines.collect(), drafts.into_faults());
+        let is_valid = !faults.iter().any(Fault::is_error);
+        if !output.json {
+            show_faults(file, &faults);
+        }
+        let verdict = if is_valid { format!("valid: {}", outlines.join(", ")) } else { "not valid".into() };
+        lines.push(printable(&format!("{} is {verdict}", file.display())));
+        reports
+            .push(json!({"file": file.to_string_lossy(), "valid": is_valid, "templates": outlines, "faults": faults}));
+        invalid += usize::from(!is_valid);
+    }
+    output.result(&json!({"valid": invalid == 0, "files": reports}), || lines.join("\n"));
+    ensure!(invalid == 0, Shown(format!("errors in {}", count(invalid, "file"))));
+    Ok(())
+}
+
+fn count(number: usize, thing: &str) -> String {
+    format!("{number} {thing}{}", if number == 1 { "" } else { "s" })
+}
+
+/// People have been shown the faults already; JSON has only this.
+pub(super) fn describe_errors(file: &Path, faults: &[Fault], output: Output) -> String {
+    let errors: Vec<_> = faults.iter().filter(|fault| fault.is_error()).collect();
+    match output.json {
+        true => errors.iter().map(|fault| format!("{}: {fault}", file.display())).collect::<Vec<_>>().join("\n"),
+        false => format!("{} has {}", file.display(), count(errors.len(), "error")),
+    }
+}
+
+/// Goes on past a file with faults, so that all are seen at once. Returns each answer, and a line about it.
+pub(super) fn register(
+    client: &Client,
+    files: &[PathBuf],
+    component: Option<&str>,
+    output: Output,
+) -> Result<Vec<(Json, String)>> {
+    let (mut registered, mut errors) = (Vec::new(), Vec::new());
+    for file in files {
+        let request = client.request(Method::POST, &["v1", "templates"]).with("component", component);
+        let faults = match request.body("application/yaml", read(file)?).send::<Templates>() {
+            Ok(answer) => {
+                let line = |t: &Template| {
+                    printable(&format!("Registered {}/{}@{}, revision {}", t.namespace, t.name, t.version, t.revision))
+                };
+                registered.push((answer.raw, answer.body.templates.iter().map(line).collect::<Vec<_>>().join("\n")));
+                answer.body.faults
+            }
+            Err(error) => match error.downcast_ref::<Refusal>() {
+                Some(Refusal { faults, .. }) if !faults.is_empty() => {
+                    errors.push(describe_errors(file, faults, output));
+                    faults.clone()
+                }
+                _ => return Err(error.context(file.display().to_string())),
+            },
+        };
+        if !output.json {
+            show_faults(file, &faults);
+        }
+    }
+    let others = if registered.is_empty() {
+        String::new()
+    } else {
+        format!("\n{} registered", count(registered.len(), "other file"))
+    };
+    ensure!(errors.is_empty(), "{}{others}", errors.join("\n"));
+    Ok(registered)
+}
+
+fn list(client: &Client, namespace: Option<String>, output: Output) -> Result<()> {
+    let answer = client.get(&["v1", "templates"]).with("namespace", namespace).send::<Templates>()?;
+    let row = |template: &Template| {
+        let Template { namespace, name, version, revision, description, step_count } = template;
+        let summary = description.as_deref().and_then(|text| text.lines().next()).unwrap_or_default();
+        [&format!("{namespace}/{name}"), version, &revision.to_string(), &step_count.to_string(), summary]
+            .map(printable)
+    };
+    output.result(&answer.raw, || match &answer.body.templates[..] {
+        [] => "No templates yet. Register some with `stepwell deploy`.".into(),
+        all => Table::new(["TEMPLATE", "VERSION", "REVISION", "STEPS", "DESCRIPTION"], all.iter().map(row)).to_string(),
+    });
+    Ok(())
+}
+
+fn show(client: &Client, name: &TemplateName, output: Output) -> Result<()> {
+    #[derive(Deserialize)]
+    struct Body {
+        revision: u32,
+        configuration: stepwell_model::template::Template,
+    }
+    let path: Vec<_> =
+        ["v1", "templates", &name.namespace, &name.name].into_iter().chain(name.version.as_deref()).collect();
+    let answer = client.get(&path).send::<Body>()?;
+    let Body { revision, configuration: template } = &answer.body;
+    let rows = template.steps.iter().map(|step| {
+        let (component, attempts) = (step.component.to_string(), step.retry.most_attempts().to_string());
+        [&step.name, &step.handler.callable, short_digest(&component), &attempts, &step.dependencies.join(", ")]
+            .map(printable)
+    });
+    output.result(&answer.raw, || {
+        let title = format!("{}/{}@{}, revision {revision}", template.namespace, template.name, template.version);
+        let about = template.description.iter().map(|text| printable(text.trim()) + "\n").collect::<String>();
+        format!(
+            "{}\n{about}\n{}",
+            printable(&title),
+            Table::new(["STEP", "CALLABLE", "COMPONENT", "ATTEMPTS", "AFTER"], rows)
+        )
+    });
+    Ok(())
+}

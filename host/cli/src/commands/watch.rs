@@ -1,0 +1,116 @@
+//! Shows a task, and follows it live.
+
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+use console::Term;
+use indicatif::ProgressBar;
+use stepwell_model::text::shorten;
+
+use crate::client::bodies::{Step, Task};
+use crate::client::{Answer, Client, Refusal, Unreachable};
+use crate::output::{Output, Shown, duration, local_time, printable, printable_lines, state, steps_table, tell};
+
+/// How long a server may be away, as for a restart, before watching gives up.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+const PAYLOAD_BYTES: usize = 2000;
+
+pub(super) fn steps(client: &Client, task: &Task) -> Result<Answer<Vec<Step>>> {
+    client.get(&["v1", "tasks", &task.task_uuid, "workflow_steps"]).send()
+}
+
+pub(super) fn show(client: &Client, Answer { raw, body: task }: &Answer<Task>, output: Output) -> Result<()> {
+    let steps = if output.json { Vec::new() } else { steps(client, task)?.body };
+    output.result(raw, || {
+        let took = task
+            .completed_at
+            .map(|end| format!(" after {}", duration(end.duration_since(task.created_at).unsigned_abs())));
+        let mut lines = vec![
+            format!("Task     {}", printable(&task.task_uuid)),
+            format!("Template {}", printable(&task.template())),
+            format!("Created  {}", local_time(task.created_at)),
+            format!("Status   {}{}", state(&task.status), took.unwrap_or_default()),
+            format!("Context  {}", printable(&shorten(&task.context.compact(), PAYLOAD_BYTES))),
+        ];
+        if task.status == "complete" {
+            lines.push(format!("Result   {}", printable(&shorten(&task.result.compact(), PAYLOAD_BYTES))));
+        }
+        lines.push(format!("\n{}", steps_table(&steps)));
+        lines.extend(steps.iter().filter(|step| step.current_state == "error").filter_map(failure));
+        lines.join("\n")
+    });
+    Ok(())
+}
+
+/// In full, as the table may have cut it.
+fn failure(step: &Step) -> Option<String> {
+    let error = step.results.as_ref()?.error.as_ref()?;
+    let backtrace = error.backtrace.iter().map(|backtrace| format!("\n{backtrace}")).collect::<String>();
+    Some(printable_lines(&format!(
+        "\nStep {} failed with {}: {}{backtrace}",
+        step.name, error.error_type, error.message
+    )))
+}
+
+pub(super) fn follow(client: &Client, mut task: Answer<Task>, output: Output) -> Result<()> {
+    let mut view = LiveView { spinner: output.spinner(String::new()), shown: HashMap::new() };
+    let mut answered = Instant::now();
+    while !task.body.is_at_rest() {
+        // A view of thousands of steps is dear to fetch, so it is fetched less often.
+        let wait = if output.json { 30.0 } else { 0.15 + task.body.total_steps as f64 / 2000.0 };
+        let mut look = || {
+            task = client.get(&["v1", "tasks", &task.body.task_uuid]).with("wait", Some(wait)).send()?;
+            if !output.json && !task.body.is_at_rest() {
+                view.update(&task.body, &steps(client, &task.body)?.body);
+            }
+            anyhow::Ok(())
+        };
+        match look() {
+            Ok(()) => answered = Instant::now(),
+            Err(error) if is_outage(&error) && answered.elapsed() < PATIENCE + Duration::from_secs_f64(wait) => {
+                std::thread::sleep(Duration::from_millis(250));
+            }
+            Err(error) => return Err(error.context(format!("lost sight of task {}", task.body.task_uuid))),
+        }
+    }
+    view.spinner.finish_and_clear();
+    show(client, &task, output)?;
+    ensure!(task.body.status == "complete", Shown(format!("the task is {}", task.body.status)));
+    Ok(())
+}
+
+fn is_outage(error: &anyhow::Error) -> bool {
+    error.is::<Unreachable>()
+        || error.downcast_ref::<Refusal>().is_some_and(|refusal| refusal.code == "SERVICE_UNAVAILABLE")
+}
+
+struct LiveView {
+    spinner: ProgressBar,
+    /// Without a terminal to redraw, each change is a line. This has each step's last.
+    shown: HashMap<String, String>,
+}
+
+impl LiveView {
+    fn update(&mut self, task: &Task, steps: &[Step]) {
+        if self.spinner.is_hidden() {
+            for step in steps.iter().filter(|step| step.current_state != "pending") {
+                let line =
+                    printable(&shorten(&format!("{}: {} {}", step.name, step.current_state, step.outcome()), 200));
+                if self.shown.insert(step.name.clone(), line.clone()).as_ref() != Some(&line) {
+                    tell(line.trim_end());
+                }
+            }
+            return;
+        }
+        // If they don't all fit, begin just before the first that is not done.
+        let room = usize::from(Term::stderr().size().0).saturating_sub(4).max(1);
+        let done = steps.iter().take_while(|step| step.current_state == "complete").count();
+        let table =
+            steps_table(steps.iter().skip(done.saturating_sub(2).min(steps.len().saturating_sub(room))).take(room));
+        let (name, status) = (printable(&task.template()), state(&task.status));
+        self.spinner
+            .set_message(format!("{name} {status}, {} of {} steps\n{table}", task.completed_steps, task.total_steps));
+    }
+}

@@ -1,0 +1,82 @@
+//! Revisions, cached for good, and which one a name means, cached until a commit says that it may have changed.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use moka::future::Cache;
+use parking_lot::Mutex;
+use stepwell_model::id::RevisionId;
+use stepwell_model::revision::Revision;
+use stepwell_model::task::TemplateName;
+use stepwell_model::template::compare_versions;
+use stepwell_model::text::{nearest, suggest};
+use stepwell_store::Store;
+
+use crate::EngineError;
+
+const MOST_CACHED_STEPS: u64 = 200_000;
+
+pub(crate) struct Catalog {
+    store: Store,
+    revisions: Cache<RevisionId, Arc<Revision>>,
+    choices: Mutex<HashMap<TemplateName, Choice>>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Choice {
+    pub(crate) revision: RevisionId,
+    /// The newest revision of any template at the time.
+    pub(crate) catalog: RevisionId,
+}
+
+impl Catalog {
+    pub(crate) fn new(store: Store) -> Self {
+        let weigh = |_: &_, revision: &Arc<Revision>| revision.graph.positions().end + 10;
+        let revisions = Cache::builder().weigher(weigh).max_capacity(MOST_CACHED_STEPS).build();
+        Self { store, revisions, choices: Mutex::default() }
+    }
+
+    pub(crate) async fn revision(&self, id: RevisionId) -> Result<Arc<Revision>, EngineError> {
+        if let Some(revision) = self.revisions.get(&id).await {
+            return Ok(revision);
+        }
+        let load = async {
+            let (number, template) = self.store.definition(id).await?;
+            let revision = tokio::task::spawn_blocking(move || Revision::new(id, number, template)).await?;
+            revision.map(Arc::new).map_err(|why| EngineError::Internal(format!("a stored schema is broken {why}")))
+        };
+        Box::pin(self.revisions.try_get_with(id, load)).await.map_err(Arc::unwrap_or_clone)
+    }
+
+    /// It may be out of date; the commit that creates a task checks that.
+    pub(crate) fn remembered(&self, name: &TemplateName) -> Option<Choice> {
+        self.choices.lock().get(name).copied()
+    }
+
+    /// Asks the database.
+    pub(crate) async fn choose(&self, name: &TemplateName) -> Result<Choice, EngineError> {
+        name.check().map_err(EngineError::Invalid)?;
+        let versions = self.store.versions(&name.namespace, &name.name).await?;
+        let allowed = versions.current.iter().filter(|(version, _)| name.version.as_ref().is_none_or(|v| v == version));
+        let Some(&(_, revision)) = allowed.max_by(|a, b| compare_versions(&a.0, &b.0)) else {
+            let known: Vec<_> = versions.current.iter().map(|(version, _)| version.as_str()).collect();
+            let hint = match known[..] {
+                [] => self.hint_for(name).await?,
+                _ => format!("its versions are {}", known.join(", ")),
+            };
+            return Err(EngineError::NotFound(format!("there is no template `{name}`; {hint}")));
+        };
+        let choice = Choice { revision, catalog: versions.catalog };
+        self.choices.lock().insert(name.clone(), choice);
+        Ok(choice)
+    }
+
+    async fn hint_for(&self, name: &TemplateName) -> Result<String, EngineError> {
+        let siblings = self.store.templates(Some(&name.namespace)).await?;
+        let names = siblings.iter().map(|template| template.name.as_str());
+        Ok(match nearest(&name.name, names.clone()) {
+            Some(_) => suggest(&name.name, names),
+            None => "see `stepwell template list`, or register it with `stepwell deploy`".into(),
+        })
+    }
+}

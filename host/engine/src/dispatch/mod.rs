@@ -1,0 +1,234 @@
+//! The hot path. One loop gathers ended runs and new tasks while its last commit is under way, writes them all in the
+//! next, and starts the steps that it claims. No timer is involved: the busier the node, the more a commit carries.
+
+mod batch;
+mod live;
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use batch::Batch;
+pub(crate) use batch::{Created, Submission};
+pub(crate) use live::{Inputs, LiveTask};
+use stepwell_model::id::TaskId;
+use stepwell_model::run::{Claim, HostError, RunEnd, StepError};
+use stepwell_store::{Advanced, Creation, EndedRun, Store, StoreError};
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep, sleep_until};
+use tokio_util::sync::CancellationToken;
+
+use crate::node::Node;
+use crate::runner;
+use crate::services::{OUTAGE_PAUSE, Outage};
+
+/// How often the claims in the database are compared with the runs here.
+const RECONCILE_EVERY: Duration = Duration::from_secs(1);
+
+/// When steps are queued but other nodes held their tasks, those commits end soon.
+const CONTENDED_PAUSE: Duration = Duration::from_millis(2);
+
+pub(crate) enum Message {
+    Submitted(Box<Submission>),
+    Ended(Box<EndedRun>),
+    /// Something was queued outside this loop.
+    Queued,
+    Cancelled(TaskId),
+}
+
+pub(crate) struct Dispatcher {
+    node: Arc<Node>,
+    store: Store,
+    inbox: mpsc::UnboundedReceiver<Message>,
+    waiting: Batch,
+    /// Every claim from its commit to that of its run's end, with the way to stop the run.
+    held: HashMap<Claim, CancellationToken>,
+    /// The tasks of those claims, with how many each has.
+    live: HashMap<TaskId, (Arc<LiveTask>, usize)>,
+    next_poll: Instant,
+    next_reconcile: Instant,
+    outage: Outage,
+}
+
+impl Dispatcher {
+    pub(crate) fn new(node: Arc<Node>, inbox: mpsc::UnboundedReceiver<Message>) -> Self {
+        Self {
+            store: node.store.dedicated(),
+            node,
+            inbox,
+            waiting: Batch::default(),
+            held: HashMap::new(),
+            live: HashMap::new(),
+            next_poll: Instant::now(),
+            next_reconcile: Instant::now(),
+            outage: Outage::of("commits"),
+        }
+    }
+
+    pub(crate) async fn run(mut self) {
+        while !(self.node.draining.is_cancelled() && self.held.is_empty() && self.waiting.is_empty()) {
+            self.gather().await;
+            let mut outcome = self.commit_waiting().await;
+            if outcome.is_ok() && Instant::now() >= self.next_reconcile {
+                outcome = self.reconcile().await;
+            }
+            if self.outage.note(outcome).is_none() {
+                sleep(OUTAGE_PAUSE).await;
+            }
+        }
+    }
+
+    /// Waits for a reason to commit, then takes whatever else has arrived.
+    async fn gather(&mut self) {
+        if self.waiting.is_empty() {
+            tokio::select! {
+                biased;
+                Some(message) = self.inbox.recv() => self.take(message),
+                () = sleep_until(self.next_poll) => {}
+                () = self.node.draining.cancelled(), if self.held.is_empty() => {}
+            }
+        }
+        while let Ok(message) = self.inbox.try_recv() {
+            self.take(message);
+        }
+        if self.node.abandoning.is_cancelled() {
+            self.stop_runs(|_| true);
+        }
+    }
+
+    fn take(&mut self, message: Message) {
+        match message {
+            Message::Submitted(submission) => self.waiting.tasks.push(*submission),
+            Message::Ended(run) => self.waiting.runs.push(*run),
+            Message::Queued => {}
+            Message::Cancelled(task) => self.stop_runs(|claim| claim.step.task == task),
+        }
+    }
+
+    async fn commit_waiting(&mut self) -> Result<(), StoreError> {
+        let mut batches = vec![self.waiting.take_one_commit()];
+        while let Some(batch) = batches.pop() {
+            match self.advance(&batch).await {
+                Ok(advanced) => self.apply(batch, &advanced),
+                // One row spoils the commit. Halving finds it, and lets the others through.
+                Err(error) if !error.is_transient() && batch.len() > 1 => batches.extend(batch.halves()),
+                Err(error) => {
+                    if !error.is_transient() {
+                        self.waiting.runs.extend(batch.runs.iter().map(|run| unstorable(run, &error)));
+                        batches.push(Batch { runs: Vec::new(), ..batch });
+                    } else {
+                        batches.push(batch);
+                    }
+                    // Runs are written again, which their fences make safe. Callers decide for themselves.
+                    for batch in batches {
+                        self.waiting.runs.extend(batch.runs);
+                        batch.tasks.into_iter().for_each(|submission| submission.fail(&error));
+                    }
+                    return Err(error);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn advance(&self, batch: &Batch) -> Result<Advanced, StoreError> {
+        let node = self.node.lease.borrow().node;
+        let runs: Vec<_> = batch.runs.iter().collect();
+        let tasks: Vec<_> = batch.tasks.iter().map(|submission| &submission.task).collect();
+        self.store.advance(node, self.free_slots(runs.len()), &runs, &tasks).await
+    }
+
+    fn free_slots(&self, ending: usize) -> u32 {
+        let node = &self.node;
+        if !node.settings.runs_steps || node.draining.is_cancelled() || node.lease.borrow().lost.is_cancelled() {
+            return 0;
+        }
+        node.settings.tuning.slots.saturating_sub(self.held.len().saturating_sub(ending) as u32)
+    }
+
+    /// Acts on a commit. Runs start first, as they are what the next commit waits for.
+    fn apply(&mut self, batch: Batch, advanced: &Advanced) {
+        for run in batch.runs.iter().filter(|run| advanced.accepted.contains(&run.claim)) {
+            if let (Some(success), Some((task, _))) = (&run.verdict.success, self.live.get(&run.claim.step.task)) {
+                task.remember(run.claim.step.position, &success.result);
+            }
+            if run.verdict.retry_in.is_some() {
+                self.node.timer_set.notify_one();
+            }
+        }
+        let created: HashMap<_, _> =
+            batch.tasks.iter().map(|submission| (submission.task.id, &submission.task)).collect();
+        let mut first_steps: HashMap<_, Vec<_>> = HashMap::new();
+        for &claim in &advanced.claimed {
+            if let Some(task) = created.get(&claim.step.task) {
+                self.live.entry(task.id).or_insert_with(|| (LiveTask::created(task), 0));
+                first_steps.entry(task.id).or_default().push(claim.step.position);
+            }
+            self.start(claim);
+        }
+
+        self.node.watchers.wake(&advanced.at_rest);
+        for (submission, &creation) in batch.tasks.into_iter().zip(&advanced.creations) {
+            let claimed = first_steps.remove(&submission.task.id).unwrap_or_default();
+            submission.answer(match creation {
+                Creation::Created => Created::At(advanced.committed_at, claimed),
+                Creation::Duplicate => Created::Duplicate,
+                Creation::Outdated => Created::Outdated,
+            });
+        }
+        batch.runs.iter().for_each(|run| self.forget(run.claim));
+
+        let has_room = self.free_slots(0) > 0;
+        self.node.crowded.store(advanced.backlog && !has_room, Ordering::Relaxed);
+        let pause = if advanced.backlog && has_room { CONTENDED_PAUSE } else { self.node.settings.tuning.poll() };
+        self.next_poll = Instant::now() + pause;
+    }
+
+    fn start(&mut self, claim: Claim) {
+        let (task, claims) = self.live.entry(claim.step.task).or_default();
+        *claims += 1;
+        let stop = self.node.lease.borrow().lost.child_token();
+        self.held.insert(claim, stop.clone());
+        let (node, task) = (self.node.clone(), task.clone());
+        self.node.threads.spawn_guest(async move {
+            let ended = runner::run(&node, task, claim, &stop).await;
+            node.tell_dispatcher(Message::Ended(ended.into()));
+        });
+    }
+
+    fn forget(&mut self, claim: Claim) {
+        self.held.remove(&claim);
+        if let Some((_, claims)) = self.live.get_mut(&claim.step.task) {
+            *claims -= 1;
+            if *claims == 0 {
+                self.live.remove(&claim.step.task);
+            }
+        }
+    }
+
+    fn stop_runs(&self, chosen: impl Fn(&Claim) -> bool) {
+        self.held.iter().filter(|(claim, _)| chosen(claim)).for_each(|(_, stop)| stop.cancel());
+    }
+
+    /// Stops runs whose claims another node has ended, and starts those of a commit whose answer never came.
+    async fn reconcile(&mut self) -> Result<(), StoreError> {
+        let lease = self.node.lease.borrow().clone();
+        let stored: HashSet<_> = self.store.claims_of(lease.node).await?.into_iter().collect();
+        self.stop_runs(|claim| !stored.contains(claim));
+        for claim in stored {
+            if !self.held.contains_key(&claim) {
+                self.start(claim);
+            }
+        }
+        self.node.sandbox.drop_idle_instances();
+        self.next_reconcile = Instant::now() + RECONCILE_EVERY;
+        Ok(())
+    }
+}
+
+/// The same run with nothing in it that PostgreSQL could refuse.
+fn unstorable(run: &EndedRun, error: &StoreError) -> EndedRun {
+    let error = StepError::new(HostError::InvalidResult, format!("the run's outcome could not be stored: {error}"));
+    runner::ended_without_running(run.claim, RunEnd::from(error))
+}

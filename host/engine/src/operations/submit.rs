@@ -1,0 +1,86 @@
+use std::sync::Arc;
+use std::time::Duration;
+
+use stepwell_model::id::TaskId;
+use stepwell_model::identity::identity;
+use stepwell_model::revision::Revision;
+use stepwell_model::task::{TaskRequest, TemplateName};
+use stepwell_store::NewTask;
+use tokio::sync::oneshot;
+use uuid::Uuid;
+
+use super::Task;
+use crate::catalog::Choice;
+use crate::dispatch::{Created, Message, Submission};
+use crate::{Engine, EngineError};
+
+/// Checking and hashing a context larger than this would hold up other requests.
+const CHECKED_IN_PLACE_BYTES: usize = 32 << 10;
+
+impl Engine {
+    /// Returns once the task is committed, and then has come to rest or `wait` has passed.
+    pub async fn submit(&self, name: &TemplateName, request: TaskRequest, wait: Duration) -> Result<Task, EngineError> {
+        self.limits().check_context(&request.context)?;
+        request.check().map_err(EngineError::Invalid)?;
+        let id = TaskId(Uuid::now_v7());
+        let watcher = (!wait.is_zero()).then(|| self.node.watchers.watch(id));
+
+        let mut remembered = self.node.catalog.remembered(name);
+        let task = loop {
+            let (choice, may_be_outdated) = match remembered.take() {
+                Some(choice) => (choice, true),
+                None => (self.node.catalog.choose(name).await?, false),
+            };
+            match self.create(id, choice, request.clone()).await {
+                Ok(Some(task)) => break task,
+                Ok(None) => {}
+                // A newer revision may accept what this one refuses.
+                Err(EngineError::Invalid(_)) if may_be_outdated => {}
+                Err(error) => return Err(error),
+            }
+        };
+        match watcher {
+            // The task is accepted whatever happens to the wait, and an error would say otherwise.
+            Some(watcher) if !task.record.state.is_at_rest() => Ok(self.wait(id, watcher, wait).await.unwrap_or(task)),
+            _ => Ok(task),
+        }
+    }
+
+    /// `None` if the choice is out of date.
+    async fn create(&self, id: TaskId, choice: Choice, request: TaskRequest) -> Result<Option<Task>, EngineError> {
+        let revision = self.node.catalog.revision(choice.revision).await?;
+        let identity = if request.context.as_str().len() <= CHECKED_IN_PLACE_BYTES {
+            admit(&revision, &request)?
+        } else {
+            let (revision, request) = (Arc::clone(&revision), request.clone());
+            tokio::task::spawn_blocking(move || admit(&revision, &request)).await??
+        };
+        let head_start_ms = i64::from(request.priority) * i64::from(self.node.settings.tuning.priority_ageing_ms);
+        let task = NewTask { id, revision, catalog: choice.catalog, identity, head_start_ms, request };
+
+        let (reply, answer) = oneshot::channel();
+        self.node.tell_dispatcher(Message::Submitted(Submission { task, reply }.into()));
+        match answer.await.map_err(|_| EngineError::Unavailable("this node is shutting down; try again".into()))?? {
+            (task, Created::At(at, claimed)) => {
+                Ok(Some(Task { record: task.record(at, &claimed), revision: task.revision }))
+            }
+            (task, Created::Duplicate) => Err(duplicate(&task.request)),
+            (_, Created::Outdated) => Ok(None),
+        }
+    }
+}
+
+/// Checks the request against its template, and returns its identity.
+fn admit(revision: &Revision, request: &TaskRequest) -> Result<Option<Uuid>, EngineError> {
+    revision.check_context(&request.context).map_err(EngineError::Invalid)?;
+    identity(&revision.template, request.idempotency_key.as_deref(), &request.context)
+        .map_err(|error| EngineError::Invalid(error.to_string()))
+}
+
+/// It never names the other task, or anyone who may submit could learn of tasks by guessing their contexts.
+fn duplicate(request: &TaskRequest) -> EngineError {
+    EngineError::Conflict(match request.idempotency_key {
+        Some(_) => "a task with this idempotency key exists; list tasks by `idempotency_key` to find it".into(),
+        None => "a task with this context exists; to run it again, give it a new idempotency key".into(),
+    })
+}

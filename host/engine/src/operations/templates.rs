@@ -1,0 +1,65 @@
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use stepwell_model::component::ComponentRef;
+use stepwell_model::fault::Fault;
+use stepwell_model::id::RevisionId;
+use stepwell_model::record::TemplateRecord;
+use stepwell_model::revision::Revision;
+use stepwell_model::task::TemplateName;
+use stepwell_model::template::{Drafts, Reading, check_namespace};
+use tokio::task::spawn_blocking;
+
+use crate::{Engine, EngineError};
+
+#[derive(Debug)]
+pub struct Registered {
+    /// One for each document of the file, and at least one.
+    pub templates: Vec<TemplateRecord>,
+    pub warnings: Vec<Fault>,
+}
+
+impl Engine {
+    /// Registers every template of a YAML or JSON file, or none. `fallback` serves steps that name no component.
+    pub async fn register(&self, file: Bytes, fallback: Option<ComponentRef>) -> Result<Registered, EngineError> {
+        let node = self.node.clone();
+        let read = move || {
+            let reading = Reading { limits: &node.settings.limits, environment: &node.settings.environment };
+            Drafts::read(&file, reading, fallback.as_ref())
+        };
+        let drafts = spawn_blocking(read).await?;
+
+        let store = &self.node.store;
+        let (mut found, mut names) = (BTreeMap::new(), Vec::new());
+        for wanted in drafts.wanted() {
+            match store.component(&wanted.reference, Some(&wanted.namespace)).await? {
+                Some(record) => _ = found.insert(wanted, record.component),
+                None if names.is_empty() => {
+                    let all = store.components().await?.into_iter().flat_map(|record| record.names);
+                    let visible = all.filter(|name| name.namespace.as_ref().is_none_or(|own| *own == wanted.namespace));
+                    names = visible.map(|name| name.name).collect();
+                }
+                None => {}
+            }
+        }
+        let bound = spawn_blocking(move || drafts.bind(&found, &names)).await?.map_err(EngineError::Template)?;
+        Ok(Registered { templates: store.register(&bound.templates).await?, warnings: bound.warnings })
+    }
+
+    pub async fn templates(&self, namespace: Option<&str>) -> Result<Vec<TemplateRecord>, EngineError> {
+        if namespace.is_some_and(|namespace| check_namespace(namespace).is_err()) {
+            return Ok(Vec::new());
+        }
+        Ok(self.node.store.templates(namespace).await?)
+    }
+
+    pub async fn revision(&self, id: RevisionId) -> Result<Arc<Revision>, EngineError> {
+        self.node.catalog.revision(id).await
+    }
+
+    /// The revision that a new task would take.
+    pub async fn template(&self, name: &TemplateName) -> Result<Arc<Revision>, EngineError> {
+        self.node.catalog.revision(self.node.catalog.choose(name).await?.revision).await
+    }
+}

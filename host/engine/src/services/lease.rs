@@ -1,0 +1,91 @@
+//! The heartbeat. Claims last as long as their node's lease, however long their steps take.
+
+use std::time::Duration;
+
+use stepwell_model::id::NodeId;
+use stepwell_store::{Store, StoreError};
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep, timeout_at};
+use tokio_util::sync::CancellationToken;
+use uuid::Uuid;
+
+use super::{OUTAGE_PAUSE, Outage};
+
+#[derive(Clone)]
+pub(crate) struct Lease {
+    pub(crate) node: NodeId,
+    /// Stops every run that was claimed under this lease.
+    pub(crate) lost: CancellationToken,
+    /// Counted from before the request that got it, so it never ends later than the database's.
+    until: Instant,
+}
+
+pub(crate) struct LeaseKeeper {
+    store: Store,
+    length: Duration,
+    current: watch::Sender<Lease>,
+    outage: Outage,
+}
+
+impl LeaseKeeper {
+    pub(crate) async fn join(store: &Store, length: Duration) -> Result<Self, StoreError> {
+        let store = store.dedicated();
+        let current = watch::Sender::new(new_lease(&store, length).await?);
+        Ok(Self { store, length, current, outage: Outage::of("heartbeats") })
+    }
+
+    pub(crate) fn subscribe(&self) -> watch::Receiver<Lease> {
+        self.current.subscribe()
+    }
+
+    pub(crate) async fn run(mut self, stopped: CancellationToken) {
+        let keep = async {
+            loop {
+                self.renew_until_lost().await;
+                self.rejoin().await;
+            }
+        };
+        stopped.run_until_cancelled(keep).await;
+        let lease = self.current.borrow().clone();
+        lease.lost.cancel();
+        self.outage.note(self.store.leave(lease.node).await);
+    }
+
+    async fn renew_until_lost(&mut self) {
+        let Lease { node, lost, mut until } = self.current.borrow().clone();
+        let mut pause = self.length / 3;
+        loop {
+            let beat = async {
+                sleep(pause).await;
+                (Instant::now(), self.store.renew(node, self.length).await)
+            };
+            let Ok((sent, renewed)) = timeout_at(until, beat).await else { break };
+            match self.outage.note(renewed) {
+                Some(true) => (until, pause) = (sent + self.length, self.length / 3),
+                Some(false) => break,
+                None => pause = OUTAGE_PAUSE,
+            }
+        }
+        tracing::warn!(%node, "the lease has run out: stopping this node's runs and joining again");
+        lost.cancel();
+    }
+
+    async fn rejoin(&mut self) {
+        loop {
+            // A new connection each time, as the old one may hang.
+            self.store = self.store.dedicated();
+            if let Some(lease) = self.outage.note(new_lease(&self.store, self.length).await) {
+                self.current.send_replace(lease);
+                return;
+            }
+            sleep(OUTAGE_PAUSE).await;
+        }
+    }
+}
+
+async fn new_lease(store: &Store, length: Duration) -> Result<Lease, StoreError> {
+    let (node, until) = (NodeId(Uuid::now_v7()), Instant::now() + length);
+    let name = format!("{}:{}", rustix::system::uname().nodename().to_string_lossy(), std::process::id());
+    store.join(node, &name, length).await?;
+    Ok(Lease { node, lost: CancellationToken::new(), until })
+}

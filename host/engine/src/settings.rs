@@ -1,0 +1,79 @@
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use stepwell_model::limits::Limits;
+use stepwell_sandbox::Compiler;
+
+#[derive(Debug, Clone)]
+pub struct Settings {
+    /// Picks a template's overrides when it is registered.
+    pub environment: String,
+    /// False for a node that only serves the API.
+    pub runs_steps: bool,
+    pub tuning: Tuning,
+    pub limits: Limits,
+    pub cache_dir: PathBuf,
+    pub compiler: Compiler,
+}
+
+/// The `[engine]` section of the server's configuration. `docs/configuration.md` says how to choose each.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Tuning {
+    pub slots: u32,
+    /// Threads that run guests.
+    pub threads: usize,
+    /// For all guests together.
+    pub memory_mb: u64,
+    /// For components that are loaded and ready to run.
+    pub component_cache_mb: u64,
+    pub lease_seconds: u64,
+    pub drain_seconds: u64,
+    /// How long a step may hold its slot before it is suspended at a checkpoint, while others wait.
+    pub turn_seconds: u64,
+    /// How often to look for what other nodes did.
+    pub poll_ms: u64,
+    /// How much waiting one point of priority is worth.
+    pub priority_ageing_ms: u32,
+}
+
+impl Default for Tuning {
+    fn default() -> Self {
+        Self {
+            slots: 512,
+            threads: std::thread::available_parallelism().map_or(1, usize::from),
+            memory_mb: machine_memory() / 2 >> 20,
+            component_cache_mb: 2048,
+            lease_seconds: 15,
+            drain_seconds: 10,
+            turn_seconds: 5,
+            poll_ms: 200,
+            priority_ageing_ms: 1000,
+        }
+    }
+}
+
+impl Tuning {
+    pub(crate) fn lease(&self) -> Duration {
+        Duration::from_secs(self.lease_seconds)
+    }
+
+    pub(crate) fn poll(&self) -> Duration {
+        Duration::from_millis(self.poll_ms)
+    }
+}
+
+/// A container's limit, where it has one, is its machine.
+#[cfg(target_os = "linux")]
+fn machine_memory() -> u64 {
+    let info = rustix::system::sysinfo();
+    let physical = info.totalram as u64 * u64::from(info.mem_unit);
+    let limits = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
+    limits.iter().filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok()).fold(physical, u64::min)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn machine_memory() -> u64 {
+    8 << 30
+}

@@ -1,0 +1,107 @@
+//! Turns what a guest returned, or what stopped it, into a [`RunEnd`]. Nothing from a guest is trusted.
+
+use stepwell_model::json::Json;
+use stepwell_model::limits::{Limits, OverLimit};
+use stepwell_model::run::{HostError, RunEnd, StepError, Success};
+use stepwell_model::text::shorten;
+use wasmtime::{Trap, WasmBacktrace};
+use wasmtime_wasi::I32Exit;
+
+use crate::Halt;
+use crate::bindings::stepwell::handler::types::{self, Next, Outcome};
+use crate::guest::Guest;
+
+const MESSAGE_BYTES: usize = 16 << 10;
+const BACKTRACE_BYTES: usize = 32 << 10;
+const WORD_BYTES: usize = 200;
+
+fn invalid(message: impl ToString) -> Box<StepError> {
+    StepError::new(HostError::InvalidResult, message).into()
+}
+
+pub(crate) fn json(what: &str, text: String) -> Result<Json, Box<StepError>> {
+    Json::parse(text).map_err(|error| invalid(format!("{what} is not JSON: {error}")))
+}
+
+pub(crate) fn returned(outcome: Outcome, guest: &Guest, limits: &Limits) -> RunEnd {
+    match outcome {
+        Outcome::Success(given) => success(given, limits).map_or_else(RunEnd::Failed, RunEnd::Succeeded),
+        Outcome::Failure(given) => failure(given, limits).into(),
+        Outcome::Suspended if guest.run.has_checkpointed => RunEnd::Suspended,
+        Outcome::Suspended => RunEnd::Failed(invalid("the handler asked to be suspended without saving a checkpoint")),
+    }
+}
+
+fn success(given: types::Success, limits: &Limits) -> Result<Success, Box<StepError>> {
+    if !matches!(given.next, Next::Dependents) {
+        return Err(invalid("the handler returned a route or a batch plan, but its step is an ordinary one"));
+    }
+    let result = json("the result", given.value)?;
+    let metadata = given.metadata.map(|text| json("the result's metadata", text)).transpose()?;
+    if metadata.as_ref().is_some_and(|metadata| !metadata.is_object()) {
+        return Err(invalid("the result's metadata is not a JSON object"));
+    }
+    limits.check_result(Some(&result), metadata.as_ref()).map_err(invalid)?;
+    Ok(Success { result, metadata })
+}
+
+/// What is wrong with a failure's details must not hide the failure, so they are cut or dropped.
+fn failure(given: types::Failure, limits: &Limits) -> StepError {
+    let is_final_type = given.error_type.parse::<HostError>().is_ok_and(|kind| !kind.is_retryable());
+    let details = given.metadata.and_then(|text| Json::parse(text).ok()).filter(Json::is_object);
+    StepError {
+        message: shorten(&given.message, MESSAGE_BYTES).into(),
+        error_type: shorten(&given.error_type, WORD_BYTES).into(),
+        retryable: given.retryable && !is_final_type,
+        error_code: given.error_code.map(|code| shorten(&code, WORD_BYTES).into()),
+        retry_after_ms: given.retry_after_ms,
+        backtrace: given.backtrace.map(|text| shorten(&text, BACKTRACE_BYTES).into()),
+        context: details.filter(|details| limits.check_result(None, Some(details)).is_ok()),
+    }
+}
+
+pub(crate) fn timed_out(guest: &Guest) -> RunEnd {
+    let seconds = guest.limits.timeout.as_secs();
+    let message = format!("the step ran past its timeout of {seconds} s; raise `timeout_seconds`, or save checkpoints");
+    StepError::new(HostError::Timeout, message).into()
+}
+
+pub(crate) fn trapped(error: &wasmtime::Error, guest: &Guest, limits: &Limits) -> RunEnd {
+    if let Some(Halt(end)) = error.downcast_ref() {
+        return end.clone();
+    }
+    let cause = error.root_cause().to_string();
+    let (kind, message) = match (error.downcast_ref::<Trap>(), error.downcast_ref::<I32Exit>()) {
+        (Some(Trap::OutOfFuel), _) => {
+            let fuel = guest.limits.fuel;
+            let remedy = "raise its `limits.fuel`, or save checkpoints";
+            (HostError::FuelExhausted, format!("the step burnt all its {fuel} units of fuel; {remedy}"))
+        }
+        // wasmtime's type for this error is private.
+        _ if cause.contains("fuel allocated for hostcalls") => {
+            (HostError::InvalidResult, OverLimit::Size { what: "result", limit: limits.result_bytes }.to_string())
+        }
+        (_, Some(I32Exit(status))) => with_last_words(format!("the handler exited with status {status}"), guest),
+        (Some(Trap::StackOverflow), _) => (HostError::Trap, "stack overflow: the handler recursed too deeply".into()),
+        _ => with_last_words(cause, guest),
+    };
+    let backtrace = error.downcast_ref::<WasmBacktrace>().map(ToString::to_string);
+    let backtrace = backtrace.map(|text| shorten(&text, BACKTRACE_BYTES).into());
+    StepError { backtrace, ..StepError::new(kind, shorten(&message, MESSAGE_BYTES)) }.into()
+}
+
+/// A runtime that gives up says why only on standard error, and then traps like any other.
+fn with_last_words(cause: String, guest: &Guest) -> (HostError, String) {
+    let words = guest.log.last_words();
+    let words = words.split("\nnote: run with `RUST_BACKTRACE").next().unwrap_or_default();
+    if let Some(panic) = words.rfind("panicked at ") {
+        (HostError::Trap, words[panic..].replacen('\n', " ", 1))
+    } else if let Some(allocation) = words.rfind("memory allocation of ") {
+        // More than a 32-bit memory can have, so the limiter was never asked.
+        (HostError::MemoryExceeded, words[allocation..].into())
+    } else if words.is_empty() {
+        (HostError::Trap, cause)
+    } else {
+        (HostError::Trap, format!("{cause}, after writing:\n{words}"))
+    }
+}

@@ -1,0 +1,167 @@
+//! One call of a guest, from instantiation to its end.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Instant;
+
+use stepwell_model::component::HandlerInfo;
+use stepwell_model::json::Json;
+use stepwell_model::limits::StepLimits;
+use stepwell_model::revision::Revision;
+use stepwell_model::run::{Checkpoint, Claim, HostError, LogLine, RunEnd, Usage};
+use stepwell_model::template::Isolation;
+use stepwell_model::text::{check_label, excerpt};
+use uuid::Uuid;
+use wasmtime::Store;
+
+use crate::bindings::Handler;
+use crate::bindings::stepwell::handler::types;
+use crate::guest::{Guest, begin_run, refuel};
+use crate::schedule::TimedOut;
+use crate::warm::Instance;
+use crate::{Code, LoadError, Sandbox, StepHost, outcome};
+
+const MOST_HANDLERS: usize = 10_000;
+
+/// What a handler is called with.
+pub struct Call<'a> {
+    pub revision: &'a Revision,
+    pub claim: Claim,
+    pub correlation_id: Uuid,
+    pub context: &'a Json,
+    pub checkpoint: Option<&'a Checkpoint>,
+}
+
+#[derive(Debug)]
+pub struct Run {
+    pub end: RunEnd,
+    pub usage: Usage,
+    pub logs: Vec<LogLine>,
+}
+
+impl Sandbox {
+    /// Runs a step's handler. If `stop` finishes first, the guest is destroyed and the run ends as `Released`.
+    pub async fn run(
+        &self,
+        code: &Code,
+        call: Call<'_>,
+        host: Arc<dyn StepHost>,
+        stop: impl Future<Output = ()>,
+    ) -> Run {
+        let _slot = self.slots.acquire().await;
+        let began = Instant::now();
+        let (limits, position) = (&self.settings.limits, call.claim.step.position);
+        let step = call.revision.step(position);
+        let reuse = (step.isolation == Isolation::Reuse).then_some((call.revision.id, position));
+        let mut instance = reuse
+            .and_then(|key| self.warm.take(key))
+            .unwrap_or_else(|| Instance::new(self.new_store(code, limits.for_run(step.limits, step.timeout_seconds))));
+
+        let call = call.into_wit();
+        let running =
+            self.enter(code, &mut instance, Some(host), async |handler, store| handler.call_run(store, &call).await);
+        let returned = tokio::select! {
+            biased;
+            () = stop => Err(RunEnd::Released),
+            returned = running => returned,
+        };
+        let end = match returned.map_or_else(|end| end, |given| outcome::returned(given, instance.store.data(), limits))
+        {
+            // Earlier runs' garbage may be to blame, so it is run again, at no cost, until a fresh instance says the same.
+            RunEnd::Failed(error) if instance.is_reused() && error.error_type == HostError::MemoryExceeded.as_str() => {
+                RunEnd::Released
+            }
+            end => end,
+        };
+
+        let fuel = refuel(&mut instance.store);
+        let guest = instance.store.data();
+        let usage = Usage { time: began.elapsed(), fuel, peak_memory_bytes: guest.memory.held() };
+        let logs = guest.log.take();
+        if let (Some(key), RunEnd::Succeeded(_)) = (reuse, &end) {
+            self.warm.put(key, instance);
+        }
+        Run { end, usage, logs }
+    }
+
+    /// Asks a component what it offers. That runs its code, so it is done under a run's default limits.
+    pub async fn handlers(&self, code: &Code) -> Result<Vec<HandlerInfo>, LoadError> {
+        let _slot = self.slots.acquire().await;
+        let mut instance =
+            Instance::new(self.new_store(code, self.settings.limits.for_run(StepLimits::default(), None)));
+        let listed =
+            self.enter(code, &mut instance, None, async |handler, store| handler.call_handlers(store).await).await;
+        let listed = listed.map_err(|end| match end {
+            RunEnd::Failed(error) => LoadError::Listing(error.message),
+            other => LoadError::Listing(format!("{other:?}")),
+        })?;
+        let handlers: Vec<_> =
+            listed.into_iter().map(|info| HandlerInfo { name: info.name, methods: info.methods }).collect();
+        check_handlers(&handlers).map_err(LoadError::Listing)?;
+        Ok(handlers)
+    }
+
+    /// Calls an export under the instance's limits. Instantiating runs guest code too, so it is inside them.
+    async fn enter<T>(
+        &self,
+        code: &Code,
+        Instance { store, handler, .. }: &mut Instance,
+        step: Option<Arc<dyn StepHost>>,
+        export: impl AsyncFnOnce(&Handler, &mut Store<Guest>) -> wasmtime::Result<T>,
+    ) -> Result<T, RunEnd> {
+        let clock = begin_run(store, step);
+        let guest = async {
+            let handler = match handler {
+                Some(warm) => warm,
+                None => handler.insert(code.pre.instantiate_async(&mut *store).await?),
+            };
+            export(handler, store).await
+        };
+        match self.lanes.supervise(&clock, guest).await {
+            Ok(Ok(returned)) => Ok(returned),
+            Ok(Err(error)) => Err(outcome::trapped(&error, store.data(), &self.settings.limits)),
+            Err(TimedOut) => Err(outcome::timed_out(store.data())),
+        }
+    }
+}
+
+impl Call<'_> {
+    fn into_wit(self) -> types::Call {
+        let step = self.revision.step(self.claim.step.position);
+        types::Call {
+            callable: step.handler.callable.clone(),
+            method: step.handler.method.clone(),
+            resolver: step.handler.resolver.clone(),
+            task_uuid: self.claim.step.task.to_string(),
+            step_uuid: self.claim.step.uuid().to_string(),
+            correlation_id: self.correlation_id.to_string(),
+            step_name: step.name.clone(),
+            attempt: self.claim.attempt,
+            max_attempts: step.retry.most_attempts(),
+            context: self.context.as_str().into(),
+            config: step.handler.initialization.as_str().into(),
+            inputs: None,
+            checkpoint: self.checkpoint.map(|checkpoint| types::Checkpoint {
+                cursor: checkpoint.cursor.as_str().into(),
+                items_processed: checkpoint.items_processed,
+                accumulated_results: checkpoint.accumulated_results.as_ref().map(|json| json.as_str().into()),
+            }),
+        }
+    }
+}
+
+fn check_handlers(handlers: &[HandlerInfo]) -> Result<(), String> {
+    if !(1..=MOST_HANDLERS).contains(&handlers.len()) {
+        return Err(format!("it lists {}, and must list from 1 to {MOST_HANDLERS}", handlers.len()));
+    }
+    let mut seen = HashSet::new();
+    for HandlerInfo { name, methods } in handlers {
+        for word in methods.iter().chain([name]) {
+            check_label(word, 500).map_err(|why| format!("the name {:?} {why}", excerpt(word)))?;
+        }
+        if !seen.insert(name) {
+            return Err(format!("it lists `{name}` twice; rename one"));
+        }
+    }
+    Ok(())
+}

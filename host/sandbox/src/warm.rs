@@ -1,0 +1,97 @@
+//! Instances that wait for the next run of a step with `isolation: reuse`.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use stepwell_model::id::{Position, RevisionId};
+use wasmtime::Store;
+
+use crate::bindings::Handler;
+use crate::guest::Guest;
+
+pub(crate) const MOST_INSTANCES: usize = 64;
+
+/// Bounds whatever leaks without growing memory, such as handles.
+const MOST_RUNS: u32 = 1000;
+
+const MOST_IDLE: Duration = Duration::from_secs(60);
+
+/// An instance is shared only with the same step of the same revision.
+pub(crate) type Key = (RevisionId, Position);
+
+pub(crate) struct Instance {
+    pub(crate) store: Store<Guest>,
+    /// `None` until it is instantiated, which is part of its first run.
+    pub(crate) handler: Option<Handler>,
+    runs: u32,
+    first_memory: u64,
+}
+
+impl Instance {
+    pub(crate) fn new(store: Store<Guest>) -> Self {
+        Self { store, handler: None, runs: 0, first_memory: 0 }
+    }
+
+    pub(crate) fn is_reused(&self) -> bool {
+        self.runs > 0
+    }
+
+    fn memory(&self) -> u64 {
+        self.store.data().memory.held()
+    }
+
+    /// Worn once earlier runs' garbage may have taken a quarter of the room that its first run left.
+    fn is_worn(&self) -> bool {
+        let room = self.store.data().limits.memory_bytes - self.first_memory;
+        self.runs >= MOST_RUNS || self.memory() - self.first_memory > room / 4
+    }
+}
+
+pub(crate) struct Shelf {
+    /// Longest idle first.
+    idle: Mutex<VecDeque<(Key, Instance, Instant)>>,
+    most_bytes: u64,
+}
+
+impl Shelf {
+    pub(crate) fn new(budget_bytes: u64) -> Self {
+        Self { idle: Mutex::default(), most_bytes: budget_bytes / 4 }
+    }
+
+    pub(crate) fn take(&self, key: Key) -> Option<Instance> {
+        let mut idle = self.idle.lock();
+        let index = idle.iter().rposition(|(other, ..)| *other == key)?;
+        idle.remove(index).map(|(_, instance, _)| instance)
+    }
+
+    /// Takes an instance whose run succeeded.
+    pub(crate) fn put(&self, key: Key, mut instance: Instance) {
+        if instance.runs == 0 {
+            instance.first_memory = instance.memory();
+        }
+        instance.runs += 1;
+        if instance.is_worn() {
+            return;
+        }
+        let guest = instance.store.data_mut();
+        guest.memory.end_run();
+        guest.run.step = None;
+
+        let mut idle = self.idle.lock();
+        // Room is made first, as the pool has none to spare.
+        let mut bytes = idle.iter().map(|(_, other, _)| other.memory()).sum::<u64>() + instance.memory();
+        while idle.len() >= MOST_INSTANCES || bytes > self.most_bytes {
+            let Some((_, oldest, _)) = idle.pop_front() else { return };
+            bytes -= oldest.memory();
+        }
+        idle.push_back((key, instance, Instant::now()));
+    }
+}
+
+impl crate::Sandbox {
+    /// Gives back the memory of warm instances that no run has asked for lately.
+    pub fn drop_idle_instances(&self) {
+        self.warm.idle.lock().retain(|(.., since)| since.elapsed() < MOST_IDLE);
+    }
+}
