@@ -21,7 +21,9 @@ const USAGE = "usage: node build.mjs --project DIR --source FILE --cache DIR --o
 
 function readOptions() {
   const text = /** @type {const} */ ({ type: "string" });
-  const { values } = parseArgs({ options: { project: text, source: text, cache: text, out: text, quick: { type: "boolean" } } });
+  const { values } = parseArgs({
+    options: { project: text, source: text, cache: text, out: text, quick: { type: "boolean" } },
+  });
   const { project, source, cache, out, quick = false } = values;
   if (!project || !source || !cache || !out) throw new BuildError(USAGE);
   return { project, source, cache: new Cache(path.resolve(cache)), out, quick };

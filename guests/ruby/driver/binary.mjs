@@ -3,7 +3,17 @@
 /** @typedef {{ id: number, body: Buffer }} Section */
 /** @typedef {{ name: string, kind: number, index: number }} Export */
 
-export const SECTION = { custom: 0, type: 1, import: 2, memory: 5, global: 6, export: 7, code: 10, data: 11, dataCount: 12 };
+export const SECTION = {
+  custom: 0,
+  type: 1,
+  import: 2,
+  memory: 5,
+  global: 6,
+  export: 7,
+  code: 10,
+  data: 11,
+  dataCount: 12,
+};
 export const KIND = { function: 0, global: 3 };
 export const OPCODE = { end: 0x0b, call: 0x10, localGet: 0x20, i32Const: 0x41 };
 const PREAMBLE_SIZE = 8;

@@ -49,7 +49,9 @@ export async function makeShell(toolchain, module) {
 export function wrap(shell, module) {
   const component = new Binary(shell);
   // The others are the WASI adapter and its shims, all small.
-  const [largest] = component.sections.filter(({ id }) => id === CORE_MODULE_SECTION).sort((a, b) => b.body.length - a.body.length);
+  const [largest] = component.sections
+    .filter(({ id }) => id === CORE_MODULE_SECTION)
+    .sort((a, b) => b.body.length - a.body.length);
   if (!largest) throw new Error("the component has no core module");
   largest.body = sealed(module).encode();
   return component.encode();

@@ -4,6 +4,11 @@ import { BuildError } from "./build-error.mjs";
 import { snapshot } from "./snapshot.mjs";
 
 const ARGUMENTS = ["ruby", "-EUTF-8", "--disable-gems", "-e_=0"];
+/**
+ * Collect after 4 MiB of `malloc`, not 16 to 32. The collector does not count a fiber's stacks, so with its own limits
+ * the fibers that CSV leaves behind would fill a step's memory first. runtime/sandbox.rb clears these.
+ */
+const ENVIRONMENT = ["RUBY_GC_MALLOC_LIMIT=4194304", "RUBY_GC_MALLOC_LIMIT_MAX=4194304"];
 const STACK_KIB = 4000;
 
 /** CRuby running inside Node, so that the build can load code into it and take a snapshot. */
@@ -29,8 +34,11 @@ export class Interpreter {
    * @param {Buffer} attachment
    */
   constructor(shim, module, attachment) {
-    const output = () => new shim.ConsoleStdout((/** @type {Uint8Array} */ text) => this.#printed.push(Buffer.from(text)));
-    const wasi = new shim.WASI([], [], [new shim.OpenFile(new shim.File([])), output(), output()], { debug: false });
+    const output = () =>
+      new shim.ConsoleStdout((/** @type {Uint8Array} */ text) => this.#printed.push(Buffer.from(text)));
+    const wasi = new shim.WASI([], ENVIRONMENT, [new shim.OpenFile(new shim.File([])), output(), output()], {
+      debug: false,
+    });
     const needsStep = () => {
       throw new Error("no step is running");
     };
@@ -73,7 +81,9 @@ export class Interpreter {
     } catch (error) {
       const crash = error instanceof WebAssembly.RuntimeError || error instanceof RangeError;
       const reason = crash ? `Ruby crashed while it loaded the project: ${error.message}` : "";
-      throw new BuildError(`${this.#takePrinted()}${reason}`.trim() || `Ruby stopped while it loaded the project: ${error}`);
+      throw new BuildError(
+        `${this.#takePrinted()}${reason}`.trim() || `Ruby stopped while it loaded the project: ${error}`,
+      );
     }
   }
 

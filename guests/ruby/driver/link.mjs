@@ -4,11 +4,25 @@ import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
 
-import { Binary, bytes, KIND, OPCODE, SECTION, sized, unsigned, vector } from "./binary.mjs";
+import { Binary, bytes, KIND, OPCODE, Reader, SECTION, sized, unsigned, vector } from "./binary.mjs";
 import { shipped } from "./toolchain.mjs";
 
 const WASI = "wasi_snapshot_preview1";
-const FEATURES = ["bulk-memory", "bulk-memory-opt", "multimemory", "multivalue", "mutable-globals", "nontrapping-float-to-int", "reference-types", "sign-ext"];
+const RUBY = "@ruby/4.0-wasm-wasi/dist/ruby+stdlib.wasm";
+/** The same functions in the same order, with their names. */
+const RUBY_WITH_NAMES = "@ruby/4.0-wasm-wasi/dist/ruby.debug+stdlib.wasm";
+const BOOT_MEMORY_PAGES = 2048;
+const FUNCTION_NAMES = 1;
+const FEATURES = [
+  "bulk-memory",
+  "bulk-memory-opt",
+  "multimemory",
+  "multivalue",
+  "mutable-globals",
+  "nontrapping-float-to-int",
+  "reference-types",
+  "sign-ext",
+];
 /** @type {Record<number, string>} */
 const VALUE_TYPES = { 127: "i32", 126: "i64", 125: "f32", 124: "f64" };
 
@@ -18,19 +32,42 @@ const VALUE_TYPES = { 127: "i32", 126: "i64", 125: "f32", 124: "f64" };
  */
 export function link(toolchain, scratch) {
   const glue = new Map(
-    fs.readdirSync(shipped("glue")).sort().map((file) => [path.parse(file).name, fs.readFileSync(shipped(`glue/${file}`), "utf8")]),
+    fs
+      .readdirSync(shipped("glue"))
+      .sort()
+      .map((file) => [path.parse(file).name, fs.readFileSync(shipped(`glue/${file}`), "utf8")]),
   );
-  const ruby = new Binary(fs.readFileSync(toolchain.path("@ruby/3.4-wasm-wasi/dist/ruby+stdlib.wasm")));
-  ruby.exports = ruby.exports.map((entry) => ({ ...entry, name: withoutSignature(entry.name) }));
+  const ruby = new Binary(fs.readFileSync(toolchain.path(RUBY)));
+  ruby.exports = [
+    ...ruby.exports.map((entry) => ({ ...entry, name: withoutSignature(entry.name) })),
+    { name: "fiber_free", kind: KIND.function, index: functionIndex(toolchain, "fiber_free") },
+  ];
   const traps = redirectImports(ruby, glue);
   const linked = merge(toolchain, scratch, [["ruby", ruby.encode()], ...glue, ["traps", traps]]);
-  hookUnwinding(linked);
+  addHooks(linked);
+  limitMemory(linked);
   return linked;
 }
 
 /** @param {string} name Such as `rb-intern: func(name: string) -> u32`. */
 function withoutSignature(name) {
   return name.replace(/:.*/, "");
+}
+
+/**
+ * @param {import("./toolchain.mjs").Toolchain} toolchain
+ * @param {string} wanted The name of a C function.
+ */
+function functionIndex(toolchain, wanted) {
+  const { sections } = new Binary(fs.readFileSync(toolchain.path(RUBY_WITH_NAMES)));
+  const custom = sections.filter(({ id }) => id === SECTION.custom).map(({ body }) => new Reader(body));
+  const names = custom.find((section) => section.name() === "name");
+  while (names && names.byte() !== FUNCTION_NAMES) names.sized();
+  const functions =
+    names && new Reader(names.sized()).vector((item) => ({ index: item.unsigned(), name: item.name() }));
+  const found = functions?.find(({ name }) => name === wanted);
+  if (!found) throw new Error(`CRuby has no function ${wanted}`);
+  return found.index;
 }
 
 /**
@@ -75,19 +112,27 @@ function merge(toolchain, scratch, modules) {
 }
 
 /**
- * Calls glue/unwind.wat first thing in `asyncify_start_unwind` and last thing in `asyncify_stop_unwind`.
+ * Has three of CRuby's functions call glue/unwind.wat and glue/fibers.wat.
  * @param {Binary} module
  */
-function hookUnwinding(module) {
-  const functions = new Map(module.exports.filter(({ kind }) => kind === KIND.function).map(({ name, index }) => [name, index]));
-  const imported = module.items(SECTION.import, (item) => [item.name(), item.name(), item.byte(), item.unsigned()]).length;
+function addHooks(module) {
+  const functions = new Map(
+    module.exports.filter(({ kind }) => kind === KIND.function).map(({ name, index }) => [name, index]),
+  );
+  const imported = module.items(SECTION.import, (item) => [
+    item.name(),
+    item.name(),
+    item.byte(),
+    item.unsigned(),
+  ]).length;
   const call = (/** @type {string} */ name) => bytes(OPCODE.call, unsigned(Number(functions.get(name))));
   const bodies = module.items(SECTION.code, (item, position) => {
     const body = item.sized();
     switch (imported + position) {
       case functions.get("asyncify_start_unwind"):
-        // The first byte says that the function has no locals.
-        return bytes(body.subarray(0, 1), OPCODE.localGet, 0, call("before_unwind"), body.subarray(1));
+        return prepend(body, bytes(OPCODE.localGet, 0, call("before_unwind")));
+      case functions.get("fiber_free"):
+        return prepend(body, bytes(OPCODE.localGet, 0, call("before_fiber_free")));
       case functions.get("asyncify_stop_unwind"):
         return bytes(body.subarray(0, -1), call("after_unwind"), OPCODE.end);
       default:
@@ -95,4 +140,27 @@ function hookUnwinding(module) {
     }
   });
   module.section(SECTION.code).body = vector(bodies.map(sized));
+}
+
+/**
+ * @param {Buffer} body A function: its locals, and then its instructions.
+ * @param {Buffer} instructions
+ */
+function prepend(body, instructions) {
+  const reader = new Reader(body);
+  reader.vector((locals) => [locals.unsigned(), locals.byte()]);
+  return bytes(body.subarray(0, reader.offset), instructions, body.subarray(reader.offset));
+}
+
+/**
+ * As it starts, CRuby maps 256 MiB for a cache of object shapes, which is free elsewhere and would be all of a step's
+ * memory here. It does without if the request fails, as it does under this limit of 128 MiB. A snapshot has no limit.
+ * @param {Binary} module
+ */
+function limitMemory(module) {
+  const limited = module.items(SECTION.memory, (memory) => {
+    memory.byte();
+    return bytes(1, unsigned(memory.unsigned()), unsigned(BOOT_MEMORY_PAGES));
+  });
+  module.section(SECTION.memory).body = vector(limited);
 }

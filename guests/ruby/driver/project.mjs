@@ -47,14 +47,17 @@ export function projectFiles(project, source) {
   const under = (/** @type {string[]} */ names) => (/** @type {string} */ file) =>
     homes.some((home) => names.some((name) => file.startsWith(path.posix.join(home, name, "/"))));
 
-  const found = [...new Set([entry, ...filesUnder(project, (folder) => entry.startsWith(`${folder}/`) || isSource(folder))])];
+  const found = [
+    ...new Set([entry, ...filesUnder(project, (folder) => entry.startsWith(`${folder}/`) || isSource(folder))]),
+  ];
   const native = found.filter((file) => NATIVE_FILE.test(file));
   const isRuby = (/** @type {string} */ file) => file === entry || (file.endsWith(".rb") && !TEST_FILE.test(file));
   const packed = found.filter((file) => !NATIVE_FILE.test(file) && (isRuby(file) || under(PACKED_WHOLE)(file)));
 
   const vendors = homes.map((home) => path.posix.join(home, "vendor"));
   const gems = vendors.flatMap((vendor) => vendoredGems(project, vendor, found));
-  const loadPathOf = (/** @type {boolean} */ isNative) => gems.filter((gem) => gem.native === isNative).flatMap((gem) => gem.loadPath);
+  const loadPathOf = (/** @type {boolean} */ isNative) =>
+    gems.filter((gem) => gem.native === isNative).flatMap((gem) => gem.loadPath);
 
   const manifest = {
     entry: inSandbox(entry),
@@ -89,7 +92,8 @@ function entryPath(project, source) {
   const entry = path.relative(project, source).split(path.sep).join("/");
   const help = "help: set `source` in stepwell.toml to the .rb file that declares or requires the handlers";
   if (entry.startsWith("../")) throw new BuildError(`${source} is outside the project\n  ${help}`);
-  if (!fs.statSync(source, { throwIfNoEntry: false })?.isFile()) throw new BuildError(`there is no file ${entry}\n  ${help}`);
+  if (!fs.statSync(source, { throwIfNoEntry: false })?.isFile())
+    throw new BuildError(`there is no file ${entry}\n  ${help}`);
   if (!entry.endsWith(".rb")) throw new BuildError(`${entry} is no Ruby file\n  ${help}`);
   return entry;
 }

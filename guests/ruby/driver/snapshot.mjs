@@ -26,7 +26,10 @@ function globals(module) {
  * @param {Binary} module
  */
 export function exposeGlobals(module) {
-  module.exports = [...module.exports, ...globals(module).map(({ name, index }) => ({ name, kind: KIND.global, index }))];
+  module.exports = [
+    ...module.exports,
+    ...globals(module).map(({ name, index }) => ({ name, kind: KIND.global, index })),
+  ];
 }
 
 /**

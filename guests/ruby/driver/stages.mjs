@@ -48,7 +48,9 @@ export async function bootedRuby(cache, toolchain) {
 function ownCode() {
   return archive(
     Object.entries(RUBY_FOLDERS).flatMap(([mountPoint, folder]) =>
-      filesUnder(folder).map((file) => /** @type {[string, Buffer]} */ ([`${mountPoint}/${file}`, fs.readFileSync(path.join(folder, file))])),
+      filesUnder(folder).map(
+        (file) => /** @type {[string, Buffer]} */ ([`${mountPoint}/${file}`, fs.readFileSync(path.join(folder, file))]),
+      ),
     ),
   );
 }

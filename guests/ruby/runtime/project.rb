@@ -8,8 +8,9 @@ module Stepwell
       MANIFEST = "/manifest.json"
       ADVICE_FOR_GEMS = "put the gem in vendor/, for example with `bundle config set --local path vendor/bundle` " \
                         "and `bundle install`"
+      NATIVE_CODE = "a native extension, which cannot run in the sandbox; use one in pure Ruby"
       # Parts of the standard library that cannot be built for WebAssembly.
-      ABSENT = %w[bigdecimal etc fiddle io/console io/wait nkf pty racc/cparse readline socket syslog].freeze
+      ABSENT = %w[bigdecimal fiddle io/console io/wait nkf pty readline socket syslog].freeze
 
       def initialize
         Channel.request("L", Channel::MOUNT)
@@ -54,15 +55,16 @@ module Stepwell
         frames = @report.frames(error)
         heading = error.is_a?(DefinitionError) || error.is_a?(LoadError) ? message : "#{message} (#{error.class})"
         help = "  help: #{advice(error, frames)}" if error.is_a?(LoadError)
+        help = "  help: the sandbox has no threads or processes" if message.end_with?("unimplemented on this machine")
         [heading, *frames.map { |frame| "  at #{frame}" }, *help].join("\n")
       end
 
       def advice(error, frames)
         feature = error.path.to_s.delete_suffix(".so")
         gem = native_gem(feature, frames.first)
-        return "the gem #{File.basename(gem)} has a native extension, which cannot run in the sandbox; use a pure-Ruby gem" if gem
+        return "the gem #{File.basename(gem)} has #{NATIVE_CODE}" if gem
         return "Ruby has no `#{feature}` in the sandbox; do without the code that needs it" if ABSENT.include?(feature)
-        return "#{feature} is a native extension, which cannot run in the sandbox" if native_file(feature)
+        return "#{feature} is #{NATIVE_CODE}" if native_file(feature)
 
         feature.start_with?("/") ? "check the file's name; tests and hidden folders are not packed" : ADVICE_FOR_GEMS
       end

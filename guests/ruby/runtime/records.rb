@@ -10,7 +10,8 @@ module Stepwell
       STRING_OUT = "P0L"
       OPTION_OUT = "LP0L"
 
-      CALL = "#{STRING_IN * 2}#{OPTION_IN}#{STRING_IN * 4}LL#{STRING_IN * 2}#{OPTION_IN}Cx7#{STRING_IN}Q#{OPTION_IN}".freeze
+      CHECKPOINT = "#{STRING_IN}Q#{OPTION_IN}".freeze
+      CALL = "#{STRING_IN * 2}#{OPTION_IN}#{STRING_IN * 4}LL#{STRING_IN * 2}#{OPTION_IN}Cx7#{CHECKPOINT}".freeze
       SUCCESS = "Q#{STRING_OUT}#{OPTION_OUT}x4Q".freeze
       FAILURE = "Q#{STRING_OUT * 2}#{OPTION_OUT}LQQ#{OPTION_OUT * 2}".freeze
       OUTCOME = { success: 0, failure: 1, suspended: 2 }.freeze

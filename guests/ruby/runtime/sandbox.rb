@@ -2,6 +2,7 @@
 
 # The build runs this file once, before any project is known.
 
+ENV.clear
 $LOAD_PATH.unshift("/sdk")
 # RubyGems takes long to load and has nothing to find here but the gems that come with Ruby.
 $LOAD_PATH.concat(Dir.glob("/usr/local/lib/ruby/gems/*/gems/*/lib"))

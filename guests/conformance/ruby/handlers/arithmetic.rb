@@ -33,7 +33,8 @@ module Arithmetic
 
   # The benchmark's step: a hash of its name and its parents' values.
   step_handler "mix" do |context|
-    { value: operands(context).reduce(context.step_name.getbyte(0)) { |hash, value| ((hash * 31) + value) % 1_000_003 } }
+    seed = context.step_name.getbyte(0)
+    { value: operands(context).reduce(seed) { |hash, value| ((hash * 31) + value) % 1_000_003 } }
   end
 
   step_handler "increment", inputs: { value: Integer } do |value:|

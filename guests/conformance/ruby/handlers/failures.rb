@@ -8,11 +8,12 @@ require_relative "../helpers"
 module Failures
   extend Stepwell::StepHandler::Functional
 
-  step_handler "flaky", inputs: { failures: Integer, retry_after_ms: Integer } do |failures:, context:, retry_after_ms: nil|
+  step_handler "flaky", inputs: { failures: Integer } do |failures:, context:|
     context.logger.info("attempt #{context.attempt}")
     next { attempt: context.attempt } if context.attempt > failures
 
-    raise Stepwell::RetryableError.new("failure #{context.attempt} of #{failures}", retry_after: retry_after_ms&.fdiv(1000))
+    retry_after = context.get_input(:retry_after_ms)&.fdiv(1000)
+    raise Stepwell::RetryableError.new("failure #{context.attempt} of #{failures}", retry_after:)
   end
 
   step_handler "fail", inputs: { message: String } do |message: "declined"|

@@ -11,7 +11,7 @@ module Stepwell
     MAX_FRAMES = 100
     MAX_CAUSES = 5
     # A 32-bit Ruby refuses a request for 2 GiB or more before it tries to allocate, with errors like any others.
-    TOO_BIG = /\A(argument|(string|array) sizes?) too big\z|\Abignum too big to convert into .long.\z|\Ainteger overflow: /
+    TOO_BIG = /\A((argument|(string|array) sizes?) too big\z|bignum too big to convert into .long|integer overflow: )/
     ALLOCATING = /\A(String|Array)[#.](\*|new|initialize|ljust|rjust|center|fill)\z|\ARandom[#.](bytes|urandom)\z/
     private_constant :OWN_FILES, :MAX_FRAMES, :MAX_CAUSES, :TOO_BIG, :ALLOCATING
 

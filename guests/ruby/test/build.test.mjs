@@ -1,0 +1,80 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+
+import { Binary, Reader, SECTION } from "../driver/binary.mjs";
+import { build, HANDLER } from "./builder.mjs";
+
+const FAULTS = {
+  "a syntax error, even in a file that is loaded late": [
+    { "handlers.rb": HANDLER, "lib/late.rb": "\ndef broken(\n" },
+    /lib\/late\.rb:\d+: syntax error/,
+  ],
+  "a missing gem": [
+    { "handlers.rb": '\nrequire "left_pad"' },
+    /left_pad\n {2}at handlers\.rb:2.*help: put the gem in vendor/s,
+  ],
+  "a native extension": [
+    {
+      "handlers.rb": 'require "fast"',
+      "vendor/fast-1.0/lib/fast.rb": 'require "fast/core"',
+      "vendor/fast-1.0/ext/extconf.rb": "",
+    },
+    /the gem fast-1\.0 has a native extension/,
+  ],
+  "two handlers with one name": [
+    { "handlers.rb": `${HANDLER}require_relative "more"`, "more.rb": `\n${HANDLER}` },
+    /two handlers are named `noop`, at handlers\.rb:1 and more\.rb:2/,
+  ],
+  "no handlers": [{ "handlers.rb": "" }, /handlers\.rb declares no handlers/],
+  "no entry file": [{ "other.rb": "" }, /there is no file handlers\.rb/],
+};
+
+for (const [fault, [files, expected]] of Object.entries(FAULTS)) {
+  test(`the build names ${fault}`, () => {
+    const { status, stderr } = build(files);
+
+    assert.equal(status, 1);
+    assert.match(stderr, expected);
+    assert.doesNotMatch(stderr, /\/runtime\/|\/sdk\/|\.mjs/);
+  });
+}
+
+test("Ruby sees the project's code, gems and data, read-only, and nothing else of it", () => {
+  const { status, stderr } = build({
+    "handlers.rb": `${HANDLER}
+      require "tiny"
+      puts Dir.glob("**/*.*", File::FNM_DOTMATCH).grep_v(/\\.\\z/).join(" "), TINY
+      puts File.open("data/../data/rates.txt") { |file| file.seek(2) && file.read }
+      File.write("data/new.txt", "") rescue puts $!.class`,
+    "data/rates.txt": "0123",
+    "vendor/tiny/tiny.gemspec": 'spec.require_paths = ["lib/inner"]',
+    "vendor/tiny/lib/inner/tiny.rb": "TINY = :loaded",
+    "vendor/tiny/test/helper.rb": "",
+    "config/master.key": "",
+    ".env": "",
+    "templates/greet.yaml": "",
+    "handlers_test.rb": "",
+  });
+
+  assert.equal(status, 0, stderr);
+  assert.deepEqual(stderr.trim().split("\n").slice(-4), [
+    "data/rates.txt handlers.rb vendor/tiny/lib/inner/tiny.rb vendor/tiny/tiny.gemspec",
+    "loaded",
+    "23",
+    "Errno::EROFS",
+  ]);
+});
+
+test("quick builds differ only in their last section, the attachment", () => {
+  const [first, second] = ["# one", "# two"].map((comment) => {
+    const component = new Binary(build({ "handlers.rb": HANDLER + comment }, "--quick").component);
+    const { id, body } = component.sections.pop();
+    assert.deepEqual(
+      [id, new Reader(body).name(), body.includes(comment)],
+      [SECTION.custom, "stepwell:attachment", true],
+    );
+    return component.encode();
+  });
+
+  assert.ok(first.equals(second));
+});

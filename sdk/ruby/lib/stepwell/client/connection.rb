@@ -1,0 +1,104 @@
+# frozen_string_literal: true
+
+require "net/http"
+require "openssl"
+require "time"
+
+require_relative "../payload"
+require_relative "../version"
+require_relative "errors"
+
+module Stepwell
+  class Client
+    # Sends one request, once. It follows no redirect, so credentials go only to the address that it was given.
+    class Connection
+      NETWORK_ERRORS = [SystemCallError, IOError, SocketError, Timeout::Error, Net::HTTPBadResponse, Net::ProtocolError,
+                        OpenSSL::SSL::SSLError].freeze
+      ERRORS_BY_STATUS = { 404 => NotFoundError, 409 => ConflictError }.freeze
+      private_constant :NETWORK_ERRORS, :ERRORS_BY_STATUS
+
+      def initialize(url, api_key:, token:, timeout:)
+        @url = parse_url(url)
+        @timeout = timeout
+        @headers = { "Accept" => "application/json", "User-Agent" => "stepwell-ruby/#{VERSION}" }
+        if token then @headers["Authorization"] = "Bearer #{token}"
+        elsif api_key && !api_key.empty? then @headers["X-API-Key"] = api_key
+        end
+      end
+
+      # The answer's JSON. `body` is JSON text, and `wait` the seconds that the server may hold the request.
+      def request(verb, path, query: {}, body: nil, wait: nil)
+        parameters = query.merge(wait:).compact.transform_values { |value| parameter(value) }
+        target = "#{@url.path.chomp("/")}#{path}#{"?#{URI.encode_www_form(parameters)}" unless parameters.empty?}"
+        response = exchange(verb, target, body, @timeout + (wait || 0))
+        response.is_a?(Net::HTTPSuccess) ? decode(response) : raise(api_error(response))
+      end
+
+      # Without the credentials.
+      def inspect = "#<#{self.class} #{origin}>"
+
+      private
+
+      def origin = "#{@url.scheme}://#{@url.host}:#{@url.port}"
+
+      def parameter(value) = value.is_a?(Time) ? value.iso8601(6) : value
+
+      def parse_url(url)
+        parsed = URI(url)
+        parsed.is_a?(URI::HTTP) && !parsed.host.to_s.empty? ? parsed : raise(URI::InvalidURIError)
+      rescue URI::InvalidURIError
+        raise ArgumentError, "the server's address must be an http:// or https:// URL, not #{url.inspect}"
+      end
+
+      def exchange(verb, target, body, read_timeout)
+        connected = false
+        # Net::HTTP would send some requests again by itself.
+        options = { use_ssl: @url.scheme == "https", max_retries: 0, open_timeout: @timeout, read_timeout: }
+        Net::HTTP.start(@url.hostname, @url.port, write_timeout: @timeout, **options) do |http|
+          connected = true
+          headers = body ? @headers.merge("Content-Type" => "application/json") : @headers
+          http.send_request(verb.to_s.upcase, target, body, headers)
+        end
+      rescue *NETWORK_ERRORS => e
+        distrusted = !connected && e.is_a?(OpenSSL::SSL::SSLError)
+        raise ConnectionError.new("no answer from #{origin}: #{e.message}", unsent: !connected, transient: !distrusted)
+      end
+
+      def decode(response)
+        Payload.parse(response.body.to_s)
+      rescue JSON::ParserError
+        # Net::HTTP takes a body that was cut short for a whole one.
+        raise ConnectionError, "the answer from #{origin} is cut short or is not JSON"
+      end
+
+      def api_error(response)
+        status = response.code.to_i
+        error = error_body(response)
+        message = error["message"] || plain_message(response)
+        ERRORS_BY_STATUS.fetch(status, APIError)
+                        .new(message, status:, code: error["code"], retry_after: seconds(response["Retry-After"]))
+      end
+
+      def error_body(response)
+        body = Payload.parse(response.body.to_s)
+        body.is_a?(Hash) && body["error"].is_a?(Hash) ? body["error"] : {}
+      rescue JSON::ParserError
+        {}
+      end
+
+      def plain_message(response)
+        return "the server redirects to #{response["Location"]}; give the client that address" if response["Location"]
+
+        "HTTP #{response.code} #{Text.utf8(response.body)[0, 200]}".strip
+      end
+
+      def seconds(retry_after)
+        return unless retry_after
+
+        [Integer(retry_after, 10, exception: false) || (Time.httpdate(retry_after) - Time.now), 0].max
+      rescue ArgumentError
+        nil
+      end
+    end
+  end
+end

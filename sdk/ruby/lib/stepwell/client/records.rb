@@ -1,0 +1,84 @@
+# frozen_string_literal: true
+
+require "time"
+
+module Stepwell
+  class Client
+    # A body from the server. The usual fields have readers, `[]` gives any, and it works in a `case`/`in`.
+    class Record
+      def self.fields(*names)
+        names.each { |name| define_method(name) { self[name] } }
+      end
+
+      def self.times(*names)
+        names.each { |name| define_method(name) { self[name] && Time.iso8601(self[name]) } }
+      end
+      private_class_method :fields, :times
+
+      def initialize(body)
+        @body = body
+      end
+
+      def [](name) = @body[name.to_s]
+      def to_h = @body
+      def deconstruct_keys(_keys) = @body.transform_keys(&:to_sym)
+      def ==(other) = other.instance_of?(self.class) && other.to_h == @body
+    end
+
+    # One run of a workflow. `result` maps the names of its last steps to their results.
+    class Task < Record
+      FINISHED = %w[complete error cancelled resolved_manually].freeze
+      private_constant :FINISHED
+
+      fields :task_uuid, :namespace, :name, :version, :status, :context, :result, :correlation_id, :tags, :priority,
+             :total_steps, :completed_steps, :failed_steps
+      times :created_at, :updated_at, :completed_at
+
+      def complete? = status == "complete"
+      def finished? = FINISHED.include?(status)
+
+      # A step has failed for good, and the task waits for someone to mend it or give it up.
+      def blocked? = status == "blocked_by_failures"
+
+      # Waiting longer would change nothing.
+      def settled? = finished? || blocked?
+    end
+
+    # A step of a task. `results` is the whole envelope.
+    class Step < Record
+      fields :step_uuid, :task_uuid, :name, :current_state, :attempts, :max_attempts, :results
+      times :created_at, :updated_at, :completed_at
+
+      # What the handler returned.
+      def result = results&.[]("result")
+
+      # The last failure, with its "message", "error_type" and "backtrace".
+      def error = results&.[]("error")
+    end
+
+    # A run of a step that ended.
+    class Audit < Record
+      fields :audit_uuid, :task_uuid, :workflow_step_uuid, :step_name, :from_state, :to_state, :result,
+             :execution_time_ms
+      times :recorded_at
+
+      def success? = self[:success]
+    end
+
+    # Some of the tasks that a query matches.
+    class Page
+      include Enumerable
+
+      attr_reader :tasks, :pagination
+
+      def initialize(body)
+        @tasks = body.fetch("tasks").map { |task| Task.new(task) }
+        @pagination = body.fetch("pagination")
+      end
+
+      def each(&) = tasks.each(&)
+      def total_count = pagination["total_count"]
+      def next_page? = pagination["has_next"]
+    end
+  end
+end

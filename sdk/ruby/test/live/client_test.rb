@@ -1,0 +1,68 @@
+# frozen_string_literal: true
+
+require "minitest/autorun"
+require "securerandom"
+require "stepwell/client"
+
+# Against the server at STEPWELL_URL, with the templates clients/echo, clients/nap and clients/fail.
+class LiveClientTest < Minitest::Test
+  Client = Stepwell::Client
+
+  def client = @client ||= Client.new(url: ENV.fetch("STEPWELL_URL"))
+
+  def create(name, context = {}, **options)
+    client.create_task(namespace: "clients", name:, context: { nonce: SecureRandom.hex, **context }, **options)
+  end
+
+  def test_a_task_gives_its_result_unchanged
+    task = create("echo", { id: 9_007_199_254_740_993, text: "\0😀" }, wait: 60)
+
+    assert_predicate task, :complete?
+    assert_equal [9_007_199_254_740_993, "\0😀"], task.result["echo"].values_at("id", "text")
+    assert_in_delta Time.now, client.get_task(task.task_uuid).completed_at, 120
+  end
+
+  def test_steps_and_audit_follow_a_wait
+    id = client.wait_for_task(create("echo", { n: 1 }).task_uuid, timeout: 60).task_uuid
+    step, = client.list_task_steps(id)
+
+    assert_equal ["echo", "complete", 1], [step.name, step.current_state, step.result["n"]]
+    assert_equal step, client.get_step(id, step.step_uuid)
+    assert_equal [true], client.get_step_audit_history(id, step.step_uuid).map(&:success?)
+  end
+
+  def test_a_wait_ends_when_the_task_is_blocked
+    task = client.wait_for_task(create("fail").task_uuid, timeout: 60)
+
+    assert_predicate task, :blocked?
+    assert_equal "permanent_error", client.list_task_steps(task.task_uuid).first.error["error_type"]
+  end
+
+  def test_a_slow_task_outlasts_a_wait_and_is_cancelled
+    id = create("nap", { nap_ms: 20_000 }).task_uuid
+
+    assert_raises(Client::WaitTimeoutError) { client.wait_for_task(id, timeout: 1) }
+    assert_equal "cancelled", client.cancel_task(id).status
+  end
+
+  def test_a_key_is_taken_once_and_finds_its_task
+    idempotency_key = SecureRandom.hex
+    task = create("echo", idempotency_key:)
+    found = client.list_tasks(namespace: "clients", name: "echo", idempotency_key:)
+
+    assert_equal "CONFLICT", assert_raises(Client::ConflictError) { create("echo", idempotency_key:) }.code
+    assert_equal [task.task_uuid], found.map(&:task_uuid)
+  end
+
+  def test_every_page_is_walked
+    correlation_id = SecureRandom.uuid
+    ids = Array.new(5) { create("echo", correlation_id:).task_uuid }
+
+    assert_equal ids.reverse, client.each_task(correlation_id:, per_page: 2).map(&:task_uuid)
+  end
+
+  def test_what_does_not_exist_is_not_found
+    assert_equal 404, assert_raises(Client::NotFoundError) { create("missing") }.status
+    assert_equal "NOT_FOUND", assert_raises(Client::NotFoundError) { client.get_task(SecureRandom.uuid) }.code
+  end
+end
