@@ -1,6 +1,7 @@
 """Makes components with componentize-py, which starts CPython, imports `stepwell_guest.app` and keeps the memory."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,7 @@ _ROOT = _GUEST.parents[1]
 _PINS = _GUEST / "toolchain.txt"
 _SECTION_NAME = b"stepwell:attachment"
 _TIMEOUT_SECONDS = 900
+_FRAME = re.compile(r"0x[0-9a-f]+ - |Caused by:|wasm backtrace:")
 _LAUNCH = "import sys; sys.path.insert(0, sys.argv.pop(1)); import componentize_py; componentize_py.script()"
 
 
@@ -114,5 +116,5 @@ def _componentize(files: dict[str, bytes], cache: Cache, activity: str, output: 
 def _cause(stderr: bytes) -> str:
     """Leaves out the frames of componentize-py and of the interpreter."""
     text = stderr.decode(errors="replace").split("AssertionError:", 1)[-1]
-    lines = (line for line in text.splitlines() if "!" not in line or " 0x" not in line)
-    return "\n".join(filter(str.strip, lines)).strip()
+    lines = (line.strip() for line in text.splitlines() if not _FRAME.search(line))
+    return "\n".join(re.sub(r"^\d+: ", "", line) for line in lines if line)

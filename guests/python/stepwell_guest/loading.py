@@ -6,8 +6,9 @@ import posixpath
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from importlib import import_module
+from importlib import import_module, resources
 from importlib.util import find_spec
+from pkgutil import walk_packages
 from types import ModuleType
 
 from stepwell._catalogue import Catalogue
@@ -70,8 +71,16 @@ def import_mentioned() -> list[str]:
                     ]
         if "zoneinfo" in sys.modules:
             with suppress(ImportError):
-                import_module("tzdata.zoneinfo")
+                _import_time_zones()
     return warnings
+
+
+def _import_time_zones() -> None:
+    """`zoneinfo` would import a package for each region, and `zipfile` index the bundle, on each run."""
+    zones = import_module("tzdata.zoneinfo")
+    for region in walk_packages(zones.__path__, f"{zones.__name__}."):
+        import_module(region.name)
+    resources.files(zones).joinpath("UTC").is_file()
 
 
 def _project_modules() -> Iterator[tuple[str, ModuleType]]:

@@ -29,8 +29,6 @@ def _simplify(value: Any) -> object:
         return str(value)
     if isinstance(value, Enum):
         return value.value
-    if isinstance(value, Mapping):
-        return dict(value)
     if not isinstance(value, type):
         for name in _DUMP_METHODS:
             if callable(dump := getattr(value, name, None)):
@@ -39,6 +37,8 @@ def _simplify(value: Any) -> object:
             return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         if attributes := getattr(value, "__attrs_attrs__", None):
             return {attribute.name: getattr(value, attribute.name) for attribute in attributes}
+    if isinstance(value, Mapping):
+        return dict(value)
     raise _NoJsonFormError(f"is of type {type(value).__name__}")
 
 
