@@ -3,9 +3,8 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { pathToFileURL } from "node:url";
 import { cachedFolder } from "./cache.mjs";
-import { engineWithoutHeapLimit } from "./engine.mjs";
+import { loadComponentizer } from "./engine.mjs";
 import { BuildFault } from "./fault.mjs";
 import { ownFile } from "./toolchain.mjs";
 
@@ -32,7 +31,9 @@ export async function snapshotComponent({ code, locations }, toolchain) {
  */
 export async function attachedComponent({ code, locations }, toolchain) {
   const entry = await entryModule("interpreter", toolchain);
-  const recipe = ["driver/component.mjs", "driver/engine.mjs"].map((file) => readFileSync(ownFile(file)));
+  const recipe = ["driver/component.mjs", "driver/engine.mjs", "glue/bindings-prelude.js"].map((file) =>
+    readFileSync(ownFile(file)),
+  );
   const ingredients = [entry, world(), toolchain.folder, ...recipe];
   const folder = await cachedFolder(toolchain.cache, "interpreter", ingredients, async (draft) => {
     console.error("Preparing the JavaScript interpreter (once)");
@@ -69,15 +70,13 @@ function world() {
  * @param {Toolchain} toolchain
  */
 async function componentize(modules, toolchain) {
-  const library = join(toolchain.folder, "node_modules/@bytecodealliance/componentize-js");
-  /** @type {typeof import("@bytecodealliance/componentize-js")} */
-  const { componentize } = await import(pathToFileURL(join(library, "src/componentize.js")).href);
+  const { componentize, engine } = await loadComponentizer(toolchain);
   const [origin, scratch] = [process.cwd(), mkdtempSync(join(tmpdir(), "stepwell-"))];
   try {
     // componentize-js opens the working directory to the engine if the sources lie beneath it.
     process.chdir(scratch);
     for (const [name, text] of Object.entries(modules)) writeFileSync(name, text);
-    writeFileSync("engine.wasm", engineWithoutHeapLimit(library));
+    writeFileSync("engine.wasm", engine);
     const { component } = await componentize({
       sourcePath: join(process.cwd(), "entry.js"),
       engine: "engine.wasm",
@@ -99,6 +98,11 @@ async function componentize(modules, toolchain) {
 function explainLoading(error) {
   const reported = LOAD_FAULT.exec(error.message)?.[1];
   if (reported) return new BuildFault(JSON.parse(reported));
+  if (error.message.includes('does not export a "handlers"')) {
+    return new BuildFault(
+      "the project never finishes loading: a top-level `await` waits for something that never comes",
+    );
+  }
   const complaints = error.message
     .split("\n")
     .filter((line) => line.trim() && !/^\s*\d+: +0x|wasm backtrace/.test(line));

@@ -1,6 +1,6 @@
 /** Puts the bundler's errors in terms of the sandbox, with a remedy. */
 
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { isBuiltin } from "node:module";
 import { join, relative } from "node:path";
 import { BuildFault } from "./fault.mjs";
@@ -36,10 +36,11 @@ export function watchImports() {
 export function explainBundling(failure, project, nodePaths, packages) {
   if (!failure.errors) return failure;
   // A native package fails by way of its loader's imports, and a list of those would hide the reason.
-  for (const [name, importer] of packages) {
+  const liesInPackage = failure.errors.some(({ location }) => location?.file.includes("node_modules/"));
+  for (const [name, importer] of liesInPackage ? packages : []) {
     const roots = [join(importer, "../node_modules"), join(project.folder, "node_modules"), ...nodePaths];
-    const folder = roots.map((root) => join(root, name)).find(existsSync);
-    if (folder && isNative(folder)) {
+    const root = roots.find((folder) => existsSync(join(folder, name)));
+    if (root && isNative(root, name)) {
       const file = relative(project.folder, importer);
       return new BuildFault(`${file}: the package \`${name}\` is a native extension\n  help: ${NATIVE_REMEDY}`);
     }
@@ -84,8 +85,18 @@ function packageName(specifier) {
   return PACKAGE_NAME.exec(specifier)?.[0] ?? specifier;
 }
 
-/** @param {string} folder */
-function isNative(folder) {
-  const files = readdirSync(folder, { recursive: true, encoding: "utf8" });
-  return files.some((file) => file === "binding.gyp" || file.endsWith(".node"));
+/**
+ * Native code lies in the package itself, or in an optional dependency for each platform.
+ *
+ * @param {string} root the `node_modules` that holds it
+ * @param {string} name
+ */
+function isNative(root, name) {
+  const manifest = join(root, name, "package.json");
+  const { optionalDependencies = {} } = existsSync(manifest) ? JSON.parse(readFileSync(manifest, "utf8")) : {};
+  return [name, ...Object.keys(optionalDependencies)]
+    .map((part) => join(root, part))
+    .filter(existsSync)
+    .flatMap((folder) => readdirSync(folder, { recursive: true, encoding: "utf8" }))
+    .some((file) => file === "binding.gyp" || file.endsWith(".node"));
 }

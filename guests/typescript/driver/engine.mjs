@@ -1,12 +1,31 @@
-/** SpiderMonkey, as componentize-js ships it, less one limit. */
+/** componentize-js, with the two changes that it has no options for. Both depend on its pinned version. */
 
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { ownFile } from "./toolchain.mjs";
 
 /** `local.get 6; i32.const 2320; i32.add; i32.const 32 MiB; i32.store`: the context's heap size being set. */
 const SETS_HEAP_LIMIT = Buffer.from("20064190126a4180808010360200", "hex");
 /** The same with `i32.const -1`, in as many bytes. */
 const SETS_NO_LIMIT = Buffer.from("20064190126a41ffffff7f360200", "hex");
+
+/** @param {import("./toolchain.mjs").Toolchain} toolchain */
+export async function loadComponentizer(toolchain) {
+  const folder = join(toolchain.folder, "node_modules/@bytecodealliance/componentize-js");
+  const load = (/** @type {string} */ file) => import(pathToFileURL(join(folder, file)).href);
+
+  const { splicer } = await load("lib/spidermonkey-embedding-splicer.js");
+  const { spliceBindings } = splicer;
+  splicer.spliceBindings = (/** @type {unknown[]} */ ...args) => {
+    const spliced = spliceBindings(...args);
+    return { ...spliced, jsBindings: readFileSync(ownFile("glue/bindings-prelude.js"), "utf8") + spliced.jsBindings };
+  };
+
+  /** @type {typeof import("@bytecodealliance/componentize-js")} */
+  const { componentize } = await load("src/componentize.js");
+  return { componentize, engine: engineWithoutHeapLimit(folder) };
+}
 
 /**
  * The engine stops at 32 MiB of objects, about a million small ones, and has no setting for that. Without its limit,
@@ -14,7 +33,7 @@ const SETS_NO_LIMIT = Buffer.from("20064190126a41ffffff7f360200", "hex");
  *
  * @param {string} componentizeFolder
  */
-export function engineWithoutHeapLimit(componentizeFolder) {
+function engineWithoutHeapLimit(componentizeFolder) {
   const engine = readFileSync(join(componentizeFolder, "lib/starlingmonkey_embedding.wasm"));
   const offset = engine.indexOf(SETS_HEAP_LIMIT);
   if (offset < 0 || offset !== engine.lastIndexOf(SETS_HEAP_LIMIT)) {

@@ -32,6 +32,15 @@ const BAD_PROJECTS = {
     { "handlers.ts": 'import "fast";', ...installed("fast", { "index.js": 'require("fs");', "binding.gyp": "" }) },
     /^handlers\.ts: the package `fast` is a native extension/,
   ],
+  "a native extension that comes prebuilt": [
+    {
+      "handlers.ts": 'import "sharp";',
+      ...installed("sharp", { "index.js": 'require("os");', "package.json": '{"optionalDependencies": {"x64": "1"}}' }),
+      ...installed("x64", { "lib/sharp.node": "" }),
+    },
+    /the package `sharp` is a native extension/,
+  ],
+  "a timer while loading": [{ "handlers.ts": "AbortSignal.timeout(5);" }, /inside a handler\n.*handlers\.ts:1:/],
   "a broken package.json": [{ ...greeter("hi"), "package.json": "{" }, /^package\.json: /],
   "no handlers": [{ "handlers.ts": "export const limit = 3;" }, /^handlers\.ts: there are no handlers/],
   "two handlers with one name": [

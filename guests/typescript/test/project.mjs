@@ -35,7 +35,7 @@ export function runDriver({ folder, entryFile }, ...flags) {
 
 export async function loadProject(t, files) {
   const { code, locations } = await bundleProject(writeProject(t, files), toolchain);
-  const timers = { setTimeout, setInterval, clearTimeout, queueMicrotask };
+  const timers = { setTimeout, setInterval, clearTimeout, queueMicrotask, AbortController, AbortSignal: {} };
   const context = createContext({ ...timers, console: {}, performance: {}, crypto: { randomUUID: () => "drawn" } });
   runInContext(SPIDERMONKEY_STACKS, context);
   const printed = [];

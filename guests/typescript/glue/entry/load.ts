@@ -5,6 +5,14 @@ import { getStderr } from "wasi:cli/stderr@0.2.0";
 import { getStdout } from "wasi:cli/stdout@0.2.0";
 import type { Bundle, Component, Imports, OutputStream, Sandbox } from "../sandbox.js";
 
+declare global {
+  /** From `bindings-prelude.js`. */
+  var rehearseBindings: (() => Promise<void>) | undefined;
+}
+
+await globalThis.rehearseBindings?.();
+Reflect.deleteProperty(globalThis, "rehearseBindings");
+
 /** WASI's limit for a blocking write. */
 const LONGEST_WRITE = 4096;
 

@@ -11,6 +11,8 @@ import type { Imports } from "../sandbox.js";
 
 type Callback = (...args: unknown[]) => void;
 
+const SHORT_TEXT = 512;
+
 let loading = true;
 const restorers: (() => void)[] = [];
 const timers = new Set<number>();
@@ -19,6 +21,7 @@ let current: { fail(thrown: unknown): void } | undefined;
 export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">): void {
   installConsole(imports, tracer);
   installTimers();
+  countStringifiedText();
   whileLoading(Math, "random", fixedSequence());
   whileLoading(performance, "now", () => 0);
   whileLoading(crypto, "getRandomValues", refusal("crypto.getRandomValues"));
@@ -83,6 +86,25 @@ function installTimers(): void {
     clearInterval: clear,
     queueMicrotask: (callback: Callback) => queueMicrotask(() => guarded(callback, [])),
   });
+  // The engine's own would set a timer that is not tracked.
+  AbortSignal.timeout = (delay) => {
+    const controller = new AbortController();
+    globalThis.setTimeout(() => controller.abort(new DOMException("The operation timed out.", "TimeoutError")), delay);
+    return controller.signal;
+  };
+}
+
+/**
+ * The collector overlooks the text that `JSON.stringify` makes, so a loop over it would fill memory with garbage.
+ * It does count a buffer of the same size, and then frees both.
+ */
+function countStringifiedText(): void {
+  const { stringify } = JSON;
+  JSON.stringify = (value, replacer, space) => {
+    const text = stringify(value, replacer as undefined, space);
+    if (text?.length > SHORT_TEXT) new ArrayBuffer(text.length);
+    return text;
+  };
 }
 
 /** Code that keeps the stand-in, as in `const { random } = Math`, gets the real function once loading is over. */
