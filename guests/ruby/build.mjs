@@ -6,6 +6,7 @@
 import fs from "node:fs";
 import path from "node:path";
 import { parseArgs } from "node:util";
+import { isMainThread, Worker } from "node:worker_threads";
 
 import { archive } from "./driver/archive.mjs";
 import { customSection } from "./driver/binary.mjs";
@@ -18,6 +19,8 @@ import { bootedRuby } from "./driver/stages.mjs";
 import { Toolchain } from "./driver/toolchain.mjs";
 
 const USAGE = "usage: node build.mjs --project DIR --source FILE --cache DIR --out FILE [--quick]";
+/** CRuby's frames are large under Node, and a chain of requires overflows the main thread's stack. */
+const STACK_MIB = 128;
 
 function readOptions() {
   const text = /** @type {const} */ ({ type: "string" });
@@ -29,8 +32,8 @@ function readOptions() {
   return { project, source, cache: new Cache(path.resolve(cache)), out, quick };
 }
 
-/** @param {ReturnType<typeof readOptions>} options */
-async function build({ project, source, cache, out, quick }) {
+async function build() {
+  const { project, source, cache, out, quick } = readOptions();
   const sources = archive(projectFiles(project, source));
   const toolchain = await Toolchain.install(cache);
   const booted = await bootedRuby(cache, toolchain);
@@ -45,10 +48,19 @@ async function build({ project, source, cache, out, quick }) {
   }
 }
 
-try {
-  await build(readOptions());
-} catch (error) {
+/** @param {unknown} error */
+function report(error) {
   const message = error instanceof Error ? error.message : error;
   console.error(error instanceof BuildError ? message : `the Ruby build failed: ${message}`);
   process.exitCode = 1;
+}
+
+if (isMainThread) {
+  new Worker(new URL(import.meta.url), { argv: process.argv.slice(2), resourceLimits: { stackSizeMb: STACK_MIB } })
+    .on("error", report)
+    .on("exit", (code) => {
+      process.exitCode ||= code;
+    });
+} else {
+  await build().catch(report);
 }

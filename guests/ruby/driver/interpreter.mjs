@@ -1,5 +1,3 @@
-import v8 from "node:v8";
-
 import { BuildError } from "./build-error.mjs";
 import { snapshot } from "./snapshot.mjs";
 
@@ -9,7 +7,6 @@ const ARGUMENTS = ["ruby", "-EUTF-8", "--disable-gems", "-e_=0"];
  * the fibers that CSV leaves behind would fill a step's memory first. runtime/sandbox.rb clears these.
  */
 const ENVIRONMENT = ["RUBY_GC_MALLOC_LIMIT=4194304", "RUBY_GC_MALLOC_LIMIT_MAX=4194304"];
-const STACK_KIB = 4000;
 
 /** CRuby running inside Node, so that the build can load code into it and take a snapshot. */
 export class Interpreter {
@@ -19,8 +16,6 @@ export class Interpreter {
    * @param {Buffer} attachment
    */
   static async start(toolchain, module, attachment) {
-    // A chain of requires goes deeper than Node's own limit allows. This is the host's.
-    v8.setFlagsFromString(`--stack-size=${STACK_KIB}`);
     const shim = await toolchain.import("@bjorn3/browser_wasi_shim");
     return new Interpreter(shim, module, attachment);
   }

@@ -10,6 +10,7 @@ import { Interpreter } from "./interpreter.mjs";
 import { link } from "./link.mjs";
 import { filesUnder } from "./project.mjs";
 import { exposeGlobals } from "./snapshot.mjs";
+import { tell } from "./terminal.mjs";
 import { shipped, Toolchain } from "./toolchain.mjs";
 
 const LINKER = ["binary", "component", "link", "snapshot"].map((name) => shipped(`driver/${name}.mjs`));
@@ -26,7 +27,7 @@ const BOOTED_FROM = [...LINKED_FROM, shipped("driver"), ...Object.values(RUBY_FO
  */
 export async function bootedRuby(cache, toolchain) {
   const linked = await cache.entry(`linked-${fingerprint(LINKED_FROM)}`, async (draft) => {
-    console.error("Linking CRuby for the sandbox (first build only)");
+    tell("Linking CRuby for the sandbox (first build only)");
     const module = link(toolchain, draft);
     exposeGlobals(module);
     fs.writeFileSync(path.join(draft, "module.wasm"), module.encode());
@@ -35,7 +36,7 @@ export async function bootedRuby(cache, toolchain) {
   const shell = path.join(linked, "shell.wasm");
 
   const booted = await cache.entry(`booted-${fingerprint(BOOTED_FROM)}`, async (draft) => {
-    console.error("Loading the SDK into CRuby (first build only)");
+    tell("Loading the SDK into CRuby (first build only)");
     const ruby = await Interpreter.start(toolchain, fs.readFileSync(path.join(linked, "module.wasm")), ownCode());
     ruby.boot();
     const module = ruby.snapshot();

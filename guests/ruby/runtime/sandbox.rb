@@ -19,6 +19,7 @@ require_relative "host"
 require_relative "project"
 require_relative "randomness"
 require_relative "records"
+require_relative "rehearsal"
 
 module Stepwell
   # The world's exports. glue/host.wat calls {handlers} and {run}.
@@ -40,7 +41,7 @@ module Stepwell
       # Does all that can be done before the snapshot.
       def prepare
         catalog
-        3.times { rehearse }
+        Rehearsal.perform
         Process.warmup
         nil
       end
@@ -50,16 +51,6 @@ module Stepwell
       # A snapshot has loaded the project already. Without one, the first call does.
       def catalog
         @catalog ||= Project.new.load.tap { Randomness.stop_watching }
-      end
-
-      # Fills Ruby's method caches, which every fresh instance would otherwise fill for itself.
-      def rehearse
-        Records.read_call("\0" * 136)
-        Randomness.reseed
-        block = StepHandler::Block.new(proc { |value:, context:| { value:, config: context.get_config(:key) } },
-                                       inputs: { value: Integer }, config: [], depends_on: {}, result: nil)
-        call = Call.new("", "call", nil, "", "", "", "", 1, 1, '{"value":1,"more":[2.5,"x",null]}', "{}")
-        Records.answer_outcome(@runner.run(call, Host, block))
       end
     end
   end

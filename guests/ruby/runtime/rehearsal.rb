@@ -1,0 +1,45 @@
+# frozen_string_literal: true
+
+module Stepwell
+  module Sandbox
+    # Takes the SDK through a typical run before the snapshot. That fills Ruby's method caches, which every fresh
+    # instance would otherwise fill for itself. None of the project's handlers is called.
+    module Rehearsal
+      JSON_TEXT = '{"count":1,"names":["a"],"more":[2.5,true,null]}'
+      CALL_SIZE = 136
+
+      # Stands in for the host, which is not there during a build.
+      module Ancestors
+        def self.ancestor_result(_step) = JSON_TEXT
+      end
+
+      # A typed input and result.
+      class Sample < Model
+        attribute :count, Integer
+        attribute :names, [String], default: []
+      end
+
+      class << self
+        def perform
+          registry = Registry.new
+          registry.register("sample", handler)
+          runner = Runner.new(registry, root: Project::ROOT)
+          call = Call.new("sample", "call", nil, "", "", "", "step", 1, 1, JSON_TEXT, JSON_TEXT)
+          3.times do
+            Records.read_call("\0" * CALL_SIZE)
+            Randomness.reseed
+            Records.answer_outcome(runner.run(call, Ancestors))
+          end
+        end
+
+        private
+
+        def handler
+          body = proc { |count:, names:, parent:, context:| { count:, names:, parent:, step: context.step_name } }
+          StepHandler::Block.new(body, inputs: { count: Integer }, config: { names: [String] },
+                                       depends_on: { parent: ["parent", Sample] }, result: nil)
+        end
+      end
+    end
+  end
+end
