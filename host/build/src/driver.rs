@@ -36,36 +36,46 @@ pub(crate) fn build(
 ) -> Result<(), BuildError> {
     let language = component.language;
     let kit = Kit::driver(language);
-    let kit_dir = cache.join("kits").join(format!("{language}-{}", kit.fingerprint()));
+    let kit_name = format!("{language}-{}", kit.fingerprint());
 
-    // The output's digest is part of the stamp, so one that was deleted or replaced is built again.
+    // Kept by what it was made from, so that an unchanged project is not built again, even in another checkout.
+    let entry = component.source.strip_prefix(&project.dir).unwrap_or(&component.source);
     let inputs = Sources::of(&project.dir).inputs(language, &project.templates);
-    let stamp = |wasm: &[u8]| format!("{kit_dir:?} {:?} {mode:?} {inputs} {}", component.source, Digest::of(wasm));
-    let stamp_file = cache.join("stamps").join(Digest::of(output.as_os_str().as_encoded_bytes()).hex());
-    if fs::read(output).is_ok_and(|wasm| fs::read_to_string(&stamp_file).is_ok_and(|old| old == stamp(&wasm))) {
-        return Ok(());
-    }
+    let builds = cache.join("builds").join(format!("{language}-{mode:?}").to_lowercase());
+    let built = builds.join(Digest::of(format!("{kit_name} {entry:?} {inputs}").as_bytes()).hex());
+    if !built.exists() {
+        let (kit_dir, toolchain) =
+            (cache.join("kits").join(kit_name), cache.join("toolchains").join(language.as_str()));
+        kit.unpack(&kit_dir)?;
+        for dir in [&builds, &toolchain] {
+            fs::create_dir_all(dir).doing("create", dir)?;
+        }
+        forget_old(&builds);
 
-    kit.unpack(&kit_dir)?;
-    let toolchain = cache.join("toolchains").join(language.as_str());
-    fs::create_dir_all(&toolchain).doing("create", &toolchain)?;
-    let (tool, built) = (language.find_build_tool()?, toolchain.join("built.wasm"));
-    let script = if language == Language::Python { "build.py" } else { "build.mjs" };
-    let status = Command::new(&tool)
-        .arg(kit_dir.join("guests").join(language.as_str()).join(script))
-        .args([Path::new("--project"), &project.dir, Path::new("--source"), &component.source])
-        .args([Path::new("--cache"), &toolchain, Path::new("--out"), &built])
-        .args((mode == Mode::Quick).then_some("--quick"))
-        .current_dir(&project.dir)
-        .stdin(Stdio::null())
-        .stdout(std::io::stderr())
-        .status()
-        .doing("run", &tool)?;
-    if !status.success() {
-        return Err(BuildError::Failed(component.name.clone()));
+        let (tool, partial) = (language.find_build_tool()?, builds.join("partial.wasm"));
+        let script = if language == Language::Python { "build.py" } else { "build.mjs" };
+        let status = Command::new(&tool)
+            .arg(kit_dir.join("guests").join(language.as_str()).join(script))
+            .args([Path::new("--project"), &project.dir, Path::new("--source"), &component.source])
+            .args([Path::new("--cache"), &toolchain, Path::new("--out"), &partial])
+            .args((mode == Mode::Quick).then_some("--quick"))
+            .current_dir(&project.dir)
+            .stdin(Stdio::null())
+            .stdout(std::io::stderr())
+            .status()
+            .doing("run", &tool)?;
+        if !status.success() {
+            return Err(BuildError::Failed(component.name.clone()));
+        }
+        fs::rename(&partial, &built).doing("keep", &partial)?;
     }
-    let wasm = fs::read(&built).doing("read", &built)?;
-    fs::remove_file(&built).doing("remove", &built)?;
-    write_if_changed(output, &wasm)?;
-    write_if_changed(&stamp_file, stamp(&wasm).as_bytes())
+    write_if_changed(output, &fs::read(&built).doing("read", &built)?)
+}
+
+/// Each is tens of megabytes, and `dev` makes one for every save.
+fn forget_old(builds: &Path) {
+    const KEPT: usize = 8;
+    let mut files: Vec<_> = fs::read_dir(builds).into_iter().flatten().flatten().collect();
+    files.sort_by_cached_key(|file| std::cmp::Reverse(file.metadata().and_then(|metadata| metadata.modified()).ok()));
+    files.iter().skip(KEPT).for_each(|file| _ = fs::remove_file(file.path()));
 }

@@ -19,8 +19,7 @@ pub(crate) struct Kit(Vec<String>);
 impl Kit {
     /// What a project needs for its editor and its unit tests. Rust's also builds against it.
     pub(crate) fn sdk(language: Language) -> Self {
-        let wit = (language == Language::Rust).then(|| "wit".into());
-        Self([format!("sdk/{language}")].into_iter().chain(wit).collect())
+        Self(vec![format!("sdk/{language}")])
     }
 
     pub(crate) fn driver(language: Language) -> Self {

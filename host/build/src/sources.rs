@@ -17,6 +17,7 @@ const READ_BYTES: u64 = 4 << 20;
 
 #[derive(Debug, Default)]
 pub struct Sources {
+    root: PathBuf,
     pub folders: Vec<PathBuf>,
     files: Vec<PathBuf>,
 }
@@ -24,7 +25,7 @@ pub struct Sources {
 impl Sources {
     /// What cannot be read is left out: if it matters, the build will say so.
     pub fn of(dir: &Path) -> Self {
-        let mut sources = Self::default();
+        let mut sources = Self { root: dir.into(), ..Self::default() };
         let mut pending = vec![dir.to_owned()];
         while let Some(folder) = pending.pop() {
             for entry in fs::read_dir(&folder).into_iter().flatten().flatten() {
@@ -68,7 +69,7 @@ impl Sources {
         let mut hasher = Sha256::new();
         for path in self.files.iter().filter(|path| counts(path)) {
             let Ok(metadata) = path.metadata() else { continue };
-            hasher.update(format!("{path:?} {}\n", metadata.len()));
+            hasher.update(format!("{:?} {}\n", path.strip_prefix(&self.root).unwrap_or(path), metadata.len()));
             match metadata.len() {
                 ..=READ_BYTES => hasher.update(fs::read(path).unwrap_or_default()),
                 _ => hasher.update(format!("{:?}", metadata.modified())),

@@ -1,4 +1,5 @@
 use std::fmt;
+use std::panic::Location;
 use std::time::Duration;
 
 use serde_json::{Map, Value};
@@ -19,6 +20,8 @@ pub(crate) struct Stop {
     pub(crate) code: Option<String>,
     pub(crate) retry_after: Option<Duration>,
     pub(crate) metadata: Map<String, Value>,
+    /// The line of the handler that made it. A component cannot walk its own stack.
+    pub(crate) origin: Option<&'static Location<'static>>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -30,13 +33,25 @@ pub(crate) enum Kind {
 
 impl Error {
     /// Another attempt would fail the same way, so there is none.
+    #[track_caller]
     pub fn permanent(message: impl fmt::Display) -> Self {
-        Self::new(Kind::Permanent, "permanent_error", message)
+        Self::new(Kind::Permanent, "permanent_error", message).at(Location::caller())
     }
 
     /// The step is tried again, as far as its `retry` block allows.
+    #[track_caller]
     pub fn retryable(message: impl fmt::Display) -> Self {
-        Self::new(Kind::Retryable, "retryable_error", message)
+        Self::new(Kind::Retryable, "retryable_error", message).at(Location::caller())
+    }
+
+    /// A final error that the SDK itself finds.
+    pub(crate) fn refusal(error_type: &str, message: impl fmt::Display) -> Self {
+        Self::new(Kind::Permanent, error_type, message)
+    }
+
+    fn at(mut self, origin: &'static Location<'static>) -> Self {
+        self.0.origin = Some(origin);
+        self
     }
 
     pub(crate) fn suspended() -> Self {
@@ -45,7 +60,15 @@ impl Error {
 
     fn new(kind: Kind, error_type: &str, message: impl fmt::Display) -> Self {
         let (message, error_type) = (message.to_string(), error_type.into());
-        Self(Box::new(Stop { kind, message, error_type, code: None, retry_after: None, metadata: Map::new() }))
+        Self(Box::new(Stop {
+            kind,
+            message,
+            error_type,
+            code: None,
+            retry_after: None,
+            metadata: Map::new(),
+            origin: None,
+        }))
     }
 
     /// Waits this long before the next attempt, in place of the step's backoff.
@@ -101,6 +124,7 @@ impl fmt::Display for Error {
 }
 
 impl<E: std::error::Error> From<E> for Error {
+    #[track_caller]
     fn from(error: E) -> Self {
         let causes = std::iter::successors(error.source(), |cause| cause.source());
         let message = causes.fold(error.to_string(), |message, cause| format!("{message}: {cause}"));

@@ -9,7 +9,7 @@ use crate::handler::Entry;
 use crate::{Error, Result};
 
 pub mod bindings {
-    wit_bindgen::generate!({ path: "../../wit", world: "handler", pub_export_macro: true });
+    wit_bindgen::generate!({ path: "wit", world: "handler", pub_export_macro: true });
 }
 
 pub fn describe(entries: &[Entry]) -> Vec<types::HandlerInfo> {
@@ -62,7 +62,7 @@ fn context(call: types::Call) -> Context {
 }
 
 fn stopped(Error(stop): Error) -> types::Outcome {
-    let Stop { kind, message, error_type, code, retry_after, metadata } = *stop;
+    let Stop { kind, message, error_type, code, retry_after, metadata, origin } = *stop;
     if kind == Kind::Suspended {
         return types::Outcome::Suspended;
     }
@@ -72,7 +72,7 @@ fn stopped(Error(stop): Error) -> types::Outcome {
         error_code: code,
         retryable: kind == Kind::Retryable,
         retry_after_ms: retry_after.map(|delay| delay.as_millis().try_into().unwrap_or(u64::MAX)),
-        backtrace: None,
+        backtrace: origin.map(|origin| format!("at {origin}")),
         metadata: object(metadata),
     })
 }

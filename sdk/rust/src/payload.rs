@@ -20,7 +20,7 @@ pub(crate) fn read<T: DeserializeOwned>(what: impl Display, json: Option<&str>) 
                 Some(_) => format!("{what} is not what the handler expects: {error}"),
                 None => format!("{what} is missing"),
             };
-            Error::permanent(message).with_type("validation_error")
+            Error::refusal("validation_error", message)
         })
     })
 }
@@ -31,8 +31,7 @@ pub(crate) fn member<'a>(object: &'a str, key: &str) -> Option<&'a str> {
 }
 
 pub(crate) fn write(what: &str, value: &impl Serialize) -> Result<String> {
-    let invalid =
-        |why: &dyn Display| Error::permanent(format!("{what} is not JSON: {why}")).with_type("invalid_result");
+    let invalid = |why: &dyn Display| Error::refusal("invalid_result", format!("{what} is not JSON: {why}"));
     let mut text = Vec::new();
     serde_path_to_error::serialize(value, &mut serde_json::Serializer::new(&mut text)).map_err(|why| invalid(&why))?;
     let text = String::from_utf8(text).map_err(|why| invalid(&why))?;

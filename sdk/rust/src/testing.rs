@@ -149,7 +149,7 @@ impl Recorded {
     fn check_progress(&self) -> Result<()> {
         match self.checkpoints.last_chunk::<101>() {
             Some(recent) if recent.iter().all(|saved| saved.cursor == recent[0].cursor) => {
-                Err(Error::permanent("the checkpoint's cursor never advances").with_type("invalid_result"))
+                Err(Error::refusal("invalid_result", "the checkpoint's cursor never advances"))
             }
             _ => Ok(()),
         }

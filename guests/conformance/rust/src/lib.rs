@@ -1,5 +1,8 @@
 //! Well-behaved handlers, written with the Rust SDK as a user would write them.
 
+mod helpers;
+mod library;
+
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, RandomState};
 use std::hint::black_box;
@@ -10,9 +13,34 @@ use serde::{Deserialize, Serialize};
 use stepwell::{Context, Error, RawValue, Result, Value, json, log, step_handler};
 
 stepwell::handlers![
-    square, add, multiply, mean, mix, echo, ancestors, describe, charge, refund, resolved, flaky, fail, speak, count,
-    nap, burn, hold, fresh,
+    square,
+    add,
+    multiply,
+    mean,
+    mix,
+    increment,
+    echo,
+    ancestors,
+    describe,
+    charge,
+    refund,
+    resolved,
+    flaky,
+    fail,
+    crash,
+    not_json,
+    allocate,
+    speak,
+    count,
+    nap,
+    burn,
+    hold,
+    leak,
+    fresh,
+    library::library,
 ];
+
+static RUNS: AtomicU32 = AtomicU32::new(0);
 
 #[derive(Serialize, Deserialize)]
 struct Number<T> {
@@ -54,6 +82,11 @@ fn mean(context: &Context) -> Result<Number<f64>> {
 fn mix(context: &Context) -> Result<Number<u64>> {
     let seed = context.step_name().bytes().next().unwrap_or_default().into();
     Ok(Number { value: operands::<u64>(context)?.iter().fold(seed, |hash, value| (hash * 31 + value) % 1_000_003) })
+}
+
+#[step_handler]
+fn increment(number: Number<i64>) -> Result<Number<i64>> {
+    Ok(Number { value: number.value + 1 })
 }
 
 #[step_handler]
@@ -112,6 +145,33 @@ fn flaky(#[input] failures: u32, #[input] retry_after_ms: Option<u64>, context: 
 #[step_handler]
 fn fail(#[input] message: Option<String>) -> Result<()> {
     Err(Error::permanent(message.as_deref().unwrap_or("declined")).with_code("card_declined").with_metadata("tries", 1))
+}
+
+#[step_handler]
+fn crash(#[input] message: String) -> Result<()> {
+    helpers::explode(message)
+}
+
+/// A Rust set is an array and a cycle cannot be built, so a map with keys that are not text stands in for both.
+#[step_handler]
+fn not_json(#[input] kind: String) -> Result<impl Serialize> {
+    #[derive(Serialize)]
+    #[serde(untagged)]
+    enum Bad {
+        Number(f64),
+        Map(BTreeMap<(u8, u8), u8>),
+    }
+    let bad = if kind == "nan" { Bad::Number(f64::NAN) } else { Bad::Map([((1, 2), 3)].into()) };
+    Ok(BTreeMap::from([("outer", BTreeMap::from([("bad", bad)]))]))
+}
+
+#[step_handler]
+fn allocate(#[input] at_once: bool) -> Result<()> {
+    loop {
+        let mut more = Vec::<u8>::new();
+        _ = more.try_reserve(if at_once { 2000 << 20 } else { 1 << 20 });
+        black_box(more).leak();
+    }
 }
 
 #[step_handler]
@@ -186,9 +246,15 @@ fn hold(#[input] megabytes: usize, #[input] nap_ms: u64) -> Result<Value> {
     nap(nap_ms)
 }
 
+/// Never frees what it takes. Returns how many runs this instance had before.
+#[step_handler]
+fn leak(#[input] megabytes: usize) -> Result<u32> {
+    black_box(vec![1_u8; megabytes << 20]).leak();
+    Ok(RUNS.fetch_add(1, Ordering::Relaxed))
+}
+
 /// What would give away a reused instance.
 #[step_handler]
 fn fresh() -> Result<Value> {
-    static RUNS: AtomicU32 = AtomicU32::new(0);
     Ok(json!({"earlier_runs": RUNS.fetch_add(1, Ordering::Relaxed), "random": RandomState::new().hash_one(0)}))
 }

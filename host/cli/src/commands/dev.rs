@@ -24,6 +24,7 @@ const QUIET: Duration = Duration::from_millis(40);
 const LOOK_ANYWAY: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
+#[command(args_override_self = true)]
 pub(crate) struct Dev {
     /// A project to deploy, now and on each save
     dir: Option<PathBuf>,

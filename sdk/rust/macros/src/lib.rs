@@ -46,7 +46,7 @@ fn expand(arguments: Arguments, mut function: ItemFn) -> syn::Result<TokenStream
     let (visibility, ident) = (&function.vis, &function.sig.ident);
     let name = arguments.name.map_or_else(|| ident.to_string(), |name| name.value());
     let method = arguments.method.map_or_else(|| "call".into(), |method| method.value());
-    let call = quote_spanned!(function.sig.output.span()=> #ident(#(#values),*).map_err(::core::convert::Into::into));
+    let call = quote_spanned!(function.sig.output.span()=> ::core::result::Result::Ok(#ident(#(#values),*)?));
 
     // A braced struct names only a type, so it can share the function's name, and one `use` brings both.
     Ok(quote! {
@@ -60,6 +60,7 @@ fn expand(arguments: Arguments, mut function: ItemFn) -> syn::Result<TokenStream
             const NAME: &'static str = #name;
             const METHOD: &'static str = #method;
 
+            #[allow(clippy::needless_question_mark)]
             fn call(__context: &::stepwell::Context) -> ::stepwell::Result<impl ::stepwell::serde::Serialize> {
                 #call
             }

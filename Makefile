@@ -1,0 +1,39 @@
+# Each target installs what it lacks. Builds and toolchains are cached outside the checkout.
+
+STEPWELL_CACHE_DIR ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/stepwell
+CARGO_TARGET_DIR ?= $(STEPWELL_CACHE_DIR)/target
+PATH := $(STEPWELL_CACHE_DIR)/node/bin:$(PATH):$(HOME)/.cargo/bin
+export STEPWELL_CACHE_DIR CARGO_TARGET_DIR PATH
+
+.PHONY: demo test lint bench install prerequisites
+.NOTPARALLEL:
+
+## Runs the examples on a temporary server.
+demo: prerequisites
+	cargo build --locked --workspace
+	scripts/demo "$(CARGO_TARGET_DIR)/debug/stepwell"
+
+## Runs every formatter, linter, type checker and test.
+test: lint
+	cargo test --locked --workspace
+	scripts/check-guests test
+
+lint: prerequisites
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	scripts/check-guests lint
+	scripts/check-scripts
+	sdk/python/check
+	sdk/typescript/check
+	sdk/ruby/check
+
+## Measures this machine. PARTS=engine or PARTS=languages runs only that.
+bench: prerequisites
+	cargo bench --locked --workspace --bench bench -- $(PARTS)
+
+## Puts an optimised `stepwell` in Cargo's bin folder.
+install: prerequisites
+	cargo install --locked --path host/cli
+
+prerequisites:
+	@scripts/install-prerequisites

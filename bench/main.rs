@@ -1,0 +1,29 @@
+//! `make bench`. Name parts to run only those: `engine`, `languages`.
+
+#![allow(clippy::unwrap_used, reason = "a benchmark that cannot go on should stop")]
+
+mod engine;
+mod floor;
+#[allow(dead_code, unused_imports, reason = "the tests use the rest")]
+#[path = "../tests/harness/mod.rs"]
+mod harness;
+mod languages;
+mod load;
+
+fn main() {
+    let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let parts: [(&str, fn()); 2] = [("engine", engine::run), ("languages", languages::run)];
+    for (_, run) in parts.iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|part| part == name)) {
+        run();
+    }
+}
+
+/// By nearest rank.
+fn percentile(samples: &mut [f64], fraction: f64) -> f64 {
+    samples.sort_by(f64::total_cmp);
+    samples[(samples.len() as f64 * fraction).ceil() as usize - 1]
+}
+
+fn verdict(goal: &str, measured: String, is_met: bool) {
+    println!("{:7} {goal}: {measured}", if is_met { "met" } else { "MISSED" });
+}

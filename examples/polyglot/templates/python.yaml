@@ -1,0 +1,12 @@
+namespace_name: report
+name: python
+version: 1.0.0
+description: The sales report, all in Python.
+component: in-python
+identity_strategy: always_unique
+
+steps:
+  - { name: parse, handler: report.parse }
+  - { name: total, handler: report.total, dependencies: [parse] }
+  - { name: rank, handler: report.rank, dependencies: [total] }
+  - { name: render, handler: report.render, dependencies: [rank] }

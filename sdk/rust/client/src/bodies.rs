@@ -1,0 +1,132 @@
+//! What is sent and what comes back. States are text, so that a newer server's can be read.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use serde_json::value::RawValue;
+use uuid::Uuid;
+
+/// Begin with [`NewTask::new`], and set any other field after.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct NewTask<Context> {
+    pub namespace: String,
+    pub name: String,
+    /// `None` means the highest.
+    pub version: Option<String>,
+    pub context: Context,
+    pub idempotency_key: Option<String>,
+    /// From -100 to 100; higher goes first.
+    pub priority: Option<i32>,
+    pub correlation_id: Option<Uuid>,
+    pub parent_correlation_id: Option<Uuid>,
+    pub initiator: Option<String>,
+    pub source_system: Option<String>,
+    pub reason: Option<String>,
+    pub tags: Vec<String>,
+}
+
+impl<Context> NewTask<Context> {
+    pub fn new(namespace: impl Into<String>, name: impl Into<String>, context: Context) -> Self {
+        Self {
+            namespace: namespace.into(),
+            name: name.into(),
+            version: None,
+            context,
+            idempotency_key: None,
+            priority: None,
+            correlation_id: None,
+            parent_correlation_id: None,
+            initiator: None,
+            source_system: None,
+            reason: None,
+            tags: Vec::new(),
+        }
+    }
+
+    /// A second task with this key is refused with 409.
+    pub fn idempotency_key(self, key: impl Into<String>) -> Self {
+        Self { idempotency_key: Some(key.into()), ..self }
+    }
+}
+
+/// A task must meet every condition that is set.
+#[derive(Debug, Clone, Default, Serialize)]
+pub struct Filter {
+    pub namespace: Option<String>,
+    pub name: Option<String>,
+    pub status: Option<String>,
+    pub tag: Option<String>,
+    pub idempotency_key: Option<String>,
+    pub correlation_id: Option<Uuid>,
+    pub after: Option<Uuid>,
+    /// Up to 100; 25 by default.
+    pub per_page: Option<u32>,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[non_exhaustive]
+pub struct Task {
+    pub task_uuid: Uuid,
+    pub namespace: String,
+    pub name: String,
+    pub version: String,
+    pub status: String,
+    pub correlation_id: Uuid,
+    /// RFC 3339, as is the next.
+    pub created_at: String,
+    pub completed_at: Option<String>,
+    pub total_steps: u64,
+    pub completed_steps: u64,
+    pub tags: Vec<String>,
+    pub context: Box<RawValue>,
+    /// An object: the results of the last steps that completed, by name.
+    pub result: Box<RawValue>,
+}
+
+impl Task {
+    /// It has ended, or is blocked until someone acts.
+    pub fn is_at_rest(&self) -> bool {
+        self.completed_at.is_some() || self.status == "blocked_by_failures"
+    }
+
+    pub fn result_as<'a, T: Deserialize<'a>>(&'a self) -> Result<T, serde_json::Error> {
+        serde_json::from_str(self.result.get())
+    }
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[non_exhaustive]
+pub struct Page {
+    pub tasks: Vec<Task>,
+    pub pagination: Pagination,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[non_exhaustive]
+pub struct Pagination {
+    pub total_count: u64,
+    pub has_next: bool,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[non_exhaustive]
+pub struct Step {
+    pub step_uuid: Uuid,
+    pub name: String,
+    pub current_state: String,
+    pub attempts: u32,
+    /// The last run's `success`, `result`, `error` and `metadata`; null before any has ended.
+    pub results: Value,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[non_exhaustive]
+pub struct AuditRow {
+    pub attempt: u32,
+    pub success: bool,
+    pub outcome: String,
+    pub recorded_at: String,
+    pub worker_uuid: Uuid,
+    /// As [`Step::results`].
+    pub result: Value,
+}

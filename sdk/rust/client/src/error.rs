@@ -1,0 +1,43 @@
+use std::time::Duration;
+
+use crate::Task;
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    #[error("`{0}` is no server address; write it as http://127.0.0.1:8080")]
+    Address(String),
+    /// The server said no.
+    #[error("{message} ({status} {code})")]
+    Refused { status: u16, code: String, message: String, retry_after: Option<Duration> },
+    #[error("the request failed")]
+    Http(#[from] reqwest::Error),
+    #[error("the server's answer is not Stepwell's")]
+    Answer(#[from] serde_json::Error),
+    /// The wait's time is up. This is the task as it was then.
+    #[error("task {} is still {}", .0.task_uuid, .0.status)]
+    StillRunning(Box<Task>),
+}
+
+impl Error {
+    /// The same request may work later.
+    pub fn is_transient(&self) -> bool {
+        match self {
+            Self::Refused { status, .. } => matches!(status, 502..=504),
+            Self::Http(error) => !error.is_builder(),
+            _ => false,
+        }
+    }
+
+    /// The request may have been carried out although it seemed to fail.
+    pub fn may_have_taken_effect(&self) -> bool {
+        self.is_transient() && !matches!(self, Self::Http(error) if error.is_connect())
+    }
+
+    pub(crate) fn retry_after(&self) -> Option<Duration> {
+        match self {
+            Self::Refused { retry_after, .. } => *retry_after,
+            _ => None,
+        }
+    }
+}

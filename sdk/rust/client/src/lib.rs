@@ -1,0 +1,138 @@
+//! Submit and inspect Stepwell tasks from an application.
+//!
+//! ```no_run
+//! use std::time::Duration;
+//!
+//! use serde_json::json;
+//! use stepwell_client::{Client, NewTask};
+//!
+//! # async fn example() -> Result<(), stepwell_client::Error> {
+//! let client = Client::from_env()?;
+//! let task = client.create(NewTask::new("orders", "fulfil", json!({"id": 7})).idempotency_key("order-7")).await?;
+//! let task = client.wait(task.task_uuid, Duration::from_secs(30)).await?;
+//! println!("{} {}", task.status, task.result);
+//! # Ok(())
+//! # }
+//! ```
+
+mod bodies;
+mod error;
+mod transport;
+
+use std::time::{Duration, Instant};
+
+pub use bodies::{AuditRow, Filter, NewTask, Page, Pagination, Step, Task};
+pub use error::Error;
+use reqwest::Method;
+use serde::Serialize;
+use transport::Transport;
+pub use uuid::Uuid;
+
+/// Well below the idle timeout of most proxies.
+const LONGEST_POLL: Duration = Duration::from_secs(25);
+
+/// Reads are retried after a network error or a 502, 503 or 504, honouring `Retry-After`. Cheap to clone.
+#[derive(Clone)]
+pub struct Client(Transport);
+
+impl Client {
+    pub fn new(url: &str) -> Result<Self, Error> {
+        Transport::new(url).map(Self)
+    }
+
+    /// From `STEPWELL_URL` and `STEPWELL_API_KEY`.
+    pub fn from_env() -> Result<Self, Error> {
+        let client = Self::new(&std::env::var("STEPWELL_URL").unwrap_or_else(|_| "http://127.0.0.1:8080".into()))?;
+        Ok(std::env::var("STEPWELL_API_KEY").into_iter().fold(client, Self::api_key))
+    }
+
+    pub fn api_key(mut self, key: impl Into<String>) -> Self {
+        self.0.credential = Some(("x-api-key", key.into()));
+        self
+    }
+
+    pub fn bearer_token(mut self, token: &str) -> Self {
+        self.0.credential = Some(("authorization", format!("Bearer {token}")));
+        self
+    }
+
+    /// If the answer is lost, it looks for the task before sending again, so one call makes at most one task.
+    ///
+    /// It looks by the idempotency key, or by a correlation id of its own making. With the caller's own correlation id
+    /// and no key there is nothing to look by, so it returns the error.
+    pub async fn create(&self, mut task: NewTask<impl Serialize>) -> Result<Task, Error> {
+        let own_id = task.correlation_id.is_none().then(Uuid::new_v4);
+        task.correlation_id = task.correlation_id.or(own_id);
+        let twin = (task.idempotency_key.is_some() || own_id.is_some()).then(|| Filter {
+            namespace: Some(task.namespace.clone()),
+            name: Some(task.name.clone()),
+            correlation_id: own_id.filter(|_| task.idempotency_key.is_none()),
+            idempotency_key: task.idempotency_key.clone(),
+            ..Filter::default()
+        });
+        let mut pauses = transport::pauses();
+        let mut may_exist = false;
+        loop {
+            let error = match self.0.once(self.0.request(Method::POST, &["tasks"]).json(&task)).await {
+                Ok(created) => return Ok(created),
+                Err(error) => error,
+            };
+            may_exist |= error.may_have_taken_effect();
+            let pause = pauses.next().filter(|_| error.is_transient());
+            if let Some(pause) = pause {
+                tokio::time::sleep(error.retry_after().unwrap_or(pause)).await;
+            }
+            if may_exist {
+                let Some(twin) = &twin else { return Err(error) };
+                if let Some(found) = self.list(twin).await?.tasks.pop() {
+                    return Ok(found);
+                }
+            }
+            if pause.is_none() {
+                return Err(error);
+            }
+        }
+    }
+
+    pub async fn get(&self, task: Uuid) -> Result<Task, Error> {
+        self.0.read(&["tasks", &task.to_string()], &()).await
+    }
+
+    /// Waits until the task has ended or is blocked.
+    pub async fn wait(&self, task: Uuid, timeout: Duration) -> Result<Task, Error> {
+        let began = Instant::now();
+        loop {
+            let poll = timeout.saturating_sub(began.elapsed()).min(LONGEST_POLL);
+            let found: Task = self.0.read(&["tasks", &task.to_string()], &[("wait", poll.as_secs_f64())]).await?;
+            if found.is_at_rest() {
+                return Ok(found);
+            }
+            if began.elapsed() >= timeout {
+                return Err(Error::StillRunning(found.into()));
+            }
+        }
+    }
+
+    /// Newest first. For the next page, set [`Filter::after`] to the last task.
+    pub async fn list(&self, filter: &Filter) -> Result<Page, Error> {
+        self.0.read(&["tasks"], filter).await
+    }
+
+    pub async fn cancel(&self, task: Uuid) -> Result<Task, Error> {
+        match self.0.once(self.0.request(Method::DELETE, &["tasks", &task.to_string()])).await {
+            Err(error) if error.may_have_taken_effect() => {
+                Some(self.get(task).await?).filter(|found| found.status == "cancelled").ok_or(error)
+            }
+            answered => answered,
+        }
+    }
+
+    pub async fn steps(&self, task: Uuid) -> Result<Vec<Step>, Error> {
+        self.0.read(&["tasks", &task.to_string(), "workflow_steps"], &()).await
+    }
+
+    /// A row for each run of the step that has ended, newest first. `step` is its name or its id.
+    pub async fn audit(&self, task: Uuid, step: &str) -> Result<Vec<AuditRow>, Error> {
+        self.0.read(&["tasks", &task.to_string(), "workflow_steps", step, "audit"], &()).await
+    }
+}

@@ -1,0 +1,81 @@
+//! What the client does when answers go wrong, against a scripted server. The end-to-end tests cover a real one.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpListener;
+use std::thread::JoinHandle;
+
+use serde_json::{Value, json};
+use stepwell_client::{Client, Error, NewTask, Uuid};
+
+/// Gives each answer in turn, where status 0 hangs up. Returns the requests' heads once all have been given.
+fn scripted(answers: Vec<(u16, Value)>) -> (Client, JoinHandle<Vec<String>>) {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let client = Client::new(&format!("http://{}", listener.local_addr().unwrap())).unwrap();
+    let answer = move |(status, body): (u16, Value)| {
+        let mut stream = BufReader::new(listener.accept().unwrap().0);
+        let mut head = String::new();
+        while !head.ends_with("\r\n\r\n") {
+            assert!(stream.read_line(&mut head).unwrap() > 0);
+        }
+        let length = head.lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
+        stream.read_exact(&mut vec![0; length.unwrap_or(0)]).unwrap();
+        if status != 0 {
+            let headers = "connection: close\r\nretry-after: 0\r\nlocation: /elsewhere";
+            write!(stream.get_mut(), "HTTP/1.1 {status} X\r\n{headers}\r\n\r\n{body}").unwrap();
+        }
+        head
+    };
+    (client, std::thread::spawn(move || answers.into_iter().map(answer).collect()))
+}
+
+fn task() -> Value {
+    json!({
+        "task_uuid": Uuid::max(), "correlation_id": Uuid::nil(), "namespace": "a", "name": "b", "version": "1",
+        "status": "pending", "created_at": "", "total_steps": 1, "completed_steps": 0, "tags": [], "context": {}, "result": {},
+    })
+}
+
+fn page(tasks: &[Value]) -> (u16, Value) {
+    (200, json!({"tasks": tasks, "pagination": {"total_count": tasks.len(), "has_next": false}}))
+}
+
+fn methods(requests: JoinHandle<Vec<String>>) -> Vec<String> {
+    requests.join().unwrap().iter().map(|head| head.split(' ').next().unwrap().into()).collect()
+}
+
+#[tokio::test]
+async fn a_read_is_retried_with_its_credential() {
+    let (client, requests) = scripted(vec![(503, json!({})), (0, json!({})), (200, task())]);
+    client.api_key("secret").get(Uuid::max()).await.unwrap();
+    assert!(requests.join().unwrap().iter().all(|head| head.contains("x-api-key: secret")));
+}
+
+#[tokio::test]
+async fn a_creation_whose_answer_is_lost_is_found_and_not_sent_again() {
+    let (client, requests) = scripted(vec![(0, json!({})), page(&[task()])]);
+    assert_eq!(client.create(NewTask::new("a", "b", json!({}))).await.unwrap().task_uuid, Uuid::max());
+    assert!(requests.join().unwrap()[1].starts_with("GET /v1/tasks?namespace=a&name=b&correlation_id="));
+}
+
+#[tokio::test]
+async fn a_creation_that_was_committed_late_is_found_after_the_conflict() {
+    let (client, requests) = scripted(vec![(503, json!({})), page(&[]), (409, json!({})), page(&[task()])]);
+    client.create(NewTask::new("a", "b", json!({})).idempotency_key("k")).await.unwrap();
+    assert_eq!(methods(requests), ["POST", "GET", "POST", "GET"]);
+}
+
+#[tokio::test]
+async fn a_creation_that_could_not_be_found_is_not_sent_again() {
+    let (client, requests) = scripted(vec![(504, json!({}))]);
+    let mut task = NewTask::new("a", "b", json!({}));
+    task.correlation_id = Some(Uuid::nil());
+    assert!(matches!(client.create(task).await, Err(Error::Refused { status: 504, .. })));
+    assert_eq!(methods(requests), ["POST"]);
+}
+
+#[tokio::test]
+async fn a_redirect_is_not_followed() {
+    let (client, requests) = scripted(vec![(307, json!({}))]);
+    assert!(matches!(client.bearer_token("t").get(Uuid::max()).await, Err(Error::Refused { status: 307, .. })));
+    assert!(requests.join().unwrap()[0].contains("authorization: Bearer t"));
+}

@@ -1,0 +1,67 @@
+//! Each SDK's client against a real server.
+
+use std::process::Command;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+use stepwell_client::{Client, Error, Filter, NewTask};
+
+use crate::harness::{Run, Server, block_on, repository};
+
+fn server() -> Server {
+    let server = Server::dev("").with_guest("conformance");
+    for name in ["echo", "nap", "fail"] {
+        let step = json!({"name": name, "handler": name, "timeout_seconds": 3600});
+        let template = json!({"namespace": "clients", "name": name, "version": "1.0.0", "steps": [step]});
+        server.post("/v1/templates?component=app", template.to_string()).expect(201);
+    }
+    server
+}
+
+/// Those tests are written in the SDK's own language.
+fn own_tests_pass(language: &str) {
+    let (server, check) = (server(), repository().join(format!("sdk/{language}/check")));
+    Command::new(check).arg("client").env("STEPWELL_URL", &server.url).run().succeeded();
+    assert!(server.count("tasks") > 0);
+}
+
+#[test]
+fn python() {
+    own_tests_pass("python");
+}
+
+#[test]
+fn typescript() {
+    own_tests_pass("typescript");
+}
+
+#[test]
+fn ruby() {
+    own_tests_pass("ruby");
+}
+
+#[test]
+fn rust() {
+    let server = server();
+    let (client, patience) = (Client::new(&server.url).unwrap(), Duration::from_secs(300));
+    block_on(async {
+        let request = || NewTask::new("clients", "echo", json!({"n": u64::MAX})).idempotency_key("once");
+        let id = client.create(request()).await.unwrap().task_uuid;
+        let result: Value = client.wait(id, patience).await.unwrap().result_as().unwrap();
+        assert_eq!(result, json!({"echo": {"n": u64::MAX}}));
+        assert!(matches!(client.create(request()).await, Err(Error::Refused { status: 409, .. })));
+        assert_eq!(client.steps(id).await.unwrap()[0].results["result"]["n"], u64::MAX);
+        assert!(client.audit(id, "echo").await.unwrap()[0].success);
+
+        let failing = client.create(NewTask::new("clients", "fail", json!({}))).await.unwrap().task_uuid;
+        assert_eq!(client.wait(failing, patience).await.unwrap().status, "blocked_by_failures");
+
+        let napping =
+            client.create(NewTask::new("clients", "nap", json!({"nap_ms": 3_000_000}))).await.unwrap().task_uuid;
+        assert!(matches!(client.wait(napping, Duration::from_millis(50)).await, Err(Error::StillRunning(_))));
+        assert_eq!(client.cancel(napping).await.unwrap().status, "cancelled");
+
+        let page = client.list(&Filter { after: Some(napping), per_page: Some(1), ..Filter::default() }).await.unwrap();
+        assert_eq!((page.tasks[0].task_uuid, page.pagination.has_next), (failing, true));
+    });
+}

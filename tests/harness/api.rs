@@ -1,0 +1,172 @@
+//! The HTTP API, as tests use it. Templates and tasks are in the namespace `test`.
+
+use std::path::Path;
+
+use reqwest::Method;
+use reqwest::blocking::{Body, RequestBuilder};
+use serde_json::{Value, json};
+
+use super::{PATIENCE, Server, guest, sql, until};
+
+#[derive(Debug)]
+pub(crate) struct Reply {
+    pub(crate) status: u16,
+    pub(crate) text: String,
+}
+
+impl Reply {
+    pub(crate) fn to(request: RequestBuilder) -> Self {
+        let response = request.send().unwrap();
+        Self { status: response.status().as_u16(), text: response.text().unwrap() }
+    }
+
+    #[track_caller]
+    pub(crate) fn expect(&self, status: u16) -> Value {
+        assert_eq!(self.status, status, "{}", self.text);
+        serde_json::from_str(&self.text).unwrap()
+    }
+
+    /// Returns the `error` object.
+    #[track_caller]
+    pub(crate) fn refused(&self, status: u16, cause: &str) -> Value {
+        let error = self.expect(status)["error"].take();
+        assert!(
+            error["code"].is_string() && error["message"].as_str().unwrap().contains(cause),
+            "expected {cause:?}: {error}"
+        );
+        error
+    }
+}
+
+impl Server {
+    pub(crate) fn request(&self, method: Method, path: &str) -> RequestBuilder {
+        self.http.request(method, format!("{}{path}", self.url))
+    }
+
+    pub(crate) fn get(&self, path: &str) -> Reply {
+        Reply::to(self.request(Method::GET, path))
+    }
+
+    pub(crate) fn post(&self, path: &str, body: impl Into<Body>) -> Reply {
+        Reply::to(self.request(Method::POST, path).body(body))
+    }
+
+    pub(crate) fn delete(&self, path: &str) -> Reply {
+        Reply::to(self.request(Method::DELETE, path))
+    }
+
+    #[track_caller]
+    pub(crate) fn upload(&self, name: &str, file: &Path) -> Value {
+        self.post(&format!("/v1/components?name={name}"), std::fs::read(file).unwrap()).expect(201)
+    }
+
+    /// Uploads one of the Rust guests as the component `app`, which [`Server::register`] uses.
+    pub(crate) fn with_guest(self, name: &str) -> Self {
+        self.upload("app", &guest(name));
+        self
+    }
+
+    /// `rest` is the template without its names.
+    #[track_caller]
+    pub(crate) fn register(&self, name: &str, rest: &str) -> Value {
+        let identity = if rest.contains("identity_strategy") { "" } else { "identity_strategy: always_unique\n" };
+        self.post(
+            "/v1/templates?component=app",
+            format!("namespace_name: test\nname: {name}\nversion: 1.0.0\n{identity}{rest}"),
+        )
+        .expect(201)
+    }
+
+    /// A template with the one step `only`. `keys` are further keys of that step, each with a comma before it.
+    #[track_caller]
+    pub(crate) fn register_step(&self, name: &str, callable: &str, keys: &str) -> Value {
+        self.register(name, &format!("steps: [{{name: only, handler: {callable}{keys}}}]"))
+    }
+
+    /// `fields` are those of the request beside its names.
+    pub(crate) fn create(&self, name: &str, query: &str, mut fields: Value) -> Reply {
+        fields["namespace"] = "test".into();
+        fields["name"] = name.into();
+        self.post(&format!("/v1/tasks{query}"), fields.to_string())
+    }
+
+    /// Returns the task's id.
+    #[track_caller]
+    pub(crate) fn submit(&self, name: &str, context: Value) -> String {
+        self.create(name, "", json!({"context": context})).expect(201)["task_uuid"].as_str().unwrap().into()
+    }
+
+    /// The task, once it has ended or is blocked.
+    #[track_caller]
+    pub(crate) fn wait(&self, task: &str) -> Value {
+        self.get(&format!("/v1/tasks/{task}?wait={}", PATIENCE.as_secs())).expect(200)
+    }
+
+    /// Submits a task, sees it come to rest, and returns its id.
+    #[track_caller]
+    pub(crate) fn finish(&self, name: &str, context: Value) -> String {
+        let task = self.submit(name, context);
+        self.wait(&task);
+        task
+    }
+
+    /// Submits a task, and returns the result that it must complete with.
+    #[track_caller]
+    pub(crate) fn complete(&self, name: &str, context: Value) -> Value {
+        self.result(&self.submit(name, context))
+    }
+
+    #[track_caller]
+    pub(crate) fn result(&self, task: &str) -> Value {
+        let mut body = self.wait(task);
+        assert_eq!(body["status"], "complete", "{}", self.get(&format!("/v1/tasks/{task}/workflow_steps")).text);
+        body["result"].take()
+    }
+
+    #[track_caller]
+    pub(crate) fn step(&self, task: &str, step: &str) -> Value {
+        self.get(&format!("/v1/tasks/{task}/workflow_steps/{step}")).expect(200)
+    }
+
+    /// Waits until a field of the step, given as a JSON Pointer, is as wanted.
+    #[track_caller]
+    pub(crate) fn until_step(&self, task: &str, step: &str, field: &str, wanted: impl Fn(&Value) -> bool) -> Value {
+        until(&format!("{field} of `{step}` is as wanted"), || {
+            Some(self.step(task, step)).filter(|body| body.pointer(field).is_some_and(&wanted))
+        })
+    }
+
+    #[track_caller]
+    pub(crate) fn until_state(&self, task: &str, step: &str, state: &str) -> Value {
+        self.until_step(task, step, "/current_state", |found| found == state)
+    }
+
+    /// Oldest first.
+    #[track_caller]
+    pub(crate) fn audit(&self, task: &str, step: &str) -> Vec<Value> {
+        let rows = self.get(&format!("/v1/tasks/{task}/workflow_steps/{step}/audit")).expect(200);
+        rows.as_array().unwrap().iter().rev().cloned().collect()
+    }
+
+    /// How each of the step's runs ended, oldest first.
+    #[track_caller]
+    pub(crate) fn outcomes(&self, task: &str, step: &str) -> Vec<String> {
+        self.audit(task, step).iter().map(|row| row["outcome"].as_str().unwrap().into()).collect()
+    }
+
+    /// Each line of each run, as `LEVEL message`.
+    #[track_caller]
+    pub(crate) fn logs(&self, task: &str, step: &str) -> Vec<String> {
+        let runs = self.get(&format!("/v1/tasks/{task}/workflow_steps/{step}/logs")).expect(200);
+        let lines = runs.as_array().unwrap().iter().flat_map(|run| run["lines"].as_array().unwrap());
+        lines.map(|line| format!("{} {}", line["level"].as_str().unwrap(), line["message"].as_str().unwrap())).collect()
+    }
+
+    pub(crate) fn sql(&self, statements: &str) -> Vec<String> {
+        sql(&self.database_url, statements)
+    }
+
+    pub(crate) fn count(&self, table: &str) -> u64 {
+        self.sql(&format!("select count(*) from stepwell.{table}"))[0].parse().unwrap()
+    }
+}

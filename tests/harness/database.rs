@@ -1,0 +1,64 @@
+//! A PostgreSQL for `serve`, and ways to hold it up at a chosen moment.
+
+use stepwell_cli::postgres::Postgres;
+use tempfile::TempDir;
+use tokio::runtime::Runtime;
+
+use super::{connect, scratch, sql, until};
+
+pub(crate) struct Database {
+    pub(crate) url: String,
+    postgres: Option<Postgres>,
+    dir: TempDir,
+}
+
+impl Database {
+    pub(crate) fn start() -> Self {
+        let dir = scratch();
+        let postgres = Postgres::start(dir.path()).unwrap();
+        Self { url: postgres.url(), postgres: Some(postgres), dir }
+    }
+
+    pub(crate) fn stop(&mut self) {
+        self.postgres = None;
+    }
+
+    pub(crate) fn start_again(&mut self) {
+        self.postgres = Some(Postgres::start(self.dir.path()).unwrap());
+    }
+
+    pub(crate) fn socket(&self) -> std::path::PathBuf {
+        self.dir.path().join("postgres/.s.PGSQL.5432")
+    }
+}
+
+/// Holds up the inserts into a table that meet a condition, until it is dropped.
+pub(crate) struct Gate {
+    url: String,
+    _session: (tokio_postgres::Client, Runtime),
+}
+
+impl Gate {
+    pub(crate) fn close(url: &str, table: &str, condition: &str) -> Self {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        let client = runtime.block_on(connect(url));
+        let statements = format!(
+            "select pg_advisory_lock(1);
+             create function gate() returns trigger language plpgsql
+                 as 'begin perform pg_advisory_xact_lock_shared(1); return new; end';
+             create trigger gate before insert on stepwell.{table} for each row when ({condition}) execute function gate()"
+        );
+        runtime.block_on(client.batch_execute(&statements)).unwrap();
+        Self { url: url.into(), _session: (client, runtime) }
+    }
+
+    /// Holds each step at its third checkpoint.
+    pub(crate) fn at_third_checkpoint(url: &str) -> Self {
+        Self::close(url, "checkpoints", "new.checkpoint::json ->> 'cursor' = '3'")
+    }
+
+    pub(crate) fn until_holding(&self, statements: usize) {
+        let waiting = "select count(*) from pg_locks where locktype = 'advisory' and not granted";
+        until("the gate holds them", || (sql(&self.url, waiting) == [statements.to_string()]).then_some(()));
+    }
+}

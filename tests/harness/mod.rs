@@ -1,0 +1,83 @@
+//! Drives the real binary, for the end-to-end tests and the benchmarks.
+
+mod api;
+mod database;
+mod languages;
+mod process;
+pub(crate) mod shapes;
+
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
+
+pub(crate) use api::Reply;
+pub(crate) use database::{Database, Gate};
+pub(crate) use languages::{Hello, conformance_guest};
+pub(crate) use process::{Finished, Server, stepwell};
+pub(crate) use shapes::SHAPES;
+use tempfile::TempDir;
+
+/// Only a bound on hanging. No test passes or fails by being quick.
+const PATIENCE: Duration = Duration::from_secs(300);
+
+pub(crate) fn repository() -> PathBuf {
+    Path::new(&std::env::var("CARGO_MANIFEST_DIR").unwrap()).join("../..").canonicalize().unwrap()
+}
+
+pub(crate) fn scratch() -> TempDir {
+    tempfile::Builder::new().prefix("stepwell-").tempdir().unwrap()
+}
+
+/// The file of one of the Rust components in `guests/`.
+pub(crate) fn guest(name: &str) -> PathBuf {
+    static BUILT: OnceLock<PathBuf> = OnceLock::new();
+    let dist = BUILT.get_or_init(|| {
+        let guests = repository().join("guests");
+        stepwell().arg("build").arg(&guests).run().succeeded();
+        guests.join("dist")
+    });
+    dist.join(format!("{name}.wasm"))
+}
+
+/// Waits until `look` finds something.
+#[track_caller]
+pub(crate) fn until<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
+    let began = Instant::now();
+    loop {
+        if let Some(found) = look() {
+            return found;
+        }
+        assert!(began.elapsed() < PATIENCE, "gave up waiting until {what}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+pub(crate) fn block_on<T>(work: impl Future<Output = T>) -> T {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(work)
+}
+
+pub(crate) async fn connect(url: &str) -> tokio_postgres::Client {
+    let (client, connection) = tokio_postgres::connect(url, tokio_postgres::NoTls).await.unwrap();
+    tokio::spawn(connection);
+    client
+}
+
+/// The first column of each row, as text.
+pub(crate) fn sql(url: &str, statements: &str) -> Vec<String> {
+    let messages = block_on(async { connect(url).await.simple_query(statements).await.unwrap() });
+    let first_column = |message| match message {
+        tokio_postgres::SimpleQueryMessage::Row(row) => Some(row.get(0).unwrap_or("null").to_owned()),
+        _ => None,
+    };
+    messages.into_iter().filter_map(first_column).collect()
+}
+
+pub(crate) trait Run {
+    fn run(&mut self) -> Finished;
+}
+
+impl Run for std::process::Command {
+    fn run(&mut self) -> Finished {
+        self.output().unwrap().into()
+    }
+}

@@ -1,0 +1,162 @@
+use std::fs::{self, File};
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Child, Command, ExitStatus, Output, Stdio};
+
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::Value;
+use tempfile::TempDir;
+
+use super::{PATIENCE, Run, scratch, until};
+
+/// The binary under test, with none of the developer's own settings.
+pub(crate) fn stepwell() -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_stepwell"));
+    let is_setting =
+        |name: &str| name.starts_with("STEPWELL_") && !matches!(name, "STEPWELL_CACHE_DIR" | "STEPWELL_POSTGRES_BIN");
+    for (name, _) in std::env::vars().filter(|(name, _)| is_setting(name)) {
+        command.env_remove(name);
+    }
+    // No address at all, so that a test which forgets its server cannot reach anyone else's.
+    command.env("STEPWELL_URL", "unset://").env_remove("DATABASE_URL").stdin(Stdio::null());
+    command
+}
+
+#[derive(Debug)]
+pub(crate) struct Finished {
+    pub(crate) status: Option<i32>,
+    pub(crate) stdout: String,
+    pub(crate) stderr: String,
+}
+
+impl From<Output> for Finished {
+    fn from(output: Output) -> Self {
+        let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
+        Self { status: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+    }
+}
+
+impl Finished {
+    #[track_caller]
+    pub(crate) fn succeeded(self) -> Self {
+        assert_eq!(self.status, Some(0), "{}\n{}", self.stdout, self.stderr);
+        self
+    }
+
+    /// With status 1, and `cause` among its complaints.
+    #[track_caller]
+    pub(crate) fn failed(self, cause: &str) -> Self {
+        assert!(self.status == Some(1) && self.stderr.contains(cause), "expected a failure with {cause:?}: {self:#?}");
+        self
+    }
+
+    #[track_caller]
+    pub(crate) fn json(&self) -> Value {
+        serde_json::from_str(&self.stdout).unwrap()
+    }
+}
+
+/// A `stepwell dev` or `stepwell serve` on a free port. It ends when it is dropped.
+pub(crate) struct Server {
+    pub(crate) url: String,
+    pub(crate) database_url: String,
+    pub(crate) dir: TempDir,
+    pub(super) http: reqwest::blocking::Client,
+    command: Command,
+    child: Child,
+}
+
+impl Server {
+    /// `config` is the text of its TOML file.
+    pub(crate) fn dev(config: &str) -> Self {
+        Self::dev_with(config, |_| {})
+    }
+
+    pub(crate) fn dev_with(config: &str, adjust: impl FnOnce(&mut Command)) -> Self {
+        let (dir, mut command) = (scratch(), stepwell());
+        command.args(["dev", "--data-dir"]).arg(dir.path().join("data"));
+        adjust(&mut command);
+        Self::start(dir, command, config, "")
+    }
+
+    pub(crate) fn serve(database_url: &str, config: &str) -> Self {
+        let mut command = stepwell();
+        command.arg("serve").env("DATABASE_URL", database_url);
+        Self::start(scratch(), command, config, database_url)
+    }
+
+    fn start(dir: TempDir, mut command: Command, config: &str, database_url: &str) -> Self {
+        fs::write(dir.path().join("config.toml"), config).unwrap();
+        command.args(["--listen", "127.0.0.1:0", "--config"]).arg(dir.path().join("config.toml"));
+        #[cfg(target_os = "linux")]
+        // SAFETY: one system call. It ends the server even if the test's process is killed.
+        unsafe {
+            command.pre_exec(|| Ok(rustix::process::set_parent_process_death_signal(Some(Signal::KILL))?));
+        }
+        let http =
+            reqwest::blocking::Client::builder().no_proxy().tls_certs_only([]).timeout(2 * PATIENCE).build().unwrap();
+        let child = spawn(&mut command, dir.path());
+        let mut server = Self { url: String::new(), database_url: database_url.into(), dir, http, command, child };
+        server.wait_until_listening();
+        server
+    }
+
+    /// Starts it again on the same data, once it has ended.
+    pub(crate) fn restart(&mut self) {
+        self.wait_for_exit();
+        self.child = spawn(&mut self.command, self.dir.path());
+        self.wait_until_listening();
+    }
+
+    fn wait_until_listening(&mut self) {
+        let after = |log: &str, marker| Some(log.split_once(marker)?.1.split_once('\n')?.0.to_owned());
+        self.url = until("the server listens", || {
+            assert!(self.child.try_wait().unwrap().is_none(), "the server ended:\n{}", self.log());
+            after(&self.log(), "listening on ")
+        });
+        if let Some(own) = after(&self.log(), "its database is ") {
+            self.database_url = own;
+        }
+    }
+
+    pub(crate) fn log(&self) -> String {
+        fs::read_to_string(self.dir.path().join("log")).unwrap_or_default()
+    }
+
+    pub(crate) fn pid(&self) -> u32 {
+        self.child.id()
+    }
+
+    pub(crate) fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    pub(crate) fn wait_for_exit(&mut self) -> ExitStatus {
+        until("the server ends", || self.child.try_wait().unwrap())
+    }
+
+    /// Runs a client command against this server.
+    pub(crate) fn cli(&self, args: &[&str]) -> Finished {
+        stepwell().args(args).env("STEPWELL_URL", &self.url).run()
+    }
+}
+
+fn spawn(command: &mut Command, dir: &Path) -> Child {
+    let log = File::create(dir.join("log")).unwrap();
+    command.stdout(log.try_clone().unwrap()).stderr(log).spawn().unwrap()
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("The server's log:\n{}", self.log());
+        }
+        if matches!(self.child.try_wait(), Ok(None)) {
+            // Two signals skip the drain. The third is for a server that a test has frozen.
+            for signal in [Signal::TERM, Signal::INT, Signal::CONT] {
+                self.signal(signal);
+            }
+            _ = self.child.wait();
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Filtering and paging the list of tasks.
+
+use serde_json::{Value, json};
+
+use crate::harness::Server;
+
+fn numbers(server: &Server, query: &str) -> Vec<Value> {
+    let listed = server.get(&format!("/v1/tasks?{query}")).expect(200);
+    listed["tasks"].as_array().unwrap().iter().map(|task| task["context"]["n"].clone()).collect()
+}
+
+#[test]
+fn each_filter_narrows_the_list_which_is_newest_first() {
+    let server = Server::dev("").with_guest("conformance");
+    server.register_step("good", "echo", "");
+    server.register_step("bad", "fail", "");
+    let shared = "11111111-2222-4333-8444-555555555555";
+    let tasks = [
+        ("good", json!({"context": {"n": 0}, "initiator": "o'brien", "tags": ["a", "b"]})),
+        ("bad", json!({"context": {"n": 1}, "source_system": "shop", "correlation_id": shared})),
+        ("good", json!({"context": {"n": 2}, "tags": ["b"], "correlation_id": shared})),
+    ]
+    .map(|(name, fields)| server.create(name, "?wait=300", fields).expect(201));
+    let field = |at: usize, name: &str| tasks[at][name].as_str().unwrap();
+
+    for (query, expected) in [
+        ("", &[2, 1, 0][..]),
+        ("namespace=test&name=good", &[2, 0]),
+        ("namespace=other", &[]),
+        ("status=complete", &[2, 0]),
+        ("status=BlockedByFailures,cancelled", &[1]),
+        ("status=initializing", &[]),
+        ("initiator=o'brien", &[0]),
+        ("initiator='%20or%20true--", &[]),
+        ("source_system=shop", &[1]),
+        ("tag=b", &[2, 0]),
+        (&format!("correlation_id={shared}"), &[2, 1]),
+        (&format!("correlation_id={}", field(0, "correlation_id")), &[0]),
+        (&format!("created_after={}&created_before={}", field(1, "created_at"), field(2, "created_at")), &[1]),
+        ("per_page=2&page=2", &[0]),
+        (&format!("per_page=1&after={}", field(2, "task_uuid")), &[1]),
+    ] {
+        assert_eq!(numbers(&server, query), expected, "{query}");
+    }
+    let listed = server.get("/v1/tasks?per_page=2").expect(200);
+    let expected = json!({
+        "page": 1, "per_page": 2, "total_count": 3, "total_count_is_estimate": false,
+        "total_pages": 2, "has_next": true, "has_previous": false,
+    });
+    assert_eq!((&listed["pagination"], &listed["tasks"][0]["steps"]), (&expected, &json!([])));
+
+    for (query, cause) in [
+        ("page=0", "counts from 1"),
+        ("per_page=101", "from 1 to 100"),
+        ("page=x", "page"),
+        ("status=done", "not one of"),
+        ("tag=%00", "control character"),
+        ("created_after=yesterday", "created_after"),
+    ] {
+        server.get(&format!("/v1/tasks?{query}")).refused(400, cause);
+    }
+}
+
+#[test]
+fn past_ten_thousand_the_count_says_that_it_is_an_estimate() {
+    let server = Server::dev("");
+    server.register("empty", "steps: []");
+    server.submit("empty", json!({}));
+    server.sql(
+        "insert into stepwell.tasks
+         select copy.*
+         from stepwell.tasks t, generate_series(1, 14999) n,
+             json_populate_record(t, json_build_object('id', md5(n::text))) copy;
+         analyze stepwell.tasks",
+    );
+    let pagination = server.get("/v1/tasks").expect(200)["pagination"].take();
+    assert_eq!((&pagination["total_count"], &pagination["total_count_is_estimate"]), (&json!(15_000), &json!(true)));
+}

@@ -1,0 +1,24 @@
+//! End-to-end tests: the real binary, real components and a real PostgreSQL. One test binary keeps linking short.
+
+#![allow(clippy::unwrap_used, reason = "a test that cannot go on should fail")]
+
+mod cancel;
+mod cli;
+mod clients;
+mod components;
+mod conformance;
+mod dev;
+mod harness;
+mod history;
+mod http;
+mod identity;
+mod listing;
+mod misbehaving;
+mod projects;
+mod recovery;
+mod retries;
+mod scheduling;
+mod serve;
+mod store;
+mod templates;
+mod workflows;
