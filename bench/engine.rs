@@ -21,7 +21,9 @@ pub(crate) fn run() {
     let settings = "select format('PostgreSQL %s, fsync %s, synchronous_commit %s', current_setting('server_version'),
                         current_setting('fsync'), current_setting('synchronous_commit'))";
     println!("\n{}, {} cores\n", sql(&postgres.url(), settings)[0], std::thread::available_parallelism().unwrap());
-    let floor = floor::measure(&postgres);
+    // Nor may the disk still be writing out what a compiler left.
+    rustix::fs::sync();
+    let floor_before = floor::measure(&postgres);
 
     let server = Server::serve(&postgres.url(), "").with_guest("conformance");
     let driver = Driver::new(&server);
@@ -40,6 +42,11 @@ pub(crate) fn run() {
         (measured.milliseconds.len() * shape.steps.len()) as f64 / measured.elapsed.as_secs_f64()
     });
 
+    let peak = peak_megabytes(&server);
+    drop(server);
+    // A shared disk has its moods, and a floor that was measured in a bad one would flatter us.
+    let floor = floor_before.best_of(floor::measure(&postgres));
+
     println!("{:14} {:>10} {:>8} {:>8} {:>9} {:>9}", "", "median ms", "p95 ms", "x floor", "steps/s", "of floor");
     let row = |name: &str, median: f64, p95: f64, rate: f64| {
         let (times, share) = (median / floor.median_ms, rate / floor.commits_per_second);
@@ -52,7 +59,6 @@ pub(crate) fn run() {
 
     let times = latencies[0].0 / floor.median_ms;
     let share = rates.into_iter().fold(f64::INFINITY, f64::min) / floor.commits_per_second;
-    let peak = peak_megabytes(&server);
     println!();
     verdict("four linear steps within 20 times the floor's latency", format!("{times:.1}"), times <= 20.0);
     verdict("steps/s of every shape at least 0.3 of the floor's commits/s", format!("{share:.2}"), share >= 0.3);

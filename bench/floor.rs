@@ -16,10 +16,23 @@ pub(crate) struct Floor {
     pub(crate) commits_per_second: f64,
 }
 
+impl Floor {
+    pub(crate) fn best_of(self, other: Self) -> Self {
+        Self {
+            median_ms: self.median_ms.min(other.median_ms),
+            p95_ms: self.p95_ms.min(other.p95_ms),
+            commits_per_second: self.commits_per_second.max(other.commits_per_second),
+        }
+    }
+}
+
 pub(crate) fn measure(postgres: &Postgres) -> Floor {
     let (dir, program) = (scratch(), postgres.binaries().dir.join("pgbench"));
     assert!(program.exists(), "the floor needs pgbench; install PostgreSQL from your distribution");
-    sql(&postgres.url(), "create table floor (id bigint generated always as identity primary key, result jsonb)");
+    sql(
+        &postgres.url(),
+        "create table if not exists floor (id bigint generated always as identity primary key, result jsonb)",
+    );
     fs::write(dir.path().join("insert.sql"), r#"insert into floor (result) values ('{"value": 1}');"#).unwrap();
     let commits_per_second = |load: &[&str]| -> f64 {
         let mut command = Command::new(&program);

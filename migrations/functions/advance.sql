@@ -244,7 +244,7 @@ end $$;
 -- The tables in flight swing between empty and large faster than their statistics, so the planner is
 -- held to key lookups, and plans once.
 create or replace function stepwell.advance(
-    p_node uuid, p_slots integer, p_most_ready integer, p_runs stepwell.ended_run[], p_tasks stepwell.new_task[],
+    p_node uuid, p_slots integer, p_room_for_all boolean, p_runs stepwell.ended_run[], p_tasks stepwell.new_task[],
     out committed_at timestamptz,
     out accepted stepwell.claim[],
     out at_rest uuid[],
@@ -279,7 +279,7 @@ begin
     -- With room for every step that can become ready and nobody waiting, steps need not pass through
     -- the queue. Otherwise they all do, and rank alone decides which run.
     backlog := (select rank from stepwell.queue order by rank limit 1) is not null;
-    v_claim_at_once := p_most_ready <= p_slots and not backlog;
+    v_claim_at_once := p_room_for_all and not backlog;
 
     if cardinality(p_runs) > 0 then
         v_settled := stepwell.settle_runs(p_node, p_runs, v_claim_at_once, committed_at);

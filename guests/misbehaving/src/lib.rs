@@ -27,7 +27,7 @@ const HANDLERS: &[(&str, Handler)] = &[
     ("flood_log", flood_log),
     ("garbage", || success("{not json".into())),
     ("huge_result", || success(format!("\"{}\"", "x".repeat(5 * MIB)))),
-    ("vast_result", || success(format!("\"{}\"", "x".repeat(100 * MIB)))),
+    ("vast_result", || success(format!("\"{}\"", "x".repeat(40 * MIB)))),
     ("deep_result", || success("[".repeat(100_000) + &"]".repeat(100_000))),
     ("huge_error", huge_error),
     ("route_without_deciding", route_without_deciding),

@@ -58,7 +58,7 @@ impl Node {
             catalog: Catalog::new(store.clone()),
             components: Components::new(store.clone(), sandbox.clone(), tuning.component_cache_mb),
             threads: Threads::start(tuning.threads)?,
-            watchers: Watchers::default(),
+            watchers: Watchers::new(store.clone()),
             timer_set: Notify::new(),
             crowded: AtomicBool::new(false),
             draining: CancellationToken::new(),

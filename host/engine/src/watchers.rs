@@ -1,44 +1,69 @@
-//! Wakes the requests that wait for a task, when this node brings it to rest. For other nodes' work they poll.
+//! Answers the requests that wait for a task, when this node brings it to rest. For other nodes' work they poll.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use parking_lot::Mutex;
 use stepwell_model::id::TaskId;
+use stepwell_model::record::TaskRecord;
+use stepwell_store::Store;
 use tokio::sync::watch;
 
-#[derive(Default)]
-pub(crate) struct Watchers(Mutex<HashMap<TaskId, watch::Sender<()>>>);
+#[derive(Clone)]
+pub(crate) struct Watchers {
+    store: Store,
+    watched: Arc<Mutex<HashMap<TaskId, watch::Sender<Option<TaskRecord>>>>>,
+}
 
 pub(crate) struct Watcher<'a> {
     watchers: &'a Watchers,
     task: TaskId,
-    woken: watch::Receiver<()>,
+    at_rest: watch::Receiver<Option<TaskRecord>>,
 }
 
 impl Watchers {
-    /// Call it before reading the task, or a change in between is missed.
-    pub(crate) fn watch(&self, task: TaskId) -> Watcher<'_> {
-        Watcher { watchers: self, task, woken: self.0.lock().entry(task).or_default().subscribe() }
+    pub(crate) fn new(store: Store) -> Self {
+        Self { store, watched: Arc::default() }
     }
 
-    pub(crate) fn wake(&self, tasks: &[TaskId]) {
-        let watched = self.0.lock();
-        tasks.iter().filter_map(|task| watched.get(task)).for_each(|sender| sender.send_replace(()));
+    /// Call it before reading the task, or a change in between is missed until the next poll.
+    pub(crate) fn watch(&self, task: TaskId) -> Watcher<'_> {
+        Watcher { watchers: self, task, at_rest: self.watched.lock().entry(task).or_default().subscribe() }
+    }
+
+    /// Tasks that come to rest in one commit are read in one statement, and only if someone waits for them.
+    pub(crate) fn came_to_rest(&self, tasks: &[TaskId]) {
+        let watched = self.watched.lock();
+        let wanted: Vec<_> = tasks.iter().copied().filter(|task| watched.contains_key(task)).collect();
+        if !wanted.is_empty() {
+            tokio::spawn(self.clone().deliver(wanted));
+        }
+    }
+
+    /// If the read fails, polling finds them.
+    async fn deliver(self, tasks: Vec<TaskId>) {
+        let records = self.store.tasks(&tasks).await.unwrap_or_default();
+        let watched = self.watched.lock();
+        for record in records {
+            if let Some(sender) = watched.get(&record.id) {
+                sender.send_replace(Some(record));
+            }
+        }
     }
 }
 
 impl Watcher<'_> {
-    pub(crate) async fn woken(&mut self) {
-        // The sender lives as long as any of its watchers.
-        _ = self.woken.changed().await;
+    pub(crate) async fn at_rest(&mut self) -> Option<TaskRecord> {
+        self.at_rest.changed().await.ok()?;
+        self.at_rest.borrow_and_update().clone()
     }
 }
 
 impl Drop for Watcher<'_> {
     fn drop(&mut self) {
-        let mut watched = self.watchers.0.lock();
+        let mut watched = self.watchers.watched.lock();
         // Let go under the lock, or two that leave together would each count the other.
-        self.woken = watch::channel(()).1;
+        self.at_rest = watch::channel(None).1;
         if watched.get(&self.task).is_some_and(watch::Sender::is_closed) {
             watched.remove(&self.task);
         }

@@ -78,9 +78,11 @@ impl Store {
         let task_rows: Vec<_> = tasks.iter().copied().map(NewTaskRow::from).collect();
         let most_ready = run_rows.iter().map(|run| run.dependents.len() as u32).sum::<u32>()
             + task_rows.iter().map(|task| task.roots.0).sum::<u32>();
+        // A step that was interrupted always goes back through the queue.
+        let room_for_all = most_ready <= slots && runs.iter().all(|run| run.verdict.next_state != StepState::Enqueued);
 
         let sql = "select * from stepwell.advance($1, $2, $3, $4, $5)";
-        let row = self.one(sql, &[&node.0, &Count(slots), &Count(most_ready), &run_rows, &task_rows]).await?;
+        let row = self.one(sql, &[&node.0, &Count(slots), &room_for_all, &run_rows, &task_rows]).await?;
 
         let claims = |column| row.try_get::<_, Option<Vec<ClaimRow>>>(column).map(Option::unwrap_or_default);
         let ids = |column| row.try_get::<_, Option<Vec<Uuid>>>(column).map(Option::unwrap_or_default);

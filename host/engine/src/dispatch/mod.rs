@@ -107,29 +107,28 @@ impl Dispatcher {
     }
 
     async fn commit_waiting(&mut self) -> Result<(), StoreError> {
-        let mut batches = vec![self.waiting.take_one_commit()];
+        let (mut batches, mut outcome) = (vec![self.waiting.take_one_commit()], Ok(()));
         while let Some(batch) = batches.pop() {
             match self.advance(&batch).await {
                 Ok(advanced) => self.apply(batch, &advanced),
-                // One row spoils the commit. Halving finds it, and lets the others through.
-                Err(error) if !error.is_transient() && batch.len() > 1 => batches.extend(batch.halves()),
-                Err(error) => {
-                    if !error.is_transient() {
-                        self.waiting.runs.extend(batch.runs.iter().map(|run| unstorable(run, &error)));
-                        batches.push(Batch { runs: Vec::new(), ..batch });
-                    } else {
-                        batches.push(batch);
-                    }
+                Err(error) if error.is_transient() => {
                     // Runs are written again, which their fences make safe. Callers decide for themselves.
-                    for batch in batches {
+                    for batch in batches.into_iter().chain([batch]) {
                         self.waiting.runs.extend(batch.runs);
                         batch.tasks.into_iter().for_each(|submission| submission.fail(&error));
                     }
                     return Err(error);
                 }
+                // One row spoils the commit. Halving finds it, and lets the others through.
+                Err(_) if batch.len() > 1 => batches.extend(batch.halves()),
+                Err(error) => {
+                    self.waiting.runs.extend(batch.runs.iter().map(|run| unstorable(run, &error)));
+                    batch.tasks.into_iter().for_each(|submission| submission.fail(&error));
+                    outcome = Err(error);
+                }
             }
         }
-        Ok(())
+        outcome
     }
 
     async fn advance(&self, batch: &Batch) -> Result<Advanced, StoreError> {
@@ -168,7 +167,7 @@ impl Dispatcher {
             self.start(claim);
         }
 
-        self.node.watchers.wake(&advanced.at_rest);
+        self.node.watchers.came_to_rest(&advanced.at_rest);
         for (submission, &creation) in batch.tasks.into_iter().zip(&advanced.creations) {
             let claimed = first_steps.remove(&submission.task.id).unwrap_or_default();
             submission.answer(match creation {

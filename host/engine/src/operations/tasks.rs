@@ -53,7 +53,7 @@ impl Engine {
         loop {
             tokio::select! {
                 biased;
-                () = watcher.woken() => break,
+                Some(record) = watcher.at_rest() => return self.with_revision(record).await,
                 () = sleep_until(deadline) => break,
                 () = self.node.stopped.cancelled() => break,
                 () = sleep(self.node.settings.tuning.poll()) => {}
@@ -97,7 +97,7 @@ impl Engine {
             )));
         }
         self.node.tell_dispatcher(Message::Cancelled(id));
-        self.node.watchers.wake(&[id]);
+        self.node.watchers.came_to_rest(&[id]);
         self.read(id).await
     }
 }

@@ -39,7 +39,7 @@ async fn pass(node: &Node) -> Result<usize, StoreError> {
     let id = node.lease.borrow().node;
     let advanced = node.store.advance(id, 0, &runs.iter().collect::<Vec<_>>(), &[]).await?;
     tracing::info!("took back {} steps from nodes that fell silent", advanced.accepted.len());
-    node.watchers.wake(&advanced.at_rest);
+    node.watchers.came_to_rest(&advanced.at_rest);
     node.tell_dispatcher(Message::Queued);
     Ok(orphans.len())
 }
