@@ -137,9 +137,9 @@ export class StepContext {
   }
 
   /** Every ancestor's result in Tasker's envelope. It fetches them all; {@link getDependencyResult} fetches one. */
-  get dependencyResults(): Record<string, { result: Unchecked }> {
+  get dependencyResults(): Record<string, { success: true; result: Unchecked }> {
     const steps = this.getDependencyResultKeys();
-    return Object.fromEntries(steps.map((step) => [step, { result: this.getDependencyResult(step) }]));
+    return Object.fromEntries(steps.map((step) => [step, { success: true, result: this.getDependencyResult(step) }]));
   }
 
   hasCheckpoint(): boolean {

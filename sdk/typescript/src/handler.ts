@@ -47,13 +47,26 @@ export function isHandlerClass(value: unknown): value is HandlerClass {
   return typeof value === "function" && value.prototype instanceof StepHandler;
 }
 
-/** What a template's `method` may say, inherited methods included. */
-export function callableMethods(handler: HandlerClass): string[] {
+/** What a template's `method` may say: an instance's or a prototype's functions, inherited ones included. */
+export function callableMethods(owner: object): string[] {
   const methods = new Set<string>();
-  for (let layer = handler.prototype; layer !== StepHandler.prototype; layer = Object.getPrototypeOf(layer)) {
+  for (let layer = owner; layer !== StepHandler.prototype; layer = Object.getPrototypeOf(layer)) {
     for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(layer))) {
       if (typeof value === "function" && name !== "constructor" && !name.startsWith("_")) methods.add(name);
     }
   }
   return [...methods];
+}
+
+/** Only an instance shows arrow properties. A constructor that fails outside a run leaves them unknown. */
+export function methodsOfInstance(handler: HandlerClass): string[] | undefined {
+  try {
+    return callableMethods(new handler());
+  } catch {
+    return undefined;
+  }
+}
+
+export function hasMethods(handler: HandlerClass): boolean {
+  return callableMethods(handler.prototype).length > 0 || methodsOfInstance(handler)?.length !== 0;
 }

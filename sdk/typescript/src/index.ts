@@ -12,6 +12,15 @@ export {
 export { type HandlerClass, StepHandler } from "./handler.js";
 export type { LogLevel } from "./host.js";
 export type { Unchecked } from "./json.js";
-export { defineResolver, type HandlerDefinition, type Resolve, type Resolver } from "./resolver.js";
+export { HandlerRegistry } from "./registration.js";
+export {
+  BaseResolver,
+  defineResolver,
+  type HandlerDefinition,
+  type Resolution,
+  type ResolutionContext,
+  type Resolve,
+  type ResolvedHandler,
+} from "./resolver.js";
 export { StepHandlerResult } from "./result.js";
 export type { Schema } from "./schema.js";

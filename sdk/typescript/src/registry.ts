@@ -1,10 +1,20 @@
+import type { StepContext } from "./context.js";
 import type { Definitions } from "./definitions.js";
 import { PermanentError } from "./errors.js";
-import { callableMethods, type HandlerClass, isHandlerClass } from "./handler.js";
-import type { HandlerInfo } from "./host.js";
-import { type HandlerDefinition, Resolver } from "./resolver.js";
+import {
+  callableMethods,
+  type HandlerClass,
+  hasMethods,
+  isHandlerClass,
+  methodsOfInstance,
+  StepHandler,
+} from "./handler.js";
+import type { Call, HandlerInfo } from "./host.js";
+import { Registration } from "./registration.js";
+import { BaseResolver, isResolverClass, type ResolverClass } from "./resolver.js";
 
-type Definition = HandlerClass | Resolver;
+type Definition = HandlerClass | BaseResolver;
+type Address = Pick<Call, "callable" | "method" | "resolver">;
 
 /** A fault in a project's set of handlers, with the definitions that cause it. */
 export class DefinitionError extends Error {
@@ -20,21 +30,27 @@ export class DefinitionError extends Error {
 /** A component's handlers, by the names that templates call them. */
 export class Registry {
   readonly #handlers = new Map<string, { handler: HandlerClass; methods: string[] }>();
-  readonly #resolvers: Resolver[] = [];
+  readonly #resolvers: BaseResolver[] = [];
 
   /** Gathers what the entry file exports, at any depth of namespaces and arrays, and what loading it defined. */
   static of(exports: object, definitions: Definitions): Registry {
     const registry = new Registry();
     const paths = new Map<string, HandlerClass>();
-    for (const definition of definitions.keys()) registry.add(definition as Definition);
+    const resolverClasses: ResolverClass[] = [];
+    for (const definition of definitions.keys()) {
+      if (definition instanceof Registration) registry.addHandler(definition.name, definition.handler);
+      else registry.add(definition as Definition);
+    }
     for (const [path, definition] of exported(exports, "", [])) {
       if (definitions.has(definition)) continue;
-      registry.add(definition);
-      if (path && isHandlerClass(definition) && callableMethods(definition).length > 0) paths.set(path, definition);
+      if (isResolverClass(definition)) resolverClasses.push(definition);
+      else registry.add(definition);
+      if (path && isHandlerClass(definition) && hasMethods(definition)) paths.set(path, definition);
     }
+    for (const resolverClass of resolverClasses) registry.#addResolverClass(resolverClass);
     // A name that was given wins over one that follows from an export.
     for (const [path, handler] of paths) if (!registry.#handlers.has(path)) registry.addHandler(path, handler);
-    if (registry.describe().length === 0) {
+    if (registry.#handlers.size + registry.#resolvers.length === 0) {
       throw new DefinitionError("there are no handlers; call defineHandler, or export a subclass of StepHandler");
     }
     return registry;
@@ -42,7 +58,7 @@ export class Registry {
 
   /** Adds a resolver, or a class that has a name of its own. */
   add(definition: Definition): void {
-    if (definition instanceof Resolver) this.#addResolver(definition);
+    if (definition instanceof BaseResolver) this.#addResolver(definition);
     else if (Object.hasOwn(definition, "handlerName")) this.addHandler(definition.handlerName, definition);
   }
 
@@ -54,43 +70,72 @@ export class Registry {
     const rival = this.#handlers.get(name)?.handler;
     if (rival === handler) return;
     if (rival) throw new DefinitionError(`two handlers are named \`${name}\`; rename one`, [rival, handler]);
-    const methods = callableMethods(handler);
-    if (methods.length === 0) {
+    if (!hasMethods(handler)) {
       throw new DefinitionError(`the handler \`${name}\` has no methods; give it \`call(context) { ... }\``, [handler]);
     }
-    this.#handlers.set(name, { handler, methods });
+    this.#handlers.set(name, { handler, methods: callableMethods(handler.prototype) });
   }
 
-  #addResolver(resolver: Resolver): void {
-    const rival = this.#resolvers.find(({ prefix }) => prefix === resolver.prefix);
+  #addResolver(resolver: BaseResolver): void {
+    const name = resolver.resolverName();
+    const rival = this.#resolverNamed(name);
     if (rival === resolver) return;
-    if (rival) throw new DefinitionError(`two resolvers take \`${resolver.prefix}*\`; remove one`, [rival, resolver]);
+    if (rival)
+      throw new DefinitionError(`two resolvers are named \`${name}\`; remove or rename one`, [rival, resolver]);
     this.#resolvers.push(resolver);
-    this.#resolvers.sort((a, b) => b.prefix.length - a.prefix.length);
+    this.#resolvers.sort((a, b) => a.priority() - b.priority() || b.prefix.length - a.prefix.length);
   }
 
+  /** A class that the project has made an instance of may need arguments, and an abstract one has no `resolve`. */
+  #addResolverClass(resolverClass: ResolverClass): void {
+    if (this.#resolvers.some((resolver) => resolver instanceof resolverClass)) return;
+    const resolver = new resolverClass();
+    if (typeof resolver.resolve === "function") this.#addResolver(resolver);
+  }
+
+  #resolverNamed(name: string): BaseResolver | undefined {
+    return this.#resolvers.find((resolver) => resolver.resolverName() === name);
+  }
+
+  /** For the host, to which no methods means any. */
   describe(): HandlerInfo[] {
+    const patterns = new Set(this.#resolvers.map(({ prefix }) => `${prefix}*`));
     return [
-      ...Array.from(this.#handlers, ([name, { methods }]) => ({ name, methods })),
-      ...this.#resolvers.map(({ prefix }) => ({ name: `${prefix}*`, methods: [] })),
+      ...Array.from(this.#handlers, ([name, { handler }]) => ({ name, methods: methodsOfInstance(handler) ?? [] })),
+      ...Array.from(patterns, (name) => ({ name, methods: [] })),
     ];
   }
 
-  /** The class that has the definition's method. */
-  resolve(definition: HandlerDefinition): HandlerClass {
-    const { handler, methods } = this.#handlers.get(definition.callable) ?? this.#askResolver(definition);
-    if (methods.includes(definition.method)) return handler;
-    const { callable, method } = definition;
-    throw new PermanentError(`the handler \`${callable}\` has no method \`${method}\`; it has ${methods.join(", ")}`);
+  /** An instance that has the method. Only a resolver's comes as a promise. */
+  resolve(address: Address, context: StepContext): StepHandler | Promise<StepHandler> {
+    const chosen = address.resolver === undefined ? undefined : this.#resolverNamed(address.resolver);
+    const known = chosen ? undefined : this.#handlers.get(address.callable);
+    if (!known) return askResolvers(chosen ? [chosen] : this.#resolvers, address, context);
+    const handler = new known.handler();
+    return known.methods.includes(address.method) ? handler : requireMethod(handler, address);
   }
+}
 
-  #askResolver({ callable, method, resolver }: HandlerDefinition) {
-    const handler = this.#resolvers
-      .find(({ prefix }) => callable.startsWith(prefix))
-      ?.resolve({ callable, method, resolver });
-    if (!isHandlerClass(handler)) throw new PermanentError(`there is no handler \`${callable}\``);
-    return { handler, methods: callableMethods(handler) };
+async function askResolvers(resolvers: BaseResolver[], address: Address, context: StepContext): Promise<StepHandler> {
+  const { callable, method } = address;
+  const definition = { callable, method, resolver: address.resolver, initialization: context.stepConfig };
+  for (const resolver of resolvers) {
+    if (!callable.startsWith(resolver.prefix) || !resolver.canResolve(definition)) continue;
+    const found: unknown = await resolver.resolve(definition, context);
+    if (isHandlerClass(found)) return requireMethod(new found(), address);
+    if (found instanceof StepHandler) return requireMethod(found, address);
+    if (found) {
+      const fault = `the resolver \`${resolver.resolverName()}\` gave no StepHandler for \`${callable}\``;
+      throw new PermanentError(`${fault}; return a subclass, an instance of one, or null`);
+    }
   }
+  throw new PermanentError(`there is no handler \`${callable}\``);
+}
+
+function requireMethod(handler: StepHandler, { callable, method }: Address): StepHandler {
+  const methods = callableMethods(handler);
+  if (methods.includes(method)) return handler;
+  throw new PermanentError(`the handler \`${callable}\` has no method \`${method}\`; it has ${methods.join(", ")}`);
 }
 
 /** Each definition with its dotted path, which is empty for a default export and undefined within an array. */
@@ -98,9 +143,9 @@ function* exported(
   value: unknown,
   path: string | undefined,
   enclosing: unknown[],
-): Generator<[string | undefined, Definition]> {
+): Generator<[string | undefined, Definition | ResolverClass]> {
   if (isHandlerClass(value)) yield [path === "" ? value.name : path, value];
-  else if (value instanceof Resolver) yield [path, value];
+  else if (value instanceof BaseResolver || isResolverClass(value)) yield [path, value];
   else if (isNamespace(value) && !enclosing.includes(value)) {
     for (const [key, member] of Object.entries(value)) {
       if (typeof member !== "object" && typeof member !== "function") continue;

@@ -1,4 +1,4 @@
-import { ErrorType, type Metadata, StepError } from "./errors.js";
+import { type Metadata, StepError } from "./errors.js";
 
 /** A result with its metadata, or a failure that is returned rather than thrown. */
 export class StepHandlerResult<T = unknown> {
@@ -16,9 +16,10 @@ export class StepHandlerResult<T = unknown> {
     return new StepHandlerResult(result, metadata, undefined);
   }
 
+  /** Without a type, it is `retryable_error` or `permanent_error`. */
   static failure(
     message: string,
-    errorType: string = ErrorType.HANDLER_ERROR,
+    errorType?: string,
     retryable = true,
     metadata?: Metadata,
     errorCode?: string,

@@ -29,10 +29,9 @@ export class Run {
   /** Calls the handler. Promises are dear in the sandbox, so there is one only if the handler gives one. */
   start(registry: Registry): Outcome | Promise<Outcome> {
     try {
-      const handler: Unchecked = new (registry.resolve(this.call))();
       const context = new StepContext(this);
-      StepHandler.attach(handler, context);
-      const returned = handler[this.call.method](context);
+      const found = registry.resolve(this.call, context);
+      const returned = found instanceof Promise ? this.#invokeLater(found, context) : this.#invoke(found, context);
       if (typeof returned?.then === "function") this.#await(returned);
       else this.#succeed(returned);
     } catch (thrown) {
@@ -61,6 +60,15 @@ export class Run {
     this.#outcome = outcome;
     this.#cleanUp?.();
     this.#onEnd?.(outcome);
+  }
+
+  #invoke(handler: Unchecked, context: StepContext): Unchecked {
+    StepHandler.attach(handler, context);
+    return handler[this.call.method](context);
+  }
+
+  async #invokeLater(handler: Promise<StepHandler>, context: StepContext): Promise<unknown> {
+    return this.#invoke(await handler, context);
   }
 
   async #await(returned: PromiseLike<unknown>): Promise<void> {

@@ -6,7 +6,7 @@ import type { HandlerClass } from "./handler.js";
 import type { Call, Failure, Host, LogLevel, SavedCheckpoint } from "./host.js";
 import { parseJson, type Unchecked, writeJson } from "./json.js";
 import { Registry } from "./registry.js";
-import { Resolver } from "./resolver.js";
+import { BaseResolver } from "./resolver.js";
 import { Run } from "./run.js";
 
 export interface FakeStepOptions {
@@ -62,11 +62,11 @@ export class FakeStep {
    *
    * Gives the result as a later step would read it, or rejects with a {@link StepError} as the host would record it.
    */
-  async run<T = Unchecked>(handler: HandlerClass | Resolver): Promise<T> {
+  async run<T = Unchecked>(handler: HandlerClass | BaseResolver): Promise<T> {
     const registry = new Registry();
-    const ownName = handler instanceof Resolver ? handler.prefix : (handler.handlerName ?? handler.name);
+    const ownName = handler instanceof BaseResolver ? handler.prefix : (handler.handlerName ?? handler.name);
     const callable = this.#options.callable ?? ownName;
-    if (handler instanceof Resolver) registry.add(handler);
+    if (handler instanceof BaseResolver) registry.add(handler);
     else registry.addHandler(callable, handler);
 
     for (;;) {

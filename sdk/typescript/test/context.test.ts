@@ -16,7 +16,7 @@ test("ancestors' results are read whole, by field and by prefix", () => {
   assert.equal(context.getDependencyField("plan", "rows", 0, "id"), 7);
   assert.equal(context.getDependencyField("plan", "rows", 1, "id"), null);
   assert.deepEqual(context.getAllDependencyResults("work_"), [1, 2]);
-  assert.deepEqual(context.dependencyResults.work_001, { result: 1 });
+  assert.deepEqual(context.dependencyResults.work_001, { success: true, result: 1 });
 });
 
 test("attempts count from 1 and retries from 0", () => {

@@ -1,7 +1,14 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { z } from "zod";
-import { defineHandler, PermanentError, RetryableError, type StepContext, StepHandler } from "../src/index.js";
+import {
+  defineHandler,
+  PermanentError,
+  RetryableError,
+  type StepContext,
+  StepHandler,
+  StepHandlerResult,
+} from "../src/index.js";
 import { FakeStep } from "../src/testing.js";
 
 const throwing = (thrown: unknown) =>
@@ -74,9 +81,18 @@ test("any other exception is retryable, under its class's name and with its caus
   await assert.rejects(new FakeStep().run(throwing({ code: 7 })), { type: "Error", message: "{ code: 7 }" });
 });
 
-test("metadata that is not JSON does not hide the error", async () => {
+test("a failure without a type has the one for whether it is retryable", async () => {
+  const failing = (retryable?: boolean) =>
+    new FakeStep().run(defineHandler("fails", {}, () => StepHandlerResult.failure("bad", undefined, retryable)));
+  await assert.rejects(failing(), { type: "retryable_error", retryable: true });
+  await assert.rejects(failing(false), { type: "permanent_error", retryable: false });
+});
+
+test("metadata that is not JSON is dropped, and the error is otherwise the same", async () => {
   const step = new FakeStep();
-  await assert.rejects(step.run(throwing(new PermanentError("real", { metadata: { n: Number.NaN } }))), /real/);
+  const error = new RetryableError("real", { code: "busy", metadata: { n: Number.NaN } });
+  const recorded = { message: "real", type: "retryable_error", retryable: true, code: "busy", metadata: undefined };
+  await assert.rejects(step.run(throwing(error)), recorded);
   assert.match(step.logs[0]?.message ?? "", /`n` is NaN/);
 });
 
