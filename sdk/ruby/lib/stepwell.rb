@@ -3,6 +3,7 @@
 require_relative "stepwell/call"
 require_relative "stepwell/context"
 require_relative "stepwell/errors"
+require_relative "stepwell/handler_registry"
 require_relative "stepwell/logger"
 require_relative "stepwell/model"
 require_relative "stepwell/registry"

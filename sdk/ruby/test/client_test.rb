@@ -140,4 +140,10 @@ class ClientTest < Minitest::Test
     assert_match "`context.n`", assert_raises(ArgumentError) { create(client, context: { n: Float::NAN }) }.message
     assert_empty requests
   end
+
+  def test_half_a_surrogate_pair_does_not_spoil_an_answer
+    task = client([200, '{"task_uuid":"t1","result":{"s":"é\ud83d"}}']).get_task("t1")
+
+    assert_equal({ "s" => "é\uFFFD" }, task.result)
+  end
 end

@@ -62,7 +62,15 @@ class FailuresTest < Minitest::Test
     outcome = failure_of { raise Stepwell::PermanentError.new("no", metadata: { ratio: Float::NAN }) }
 
     assert_failure "permanent_error", "no", outcome
-    assert_match "`ratio`", outcome.metadata["metadata_error"]
+    assert_empty outcome.metadata
+  end
+
+  def test_metadata_that_raises_is_dropped_too
+    broken = Class.new { def as_json = raise("broken") }.new
+    outcome = failure_of { raise Stepwell::RetryableError.new("busy", error_code: "b", metadata: { broken: }) }
+
+    assert_equal ["retryable_error", "busy", "b", true, {}],
+                 outcome.to_h.values_at(:error_type, :message, :error_code, :retryable, :metadata)
   end
 
   def test_run_with_a_bang_raises

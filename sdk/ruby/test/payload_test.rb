@@ -45,4 +45,41 @@ class PayloadTest < Minitest::Test
     assert_predicate result_of(nested.call(128)), :success?
     assert_failure "invalid_result", "more than 128 deep", result_of(nested.call(129))
   end
+
+  def test_half_a_surrogate_pair_is_read_as_the_replacement_character
+    { 'ab\ud83d' => "ab\uFFFD", '\uDE00é' => "\uFFFDé", '\ud83d\u0041' => "\uFFFDA", '\ud83d\uD83D\uDE00' => "\uFFFD😀",
+      '\\\\ud83d' => '\ud83d', '\\\\\ud83d' => "\\\uFFFD" }.each do |escaped, text|
+      context = step(input: Stepwell::RawJSON.new(%({"ok":1,"s":"#{escaped}"}))).context
+
+      assert_equal [1, text], [context.get_input("ok"), context.get_input("s")]
+    end
+  end
+
+  def test_a_rational_is_written_exactly_and_read_back
+    { 3.30r => "3.3", -0.05r => "-0.05", 100r => "100", 0r => "0", 1/1024r => "0.0009765625", -1/3r => "-1/3",
+      12_345_678_901_234_567_890.01r => "12345678901234567890.01" }.each do |number, text|
+      assert_equal({ "total" => text }, result_of({ total: number }).result)
+      assert_equal number, step(input: { total: text }).context.get_input(:total, as: Rational)
+    end
+  end
+
+  def test_a_checkpoint_may_hold_a_rational
+    context = step.context
+    context.save_checkpoint(cursor: 1, accumulated_results: { total: 1.10r })
+
+    assert_equal({ "total" => "1.1" }, context.accumulated_results)
+  end
+
+  def test_keys_that_are_the_same_in_json_are_refused
+    assert_failure "invalid_result", "`outer.a` is given twice", result_of({ outer: { "a" => 1, a: 2 } })
+    assert_failure "invalid_result", "`1` is given twice", result_of({ 1 => 1, "1" => 2 })
+    [{ x: Integer }, Point].each do |result|
+      assert_failure "invalid_result", /`x` .*given twice/, step.run(handler(result:) { { "x" => 1, x: 2 } })
+    end
+  end
+
+  def test_only_a_scalar_may_be_a_key
+    assert_failure "invalid_result", "`outer` has a key of class Object", result_of({ outer: { Object.new => 1 } })
+    assert_equal %w[2026-01-02 0.5 true], result_of({ Date.new(2026, 1, 2) => 1, 0.5r => 2, true => 3 }).result.keys
+  end
 end

@@ -2,6 +2,7 @@
 
 require_relative "checkpointing"
 require_relative "payload"
+require_relative "resolver"
 require_relative "types"
 
 module Stepwell
@@ -17,6 +18,12 @@ module Stepwell
 
     # The task, for handlers that read `context.task.context`.
     Task = Struct.new(:task_uuid, :context)
+
+    # The step's state, for handlers that read `context.workflow_step`. `attempts` counts those before this one.
+    WorkflowStep = Struct.new(:workflow_step_uuid, :task_uuid, :name, :attempts, :max_attempts, :inputs)
+
+    # The step in its template, for handlers that read `context.step_definition`.
+    StepDefinition = Struct.new(:name, :handler)
 
     # The context of the step that this thread is running, or nil.
     def self.current = Thread.current.thread_variable_get(:stepwell_context)
@@ -73,6 +80,11 @@ module Stepwell
     def raw_input = RawJSON.new(@call.context)
 
     def task = Task.new(task_uuid, input_data)
+    def workflow_step = WorkflowStep.new(step_uuid, task_uuid, step_name, retry_count, max_attempts, step_inputs)
+
+    def step_definition
+      StepDefinition.new(step_name, HandlerDefinition.new(handler_name, @call.method_name, @call.resolver, step_config))
+    end
 
     def get_input(key, as: nil) = typed(input_data[key.to_s], as, "the task's context", key.to_s)
     alias get_task_field get_input

@@ -24,4 +24,16 @@ module Stepwell
       Failure.new(message:, error_type:, error_code:, retryable:, retry_after:, metadata:)
     end
   end
+
+  module Types
+    # Tasker's way to make an outcome outside a handler's class.
+    module StepHandlerCallResult
+      extend Outcomes
+
+      Success = Stepwell::Success
+      Error = Stepwell::Failure
+
+      def self.error(...) = failure(...)
+    end
+  end
 end

@@ -24,11 +24,16 @@ module Stepwell
   # its field.
   class Payload
     MAX_DEPTH = 128
-    STRICT_GENERATOR = JSON::State.method_defined?(:strict?)
-    private_constant :STRICT_GENERATOR
+    # An older generator lets repeated keys through, and takes any object for a key.
+    STRICT_GENERATOR = (JSON::VERSION.split(".").map(&:to_i) <=> [2, 14]) >= 0
+    # An escaped backslash, a surrogate pair, or half of one. The first two are matched so as to be stepped over.
+    ESCAPES = /\\\\|\\u(?i:d[89ab])\h\h\\u(?i:d[c-f])\h\h|(\\u(?i:d[89a-f])\h\h)/
+    private_constant :STRICT_GENERATOR, :ESCAPES
 
     class << self
+      # JSON may hold half of a surrogate pair and UTF-8 may not, so that is read as U+FFFD.
       def parse(text)
+        text = text.b.gsub(ESCAPES) { |escape| Regexp.last_match(1) ? "\\ufffd" : escape } if text.include?("\\u")
         JSON::Parser.new(text, max_nesting: false).parse
       end
 
@@ -45,7 +50,7 @@ module Stepwell
       def generate_plain(value)
         return unless STRICT_GENERATOR && (value.is_a?(Hash) || value.is_a?(Array))
 
-        JSON::State.new(strict: true, max_nesting: MAX_DEPTH).generate(value)
+        JSON::State.new(strict: true, allow_duplicate_key: false, max_nesting: MAX_DEPTH).generate(value)
       rescue JSON::JSONError, EncodingError
         nil
       end
@@ -63,19 +68,37 @@ module Stepwell
       when nil, true, false, Integer, RawJSON then value
       when Float then value.finite? ? value : refuse("is #{value}")
       when String, Symbol then text(value.to_s)
-      when Time then value.iso8601(value.subsec.zero? ? 0 : 6)
-      when Date then value.iso8601
+      when Rational then Text.exact(value)
+      when Time, Date then iso8601(value)
       else inside(value) { container(value) }
       end
     end
 
     private
 
+    def iso8601(moment) = moment.is_a?(Time) && !moment.subsec.zero? ? moment.iso8601(6) : moment.iso8601
+
     def container(value)
       case value
-      when Hash then value.to_h { |key, member| [text(key.to_s), under(key.to_s, member)] }
+      when Hash then object(value)
       when Array then value.each_with_index.map { |item, index| under(index, item) }
       else simplify(converted(value))
+      end
+    end
+
+    def object(hash)
+      hash.each_with_object({}) do |(key, member), members|
+        name = key_text(key)
+        refuse("is given twice, by keys that are the same in JSON", [*@keys, name]) if members.key?(name)
+        members[name] = under(name, member)
+      end
+    end
+
+    def key_text(key)
+      case key
+      when String, Symbol, Integer, Float, true, false, nil then text(key.to_s)
+      when Rational, Time, Date then simplify(key)
+      else refuse("has a key of class #{key.class}; convert it to a string")
       end
     end
 
@@ -105,8 +128,8 @@ module Stepwell
       refuse("is not valid #{string.encoding}")
     end
 
-    def refuse(problem)
-      raise InvalidResultError, "#{@subject} is not JSON: #{@keys.empty? ? "it" : "`#{Text.path(@keys)}`"} #{problem}"
+    def refuse(problem, keys = @keys)
+      raise InvalidResultError, "#{@subject} is not JSON: #{keys.empty? ? "it" : "`#{Text.path(keys)}`"} #{problem}"
     end
   end
 end

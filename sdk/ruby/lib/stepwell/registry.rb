@@ -18,12 +18,12 @@ module Stepwell
       @declared_at = {}
     end
 
-    # A name that ends in `*` takes every callable with that beginning.
+    # A name that ends in `*` takes every callable with that beginning. A handler may be given its name twice.
     def register(name, handler)
       name = name.to_s
       if name.end_with?("*")
         register_resolver(Resolver.new(name.chop) { handler })
-      else
+      elsif !@handlers.key?(name) || !@handlers[name].equal?(handler)
         claim(name)
         @handlers[name] = handler
       end
@@ -50,6 +50,13 @@ module Stepwell
       handler or raise PermanentError, "there is no handler `#{call.callable}`"
     end
 
+    # The handler with exactly this name, or nil.
+    def named(callable)
+      @handlers[callable] || subclasses(StepHandler::Base).find { |handler| handler.name == callable }
+    end
+
+    def names = (@handlers.keys | handler_classes.map(&:name)).sort
+
     private
 
     def claim(name, place = declaring_line)
@@ -73,12 +80,8 @@ module Stepwell
       @handlers[handler.name] = handler
     end
 
-    def named(callable)
-      @handlers[callable] || subclasses(StepHandler::Base).find { |handler| handler.name == callable }
-    end
-
     def ask(resolvers, call, context)
-      definition = HandlerDefinition.new(call.callable, call.method_name, call.resolver, context.step_config)
+      definition = context.step_definition.handler
       resolvers.each do |resolver|
         handler = resolver.resolve(definition, context) if call.callable.start_with?(resolver.prefix)
         return handler if handler

@@ -58,8 +58,8 @@ module Stepwell
     # A fault in the details must not hide the failure that they are about.
     def failure_metadata(metadata)
       metadata_text(metadata)
-    rescue InvalidResultError => e
-      metadata_text({ metadata_error: e.message })
+    rescue StandardError
+      nil
     end
 
     def metadata_text(metadata)

@@ -12,6 +12,17 @@ module Stepwell
       end
     end
 
+    # A Rational with every digit: "3.3" if its decimals end, and "1/3" if they don't.
+    def self.exact(number)
+      # The denominator has no more twos or fives than bits.
+      places = number.denominator.bit_length
+      scaled = number.abs * (10**places)
+      return number.to_s unless scaled.denominator == 1
+
+      digits = scaled.numerator.to_s.rjust(places + 1, "0").insert(-places - 1, ".")
+      "#{"-" if number.negative?}#{digits[0..digits.rindex(/[^0]/)].chomp(".")}"
+    end
+
     # A place in a JSON value, from the keys and indexes that lead to it: `items[0].price`.
     def self.path(keys)
       keys.map { |key| key.is_a?(Integer) ? "[#{key}]" : ".#{utf8(key)}" }.join.delete_prefix(".")

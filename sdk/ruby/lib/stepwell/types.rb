@@ -62,7 +62,7 @@ module Stepwell
 
       # The members that `types` names, by string or symbol. `defaults` stand in for those that are nil.
       def fields(value, types, defaults = {})
-        object = expect(value, Hash, "an object")
+        object = members_of(value)
         types.to_h do |key, type|
           member = object.fetch(key.to_s) { object[key.to_sym] }
           [key, member.nil? && defaults.key?(key) ? defaults[key].dup : under(key.to_s, member, type)]
@@ -81,7 +81,7 @@ module Stepwell
 
       def convert(value, type)
         return type.cast(value, self) if type.is_a?(Class) && type < Model
-        return record(expect(value, Hash, "an object"), type) if type.is_a?(Class) && type.respond_to?(:members)
+        return record(members_of(value), type) if type.is_a?(Class) && type.respond_to?(:members)
 
         CONVERSIONS[type]&.call(value) || mismatch(value, type.inspect)
       rescue ArgumentError
@@ -98,6 +98,16 @@ module Stepwell
       def under(key, value, type)
         @keys.push(key)
         cast(value, type).tap { @keys.pop }
+      end
+
+      # Only a result can have both a string and a symbol for one key, and picking either would lose the other.
+      def members_of(value)
+        object = expect(value, Hash, "an object")
+        repeated = object.keys.find { |key| key.is_a?(Symbol) && object.key?(key.name) } if @error == InvalidResultError
+        return object unless repeated
+
+        @keys.push(repeated.name)
+        refuse("is given twice, by keys that are the same in JSON")
       end
 
       def expect(value, kind, description)

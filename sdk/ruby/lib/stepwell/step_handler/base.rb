@@ -28,6 +28,8 @@ module Stepwell
         end
       end
 
+      def handler_name = self.class.handler_name
+
       private
 
       def logger = Stepwell.logger
