@@ -17,7 +17,7 @@ from stepwell._catalogue import Catalogue
 from stepwell._encoding import well_formed
 from wit_world.imports import attachment, types
 
-from . import bytecode, event_loop, importer, loading, output, randomness, step, warm_up
+from . import bytecode, clocks, event_loop, importer, loading, output, randomness, step, warm_up
 from .diagnosis import LoadError
 
 _STAGE = Path(__file__).parents[1]
@@ -27,6 +27,7 @@ _HOST = step.Host()
 def _prepare() -> Catalogue | None:
     hidden_paths.append(f"{_STAGE}/")
     os.environ.clear()
+    clocks.install()
     event_loop.install()
     warm_up.import_hidden()
     importer.install(os.path.dirname(stepwell.__file__))

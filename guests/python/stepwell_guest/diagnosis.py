@@ -8,6 +8,7 @@ from stepwell._backtrace import format_backtrace
 
 from . import files
 from .importer import PACKAGES, PROJECT
+from .remedies import remedy_for_missing
 
 
 class LoadError(Exception):
@@ -44,7 +45,7 @@ def _missing(module: str, package: str | None) -> str:
         return f"{extension} is a native extension, which the sandbox cannot load; use pure Python"
     importer = f"the package `{package}` imports `{module}`, but there is" if package else "there is"
     what = "no such module" if package else f"no module `{module}`"
-    return f"{importer} {what}; if it is a package, add it to requirements.txt or to `dependencies` in pyproject.toml"
+    return f"{importer} {what}; {remedy_for_missing(module)}"
 
 
 def _native_extension(module: str) -> str | None:

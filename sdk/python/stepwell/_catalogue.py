@@ -11,6 +11,7 @@ from ._errors import DefinitionError, PermanentError
 from ._handler import StepHandler
 from ._parameters import bind, is_entry_point
 from ._resolver import BaseResolver, HandlerDefinition, resolver_classes
+from ._typed_results import result_check
 
 Entry = Callable[[StepContext], Any]
 
@@ -18,7 +19,7 @@ Entry = Callable[[StepContext], Any]
 def entries_of(handler: Any, method: str = "call") -> dict[str, Entry]:
     """What may be called on a function, a class or an instance, by method."""
     if inspect.isroutine(handler):
-        return {method: bind(handler)}
+        return {method: _checked(handler, bind(handler))}
     cls, create = (handler, handler) if isinstance(handler, type) else (type(handler), lambda: handler)
     if inspect.isabstract(cls):
         return {}
@@ -39,7 +40,12 @@ def _method_entry(create: Callable[[], object], method: Callable[..., Any]) -> E
             instance._step_context = context
         return call(context, instance)
 
-    return enter
+    return _checked(method, enter)
+
+
+def _checked(function: Callable[..., Any], entry: Entry) -> Entry:
+    check = result_check(function)
+    return entry if check is None else lambda context: check(settled(entry(context)))
 
 
 def settled(value: Any) -> Any:

@@ -109,8 +109,9 @@ class StepContext:
 
     @cached_property
     def dependency_results(self) -> dict[str, dict[str, Any]]:
-        """Every completed ancestor as `{"result": ...}`. Unlike the getters, this fetches them all."""
-        return {step: {"result": self.get_dependency_result(step)} for step in self._host.ancestor_names()}
+        """Every completed ancestor as `{"success": True, "result": ...}`. Unlike the getters, this fetches them all."""
+        steps = self._host.ancestor_names()
+        return {step: {"success": True, "result": self.get_dependency_result(step)} for step in steps}
 
     @property
     def retry_count(self) -> int:

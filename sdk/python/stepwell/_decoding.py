@@ -30,7 +30,7 @@ _KINDS = {
     dict: "an object",
 }
 _WRAPPERS = (typing.Annotated, typing.Required, typing.NotRequired, typing.Final)
-_LOAD_METHODS = ("model_validate", "parse_obj", "from_dict")
+LOAD_METHODS = ("model_validate", "parse_obj", "from_dict")
 _LARGEST_EXACT_FLOAT = 2**53
 
 
@@ -197,7 +197,7 @@ def _fixed_tuple(elements: list[Converter]) -> Converter:
 
 def _model(model: type, enclosing: tuple[Any, ...]) -> Converter:
     """A class that loads itself, a `TypedDict`, or any class whose constructor takes its fields by name."""
-    for name in _LOAD_METHODS:
+    for name in LOAD_METHODS:
         if load := getattr(model, name, None):
             return _reporting_refusals(load)
     if getattr(model, "_is_protocol", False) or inspect.isabstract(model):
@@ -208,7 +208,11 @@ def _model(model: type, enclosing: tuple[Any, ...]) -> Converter:
         # Python cannot see `NotRequired` in an annotation that is a string.
         required = {name: name in keys and get_origin(hint) is not typing.NotRequired for name, hint in hints.items()}
     else:
-        named = [each for each in parameters_of(model) if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+        try:
+            parameters = parameters_of(model)
+        except ValueError:  # A built-in class, such as `defaultdict`, may have no signature.
+            return unchanged
+        named = [each for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
         required = {each.name: each.default is each.empty for each in named}
         hints = annotations_of(inspect.getattr_static(model, "__init__")) | hints
     fields = [(name, converter(hints.get(name, Any), enclosing), needed) for name, needed in required.items()]

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+import re
 from collections.abc import Mapping
 from datetime import date, time
 from decimal import Decimal
@@ -14,7 +15,9 @@ from ._errors import InvalidResultError
 from ._paths import Path, spell
 
 _MAX_DEPTH = 128
-_DUMP_METHODS = ("model_dump", "to_dict", "dict")
+DUMP_METHODS = ("model_dump", "to_dict", "dict")
+# Two keys can only collide if one was no string, and this is how such a key is written.
+_find_converted_key = re.compile(r'"(?:[-0-9][-+.e0-9]*|true|false|null)":').search
 
 
 class _NoJsonFormError(TypeError):
@@ -25,12 +28,14 @@ def _simplify(value: Any) -> object:
     """One step towards JSON, for a value that `json` does not know."""
     if isinstance(value, date | time):
         return value.isoformat()
+    if isinstance(value, Decimal) and not value.is_finite():
+        raise _NoJsonFormError(f"is {value}")
     if isinstance(value, Decimal | UUID):
         return str(value)
     if isinstance(value, Enum):
         return value.value
     if not isinstance(value, type):
-        for name in _DUMP_METHODS:
+        for name in DUMP_METHODS:
             if callable(dump := getattr(value, name, None)):
                 return dump()
         if dataclasses.is_dataclass(value):
@@ -45,10 +50,20 @@ def _simplify(value: Any) -> object:
 _encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":"), default=_simplify).encode
 
 
+def _refuse_repeats(members: list[tuple[str, object]]) -> None:
+    if len(dict(members)) < len(members):
+        raise ValueError("two keys are written alike")
+
+
+_check_keys = json.JSONDecoder(object_pairs_hook=_refuse_repeats).decode
+
+
 def to_json(value: object, what: str) -> str:
     """Raises `InvalidResultError`, which calls the value `what`."""
     try:
         text = _encode(value)
+        if _find_converted_key(text):
+            _check_keys(text)
     except (TypeError, ValueError, RecursionError) as error:
         # Tracking the path is slow, so only a failure pays for it.
         raise InvalidResultError(f"{what} is not JSON: {_find_fault(value, (), ()) or error}") from None
@@ -73,10 +88,15 @@ def _find_fault(value: object, path: Path, parents: tuple[int, ...]) -> str | No
 
     members: list[tuple[Path, object]]
     if isinstance(value, dict):
-        for key in value:
+        written: dict[str, object] = {}
+        for key, member in value.items():
             if not (key is None or isinstance(key, str | int | float)):
                 return f"{where} has a key of type {type(key).__name__}"
-        members = [((*path, str(key)), member) for key, member in value.items()]
+            name = str.__str__(key) if isinstance(key, str) else json.dumps(key)
+            if name in written:
+                return f"two keys become `{spell((*path, name))}`"
+            written[name] = member
+        members = [((*path, name), member) for name, member in written.items()]
     elif isinstance(value, list | tuple):
         members = [((*path, index), member) for index, member in enumerate(value)]
     else:

@@ -71,6 +71,10 @@ class InvalidResultError(PermanentError):
     error_type = "invalid_result"
 
 
+class ResolutionError(PermanentError):
+    """For a resolver to raise when a callable is its own, but names no handler."""
+
+
 class DefinitionError(Exception):
     """A handler is declared in a way that cannot work. It fails the build."""
 

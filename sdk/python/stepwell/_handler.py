@@ -1,5 +1,6 @@
 """The class form of a handler."""
 
+from functools import cached_property
 from typing import Any, ClassVar, NoReturn
 
 from ._context import StepContext
@@ -27,6 +28,16 @@ class StepHandler:
         else:
             aliases.append(cls.__name__)
         declarations.extend(Declaration(alias, cls, caller_location(), is_alias=True) for alias in aliases)
+
+    # Not plain properties, so that a subclass may still assign attributes of these names.
+    @cached_property
+    def name(self) -> str:
+        """`handler_name`, or else the name of the class."""
+        return self.handler_name or type(self).__name__
+
+    @cached_property
+    def version(self) -> str:
+        return self.handler_version
 
     success = staticmethod(StepHandlerResult.success)
     failure = staticmethod(StepHandlerResult.failure)

@@ -25,17 +25,18 @@ resolver_classes: list[type["BaseResolver"]] = []
 class BaseResolver:
     """Subclass this to resolve every callable that begins with `prefix`. Each run gets a new instance.
 
+    With no `prefix` it is asked about every callable.
     A handler's exact name wins, unless the step's `resolver` is this one's `resolver_name`.
     """
 
-    prefix: ClassVar[str]
+    prefix: ClassVar[str] = ""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if isinstance(getattr(cls, "prefix", None), str):
+        if not isinstance(cls.prefix, str):
+            raise DefinitionError(f'{caller_location()}: a prefix is a string, as in `prefix = "service://"`')
+        if cls.resolve is not BaseResolver.resolve:
             resolver_classes.append(cls)
-        elif "resolve" in vars(cls):
-            raise DefinitionError(f'{caller_location()}: a resolver needs a prefix, as in `prefix = "service://"`')
 
     def resolver_name(self) -> str:
         return type(self).__name__
@@ -55,10 +56,10 @@ class BaseResolver:
 Resolve = TypeVar("Resolve", bound=Callable[[HandlerDefinition], Any])
 
 
-def resolver(prefix: str, *, name: str | None = None) -> Callable[[Resolve], Resolve]:
+def resolver(prefix: str = "", *, name: str | None = None) -> Callable[[Resolve], Resolve]:
     """The functional form of `BaseResolver`: the function takes a `HandlerDefinition`, and answers as `resolve`."""
     if not isinstance(prefix, str):
-        raise DefinitionError(f'{caller_location()}: a resolver needs a prefix, as in @resolver("service://")')
+        raise DefinitionError(f'{caller_location()}: a resolver needs a call: @resolver("service://") or @resolver()')
 
     def declare(function: Resolve) -> Resolve:
         members = {"prefix": prefix, "resolve": lambda _self, definition, _context: function(definition)}

@@ -72,19 +72,36 @@ def _failed(result: StepHandlerResult) -> Failure:
         bool(result.retryable),
         None if result.error_code is None else _text(result.error_code),
         _milliseconds(result.retry_after),
-        metadata=_metadata(result.metadata),
+        metadata=_error_metadata(result.metadata),
     )
+
+
+def _error_metadata(members: Mapping[str, Any]) -> str | None:
+    """Dropped if it cannot be written: a detail must not change what becomes of the step."""
+    try:
+        return _metadata(members)
+    except Exception:
+        return None
 
 
 def _raised(error: BaseException, project_dir: str) -> Failure:
     if _is_out_of_memory(error):
         # No backtrace: the frames still hold the memory that formatting one would need.
         return Failure(f"the handler ran out of memory: {error!r}", "memory_exceeded", retryable=False)
-    failure = _on_purpose(error) if isinstance(error, StepError) else Failure(_text(error), type(error).__name__, True)
-    failure.message = failure.message or type(error).__name__
+    cause = _decisive(error)
+    failure = _on_purpose(cause) if isinstance(cause, StepError) else Failure(_text(cause), type(cause).__name__, True)
+    failure.message = failure.message or type(cause).__name__
     backtrace = format_backtrace(error, project_dir)
     failure.backtrace = well_formed(backtrace) if 'File "' in backtrace else None
     return failure
+
+
+def _decisive(error: BaseException) -> BaseException:
+    """The member that speaks for a group, such as a `TaskGroup` raises: a final error, or else a `StepError`."""
+    if not isinstance(error, BaseExceptionGroup):
+        return error
+    deliberate = [each for each in map(_decisive, error.exceptions) if isinstance(each, StepError)]
+    return min(deliberate, key=lambda each: each.retryable) if deliberate else error
 
 
 def _on_purpose(error: StepError) -> Failure:
@@ -98,7 +115,7 @@ def _on_purpose(error: StepError) -> Failure:
     )
     try:
         return _failed(result)
-    except (InvalidResultError, TypeError, ValueError) as fault:
+    except (TypeError, ValueError) as fault:  # `retry_after` is no duration.
         return Failure(f"{result.error_message} ({fault})", InvalidResultError.error_type, retryable=False)
 
 

@@ -23,7 +23,7 @@ def test_ancestors_are_read_by_name_field_and_prefix():
     assert context.get_dependency_field("row_1", "a") is None
     assert context.get_dependency_result("stranger") is None
     assert context.get_all_dependency_results("row_") == [{"a": {"b": 2}}, 1]
-    assert context.dependency_results["other"] == {"result": 3}
+    assert context.dependency_results["other"] == {"success": True, "result": 3}
 
 
 @pytest.mark.parametrize(("attempt", "expected"), [(1, (0, False, False)), (2, (1, True, False)), (3, (2, True, True))])

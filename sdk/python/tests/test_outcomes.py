@@ -1,7 +1,7 @@
 import asyncio
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from decimal import Decimal
 from enum import Enum
@@ -68,6 +68,12 @@ def nested(depth):
     [
         (math.nan, "`outer.bad` is nan"),
         ([1, -math.inf], "`outer.bad[1]` is -inf"),
+        (Decimal("NaN"), "`outer.bad` is NaN"),
+        (Box(Decimal("-Infinity")), "`outer.bad.content` is -Infinity"),
+        ({1: "a", "1": "b"}, "two keys become `outer.bad.1`"),
+        ([{"null": "a", None: "b"}], "two keys become `outer.bad[0].null`"),
+        ({True: "a", "true": "b"}, "two keys become `outer.bad.true`"),
+        (Box({-1e-7: "a", "-1e-07": "b"}), "two keys become `outer.bad.content.-1e-07`"),
         ({1}, "`outer.bad` is of type set"),
         (Box(b""), "`outer.bad.content` is of type bytes"),
         ({(1, 2): 3}, "`outer.bad` has a key of type tuple"),
@@ -106,10 +112,40 @@ def test_a_retryable_error_may_name_its_delay(delay, seconds):
     assert (outcome.error_type, outcome.retryable, outcome.retry_after) == ("retryable_error", True, seconds)
 
 
-def test_bad_metadata_does_not_hide_the_error_it_came_with():
-    outcome = raising(PermanentError("declined", metadata={"cards": {1}}))
-    assert outcome.error_type == "invalid_result"
-    assert outcome.error_message == "declined (the metadata is not JSON: `cards` is of type set)"
+def test_error_metadata_that_is_not_json_is_dropped_and_changes_nothing_else():
+    details = {"error_code": "E1", "retry_after": 2}
+    bad = {"e": ValueError("x")}
+    expected = StepHandlerResult.failure("busy", "retryable_error", **details)
+    assert replace(raising(RetryableError("busy", metadata=bad, **details)), backtrace=None) == expected
+    assert returning(StepHandlerResult.failure("busy", metadata=bad, **details)) == expected
+
+
+@pytest.mark.parametrize(("retryable", "error_type"), [(True, "retryable_error"), (False, "permanent_error")])
+def test_an_untyped_failure_is_typed_by_whether_it_is_retried(retryable, error_type):
+    assert returning(StepHandlerResult.failure("no", retryable=retryable)).error_type == error_type
+
+
+@pytest.mark.parametrize(
+    ("errors", "expected"),
+    [
+        ([PermanentError("no", error_code="E1")], ("permanent_error", False, "E1")),
+        ([KeyError(), RetryableError(), ExceptionGroup("", [PermanentError()])], ("permanent_error", False, None)),
+        ([RetryableError("busy", error_code="E2")], ("retryable_error", True, "E2")),
+        ([KeyError()], ("ExceptionGroup", True, None)),
+    ],
+)
+def test_a_task_group_fails_as_its_most_final_member(errors, expected):
+    async def fail(error):
+        raise error
+
+    async def handler():
+        async with asyncio.TaskGroup() as group:
+            for error in errors:
+                group.create_task(fail(error))
+
+    outcome = FakeContext().run(handler)
+    assert (outcome.error_type, outcome.retryable, outcome.error_code) == expected
+    assert "raise error" in outcome.backtrace
 
 
 @pytest.mark.parametrize("error", [KeyError("k"), SystemExit(3), asyncio.CancelledError(), OverflowError("math")])

@@ -1,0 +1,57 @@
+"""Holds a handler to its return annotation, if that names a model."""
+
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from json import loads
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
+
+from ._annotations import annotations_of
+from ._decoding import LOAD_METHODS, MismatchError, converter
+from ._encoding import DUMP_METHODS, to_json
+from ._errors import InvalidResultError
+from ._result import StepHandlerResult
+
+_MODEL_MARKS = ("__required_keys__", "__attrs_attrs__", "_fields", *LOAD_METHODS)
+# A class with one of these may write other fields than its constructor takes.
+_OWN_FORM_MARKS = ("__post_init__", "__attrs_attrs__", *DUMP_METHODS)
+
+
+def result_check(function: Callable[..., Any]) -> Callable[[Any], Any] | None:
+    """Gives a function that passes a fitting answer through, or `None` if there is nothing to check."""
+    annotation = annotations_of(function).get("return")
+    options = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+    promised = tuple(option for option in options if option is not StepHandlerResult)
+    models = [model for option in promised for model in _models_in(option)]
+    if not models:
+        return None
+    convert = converter(Union[promised])  # noqa: UP007 - `|` takes no tuple.
+    trusted = tuple(model for model in models if model in promised and _has_any(model, _OWN_FORM_MARKS))
+
+    def check(answer: Any) -> Any:
+        value = answer
+        if isinstance(answer, StepHandlerResult):
+            if not answer.is_success or StepHandlerResult in options:
+                return answer
+            value = answer.result
+        if not isinstance(value, trusted):
+            try:
+                convert(loads(to_json(value, "the result")))
+            except MismatchError as mismatch:
+                raise InvalidResultError(str(mismatch.within("the result"))) from None
+        return answer
+
+    return check
+
+
+def _models_in(annotation: Any) -> list[type]:
+    origin, arguments = get_origin(annotation) or annotation, get_args(annotation)
+    if origin is Annotated:
+        return _models_in(arguments[0])
+    if isinstance(origin, type) and (is_dataclass(origin) or _has_any(origin, _MODEL_MARKS)):
+        return [] if origin is StepHandlerResult else [origin]
+    return [model for argument in arguments for model in _models_in(argument)]
+
+
+def _has_any(model: type, names: tuple[str, ...]) -> bool:
+    return any(hasattr(model, name) for name in names)
