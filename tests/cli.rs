@@ -79,6 +79,22 @@ fn the_exit_status_tells_failure_from_wrong_usage() {
 }
 
 #[test]
+fn wrong_usage_is_json_too_when_json_is_asked_for() {
+    let finished = stepwell().args(["task", "get", "7", "--json"]).run();
+    assert_eq!((finished.status, &finished.json()["error"]["code"]), (Some(2), &json!("USAGE")));
+}
+
+#[test]
+fn a_fault_in_one_file_keeps_the_others_from_being_registered() {
+    let server = with_template();
+    let [good, bad] = ["sell.yaml", "bad.yaml"].map(|name| server.dir.path().join(name).display().to_string());
+    fs::write(&bad, TEMPLATE.replace("flaky", "flakey")).unwrap();
+    let refused = server.cli(&["template", "register", &good, &bad, "--component", "app"]);
+    refused.failed("bad.yaml:7:26").failed("nothing was registered");
+    assert_eq!(server.count("revisions"), 1);
+}
+
+#[test]
 fn a_server_that_is_gone_is_named_with_the_remedy() {
     let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let address = listener.local_addr().unwrap().to_string();

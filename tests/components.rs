@@ -7,7 +7,7 @@ use rustix::process::Signal;
 use serde_json::json;
 use stepwell_model::component::Digest;
 
-use crate::harness::{Server, guest, scratch};
+use crate::harness::{Database, Gate, Server, guest, scratch, until};
 
 fn wasm(text: &str) -> Vec<u8> {
     wat::parse_str(text).unwrap()
@@ -130,4 +130,32 @@ fn compiled_code_is_cached_on_disk_and_made_again_if_that_is_damaged() {
     assert_eq!(run_after(&|| ()), original);
     assert_ne!(run_after(&|| fs::write(&file, "damaged").unwrap()), original);
     run_after(&|| fs::remove_dir_all(cache.path().join("compiled")).unwrap());
+}
+
+#[test]
+fn while_a_node_prepares_one_component_others_run_and_no_timeout_does() {
+    let (database, cache) = (Database::start(), scratch());
+    let front = Server::serve(&database.url, "[server]\nrole = 'api'").with_guest("bare");
+    front.register_step("late", "echo", ", timeout_seconds: 1, retry: {max_attempts: 1}");
+    let worker = Server::serve_with(&database.url, "", |command| _ = command.env("STEPWELL_CACHE_DIR", cache.path()));
+    let worker = worker.with_guest("misbehaving");
+    worker.register_step("ready", "look_around", "");
+
+    let gate = Gate::holding(&database.url, "begin; lock table stepwell.component_code");
+    let late = worker.submit("late", json!({}));
+    gate.until_holding(1);
+    worker.complete("ready", json!({}));
+    assert_eq!(worker.get(&format!("/v1/tasks/{late}?wait=1.5")).expect(200)["status"], "steps_in_process");
+    drop(gate);
+    worker.result(&late);
+}
+
+#[test]
+fn components_beyond_the_caches_size_are_unloaded_and_still_run() {
+    let server = Server::dev("[engine]\ncomponent_cache_mb = 1").with_guest("bare");
+    server.register_step("job", "echo", "");
+    let maps = format!("/proc/{}/maps", server.pid());
+    server.complete("job", json!({}));
+    until("it is unloaded", || (!fs::read_to_string(&maps).unwrap().contains("/compiled/")).then_some(()));
+    server.complete("job", json!({}));
 }

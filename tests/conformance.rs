@@ -37,6 +37,7 @@ fn conforms(language: Language, mode: Mode) {
         a_retry_goes_on_from_the_checkpoint,
         yielding_costs_no_attempt,
         suspension_gets_past_a_catch_all,
+        many_checkpoints_leak_no_memory,
         payloads_survive,
         runs_share_no_state_or_randomness,
         a_reused_instance_keeps_state_but_not_randomness,
@@ -204,6 +205,16 @@ fn suspension_gets_past_a_catch_all(Suite { server, .. }: &Suite) {
     let task = server.submit("pair", json!({"items": 5, "every": 2, "catch_all": true}));
     assert_eq!(server.result(&task)["a"], json!({"total": 5, "started_at": 4}));
     assert_eq!(server.outcomes(&task, "a"), ["suspended", "suspended", "succeeded"]);
+}
+
+fn many_checkpoints_leak_no_memory(suite: &Suite) {
+    let peak = |items: u64| {
+        let step = suite.step("count", "", json!({"items": items, "every": 1}));
+        assert_eq!(step["results"]["result"]["total"], items);
+        step["results"]["metadata"]["peak_memory_bytes"].as_u64().unwrap()
+    };
+    let (few, many) = (peak(10), peak(1000));
+    assert!(many < few + (16 << 20), "{few} bytes grew to {many}");
 }
 
 fn payloads_survive(suite: &Suite) {

@@ -55,6 +55,7 @@ fn each_filter_narrows_the_list_which_is_newest_first() {
         ("page=x", "page"),
         ("status=done", "not one of"),
         ("tag=%00", "control character"),
+        ("created_after=-009999-01-03T00:00:00Z", "the year 1 or later"),
         ("created_after=yesterday", "created_after"),
     ] {
         server.get(&format!("/v1/tasks?{query}")).refused(400, cause);

@@ -40,15 +40,20 @@ pub(crate) struct Gate {
 
 impl Gate {
     pub(crate) fn close(url: &str, table: &str, condition: &str) -> Self {
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-        let client = runtime.block_on(connect(url));
         let statements = format!(
             "select pg_advisory_lock(1);
              create function gate() returns trigger language plpgsql
                  as 'begin perform pg_advisory_xact_lock_shared(1); return new; end';
              create trigger gate before insert on stepwell.{table} for each row when ({condition}) execute function gate()"
         );
-        runtime.block_on(client.batch_execute(&statements)).unwrap();
+        Self::holding(url, &statements)
+    }
+
+    /// Keeps whatever locks `statements` take.
+    pub(crate) fn holding(url: &str, statements: &str) -> Self {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        let client = runtime.block_on(connect(url));
+        runtime.block_on(client.batch_execute(statements)).unwrap();
         Self { url: url.into(), _session: (client, runtime) }
     }
 
@@ -58,7 +63,7 @@ impl Gate {
     }
 
     pub(crate) fn until_holding(&self, statements: usize) {
-        let waiting = "select count(*) from pg_locks where locktype = 'advisory' and not granted";
+        let waiting = "select count(*) from pg_locks where not granted";
         until("the gate holds them", || (sql(&self.url, waiting) == [statements.to_string()]).then_some(()));
     }
 }

@@ -80,8 +80,13 @@ impl Server {
     }
 
     pub(crate) fn serve(database_url: &str, config: &str) -> Self {
+        Self::serve_with(database_url, config, |_| {})
+    }
+
+    pub(crate) fn serve_with(database_url: &str, config: &str, adjust: impl FnOnce(&mut Command)) -> Self {
         let mut command = stepwell();
         command.arg("serve").env("DATABASE_URL", database_url);
+        adjust(&mut command);
         Self::start(scratch(), command, config, database_url)
     }
 

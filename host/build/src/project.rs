@@ -110,7 +110,7 @@ impl Project {
     }
 }
 
-/// A pattern with a wildcard may match nothing, as in a new project; a plain name that does is a typo.
+/// A pattern may match nothing, as in a new project. A plain name that does, or a folder that is not there, is a typo.
 fn matches(dir: &Path, patterns: &[String]) -> Result<Vec<PathBuf>, String> {
     // An editor's lock and backup files begin with a dot.
     let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
@@ -123,9 +123,19 @@ fn matches(dir: &Path, patterns: &[String]) -> Result<Vec<PathBuf>, String> {
         if found.peek().is_none() && !pattern.contains(['*', '?', '[']) {
             return Err(format!("there is no file {pattern}, which `templates` lists"));
         }
+        let folder = whole_folder(pattern);
+        if found.peek().is_none() && folder != "templates" && !dir.join(folder).is_dir() {
+            return Err(format!("there is no folder {folder}, where `templates` looks for `{pattern}`"));
+        }
         files.extend(found);
     }
     Ok(files.into_iter().collect())
+}
+
+/// What comes before the first part that has a wildcard.
+fn whole_folder(pattern: &str) -> &str {
+    let plain = pattern.split(['*', '?', '[']).next().unwrap_or_default();
+    plain.rsplit_once('/').map_or(if plain.contains('\\') { plain } else { "." }, |(folder, _)| folder)
 }
 
 #[cfg(test)]
@@ -156,6 +166,8 @@ mod tests {
     fn mistakes_are_named() {
         for (manifest, cause) in [
             ("template = []", "unknown field `template`"),
+            ("templates = ['tmplates/*.yaml']", "no folder tmplates"),
+            (r"templates = ['templates\*.yaml']", r"no folder templates\"),
             ("templates = ['fulfil.yaml']", "no file fulfil.yaml"),
             ("[components.app]\nlanguage = 'cobol'\nsource = 'app.py'", "expected one of `rust`"),
             ("[components.app]\nlanguage = 'ruby'\nsource = 'app.rb'", "no file app.rb"),

@@ -36,7 +36,12 @@ struct Cli {
 
 /// 0 if all went well, 1 if the thing asked for failed, 2 for wrong usage.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::try_parse().unwrap_or_else(|error| {
+        if error.use_stderr() && std::env::args_os().any(|argument| argument == "--json") {
+            output::say(serde_json::json!({"error": {"code": "USAGE", "message": error.to_string()}}));
+        }
+        error.exit()
+    });
     let output = Output { json: cli.json };
     match cli.command.run(&cli.server, output) {
         Ok(()) => ExitCode::SUCCESS,

@@ -40,6 +40,11 @@ impl Components {
         Ok(code)
     }
 
+    /// The cache evicts only when it is used, so an idle node would keep too much.
+    pub(crate) async fn unload_excess(&self) {
+        self.loaded.run_pending_tasks().await;
+    }
+
     /// However many ask at once, it is fetched and compiled once.
     pub(crate) async fn code(
         &self,

@@ -18,7 +18,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use error::EngineError;
-pub use operations::{Health, Registered, Task, TaskHistory, TaskPage};
+pub use operations::{Health, Task, TaskHistory, TaskPage};
 pub use settings::{Settings, Tuning};
 use stepwell_model::limits::Limits;
 use stepwell_store::Store;
@@ -56,6 +56,7 @@ impl Engine {
         spawn(Box::pin(keeper.run(node.stopped.clone())));
         spawn(Box::pin(services::reap(node.clone())));
         spawn(Box::pin(services::fire_timers(node.clone())));
+        spawn(Box::pin(services::tidy(node.clone())));
         tasks.close();
         Ok(Self { node, tasks })
     }

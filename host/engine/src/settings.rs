@@ -43,7 +43,7 @@ impl Default for Tuning {
         Self {
             slots: 512,
             threads: std::thread::available_parallelism().map_or(1, usize::from),
-            memory_mb: machine_memory() / 2 >> 20,
+            memory_mb: (machine_memory() >> 20) / 2,
             component_cache_mb: 2048,
             lease_seconds: 15,
             drain_seconds: 10,

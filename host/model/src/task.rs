@@ -8,6 +8,9 @@ use crate::json::Json;
 use crate::state::TaskState;
 use crate::text::check_label;
 
+/// Of the year 1, in Unix time.
+const FIRST_SECOND: i64 = -62_135_596_800;
+
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct TemplateName {
     pub namespace: String,
@@ -119,6 +122,10 @@ pub struct TaskFilter {
 
 impl TaskFilter {
     pub fn check(&self) -> Result<(), String> {
+        // PostgreSQL cannot hold every earlier time.
+        if self.created_after.iter().chain(&self.created_before).any(|time| time.as_second() < FIRST_SECOND) {
+            return Err("`created_after` and `created_before` must be in the year 1 or later".into());
+        }
         let texts = [
             ("namespace", &self.namespace),
             ("name", &self.name),

@@ -28,6 +28,8 @@ pub enum LoadError {
     TooCostly(String),
     #[error("the component failed to list its handlers: {0}")]
     Listing(String),
+    #[error("{0}")]
+    Said(String),
     /// The machine's fault, not the component's.
     #[error("cannot compile the component here: {0}")]
     Io(#[from] io::Error),

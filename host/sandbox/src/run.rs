@@ -91,9 +91,11 @@ impl Sandbox {
             Instance::new(self.new_store(code, self.settings.limits.for_run(StepLimits::default(), None)));
         let listed =
             self.enter(code, &mut instance, None, async |handler, store| handler.call_handlers(store).await).await;
-        let listed = listed.map_err(|end| match end {
-            RunEnd::Failed(error) => LoadError::Listing(error.message),
-            other => LoadError::Listing(format!("{other:?}")),
+        // An interpreter that cannot load its source says why, and that is all that its author needs to read.
+        let listed = listed.map_err(|end| match (instance.store.data().log.last_words(), end) {
+            (words, _) if !words.is_empty() => LoadError::Said(words),
+            (_, RunEnd::Failed(error)) => LoadError::Listing(error.message),
+            (_, other) => LoadError::Listing(format!("{other:?}")),
         })?;
         let handlers: Vec<_> =
             listed.into_iter().map(|info| HandlerInfo { name: info.name, methods: info.methods }).collect();

@@ -22,21 +22,31 @@ pub(super) struct Naming {
 }
 
 #[derive(Deserialize)]
-pub(super) struct Fallback {
+pub(super) struct Registration {
     component: Option<String>,
+    #[serde(default)]
+    dry_run: bool,
 }
 
-pub(super) async fn register(State(engine): State<Engine>, Query(query): Query<Fallback>, request: Request) -> Reply {
+pub(super) async fn register(
+    State(engine): State<Engine>,
+    Query(query): Query<Registration>,
+    request: Request,
+) -> Reply {
     let file = extract::body(request, "template", engine.limits().template_bytes, 0).await?;
     let fallback = query.component.map(|text| text.parse()).transpose().map_err(ApiError::bad_request)?;
-    let registered = engine.register(file, fallback).await?;
+    let bound = engine.check_templates(file, fallback).await?;
+    let (status, records) = match query.dry_run {
+        true => (StatusCode::OK, Vec::new()),
+        false => (StatusCode::CREATED, engine.register(&bound).await?),
+    };
 
-    let templates: Vec<_> = registered.templates.iter().map(listed).collect();
+    let templates: Vec<_> = records.iter().map(listed).collect();
     let mut body = templates.first().cloned().unwrap_or_default();
     body["templates"] = templates.into();
-    body["warnings"] = registered.warnings.iter().map(ToString::to_string).collect();
-    body["faults"] = json!(registered.warnings);
-    Ok((StatusCode::CREATED, Json(body)).into_response())
+    body["warnings"] = bound.warnings.iter().map(ToString::to_string).collect();
+    body["faults"] = json!(bound.warnings);
+    Ok((status, Json(body)).into_response())
 }
 
 pub(super) async fn list(State(engine): State<Engine>, Query(naming): Query<Naming>) -> Reply<Json<Value>> {

@@ -12,7 +12,7 @@ use stepwell_store::Store;
 use super::serve::Database;
 use crate::client::{Client, Unreachable};
 use crate::config::Config;
-use crate::output::{Output, Shown, Table, printable};
+use crate::output::{Output, Shown, Table, printable_lines};
 use crate::postgres::Binaries;
 
 #[derive(clap::Args)]
@@ -66,7 +66,7 @@ impl Doctor {
                 Status::Note => style("note").yellow(),
                 Status::Failed => style("failed").red(),
             };
-            [check.name.into(), status.to_string(), printable(&check.detail)]
+            [check.name.into(), status.to_string(), printable_lines(&check.detail)]
         };
         output.result(&json!({"ok": is_well, "checks": checks}), || {
             Table::new(["CHECK", "STATUS", ""], checks.iter().map(row)).whole()

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::json;
 use stepwell_build::{Language, Mode, Project};
@@ -56,6 +56,7 @@ pub(crate) struct Folder {
 impl Folder {
     pub(super) fn build(self, output: Output) -> Result<()> {
         let project = Project::load(&self.dir)?;
+        ensure!(!project.components.is_empty(), "there is nothing to build; add a [components.NAME] to stepwell.toml");
         let (mut values, mut rows) = (Vec::new(), Vec::new());
         for component in &project.components {
             let file = stepwell_build::build(&project, component, Mode::Release)?;
@@ -70,6 +71,8 @@ impl Folder {
 
     pub(super) fn deploy(self, client: &Client, output: Output) -> Result<()> {
         let project = Project::load(&self.dir)?;
+        let is_empty = project.components.is_empty() && project.templates.is_empty();
+        ensure!(!is_empty, "there is nothing to deploy; stepwell.toml has no components, and finds no templates");
         // Both are quick, and a build may not be.
         let namespaces = check_templates(&project, None, output)?;
         client.get(&["health"]).bytes()?;

@@ -1,6 +1,6 @@
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use reqwest::Method;
 use serde::Deserialize;
 use serde_json::json;
@@ -101,43 +101,46 @@ pub(super) fn describe_errors(file: &Path, faults: &[Fault], output: Output) -> 
     }
 }
 
-/// Goes on past a file with faults, so that all are seen at once. Returns each answer, and a line about it.
+/// Registers all the files or, if any has a fault, none. Returns each answer, and a line about it.
 pub(super) fn register(
     client: &Client,
     files: &[PathBuf],
     component: Option<&str>,
     output: Output,
 ) -> Result<Vec<(Json, String)>> {
-    let (mut registered, mut errors) = (Vec::new(), Vec::new());
-    for file in files {
+    let contents = files.iter().map(|file| read(file)).collect::<Result<Vec<_>>>()?;
+    let send = |file: &PathBuf, text: &[u8], dry_run: bool| {
         let request = client.request(Method::POST, &["v1", "templates"]).with("component", component);
-        let faults = match request.body("application/yaml", read(file)?).send::<Templates>() {
-            Ok(answer) => {
-                let line = |t: &Template| {
-                    printable(&format!("Registered {}/{}@{}, revision {}", t.namespace, t.name, t.version, t.revision))
-                };
-                registered.push((answer.raw, answer.body.templates.iter().map(line).collect::<Vec<_>>().join("\n")));
-                answer.body.faults
-            }
+        let answer = request.with("dry_run", Some(dry_run)).body("application/yaml", text).send::<Templates>();
+        answer.with_context(|| file.display().to_string())
+    };
+
+    let mut errors = Vec::new();
+    for (file, text) in files.iter().zip(&contents) {
+        let faults = match send(file, text, true) {
+            Ok(answer) => answer.body.faults,
             Err(error) => match error.downcast_ref::<Refusal>() {
                 Some(Refusal { faults, .. }) if !faults.is_empty() => {
                     errors.push(describe_errors(file, faults, output));
                     faults.clone()
                 }
-                _ => return Err(error.context(file.display().to_string())),
+                _ => return Err(error),
             },
         };
         if !output.json {
             show_faults(file, &faults);
         }
     }
-    let others = if registered.is_empty() {
-        String::new()
-    } else {
-        format!("\n{} registered", count(registered.len(), "other file"))
+    ensure!(errors.is_empty(), "{}; nothing was registered", errors.join("\n"));
+
+    let line = |t: &Template| {
+        printable(&format!("Registered {}/{}@{}, revision {}", t.namespace, t.name, t.version, t.revision))
     };
-    ensure!(errors.is_empty(), "{}{others}", errors.join("\n"));
-    Ok(registered)
+    let registered = files.iter().zip(&contents).map(|(file, text)| {
+        let answer = send(file, text, false)?;
+        Ok((answer.raw, answer.body.templates.iter().map(line).collect::<Vec<_>>().join("\n")))
+    });
+    registered.collect()
 }
 
 fn list(client: &Client, namespace: Option<String>, output: Output) -> Result<()> {

@@ -15,7 +15,9 @@ use crate::output::{Output, Shown, duration, local_time, printable, printable_li
 /// How long a server may be away, as for a restart, before watching gives up.
 const PATIENCE: Duration = Duration::from_secs(30);
 
-const PAYLOAD_BYTES: usize = 2000;
+const PAYLOAD_BYTES: usize = 500;
+
+const ERROR_BYTES: usize = 4000;
 
 pub(super) fn steps(client: &Client, task: &Task) -> Result<Answer<Vec<Step>>> {
     client.get(&["v1", "tasks", &task.task_uuid, "workflow_steps"]).send()
@@ -44,19 +46,22 @@ pub(super) fn show(client: &Client, Answer { raw, body: task }: &Answer<Task>, o
     Ok(())
 }
 
-/// In full, as the table may have cut it.
+/// At more length than the table has room for.
 fn failure(step: &Step) -> Option<String> {
     let error = step.results.as_ref()?.error.as_ref()?;
-    let backtrace = error.backtrace.iter().map(|backtrace| format!("\n{backtrace}")).collect::<String>();
-    Some(printable_lines(&format!(
-        "\nStep {} failed with {}: {}{backtrace}",
-        step.name, error.error_type, error.message
-    )))
+    let parts = [&error.message].into_iter().chain(&error.backtrace).map(|part| shorten(part, ERROR_BYTES));
+    let text = parts.collect::<Vec<_>>().join("\n");
+    Some(printable_lines(&format!("\nStep {} failed with {}: {text}", step.name, error.error_type)))
 }
 
 pub(super) fn follow(client: &Client, mut task: Answer<Task>, output: Output) -> Result<()> {
     let mut view = LiveView { spinner: output.spinner(String::new()), shown: HashMap::new() };
-    let mut answered = Instant::now();
+    if !output.json && !task.body.is_at_rest() {
+        view.spinner.suspend(|| {
+            tell(format_args!("Following task {}; Ctrl-C leaves it running", printable(&task.body.task_uuid)))
+        });
+    }
+    let mut outage_began = None;
     while !task.body.is_at_rest() {
         // A view of thousands of steps is dear to fetch, so it is fetched less often.
         let wait = if output.json { 30.0 } else { 0.15 + task.body.total_steps as f64 / 2000.0 };
@@ -68,8 +73,12 @@ pub(super) fn follow(client: &Client, mut task: Answer<Task>, output: Output) ->
             anyhow::Ok(())
         };
         match look() {
-            Ok(()) => answered = Instant::now(),
-            Err(error) if is_outage(&error) && answered.elapsed() < PATIENCE + Duration::from_secs_f64(wait) => {
+            Ok(()) => outage_began = None,
+            Err(error) if is_outage(&error) && outage_began.is_none_or(|at: Instant| at.elapsed() < PATIENCE) => {
+                if outage_began.is_none() && !output.json {
+                    view.spinner.suspend(|| tell(format_args!("The server is away; trying again for {PATIENCE:?}")));
+                }
+                outage_began.get_or_insert_with(Instant::now);
                 std::thread::sleep(Duration::from_millis(250));
             }
             Err(error) => return Err(error.context(format!("lost sight of task {}", task.body.task_uuid))),
@@ -105,12 +114,13 @@ impl LiveView {
             return;
         }
         // If they don't all fit, begin just before the first that is not done.
-        let room = usize::from(Term::stderr().size().0).saturating_sub(4).max(1);
+        let room = usize::from(Term::stderr().size().0).saturating_sub(5).max(1);
         let done = steps.iter().take_while(|step| step.current_state == "complete").count();
         let table =
             steps_table(steps.iter().skip(done.saturating_sub(2).min(steps.len().saturating_sub(room))).take(room));
         let (name, status) = (printable(&task.template()), state(&task.status));
-        self.spinner
-            .set_message(format!("{name} {status}, {} of {} steps\n{table}", task.completed_steps, task.total_steps));
+        let hidden = if steps.len() > room { format!("\n...and {} more", steps.len() - room) } else { String::new() };
+        let (completed, total) = (task.completed_steps, task.total_steps);
+        self.spinner.set_message(format!("{name} {status}, {completed} of {total} steps\n{table}{hidden}"));
     }
 }

@@ -26,7 +26,7 @@ impl<const COLUMNS: usize> fmt::Display for Table<COLUMNS> {
         let widest = |column: usize| self.rows.iter().map(|row| measure_text_width(&row[column])).max().unwrap_or(0);
         let widths: Vec<_> = (0..COLUMNS - 1).map(widest).collect();
         let used: usize = widths.iter().map(|width| width + 2).sum();
-        let room = self.width.map(|columns| usize::from(columns).saturating_sub(used + 1).max(20));
+        let room = self.width.map(|columns| usize::from(columns).saturating_sub(used + 1).max(8));
         let line = |row: &[String; COLUMNS]| {
             let padded = row.iter().zip(&widths).map(|(cell, &width)| pad_str(cell, width + 2, Alignment::Left, None));
             let last = &row[COLUMNS - 1];

@@ -220,7 +220,6 @@ impl Dispatcher {
                 self.start(claim);
             }
         }
-        self.node.sandbox.drop_idle_instances();
         self.next_reconcile = Instant::now() + RECONCILE_EVERY;
         Ok(())
     }

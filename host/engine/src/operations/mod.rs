@@ -10,4 +10,3 @@ mod templates;
 pub use health::Health;
 pub use steps::TaskHistory;
 pub use tasks::{Task, TaskPage};
-pub use templates::Registered;

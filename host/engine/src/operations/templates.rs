@@ -3,26 +3,18 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use stepwell_model::component::ComponentRef;
-use stepwell_model::fault::Fault;
 use stepwell_model::id::RevisionId;
 use stepwell_model::record::TemplateRecord;
 use stepwell_model::revision::Revision;
 use stepwell_model::task::TemplateName;
-use stepwell_model::template::{Drafts, Reading, check_namespace};
+use stepwell_model::template::{Bound, Drafts, Reading, check_namespace};
 use tokio::task::spawn_blocking;
 
 use crate::{Engine, EngineError};
 
-#[derive(Debug)]
-pub struct Registered {
-    /// One for each document of the file, and at least one.
-    pub templates: Vec<TemplateRecord>,
-    pub warnings: Vec<Fault>,
-}
-
 impl Engine {
-    /// Registers every template of a YAML or JSON file, or none. `fallback` serves steps that name no component.
-    pub async fn register(&self, file: Bytes, fallback: Option<ComponentRef>) -> Result<Registered, EngineError> {
+    /// Reads a YAML or JSON file, and binds it to the stored components. `fallback` serves steps that name no component.
+    pub async fn check_templates(&self, file: Bytes, fallback: Option<ComponentRef>) -> Result<Bound, EngineError> {
         let node = self.node.clone();
         let read = move || {
             let reading = Reading { limits: &node.settings.limits, environment: &node.settings.environment };
@@ -43,8 +35,12 @@ impl Engine {
                 None => {}
             }
         }
-        let bound = spawn_blocking(move || drafts.bind(&found, &names)).await?.map_err(EngineError::Template)?;
-        Ok(Registered { templates: store.register(&bound.templates).await?, warnings: bound.warnings })
+        spawn_blocking(move || drafts.bind(&found, &names)).await?.map_err(EngineError::Template)
+    }
+
+    /// Adds a revision of every template, or of none.
+    pub async fn register(&self, bound: &Bound) -> Result<Vec<TemplateRecord>, EngineError> {
+        Ok(self.node.store.register(&bound.templates).await?)
     }
 
     pub async fn templates(&self, namespace: Option<&str>) -> Result<Vec<TemplateRecord>, EngineError> {

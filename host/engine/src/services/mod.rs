@@ -2,6 +2,7 @@
 
 mod lease;
 mod reaper;
+mod tidier;
 mod timers;
 
 use std::fmt::Display;
@@ -9,6 +10,7 @@ use std::time::Duration;
 
 pub(crate) use lease::{Lease, LeaseKeeper};
 pub(crate) use reaper::reap;
+pub(crate) use tidier::tidy;
 pub(crate) use timers::fire_timers;
 
 /// Between attempts while the database is away.

@@ -53,7 +53,11 @@ impl<'a> Field<'a> {
     /// Text that names something.
     pub(super) fn label(self, max_chars: usize, faults: &mut Faults) -> Option<&'a str> {
         let text = self.text(faults)?;
-        let checked = if text.trim().is_empty() { Err("is empty".into()) } else { check_label(text, max_chars) };
+        let checked = match text.trim() {
+            "" => Err("is empty".into()),
+            "." | ".." => Err("is only dots, which a URL cannot hold".into()),
+            _ => check_label(text, max_chars),
+        };
         let hint = || format!("use 1 to {max_chars} printable characters");
         checked.map_err(|why| faults.error(self.location(), format!("`{}` {why}", self.key), hint)).ok()?;
         Some(text)
