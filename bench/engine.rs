@@ -4,14 +4,16 @@ use std::time::Duration;
 
 use stepwell_cli::postgres::Postgres;
 
+use crate::floor::Floor;
 use crate::harness::{SHAPES, Server, guest, scratch, sql};
 use crate::load::{Driver, Load};
-use crate::{floor, percentile, verdict};
+use crate::{percentile, verdict};
 
 const WARM_UP: Load = Load { in_flight: 16, tasks: 500, time: Duration::from_secs(5) };
-const SETTLE: Load = Load { in_flight: 1, tasks: 50, time: Duration::from_secs(5) };
 const LATENCY: Load = Load { in_flight: 1, tasks: 200, time: Duration::from_secs(60) };
-const THROUGHPUT: Load = Load { in_flight: 64, tasks: 20_000, time: Duration::from_secs(10) };
+const THROUGHPUT: Load = Load { in_flight: 64, tasks: 20_000, time: Duration::from_secs(4) };
+const LATENCY_ROUNDS: usize = 5;
+const THROUGHPUT_ROUNDS: usize = 3;
 
 pub(crate) fn run() {
     // Built first, so that no compiler runs beside a measurement.
@@ -23,7 +25,7 @@ pub(crate) fn run() {
     println!("\n{}, {} cores\n", sql(&postgres.url(), settings)[0], std::thread::available_parallelism().unwrap());
     // Nor may the disk still be writing out what a compiler left.
     rustix::fs::sync();
-    let floor_before = floor::measure(&postgres);
+    let floor = Floor::on(&postgres);
 
     let server = Server::serve(&postgres.url(), "").with_guest("conformance");
     let driver = Driver::new(&server);
@@ -31,34 +33,35 @@ pub(crate) fn run() {
         server.register(shape.name, &format!("identity_strategy: strict\n{}", shape.yaml()));
         driver.drive(shape, WARM_UP);
     }
+    // The floor's samples are first, then each shape's. A shared machine has its moods, so they take turns.
+    let mut latencies: [Vec<f64>; 5] = Default::default();
+    let mut rates = latencies.clone();
     // All latencies come first, so that nothing left from a throughput run is in them.
-    let latencies = SHAPES.each_ref().map(|shape| {
-        driver.drive(shape, SETTLE);
-        let mut samples = driver.drive(shape, LATENCY).milliseconds;
-        (percentile(&mut samples, 0.5), percentile(&mut samples, 0.95))
-    });
-    let rates = SHAPES.each_ref().map(|shape| {
-        let measured = driver.drive(shape, THROUGHPUT);
-        (measured.milliseconds.len() * shape.steps.len()) as f64 / measured.elapsed.as_secs_f64()
-    });
-
-    let peak = peak_megabytes(&server);
-    drop(server);
-    // A shared disk has its moods, and a floor that was measured in a bad one would flatter us.
-    let floor = floor_before.best_of(floor::measure(&postgres));
-
-    println!("{:14} {:>10} {:>8} {:>8} {:>9} {:>9}", "", "median ms", "p95 ms", "x floor", "steps/s", "of floor");
-    let row = |name: &str, median: f64, p95: f64, rate: f64| {
-        let (times, share) = (median / floor.median_ms, rate / floor.commits_per_second);
-        println!("{name:14} {median:10.2} {p95:8.2} {times:8.1} {rate:9.0} {share:9.2}");
-    };
-    row("floor (commit)", floor.median_ms, floor.p95_ms, floor.commits_per_second);
-    for ((shape, (median, p95)), rate) in SHAPES.iter().zip(latencies).zip(rates) {
-        row(shape.name, median, p95, rate);
+    for _ in 0..LATENCY_ROUNDS {
+        latencies[0].extend(floor.milliseconds());
+        for (shape, samples) in SHAPES.iter().zip(&mut latencies[1..]) {
+            samples.extend(driver.drive(shape, LATENCY).milliseconds);
+        }
+    }
+    for _ in 0..THROUGHPUT_ROUNDS {
+        rates[0].push(floor.commits_per_second(THROUGHPUT.time.as_secs()));
+        for (shape, samples) in SHAPES.iter().zip(&mut rates[1..]) {
+            let measured = driver.drive(shape, THROUGHPUT);
+            samples.push((measured.milliseconds.len() * shape.steps.len()) as f64 / measured.elapsed.as_secs_f64());
+        }
     }
 
-    let times = latencies[0].0 / floor.median_ms;
-    let share = rates.into_iter().fold(f64::INFINITY, f64::min) / floor.commits_per_second;
+    let medians = latencies.each_mut().map(|samples| percentile(samples, 0.5));
+    let rates = rates.each_mut().map(|samples| percentile(samples, 0.5));
+    println!("{:14} {:>10} {:>8} {:>8} {:>9} {:>9}", "", "median ms", "p95 ms", "x floor", "steps/s", "of floor");
+    for (row, name) in ["floor (commit)"].into_iter().chain(SHAPES.iter().map(|shape| shape.name)).enumerate() {
+        let (median, p95, rate) = (medians[row], percentile(&mut latencies[row], 0.95), rates[row]);
+        println!("{name:14} {median:10.2} {p95:8.2} {:8.1} {rate:9.0} {:9.2}", median / medians[0], rate / rates[0]);
+    }
+
+    let times = medians[1] / medians[0];
+    let share = rates[1..].iter().copied().fold(f64::INFINITY, f64::min) / rates[0];
+    let peak = peak_megabytes(&server);
     println!();
     verdict("four linear steps within 20 times the floor's latency", format!("{times:.1}"), times <= 20.0);
     verdict("steps/s of every shape at least 0.3 of the floor's commits/s", format!("{share:.2}"), share >= 0.3);

@@ -1,54 +1,48 @@
 //! The floor: what one durable single-row commit costs, by pgbench, on the node's own PostgreSQL.
 
 use std::fs;
+use std::path::PathBuf;
 use std::process::Command;
 
 use stepwell_cli::postgres::Postgres;
+use tempfile::TempDir;
 
 use crate::harness::{Run, scratch, sql};
-use crate::percentile;
-
-const CLIENTS: &str = "--client=32";
 
 pub(crate) struct Floor {
-    pub(crate) median_ms: f64,
-    pub(crate) p95_ms: f64,
-    pub(crate) commits_per_second: f64,
+    pgbench: PathBuf,
+    url: String,
 }
 
 impl Floor {
-    pub(crate) fn best_of(self, other: Self) -> Self {
-        Self {
-            median_ms: self.median_ms.min(other.median_ms),
-            p95_ms: self.p95_ms.min(other.p95_ms),
-            commits_per_second: self.commits_per_second.max(other.commits_per_second),
-        }
+    pub(crate) fn on(postgres: &Postgres) -> Self {
+        let floor = Self { pgbench: postgres.binaries().dir.join("pgbench"), url: postgres.url() };
+        assert!(floor.pgbench.exists(), "the floor needs pgbench; install PostgreSQL from your distribution");
+        sql(&floor.url, "create table floor (id bigint generated always as identity primary key, result jsonb)");
+        floor.run(&["--client=32", "--jobs=2", "--transactions=200"]);
+        floor
     }
-}
 
-pub(crate) fn measure(postgres: &Postgres) -> Floor {
-    let (dir, program) = (scratch(), postgres.binaries().dir.join("pgbench"));
-    assert!(program.exists(), "the floor needs pgbench; install PostgreSQL from your distribution");
-    sql(
-        &postgres.url(),
-        "create table if not exists floor (id bigint generated always as identity primary key, result jsonb)",
-    );
-    fs::write(dir.path().join("insert.sql"), r#"insert into floor (result) values ('{"value": 1}');"#).unwrap();
-    let commits_per_second = |load: &[&str]| -> f64 {
-        let mut command = Command::new(&program);
-        command.args(["--no-vacuum", "--protocol=prepared", "--file=insert.sql"]).args(load).arg(postgres.url());
-        let report = command.current_dir(&dir).run().succeeded().stdout;
+    /// Of each of 2,000 commits from one client.
+    pub(crate) fn milliseconds(&self) -> Vec<f64> {
+        let (_, dir) = self.run(&["--transactions=2000", "--log"]);
+        let log = fs::read_dir(&dir).unwrap().flatten().find(|file| file.file_name() != "insert.sql").unwrap();
+        let milliseconds = |line: &str| line.split(' ').nth(2).unwrap().parse::<f64>().unwrap() / 1000.0;
+        fs::read_to_string(log.path()).unwrap().lines().map(milliseconds).collect()
+    }
+
+    /// From 32 clients.
+    pub(crate) fn commits_per_second(&self, seconds: u64) -> f64 {
+        let (report, _) = self.run(&["--client=32", "--jobs=2", &format!("--time={seconds}")]);
         report.split_once("tps = ").unwrap().1.split(' ').next().unwrap().parse().unwrap()
-    };
+    }
 
-    commits_per_second(&[CLIENTS, "--jobs=2", "--transactions=200"]);
-    commits_per_second(&["--transactions=2000", "--log"]);
-    let log = fs::read_dir(&dir).unwrap().flatten().find(|file| file.file_name() != "insert.sql").unwrap();
-    let milliseconds = |line: &str| line.split(' ').nth(2).unwrap().parse::<f64>().unwrap() / 1000.0;
-    let mut samples: Vec<_> = fs::read_to_string(log.path()).unwrap().lines().map(milliseconds).collect();
-    Floor {
-        median_ms: percentile(&mut samples, 0.5),
-        p95_ms: percentile(&mut samples, 0.95),
-        commits_per_second: commits_per_second(&[CLIENTS, "--jobs=2", "--time=10"]),
+    /// Returns pgbench's report, and the folder with its log.
+    fn run(&self, load: &[&str]) -> (String, TempDir) {
+        let dir = scratch();
+        fs::write(dir.path().join("insert.sql"), r#"insert into floor (result) values ('{"value": 1}');"#).unwrap();
+        let mut command = Command::new(&self.pgbench);
+        command.args(["--no-vacuum", "--protocol=prepared", "--file=insert.sql"]).args(load).arg(&self.url);
+        (command.current_dir(&dir).run().succeeded().stdout, dir)
     }
 }

@@ -17,7 +17,7 @@ use uuid::Uuid;
 use crate::harness::{Hello, Run, Server, block_on, scratch, stepwell, until};
 use crate::{percentile, verdict};
 
-const RUNS: usize = 1000;
+const RUNS: usize = 5000;
 const SAVES: usize = 5;
 
 pub(crate) fn run() {

@@ -10,6 +10,10 @@ mod harness;
 mod languages;
 mod load;
 
+/// As in the binary, since the sandbox is also measured in this process.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() {
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     let parts: [(&str, fn()); 2] = [("engine", engine::run), ("languages", languages::run)];

@@ -86,6 +86,26 @@ fn the_answer_to_a_creation_is_what_was_stored() {
 }
 
 #[test]
+fn the_answer_to_a_wait_is_what_was_stored() {
+    for config in ["", "[engine]\nslots = 1"] {
+        let server = Server::dev(config).with_guest("conformance");
+        let ends = "{name: z, handler: echo, dependencies: [a]}, {name: y, handler: echo, dependencies: [a]}";
+        server.register(
+            "job",
+            &format!(
+                "steps: [{ends}, {{name: a, handler: flaky, retry: {{backoff: none}}}}, {{name: b, handler: nap}}]"
+            ),
+        );
+        for failures in [0, 1, 9] {
+            let fields = json!({"context": {"failures": failures, "nap_ms": 50}, "tags": ["x"], "idempotency_key": failures.to_string()});
+            let answer = server.create("job", "?wait=300", fields);
+            let stored = server.get(&format!("/v1/tasks/{}", answer.expect(201)["task_uuid"].as_str().unwrap()));
+            assert_eq!(answer.text, stored.text);
+        }
+    }
+}
+
+#[test]
 fn bad_requests_get_a_json_error_that_names_the_cause_and_store_nothing() {
     let server = Server::dev("").with_guest("bare");
     server.register_step("job", "echo", "");

@@ -6,7 +6,7 @@
 -- Records runs that ended, and lets their dependents go.
 create or replace function stepwell.settle_runs(
     p_node uuid, p_runs stepwell.ended_run[], p_claim_at_once boolean, p_now timestamptz,
-    out accepted stepwell.claim[], out claimed stepwell.claim[], out at_rest uuid[]
+    out accepted stepwell.claim[], out ready stepwell.claim[], out at_rest uuid[]
 )
 language plpgsql as $$
 declare
@@ -59,10 +59,6 @@ begin
         ) d
         where s.task_id = d.task_id and s.position = d.dependent
         returning s.task_id, s.position, s.state
-    ), taken as (
-        insert into stepwell.claims (task_id, position, run, attempt, node_id)
-        select task_id, position, 1, 1, p_node from lowered where state = 'in_progress'
-        returning task_id, position, run, attempt
     ), counted as (
         update stepwell.tasks t
         set unfinished = t.unfinished - d.completed,
@@ -85,19 +81,15 @@ begin
             group by task_id
         ) d
         where t.id = d.task_id
-        returning t.id, t.state, t.rank
-    ), queued as (
-        insert into stepwell.queue (task_id, position, rank)
-        select task_id, position, (select rank from stepwell.tasks where id = task_id)
-        from lowered where state = 'enqueued'
+        returning t.id, t.state
     )
     select array(select (task_id, position, run, attempt)::stepwell.claim from fenced),
-        array(select (task_id, position, run, attempt)::stepwell.claim from taken),
+        array(select (task_id, position, 1, 1)::stepwell.claim from lowered where state <> 'pending'),
         array(select id from counted where state in ('complete', 'blocked_by_failures')),
         exists (select from fenced where next_state in ('enqueued', 'waiting_for_retry'))
-    into accepted, claimed, at_rest, v_any_unfinished;
+    into accepted, ready, at_rest, v_any_unfinished;
 
-    -- Rare, so kept out of the statement that every step pays for.
+    -- Setting a statement up costs more than its few rows, so what is seldom needed has its own.
     if v_any_unfinished then
         insert into stepwell.timers (task_id, position, due_at)
         select s.task_id, s.position, s.retry_at
@@ -129,7 +121,7 @@ end $$;
 -- Stores tasks with all their steps. One that has a twin, or a template that may be out of date, is left out.
 create or replace function stepwell.create_tasks(
     p_node uuid, p_tasks stepwell.new_task[], p_claim_at_once boolean, p_now timestamptz,
-    out catalog bigint, out created uuid[], out claimed stepwell.claim[]
+    out catalog bigint, out created uuid[], out ready stepwell.claim[]
 )
 language plpgsql as $$
 declare
@@ -157,7 +149,7 @@ begin
         -- An insert waits for another node's uncommitted twin, so all nodes take identities in one order.
         order by n.identity, n.id
         on conflict (identity) where identity is not null do nothing
-        returning id, rank
+        returning id
     ), planned as (
         insert into stepwell.steps (
             task_id, position, state, waiting_on, attempts, runs, changed_at, enqueued_at, enqueued_by, claimed_at
@@ -178,18 +170,10 @@ begin
         from unnest(p_tasks) n, unnest(n.waiting_on) with ordinality s (waiting_on, number)
         where n.id in (select id from stored)
         returning task_id, position, state
-    ), taken as (
-        insert into stepwell.claims (task_id, position, run, attempt, node_id)
-        select task_id, position, 1, 1, p_node from planned where state = 'in_progress'
-        returning task_id, position, run, attempt
-    ), queued as (
-        insert into stepwell.queue (task_id, position, rank)
-        select task_id, position, (select rank from stored where id = task_id)
-        from planned where state = 'enqueued'
     )
     select v_catalog, array(select id from stored),
-        array(select (task_id, position, run, attempt)::stepwell.claim from taken)
-    into catalog, created, claimed;
+        array(select (task_id, position, 1, 1)::stepwell.claim from planned where state <> 'pending')
+    into catalog, created, ready;
 end $$;
 
 -- Claims the steps at the head of the queue.
@@ -259,12 +243,15 @@ set enable_seqscan = off
 set enable_bitmapscan = off
 set enable_hashjoin = off
 set enable_mergejoin = off
+set enable_hashagg = off
 set jit = off
 as $$
 declare
     v_claim_at_once boolean;
     v_settled record;
     v_created record;
+    -- The steps that have just become ready, each as its first claim would be.
+    v_ready stepwell.claim[] := '{}';
 begin
     if cardinality(p_runs) > 0 then
         -- See Locking, above.
@@ -274,7 +261,6 @@ begin
         for no key update;
     end if;
     committed_at := clock_timestamp();
-    claimed := '{}';
 
     -- With room for every step that can become ready and nobody waiting, steps need not pass through
     -- the queue. Otherwise they all do, and rank alone decides which run.
@@ -285,17 +271,25 @@ begin
         v_settled := stepwell.settle_runs(p_node, p_runs, v_claim_at_once, committed_at);
         accepted := v_settled.accepted;
         at_rest := v_settled.at_rest;
-        claimed := v_settled.claimed;
+        v_ready := v_settled.ready;
     end if;
 
     if cardinality(p_tasks) > 0 then
         v_created := stepwell.create_tasks(p_node, p_tasks, v_claim_at_once, committed_at);
         catalog := v_created.catalog;
         created := v_created.created;
-        claimed := claimed || v_created.claimed;
+        v_ready := v_ready || v_created.ready;
     end if;
 
-    if not v_claim_at_once then
+    if v_claim_at_once then
+        claimed := v_ready;
+        if cardinality(v_ready) > 0 then
+            insert into stepwell.claims (task_id, position, run, attempt, node_id)
+            select task_id, position, run, attempt, p_node from unnest(v_ready);
+        end if;
+    else
+        insert into stepwell.queue (task_id, position, rank)
+        select task_id, position, (select rank from stepwell.tasks where id = task_id) from unnest(v_ready);
         if p_slots > 0 then
             claimed := stepwell.claim_queued(p_node, p_slots, committed_at);
         end if;

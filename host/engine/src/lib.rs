@@ -52,7 +52,7 @@ impl Engine {
                 service.await;
             });
         };
-        spawn(Box::pin(Dispatcher::new(node.clone(), inbox).run()));
+        spawn(Box::pin(threads::alone("dispatcher", Dispatcher::new(node.clone(), inbox).run())?));
         spawn(Box::pin(keeper.run(node.stopped.clone())));
         spawn(Box::pin(services::reap(node.clone())));
         spawn(Box::pin(services::fire_timers(node.clone())));

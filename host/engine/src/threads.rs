@@ -1,4 +1,7 @@
-//! Guests run on threads of their own, so that busy ones cannot starve the API, the commits or the heartbeat.
+//! A node has three sets of threads: the main ones, for the API, the heartbeat and the chores; one for the dispatcher;
+//! and the guests'. So busy guests can starve neither of the others.
+
+use std::task::{Context, Poll, Waker};
 
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::task::JoinHandle;
@@ -12,6 +15,10 @@ pub(crate) struct Threads {
     main: Handle,
 }
 
+fn cannot_start(error: std::io::Error) -> EngineError {
+    EngineError::Internal(format!("cannot start the node's threads: {error}"))
+}
+
 impl Threads {
     /// Call it on the main runtime.
     pub(crate) fn start(guest_threads: usize) -> Result<Self, EngineError> {
@@ -23,7 +30,7 @@ impl Threads {
             .event_interval(4)
             .enable_all()
             .build()
-            .map_err(|error| EngineError::Internal(format!("cannot start the guests' threads: {error}")))?;
+            .map_err(cannot_start)?;
         Ok(Self { guests: runtime.handle().clone(), guest_runtime: Some(runtime), main: Handle::current() })
     }
 
@@ -32,6 +39,16 @@ impl Threads {
         run: impl Future<Output = T> + Send + 'static,
     ) -> JoinHandle<T> {
         self.guests.spawn(run)
+    }
+
+    /// Gives `run` its first time slice on this thread, and hands it to the guests' only if it needs more.
+    pub(crate) fn begin_guest_here(&self, run: impl Future<Output = ()> + Send + 'static) {
+        let _runtime = self.guests.enter();
+        let mut run = Box::pin(run);
+        // A spawned task is polled at once, so no wake-up can be missed.
+        if run.as_mut().poll(&mut Context::from_waker(Waker::noop())) == Poll::Pending {
+            self.guests.spawn(run);
+        }
     }
 
     /// For a run's I/O, because a connection stays with the threads that opened it.
@@ -50,4 +67,19 @@ impl Drop for Threads {
             runtime.shutdown_background();
         }
     }
+}
+
+/// Runs `work` on a thread of its own, with the connections that it opens. What is returned ends when `work` does.
+pub(crate) fn alone(
+    name: &str,
+    work: impl Future<Output = ()> + Send + 'static,
+) -> Result<impl Future<Output = ()> + Send + 'static, EngineError> {
+    let runtime = Builder::new_current_thread().enable_all().build().map_err(cannot_start)?;
+    let (running, ended) = tokio::sync::oneshot::channel::<()>();
+    let thread = std::thread::Builder::new().name(name.into()).spawn(move || {
+        let _running = running;
+        runtime.block_on(work);
+    });
+    thread.map_err(cannot_start)?;
+    Ok(async { _ = ended.await })
 }

@@ -7,11 +7,14 @@ use parking_lot::Mutex;
 use stepwell_model::id::TaskId;
 use stepwell_model::record::TaskRecord;
 use stepwell_store::Store;
+use tokio::runtime::Handle;
 use tokio::sync::watch;
 
 #[derive(Clone)]
 pub(crate) struct Watchers {
     store: Store,
+    /// Where the pool's connections live.
+    main: Handle,
     watched: Arc<Mutex<HashMap<TaskId, watch::Sender<Option<TaskRecord>>>>>,
 }
 
@@ -23,7 +26,7 @@ pub(crate) struct Watcher<'a> {
 
 impl Watchers {
     pub(crate) fn new(store: Store) -> Self {
-        Self { store, watched: Arc::default() }
+        Self { store, main: Handle::current(), watched: Arc::default() }
     }
 
     /// Call it before reading the task, or a change in between is missed until the next poll.
@@ -36,18 +39,18 @@ impl Watchers {
         let watched = self.watched.lock();
         let wanted: Vec<_> = tasks.iter().copied().filter(|task| watched.contains_key(task)).collect();
         if !wanted.is_empty() {
-            tokio::spawn(self.clone().deliver(wanted));
+            self.main.spawn(self.clone().deliver(wanted));
         }
     }
 
     /// If the read fails, polling finds them.
     async fn deliver(self, tasks: Vec<TaskId>) {
-        let records = self.store.tasks(&tasks).await.unwrap_or_default();
-        let watched = self.watched.lock();
-        for record in records {
-            if let Some(sender) = watched.get(&record.id) {
-                sender.send_replace(Some(record));
-            }
+        self.store.tasks(&tasks).await.unwrap_or_default().into_iter().for_each(|record| self.answer(record));
+    }
+
+    pub(crate) fn answer(&self, record: TaskRecord) {
+        if let Some(sender) = self.watched.lock().get(&record.id) {
+            sender.send_replace(Some(record));
         }
     }
 }

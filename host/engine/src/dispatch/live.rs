@@ -4,13 +4,21 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use parking_lot::Mutex;
-use stepwell_model::id::Position;
+use stepwell_model::id::{Position, TaskId};
 use stepwell_model::json::Json;
+use stepwell_model::record::TaskRecord;
 use stepwell_model::revision::Revision;
-use stepwell_store::NewTask;
+use stepwell_model::run::Claim;
+use stepwell_store::{EndedRun, NewTask};
 use tokio::sync::OnceCell;
 use uuid::Uuid;
+
+use super::witness::Witness;
+
+/// A witness holds its task's last results, and beside many steps one read costs nothing.
+const MOST_WITNESSED_STEPS: usize = 16;
 
 /// Past this the remembered results are dropped, and read again if they are asked for.
 const MOST_RESULT_BYTES: usize = 2 << 20;
@@ -33,16 +41,63 @@ struct Results {
     bytes: usize,
 }
 
-impl LiveTask {
-    pub(super) fn created(task: &NewTask) -> Arc<Self> {
+/// The tasks that this node holds claims of.
+#[derive(Default)]
+pub(super) struct LiveTasks(HashMap<TaskId, Entry>);
+
+#[derive(Default)]
+struct Entry {
+    task: Arc<LiveTask>,
+    claims: usize,
+    witness: Option<Witness>,
+}
+
+impl LiveTasks {
+    /// A claim of it must be held next.
+    pub(super) fn created(&mut self, task: &NewTask, at: Timestamp) {
         let inputs = Inputs {
             revision: task.revision.clone(),
             correlation_id: task.request.correlation_id.unwrap_or(task.id.0),
             context: task.request.context.clone(),
         };
-        Arc::new(Self { inputs: inputs.into(), results: Mutex::default() })
+        let live = LiveTask { inputs: inputs.into(), results: Mutex::default() };
+        let witness = (task.revision.template.steps.len() <= MOST_WITNESSED_STEPS).then(|| Witness::of(task, at));
+        self.0.insert(task.id, Entry { task: live.into(), claims: 0, witness });
     }
 
+    pub(super) fn hold(&mut self, claim: Claim, claimed_at: Option<Timestamp>) -> Arc<LiveTask> {
+        let entry = self.0.entry(claim.step.task).or_default();
+        entry.claims += 1;
+        if let (Some(witness), Some(at)) = (&mut entry.witness, claimed_at) {
+            witness.claimed(claim, at);
+        }
+        entry.task.clone()
+    }
+
+    pub(super) fn settled(&mut self, run: &EndedRun, at: Timestamp) {
+        let Some(entry) = self.0.get_mut(&run.claim.step.task) else { return };
+        if let Some(success) = &run.verdict.success {
+            entry.task.remember(run.claim.step.position, &success.result);
+        }
+        if let Some(witness) = &mut entry.witness {
+            witness.settled(run, at);
+        }
+    }
+
+    pub(super) fn completed(&mut self, task: TaskId) -> Option<TaskRecord> {
+        self.0.get_mut(&task)?.witness.take()?.into_record()
+    }
+
+    pub(super) fn release(&mut self, claim: Claim) {
+        let Some(entry) = self.0.get_mut(&claim.step.task) else { return };
+        entry.claims -= 1;
+        if entry.claims == 0 {
+            self.0.remove(&claim.step.task);
+        }
+    }
+}
+
+impl LiveTask {
     pub(crate) fn remember(&self, step: Position, result: &Json) {
         let mut results = self.results.lock();
         if results.bytes > MOST_RESULT_BYTES {

@@ -3,6 +3,7 @@
 
 mod batch;
 mod live;
+mod witness;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -11,6 +12,8 @@ use std::time::Duration;
 
 use batch::Batch;
 pub(crate) use batch::{Created, Submission};
+use jiff::Timestamp;
+use live::LiveTasks;
 pub(crate) use live::{Inputs, LiveTask};
 use stepwell_model::id::TaskId;
 use stepwell_model::run::{Claim, HostError, RunEnd, StepError};
@@ -29,6 +32,11 @@ const RECONCILE_EVERY: Duration = Duration::from_secs(1);
 /// When steps are queued but other nodes held their tasks, those commits end soon.
 const CONTENDED_PAUSE: Duration = Duration::from_millis(2);
 
+/// Waking another thread and being woken by it takes longer than a light step does. So a commit that claims only a
+/// few steps begins them here, for a moment at most.
+const MOST_BEGUN_HERE: usize = 4;
+const BEGIN_HERE_FOR: Duration = Duration::from_micros(500);
+
 pub(crate) enum Message {
     Submitted(Box<Submission>),
     Ended(Box<EndedRun>),
@@ -44,8 +52,7 @@ pub(crate) struct Dispatcher {
     waiting: Batch,
     /// Every claim from its commit to that of its run's end, with the way to stop the run.
     held: HashMap<Claim, CancellationToken>,
-    /// The tasks of those claims, with how many each has.
-    live: HashMap<TaskId, (Arc<LiveTask>, usize)>,
+    live: LiveTasks,
     next_poll: Instant,
     next_reconcile: Instant,
     outage: Outage,
@@ -59,7 +66,7 @@ impl Dispatcher {
             inbox,
             waiting: Batch::default(),
             held: HashMap::new(),
-            live: HashMap::new(),
+            live: LiveTasks::default(),
             next_poll: Instant::now(),
             next_reconcile: Instant::now(),
             outage: Outage::of("commits"),
@@ -146,37 +153,30 @@ impl Dispatcher {
         node.settings.tuning.slots.saturating_sub(self.held.len().saturating_sub(ending) as u32)
     }
 
-    /// Acts on a commit. Runs start first, as they are what the next commit waits for.
+    /// Acts on a commit.
     fn apply(&mut self, batch: Batch, advanced: &Advanced) {
+        let at = advanced.committed_at;
         for run in batch.runs.iter().filter(|run| advanced.accepted.contains(&run.claim)) {
-            if let (Some(success), Some((task, _))) = (&run.verdict.success, self.live.get(&run.claim.step.task)) {
-                task.remember(run.claim.step.position, &success.result);
-            }
+            self.live.settled(run, at);
             if run.verdict.retry_in.is_some() {
                 self.node.timer_set.notify_one();
             }
         }
-        let created: HashMap<_, _> =
-            batch.tasks.iter().map(|submission| (submission.task.id, &submission.task)).collect();
-        let mut first_steps: HashMap<_, Vec<_>> = HashMap::new();
-        for &claim in &advanced.claimed {
-            if let Some(task) = created.get(&claim.step.task) {
-                self.live.entry(task.id).or_insert_with(|| (LiveTask::created(task), 0));
-                first_steps.entry(task.id).or_default().push(claim.step.position);
-            }
-            self.start(claim);
-        }
+        let mut to_read = advanced.at_rest.clone();
+        to_read.retain(|&task| self.live.completed(task).map(|record| self.node.watchers.answer(record)).is_none());
+        self.node.watchers.came_to_rest(&to_read);
+        self.answer(batch.tasks, advanced);
 
-        self.node.watchers.came_to_rest(&advanced.at_rest);
-        for (submission, &creation) in batch.tasks.into_iter().zip(&advanced.creations) {
-            let claimed = first_steps.remove(&submission.task.id).unwrap_or_default();
-            submission.answer(match creation {
-                Creation::Created => Created::At(advanced.committed_at, claimed),
-                Creation::Duplicate => Created::Duplicate,
-                Creation::Outdated => Created::Outdated,
-            });
+        let began = Instant::now();
+        for &claim in &advanced.claimed {
+            let here = advanced.claimed.len() <= MOST_BEGUN_HERE && began.elapsed() < BEGIN_HERE_FOR;
+            self.start(claim, Some(at), here);
         }
-        batch.runs.iter().for_each(|run| self.forget(run.claim));
+        // Only now, or a task whose next step has just begun would have been forgotten in between.
+        for run in &batch.runs {
+            self.held.remove(&run.claim);
+            self.live.release(run.claim);
+        }
 
         let has_room = self.free_slots(0) > 0;
         self.node.crowded.store(advanced.backlog && !has_room, Ordering::Relaxed);
@@ -184,25 +184,36 @@ impl Dispatcher {
         self.next_poll = Instant::now() + pause;
     }
 
-    fn start(&mut self, claim: Claim) {
-        let (task, claims) = self.live.entry(claim.step.task).or_default();
-        *claims += 1;
-        let stop = self.node.lease.borrow().lost.child_token();
-        self.held.insert(claim, stop.clone());
-        let (node, task) = (self.node.clone(), task.clone());
-        self.node.threads.spawn_guest(async move {
-            let ended = runner::run(&node, task, claim, &stop).await;
-            node.tell_dispatcher(Message::Ended(ended.into()));
-        });
+    fn answer(&mut self, submissions: Vec<Submission>, advanced: &Advanced) {
+        let mut claimed: HashMap<_, Vec<_>> = submissions.iter().map(|new| (new.task.id, Vec::new())).collect();
+        for Claim { step, .. } in &advanced.claimed {
+            claimed.entry(step.task).and_modify(|positions| positions.push(step.position));
+        }
+        for (submission, &creation) in submissions.into_iter().zip(&advanced.creations) {
+            let first_steps = claimed.remove(&submission.task.id).unwrap_or_default();
+            if !first_steps.is_empty() {
+                self.live.created(&submission.task, advanced.committed_at);
+            }
+            submission.answer(match creation {
+                Creation::Created => Created::At(advanced.committed_at, first_steps),
+                Creation::Duplicate => Created::Duplicate,
+                Creation::Outdated => Created::Outdated,
+            });
+        }
     }
 
-    fn forget(&mut self, claim: Claim) {
-        self.held.remove(&claim);
-        if let Some((_, claims)) = self.live.get_mut(&claim.step.task) {
-            *claims -= 1;
-            if *claims == 0 {
-                self.live.remove(&claim.step.task);
-            }
+    fn start(&mut self, claim: Claim, claimed_at: Option<Timestamp>, here: bool) {
+        let (node, task) = (self.node.clone(), self.live.hold(claim, claimed_at));
+        let stop = node.lease.borrow().lost.child_token();
+        self.held.insert(claim, stop.clone());
+        let run = async move {
+            let ended = runner::run(&node, task, claim, &stop).await;
+            node.tell_dispatcher(Message::Ended(ended.into()));
+        };
+        if here {
+            self.node.threads.begin_guest_here(run);
+        } else {
+            self.node.threads.spawn_guest(run);
         }
     }
 
@@ -217,7 +228,7 @@ impl Dispatcher {
         self.stop_runs(|claim| !stored.contains(claim));
         for claim in stored {
             if !self.held.contains_key(&claim) {
-                self.start(claim);
+                self.start(claim, None, false);
             }
         }
         self.next_reconcile = Instant::now() + RECONCILE_EVERY;
