@@ -167,6 +167,12 @@ impl Dispatcher {
         self.node.watchers.came_to_rest(&to_read);
         self.answer(batch.tasks, advanced);
 
+        // Before the runs start, as their first checkpoints ask.
+        let has_room = self.free_slots(batch.runs.len()) as usize > advanced.claimed.len();
+        self.node.crowded.store(advanced.backlog && !has_room, Ordering::Relaxed);
+        let pause = if advanced.backlog && has_room { CONTENDED_PAUSE } else { self.node.settings.tuning.poll() };
+        self.next_poll = Instant::now() + pause;
+
         let began = Instant::now();
         for &claim in &advanced.claimed {
             let here = advanced.claimed.len() <= MOST_BEGUN_HERE && began.elapsed() < BEGIN_HERE_FOR;
@@ -177,11 +183,6 @@ impl Dispatcher {
             self.held.remove(&run.claim);
             self.live.release(run.claim);
         }
-
-        let has_room = self.free_slots(0) > 0;
-        self.node.crowded.store(advanced.backlog && !has_room, Ordering::Relaxed);
-        let pause = if advanced.backlog && has_room { CONTENDED_PAUSE } else { self.node.settings.tuning.poll() };
-        self.next_poll = Instant::now() + pause;
     }
 
     fn answer(&mut self, submissions: Vec<Submission>, advanced: &Advanced) {

@@ -34,9 +34,10 @@ impl Witness {
     }
 
     pub(super) fn claimed(&mut self, claim: Claim, at: Timestamp) {
-        if claim.run == 1 {
-            self.claimed_at.insert(claim.step.position, at);
-        }
+        match claim.run {
+            1 => self.claimed_at.insert(claim.step.position, at),
+            _ => self.claimed_at.remove(&claim.step.position),
+        };
     }
 
     pub(super) fn settled(&mut self, run: &EndedRun, at: Timestamp) {
