@@ -23,7 +23,7 @@ pub use sources::Sources;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Mode {
-    /// For the cheapest runs: an interpreter is snapshotted with the project's code loaded.
+    /// For the cheapest runs: an interpreter is snapshotted with the project's code loaded, and Rust is optimised whole.
     Release,
     /// For the shortest wait after a save: the source is attached to an interpreter that is compiled already.
     Quick,
@@ -47,7 +47,7 @@ pub fn build(project: &Project, component: &ComponentSpec, mode: Mode) -> Result
     // Projects share a language's toolchain and its scratch space.
     let _lock = lock(&cache.join("locks").join(component.language.as_str()))?;
     match component.language {
-        Language::Rust => rust::build(component, &cache, &output)?,
+        Language::Rust => rust::build(component, mode, &cache, &output)?,
         _ => driver::build(project, component, mode, &cache, &output)?,
     }
     Ok(output)

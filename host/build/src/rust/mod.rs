@@ -10,7 +10,7 @@ use serde::Deserialize;
 pub use toolchain::RustToolchain;
 
 use crate::error::{BuildError, Doing};
-use crate::{ComponentSpec, Language, write_if_changed};
+use crate::{ComponentSpec, Language, Mode, write_if_changed};
 
 const TARGET: &str = "wasm32-wasip2";
 
@@ -33,7 +33,7 @@ struct Target {
     crate_types: Vec<String>,
 }
 
-pub(crate) fn build(component: &ComponentSpec, cache: &Path, output: &Path) -> Result<(), BuildError> {
+pub(crate) fn build(component: &ComponentSpec, mode: Mode, cache: &Path, output: &Path) -> Result<(), BuildError> {
     let program = Language::Rust.find_build_tool()?;
     let toolchain = RustToolchain::ensure(cache, &component.source)?;
     // All projects share one target folder, which spares each new one a minute of compiling wit-bindgen.
@@ -68,7 +68,12 @@ pub(crate) fn build(component: &ComponentSpec, cache: &Path, output: &Path) -> R
         write_if_changed(&owner, root)?;
     }
 
-    cargo(&["build", "--lib", "--release", "--target", TARGET])?;
+    // Fewer functions and imports make each instance cheaper, and each save a second slower.
+    let whole_program: &[&str] = match mode {
+        Mode::Release => &["--config=profile.release.lto=true", "--config=profile.release.codegen-units=1"],
+        Mode::Quick => &[],
+    };
+    cargo(&[&["build", "--lib", "--release", "--target", TARGET], whole_program].concat())?;
     let built = target_dir.join(TARGET).join("release").join(format!("{}.wasm", library.name.replace('-', "_")));
     write_if_changed(output, &fs::read(&built).doing("read", &built)?)
 }
