@@ -46,7 +46,7 @@ pub struct Postgres {
     postmaster: Pid,
     waiter: Option<JoinHandle<()>>,
     _short_path: Option<TempDir>,
-    _exclusive: File,
+    exclusive: File,
 }
 
 impl Postgres {
@@ -68,14 +68,8 @@ impl Postgres {
         let mut command = launcher.command("postgres", &cluster, folder)?;
         command.args(SETTINGS);
         let (postmaster, waiter) = spawn_for_life(command)?;
-        let postgres = Self {
-            binaries,
-            socket_dir,
-            postmaster,
-            waiter: Some(waiter),
-            _short_path: short_path,
-            _exclusive: exclusive,
-        };
+        let postgres =
+            Self { binaries, socket_dir, postmaster, waiter: Some(waiter), _short_path: short_path, exclusive };
         postgres.wait_until_ready(&cluster).with_context(with_log)?;
         Ok(postgres)
     }
@@ -115,6 +109,8 @@ impl Drop for Postgres {
             _ = kill_process(self.postmaster, Signal::INT);
         }
         _ = self.waiter.take().map(JoinHandle::join);
+        // Closing it is not enough while another thread's child, between fork and exec, has a copy.
+        _ = self.exclusive.unlock();
     }
 }
 
