@@ -24,10 +24,19 @@ class Host:
         checkpoints.save(types.Checkpoint(cursor, items_processed, accumulated_results))
 
 
+def _next(success: _run.Success) -> types.Next:
+    if success.route is not None:
+        return types.Next_Route(success.route)
+    if plan := success.plan:
+        batches = [types.Batch(*batch) for batch in plan.encoded]
+        return types.Next_Batches(types.BatchPlan(plan.worker_template, batches, plan.total_items))
+    return _DEPENDENTS
+
+
 def run(catalogue: Catalogue, call: types.Call, host: Host) -> types.Outcome:
     match _run.run(catalogue.find, call, host):
         case _run.Success() as success:
-            return types.Outcome_Success(types.Success(success.value, success.metadata, _DEPENDENTS))
+            return types.Outcome_Success(types.Success(success.value, success.metadata, _next(success)))
         case _run.Failure() as failure:
             return types.Outcome_Failure(
                 types.Failure(

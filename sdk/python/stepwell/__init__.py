@@ -1,9 +1,16 @@
 """Write Stepwell handlers. See `stepwell.testing` to test them, and `stepwell.client` to submit tasks."""
 
+from ._aggregation import BatchAggregationResult, BatchAggregationScenario, aggregate_batch_results
+from ._analysis import BatchConfig
+from ._batch_context import BatchMetadata, BatchWorkerContext, BatchWorkerInputs, FailureStrategy
+from ._batch_outcomes import BatchAnalyzerOutcome, BatchWorkerConfig, BatchWorkerOutcome, create_batches, no_batches
+from ._batchable import Batchable, BatchableHandler
 from ._context import Checkpoint, StepContext
+from ._decision import Decision, DecisionHandler, DecisionMixin, DecisionPointOutcome, DecisionType
 from ._declarations import register, step_handler
 from ._errors import (
     DefinitionError,
+    ErrorType,
     InvalidResultError,
     PermanentError,
     ResolutionError,
@@ -13,28 +20,64 @@ from ._errors import (
 )
 from ._handler import StepHandler
 from ._parameters import config, depends_on, inputs
+from ._plan import BatchPlan, CursorConfig
 from ._resolver import BaseResolver, HandlerDefinition, resolver
 from ._result import StepHandlerResult
+from ._roles import batch_analyzer, batch_worker, decision_handler
 from .registry import HandlerRegistry
+
+# Tasker's other names for the same things.
+BatchableMixin = Batchable
+RustBatchWorkerInputs = BatchWorkerInputs
+RustCursorConfig = CursorConfig
 
 __all__ = [
     "BaseResolver",
+    "BatchAggregationResult",
+    "BatchAggregationScenario",
+    "BatchAnalyzerOutcome",
+    "BatchConfig",
+    "BatchMetadata",
+    "BatchPlan",
+    "BatchWorkerConfig",
+    "BatchWorkerContext",
+    "BatchWorkerInputs",
+    "BatchWorkerOutcome",
+    "Batchable",
+    "BatchableHandler",
+    "BatchableMixin",
     "Checkpoint",
+    "CursorConfig",
+    "Decision",
+    "DecisionHandler",
+    "DecisionMixin",
+    "DecisionPointOutcome",
+    "DecisionType",
     "DefinitionError",
+    "ErrorType",
+    "FailureStrategy",
     "HandlerDefinition",
     "HandlerRegistry",
     "InvalidResultError",
     "PermanentError",
     "ResolutionError",
     "RetryableError",
+    "RustBatchWorkerInputs",
+    "RustCursorConfig",
     "StepContext",
     "StepError",
     "StepHandler",
     "StepHandlerResult",
     "ValidationError",
+    "aggregate_batch_results",
+    "batch_analyzer",
+    "batch_worker",
     "config",
+    "create_batches",
+    "decision_handler",
     "depends_on",
     "inputs",
+    "no_batches",
     "register",
     "resolver",
     "step_handler",

@@ -3,10 +3,11 @@
 import asyncio
 import inspect
 from collections.abc import Awaitable, Callable, Iterable
+from functools import partial
 from typing import Any
 
 from ._context import StepContext
-from ._declarations import Declaration, declarations
+from ._declarations import Declaration, declarations, is_sdk_code
 from ._errors import DefinitionError, PermanentError
 from ._handler import StepHandler
 from ._parameters import bind, is_entry_point
@@ -15,9 +16,19 @@ from ._typed_results import result_check
 
 Entry = Callable[[StepContext], Any]
 
+ROLE = "__stepwell_role__"
+"""A handler's attribute: a function that is called in place of each entry, with that entry and the context."""
+
 
 def entries_of(handler: Any, method: str = "call") -> dict[str, Entry]:
     """What may be called on a function, a class or an instance, by method."""
+    entries = _plain_entries(handler, method)
+    # A static lookup, so that an instance does not bind it as a method.
+    role = inspect.getattr_static(handler, ROLE, None)
+    return {name: partial(role, entry) for name, entry in entries.items()} if role else entries
+
+
+def _plain_entries(handler: Any, method: str) -> dict[str, Entry]:
     if inspect.isroutine(handler):
         return {method: _checked(handler, bind(handler))}
     cls, create = (handler, handler) if isinstance(handler, type) else (type(handler), lambda: handler)
@@ -27,7 +38,7 @@ def entries_of(handler: Any, method: str = "call") -> dict[str, Entry]:
     return {
         name: _method_entry(create, member)
         for name, member in members.items()
-        if inspect.isfunction(member) and (name == "call" or is_entry_point(member))
+        if inspect.isfunction(member) and not is_sdk_code(member) and (name == "call" or is_entry_point(member))
     }
 
 

@@ -1,16 +1,17 @@
 """What a handler knows about its step, and its way to the host."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from json import loads
 from typing import Any, NoReturn
 
+from ._batch_context import BatchWorkerContext
 from ._encoding import to_json
 from ._errors import InvalidResultError, Suspension
 from ._host import Call, Host
-
-_MAX_ITEMS = 2**64 - 1
+from ._numbers import LARGEST_COUNT
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,11 @@ class StepContext:
         """What the engine gives this step alone."""
         return _parse_object(self._call.inputs or "{}")
 
+    @cached_property
+    def batch_context(self) -> BatchWorkerContext | None:
+        """This step's batch, or `None` if it is not a batch worker."""
+        return BatchWorkerContext(self) if "cursor" in self.step_inputs else None
+
     def get_input(self, key: str) -> Any:
         """One key of the task's context, or `None`."""
         return self.input_data.get(key)
@@ -88,9 +94,12 @@ class StepContext:
     def get_dependency_result(self, step: str) -> Any:
         """The result of a step that this one depends on, directly or not. `None` for any other step."""
         if step not in self._results:
-            text = self._host.ancestor_result(step)
-            self._results[step] = None if text is None else loads(text)
+            self._results[step] = self._fetch_result(step)
         return self._results[step]
+
+    def _fetch_result(self, step: str) -> Any:
+        text = self._host.ancestor_result(step)
+        return None if text is None else loads(text)
 
     def get_dependency_field(self, step: str, *path: str) -> Any:
         """A value inside an ancestor's result, by the keys that lead to it, or `None`."""
@@ -100,12 +109,16 @@ class StepContext:
         return value
 
     def get_dependency_result_keys(self) -> list[str]:
-        """The names of the completed ancestors, in the template's order."""
+        """The names of the completed ancestors, in the template's order; a batch's workers in cursor order."""
         return self._host.ancestor_names()
 
     def get_all_dependency_results(self, prefix: str) -> list[Any]:
         """The results of the ancestors whose names begin with `prefix`, in the template's order."""
         return [self.get_dependency_result(step) for step in self._host.ancestor_names() if step.startswith(prefix)]
+
+    def each_dependency_result(self, prefix: str = "") -> Iterator[Any]:
+        """As `get_all_dependency_results`, but each is fetched when it is reached, and none is kept."""
+        return (self._fetch_result(step) for step in self._host.ancestor_names() if step.startswith(prefix))
 
     @cached_property
     def dependency_results(self) -> dict[str, dict[str, Any]]:
@@ -163,7 +176,7 @@ class StepContext:
         """
         if self._suspended:
             raise Suspension
-        if not isinstance(items_processed, int) or not 0 <= items_processed <= _MAX_ITEMS:
+        if not isinstance(items_processed, int) or not 0 <= items_processed <= LARGEST_COUNT:
             raise InvalidResultError(f"`items_processed` must be a whole number from 0 up, not {items_processed!r}")
         results = None if accumulated_results is None else to_json(accumulated_results, "`accumulated_results`")
         saved = (to_json(cursor, "the checkpoint's cursor"), items_processed, results)

@@ -34,6 +34,11 @@ def caller_location() -> str:
     return f"{frame.f_code.co_filename}:{frame.f_lineno}"
 
 
+def is_sdk_code(definition: Any) -> bool:
+    """The SDK's own base classes and their helpers are no handlers."""
+    return str(definition.__module__).startswith(f"{__package__}.")
+
+
 def check_name(name: object) -> None:
     if not isinstance(name, str) or not name:
         raise DefinitionError(f'{caller_location()}: a handler needs a name, as in @step_handler("orders.charge")')

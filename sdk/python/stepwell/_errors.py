@@ -2,7 +2,18 @@
 
 from collections.abc import Mapping
 from datetime import timedelta
+from enum import StrEnum
 from typing import Any, ClassVar
+
+
+class ErrorType(StrEnum):
+    """Tasker's names for the usual values of `error_type`. Any other word may be used too."""
+
+    PERMANENT_ERROR = "permanent_error"
+    RETRYABLE_ERROR = "retryable_error"
+    VALIDATION_ERROR = "validation_error"
+    TIMEOUT = "timeout"
+    HANDLER_ERROR = "handler_error"
 
 
 class StepError(Exception):
@@ -60,7 +71,7 @@ class RetryableError(StepError):
 
 
 class ValidationError(PermanentError):
-    """An input does not fit the type that the handler asks for."""
+    """An input does not fit the type that the handler asks for, or the handler gives the SDK an unusable value."""
 
     error_type = "validation_error"
 

@@ -7,6 +7,7 @@ from operator import attrgetter
 from typing import Any, TypeVar
 
 from ._annotations import annotations_of, parameters_of
+from ._batch_context import BatchWorkerContext, required_batch
 from ._context import StepContext
 from ._decoding import MismatchError, convert_member, convert_missing, converter, unchanged
 from ._errors import DefinitionError
@@ -91,6 +92,10 @@ def _is_context(name: str, annotation: Any) -> bool:
     return name in _CONTEXT_NAMES or annotation is StepContext
 
 
+def _is_batch(name: str, annotation: Any) -> bool:
+    return name == "batch_context" or annotation is BatchWorkerContext
+
+
 def is_entry_point(method: Callable[..., Any]) -> bool:
     """Tells a method that a template may call from a class's helpers: it asks for something, and can be filled."""
     if hasattr(method, _SOURCES):
@@ -114,6 +119,8 @@ def bind(function: Callable[..., Any], *, is_method: bool = False) -> Callable[.
             named |= {key: sources.pop(key).filler(Any, Parameter.empty) for key in list(sources)}
         elif name in sources:
             fill = sources.pop(name).filler(hints.get(name, Any), parameter.default)
+        elif _is_batch(name, hints.get(name)):
+            fill = attrgetter("batch_context") if parameter.default is None else required_batch
         elif _is_context(name, hints.get(name)) or (is_method and len(parameters) == 1 and not sources):
             fill = unchanged
         elif parameter.default is Parameter.empty and parameter.kind is not Parameter.VAR_POSITIONAL:

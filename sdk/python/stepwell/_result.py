@@ -6,6 +6,7 @@ from datetime import timedelta
 from typing import Any, Self
 
 from ._errors import PermanentError, RetryableError
+from ._plan import BatchPlan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +22,10 @@ class StepHandlerResult:
     retryable: bool = False
     retry_after: float | timedelta | None = None
     backtrace: str | None = None
+    route: list[str] | None = None
+    """The dependents that a decision chose."""
+    plan: BatchPlan | None = None
+    """The batches that an analyzer asked for."""
 
     @classmethod
     def success(cls, result: Any = None, metadata: Mapping[str, Any] | None = None) -> Self:

@@ -4,26 +4,29 @@ import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
-from enum import Enum
 from typing import Any
 
+from ._analysis import BatchConfig
 from ._backtrace import format_backtrace
 from ._catalogue import Entry, settled
+from ._causes import decisive, is_out_of_memory, text_of
 from ._context import StepContext
+from ._decision import Decision
 from ._encoding import to_json, well_formed
 from ._errors import InvalidResultError, RetryableError, StepError
 from ._host import Call, Host
+from ._plan import BatchPlan
 from ._result import StepHandlerResult
 
 _LONGEST_DELAY_MS = 2**63
-# Sizes have 32 bits in the sandbox, so a request for 2 GiB or more fails before it reaches the allocator.
-_OVERSIZED = ("index-sized integer", "bytes are too long", "string is too long", "string is too large")
 
 
 @dataclass(slots=True)
 class Success:
     value: str
     metadata: str | None
+    route: list[str] | None = None
+    plan: BatchPlan | None = None
 
 
 @dataclass(slots=True)
@@ -45,7 +48,7 @@ def run(find: Callable[[StepContext], Entry], call: Call, host: Host) -> Success
     """Whatever the handler raises becomes a failure."""
     context = StepContext(call, host)
     try:
-        outcome = _returned(settled(find(context)(context)), context._metadata)
+        outcome = _returned(settled(find(context)(context)), context)
     except BaseException as error:
         if isinstance(error, KeyboardInterrupt) and sys.platform != "wasi":
             raise  # Someone wants the tests to stop.
@@ -53,12 +56,17 @@ def run(find: Callable[[StepContext], Entry], call: Call, host: Host) -> Success
     return Suspended() if context._suspended else outcome
 
 
-def _returned(value: Any, metadata: dict[str, Any]) -> Success | Failure:
-    if isinstance(value, StepHandlerResult):
-        if not value.is_success:
-            return _failed(value)
-        value, metadata = value.result, {**metadata, **value.metadata}
-    return Success(to_json(value, "the result"), _metadata(metadata))
+def _returned(value: Any, context: StepContext) -> Success | Failure:
+    if isinstance(value, Decision):
+        value = value.outcome._as_result()
+    elif isinstance(value, BatchConfig):
+        value = value._as_result(context)
+    if not isinstance(value, StepHandlerResult):
+        return Success(to_json(value, "the result"), _metadata(context._metadata))
+    if not value.is_success:
+        return _failed(value)
+    metadata = {**context._metadata, **value.metadata}
+    return Success(to_json(value.result, "the result"), _metadata(metadata), value.route, value.plan)
 
 
 def _metadata(members: Mapping[str, Any] | None) -> str | None:
@@ -67,10 +75,10 @@ def _metadata(members: Mapping[str, Any] | None) -> str | None:
 
 def _failed(result: StepHandlerResult) -> Failure:
     return Failure(
-        _text(result.error_message),
-        _text(result.error_type),
+        text_of(result.error_message),
+        text_of(result.error_type),
         bool(result.retryable),
-        None if result.error_code is None else _text(result.error_code),
+        None if result.error_code is None else text_of(result.error_code),
         _milliseconds(result.retry_after),
         metadata=_error_metadata(result.metadata),
     )
@@ -85,28 +93,22 @@ def _error_metadata(members: Mapping[str, Any]) -> str | None:
 
 
 def _raised(error: BaseException, project_dir: str) -> Failure:
-    if _is_out_of_memory(error):
+    if is_out_of_memory(error):
         # No backtrace: the frames still hold the memory that formatting one would need.
         return Failure(f"the handler ran out of memory: {error!r}", "memory_exceeded", retryable=False)
-    cause = _decisive(error)
-    failure = _on_purpose(cause) if isinstance(cause, StepError) else Failure(_text(cause), type(cause).__name__, True)
+    cause = decisive(error)
+    failure = (
+        _on_purpose(cause) if isinstance(cause, StepError) else Failure(text_of(cause), type(cause).__name__, True)
+    )
     failure.message = failure.message or type(cause).__name__
     backtrace = format_backtrace(error, project_dir)
     failure.backtrace = well_formed(backtrace) if 'File "' in backtrace else None
     return failure
 
 
-def _decisive(error: BaseException) -> BaseException:
-    """The member that speaks for a group, such as a `TaskGroup` raises: a final error, or else a `StepError`."""
-    if not isinstance(error, BaseExceptionGroup):
-        return error
-    deliberate = [each for each in map(_decisive, error.exceptions) if isinstance(each, StepError)]
-    return min(deliberate, key=lambda each: each.retryable) if deliberate else error
-
-
 def _on_purpose(error: StepError) -> Failure:
     result = StepHandlerResult.failure(
-        _text(error),
+        text_of(error),
         error.error_type,
         error.retryable,
         error.metadata,
@@ -117,21 +119,6 @@ def _on_purpose(error: StepError) -> Failure:
         return _failed(result)
     except (TypeError, ValueError) as fault:  # `retry_after` is no duration.
         return Failure(f"{result.error_message} ({fault})", InvalidResultError.error_type, retryable=False)
-
-
-def _is_out_of_memory(error: BaseException) -> bool:
-    if isinstance(error, BaseExceptionGroup):
-        return any(map(_is_out_of_memory, error.exceptions))
-    if isinstance(error, OverflowError):
-        return any(words in str(error) for words in _OVERSIZED)
-    return isinstance(error, MemoryError)
-
-
-def _text(value: object) -> str:
-    try:
-        return well_formed(str(value.value if isinstance(value, Enum) else value))
-    except Exception:
-        return f"<unprintable {type(value).__name__}>"
 
 
 def _milliseconds(delay: float | timedelta | None) -> int | None:

@@ -6,12 +6,16 @@ from json import loads
 from types import UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
+from ._analysis import BatchConfig
 from ._annotations import annotations_of
+from ._decision import Decision
 from ._decoding import LOAD_METHODS, MismatchError, converter
 from ._encoding import DUMP_METHODS, to_json
 from ._errors import InvalidResultError
 from ._result import StepHandlerResult
 
+# Dataclasses of the SDK that stand for a result, and are not written as one.
+_ANSWERS = (StepHandlerResult, Decision, BatchConfig)
 _MODEL_MARKS = ("__required_keys__", "__attrs_attrs__", "_fields", *LOAD_METHODS)
 # A class with one of these may write other fields than its constructor takes.
 _OWN_FORM_MARKS = ("__post_init__", "__attrs_attrs__", *DUMP_METHODS)
@@ -21,7 +25,7 @@ def result_check(function: Callable[..., Any]) -> Callable[[Any], Any] | None:
     """Gives a function that passes a fitting answer through, or `None` if there is nothing to check."""
     annotation = annotations_of(function).get("return")
     options = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
-    promised = tuple(option for option in options if option is not StepHandlerResult)
+    promised = tuple(option for option in options if option not in _ANSWERS)
     models = [model for option in promised for model in _models_in(option)]
     if not models:
         return None
@@ -29,6 +33,8 @@ def result_check(function: Callable[..., Any]) -> Callable[[Any], Any] | None:
     trusted = tuple(model for model in models if model in promised and _has_any(model, _OWN_FORM_MARKS))
 
     def check(answer: Any) -> Any:
+        if isinstance(answer, Decision | BatchConfig):
+            return answer
         value = answer
         if isinstance(answer, StepHandlerResult):
             if not answer.is_success or StepHandlerResult in options:
@@ -49,7 +55,7 @@ def _models_in(annotation: Any) -> list[type]:
     if origin is Annotated:
         return _models_in(arguments[0])
     if isinstance(origin, type) and (is_dataclass(origin) or _has_any(origin, _MODEL_MARKS)):
-        return [] if origin is StepHandlerResult else [origin]
+        return [] if origin in _ANSWERS else [origin]
     return [model for argument in arguments for model in _models_in(argument)]
 
 

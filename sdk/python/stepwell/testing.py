@@ -10,11 +10,12 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from json import loads
-from typing import Any
+from typing import Any, Self
 
 from . import _run
+from ._batch_context import FailureStrategy
 from ._catalogue import Catalogue, Entry
 from ._context import Checkpoint, StepContext
 from ._declarations import Declaration, Handler, declarations
@@ -22,9 +23,10 @@ from ._encoding import to_json
 from ._errors import InvalidResultError, Suspension
 from ._result import StepHandlerResult
 
-__all__ = ["FakeContext"]
+__all__ = ["FakeBatch", "FakeContext"]
 
 _MAX_REPEATS = 100
+_BATCH_CONFIG_KEYS = ("batch_size", "parallelism", "cursor_field", "worker_template", "failure_strategy")
 
 
 @dataclass
@@ -76,11 +78,60 @@ class _Host:
             raise Suspension
 
 
+@dataclass(frozen=True)
+class FakeBatch:
+    """Makes a `FakeContext` a batch worker."""
+
+    start_cursor: Any
+    end_cursor: Any
+    failure_strategy: str = FailureStrategy.FAIL_FAST
+    _: KW_ONLY
+    batch_id: str = "001"
+    batch_size: int | None = None
+    """By default the distance between integer cursors, else 0."""
+    cursor_field: str | None = None
+    batch_index: int = 0
+    total_batches: int = 1
+    is_no_op: bool = False
+
+    @classmethod
+    def no_op(cls) -> Self:
+        """What the one worker gets when the plan has no batches."""
+        return cls(0, 0, batch_id="000", total_batches=0, is_no_op=True)
+
+    def _step_inputs(self) -> dict[str, Any]:
+        start, end, size = self.start_cursor, self.end_cursor, self.batch_size
+        if size is None:
+            size = end - start if type(start) is type(end) is int else 0
+        return {
+            "cursor": {"batch_id": self.batch_id, "start_cursor": start, "end_cursor": end, "batch_size": size},
+            "batch_metadata": {
+                "cursor_field": self.cursor_field,
+                "failure_strategy": FailureStrategy(self.failure_strategy),
+                "batch_index": self.batch_index,
+                "total_batches": self.total_batches,
+            },
+            "is_no_op": self.is_no_op,
+        }
+
+
+def _step_inputs(batch: FakeBatch | None, batch_config: Mapping[str, Any] | None) -> str | None:
+    if batch_config is None:
+        return to_json(batch._step_inputs(), "`batch`") if batch else None
+    if batch:
+        raise ValueError("`batch` is for a worker and `batch_config` for an analyzer; give one of the two")
+    if unknown := sorted(batch_config.keys() - _BATCH_CONFIG_KEYS):
+        raise ValueError(f"`batch_config` has no key `{unknown[0]}`; its keys are {', '.join(_BATCH_CONFIG_KEYS)}")
+    return to_json({"batch_config": {key: batch_config.get(key) for key in _BATCH_CONFIG_KEYS}}, "`batch_config`")
+
+
 class FakeContext:
     """A step that exists only in a test. Like a real one, it keeps its checkpoint from one run to the next.
 
     Every value passes through JSON, as it does in the sandbox. With `suspend_at_checkpoints` the handler is ended at
     each checkpoint and called again, as a busy host may do; that proves that it can go on from each.
+
+    `batch` makes the step a batch worker. `batch_config` is what a template would give a `batchable` step.
     """
 
     attempt: int
@@ -95,6 +146,8 @@ class FakeContext:
         config: Any = None,
         dependencies: Mapping[str, Any] | None = None,
         checkpoint: Checkpoint | None = None,
+        batch: FakeBatch | None = None,
+        batch_config: Mapping[str, Any] | None = None,
         attempt: int = 1,
         max_attempts: int = 3,
         step_name: str = "step",
@@ -103,7 +156,7 @@ class FakeContext:
         self.attempt = attempt
         self.logs = []
         context, config = to_json(input_data or {}, "`input_data`"), to_json(config or {}, "`config`")
-        self._call = _Call(context, config, step_name, attempt, max_attempts)
+        self._call = _Call(context, config, step_name, attempt, max_attempts, inputs=_step_inputs(batch, batch_config))
         ancestors = {step: to_json(result, f"the result of `{step}`") for step, result in (dependencies or {}).items()}
         self._host = _Host(ancestors, suspends=suspend_at_checkpoints)
         if checkpoint:
@@ -126,6 +179,7 @@ class FakeContext:
         """Runs one attempt to its success or failure, calling the handler again after each suspension.
 
         `handler` is a function, a class, or a template's `callable`, which is looked up among the imported handlers.
+        The answer has a decision's `route` and an analyzer's `plan`.
         """
         name, default_method, find = _look_up(handler)
         with _recording(self.logs):
@@ -151,7 +205,8 @@ def _look_up(handler: Handler | str) -> tuple[str, str, Callable[[StepContext], 
 def _as_result(outcome: _run.Success | _run.Failure) -> StepHandlerResult:
     metadata = loads(outcome.metadata or "{}")
     if isinstance(outcome, _run.Success):
-        return StepHandlerResult.success(loads(outcome.value), metadata)
+        success = StepHandlerResult.success(loads(outcome.value), metadata)
+        return replace(success, route=outcome.route, plan=outcome.plan)
     delay = None if outcome.retry_after_ms is None else outcome.retry_after_ms / 1000
     failure = StepHandlerResult.failure(
         outcome.message, outcome.error_type, outcome.retryable, metadata, outcome.error_code, retry_after=delay
