@@ -5,9 +5,12 @@
 require "stepwell"
 
 require_relative "handlers/arithmetic"
+require_relative "handlers/batches"
 require_relative "handlers/counting"
 require_relative "handlers/dispatch"
 require_relative "handlers/failures"
+require_relative "handlers/files"
 require_relative "handlers/library"
 require_relative "handlers/resources"
+require_relative "handlers/routing"
 require_relative "handlers/step"

@@ -40,7 +40,7 @@
       (br_if $names (i32.and (i32.ne (local.get $node) (i32.const 0)) (i32.lt_u (local.get $path) (local.get $end)))))
     (local.get $node))
 
-  (func $next_slash (param $at i32) (param $end i32) (result i32)
+  (func $next_slash (export "next_slash") (param $at i32) (param $end i32) (result i32)
     (block $found
       (loop $bytes
         (br_if $found (i32.eq (local.get $at) (local.get $end)))
@@ -65,7 +65,7 @@
       (br_if $entries (i32.lt_u (local.get $entry) (local.get $end))))
     (i32.const 0))
 
-  (func $same_bytes (param $left i32) (param $right i32) (param $count i32) (result i32)
+  (func $same_bytes (export "same_bytes") (param $left i32) (param $right i32) (param $count i32) (result i32)
     (loop $bytes
       (if (i32.eqz (local.get $count))
         (then (return (i32.const 1))))

@@ -1,17 +1,31 @@
-;; WASI's file calls, served read-only from the archive, so that `require`, `File` and `Dir` need no patches.
+;; WASI's file calls, served read-only from the archive and from the step's folders, so that `require`, `File` and
+;; `Dir` need no patches.
 ;;
-;; Descriptors 0 to 2 are the host's, and 3 is the root. Any other is the address of an open file: its node, and at
-;; offset 8 its position. ruby.wasm keeps the standard library in a layer above this one, which also gives out the
-;; small numbers that Ruby sees.
+;; Descriptors 0 to 2 are the host's, and 3 is the root. One with the bits of $GRANTED holds a descriptor of the host's
+;; between them. Any other is the address of an open file of the archive: its node, and at offset 8 its position.
+;; ruby.wasm keeps the standard library in a layer above this one, which also gives out the small numbers that Ruby
+;; sees.
 (module
   (import "ruby" "memory" (memory 0))
   (import "heap" "allocate" (func $allocate (param i32) (result i32)))
   (import "heap" "free" (func $free (param i32)))
   (import "archive" "root" (func $root (result i32)))
   (import "archive" "find" (func $find (param i32 i32 i32) (result i32)))
+  (import "folders" "locate" (func $locate (param i32 i32) (result i32 i32 i32)))
+  (import "wasi_snapshot_preview1" "fd_close" (func $host_close (param i32) (result i32)))
   (import "wasi_snapshot_preview1" "fd_fdstat_get" (func $host_fdstat_get (param i32 i32) (result i32)))
   (import "wasi_snapshot_preview1" "fd_filestat_get" (func $host_filestat_get (param i32 i32) (result i32)))
   (import "wasi_snapshot_preview1" "fd_read" (func $host_read (param i32 i32 i32 i32) (result i32)))
+  (import "wasi_snapshot_preview1" "fd_pread" (func $host_pread (param i32 i32 i32 i64 i32) (result i32)))
+  (import "wasi_snapshot_preview1" "fd_readdir" (func $host_readdir (param i32 i32 i32 i64 i32) (result i32)))
+  (import "wasi_snapshot_preview1" "fd_seek" (func $host_seek (param i32 i64 i32 i32) (result i32)))
+  (import "wasi_snapshot_preview1" "path_filestat_get" (func $host_stat (param i32 i32 i32 i32 i32) (result i32)))
+  (import "wasi_snapshot_preview1" "path_open"
+    (func $host_open (param i32 i32 i32 i32 i32 i64 i64 i32 i32) (result i32)))
+  (import "wasi_snapshot_preview1" "path_readlink" (func $host_readlink (param i32 i32 i32 i32 i32 i32) (result i32)))
+
+  ;; Odd, as no address is, and far from the host's own numbers, since calls such as `fd_write` go there unchanged.
+  (global $GRANTED i32 (i32.const 0x40000001))
 
   (global $OK i32 (i32.const 0))
   (global $EBADF i32 (i32.const 8))
@@ -24,6 +38,26 @@
 
   (func $is_stream (param $fd i32) (result i32)
     (i32.lt_u (local.get $fd) (i32.const 3)))
+
+  (func $is_granted (param $fd i32) (result i32)
+    (i32.eq (i32.and (local.get $fd) (global.get $GRANTED)) (global.get $GRANTED)))
+
+  (func $is_hosts (param $fd i32) (result i32)
+    (i32.or (call $is_stream (local.get $fd)) (call $is_granted (local.get $fd))))
+
+  (func $host_fd (param $fd i32) (result i32)
+    (select
+      (i32.shr_u (i32.xor (local.get $fd) (global.get $GRANTED)) (i32.const 1))
+      (local.get $fd)
+      (call $is_granted (local.get $fd))))
+
+  ;; The host's descriptor of the folder that a path is in, or 0 for the archive, and the path from there.
+  (func $on_host (param $fd i32) (param $path i32) (param $length i32) (result i32 i32 i32)
+    (if (i32.eq (local.get $fd) (i32.const 3))
+      (then (return (call $locate (local.get $path) (local.get $length)))))
+    (select (call $host_fd (local.get $fd)) (i32.const 0) (call $is_granted (local.get $fd)))
+    (local.get $path)
+    (local.get $length))
 
   (func $is_open_file (param $fd i32) (result i32)
     (i32.gt_u (local.get $fd) (i32.const 3)))
@@ -66,10 +100,25 @@
     (param $rights i64) (param $inherited i64) (param $fd_flags i32) (param $opened i32) (result i32)
     (local $node i32)
     (local $file i32)
+    (local $error i32)
+    (local $folder i32)
+    (local $rest i32)
+    (local $rest_length i32)
     (if (i32.or
           (i32.and (local.get $flags) (i32.const 9 (; create, truncate ;)))
           (i32.and (i32.wrap_i64 (local.get $rights)) (i32.const 64 (; write ;))))
       (then (return (global.get $EROFS))))
+    (call $on_host (local.get $fd) (local.get $path) (local.get $length))
+    (local.set $rest_length)
+    (local.set $rest)
+    (if (local.tee $folder)
+      (then
+        (local.set $error
+          (call $host_open (local.get $folder) (local.get $lookup) (local.get $rest) (local.get $rest_length)
+            (local.get $flags) (local.get $rights) (local.get $inherited) (i32.const 0) (local.get $opened)))
+        (i32.store (local.get $opened)
+          (i32.or (i32.shl (i32.load (local.get $opened)) (i32.const 1)) (global.get $GRANTED)))
+        (return (local.get $error))))
     (local.set $node (call $find (call $node (local.get $fd)) (local.get $path) (local.get $length)))
     (if (i32.eqz (local.get $node))
       (then (return (global.get $ENOENT))))
@@ -84,6 +133,8 @@
     (global.get $OK))
 
   (func (export "fd_close") (param $fd i32) (result i32)
+    (if (call $is_granted (local.get $fd))
+      (then (return (call $host_close (call $host_fd (local.get $fd))))))
     (if (call $is_open_file (local.get $fd))
       (then (call $free (local.get $fd))))
     (global.get $OK))
@@ -91,6 +142,17 @@
   (func (export "path_filestat_get")
     (param $fd i32) (param $lookup i32) (param $path i32) (param $length i32) (param $filestat i32) (result i32)
     (local $node i32)
+    (local $folder i32)
+    (local $rest i32)
+    (local $rest_length i32)
+    (call $on_host (local.get $fd) (local.get $path) (local.get $length))
+    (local.set $rest_length)
+    (local.set $rest)
+    (if (local.tee $folder)
+      (then
+        (return
+          (call $host_stat
+            (local.get $folder) (local.get $lookup) (local.get $rest) (local.get $rest_length) (local.get $filestat)))))
     (local.set $node (call $find (call $node (local.get $fd)) (local.get $path) (local.get $length)))
     (if (i32.eqz (local.get $node))
       (then (return (global.get $ENOENT))))
@@ -98,14 +160,14 @@
     (global.get $OK))
 
   (func (export "fd_filestat_get") (param $fd i32) (param $filestat i32) (result i32)
-    (if (call $is_stream (local.get $fd))
-      (then (return (call $host_filestat_get (local.get $fd) (local.get $filestat)))))
+    (if (call $is_hosts (local.get $fd))
+      (then (return (call $host_filestat_get (call $host_fd (local.get $fd)) (local.get $filestat)))))
     (memory.copy (local.get $filestat) (call $node (local.get $fd)) (i32.const 64))
     (global.get $OK))
 
   (func (export "fd_fdstat_get") (param $fd i32) (param $fdstat i32) (result i32)
-    (if (call $is_stream (local.get $fd))
-      (then (return (call $host_fdstat_get (local.get $fd) (local.get $fdstat)))))
+    (if (call $is_hosts (local.get $fd))
+      (then (return (call $host_fdstat_get (call $host_fd (local.get $fd)) (local.get $fdstat)))))
     (i64.store (local.get $fdstat) (i64.load8_u offset=16 (call $node (local.get $fd))))
     ;; Every right, so that libc passes on a wish to write and `path_open` can refuse it by name.
     (i64.store offset=8 (local.get $fdstat) (i64.const -1))
@@ -120,6 +182,11 @@
     (param $fd i32) (param $buffers i32) (param $count i32) (param $position i64) (param $read i32) (result i32)
     (if (call $is_stream (local.get $fd))
       (then (return (global.get $ESPIPE))))
+    (if (call $is_granted (local.get $fd))
+      (then
+        (return
+          (call $host_pread (call $host_fd (local.get $fd))
+            (local.get $buffers) (local.get $count) (local.get $position) (local.get $read)))))
     (if (call $is_folder (call $node (local.get $fd)))
       (then (return (global.get $EISDIR))))
     (i32.store (local.get $read)
@@ -133,8 +200,11 @@
   (func (export "fd_read") (param $fd i32) (param $buffers i32) (param $count i32) (param $read i32) (result i32)
     (local $position i64)
     (local $error i32)
-    (if (call $is_stream (local.get $fd))
-      (then (return (call $host_read (local.get $fd) (local.get $buffers) (local.get $count) (local.get $read)))))
+    (if (call $is_hosts (local.get $fd))
+      (then
+        (return
+          (call $host_read (call $host_fd (local.get $fd))
+            (local.get $buffers) (local.get $count) (local.get $read)))))
     (local.set $position (i64.load offset=8 (local.get $fd)))
     (local.set $error
       (call $pread (local.get $fd) (local.get $buffers) (local.get $count) (local.get $position) (local.get $read)))
@@ -143,6 +213,11 @@
     (local.get $error))
 
   (func $seek (export "fd_seek") (param $fd i32) (param $offset i64) (param $whence i32) (param $position i32) (result i32)
+    (if (call $is_granted (local.get $fd))
+      (then
+        (return
+          (call $host_seek (call $host_fd (local.get $fd))
+            (local.get $offset) (local.get $whence) (local.get $position)))))
     (if (i32.eqz (call $is_open_file (local.get $fd)))
       (then (return (global.get $ESPIPE))))
     (if (i32.eq (local.get $whence) (i32.const 1 (; current ;)))
@@ -161,14 +236,32 @@
   ;; A cookie is an offset into the folder's contents.
   (func (export "fd_readdir")
     (param $fd i32) (param $buffer i32) (param $size i32) (param $cookie i64) (param $used i32) (result i32)
+    (if (call $is_granted (local.get $fd))
+      (then
+        (return
+          (call $host_readdir (call $host_fd (local.get $fd))
+            (local.get $buffer) (local.get $size) (local.get $cookie) (local.get $used)))))
     (if (i32.eqz (call $is_folder (call $node (local.get $fd))))
       (then (return (global.get $ENOTDIR))))
     (i32.store (local.get $used)
       (call $copy (call $node (local.get $fd)) (local.get $cookie) (local.get $buffer) (local.get $size)))
     (global.get $OK))
 
-  ;; Nothing is a link.
-  (func (export "path_readlink") (param $fd i32) (param $path i32) (param $length i32) (param i32 i32 i32) (result i32)
+  (func (export "path_readlink")
+    (param $fd i32) (param $path i32) (param $length i32) (param $buffer i32) (param $size i32) (param $used i32)
+    (result i32)
+    (local $folder i32)
+    (local $rest i32)
+    (local $rest_length i32)
+    (call $on_host (local.get $fd) (local.get $path) (local.get $length))
+    (local.set $rest_length)
+    (local.set $rest)
+    (if (local.tee $folder)
+      (then
+        (return
+          (call $host_readlink (local.get $folder) (local.get $rest) (local.get $rest_length)
+            (local.get $buffer) (local.get $size) (local.get $used)))))
+    ;; Nothing in the archive is a link.
     (select
       (global.get $EINVAL)
       (global.get $ENOENT)

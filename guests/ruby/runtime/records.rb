@@ -15,7 +15,11 @@ module Stepwell
       SUCCESS = "Q#{STRING_OUT}#{OPTION_OUT}x4Q".freeze
       FAILURE = "Q#{STRING_OUT * 2}#{OPTION_OUT}LQQ#{OPTION_OUT * 2}".freeze
       OUTCOME = { success: 0, failure: 1, suspended: 2 }.freeze
-      NEXT_IS_DEPENDENTS = 0
+      NEXT = { dependents: 0, route: 1, batches: 2 }.freeze
+      BATCH = "#{STRING_OUT * 3}Q".freeze
+      PLAN = "#{OPTION_OUT}#{STRING_OUT}x4Q".freeze
+      # Ruby keeps a shorter string inside its object, where it may not be aligned for a u64.
+      ALIGNED_CAPACITY = 1024
       MAX_U64 = (2**64) - 1
 
       class << self
@@ -36,17 +40,13 @@ module Stepwell
 
         # `catalog` maps names to lists of methods. A packed list holds on to the strings that it points to.
         def answer_handlers(catalog)
-          fields = catalog.flat_map do |name, methods|
-            [*sized(name), methods.flat_map { |method| sized(method) }.pack(STRING_OUT * methods.size), methods.size]
-          end
+          fields = catalog.flat_map { |name, methods| [*sized(name), *strings(methods)] }
           Channel.answer(STRING_OUT, fields.pack(STRING_OUT * 2 * catalog.size), catalog.size)
         end
 
         def answer_outcome(outcome)
           case outcome
-          when Success
-            Channel.answer(SUCCESS, OUTCOME[:success], *sized(outcome.result), *optional(outcome.metadata),
-                           NEXT_IS_DEPENDENTS)
+          when Success then answer_success(outcome)
           when Failure then answer_failure(outcome)
           else Channel.answer("Q", OUTCOME.fetch(outcome))
           end
@@ -56,6 +56,29 @@ module Stepwell
         def optional(text) = text ? [1, text, text.bytesize] : [0, nil, 0]
 
         private
+
+        def answer_success(success)
+          layout, *following = next_steps(success)
+          Channel.answer(SUCCESS + layout, OUTCOME[:success], *sized(success.result), *optional(success.metadata),
+                         *following)
+        end
+
+        # The layout of the case's value, its tag, and the value.
+        def next_steps(success)
+          return [STRING_OUT, NEXT[:route], *strings(success.route)] if success.route
+          return ["", NEXT[:dependents]] unless (plan = success.plan)
+
+          [PLAN, NEXT[:batches], *optional(plan.worker_template), *batches(plan.batches), plan.total_items]
+        end
+
+        def strings(texts) = [texts.flat_map { |text| sized(text) }.pack(STRING_OUT * texts.size), texts.size]
+
+        def batches(list)
+          fields = list.flat_map do |batch|
+            [*sized(batch.batch_id), *sized(batch.start_cursor), *sized(batch.end_cursor), batch.batch_size]
+          end
+          [fields.pack(BATCH * list.size, buffer: String.new(capacity: ALIGNED_CAPACITY)), list.size]
+        end
 
         def answer_failure(failure)
           Channel.answer(FAILURE, OUTCOME[:failure], *sized(failure.message), *sized(failure.error_type),

@@ -3,6 +3,7 @@
 require_relative "stepwell/call"
 require_relative "stepwell/context"
 require_relative "stepwell/errors"
+require_relative "stepwell/hand_built_outcomes"
 require_relative "stepwell/handler_registry"
 require_relative "stepwell/logger"
 require_relative "stepwell/model"
@@ -10,6 +11,7 @@ require_relative "stepwell/registry"
 require_relative "stepwell/runner"
 require_relative "stepwell/step_handler/base"
 require_relative "stepwell/step_handler/functional"
+require_relative "stepwell/step_handler/specialized"
 require_relative "stepwell/version"
 
 # Step handlers for the Stepwell workflow engine.

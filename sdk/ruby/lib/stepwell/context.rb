@@ -1,5 +1,6 @@
 # frozen_string_literal: true
 
+require_relative "batch_processing/batch_worker_context"
 require_relative "checkpointing"
 require_relative "payload"
 require_relative "resolver"
@@ -30,6 +31,10 @@ module Stepwell
 
     def self.current=(context)
       Thread.current.thread_variable_set(:stepwell_context, context)
+    end
+
+    def self.running
+      current or raise Error, "no step is running; in a test, use Stepwell::Testing::FakeContext#run"
     end
 
     # Details that the API shows beside the result. Later steps don't see them.
@@ -107,12 +112,23 @@ module Stepwell
       @step_inputs ||= Payload.parse(@call.inputs || "{}")
     end
 
+    # A batch worker's share of the batch. On any other step, asking for it is a permanent error.
+    def batch_context
+      @batch_context ||= BatchProcessing::BatchWorkerContext.new(self)
+    end
+
     # The result of a step that this one depends on, directly or not.
     def get_dependency_result(step, as: nil)
       name = Text.utf8(step)
       @results ||= {}
-      result = @results.fetch(name) { @results[name] = Payload.parse(@host.ancestor_result(name) || "null") }
-      as ? typed(result, as, "the result of the ancestor `#{name}`") : result
+      result = @results.fetch(name) { @results[name] = read_dependency_result(name) }
+      typed_result(result, as, name)
+    end
+
+    # Like {#get_dependency_result}, but fetches the result each time and does not hold on to it.
+    def read_dependency_result(step, as: nil)
+      name = Text.utf8(step)
+      typed_result(Payload.parse(@host.ancestor_result(name) || "null"), as, name)
     end
 
     # A value inside an ancestor's result, by the keys and indexes that lead to it.
@@ -129,7 +145,16 @@ module Stepwell
     def dependency_result_keys = @host.ancestor_names
     alias get_dependency_result_keys dependency_result_keys
 
-    # The results of the ancestors whose names begin with `prefix`, in the template's order.
+    # Yields the results of the ancestors whose names begin with `prefix`, fetching one at a time. A batch's come in
+    # cursor order.
+    def each_dependency_result(prefix, as: nil)
+      return enum_for(:each_dependency_result, prefix, as:) unless block_given?
+
+      dependency_result_keys.each { |name| yield read_dependency_result(name, as:) if name.start_with?(prefix.to_s) }
+      self
+    end
+
+    # The same results, all in memory at once.
     def get_all_dependency_results(prefix, as: nil)
       names = dependency_result_keys.select { |name| name.start_with?(prefix.to_s) }
       names.map { |name| get_dependency_result(name, as:) }
@@ -154,6 +179,8 @@ module Stepwell
     def inspect = "#<#{self.class} #{step_name}, attempt #{attempt} of #{max_attempts}>"
 
     private
+
+    def typed_result(result, type, step) = type ? typed(result, type, "the result of the ancestor `#{step}`") : result
 
     def typed(value, type, subject, *keys)
       type ? Types::Check.new(subject, keys).cast(value, type) : value

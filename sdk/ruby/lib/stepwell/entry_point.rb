@@ -1,14 +1,16 @@
 # frozen_string_literal: true
 
 require_relative "errors"
-require_relative "step_handler/base"
+require_relative "step_handler/specialized"
 
 module Stepwell
   # The methods of a handler that a template may name: the public ones of its own that can take just the context.
   module EntryPoint
     METHOD = Kernel.instance_method(:method)
     ARITIES = [1, -1, -2].freeze
-    private_constant :METHOD, :ARITIES
+    # What these have or inherit is a helper.
+    BASES = [StepHandler::Decision, StepHandler::Batchable, Module].freeze
+    private_constant :METHOD, :ARITIES, :BASES
 
     class << self
       def names(handler)
@@ -41,7 +43,7 @@ module Stepwell
       def function?(handler) = handler.is_a?(Proc) || handler.is_a?(Method)
 
       def eligible?(method)
-        return false if StepHandler::Base <= method.owner || Module <= method.owner
+        return false if BASES.any? { |base| base <= method.owner }
 
         ARITIES.include?(method.arity) && method.name.match?(/\A[[:alpha:]].*(?<!=)\z/) &&
           method.parameters.none? { |kind, _| kind == :keyreq }

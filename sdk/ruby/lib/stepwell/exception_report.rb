@@ -15,6 +15,16 @@ module Stepwell
     ALLOCATING = /\A(String|Array)[#.](\*|new|initialize|ljust|rjust|center|fill)\z|\ARandom[#.](bytes|urandom)\z/
     private_constant :OWN_FILES, :MAX_FRAMES, :MAX_CAUSES, :TOO_BIG, :ALLOCATING
 
+    def self.out_of_memory?(error)
+      case error
+      when NoMemoryError then true
+      when ArgumentError then TOO_BIG.match?(Text.utf8(error.message))
+      when RangeError
+        TOO_BIG.match?(Text.utf8(error.message)) && ALLOCATING.match?(error.backtrace_locations&.first&.label)
+      else false
+      end
+    end
+
     # A backtrace has only the frames under `root`, with paths from there.
     def initialize(root)
       @root = File.join(root, "")
@@ -37,23 +47,12 @@ module Stepwell
       if error.is_a?(StepError)
         { error_type: error.error_type, retryable: error.retryable?, error_code: error.error_code,
           retry_after: error.retry_after, metadata: error.metadata }
-      elsif out_of_memory?(error)
+      elsif ExceptionReport.out_of_memory?(error)
         { error_type: "memory_exceeded", retryable: false }
       else
         { error_type: error.class.name || error.class.ancestors.grep(Class).find(&:name).name, retryable: true }
       end
     end
-
-    def out_of_memory?(error)
-      case error
-      when NoMemoryError then true
-      when ArgumentError then TOO_BIG.match?(Text.utf8(error.message))
-      when RangeError then TOO_BIG.match?(Text.utf8(error.message)) && allocating?(error)
-      else false
-      end
-    end
-
-    def allocating?(error) = ALLOCATING.match?(error.backtrace_locations&.first&.label)
 
     def backtrace(exception)
       causes = Enumerator.produce(exception.cause) { |cause| cause&.cause }.first(MAX_CAUSES).compact

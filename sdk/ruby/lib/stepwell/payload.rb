@@ -40,6 +40,7 @@ module Stepwell
       # `subject` is what an error calls the value, such as "the result".
       def generate(value, subject)
         return value.text if value.is_a?(RawJSON)
+        return value.to_s if value.is_a?(Integer)
 
         generate_plain(value) || JSON::State.new(max_nesting: 0).generate(new(subject).simplify(value))
       end

@@ -1,6 +1,8 @@
 # frozen_string_literal: true
 
+require_relative "batch_config"
 require_relative "context"
+require_relative "decision"
 require_relative "entry_point"
 require_relative "exception_report"
 require_relative "outcome"
@@ -15,7 +17,7 @@ module Stepwell
       @report = ExceptionReport.new(root)
     end
 
-    # Answers a {Success} or a {Failure} whose result and metadata are JSON text, or :suspended.
+    # Answers a {Success} or a {Failure} whose result, metadata and cursors are JSON text, or :suspended.
     # A `handler` that is given is run in place of the one that the call names.
     def run(call, host, handler = nil)
       context = Context.current = Context.new(call, host)
@@ -31,15 +33,20 @@ module Stepwell
       returned = EntryPoint.call(handler || @registry.resolve(call, context), call.method_name, context)
       case returned
       when Failure then failed(returned)
-      when Success then succeeded(returned.result, context.metadata.merge(returned.metadata || {}))
-      else succeeded(returned, context.metadata)
+      when Success then succeeded(returned, context)
+      when Decision then succeeded(returned.to_success, context)
+      when BatchConfig then succeeded(returned.to_success(context.step_inputs), context)
+      else succeeded(Success.new(returned, nil), context)
       end
     rescue Exception => e # rubocop:disable Lint/RescueException -- even `exit` must end as the step's error
       failed(@report.failure(e))
     end
 
-    def succeeded(result, metadata)
-      Success.new(Payload.generate(result, "the result"), metadata_text(metadata))
+    def succeeded(success, context)
+      metadata = success.metadata ? context.metadata.merge(success.metadata) : context.metadata
+      encoded = success.with(Payload.generate(success.result, "the result"), metadata_text(metadata))
+      encoded.plan &&= encoded.plan.map_cursors { |cursor| Payload.generate(cursor, "a batch's cursor") }
+      encoded
     end
 
     def failed(failure)

@@ -12,6 +12,12 @@ module Stepwell
       end
     end
 
+    # A value as an error shows it.
+    def self.brief(value)
+      shown = value.inspect
+      shown.size > 60 ? "#{shown[0, 60]}..." : shown
+    end
+
     # A Rational with every digit: "3.3" if its decimals end, and "1/3" if they don't.
     def self.exact(number)
       # The denominator has no more twos or fives than bits.

@@ -116,8 +116,7 @@ module Stepwell
 
       def mismatch(value, expected)
         refuse("is missing") if value.nil?
-        shown = value.inspect
-        refuse("must be #{expected}, not #{shown.size > 60 ? "#{shown[0, 60]}..." : shown}")
+        refuse("must be #{expected}, not #{Text.brief(value)}")
       end
 
       def refuse(problem)

@@ -26,6 +26,15 @@ module Stepwell
           end
           @handler_name || self.name
         end
+
+        # Makes and registers a subclass whose `call` is the block.
+        def define(name, version, &body)
+          Class.new(self) do
+            const_set(:VERSION, version)
+            define_method(:call) { |context| body.call(context) }
+            handler_name(name)
+          end
+        end
       end
 
       def handler_name = self.class.handler_name
@@ -40,9 +49,7 @@ module Stepwell
       def save_checkpoint(**progress) = running_context.save_checkpoint(**progress)
       def checkpoint_yield(**progress) = running_context.checkpoint_yield(**progress)
 
-      def running_context
-        Context.current or raise Error, "no step is running; in a test, use Stepwell::Testing::FakeContext#run"
-      end
+      def running_context = Context.running
     end
   end
 end

@@ -8,12 +8,20 @@ module Stepwell
   module StepHandler
     # A handler's block, with a reader for each of its keywords. They are worked out once, while the code loads.
     class Block
-      def initialize(block, inputs:, config:, depends_on:, result:)
+      PROVIDED = { context: :itself.to_proc, batch_context: :batch_context.to_proc }.freeze
+      private_constant :PROVIDED
+
+      def self.of(name, block, **options)
+        block ? new(block, **options) : raise(DefinitionError, "the handler `#{name}` needs a block")
+      end
+
+      # `provided` names the keywords that need no declaring.
+      def initialize(block, inputs: [], config: [], depends_on: {}, result: nil, provided: [:context])
         @block = block
         @result_type = result
         @defaulted = parameters(:key)
         @positional = !parameters(:req, :opt).empty?
-        @readers = wanted([[:context, ->(context) { context }],
+        @readers = wanted([*PROVIDED.slice(*provided),
                            *members(inputs, :inputs, :input_data, :get_input),
                            *members(config, :config, :step_config, :get_config),
                            *ancestors(depends_on)])
@@ -77,7 +85,7 @@ module Stepwell
       def typed(returned)
         case returned
         when Failure then returned
-        when Success then Success.new(typed(returned.result), returned.metadata)
+        when Success then returned.with(typed(returned.result), returned.metadata)
         else Types::Check.new("the result", error: InvalidResultError).cast(returned, @result_type)
         end
       end

@@ -1,5 +1,8 @@
 # frozen_string_literal: true
 
+require_relative "../batch_config"
+require_relative "../batch_processing/aggregate"
+require_relative "../decision"
 require_relative "../outcome"
 require_relative "base"
 require_relative "block"
@@ -10,6 +13,10 @@ module Stepwell
     module Functional
       include Outcomes
 
+      # Where Tasker's handlers look for these.
+      Decision = Stepwell::Decision
+      BatchConfig = Stepwell::BatchConfig
+
       # Declares a handler, and answers its class. The block's keywords are filled by name:
       #
       # - `inputs:` lists keys of the task's context, or maps them to types. A class, such as a {Model}, takes the
@@ -19,16 +26,35 @@ module Stepwell
       # - The keyword `context`, or a positional parameter, is the {Context}.
       #
       # `result:` is a type that what the block returns must fit.
-      def step_handler(name, inputs: [], config: [], depends_on: {}, result: nil, version: "1.0.0", &block)
-        raise DefinitionError, "the handler `#{name}` needs a block" unless block
+      def step_handler(name, version: "1.0.0", **options, &block)
+        body = Block.of(name, block, **options)
+        Base.define(name, version) { |context| body.call(context) }
+      end
 
-        body = Block.new(block, inputs:, config:, depends_on:, result:)
-        Class.new(Base) do
-          const_set(:VERSION, version)
-          define_method(:call) { |context| body.call(context) }
-          handler_name(name)
+      # Declares the handler of a `decision` step, whose block returns a {Stepwell::Decision}.
+      def decision_handler(name, **options, &) = step_handler(name, **options, &)
+
+      # Declares the handler of a `batchable` step, whose block returns a {Stepwell::BatchConfig}. `worker_template`
+      # may be left out if the step has only one `batch_worker` dependent.
+      def batch_analyzer(name, worker_template: nil, version: "1.0.0", **options, &block)
+        body = Block.of(name, block, **options)
+        Base.define(name, version) do |context|
+          returned = body.call(context)
+          returned.is_a?(BatchConfig) ? returned.to_success(context.step_inputs, worker_template) : returned
         end
       end
+
+      # Declares the handler of a `batch_worker` step, whose block may also take `batch_context:`.
+      def batch_worker(name, version: "1.0.0", **options, &block)
+        body = Block.of(name, block, **options, provided: %i[context batch_context])
+        Base.define(name, version) do |context|
+          context.batch_context # Fails a step that is no worker, even if the block does not ask for its batch.
+          body.call(context)
+        end
+      end
+
+      # Sums the counts and the errors in workers' results, such as `context.each_dependency_result("work_")`.
+      def aggregate_batch_results(results) = BatchProcessing::Aggregate.of(results)
     end
   end
 end

@@ -1,6 +1,7 @@
 # frozen_string_literal: true
 
 require_relative "fake_host"
+require_relative "fake_inputs"
 
 module Stepwell
   # Runs handlers natively, under any test runner, with no server and no sandbox.
@@ -18,17 +19,22 @@ module Stepwell
       # Raise it between runs to act out a retry.
       attr_accessor :attempt
 
+      # What the last run decided: the names of the steps to run, and a {BatchPlan}. Each is nil if there was none.
+      attr_reader :route, :plan
+
       # - `input` is the task's context and `config` the step's `initialization`.
       # - `dependencies` maps the names of completed ancestors to their results.
       # - `checkpoint` has the keywords of `save_checkpoint`, as if an earlier run had saved them.
+      # - `batch` makes it a batch worker, and `batch_config` a batchable step. See {FakeInputs}.
       # - `suspend_at_checkpoints` ends the run at each one, as a busy engine may. That proves that the handler can
       #   go on from all of them.
       def initialize(input: {}, config: {}, dependencies: {}, checkpoint: nil, attempt: 1, max_attempts: 3,
-                     step_name: "step", suspend_at_checkpoints: false)
+                     step_name: "step", batch: nil, batch_config: nil, suspend_at_checkpoints: false)
         @host = FakeHost.new(dependencies.to_h { |step, result| [step.to_s, json(result)] },
                              suspends: suspend_at_checkpoints)
         @call = Call.new("", "call", nil, TASK_UUID, STEP_UUID, TASK_UUID, step_name, attempt, max_attempts,
-                         json(input), json(config), nil, checkpoint && saved(**checkpoint))
+                         json(input), json(config), FakeInputs.text(batch, batch_config),
+                         checkpoint && saved(**checkpoint))
         @attempt = attempt
       end
 
@@ -37,6 +43,7 @@ module Stepwell
       def run(handler, method: :call, resolver: nil)
         runner = Runner.new(Stepwell.registry, root: Dir.pwd)
         object = handler unless handler.is_a?(String)
+        @route = @plan = nil
         until @host.stuck?
           outcome = runner.run(call(name_of(handler), method.to_s, resolver), @host, object)
           return decoded(outcome) unless outcome == :suspended
@@ -84,7 +91,11 @@ module Stepwell
       end
 
       def decoded(outcome)
-        outcome.result = Payload.parse(outcome.result) if outcome.success?
+        if outcome.success?
+          outcome.result = Payload.parse(outcome.result)
+          @route = outcome.route
+          @plan = outcome.plan &&= outcome.plan.map_cursors { |cursor| Payload.parse(cursor) }
+        end
         outcome.metadata = Payload.parse(outcome.metadata || "{}")
         outcome
       end
