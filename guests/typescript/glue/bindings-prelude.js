@@ -17,12 +17,11 @@
   };
 
   // An import's arguments are freed only when the run ends, so a long run would fill its memory with old checkpoints.
-  const freeing =
-    (call) =>
-    (...args) => {
+  const freeing = (call) =>
+    function (...args) {
       lent = [];
       try {
-        return call(...args);
+        return call.apply(this, args);
       } finally {
         while (lent.length > 0) $dealloc(lent.pop());
         lent = undefined;
@@ -31,6 +30,8 @@
   const define = defineBuiltinModule;
   globalThis.defineBuiltinModule = (name, members) => {
     if (name.startsWith("stepwell:")) for (const key of Object.keys(members)) members[key] = freeing(members[key]);
+    const descriptor = members.Descriptor?.prototype;
+    if (descriptor) for (const key of ["statAt", "openAt"]) descriptor[key] = freeing(descriptor[key]);
     define(name, members);
   };
 

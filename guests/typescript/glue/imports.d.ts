@@ -29,6 +29,16 @@ declare module "wasi:cli/stderr@0.2.0" {
   export function getStderr(): import("./sandbox.js").OutputStream;
 }
 
+declare module "wasi:filesystem/preopens@0.2.0" {
+  export interface Descriptor {
+    read(length: bigint, offset: bigint): [bytes: Uint8Array, atEnd: boolean];
+    readDirectory(): { readDirectoryEntry(): { name: string } | undefined };
+    statAt(pathFlags: object, path: string): { type: string; size: bigint };
+    openAt(pathFlags: object, path: string, openFlags: object, flags: object): Descriptor;
+  }
+  export function getDirectories(): [Descriptor, string][];
+}
+
 declare module "*/bundle.js" {
   const bundle: import("./sandbox.js").Bundle;
   export default bundle;

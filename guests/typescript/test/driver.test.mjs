@@ -133,3 +133,12 @@ test("a full build reports a fault in loading and nothing of its own", (t) => {
   assert.equal(status, 1);
   assert.match(stderr, /\nhandlers\.ts: loading it threw TypeError: unready\n {4}at handlers\.ts:2:7\n$/);
 });
+
+test("no failure strategy takes running out of memory for a bad item", async (t) => {
+  const { run } = await loadProject(t, {
+    "handlers.ts": `import { defineBatchWorker } from "stepwell";
+      defineBatchWorker("work", {}, ({ batchContext }) => batchContext.processItems(() => { throw "out of memory"; }));`,
+  });
+  const inputs = { cursor: { start_cursor: 0, end_cursor: 2 }, batch_metadata: { failure_strategy: "isolate" } };
+  assert.equal((await run("work", JSON.stringify(inputs))).errorType, "memory_exceeded");
+});

@@ -42,7 +42,7 @@ export async function loadProject(t, files) {
   const imports = { print: (stream, line) => printed.push(`${stream} ${line}`) };
   const sandbox = { imports, code: () => `(${code})`, locations: () => locations, snapshot: true };
   await runInContext(sandbox.code(), context, "bundle.js")(sandbox);
-  const run = async (callable) =>
-    (await sandbox.component.run({ callable, method: "call", context: "{}", config: "{}" })).val;
+  const run = async (callable, inputs) =>
+    (await sandbox.component.run({ callable, method: "call", context: "{}", config: "{}", inputs })).val;
   return { run, printed, code };
 }

@@ -1,4 +1,6 @@
+import { type BatchWorkerContext, readBatchContext } from "./batch/worker-context.js";
 import { ErrorType } from "./errors.js";
+import { Files } from "./files/files.js";
 import { formatLine } from "./format.js";
 import type { Host, LogLevel, SavedCheckpoint } from "./host.js";
 import { parseJson, type Unchecked, writeJson } from "./json.js";
@@ -17,12 +19,16 @@ export interface Checkpoint {
 /** Writes to the step's log. Each method takes what `console.log` takes. */
 export type Logger = Record<LogLevel, (...values: unknown[]) => void>;
 
+/** Ancestors' results by name, in Tasker's envelope. */
+export type DependencyResults = Record<string, { success: true; result: Unchecked }>;
+
 /** What a handler knows about its step, and its way to the host. Whatever is missing reads as `null`. */
 export class StepContext {
   readonly #run: Run;
   #inputData: Record<string, Unchecked> | undefined;
   #stepConfig: Record<string, Unchecked> | undefined;
   #results: Map<string, unknown> | undefined;
+  #envelopes: DependencyResults | undefined;
 
   /** Contexts come from the sandbox, or from `FakeStep` in a test. */
   constructor(run: Run) {
@@ -96,6 +102,16 @@ export class StepContext {
     return parseJson(this.#run.call.inputs ?? "{}");
   }
 
+  /** The step's share of a batch, if it is a batch worker. */
+  get batchContext(): BatchWorkerContext | null {
+    return readBatchContext(this, this.#run);
+  }
+
+  /** Reads the folders that the step is granted. */
+  get files(): Files {
+    return new Files(this.#run);
+  }
+
   getInput<T = Unchecked>(key: string): T | null {
     return member(this.inputData, key);
   }
@@ -136,10 +152,17 @@ export class StepContext {
     return steps.map((step) => this.getDependencyResult(step) as T);
   }
 
-  /** Every ancestor's result in Tasker's envelope. It fetches them all; {@link getDependencyResult} fetches one. */
-  get dependencyResults(): Record<string, { success: true; result: Unchecked }> {
-    const steps = this.getDependencyResultKeys();
-    return Object.fromEntries(steps.map((step) => [step, { success: true, result: this.getDependencyResult(step) }]));
+  /** The same results one at a time. None is kept, so a batch of any size fits in memory. */
+  *eachDependencyResult<T = Unchecked>(prefix: string): Generator<T, void> {
+    for (const step of this.getDependencyResultKeys()) {
+      if (step.startsWith(prefix)) yield parseJson(this.#run.host.ancestorResult(step) ?? "null");
+    }
+  }
+
+  /** Every ancestor's result in Tasker's envelope. Each is fetched when its `result` is first read. */
+  get dependencyResults(): DependencyResults {
+    this.#envelopes ??= Object.fromEntries(this.getDependencyResultKeys().map((step) => [step, envelope(this, step)]));
+    return this.#envelopes;
   }
 
   hasCheckpoint(): boolean {
@@ -216,6 +239,15 @@ export function readCheckpoint(saved: SavedCheckpoint): Checkpoint {
     cursor: parseJson(saved.cursor),
     itemsProcessed: Number(saved.itemsProcessed),
     accumulatedResults: parseJson(saved.accumulatedResults ?? "null"),
+  };
+}
+
+function envelope(context: StepContext, step: string): DependencyResults[string] {
+  return {
+    success: true,
+    get result() {
+      return context.getDependencyResult(step);
+    },
   };
 }
 

@@ -31,9 +31,10 @@ export type HandlerArguments<Options> = { context: StepContext } & (Options exte
   : unknown) &
   (Options extends { inputs: infer I } ? Inputs<I> : unknown);
 
-type Answer<T> = T | StepHandlerResult<T> | Promise<T | StepHandlerResult<T>>;
-type HandlerReturn<Options> = Options extends { result: Schema<unknown, infer T> } ? Answer<T> : unknown;
-type Body = (args: Record<string, unknown>) => unknown;
+export type Answer<T> = T | StepHandlerResult<T> | Promise<T | StepHandlerResult<T>>;
+export type HandlerReturn<Options> = Options extends { result: Schema<unknown, infer T> } ? Answer<T> : unknown;
+type Arguments = Record<string, unknown> & { context: StepContext };
+type Body = (args: Arguments) => unknown;
 
 /**
  * Defines a handler. What `body` returns is the step's result.
@@ -50,10 +51,21 @@ export function defineHandler<const Options extends HandlerOptions>(
   options: Options,
   body: (args: HandlerArguments<Options>) => HandlerReturn<Options>,
 ): HandlerClass {
+  return define("defineHandler", name, options, body);
+}
+
+/** What all the `define...` functions share. `adapt` wraps the body in whatever is special to one of them. */
+export function define(
+  form: string,
+  name: string,
+  options: HandlerOptions,
+  body: (args: never) => unknown,
+  adapt = (plain: Body) => plain,
+): HandlerClass {
   if (typeof name !== "string" || typeof options !== "object" || typeof body !== "function") {
-    throw new TypeError('defineHandler takes a name, options and a function: defineHandler("orders.charge", {}, ...)');
+    throw new TypeError(`${form} takes a name, options and a function: ${form}("orders.charge", {}, ...)`);
   }
-  const call = wire(options, body as Body);
+  const call = wire(options, adapt(body as Body));
   class Defined extends StepHandler {
     static readonly handlerName = name;
 
@@ -76,7 +88,7 @@ function wire({ depends = {}, inputs = {}, result }: HandlerOptions, body: Body)
   }
 
   const gather = (context: StepContext) => {
-    const args: Record<string, unknown> = { context };
+    const args: Arguments = { context };
     if (keys.length > 0) for (const [name, key] of keys) args[name] = context.getInput(key);
     if (dependencies.length > 0)
       for (const { name, step } of dependencies) args[name] = context.getDependencyResult(step);
@@ -85,7 +97,7 @@ function wire({ depends = {}, inputs = {}, result }: HandlerOptions, body: Body)
   if (!inputSchema && !result && !dependencies.some(({ schema }) => schema)) return (context) => body(gather(context));
 
   return async (context) => {
-    const args = { ...(inputSchema && (await context.parseInput(inputSchema))), ...gather(context) };
+    const args: Arguments = { ...(inputSchema && (await context.parseInput(inputSchema))), ...gather(context) };
     for (const { name, step, schema } of dependencies) {
       if (schema)
         args[name] = await validate(schema, args[name], `the result of \`${step}\``, ErrorType.VALIDATION_ERROR);
@@ -98,5 +110,5 @@ async function checkResult(schema: Schema, returned: unknown): Promise<StepHandl
   const answer = returned instanceof StepHandlerResult ? returned : StepHandlerResult.success(returned);
   if (!answer.success) return answer;
   const checked = await validate(schema, answer.result, "the result", ErrorType.INVALID_RESULT);
-  return StepHandlerResult.success(checked, answer.metadata);
+  return StepHandlerResult.success(checked, answer.metadata, answer.next);
 }

@@ -53,6 +53,11 @@ export class PermanentError extends StepError {
   }
 }
 
+/** A fault in what a handler gave the SDK, or in how its step is declared. */
+export function validationError(message: string): PermanentError {
+  return new PermanentError(message, { type: ErrorType.VALIDATION_ERROR });
+}
+
 /** The step is tried again, as far as its `retry` block allows. */
 export class RetryableError extends StepError {
   override name = "RetryableError";

@@ -16,9 +16,13 @@ export function describeFailure(thrown: unknown, host: Host): Failure {
   }
 }
 
+export function messageOf(thrown: unknown, host: Host): string {
+  return thrown instanceof Error ? String(thrown.message) : formatLine([thrown], host);
+}
+
 function describe(thrown: unknown, host: Host): Failure {
   const isError = thrown instanceof Error;
-  const message = isError ? String(thrown.message) : formatLine([thrown], host);
+  const message = messageOf(thrown, host);
   const backtrace = isError ? backtraceWithCauses(thrown, host) : undefined;
   if (host.isOutOfMemory(thrown)) {
     const reason = `the handler asked for more memory than it can have (${message})`;

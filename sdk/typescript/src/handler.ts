@@ -1,5 +1,7 @@
 import type { Checkpoint, StepContext } from "./context.js";
 import type { Metadata } from "./errors.js";
+import type { Unchecked } from "./json.js";
+import { isHelper } from "./mixin.js";
 import { StepHandlerResult } from "./result.js";
 
 /**
@@ -14,6 +16,10 @@ export abstract class StepHandler {
   /** Ties an instance to the run that it was made for. */
   static attach(handler: StepHandler, context: StepContext): void {
     handler.#context = context;
+  }
+
+  static contextOf(handler: object): StepContext | undefined {
+    return #context in handler ? handler.#context : undefined;
   }
 
   protected success<T>(result: T, metadata?: Metadata): StepHandlerResult<T> {
@@ -31,9 +37,15 @@ export abstract class StepHandler {
   }
 
   /** See {@link StepContext.checkpointYield}. */
-  protected checkpointYield(checkpoint: Checkpoint): Promise<never> {
+  checkpointYield(checkpoint: Checkpoint): Promise<never>;
+  /** Tasker's other form, whose result the handler must return. */
+  checkpointYield(cursor: unknown, itemsProcessed: number, accumulatedResults?: unknown): StepHandlerResult<never>;
+  checkpointYield(first: Unchecked, itemsProcessed?: number, accumulatedResults?: unknown): unknown {
     if (!this.#context) throw new TypeError("this handler belongs to no run; in a test, call it through FakeStep.run");
-    return this.#context.checkpointYield(checkpoint);
+    if (itemsProcessed === undefined) return this.#context.checkpointYield(first);
+    void this.#context.checkpointYield({ cursor: first, itemsProcessed, accumulatedResults });
+    // The run has its outcome already, so this goes no further than the handler's `return`.
+    return StepHandlerResult.success(null);
   }
 }
 
@@ -52,7 +64,8 @@ export function callableMethods(owner: object): string[] {
   const methods = new Set<string>();
   for (let layer = owner; layer !== StepHandler.prototype; layer = Object.getPrototypeOf(layer)) {
     for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(layer))) {
-      if (typeof value === "function" && name !== "constructor" && !name.startsWith("_")) methods.add(name);
+      if (typeof value !== "function" || isHelper(value)) continue;
+      if (name !== "constructor" && !name.startsWith("_")) methods.add(name);
     }
   }
   return [...methods];

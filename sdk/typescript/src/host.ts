@@ -29,10 +29,25 @@ export interface Call {
   checkpoint: SavedCheckpoint | undefined;
 }
 
+export interface Batch {
+  batchId: string;
+  startCursor: string;
+  endCursor: string;
+  batchSize: bigint;
+}
+
+export interface BatchPlan {
+  workerTemplate: string | undefined;
+  batches: Batch[];
+  totalItems: bigint;
+}
+
+export type Next = { tag: "dependents" } | { tag: "route"; val: string[] } | { tag: "batches"; val: BatchPlan };
+
 export interface Success {
   value: string;
   metadata: string | undefined;
-  next: { tag: "dependents" };
+  next: Next;
 }
 
 export interface Failure {
@@ -47,8 +62,23 @@ export interface Failure {
 
 export type Outcome = { tag: "success"; val: Success } | { tag: "failure"; val: Failure } | { tag: "suspended" };
 
+export interface OpenFile {
+  /** May give fewer bytes than were asked for, and gives none only at the end. */
+  read(offset: number, length: number): Uint8Array;
+  close(): void;
+}
+
+/** The step's folders. A path leads from its folder. A refusal is an error whose `payload` is WASI's `error-code`. */
+export interface Folders {
+  names(): string[];
+  stat(folder: string, path: string): { isFolder: boolean; size: number };
+  list(folder: string, path: string): string[];
+  open(folder: string, path: string): OpenFile;
+}
+
 /** The sandbox, or a test's fake. */
 export interface Host {
+  folders: Folders;
   ancestorNames(): string[];
   ancestorResult(step: string): string | undefined;
   saveCheckpoint(checkpoint: SavedCheckpoint): void;

@@ -1,4 +1,43 @@
-export { type Checkpoint, type Logger, StepContext } from "./context.js";
+export { aggregateBatchResults, type BatchAggregationResult } from "./batch/aggregate.js";
+export { defineBatchAnalyzer, defineBatchWorker } from "./batch/define.js";
+export type { BatchReport, FailedItem, ProcessOptions } from "./batch/items.js";
+export {
+  applyBatchable,
+  type BatchAnalyzerOutcome,
+  type Batchable,
+  type BatchableResult,
+  BatchableStepHandler,
+  BatchableStepHandler as BatchableHandler,
+  BatchableStepHandler as BatchableMixin,
+  type BatchWorkerConfig,
+  type BatchWorkerOutcome,
+} from "./batch/mixin.js";
+export type { BatchConfig, BatchCursor, CursorPlan } from "./batch/plan.js";
+export { type BatchAggregationScenario, detectAggregationScenario } from "./batch/scenario.js";
+export {
+  type BatchMetadata,
+  type BatchProcessingOutcome,
+  type CreateBatchesOutcome,
+  createBatches,
+  type FailureStrategy,
+  isCreateBatches,
+  isNoBatches,
+  type NoBatchesOutcome,
+  noBatches,
+  type RustBatchWorkerInputs,
+  type RustCursorConfig,
+} from "./batch/wire.js";
+export { BatchWorkerContext, type CursorConfig } from "./batch/worker-context.js";
+export { type Checkpoint, type DependencyResults, type Logger, StepContext } from "./context.js";
+export { Decision, DecisionType, defineDecisionHandler } from "./decision.js";
+export {
+  applyDecision,
+  type DecisionCapable,
+  DecisionHandler,
+  DecisionHandler as DecisionMixin,
+  DecisionHandler as DecisionStepHandler,
+  type DecisionPointOutcome,
+} from "./decision-mixin.js";
 export { type Dependency, defineHandler, type HandlerArguments, type HandlerOptions } from "./define.js";
 export {
   ErrorType,
@@ -9,6 +48,9 @@ export {
   StepError,
   type StepErrorOptions,
 } from "./errors.js";
+export { FileError } from "./files/error.js";
+export type { Files } from "./files/files.js";
+export type { ReadableFile, TextOptions } from "./files/readable.js";
 export { type HandlerClass, StepHandler } from "./handler.js";
 export type { LogLevel } from "./host.js";
 export type { Unchecked } from "./json.js";

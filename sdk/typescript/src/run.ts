@@ -2,7 +2,7 @@ import { StepContext } from "./context.js";
 import type { Metadata } from "./errors.js";
 import { describeFailure } from "./failure.js";
 import { StepHandler } from "./handler.js";
-import type { Call, Host, Outcome, SavedCheckpoint } from "./host.js";
+import type { Call, Host, Next, Outcome, SavedCheckpoint } from "./host.js";
 import { type Unchecked, writeJson } from "./json.js";
 import type { Registry } from "./registry.js";
 import { StepHandlerResult } from "./result.js";
@@ -15,6 +15,8 @@ export class Run {
   readonly host: Host;
   checkpoint: SavedCheckpoint | undefined;
   metadata: Metadata | undefined;
+  /** Closed when the run ends, as a reused instance would keep them. */
+  openFiles: Set<{ close(): void }> | undefined;
   readonly #cleanUp: (() => void) | undefined;
   #outcome: Outcome | undefined;
   #onEnd: ((outcome: Outcome) => void) | undefined;
@@ -45,6 +47,10 @@ export class Run {
     );
   }
 
+  get hasEnded(): boolean {
+    return this.#outcome !== undefined;
+  }
+
   save(checkpoint: SavedCheckpoint): void {
     if (this.#outcome) return;
     this.host.saveCheckpoint(checkpoint);
@@ -58,6 +64,7 @@ export class Run {
   end(outcome: Outcome): void {
     if (this.#outcome) return;
     this.#outcome = outcome;
+    if (this.openFiles) for (const file of this.openFiles) file.close();
     this.#cleanUp?.();
     this.#onEnd?.(outcome);
   }
@@ -81,13 +88,15 @@ export class Run {
 
   #succeed(returned: unknown): void {
     let result = returned;
+    let next: Next = DEPENDENTS;
     if (returned instanceof StepHandlerResult) {
       if (returned.error) throw returned.error;
       if (returned.metadata) this.metadata = { ...this.metadata, ...returned.metadata };
       result = returned.result;
+      next = returned.next ?? DEPENDENTS;
     }
     const value = writeJson(result, "the result");
     const metadata = this.metadata && writeJson(this.metadata, "the result's metadata");
-    this.end({ tag: "success", val: { value, metadata, next: DEPENDENTS } });
+    this.end({ tag: "success", val: { value, metadata, next } });
   }
 }

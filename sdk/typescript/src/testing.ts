@@ -8,6 +8,10 @@ import { parseJson, type Unchecked, writeJson } from "./json.js";
 import { Registry } from "./registry.js";
 import { BaseResolver } from "./resolver.js";
 import { Run } from "./run.js";
+import { type FakeBatch, type FakeBatchConfig, type RecordedPlan, readPlan, stepInputs } from "./testing/batch.js";
+import { fakeFolders } from "./testing/folders.js";
+
+export type { FakeBatch, FakeBatchConfig, RecordedPlan };
 
 export interface FakeStepOptions {
   /** The task's context. */
@@ -26,6 +30,12 @@ export interface FakeStepOptions {
   checkpoint?: Checkpoint;
   /** Suspends the handler at every checkpoint, as a busy host may. That proves that it can go on from each. */
   suspendAtCheckpoints?: boolean;
+  /** Makes the step a batch worker. */
+  batch?: FakeBatch;
+  /** The template's `batch_config`, as a batchable step sees it. */
+  batchConfig?: FakeBatchConfig;
+  /** What `context.files` finds, by path: `{ "/imports/rows.csv": "a,b" }`. */
+  files?: Record<string, string | Uint8Array>;
 }
 
 /** The host's rule, without which a handler that ignores its checkpoint would hang the test. */
@@ -39,6 +49,10 @@ export class FakeStep {
   readonly checkpoints: Checkpoint[] = [];
   /** The metadata of the last success. */
   metadata: Metadata = {};
+  /** The steps that the last success routed to, if it was a decision. */
+  route: string[] | null = null;
+  /** The batches that the last success asked for, if it was an analyzer's. */
+  plan: RecordedPlan | null = null;
   /** The number of the next attempt. A failure raises it. */
   attempt: number;
 
@@ -73,6 +87,9 @@ export class FakeStep {
       const outcome = await this.#newRun(callable).start(registry);
       if (outcome.tag === "success") {
         this.metadata = parseJson(outcome.val.metadata ?? "{}");
+        const { next } = outcome.val;
+        this.route = next.tag === "route" ? next.val : null;
+        this.plan = next.tag === "batches" ? readPlan(next.val) : null;
         return parseJson(outcome.val.value);
       }
       if (outcome.tag === "failure") {
@@ -96,10 +113,11 @@ export class FakeStep {
       maxAttempts: this.#options.maxAttempts ?? 3,
       context: writeJson(input, "the test's input"),
       config: writeJson(config, "the test's config"),
-      inputs: undefined,
+      inputs: stepInputs(this.#options.batch, this.#options.batchConfig),
       checkpoint: this.#saved,
     };
     const host: Host = {
+      folders: fakeFolders(this.#options.files ?? {}),
       ancestorNames: () => Object.keys(dependencies),
       ancestorResult: (step) =>
         Object.hasOwn(dependencies, step) ? writeJson(dependencies[step], `the result of \`${step}\``) : undefined,

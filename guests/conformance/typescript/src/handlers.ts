@@ -1,11 +1,15 @@
 /** Well-behaved handlers, written with the TypeScript SDK as a user would write them. */
 
 import "./arithmetic.js";
+import "./batches.js";
 import "./failures.js";
+import "./folders.js";
 import "./library.js";
 import "./resources.js";
 import "./step.js";
+import { Gather, Plan, Work } from "./batch-classes.js";
 import { Count } from "./count.js";
+import { Decide } from "./decisions.js";
 import { Payments } from "./dispatch.js";
 
-export default [Count, Payments];
+export default [Count, Decide, Gather, Payments, Plan, Work];

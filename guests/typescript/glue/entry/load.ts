@@ -4,6 +4,7 @@ import { write } from "stepwell:handler/log@1.0.0";
 import { getStderr } from "wasi:cli/stderr@0.2.0";
 import { getStdout } from "wasi:cli/stdout@0.2.0";
 import type { Bundle, Component, Imports, OutputStream, Sandbox } from "../sandbox.js";
+import { folders } from "./folders.js";
 
 declare global {
   /** From `bindings-prelude.js`. */
@@ -19,6 +20,7 @@ const LONGEST_WRITE = 4096;
 const streams: { stdout?: OutputStream; stderr?: OutputStream } = {};
 
 export const imports: Imports = {
+  folders,
   ancestorNames: names,
   ancestorResult: get,
   saveCheckpoint: save,
