@@ -7,7 +7,7 @@ use stepwell_cli::postgres::Postgres;
 use crate::floor::Floor;
 use crate::harness::{SHAPES, Server, guest, scratch, sql};
 use crate::load::{Driver, Load};
-use crate::{percentile, verdict};
+use crate::{peak_megabytes, percentile, verdict};
 
 const WARM_UP: Load = Load { in_flight: 16, tasks: 500, time: Duration::from_secs(5) };
 const LATENCY: Load = Load { in_flight: 1, tasks: 200, time: Duration::from_secs(60) };
@@ -66,11 +66,4 @@ pub(crate) fn run() {
     verdict("four linear steps within 20 times the floor's latency", format!("{times:.1}"), times <= 20.0);
     verdict("steps/s of every shape at least 0.3 of the floor's commits/s", format!("{share:.2}"), share >= 0.3);
     verdict("the node's peak memory under 300 MB", format!("{peak:.0} MB"), peak < 300.0);
-}
-
-/// Its resident set's high-water mark, as Linux keeps it.
-fn peak_megabytes(server: &Server) -> f64 {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", server.pid())).unwrap();
-    let kibibytes: f64 = status.split_once("VmHWM:").unwrap().1.split_whitespace().next().unwrap().parse().unwrap();
-    kibibytes * 1024.0 / 1e6
 }

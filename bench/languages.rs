@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use stepwell_build::Language;
+use stepwell_model::checkpoint::Checkpoint;
 use stepwell_model::component::{Component, Digest};
 use stepwell_model::id::{RevisionId, StepId, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::limits::Limits;
 use stepwell_model::revision::Revision;
-use stepwell_model::run::{Checkpoint, Claim, RunEnd};
+use stepwell_model::run::{Claim, RunEnd};
 use stepwell_model::template::{Drafts, Isolation, Reading};
 use stepwell_sandbox::{Call, Code, Compiler, Halt, Sandbox, Settings, StepHost, async_trait};
 use uuid::Uuid;
@@ -109,7 +110,17 @@ async fn median_run(sandbox: &Sandbox, code: &Code, revision: &Revision) -> (f64
     let claim = Claim { step: StepId { task: TaskId(Uuid::now_v7()), position: 0 }, run: 1, attempt: 1 };
     let (mut samples, mut memory_bytes) = (Vec::new(), 0);
     for _ in 0..RUNS {
-        let call = Call { revision, claim, correlation_id: claim.step.task.0, context: &context, checkpoint: None };
+        let call = Call {
+            revision,
+            declared: 0,
+            name: "greet",
+            claim,
+            correlation_id: claim.step.task.0,
+            context: &context,
+            inputs: None,
+            checkpoint: None,
+            folders: &[],
+        };
         let began = Instant::now();
         let run = sandbox.run(code, call, Arc::new(LoneStep), std::future::pending()).await;
         samples.push(began.elapsed().div_duration_f64(Duration::from_micros(1)));
@@ -124,8 +135,8 @@ struct LoneStep;
 
 #[async_trait]
 impl StepHost for LoneStep {
-    fn ancestors(&self) -> Vec<String> {
-        Vec::new()
+    async fn ancestors(&self) -> Result<Vec<String>, Halt> {
+        Ok(Vec::new())
     }
 
     async fn result_of(&self, _: &str) -> Result<Option<Json>, Halt> {

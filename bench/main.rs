@@ -1,4 +1,4 @@
-//! `make bench`. Name parts to run only those: `engine`, `languages`.
+//! `make bench`. Name parts to run only those: `engine`, `scale`, `languages`.
 
 #![allow(clippy::unwrap_used, reason = "a benchmark that cannot go on should stop")]
 
@@ -9,6 +9,7 @@ mod floor;
 mod harness;
 mod languages;
 mod load;
+mod scale;
 
 /// As in the binary, since the sandbox is also measured in this process.
 #[global_allocator]
@@ -16,7 +17,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts: [(&str, fn()); 2] = [("engine", engine::run), ("languages", languages::run)];
+    let parts: [(&str, fn()); 3] = [("engine", engine::run), ("scale", scale::run), ("languages", languages::run)];
     for (_, run) in parts.iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|part| part == name)) {
         run();
     }
@@ -26,6 +27,13 @@ fn main() {
 fn percentile(samples: &mut [f64], fraction: f64) -> f64 {
     samples.sort_by(f64::total_cmp);
     samples[(samples.len() as f64 * fraction).ceil() as usize - 1]
+}
+
+/// Its resident set's high-water mark, as Linux keeps it.
+fn peak_megabytes(server: &harness::Server) -> f64 {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", server.pid())).unwrap();
+    let kibibytes: f64 = status.split_once("VmHWM:").unwrap().1.split_whitespace().next().unwrap().parse().unwrap();
+    kibibytes * 1024.0 / 1e6
 }
 
 fn verdict(goal: &str, measured: String, is_met: bool) {

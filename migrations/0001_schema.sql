@@ -9,10 +9,15 @@ create type stepwell.task_state as enum (
 );
 
 create type stepwell.step_state as enum (
-    'pending', 'enqueued', 'in_progress', 'waiting_for_retry', 'complete', 'error', 'cancelled'
+    'pending', 'enqueued', 'in_progress', 'waiting_for_retry', 'complete', 'error', 'cancelled',
+    'skipped', 'resolved_manually'
 );
 
-create type stepwell.outcome as enum ('succeeded', 'failed', 'suspended', 'released', 'lost', 'cancelled');
+create type stepwell.step_kind as enum ('standard', 'decision', 'deferred_convergence', 'batchable', 'batch_worker');
+
+create type stepwell.outcome as enum (
+    'succeeded', 'failed', 'suspended', 'released', 'lost', 'cancelled', 'reset', 'resolved'
+);
 
 -- Components and templates ------------------------------------------------------------------------
 
@@ -61,6 +66,7 @@ create table stepwell.revision_steps (
     revision_id  bigint not null references stepwell.revisions,
     position     integer not null,
     name         text not null,
+    kind         stepwell.step_kind not null,
     dependencies integer[] not null,
     dependents   integer[] not null,
     retryable    boolean not null,
@@ -77,7 +83,7 @@ create table stepwell.tasks (
     id                    uuid primary key,
     revision_id           bigint not null,
     state                 stepwell.task_state not null,
-    -- Steps that are not complete; enqueued or running; waiting for a retry.
+    -- Steps that are not complete, resolved or skipped; enqueued or running; waiting for a retry.
     unfinished            integer not null,
     active                integer not null,
     delayed               integer not null default 0,
@@ -111,7 +117,7 @@ create table stepwell.steps (
     task_id     uuid not null,
     position    integer not null,
     state       stepwell.step_state not null,
-    -- Dependencies that have not completed.
+    -- Dependencies that are not complete, resolved or skipped. Kept only while it is pending.
     waiting_on  integer not null,
     attempts    integer not null,
     -- Claims so far. The current claim's number is its fence.
@@ -125,10 +131,29 @@ create table stepwell.steps (
     failed_at   timestamptz,
     retry_at    timestamptz,
     result      text,
+    -- These three are for a batch's worker, whose position is past the template's.
+    worker_of   integer,
+    batch_id    text,
+    inputs      text,
     primary key (task_id, position)
 ) with (fillfactor = 60);
 
--- The audit: one row for each run that ended. With the step's own row, it gives the step's history.
+-- One for each `batch_worker` step whose workers are planned.
+create table stepwell.batches (
+    task_id      uuid not null,
+    position     integer not null,
+    first_worker integer not null,
+    last_worker  integer not null,
+    -- No worker before this one is pending.
+    next_worker  integer not null,
+    unfinished   integer not null,
+    -- Its parallelism, less the workers that are enqueued, running or waiting for a retry.
+    room         integer not null,
+    primary key (task_id, position)
+) with (fillfactor = 50);
+
+-- The audit: one row for each run that ended, and for each action of an operator. With the step's own
+-- row, it gives the step's history.
 create table stepwell.runs (
     task_id           uuid not null,
     position          integer not null,
@@ -147,6 +172,7 @@ create table stepwell.runs (
     metadata          text,
     error             text,
     logs              text,
+    operator          text,
     primary key (task_id, position, run)
 );
 
@@ -166,6 +192,7 @@ create table stepwell.checkpoints (
     repeats    integer not null,
     saved_at   timestamptz not null,
     checkpoint text not null,
+    history    text not null,
     primary key (task_id, position)
 ) with (fillfactor = 50);
 
@@ -260,12 +287,31 @@ create type stepwell.ended_run as (
     logs              text
 );
 
+create type stepwell.batch_plan as (
+    position    integer,
+    parallelism integer,
+    most_steps  bigint,
+    batch_ids   text[],
+    inputs      text[]
+);
+
+-- What the end of a step does to its task, where that is more than lowering its dependents' counters.
+create type stepwell.steering as (
+    task_id  uuid,
+    position integer,
+    run      integer,
+    is_done  boolean,
+    skipped  integer[],
+    plans    stepwell.batch_plan[]
+);
+
 create type stepwell.claim as (task_id uuid, position integer, run integer, attempt integer);
 
 create type stepwell.step_summary as (
     position   integer,
+    worker_of  integer,
+    batch_id   text,
     state      stepwell.step_state,
-    waiting_on integer,
     attempts   integer,
     changed_at timestamptz,
     claimed_at timestamptz,

@@ -2,12 +2,17 @@
 
 #![allow(clippy::unwrap_used, reason = "a test that cannot go on should fail")]
 
+mod actions;
+mod batches;
 mod cancel;
 mod cli;
 mod clients;
 mod components;
 mod conformance;
+mod decisions;
 mod dev;
+mod examples;
+mod folders;
 mod harness;
 mod history;
 mod http;

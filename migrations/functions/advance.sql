@@ -57,7 +57,7 @@ begin
             from (select task_id, unnest(dependents) as dependent from fenced) edges
             group by task_id, dependent
         ) d
-        where s.task_id = d.task_id and s.position = d.dependent
+        where s.task_id = d.task_id and s.position = d.dependent and s.state = 'pending'
         returning s.task_id, s.position, s.state
     ), counted as (
         update stepwell.tasks t
@@ -228,7 +228,8 @@ end $$;
 -- The tables in flight swing between empty and large faster than their statistics, so the planner is
 -- held to key lookups, and plans once.
 create or replace function stepwell.advance(
-    p_node uuid, p_slots integer, p_room_for_all boolean, p_runs stepwell.ended_run[], p_tasks stepwell.new_task[],
+    p_node uuid, p_slots integer, p_room_for_all boolean,
+    p_runs stepwell.ended_run[], p_steerings stepwell.steering[], p_tasks stepwell.new_task[],
     out committed_at timestamptz,
     out accepted stepwell.claim[],
     out at_rest uuid[],
@@ -261,6 +262,14 @@ begin
         for no key update;
     end if;
     committed_at := clock_timestamp();
+
+    if cardinality(p_steerings) > 0 then
+        -- Behind the same fence as the runs, whose statement then sets each task's state.
+        perform stepwell.steer(p_node, s.task_id, array_agg(s), committed_at)
+        from unnest(p_steerings) s
+        join stepwell.claims c on c.task_id = s.task_id and c.position = s.position and c.run = s.run
+        group by s.task_id;
+    end if;
 
     -- With room for every step that can become ready and nobody waiting, steps need not pass through
     -- the queue. Otherwise they all do, and rank alone decides which run.

@@ -1,3 +1,24 @@
+-- Takes away the claims, queue rows and timers of a range of steps. Needs the task's row locked.
+create or replace function stepwell.withdraw_steps(p_task uuid, p_first integer, p_last integer, p_now timestamptz)
+returns void
+language plpgsql as $$
+begin
+    -- Without its claim, a run can write nothing more, and its node stops it.
+    with ended as (
+        delete from stepwell.claims where task_id = p_task and position between p_first and p_last returning *
+    )
+    insert into stepwell.runs (
+        task_id, position, run, attempt, node_id, outcome, next_state, enqueued_by, enqueued_at, claimed_at, ended_at
+    )
+    select p_task, e.position, e.run, e.attempt, e.node_id, 'cancelled', 'cancelled',
+        s.enqueued_by, s.enqueued_at, s.claimed_at, p_now
+    from ended e
+    join stepwell.steps s on s.task_id = p_task and s.position = e.position;
+
+    delete from stepwell.queue where task_id = p_task and position between p_first and p_last;
+    delete from stepwell.timers where task_id = p_task and position between p_first and p_last;
+end $$;
+
 -- Ends a task and every step of it that has not ended. Returns the state that it was in, or null if
 -- there is no such task. One that had ended is left as it is.
 create or replace function stepwell.cancel_task(p_task uuid, p_by text) returns stepwell.task_state
@@ -13,24 +34,11 @@ begin
     end if;
     v_now := clock_timestamp();
 
-    -- Without its claim, a run can write nothing more, and its node stops it.
-    with ended as (
-        delete from stepwell.claims where task_id = p_task returning *
-    )
-    insert into stepwell.runs (
-        task_id, position, run, attempt, node_id, outcome, next_state, enqueued_by, enqueued_at, claimed_at, ended_at
-    )
-    select p_task, e.position, e.run, e.attempt, e.node_id, 'cancelled', 'cancelled',
-        s.enqueued_by, s.enqueued_at, s.claimed_at, v_now
-    from ended e
-    join stepwell.steps s on s.task_id = p_task and s.position = e.position;
-
-    delete from stepwell.queue where task_id = p_task;
-    delete from stepwell.timers where task_id = p_task;
+    perform stepwell.withdraw_steps(p_task, 0, 2147483647, v_now);
 
     update stepwell.steps
     set state = 'cancelled', changed_at = v_now, retry_at = null
-    where task_id = p_task and state not in ('complete', 'error');
+    where task_id = p_task and state in ('pending', 'enqueued', 'in_progress', 'waiting_for_retry');
 
     update stepwell.tasks
     set state = 'cancelled', active = 0, delayed = 0, changed_at = v_now, changed_by = p_by

@@ -12,13 +12,37 @@ create or replace function stepwell.named_step_uuid(revision_id bigint, step_pos
 language sql immutable strict
 return (lpad(to_hex(revision_id), 12, '0') || '800080000000' || lpad(to_hex(step_position), 8, '0'))::uuid;
 
--- Each step of each task, with its place in the graph.
+-- Each step of each task, with its place in the graph. Workers stand in for their batch once it is planned.
 create or replace view stepwell.workflow_steps as
 select stepwell.step_uuid(s.task_id, s.position) as workflow_step_uuid,
-    s.*, t.revision_id, d.name, d.dependencies, d.dependents, d.retryable, d.max_attempts
+    s.*, t.revision_id, d.position as declared, concat_ws('_', d.name, s.batch_id) as name,
+    d.kind, d.dependencies, d.dependents, d.retryable, d.max_attempts
 from stepwell.steps s
 join stepwell.tasks t on t.id = s.task_id
-join stepwell.revision_steps d on d.revision_id = t.revision_id and d.position = s.position;
+join stepwell.revision_steps d on d.revision_id = t.revision_id and d.position = coalesce(s.worker_of, s.position)
+where s.state <> 'skipped'
+    and not exists (select from stepwell.batches b where b.task_id = s.task_id and b.position = s.position);
+
+-- The steps that Tasker would not have created yet: those behind a decision that is not made, and
+-- batches that are not planned with all behind them. The twin of `Outline`.
+create or replace function stepwell.undecided_steps(input_task_uuid uuid) returns setof uuid
+language sql stable as $$
+    with recursive reached (revision_id, position) as (
+        select w.revision_id, unnest(case when w.kind = 'decision' then w.dependents else array[w.position] end)
+        from stepwell.workflow_steps w
+        where w.task_id = input_task_uuid
+            and (w.kind = 'decision' and w.state <> 'complete' or w.kind = 'batch_worker' and w.worker_of is null)
+        union
+        select r.revision_id, unnest(d.dependents)
+        from reached r
+        join stepwell.revision_steps d using (revision_id, position)
+        join stepwell.steps s on s.task_id = input_task_uuid and s.position = r.position
+        where s.state <> 'skipped'
+    )
+    select w.workflow_step_uuid
+    from stepwell.workflow_steps w
+    where w.task_id = input_task_uuid and w.declared in (select position from reached)
+$$;
 
 -- A step's id begins as its task's does, so the tasks' key finds it.
 create or replace function stepwell.find_step(step_uuid uuid) returns setof stepwell.workflow_steps
@@ -36,7 +60,7 @@ returns table (workflow_step_uuid uuid, dependency_level integer)
 language sql stable as $$
     -- `union`, not `union all`: a ladder of diamonds has exponentially many paths.
     with recursive reached (revision_id, position, level) as (
-        select w.revision_id, w.position, 0
+        select w.revision_id, w.declared, 0
         from stepwell.workflow_steps w
         where w.task_id = input_task_uuid and w.dependencies = '{}'
         union
@@ -44,7 +68,10 @@ language sql stable as $$
         from reached r
         join stepwell.revision_steps d using (revision_id, position)
     )
-    select stepwell.step_uuid(input_task_uuid, position), max(level) from reached group by position order by 2, 1
+    select w.workflow_step_uuid, r.level
+    from (select position, max(level) as level from reached group by position) r
+    join stepwell.workflow_steps w on w.task_id = input_task_uuid and w.declared = r.position
+    order by 2, 1
 $$;
 
 create or replace function stepwell.calculate_step_depth(step_uuid uuid) returns integer
@@ -66,9 +93,10 @@ language sql stable as $$
         from reached r
         join stepwell.revision_steps d using (revision_id, position)
     )
-    select w.name, w.workflow_step_uuid, w.task_id, r.distance, w.state = 'complete', w.result::json
+    select w.name, w.workflow_step_uuid, w.task_id, r.distance, w.state in ('complete', 'resolved_manually'),
+        w.result::json
     from (select task_id, position, min(distance) as distance from reached group by task_id, position) r
-    join stepwell.workflow_steps w using (task_id, position)
+    join stepwell.workflow_steps w on w.task_id = r.task_id and w.declared = r.position
     order by r.distance, w.position
 $$;
 

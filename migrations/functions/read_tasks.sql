@@ -21,14 +21,23 @@ begin
         t.initiator, t.source_system, t.reason, t.tags, t.context,
         array(
             select (
-                s.position, s.state, s.waiting_on, s.attempts, s.changed_at, s.claimed_at, s.failed_at, s.retry_at,
-                case when s.state = 'complete' and (
-                    select d.dependents = '{}' or (t.state <> 'complete' and not exists (
-                        select from stepwell.steps later
-                        where later.task_id = t.id and later.position = any (d.dependents) and later.state = 'complete'
-                    ))
+                s.position, s.worker_of, s.batch_id, s.state, s.attempts,
+                s.changed_at, s.claimed_at, s.failed_at, s.retry_at,
+                case when s.result is not null and (
+                    select d.dependents = '{}' or not (
+                        exists (
+                            select from stepwell.steps later
+                            where later.task_id = t.id and later.position = any (d.dependents)
+                                and later.result is not null
+                        ) or exists (
+                            select from stepwell.batches b
+                            join stepwell.steps w
+                                on w.task_id = t.id and w.position between b.first_worker and b.last_worker
+                            where b.task_id = t.id and b.position = any (d.dependents) and w.result is not null
+                        )
+                    )
                     from stepwell.revision_steps d
-                    where d.revision_id = t.revision_id and d.position = s.position
+                    where d.revision_id = t.revision_id and d.position = coalesce(s.worker_of, s.position)
                 ) then s.result end
             )::stepwell.step_summary
             from stepwell.steps s

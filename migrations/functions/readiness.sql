@@ -33,18 +33,18 @@ return current_state in ('pending', 'enqueued', 'waiting_for_retry')
 create or replace view stepwell.step_readiness as
 select w.workflow_step_uuid,
     w.task_id as task_uuid,
-    stepwell.named_step_uuid(w.revision_id, w.position) as named_step_uuid,
+    stepwell.named_step_uuid(w.revision_id, w.declared) as named_step_uuid,
     w.name,
     w.state::text as current_state,
     x.dependencies_satisfied,
     x.retry_eligible,
-    stepwell.evaluate_step_state_readiness(
+    not x.is_held and stepwell.evaluate_step_state_readiness(
         w.state::text, w.state = 'complete', w.state = 'in_progress',
         x.dependencies_satisfied, x.retry_eligible, w.retryable, w.retry_at
     ) as ready_for_execution,
     w.failed_at as last_failure_at,
     w.retry_at as next_retry_at,
-    cardinality(w.dependencies) as total_parents,
+    parents.total as total_parents,
     parents.completed as completed_parents,
     w.attempts,
     w.max_attempts,
@@ -53,12 +53,18 @@ select w.workflow_step_uuid,
     w.claimed_at as last_attempted_at
 from stepwell.workflow_steps w,
 lateral (
-    select count(*)::integer as completed
-    from stepwell.steps p
-    where p.task_id = w.task_id and p.position = any (w.dependencies) and p.state = 'complete'
+    select count(*)::integer as total,
+        count(*) filter (where p.state in ('complete', 'resolved_manually'))::integer as completed
+    from unnest(w.dependencies) parent
+    left join stepwell.batches b on b.task_id = w.task_id and b.position = parent
+    join stepwell.steps p on p.task_id = w.task_id
+        and p.position between coalesce(b.first_worker, parent) and coalesce(b.last_worker, parent)
+    where p.state <> 'skipped'
 ) parents,
 lateral (
-    select parents.completed = cardinality(w.dependencies) as dependencies_satisfied,
+    select parents.completed = parents.total as dependencies_satisfied,
+        -- Held back by its batch's parallelism.
+        w.worker_of is not null and w.state = 'pending' as is_held,
         w.state <> 'error' and (
             w.state = 'enqueued' or w.attempts = 0 or (w.retryable and w.attempts < w.max_attempts)
         ) as retry_eligible
@@ -69,13 +75,16 @@ returns setof stepwell.step_readiness
 language sql stable as $$
     select * from stepwell.step_readiness
     where task_uuid = input_task_uuid and (step_uuids is null or workflow_step_uuid = any (step_uuids))
+        and workflow_step_uuid not in (select stepwell.undecided_steps(input_task_uuid))
     order by workflow_step_uuid
 $$;
 
 create or replace function stepwell.get_step_readiness_status_batch(input_task_uuids uuid[])
 returns setof stepwell.step_readiness
 language sql stable as $$
-    select * from stepwell.step_readiness where task_uuid = any (input_task_uuids) order by workflow_step_uuid
+    select r.*
+    from (select distinct unnest(input_task_uuids)) given (task), stepwell.get_step_readiness_status(given.task) r
+    order by r.workflow_step_uuid
 $$;
 
 create or replace function stepwell.get_ready_steps(input_task_uuid uuid) returns setof stepwell.step_readiness
@@ -86,7 +95,8 @@ $$;
 create or replace function stepwell.check_step_dependencies(step_uuid uuid) returns boolean
 language sql stable as $$
     select r.dependencies_satisfied
-    from stepwell.find_step(step_uuid) s, stepwell.get_step_readiness_status(s.task_id, array[step_uuid]) r
+    from stepwell.find_step(step_uuid) s
+    join stepwell.step_readiness r on r.task_uuid = s.task_id and r.workflow_step_uuid = s.workflow_step_uuid
 $$;
 
 create or replace function stepwell.get_current_task_state(input_task_uuid uuid) returns text
@@ -109,11 +119,11 @@ language sql stable as $$
         select count(*) as total,
             count(*) filter (where current_state in ('pending', 'enqueued', 'waiting_for_retry')) as pending,
             count(*) filter (where current_state = 'in_progress') as running,
-            count(*) filter (where current_state = 'complete') as completed,
+            count(*) filter (where current_state in ('complete', 'resolved_manually')) as completed,
             count(*) filter (where current_state = 'error') as failed,
             count(*) filter (where ready_for_execution) as ready,
             count(*) filter (
-                where last_failure_at is not null and current_state not in ('complete', 'cancelled')
+                where last_failure_at is not null and current_state not in ('complete', 'resolved_manually', 'cancelled')
             ) as retrying
         from stepwell.get_step_readiness_status(t.id)
     ) c,

@@ -128,6 +128,22 @@ impl Server {
         self.get(&format!("/v1/tasks/{task}/workflow_steps/{step}")).expect(200)
     }
 
+    /// The names of the task's visible steps.
+    #[track_caller]
+    pub(crate) fn names(&self, task: &str) -> Vec<String> {
+        let steps = self.get(&format!("/v1/tasks/{task}/workflow_steps")).expect(200);
+        steps.as_array().unwrap().iter().map(|step| step["name"].as_str().unwrap().into()).collect()
+    }
+
+    /// An operator's action. `fields` are those beside its type, its reason and who acts.
+    pub(crate) fn act(&self, task: &str, step: &str, action: &str, mut fields: Value) -> Reply {
+        fields["action_type"] = action.into();
+        fields["reason"] = "a test".into();
+        ["reset_by", "resolved_by", "completed_by"].into_iter().for_each(|key| fields[key] = "operator".into());
+        let request = self.request(Method::PATCH, &format!("/v1/tasks/{task}/workflow_steps/{step}"));
+        Reply::to(request.body(fields.to_string()))
+    }
+
     /// Waits until a field of the step, given as a JSON Pointer, is as wanted.
     #[track_caller]
     pub(crate) fn until_step(&self, task: &str, step: &str, field: &str, wanted: impl Fn(&Value) -> bool) -> Value {

@@ -39,6 +39,11 @@ pub(crate) fn guest(name: &str) -> PathBuf {
     dist.join(format!("{name}.wasm"))
 }
 
+/// A server's configuration that grants every namespace `path` as the folder `imports`.
+pub(crate) fn granting(path: &Path) -> String {
+    format!("[dirs.imports]\npath = {path:?}\n[grants.'*']\ndirs = ['imports']")
+}
+
 /// Waits until `look` finds something.
 #[track_caller]
 pub(crate) fn until<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {

@@ -140,6 +140,12 @@ impl Server {
         until("the server ends", || self.child.try_wait().unwrap())
     }
 
+    /// Deploys one of the projects in `examples/`.
+    pub(crate) fn with_example(self, name: &str) -> Self {
+        self.cli(&["deploy", super::repository().join("examples").join(name).to_str().unwrap()]).succeeded();
+        self
+    }
+
     /// Runs a client command against this server.
     pub(crate) fn cli(&self, args: &[&str]) -> Finished {
         stepwell().args(args).env("STEPWELL_URL", &self.url).run()

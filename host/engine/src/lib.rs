@@ -1,6 +1,6 @@
 //! A node: it claims steps, runs them and settles them, and offers the operations that the API exposes.
 //!
-//! A step's way from claim to commit is `dispatch/mod.rs`, then `runner.rs`, then back.
+//! A step's way from claim to commit is `dispatch/mod.rs`, then `runner/mod.rs`, then back.
 
 mod catalog;
 mod components;

@@ -1,7 +1,9 @@
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
+use stepwell_model::grants::Grants;
 use stepwell_model::limits::Limits;
 use stepwell_sandbox::Compiler;
 
@@ -13,6 +15,9 @@ pub struct Settings {
     pub runs_steps: bool,
     pub tuning: Tuning,
     pub limits: Limits,
+    pub grants: Grants,
+    /// The folders that can be granted, by name.
+    pub dirs: BTreeMap<String, PathBuf>,
     pub cache_dir: PathBuf,
     pub compiler: Compiler,
 }

@@ -53,6 +53,21 @@ impl Graph {
         self.dependencies(of).binary_search(&ancestor).is_ok() || self.ancestors(of).binary_search(&ancestor).is_ok()
     }
 
+    /// Level 0 has no dependencies, and any other step is one below its deepest. There must be no cycle.
+    pub fn levels(&self) -> Vec<u32> {
+        let mut levels = vec![0; self.dependencies.len()];
+        let mut waiting_on: Vec<_> = self.dependencies.iter().map(Vec::len).collect();
+        let mut ready: Vec<_> = self.positions().filter(|&step| self.dependencies(step).is_empty()).collect();
+        while let Some(step) = ready.pop() {
+            for &later in self.dependents(step) {
+                levels[later as usize] = levels[later as usize].max(levels[step as usize] + 1);
+                waiting_on[later as usize] -= 1;
+                ready.extend((waiting_on[later as usize] == 0).then_some(later));
+            }
+        }
+        levels
+    }
+
     /// Cycles that share no step; none only if there is none. Each step of one depends on the next, and the last
     /// on the first.
     pub fn cycles(&self) -> Vec<Vec<Position>> {

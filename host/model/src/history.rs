@@ -79,6 +79,11 @@ impl Trail {
         path.reach(StepState::Pending, self.created.at, &self.created.by);
         let first = self.runs.partition_point(|run| run.position < step.position);
         for run in self.runs[first..].iter().take_while(|run| run.position == step.position) {
+            if let Some(operator) = &run.operator {
+                path.stamp(StepState::Enqueued, Some(run.enqueued).filter(|stamp| stamp.at < run.ended_at));
+                path.reach(run.next_state, run.ended_at, &operator.name);
+                continue;
+            }
             path.stamp(StepState::Enqueued, Some(run.enqueued));
             path.stamp(StepState::InProgress, Some(run.claimed));
             match run.outcome {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-/// A step's place in its task, counted from 0 in the template's order.
+/// A step's place in its task, counted from 0: the template's steps in their order, then each batch's workers.
 pub type Position = u32;
 
 macro_rules! uuid_newtype {

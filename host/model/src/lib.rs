@@ -2,20 +2,25 @@
 //!
 //! Everything here is pure. There is no I/O, and time and chance arrive as arguments.
 
+pub mod action;
+pub mod checkpoint;
 pub mod component;
 pub mod fault;
+pub mod grants;
 pub mod graph;
 pub mod history;
 pub mod id;
 pub mod identity;
 pub mod json;
 pub mod limits;
+pub mod outline;
 pub mod record;
 pub mod retry;
 pub mod revision;
 pub mod run;
 pub mod schema;
 pub mod state;
+pub mod steering;
 pub mod task;
 pub mod template;
 pub mod text;

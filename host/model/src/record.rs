@@ -5,11 +5,13 @@ use std::time::Duration;
 use jiff::Timestamp;
 use uuid::Uuid;
 
+use crate::action::Operator;
+use crate::checkpoint::SavedCheckpoint;
 use crate::component::Component;
 use crate::id::{NodeId, Position, RevisionId, TaskId};
 use crate::json::Json;
 use crate::retry::RetryPolicy;
-use crate::run::{Checkpoint, LogLine, Outcome, StepError, Usage};
+use crate::run::{LogLine, Outcome, StepError, Usage};
 use crate::state::{StepState, TaskState};
 use crate::task::TaskRequest;
 
@@ -21,7 +23,7 @@ pub struct TaskRecord {
     pub request: TaskRequest,
     pub created_at: Timestamp,
     pub changed_at: Timestamp,
-    /// In the template's order.
+    /// By position, hidden ones too. [`crate::outline::Outline`] has those that users see.
     pub steps: Vec<StepRecord>,
     /// The results of the completed steps that no other completed step depends on.
     pub result: Vec<(Position, Json)>,
@@ -36,9 +38,8 @@ impl TaskRecord {
 #[derive(Debug, Clone, PartialEq)]
 pub struct StepRecord {
     pub position: Position,
+    pub worker: Option<Worker>,
     pub state: StepState,
-    /// Dependencies that have not completed.
-    pub waiting_on: u32,
     /// Attempts begun.
     pub attempts: u32,
     pub changed_at: Timestamp,
@@ -47,7 +48,20 @@ pub struct StepRecord {
     pub retry_at: Option<Timestamp>,
 }
 
+/// What makes a step one of a batch's workers.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Worker {
+    /// Its `batch_worker` step.
+    pub of: Position,
+    pub batch_id: String,
+}
+
 impl StepRecord {
+    /// The position of the template's step that it is, or is a worker of.
+    pub fn declared(&self) -> Position {
+        self.worker.as_ref().map_or(self.position, |worker| worker.of)
+    }
+
     /// It could run now, and no node has claimed it.
     pub fn is_ready(&self, now: Timestamp) -> bool {
         self.state == StepState::Enqueued || self.retry_at.is_some_and(|due| due <= now)
@@ -63,7 +77,7 @@ impl StepRecord {
     }
 
     pub fn completed_at(&self) -> Option<Timestamp> {
-        (self.state == StepState::Complete).then_some(self.changed_at)
+        self.state.is_done().then_some(self.changed_at)
     }
 }
 
@@ -71,18 +85,12 @@ impl StepRecord {
 #[derive(Debug, Clone)]
 pub struct StepDetail {
     pub step: StepRecord,
+    /// A worker's cursor.
+    pub inputs: Option<Json>,
     pub result: Option<Json>,
     /// The latest run that gave a result or an error.
     pub last_run: Option<RunRecord>,
     pub checkpoint: Option<SavedCheckpoint>,
-}
-
-#[derive(Debug, Clone)]
-pub struct SavedCheckpoint {
-    pub checkpoint: Checkpoint,
-    /// How many checkpoints in a row have had this cursor.
-    pub repeats: u32,
-    pub saved_at: Timestamp,
 }
 
 /// When something happened, and on which node.
@@ -109,6 +117,8 @@ pub struct RunRecord {
     pub usage: Option<Usage>,
     pub metadata: Option<Json>,
     pub error: Option<StepError>,
+    /// Set if this was no run but an operator's action.
+    pub operator: Option<Operator>,
 }
 
 impl RunRecord {

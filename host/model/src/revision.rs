@@ -5,8 +5,11 @@ use std::collections::HashMap;
 use crate::graph::Graph;
 use crate::id::{Position, RevisionId};
 use crate::json::Json;
+use crate::limits::Limits;
+use crate::run::Success;
 use crate::schema::Schema;
-use crate::template::{Step, Template};
+use crate::steering::Steering;
+use crate::template::{Step, StepKind, Template};
 
 #[derive(Debug)]
 pub struct Revision {
@@ -47,6 +50,7 @@ impl Revision {
         })
     }
 
+    /// A worker's own position is past the template's. Pass that of its `batch_worker` step.
     pub fn step(&self, position: Position) -> &Step {
         &self.template.steps[position as usize]
     }
@@ -55,13 +59,24 @@ impl Revision {
         self.positions.get(name).copied()
     }
 
+    /// The `batch_worker` step and the batch id that a worker's name is made of. The longest step name wins.
+    pub fn worker<'a>(&self, name: &'a str) -> Option<(Position, &'a str)> {
+        name.rmatch_indices('_').find_map(|(at, _)| {
+            let step = self.position(&name[..at]).filter(|&step| self.step(step).kind == StepKind::BatchWorker)?;
+            Some((step, &name[at + 1..]))
+        })
+    }
+
     pub fn check_context(&self, context: &Json) -> Result<(), String> {
         let checked = self.input_schema.as_ref().map_or(Ok(()), |schema| schema.check(context));
         checked.map_err(|violations| format!("the context breaks the template's input_schema {violations}"))
     }
 
-    pub fn check_result(&self, position: Position, result: &Json) -> Result<(), String> {
-        let checked = self.result_schemas[position as usize].as_ref().map_or(Ok(()), |schema| schema.check(result));
-        checked.map_err(|violations| format!("the result breaks the step's result_schema {violations}"))
+    /// Holds a success to its step's schema and kind, and says what it does to the task's other steps.
+    pub fn accept(&self, step: Position, success: &Success, limits: &Limits) -> Result<Option<Steering>, String> {
+        let checked =
+            self.result_schemas[step as usize].as_ref().map_or(Ok(()), |schema| schema.check(&success.result));
+        checked.map_err(|violations| format!("the result breaks the step's result_schema {violations}"))?;
+        self.steering(step, success, limits)
     }
 }

@@ -9,6 +9,7 @@ use crate::id::StepId;
 use crate::json::Json;
 use crate::retry::RetryPolicy;
 use crate::state::{StepEvent, StepState};
+use crate::steering::Next;
 use crate::words::word_enum;
 
 /// How often a step may lose its node at no cost. Past that, the step itself is the likely cause.
@@ -30,6 +31,7 @@ word_enum! {
         Trap = "trap",
         FuelExhausted = "fuel_exhausted",
         MemoryExceeded = "memory_exceeded",
+        CapabilityDenied = "capability_denied",
         InvalidResult = "invalid_result",
         /// The node could not serve the run, as when it has no disk space to compile the component.
         NodeFault = "node_fault",
@@ -77,6 +79,7 @@ impl StepError {
 pub struct Success {
     pub result: Json,
     pub metadata: Option<Json>,
+    pub next: Next,
 }
 
 /// How a run ended, by what the engine does next.
@@ -109,6 +112,9 @@ word_enum! {
         Released = "released",
         Lost = "lost",
         Cancelled = "cancelled",
+        /// An operator's action has an audit row too.
+        Reset = "reset",
+        Resolved = "resolved",
     }
 }
 
@@ -159,13 +165,6 @@ pub struct Usage {
     pub time: Duration,
     pub fuel: u64,
     pub peak_memory_bytes: u64,
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Checkpoint {
-    pub cursor: Json,
-    pub items_processed: u64,
-    pub accumulated_results: Option<Json>,
 }
 
 word_enum! {

@@ -1,12 +1,14 @@
 //! What the host keeps for one instance.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
 use bytes::Bytes;
+use stepwell_model::checkpoint::Checkpoint;
 use stepwell_model::json::Json;
 use stepwell_model::limits::RunLimits;
-use stepwell_model::run::{Checkpoint, RunEnd, StepError};
+use stepwell_model::run::{RunEnd, StepError};
 use wasmtime::component::ResourceTable;
 use wasmtime::{AsContextMut, Store};
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
@@ -23,8 +25,8 @@ const COPY_SLACK: u64 = 8 << 20;
 /// The step behind a run.
 #[wasmtime_wasi::async_trait]
 pub trait StepHost: Send + Sync {
-    /// The completed ancestors, in the template's order.
-    fn ancestors(&self) -> Vec<String>;
+    /// The completed ancestors, in the template's order, and a batch's workers in their cursors'.
+    async fn ancestors(&self) -> Result<Vec<String>, Halt>;
 
     async fn result_of(&self, step: &str) -> Result<Option<Json>, Halt>;
 
@@ -77,10 +79,15 @@ impl WasiView for Guest {
 }
 
 impl Sandbox {
-    pub(crate) fn new_store(&self, code: &Code, limits: RunLimits) -> Store<Guest> {
+    pub(crate) fn new_store(
+        &self,
+        code: &Code,
+        limits: RunLimits,
+        folders: &[(&str, &Path)],
+    ) -> Result<Store<Guest>, String> {
         let log = Log::new(limits.log_bytes);
         let guest = Guest {
-            wasi: wasi::context(&log),
+            wasi: wasi::context(&log, folders)?,
             resources: wasi::resources(),
             memory: Account::new(self.memory.clone(), limits.memory_bytes),
             log,
@@ -95,7 +102,7 @@ impl Sandbox {
         store.fuel_async_yield_interval(Some(FUEL_PER_SLICE)).expect("the engine meters fuel");
         let payload = self.settings.limits.result_bytes.max(self.settings.limits.checkpoint_bytes);
         store.set_hostcall_fuel(payload.saturating_add(COPY_SLACK) as usize);
-        store
+        Ok(store)
     }
 }
 

@@ -1,14 +1,15 @@
 //! Turns what a guest returned, or what stopped it, into a [`RunEnd`]. Nothing from a guest is trusted.
 
 use stepwell_model::json::Json;
-use stepwell_model::limits::{Limits, OverLimit};
+use stepwell_model::limits::Limits;
 use stepwell_model::run::{HostError, RunEnd, StepError, Success};
-use stepwell_model::text::shorten;
+use stepwell_model::steering::{Cursor, Next, Plan};
+use stepwell_model::text::{shorten, size};
 use wasmtime::{Trap, WasmBacktrace};
 use wasmtime_wasi::I32Exit;
 
 use crate::Halt;
-use crate::bindings::stepwell::handler::types::{self, Next, Outcome};
+use crate::bindings::stepwell::handler::types::{self, Outcome};
 use crate::guest::Guest;
 
 const MESSAGE_BYTES: usize = 16 << 10;
@@ -33,16 +34,28 @@ pub(crate) fn returned(outcome: Outcome, guest: &Guest, limits: &Limits) -> RunE
 }
 
 fn success(given: types::Success, limits: &Limits) -> Result<Success, Box<StepError>> {
-    if !matches!(given.next, Next::Dependents) {
-        return Err(invalid("the handler returned a route or a batch plan, but its step is an ordinary one"));
-    }
     let result = json("the result", given.value)?;
     let metadata = given.metadata.map(|text| json("the result's metadata", text)).transpose()?;
     if metadata.as_ref().is_some_and(|metadata| !metadata.is_object()) {
         return Err(invalid("the result's metadata is not a JSON object"));
     }
     limits.check_result(Some(&result), metadata.as_ref()).map_err(invalid)?;
-    Ok(Success { result, metadata })
+    Ok(Success { result, metadata, next: next(given.next)? })
+}
+
+fn next(given: types::Next) -> Result<Next, Box<StepError>> {
+    let cursor = |types::Batch { batch_id, start_cursor, end_cursor, batch_size }| {
+        let (start_cursor, end_cursor) = (json("a start cursor", start_cursor)?, json("an end cursor", end_cursor)?);
+        Ok(Cursor { batch_id, start_cursor, end_cursor, batch_size })
+    };
+    Ok(match given {
+        types::Next::Dependents => Next::Dependents,
+        types::Next::Route(steps) => Next::Route(steps),
+        types::Next::Batches(types::BatchPlan { worker_template, batches, .. }) => {
+            let cursors = batches.into_iter().map(cursor).collect::<Result<_, Box<_>>>()?;
+            Next::Batches(Plan { worker_template, cursors })
+        }
+    })
 }
 
 /// What is wrong with a failure's details must not hide the failure, so they are cut or dropped.
@@ -79,7 +92,13 @@ pub(crate) fn trapped(error: &wasmtime::Error, guest: &Guest, limits: &Limits) -
         }
         // wasmtime's type for this error is private.
         _ if cause.contains("fuel allocated for hostcalls") => {
-            (HostError::InvalidResult, OverLimit::Size { what: "result", limit: limits.result_bytes }.to_string())
+            let [result, checkpoint] = [limits.result_bytes, limits.checkpoint_bytes].map(size);
+            let message = format!(
+                "the handler gave the host far too much at once; a result may have {result} (`limits.result_bytes`), \
+                 a checkpoint {checkpoint} (`limits.checkpoint_bytes`), and a task {} steps (`limits.task_steps`)",
+                limits.task_steps
+            );
+            (HostError::InvalidResult, message)
         }
         (_, Some(I32Exit(status))) => with_last_words(format!("the handler exited with status {status}"), guest),
         (Some(Trap::StackOverflow), _) => (HostError::Trap, "stack overflow: the handler recursed too deeply".into()),

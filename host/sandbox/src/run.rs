@@ -1,14 +1,17 @@
 //! One call of a guest, from instantiation to its end.
 
 use std::collections::HashSet;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
+use stepwell_model::checkpoint::Checkpoint;
 use stepwell_model::component::HandlerInfo;
+use stepwell_model::id::Position;
 use stepwell_model::json::Json;
 use stepwell_model::limits::StepLimits;
 use stepwell_model::revision::Revision;
-use stepwell_model::run::{Checkpoint, Claim, HostError, LogLine, RunEnd, Usage};
+use stepwell_model::run::{Claim, HostError, LogLine, RunEnd, StepError, Usage};
 use stepwell_model::template::Isolation;
 use stepwell_model::text::{check_label, excerpt};
 use uuid::Uuid;
@@ -26,10 +29,16 @@ const MOST_HANDLERS: usize = 10_000;
 /// What a handler is called with.
 pub struct Call<'a> {
     pub revision: &'a Revision,
+    /// The template's step that this is, or is a worker of.
+    pub declared: Position,
+    pub name: &'a str,
     pub claim: Claim,
     pub correlation_id: Uuid,
     pub context: &'a Json,
+    pub inputs: Option<&'a Json>,
     pub checkpoint: Option<&'a Checkpoint>,
+    /// The guest reads each as `/NAME`.
+    pub folders: &'a [(&'a str, &'a Path)],
 }
 
 #[derive(Debug)]
@@ -50,12 +59,18 @@ impl Sandbox {
     ) -> Run {
         let _slot = self.slots.acquire().await;
         let began = Instant::now();
-        let (limits, position) = (&self.settings.limits, call.claim.step.position);
+        let (limits, position) = (&self.settings.limits, call.declared);
         let step = call.revision.step(position);
         let reuse = (step.isolation == Isolation::Reuse).then_some((call.revision.id, position));
-        let mut instance = reuse
-            .and_then(|key| self.warm.take(key))
-            .unwrap_or_else(|| Instance::new(self.new_store(code, limits.for_run(step.limits, step.timeout_seconds))));
+        let fresh = || self.new_store(code, limits.for_run(step.limits, step.timeout_seconds), call.folders);
+        let mut instance =
+            match reuse.and_then(|key| self.warm.take(key)).map_or_else(|| fresh().map(Instance::new), Ok) {
+                Ok(instance) => instance,
+                Err(why) => {
+                    let end = StepError::new(HostError::NodeFault, why).into();
+                    return Run { end, usage: Usage::default(), logs: Vec::new() };
+                }
+            };
 
         let call = call.into_wit();
         let running =
@@ -87,8 +102,8 @@ impl Sandbox {
     /// Asks a component what it offers. That runs its code, so it is done under a run's default limits.
     pub async fn handlers(&self, code: &Code) -> Result<Vec<HandlerInfo>, LoadError> {
         let _slot = self.slots.acquire().await;
-        let mut instance =
-            Instance::new(self.new_store(code, self.settings.limits.for_run(StepLimits::default(), None)));
+        let store = self.new_store(code, self.settings.limits.for_run(StepLimits::default(), None), &[]);
+        let mut instance = Instance::new(store.map_err(LoadError::Listing)?);
         let listed =
             self.enter(code, &mut instance, None, async |handler, store| handler.call_handlers(store).await).await;
         // An interpreter that cannot load its source says why, and that is all that its author needs to read.
@@ -129,7 +144,7 @@ impl Sandbox {
 
 impl Call<'_> {
     fn into_wit(self) -> types::Call {
-        let step = self.revision.step(self.claim.step.position);
+        let step = self.revision.step(self.declared);
         types::Call {
             callable: step.handler.callable.clone(),
             method: step.handler.method.clone(),
@@ -137,12 +152,12 @@ impl Call<'_> {
             task_uuid: self.claim.step.task.to_string(),
             step_uuid: self.claim.step.uuid().to_string(),
             correlation_id: self.correlation_id.to_string(),
-            step_name: step.name.clone(),
+            step_name: self.name.into(),
             attempt: self.claim.attempt,
             max_attempts: step.retry.most_attempts(),
             context: self.context.as_str().into(),
             config: step.handler.initialization.as_str().into(),
-            inputs: None,
+            inputs: self.inputs.map(|inputs| inputs.as_str().into()),
             checkpoint: self.checkpoint.map(|checkpoint| types::Checkpoint {
                 cursor: checkpoint.cursor.as_str().into(),
                 items_processed: checkpoint.items_processed,

@@ -11,10 +11,12 @@ use stepwell_model::record::{StepRecord, TaskRecord};
 use stepwell_model::revision::Revision;
 use stepwell_model::run::{Claim, LogLine, Outcome, StepError, Usage, Verdict};
 use stepwell_model::state::{Progress, StepState, TaskEvent, TaskState};
+use stepwell_model::steering::Steering;
 use stepwell_model::task::TaskRequest;
 use uuid::Uuid;
 
 use crate::rows::{ClaimRow, Count, Stored, Word, amount, counts};
+use crate::steering::SteeringRow;
 use crate::{Store, StoreError};
 
 #[derive(Debug, Clone)]
@@ -35,6 +37,8 @@ pub struct EndedRun {
     pub verdict: Verdict,
     /// Its step's direct dependents.
     pub dependents: Vec<Position>,
+    /// For a success that does more than let its dependents go.
+    pub steering: Option<Steering>,
     pub usage: Option<Usage>,
     pub logs: Vec<LogLine>,
 }
@@ -76,13 +80,14 @@ impl Store {
     ) -> Result<Advanced, StoreError> {
         let run_rows: Vec<_> = runs.iter().copied().map(EndedRunRow::from).collect();
         let task_rows: Vec<_> = tasks.iter().copied().map(NewTaskRow::from).collect();
+        let steerings: Vec<_> = runs.iter().copied().filter_map(SteeringRow::of).collect();
         let most_ready = run_rows.iter().map(|run| run.dependents.len() as u32).sum::<u32>()
             + task_rows.iter().map(|task| task.roots.0).sum::<u32>();
         // A step that was interrupted always goes back through the queue.
         let room_for_all = most_ready <= slots && runs.iter().all(|run| run.verdict.next_state != StepState::Enqueued);
 
-        let sql = "select * from stepwell.advance($1, $2, $3, $4, $5)";
-        let row = self.one(sql, &[&node.0, &Count(slots), &room_for_all, &run_rows, &task_rows]).await?;
+        let sql = "select * from stepwell.advance($1, $2, $3, $4, $5, $6)";
+        let row = self.one(sql, &[&node.0, &Count(slots), &room_for_all, &run_rows, &steerings, &task_rows]).await?;
 
         let claims = |column| row.try_get::<_, Option<Vec<ClaimRow>>>(column).map(Option::unwrap_or_default);
         let ids = |column| row.try_get::<_, Option<Vec<Uuid>>>(column).map(Option::unwrap_or_default);
@@ -117,8 +122,8 @@ impl NewTask {
             let (attempts, claimed_at) = (is_claimed.into(), is_claimed.then_some(at));
             StepRecord {
                 position,
+                worker: None,
                 state,
-                waiting_on,
                 attempts,
                 changed_at: at,
                 claimed_at,
@@ -207,7 +212,7 @@ struct EndedRunRow<'a> {
 }
 
 impl<'a> From<&'a EndedRun> for EndedRunRow<'a> {
-    fn from(EndedRun { claim, verdict, dependents, usage, logs }: &'a EndedRun) -> Self {
+    fn from(EndedRun { claim, verdict, dependents, steering, usage, logs }: &'a EndedRun) -> Self {
         let success = verdict.success.as_ref();
         Self {
             task_id: claim.step.task.0,
@@ -215,7 +220,7 @@ impl<'a> From<&'a EndedRun> for EndedRunRow<'a> {
             run: Count(claim.run),
             outcome: Word(verdict.outcome),
             next_state: Word(verdict.next_state),
-            dependents: success.map(|_| counts(dependents)).unwrap_or_default(),
+            dependents: success.filter(|_| steering.is_none()).map(|_| counts(dependents)).unwrap_or_default(),
             retry_in_ms: verdict.retry_in.as_ref().map(Duration::as_millis).map(amount),
             micros: usage.map(|usage| amount(usage.time.as_micros())),
             fuel: usage.map(|usage| amount(usage.fuel)),

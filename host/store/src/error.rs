@@ -8,6 +8,9 @@ pub enum StoreError {
     /// The same call would fail again.
     #[error("PostgreSQL refused a statement: {0}")]
     Refused(String),
+    /// A plan would give a task more steps than it may have.
+    #[error("{0}")]
+    TooManySteps(String),
     #[error("the database holds a value that this version cannot read: {0}")]
     Unreadable(String),
     /// Something for the operator to mend before a node can start.
@@ -39,6 +42,9 @@ impl From<tokio_postgres::Error> for StoreError {
         // A bad value, a broken constraint, a size limit, a trigger's objection. Anything else, from a deadlock to a
         // revoked right, is no fault of the data, which must then be kept and not given up.
         const DATA_CLASSES: [&str; 4] = ["22", "23", "54", "P0"];
+        if error.code().is_some_and(|code| code.code() == "P0SW1") {
+            return Self::TooManySteps(describe(&error));
+        }
         let transient = match error.code() {
             Some(code) => !DATA_CLASSES.iter().any(|class| code.code().starts_with(class)),
             None => error.is_closed() || error.source().is_some_and(|source| source.is::<std::io::Error>()),

@@ -18,9 +18,11 @@ const MIGRATIONS: &[(&str, &str)] = &sql_files!["0001_schema"];
 
 const FUNCTIONS: &[(&str, &str)] = &sql_files![
     "functions/task_state",
+    "functions/steer",
     "functions/advance",
     "functions/fire_timers",
     "functions/cancel_task",
+    "functions/act_on_step",
     "functions/read_tasks",
     "functions/graph",
     "functions/readiness",

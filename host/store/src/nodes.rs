@@ -48,7 +48,10 @@ impl Store {
     pub async fn orphans(&self, limit: u32) -> Result<Vec<Orphan>, StoreError> {
         let sql = "select (c.task_id, c.position, c.run, c.attempt)::stepwell.claim as claim,
                        (select count(*)::integer from stepwell.runs r
-                        where r.task_id = c.task_id and r.position = c.position and r.outcome = 'lost') as losses
+                        where r.task_id = c.task_id and r.position = c.position and r.outcome = 'lost'
+                            and not exists (select from stepwell.runs reset
+                                            where reset.task_id = c.task_id and reset.position = c.position
+                                                and reset.outcome = 'reset' and reset.run > r.run)) as losses
                    from stepwell.claims c
                    where c.node_id not in (select id from stepwell.nodes where lease_until > now())
                    limit $1";

@@ -10,7 +10,7 @@ use postgres_types::{FromSql, IsNull, Kind, ToSql, Type, to_sql_checked};
 use serde::de::DeserializeOwned;
 use stepwell_model::id::{StepId, TaskId};
 use stepwell_model::json::Json;
-use stepwell_model::record::StepRecord;
+use stepwell_model::record::{StepRecord, Worker};
 use stepwell_model::run::Claim;
 use stepwell_model::state::StepState;
 use uuid::Uuid;
@@ -130,8 +130,9 @@ impl From<ClaimRow> for Claim {
 #[postgres(name = "step_summary")]
 pub(crate) struct StepRow {
     position: Count,
+    worker_of: Option<Count>,
+    batch_id: Option<String>,
     state: Word<StepState>,
-    waiting_on: Count,
     attempts: Count,
     changed_at: Timestamp,
     claimed_at: Option<Timestamp>,
@@ -144,8 +145,8 @@ impl StepRow {
     pub(crate) fn split(self) -> (StepRecord, Option<Json>) {
         let record = StepRecord {
             position: self.position.0,
+            worker: self.worker_of.zip(self.batch_id).map(|(of, batch_id)| Worker { of: of.0, batch_id }),
             state: self.state.0,
-            waiting_on: self.waiting_on.0,
             attempts: self.attempts.0,
             changed_at: self.changed_at,
             claimed_at: self.claimed_at,

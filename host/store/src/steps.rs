@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use stepwell_model::id::{NodeId, Position, StepId, TaskId};
-use stepwell_model::json::Json;
 use stepwell_model::record::{RunLog, RunRecord, Stamp, StepDetail};
 use stepwell_model::run::Usage;
 use tokio_postgres::Row;
@@ -14,22 +13,16 @@ use crate::{Store, StoreError, checkpoints};
 /// What [`run_record`] reads, from `stepwell.runs r`. Logs are left out, as they can be long.
 pub(crate) const RUN_COLUMNS: &str = "
     r.position, r.run, r.attempt, r.node_id, r.outcome, r.next_state, r.enqueued_by, r.enqueued_at, r.claimed_at,
-    r.ended_at, r.micros, r.fuel, r.peak_memory_bytes, r.metadata, r.error,
+    r.ended_at, r.micros, r.fuel, r.peak_memory_bytes, r.metadata, r.error, r.operator,
     (select name from stepwell.nodes where id = r.node_id) as node_name";
 
 impl Store {
-    /// `None` unless the step is complete.
-    pub async fn result(&self, step: StepId) -> Result<Option<Json>, StoreError> {
-        let sql = "select result from stepwell.steps where task_id = $1 and position = $2";
-        Ok(self.one(sql, &[&step.task.0, &Count(step.position)]).await?.maybe_stored("result")?)
-    }
-
     /// All of a task's steps, or the one at `only`.
     pub async fn steps(&self, task: TaskId, only: Option<Position>) -> Result<Vec<StepDetail>, StoreError> {
         let sql = format!(
-            "select (s.position, s.state, s.waiting_on, s.attempts, s.changed_at, s.claimed_at, s.failed_at,
-                        s.retry_at, s.result)::stepwell.step_summary as step,
-                 c.checkpoint, c.repeats, c.saved_at, last_run.*
+            "select (s.position, s.worker_of, s.batch_id, s.state, s.attempts, s.changed_at, s.claimed_at,
+                        s.failed_at, s.retry_at, s.result)::stepwell.step_summary as step,
+                 s.inputs, c.checkpoint, c.repeats, c.saved_at, c.history, last_run.*
              from stepwell.steps s
              left join stepwell.checkpoints c on c.task_id = $1 and c.position = s.position
              left join lateral (
@@ -45,7 +38,13 @@ impl Store {
         let detail = |row: &Row| {
             let (step, result) = row.try_get::<_, StepRow>("step")?.split();
             let last_run = row.try_get::<_, Option<Count>>("run")?.map(|_| run_record(row)).transpose()?;
-            Ok(StepDetail { step, result, last_run, checkpoint: checkpoints::saved(row)? })
+            Ok(StepDetail {
+                step,
+                inputs: row.maybe_stored("inputs")?,
+                result,
+                last_run,
+                checkpoint: checkpoints::saved(row)?,
+            })
         };
         self.all(&sql, &[&task.0, &only.map(Count)]).await?.iter().map(detail).collect()
     }
@@ -89,5 +88,6 @@ pub(crate) fn run_record(row: &Row) -> Result<RunRecord, StoreError> {
         usage,
         metadata: row.maybe_stored("metadata")?,
         error: row.maybe_stored("error")?,
+        operator: row.maybe_stored("operator")?,
     })
 }

@@ -83,6 +83,7 @@ async fn insert(transaction: &Transaction<'_>, template: &Template) -> Result<Te
                 "revision_id": record.revision.0,
                 "position": position,
                 "name": step.name,
+                "kind": step.kind,
                 "dependencies": graph.dependencies(position),
                 "dependents": graph.dependents(position),
                 "retryable": step.retry.retryable,

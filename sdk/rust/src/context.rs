@@ -5,7 +5,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 use crate::payload::{member, read, write};
-use crate::{Error, Result};
+use crate::{Cursor, Error, Result};
 
 /// What a handler knows about its step, and its way to the host.
 ///
@@ -16,6 +16,21 @@ pub struct Context {
     host: Box<dyn Host>,
     checkpoint: RefCell<Option<Checkpoint>>,
     metadata: RefCell<Map<String, Value>>,
+    next: RefCell<Next>,
+}
+
+/// What a step decided about the steps after it.
+#[derive(Debug, Clone, Default)]
+#[cfg_attr(not(target_family = "wasm"), allow(dead_code, reason = "only the host reads all of a plan"))]
+pub(crate) enum Next {
+    #[default]
+    Dependents,
+    Route(Vec<String>),
+    Batches {
+        worker_template: Option<String>,
+        cursors: Vec<Cursor>,
+        total_items: u64,
+    },
 }
 
 #[derive(Debug, Clone)]
@@ -29,6 +44,7 @@ pub(crate) struct Call {
     pub(crate) max_attempts: u32,
     pub(crate) context: String,
     pub(crate) config: String,
+    pub(crate) inputs: Option<String>,
 }
 
 #[derive(Debug, Clone)]
@@ -47,7 +63,13 @@ pub(crate) trait Host {
 
 impl Context {
     pub(crate) fn new(call: Call, checkpoint: Option<Checkpoint>, host: impl Host + 'static) -> Self {
-        Self { call, host: Box::new(host), checkpoint: checkpoint.into(), metadata: RefCell::default() }
+        Self {
+            call,
+            host: Box::new(host),
+            checkpoint: checkpoint.into(),
+            metadata: RefCell::default(),
+            next: RefCell::default(),
+        }
     }
 
     pub fn task_uuid(&self) -> &str {
@@ -114,6 +136,15 @@ impl Context {
         read(format_args!("`{key}` of the step's initialization"), member(&self.call.config, key))
     }
 
+    /// What the engine gives this step alone: a worker's cursor, or a batchable step's `batch_config`.
+    pub fn step_inputs<T: DeserializeOwned>(&self) -> Result<T> {
+        read("the step's inputs", self.raw_inputs())
+    }
+
+    pub(crate) fn raw_inputs(&self) -> Option<&str> {
+        self.call.inputs.as_deref()
+    }
+
     /// The result of a step that this one depends on, directly or not.
     pub fn get_dependency_result<T: DeserializeOwned>(&self, step: &str) -> Result<T> {
         read(format_args!("the result of the ancestor `{step}`"), self.host.result_of(step).as_deref())
@@ -131,10 +162,16 @@ impl Context {
         self.host.ancestors()
     }
 
-    /// The results of the ancestors whose names begin with `prefix`, in the template's order.
+    /// The results of the ancestors whose names begin with `prefix`, in the template's order, and a batch's workers in their
+    /// cursors'.
     pub fn get_all_dependency_results<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<T>> {
-        let names = self.host.ancestors();
-        names.iter().filter(|name| name.starts_with(prefix)).map(|name| self.get_dependency_result(name)).collect()
+        self.each_dependency_result(prefix).collect()
+    }
+
+    /// The same, fetched one at a time, for a batch too large to hold.
+    pub fn each_dependency_result<T: DeserializeOwned>(&self, prefix: &str) -> impl Iterator<Item = Result<T>> {
+        let names = self.host.ancestors().into_iter().filter(move |name| name.starts_with(prefix));
+        names.map(|name| self.get_dependency_result(&name))
     }
 
     pub fn has_checkpoint(&self) -> bool {
@@ -185,5 +222,13 @@ impl Context {
 
     pub(crate) fn take_metadata(&self) -> Map<String, Value> {
         self.metadata.take()
+    }
+
+    pub(crate) fn set_next(&self, next: Next) {
+        self.next.replace(next);
+    }
+
+    pub(crate) fn take_next(&self) -> Next {
+        self.next.take()
     }
 }

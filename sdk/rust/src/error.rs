@@ -15,6 +15,8 @@ pub struct Error(pub(crate) Box<Stop>);
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Stop {
     pub(crate) kind: Kind,
+    /// The handler said so itself, as opposed to passing on some other error with `?`.
+    pub(crate) asks_for_retry: bool,
     pub(crate) message: String,
     pub(crate) error_type: String,
     pub(crate) code: Option<String>,
@@ -41,7 +43,9 @@ impl Error {
     /// The step is tried again, as far as its `retry` block allows.
     #[track_caller]
     pub fn retryable(message: impl fmt::Display) -> Self {
-        Self::new(Kind::Retryable, "retryable_error", message).at(Location::caller())
+        let mut error = Self::new(Kind::Retryable, "retryable_error", message).at(Location::caller());
+        error.0.asks_for_retry = true;
+        error
     }
 
     /// A final error that the SDK itself finds.
@@ -62,6 +66,7 @@ impl Error {
         let (message, error_type) = (message.to_string(), error_type.into());
         Self(Box::new(Stop {
             kind,
+            asks_for_retry: false,
             message,
             error_type,
             code: None,
@@ -128,6 +133,6 @@ impl<E: std::error::Error> From<E> for Error {
     fn from(error: E) -> Self {
         let causes = std::iter::successors(error.source(), |cause| cause.source());
         let message = causes.fold(error.to_string(), |message, cause| format!("{message}: {cause}"));
-        Self::retryable(message).with_type(std::any::type_name::<E>())
+        Self::new(Kind::Retryable, std::any::type_name::<E>(), message).at(Location::caller())
     }
 }

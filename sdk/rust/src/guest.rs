@@ -3,10 +3,10 @@
 use bindings::stepwell::handler::{ancestors, checkpoints, log as host_log, types};
 use serde_json::{Map, Value};
 
-use crate::context::{Call, Checkpoint, Context, Host};
+use crate::context::{Call, Checkpoint, Context, Host, Next};
 use crate::error::{Kind, Stop};
 use crate::handler::Entry;
-use crate::{Error, Result};
+use crate::{Cursor, Error, Result};
 
 pub mod bindings {
     wit_bindgen::generate!({ path: "wit", world: "handler", pub_export_macro: true });
@@ -34,7 +34,7 @@ pub fn run(entries: &[Entry], call: types::Call) -> types::Outcome {
     match (entry.run)(&context) {
         Ok(value) => {
             let metadata = object(context.take_metadata());
-            types::Outcome::Success(types::Success { value, metadata, next: types::Next::Dependents })
+            types::Outcome::Success(types::Success { value, metadata, next: next(context.take_next()) })
         }
         Err(error) => stopped(error),
     }
@@ -50,19 +50,46 @@ fn resolve<'a>(entries: &'a [Entry], call: &types::Call) -> Option<&'a Entry> {
 fn context(call: types::Call) -> Context {
     let types::Call { callable, task_uuid, step_uuid, correlation_id, step_name, context, config, checkpoint, .. } =
         call;
-    let (attempt, max_attempts) = (call.attempt, call.max_attempts);
+    let (attempt, max_attempts, inputs) = (call.attempt, call.max_attempts, call.inputs);
     let checkpoint = checkpoint.map(|types::Checkpoint { cursor, items_processed, accumulated_results }| Checkpoint {
         cursor,
         items_processed,
         accumulated_results,
     });
-    let call =
-        Call { callable, task_uuid, step_uuid, correlation_id, step_name, attempt, max_attempts, context, config };
+    let call = Call {
+        callable,
+        task_uuid,
+        step_uuid,
+        correlation_id,
+        step_name,
+        attempt,
+        max_attempts,
+        context,
+        config,
+        inputs,
+    };
     Context::new(call, checkpoint, Sandbox)
 }
 
+fn next(next: Next) -> types::Next {
+    match next {
+        Next::Dependents => types::Next::Dependents,
+        Next::Route(steps) => types::Next::Route(steps),
+        Next::Batches { worker_template, cursors, total_items } => {
+            let batch = |Cursor { id, start, end, size }| types::Batch {
+                batch_id: id,
+                start_cursor: start,
+                end_cursor: end,
+                batch_size: size,
+            };
+            let batches = cursors.into_iter().map(batch).collect();
+            types::Next::Batches(types::BatchPlan { worker_template, batches, total_items })
+        }
+    }
+}
+
 fn stopped(Error(stop): Error) -> types::Outcome {
-    let Stop { kind, message, error_type, code, retry_after, metadata, origin } = *stop;
+    let Stop { kind, message, error_type, code, retry_after, metadata, origin, .. } = *stop;
     if kind == Kind::Suspended {
         return types::Outcome::Suspended;
     }

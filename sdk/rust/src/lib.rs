@@ -33,7 +33,9 @@
 //! # }
 //! ```
 
+mod batch;
 mod context;
+mod decision;
 mod error;
 mod finite;
 #[cfg(target_family = "wasm")]
@@ -43,11 +45,19 @@ mod payload;
 #[cfg(not(target_family = "wasm"))]
 pub mod testing;
 
+pub use batch::{BatchConfig, BatchContext, Cursor, FailedItem, FailureStrategy, Report, Summary};
 pub use context::Context;
+pub use decision::Decision;
 pub use error::{Error, Result};
 pub use handler::StepHandler;
 pub use serde_json::value::RawValue;
 pub use serde_json::{Value, json};
+/// [`step_handler`] for a `batchable` step. The function returns a [`BatchConfig`]. It takes `worker_template = "NAME"`.
+pub use stepwell_macros::batch_analyzer;
+/// [`step_handler`] for a `batch_worker` step. A parameter of the type [`BatchContext`] holds its share.
+pub use stepwell_macros::batch_worker;
+/// [`step_handler`] for a `decision` step. The function returns a [`Decision`].
+pub use stepwell_macros::decision_handler;
 /// Makes a function a handler. List it in [`handlers!`].
 ///
 /// `#[step_handler("orders.charge")]` gives the name that a template's `callable` uses; without one it is the

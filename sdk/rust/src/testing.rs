@@ -4,11 +4,11 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use serde::Serialize;
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
-use crate::context::{Call, Checkpoint, Context, Host};
+use crate::context::{Call, Checkpoint, Context, Host, Next};
 use crate::handler::Entry;
-use crate::{Error, Result, StepHandler, payload};
+use crate::{Error, FailureStrategy, Result, StepHandler, payload};
 
 /// A step that exists only in a test. Like a real one, it keeps its checkpoint from one run to the next.
 #[derive(Clone)]
@@ -24,6 +24,7 @@ struct Recorded {
     checkpoints: Vec<Checkpoint>,
     logs: Vec<String>,
     metadata: Map<String, Value>,
+    next: Next,
 }
 
 thread_local! {
@@ -47,6 +48,7 @@ impl Default for FakeContext {
             max_attempts: 3,
             context: "{}".into(),
             config: "{}".into(),
+            inputs: None,
         };
         Self { call, ancestors: Vec::new(), suspends: false, recorded: Rc::default() }
     }
@@ -72,6 +74,43 @@ impl FakeContext {
     /// Adds a completed ancestor.
     pub fn dependency(mut self, step: &str, result: impl Serialize) -> Self {
         self.ancestors.push((step.into(), json(result)));
+        self
+    }
+
+    /// Sets the template's `batch_config.batch_size`, for an analyzer.
+    pub fn batch_size(mut self, size: u64) -> Self {
+        self.call.inputs = Some(json(json!({"batch_config": {"batch_size": size}})));
+        self
+    }
+
+    /// Makes the step the only worker of a batch.
+    pub fn batch(self, start: impl Serialize, end: impl Serialize, strategy: FailureStrategy) -> Self {
+        let (start, end) = (json!(start), json!(end));
+        let size = end.as_u64().zip(start.as_u64()).map_or(0, |(end, start)| end.saturating_sub(start));
+        self.worker(
+            json!({"batch_id": "001", "start_cursor": start, "end_cursor": end, "batch_size": size}),
+            strategy,
+            1,
+        )
+    }
+
+    /// Sets the `batch_size` of the worker's cursor, which is otherwise the length of a numeric range, or 0.
+    pub fn items(mut self, count: u64) -> Self {
+        let mut inputs: Value = payload::read("the inputs", self.call.inputs.as_deref()).unwrap_or_default();
+        inputs["cursor"]["batch_size"] = count.into();
+        self.call.inputs = Some(json(inputs));
+        self
+    }
+
+    /// Makes the step the worker that stands for no batches.
+    pub fn no_op_batch(self) -> Self {
+        let cursor = json!({"batch_id": "000", "start_cursor": 0, "end_cursor": 0, "batch_size": 0});
+        self.worker(cursor, FailureStrategy::FailFast, 0)
+    }
+
+    fn worker(mut self, cursor: Value, strategy: FailureStrategy, batches: u64) -> Self {
+        let metadata = json!({"failure_strategy": strategy, "batch_index": 0, "total_batches": batches});
+        self.call.inputs = Some(json(json!({"cursor": cursor, "batch_metadata": metadata, "is_no_op": batches == 0})));
         self
     }
 
@@ -119,7 +158,7 @@ impl FakeContext {
             let outcome = run(&context);
             let mut recorded = self.recorded.borrow_mut();
             recorded.logs.append(&mut LOGS.take());
-            recorded.metadata = context.take_metadata();
+            (recorded.metadata, recorded.next) = (context.take_metadata(), context.take_next());
             match outcome {
                 Err(error) if error.is_suspension() => recorded.check_progress()?,
                 outcome => return payload::read("the result", Some(&outcome?)),
@@ -131,6 +170,19 @@ impl FakeContext {
     pub fn cursors(&self) -> Vec<Value> {
         let cursor = |saved: &Checkpoint| serde_json::from_str(&saved.cursor).unwrap_or_default();
         self.recorded.borrow().checkpoints.iter().map(cursor).collect()
+    }
+
+    /// The steps that the last run routed to, if it was a decision.
+    pub fn route(&self) -> Option<Vec<String>> {
+        let Next::Route(steps) = self.recorded.borrow().next.clone() else { return None };
+        Some(steps)
+    }
+
+    /// The start and end of each cursor that the last run planned, if it was an analyzer.
+    pub fn plan(&self) -> Option<Vec<(Value, Value)>> {
+        let Next::Batches { cursors, .. } = self.recorded.borrow().next.clone() else { return None };
+        let value = |text: &str| serde_json::from_str(text).unwrap_or_default();
+        Some(cursors.iter().map(|cursor| (value(&cursor.start), value(&cursor.end))).collect())
     }
 
     /// What went through the `log` crate, each line as `LEVEL message`.

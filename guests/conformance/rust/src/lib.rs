@@ -1,5 +1,8 @@
 //! Well-behaved handlers, written with the Rust SDK as a user would write them.
 
+mod batches;
+mod decisions;
+mod files;
 mod helpers;
 mod library;
 
@@ -38,6 +41,18 @@ stepwell::handlers![
     leak,
     fresh,
     library::library,
+    decisions::route,
+    decisions::Decide,
+    batches::plan,
+    batches::Plan,
+    batches::work,
+    batches::Work,
+    batches::show_batch,
+    batches::slow_work,
+    batches::gather,
+    batches::Gather,
+    files::read_file,
+    files::write_file,
 ];
 
 static RUNS: AtomicU32 = AtomicU32::new(0);

@@ -1,15 +1,21 @@
+use std::borrow::Cow;
+
 use jiff::Timestamp;
 use serde::Serialize;
 use stepwell_engine::Task;
+use stepwell_model::action::Operator;
+use stepwell_model::checkpoint::{Checkpoint, Milestone};
 use stepwell_model::component::Digest;
 use stepwell_model::id::{NodeId, TaskId};
 use stepwell_model::json::Json;
-use stepwell_model::record::{RunRecord, StepDetail, StepRecord};
-use stepwell_model::run::{Checkpoint, Outcome, StepError};
+use stepwell_model::outline::Placed;
+use stepwell_model::record::{RunRecord, StepDetail};
+use stepwell_model::run::{Outcome, StepError};
 use stepwell_model::state::StepState;
+use stepwell_model::template::StepKind;
 use uuid::Uuid;
 
-/// From the step's counters. `stepwell.get_step_readiness_status` gives the same from states and edges.
+/// `stepwell.get_step_readiness_status` gives the same in SQL.
 #[derive(Serialize)]
 pub(crate) struct Readiness<Time> {
     current_state: StepState,
@@ -27,17 +33,17 @@ pub(crate) struct Readiness<Time> {
 }
 
 impl<Time> Readiness<Time> {
-    pub(crate) fn new(task: &Task, step: &StepRecord, time: fn(Timestamp) -> Time) -> Self {
-        let retry = &task.revision.step(step.position).retry;
-        let total_parents = task.revision.graph.dependencies(step.position).len() as u32;
+    pub(crate) fn new(placed: &Placed<'_>, time: fn(Timestamp) -> Time) -> Self {
+        let Placed { record: step, declared, total_parents, completed_parents } = *placed;
+        let retry = &declared.retry;
         let backoff = step.retry_at.zip(step.failed_at).map(|(retry, failure)| retry.duration_since(failure));
         Self {
             current_state: step.state,
-            dependencies_satisfied: step.waiting_on == 0,
+            dependencies_satisfied: completed_parents == total_parents,
             retry_eligible: step.is_retry_eligible(retry),
             ready_for_execution: step.is_ready(Timestamp::now()),
             total_parents,
-            completed_parents: total_parents.saturating_sub(step.waiting_on),
+            completed_parents,
             attempts: step.attempts,
             max_attempts: retry.max_attempts,
             backoff_request_seconds: backoff.map(|backoff| backoff.as_secs_f64().ceil() as i64),
@@ -52,8 +58,12 @@ impl<Time> Readiness<Time> {
 pub(crate) struct StepBody<'a> {
     step_uuid: Uuid,
     task_uuid: TaskId,
-    name: &'a str,
+    name: Cow<'a, str>,
+    step_type: StepKind,
+    /// For a batch's worker, the template's step.
+    worker_of: Option<&'a str>,
     dependencies: &'a [String],
+    inputs: Option<&'a Json>,
     created_at: Timestamp,
     updated_at: Timestamp,
     completed_at: Option<Timestamp>,
@@ -68,24 +78,30 @@ struct CheckpointBody<'a> {
     #[serde(flatten)]
     checkpoint: &'a Checkpoint,
     timestamp: Timestamp,
+    history: &'a [Milestone],
 }
 
 impl<'a> StepBody<'a> {
-    pub(crate) fn new(task: &'a Task, StepDetail { step, result, last_run, checkpoint }: &'a StepDetail) -> Self {
-        let declared = task.revision.step(step.position);
+    pub(crate) fn new(task: &Task, placed: &Placed<'a>, detail: &'a StepDetail) -> Self {
+        let (StepDetail { step, inputs, result, last_run, checkpoint }, declared) = (detail, placed.declared);
         Self {
             step_uuid: task.step_id(step.position).uuid(),
             task_uuid: task.record.id,
-            name: &declared.name,
+            name: placed.name(),
+            step_type: declared.kind,
+            worker_of: step.worker.as_ref().map(|_| declared.name.as_str()),
             dependencies: &declared.dependencies,
+            inputs: inputs.as_ref(),
             created_at: task.record.created_at,
             updated_at: step.changed_at,
             completed_at: step.completed_at(),
-            readiness: Readiness::new(task, step, |at| at),
-            results: last_run.as_ref().map(|run| Envelope::new(task, run, result.as_ref())),
-            checkpoint: checkpoint
-                .as_ref()
-                .map(|saved| CheckpointBody { checkpoint: &saved.checkpoint, timestamp: saved.saved_at }),
+            readiness: Readiness::new(&Placed { record: step, ..*placed }, |at| at),
+            results: last_run.as_ref().map(|run| Envelope::new(task, placed, run, result.as_ref())),
+            checkpoint: checkpoint.as_ref().map(|saved| CheckpointBody {
+                checkpoint: &saved.checkpoint,
+                timestamp: saved.saved_at,
+                history: &saved.history,
+            }),
         }
     }
 }
@@ -120,7 +136,7 @@ struct Metadata<'a> {
 }
 
 impl<'a> Envelope<'a> {
-    fn new(task: &Task, run: &'a RunRecord, result: Option<&'a Json>) -> Self {
+    fn new(task: &Task, step: &Placed<'_>, run: &'a RunRecord, result: Option<&'a Json>) -> Self {
         let (success, error) = (run.outcome == Outcome::Succeeded, run.error.as_ref());
         let time = run.time();
         Self {
@@ -134,7 +150,7 @@ impl<'a> Envelope<'a> {
                 execution_time_us: time.as_micros(),
                 fuel_used: run.usage.map(|usage| usage.fuel),
                 peak_memory_bytes: run.usage.map(|usage| usage.peak_memory_bytes),
-                component: task.revision.step(run.position).component,
+                component: step.declared.component,
                 retryable: error.is_some_and(|error| error.retryable),
                 started_at: run.claimed.at,
                 completed_at: run.ended_at,
@@ -155,12 +171,14 @@ pub(crate) struct AuditBody<'a> {
     transition_uuid: Uuid,
     workflow_step_uuid: Uuid,
     task_uuid: TaskId,
-    step_name: &'a str,
+    step_name: Cow<'a, str>,
     run: u32,
     attempt: u32,
     outcome: Outcome,
     success: bool,
-    from_state: StepState,
+    /// Who acted and why, if this was no run.
+    operator: Option<&'a Operator>,
+    from_state: Option<StepState>,
     to_state: &'static str,
     recorded_at: Timestamp,
     worker_uuid: NodeId,
@@ -171,7 +189,7 @@ pub(crate) struct AuditBody<'a> {
 }
 
 impl<'a> AuditBody<'a> {
-    pub(crate) fn new(task: &'a Task, run: &'a RunRecord, result: Option<&'a Json>) -> Self {
+    pub(crate) fn new(task: &Task, placed: &Placed<'a>, run: &'a RunRecord, result: Option<&'a Json>) -> Self {
         let step = task.step_id(run.position);
         let id = step.run_uuid(run.run);
         Self {
@@ -179,12 +197,13 @@ impl<'a> AuditBody<'a> {
             transition_uuid: id,
             workflow_step_uuid: step.uuid(),
             task_uuid: step.task,
-            step_name: &task.revision.step(run.position).name,
+            step_name: placed.name(),
             run: run.run,
             attempt: run.attempt,
             outcome: run.outcome,
             success: run.outcome == Outcome::Succeeded,
-            from_state: StepState::InProgress,
+            operator: run.operator.as_ref(),
+            from_state: run.operator.is_none().then_some(StepState::InProgress),
             // Tasker's audit names the hand-over state that a result passes through.
             to_state: match run.outcome {
                 Outcome::Succeeded => "enqueued_for_orchestration",
@@ -196,7 +215,7 @@ impl<'a> AuditBody<'a> {
             worker_name: &run.node_name,
             correlation_id: task.record.correlation_id(),
             execution_time_ms: run.time().as_millis(),
-            result: Envelope::new(task, run, result),
+            result: Envelope::new(task, placed, run, result),
         }
     }
 }

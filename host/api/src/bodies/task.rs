@@ -1,3 +1,5 @@
+use std::borrow::Cow;
+
 use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
@@ -5,6 +7,7 @@ use serde::{Serialize, Serializer};
 use stepwell_engine::Task;
 use stepwell_model::id::TaskId;
 use stepwell_model::json::Json;
+use stepwell_model::outline::Placed;
 use stepwell_model::record::StepRecord;
 use stepwell_model::state::{StepState, TaskState};
 use uuid::Uuid;
@@ -58,7 +61,7 @@ struct TaskStep<'a> {
     workflow_step_uuid: Uuid,
     task_uuid: TaskId,
     named_step_uuid: Uuid,
-    name: &'a str,
+    name: Cow<'a, str>,
     /// Tasker's clients refuse a zone here, and only here.
     #[serde(flatten)]
     readiness: Readiness<DateTime>,
@@ -66,13 +69,15 @@ struct TaskStep<'a> {
 
 impl<'a> Overview<'a> {
     /// `stepwell.get_task_execution_context` gives the same figures in SQL.
-    pub(crate) fn new(Task { record, revision }: &'a Task) -> Self {
+    pub(crate) fn new(Task { record, revision }: &'a Task, visible: &[Placed<'_>]) -> Self {
         use StepState::*;
         let now = Timestamp::now();
-        let count = |states: &[StepState]| record.steps.iter().filter(|step| states.contains(&step.state)).count();
-        let (total, pending) = (record.steps.len(), count(&[Pending, Enqueued, WaitingForRetry]));
-        let (running, completed, failed) = (count(&[InProgress]), count(&[Complete]), count(&[Error]));
-        let ready = record.steps.iter().filter(|step| step.is_ready(now)).count();
+        let steps = || visible.iter().map(|step| step.record);
+        let count = |states: &[StepState]| steps().filter(|step| states.contains(&step.state)).count();
+        let (total, pending) = (visible.len(), count(&[Pending, Enqueued, WaitingForRetry]));
+        let (running, completed, failed) =
+            (count(&[InProgress]), count(&[Complete, ResolvedManually]), count(&[Error]));
+        let ready = steps().filter(|step| step.is_ready(now)).count();
         let (execution_status, recommended_action) = match (failed, ready, running, pending) {
             (1.., ..) => ("blocked_by_failures", "handle_failures"),
             (_, 1.., ..) => ("has_ready_steps", "execute_ready_steps"),
@@ -83,7 +88,7 @@ impl<'a> Overview<'a> {
         let is_recovering = |step: &StepRecord| step.failed_at.is_some() && !step.state.has_ended();
         let health_status = match failed {
             1.. => "blocked",
-            0 if record.steps.iter().any(is_recovering) => "recovering",
+            0 if steps().any(is_recovering) => "recovering",
             0 => "healthy",
         };
         Self {
@@ -120,21 +125,26 @@ impl<'a> Overview<'a> {
 
 impl<'a> TaskBody<'a> {
     pub(crate) fn new(task: &'a Task) -> Self {
-        let step = |step: &StepRecord| TaskStep {
-            workflow_step_uuid: task.step_id(step.position).uuid(),
+        let step = |step: &Placed<'a>| TaskStep {
+            workflow_step_uuid: task.step_id(step.record.position).uuid(),
             task_uuid: task.record.id,
-            named_step_uuid: task.revision.id.named_step_uuid(step.position),
-            name: &task.revision.step(step.position).name,
-            readiness: Readiness::new(task, step, |at| Offset::UTC.to_datetime(at)),
+            named_step_uuid: task.revision.id.named_step_uuid(step.record.declared()),
+            name: step.name(),
+            readiness: Readiness::new(step, |at| Offset::UTC.to_datetime(at)),
         };
-        Self { steps: task.record.steps.iter().map(step).collect(), ..Self::listed(task) }
+        let visible = task.outline().visible();
+        Self { steps: visible.iter().map(step).collect(), ..Self::counting(task, &visible) }
     }
 
     /// Without its steps.
     pub(crate) fn listed(task: &'a Task) -> Self {
+        Self::counting(task, &task.outline().visible())
+    }
+
+    fn counting(task: &'a Task, visible: &[Placed<'_>]) -> Self {
         let request = &task.record.request;
         Self {
-            overview: Overview::new(task),
+            overview: Overview::new(task, visible),
             priority: request.priority,
             tags: &request.tags,
             idempotency_key: request.idempotency_key.as_deref(),
@@ -147,5 +157,7 @@ impl<'a> TaskBody<'a> {
 }
 
 fn result_by_step_name<S: Serializer>(task: &Task, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_map(task.record.result.iter().map(|(step, result)| (&task.revision.step(*step).name, result)))
+    let name = |step: &StepRecord| task.revision.step(step.declared()).name_of(step.worker.as_ref());
+    serializer
+        .collect_map(task.record.result.iter().map(|(at, result)| (name(&task.record.steps[*at as usize]), result)))
 }

@@ -10,9 +10,11 @@ use serde_json::{Value, json};
 use stepwell_engine::Engine;
 use stepwell_model::history::Transition;
 use stepwell_model::json::Json as Payload;
+use stepwell_model::outline::Placed;
 use stepwell_model::record::StepDetail;
 use stepwell_model::state::{StepState, TaskState};
 
+use super::steps::visible;
 use crate::bodies::{Overview, Readiness, StepBody, TaskBody};
 use crate::error::Reply;
 use crate::extract::TaskPath;
@@ -23,17 +25,17 @@ pub(super) async fn summary(State(engine): State<Engine>, TaskPath(id): TaskPath
     let declared = task.revision.template.steps.iter().map(|step| {
         json!({
             "name": step.name,
-            "step_type": "standard",
+            "step_type": step.kind,
             "handler": step.handler.callable,
             "dependencies": step.dependencies,
             "retryable": step.retry.retryable,
             "max_attempts": step.retry.max_attempts,
         })
     });
-    let summarize = |StepDetail { step, last_run, .. }: &StepDetail| {
-        let mut body = json!(Readiness::new(&task, step, |at| at));
+    let summarize = |(placed, StepDetail { step, last_run, .. }): (Placed<'_>, &StepDetail)| {
+        let mut body = json!(Readiness::new(&placed, |at| at));
         body["step_uuid"] = json!(task.step_id(step.position).uuid());
-        body["name"] = json!(task.revision.step(step.position).name);
+        body["name"] = json!(placed.name());
         body["created_at"] = json!(task.record.created_at);
         body["completed_at"] = json!(step.completed_at());
         let error = last_run.as_ref().and_then(|run| run.error.as_ref());
@@ -41,9 +43,9 @@ pub(super) async fn summary(State(engine): State<Engine>, TaskPath(id): TaskPath
         body
     };
     Ok(Json(json!({
-        "task": Overview::new(&task),
+        "task": Overview::new(&task, &task.outline().visible()),
         "template": {"steps": declared.collect::<Value>()},
-        "steps": engine.steps(id, None).await?.iter().map(summarize).collect::<Value>(),
+        "steps": visible(&task, &engine.steps(id).await?).into_iter().map(summarize).collect::<Value>(),
         "dlq": {"in_dlq": false},
         "links": {
             "task": format!("/v1/tasks/{id}"),
@@ -57,6 +59,7 @@ pub(super) async fn summary(State(engine): State<Engine>, TaskPath(id): TaskPath
 struct Details<'a> {
     task: DetailedTask<'a>,
     steps: Vec<DetailedStep<'a>>,
+    skipped_steps: Vec<Value>,
     state_transitions: Vec<TransitionBody<'a, TaskState>>,
 }
 
@@ -92,16 +95,19 @@ fn transitions<State: Copy>(path: &[Transition<State>]) -> Vec<TransitionBody<'_
 
 pub(super) async fn details(State(engine): State<Engine>, TaskPath(id): TaskPath) -> Reply {
     let task = engine.task(id, Duration::ZERO).await?;
-    let (steps, history) = (engine.steps(id, None).await?, engine.history(id).await?);
-    let steps = steps.iter().zip(&history.steps).map(|(detail, path)| DetailedStep {
-        body: StepBody::new(&task, detail),
+    let (details, history) = (engine.steps(id).await?, engine.history(id).await?);
+    let outline = task.outline();
+    let skipped = outline.skipped().map(|(step, record)| json!({"name": step.name, "skipped_at": record.changed_at}));
+    let steps = visible(&task, &details).into_iter().map(|(placed, detail)| DetailedStep {
+        body: StepBody::new(&task, &placed, detail),
         result: detail.result.as_ref(),
         duration_ms: detail.last_run.as_ref().and_then(|run| run.usage).map(|usage| usage.time.as_millis()),
-        state_transitions: transitions(path),
+        state_transitions: transitions(history.steps.get(&detail.step.position).map_or(&[], Vec::as_slice)),
     });
     Ok(super::json(Details {
         task: DetailedTask { body: TaskBody::new(&task), current_state: task.record.state },
         steps: steps.collect(),
+        skipped_steps: skipped.collect(),
         state_transitions: transitions(&history.task),
     }))
 }

@@ -1,3 +1,4 @@
+mod actions;
 mod components;
 mod health;
 mod history;
@@ -35,7 +36,7 @@ pub(crate) fn all() -> Router<Engine> {
         .route("/v1/tasks/{task}/summary", get(history::summary))
         .route("/v1/tasks/{task}/details", get(history::details))
         .route("/v1/tasks/{task}/workflow_steps", get(steps::list))
-        .route("/v1/tasks/{task}/workflow_steps/{step}", get(steps::get))
+        .route("/v1/tasks/{task}/workflow_steps/{step}", get(steps::get).patch(actions::act))
         .route("/v1/tasks/{task}/workflow_steps/{step}/audit", get(steps::audit))
         .route("/v1/tasks/{task}/workflow_steps/{step}/logs", get(steps::logs))
 }

@@ -21,7 +21,7 @@ use crate::error::{ApiError, Reply};
 use crate::extract::{self, Query, TaskPath, Wait};
 
 /// Room in a request for everything but its context.
-const ENVELOPE_BYTES: u64 = 256 << 10;
+pub(super) const ENVELOPE_BYTES: u64 = 256 << 10;
 
 const EVENTS_EVERY: Duration = Duration::from_millis(100);
 

@@ -2,10 +2,13 @@
 
 use jiff::Timestamp;
 use serde::Deserialize;
+use stepwell_model::action::Operator;
+use stepwell_model::checkpoint::Checkpoint;
 use stepwell_model::fault::Fault;
 use stepwell_model::json::Json;
-use stepwell_model::run::{Checkpoint, LogLine, StepError};
-use stepwell_model::state::TaskState;
+use stepwell_model::run::{LogLine, StepError};
+use stepwell_model::state::{StepState, TaskState};
+use stepwell_model::steering::Cursor;
 
 #[derive(Deserialize)]
 pub(crate) struct Task {
@@ -37,19 +40,25 @@ pub(crate) struct Step {
     pub(crate) name: String,
     pub(crate) current_state: String,
     pub(crate) attempts: u32,
+    pub(crate) worker_of: Option<String>,
+    inputs: Option<WorkerInputs>,
     pub(crate) results: Option<Results>,
     pub(crate) checkpoint: Option<Checkpoint>,
 }
 
+#[derive(Deserialize)]
+struct WorkerInputs {
+    cursor: Option<Cursor>,
+}
+
 impl Step {
-    /// Its result, else its progress while it runs, else its last error.
-    pub(crate) fn outcome(&self) -> String {
-        match (&self.checkpoint, &self.results) {
-            (Some(checkpoint), _) if matches!(self.current_state.as_str(), "in_progress" | "enqueued") => {
-                format!("{} items so far", checkpoint.items_processed)
-            }
-            (_, results) => results.as_ref().map(Results::outcome).unwrap_or_default(),
-        }
+    pub(crate) fn is_done(&self) -> bool {
+        self.current_state.parse().is_ok_and(StepState::is_done)
+    }
+
+    /// How many items it has in all, if its batch's plan says.
+    pub(crate) fn items(&self) -> Option<u64> {
+        Some(self.inputs.as_ref()?.cursor.as_ref()?.batch_size).filter(|size| *size > 0)
     }
 }
 
@@ -84,6 +93,7 @@ pub(crate) struct Audit {
     pub(crate) outcome: String,
     pub(crate) recorded_at: Timestamp,
     pub(crate) worker_name: String,
+    pub(crate) operator: Option<Operator>,
     pub(crate) result: Results,
 }
 

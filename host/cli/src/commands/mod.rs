@@ -1,3 +1,4 @@
+mod action;
 mod component;
 mod deploy;
 mod dev;
@@ -9,10 +10,13 @@ mod task;
 mod template;
 mod watch;
 
+use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result};
 use clap::{CommandFactory, Subcommand};
+use stepwell_model::json::Json;
+use stepwell_model::text::decode;
 
 use crate::client::Client;
 use crate::output::Output;
@@ -42,7 +46,7 @@ pub(crate) enum Command {
     /// Submit, inspect and cancel tasks
     #[command(subcommand)]
     Task(task::Command),
-    /// Inspect a step's runs
+    /// Inspect a step's runs, or mend it
     #[command(subcommand)]
     Step(step::Command),
     /// Print a shell's completion script
@@ -76,6 +80,26 @@ impl Command {
             Self::Compile { memory_mb, seconds } => stepwell_sandbox::compile_in_this_process(memory_mb, seconds),
         }
     }
+}
+
+/// Who the history will name.
+fn user() -> String {
+    std::env::var("USER").ok().filter(|user| !user.is_empty()).unwrap_or_else(|| "cli".into())
+}
+
+/// A flag's JSON, or that of `@FILE`, or of `@-` for standard input. Also says which, for messages.
+fn read_json<'a>(flag: &'a str, argument: &'a str) -> Result<(&'a str, Json)> {
+    let (origin, bytes) = match argument.strip_prefix('@') {
+        Some("-") => {
+            let mut bytes = Vec::new();
+            std::io::stdin().read_to_end(&mut bytes)?;
+            ("standard input", bytes)
+        }
+        Some(file) => (file, read(Path::new(file))?),
+        None => (flag, argument.into()),
+    };
+    let parse = || anyhow::Ok(Json::parse(decode(&bytes)?.into())?);
+    Ok((origin, parse().with_context(|| format!("{origin} is not JSON, such as '{{\"name\": \"Ada\"}}'"))?))
 }
 
 fn read(file: &Path) -> Result<Vec<u8>> {

@@ -1,5 +1,6 @@
 //! `serve` and `migrate`, and the node that `dev` runs too.
 
+use std::collections::BTreeMap;
 use std::io::IsTerminal;
 use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::PathBuf;
@@ -130,13 +131,24 @@ impl Node {
     }
 
     async fn serve(self, store: Store, fatal: impl Future<Output = anyhow::Error>) -> Result<()> {
-        let Self { config: Config { environment, server, engine: tuning, limits, .. }, address, listener } = self;
+        let runs_steps = self.config.server.role != Role::Api;
+        let dirs = if runs_steps { self.config.existing_dirs()? } else { BTreeMap::new() };
+        let Self { config: Config { environment, server, engine: tuning, limits, grants, .. }, address, listener } =
+            self;
         let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
         let mut signalled = async || tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} };
 
-        let (runs_steps, cache_dir) = (server.role != Role::Api, stepwell_build::cache_dir()?);
-        let settings =
-            stepwell_engine::Settings { environment, runs_steps, tuning, limits, cache_dir, compiler: compiler()? };
+        let cache_dir = stepwell_build::cache_dir()?;
+        let settings = stepwell_engine::Settings {
+            environment,
+            runs_steps,
+            tuning,
+            limits,
+            grants,
+            dirs,
+            cache_dir,
+            compiler: compiler()?,
+        };
         let engine = Engine::start(store, settings).await?;
         let hosts = match address.ip().is_loopback() || !server.allowed_hosts.is_empty() {
             true => Hosts::LoopbackAnd(server.allowed_hosts.into()),

@@ -6,6 +6,7 @@ use stepwell_model::run::LogLine;
 use stepwell_model::text::shorten;
 use uuid::Uuid;
 
+use super::action;
 use crate::client::bodies::{Audit, RunLog};
 use crate::client::{Client, Request};
 use crate::output::{Output, Table, duration, local_time, printable, printable_lines, state};
@@ -22,13 +23,15 @@ pub(crate) enum Command {
         #[arg(long)]
         attempt: Option<u32>,
     },
+    #[command(flatten)]
+    Act(action::Command),
 }
 
 #[derive(clap::Args)]
 pub(crate) struct Which {
-    task: Uuid,
+    pub(super) task: Uuid,
     /// The step's name or id
-    step: String,
+    pub(super) step: String,
 }
 
 impl Which {
@@ -42,7 +45,7 @@ impl Command {
         match self {
             Self::Audit(which) => {
                 let answer = which.get(client, "audit").send::<Vec<Audit>>()?;
-                let headings = ["RUN", "ATTEMPT", "OUTCOME", "ENDED", "TIME", "NODE", "RESULT"];
+                let headings = ["RUN", "ATTEMPT", "OUTCOME", "ENDED", "TIME", "BY", "RESULT"];
                 output.result(&answer.raw, || Table::new(headings, answer.body.iter().map(audit_row)));
             }
             Self::Logs { which, attempt } => {
@@ -53,20 +56,25 @@ impl Command {
                     _ => runs.join("\n"),
                 });
             }
+            Self::Act(command) => command.run(client, output)?,
         }
         Ok(())
     }
 }
 
 fn audit_row(audit: &Audit) -> [String; 7] {
+    let (by, what) = match &audit.operator {
+        Some(operator) => (&operator.name, operator.reason.clone()),
+        None => (&audit.worker_name, audit.result.outcome()),
+    };
     [
         audit.run.to_string(),
         audit.attempt.to_string(),
         state(&audit.outcome),
         local_time(audit.recorded_at),
         duration(Duration::from_micros(audit.result.metadata.execution_time_us)),
-        printable(&audit.worker_name),
-        printable(&shorten(&audit.result.outcome(), 400)),
+        printable(by),
+        printable(&shorten(&what, 400)),
     ]
 }
 

@@ -1,19 +1,15 @@
-use std::io::Read;
-use std::path::Path;
-
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use jiff::Timestamp;
 use reqwest::Method;
 use serde::{Deserialize, Serialize};
 use stepwell_model::json::Json;
 use stepwell_model::task::TemplateName;
-use stepwell_model::text::decode;
 use uuid::Uuid;
 
-use super::watch;
+use super::{read_json, user, watch};
 use crate::client::bodies::Task;
 use crate::client::{Answer, Client};
-use crate::output::{Output, Table, local_time, printable, state, steps_table};
+use crate::output::{Output, StepLine, Table, local_time, printable, state, steps_table};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -25,7 +21,7 @@ pub(crate) enum Command {
     List(List),
     /// Follow a task until it ends or is blocked. Fails unless it completes
     Watch { task: Uuid },
-    /// Show a task's steps
+    /// Show a task's steps, with every worker of a batch
     Steps { task: Uuid },
     /// Show every change of a task's and its steps' states
     History { task: Uuid },
@@ -90,11 +86,6 @@ pub(crate) struct List {
     after: Option<Uuid>,
 }
 
-/// Who the history will name.
-fn user() -> String {
-    std::env::var("USER").ok().filter(|user| !user.is_empty()).unwrap_or_else(|| "cli".into())
-}
-
 impl Command {
     pub(super) fn run(self, client: &Client, output: Output) -> Result<()> {
         let get = |task: Uuid| client.get(&["v1", "tasks", &task.to_string()]).send::<Task>();
@@ -106,7 +97,7 @@ impl Command {
             Self::Steps { task } => {
                 // The steps' route has no 404, and an unknown task would look like an empty one.
                 let steps = watch::steps(client, &get(task)?.body)?;
-                output.result(&steps.raw, || steps_table(&steps.body));
+                output.result(&steps.raw, || steps_table(steps.body.iter().map(StepLine::of)));
             }
             Self::History { task } => history(client, task, output)?,
             Self::Cancel { task } => {
@@ -148,17 +139,7 @@ impl Submit {
 }
 
 fn read_context(argument: &str) -> Result<Json> {
-    let (origin, bytes) = match argument.strip_prefix('@') {
-        Some("-") => {
-            let mut bytes = Vec::new();
-            std::io::stdin().read_to_end(&mut bytes)?;
-            ("standard input", bytes)
-        }
-        Some(file) => (file, super::read(Path::new(file))?),
-        None => ("--context", argument.into()),
-    };
-    let parse = || anyhow::Ok(Json::parse(decode(&bytes)?.into())?);
-    let context = parse().with_context(|| format!("{origin} is not JSON, such as '{{\"name\": \"Ada\"}}'"))?;
+    let (origin, context) = read_json("--context", argument)?;
     ensure!(context.is_object(), "{origin} must be a JSON object, such as '{{\"name\": \"Ada\"}}'");
     Ok(context)
 }

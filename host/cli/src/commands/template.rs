@@ -1,19 +1,20 @@
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use reqwest::Method;
 use serde::Deserialize;
 use serde_json::json;
 use stepwell_model::fault::Fault;
 use stepwell_model::json::Json;
+use stepwell_model::limits::Limits;
 use stepwell_model::task::TemplateName;
-use stepwell_model::template::{Drafts, Reading};
+use stepwell_model::template::{Drafts, Reading, Template as Definition};
 
 use super::read;
 use crate::client::bodies::{Template, Templates};
-use crate::client::{Client, Refusal};
+use crate::client::{Answer, Client, Refusal};
 use crate::config::Config;
-use crate::output::{Output, Shown, Table, printable, short_digest, show_faults};
+use crate::output::{GraphFormat, Output, Shown, Table, printable, short_digest, show_faults};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -21,7 +22,7 @@ pub(crate) enum Command {
     Validate {
         #[arg(required = true)]
         files: Vec<PathBuf>,
-        /// A server's configuration, for its limits
+        /// A server's configuration, for its limits and grants
         #[arg(long, value_name = "FILE", env = "STEPWELL_CONFIG")]
         config: Option<PathBuf>,
     },
@@ -43,12 +44,20 @@ pub(crate) enum Command {
         #[arg(value_name = "NS/NAME[@VERSION]")]
         template: TemplateName,
     },
+    /// Draw a template's graph
+    Graph {
+        /// A file, which needs no server, or a registered template
+        #[arg(value_name = "FILE|NS/NAME[@VERSION]")]
+        template: PathBuf,
+        #[arg(long, value_enum, default_value_t)]
+        format: GraphFormat,
+    },
 }
 
 impl Command {
     pub(super) fn run(self, client: impl Fn() -> Result<Client>, output: Output) -> Result<()> {
         match self {
-            Self::Validate { files, config } => validate(&files, &Config::load(config.as_deref())?, output),
+            Self::Validate { files, config } => validate(&files, config.as_deref(), output),
             Self::Register { files, component } => {
                 let (answers, lines): (Vec<_>, Vec<_>) =
                     register(&client()?, &files, component.as_deref(), output)?.into_iter().unzip();
@@ -60,15 +69,25 @@ impl Command {
             }
             Self::List { namespace } => list(&client()?, namespace, output),
             Self::Show { template } => show(&client()?, &template, output),
+            Self::Graph { template, format } => {
+                let drawings: Vec<_> = definitions(&template, client, output)?.iter().map(|t| format.draw(t)).collect();
+                let drawing = drawings.join("\n\n");
+                output.result(&json!({"graph": drawing}), || &drawing);
+                Ok(())
+            }
         }
     }
 }
 
-fn validate(files: &[PathBuf], config: &Config, output: Output) -> Result<()> {
+fn validate(files: &[PathBuf], config_file: Option<&Path>, output: Output) -> Result<()> {
+    let config = Config::load(config_file)?;
     let reading = Reading { limits: &config.limits, environment: &config.environment };
     let (mut reports, mut lines, mut invalid) = (Vec::new(), Vec::new(), 0);
     for file in files {
-        let drafts = Drafts::read(&read(file)?, reading, None);
+        let mut drafts = Drafts::read(&read(file)?, reading, None);
+        if config_file.is_some() {
+            drafts.check_grants(&config.grants);
+        }
         let outlines = drafts
             .outlines()
             .map(|(t, steps)| format!("{}/{}@{} ({})", t.namespace, t.name, t.version, count(steps, "step")));
@@ -158,16 +177,38 @@ fn list(client: &Client, namespace: Option<String>, output: Output) -> Result<()
     Ok(())
 }
 
-fn show(client: &Client, name: &TemplateName, output: Output) -> Result<()> {
-    #[derive(Deserialize)]
-    struct Body {
-        revision: u32,
-        configuration: stepwell_model::template::Template,
+#[derive(Deserialize)]
+struct Registered {
+    revision: u32,
+    configuration: Definition,
+}
+
+fn fetch(client: &Client, name: &TemplateName) -> Result<Answer<Registered>> {
+    let path = ["v1", "templates", &name.namespace, &name.name].into_iter().chain(name.version.as_deref());
+    client.get(&Vec::from_iter(path)).send()
+}
+
+/// Those of a file, or else the registered one of that name.
+fn definitions(source: &Path, client: impl Fn() -> Result<Client>, output: Output) -> Result<Vec<Definition>> {
+    let is_file =
+        source.exists() || source.extension().is_some_and(|end| end == "yaml" || end == "yml" || end == "json");
+    if let (false, Some(Ok(name))) = (is_file, source.to_str().map(str::parse)) {
+        return Ok(vec![fetch(&client()?, &name)?.body.configuration]);
     }
-    let path: Vec<_> =
-        ["v1", "templates", &name.namespace, &name.name].into_iter().chain(name.version.as_deref()).collect();
-    let answer = client.get(&path).send::<Body>()?;
-    let Body { revision, configuration: template } = &answer.body;
+    let drafts = Drafts::read(&read(source)?, Reading { limits: &Limits::widest(), environment: "" }, None);
+    let (templates, faults) = (drafts.unbound().collect(), drafts.into_faults());
+    if faults.iter().any(Fault::is_error) {
+        if !output.json {
+            show_faults(source, &faults);
+        }
+        bail!(describe_errors(source, &faults, output));
+    }
+    Ok(templates)
+}
+
+fn show(client: &Client, name: &TemplateName, output: Output) -> Result<()> {
+    let answer = fetch(client, name)?;
+    let Registered { revision, configuration: template } = &answer.body;
     let rows = template.steps.iter().map(|step| {
         let (component, attempts) = (step.component.to_string(), step.retry.most_attempts().to_string());
         [&step.name, &step.handler.callable, short_digest(&component), &attempts, &step.dependencies.join(", ")]

@@ -10,7 +10,9 @@ use stepwell_model::text::shorten;
 
 use crate::client::bodies::{Step, Task};
 use crate::client::{Answer, Client, Refusal, Unreachable};
-use crate::output::{Output, Shown, duration, local_time, printable, printable_lines, state, steps_table, tell};
+use crate::output::{
+    Output, Shown, StepLine, duration, local_time, printable, printable_lines, state, steps_table, tell,
+};
 
 /// How long a server may be away, as for a restart, before watching gives up.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -18,6 +20,8 @@ const PATIENCE: Duration = Duration::from_secs(30);
 const PAYLOAD_BYTES: usize = 500;
 
 const ERROR_BYTES: usize = 4000;
+
+const MOST_FAILURES: usize = 8;
 
 pub(super) fn steps(client: &Client, task: &Task) -> Result<Answer<Vec<Step>>> {
     client.get(&["v1", "tasks", &task.task_uuid, "workflow_steps"]).send()
@@ -39,8 +43,12 @@ pub(super) fn show(client: &Client, Answer { raw, body: task }: &Answer<Task>, o
         if task.status == "complete" {
             lines.push(format!("Result   {}", printable(&shorten(&task.result.compact(), PAYLOAD_BYTES))));
         }
-        lines.push(format!("\n{}", steps_table(&steps)));
-        lines.extend(steps.iter().filter(|step| step.current_state == "error").filter_map(failure));
+        lines.push(format!("\n{}", steps_table(StepLine::folded(&steps))));
+        let failed = steps.iter().filter(|step| step.current_state == "error");
+        lines.extend(failed.clone().filter_map(failure).take(MOST_FAILURES));
+        if let Some(more @ 1..) = failed.count().checked_sub(MOST_FAILURES) {
+            lines.push(format!("\n{more} more failed; `stepwell task steps` lists them all"));
+        }
         lines.join("\n")
     });
     Ok(())
@@ -68,7 +76,7 @@ pub(super) fn follow(client: &Client, mut task: Answer<Task>, output: Output) ->
         let mut look = || {
             task = client.get(&["v1", "tasks", &task.body.task_uuid]).with("wait", Some(wait)).send()?;
             if !output.json && !task.body.is_at_rest() {
-                view.update(&task.body, &steps(client, &task.body)?.body);
+                view.update(&task.body, StepLine::folded(&steps(client, &task.body)?.body));
             }
             anyhow::Ok(())
         };
@@ -102,11 +110,10 @@ struct LiveView {
 }
 
 impl LiveView {
-    fn update(&mut self, task: &Task, steps: &[Step]) {
+    fn update(&mut self, task: &Task, steps: Vec<StepLine>) {
         if self.spinner.is_hidden() {
-            for step in steps.iter().filter(|step| step.current_state != "pending") {
-                let line =
-                    printable(&shorten(&format!("{}: {} {}", step.name, step.current_state, step.outcome()), 200));
+            for step in steps.iter().filter(|step| step.state != "pending") {
+                let line = printable(&shorten(&format!("{}: {} {}", step.name, step.state, step.outcome), 200));
                 if self.shown.insert(step.name.clone(), line.clone()).as_ref() != Some(&line) {
                     tell(line.trim_end());
                 }
@@ -115,11 +122,11 @@ impl LiveView {
         }
         // If they don't all fit, begin just before the first that is not done.
         let room = usize::from(Term::stderr().size().0).saturating_sub(5).max(1);
-        let done = steps.iter().take_while(|step| step.current_state == "complete").count();
-        let table =
-            steps_table(steps.iter().skip(done.saturating_sub(2).min(steps.len().saturating_sub(room))).take(room));
+        let done = steps.iter().take_while(|step| step.state == "complete").count();
+        let unseen = steps.len().saturating_sub(room);
+        let table = steps_table(steps.into_iter().skip(done.saturating_sub(2).min(unseen)).take(room));
         let (name, status) = (printable(&task.template()), state(&task.status));
-        let hidden = if steps.len() > room { format!("\n...and {} more", steps.len() - room) } else { String::new() };
+        let hidden = if unseen > 0 { format!("\n...and {unseen} more") } else { String::new() };
         let (completed, total) = (task.completed_steps, task.total_steps);
         self.spinner.set_message(format!("{name} {status}, {completed} of {total} steps\n{table}{hidden}"));
     }

@@ -1,16 +1,19 @@
 //! The server's configuration: defaults, then the TOML file, then `STEPWELL_*` variables. Flags come last, in the
 //! commands.
 
+mod dirs;
 mod ranges;
 #[cfg(test)]
 mod tests;
 mod variables;
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
 use serde::{Deserialize, Serialize};
 use stepwell_engine::Tuning;
+use stepwell_model::grants::Grants;
 use stepwell_model::limits::Limits;
 use stepwell_model::text::decode;
 
@@ -23,6 +26,8 @@ pub(crate) struct Config {
     pub(crate) database: Database,
     pub(crate) engine: Tuning,
     pub(crate) limits: Limits,
+    pub(crate) grants: Grants,
+    pub(crate) dirs: BTreeMap<String, dirs::Dir>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -74,7 +79,10 @@ impl Config {
             let read = || anyhow::Ok(toml::from_str(&decode(&std::fs::read(path)?)?)?);
             read().map_err(|error| anyhow!("{}: {}", path.display(), error.to_string().trim_end()))
         };
-        let config = file.map(from_file).transpose()?.unwrap_or_default();
+        let mut config: Self = file.map(from_file).transpose()?.unwrap_or_default();
+        if let Some(file) = file {
+            config.anchor_dirs(file);
+        }
         let variables =
             std::env::vars_os().map(|(name, value)| (name.display().to_string(), value.display().to_string()));
         Self::with_variables(config, variables)
@@ -85,6 +93,7 @@ impl Config {
             self = variables::apply(self, &name, &value).with_context(|| format!("the variable {name}"))?;
         }
         ranges::check(&self)?;
+        self.check_dirs()?;
         Ok(self)
     }
 }

@@ -27,6 +27,10 @@ fn a_bad_setting_is_named() {
     for (file, variable, cause) in [
         ("[engine]\nlease_secs = 1", None, "unknown field `lease_secs`"),
         ("[engine]\nslots = 0", None, "`engine.slots` must be from 1 to 4096, not 0"),
+        ("[grants.shop]\ndirs = ['in']", None, "there is no `[dirs.in]`"),
+        ("[grants.'a b']", None, "cannot be a namespace"),
+        ("[dirs.'../x']\npath = 'a'", None, "use only letters"),
+        ("[dirs.in]\npath = 'a'\nwritable = true", None, "only read-only folders"),
         ("[limits]\nmemory_mb = 4000", None, "limits.max_memory_mb"),
         (
             "",

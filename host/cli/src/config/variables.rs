@@ -15,6 +15,7 @@ pub(super) fn apply(config: Config, name: &str, text: &str) -> Result<Config> {
     let mut table = Table::try_from(&config)?;
     let (section, key) = path.split_once('_').unwrap_or((&path, ""));
     match table.get_mut(section) {
+        _ if matches!(section, "dirs" | "grants") => bail!("[{section}] can only be set in the configuration file"),
         Some(Value::Table(settings)) => match settings.get_mut(key) {
             Some(setting) => *setting = parse_like(setting, text)?,
             None => bail!(

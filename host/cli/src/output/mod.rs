@@ -1,6 +1,7 @@
 //! What the terminal shows. Results go to standard output, and everything else to standard error.
 
 mod faults;
+mod graph;
 mod steps;
 mod table;
 
@@ -10,11 +11,12 @@ use std::time::Duration;
 
 use console::style;
 pub(crate) use faults::show_faults;
+pub(crate) use graph::GraphFormat;
 use indicatif::{ProgressBar, ProgressStyle};
 use jiff::Timestamp;
 use serde::Serialize;
 use serde_json::json;
-pub(crate) use steps::{state, steps_table};
+pub(crate) use steps::{StepLine, state, steps_table};
 pub(crate) use table::Table;
 
 use crate::client::Refusal;

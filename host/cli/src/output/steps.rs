@@ -10,11 +10,16 @@ use crate::client::bodies::Step;
 /// `--json` has the whole of it.
 const RESULT_BYTES: usize = 400;
 
+/// A batch with more workers is folded into one line, and only this many of them are shown below it.
+const MOST_WORKERS_SHOWN: usize = 8;
+
+const BAR_WIDTH: u64 = 20;
+
 /// A task's or a step's state, in its colour.
 pub(crate) fn state(word: &str) -> String {
     let styled = style(printable(word));
     let styled = match word {
-        "complete" | "succeeded" => styled.green(),
+        "complete" | "succeeded" | "resolved_manually" | "resolved" => styled.green(),
         "error" | "failed" | "blocked_by_failures" => styled.red(),
         "waiting_for_retry" | "lost" => styled.yellow(),
         "in_progress" | "steps_in_process" => styled.cyan(),
@@ -23,17 +28,112 @@ pub(crate) fn state(word: &str) -> String {
     styled.to_string()
 }
 
-pub(crate) fn steps_table<'a>(steps: impl IntoIterator<Item = &'a Step>) -> Table<6> {
-    let row = |step: &Step| {
+/// A line of a table of steps: one step, or a whole batch.
+pub(crate) struct StepLine {
+    pub(crate) name: String,
+    pub(crate) state: String,
+    attempts: Option<u32>,
+    micros: Option<u64>,
+    fuel: Option<u64>,
+    pub(crate) outcome: String,
+}
+
+impl StepLine {
+    pub(crate) fn of(step: &Step) -> Self {
         let metadata = step.results.as_ref().map(|results| &results.metadata);
+        let outcome = match (&step.checkpoint, step.current_state.as_str()) {
+            (Some(saved), "in_progress" | "enqueued") => progress(saved.items_processed, step.items()),
+            _ => step.results.as_ref().map(|results| results.outcome()).unwrap_or_default(),
+        };
+        Self {
+            name: step.name.clone(),
+            state: step.current_state.clone(),
+            attempts: Some(step.attempts),
+            micros: metadata.map(|run| run.execution_time_us),
+            fuel: metadata.and_then(|run| run.fuel_used),
+            outcome,
+        }
+    }
+
+    /// With each large batch as one line, followed by the workers that have failed or are running.
+    pub(crate) fn folded(steps: &[Step]) -> Vec<Self> {
+        let mut lines = Vec::new();
+        for group in steps.chunk_by(|a, b| a.worker_of.is_some() && a.worker_of == b.worker_of) {
+            if group.len() <= MOST_WORKERS_SHOWN {
+                lines.extend(group.iter().map(Self::of));
+                continue;
+            }
+            lines.push(Self::of_batch(group));
+            let in_state = |state| group.iter().filter(move |worker| worker.current_state == state);
+            let notable = ["error", "waiting_for_retry", "in_progress"].into_iter().flat_map(in_state);
+            lines.extend(notable.take(MOST_WORKERS_SHOWN).map(Self::of));
+        }
+        lines
+    }
+
+    fn of_batch(workers: &[Step]) -> Self {
+        let has = |state: &&str| workers.iter().any(|worker| worker.current_state == *state);
+        let states = ["in_progress", "enqueued", "waiting_for_retry", "error", "cancelled", "pending"];
+        let done = workers.iter().filter(|worker| worker.is_done()).count() as u64;
+        let sum = |part: &dyn Fn(&Step) -> Option<u64>| workers.iter().filter_map(part).reduce(u64::saturating_add);
+        let items = workers.iter().all(|worker| worker.items().is_some()).then(|| sum(&Step::items)).flatten();
+        let so_far = sum(&|worker| match worker.is_done() {
+            true => worker.items(),
+            false => worker.checkpoint.as_ref().map(|saved| saved.items_processed),
+        });
+        let count = format!("{} of {} workers", HumanCount(done), HumanCount(workers.len() as u64));
+        Self {
+            name: format!("{}_*", workers[0].worker_of.as_deref().unwrap_or_default()),
+            state: states.into_iter().find(has).unwrap_or("complete").into(),
+            attempts: None,
+            micros: sum(&|worker| Some(worker.results.as_ref()?.metadata.execution_time_us)),
+            fuel: sum(&|worker| worker.results.as_ref()?.metadata.fuel_used),
+            outcome: match items {
+                Some(items) => format!("{}, {count}", progress(so_far.unwrap_or(0), Some(items))),
+                None => format!("{} {count}", bar(0, done, workers.len() as u64)),
+            },
+        }
+    }
+}
+
+/// With no known end, a block that moves at each checkpoint.
+fn progress(items: u64, total: Option<u64>) -> String {
+    match total {
+        Some(total) => format!("{} {} of {} items", bar(0, items, total), HumanCount(items), HumanCount(total)),
+        None => {
+            let at = items % (BAR_WIDTH - 3);
+            format!("{} {} items so far", bar(at, at + 4, BAR_WIDTH), HumanCount(items))
+        }
+    }
+}
+
+fn bar(from: u64, to: u64, whole: u64) -> String {
+    let cell = |part: u64| (u128::from(part) * u128::from(BAR_WIDTH) / u128::from(whole.max(1))).min(BAR_WIDTH.into());
+    (0..BAR_WIDTH.into()).map(|at| if (cell(from)..cell(to)).contains(&at) { '█' } else { '░' }).collect()
+}
+
+pub(crate) fn steps_table(lines: impl IntoIterator<Item = StepLine>) -> Table<6> {
+    let row = |line: StepLine| {
         [
-            printable(&step.name),
-            state(&step.current_state),
-            step.attempts.to_string(),
-            metadata.map(|run| duration(Duration::from_micros(run.execution_time_us))).unwrap_or_default(),
-            metadata.and_then(|run| run.fuel_used).map(|fuel| HumanCount(fuel).to_string()).unwrap_or_default(),
-            printable(&shorten(&step.outcome(), RESULT_BYTES)),
+            printable(&line.name),
+            state(&line.state),
+            line.attempts.map(|attempts| attempts.to_string()).unwrap_or_default(),
+            line.micros.map(|micros| duration(Duration::from_micros(micros))).unwrap_or_default(),
+            line.fuel.map(|fuel| HumanCount(fuel).to_string()).unwrap_or_default(),
+            printable(&shorten(&line.outcome, RESULT_BYTES)),
         ]
     };
-    Table::new(["STEP", "STATE", "ATTEMPTS", "TIME", "FUEL", "RESULT"], steps.into_iter().map(row))
+    Table::new(["STEP", "STATE", "ATTEMPTS", "TIME", "FUEL", "RESULT"], lines.into_iter().map(row))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bar_fills_in_proportion_and_never_overflows() {
+        assert_eq!(progress(50, Some(200)), "█████░░░░░░░░░░░░░░░ 50 of 200 items");
+        assert!(progress(u64::MAX, Some(1)).starts_with("████████████████████ "));
+        assert_eq!(progress(1000, None), "░░░░░░░░░░░░░░████░░ 1,000 items so far");
+    }
 }

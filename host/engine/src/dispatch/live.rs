@@ -79,6 +79,8 @@ impl LiveTasks {
         if let Some(success) = &run.verdict.success {
             entry.task.remember(run.claim.step.position, &success.result);
         }
+        // What a route or a plan does to other steps, only the database knows.
+        entry.witness.take_if(|_| run.steering.is_some());
         if let Some(witness) = &mut entry.witness {
             witness.settled(run, at);
         }

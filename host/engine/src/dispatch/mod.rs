@@ -131,7 +131,9 @@ impl Dispatcher {
                 Err(error) => {
                     self.waiting.runs.extend(batch.runs.iter().map(|run| unstorable(run, &error)));
                     batch.tasks.into_iter().for_each(|submission| submission.fail(&error));
-                    outcome = Err(error);
+                    if !matches!(error, StoreError::TooManySteps(_)) {
+                        outcome = Err(error);
+                    }
                 }
             }
         }

@@ -48,8 +48,8 @@ impl Witness {
         self.record.changed_at = at;
         self.record.steps.push(StepRecord {
             position,
+            worker: None,
             state: StepState::Complete,
-            waiting_on: 0,
             attempts: 1,
             changed_at: at,
             claimed_at: Some(claimed_at),

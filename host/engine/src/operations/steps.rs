@@ -1,38 +1,54 @@
+use std::collections::HashMap;
+
+use stepwell_model::action::{Action, Operator};
 use stepwell_model::history::Transition;
 use stepwell_model::id::{Position, StepId, TaskId};
+use stepwell_model::outline::Placed;
 use stepwell_model::record::{RunLog, RunRecord, StepDetail};
 use stepwell_model::state::{StepState, TaskState};
 use stepwell_model::text::{excerpt, suggest};
+use stepwell_store::StoreError;
 
+use super::Task;
 use super::tasks::no_task;
+use crate::dispatch::Message;
 use crate::{Engine, EngineError};
 
 #[derive(Debug)]
 pub struct TaskHistory {
     pub task: Vec<Transition<TaskState>>,
-    /// In the template's order.
-    pub steps: Vec<Vec<Transition<StepState>>>,
+    pub steps: HashMap<Position, Vec<Transition<StepState>>>,
+}
+
+impl Task {
+    /// `step` is a visible step's id or its name.
+    pub fn find_step(&self, step: &str) -> Result<Placed<'_>, EngineError> {
+        let (task, outline) = (self.record.id, self.outline());
+        let by_id = step.parse().ok().and_then(|uuid| StepId::from_uuid(task, uuid)).map(|id| id.position);
+        let visible = outline.visible();
+        if let Some(found) = visible.iter().find(|found| Some(found.record.position) == by_id || found.name() == step) {
+            return Ok(*found);
+        }
+        let declared = by_id.filter(|position| self.revision.graph.positions().contains(position));
+        Err(EngineError::NotFound(match declared.or_else(|| self.revision.position(step)) {
+            Some(hidden) => format!("step `{step}` of task {task} {}", outline.why_hidden(hidden)),
+            None => {
+                let names: Vec<_> = visible.iter().take(1000).map(Placed::name).collect();
+                let hint = suggest(step, names.iter().map(AsRef::as_ref));
+                format!("task {task} has no step `{}`; {hint}", excerpt(step))
+            }
+        }))
+    }
 }
 
 impl Engine {
-    /// `step` is a step's id or its name.
-    pub async fn find_step(&self, task: TaskId, step: &str) -> Result<StepId, EngineError> {
-        let (_, revision) = self.node.store.task_state(task).await?.ok_or_else(|| no_task(task))?;
-        let revision = self.node.catalog.revision(revision).await?;
-        let by_id = step.parse().ok().and_then(|uuid| StepId::from_uuid(task, uuid)).map(|id| id.position);
-        match by_id.filter(|position| revision.graph.positions().contains(position)).or_else(|| revision.position(step))
-        {
-            Some(position) => Ok(StepId { task, position }),
-            None => {
-                let hint = suggest(step, revision.template.steps.iter().map(|step| step.name.as_str()));
-                Err(EngineError::NotFound(format!("task {task} has no step `{}`; {hint}", excerpt(step))))
-            }
-        }
+    /// All of a task's steps by position, hidden ones too.
+    pub async fn steps(&self, task: TaskId) -> Result<Vec<StepDetail>, EngineError> {
+        Ok(self.node.store.steps(task, None).await?)
     }
 
-    /// All of a task's steps, or the one at `only`.
-    pub async fn steps(&self, task: TaskId, only: Option<Position>) -> Result<Vec<StepDetail>, EngineError> {
-        Ok(self.node.store.steps(task, only).await?)
+    pub async fn step(&self, step: StepId) -> Result<StepDetail, EngineError> {
+        self.node.store.steps(step.task, Some(step.position)).await?.pop().ok_or_else(|| no_task(step.task))
     }
 
     /// Newest first.
@@ -47,6 +63,26 @@ impl Engine {
 
     pub async fn history(&self, task: TaskId) -> Result<TaskHistory, EngineError> {
         let trail = self.node.store.trail(task).await?.ok_or_else(|| no_task(task))?;
-        Ok(TaskHistory { task: trail.of_task(), steps: trail.steps.iter().map(|step| trail.of_step(step)).collect() })
+        let steps = trail.steps.iter().map(|step| (step.position, trail.of_step(step))).collect();
+        Ok(TaskHistory { task: trail.of_task(), steps })
+    }
+
+    /// Returns once the action is committed, with all that it lets go on. A run of the step is stopped within a second.
+    pub async fn act(&self, task: &Task, step: &Placed<'_>, action: &Action, by: &Operator) -> Result<(), EngineError> {
+        by.check().map_err(EngineError::Invalid)?;
+        let steering = action.steering(&task.revision, step, self.limits()).map_err(EngineError::Invalid)?;
+        let (node, id) = (self.node.lease.borrow().node, task.step_id(step.record.position));
+        let (task_was, step_was) = match self.node.store.act_on_step(node, id, (action, &steering), by).await {
+            Err(StoreError::TooManySteps(why)) => return Err(EngineError::Invalid(why)),
+            acted => acted?,
+        };
+        if task_was.has_ended() {
+            return Err(EngineError::Invalid(format!("task {} has already ended as `{task_was}`", id.task)));
+        }
+        if !action.allowed_from().contains(&step_was) {
+            return Err(EngineError::Invalid(action.refusal(&step.name(), step_was)));
+        }
+        self.node.tell_dispatcher(Message::Queued);
+        Ok(())
     }
 }

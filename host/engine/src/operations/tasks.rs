@@ -2,6 +2,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use stepwell_model::id::{Position, StepId, TaskId};
+use stepwell_model::outline::Outline;
 use stepwell_model::record::TaskRecord;
 use stepwell_model::revision::Revision;
 use stepwell_model::state::{TaskEvent, TaskState};
@@ -21,6 +22,10 @@ pub struct Task {
 impl Task {
     pub fn step_id(&self, position: Position) -> StepId {
         StepId { task: self.record.id, position }
+    }
+
+    pub fn outline(&self) -> Outline<'_> {
+        Outline::new(&self.revision, &self.record.steps)
     }
 }
 

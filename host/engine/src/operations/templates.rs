@@ -18,7 +18,9 @@ impl Engine {
         let node = self.node.clone();
         let read = move || {
             let reading = Reading { limits: &node.settings.limits, environment: &node.settings.environment };
-            Drafts::read(&file, reading, fallback.as_ref())
+            let mut drafts = Drafts::read(&file, reading, fallback.as_ref());
+            drafts.check_grants(&node.settings.grants);
+            drafts
         };
         let drafts = spawn_blocking(read).await?;
 

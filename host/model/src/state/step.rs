@@ -3,7 +3,7 @@ use crate::words::word_enum;
 
 word_enum! {
     pub enum StepState {
-        /// A dependency has not ended yet.
+        /// A dependency has not ended yet, or its batch has as many workers under way as it may.
         Pending = "pending",
         /// Ready, and waiting for a free slot.
         Enqueued = "enqueued",
@@ -13,6 +13,9 @@ word_enum! {
         /// Failed for good.
         Error = "error",
         Cancelled = "cancelled",
+        /// On a path that was not taken.
+        Skipped = "skipped",
+        ResolvedManually = "resolved_manually",
     }
 }
 
@@ -27,6 +30,11 @@ pub enum StepEvent {
     /// The run stopped through no fault of the handler: it was suspended, or its node left or was lost.
     Interrupted,
     TaskCancelled,
+    PassedOver,
+    /// By an operator, as are the next two.
+    Reset,
+    Resolved,
+    Completed,
 }
 
 impl StepState {
@@ -40,14 +48,22 @@ impl StepState {
             (InProgress, FailedForNow) => Ok(WaitingForRetry),
             (InProgress, FailedForGood) => Ok(Error),
             (Pending | Enqueued | InProgress | WaitingForRetry, TaskCancelled) => Ok(Cancelled),
-            (Pending | Enqueued | InProgress | WaitingForRetry | Complete | Error | Cancelled, _) => {
-                Err(Refused { state: self, event })
-            }
+            (Pending, PassedOver) => Ok(Skipped),
+            (Error, Reset) => Ok(Pending),
+            (Pending | Enqueued | InProgress | WaitingForRetry | Error, Resolved) => Ok(ResolvedManually),
+            (Pending | Enqueued | InProgress | WaitingForRetry | Error, Completed) => Ok(Complete),
+            (Pending | Enqueued | InProgress | WaitingForRetry | Error, _)
+            | (Complete | Cancelled | Skipped | ResolvedManually, _) => Err(Refused { state: self, event }),
         }
     }
 
+    /// Its dependents need wait for it no longer.
+    pub fn is_done(self) -> bool {
+        matches!(self, Self::Complete | Self::ResolvedManually | Self::Skipped)
+    }
+
     pub fn has_ended(self) -> bool {
-        matches!(self, Self::Complete | Self::Error | Self::Cancelled)
+        self.is_done() || matches!(self, Self::Error | Self::Cancelled)
     }
 }
 
@@ -60,10 +76,21 @@ mod tests {
         [BecameReady, Claimed, Succeeded, FailedForNow, FailedForGood, Interrupted, TaskCancelled];
 
     #[test]
-    fn an_ended_step_refuses_everything_and_any_other_can_be_cancelled() {
+    fn an_ended_step_refuses_all_that_the_engine_does_and_any_other_can_be_cancelled() {
         for state in StepState::ALL {
             assert_eq!(EVENTS.iter().all(|&event| state.after(event).is_err()), state.has_ended());
             assert_eq!(state.after(TaskCancelled).is_ok(), !state.has_ended());
+        }
+    }
+
+    #[test]
+    fn an_operator_can_mend_a_failed_step_but_no_other_that_has_ended() {
+        for &state in StepState::ALL {
+            let has_failed = state == StepState::Error;
+            assert_eq!(state.after(Reset).is_ok(), has_failed);
+            for event in [Resolved, Completed] {
+                assert_eq!(state.after(event).is_ok_and(StepState::is_done), has_failed || !state.has_ended());
+            }
         }
     }
 

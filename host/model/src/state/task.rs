@@ -31,7 +31,7 @@ impl Progress {
     pub fn of(started: bool, steps: impl IntoIterator<Item = StepState>) -> Self {
         let mut progress = Self { started, ..Self::default() };
         for state in steps {
-            progress.unfinished += u32::from(state != StepState::Complete);
+            progress.unfinished += u32::from(!state.is_done());
             progress.active += u32::from(matches!(state, StepState::Enqueued | StepState::InProgress));
             progress.delayed += u32::from(state == StepState::WaitingForRetry);
         }

@@ -7,6 +7,7 @@ use super::read_step::StepDraft;
 use super::{Step, Template};
 use crate::component::{Component, ComponentRef, Digest};
 use crate::fault::{Fault, Faults, Location};
+use crate::grants::{Denied, Grants};
 use crate::limits::OverLimit;
 use crate::text::{decode, suggest};
 use crate::yaml;
@@ -53,6 +54,24 @@ impl Drafts {
         let of_draft =
             |draft: &Draft| -> Vec<_> { draft.steps.iter().filter_map(|step| wanted(draft, step)).collect() };
         self.drafts.iter().flat_map(of_draft).collect()
+    }
+
+    pub fn check_grants(&mut self, grants: &Grants) {
+        for Draft { template, steps } in &self.drafts {
+            // A default is asked for by every step, and reported once.
+            let asked: BTreeSet<_> = steps.iter().flat_map(|step| step.dirs.iter().flatten()).collect();
+            for (dir, location) in asked {
+                if let Err(Denied { what, remedy }) = grants.check_dir(&template.namespace, dir) {
+                    self.faults.error(*location, what, || remedy);
+                }
+            }
+        }
+    }
+
+    /// The templates as far as they were read, with no component bound.
+    pub fn unbound(&self) -> impl Iterator<Item = Template> {
+        let steps = |draft: &Draft| draft.steps.iter().map(|step| step.step.clone()).collect();
+        self.drafts.iter().map(move |draft| Template { steps: steps(draft), ..draft.template.clone() })
     }
 
     /// The faults that can be found without the components.

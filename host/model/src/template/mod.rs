@@ -2,21 +2,27 @@
 
 mod draft;
 mod fields;
+mod kind;
 mod read;
+mod read_kind;
 mod read_step;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 
 pub use draft::{Bound, Drafts, Wanted};
+pub use kind::{BatchConfig, FailureStrategy, StepKind};
 pub use read::{Reading, check_namespace};
 use serde::{Deserialize, Serialize};
 
 use crate::component::Digest;
+use crate::grants::Capabilities;
 use crate::identity::IdentityStrategy;
 use crate::json::Json;
 use crate::limits::StepLimits;
+use crate::record::Worker;
 use crate::retry::RetryPolicy;
 use crate::words::word_enum;
 
@@ -50,6 +56,8 @@ pub struct Template {
 pub struct Step {
     pub name: String,
     pub description: Option<String>,
+    #[serde(rename = "type")]
+    pub kind: StepKind,
     pub handler: Handler,
     pub component: Digest,
     pub dependencies: Vec<String>,
@@ -57,7 +65,21 @@ pub struct Step {
     pub timeout_seconds: Option<u64>,
     pub limits: StepLimits,
     pub isolation: Isolation,
+    pub capabilities: Capabilities,
     pub result_schema: Option<Json>,
+    /// Only a batchable step and a batch worker have one.
+    pub batch_config: Option<BatchConfig>,
+}
+
+impl Step {
+    pub fn worker_name(&self, batch_id: &str) -> String {
+        format!("{}_{batch_id}", self.name)
+    }
+
+    /// Its own name, or that of one of its workers.
+    pub fn name_of(&self, worker: Option<&Worker>) -> Cow<'_, str> {
+        worker.map_or(Cow::Borrowed(&self.name), |worker| self.worker_name(&worker.batch_id).into())
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

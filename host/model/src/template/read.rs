@@ -1,10 +1,10 @@
 //! Reads one YAML document as a template, and checks its graph.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
-use super::Template;
 use super::fields::{Field, Fields};
-use super::read_step::{Override, StepDraft, component, step_limits};
+use super::read_step::{Override, StepDraft, component, dirs, step_limits};
+use super::{Template, read_kind};
 use crate::fault::Faults;
 use crate::graph::Graph;
 use crate::id::Position;
@@ -63,20 +63,24 @@ pub(super) fn read(document: &Node, reading: Reading<'_>, faults: &mut Faults) -
     let (default_component, default_limits) =
         (component(&mut fields, faults), step_limits(&mut fields, reading.limits, faults));
     let default_isolation = fields.get("isolation").and_then(|field| field.word(faults));
+    let default_dirs = dirs(&mut fields, faults).unwrap_or_default();
     for draft in &mut steps {
+        let asked = draft.dirs.get_or_insert_with(|| default_dirs.clone()).iter().map(|(dir, _)| dir.clone());
+        draft.step.capabilities.dirs = asked.collect::<BTreeSet<_>>().into_iter().collect();
         draft.step.isolation = draft.isolation.or(default_isolation).unwrap_or_default();
         draft.component = draft.component.take().or_else(|| default_component.clone());
         draft.step.limits = draft.step.limits.or(default_limits);
     }
     let positions = index(&steps, faults);
-    check_graph(&steps, &positions, faults);
+    let graph = check_graph(&steps, &positions, faults);
+    read_kind::link(&mut steps, &graph, faults);
     apply_environment(&mut fields, &mut steps, &positions, reading, faults);
 
     if let Some(field) = fields.get("on_failure").filter(|field| field.scalar() != Some("block")) {
         faults.error(field.location(), "this version of Stepwell has only `on_failure: block`", || "remove it".into());
     }
     fields.allow(&["system_dependencies", "domain_events", "lifecycle"]);
-    fields.refuse(&["concurrency", "schedules", "triggers", "subscribers", "capabilities", "record"], faults);
+    fields.refuse(&["concurrency", "schedules", "triggers", "subscribers", "record"], faults);
     fields.warn_of_the_rest(faults);
     Some(Draft { template, steps })
 }
@@ -116,7 +120,7 @@ fn names(steps: &[StepDraft]) -> impl Iterator<Item = &str> + Clone {
     steps.iter().map(|draft| draft.step.name.as_str())
 }
 
-fn check_graph(steps: &[StepDraft], positions: &HashMap<String, Position>, faults: &mut Faults) {
+fn check_graph(steps: &[StepDraft], positions: &HashMap<String, Position>, faults: &mut Faults) -> Graph {
     let mut edges = Vec::new();
     for StepDraft { step, dependencies_at, .. } in steps {
         let known = step.dependencies.iter().zip(dependencies_at).filter_map(|(dependency, &location)| {
@@ -129,7 +133,8 @@ fn check_graph(steps: &[StepDraft], positions: &HashMap<String, Position>, fault
         });
         edges.push(known.collect());
     }
-    for cycle in Graph::new(edges).cycles() {
+    let graph = Graph::new(edges);
+    for cycle in graph.cycles() {
         let path: Vec<_> = cycle.iter().chain(&cycle[..1]).map(|&at| steps[at as usize].step.name.as_str()).collect();
         let first = &steps[cycle[0] as usize];
         let edge = first.step.dependencies.iter().zip(&first.dependencies_at).find(|(name, _)| *name == path[1]);
@@ -137,6 +142,7 @@ fn check_graph(steps: &[StepDraft], positions: &HashMap<String, Position>, fault
         let hint = || "each of these steps waits for the next; remove one of the dependencies".into();
         faults.error(edge.map_or(first.name_at, |(_, location)| *location), message, hint);
     }
+    graph
 }
 
 /// Reads every environment, so that a fault in `production` shows in development too, and applies one.

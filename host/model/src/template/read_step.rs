@@ -1,26 +1,14 @@
 //! Reads a step, and an environment's overrides of it.
 
 use super::fields::{Field, Fields};
-use super::{Handler, Isolation, Step};
+use super::{Handler, Isolation, Step, read_kind};
 use crate::component::{ComponentRef, Digest};
 use crate::fault::{Faults, Location};
+use crate::grants::Capabilities;
 use crate::json::Json;
 use crate::limits::{Limits, StepLimits};
 use crate::retry::{MAX_DELAY, RetryPolicy};
-use crate::text::{excerpt, suggest};
 use crate::yaml::{self, Entry};
-
-const OTHER_STEP_TYPES: [&str; 9] = [
-    "decision",
-    "decision_point",
-    "deferred_convergence",
-    "deferred",
-    "batchable",
-    "batch_worker",
-    "signal",
-    "sleep",
-    "task",
-];
 
 /// A step as far as it could be read, with the places that later checks point to.
 #[derive(Debug)]
@@ -28,6 +16,7 @@ pub(super) struct StepDraft {
     /// Its `component` is a placeholder until it is bound.
     pub(super) step: Step,
     pub(super) isolation: Option<Isolation>,
+    pub(super) dirs: Option<Vec<(String, Location)>>,
     pub(super) component: Option<(ComponentRef, Location)>,
     pub(super) name_at: Location,
     pub(super) dependencies_at: Vec<Location>,
@@ -52,10 +41,12 @@ impl StepDraft {
         let (dependencies, dependencies_at) = (dependencies.into_iter().flatten())
             .filter_map(|field| Some((field.text(faults)?.to_owned(), field.location())))
             .unzip();
+        let kind = read_kind::kind(&mut fields, faults);
         let mut draft = Self {
             step: Step {
                 name: name.and_then(|name| name.label(255, faults)).unwrap_or_default().into(),
                 description: fields.get("description").and_then(|field| field.text(faults)).map(Into::into),
+                kind: kind.unwrap_or_default(),
                 handler: Handler {
                     callable: String::new(),
                     method: "call".into(),
@@ -64,31 +55,33 @@ impl StepDraft {
                 },
                 component: Digest::UNBOUND,
                 isolation: Isolation::default(),
+                capabilities: Capabilities::default(),
                 dependencies,
                 retry: retry(&mut fields, faults).unwrap_or_default(),
                 timeout_seconds: timeout(&mut fields, limits, faults),
                 limits: step_limits(&mut fields, limits, faults),
                 result_schema: fields.get("result_schema").and_then(|field| field.schema(faults)),
+                batch_config: read_kind::batch_config(&mut fields, kind.unwrap_or_default(), faults),
             },
             isolation: fields.get("isolation").and_then(|field| field.word(faults)),
+            dirs: dirs(&mut fields, faults),
             component: None,
             name_at: name.unwrap_or(field).location(),
             dependencies_at,
             callable_at: None,
             initialization: Vec::new(),
         };
-        let is_ordinary = fields.either("type", "step_type", faults).is_none_or(|field| is_ordinary(field, faults));
         match fields.get("handler") {
             Some(handler) => draft.read_handler(handler, faults),
-            None if is_ordinary => fields.missing("handler", "{callable: orders.charge}", faults).unwrap_or(()),
+            None if kind.is_some() => fields.missing("handler", "{callable: orders.charge}", faults).unwrap_or(()),
             None => {}
         }
         if let Some(events) = fields.get("publishes_events").filter(|field| !field.list(faults).is_empty()) {
             let message = "this version of Stepwell publishes no events";
             faults.warning(events.location(), message, || "the step runs without them".into());
         }
-        fields.allow(&["system_dependency", "lifecycle", "composition", "batch_config", "signal", "sleep", "task"]);
-        fields.refuse(&["compensate", "capabilities", "concurrency", "rate_limit", "record"], faults);
+        fields.allow(&["system_dependency", "lifecycle", "composition", "signal", "sleep", "task"]);
+        fields.refuse(&["compensate", "concurrency", "rate_limit", "record"], faults);
         fields.warn_of_the_rest(faults);
         (!draft.step.name.is_empty()).then_some(draft)
     }
@@ -149,16 +142,15 @@ impl Override {
     }
 }
 
-fn is_ordinary(field: Field<'_>, faults: &mut Faults) -> bool {
-    let Some(kind) = field.text(faults).filter(|kind| !kind.eq_ignore_ascii_case("standard")) else { return true };
-    if OTHER_STEP_TYPES.contains(&kind) {
-        let message = format!("steps of type `{kind}` are not supported by this version of Stepwell");
-        faults.error(field.location(), message, || "only `standard` steps are".into());
-    } else {
-        faults
-            .error(field.location(), format!("unknown step type `{}`", excerpt(kind)), || suggest(kind, ["standard"]));
-    }
-    false
+/// The folders that a `capabilities` block asks for.
+pub(super) fn dirs(fields: &mut Fields<'_>, faults: &mut Faults) -> Option<Vec<(String, Location)>> {
+    let mut fields = fields.get("capabilities")?.map(faults)?;
+    let named = |field: Field<'_>, faults: &mut Faults| Some((field.label(255, faults)?.into(), field.location()));
+    let listed = fields.get("dirs").map(|field| field.list(faults));
+    let dirs = listed.map(|items| items.into_iter().filter_map(|item| named(item, faults)).collect());
+    fields.refuse(&["http", "secrets", "sql"], faults);
+    fields.refuse_the_rest(faults);
+    dirs
 }
 
 fn initialization(handler: &mut Fields<'_>, faults: &mut Faults) -> Vec<Entry> {

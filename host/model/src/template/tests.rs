@@ -19,7 +19,7 @@ fn bind_in(environment: &str, source: &str) -> Result<Bound, Vec<Fault>> {
     drafts.bind(&found, &["shop".into()])
 }
 
-fn template(rest: &str) -> Template {
+pub(crate) fn template(rest: &str) -> Template {
     bind_in("test", &format!("{HEAD}{rest}")).unwrap().templates.remove(0)
 }
 

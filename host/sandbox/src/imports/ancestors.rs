@@ -6,7 +6,10 @@ use super::step;
 use crate::guest::Guest;
 
 pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Result<()> {
-    interface.func_wrap("names", |store, (): ()| Ok((step(store.data())?.ancestors(),)))?;
+    interface.func_wrap_async("names", |store, (): ()| {
+        let (step, clock) = (step(store.data()), store.data().run.clock.clone());
+        Box::new(async move { Ok((clock.paused(step?.ancestors()).await?,)) })
+    })?;
     interface.func_wrap_async("get", |store, (name,): (String,)| {
         let (step, clock) = (step(store.data()), store.data().run.clock.clone());
         Box::new(async move {

@@ -1,6 +1,6 @@
 //! Durable progress within a step.
 
-use stepwell_model::run::Checkpoint;
+use stepwell_model::checkpoint::Checkpoint;
 use wasmtime::StoreContextMut;
 use wasmtime::component::LinkerInstance;
 

@@ -1,41 +1,73 @@
-//! The `#[step_handler]` attribute. Use it through the `stepwell` crate, which documents it.
+//! `#[step_handler]` and its kin. Use them through the `stepwell` crate, which documents them.
 
 use proc_macro2::TokenStream;
 use quote::{quote, quote_spanned};
-use syn::parse::{Parse, ParseStream};
+use syn::parse::ParseStream;
 use syn::spanned::Spanned;
 use syn::{Error, FnArg, Ident, ItemFn, LitStr, Meta, Pat, PatType, Token, Type};
 
 #[proc_macro_attribute]
 pub fn step_handler(arguments: proc_macro::TokenStream, item: proc_macro::TokenStream) -> proc_macro::TokenStream {
-    let arguments = syn::parse_macro_input!(arguments as Arguments);
-    let function = syn::parse_macro_input!(item as ItemFn);
-    expand(arguments, function).unwrap_or_else(Error::into_compile_error).into()
+    attribute(Role::Step, arguments, item)
 }
 
-/// `"NAME"`, `method = "METHOD"`, both or neither.
+#[proc_macro_attribute]
+pub fn decision_handler(arguments: proc_macro::TokenStream, item: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    attribute(Role::Decision, arguments, item)
+}
+
+#[proc_macro_attribute]
+pub fn batch_analyzer(arguments: proc_macro::TokenStream, item: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    attribute(Role::Analyzer, arguments, item)
+}
+
+#[proc_macro_attribute]
+pub fn batch_worker(arguments: proc_macro::TokenStream, item: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    attribute(Role::Worker, arguments, item)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    Step,
+    Decision,
+    Analyzer,
+    Worker,
+}
+
+fn attribute(role: Role, arguments: proc_macro::TokenStream, item: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    let parse = |input: ParseStream<'_>| Arguments::parse(input, role);
+    let arguments = syn::parse_macro_input!(arguments with parse);
+    let function = syn::parse_macro_input!(item as ItemFn);
+    expand(role, arguments, function).unwrap_or_else(Error::into_compile_error).into()
+}
+
+/// `"NAME"`, `method = "METHOD"` and an analyzer's `worker_template = "STEP"`, each optional.
 struct Arguments {
     name: Option<LitStr>,
     method: Option<LitStr>,
+    worker_template: Option<LitStr>,
 }
 
-impl Parse for Arguments {
-    fn parse(input: ParseStream<'_>) -> syn::Result<Self> {
-        let name = input.parse()?;
-        input.parse::<Option<Token![,]>>()?;
-        if input.is_empty() {
-            return Ok(Self { name, method: None });
+impl Arguments {
+    fn parse(input: ParseStream<'_>, role: Role) -> syn::Result<Self> {
+        let mut arguments = Self { name: input.parse()?, method: None, worker_template: None };
+        loop {
+            input.parse::<Option<Token![,]>>()?;
+            if input.is_empty() {
+                return Ok(arguments);
+            }
+            let slot = match input.parse::<Ident>()? {
+                key if key == "method" => &mut arguments.method,
+                key if key == "worker_template" && role == Role::Analyzer => &mut arguments.worker_template,
+                key => return Err(Error::new(key.span(), r#"give the handler's "name", or `method = "refund"`"#)),
+            };
+            input.parse::<Token![=]>()?;
+            *slot = Some(input.parse()?);
         }
-        let key: Ident = input.parse()?;
-        if key != "method" {
-            return Err(Error::new(key.span(), r#"write #[step_handler("name")] or add `, method = "refund"`"#));
-        }
-        input.parse::<Token![=]>()?;
-        Ok(Self { name, method: Some(input.parse()?) })
     }
 }
 
-fn expand(arguments: Arguments, mut function: ItemFn) -> syn::Result<TokenStream> {
+fn expand(role: Role, arguments: Arguments, mut function: ItemFn) -> syn::Result<TokenStream> {
     if let Some(keyword) = function.sig.asyncness {
         return Err(Error::new(
             keyword.span,
@@ -46,7 +78,20 @@ fn expand(arguments: Arguments, mut function: ItemFn) -> syn::Result<TokenStream
     let (visibility, ident) = (&function.vis, &function.sig.ident);
     let name = arguments.name.map_or_else(|| ident.to_string(), |name| name.value());
     let method = arguments.method.map_or_else(|| "call".into(), |method| method.value());
-    let call = quote_spanned!(function.sig.output.span()=> ::core::result::Result::Ok(#ident(#(#values),*)?));
+    let span = function.sig.output.span();
+    let returned = quote_spanned!(span=> #ident(#(#values),*)?);
+    let call = match role {
+        Role::Step => quote_spanned!(span=> ::core::result::Result::Ok(#returned)),
+        Role::Decision => quote_spanned!(span=> __context.decide(#returned)),
+        Role::Analyzer => {
+            let worker = arguments.worker_template.map_or_else(|| quote!(None), |name| quote!(Some(#name)));
+            quote_spanned!(span=> __context.create_batches(::stepwell::BatchConfig::or_worker_template(#returned, #worker)))
+        }
+        Role::Worker => quote_spanned!(span=>
+            __context.batch::<::stepwell::serde::de::IgnoredAny>()?;
+            ::core::result::Result::Ok(#returned)
+        ),
+    };
 
     // A braced struct names only a type, so it can share the function's name, and one `use` brings both.
     Ok(quote! {
@@ -76,7 +121,10 @@ fn value_for(parameter: &mut FnArg) -> syn::Result<TokenStream> {
     let ours = |meta: &Meta| ["depends_on", "input", "config"].iter().any(|name| meta.path().is_ident(name));
     let span = parameter.ty.span();
     let Some(index) = parameter.attrs.iter().position(|attribute| ours(&attribute.meta)) else {
-        return Ok(match *parameter.ty {
+        return Ok(match &*parameter.ty {
+            Type::Path(ty) if ty.path.segments.last().is_some_and(|last| last.ident == "BatchContext") => {
+                quote_spanned!(span=> __context.batch()?)
+            }
             Type::Reference(_) => quote_spanned!(span=> __context),
             _ => quote_spanned!(span=> __context.input()?),
         });

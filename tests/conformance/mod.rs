@@ -1,12 +1,15 @@
 //! One table of behaviours, run against each language's guest in the real sandbox, in both kinds of build.
 
+mod dynamic;
+
 use std::collections::HashSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use dynamic::*;
 use serde_json::{Value, json};
 use stepwell_build::{Language, Mode};
 
-use crate::harness::{SHAPES, Server, conformance_guest};
+use crate::harness::{SHAPES, Server, conformance_guest, granting, scratch};
 
 struct Suite {
     server: Server,
@@ -18,8 +21,13 @@ macro_rules! cases {
 }
 
 fn conforms(language: Language, mode: Mode) {
+    let folder = scratch();
+    for (name, text) in [("é.txt", "naïve café"), ("other", "")] {
+        std::fs::write(folder.path().join(name), text).unwrap();
+    }
     // With one slot and no turn to speak of, a step is suspended at any checkpoint while another waits.
-    let suite = Suite { server: Server::dev("[engine]\nslots = 1\nturn_seconds = 0"), language };
+    let server = Server::dev(&format!("[engine]\nslots = 1\nturn_seconds = 0\n{}", granting(folder.path())));
+    let suite = Suite { server, language };
     suite.server.post("/v1/components?name=app", conformance_guest(language, mode)).expect(201);
     let cases = cases![
         results_pass_along_a_graph,
@@ -43,6 +51,11 @@ fn conforms(language: Language, mode: Mode) {
         a_reused_instance_keeps_state_but_not_randomness,
         the_clock_is_true,
         everyday_libraries_work,
+        decisions_route_in_both_forms,
+        batches_run_in_both_forms,
+        a_worker_gets_cursors_of_any_type,
+        each_failure_strategy_treats_bad_items_its_way,
+        a_granted_folder_can_be_read_and_not_written,
     ];
     let fails = |(_, case): &&(&str, fn(&Suite))| catch_unwind(AssertUnwindSafe(|| case(&suite))).is_err();
     assert_eq!(cases.iter().filter(fails).map(|(name, _)| *name).collect::<Vec<_>>(), [""; 0]);

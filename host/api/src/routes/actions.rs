@@ -1,0 +1,68 @@
+//! An operator's reset, resolution or completion of a step.
+
+use std::time::Duration;
+
+use axum::extract::{Request, State};
+use serde::Deserialize;
+use stepwell_engine::Engine;
+use stepwell_model::action::{Action, Operator};
+use stepwell_model::json::Json;
+use stepwell_model::text::{excerpt, suggest};
+
+use super::steps::{self, StepPath};
+use super::tasks::ENVELOPE_BYTES;
+use crate::error::{ApiError, Reply};
+use crate::extract;
+
+/// Flat, as serde cannot carry raw JSON through a tagged enum.
+#[derive(Deserialize)]
+#[serde(expecting = "an object with `action_type` and `reason`")]
+struct Body {
+    action_type: String,
+    reason: String,
+    reset_by: Option<String>,
+    resolved_by: Option<String>,
+    completed_by: Option<String>,
+    clear_checkpoint: Option<bool>,
+    component: Option<String>,
+    completion_data: Option<Completion>,
+}
+
+#[derive(Deserialize)]
+struct Completion {
+    result: Json,
+    metadata: Option<Json>,
+}
+
+impl Body {
+    fn read(self) -> Result<(Action, Operator), String> {
+        let missing = |field| format!("`{}` needs `{field}`", self.action_type);
+        if self.component.is_some() {
+            return Err("`component` is not supported by this version of Stepwell; remove it".into());
+        }
+        let (action, name) = match self.action_type.replace('_', "").to_lowercase().as_str() {
+            "resetforretry" => {
+                let keep_checkpoint = self.clear_checkpoint != Some(true);
+                (Action::Reset { keep_checkpoint }, self.reset_by.ok_or_else(|| missing("reset_by"))?)
+            }
+            "resolvemanually" => (Action::Resolve, self.resolved_by.ok_or_else(|| missing("resolved_by"))?),
+            "completemanually" => {
+                let Completion { result, metadata } = self.completion_data.ok_or_else(|| missing("completion_data"))?;
+                (Action::Complete { result, metadata }, self.completed_by.ok_or_else(|| missing("completed_by"))?)
+            }
+            _ => {
+                let hint = suggest(&self.action_type, ["reset_for_retry", "resolve_manually", "complete_manually"]);
+                return Err(format!("unknown `action_type` `{}`; {hint}", excerpt(&self.action_type)));
+            }
+        };
+        Ok((action, Operator { name, reason: self.reason }))
+    }
+}
+
+pub(super) async fn act(State(engine): State<Engine>, StepPath(task, step): StepPath, request: Request) -> Reply {
+    let body = extract::body(request, "result", engine.limits().result_bytes, ENVELOPE_BYTES).await?;
+    let (action, operator) = extract::json::<Body>(&body)?.read().map_err(ApiError::bad_request)?;
+    engine.act(&task, &task.find_step(&step)?, &action, &operator).await?;
+    let task = engine.task(task.record.id, Duration::ZERO).await?;
+    steps::get(State(engine), StepPath(task, step)).await
+}

@@ -1,0 +1,88 @@
+//! The commands that mend a step.
+
+use anyhow::Result;
+use reqwest::Method;
+use serde::Serialize;
+use stepwell_model::json::Json;
+
+use super::step::Which;
+use super::{read_json, user};
+use crate::client::Client;
+use crate::client::bodies::Step;
+use crate::output::{Output, printable, state};
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    /// Give a failed step all its attempts again. It goes on from its checkpoint
+    Reset {
+        #[command(flatten)]
+        target: Target,
+        /// Start from the beginning instead
+        #[arg(long)]
+        clear_checkpoint: bool,
+    },
+    /// Let the steps after it go on, with no result of it
+    Resolve(Target),
+    /// Give a step its result by hand
+    Complete {
+        #[command(flatten)]
+        target: Target,
+        /// Any JSON, or @FILE, or @- for standard input
+        #[arg(long, value_name = "JSON|@FILE")]
+        result: String,
+    },
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Target {
+    #[command(flatten)]
+    which: Which,
+    /// Why, for the step's audit
+    #[arg(long, default_value = "no reason given")]
+    reason: String,
+    /// Who, for the step's audit [default: $USER]
+    #[arg(long, value_name = "NAME")]
+    by: Option<String>,
+}
+
+#[derive(Serialize)]
+#[serde(tag = "action_type", rename_all = "snake_case")]
+enum Action {
+    ResetForRetry { reset_by: String, clear_checkpoint: bool },
+    ResolveManually { resolved_by: String },
+    CompleteManually { completed_by: String, completion_data: Completion },
+}
+
+#[derive(Serialize)]
+struct Completion {
+    result: Json,
+}
+
+impl Command {
+    pub(super) fn run(self, client: &Client, output: Output) -> Result<()> {
+        #[derive(Serialize)]
+        struct Body<'a> {
+            #[serde(flatten)]
+            action: Action,
+            reason: &'a str,
+        }
+        let (Self::Reset { target, .. } | Self::Resolve(target) | Self::Complete { target, .. }) = &self;
+        let by = target.by.clone().unwrap_or_else(user);
+        let action = match &self {
+            &Self::Reset { clear_checkpoint, .. } => Action::ResetForRetry { reset_by: by, clear_checkpoint },
+            Self::Resolve(_) => Action::ResolveManually { resolved_by: by },
+            Self::Complete { result, .. } => {
+                let completion_data = Completion { result: read_json("--result", result)?.1 };
+                Action::CompleteManually { completed_by: by, completion_data }
+            }
+        };
+        let (task, body) = (target.which.task.to_string(), Body { action, reason: &target.reason });
+        let request = client.request(Method::PATCH, &["v1", "tasks", &task, "workflow_steps", &target.which.step]);
+        let answer = request.body("application/json", serde_json::to_vec(&body)?).send::<Step>()?;
+        output.result(&answer.raw, || {
+            let (name, now) = (printable(&answer.body.name), state(&answer.body.current_state));
+            format!("Step {name} is now {now}\nFollow its task with: stepwell task watch {task}")
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,93 @@
+//! Draws a template's graph.
+
+use std::fmt::Write;
+
+use stepwell_model::template::{StepKind, Template};
+
+use super::{Table, printable};
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+pub(crate) enum GraphFormat {
+    /// A table, in which the steps of one stage can run together
+    #[default]
+    Text,
+    Mermaid,
+    /// For Graphviz
+    Dot,
+}
+
+impl GraphFormat {
+    /// The template must have no cycle.
+    pub(crate) fn draw(self, template: &Template) -> String {
+        match self {
+            Self::Text => text(template),
+            Self::Mermaid => mermaid(template),
+            Self::Dot => dot(template),
+        }
+    }
+}
+
+fn title(template: &Template) -> String {
+    format!("{}/{}@{}", template.namespace, template.name, template.version)
+}
+
+/// From, to, and whether a decision may leave it out.
+fn edges(template: &Template) -> Vec<(u32, u32, bool)> {
+    let (graph, kind) = (template.graph(), |at: u32| template.steps[at as usize].kind);
+    let edge = |from, to| (from, to, kind(from) == StepKind::Decision && kind(to) != StepKind::DeferredConvergence);
+    graph.positions().flat_map(|from| graph.dependents(from).iter().map(move |&to| edge(from, to))).collect()
+}
+
+fn text(template: &Template) -> String {
+    let mut staged: Vec<_> = template.graph().levels().into_iter().zip(&template.steps).collect();
+    staged.sort_by_key(|(level, _)| *level);
+    let rows = staged.into_iter().map(|(level, step)| {
+        let kind = if step.kind == StepKind::Standard { "" } else { step.kind.as_str() };
+        [&(level + 1).to_string(), &step.name, kind, &step.dependencies.join(", ")].map(printable)
+    });
+    format!("{}\n\n{}", printable(&title(template)), Table::new(["STAGE", "STEP", "TYPE", "AFTER"], rows).whole())
+}
+
+fn mermaid(template: &Template) -> String {
+    // A label is read as HTML and Markdown, so all that either could act on is given by its number.
+    let escape = |c: char| if c.is_alphanumeric() || c == ' ' { c.to_string() } else { format!("#{};", c as u32) };
+    let label = |name: &str| match name.chars().all(|c| c.is_alphanumeric() || c == '_') && !name.starts_with('_') {
+        true => name.to_owned(),
+        false => name.chars().map(escape).collect(),
+    };
+    let mut drawing = String::from("flowchart TD");
+    for (at, step) in template.steps.iter().enumerate() {
+        let (open, close) = match step.kind {
+            StepKind::Standard => ("[", "]"),
+            StepKind::Decision => ("{", "}"),
+            StepKind::DeferredConvergence => ("[\\", "/]"),
+            StepKind::Batchable => ("[/", "\\]"),
+            StepKind::BatchWorker => ("[[", "]]"),
+        };
+        _ = write!(drawing, "\n    s{at}{open}\"{}\"{close}", label(&step.name));
+    }
+    for (from, to, is_choice) in edges(template) {
+        _ = write!(drawing, "\n    s{from} {} s{to}", if is_choice { "-.->" } else { "-->" });
+    }
+    drawing
+}
+
+fn dot(template: &Template) -> String {
+    // Graphviz reads entities even in plain labels.
+    let quote = |text: &str| printable(text).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;");
+    let mut drawing = format!("digraph \"{}\" {{", quote(&title(template)));
+    for (at, step) in template.steps.iter().enumerate() {
+        let shape = match step.kind {
+            StepKind::Standard => "box",
+            StepKind::Decision => "diamond",
+            StepKind::DeferredConvergence => "invtrapezium",
+            StepKind::Batchable => "trapezium",
+            StepKind::BatchWorker => "box3d",
+        };
+        _ = write!(drawing, "\n    s{at} [label=\"{}\", shape={shape}];", quote(&step.name));
+    }
+    for (from, to, is_choice) in edges(template) {
+        _ = write!(drawing, "\n    s{from} -> s{to}{};", if is_choice { " [style=dashed]" } else { "" });
+    }
+    drawing + "\n}"
+}

@@ -1,0 +1,56 @@
+//! Answers what a guest asks of the host.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+use parking_lot::Mutex;
+use stepwell_model::checkpoint::{Checkpoint, SavedCheckpoint};
+use stepwell_model::json::Json;
+use stepwell_model::run::{Claim, HostError, RunEnd, StepError};
+use stepwell_sandbox::{Halt, StepHost, async_trait};
+
+use super::ancestors::Ancestors;
+use super::unavailable;
+use crate::node::Node;
+
+pub(super) struct Host {
+    pub(super) node: Arc<Node>,
+    pub(super) claim: Claim,
+    pub(super) began: Instant,
+    pub(super) ancestors: Ancestors,
+    pub(super) last_saved: Mutex<Option<SavedCheckpoint>>,
+}
+
+#[async_trait]
+impl StepHost for Host {
+    async fn ancestors(&self) -> Result<Vec<String>, Halt> {
+        self.ancestors.names(&self.node).await.map_err(|error| Halt(unavailable(error)))
+    }
+
+    async fn result_of(&self, name: &str) -> Result<Option<Json>, Halt> {
+        self.ancestors.result(&self.node, name).await.map_err(|error| Halt(unavailable(error)))
+    }
+
+    async fn save(&self, checkpoint: Checkpoint) -> Result<(), Halt> {
+        let last = self.last_saved.lock().take();
+        let saved = SavedCheckpoint::after(last, checkpoint, Timestamp::now(), &self.node.settings.limits)
+            .map_err(|why| StepError::new(HostError::InvalidResult, why))?;
+        let claim = self.claim;
+        let write = self.node.persist(|node| {
+            let saved = saved.clone();
+            async move { Ok(node.store.save_checkpoint(claim, &saved).await?) }
+        });
+        let still_claimed = write.await.map_err(|error| Halt(unavailable(error)))?;
+        *self.last_saved.lock() = Some(saved);
+
+        let turn = Duration::from_secs(self.node.settings.tuning.turn_seconds);
+        let had_its_turn = self.node.crowded.load(Ordering::Relaxed) && self.began.elapsed() >= turn;
+        match still_claimed {
+            false => Err(Halt(RunEnd::Released)),
+            true if had_its_turn || self.node.draining.is_cancelled() => Err(Halt(RunEnd::Suspended)),
+            true => Ok(()),
+        }
+    }
+}

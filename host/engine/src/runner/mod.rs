@@ -1,0 +1,152 @@
+//! Runs one claimed step.
+
+mod ancestors;
+mod host;
+
+use std::panic::AssertUnwindSafe;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Instant;
+
+use ancestors::Ancestors;
+use futures_util::FutureExt;
+use host::Host;
+use stepwell_model::checkpoint::SavedCheckpoint;
+use stepwell_model::id::Position;
+use stepwell_model::json::Json;
+use stepwell_model::record::Worker;
+use stepwell_model::retry::RetryPolicy;
+use stepwell_model::run::{Claim, HostError, RunEnd, StepError};
+use stepwell_model::template::Step;
+use stepwell_sandbox::{Call, Code, Run};
+use stepwell_store::EndedRun;
+use tokio_util::sync::CancellationToken;
+
+use crate::dispatch::{Inputs, LiveTask};
+use crate::node::Node;
+use crate::{EngineError, Settings};
+
+/// Always gives something to settle, because a claim that is never settled would hold its step for ever.
+pub(crate) async fn run(node: &Arc<Node>, task: Arc<LiveTask>, claim: Claim, stop: &CancellationToken) -> EndedRun {
+    let mut retry = RetryPolicy::default();
+    let end = match AssertUnwindSafe(try_run(node, &task, claim, &mut retry, stop)).catch_unwind().await {
+        Ok(Ok(ended)) => return ended,
+        Ok(Err(end)) => end,
+        Err(_) => StepError::new(HostError::Trap, "Stepwell itself failed in this run; see the node's log").into(),
+    };
+    let verdict = end.verdict(claim.attempt, &retry, fastrand::f64());
+    EndedRun { verdict, ..ended_without_running(claim, RunEnd::Released) }
+}
+
+/// For an end that no retry policy has a say in.
+pub(crate) fn ended_without_running(claim: Claim, end: RunEnd) -> EndedRun {
+    let verdict = end.verdict(claim.attempt, &RetryPolicy::default(), 0.0);
+    EndedRun { claim, verdict, dependents: Vec::new(), steering: None, usage: None, logs: Vec::new() }
+}
+
+/// Sets `retry` to the step's own policy as soon as that is known.
+async fn try_run(
+    node: &Arc<Node>,
+    task: &Arc<LiveTask>,
+    claim: Claim,
+    retry: &mut RetryPolicy,
+    stop: &CancellationToken,
+) -> Result<EndedRun, RunEnd> {
+    let prepared = stop.run_until_cancelled(prepare(node, task, claim, retry)).await.ok_or(RunEnd::Released)?;
+    let Prepared { task_inputs, declared, worker, step_inputs, code, saved } = prepared.map_err(unavailable)?;
+    let Inputs { revision, correlation_id, context } = task_inputs;
+    let step = revision.step(declared);
+
+    let checkpoint = saved.as_ref().map(|saved| saved.checkpoint.clone());
+    let host = Arc::new(Host {
+        node: node.clone(),
+        claim,
+        began: Instant::now(),
+        ancestors: Ancestors::new(claim.step.task, task.clone(), revision.clone(), declared),
+        last_saved: saved.into(),
+    });
+    let call = Call {
+        revision,
+        declared,
+        name: &step.name_of(worker.as_ref()),
+        claim,
+        correlation_id: *correlation_id,
+        context,
+        inputs: step_inputs.as_ref(),
+        checkpoint: checkpoint.as_ref(),
+        folders: &folders(&node.settings, &revision.template.namespace, step)?,
+    };
+    let Run { mut end, usage, logs } = node.sandbox.run(&code, call, host, stop.cancelled()).await;
+
+    let mut steering = None;
+    if let RunEnd::Succeeded(success) = &end {
+        match revision.accept(declared, success, &node.settings.limits) {
+            Ok(accepted) => steering = accepted,
+            Err(why) => end = StepError::new(HostError::InvalidResult, why).into(),
+        }
+    }
+    let (verdict, dependents) =
+        (end.verdict(claim.attempt, retry, fastrand::f64()), revision.graph.dependents(declared));
+    Ok(EndedRun { claim, verdict, dependents: dependents.into(), steering, usage: Some(usage), logs })
+}
+
+struct Prepared<'a> {
+    task_inputs: &'a Inputs,
+    /// The template's step that this is, or is a worker of.
+    declared: Position,
+    worker: Option<Worker>,
+    step_inputs: Option<Json>,
+    code: Code,
+    saved: Option<SavedCheckpoint>,
+}
+
+/// The step's timeout has not begun yet, however long a compilation takes.
+async fn prepare<'a>(
+    node: &Arc<Node>,
+    task: &'a LiveTask,
+    Claim { step, run, .. }: Claim,
+    retry: &mut RetryPolicy,
+) -> Result<Prepared<'a>, EngineError> {
+    let task_inputs = task.inputs.get_or_try_init(|| {
+        node.persist(move |node| async move {
+            let stored = node.store.task_inputs(step.task).await?;
+            let revision = node.catalog.revision(stored.revision).await?;
+            Ok(Inputs { revision, correlation_id: stored.correlation_id, context: stored.context })
+        })
+    });
+    let task_inputs = task_inputs.await?;
+    let revision = &task_inputs.revision;
+    let (declared, worker, step_inputs) = if revision.graph.positions().contains(&step.position) {
+        (step.position, None, revision.planner_inputs(step.position))
+    } else {
+        let (worker, inputs) = node.persist(move |node| async move { Ok(node.store.worker(step).await?) }).await?;
+        (worker.of, Some(worker), Some(inputs))
+    };
+    *retry = revision.step(declared).retry;
+
+    let component = revision.step(declared).component;
+    let code = match node.components.loaded(component).await {
+        Some(code) => code,
+        None => node.persist(move |node| async move { node.components.load(component).await }).await?,
+    };
+    let saved = match run {
+        1 => None,
+        _ => node.persist(move |node| async move { Ok(node.store.checkpoint(step).await?) }).await?,
+    };
+    Ok(Prepared { task_inputs, declared, worker, step_inputs, code, saved })
+}
+
+/// Checked for every run, as the operator may have taken a grant back since the template was registered.
+fn folders<'a>(settings: &'a Settings, namespace: &str, step: &'a Step) -> Result<Vec<(&'a str, &'a Path)>, RunEnd> {
+    let denied = |why: String| RunEnd::from(StepError::new(HostError::CapabilityDenied, why));
+    let folder = |name: &'a String| {
+        settings.grants.check_dir(namespace, name).map_err(|why| denied(why.to_string()))?;
+        let path = settings.dirs.get(name).ok_or_else(|| denied(format!("this node has no `[dirs.{name}]`")))?;
+        Ok((name.as_str(), path.as_path()))
+    };
+    step.capabilities.dirs.iter().map(folder).collect()
+}
+
+fn unavailable(error: EngineError) -> RunEnd {
+    StepError::new(HostError::NodeFault, format!("this node could not serve the step: {error}")).into()
+}

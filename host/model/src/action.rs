@@ -1,0 +1,92 @@
+//! What an operator can do to a step.
+
+use crate::json::Json;
+use crate::limits::Limits;
+use crate::outline::Placed;
+use crate::revision::Revision;
+use crate::run::{Outcome, Success};
+use crate::state::{StepEvent, StepState};
+use crate::steering::{Next, Steering};
+use crate::template::StepKind;
+use crate::text::check_label;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Action {
+    /// Gives a failed step all its attempts again.
+    Reset {
+        keep_checkpoint: bool,
+    },
+    /// Lets its dependents go on with no result of it.
+    Resolve,
+    Complete {
+        result: Json,
+        metadata: Option<Json>,
+    },
+}
+
+/// Who acted, and why.
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Operator {
+    pub name: String,
+    pub reason: String,
+}
+
+impl Operator {
+    pub fn check(&self) -> Result<(), String> {
+        if self.name.trim().is_empty() || self.reason.trim().is_empty() {
+            return Err("say who acts, and give a `reason`; both go into the step's audit".into());
+        }
+        check_label(&self.name, 500).map_err(|why| format!("the name of who acts {why}"))?;
+        (self.reason.len() <= 10_000).then_some(()).ok_or_else(|| "`reason` is longer than 10,000 bytes".into())
+    }
+}
+
+impl Action {
+    fn event(&self) -> StepEvent {
+        match self {
+            Self::Reset { .. } => StepEvent::Reset,
+            Self::Resolve => StepEvent::Resolved,
+            Self::Complete { .. } => StepEvent::Completed,
+        }
+    }
+
+    /// How its audit row says it.
+    pub fn outcome(&self) -> Outcome {
+        match self {
+            Self::Reset { .. } => Outcome::Reset,
+            Self::Resolve => Outcome::Resolved,
+            Self::Complete { .. } => Outcome::Succeeded,
+        }
+    }
+
+    /// The states that a step may be in.
+    pub fn allowed_from(&self) -> Vec<StepState> {
+        StepState::ALL.iter().copied().filter(|state| state.after(self.event()).is_ok()).collect()
+    }
+
+    pub fn refusal(&self, step: &str, state: StepState) -> String {
+        match self {
+            Self::Reset { .. } => format!("step `{step}` is `{state}`; only a step in `error` can be reset"),
+            _ => format!("step `{step}` has already ended as `{state}`"),
+        }
+    }
+
+    /// A result that an operator gives is held to all that a handler's is.
+    pub fn steering(&self, revision: &Revision, step: &Placed<'_>, limits: &Limits) -> Result<Steering, String> {
+        match (self, step.declared.kind) {
+            (Self::Resolve, kind @ (StepKind::Decision | StepKind::Batchable)) => Err(format!(
+                "a step of type `{kind}` cannot be resolved, as the steps after it need its answer; \
+                 reset it, or complete it with a route or a plan"
+            )),
+            (Self::Reset { .. } | Self::Resolve, _) => Ok(Steering::default()),
+            (Self::Complete { result, metadata }, _) => {
+                if metadata.as_ref().is_some_and(|metadata| !metadata.is_object()) {
+                    return Err("the result's `metadata` must be a JSON object".into());
+                }
+                limits.check_result(Some(result), metadata.as_ref()).map_err(|over| over.to_string())?;
+                let success = Success { result: result.clone(), metadata: None, next: Next::Dependents };
+                Ok(revision.accept(step.record.declared(), &success, limits)?.unwrap_or_default())
+            }
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! The kinds of step, and the settings of a batch.
+
+use serde::{Deserialize, Serialize};
+
+use crate::words::word_enum;
+
+word_enum! {
+    #[derive(Default)]
+    pub enum StepKind {
+        #[default]
+        Standard = "standard",
+        /// Says which of its dependents run.
+        Decision = "decision",
+        /// Runs unless all of its dependencies are skipped.
+        DeferredConvergence = "deferred_convergence",
+        /// Plans the cursors of a batch.
+        Batchable = "batchable",
+        /// Never runs itself: it stands for one worker per cursor.
+        BatchWorker = "batch_worker",
+    }
+}
+
+word_enum! {
+    /// What a worker does about an item that fails. The engine only passes it on.
+    #[derive(Default)]
+    pub enum FailureStrategy {
+        #[default]
+        FailFast = "fail_fast",
+        ContinueOnFailure = "continue_on_failure",
+        Isolate = "isolate",
+    }
+}
+
+/// It may be written on the batchable step, on its worker, or partly on each.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct BatchConfig {
+    pub batch_size: Option<u64>,
+    pub parallelism: Option<u32>,
+    pub cursor_field: Option<String>,
+    pub worker_template: Option<String>,
+    pub failure_strategy: Option<FailureStrategy>,
+}
+
+impl BatchConfig {
+    /// Enough to fill a commit, and few enough that a huge batch leaves room in the queue for newer tasks.
+    pub const DEFAULT_PARALLELISM: u32 = 100;
+
+    pub(super) fn or(self, other: Self) -> Self {
+        Self {
+            batch_size: self.batch_size.or(other.batch_size),
+            parallelism: self.parallelism.or(other.parallelism),
+            cursor_field: self.cursor_field.or(other.cursor_field),
+            worker_template: self.worker_template.or(other.worker_template),
+            failure_strategy: self.failure_strategy.or(other.failure_strategy),
+        }
+    }
+}
