@@ -5,7 +5,7 @@ CARGO_TARGET_DIR ?= $(STEPWELL_CACHE_DIR)/target
 PATH := $(STEPWELL_CACHE_DIR)/node/bin:$(PATH):$(HOME)/.cargo/bin
 export STEPWELL_CACHE_DIR CARGO_TARGET_DIR PATH
 
-.PHONY: demo test lint bench install prerequisites
+.PHONY: demo test compat lint bench install prerequisites
 .NOTPARALLEL:
 
 ## Runs the examples on a temporary server.
@@ -18,6 +18,11 @@ test: lint
 	cargo test --locked --workspace
 	scripts/check-guests test
 
+## Runs Tasker's own templates and data, which are not part of this repository.
+TASKER_DIR ?= ../shared/tasker
+compat: prerequisites
+	TASKER_DIR="$(abspath $(TASKER_DIR))" cargo test --locked --workspace --test compat
+
 lint: prerequisites
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
@@ -27,7 +32,7 @@ lint: prerequisites
 	sdk/typescript/check
 	sdk/ruby/check
 
-## Measures this machine. PARTS=engine or PARTS=languages runs only that.
+## Measures this machine. PARTS=engine, PARTS=scale or PARTS=languages runs only that.
 bench: prerequisites
 	cargo bench --locked --workspace --bench bench -- $(PARTS)
 
