@@ -202,9 +202,12 @@
     (local $error i32)
     (if (call $is_hosts (local.get $fd))
       (then
+        (local.set $error
+          (call $host_read (call $host_fd (local.get $fd)) (local.get $buffers) (local.get $count) (local.get $read)))
+        ;; The WASI adapter calls an open folder a bad descriptor.
         (return
-          (call $host_read (call $host_fd (local.get $fd))
-            (local.get $buffers) (local.get $count) (local.get $read)))))
+          (select (global.get $EISDIR) (local.get $error)
+            (i32.and (call $is_granted (local.get $fd)) (i32.eq (local.get $error) (global.get $EBADF)))))))
     (local.set $position (i64.load offset=8 (local.get $fd)))
     (local.set $error
       (call $pread (local.get $fd) (local.get $buffers) (local.get $count) (local.get $position) (local.get $read)))

@@ -47,6 +47,7 @@ const ANSWERS = {
   'Dir.children("/imports").sort': ["old", "rows.csv"],
   'Dir.glob("/imports/**/*.csv").sort': ["/imports/old/2020.csv", "/imports/rows.csv"],
   "%w[/imports /imports/ /imports/none /import /importsx].map { File.exist?(_1) }": [true, true, false, false, false],
+  'File.read("/imports/old")': "Errno::EISDIR",
   'File.read("/secrets/key")': "Errno::ENOENT",
   'File.write("/imports/rows.csv", "x")': "Errno::EROFS",
   'File.delete("/imports/rows.csv")': "Errno::EROFS",
