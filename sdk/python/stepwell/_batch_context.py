@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
-from ._errors import PermanentError
+from ._errors import PermanentError, ValidationError
 from ._items import ItemLoop
 from ._plan import CursorConfig
 
@@ -119,7 +119,7 @@ class BatchWorkerContext:
 
 def required_batch(context: "StepContext") -> BatchWorkerContext:
     if context.batch_context is None:
-        raise PermanentError(
+        raise ValidationError(
             f"the handler `{context.handler_name}` needs a batch, but the step `{context.step_name}` is not a "
             "batch worker; give it `type: batch_worker` and a `batchable` dependency"
         )

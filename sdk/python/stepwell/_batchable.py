@@ -10,7 +10,7 @@ from ._batch_context import BatchMetadata, BatchWorkerContext, BatchWorkerInputs
 from ._batch_outcomes import BatchAnalyzerOutcome, BatchWorkerConfig, BatchWorkerOutcome
 from ._context import StepContext
 from ._decision import Details
-from ._errors import PermanentError, ValidationError
+from ._errors import ValidationError
 from ._handler import StepHandler
 from ._numbers import whole_number
 from ._plan import BatchPlan, CursorConfig, as_cursor_config, batch_id_at, ranges, size_for
@@ -101,7 +101,7 @@ class _Working:
     def handle_no_op_worker(self, context: StepContext | BatchWorkerContext | None) -> StepHandlerResult | None:
         """The result for the no-op batch, and `None` for any other. It takes either kind of context."""
         if context is None:
-            raise PermanentError("this step is not a batch worker; give it `type: batch_worker`")
+            raise ValidationError("this step is not a batch worker; give it `type: batch_worker`")
         batch = context.batch_context if isinstance(context, StepContext) else context
         if batch is None or not batch.is_no_op:
             return None

@@ -40,7 +40,7 @@ def test_a_worker_on_another_kind_of_step_fails_for_good():
 
     for handler in (batch_worker("work")(lambda: None), ByParameter, ByHelper):
         outcome = FakeContext(batch_config={}).run(handler)
-        assert (outcome.is_success, outcome.retryable) == (False, False)
+        assert (outcome.error_type, outcome.retryable) == ("validation_error", False)
         assert "is not a batch worker" in outcome.error_message
     assert FakeContext().run(lambda batch_context=None: [batch_context]).result == [None]
 
