@@ -1,9 +1,6 @@
 // Goes in front of the bindings that componentize-js generates, and uses their names. They run as a script of their
 // own, whose `contentGlobal` is the project's global object.
 {
-  /** The strings that the call to the host in progress has been lent. */
-  let lent;
-
   // The generated encoder measures a string in an interpreted loop: over a second for a result of 4 MiB.
   globalThis._utf8AllocateAndEncode = (text, realloc, memory) => {
     if (text === "") return { ptr: 1, len: 0 };
@@ -12,26 +9,32 @@
     const len = bytes.length;
     const ptr = realloc(0, 0, 1, len);
     new Uint8Array(memory.buffer, ptr, len).set(bytes);
-    lent?.push(ptr);
     return { ptr, len };
   };
 
-  // An import's arguments are freed only when the run ends, so a long run would fill its memory with old checkpoints.
+  // An import's arguments are freed only when the run ends, so a long run would fill its memory with old bodies.
   const freeing = (call) =>
     function (...args) {
-      lent = [];
+      const [realloc, lent] = [$realloc, []];
+      $realloc = (old, oldSize, alignment, size) => {
+        if (size === 0) return alignment;
+        lent.push(realloc(old, oldSize, alignment, size));
+        return lent.at(-1);
+      };
       try {
         return call.apply(this, args);
       } finally {
+        $realloc = realloc;
         while (lent.length > 0) $dealloc(lent.pop());
-        lent = undefined;
       }
     };
   const define = defineBuiltinModule;
   globalThis.defineBuiltinModule = (name, members) => {
     if (name.startsWith("stepwell:")) for (const key of Object.keys(members)) members[key] = freeing(members[key]);
-    const descriptor = members.Descriptor?.prototype;
-    if (descriptor) for (const key of ["statAt", "openAt"]) descriptor[key] = freeing(descriptor[key]);
+    const methods = (members.Descriptor ?? members.OutputStream)?.prototype ?? {};
+    for (const key of Object.getOwnPropertyNames(methods)) {
+      if (/At$|^write$|^blockingWrite/.test(key)) methods[key] = freeing(methods[key]);
+    }
     define(name, members);
   };
 

@@ -13,6 +13,18 @@ declare module "stepwell:handler/checkpoints@1.0.0" {
   export function save(progress: import("../../../sdk/typescript/src/host.js").SavedCheckpoint): void;
 }
 
+declare module "stepwell:handler/http@1.0.0" {
+  export const send: import("../../../sdk/typescript/src/host.js").Host["sendHttp"];
+}
+
+declare module "stepwell:handler/secrets@1.0.0" {
+  export function get(name: string): string;
+}
+
+declare module "stepwell:handler/sql@1.0.0" {
+  export function run(database: string, statement: string, parameters: string): string;
+}
+
 declare module "stepwell:handler/log@1.0.0" {
   export function write(level: import("../../../sdk/typescript/src/host.js").LogLevel, message: string): void;
 }
@@ -35,8 +47,17 @@ declare module "wasi:filesystem/preopens@0.2.0" {
     readDirectory(): { readDirectoryEntry(): { name: string } | undefined };
     statAt(pathFlags: object, path: string): { type: string; size: bigint };
     openAt(pathFlags: object, path: string, openFlags: object, flags: object): Descriptor;
+    appendViaStream(): import("./sandbox.js").OutputStream;
+    createDirectoryAt(path: string): void;
+    removeDirectoryAt(path: string): void;
+    unlinkFileAt(path: string): void;
+    renameAt(path: string, newFolder: Descriptor, newPath: string): void;
   }
   export function getDirectories(): [Descriptor, string][];
+}
+
+declare module "wasi:filesystem/types@0.2.0" {
+  export function filesystemErrorCode(error: object): string | undefined;
 }
 
 declare module "*/bundle.js" {

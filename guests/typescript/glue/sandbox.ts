@@ -3,6 +3,9 @@
 import type { Call, HandlerInfo, Host, Outcome } from "../../../sdk/typescript/src/host.js";
 
 export interface OutputStream {
+  checkWrite(): bigint;
+  write(contents: Uint8Array): void;
+  blockingFlush(): void;
   blockingWriteAndFlush(contents: Uint8Array): void;
 }
 

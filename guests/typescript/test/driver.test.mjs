@@ -41,6 +41,7 @@ const BAD_PROJECTS = {
     /the package `sharp` is a native extension/,
   ],
   "a timer while loading": [{ "handlers.ts": "AbortSignal.timeout(5);" }, /inside a handler\n.*handlers\.ts:1:/],
+  "a request while loading": [{ "handlers.ts": 'await fetch("/");' }, /fetch cannot be used while the code loads/],
   "a broken package.json": [{ ...greeter("hi"), "package.json": "{" }, /^package\.json: /],
   "no handlers": [{ "handlers.ts": "export const limit = 3;" }, /^handlers\.ts: there are no handlers/],
   "two handlers with one name": [
@@ -100,6 +101,11 @@ test("Unicode properties are spelled out for the engine", async (t) => {
   });
   assert.doesNotMatch(code, /p\{Lu\}/);
   assert.deepEqual(JSON.parse((await run("words")).value), ['"Émile', "Ωμέγα"]);
+});
+
+test("helpers that a project does not import stay out of its bundle", async (t) => {
+  const { code } = await loadProject(t, greeter("hi"));
+  assert.doesNotMatch(code, /apiSuccess|batchWorkerSuccess/);
 });
 
 test("a dependency that the project has not installed is installed for it", async (t) => {

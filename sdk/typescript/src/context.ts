@@ -1,11 +1,13 @@
 import { type BatchWorkerContext, readBatchContext } from "./batch/worker-context.js";
-import { ErrorType } from "./errors.js";
+import { ErrorType, validationError } from "./errors.js";
 import { Files } from "./files/files.js";
 import { formatLine } from "./format.js";
 import type { Host, LogLevel, SavedCheckpoint } from "./host.js";
+import { Http } from "./http/http.js";
 import { parseJson, type Unchecked, writeJson } from "./json.js";
 import type { Run } from "./run.js";
 import { type Schema, validate } from "./schema.js";
+import { Database } from "./sql/database.js";
 
 /** How far a long step has come. */
 export interface Checkpoint {
@@ -29,6 +31,7 @@ export class StepContext {
   #stepConfig: Record<string, Unchecked> | undefined;
   #results: Map<string, unknown> | undefined;
   #envelopes: DependencyResults | undefined;
+  #databases: Map<string, Database> | undefined;
 
   /** Contexts come from the sandbox, or from `FakeStep` in a test. */
   constructor(run: Run) {
@@ -107,9 +110,27 @@ export class StepContext {
     return readBatchContext(this, this.#run);
   }
 
-  /** Reads the folders that the step is granted. */
+  /** The folders in the step's `capabilities.dirs`. */
   get files(): Files {
     return new Files(this.#run);
+  }
+
+  /** Sends requests to the origins in the step's `capabilities.http`. */
+  get http(): Http {
+    return new Http(this.#run.host);
+  }
+
+  /** A placeholder, which the host swaps for the secret in a request. Only a `readable` secret gives its value. */
+  secret(name: string): string {
+    return this.#run.host.secret(requireName(name, "secrets"));
+  }
+
+  /** One of the databases in the step's `capabilities.sql`. */
+  sql(name: string): Database {
+    this.#databases ??= new Map();
+    const database = this.#databases.get(name) ?? new Database(this.#run.host, requireName(name, "sql"));
+    this.#databases.set(name, database);
+    return database;
   }
 
   getInput<T = Unchecked>(key: string): T | null {
@@ -240,6 +261,11 @@ export function readCheckpoint(saved: SavedCheckpoint): Checkpoint {
     itemsProcessed: Number(saved.itemsProcessed),
     accumulatedResults: parseJson(saved.accumulatedResults ?? "null"),
   };
+}
+
+function requireName(name: unknown, capability: string): string {
+  if (typeof name === "string") return name;
+  throw validationError(`the name is ${name}; give one that the step's \`capabilities.${capability}\` lists`);
 }
 
 function envelope(context: StepContext, step: string): DependencyResults[string] {

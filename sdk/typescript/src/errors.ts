@@ -4,6 +4,9 @@ export const ErrorType = {
   RETRYABLE_ERROR: "retryable_error",
   VALIDATION_ERROR: "validation_error",
   HANDLER_ERROR: "handler_error",
+  HTTP_ERROR: "http_error",
+  SQL_ERROR: "sql_error",
+  CAPABILITY_DENIED: "capability_denied",
   INVALID_RESULT: "invalid_result",
   MEMORY_EXCEEDED: "memory_exceeded",
 } as const;

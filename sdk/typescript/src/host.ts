@@ -74,6 +74,44 @@ export interface Folders {
   stat(folder: string, path: string): { isFolder: boolean; size: number };
   list(folder: string, path: string): string[];
   open(folder: string, path: string): OpenFile;
+  /** Creates the file if there is none. */
+  write(folder: string, path: string, bytes: Uint8Array, mode: "replace" | "append"): void;
+  rename(folder: string, path: string, newFolder: string, newPath: string): void;
+  delete(folder: string, path: string): void;
+  makeFolder(folder: string, path: string): void;
+  removeFolder(folder: string, path: string): void;
+}
+
+export type Header = [name: string, value: string];
+
+export interface HostRequest {
+  method: string;
+  url: string;
+  headers: Header[];
+  body: Uint8Array;
+  timeoutMs: bigint | undefined;
+  followRedirects: boolean;
+}
+
+export interface HostResponse {
+  status: number;
+  url: string;
+  headers: Header[];
+  body: Uint8Array;
+}
+
+/** Why a request or a statement failed. */
+export interface Fault {
+  code: string;
+  message: string;
+  retryable: boolean;
+}
+
+/** The host's fault is an error's `payload`. Anything else, such as running out of memory, is thrown on. */
+export function faultOf(thrown: unknown): Fault {
+  const fault = (thrown as { payload?: Fault } | undefined)?.payload;
+  if (typeof fault?.code !== "string") throw thrown;
+  return fault;
 }
 
 /** The sandbox, or a test's fake. */
@@ -83,6 +121,10 @@ export interface Host {
   ancestorResult(step: string): string | undefined;
   saveCheckpoint(checkpoint: SavedCheckpoint): void;
   log(level: LogLevel, message: string): void;
+  secret(name: string): string;
+  /** These two may throw a {@link Fault}. */
+  sendHttp(request: HostRequest): HostResponse;
+  runSql(database: string, statement: string, parameters: string): string;
   /** Where an error was thrown, as the handler's author should see it. */
   backtrace(error: Error): string | undefined;
   isOutOfMemory(thrown: unknown): boolean;

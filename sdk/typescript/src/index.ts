@@ -1,3 +1,6 @@
+export { type ApiHandlerOptions, defineApiHandler } from "./api/define.js";
+export { type APICapable, type ApiBody, ApiHandler, ApiHandler as APIMixin, applyAPI } from "./api/mixin.js";
+export { ApiResponse } from "./api/response.js";
 export { aggregateBatchResults, type BatchAggregationResult } from "./batch/aggregate.js";
 export { defineBatchAnalyzer, defineBatchWorker } from "./batch/define.js";
 export type { BatchReport, FailedItem, ProcessOptions } from "./batch/items.js";
@@ -53,6 +56,11 @@ export type { Files } from "./files/files.js";
 export type { ReadableFile, TextOptions } from "./files/readable.js";
 export { type HandlerClass, StepHandler } from "./handler.js";
 export type { LogLevel } from "./host.js";
+export { HttpError } from "./http/error.js";
+export type { HttpHeaders } from "./http/headers.js";
+export type { Http } from "./http/http.js";
+export type { Fields, HttpOptions } from "./http/request.js";
+export type { HttpResponse } from "./http/response.js";
 export type { Unchecked } from "./json.js";
 export { HandlerRegistry } from "./registration.js";
 export {
@@ -66,3 +74,5 @@ export {
 } from "./resolver.js";
 export { StepHandlerResult } from "./result.js";
 export type { Schema } from "./schema.js";
+export type { Database, Row } from "./sql/database.js";
+export { SqlError } from "./sql/error.js";

@@ -52,17 +52,17 @@ class NotJson {
 }
 
 /**
- * Writes a value as JSON text, or throws an `invalid_result` error that names the field.
+ * Writes a value as JSON text, or throws an error of this `type` that names the field.
  *
  * `toJSON` and `undefined` work as in `JSON.stringify`, and a `bigint` is written as a number.
  */
-export function writeJson(value: unknown, subject: string): string {
+export function writeJson(value: unknown, subject: string, type: string = ErrorType.INVALID_RESULT): string {
   try {
     return write(value, []) ?? "null";
   } catch (error) {
     if (!(error instanceof NotJson)) throw error;
     const field = error.path.length > 0 ? `\`${fieldPath(error.path)}\`` : "it";
-    throw new PermanentError(`${subject} is not JSON: ${field} is ${error.kind}`, { type: ErrorType.INVALID_RESULT });
+    throw new PermanentError(`${subject} is not JSON: ${field} is ${error.kind}`, { type });
   }
 }
 

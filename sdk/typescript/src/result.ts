@@ -29,7 +29,11 @@ export class StepHandlerResult<T = unknown> {
     errorCode?: string,
   ): StepHandlerResult<never> {
     const error = new StepError(message, retryable, { type: errorType, code: errorCode, metadata });
-    return new StepHandlerResult<never>(undefined, metadata, error);
+    return StepHandlerResult.fromError(error);
+  }
+
+  static fromError(error: StepError): StepHandlerResult<never> {
+    return new StepHandlerResult<never>(undefined, error.metadata, error);
   }
 
   get success(): boolean {

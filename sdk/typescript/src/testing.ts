@@ -3,15 +3,19 @@
 import { type Checkpoint, readCheckpoint, StepContext, writeCheckpoint } from "./context.js";
 import { ErrorType, type Metadata, PermanentError, StepError } from "./errors.js";
 import type { HandlerClass } from "./handler.js";
-import type { Call, Failure, Host, LogLevel, SavedCheckpoint } from "./host.js";
+import type { Call, Failure, Folders, Host, LogLevel, SavedCheckpoint } from "./host.js";
+import { type Fetch, fetchOn } from "./http/fetch.js";
 import { parseJson, type Unchecked, writeJson } from "./json.js";
 import { Registry } from "./registry.js";
 import { BaseResolver } from "./resolver.js";
 import { Run } from "./run.js";
 import { type FakeBatch, type FakeBatchConfig, type RecordedPlan, readPlan, stepInputs } from "./testing/batch.js";
 import { fakeFolders } from "./testing/folders.js";
+import { FakeHttp, type FakeResponse, type SentRequest } from "./testing/http.js";
+import type { Script } from "./testing/script.js";
+import { type FakeRows, FakeSql, type SentStatement } from "./testing/sql.js";
 
-export type { FakeBatch, FakeBatchConfig, RecordedPlan };
+export type { FakeBatch, FakeBatchConfig, FakeResponse, FakeRows, RecordedPlan, SentRequest, SentStatement };
 
 export interface FakeStepOptions {
   /** The task's context. */
@@ -36,6 +40,14 @@ export interface FakeStepOptions {
   batchConfig?: FakeBatchConfig;
   /** What `context.files` finds, by path: `{ "/imports/rows.csv": "a,b" }`. */
   files?: Record<string, string | Uint8Array>;
+  /** The folders that may be changed: `["/exports"]`. */
+  writable?: string[];
+  /** Answers by method and URL, with or without its query: `{ "GET https://example.com/a": { json: [] } }`. */
+  http?: Script<FakeResponse>;
+  /** What `context.secret` gives, by name. */
+  secrets?: Record<string, string>;
+  /** For each database, answers by a part of their statement: `{ shop: { "from orders": { rows: [] } } }`. */
+  sql?: Record<string, Script<FakeRows>>;
 }
 
 /** The host's rule, without which a handler that ignores its checkpoint would hang the test. */
@@ -55,8 +67,18 @@ export class FakeStep {
   plan: RecordedPlan | null = null;
   /** The number of the next attempt. A failure raises it. */
   attempt: number;
+  /** Every HTTP request that was sent. */
+  readonly requests: SentRequest[];
+  /** Every SQL statement that was run, `begin` and `commit` too. */
+  readonly statements: SentStatement[];
+  /** A `fetch` that answers from `http`, for the test to put in place of the global one. */
+  readonly fetch: Fetch = fetchOn({ sendHttp: (request) => this.#http.send(request, (remedy) => this.#deny(remedy)) });
 
   readonly #options: FakeStepOptions;
+  readonly #folders: Folders;
+  readonly #http: FakeHttp;
+  readonly #sql: FakeSql;
+  #run: Run | undefined;
   #saved: SavedCheckpoint | undefined;
   #repeats = 0;
 
@@ -64,6 +86,11 @@ export class FakeStep {
     this.#options = options;
     this.attempt = options.attempt ?? 1;
     this.#saved = options.checkpoint && writeCheckpoint(options.checkpoint);
+    this.#folders = fakeFolders(options.files ?? {}, options.writable ?? []);
+    this.#http = new FakeHttp(options.http);
+    this.#sql = new FakeSql(options.sql);
+    this.requests = this.#http.requests;
+    this.statements = this.#sql.statements;
   }
 
   /** A context for code that is called directly. */
@@ -116,8 +143,13 @@ export class FakeStep {
       inputs: stepInputs(this.#options.batch, this.#options.batchConfig),
       checkpoint: this.#saved,
     };
+    const deny = (remedy: string) => this.#deny(remedy, run);
+    const secrets = new Map(Object.entries(this.#options.secrets ?? {}));
     const host: Host = {
-      folders: fakeFolders(this.#options.files ?? {}),
+      folders: this.#folders,
+      secret: (name) => secrets.get(name) ?? deny(`add \`${name}\` to the test's \`secrets\``),
+      sendHttp: (request) => this.#http.send(request, deny),
+      runSql: (database, statement, parameters) => this.#sql.run(database, statement, parameters, deny),
       ancestorNames: () => Object.keys(dependencies),
       ancestorResult: (step) =>
         Object.hasOwn(dependencies, step) ? writeJson(dependencies[step], `the result of \`${step}\``) : undefined,
@@ -127,15 +159,22 @@ export class FakeStep {
       isOutOfMemory: () => false,
     };
     const run = new Run(call, host);
+    this.#run = run;
+    this.#sql.inTransaction.clear();
     return run;
+  }
+
+  #deny(remedy: string, run = this.#run): never {
+    return halt(run, `the handler asked for something that is not scripted; ${remedy}`, ErrorType.CAPABILITY_DENIED);
   }
 
   #save(checkpoint: SavedCheckpoint, run: Run): void {
     this.#repeats = checkpoint.cursor === this.#saved?.cursor ? this.#repeats + 1 : 0;
     if (this.#repeats >= MOST_REPEATED_CURSORS) {
-      const error = new PermanentError("the checkpoint's cursor never advances", { type: ErrorType.INVALID_RESULT });
-      run.fail(error);
-      throw error;
+      halt(run, "the checkpoint's cursor never advances", ErrorType.INVALID_RESULT);
+    }
+    if (this.#sql.inTransaction.size > 0) {
+      halt(run, "a checkpoint cannot be saved in an SQL transaction; commit first", ErrorType.PERMANENT_ERROR);
     }
     this.#saved = checkpoint;
     this.checkpoints.push(readCheckpoint(checkpoint));
@@ -144,6 +183,13 @@ export class FakeStep {
       throw new Error("the step is suspended at its checkpoint");
     }
   }
+}
+
+/** Ends the run as the host would, whatever the handler catches. */
+function halt(run: Run | undefined, message: string, type: string): never {
+  const error = new PermanentError(message, { type });
+  run?.fail(error);
+  throw error;
 }
 
 function recorded(failure: Failure): StepError {

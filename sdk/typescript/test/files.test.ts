@@ -82,3 +82,33 @@ test("no file outlives its run", async () => {
   await new FakeStep({ files: { "/in/a": "a" } }).run(keeps);
   assert.throws(() => kept?.read(), { code: "EBADF" });
 });
+
+test("what a run writes stays for the test to read", async () => {
+  const writes = defineHandler("writes", {}, ({ context: { files } }) => {
+    files.makeFolder("/out/a/b/");
+    files.makeFolder("/out/a");
+    files.write("/out/a/draft", "to be replaced");
+    files.write("/out/a/draft", "é");
+    files.append("/out/a/draft", Uint8Array.of(0x62));
+    files.rename("/out/a/draft", "/out/a/final");
+    files.append("/out/a/b/gone", "");
+    files.delete("/out/a/b/gone");
+    files.removeFolder("/out/a/b");
+  });
+  const step = new FakeStep({ writable: ["/out"] });
+  await step.run(writes);
+  const { files } = step.context();
+  assert.deepEqual([files.list("/out/a"), files.readText("/out/a/final")], [["final"], "éb"]);
+});
+
+test("a change that cannot be made is named, with the cause", () => {
+  const { files } = new FakeStep({ files: { "/in/a": "", "/out/d/a": "" }, writable: ["/out"] }).context();
+  assert.throws(() => files.write("/in/a", ""), { code: "EROFS", message: /^cannot write.*writable = true/ });
+  assert.throws(() => files.write("/out/none/a", ""), { code: "ENOENT" });
+  assert.throws(() => files.write("/out/../a", ""), { code: "EPERM" });
+  assert.throws(() => files.write("/out/a", {} as string), { type: "validation_error" });
+  assert.throws(() => files.delete("/out/d"), { code: "EISDIR" });
+  assert.throws(() => files.removeFolder("/out/d"), { code: "ENOTEMPTY" });
+  assert.throws(() => files.makeFolder("/out/d/a"), { code: "EEXIST" });
+  assert.throws(() => files.rename("/out/d/a", "/in/b"), { code: "EXDEV" });
+});

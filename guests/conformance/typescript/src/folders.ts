@@ -13,6 +13,20 @@ defineHandler("read_file", { inputs: Excerpt }, ({ path, offset, length, context
   };
 });
 
-defineHandler("write_file", { inputs: { path: "path" } }, ({ path }) => {
-  throw new Error(`cannot write \`${path}\`: the SDK only reads files`);
+defineHandler("write_file", { inputs: { path: "path" } }, ({ path, context }) => context.files.write(path, "changed"));
+
+defineHandler("use_folder", { inputs: { folder: "folder" } }, ({ folder, context: { files } }) => {
+  files.makeFolder(`${folder}/sub`);
+  files.write(`${folder}/sub/a.txt`, "é");
+  files.append(`${folder}/sub/a.txt`, "b");
+  files.rename(`${folder}/sub/a.txt`, `${folder}/sub/b.txt`);
+  files.write(`${folder}/gone`, "soon");
+  files.delete(`${folder}/gone`);
+  return { text: files.readText(`${folder}/sub/b.txt`), names: files.list(`${folder}/sub`) };
+});
+
+defineHandler("fill_folder", { inputs: { path: "path", megabytes: "megabytes" } }, ({ path, megabytes, context }) => {
+  const megabyte = new Uint8Array(2 ** 20);
+  context.files.write(path, "");
+  for (let written = 0; written < megabytes; written++) context.files.append(path, megabyte);
 });

@@ -2,14 +2,17 @@
 
 import "./arithmetic.js";
 import "./batches.js";
+import "./databases.js";
 import "./failures.js";
 import "./folders.js";
 import "./library.js";
 import "./resources.js";
 import "./step.js";
+import "./worldly.js";
 import { Gather, Plan, Work } from "./batch-classes.js";
 import { Count } from "./count.js";
 import { Decide } from "./decisions.js";
 import { Payments } from "./dispatch.js";
+import { Call } from "./requests.js";
 
-export default [Count, Decide, Gather, Payments, Plan, Work];
+export default [Call, Count, Decide, Gather, Payments, Plan, Work];

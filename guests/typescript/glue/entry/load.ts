@@ -1,6 +1,9 @@
 import { get, names } from "stepwell:handler/ancestors@1.0.0";
 import { save } from "stepwell:handler/checkpoints@1.0.0";
+import { send } from "stepwell:handler/http@1.0.0";
 import { write } from "stepwell:handler/log@1.0.0";
+import { get as secret } from "stepwell:handler/secrets@1.0.0";
+import { run as runSql } from "stepwell:handler/sql@1.0.0";
 import { getStderr } from "wasi:cli/stderr@0.2.0";
 import { getStdout } from "wasi:cli/stdout@0.2.0";
 import type { Bundle, Component, Imports, OutputStream, Sandbox } from "../sandbox.js";
@@ -25,6 +28,9 @@ export const imports: Imports = {
   ancestorResult: get,
   saveCheckpoint: save,
   log: write,
+  secret,
+  sendHttp: send,
+  runSql,
   print(stream, line) {
     streams[stream] ??= stream === "stdout" ? getStdout() : getStderr();
     const bytes = new TextEncoder().encode(`${line}\n`);

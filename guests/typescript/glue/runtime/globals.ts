@@ -7,6 +7,7 @@
 
 import { formatLine } from "../../../../sdk/typescript/src/format.js";
 import type { Host } from "../../../../sdk/typescript/src/host.js";
+import { fetchOn } from "../../../../sdk/typescript/src/http/fetch.js";
 import type { Imports } from "../sandbox.js";
 
 type Callback = (...args: unknown[]) => void;
@@ -16,6 +17,8 @@ const SHORT_TEXT = 512;
 let loading = true;
 const restorers: (() => void)[] = [];
 const timers = new Set<number>();
+/** When each signal from `AbortSignal.timeout` aborts, by `performance.now`. */
+const deadlines = new WeakMap<AbortSignal, number>();
 let current: { fail(thrown: unknown): void } | undefined;
 
 export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">): void {
@@ -26,7 +29,8 @@ export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">
   whileLoading(performance, "now", () => 0);
   whileLoading(crypto, "getRandomValues", refusal("crypto.getRandomValues"));
   whileLoading(crypto, "randomUUID", refusal("crypto.randomUUID"));
-  globalThis.fetch = () => Promise.reject(new TypeError("fetch is not available: the sandbox has no network"));
+  globalThis.fetch = fetchOn(imports, timeLeft);
+  whileLoading(globalThis, "fetch", refusal("fetch"));
 }
 
 export function finishLoading(): void {
@@ -90,8 +94,14 @@ function installTimers(): void {
   AbortSignal.timeout = (delay) => {
     const controller = new AbortController();
     globalThis.setTimeout(() => controller.abort(new DOMException("The operation timed out.", "TimeoutError")), delay);
+    deadlines.set(controller.signal, performance.now() + delay);
     return controller.signal;
   };
+}
+
+function timeLeft(signal: AbortSignal): number | undefined {
+  const deadline = deadlines.get(signal);
+  return deadline === undefined ? undefined : deadline - performance.now();
 }
 
 /**

@@ -1,5 +1,6 @@
 /** One HTTP exchange with the API, without retries. */
 
+import { retryAfterMs } from "../http/retry-after.js";
 import { parseJson, type Unchecked } from "../json.js";
 import { ApiError, ConnectionError } from "./errors.js";
 
@@ -70,10 +71,4 @@ function describeForeign(response: Response, text: string): string {
   if (location) return `the server redirects to ${location}; if you trust it, give the client that address`;
   const excerpt = text.trim().slice(0, LONGEST_EXCERPT);
   return response.ok ? `the answer is not JSON: ${excerpt}` : excerpt || response.statusText;
-}
-
-function retryAfterMs(header: string | null): number | undefined {
-  if (!header) return undefined;
-  const delay = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
-  return Number.isNaN(delay) ? undefined : Math.max(delay, 0);
 }

@@ -1,10 +1,11 @@
+import { validationError } from "../errors.js";
 import type { Run } from "../run.js";
 import { asking, FileError } from "./error.js";
 import { ReadableFile, type TextOptions } from "./readable.js";
 
 const FOLDER_AND_PATH = /^\/+([^/]+)\/*(.*)$/s;
 
-/** The step's read-only folders, each at `/NAME`. Every call is synchronous. */
+/** The step's folders, each at `/NAME`. Every call is synchronous. */
 export class Files {
   readonly #run: Run;
 
@@ -63,6 +64,55 @@ export class Files {
     }
   }
 
+  /** Creates the file, or replaces what it holds. Text is written as UTF-8. */
+  write(path: string, contents: string | Uint8Array): void {
+    this.#write(path, contents, "replace");
+  }
+
+  /** Adds to the end of the file, which is created if there is none. */
+  append(path: string, contents: string | Uint8Array): void {
+    this.#write(path, contents, "append");
+  }
+
+  /** Moves a file or a folder within one of the step's folders. A file at `newPath` is replaced. */
+  rename(path: string, newPath: string): void {
+    const places = [...this.#locate(path, "rename"), ...this.#locate(newPath, "rename to")] as const;
+    asking(path, () => this.#run.host.folders.rename(...places), "rename");
+  }
+
+  /** Deletes a file. */
+  delete(path: string): void {
+    asking(path, () => this.#run.host.folders.delete(...this.#locate(path, "delete")), "delete");
+  }
+
+  /** Makes the folder and those above it, as far as they are missing. */
+  makeFolder(path: string): void {
+    const [folder, within] = this.#locate(path, "make");
+    let reached = ".";
+    for (const part of within.split("/").filter(Boolean)) {
+      reached += `/${part}`;
+      try {
+        asking(path, () => this.#run.host.folders.makeFolder(folder, reached), "make");
+      } catch (error) {
+        // Asked only afterwards, as another step may be making the same folder.
+        if (!(error instanceof FileError && this.isFolder(`/${folder}/${reached}`))) throw error;
+      }
+    }
+  }
+
+  /** Removes an empty folder. */
+  removeFolder(path: string): void {
+    asking(path, () => this.#run.host.folders.removeFolder(...this.#locate(path, "remove")), "remove");
+  }
+
+  #write(path: string, contents: string | Uint8Array, mode: "replace" | "append"): void {
+    const bytes = typeof contents === "string" ? new TextEncoder().encode(contents) : contents;
+    if (!(bytes instanceof Uint8Array)) {
+      throw validationError(`cannot write \`${path}\`: give its contents as a string or a Uint8Array`);
+    }
+    asking(path, () => this.#run.host.folders.write(...this.#locate(path, "write"), bytes, mode), "write");
+  }
+
   #whileOpen<T>(path: string, read: (file: ReadableFile) => T): T {
     const file = this.open(path);
     try {
@@ -76,12 +126,12 @@ export class Files {
     return asking(path, () => this.#run.host.folders.stat(...this.#locate(path)));
   }
 
-  #locate(path: string): [folder: string, path: string] {
+  #locate(path: string, action?: string): [folder: string, path: string] {
     const [, folder = "", rest] = FOLDER_AND_PATH.exec(path) ?? [];
-    const granted = this.#run.host.folders.names();
-    if (granted.includes(folder)) return [folder, rest || "."];
-    const known = granted.map((name) => `/${name}`).join(", ") || "it has none";
+    const names = this.#run.host.folders.names();
+    if (names.includes(folder)) return [folder, rest || "."];
+    const known = names.map((name) => `/${name}`).join(", ") || "it has none";
     const remedy = "a path begins with `/NAME`, where the step's `capabilities.dirs` lists NAME";
-    throw new FileError("ENOENT", path, `it is in none of the step's folders (${known}); ${remedy}`);
+    throw new FileError("ENOENT", path, `it is in none of the server's folders (${known}); ${remedy}`, action);
   }
 }

@@ -1,12 +1,26 @@
 /** Folders in memory, which refuse what the host's would. */
 
 import type { Folders } from "../host.js";
+import { refuse } from "./script.js";
 
 type Folder = Map<string, Folder | Uint8Array>;
 
-export function fakeFolders(files: Record<string, string | Uint8Array>): Folders {
+export function fakeFolders(files: Record<string, string | Uint8Array>, writable: readonly string[]): Folders {
   const root = buildTree(files);
+  const writableNames = writable.map((path) => path.replaceAll("/", ""));
+  for (const name of writableNames) if (!root.has(name)) root.set(name, new Map());
   const find = (folder: string, path: string) => walk(root.get(folder) as Folder, path);
+
+  /** The place that a change is made in, and what is there now. */
+  const entry = (folder: string, path: string) => {
+    if (!writableNames.includes(folder)) refuse("read-only");
+    const parts = path.split("/").filter(Boolean);
+    const name = parts.pop() ?? ".";
+    const parent = find(folder, parts.join("/"));
+    if (!(parent instanceof Map)) return refuse("not-directory");
+    return { parent, name, found: name === "." || name === ".." ? find(folder, path) : parent.get(name) };
+  };
+
   return {
     names: () => [...root.keys()],
     stat(folder, path) {
@@ -21,7 +35,45 @@ export function fakeFolders(files: Record<string, string | Uint8Array>): Folders
       const bytes = find(folder, path) as Uint8Array;
       return { read: (offset, length) => bytes.subarray(offset, offset + length), close() {} };
     },
+    write(folder, path, bytes, mode) {
+      const { parent, name, found = [] } = entry(folder, path);
+      if (found instanceof Map) return refuse("is-directory");
+      const kept = mode === "append" ? found : [];
+      const contents = new Uint8Array(kept.length + bytes.length);
+      contents.set(kept);
+      contents.set(bytes, kept.length);
+      parent.set(name, contents);
+    },
+    rename(folder, path, newFolder, newPath) {
+      if (folder !== newFolder) refuse("cross-device");
+      const [from, to] = [entry(folder, path), entry(folder, newPath)];
+      const moved = from.found ?? refuse("no-entry");
+      if (to.found && to.found !== moved) checkRemovable(to.found, moved instanceof Map);
+      from.parent.delete(from.name);
+      to.parent.set(to.name, moved);
+    },
+    delete(folder, path) {
+      const { parent, name, found } = entry(folder, path);
+      checkRemovable(found, false);
+      parent.delete(name);
+    },
+    makeFolder(folder, path) {
+      const { parent, name, found } = entry(folder, path);
+      if (found) refuse("exist");
+      parent.set(name, new Map());
+    },
+    removeFolder(folder, path) {
+      const { parent, name, found } = entry(folder, path);
+      checkRemovable(found, true);
+      parent.delete(name);
+    },
   };
+}
+
+function checkRemovable(found: Folder | Uint8Array | undefined, asFolder: boolean): void {
+  if (!found) refuse("no-entry");
+  if (found instanceof Map !== asFolder) refuse(asFolder ? "not-directory" : "is-directory");
+  if (found instanceof Map && found.size > 0) refuse("not-empty");
 }
 
 function buildTree(files: Record<string, string | Uint8Array>): Folder {
@@ -53,8 +105,4 @@ function walk(start: Folder, path: string): Folder | Uint8Array {
     }
   }
   return here;
-}
-
-function refuse(payload: string): never {
-  throw Object.assign(new Error(payload), { payload });
 }

@@ -1,0 +1,15 @@
+import { defineHandler, PermanentError } from "stepwell";
+
+defineHandler("worldly", { inputs: { url: "url" }, depends: { before: "before" } }, ({ url, before, context }) => {
+  const seen = JSON.stringify({
+    time: Date.now(),
+    random: Math.random(),
+    before,
+    http: context.http.get(url, { headers: { Authorization: `Bearer ${context.secret("pay_key")}` } }).text(),
+    row: context.sql("shop").query("select random()::text as drawn")[0],
+    file: context.files.readText("/imports/é.txt"),
+  });
+  context.logger.info(seen);
+  console.log("printed");
+  throw new PermanentError(seen);
+});

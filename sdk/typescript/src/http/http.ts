@@ -1,0 +1,54 @@
+import { faultOf, type Host, type HostRequest, type HostResponse } from "../host.js";
+import { describeRequest, HttpError } from "./error.js";
+import { buildRequest, type HttpOptions } from "./request.js";
+import { HttpResponse } from "./response.js";
+
+export type Sender = Pick<Host, "sendHttp">;
+
+/** Requests to the origins in the step's `capabilities.http`. Every call is synchronous. */
+export class Http {
+  readonly #host: Sender;
+
+  constructor(host: Sender) {
+    this.#host = host;
+  }
+
+  get(url: string | URL, options?: HttpOptions): HttpResponse {
+    return this.request("GET", url, options);
+  }
+
+  post(url: string | URL, options?: HttpOptions): HttpResponse {
+    return this.request("POST", url, options);
+  }
+
+  put(url: string | URL, options?: HttpOptions): HttpResponse {
+    return this.request("PUT", url, options);
+  }
+
+  patch(url: string | URL, options?: HttpOptions): HttpResponse {
+    return this.request("PATCH", url, options);
+  }
+
+  delete(url: string | URL, options?: HttpOptions): HttpResponse {
+    return this.request("DELETE", url, options);
+  }
+
+  head(url: string | URL, options?: HttpOptions): HttpResponse {
+    return this.request("HEAD", url, options);
+  }
+
+  /** Any status is a response. If none comes, it throws an {@link HttpError}. */
+  request(method: string, url: string | URL, options: HttpOptions = {}): HttpResponse {
+    const request = buildRequest(method, url, options);
+    return new HttpResponse(request.method, exchange(this.#host, request));
+  }
+}
+
+export function exchange(host: Sender, request: HostRequest): HostResponse {
+  try {
+    return host.sendHttp(request);
+  } catch (thrown) {
+    const { code, message, retryable } = faultOf(thrown);
+    throw new HttpError(`${describeRequest(request.method, request.url)}: ${message}`, retryable, { code });
+  }
+}
