@@ -32,7 +32,7 @@ lint: prerequisites
 	sdk/typescript/check
 	sdk/ruby/check
 
-## Measures this machine. PARTS=engine, PARTS=scale or PARTS=languages runs only that.
+## Measures this machine. PARTS=engine, scale, outbound or languages runs only that.
 bench: prerequisites
 	cargo bench --locked --workspace --bench bench -- $(PARTS)
 

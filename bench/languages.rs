@@ -86,8 +86,16 @@ async fn in_the_sandbox(hello: &Hello, wasm: &[u8]) -> Costs {
     let cache = scratch();
     let compiler = Compiler { program: env!("CARGO_BIN_EXE_stepwell").into(), args: vec!["compile-component".into()] };
     let (cache_dir, limits) = (cache.path().into(), Limits::default());
-    let sandbox =
-        Sandbox::new(Settings { slots: 512, memory_bytes: 4 << 30, threads: 1, cache_dir, compiler, limits }).unwrap();
+    let sandbox = Sandbox::new(Settings {
+        slots: 512,
+        memory_bytes: 4 << 30,
+        threads: 1,
+        cache_dir,
+        compiler,
+        limits,
+        access: Default::default(),
+    })
+    .unwrap();
     let began = Instant::now();
     let code = sandbox.compile(wasm, Digest::of(wasm)).await.unwrap();
     let compile_seconds = began.elapsed().as_secs_f64();
@@ -119,7 +127,7 @@ async fn median_run(sandbox: &Sandbox, code: &Code, revision: &Revision) -> (f64
             context: &context,
             inputs: None,
             checkpoint: None,
-            folders: &[],
+            component: revision.step(0).component,
         };
         let began = Instant::now();
         let run = sandbox.run(code, call, Arc::new(LoneStep), std::future::pending()).await;
@@ -144,6 +152,6 @@ impl StepHost for LoneStep {
     }
 
     async fn save(&self, _: Checkpoint) -> Result<(), Halt> {
-        Err(Halt(RunEnd::Released))
+        Err(RunEnd::Released.into())
     }
 }

@@ -1,4 +1,4 @@
-//! `make bench`. Name parts to run only those: `engine`, `scale`, `languages`.
+//! `make bench`. Name parts to run only those: `engine`, `scale`, `outbound`, `languages`.
 
 #![allow(clippy::unwrap_used, reason = "a benchmark that cannot go on should stop")]
 
@@ -9,6 +9,7 @@ mod floor;
 mod harness;
 mod languages;
 mod load;
+mod outbound;
 mod scale;
 
 /// As in the binary, since the sandbox is also measured in this process.
@@ -17,7 +18,8 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts: [(&str, fn()); 3] = [("engine", engine::run), ("scale", scale::run), ("languages", languages::run)];
+    let parts: [(&str, fn()); 4] =
+        [("engine", engine::run), ("scale", scale::run), ("outbound", outbound::run), ("languages", languages::run)];
     for (_, run) in parts.iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|part| part == name)) {
         run();
     }

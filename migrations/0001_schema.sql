@@ -71,6 +71,8 @@ create table stepwell.revision_steps (
     dependents   integer[] not null,
     retryable    boolean not null,
     max_attempts integer not null,
+    -- It has capabilities and is not retryable, so a run that is lost is not repeated.
+    entered_once boolean not null,
     component    text not null references stepwell.components,
     primary key (revision_id, position)
 );
@@ -173,6 +175,9 @@ create table stepwell.runs (
     error             text,
     logs              text,
     operator          text,
+    -- Set if it ran on a mended build.
+    component         text,
+    recording         text,
     primary key (task_id, position, run)
 );
 
@@ -184,6 +189,14 @@ create table stepwell.task_transitions (
     changed_at timestamptz not null,
     changed_by text not null,
     primary key (task_id, id)
+);
+
+-- The task's steps that its template binds to `replaced` run on `component` instead.
+create table stepwell.mends (
+    task_id   uuid not null,
+    replaced  text not null,
+    component text not null references stepwell.components,
+    primary key (task_id, replaced)
 );
 
 create table stepwell.checkpoints (
@@ -284,7 +297,9 @@ create type stepwell.ended_run as (
     result            text,
     metadata          text,
     error             text,
-    logs              text
+    logs              text,
+    component         text,
+    recording         text
 );
 
 create type stepwell.batch_plan as (

@@ -1,8 +1,12 @@
-//! The examples with decisions and batches, as their READMEs run them.
+//! The examples, as their READMEs run them.
+
+use std::fs;
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::harness::{Server, granting, repository};
+use crate::harness::{Database, Server, granting, replay, repository, scratch, without_proxies};
 
 fn submit(server: &Server, template: &str, context: Value) -> Value {
     server.cli(&["task", "submit", template, "--context", &context.to_string(), "--wait", "--json"]).succeeded().json()
@@ -18,4 +22,68 @@ fn approvals_and_the_inventory_import_run() {
     let imported = submit(&server, "inventory/import", json!({"file": "stock.csv", "batch_size": 10}));
     assert_eq!(imported["total_steps"], 6);
     assert_eq!(imported["result"]["report"]["total_value"], "373501.26");
+}
+
+struct Payments(Child);
+
+impl Drop for Payments {
+    fn drop(&mut self) {
+        _ = (self.0.kill(), self.0.wait());
+    }
+}
+
+#[test]
+fn the_checkout_goes_from_a_failure_to_a_fix() {
+    let (example, project, shop) = (repository().join("examples/checkout"), scratch(), Database::start());
+    let mut api = Command::new("python3");
+    api.arg(example.join("payments.py"))
+        .arg("0")
+        .env("PAY_KEY", "sk_5be1")
+        .stdout(Stdio::piped())
+        .stderr(Stdio::null());
+    let mut api = Payments(api.spawn().unwrap());
+    let announced = BufReader::new(api.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+
+    let copy = |file: &str, change: &dyn Fn(String) -> String| {
+        let text =
+            fs::read_to_string(example.join(file)).unwrap().replace("8099", announced.rsplit(' ').next().unwrap());
+        fs::create_dir_all(project.path().join(file).parent().unwrap()).unwrap();
+        fs::write(project.path().join(file), change(text.replace("../..", repository().to_str().unwrap()))).unwrap();
+    };
+    let files = ["Cargo.toml", "Cargo.lock", "stepwell.toml", "server.toml", "src/lib.rs", "templates/pay.yaml"];
+    files.into_iter().for_each(|file| copy(file, &|text| text));
+    let config = fs::read_to_string(project.path().join("server.toml")).unwrap();
+    let server = Server::dev_with(&config, |dev| {
+        _ = without_proxies(dev).env("PAY_KEY", "sk_5be1").env("SHOP_DATABASE_URL", &shop.url)
+    });
+    let (dir, wasm) =
+        (project.path().to_str().unwrap(), project.path().join("dist/checkout.wasm").display().to_string());
+    server.cli(&["deploy", dir]).succeeded();
+
+    let paid = submit(&server, "checkout/pay", json!({"order": 1, "cents": 2500, "card": "visa"}));
+    assert_eq!(paid["result"]["book"], json!({"payments": 1, "takings": 2500}));
+    let gift = r#"{"namespace": "checkout", "name": "pay", "context": {"order": 2, "cents": 900, "card": "gift"}}"#;
+    let blocked = server.post("/v1/tasks?wait=300", gift).expect(201);
+    let task = blocked["task_uuid"].as_str().unwrap();
+    server.replays(&server.step(task, "charge"), &[]);
+    let recording = server.export(task, "charge");
+    assert!(!String::from_utf8_lossy(&fs::read(&recording).unwrap()).contains("sk_5be1"));
+
+    let rebuilt = |from, to| {
+        copy("src/lib.rs", &|text| text.replace(from, to));
+        server.cli(&["build", dir]).succeeded();
+        replay(&recording, &["--component", &wasm])
+    };
+    rebuilt("/charges", "/v2/charges").failed("/v2/charges; the recorded run never did");
+    let mended = rebuilt("fee_cents: u64", "fee_cents: Option<u64>").succeeded().json();
+    assert_eq!([&mended["success"], &mended["same_as_recorded"]], [true, false]);
+
+    server.cli(&["step", "reset", task, "charge", "--component", &wasm]).succeeded();
+    assert_eq!(server.result(task)["book"], json!({"payments": 2, "takings": 3400}));
+    assert_eq!(server.step(task, "charge")["results"]["result"], mended["result"]);
+    let builds =
+        Vec::from_iter(server.audit(task, "charge").iter().map(|run| run["result"]["metadata"]["component"].clone()));
+    assert_ne!(builds[0], builds[2]);
+    server.replays(&server.step(task, "book"), &[]);
+    server.delete(&format!("/v1/components/{}", builds[2].as_str().unwrap())).refused(409, task);
 }

@@ -4,7 +4,8 @@
 -- step's state is not among `p_allowed`.
 create or replace function stepwell.act_on_step(
     p_node uuid, p_step stepwell.steering, p_outcome stepwell.outcome, p_allowed stepwell.step_state[],
-    p_result text, p_metadata text, p_keep_checkpoint boolean, p_operator text, p_by text,
+    p_result text, p_metadata text, p_keep_checkpoint boolean, p_replaced text, p_component text,
+    p_operator text, p_by text,
     out task_was stepwell.task_state, out step_was stepwell.step_state
 )
 language plpgsql
@@ -50,6 +51,11 @@ begin
         coalesce(v_step.enqueued_by, p_node), case when step_was = 'enqueued' then v_step.enqueued_at else v_now end,
         v_now, v_now, p_metadata, p_operator
     );
+
+    if p_component is not null then
+        insert into stepwell.mends (task_id, replaced, component) values (v_task, p_replaced, p_component)
+        on conflict (task_id, replaced) do update set component = excluded.component;
+    end if;
 
     if p_outcome = 'reset' then
         delete from stepwell.checkpoints where task_id = v_task and position = v_step.position and not p_keep_checkpoint;

@@ -30,12 +30,12 @@ begin
         where s.task_id = f.task_id and s.position = f.position
         returning f.task_id, f.position, f.run, f.attempt, f.node_id, f.outcome, f.next_state,
             s.enqueued_by, s.enqueued_at, s.claimed_at, p_now,
-            f.micros, f.fuel, f.peak_memory_bytes, f.metadata, f.error, f.logs
+            f.micros, f.fuel, f.peak_memory_bytes, f.metadata, f.error, f.logs, f.component, f.recording
     ), audited as (
         insert into stepwell.runs (
             task_id, position, run, attempt, node_id, outcome, next_state,
             enqueued_by, enqueued_at, claimed_at, ended_at,
-            micros, fuel, peak_memory_bytes, metadata, error, logs
+            micros, fuel, peak_memory_bytes, metadata, error, logs, component, recording
         )
         select * from ended
     ), lowered as (

@@ -122,6 +122,6 @@ pub(super) fn a_granted_folder_can_be_read_and_not_written(suite: &Suite) {
     let expected = json!({"text": "café", "size": 12, "siblings": ["other", "é.txt"]});
     assert_eq!(read(), expected);
     assert_eq!(suite.step("write_file", granted, context.clone())["current_state"], "error");
-    assert_eq!(suite.step("read_file", "", context.clone())["current_state"], "error");
+    assert_eq!(suite.step("read_file", "", context.clone())["results"]["error"]["error_type"], "capability_denied");
     assert_eq!(read(), expected);
 }

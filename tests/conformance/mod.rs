@@ -1,6 +1,7 @@
 //! One table of behaviours, run against each language's guest in the real sandbox, in both kinds of build.
 
 mod dynamic;
+mod world;
 
 use std::collections::HashSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -8,11 +9,13 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use dynamic::*;
 use serde_json::{Value, json};
 use stepwell_build::{Language, Mode};
+use world::*;
 
-use crate::harness::{SHAPES, Server, conformance_guest, granting, scratch};
+use crate::harness::{SHAPES, Server, World, conformance_guest};
 
 struct Suite {
     server: Server,
+    world: World,
     language: Language,
 }
 
@@ -21,13 +24,9 @@ macro_rules! cases {
 }
 
 fn conforms(language: Language, mode: Mode) {
-    let folder = scratch();
-    for (name, text) in [("é.txt", "naïve café"), ("other", "")] {
-        std::fs::write(folder.path().join(name), text).unwrap();
-    }
+    let world = World::new();
     // With one slot and no turn to speak of, a step is suspended at any checkpoint while another waits.
-    let server = Server::dev(&format!("[engine]\nslots = 1\nturn_seconds = 0\n{}", granting(folder.path())));
-    let suite = Suite { server, language };
+    let suite = Suite { server: world.server("[engine]\nslots = 1\nturn_seconds = 0"), world, language };
     suite.server.post("/v1/components?name=app", conformance_guest(language, mode)).expect(201);
     let cases = cases![
         results_pass_along_a_graph,
@@ -56,6 +55,14 @@ fn conforms(language: Language, mode: Mode) {
         a_worker_gets_cursors_of_any_type,
         each_failure_strategy_treats_bad_items_its_way,
         a_granted_folder_can_be_read_and_not_written,
+        requests_go_only_where_the_step_asked,
+        statuses_and_faults_are_classified,
+        a_secret_reaches_its_origin_and_never_the_guest,
+        a_readable_secret_is_masked_and_must_be_given_to_a_replay,
+        sql_commits_only_what_the_handler_commits,
+        sql_values_go_out_and_back_without_loss,
+        a_writable_folder_is_held_to_its_quota,
+        a_failure_replays_offline,
     ];
     let fails = |(_, case): &&(&str, fn(&Suite))| catch_unwind(AssertUnwindSafe(|| case(&suite))).is_err();
     assert_eq!(cases.iter().filter(fails).map(|(name, _)| *name).collect::<Vec<_>>(), [""; 0]);

@@ -5,6 +5,8 @@ mod database;
 mod languages;
 mod process;
 pub(crate) mod shapes;
+mod site;
+mod world;
 
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
@@ -15,7 +17,9 @@ pub(crate) use database::{Database, Gate};
 pub(crate) use languages::{Hello, conformance_guest};
 pub(crate) use process::{Finished, Server, stepwell};
 pub(crate) use shapes::SHAPES;
+pub(crate) use site::Site;
 use tempfile::TempDir;
+pub(crate) use world::{PAY_KEY, SIGNING_KEY, World, replay, without_proxies};
 
 /// Only a bound on hanging. No test passes or fails by being quick.
 const PATIENCE: Duration = Duration::from_secs(300);

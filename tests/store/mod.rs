@@ -131,7 +131,16 @@ impl World {
         let verdict = end.verdict(claim.attempt, &self.revision.step(declared).retry, 0.5);
         model.into_iter().for_each(|model| *model.state_of(&name) = verdict.next_state);
         let dependents = self.revision.graph.dependents(declared).into();
-        EndedRun { claim, verdict, dependents, steering, usage: None, logs: Vec::new() }
+        EndedRun {
+            claim,
+            verdict,
+            dependents,
+            steering,
+            usage: None,
+            logs: Vec::new(),
+            component: None,
+            recording: None,
+        }
     }
 
     fn random_task(&mut self) -> NewTask {
@@ -196,7 +205,9 @@ impl World {
         let (name, was) = (step.name(), (model.state, step.record.state));
         let is_possible = !was.0.has_ended() && (was.1 == StepState::Error || !was.1.has_ended());
         let (action, event) = match (self.rng.u32(0..4), step.declared.kind) {
-            (0..2, _) if failed.is_some() => (Action::Reset { keep_checkpoint: self.rng.bool() }, StepEvent::Reset),
+            (0..2, _) if failed.is_some() => {
+                (Action::Reset { keep_checkpoint: self.rng.bool(), mend: None }, StepEvent::Reset)
+            }
             (2, StepKind::Standard | StepKind::BatchWorker) => (Action::Resolve, StepEvent::Resolved),
             _ => {
                 let result = graphs::random_result(&mut self.rng, &self.template, &name, is_possible.then_some(model));

@@ -4,6 +4,8 @@ version: 1.0.0
 description: Values the stock in a CSV file of any size, in batches.
 component: inventory
 identity_strategy: always_unique
+# Or every run would keep a copy of the rows that it read.
+record: failures
 
 input_schema:
   type: object

@@ -51,6 +51,7 @@ impl Node {
             cache_dir: settings.cache_dir.clone(),
             compiler: settings.compiler.clone(),
             limits: settings.limits.clone(),
+            access: settings.access.clone(),
         });
         let sandbox = Arc::new(sandbox.map_err(|error| EngineError::Internal(error.to_string()))?);
         let (dispatcher, inbox) = mpsc::unbounded_channel();

@@ -3,9 +3,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use stepwell_model::grants::Grants;
 use stepwell_model::limits::Limits;
-use stepwell_sandbox::Compiler;
+use stepwell_sandbox::{Access, Compiler};
 
 #[derive(Debug, Clone)]
 pub struct Settings {
@@ -15,9 +14,9 @@ pub struct Settings {
     pub runs_steps: bool,
     pub tuning: Tuning,
     pub limits: Limits,
-    pub grants: Grants,
-    /// The folders that can be granted, by name.
-    pub dirs: BTreeMap<String, PathBuf>,
+    pub access: Access,
+    /// For `${NAME}` in a template.
+    pub vars: BTreeMap<String, String>,
     pub cache_dir: PathBuf,
     pub compiler: Compiler,
 }

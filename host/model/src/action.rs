@@ -1,13 +1,15 @@
 //! What an operator can do to a step.
 
+use crate::component::{Component, Digest};
 use crate::json::Json;
 use crate::limits::Limits;
 use crate::outline::Placed;
+use crate::record::StepRecord;
 use crate::revision::Revision;
 use crate::run::{Outcome, Success};
 use crate::state::{StepEvent, StepState};
 use crate::steering::{Next, Steering};
-use crate::template::StepKind;
+use crate::template::{Step, StepKind};
 use crate::text::check_label;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -15,6 +17,7 @@ pub enum Action {
     /// Gives a failed step all its attempts again.
     Reset {
         keep_checkpoint: bool,
+        mend: Option<Mend>,
     },
     /// Lets its dependents go on with no result of it.
     Resolve,
@@ -22,6 +25,31 @@ pub enum Action {
         result: Json,
         metadata: Option<Json>,
     },
+}
+
+/// From now on, the task's steps that the template binds to one component run on another.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Mend {
+    pub replaced: Digest,
+    pub component: Digest,
+}
+
+impl Mend {
+    /// `steps` are all of the task's. The build must have the handler of each that it may still run.
+    pub fn of(step: &Step, build: &Component, revision: &Revision, steps: &[StepRecord]) -> Result<Self, String> {
+        let waiting =
+            steps.iter().filter(|record| !record.state.is_done()).map(|record| revision.step(record.declared()));
+        for Step { name, handler, .. } in waiting.filter(|other| other.component == step.component) {
+            let methods = build.handler(&handler.callable).map(|info| &info.methods);
+            if !methods.is_some_and(|methods| methods.is_empty() || methods.contains(&handler.method)) {
+                return Err(format!(
+                    "step `{name}` calls `{}`, which that component lacks; give a build of the same project",
+                    handler.callable
+                ));
+            }
+        }
+        Ok(Self { replaced: step.component, component: build.digest })
+    }
 }
 
 /// Who acted, and why.

@@ -4,20 +4,121 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::origin::Origin;
 use crate::text::excerpt;
 
-/// What a step asks for, or what a namespace is granted.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Capability {
+    Http(Origin),
+    Secret(String),
+    Dir(String),
+    Sql(String),
+}
+
+impl Capability {
+    /// Its key in `capabilities` and in `[grants]`, and its entry in that list.
+    pub fn listed(&self) -> (&'static str, String) {
+        match self {
+            Self::Http(origin) => ("http", origin.to_string()),
+            Self::Secret(name) => ("secrets", excerpt(name).into()),
+            Self::Dir(name) => ("dirs", excerpt(name).into()),
+            Self::Sql(name) => ("sql", excerpt(name).into()),
+        }
+    }
+}
+
+impl std::fmt::Display for Capability {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let what = match self {
+            Self::Http(_) => "origin",
+            Self::Secret(_) => "secret",
+            Self::Dir(_) => "folder",
+            Self::Sql(_) => "database",
+        };
+        write!(f, "the {what} `{}`", self.listed().1)
+    }
+}
+
+/// What a step asks for. All but the origins are names from the server's configuration.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[serde(default)]
 pub struct Capabilities {
-    /// Names of the server's `[dirs]`.
+    pub http: Vec<Origin>,
+    pub secrets: Vec<String>,
     pub dirs: Vec<String>,
+    pub sql: Vec<String>,
+}
+
+impl Capabilities {
+    pub fn iter(&self) -> impl Iterator<Item = Capability> {
+        let named = [
+            (&self.secrets, Capability::Secret as fn(_) -> _),
+            (&self.dirs, Capability::Dir),
+            (&self.sql, Capability::Sql),
+        ];
+        let named = named.into_iter().flat_map(|(names, kind)| names.iter().cloned().map(kind));
+        self.http.iter().cloned().map(Capability::Http).chain(named)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.iter().next().is_none()
+    }
+
+    pub fn covers(&self, wanted: &Capability) -> bool {
+        match wanted {
+            Capability::Http(origin) => self.http.iter().any(|own| own.covers(origin)),
+            Capability::Secret(name) => self.secrets.contains(name),
+            Capability::Dir(name) => self.dirs.contains(name),
+            Capability::Sql(name) => self.sql.contains(name),
+        }
+    }
+}
+
+impl FromIterator<Capability> for Capabilities {
+    fn from_iter<I: IntoIterator<Item = Capability>>(all: I) -> Self {
+        let mut sorted = Self::default();
+        for capability in std::collections::BTreeSet::from_iter(all) {
+            match capability {
+                Capability::Http(origin) => sorted.http.push(origin),
+                Capability::Secret(name) => sorted.secrets.push(name),
+                Capability::Dir(name) => sorted.dirs.push(name),
+                Capability::Sql(name) => sorted.sql.push(name),
+            }
+        }
+        sorted
+    }
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(from = "WrittenGrant")]
+pub struct Grant {
+    #[serde(flatten)]
+    pub capabilities: Capabilities,
+    /// The names among its origins may resolve to addresses that are not public.
+    pub private_addresses: bool,
+}
+
+/// serde cannot refuse unknown keys beside a flattened struct.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct WrittenGrant {
+    http: Vec<Origin>,
+    secrets: Vec<String>,
+    dirs: Vec<String>,
+    sql: Vec<String>,
+    private_addresses: bool,
+}
+
+impl From<WrittenGrant> for Grant {
+    fn from(WrittenGrant { http, secrets, dirs, sql, private_addresses }: WrittenGrant) -> Self {
+        Self { capabilities: Capabilities { http, secrets, dirs, sql }, private_addresses }
+    }
 }
 
 /// The `[grants]` section of the server's configuration, by namespace or `*`.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(transparent)]
-pub struct Grants(pub BTreeMap<String, Capabilities>);
+pub struct Grants(pub BTreeMap<String, Grant>);
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 #[error("{what}; {remedy}")]
@@ -26,20 +127,39 @@ pub struct Denied {
     pub remedy: String,
 }
 
+impl Denied {
+    pub fn not_asked_for(wanted: &Capability, step: &str, namespace: &str) -> Self {
+        let (key, entry) = wanted.listed();
+        Self {
+            what: format!("step `{step}` did not ask for {wanted}"),
+            remedy: format!(
+                "add `capabilities: {{{key}: [{entry:?}]}}` to it in the template, and have `{key} = [{entry:?}]` under \
+                 `[grants.{namespace}]` in the server's configuration"
+            ),
+        }
+    }
+}
+
 impl Grants {
-    pub fn check_dir(&self, namespace: &str, dir: &str) -> Result<(), Denied> {
-        let mut granted = [namespace, "*"].into_iter().filter_map(|key| self.0.get(key)).flat_map(|grant| &grant.dirs);
-        if granted.any(|name| name == dir) {
+    fn covering(&self, namespace: &str, wanted: &Capability) -> impl Iterator<Item = &Grant> {
+        [namespace, "*"].into_iter().filter_map(|key| self.0.get(key)).filter(|grant| grant.capabilities.covers(wanted))
+    }
+
+    pub fn check(&self, namespace: &str, wanted: &Capability) -> Result<(), Denied> {
+        if self.covering(namespace, wanted).next().is_some() {
             return Ok(());
         }
-        let dir = excerpt(dir);
+        let (key, entry) = wanted.listed();
         Err(Denied {
-            what: format!("the folder `{dir}` is not granted to the namespace `{namespace}`"),
-            remedy: format!(
-                "in the server's configuration, give `[dirs.{dir}]` a `path`, and `[grants.{namespace}]` \
-                 `dirs = [\"{dir}\"]`"
-            ),
+            what: format!("{wanted} is not granted to the namespace `{namespace}`"),
+            remedy: format!("add `{key} = [{entry:?}]` under `[grants.{namespace}]` in the server's configuration"),
         })
+    }
+
+    pub fn allows_private_addresses(&self, namespace: &str, origin: &Origin) -> bool {
+        let wanted = Capability::Http(origin.clone());
+        let is_written = |grant: &Grant| origin.names_its_address() && grant.capabilities.http.contains(origin);
+        self.covering(namespace, &wanted).any(|grant| grant.private_addresses || is_written(grant))
     }
 }
 
@@ -47,10 +167,24 @@ impl Grants {
 mod tests {
     use super::*;
 
+    fn grants() -> Grants {
+        let shop = r#"{"dirs": ["a"], "http": ["https://*.shop.test"], "private_addresses": true}"#;
+        let all = r#"{"dirs": ["b"], "http": ["https://pay.test", "http://localhost:81", "http://10.0.0.1"]}"#;
+        serde_json::from_str(&format!(r#"{{"shop": {shop}, "*": {all}}}"#)).unwrap()
+    }
+
     #[test]
     fn a_namespace_has_its_own_grants_and_everyones() {
-        let grants: Grants = serde_json::from_str(r#"{"shop": {"dirs": ["a"]}, "*": {"dirs": ["b"]}}"#).unwrap();
-        let asked = [("shop", "a"), ("shop", "b"), ("bank", "a"), ("bank", "b")];
-        assert_eq!(asked.map(|(namespace, dir)| grants.check_dir(namespace, dir).is_ok()), [true, true, false, true]);
+        let has = |(namespace, dir): (_, &str)| grants().check(namespace, &Capability::Dir(dir.into())).is_ok();
+        assert_eq!([("shop", "a"), ("shop", "b"), ("bank", "a"), ("bank", "b")].map(has), [true, true, false, true]);
+        assert!(grants().check("shop", &Capability::Sql("a".into())).is_err());
+    }
+
+    #[test]
+    fn private_addresses_belong_to_the_grant_that_allows_them() {
+        let allows = |origin: &str| grants().allows_private_addresses("shop", &origin.parse().unwrap());
+        let origins =
+            ["https://a.shop.test", "https://pay.test", "http://localhost:81", "http://10.0.0.1", "http://10.0.0.2"];
+        assert_eq!(origins.map(allows), [true, false, true, true, false]);
     }
 }

@@ -13,6 +13,7 @@ pub mod id;
 pub mod identity;
 pub mod json;
 pub mod limits;
+pub mod origin;
 pub mod outline;
 pub mod record;
 pub mod retry;

@@ -25,6 +25,11 @@ pub struct Limits {
     /// Checkpoints in a row with the same cursor.
     pub checkpoint_repeats: u64,
     pub log_bytes: u64,
+    pub recording_bytes: u64,
+    pub http_bytes: u64,
+    pub sql_rows: u64,
+    pub sql_bytes: u64,
+    pub sql_seconds: u64,
     /// For a step that sets none, as are the next two.
     pub memory_mb: u64,
     pub timeout_seconds: u64,
@@ -50,6 +55,11 @@ impl Default for Limits {
             component_bytes: 128 * MIB,
             checkpoint_repeats: 100,
             log_bytes: 256 * KIB,
+            recording_bytes: 4 * MIB,
+            http_bytes: 16 * MIB,
+            sql_rows: 10_000,
+            sql_bytes: 16 * MIB,
+            sql_seconds: 30,
             memory_mb: 256,
             timeout_seconds: 30,
             fuel_per_second: 3_000_000_000,
@@ -72,7 +82,7 @@ pub enum OverLimit {
 }
 
 /// What one run may use.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct RunLimits {
     pub fuel: u64,
     pub memory_bytes: u64,

@@ -7,7 +7,7 @@ use uuid::Uuid;
 
 use crate::action::Operator;
 use crate::checkpoint::SavedCheckpoint;
-use crate::component::Component;
+use crate::component::{Component, Digest};
 use crate::id::{NodeId, Position, RevisionId, TaskId};
 use crate::json::Json;
 use crate::retry::RetryPolicy;
@@ -117,6 +117,8 @@ pub struct RunRecord {
     pub usage: Option<Usage>,
     pub metadata: Option<Json>,
     pub error: Option<StepError>,
+    /// Set if it ran on a mended build, and not on its template's.
+    pub component: Option<Digest>,
     /// Set if this was no run but an operator's action.
     pub operator: Option<Operator>,
 }

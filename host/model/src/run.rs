@@ -73,6 +73,13 @@ impl StepError {
             context: None,
         }
     }
+
+    /// For a step that [is entered once](crate::template::Step::is_entered_once), and whose run was cut off.
+    pub fn cut_off() -> Self {
+        let message = "its node stopped while it ran, and it may have acted on the world. As it is `retryable: false`, \
+                       it is not run again unasked: see what it did, then reset, resolve or complete it";
+        Self::new(HostError::NodeLost, message)
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]

@@ -1,6 +1,5 @@
 //! What the host keeps for one instance.
 
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -8,14 +7,17 @@ use bytes::Bytes;
 use stepwell_model::checkpoint::Checkpoint;
 use stepwell_model::json::Json;
 use stepwell_model::limits::RunLimits;
-use stepwell_model::run::{RunEnd, StepError};
+use stepwell_model::run::{HostError, RunEnd, StepError};
 use wasmtime::component::ResourceTable;
 use wasmtime::{AsContextMut, Store};
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
+use wasmtime_wasi_http::{WasiHttpCtx, WasiHttpCtxView, WasiHttpView};
 
 use crate::clock::Clock;
-use crate::imports::{Log, wasi};
+use crate::imports::{Log, http, wasi};
 use crate::memory::Account;
+use crate::reach::{Asker, Reach};
+use crate::recording::Tape;
 use crate::schedule::{FUEL_PER_SLICE, YieldBetweenHostCalls};
 use crate::{Code, Sandbox};
 
@@ -37,19 +39,27 @@ pub trait StepHost: Send + Sync {
 /// Ends a run from inside a host call. The guest never sees it, so no `catch` can ignore it.
 #[derive(Debug, thiserror::Error)]
 #[error("the host ended the run")]
-pub struct Halt(pub RunEnd);
+pub struct Halt(pub(crate) Box<RunEnd>);
+
+impl From<RunEnd> for Halt {
+    fn from(end: RunEnd) -> Self {
+        Self(end.into())
+    }
+}
 
 impl From<StepError> for Halt {
     fn from(error: StepError) -> Self {
-        Self(error.into())
+        RunEnd::from(error).into()
     }
 }
 
 pub(crate) struct Guest {
     wasi: WasiCtx,
-    resources: ResourceTable,
+    http: (WasiHttpCtx, http::Hooks),
+    pub(crate) resources: ResourceTable,
+    pub(crate) open_listings: usize,
     pub(crate) memory: Account,
-    pub(crate) log: Log,
+    pub(crate) reach: Arc<Reach>,
     pub(crate) attachment: Option<Bytes>,
     pub(crate) limits: RunLimits,
     pub(crate) yielded_at: Instant,
@@ -58,17 +68,31 @@ pub(crate) struct Guest {
 
 /// What begins anew with each run, also on a warm instance.
 pub(crate) struct RunState {
-    /// `None` while the component lists its handlers, which is no step.
+    /// `None` while the component lists its handlers, which is no step, and in a replay.
     pub(crate) step: Option<Arc<dyn StepHost>>,
     pub(crate) clock: Clock,
     /// Burnt before the last checkpoint.
     pub(crate) earlier_fuel: u64,
-    pub(crate) has_checkpointed: bool,
+    pub(crate) checkpoints: u64,
 }
 
 impl RunState {
     fn new(step: Option<Arc<dyn StepHost>>, limits: RunLimits) -> Self {
-        Self { step, clock: Clock::start(limits.timeout), earlier_fuel: 0, has_checkpointed: false }
+        Self { step, clock: Clock::start(limits.timeout), earlier_fuel: 0, checkpoints: 0 }
+    }
+}
+
+impl Guest {
+    /// What a host call about the step needs.
+    pub(crate) fn step(&self) -> (Result<Arc<dyn StepHost>, Halt>, Clock, Tape) {
+        let no_step = || StepError::new(HostError::Trap, "only `run` may use ancestors and checkpoints").into();
+        (self.run.step.clone().ok_or_else(no_step), self.run.clock.clone(), self.reach.tape.clone())
+    }
+}
+
+impl WasiHttpView for Guest {
+    fn http(&mut self) -> WasiHttpCtxView<'_> {
+        WasiHttpCtxView { ctx: &mut self.http.0, hooks: &mut self.http.1, table: &mut self.resources }
     }
 }
 
@@ -79,18 +103,15 @@ impl WasiView for Guest {
 }
 
 impl Sandbox {
-    pub(crate) fn new_store(
-        &self,
-        code: &Code,
-        limits: RunLimits,
-        folders: &[(&str, &Path)],
-    ) -> Result<Store<Guest>, String> {
-        let log = Log::new(limits.log_bytes);
+    pub(crate) fn new_store(&self, code: &Code, limits: RunLimits, asker: Asker, tape: Tape) -> Store<Guest> {
+        let reach = Arc::new(Reach::new(self.outside.clone(), asker, tape, Log::new(limits.log_bytes)));
         let guest = Guest {
-            wasi: wasi::context(&log, folders)?,
+            wasi: wasi::context(&reach.log, &reach.tape),
+            http: (WasiHttpCtx::new(), http::Hooks::new(reach.clone())),
             resources: wasi::resources(),
+            open_listings: 0,
             memory: Account::new(self.memory.clone(), limits.memory_bytes),
-            log,
+            reach,
             attachment: code.attachment.clone(),
             limits,
             yielded_at: Instant::now(),
@@ -100,9 +121,10 @@ impl Sandbox {
         store.limiter_async(|guest| &mut guest.memory);
         store.call_hook_async(YieldBetweenHostCalls);
         store.fuel_async_yield_interval(Some(FUEL_PER_SLICE)).expect("the engine meters fuel");
-        let payload = self.settings.limits.result_bytes.max(self.settings.limits.checkpoint_bytes);
+        let limits = &self.settings.limits;
+        let payload = [limits.result_bytes, limits.checkpoint_bytes, limits.http_bytes].into_iter().max().unwrap_or(0);
         store.set_hostcall_fuel(payload.saturating_add(COPY_SLACK) as usize);
-        Ok(store)
+        store
     }
 }
 

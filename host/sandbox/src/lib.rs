@@ -1,4 +1,4 @@
-//! Compiles handler components and runs them under limits. It knows no database: what a guest asks of its step goes
+//! Compiles handler components and runs them under limits. It knows no database of ours: what a guest asks of its step goes
 //! through [`StepHost`].
 //!
 //! Start at [`Sandbox::run`].
@@ -12,7 +12,10 @@ mod imports;
 mod load;
 mod memory;
 mod outcome;
+mod outside;
 mod parts;
+mod reach;
+mod recording;
 mod run;
 mod schedule;
 mod warm;
@@ -22,8 +25,13 @@ use std::sync::Arc;
 
 pub use compile::{Compiler, compile_in_this_process};
 pub use guest::{Halt, StepHost};
+pub use imports::files::DirSettings;
+pub use imports::secrets::SecretSettings;
+pub use imports::sql::SqlSettings;
 pub use load::{Code, LoadError};
+pub use outside::{Access, TlsSettings};
 pub use parts::Parts;
+pub use recording::{Ending, Export, ExportError, Recording, Replay, Unkept};
 pub use run::{Call, Run};
 use stepwell_model::limits::Limits;
 use tokio::sync::Semaphore;
@@ -48,6 +56,7 @@ pub struct Settings {
     pub cache_dir: PathBuf,
     pub compiler: Compiler,
     pub limits: Limits,
+    pub access: Access,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -58,6 +67,7 @@ pub struct Sandbox {
     engine: Engine,
     linker: Linker<guest::Guest>,
     settings: Settings,
+    outside: Arc<outside::Outside>,
     cache: cache::CodeCache,
     compilations: Semaphore,
     /// So that a full pool makes a run wait, not fail.
@@ -75,6 +85,7 @@ impl Sandbox {
         })?;
         Ok(Self {
             linker: imports::linker(&engine).map_err(|error| SetupError(format!("{error:#}")))?,
+            outside: outside::Outside::open(&settings.access, &settings.limits).map_err(SetupError)?.into(),
             cache: cache::CodeCache::open(&settings.cache_dir, &engine)?,
             // Two, so that a small component need not wait for an interpreter.
             compilations: Semaphore::new(2),

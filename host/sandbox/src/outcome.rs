@@ -28,7 +28,7 @@ pub(crate) fn returned(outcome: Outcome, guest: &Guest, limits: &Limits) -> RunE
     match outcome {
         Outcome::Success(given) => success(given, limits).map_or_else(RunEnd::Failed, RunEnd::Succeeded),
         Outcome::Failure(given) => failure(given, limits).into(),
-        Outcome::Suspended if guest.run.has_checkpointed => RunEnd::Suspended,
+        Outcome::Suspended if guest.run.checkpoints > 0 => RunEnd::Suspended,
         Outcome::Suspended => RunEnd::Failed(invalid("the handler asked to be suspended without saving a checkpoint")),
     }
 }
@@ -81,7 +81,7 @@ pub(crate) fn timed_out(guest: &Guest) -> RunEnd {
 
 pub(crate) fn trapped(error: &wasmtime::Error, guest: &Guest, limits: &Limits) -> RunEnd {
     if let Some(Halt(end)) = error.downcast_ref() {
-        return end.clone();
+        return (**end).clone();
     }
     let cause = error.root_cause().to_string();
     let (kind, message) = match (error.downcast_ref::<Trap>(), error.downcast_ref::<I32Exit>()) {
@@ -111,7 +111,7 @@ pub(crate) fn trapped(error: &wasmtime::Error, guest: &Guest, limits: &Limits) -
 
 /// A runtime that gives up says why only on standard error, and then traps like any other.
 fn with_last_words(cause: String, guest: &Guest) -> (HostError, String) {
-    let words = guest.log.last_words();
+    let words = guest.reach.log.last_words();
     let words = words.split("\nnote: run with `RUST_BACKTRACE").next().unwrap_or_default();
     if let Some(panic) = words.rfind("panicked at ") {
         (HostError::Trap, words[panic..].replacen('\n', " ", 1))

@@ -1,18 +1,17 @@
 //! One call of a guest, from instantiation to its end.
 
 use std::collections::HashSet;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
 use stepwell_model::checkpoint::Checkpoint;
-use stepwell_model::component::HandlerInfo;
+use stepwell_model::component::{Digest, HandlerInfo};
 use stepwell_model::id::Position;
 use stepwell_model::json::Json;
-use stepwell_model::limits::StepLimits;
+use stepwell_model::limits::{RunLimits, StepLimits};
 use stepwell_model::revision::Revision;
-use stepwell_model::run::{Claim, HostError, LogLine, RunEnd, StepError, Usage};
-use stepwell_model::template::Isolation;
+use stepwell_model::run::{Claim, HostError, LogLine, RunEnd, Usage};
+use stepwell_model::template::{Isolation, Record};
 use stepwell_model::text::{check_label, excerpt};
 use uuid::Uuid;
 use wasmtime::Store;
@@ -20,6 +19,9 @@ use wasmtime::Store;
 use crate::bindings::Handler;
 use crate::bindings::stepwell::handler::types;
 use crate::guest::{Guest, begin_run, refuel};
+use crate::imports::sql;
+use crate::reach::Asker;
+use crate::recording::{Tape, Unkept};
 use crate::schedule::TimedOut;
 use crate::warm::Instance;
 use crate::{Code, LoadError, Sandbox, StepHost, outcome};
@@ -32,13 +34,13 @@ pub struct Call<'a> {
     /// The template's step that this is, or is a worker of.
     pub declared: Position,
     pub name: &'a str,
+    /// The step's own, or a mended build.
+    pub component: Digest,
     pub claim: Claim,
     pub correlation_id: Uuid,
     pub context: &'a Json,
     pub inputs: Option<&'a Json>,
     pub checkpoint: Option<&'a Checkpoint>,
-    /// The guest reads each as `/NAME`.
-    pub folders: &'a [(&'a str, &'a Path)],
 }
 
 #[derive(Debug)]
@@ -46,6 +48,7 @@ pub struct Run {
     pub end: RunEnd,
     pub usage: Usage,
     pub logs: Vec<LogLine>,
+    pub recording: Unkept,
 }
 
 impl Sandbox {
@@ -57,57 +60,80 @@ impl Sandbox {
         host: Arc<dyn StepHost>,
         stop: impl Future<Output = ()>,
     ) -> Run {
+        let (limits, step) = (&self.settings.limits, call.revision.step(call.declared));
+        // What a warm instance does depends on runs that no tape has.
+        let is_recorded = step.record != Record::Never && step.isolation == Isolation::Fresh;
+        let tape = if is_recorded { Tape::recording(limits.recording_bytes) } else { Tape::off() };
+        self.run_on(tape, limits.for_run(step.limits, step.timeout_seconds), code, call, Some(host), stop).await
+    }
+
+    pub(crate) async fn run_on(
+        &self,
+        tape: Tape,
+        limits: RunLimits,
+        code: &Code,
+        call: Call<'_>,
+        host: Option<Arc<dyn StepHost>>,
+        stop: impl Future<Output = ()>,
+    ) -> Run {
         let _slot = self.slots.acquire().await;
         let began = Instant::now();
-        let (limits, position) = (&self.settings.limits, call.declared);
-        let step = call.revision.step(position);
-        let reuse = (step.isolation == Isolation::Reuse).then_some((call.revision.id, position));
-        let fresh = || self.new_store(code, limits.for_run(step.limits, step.timeout_seconds), call.folders);
-        let mut instance =
-            match reuse.and_then(|key| self.warm.take(key)).map_or_else(|| fresh().map(Instance::new), Ok) {
-                Ok(instance) => instance,
-                Err(why) => {
-                    let end = StepError::new(HostError::NodeFault, why).into();
-                    return Run { end, usage: Usage::default(), logs: Vec::new() };
-                }
-            };
+        let step = call.revision.step(call.declared);
+        let reuse = (step.isolation == Isolation::Reuse).then_some((call.revision.id, call.declared, call.component));
+        let mut instance = reuse.and_then(|key| self.warm.take(key)).unwrap_or_else(|| {
+            let (namespace, asked) = (call.revision.template.namespace.clone(), step.capabilities.clone());
+            Instance::new(self.new_store(code, limits, Asker { namespace, step: step.name.clone(), asked }, tape))
+        });
 
-        let call = call.into_wit();
-        let running =
-            self.enter(code, &mut instance, Some(host), async |handler, store| handler.call_run(store, &call).await);
+        let (call, reach) = (call.into_wit(), instance.store.data().reach.clone());
+        let running = self.enter(code, &mut instance, host, async |handler, store| {
+            let outcome = handler.call_run(store, &call).await?;
+            if matches!(outcome, types::Outcome::Success(_)) {
+                sql::after_success(&reach).await?;
+            }
+            Ok(outcome)
+        });
         let returned = tokio::select! {
             biased;
             () = stop => Err(RunEnd::Released),
+            end = reach.halted() => Err(end),
             returned = running => returned,
         };
-        let end = match returned.map_or_else(|end| end, |given| outcome::returned(given, instance.store.data(), limits))
+        let masks = reach.log.masks();
+        let returned = returned.inspect_err(|_| reach.tape.note_stopped());
+        let may_run_again = instance.is_reused() && !step.is_entered_once();
+        let end = match returned
+            .map_or_else(|end| end, |given| outcome::returned(given, instance.store.data(), &self.settings.limits))
         {
             // Earlier runs' garbage may be to blame, so it is run again, at no cost, until a fresh instance says the same.
-            RunEnd::Failed(error) if instance.is_reused() && error.error_type == HostError::MemoryExceeded.as_str() => {
+            RunEnd::Failed(error) if may_run_again && error.error_type == HostError::MemoryExceeded.as_str() => {
                 RunEnd::Released
+            }
+            RunEnd::Failed(mut error) => {
+                masks.hide_in(&mut error);
+                RunEnd::Failed(error)
             }
             end => end,
         };
 
         let fuel = refuel(&mut instance.store);
-        let guest = instance.store.data();
-        let usage = Usage { time: began.elapsed(), fuel, peak_memory_bytes: guest.memory.held() };
-        let logs = guest.log.take();
+        let usage = Usage { time: began.elapsed(), fuel, peak_memory_bytes: instance.store.data().memory.held() };
+        let (logs, recording) = (reach.log.take(), Unkept { tape: reach.tape.clone(), limits, masks });
         if let (Some(key), RunEnd::Succeeded(_)) = (reuse, &end) {
             self.warm.put(key, instance);
         }
-        Run { end, usage, logs }
+        Run { end, usage, logs, recording }
     }
 
     /// Asks a component what it offers. That runs its code, so it is done under a run's default limits.
     pub async fn handlers(&self, code: &Code) -> Result<Vec<HandlerInfo>, LoadError> {
         let _slot = self.slots.acquire().await;
-        let store = self.new_store(code, self.settings.limits.for_run(StepLimits::default(), None), &[]);
-        let mut instance = Instance::new(store.map_err(LoadError::Listing)?);
+        let limits = self.settings.limits.for_run(StepLimits::default(), None);
+        let mut instance = Instance::new(self.new_store(code, limits, Asker::default(), Tape::off()));
         let listed =
             self.enter(code, &mut instance, None, async |handler, store| handler.call_handlers(store).await).await;
         // An interpreter that cannot load its source says why, and that is all that its author needs to read.
-        let listed = listed.map_err(|end| match (instance.store.data().log.last_words(), end) {
+        let listed = listed.map_err(|end| match (instance.store.data().reach.log.last_words(), end) {
             (words, _) if !words.is_empty() => LoadError::Said(words),
             (_, RunEnd::Failed(error)) => LoadError::Listing(error.message),
             (_, other) => LoadError::Listing(format!("{other:?}")),

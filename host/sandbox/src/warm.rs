@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use stepwell_model::component::Digest;
 use stepwell_model::id::{Position, RevisionId};
 use wasmtime::Store;
 
@@ -17,8 +18,8 @@ const MOST_RUNS: u32 = 1000;
 
 const MOST_IDLE: Duration = Duration::from_secs(60);
 
-/// An instance is shared only with the same step of the same revision.
-pub(crate) type Key = (RevisionId, Position);
+/// An instance is shared only with the same step of the same revision, on the same build.
+pub(crate) type Key = (RevisionId, Position, Digest);
 
 pub(crate) struct Instance {
     pub(crate) store: Store<Guest>,

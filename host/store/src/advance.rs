@@ -6,7 +6,9 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use postgres_types::ToSql;
+use stepwell_model::component::Digest;
 use stepwell_model::id::{NodeId, Position, RevisionId, TaskId};
+use stepwell_model::json::Json;
 use stepwell_model::record::{StepRecord, TaskRecord};
 use stepwell_model::revision::Revision;
 use stepwell_model::run::{Claim, LogLine, Outcome, StepError, Usage, Verdict};
@@ -41,6 +43,9 @@ pub struct EndedRun {
     pub steering: Option<Steering>,
     pub usage: Option<Usage>,
     pub logs: Vec<LogLine>,
+    /// Set if it ran on a mended build.
+    pub component: Option<Digest>,
+    pub recording: Option<Json>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -209,10 +214,14 @@ struct EndedRunRow<'a> {
     metadata: Option<&'a str>,
     error: Option<Stored<&'a StepError>>,
     logs: Option<Stored<&'a [LogLine]>>,
+    component: Option<Word<Digest>>,
+    recording: Option<&'a str>,
 }
 
 impl<'a> From<&'a EndedRun> for EndedRunRow<'a> {
-    fn from(EndedRun { claim, verdict, dependents, steering, usage, logs }: &'a EndedRun) -> Self {
+    fn from(
+        EndedRun { claim, verdict, dependents, steering, usage, logs, component, recording }: &'a EndedRun,
+    ) -> Self {
         let success = verdict.success.as_ref();
         Self {
             task_id: claim.step.task.0,
@@ -229,6 +238,8 @@ impl<'a> From<&'a EndedRun> for EndedRunRow<'a> {
             metadata: success.and_then(|success| success.metadata.as_ref()).map(|metadata| metadata.as_str()),
             error: verdict.error.as_deref().map(Stored),
             logs: (!logs.is_empty()).then_some(Stored(logs)),
+            component: component.map(Word),
+            recording: recording.as_ref().map(Json::as_str),
         }
     }
 }

@@ -102,10 +102,12 @@ impl Store {
         match deleted {
             Ok(_) => Ok(Deletion::Deleted),
             Err(error) if error.code() == Some(&SqlState::FOREIGN_KEY_VIOLATION) => {
-                let sql = "select format('%s/%s@%s', r.namespace, r.name, r.version)
+                let sql = "select format('a revision of `%s/%s@%s`', r.namespace, r.name, r.version)
                            from stepwell.revision_steps s
                            join stepwell.revisions r on r.id = s.revision_id
                            where s.component = $1
+                           union all
+                           select 'task ' || task_id from stepwell.mends where component = $1
                            limit 1";
                 Ok(Deletion::InUse(self.one(sql, &[&digest]).await?.try_get(0)?))
             }

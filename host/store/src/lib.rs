@@ -23,5 +23,5 @@ pub use connection::{PoolStatus, ServerInfo, Store};
 pub use error::StoreError;
 pub use migrate::Migrated;
 pub use nodes::Orphan;
-pub use tasks::{FiredTimers, TaskInputs};
+pub use tasks::{FiredTimers, Mends, TaskInputs};
 pub use templates::Versions;

@@ -13,6 +13,7 @@ use crate::{Store, StoreError};
 pub struct Orphan {
     pub claim: Claim,
     pub earlier_losses: u32,
+    pub is_entered_once: bool,
 }
 
 impl Store {
@@ -51,12 +52,22 @@ impl Store {
                         where r.task_id = c.task_id and r.position = c.position and r.outcome = 'lost'
                             and not exists (select from stepwell.runs reset
                                             where reset.task_id = c.task_id and reset.position = c.position
-                                                and reset.outcome = 'reset' and reset.run > r.run)) as losses
+                                                and reset.outcome = 'reset' and reset.run > r.run)) as losses,
+                       (select d.entered_once
+                        from stepwell.steps s
+                        join stepwell.tasks t on t.id = s.task_id
+                        join stepwell.revision_steps d
+                            on d.revision_id = t.revision_id and d.position = coalesce(s.worker_of, s.position)
+                        where s.task_id = c.task_id and s.position = c.position)
                    from stepwell.claims c
                    where c.node_id not in (select id from stepwell.nodes where lease_until > now())
                    limit $1";
         let orphan = |row: &tokio_postgres::Row| {
-            Ok(Orphan { claim: row.try_get::<_, ClaimRow>("claim")?.into(), earlier_losses: row.count("losses")? })
+            Ok(Orphan {
+                claim: row.try_get::<_, ClaimRow>("claim")?.into(),
+                earlier_losses: row.count("losses")?,
+                is_entered_once: row.try_get("entered_once")?,
+            })
         };
         self.all(sql, &[&i64::from(limit)]).await?.iter().map(orphan).collect()
     }

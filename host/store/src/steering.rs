@@ -20,10 +20,11 @@ impl Store {
         operator: &Operator,
     ) -> Result<(TaskState, StepState), StoreError> {
         let (is_done, keep_checkpoint, result, metadata) = match action {
-            Action::Reset { keep_checkpoint } => (false, *keep_checkpoint, None, None),
+            Action::Reset { keep_checkpoint, .. } => (false, *keep_checkpoint, None, None),
             Action::Resolve => (true, true, None, None),
             Action::Complete { result, metadata } => (true, true, Some(result), metadata.as_ref()),
         };
+        let mend = if let Action::Reset { mend, .. } = action { *mend } else { None };
         let allowed: Vec<_> = action.allowed_from().into_iter().map(Word).collect();
         let params = [
             &node.0 as _,
@@ -33,10 +34,14 @@ impl Store {
             &result.map(Stored) as _,
             &metadata.map(Stored) as _,
             &keep_checkpoint as _,
+            &mend.map(|mend| Word(mend.replaced)) as _,
+            &mend.map(|mend| Word(mend.component)) as _,
             &Stored(operator) as _,
             &operator.name as _,
         ];
-        let row = self.one("select * from stepwell.act_on_step($1, $2, $3, $4, $5, $6, $7, $8, $9)", &params).await?;
+        let row = self
+            .one("select * from stepwell.act_on_step($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)", &params)
+            .await?;
         Ok((row.word("task_was")?, row.word("step_was")?))
     }
 }

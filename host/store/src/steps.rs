@@ -3,17 +3,18 @@
 use std::time::Duration;
 
 use stepwell_model::id::{NodeId, Position, StepId, TaskId};
+use stepwell_model::json::Json;
 use stepwell_model::record::{RunLog, RunRecord, Stamp, StepDetail};
 use stepwell_model::run::Usage;
 use tokio_postgres::Row;
 
-use crate::rows::{Columns, Count, StepRow};
+use crate::rows::{Columns, Count, StepRow, Word};
 use crate::{Store, StoreError, checkpoints};
 
 /// What [`run_record`] reads, from `stepwell.runs r`. Logs are left out, as they can be long.
 pub(crate) const RUN_COLUMNS: &str = "
     r.position, r.run, r.attempt, r.node_id, r.outcome, r.next_state, r.enqueued_by, r.enqueued_at, r.claimed_at,
-    r.ended_at, r.micros, r.fuel, r.peak_memory_bytes, r.metadata, r.error, r.operator,
+    r.ended_at, r.micros, r.fuel, r.peak_memory_bytes, r.metadata, r.error, r.operator, r.component,
     (select name from stepwell.nodes where id = r.node_id) as node_name";
 
 impl Store {
@@ -56,6 +57,19 @@ impl Store {
         self.all(&sql, &[&step.task.0, &Count(step.position)]).await?.iter().map(run_record).collect()
     }
 
+    /// The step's latest run that has a recording, of one attempt or of any.
+    pub async fn recording(&self, step: StepId, attempt: Option<u32>) -> Result<Option<(RunRecord, Json)>, StoreError> {
+        let sql = format!(
+            "select {RUN_COLUMNS}, r.recording
+             from stepwell.runs r
+             where task_id = $1 and position = $2 and recording is not null and attempt = coalesce($3, attempt)
+             order by run desc
+             limit 1"
+        );
+        let row = self.optional(&sql, &[&step.task.0, &Count(step.position), &attempt.map(Count)]).await?;
+        row.map(|row| Ok((run_record(&row)?, row.stored("recording")?))).transpose()
+    }
+
     /// Oldest first.
     pub async fn logs(&self, step: StepId) -> Result<Vec<RunLog>, StoreError> {
         let sql = "select run, attempt, logs from stepwell.runs where task_id = $1 and position = $2 order by run";
@@ -88,6 +102,7 @@ pub(crate) fn run_record(row: &Row) -> Result<RunRecord, StoreError> {
         usage,
         metadata: row.maybe_stored("metadata")?,
         error: row.maybe_stored("error")?,
+        component: row.try_get::<_, Option<Word<_>>>("component")?.map(|digest| digest.0),
         operator: row.maybe_stored("operator")?,
     })
 }

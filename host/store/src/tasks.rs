@@ -1,8 +1,10 @@
 //! Reading, listing and cancelling tasks, and firing their timers.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use postgres_types::ToSql;
+use stepwell_model::component::Digest;
 use stepwell_model::id::{NodeId, RevisionId, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::record::{TaskList, TaskRecord};
@@ -23,7 +25,14 @@ pub struct TaskInputs {
     pub revision: RevisionId,
     pub correlation_id: Uuid,
     pub context: Json,
+    pub mends: Mends,
 }
+
+/// From a component of the template to the build that runs in its place.
+pub type Mends = HashMap<Digest, Digest>;
+
+const MENDS: &str =
+    "(select json_object_agg(replaced, component)::text from stepwell.mends where task_id = $1) as mends";
 
 #[derive(Debug)]
 pub struct FiredTimers {
@@ -45,13 +54,20 @@ impl Store {
     }
 
     pub async fn task_inputs(&self, task: TaskId) -> Result<TaskInputs, StoreError> {
-        let sql = "select revision_id, coalesce(correlation_id, id), context from stepwell.tasks where id = $1";
-        let row = self.one(sql, &[&task.0]).await?;
+        let sql = format!(
+            "select revision_id, coalesce(correlation_id, id), context, {MENDS} from stepwell.tasks where id = $1"
+        );
+        let row = self.one(&sql, &[&task.0]).await?;
         Ok(TaskInputs {
             revision: RevisionId(row.try_get(0)?),
             correlation_id: row.try_get(1)?,
             context: row.stored("context")?,
+            mends: row.maybe_stored("mends")?.unwrap_or_default(),
         })
+    }
+
+    pub async fn mends(&self, task: TaskId) -> Result<Mends, StoreError> {
+        Ok(self.one(&format!("select {MENDS}"), &[&task.0]).await?.maybe_stored("mends")?.unwrap_or_default())
     }
 
     pub async fn list_tasks(&self, filter: &TaskFilter, page: Page) -> Result<TaskList, StoreError> {

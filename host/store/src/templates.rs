@@ -88,6 +88,7 @@ async fn insert(transaction: &Transaction<'_>, template: &Template) -> Result<Te
                 "dependents": graph.dependents(position),
                 "retryable": step.retry.retryable,
                 "max_attempts": step.retry.max_attempts,
+                "entered_once": step.is_entered_once(),
                 "component": step.component,
             })
         })

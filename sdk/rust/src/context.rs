@@ -4,6 +4,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
+use crate::http::{Request, Response};
 use crate::payload::{member, read, write};
 use crate::{Cursor, Error, Result};
 
@@ -59,6 +60,9 @@ pub(crate) trait Host {
     fn ancestors(&self) -> Vec<String>;
     fn result_of(&self, step: &str) -> Option<String>;
     fn save(&self, checkpoint: &Checkpoint) -> Result<()>;
+    fn send(&self, request: &Request) -> Result<Response>;
+    fn secret(&self, name: &str) -> Result<String>;
+    fn sql(&self, database: &str, statement: &str, parameters: &str) -> Result<String>;
 }
 
 impl Context {
@@ -70,6 +74,10 @@ impl Context {
             metadata: RefCell::default(),
             next: RefCell::default(),
         }
+    }
+
+    pub(crate) fn host(&self) -> &dyn Host {
+        &*self.host
     }
 
     pub fn task_uuid(&self) -> &str {

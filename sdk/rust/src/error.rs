@@ -53,9 +53,17 @@ impl Error {
         Self::new(Kind::Permanent, error_type, message)
     }
 
-    fn at(mut self, origin: &'static Location<'static>) -> Self {
+    pub(crate) fn at(mut self, origin: &'static Location<'static>) -> Self {
         self.0.origin = Some(origin);
         self
+    }
+
+    /// A request or a statement that the host could not carry out.
+    #[cfg(target_family = "wasm")]
+    pub(crate) fn fault(error_type: &str, code: String, message: String, retryable: bool) -> Self {
+        if retryable { Self::retryable(message) } else { Self::permanent(message) }
+            .with_type(error_type)
+            .with_code(code)
     }
 
     pub(crate) fn suspended() -> Self {

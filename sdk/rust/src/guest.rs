@@ -1,11 +1,12 @@
 //! The SDK's side of the WIT.
 
-use bindings::stepwell::handler::{ancestors, checkpoints, log as host_log, types};
+use bindings::stepwell::handler::{ancestors, checkpoints, http, log as host_log, secrets, sql, types};
 use serde_json::{Map, Value};
 
 use crate::context::{Call, Checkpoint, Context, Host, Next};
 use crate::error::{Kind, Stop};
 use crate::handler::Entry;
+use crate::http::{Request, Response};
 use crate::{Cursor, Error, Result};
 
 pub mod bindings {
@@ -123,6 +124,26 @@ impl Host for Sandbox {
         let Checkpoint { cursor, items_processed, accumulated_results } = checkpoint.clone();
         checkpoints::save(&types::Checkpoint { cursor, items_processed, accumulated_results });
         Ok(())
+    }
+
+    fn send(&self, request: &Request) -> Result<Response> {
+        let Request { method, url, headers, body, timeout, follows_redirects: follow_redirects } = request.clone();
+        let timeout_ms = timeout.map(|timeout| timeout.as_millis().try_into().unwrap_or(u64::MAX));
+        match http::send(&http::Request { method, url, headers, body, timeout_ms, follow_redirects }) {
+            Ok(http::Response { status, url, headers, body }) => {
+                Ok(Response { status, url, headers, body, method: String::new() })
+            }
+            Err(http::Fault { code, message, retryable }) => Err(Error::fault("http_error", code, message, retryable)),
+        }
+    }
+
+    fn secret(&self, name: &str) -> Result<String> {
+        Ok(secrets::get(name))
+    }
+
+    fn sql(&self, database: &str, statement: &str, parameters: &str) -> Result<String> {
+        let failed = |sql::Fault { code, message, retryable }| Error::fault("sql_error", code, message, retryable);
+        sql::run(database, statement, parameters).map_err(failed)
     }
 }
 

@@ -41,7 +41,9 @@ mod finite;
 #[cfg(target_family = "wasm")]
 mod guest;
 mod handler;
+pub mod http;
 mod payload;
+pub mod sql;
 #[cfg(not(target_family = "wasm"))]
 pub mod testing;
 

@@ -1,7 +1,7 @@
 use std::collections::BTreeSet;
 use std::fs::{self, File};
-use std::io::{Read, Seek, SeekFrom};
-use std::path::PathBuf;
+use std::io::{Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
 
 use stepwell::{Result, Value, json, step_handler};
 
@@ -11,8 +11,29 @@ pub fn read_file(#[input] path: PathBuf, #[input] offset: u64, #[input] length: 
     let size = file.metadata()?.len();
     file.seek(SeekFrom::Start(offset))?;
     file.take(length).read_to_string(&mut text)?;
-    let names = fs::read_dir(path.with_file_name(""))?.map(|entry| Ok(entry?.file_name().display().to_string()));
-    Ok(json!({"text": text, "size": size, "siblings": names.collect::<Result<BTreeSet<_>>>()?}))
+    Ok(json!({"text": text, "size": size, "siblings": names(&path.with_file_name(""))?}))
+}
+
+fn names(folder: &Path) -> Result<BTreeSet<String>> {
+    fs::read_dir(folder)?.map(|entry| Ok(entry?.file_name().display().to_string())).collect()
+}
+
+#[step_handler]
+pub fn use_folder(#[input] folder: PathBuf) -> Result<Value> {
+    let (sub, gone) = (folder.join("sub"), folder.join("gone"));
+    fs::create_dir(&sub)?;
+    fs::write(sub.join("a.txt"), "é")?;
+    File::options().append(true).open(sub.join("a.txt"))?.write_all(b"b")?;
+    fs::rename(sub.join("a.txt"), sub.join("b.txt"))?;
+    fs::write(&gone, "x")?;
+    fs::remove_file(gone)?;
+    Ok(json!({"text": fs::read_to_string(sub.join("b.txt"))?, "names": names(&sub)?}))
+}
+
+#[step_handler]
+pub fn fill_folder(#[input] path: PathBuf, #[input] megabytes: usize) -> Result<()> {
+    let mut file = File::create(path)?;
+    Ok((0..megabytes).try_for_each(|_| file.write_all(&vec![b'x'; 1 << 20]))?)
 }
 
 #[step_handler]

@@ -5,6 +5,7 @@ mod decisions;
 mod files;
 mod helpers;
 mod library;
+mod world;
 
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, RandomState};
@@ -53,6 +54,17 @@ stepwell::handlers![
     batches::Gather,
     files::read_file,
     files::write_file,
+    files::use_folder,
+    files::fill_folder,
+    world::http_call,
+    world::wasi_call,
+    world::api_call,
+    world::ApiCall,
+    world::sign,
+    world::sql_run,
+    world::sql_query,
+    world::sql_round_trip,
+    world::worldly,
 ];
 
 static RUNS: AtomicU32 = AtomicU32::new(0);

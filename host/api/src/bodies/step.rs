@@ -150,7 +150,7 @@ impl<'a> Envelope<'a> {
                 execution_time_us: time.as_micros(),
                 fuel_used: run.usage.map(|usage| usage.fuel),
                 peak_memory_bytes: run.usage.map(|usage| usage.peak_memory_bytes),
-                component: step.declared.component,
+                component: run.component.unwrap_or(step.declared.component),
                 retryable: error.is_some_and(|error| error.retryable),
                 started_at: run.claimed.at,
                 completed_at: run.ended_at,

@@ -5,7 +5,7 @@ use std::time::Duration;
 use axum::extract::{Request, State};
 use serde::Deserialize;
 use stepwell_engine::Engine;
-use stepwell_model::action::{Action, Operator};
+use stepwell_model::action::{Action, Mend, Operator};
 use stepwell_model::json::Json;
 use stepwell_model::text::{excerpt, suggest};
 
@@ -35,15 +35,15 @@ struct Completion {
 }
 
 impl Body {
-    fn read(self) -> Result<(Action, Operator), String> {
+    fn read(self, mend: Option<Mend>) -> Result<(Action, Operator), String> {
         let missing = |field| format!("`{}` needs `{field}`", self.action_type);
-        if self.component.is_some() {
-            return Err("`component` is not supported by this version of Stepwell; remove it".into());
-        }
         let (action, name) = match self.action_type.replace('_', "").to_lowercase().as_str() {
             "resetforretry" => {
                 let keep_checkpoint = self.clear_checkpoint != Some(true);
-                (Action::Reset { keep_checkpoint }, self.reset_by.ok_or_else(|| missing("reset_by"))?)
+                (Action::Reset { keep_checkpoint, mend }, self.reset_by.ok_or_else(|| missing("reset_by"))?)
+            }
+            "resolvemanually" | "completemanually" if mend.is_some() => {
+                return Err("only `reset_for_retry` takes `component`".into());
             }
             "resolvemanually" => (Action::Resolve, self.resolved_by.ok_or_else(|| missing("resolved_by"))?),
             "completemanually" => {
@@ -61,8 +61,13 @@ impl Body {
 
 pub(super) async fn act(State(engine): State<Engine>, StepPath(task, step): StepPath, request: Request) -> Reply {
     let body = extract::body(request, "result", engine.limits().result_bytes, ENVELOPE_BYTES).await?;
-    let (action, operator) = extract::json::<Body>(&body)?.read().map_err(ApiError::bad_request)?;
-    engine.act(&task, &task.find_step(&step)?, &action, &operator).await?;
+    let (body, placed): (Body, _) = (extract::json(&body)?, task.find_step(&step)?);
+    let mend = match &body.component {
+        Some(build) => Some(engine.mend(&task, &placed, &build.parse().map_err(ApiError::bad_request)?).await?),
+        None => None,
+    };
+    let (action, operator) = body.read(mend).map_err(ApiError::bad_request)?;
+    engine.act(&task, &placed, &action, &operator).await?;
     let task = engine.task(task.record.id, Duration::ZERO).await?;
     steps::get(State(engine), StepPath(task, step)).await
 }

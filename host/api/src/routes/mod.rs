@@ -39,6 +39,7 @@ pub(crate) fn all() -> Router<Engine> {
         .route("/v1/tasks/{task}/workflow_steps/{step}", get(steps::get).patch(actions::act))
         .route("/v1/tasks/{task}/workflow_steps/{step}/audit", get(steps::audit))
         .route("/v1/tasks/{task}/workflow_steps/{step}/logs", get(steps::logs))
+        .route("/v1/tasks/{task}/workflow_steps/{step}/recording", get(steps::recording))
 }
 
 /// Bodies borrow from what was read, so they are written out before the route returns.

@@ -2,6 +2,7 @@ use std::time::Duration;
 
 use axum::extract::{FromRequestParts, State};
 use axum::http::request::Parts;
+use axum::response::IntoResponse;
 use serde::Deserialize;
 use stepwell_engine::{Engine, EngineError, Task};
 use stepwell_model::outline::{Outline, Placed};
@@ -69,4 +70,12 @@ pub(super) async fn logs(
     let mut logs = engine.logs(task.step_id(task.find_step(&step)?.record.position)).await?;
     logs.retain(|log| only.attempt.is_none_or(|attempt| attempt == log.attempt));
     Ok(json(logs))
+}
+
+pub(super) async fn recording(
+    State(engine): State<Engine>,
+    StepPath(task, step): StepPath,
+    Query(only): Query<Attempt>,
+) -> Reply {
+    Ok(engine.export(&task, &task.find_step(&step)?, only.attempt).await?.into_response())
 }

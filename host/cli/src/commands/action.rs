@@ -1,14 +1,16 @@
 //! The commands that mend a step.
 
+use std::path::Path;
+
 use anyhow::Result;
 use reqwest::Method;
 use serde::Serialize;
 use stepwell_model::json::Json;
 
 use super::step::Which;
-use super::{read_json, user};
+use super::{component, read_json, user};
 use crate::client::Client;
-use crate::client::bodies::Step;
+use crate::client::bodies::{Component, Step, Task};
 use crate::output::{Output, printable, state};
 
 #[derive(clap::Subcommand)]
@@ -20,6 +22,9 @@ pub(crate) enum Command {
         /// Start from the beginning instead
         #[arg(long)]
         clear_checkpoint: bool,
+        /// A mended build for the rest of the task: a component's name or digest, or a file to upload
+        #[arg(long, value_name = "NAME|FILE")]
+        component: Option<String>,
     },
     /// Let the steps after it go on, with no result of it
     Resolve(Target),
@@ -48,7 +53,7 @@ pub(crate) struct Target {
 #[derive(Serialize)]
 #[serde(tag = "action_type", rename_all = "snake_case")]
 enum Action {
-    ResetForRetry { reset_by: String, clear_checkpoint: bool },
+    ResetForRetry { reset_by: String, clear_checkpoint: bool, component: Option<String> },
     ResolveManually { resolved_by: String },
     CompleteManually { completed_by: String, completion_data: Completion },
 }
@@ -69,7 +74,11 @@ impl Command {
         let (Self::Reset { target, .. } | Self::Resolve(target) | Self::Complete { target, .. }) = &self;
         let by = target.by.clone().unwrap_or_else(user);
         let action = match &self {
-            &Self::Reset { clear_checkpoint, .. } => Action::ResetForRetry { reset_by: by, clear_checkpoint },
+            Self::Reset { clear_checkpoint, component, .. } => {
+                let component =
+                    component.as_deref().map(|build| stored(build, &target.which, client, output)).transpose()?;
+                Action::ResetForRetry { reset_by: by, clear_checkpoint: *clear_checkpoint, component }
+            }
             Self::Resolve(_) => Action::ResolveManually { resolved_by: by },
             Self::Complete { result, .. } => {
                 let completion_data = Completion { result: read_json("--result", result)?.1 };
@@ -85,4 +94,14 @@ impl Command {
         });
         Ok(())
     }
+}
+
+/// A file is uploaded under a name of its own, so that no template takes it by accident.
+fn stored(build: &str, which: &Which, client: &Client, output: Output) -> Result<String> {
+    if !(build.ends_with(".wasm") || build.contains('/') || Path::new(build).is_file()) {
+        return Ok(build.into());
+    }
+    let task = client.get(&["v1", "tasks", &which.task.to_string()]).send::<Task>()?.body;
+    let (answer, _) = component::upload(client, build.as_ref(), "mended", Some(&task.namespace), output)?;
+    Ok(serde_json::from_str::<Component>(answer.as_str())?.id)
 }

@@ -4,6 +4,7 @@ mod deploy;
 mod dev;
 mod doctor;
 mod project;
+mod replay;
 mod serve;
 mod step;
 mod task;
@@ -49,6 +50,8 @@ pub(crate) enum Command {
     /// Inspect a step's runs, or mend it
     #[command(subcommand)]
     Step(step::Command),
+    /// Run an exported attempt again, with no server and no network
+    Replay(replay::Replay),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
     /// The child process that a node compiles in.
@@ -71,6 +74,7 @@ impl Command {
             Self::Template(command) => command.run(client, output),
             Self::Task(command) => command.run(&client()?, output),
             Self::Step(command) => command.run(&client()?, output),
+            Self::Replay(args) => args.run(output),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut crate::Cli::command(), "stepwell", &mut script);

@@ -1,6 +1,5 @@
 //! `serve` and `migrate`, and the node that `dev` runs too.
 
-use std::collections::BTreeMap;
 use std::io::IsTerminal;
 use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::PathBuf;
@@ -10,7 +9,7 @@ use anyhow::{Context, Result, bail, ensure};
 use serde_json::json;
 use stepwell_api::Hosts;
 use stepwell_engine::Engine;
-use stepwell_sandbox::Compiler;
+use stepwell_sandbox::{Access, Compiler};
 use stepwell_store::Store;
 use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::EnvFilter;
@@ -132,9 +131,13 @@ impl Node {
 
     async fn serve(self, store: Store, fatal: impl Future<Output = anyhow::Error>) -> Result<()> {
         let runs_steps = self.config.server.role != Role::Api;
-        let dirs = if runs_steps { self.config.existing_dirs()? } else { BTreeMap::new() };
-        let Self { config: Config { environment, server, engine: tuning, limits, grants, .. }, address, listener } =
-            self;
+        // A node that only serves the API needs the grants, and nothing that they grant.
+        let access = if runs_steps {
+            self.config.access()
+        } else {
+            Access { grants: self.config.grants.clone(), ..Access::default() }
+        };
+        let Self { config: Config { environment, server, engine: tuning, limits, vars, .. }, address, listener } = self;
         let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
         let mut signalled = async || tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} };
 
@@ -144,8 +147,8 @@ impl Node {
             runs_steps,
             tuning,
             limits,
-            grants,
-            dirs,
+            access,
+            vars,
             cache_dir,
             compiler: compiler()?,
         };
@@ -172,7 +175,7 @@ impl Node {
     }
 }
 
-fn compiler() -> Result<Compiler> {
+pub(super) fn compiler() -> Result<Compiler> {
     // This name stays ours even if an upgrade replaces the file, whose compiled code we could not load.
     let program = if cfg!(target_os = "linux") { "/proc/self/exe".into() } else { std::env::current_exe()? };
     Ok(Compiler { program, args: vec![COMPILE_COMMAND.into()] })

@@ -1,7 +1,11 @@
+use std::io::Write;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use console::style;
+use serde_json::json;
 use stepwell_model::run::LogLine;
 use stepwell_model::text::shorten;
 use uuid::Uuid;
@@ -20,6 +24,16 @@ pub(crate) enum Command {
         #[command(flatten)]
         which: Which,
         /// Only this attempt, counted from 1
+        #[arg(long)]
+        attempt: Option<u32>,
+    },
+    /// Save a run's recording, with all that `stepwell replay` needs
+    Export {
+        #[command(flatten)]
+        which: Which,
+        #[arg(long, short, value_name = "FILE")]
+        output: PathBuf,
+        /// Counted from 1 [default: the latest that has a recording]
         #[arg(long)]
         attempt: Option<u32>,
     },
@@ -56,6 +70,17 @@ impl Command {
                     _ => runs.join("\n"),
                 });
             }
+            Self::Export { which, output: file, attempt } => {
+                let recording = which.get(client, "recording").with("attempt", attempt).bytes()?;
+                // It holds whatever the step read.
+                let private = std::fs::File::options().write(true).create(true).truncate(true).mode(0o600).open(&file);
+                let path = file.to_string_lossy();
+                private
+                    .and_then(|mut file| file.write_all(&recording))
+                    .with_context(|| format!("cannot write {path}"))?;
+                let saved = json!({"path": path, "size_bytes": recording.len()});
+                output.result(&saved, || printable(&format!("Saved {path}; run it again with `stepwell replay`")));
+            }
             Self::Act(command) => command.run(client, output)?,
         }
         Ok(())
@@ -79,9 +104,11 @@ fn audit_row(audit: &Audit) -> [String; 7] {
 }
 
 fn run_log(RunLog { run, attempt, lines }: &RunLog) -> String {
-    let line = |LogLine { at, level, message }: &LogLine| {
-        // Indented, so that a message's own lines cannot pass for other entries.
-        format!("\n{} {:6} {}", local_time(*at), level.as_str(), printable_lines(message).replace('\n', "\n    "))
-    };
+    let line = |line: &LogLine| format!("\n{} {}", local_time(line.at), log_line(line));
     format!("{}{}", style(format!("Attempt {attempt}, run {run}")).bold(), lines.iter().map(line).collect::<String>())
+}
+
+pub(super) fn log_line(LogLine { level, message, .. }: &LogLine) -> String {
+    // Indented, so that a message's own lines cannot pass for other entries.
+    format!("{:6} {}", level.as_str(), printable_lines(message).replace('\n', "\n    "))
 }

@@ -22,7 +22,7 @@ pub(crate) enum Command {
     Validate {
         #[arg(required = true)]
         files: Vec<PathBuf>,
-        /// A server's configuration, for its limits and grants
+        /// A server's configuration, for its limits, grants and variables
         #[arg(long, value_name = "FILE", env = "STEPWELL_CONFIG")]
         config: Option<PathBuf>,
     },
@@ -87,6 +87,7 @@ fn validate(files: &[PathBuf], config_file: Option<&Path>, output: Output) -> Re
         let mut drafts = Drafts::read(&read(file)?, reading, None);
         if config_file.is_some() {
             drafts.check_grants(&config.grants);
+            drafts.fill_variables(&config.vars);
         }
         let outlines = drafts
             .outlines()

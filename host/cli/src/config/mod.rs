@@ -1,14 +1,13 @@
 //! The server's configuration: defaults, then the TOML file, then `STEPWELL_*` variables. Flags come last, in the
 //! commands.
 
-mod dirs;
 mod ranges;
 #[cfg(test)]
 mod tests;
 mod variables;
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
 use serde::{Deserialize, Serialize};
@@ -16,6 +15,7 @@ use stepwell_engine::Tuning;
 use stepwell_model::grants::Grants;
 use stepwell_model::limits::Limits;
 use stepwell_model::text::decode;
+use stepwell_sandbox::{Access, DirSettings, SecretSettings, SqlSettings, TlsSettings};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -27,7 +27,15 @@ pub(crate) struct Config {
     pub(crate) engine: Tuning,
     pub(crate) limits: Limits,
     pub(crate) grants: Grants,
-    pub(crate) dirs: BTreeMap<String, dirs::Dir>,
+    secrets: BTreeMap<String, SecretSettings>,
+    dirs: BTreeMap<String, DirSettings>,
+    sql: BTreeMap<String, SqlSettings>,
+    tls: TlsSettings,
+    #[serde(deserialize_with = "variables::as_text")]
+    pub(crate) vars: BTreeMap<String, String>,
+    /// The file's folder. Relative paths start there, so that they mean the same wherever the server is started.
+    #[serde(skip)]
+    base: PathBuf,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -79,13 +87,16 @@ impl Config {
             let read = || anyhow::Ok(toml::from_str(&decode(&std::fs::read(path)?)?)?);
             read().map_err(|error| anyhow!("{}: {}", path.display(), error.to_string().trim_end()))
         };
-        let mut config: Self = file.map(from_file).transpose()?.unwrap_or_default();
-        if let Some(file) = file {
-            config.anchor_dirs(file);
-        }
+        let config = file.map(from_file).transpose()?.unwrap_or_default();
         let variables =
             std::env::vars_os().map(|(name, value)| (name.display().to_string(), value.display().to_string()));
-        Self::with_variables(config, variables)
+        let base = file.and_then(Path::parent).map(Into::into).unwrap_or_default();
+        Ok(Self { base, ..Self::with_variables(config, variables)? })
+    }
+
+    pub(crate) fn access(&self) -> Access {
+        let Self { grants, secrets, dirs, sql, tls, base, .. } = self.clone();
+        Access { grants, secrets, dirs, sql, tls }.anchored(&base)
     }
 
     fn with_variables(mut self, variables: impl IntoIterator<Item = (String, String)>) -> Result<Self> {
@@ -93,7 +104,7 @@ impl Config {
             self = variables::apply(self, &name, &value).with_context(|| format!("the variable {name}"))?;
         }
         ranges::check(&self)?;
-        self.check_dirs()?;
+        self.access().check().map_err(anyhow::Error::msg)?;
         Ok(self)
     }
 }

@@ -30,7 +30,12 @@ fn a_bad_setting_is_named() {
         ("[grants.shop]\ndirs = ['in']", None, "there is no `[dirs.in]`"),
         ("[grants.'a b']", None, "cannot be a namespace"),
         ("[dirs.'../x']\npath = 'a'", None, "use only letters"),
-        ("[dirs.in]\npath = 'a'\nwritable = true", None, "only read-only folders"),
+        ("[grants.shop]\nhttp = ['pay.test']", None, "`pay.test` is not an origin"),
+        ("[grants.shop]\nsecret = []", None, "unknown field `secret`"),
+        ("[secrets.key]\nenv = 'K'", None, "`[secrets.key]`: say where it may go"),
+        ("[secrets.key]\nreadable = true", None, "either `env` or `file`"),
+        ("[sql.shop]", None, "`url_env`"),
+        ("[vars]\nA = [1]", None, "put the value of `A` in quotes"),
         ("[limits]\nmemory_mb = 4000", None, "limits.max_memory_mb"),
         (
             "",

@@ -1,6 +1,10 @@
 //! Each setting has a variable: `engine.lease_seconds` is `STEPWELL_ENGINE_LEASE_SECONDS`.
 
+use std::collections::BTreeMap;
+
 use anyhow::{Context, Result, anyhow, bail};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
 use stepwell_model::text::suggest;
 use toml::{Table, Value};
 
@@ -15,7 +19,6 @@ pub(super) fn apply(config: Config, name: &str, text: &str) -> Result<Config> {
     let mut table = Table::try_from(&config)?;
     let (section, key) = path.split_once('_').unwrap_or((&path, ""));
     match table.get_mut(section) {
-        _ if matches!(section, "dirs" | "grants") => bail!("[{section}] can only be set in the configuration file"),
         Some(Value::Table(settings)) => match settings.get_mut(key) {
             Some(setting) => *setting = parse_like(setting, text)?,
             None => bail!(
@@ -27,6 +30,16 @@ pub(super) fn apply(config: Config, name: &str, text: &str) -> Result<Config> {
         _ => return Ok(config),
     }
     table.try_into().map_err(|error: toml::de::Error| anyhow!("{}", error.message()))
+}
+
+/// `[vars]`, in which a port or a flag need not be quoted.
+pub(super) fn as_text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<BTreeMap<String, String>, D::Error> {
+    let text = |(name, value)| match value {
+        Value::String(text) => Ok((name, text)),
+        Value::Integer(_) | Value::Boolean(_) => Ok((name, value.to_string())),
+        _ => Err(D::Error::custom(format!("put the value of `{name}` in quotes"))),
+    };
+    Table::deserialize(deserializer)?.into_iter().map(text).collect()
 }
 
 fn parse_like(current: &Value, text: &str) -> Result<Value> {

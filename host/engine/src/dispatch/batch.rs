@@ -55,7 +55,8 @@ impl Batch {
             let result = run.verdict.success.as_ref().map_or(0, |success| success.result.as_str().len());
             let workers = run.steering.iter().flat_map(|steering| &steering.batches).flat_map(|batch| &batch.workers);
             let plans: usize = workers.map(|(_, inputs)| inputs.as_str().len()).sum();
-            ROW_BYTES + result + plans + run.logs.iter().map(|line| line.message.len()).sum::<usize>()
+            let recording = run.recording.as_ref().map_or(0, |recording| recording.as_str().len());
+            ROW_BYTES + result + plans + recording + run.logs.iter().map(|line| line.message.len()).sum::<usize>()
         };
         let task_bytes = |Submission { task, .. }: &Submission| {
             task.request.context.as_str().len() + ROW_BYTES * (1 + task.revision.template.steps.len())

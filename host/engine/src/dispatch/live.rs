@@ -1,5 +1,5 @@
 //! What a node knows of a task while it runs steps of it, so that a step usually reads nothing from the database.
-//! All of it is committed and can never change.
+//! All of it is committed.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use stepwell_model::json::Json;
 use stepwell_model::record::TaskRecord;
 use stepwell_model::revision::Revision;
 use stepwell_model::run::Claim;
-use stepwell_store::{EndedRun, NewTask};
+use stepwell_store::{EndedRun, Mends, NewTask};
 use tokio::sync::OnceCell;
 use uuid::Uuid;
 
@@ -26,6 +26,8 @@ const MOST_RESULT_BYTES: usize = 2 << 20;
 #[derive(Default)]
 pub(crate) struct LiveTask {
     pub(crate) inputs: OnceCell<Inputs>,
+    /// The one thing here that can change. A step that an operator has reset reads it again.
+    pub(crate) mends: Mutex<Mends>,
     results: Mutex<Results>,
 }
 
@@ -60,7 +62,7 @@ impl LiveTasks {
             correlation_id: task.request.correlation_id.unwrap_or(task.id.0),
             context: task.request.context.clone(),
         };
-        let live = LiveTask { inputs: inputs.into(), results: Mutex::default() };
+        let live = LiveTask { inputs: inputs.into(), ..LiveTask::default() };
         let witness = (task.revision.template.steps.len() <= MOST_WITNESSED_STEPS).then(|| Witness::of(task, at));
         self.0.insert(task.id, Entry { task: live.into(), claims: 0, witness });
     }

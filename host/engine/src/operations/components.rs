@@ -70,9 +70,7 @@ impl Engine {
     pub async fn delete_component(&self, digest: Digest) -> Result<(), EngineError> {
         match self.node.store.delete_component(digest).await? {
             Deletion::Deleted => Ok(()),
-            Deletion::InUse(template) => {
-                Err(EngineError::Conflict(format!("the component must stay, as a revision of `{template}` uses it")))
-            }
+            Deletion::InUse(user) => Err(EngineError::Conflict(format!("the component must stay, as {user} uses it"))),
         }
     }
 }

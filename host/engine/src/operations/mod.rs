@@ -2,6 +2,7 @@
 
 mod components;
 mod health;
+mod recordings;
 mod steps;
 mod submit;
 mod tasks;

@@ -1,6 +1,7 @@
 use std::collections::HashMap;
 
-use stepwell_model::action::{Action, Operator};
+use stepwell_model::action::{Action, Mend, Operator};
+use stepwell_model::component::ComponentRef;
 use stepwell_model::history::Transition;
 use stepwell_model::id::{Position, StepId, TaskId};
 use stepwell_model::outline::Placed;
@@ -65,6 +66,12 @@ impl Engine {
         let trail = self.node.store.trail(task).await?.ok_or_else(|| no_task(task))?;
         let steps = trail.steps.iter().map(|step| (step.position, trail.of_step(step))).collect();
         Ok(TaskHistory { task: trail.of_task(), steps })
+    }
+
+    /// For a reset that goes on with another build. A name is looked for in the task's namespace first.
+    pub async fn mend(&self, task: &Task, step: &Placed<'_>, build: &ComponentRef) -> Result<Mend, EngineError> {
+        let build = self.component(build, Some(&task.revision.template.namespace)).await?.component;
+        Mend::of(step.declared, &build, &task.revision, &task.record.steps).map_err(EngineError::Invalid)
     }
 
     /// Returns once the action is committed, with all that it lets go on. A run of the step is stopped within a second.

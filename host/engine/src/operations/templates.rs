@@ -19,7 +19,8 @@ impl Engine {
         let read = move || {
             let reading = Reading { limits: &node.settings.limits, environment: &node.settings.environment };
             let mut drafts = Drafts::read(&file, reading, fallback.as_ref());
-            drafts.check_grants(&node.settings.grants);
+            drafts.check_grants(&node.settings.access.grants);
+            drafts.fill_variables(&node.settings.vars);
             drafts
         };
         let drafts = spawn_blocking(read).await?;

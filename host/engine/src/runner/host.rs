@@ -19,6 +19,7 @@ pub(super) struct Host {
     pub(super) node: Arc<Node>,
     pub(super) claim: Claim,
     pub(super) began: Instant,
+    pub(super) may_be_suspended: bool,
     pub(super) ancestors: Ancestors,
     pub(super) last_saved: Mutex<Option<SavedCheckpoint>>,
 }
@@ -26,11 +27,11 @@ pub(super) struct Host {
 #[async_trait]
 impl StepHost for Host {
     async fn ancestors(&self) -> Result<Vec<String>, Halt> {
-        self.ancestors.names(&self.node).await.map_err(|error| Halt(unavailable(error)))
+        self.ancestors.names(&self.node).await.map_err(|error| Halt::from(unavailable(error)))
     }
 
     async fn result_of(&self, name: &str) -> Result<Option<Json>, Halt> {
-        self.ancestors.result(&self.node, name).await.map_err(|error| Halt(unavailable(error)))
+        self.ancestors.result(&self.node, name).await.map_err(|error| Halt::from(unavailable(error)))
     }
 
     async fn save(&self, checkpoint: Checkpoint) -> Result<(), Halt> {
@@ -42,14 +43,16 @@ impl StepHost for Host {
             let saved = saved.clone();
             async move { Ok(node.store.save_checkpoint(claim, &saved).await?) }
         });
-        let still_claimed = write.await.map_err(|error| Halt(unavailable(error)))?;
+        let still_claimed = write.await.map_err(|error| Halt::from(unavailable(error)))?;
         *self.last_saved.lock() = Some(saved);
 
         let turn = Duration::from_secs(self.node.settings.tuning.turn_seconds);
         let had_its_turn = self.node.crowded.load(Ordering::Relaxed) && self.began.elapsed() >= turn;
         match still_claimed {
-            false => Err(Halt(RunEnd::Released)),
-            true if had_its_turn || self.node.draining.is_cancelled() => Err(Halt(RunEnd::Suspended)),
+            false => Err(RunEnd::Released.into()),
+            true if self.may_be_suspended && (had_its_turn || self.node.draining.is_cancelled()) => {
+                Err(RunEnd::Suspended.into())
+            }
             true => Ok(()),
         }
     }

@@ -4,7 +4,6 @@ mod ancestors;
 mod host;
 
 use std::panic::AssertUnwindSafe;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -12,19 +11,20 @@ use ancestors::Ancestors;
 use futures_util::FutureExt;
 use host::Host;
 use stepwell_model::checkpoint::SavedCheckpoint;
+use stepwell_model::component::Digest;
 use stepwell_model::id::Position;
 use stepwell_model::json::Json;
 use stepwell_model::record::Worker;
 use stepwell_model::retry::RetryPolicy;
 use stepwell_model::run::{Claim, HostError, RunEnd, StepError};
-use stepwell_model::template::Step;
+use stepwell_model::template::Record;
 use stepwell_sandbox::{Call, Code, Run};
 use stepwell_store::EndedRun;
 use tokio_util::sync::CancellationToken;
 
+use crate::EngineError;
 use crate::dispatch::{Inputs, LiveTask};
 use crate::node::Node;
-use crate::{EngineError, Settings};
 
 /// Always gives something to settle, because a claim that is never settled would hold its step for ever.
 pub(crate) async fn run(node: &Arc<Node>, task: Arc<LiveTask>, claim: Claim, stop: &CancellationToken) -> EndedRun {
@@ -41,7 +41,16 @@ pub(crate) async fn run(node: &Arc<Node>, task: Arc<LiveTask>, claim: Claim, sto
 /// For an end that no retry policy has a say in.
 pub(crate) fn ended_without_running(claim: Claim, end: RunEnd) -> EndedRun {
     let verdict = end.verdict(claim.attempt, &RetryPolicy::default(), 0.0);
-    EndedRun { claim, verdict, dependents: Vec::new(), steering: None, usage: None, logs: Vec::new() }
+    EndedRun {
+        claim,
+        verdict,
+        dependents: Vec::new(),
+        steering: None,
+        usage: None,
+        logs: Vec::new(),
+        component: None,
+        recording: None,
+    }
 }
 
 /// Sets `retry` to the step's own policy as soon as that is known.
@@ -53,15 +62,22 @@ async fn try_run(
     stop: &CancellationToken,
 ) -> Result<EndedRun, RunEnd> {
     let prepared = stop.run_until_cancelled(prepare(node, task, claim, retry)).await.ok_or(RunEnd::Released)?;
-    let Prepared { task_inputs, declared, worker, step_inputs, code, saved } = prepared.map_err(unavailable)?;
+    let Prepared { task_inputs, declared, worker, step_inputs, component, code, saved } =
+        prepared.map_err(unavailable)?;
     let Inputs { revision, correlation_id, context } = task_inputs;
     let step = revision.step(declared);
+    // The operator may have taken a grant back since the template was registered.
+    for asked in step.capabilities.iter() {
+        let granted = node.settings.access.grants.check(&revision.template.namespace, &asked);
+        granted.map_err(|why| StepError::new(HostError::CapabilityDenied, why))?;
+    }
 
     let checkpoint = saved.as_ref().map(|saved| saved.checkpoint.clone());
     let host = Arc::new(Host {
         node: node.clone(),
         claim,
         began: Instant::now(),
+        may_be_suspended: !step.is_entered_once(),
         ancestors: Ancestors::new(claim.step.task, task.clone(), revision.clone(), declared),
         last_saved: saved.into(),
     });
@@ -69,25 +85,35 @@ async fn try_run(
         revision,
         declared,
         name: &step.name_of(worker.as_ref()),
+        component,
         claim,
         correlation_id: *correlation_id,
         context,
         inputs: step_inputs.as_ref(),
         checkpoint: checkpoint.as_ref(),
-        folders: &folders(&node.settings, &revision.template.namespace, step)?,
     };
-    let Run { mut end, usage, logs } = node.sandbox.run(&code, call, host, stop.cancelled()).await;
+    let Run { mut end, usage, logs, recording } = node.sandbox.run(&code, call, host, stop.cancelled()).await;
 
     let mut steering = None;
-    if let RunEnd::Succeeded(success) = &end {
-        match revision.accept(declared, success, &node.settings.limits) {
+    match &end {
+        RunEnd::Succeeded(success) => match revision.accept(declared, success, &node.settings.limits) {
             Ok(accepted) => steering = accepted,
             Err(why) => end = StepError::new(HostError::InvalidResult, why).into(),
-        }
+        },
+        RunEnd::Released if step.is_entered_once() && usage.fuel > 0 => end = StepError::cut_off().into(),
+        _ => {}
     }
-    let (verdict, dependents) =
-        (end.verdict(claim.attempt, retry, fastrand::f64()), revision.graph.dependents(declared));
-    Ok(EndedRun { claim, verdict, dependents: dependents.into(), steering, usage: Some(usage), logs })
+    let is_kept = step.record == Record::Always || matches!(end, RunEnd::Failed(_));
+    Ok(EndedRun {
+        claim,
+        recording: is_kept.then(|| Json::of(&recording.keep(checkpoint, &end)?).ok()).flatten(),
+        verdict: end.verdict(claim.attempt, retry, fastrand::f64()),
+        dependents: revision.graph.dependents(declared).into(),
+        steering,
+        usage: Some(usage),
+        logs,
+        component: (component != step.component).then_some(component),
+    })
 }
 
 struct Prepared<'a> {
@@ -96,6 +122,7 @@ struct Prepared<'a> {
     declared: Position,
     worker: Option<Worker>,
     step_inputs: Option<Json>,
+    component: Digest,
     code: Code,
     saved: Option<SavedCheckpoint>,
 }
@@ -107,14 +134,16 @@ async fn prepare<'a>(
     Claim { step, run, .. }: Claim,
     retry: &mut RetryPolicy,
 ) -> Result<Prepared<'a>, EngineError> {
-    let task_inputs = task.inputs.get_or_try_init(|| {
-        node.persist(move |node| async move {
+    let load = async || {
+        let read = move |node: Arc<Node>| async move {
             let stored = node.store.task_inputs(step.task).await?;
-            let revision = node.catalog.revision(stored.revision).await?;
-            Ok(Inputs { revision, correlation_id: stored.correlation_id, context: stored.context })
-        })
-    });
-    let task_inputs = task_inputs.await?;
+            Ok((node.catalog.revision(stored.revision).await?, stored))
+        };
+        let (revision, stored) = node.persist(read).await?;
+        task.mends.lock().extend(stored.mends);
+        Ok::<_, EngineError>(Inputs { revision, correlation_id: stored.correlation_id, context: stored.context })
+    };
+    let task_inputs = task.inputs.get_or_try_init(load).await?;
     let revision = &task_inputs.revision;
     let (declared, worker, step_inputs) = if revision.graph.positions().contains(&step.position) {
         (step.position, None, revision.planner_inputs(step.position))
@@ -124,27 +153,22 @@ async fn prepare<'a>(
     };
     *retry = revision.step(declared).retry;
 
-    let component = revision.step(declared).component;
+    let mut saved = None;
+    if run > 1 {
+        let read = move |node: Arc<Node>| async move {
+            Ok((node.store.checkpoint(step).await?, node.store.mends(step.task).await?))
+        };
+        let (checkpoint, mends) = node.persist(read).await?;
+        task.mends.lock().extend(mends);
+        saved = checkpoint;
+    }
+    let bound = revision.step(declared).component;
+    let component = task.mends.lock().get(&bound).copied().unwrap_or(bound);
     let code = match node.components.loaded(component).await {
         Some(code) => code,
         None => node.persist(move |node| async move { node.components.load(component).await }).await?,
     };
-    let saved = match run {
-        1 => None,
-        _ => node.persist(move |node| async move { Ok(node.store.checkpoint(step).await?) }).await?,
-    };
-    Ok(Prepared { task_inputs, declared, worker, step_inputs, code, saved })
-}
-
-/// Checked for every run, as the operator may have taken a grant back since the template was registered.
-fn folders<'a>(settings: &'a Settings, namespace: &str, step: &'a Step) -> Result<Vec<(&'a str, &'a Path)>, RunEnd> {
-    let denied = |why: String| RunEnd::from(StepError::new(HostError::CapabilityDenied, why));
-    let folder = |name: &'a String| {
-        settings.grants.check_dir(namespace, name).map_err(|why| denied(why.to_string()))?;
-        let path = settings.dirs.get(name).ok_or_else(|| denied(format!("this node has no `[dirs.{name}]`")))?;
-        Ok((name.as_str(), path.as_path()))
-    };
-    step.capabilities.dirs.iter().map(folder).collect()
+    Ok(Prepared { task_inputs, declared, worker, step_inputs, component, code, saved })
 }
 
 fn unavailable(error: EngineError) -> RunEnd {

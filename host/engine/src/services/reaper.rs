@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use stepwell_model::run::RunEnd;
+use stepwell_model::run::{RunEnd, StepError};
+use stepwell_model::state::StepState;
 use stepwell_store::StoreError;
 
 use super::Outage;
@@ -34,7 +35,13 @@ async fn pass(node: &Node) -> Result<usize, StoreError> {
     }
     let runs: Vec<_> = orphans
         .iter()
-        .map(|run| ended_without_running(run.claim, RunEnd::Lost { earlier: run.earlier_losses }))
+        .map(|run| {
+            let mut ended = ended_without_running(run.claim, RunEnd::Lost { earlier: run.earlier_losses });
+            if run.is_entered_once {
+                (ended.verdict.next_state, ended.verdict.error) = (StepState::Error, Some(StepError::cut_off().into()));
+            }
+            ended
+        })
         .collect();
     let id = node.lease.borrow().node;
     let advanced = node.store.advance(id, 0, &runs.iter().collect::<Vec<_>>(), &[]).await?;

@@ -59,12 +59,18 @@ impl Drafts {
     pub fn check_grants(&mut self, grants: &Grants) {
         for Draft { template, steps } in &self.drafts {
             // A default is asked for by every step, and reported once.
-            let asked: BTreeSet<_> = steps.iter().flat_map(|step| step.dirs.iter().flatten()).collect();
-            for (dir, location) in asked {
-                if let Err(Denied { what, remedy }) = grants.check_dir(&template.namespace, dir) {
+            let asked: BTreeSet<_> = steps.iter().flat_map(|step| step.capabilities.values().flatten()).collect();
+            for (capability, location) in asked {
+                if let Err(Denied { what, remedy }) = grants.check(&template.namespace, capability) {
                     self.faults.error(*location, what, || remedy);
                 }
             }
+        }
+    }
+
+    pub fn fill_variables(&mut self, vars: &BTreeMap<String, String>) {
+        for step in self.drafts.iter_mut().flat_map(|draft| &mut draft.steps) {
+            step.fill_variables(vars, &mut self.faults);
         }
     }
 

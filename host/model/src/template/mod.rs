@@ -4,10 +4,12 @@ mod draft;
 mod fields;
 mod kind;
 mod read;
+mod read_capabilities;
 mod read_kind;
 mod read_step;
 #[cfg(test)]
 pub(crate) mod tests;
+mod variables;
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
@@ -34,6 +36,15 @@ word_enum! {
         Fresh = "fresh",
         /// A run may get an instance that has run the same step before.
         Reuse = "reuse",
+    }
+}
+
+word_enum! {
+    /// Which of a step's runs keep their recording.
+    pub enum Record {
+        Always = "always",
+        Failures = "failures",
+        Never = "never",
     }
 }
 
@@ -66,12 +77,18 @@ pub struct Step {
     pub limits: StepLimits,
     pub isolation: Isolation,
     pub capabilities: Capabilities,
+    pub record: Record,
     pub result_schema: Option<Json>,
     /// Only a batchable step and a batch worker have one.
     pub batch_config: Option<BatchConfig>,
 }
 
 impl Step {
+    /// It acts on the world and may not be tried again, so the host never starts it a second time by itself.
+    pub fn is_entered_once(&self) -> bool {
+        !self.retry.retryable && !self.capabilities.is_empty()
+    }
+
     pub fn worker_name(&self, batch_id: &str) -> String {
         format!("{}_{batch_id}", self.name)
     }

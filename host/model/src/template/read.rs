@@ -1,10 +1,11 @@
 //! Reads one YAML document as a template, and checks its graph.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
 use super::fields::{Field, Fields};
-use super::read_step::{Override, StepDraft, component, dirs, step_limits};
-use super::{Template, read_kind};
+use super::read_capabilities::capabilities;
+use super::read_step::{Override, StepDraft, component, step_limits};
+use super::{Record, Template, read_kind};
 use crate::fault::Faults;
 use crate::graph::Graph;
 use crate::id::Position;
@@ -63,10 +64,15 @@ pub(super) fn read(document: &Node, reading: Reading<'_>, faults: &mut Faults) -
     let (default_component, default_limits) =
         (component(&mut fields, faults), step_limits(&mut fields, reading.limits, faults));
     let default_isolation = fields.get("isolation").and_then(|field| field.word(faults));
-    let default_dirs = dirs(&mut fields, faults).unwrap_or_default();
+    let default_record = fields.get("record").and_then(|field| field.word(faults));
+    let default_capabilities = capabilities(&mut fields, faults);
     for draft in &mut steps {
-        let asked = draft.dirs.get_or_insert_with(|| default_dirs.clone()).iter().map(|(dir, _)| dir.clone());
-        draft.step.capabilities.dirs = asked.collect::<BTreeSet<_>>().into_iter().collect();
+        for (key, list) in &default_capabilities {
+            draft.capabilities.entry(key).or_insert_with(|| list.clone());
+        }
+        draft.step.capabilities = draft.capabilities.values().flatten().map(|(asked, _)| asked.clone()).collect();
+        let usual = if draft.step.capabilities.is_empty() { Record::Failures } else { Record::Always };
+        draft.step.record = draft.record.or(default_record).unwrap_or(usual);
         draft.step.isolation = draft.isolation.or(default_isolation).unwrap_or_default();
         draft.component = draft.component.take().or_else(|| default_component.clone());
         draft.step.limits = draft.step.limits.or(default_limits);
@@ -80,7 +86,7 @@ pub(super) fn read(document: &Node, reading: Reading<'_>, faults: &mut Faults) -
         faults.error(field.location(), "this version of Stepwell has only `on_failure: block`", || "remove it".into());
     }
     fields.allow(&["system_dependencies", "domain_events", "lifecycle"]);
-    fields.refuse(&["concurrency", "schedules", "triggers", "subscribers", "record"], faults);
+    fields.refuse(&["concurrency", "schedules", "triggers", "subscribers"], faults);
     fields.warn_of_the_rest(faults);
     Some(Draft { template, steps })
 }

@@ -1,7 +1,10 @@
 //! Reads a step, and an environment's overrides of it.
 
+use std::collections::BTreeMap;
+
 use super::fields::{Field, Fields};
-use super::{Handler, Isolation, Step, read_kind};
+use super::read_capabilities::{Asked, capabilities};
+use super::{Handler, Isolation, Record, Step, read_kind, variables};
 use crate::component::{ComponentRef, Digest};
 use crate::fault::{Faults, Location};
 use crate::grants::Capabilities;
@@ -16,7 +19,8 @@ pub(super) struct StepDraft {
     /// Its `component` is a placeholder until it is bound.
     pub(super) step: Step,
     pub(super) isolation: Option<Isolation>,
-    pub(super) dirs: Option<Vec<(String, Location)>>,
+    pub(super) record: Option<Record>,
+    pub(super) capabilities: Asked,
     pub(super) component: Option<(ComponentRef, Location)>,
     pub(super) name_at: Location,
     pub(super) dependencies_at: Vec<Location>,
@@ -56,6 +60,7 @@ impl StepDraft {
                 component: Digest::UNBOUND,
                 isolation: Isolation::default(),
                 capabilities: Capabilities::default(),
+                record: Record::Failures,
                 dependencies,
                 retry: retry(&mut fields, faults).unwrap_or_default(),
                 timeout_seconds: timeout(&mut fields, limits, faults),
@@ -64,7 +69,8 @@ impl StepDraft {
                 batch_config: read_kind::batch_config(&mut fields, kind.unwrap_or_default(), faults),
             },
             isolation: fields.get("isolation").and_then(|field| field.word(faults)),
-            dirs: dirs(&mut fields, faults),
+            record: fields.get("record").and_then(|field| field.word(faults)),
+            capabilities: capabilities(&mut fields, faults),
             component: None,
             name_at: name.unwrap_or(field).location(),
             dependencies_at,
@@ -81,7 +87,7 @@ impl StepDraft {
             faults.warning(events.location(), message, || "the step runs without them".into());
         }
         fields.allow(&["system_dependency", "lifecycle", "composition", "signal", "sleep", "task"]);
-        fields.refuse(&["compensate", "concurrency", "rate_limit", "record"], faults);
+        fields.refuse(&["compensate", "concurrency", "rate_limit"], faults);
         fields.warn_of_the_rest(faults);
         (!draft.step.name.is_empty()).then_some(draft)
     }
@@ -116,6 +122,12 @@ impl StepDraft {
         self.step.retry = change.retry.unwrap_or(self.step.retry);
     }
 
+    pub(super) fn fill_variables(&mut self, vars: &BTreeMap<String, String>, faults: &mut Faults) {
+        if self.step.handler.initialization.as_str().contains("${") {
+            self.step.handler.initialization = yaml::object(&variables::fill(&self.initialization, vars, faults));
+        }
+    }
+
     /// A shallow merge.
     fn initialize(&mut self, entries: &[Entry]) {
         if !entries.is_empty() {
@@ -140,17 +152,6 @@ impl Override {
             retry: retry(fields, faults),
         }
     }
-}
-
-/// The folders that a `capabilities` block asks for.
-pub(super) fn dirs(fields: &mut Fields<'_>, faults: &mut Faults) -> Option<Vec<(String, Location)>> {
-    let mut fields = fields.get("capabilities")?.map(faults)?;
-    let named = |field: Field<'_>, faults: &mut Faults| Some((field.label(255, faults)?.into(), field.location()));
-    let listed = fields.get("dirs").map(|field| field.list(faults));
-    let dirs = listed.map(|items| items.into_iter().filter_map(|item| named(item, faults)).collect());
-    fields.refuse(&["http", "secrets", "sql"], faults);
-    fields.refuse_the_rest(faults);
-    dirs
 }
 
 fn initialization(handler: &mut Fields<'_>, faults: &mut Faults) -> Vec<Entry> {

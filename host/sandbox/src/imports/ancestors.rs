@@ -2,19 +2,24 @@
 
 use wasmtime::component::LinkerInstance;
 
-use super::step;
 use crate::guest::Guest;
+use crate::recording::Question;
 
 pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Result<()> {
     interface.func_wrap_async("names", |store, (): ()| {
-        let (step, clock) = (step(store.data()), store.data().run.clock.clone());
-        Box::new(async move { Ok((clock.paused(step?.ancestors()).await?,)) })
+        Box::new(async move {
+            let (host, clock, tape) = store.data().step();
+            let live = async { clock.paused(host?.ancestors()).await };
+            Ok((tape.ask(|| Question::reading("list the ancestors".into()), live).await?,))
+        })
     })?;
     interface.func_wrap_async("get", |store, (name,): (String,)| {
-        let (step, clock) = (step(store.data()), store.data().run.clock.clone());
         Box::new(async move {
-            let result = clock.paused(step?.result_of(&name)).await?;
-            Ok((result.map(|json| json.as_str().to_owned()),))
+            let (host, clock, tape) = store.data().step();
+            // As a list, since JSON could not tell no result from a result of null.
+            let live = async { Ok(Vec::from_iter(clock.paused(host?.result_of(&name)).await?)) };
+            let mut result = tape.ask(|| Question::reading(format!("read the result of `{name}`")), live).await?;
+            Ok((result.pop().map(|json| json.as_str().to_owned()),))
         })
     })
 }

@@ -4,11 +4,12 @@ use stepwell_model::checkpoint::Checkpoint;
 use wasmtime::StoreContextMut;
 use wasmtime::component::LinkerInstance;
 
-use super::step;
+use super::sql;
 use crate::Halt;
 use crate::bindings::stepwell::handler::types;
 use crate::guest::{Guest, refuel};
 use crate::outcome::json;
+use crate::recording::Question;
 
 pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Result<()> {
     interface.func_wrap_async("save", |store, (progress,)| Box::new(save(store, progress)))
@@ -21,10 +22,17 @@ async fn save(mut store: StoreContextMut<'_, Guest>, progress: types::Checkpoint
         items_processed: progress.items_processed,
         accumulated_results: progress.accumulated_results.map(read).transpose()?,
     };
-    let (step, clock) = (step(store.data())?, store.data().run.clock.clone());
-    clock.paused(step.save(checkpoint)).await?;
+    let ((host, clock, tape), reach) = (store.data().step(), store.data().reach.clone());
+    let live = async {
+        sql::before_checkpoint(&reach).await?;
+        clock.paused(host?.save(checkpoint.clone())).await
+    };
+    let number = store.data().run.checkpoints + 1;
+    let question =
+        || Question::acting(format!("save checkpoint {number}"), &serde_json::to_vec(&checkpoint).unwrap_or_default());
+    tape.tell(question, live).await?;
     clock.restart();
     refuel(&mut store);
-    store.data_mut().run.has_checkpointed = true;
+    store.data_mut().run.checkpoints = number;
     Ok(())
 }

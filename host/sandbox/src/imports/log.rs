@@ -15,6 +15,7 @@ use wasmtime::component::LinkerInstance;
 use wasmtime_wasi::cli::{IsTerminal, StdoutStream};
 use wasmtime_wasi::p2::{OutputStream, Pollable, StreamError};
 
+use super::secrets::Masks;
 use crate::bindings::stepwell::handler::log::Level;
 use crate::guest::Guest;
 
@@ -32,7 +33,7 @@ pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Resul
             Level::Warn => LogLevel::Warn,
             Level::Error => LogLevel::Error,
         };
-        store.data().log.buffer.lock().push(level, &message);
+        store.data().reach.log.push(level, &message);
         Ok(())
     })
 }
@@ -52,6 +53,7 @@ struct Buffer {
     unfinished: [Vec<u8>; 2],
     /// The end of standard error, kept even past the limit: a panic's text appears nowhere else.
     last_words: Vec<u8>,
+    masks: Masks,
 }
 
 impl Log {
@@ -67,6 +69,19 @@ impl Log {
         Stream { log: self.clone(), level: LogLevel::Stderr }
     }
 
+    pub(super) fn push(&self, level: LogLevel, message: &str) {
+        self.buffer.lock().push(level, message);
+    }
+
+    /// From now on, and in later runs of a warm instance, which may have kept the value.
+    pub(super) fn mask(&self, name: &str, value: &str) {
+        self.buffer.lock().masks.add(name, value);
+    }
+
+    pub(crate) fn masks(&self) -> Masks {
+        self.buffer.lock().masks.clone()
+    }
+
     pub(crate) fn last_words(&self) -> String {
         String::from_utf8_lossy(&self.buffer.lock().last_words).trim().into()
     }
@@ -79,7 +94,7 @@ impl Log {
                 buffer.finish_line(level);
             }
         }
-        let empty = Buffer { limit: buffer.limit, ..Buffer::default() };
+        let empty = Buffer { limit: buffer.limit, masks: std::mem::take(&mut buffer.masks), ..Buffer::default() };
         std::mem::replace(&mut *buffer, empty).lines
     }
 }
@@ -89,10 +104,12 @@ impl Buffer {
         if self.is_cut {
             return;
         }
+        let mut message = message.to_owned();
+        self.masks.hide(&mut message);
         let room = self.limit.saturating_sub(self.used + LINE_OVERHEAD);
         let mut add = |level, message| self.lines.push(LogLine { at: Timestamp::now(), level, message });
         if room > 0 {
-            add(level, shorten(message, room).into());
+            add(level, shorten(&message, room).into());
         }
         self.is_cut = room == 0 || message.len() > room;
         if self.is_cut {

@@ -1,35 +1,65 @@
-//! Plain WASI: true clocks and fresh randomness, the step's folders, and no variable, argument or socket.
+//! Plain WASI: clocks and randomness, both by way of the tape, and no variable, argument or socket.
 
-use std::path::Path;
+use std::time::{Duration, Instant, SystemTime};
 
+use rand::rngs::ChaCha20Rng;
+use rand::{RngExt, SeedableRng};
 use wasmtime::component::ResourceTable;
-use wasmtime_wasi::{FsPerms, WasiCtx};
+use wasmtime_wasi::{HostMonotonicClock, HostWallClock, WasiCtx};
 
 use super::Log;
+use crate::recording::Tape;
 
 /// wasmtime's defaults for these would let a guest make the host allocate far more.
 const MOST_RANDOM_BYTES: u64 = 1 << 20;
 const MOST_RESOURCES: usize = 4096;
 
-/// Paths in a folder are resolved by cap-std's rules, so neither `..` nor a link leads out of it.
-pub(crate) fn context(log: &Log, folders: &[(&str, &Path)]) -> Result<WasiCtx, String> {
-    let mut builder = WasiCtx::builder();
-    for (name, path) in folders {
-        let opened = builder.preopened_dir(path, format!("/{name}"), FsPerms::ReadOnly);
-        opened.map_err(|error| format!("this node cannot open `[dirs.{name}]`: {error}"))?;
-    }
-    Ok(builder
+pub(crate) fn context(log: &Log, tape: &Tape) -> WasiCtx {
+    let mut seed = [0; 32];
+    seed.copy_from_slice(tape.seed().map(u128::to_le_bytes).as_flattened());
+    let mut random = ChaCha20Rng::from_seed(seed);
+    WasiCtx::builder()
         .stdout(log.stdout())
         .stderr(log.stderr())
+        .wall_clock(WallClock(tape.clone()))
+        .monotonic_clock(MonotonicClock(tape.clone(), Instant::now()))
+        .insecure_random_seed(random.random())
+        .insecure_random(ChaCha20Rng::from_rng(&mut random))
+        .secure_random(random)
         .max_random_size(MOST_RANDOM_BYTES)
         .allow_tcp(false)
         .allow_udp(false)
         .allow_ip_name_lookup(false)
-        .build())
+        .build()
 }
 
 pub(crate) fn resources() -> ResourceTable {
     let mut table = ResourceTable::new();
     table.set_max_capacity(MOST_RESOURCES);
     table
+}
+
+struct WallClock(Tape);
+
+impl HostWallClock for WallClock {
+    fn resolution(&self) -> Duration {
+        Duration::from_nanos(1)
+    }
+
+    fn now(&self) -> Duration {
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        Duration::from_nanos(self.0.read_clock(0, now.as_nanos() as u64))
+    }
+}
+
+struct MonotonicClock(Tape, Instant);
+
+impl HostMonotonicClock for MonotonicClock {
+    fn resolution(&self) -> u64 {
+        1
+    }
+
+    fn now(&self) -> u64 {
+        self.0.read_clock(1, self.1.elapsed().as_nanos() as u64)
+    }
 }

@@ -1,5 +1,7 @@
 //! Runs a handler natively, under `cargo test`, with no server and no sandbox.
 
+mod world;
+
 use std::cell::RefCell;
 use std::rc::Rc;
 
@@ -8,6 +10,7 @@ use serde_json::{Map, Value, json};
 
 use crate::context::{Call, Checkpoint, Context, Host, Next};
 use crate::handler::Entry;
+use crate::http::{Request, Response};
 use crate::{Error, FailureStrategy, Result, StepHandler, payload};
 
 /// A step that exists only in a test. Like a real one, it keeps its checkpoint from one run to the next.
@@ -17,6 +20,7 @@ pub struct FakeContext {
     ancestors: Vec<(String, String)>,
     suspends: bool,
     recorded: Rc<RefCell<Recorded>>,
+    world: Rc<RefCell<world::World>>,
 }
 
 #[derive(Default)]
@@ -50,7 +54,7 @@ impl Default for FakeContext {
             config: "{}".into(),
             inputs: None,
         };
-        Self { call, ancestors: Vec::new(), suspends: false, recorded: Rc::default() }
+        Self { call, ancestors: Vec::new(), suspends: false, recorded: Rc::default(), world: Rc::default() }
     }
 }
 
@@ -220,6 +224,18 @@ impl Host for FakeContext {
     fn save(&self, checkpoint: &Checkpoint) -> Result<()> {
         self.recorded.borrow_mut().checkpoints.push(checkpoint.clone());
         if self.suspends { Err(Error::suspended()) } else { Ok(()) }
+    }
+
+    fn send(&self, request: &Request) -> Result<Response> {
+        self.world.borrow_mut().send(request)
+    }
+
+    fn secret(&self, name: &str) -> Result<String> {
+        self.world.borrow().secret(name)
+    }
+
+    fn sql(&self, _: &str, statement: &str, parameters: &str) -> Result<String> {
+        self.world.borrow_mut().sql(statement, parameters)
     }
 }
 

@@ -1,0 +1,44 @@
+use stepwell_model::outline::Placed;
+use stepwell_model::template::{Isolation, Record};
+use stepwell_sandbox::Export;
+
+use super::Task;
+use crate::{Engine, EngineError};
+
+impl Engine {
+    /// The file that `stepwell replay` takes, for the step's latest recorded run, of one attempt or of any.
+    pub async fn export(&self, task: &Task, step: &Placed<'_>, attempt: Option<u32>) -> Result<Vec<u8>, EngineError> {
+        let (id, declared) = (task.step_id(step.record.position), step.record.declared());
+        let (run, recording) =
+            self.node.store.recording(id, attempt).await?.ok_or_else(|| unrecorded(step, attempt))?;
+        let internal =
+            |error: serde_json::Error| EngineError::Internal(format!("cannot export the recording: {error}"));
+        let export = Export {
+            template: task.revision.template.clone(),
+            task: id.task,
+            correlation_id: task.record.correlation_id(),
+            context: task.record.request.context.clone(),
+            position: id.position,
+            declared,
+            step_name: step.name().into(),
+            inputs: self.step(id).await?.inputs.or_else(|| task.revision.planner_inputs(declared)),
+            run: run.run,
+            attempt: run.attempt,
+            limits: self.limits().clone(),
+            recording: serde_json::from_str(recording.as_str()).map_err(internal)?,
+        };
+        let component = self.download(run.component.unwrap_or(step.declared.component)).await?;
+        tokio::task::spawn_blocking(move || export.write(&component)).await?.map_err(internal)
+    }
+}
+
+fn unrecorded(step: &Placed<'_>, attempt: Option<u32>) -> EngineError {
+    let why = match (step.declared.isolation, step.declared.record) {
+        (Isolation::Reuse, _) => "it has `isolation: reuse`, and a reused instance cannot be replayed",
+        (_, Record::Never) => "it has `record: never`",
+        (_, Record::Failures) => "only its failed runs keep one; for all, give it `record: always`",
+        (_, Record::Always) => "a run has one once it has ended, unless it was lost, cancelled or never began",
+    };
+    let which = attempt.map(|attempt| format!(" of attempt {attempt}")).unwrap_or_default();
+    EngineError::NotFound(format!("step `{}` has no recording{which}: {why}", step.name()))
+}

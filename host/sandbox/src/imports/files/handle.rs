@@ -1,0 +1,257 @@
+//! An open file or folder. Each operation goes by way of the tape.
+
+use std::io;
+use std::path::PathBuf;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
+
+use bytes::Bytes;
+use cap_std::fs::{Dir, File, FileExt, OpenOptions, OpenOptionsExt};
+use parking_lot::Mutex;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use stepwell_model::grants::Capability;
+use wasmtime_wasi::p2::bindings::filesystem::types::{ErrorCode, OpenFlags};
+use wasmtime_wasi::p2::{FsError, FsResult};
+
+use super::folder::{ENTRY_BYTES, Folder, Kind, Stat};
+use crate::reach::Reach;
+use crate::recording::Question;
+
+/// Files are read in whole blocks, so a mended build with another buffer size asks the same questions.
+const BLOCK_BYTES: u64 = 64 << 10;
+
+const MOST_PATH_BYTES: usize = 4096;
+const MOST_ENTRIES: usize = 100_000;
+
+/// A recording has errors by name, as their numbers differ between systems. Any other is `io`.
+const ERRORS: [ErrorCode; 14] = {
+    use ErrorCode::*;
+    [
+        Access,
+        Exist,
+        FileTooLarge,
+        InsufficientSpace,
+        Invalid,
+        IsDirectory,
+        Loop,
+        NameTooLong,
+        NoEntry,
+        NotDirectory,
+        NotEmpty,
+        NotPermitted,
+        Quota,
+        ReadOnly,
+    ]
+};
+
+#[derive(Clone)]
+pub(super) struct Handle {
+    reach: Arc<Reach>,
+    folder: String,
+    path: PathBuf,
+    pub(super) kind: Kind,
+    pub(super) is_writable: bool,
+    /// Empty for a folder, and in a replay.
+    file: Arc<OnceLock<File>>,
+    block: Arc<Mutex<Option<Block>>>,
+}
+
+#[derive(Clone)]
+struct Block {
+    start: u64,
+    bytes: Bytes,
+    changes: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Contents(#[serde(with = "crate::recording::bytes")] Bytes);
+
+/// What an operation has to work with, on a thread that may block.
+pub(super) struct Place {
+    pub(super) folder: Arc<Folder>,
+    pub(super) root: Dir,
+    pub(super) path: PathBuf,
+    file: Arc<OnceLock<File>>,
+}
+
+impl Place {
+    fn file(&self) -> io::Result<&File> {
+        self.file.get().ok_or(io::ErrorKind::IsADirectory.into())
+    }
+}
+
+impl Handle {
+    pub(super) fn root(reach: Arc<Reach>, folder: String, is_writable: bool) -> Self {
+        let (file, block) = Default::default();
+        Self { reach, folder, path: ".".into(), kind: Kind::Folder, is_writable, file, block }
+    }
+
+    /// Only joins the path. Whether it stays within the folder is for cap-std to say.
+    pub(super) fn child(&self, path: &str) -> FsResult<Self> {
+        match self.path.join(path) {
+            _ if self.kind != Kind::Folder => Err(ErrorCode::NotDirectory.into()),
+            joined if joined.as_os_str().len() > MOST_PATH_BYTES => Err(ErrorCode::NameTooLong.into()),
+            path => Ok(Self { path, ..Self::root(self.reach.clone(), self.folder.clone(), self.is_writable) }),
+        }
+    }
+
+    /// As the guest would write it.
+    pub(super) fn name(&self) -> String {
+        let within: PathBuf = self.path.components().filter(|part| *part != std::path::Component::CurDir).collect();
+        format!("/{}/{}", self.folder, within.display())
+    }
+
+    async fn perform<T: Serialize + DeserializeOwned + Send + 'static>(
+        &self,
+        question: Question,
+        operation: impl FnOnce(Place) -> io::Result<T> + Send + 'static,
+    ) -> FsResult<T> {
+        self.reach.check(&Capability::Dir(self.folder.clone())).map_err(FsError::trap)?;
+        let live = async {
+            let folder = self.reach.outside.folders.get(&self.folder).cloned();
+            let (path, file) = (self.path.clone(), self.file.clone());
+            let work = move || {
+                let folder = folder.ok_or(io::ErrorKind::NotFound)?;
+                operation(Place { root: folder.root()?, folder, path, file })
+            };
+            let done = tokio::task::spawn_blocking(work).await.unwrap_or_else(|error| Err(error.into()));
+            Ok(done.map_err(|error| code(&error).name().to_owned()))
+        };
+        let answer = self.reach.tape.ask(|| question, live).await.map_err(FsError::trap)?;
+        answer.map_err(|name| ERRORS.into_iter().find(|code| code.name() == name).unwrap_or(ErrorCode::Io).into())
+    }
+
+    pub(super) async fn look<T: Serialize + DeserializeOwned + Send + 'static>(
+        &self,
+        verb: &str,
+        operation: impl FnOnce(Place) -> io::Result<T> + Send + 'static,
+    ) -> FsResult<T> {
+        self.perform(Question::reading(format!("{verb} {}", self.name())), operation).await
+    }
+
+    pub(super) async fn change<T: Serialize + DeserializeOwned + Send + 'static>(
+        &self,
+        verb: &str,
+        operation: impl FnOnce(Place) -> io::Result<T> + Send + 'static,
+    ) -> FsResult<T> {
+        self.reach.check(&Capability::Dir(self.folder.clone())).map_err(FsError::trap)?;
+        if !self.is_writable {
+            return Err(if self.kind == Kind::Folder { ErrorCode::ReadOnly } else { ErrorCode::BadDescriptor }.into());
+        }
+        self.reach.file_changes.fetch_add(1, Relaxed);
+        self.perform(Question::acting(format!("{verb} {}", self.name()), &[]), operation).await
+    }
+
+    pub(super) async fn open(mut self, flags: OpenFlags, writes: bool) -> FsResult<Self> {
+        let has = move |flag| flags.contains(flag);
+        let changes = writes || has(OpenFlags::CREATE) || has(OpenFlags::TRUNCATE);
+        let open = move |Place { folder, root, path, file }| {
+            let mut options = OpenOptions::new();
+            options.read(true).write(changes).truncate(has(OpenFlags::TRUNCATE)).create(has(OpenFlags::CREATE));
+            // Opening a pipe would hold the thread for ever.
+            options.create_new(has(OpenFlags::EXCLUSIVE)).custom_flags(rustix::fs::OFlags::NONBLOCK.bits() as i32);
+            let opened = match has(OpenFlags::CREATE) {
+                true => folder
+                    .grow(|| Ok(if root.exists(&path) { 0 } else { ENTRY_BYTES }), || root.open_with(&path, &options)),
+                false => root.open_with(&path, &options),
+            }?;
+            match opened.metadata()?.file_type().into() {
+                Kind::Folder => Ok(Kind::Folder),
+                Kind::File if has(OpenFlags::DIRECTORY) => Err(io::ErrorKind::NotADirectory.into()),
+                Kind::File => Ok(file.set(opened).map_or(Kind::Other, |()| Kind::File)),
+                Kind::Link | Kind::Other => Err(io::ErrorKind::PermissionDenied.into()),
+            }
+        };
+        self.kind = if changes { self.change("open to write", open).await? } else { self.look("open", open).await? };
+        self.is_writable &= writes || self.kind == Kind::Folder;
+        Ok(self)
+    }
+
+    pub(super) async fn stat(&self, follows_links: bool) -> FsResult<Stat> {
+        let stat = move |Place { root, path, file, .. }| match file.get() {
+            Some(file) => file.metadata(),
+            None if follows_links => root.metadata(path),
+            None => root.symlink_metadata(path),
+        };
+        self.look(if follows_links { "look at" } else { "look at the link" }, move |place| stat(place).map(Stat::from))
+            .await
+    }
+
+    /// Sorted, so that a listing is the same on every node.
+    pub(super) async fn list(&self) -> FsResult<Vec<(String, Kind)>> {
+        let list = |Place { root, path, .. }| {
+            let describe =
+                |entry: cap_std::fs::DirEntry| Ok((entry.file_name().display().to_string(), entry.file_type()?.into()));
+            let entries = root.read_dir(path)?.take(MOST_ENTRIES + 1).map(|entry| describe(entry?));
+            let mut entries = entries.collect::<io::Result<Vec<(String, Kind)>>>()?;
+            entries.sort_by(|a, b| a.0.cmp(&b.0));
+            if entries.len() > MOST_ENTRIES { Err(io::ErrorKind::FileTooLarge.into()) } else { Ok(entries) }
+        };
+        self.look("list", list).await
+    }
+
+    /// From `offset` to the end of its block. Nothing at the file's end.
+    pub(super) async fn read(&self, offset: u64) -> FsResult<Bytes> {
+        let changes = self.reach.file_changes.load(Relaxed);
+        let known = self.block.lock().clone().filter(|block| block.changes == changes && block.start <= offset);
+        let start = match known.map(|block| (offset - block.start, block.bytes)) {
+            Some((skip, bytes)) if skip < bytes.len() as u64 => return Ok(bytes.slice(skip as usize..)),
+            // The file ended here, and may have grown since.
+            Some((skip, bytes)) if skip == bytes.len() as u64 => offset,
+            _ => offset - offset % BLOCK_BYTES,
+        };
+        let read = move |place: Place| {
+            let mut bytes = vec![0; (BLOCK_BYTES - start % BLOCK_BYTES) as usize];
+            let length = place.file()?.read_at(&mut bytes, start)?;
+            bytes.truncate(length);
+            Ok(Contents(bytes.into()))
+        };
+        let Contents(bytes) = self.look(&format!("read from byte {start} of"), read).await?;
+        *self.block.lock() = Some(Block { start, bytes: bytes.clone(), changes });
+        Ok(bytes.slice(bytes.len().min((offset - start) as usize)..))
+    }
+
+    /// With no offset, at the file's end.
+    pub(super) async fn write(&self, bytes: Bytes, offset: Option<u64>) -> FsResult<()> {
+        let write = move |place: Place| {
+            let (file, at) = (place.file()?, std::cell::Cell::new(0));
+            let growth = || {
+                let length = file.metadata()?.len();
+                at.set(offset.unwrap_or(length));
+                Ok(at.get().saturating_add(bytes.len() as u64).saturating_sub(length))
+            };
+            place.folder.grow(growth, || file.write_all_at(&bytes, at.get()))
+        };
+        self.change("write to", write).await
+    }
+
+    pub(super) async fn resize(&self, size: u64) -> FsResult<()> {
+        let resize = move |place: Place| {
+            let file = place.file()?;
+            place.folder.grow(|| Ok(size.saturating_sub(file.metadata()?.len())), || file.set_len(size))
+        };
+        self.change("resize", resize).await
+    }
+
+    pub(super) async fn sync(&self) -> FsResult<()> {
+        self.look("sync", |place| place.file.get().map_or(Ok(()), File::sync_all)).await
+    }
+
+    pub(super) async fn rename(&self, to: Self) -> FsResult<()> {
+        if self.folder != to.folder {
+            return Err(ErrorCode::CrossDevice.into());
+        }
+        self.change("rename", move |Place { root, path, .. }| root.rename(path, &root, to.path)).await
+    }
+}
+
+fn code(error: &io::Error) -> ErrorCode {
+    match error.kind() {
+        io::ErrorKind::QuotaExceeded => ErrorCode::Quota,
+        io::ErrorKind::FileTooLarge => ErrorCode::FileTooLarge,
+        io::ErrorKind::IsADirectory => ErrorCode::IsDirectory,
+        io::ErrorKind::NotADirectory => ErrorCode::NotDirectory,
+        _ => error.into(),
+    }
+}

@@ -1,0 +1,78 @@
+//! Keeps the values of readable secrets out of logs, errors and recordings.
+
+use stepwell_model::json::Json;
+use stepwell_model::run::StepError;
+
+use super::{json_escaped, spellings};
+use crate::recording::bytes::latin1;
+
+/// A shorter line of a key would be found in any text.
+const LEAST_LINE_BYTES: usize = 8;
+
+/// Each spelling has a mask of its own, so that a replay can put back just what was there.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Masks(Vec<(String, String)>);
+
+impl Masks {
+    pub(crate) fn add(&mut self, name: &str, value: &str) {
+        // A recording holds answers as JSON, and standard output comes a line at a time.
+        let recorded = spellings(value).into_iter().flat_map(|text| {
+            let stored = [json_escaped(&text), json_escaped(&latin1(text.as_bytes()))];
+            [text].into_iter().chain(stored)
+        });
+        let lines = value.lines().filter(|line| line.len() >= LEAST_LINE_BYTES).map(String::from);
+        for (number, text) in recorded.chain(lines).enumerate() {
+            if !text.is_empty() && !self.0.iter().any(|(known, _)| *known == text) {
+                let mask = if number == 0 { format!("[secret {name}]") } else { format!("[secret {name} {number}]") };
+                self.0.push((text, mask));
+            }
+        }
+        self.0.sort_by_key(|(text, _)| std::cmp::Reverse(text.len()));
+    }
+
+    pub(crate) fn hide(&self, text: &mut String) {
+        for (value, mask) in &self.0 {
+            if text.contains(value) {
+                *text = text.replace(value, mask);
+            }
+        }
+    }
+
+    pub(crate) fn reveal(&self, text: &mut String) {
+        for (value, mask) in self.0.iter().rev() {
+            if text.contains(mask) {
+                *text = text.replace(mask, value);
+            }
+        }
+    }
+
+    pub(crate) fn hide_in(&self, error: &mut StepError) {
+        if self.0.is_empty() {
+            return;
+        }
+        let texts = [&mut error.message, &mut error.error_type].into_iter();
+        texts.chain(&mut error.error_code).chain(&mut error.backtrace).for_each(|text| self.hide(text));
+        error.context = error.context.take().and_then(|details| {
+            let mut text = details.as_str().into();
+            self.hide(&mut text);
+            Json::parse(text).ok()
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_spelling_is_hidden_and_comes_back_as_it_was() {
+        let mut masks = Masks::default();
+        masks.add("key", "k3y/\"é\"\nsecond line");
+        let original = r#"k3y%2F%22%C3%A9%22%0Asecond%20line k3y/\"\u00e9\"\nsecond line, second line"#;
+        let mut text = original.to_owned();
+        masks.hide(&mut text);
+        assert!(!text.contains("k3y") && !text.contains("second"), "{text}");
+        masks.reveal(&mut text);
+        assert_eq!(text, original);
+    }
+}

@@ -1,0 +1,129 @@
+//! Puts values in place of placeholders on the way to one origin, and placeholders in place of values on the way back.
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use memchr::memmem;
+use stepwell_model::origin::Origin;
+
+use super::{json_escaped, percent_encoded, placeholder, spellings};
+use crate::Halt;
+use crate::reach::Reach;
+
+#[derive(Default)]
+pub(crate) struct Swap {
+    /// Placeholders and their values.
+    outward: Vec<(String, String)>,
+    /// What a server might echo, and what the guest is to see instead.
+    homeward: Vec<(String, String)>,
+}
+
+impl Swap {
+    pub(crate) async fn toward(origin: &Origin, reach: &Reach) -> Result<Self, Halt> {
+        let mut swap = Self::default();
+        for secret in reach.outside.secrets.values() {
+            if !secret.settings.send_to.iter().any(|allowed| allowed.covers(origin)) {
+                continue;
+            }
+            if reach.asked.secrets.contains(&secret.name) {
+                swap.outward.push((placeholder(&secret.name), secret.value().await?));
+            }
+            // Also those that this step has not asked for: the server may show it what another step sent.
+            secret.values.lock().iter().for_each(|value| swap.expect_echo(value, &placeholder(&secret.name)));
+        }
+        Ok(swap)
+    }
+
+    fn expect_echo(&mut self, value: &str, stand_in: &str) {
+        self.homeward.extend(spellings(value).into_iter().map(|spelling| (spelling, stand_in.into())));
+        self.homeward.sort_by_key(|(spelling, _)| std::cmp::Reverse(spelling.len()));
+    }
+
+    /// The server knows a secret, so its answer must come in a form that can be searched.
+    pub(crate) fn is_active(&self) -> bool {
+        !self.homeward.is_empty()
+    }
+
+    fn fill(&self, bytes: &[u8], spell: fn(&str) -> String) -> Vec<u8> {
+        self.outward.iter().fold(bytes.into(), |bytes, (placeholder, value)| replace(bytes, placeholder, &spell(value)))
+    }
+
+    pub(crate) fn url(&self, url: &str) -> String {
+        String::from_utf8_lossy(&self.fill(url.as_bytes(), percent_encoded)).into()
+    }
+
+    pub(crate) fn header(&mut self, value: &str) -> Vec<u8> {
+        let basic = value.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("basic"));
+        if let Some((scheme, encoded)) = basic
+            && let Ok(credentials) = BASE64_STANDARD.decode(encoded.trim())
+            && let filled = self.fill(&credentials, str::to_owned)
+            && filled != credentials
+        {
+            let filled = BASE64_STANDARD.encode(filled);
+            self.expect_echo(&filled, encoded.trim());
+            return format!("{scheme} {filled}").into();
+        }
+        self.fill(value.as_bytes(), str::to_owned)
+    }
+
+    pub(crate) fn body(&self, body: &[u8], content_type: &str) -> Vec<u8> {
+        let spell = match content_type.to_ascii_lowercase() {
+            kind if kind.contains("json") => json_escaped,
+            kind if kind.contains("x-www-form-urlencoded") => percent_encoded,
+            _ => str::to_owned,
+        };
+        self.fill(body, spell)
+    }
+
+    pub(crate) fn scrub(&self, bytes: Vec<u8>) -> Vec<u8> {
+        self.homeward.iter().fold(bytes, |bytes, (spelling, stand_in)| replace(bytes, spelling, stand_in))
+    }
+
+    pub(crate) fn scrub_text(&self, bytes: &[u8]) -> String {
+        String::from_utf8_lossy(&self.scrub(bytes.into())).into()
+    }
+}
+
+fn replace(bytes: Vec<u8>, from: &str, to: &str) -> Vec<u8> {
+    let (mut replaced, mut done) = (Vec::new(), 0);
+    for at in memmem::find_iter(&bytes, from) {
+        replaced.extend_from_slice(&bytes[done..at]);
+        replaced.extend_from_slice(to.as_bytes());
+        done = at + from.len();
+    }
+    if done == 0 { bytes } else { [&replaced, &bytes[done..]].concat() }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn swap() -> Swap {
+        let mut swap = Swap { outward: vec![("P".into(), "a\"b/c d".into())], homeward: Vec::new() };
+        swap.expect_echo("a\"b/c d", "P");
+        swap
+    }
+
+    #[test]
+    fn a_value_is_spelled_as_its_place_needs_and_scrubbed_in_each() {
+        let sent = [
+            swap().url("/?k=P").into_bytes(),
+            swap().body(br#"{"k":"P"}"#, "application/JSON"),
+            swap().body(b"k=P", "application/x-www-form-urlencoded"),
+            swap().header("Bearer P"),
+        ];
+        let text = |bytes: Vec<u8>| String::from_utf8(bytes).unwrap();
+        assert_eq!(
+            sent.clone().map(text),
+            ["/?k=a%22b%2Fc%20d", r#"{"k":"a\"b/c d"}"#, "k=a%22b%2Fc%20d", "Bearer a\"b/c d"]
+        );
+        assert_eq!(sent.map(|echo| text(swap().scrub(echo))), ["/?k=P", r#"{"k":"P"}"#, "k=P", "Bearer P"]);
+    }
+
+    #[test]
+    fn basic_credentials_are_swapped_inside_their_encoding() {
+        let (mut swap, header) = (swap(), format!("Basic {}", BASE64_STANDARD.encode("me:P")));
+        let sent = swap.header(&header);
+        assert_eq!(sent, format!("Basic {}", BASE64_STANDARD.encode("me:a\"b/c d")).as_bytes());
+        assert_eq!(swap.scrub_text(&sent), header);
+    }
+}

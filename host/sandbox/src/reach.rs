@@ -1,0 +1,65 @@
+//! What one instance can reach, and what it holds of that.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use parking_lot::Mutex;
+use stepwell_model::grants::{Capabilities, Capability, Denied};
+use stepwell_model::run::{HostError, RunEnd, StepError};
+use tokio::sync::Notify;
+
+use crate::Halt;
+use crate::imports::Log;
+use crate::imports::sql::Sessions;
+use crate::outside::Outside;
+use crate::recording::Tape;
+
+pub(crate) struct Reach {
+    pub(crate) outside: Arc<Outside>,
+    pub(crate) namespace: String,
+    step: String,
+    pub(crate) asked: Capabilities,
+    pub(crate) tape: Tape,
+    pub(crate) log: Log,
+    pub(crate) sessions: Sessions,
+    /// Counts the run's changes to files, so that it never reads what it has since overwritten.
+    pub(crate) file_changes: AtomicU64,
+    /// Of `wasi:http` bodies that the host holds for the guest.
+    pub(crate) held_bytes: AtomicU64,
+    halt: (Mutex<Option<RunEnd>>, Notify),
+}
+
+/// Who an instance is, as far as grants care.
+#[derive(Default)]
+pub(crate) struct Asker {
+    pub(crate) namespace: String,
+    pub(crate) step: String,
+    pub(crate) asked: Capabilities,
+}
+
+impl Reach {
+    pub(crate) fn new(outside: Arc<Outside>, Asker { namespace, step, asked }: Asker, tape: Tape, log: Log) -> Self {
+        let (sessions, file_changes, held_bytes, halt) = Default::default();
+        Self { outside, namespace, step, asked, tape, log, sessions, file_changes, held_bytes, halt }
+    }
+
+    /// That what a step asks for is granted is checked before its run begins.
+    pub(crate) fn check(&self, wanted: &Capability) -> Result<(), Halt> {
+        if self.asked.covers(wanted) {
+            return Ok(());
+        }
+        Err(StepError::new(HostError::CapabilityDenied, Denied::not_asked_for(wanted, &self.step, &self.namespace))
+            .into())
+    }
+
+    /// Ends the run from work that goes on beside the guest, and has no host call to fail.
+    pub(crate) fn halt(&self, Halt(end): Halt) {
+        self.halt.0.lock().get_or_insert(*end);
+        self.halt.1.notify_one();
+    }
+
+    pub(crate) async fn halted(&self) -> RunEnd {
+        self.halt.1.notified().await;
+        self.halt.0.lock().take().unwrap_or(RunEnd::Released)
+    }
+}
