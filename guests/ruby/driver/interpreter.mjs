@@ -43,6 +43,9 @@ export class Interpreter {
       "stepwell:handler/ancestors@1.0.0": { names: needsStep, get: needsStep },
       "stepwell:handler/checkpoints@1.0.0": { save: needsStep },
       "stepwell:handler/log@1.0.0": { write: needsStep },
+      "stepwell:handler/http@1.0.0": { send: needsStep },
+      "stepwell:handler/secrets@1.0.0": { get: needsStep },
+      "stepwell:handler/sql@1.0.0": { run: needsStep },
       "stepwell:handler/attachment@1.0.0": {
         read: (/** @type {number} */ result) => this.#store(result, [1, this.#copyIn(attachment), attachment.length]),
       },

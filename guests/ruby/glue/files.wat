@@ -1,5 +1,5 @@
-;; WASI's file calls, served read-only from the archive and from the step's folders, so that `require`, `File` and
-;; `Dir` need no patches.
+;; WASI's file calls, served from the archive and from the step's folders, so that `require`, `File` and `Dir` need no
+;; patches. Those that change something are in changes.wat.
 ;;
 ;; Descriptors 0 to 2 are the host's, and 3 is the root. One with the bits of $GRANTED holds a descriptor of the host's
 ;; between them. Any other is the address of an open file of the archive: its node, and at offset 8 its position.
@@ -24,7 +24,7 @@
     (func $host_open (param i32 i32 i32 i32 i32 i64 i64 i32 i32) (result i32)))
   (import "wasi_snapshot_preview1" "path_readlink" (func $host_readlink (param i32 i32 i32 i32 i32 i32) (result i32)))
 
-  ;; Odd, as no address is, and far from the host's own numbers, since calls such as `fd_write` go there unchanged.
+  ;; Odd, as no address is, and far from the host's own numbers, since calls such as `fd_advise` go there unchanged.
   (global $GRANTED i32 (i32.const 0x40000001))
 
   (global $OK i32 (i32.const 0))
@@ -42,17 +42,17 @@
   (func $is_granted (param $fd i32) (result i32)
     (i32.eq (i32.and (local.get $fd) (global.get $GRANTED)) (global.get $GRANTED)))
 
-  (func $is_hosts (param $fd i32) (result i32)
+  (func $is_hosts (export "is_hosts") (param $fd i32) (result i32)
     (i32.or (call $is_stream (local.get $fd)) (call $is_granted (local.get $fd))))
 
-  (func $host_fd (param $fd i32) (result i32)
+  (func $host_fd (export "host_fd") (param $fd i32) (result i32)
     (select
       (i32.shr_u (i32.xor (local.get $fd) (global.get $GRANTED)) (i32.const 1))
       (local.get $fd)
       (call $is_granted (local.get $fd))))
 
   ;; The host's descriptor of the folder that a path is in, or 0 for the archive, and the path from there.
-  (func $on_host (param $fd i32) (param $path i32) (param $length i32) (result i32 i32 i32)
+  (func $on_host (export "on_host") (param $fd i32) (param $path i32) (param $length i32) (result i32 i32 i32)
     (if (i32.eq (local.get $fd) (i32.const 3))
       (then (return (call $locate (local.get $path) (local.get $length)))))
     (select (call $host_fd (local.get $fd)) (i32.const 0) (call $is_granted (local.get $fd)))
@@ -104,10 +104,6 @@
     (local $folder i32)
     (local $rest i32)
     (local $rest_length i32)
-    (if (i32.or
-          (i32.and (local.get $flags) (i32.const 9 (; create, truncate ;)))
-          (i32.and (i32.wrap_i64 (local.get $rights)) (i32.const 64 (; write ;))))
-      (then (return (global.get $EROFS))))
     (call $on_host (local.get $fd) (local.get $path) (local.get $length))
     (local.set $rest_length)
     (local.set $rest)
@@ -115,10 +111,15 @@
       (then
         (local.set $error
           (call $host_open (local.get $folder) (local.get $lookup) (local.get $rest) (local.get $rest_length)
-            (local.get $flags) (local.get $rights) (local.get $inherited) (i32.const 0) (local.get $opened)))
+            (local.get $flags) (local.get $rights) (local.get $inherited)
+            (i32.and (local.get $fd_flags) (i32.const 1 (; append ;))) (local.get $opened)))
         (i32.store (local.get $opened)
           (i32.or (i32.shl (i32.load (local.get $opened)) (i32.const 1)) (global.get $GRANTED)))
         (return (local.get $error))))
+    (if (i32.or
+          (i32.and (local.get $flags) (i32.const 9 (; create, truncate ;)))
+          (i32.and (i32.wrap_i64 (local.get $rights)) (i32.const 64 (; write ;))))
+      (then (return (global.get $EROFS))))
     (local.set $node (call $find (call $node (local.get $fd)) (local.get $path) (local.get $length)))
     (if (i32.eqz (local.get $node))
       (then (return (global.get $ENOENT))))
@@ -268,20 +269,4 @@
     (select
       (global.get $EINVAL)
       (global.get $ENOENT)
-      (call $find (call $node (local.get $fd)) (local.get $path) (local.get $length))))
-
-  (func (export "path_create_directory") (export "path_remove_directory") (export "path_unlink_file")
-    (param i32 i32 i32) (result i32)
-    (global.get $EROFS))
-
-  (func (export "path_symlink") (param i32 i32 i32 i32 i32) (result i32)
-    (global.get $EROFS))
-
-  (func (export "path_rename") (param i32 i32 i32 i32 i32 i32) (result i32)
-    (global.get $EROFS))
-
-  (func (export "path_link") (param i32 i32 i32 i32 i32 i32 i32) (result i32)
-    (global.get $EROFS))
-
-  (func (export "path_filestat_set_times") (param i32 i32 i32 i32 i64 i64 i32) (result i32)
-    (global.get $EROFS)))
+      (call $find (call $node (local.get $fd)) (local.get $path) (local.get $length)))))

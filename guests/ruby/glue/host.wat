@@ -14,6 +14,10 @@
   (import "stepwell:handler/ancestors@1.0.0" "get" (func $ancestor_result (param i32 i32 i32)))
   (import "stepwell:handler/checkpoints@1.0.0" "save" (func $save_checkpoint (param i32 i32 i64 i32 i32 i32)))
   (import "stepwell:handler/log@1.0.0" "write" (func $log (param i32 i32 i32)))
+  (import "stepwell:handler/http@1.0.0" "send"
+    (func $send_http (param i32 i32 i32 i32 i32 i32 i32 i32 i32 i64 i32 i32)))
+  (import "stepwell:handler/secrets@1.0.0" "get" (func $secret (param i32 i32 i32)))
+  (import "stepwell:handler/sql@1.0.0" "run" (func $run_sql (param i32 i32 i32 i32 i32 i32 i32)))
 
   (global $receiver (mut i32) (i32.const 0))
   (global $handlers_method (mut i32) (i32.const 0))
@@ -64,8 +68,10 @@
     (i64.store (local.get $result) (i64.const 0))
     (local.set $first (i32.load offset=4 (local.get $request)))
     (local.set $second (i32.load offset=8 (local.get $request)))
-    block $unknown block $log block $save block $result block $names block $mount block $answer block $stage
-      (br_table $stage $answer $mount $names $result $save $log $unknown (i32.load (local.get $request)))
+    block $unknown block $sql block $secret block $http
+    block $log block $save block $result block $names block $mount block $answer block $stage
+      (br_table $stage $answer $mount $names $result $save $log $http $secret $sql $unknown
+        (i32.load (local.get $request)))
     end $stage
       (call $stage (local.get $first) (local.get $second))
       return
@@ -95,6 +101,34 @@
       return
     end $log
       (call $log (local.get $first) (local.get $second) (i32.load offset=12 (local.get $request)))
+      return
+    end $http
+      (call $send_http
+        (local.get $first)
+        (local.get $second)
+        (i32.load offset=12 (local.get $request))
+        (i32.load offset=16 (local.get $request))
+        (i32.load offset=20 (local.get $request))
+        (i32.load offset=24 (local.get $request))
+        (i32.load offset=28 (local.get $request))
+        (i32.load offset=32 (local.get $request))
+        (i32.load offset=36 (local.get $request))
+        (i64.load offset=40 align=4 (local.get $request))
+        (i32.load offset=48 (local.get $request))
+        (call $result_area (i32.const 32)))
+      return
+    end $secret
+      (call $secret (local.get $first) (local.get $second) (call $result_area (i32.const 8)))
+      return
+    end $sql
+      (call $run_sql
+        (local.get $first)
+        (local.get $second)
+        (i32.load offset=12 (local.get $request))
+        (i32.load offset=16 (local.get $request))
+        (i32.load offset=20 (local.get $request))
+        (i32.load offset=24 (local.get $request))
+        (call $result_area (i32.const 24)))
       return
     end $unknown
     unreachable)

@@ -25,6 +25,22 @@ module Stepwell
         def log(level, message)
           Channel.request("LLP0L", Channel::LOG, Context::LOG_LEVELS.index(level), message, message.bytesize)
         end
+
+        def send_http(request)
+          Channel.request("LP0LP0LP0LP0LLQL", Channel::SEND_HTTP, *Records.request_fields(request))
+          Records.read_response(Channel.staged, request)
+        end
+
+        def secret(name)
+          Channel.request("LP0L", Channel::SECRET, *Records.sized(name))
+          Records.read_string(Channel.staged)
+        end
+
+        def run_sql(database, statement, parameters)
+          Channel.request("LP0LP0LP0L", Channel::RUN_SQL, *Records.sized(database), *Records.sized(statement),
+                          *Records.sized(parameters))
+          Records.read_sql_answer(Channel.staged)
+        end
       end
     end
   end

@@ -18,6 +18,9 @@ module Stepwell
       NEXT = { dependents: 0, route: 1, batches: 2 }.freeze
       BATCH = "#{STRING_OUT * 3}Q".freeze
       PLAN = "#{OPTION_OUT}#{STRING_OUT}x4Q".freeze
+      # A result's value follows its tag.
+      RESPONSE = "x4Sx2#{STRING_IN * 3}".freeze
+      FAULT = "x4#{STRING_IN * 2}C".freeze
       # Ruby keeps a shorter string inside its object, where it may not be aligned for a u64.
       ALIGNED_CAPACITY = 1024
       MAX_U64 = (2**64) - 1
@@ -30,13 +33,26 @@ module Stepwell
                    string(fields), string(fields), option(fields), checkpoint(fields))
         end
 
+        def read_string(bytes) = string(bytes.unpack(STRING_IN))
         def read_option(bytes) = option(bytes.unpack(OPTION_IN))
+        def read_strings(bytes) = take_strings(*bytes.unpack("LL"))
 
-        def read_strings(bytes)
-          address, count = bytes.unpack("LL")
-          fields = Channel.take(address, count * 8).unpack("L*")
-          Array.new(count) { string(fields) }
+        def request_fields(request)
+          headers, count = strings(request.headers.pairs.flatten)
+          [*sized(request.verb), *sized(request.url), headers, count / 2, *sized(request.body),
+           *milliseconds(request.timeout), request.follow_redirects ? 1 : 0]
         end
+
+        def read_response(bytes, request)
+          fault(bytes) || begin
+            status, *fields = bytes.unpack(RESPONSE)
+            url = string(fields)
+            headers = take_strings(fields.shift, fields.shift * 2).each_slice(2).to_a
+            HTTP::Response.new(request, status:, url:, headers:, bytes: string(fields).force_encoding(Encoding::BINARY))
+          end
+        end
+
+        def read_sql_answer(bytes) = fault(bytes) || string(bytes.unpack("x4#{STRING_IN}"))
 
         # `catalog` maps names to lists of methods. A packed list holds on to the strings that it points to.
         def answer_handlers(catalog)
@@ -89,6 +105,18 @@ module Stepwell
         def milliseconds(seconds) = seconds ? [1, [seconds * 1000, MAX_U64].min.round] : [0, 0]
 
         def string(fields) = Channel.take(fields.shift, fields.shift)
+
+        def take_strings(address, count)
+          fields = Channel.take(address, count * 8).unpack("L*")
+          Array.new(count) { string(fields) }
+        end
+
+        def fault(bytes)
+          return if bytes.getbyte(0).zero?
+
+          fields = bytes.unpack(FAULT)
+          Fault.new(string(fields), string(fields), fields.shift == 1)
+        end
 
         def option(fields)
           present = fields.shift == 1

@@ -49,8 +49,16 @@ const ANSWERS = {
   "%w[/imports /imports/ /imports/none /import /importsx].map { File.exist?(_1) }": [true, true, false, false, false],
   'File.read("/imports/old")': "Errno::EISDIR",
   'File.read("/secrets/key")': "Errno::ENOENT",
-  'File.write("/imports/rows.csv", "x")': "Errno::EROFS",
-  'File.delete("/imports/rows.csv")': "Errno::EROFS",
+  'File.write("/exports/new", "ab"); File.write("/exports/new", "c", mode: "a"); File.read("/exports/new")': "abc",
+  'File.open("/exports/cut", "w+") { _1.write("abcd"); _1.truncate(3); _1.pwrite("x", 1); _1.pread(9, 0) }': "axc",
+  'File.write("/exports/a", "1"); File.rename("/exports/a", "/exports/b"); File.read("/exports/b")': "1",
+  'File.write("/exports/gone", ""); File.delete("/exports/gone"); File.exist?("/exports/gone")': false,
+  '"/exports/sub".then { [Dir.mkdir(_1), Dir.exist?(_1), Dir.rmdir(_1), Dir.exist?(_1)] }': [0, true, 0, false],
+  'File.utime(nil, nil, "/exports/none")': "Errno::ENOENT",
+  'File.write("/app/own.txt", "x")': "Errno::EROFS",
+  'File.delete("/app/own.txt")': "Errno::EROFS",
+  'Dir.mkdir("/elsewhere")': "Errno::EROFS",
+  'File.rename("/exports/rows.csv", "/app/rows.csv")': "Errno::EROFS",
 };
 
 for (const [code, expected] of Object.entries(ANSWERS)) {

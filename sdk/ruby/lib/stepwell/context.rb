@@ -1,6 +1,7 @@
 # frozen_string_literal: true
 
 require_relative "batch_processing/batch_worker_context"
+require_relative "capabilities"
 require_relative "checkpointing"
 require_relative "payload"
 require_relative "resolver"
@@ -12,6 +13,7 @@ module Stepwell
   # JSON objects are hashes with string keys; the getters take a string or a symbol, and give nil for what is missing.
   # With `as:` they check the value against a type (see {Types}) and fail the step for good if it does not fit.
   class Context
+    include Capabilities
     include Checkpointing
 
     # In the order of the WIT's `level`.
@@ -124,6 +126,7 @@ module Stepwell
       result = @results.fetch(name) { @results[name] = read_dependency_result(name) }
       typed_result(result, as, name)
     end
+    alias get_results get_dependency_result
 
     # Like {#get_dependency_result}, but fetches the result each time and does not hold on to it.
     def read_dependency_result(step, as: nil)

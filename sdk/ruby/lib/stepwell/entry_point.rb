@@ -9,7 +9,7 @@ module Stepwell
     METHOD = Kernel.instance_method(:method)
     ARITIES = [1, -1, -2].freeze
     # What these have or inherit is a helper.
-    BASES = [StepHandler::Decision, StepHandler::Batchable, Module].freeze
+    BASES = [StepHandler::API, StepHandler::Decision, StepHandler::Batchable, Module].freeze
     private_constant :METHOD, :ARITIES, :BASES
 
     class << self
@@ -27,7 +27,7 @@ module Stepwell
       # Calls the method, on a new instance if the handler is a class.
       def call(handler, name, context)
         receiver = handler.is_a?(Class) ? handler.new : handler
-        return receiver.public_send(name, context) if callable?(receiver, name)
+        return receiver.public_send(name, *arguments(receiver, name, context)) if callable?(receiver, name)
 
         raise PermanentError, "the handler `#{context.handler_name}` has no method `#{name}`"
       end
@@ -40,10 +40,20 @@ module Stepwell
         !function?(receiver) && receiver.respond_to?(name) && eligible?(METHOD.bind_call(receiver, name))
       end
 
+      def arguments(receiver, name, context)
+        return [context] unless receiver.is_a?(StepHandler::Base) && older_call?(METHOD.bind_call(receiver, name))
+
+        [context.task, context, context.workflow_step]
+      end
+
+      # Tasker's manual still has `call(task, sequence, step)`.
+      def older_call?(method) = method.arity == 3 && method.name == :call && method.owner < StepHandler::Base
+
       def function?(handler) = handler.is_a?(Proc) || handler.is_a?(Method)
 
       def eligible?(method)
         return false if BASES.any? { |base| base <= method.owner }
+        return true if older_call?(method)
 
         ARITIES.include?(method.arity) && method.name.match?(/\A[[:alpha:]].*(?<!=)\z/) &&
           method.parameters.none? { |kind, _| kind == :keyreq }

@@ -32,9 +32,9 @@ module Stepwell
 
     class << self
       # JSON may hold half of a surrogate pair and UTF-8 may not, so that is read as U+FFFD.
-      def parse(text)
+      def parse(text, **options)
         text = text.b.gsub(ESCAPES) { |escape| Regexp.last_match(1) ? "\\ufffd" : escape } if text.include?("\\u")
-        JSON::Parser.new(text, max_nesting: false).parse
+        JSON::Parser.new(text, max_nesting: false, **options).parse
       end
 
       # `subject` is what an error calls the value, such as "the result".
@@ -43,6 +43,13 @@ module Stepwell
         return value.to_s if value.is_a?(Integer)
 
         generate_plain(value) || JSON::State.new(max_nesting: 0).generate(new(subject).simplify(value))
+      end
+
+      # The same for what a handler sends out, which is no result.
+      def generate_argument(value, subject)
+        generate(value, subject)
+      rescue InvalidResultError => e
+        raise ValidationError, e.message, cause: nil
       end
 
       private

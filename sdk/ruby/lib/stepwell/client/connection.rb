@@ -2,8 +2,8 @@
 
 require "net/http"
 require "openssl"
-require "time"
 
+require_relative "../http/retry_after"
 require_relative "../payload"
 require_relative "../version"
 require_relative "errors"
@@ -75,8 +75,8 @@ module Stepwell
         status = response.code.to_i
         error = error_body(response)
         message = error["message"] || plain_message(response)
-        ERRORS_BY_STATUS.fetch(status, APIError)
-                        .new(message, status:, code: error["code"], retry_after: seconds(response["Retry-After"]))
+        retry_after = HTTP::RetryAfter.seconds(response["Retry-After"])
+        ERRORS_BY_STATUS.fetch(status, APIError).new(message, status:, code: error["code"], retry_after:)
       end
 
       def error_body(response)
@@ -90,14 +90,6 @@ module Stepwell
         return "the server redirects to #{response["Location"]}; give the client that address" if response["Location"]
 
         "HTTP #{response.code} #{Text.utf8(response.body)[0, 200]}".strip
-      end
-
-      def seconds(retry_after)
-        return unless retry_after
-
-        [Integer(retry_after, 10, exception: false) || (Time.httpdate(retry_after) - Time.now), 0].max
-      rescue ArgumentError
-        nil
       end
     end
   end

@@ -27,11 +27,11 @@ module Stepwell
           @handler_name || self.name
         end
 
-        # Makes and registers a subclass whose `call` is the block.
+        # Makes and registers a subclass whose `call` is the block. That is given the context and the instance.
         def define(name, version, &body)
           Class.new(self) do
             const_set(:VERSION, version)
-            define_method(:call) { |context| body.call(context) }
+            define_method(:call) { |context| body.call(context, self) }
             handler_name(name)
           end
         end

@@ -8,7 +8,7 @@ module Stepwell
   module StepHandler
     # A handler's block, with a reader for each of its keywords. They are worked out once, while the code loads.
     class Block
-      PROVIDED = { context: :itself.to_proc, batch_context: :batch_context.to_proc }.freeze
+      PROVIDED = { context: :itself.to_proc, batch_context: :batch_context.to_proc, api: nil }.freeze
       private_constant :PROVIDED
 
       def self.of(name, block, **options)
@@ -27,10 +27,11 @@ module Stepwell
                            *ancestors(depends_on)])
       end
 
-      def call(context)
+      # `api` fills the one keyword that has no reader, as it does not come from the context.
+      def call(context, api = nil)
         keywords = {}
         @readers.each do |name, reader|
-          value = reader.call(context)
+          value = reader ? reader.call(context) : api
           keywords[name] = value unless value.nil? && @defaulted.include?(name)
         end
         returned = @positional ? @block.call(context, **keywords) : @block.call(**keywords)

@@ -6,6 +6,7 @@ require_relative "../decision"
 require_relative "../outcome"
 require_relative "base"
 require_relative "block"
+require_relative "specialized"
 
 module Stepwell
   module StepHandler
@@ -29,6 +30,15 @@ module Stepwell
       def step_handler(name, version: "1.0.0", **options, &block)
         body = Block.of(name, block, **options)
         Base.define(name, version) { |context| body.call(context) }
+      end
+
+      # Declares a handler whose block may also take `api:`, which has the methods of {Mixins::API}. The step's
+      # `initialization` wins over `base_url`, `timeout` and `headers`.
+      def api_handler(name, base_url: nil, timeout: nil, headers: {}, version: "1.0.0", **options, &block)
+        body = Block.of(name, block, **options, provided: %i[context api])
+        API.define(name, version) { |context, api| body.call(context, api) }.tap do |handler|
+          handler.define_method(:config) { { base_url:, timeout:, headers: } }
+        end
       end
 
       # Declares the handler of a `decision` step, whose block returns a {Stepwell::Decision}.

@@ -26,12 +26,13 @@ module Stepwell
       # - `dependencies` maps the names of completed ancestors to their results.
       # - `checkpoint` has the keywords of `save_checkpoint`, as if an earlier run had saved them.
       # - `batch` makes it a batch worker, and `batch_config` a batchable step. See {FakeInputs}.
+      # - `secrets` maps names to what `context.secret` gives.
       # - `suspend_at_checkpoints` ends the run at each one, as a busy engine may. That proves that the handler can
       #   go on from all of them.
       def initialize(input: {}, config: {}, dependencies: {}, checkpoint: nil, attempt: 1, max_attempts: 3,
-                     step_name: "step", batch: nil, batch_config: nil, suspend_at_checkpoints: false)
+                     step_name: "step", batch: nil, batch_config: nil, secrets: {}, suspend_at_checkpoints: false)
         @host = FakeHost.new(dependencies.to_h { |step, result| [step.to_s, json(result)] },
-                             suspends: suspend_at_checkpoints)
+                             secrets:, suspends: suspend_at_checkpoints)
         @call = Call.new("", "call", nil, TASK_UUID, STEP_UUID, TASK_UUID, step_name, attempt, max_attempts,
                          json(input), json(config), FakeInputs.text(batch, batch_config),
                          checkpoint && saved(**checkpoint))
@@ -46,6 +47,7 @@ module Stepwell
         @route = @plan = nil
         until @host.stuck?
           outcome = runner.run(call(name_of(handler), method.to_s, resolver), @host, object)
+          @host.end_run
           return decoded(outcome) unless outcome == :suspended
         end
         Failure.new(message: "the checkpoint's cursor never advances", error_type: "invalid_result", retryable: false)
@@ -63,6 +65,12 @@ module Stepwell
 
       # A {Context}, for code that takes one and is no handler.
       def context = Context.new(call("", "call", nil), @host)
+
+      # The {FakeHTTP} that answers the handler's requests.
+      def http = @host.http
+
+      # The {FakeDatabase} that answers the handler's statements.
+      def sql(name) = @host.database(name.to_s)
 
       # The cursor of each checkpoint that was saved.
       def cursors = @host.checkpoints.map { |checkpoint| Payload.parse(checkpoint.cursor) }

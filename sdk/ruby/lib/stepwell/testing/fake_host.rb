@@ -1,5 +1,8 @@
 # frozen_string_literal: true
 
+require_relative "fake_database"
+require_relative "fake_http"
+
 module Stepwell
   module Testing
     # Stands in for the engine, and records what a handler asks of it.
@@ -7,11 +10,14 @@ module Stepwell
       # The engine's rule, without which a handler that ignores its checkpoint would hang the test.
       MAX_REPEATS = 100
 
-      attr_reader :checkpoints, :logs
+      attr_reader :checkpoints, :logs, :http
 
       # `results` maps the names of ancestors to JSON text.
-      def initialize(results, suspends:)
+      def initialize(results, suspends:, secrets: {})
         @results = results
+        @secrets = secrets.transform_keys(&:to_s)
+        @http = FakeHTTP.new
+        @databases = {}
         @suspends = suspends
         @checkpoints = []
         @logs = []
@@ -24,8 +30,22 @@ module Stepwell
         @logs << [level, message]
       end
 
+      def send_http(request) = http.answer(request)
+      def run_sql(name, statement, parameters) = database(name).answer(statement, parameters)
+      def database(name) = @databases[name] ||= FakeDatabase.new(name)
+
+      def secret(name)
+        @secrets.fetch(name) { raise Unscripted, "the test has no secret `#{name}`; add it to `secrets:`" }
+      end
+
+      def end_run = @databases.each_value(&:end_session)
+
       # Answers whether the run may go on.
       def save_checkpoint(checkpoint)
+        if @databases.each_value.any?(&:in_transaction?)
+          raise PermanentError, "a checkpoint cannot be saved while an SQL transaction is open; commit it first"
+        end
+
         @checkpoints << checkpoint
         !@suspends && !stuck?
       end

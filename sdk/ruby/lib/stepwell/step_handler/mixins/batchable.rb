@@ -5,6 +5,7 @@ require_relative "../../batch_processing/aggregate"
 require_relative "../../batch_processing/batch_aggregation_scenario"
 require_relative "../../batch_processing/cursors"
 require_relative "../../batch_processing/whole_number"
+require_relative "older_batch_names"
 
 module Stepwell
   module StepHandler
@@ -12,6 +13,8 @@ module Stepwell
       # Tasker's helpers for the classes that plan a batch, work on it and gather it. As in Tasker, their `metadata:`
       # joins the top level of the result, where later steps can read it.
       module Batchable
+        include OlderBatchNames
+
         # Ranges of `batch_size` items, as hashes that the block may change.
         def create_cursor_ranges(total_items, batch_size)
           BatchProcessing::Cursors.ranges(total_items, batch_size).each_with_index.map do |batch, index|
