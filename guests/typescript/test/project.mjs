@@ -36,7 +36,8 @@ export function runDriver({ folder, entryFile }, ...flags) {
 export async function loadProject(t, files) {
   const { code, locations } = await bundleProject(writeProject(t, files), toolchain);
   const timers = { setTimeout, setInterval, clearTimeout, queueMicrotask, AbortController, AbortSignal: {} };
-  const context = createContext({ ...timers, console: {}, performance: {}, crypto: { randomUUID: () => "drawn" } });
+  const crypto = { randomUUID: () => "drawn" };
+  const context = createContext({ ...timers, Request, console: {}, performance: {}, crypto });
   runInContext(SPIDERMONKEY_STACKS, context);
   const printed = [];
   const imports = { print: (stream, line) => printed.push(`${stream} ${line}`) };

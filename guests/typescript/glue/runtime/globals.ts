@@ -9,6 +9,7 @@ import { formatLine } from "../../../../sdk/typescript/src/format.js";
 import type { Host } from "../../../../sdk/typescript/src/host.js";
 import { fetchOn } from "../../../../sdk/typescript/src/http/fetch.js";
 import type { Imports } from "../sandbox.js";
+import { completeRequests } from "./request.js";
 
 type Callback = (...args: unknown[]) => void;
 
@@ -29,6 +30,7 @@ export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">
   whileLoading(performance, "now", () => 0);
   whileLoading(crypto, "getRandomValues", refusal("crypto.getRandomValues"));
   whileLoading(crypto, "randomUUID", refusal("crypto.randomUUID"));
+  completeRequests();
   globalThis.fetch = fetchOn(imports, timeLeft);
   whileLoading(globalThis, "fetch", refusal("fetch"));
 }

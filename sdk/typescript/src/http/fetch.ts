@@ -32,7 +32,7 @@ export function fetchOn(host: Sender, timeLeft?: (signal: AbortSignal) => number
     if (answer.status < 200 || answer.status > 599) {
       throw new TypeError(`${describeRequest(method, url)} answered ${answer.status}, which no Response can hold`);
     }
-    return withOrigin(toResponse(answer, method), withoutFragment(answer.url), withoutFragment(url));
+    return toResponse(answer, method, url);
   };
 }
 
@@ -46,21 +46,19 @@ function send(host: Sender, request: HostRequest): HostResponse {
   }
 }
 
-function toResponse({ status, headers, body }: HostResponse, method: string): Response {
+function toResponse(answer: HostResponse, method: string, requestedUrl: string): Response {
+  const { status, headers, body } = answer;
   const hasBody = method !== "HEAD" && !WITHOUT_BODY.includes(status);
-  return new Response(hasBody ? (body as Uint8Array<ArrayBuffer>) : null, {
+  const response = new Response(hasBody ? (body as Uint8Array<ArrayBuffer>) : null, {
     status,
     headers: headers.map(([name, value]): [string, string] => [name, /[^ -~]/.test(value) ? byteString(value) : value]),
   });
-}
-
-/** The constructor has no way to say where a response came from. */
-function withOrigin(response: Response, url: string, requestedUrl: string): Response {
-  const clone = () => withOrigin(Response.prototype.clone.call(response), url, requestedUrl);
+  const url = withoutFragment(answer.url);
+  // The constructor cannot say where a response came from, and the engine has no `clone` of its own.
   return Object.defineProperties(response, {
     url: { value: url },
-    redirected: { value: url !== requestedUrl },
-    clone: { value: clone },
+    redirected: { value: url !== withoutFragment(requestedUrl) },
+    clone: { value: () => toResponse(answer, method, requestedUrl) },
   });
 }
 
