@@ -1,4 +1,4 @@
-"""A read-only file system in memory, since the sandbox has none: zip files, all mounted at the root."""
+"""A read-only file system in memory, for the code and its data: zip files, all mounted at the root."""
 
 import builtins
 import errno

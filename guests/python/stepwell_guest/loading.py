@@ -18,17 +18,18 @@ from .diagnosis import LoadError, diagnose
 from .importer import PACKAGES, PROJECT
 from .mentions import Mention, mentions
 
+_NO_SOCKETS = "has no network of its own; use `context.http` or `context.sql`"
 _UNAVAILABLE = {
     "threading": "cannot start threads",
     "concurrent.futures": "cannot start threads or processes",
     "multiprocessing": "cannot start processes",
     "subprocess": "cannot start processes",
-    "socket": "has no network",
-    "http.client": "has no network",
-    "urllib.request": "has no network",
-    "requests": "has no network",
-    "httpx": "has no network",
-    "ssl": "has no network",
+    "socket": _NO_SOCKETS,
+    "http.client": _NO_SOCKETS,
+    "urllib.request": _NO_SOCKETS,
+    "requests": _NO_SOCKETS,
+    "httpx": _NO_SOCKETS,
+    "ssl": _NO_SOCKETS,
 }
 
 

@@ -1,9 +1,11 @@
 """Runs a step, between the WIT's types and the SDK's."""
 
+from componentize_py_types import Err
 from stepwell import _run
 from stepwell._catalogue import Catalogue
 from stepwell._encoding import well_formed
-from wit_world.imports import ancestors, checkpoints, types
+from stepwell._host import Fault, Request, Response
+from wit_world.imports import ancestors, checkpoints, http, secrets, sql, types
 
 from .importer import PROJECT
 
@@ -22,6 +24,29 @@ class Host:
 
     def save_checkpoint(self, cursor: str, items_processed: int, accumulated_results: str | None) -> None:
         checkpoints.save(types.Checkpoint(cursor, items_processed, accumulated_results))
+
+    def send_http(self, request: Request) -> Response | Fault:
+        lowered = http.Request(
+            request.method, request.url, request.headers, request.body, request.timeout_ms, request.follow_redirects
+        )
+        try:
+            response = http.send(lowered)
+        except Err as error:
+            return _fault(error.value)
+        return Response(response.status, response.url, response.headers, response.body)
+
+    def secret(self, name: str) -> str:
+        return secrets.get(name)
+
+    def run_sql(self, database: str, statement: str, parameters: str) -> str | Fault:
+        try:
+            return sql.run(database, statement, parameters)
+        except Err as error:
+            return _fault(error.value)
+
+
+def _fault(fault: http.Fault | sql.Fault) -> Fault:
+    return Fault(fault.code, fault.message, fault.retryable)
 
 
 def _next(success: _run.Success) -> types.Next:

@@ -2,6 +2,7 @@
 
 from ._aggregation import BatchAggregationResult, BatchAggregationScenario, aggregate_batch_results
 from ._analysis import BatchConfig
+from ._api import ApiHandler, APIMixin, api_handler
 from ._batch_context import BatchMetadata, BatchWorkerContext, BatchWorkerInputs, FailureStrategy
 from ._batch_outcomes import BatchAnalyzerOutcome, BatchWorkerConfig, BatchWorkerOutcome, create_batches, no_batches
 from ._batchable import Batchable, BatchableHandler
@@ -11,27 +12,36 @@ from ._declarations import register, step_handler
 from ._errors import (
     DefinitionError,
     ErrorType,
+    HttpError,
     InvalidResultError,
     PermanentError,
     ResolutionError,
     RetryableError,
+    SqlError,
     StepError,
     ValidationError,
 )
 from ._handler import StepHandler
+from ._http import HttpClient
+from ._http_response import HttpResponse
 from ._parameters import config, depends_on, inputs
 from ._plan import BatchPlan, CursorConfig
 from ._resolver import BaseResolver, HandlerDefinition, resolver
 from ._result import StepHandlerResult
 from ._roles import batch_analyzer, batch_worker, decision_handler
+from ._sql import Database
 from .registry import HandlerRegistry
 
 # Tasker's other names for the same things.
+ApiResponse = HttpResponse
 BatchableMixin = Batchable
 RustBatchWorkerInputs = BatchWorkerInputs
 RustCursorConfig = CursorConfig
 
 __all__ = [
+    "APIMixin",
+    "ApiHandler",
+    "ApiResponse",
     "BaseResolver",
     "BatchAggregationResult",
     "BatchAggregationScenario",
@@ -48,6 +58,7 @@ __all__ = [
     "BatchableMixin",
     "Checkpoint",
     "CursorConfig",
+    "Database",
     "Decision",
     "DecisionHandler",
     "DecisionMixin",
@@ -58,18 +69,23 @@ __all__ = [
     "FailureStrategy",
     "HandlerDefinition",
     "HandlerRegistry",
+    "HttpClient",
+    "HttpError",
+    "HttpResponse",
     "InvalidResultError",
     "PermanentError",
     "ResolutionError",
     "RetryableError",
     "RustBatchWorkerInputs",
     "RustCursorConfig",
+    "SqlError",
     "StepContext",
     "StepError",
     "StepHandler",
     "StepHandlerResult",
     "ValidationError",
     "aggregate_batch_results",
+    "api_handler",
     "batch_analyzer",
     "batch_worker",
     "config",

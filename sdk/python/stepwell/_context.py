@@ -7,11 +7,14 @@ from functools import cached_property
 from json import loads
 from typing import Any, NoReturn
 
+from ._arguments import checked_text
 from ._batch_context import BatchWorkerContext
 from ._encoding import to_json
 from ._errors import InvalidResultError, Suspension
 from ._host import Call, Host
+from ._http import HttpClient
 from ._numbers import LARGEST_COUNT
+from ._sql import Database
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class StepContext:
         self._host = host
         self._metadata: dict[str, Any] = {}
         self._results: dict[str, Any] = {}
+        self._databases: dict[str, Database] = {}
         self._suspended = False
         saved = call.checkpoint
         self._saved = saved and (saved.cursor, saved.items_processed, saved.accumulated_results)
@@ -146,6 +150,21 @@ class StepContext:
     def set_metadata(self, key: str, value: Any) -> None:
         """Adds a detail that the API shows beside the result. Later steps don't see it."""
         self._metadata[key] = value
+
+    @cached_property
+    def http(self) -> HttpClient:
+        """For the origins in the step's `capabilities.http`."""
+        return HttpClient(self._host)
+
+    def secret(self, name: str) -> str:
+        """A placeholder, which the host swaps for the value in a request. Only a `readable` secret gives its value."""
+        return self._host.secret(checked_text(name, "the secret's name"))
+
+    def sql(self, name: str) -> Database:
+        """One of the databases in the step's `capabilities.sql`."""
+        name = checked_text(name, "the database's name")
+        # One for each name, since it knows whether a transaction is open.
+        return self._databases.setdefault(name, Database(name, self._host))
 
     def has_checkpoint(self) -> bool:
         return self._saved is not None

@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from datetime import timedelta
 from enum import StrEnum
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
+
+if TYPE_CHECKING:
+    from ._http_response import HttpResponse
 
 
 class ErrorType(StrEnum):
@@ -84,6 +87,38 @@ class InvalidResultError(PermanentError):
 
 class ResolutionError(PermanentError):
     """For a resolver to raise when a callable is its own, but names no handler."""
+
+
+class HttpError(StepError):
+    """A bad status, or no response at all. `error_code` is the status as text, or a word such as `timeout`.
+
+    Each one is also a `PermanentError` or a `RetryableError`.
+    """
+
+    error_type = "http_error"
+    response: "HttpResponse | None" = None
+
+
+class PermanentHttpError(HttpError, PermanentError):
+    pass
+
+
+class RetryableHttpError(HttpError, RetryableError):
+    pass
+
+
+class SqlError(StepError):
+    """A statement failed. `error_code` is the SQLSTATE. Each one is also a `PermanentError` or a `RetryableError`."""
+
+    error_type = "sql_error"
+
+
+class PermanentSqlError(SqlError, PermanentError):
+    pass
+
+
+class RetryableSqlError(SqlError, RetryableError):
+    pass
 
 
 class DefinitionError(Exception):

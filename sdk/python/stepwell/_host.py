@@ -1,5 +1,6 @@
 """What the SDK needs from its surroundings: the sandbox, or a test's fake. Payloads are JSON text."""
 
+from dataclasses import dataclass
 from typing import Protocol
 
 
@@ -31,6 +32,37 @@ class Call(Protocol):
     def checkpoint(self) -> SavedCheckpoint | None: ...
 
 
+@dataclass(slots=True)
+class Request:
+    """The WIT's `request`."""
+
+    method: str
+    url: str
+    headers: list[tuple[str, str]]
+    body: bytes
+    timeout_ms: int | None
+    follow_redirects: bool
+
+
+@dataclass(slots=True)
+class Response:
+    """The WIT's `response`."""
+
+    status: int
+    url: str
+    headers: list[tuple[str, str]]
+    body: bytes
+
+
+@dataclass(slots=True)
+class Fault:
+    """The `fault` of the WIT's `http` and of its `sql`."""
+
+    code: str
+    message: str
+    retryable: bool
+
+
 class Host(Protocol):
     """The WIT's imports."""
 
@@ -42,3 +74,9 @@ class Host(Protocol):
     def ancestor_result(self, step: str) -> str | None: ...
 
     def save_checkpoint(self, cursor: str, items_processed: int, accumulated_results: str | None) -> None: ...
+
+    def send_http(self, request: Request) -> Response | Fault: ...
+
+    def secret(self, name: str) -> str: ...
+
+    def run_sql(self, database: str, statement: str, parameters: str) -> str | Fault: ...

@@ -82,6 +82,13 @@ def depends_on(**steps: str | tuple[str, type]) -> Callable[[Function], Function
     return _marking({name: source(step) if isinstance(step, str) else source(*step) for name, step in steps.items()})
 
 
+def supplying(function: Function, name: str, make: Filler) -> Function:
+    """Fills the parameter `name` with an object of the SDK's own, whatever its annotation."""
+    if name in getattr(function, _SOURCES, {}):
+        raise DefinitionError(f"{location_of(function)}: two decorators fill the parameter `{name}`; remove one")
+    return _marking({name: _Source(f"`{name}`", make, model=Any)})(function)
+
+
 def location_of(function: Callable[..., Any]) -> str:
     """Its file and line."""
     code = getattr(unwrap(function), "__code__", None)

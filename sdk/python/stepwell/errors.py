@@ -2,20 +2,24 @@
 
 from ._errors import (
     DefinitionError,
+    HttpError,
     InvalidResultError,
     PermanentError,
     ResolutionError,
     RetryableError,
+    SqlError,
     StepError,
     ValidationError,
 )
 
 __all__ = [
     "DefinitionError",
+    "HttpError",
     "InvalidResultError",
     "PermanentError",
     "ResolutionError",
     "RetryableError",
+    "SqlError",
     "StepError",
     "ValidationError",
 ]

@@ -20,10 +20,14 @@ from ._catalogue import Catalogue, Entry
 from ._context import Checkpoint, StepContext
 from ._declarations import Declaration, Handler, declarations
 from ._encoding import to_json
-from ._errors import InvalidResultError, Suspension
+from ._errors import InvalidResultError, PermanentError, Suspension
+from ._fake_http import FakeHttp, SentRequest
+from ._fake_script import Gaps
+from ._fake_sql import FakeDatabase, SentStatement
+from ._host import Fault, Request, Response
 from ._result import StepHandlerResult
 
-__all__ = ["FakeBatch", "FakeContext"]
+__all__ = ["FakeBatch", "FakeContext", "FakeDatabase", "FakeHttp", "SentRequest", "SentStatement"]
 
 _MAX_REPEATS = 100
 _BATCH_CONFIG_KEYS = ("batch_size", "parallelism", "cursor_field", "worker_template", "failure_strategy")
@@ -57,9 +61,13 @@ class _Call:
 
 
 class _Host:
-    def __init__(self, ancestors: dict[str, str], *, suspends: bool) -> None:
+    def __init__(self, ancestors: dict[str, str], secrets: dict[str, str], *, suspends: bool) -> None:
         self.project_dir = os.getcwd()
         self.saved: list[_Saved] = []
+        self.gaps = Gaps()
+        self.http = FakeHttp(self.gaps)
+        self._databases: dict[str, FakeDatabase] = {}
+        self._secrets = secrets
         self._ancestors = ancestors
         self._suspends = suspends
 
@@ -70,12 +78,33 @@ class _Host:
         return self._ancestors.get(step)
 
     def save_checkpoint(self, cursor: str, items_processed: int, accumulated_results: str | None) -> None:
+        if any(database._in_transaction for database in self._databases.values()):
+            raise PermanentError("a checkpoint was saved while a transaction was open; commit first")
         # The host's rule, without which a handler that ignores its checkpoint would hang the test.
         if [saved.cursor for saved in self.saved[-_MAX_REPEATS:]].count(cursor) == _MAX_REPEATS:
             raise InvalidResultError("the checkpoint's cursor never advances")
         self.saved.append(_Saved(cursor, items_processed, accumulated_results))
         if self._suspends:
             raise Suspension
+
+    def send_http(self, request: Request) -> Response | Fault:
+        return self.http._send(request)
+
+    def secret(self, name: str) -> str:
+        if name not in self._secrets:
+            raise self.gaps.note(f"there is no secret `{name}`; add it to the `secrets` of the `FakeContext`")
+        return self._secrets[name]
+
+    def run_sql(self, database: str, statement: str, parameters: str) -> str | Fault:
+        return self.database(database)._run(statement, parameters)
+
+    def database(self, name: str) -> FakeDatabase:
+        return self._databases.setdefault(name, FakeDatabase(name, self.gaps))
+
+    def end_run(self) -> None:
+        for database in self._databases.values():
+            database._in_transaction = False
+        self.gaps.check()
 
 
 @dataclass(frozen=True)
@@ -138,6 +167,8 @@ class FakeContext:
     """Set it between runs to try the same step again."""
     logs: list[logging.LogRecord]
     """What went through `logging`, in all runs."""
+    http: FakeHttp
+    """Scripts the answers to requests, and shows what was sent."""
 
     def __init__(
         self,
@@ -145,6 +176,7 @@ class FakeContext:
         *,
         config: Any = None,
         dependencies: Mapping[str, Any] | None = None,
+        secrets: Mapping[str, str] | None = None,
         checkpoint: Checkpoint | None = None,
         batch: FakeBatch | None = None,
         batch_config: Mapping[str, Any] | None = None,
@@ -158,7 +190,8 @@ class FakeContext:
         context, config = to_json(input_data or {}, "`input_data`"), to_json(config or {}, "`config`")
         self._call = _Call(context, config, step_name, attempt, max_attempts, inputs=_step_inputs(batch, batch_config))
         ancestors = {step: to_json(result, f"the result of `{step}`") for step, result in (dependencies or {}).items()}
-        self._host = _Host(ancestors, suspends=suspend_at_checkpoints)
+        self._host = _Host(ancestors, dict(secrets or {}), suspends=suspend_at_checkpoints)
+        self.http = self._host.http
         if checkpoint:
             cursor = to_json(checkpoint.cursor, "the checkpoint's cursor")
             results = to_json(checkpoint.accumulated_results, "`accumulated_results`")
@@ -168,6 +201,10 @@ class FakeContext:
     def checkpoints(self) -> list[Checkpoint]:
         """Each one that a handler has saved."""
         return [saved.parsed() for saved in self._host.saved]
+
+    def sql(self, name: str) -> FakeDatabase:
+        """Scripts the answers of one database, and shows what was sent."""
+        return self._host.database(name)
 
     def context(self) -> StepContext:
         """For calling a handler's function directly."""
@@ -180,12 +217,14 @@ class FakeContext:
 
         `handler` is a function, a class, or a template's `callable`, which is looked up among the imported handlers.
         The answer has a decision's `route` and an analyzer's `plan`.
+        Raises `AssertionError` if the handler needs a response, a secret or rows that the test has not given.
         """
         name, default_method, find = _look_up(handler)
         with _recording(self.logs):
             while True:
                 call = replace(self._next_call(), callable=name, method=method or default_method, resolver=resolver)
                 outcome = _run.run(find, call, self._host)
+                self._host.end_run()
                 if not isinstance(outcome, _run.Suspended):
                     return _as_result(outcome)
 

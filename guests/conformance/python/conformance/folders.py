@@ -20,3 +20,25 @@ def read_file(path: str, offset: int, length: int) -> dict[str, object]:
 @inputs("path")
 def write_file(path: str) -> None:
     Path(path).write_text("x")
+
+
+@step_handler("use_folder")
+@inputs("folder")
+def use_folder(folder: str) -> dict[str, object]:
+    sub, gone = Path(folder, "sub"), Path(folder, "gone")
+    sub.mkdir(exist_ok=True)
+    (sub / "a.txt").write_text("é")
+    with (sub / "a.txt").open("a") as stream:
+        stream.write("b")
+    renamed = (sub / "a.txt").rename(sub / "b.txt")
+    gone.write_text("x")
+    gone.unlink()
+    return {"text": renamed.read_text(), "names": sorted(entry.name for entry in sub.iterdir())}
+
+
+@step_handler("fill_folder")
+@inputs("path", "megabytes")
+def fill_folder(path: str, megabytes: int) -> None:
+    with open(path, "wb") as stream:
+        for _ in range(megabytes):
+            stream.write(bytes(1 << 20))

@@ -5,14 +5,13 @@ import random
 import ssl
 import time
 from collections.abc import Mapping
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from http.client import HTTPException, HTTPResponse
 from typing import Any
 from urllib.error import URLError
 from urllib.parse import urlencode, urlsplit
 from urllib.request import HTTPHandler, HTTPSHandler, OpenerDirector, ProxyHandler, Request
 
+from .._retry_after import retry_after_seconds
 from ._errors import ApiError, ClientError, NetworkError
 
 _LONGEST_BACKOFF = 10
@@ -85,13 +84,4 @@ def _api_error(response: HTTPResponse, text: bytes) -> ApiError:
         code, message = f"HTTP_{response.status}", text[:500].decode(errors="replace").strip() or response.reason
     if location := response.headers["Location"]:
         message = f"the server redirects to {location}, and the client follows no redirects"
-    return ApiError(response.status, code, message, _seconds(response.headers["Retry-After"] or ""))
-
-
-def _seconds(retry_after: str) -> float | None:
-    if retry_after.isdecimal():
-        return float(retry_after)
-    try:
-        return max(0, (parsedate_to_datetime(retry_after) - datetime.now(UTC)).total_seconds())
-    except (TypeError, ValueError):
-        return None
+    return ApiError(response.status, code, message, retry_after_seconds(response.headers["Retry-After"]))

@@ -1,0 +1,18 @@
+"""The header `Retry-After`."""
+
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+
+
+def retry_after_seconds(header: str | None, now: datetime | None = None) -> float | None:
+    """From a number of seconds or an HTTP date. A past date gives 0, and anything else `None`."""
+    text = (header or "").strip()
+    if text.isascii() and text.isdecimal():
+        return float(text)
+    try:
+        moment = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    # The oldest of HTTP's three formats names no zone, and means GMT.
+    wait = moment.replace(tzinfo=moment.tzinfo or UTC) - (now or datetime.now(UTC))
+    return max(0.0, wait.total_seconds())
