@@ -36,7 +36,7 @@ def _moment(kind: type[date], text: str) -> date | str:
         return f"{1 - int(early[1]):04}{early[2]} BC"
     try:
         return kind.fromisoformat(text)
-    except ValueError:  # An infinity, or past the year 9999.
+    except ValueError:  # An infinity.
         return text
 
 
