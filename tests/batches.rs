@@ -156,7 +156,7 @@ fn after_kill_9_each_worker_goes_on_from_its_checkpoint() {
     let task = server.submit("long", json!({"items": 30, "nap_ms": 0}));
     gate.until_holding(3);
     let shown = server.cli(&["task", "get", &task]).succeeded().stdout;
-    assert_eq!(shown.matches("██████████░░░░░░░░░░ 3 of 6 items").count(), 3, "{shown}");
+    assert_eq!(shown.matches("█████░░░░░ 3 of 6 items").count(), 3, "{shown}");
 
     server.signal(Signal::KILL);
     server.wait_for_exit();

@@ -41,6 +41,12 @@ fn no_session_state_passes_to_the_next_run() {
     ];
     assert!(run(&server, &litter).as_array().unwrap().iter().all(Value::is_array));
     assert_eq!(run(&server, &look), before);
+
+    let after_a_seed = || [run(&server, &["select setseed(0.5)"]), run(&server, &["select random()"])];
+    assert_ne!(after_a_seed(), after_a_seed());
+    world.sql("create type size as enum ('small')");
+    run(&server, &["deallocate all"]);
+    assert_eq!(run(&server, &["select 'small'::size"]), json!([[{"size": "small"}]]));
 }
 
 #[test]
@@ -49,7 +55,7 @@ fn a_transaction_is_rolled_back_unless_it_is_committed() {
     let task = server.finish("sql", json!({"statements": ["begin", "insert into orders values (1)"]}));
     assert_eq!(server.logs(&task, "only"), ["warn a transaction in `shop` was never committed, and is rolled back"]);
     server.replays(&server.step(&task, "only"), &[]);
-    let answers = run(&server, &["begin", "insert into orders values (2)", "select 1 / 0", "commit"]);
+    let answers = run(&server, &["begin", "insert into orders values (2)", "select 1 / 0", "/* app */ commit"]);
     assert_eq!([&answers[2], &answers[3]], ["22012", "25P02"]);
 
     let task = server
@@ -78,6 +84,12 @@ fn limits_and_bad_statements_are_errors_that_the_handler_sees() {
     assert_eq!(answers.as_array().unwrap()[..4], ["57014", "42601", "0A000", "22023"]);
     assert_eq!(answers[4].as_array().unwrap().len(), 5);
     assert_eq!(run(&server, &["select generate_series(1, 1e12)", "select 1"]), json!(["54000", "54000"]));
+    assert_eq!(
+        run(&server, &["copy orders from stdin", "/* noted */ copy orders from stdin"]),
+        json!(["0A000", "0A000"])
+    );
+    let shapeless = ["select '0044-03-15 BC'::date", "select '[0:1]={1,2}'::int[]", "select '{{1},{2}}'::jsonb[]"];
+    assert_eq!(run(&server, &shapeless), json!(["22008", "22008", "22008"]));
     assert_eq!(run(&server, &["select repeat('x', 1000)"]), json!(["54000"]));
 }
 

@@ -4,6 +4,7 @@
 mod number;
 mod report;
 mod sheet;
+mod sums;
 mod survey;
 #[cfg(test)]
 mod tests;

@@ -2,8 +2,19 @@
 
 use rust_decimal::Decimal;
 
+const CURRENCIES: &str = "$€£¥";
+
 fn bare(cell: &str) -> &str {
-    cell.trim_matches(|c: char| c.is_whitespace() || "$€£¥".contains(c))
+    cell.trim_matches(|c: char| c.is_whitespace() || CURRENCIES.contains(c))
+}
+
+pub fn currency(cell: &str) -> Option<char> {
+    cell.chars().find(|c| CURRENCIES.contains(*c))
+}
+
+/// Under either mark.
+pub fn is_number(cell: &str) -> bool {
+    parse(cell, '.').or(parse(cell, ',')).is_some()
 }
 
 /// The decimal mark, if the cell shows it. `1,234` could be read either way.
@@ -19,9 +30,13 @@ pub fn decimal_mark(cell: &str) -> Option<char> {
 pub fn read(cell: &str, mark: Option<char>) -> Result<Decimal, &'static str> {
     let number = parse(cell, mark.unwrap_or('.'));
     match number {
+        // The accounting format's zero.
+        _ if bare(cell) == "-" && currency(cell).is_some() => Ok(Decimal::ZERO),
         _ if bare(cell).is_empty() => Err("is empty"),
         _ if mark.is_none() && number != parse(cell, ',') => Err("can be read in two ways; set `decimal_mark`"),
-        None if bare(cell).starts_with(['-', '(']) => Err("is negative"),
+        None if is_number(bare(cell).trim_matches(['-', '(', ')'])) && decimal_mark(cell).is_none() => {
+            Err("is negative")
+        }
         None if decimal_mark(cell).is_some() => Err("has another decimal mark than the rest of the file"),
         None => Err("is not a number"),
         Some(number) => Ok(number),
@@ -31,7 +46,7 @@ pub fn read(cell: &str, mark: Option<char>) -> Result<Decimal, &'static str> {
 fn parse(cell: &str, mark: char) -> Option<Decimal> {
     let (whole, fraction) = bare(cell).split_once(mark).unwrap_or((bare(cell), ""));
     let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
-    let mut groups = whole.split(['.', ',', ' ', '\'', '\u{A0}', '\u{202F}']);
+    let mut groups = whole.split(['.', ',', ' ', '\'', '’', '\u{A0}', '\u{202F}']);
     let first = groups.next()?;
     let may_lead = (1..=3).contains(&first.len()) && !first.starts_with('0');
     let is_grouped = groups.all(|group| may_lead && group.len() == 3 && is_digits(group));

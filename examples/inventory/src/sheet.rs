@@ -1,12 +1,13 @@
 //! Finds a file's header, and streams the rows below it.
 
-use std::io::{Cursor, Read};
+use std::io::Read;
 use std::time::SystemTime;
 
 use csv::ByteRecord;
 use serde::{Deserialize, Serialize};
 use stepwell::{Error, Result};
 
+use crate::number;
 use crate::text::{self, Encoding};
 
 /// Titles and notes may stand above the header.
@@ -26,8 +27,8 @@ pub struct Sheet {
     /// Its size and time of change, as first seen.
     version: (u64, u64),
     encoding: Encoding,
-    line_end: u8,
-    pub delimiter: u8,
+    has_bare_returns: bool,
+    delimiter: u8,
     pub columns: usize,
     pub price_column: usize,
     pub stock_column: usize,
@@ -57,13 +58,32 @@ impl Sheet {
     /// The header is the first row that, split at some delimiter, has one of each list's headings.
     pub fn find(path: &str, prices: &[&str], stocks: &[&str]) -> Result<Self> {
         let (version, (encoding, offset)) = (version(path)?, text::detect(path)?);
-        let (line_end, first_row) = (text::line_end(path, encoding)?, Place { offset, row: 1 });
+        let (has_bare_returns, first_row) = (text::has_bare_returns(path, encoding)?, Place { offset, row: 1 });
         for delimiter in *b",;\t|" {
             let (path, columns, price_column, stock_column) = (path.into(), 0, 0, 0);
-            let sheet =
-                Self { path, version, encoding, line_end, delimiter, columns, price_column, stock_column, first_row };
+            let sheet = Self {
+                path,
+                version,
+                encoding,
+                has_bare_returns,
+                delimiter,
+                columns,
+                price_column,
+                stock_column,
+                first_row,
+            };
+            let mut start = offset;
             for row in sheet.rows(first_row)?.take(HEADER_WITHIN) {
-                let row = row?;
+                let mut row = row?;
+                if encoding != Encoding::Bytes {
+                    let line = text::in_full(&sheet.path, encoding, start..row.next.offset)?;
+                    row.cells = sheet
+                        .reader(line.trim_matches(['\r', '\n']).as_bytes())
+                        .byte_records()
+                        .last()
+                        .transpose()?
+                        .unwrap_or_default();
+                }
                 if let (Some(price_column), Some(stock_column)) = (row.column(prices)?, row.column(stocks)?) {
                     return Ok(Self {
                         columns: row.cells.len(),
@@ -73,6 +93,7 @@ impl Sheet {
                         ..sheet
                     });
                 }
+                start = row.next.offset;
             }
         }
         Err(Error::permanent(format!(
@@ -82,19 +103,43 @@ impl Sheet {
         )))
     }
 
+    fn reader<R: Read>(&self, text: R) -> csv::Reader<R> {
+        let mut builder = csv::ReaderBuilder::new();
+        builder.has_headers(false).flexible(true).delimiter(self.delimiter).terminator(csv::Terminator::Any(b'\n'));
+        builder.buffer_capacity(64 << 10).from_reader(text)
+    }
+
+    /// A stray quote takes in the rows below it, and then not even their number is known.
+    pub fn check_quotes(&self, row: &Row) -> Result<()> {
+        if !row.cells.as_slice().contains(&b'\n') {
+            return Ok(());
+        }
+        let looks_like_a_row = |line: &[u8]| {
+            let cells: Vec<_> = line.split(|&byte| byte == self.delimiter).map(text::decode).collect();
+            cells.len() == self.columns
+                && [self.price_column, self.stock_column].iter().all(|&at| number::is_number(&cells[at]))
+        };
+        let unquoted = Vec::from_iter(&row.cells).join(&self.delimiter);
+        if row.cells.len() != self.columns
+            || unquoted.split(|&byte| byte == b'\n').filter(|line| looks_like_a_row(line)).count() > 1
+        {
+            let remedy = "close it, or write it twice inside a quoted cell";
+            return Err(Error::permanent(format!(
+                "row {}: a quote is left open, and takes in the rows below; {remedy}",
+                row.number
+            )));
+        }
+        Ok(())
+    }
+
     /// Leaves out blank rows.
     pub fn rows(&self, mut place: Place) -> Result<impl Iterator<Item = Result<Row>> + use<>> {
         if version(&self.path)? != self.version {
             return Err(Error::permanent(format!("{} has changed since the import began; start it again", self.path)));
         }
-        let text = text::open(&self.path, self.encoding, place.offset)?.chain(Cursor::new([self.line_end]));
-        let mut reader = csv::ReaderBuilder::new()
-            .has_headers(false)
-            .flexible(true)
-            .delimiter(self.delimiter)
-            .terminator(csv::Terminator::Any(self.line_end))
-            .buffer_capacity(64 << 10)
-            .from_reader(text);
+        let text = text::open(&self.path, self.encoding, place.offset)?;
+        let text = if self.has_bare_returns { Box::new(text::Unix(text)) } else { text };
+        let mut reader = self.reader(text.chain(&b"\n"[..]));
         let start = place.offset;
         let mut next = move || {
             loop {

@@ -1,8 +1,9 @@
 use serde::{Deserialize, Serialize};
 use stepwell::{BatchConfig, Context, Cursor, Error, Result, batch_analyzer, json};
 
-use crate::number;
-use crate::sheet::{Place, Sheet};
+use crate::sheet::{Place, Row, Sheet};
+use crate::sums::Sums;
+use crate::{number, text};
 
 const CHECKPOINT_EVERY: u64 = 100_000;
 
@@ -20,6 +21,8 @@ pub struct Import {
 struct Findings {
     sheet: Sheet,
     decimal_mark: Option<char>,
+    currency: Option<char>,
+    sums: Sums,
     /// Where each full batch ends.
     ends: Vec<Place>,
 }
@@ -29,7 +32,20 @@ impl Import {
         let prices = self.price_column.as_deref().map_or(vec!["price", "unit price", "unit_price"], |name| vec![name]);
         let stocks = self.stock_column.as_deref().map_or(vec!["stock", "quantity", "qty"], |name| vec![name]);
         let sheet = Sheet::find(&format!("{folder}/{}", self.file), &prices, &stocks)?;
-        Ok(Findings { sheet, decimal_mark: self.decimal_mark, ends: Vec::new() })
+        Ok(Findings { sheet, decimal_mark: self.decimal_mark, currency: None, sums: Sums::default(), ends: Vec::new() })
+    }
+}
+
+impl Findings {
+    fn see(&mut self, row: &Row) -> Result<()> {
+        self.sheet.check_quotes(row)?;
+        let cells = [self.sheet.price_column, self.sheet.stock_column].map(|column| row.cell(column));
+        self.decimal_mark = self.decimal_mark.or_else(|| cells.iter().find_map(|cell| number::decimal_mark(cell)));
+        self.currency = self.currency.or_else(|| number::currency(&cells[0]));
+        if let [Ok(price), Ok(stock)] = cells.map(|cell| number::read(&cell, self.decimal_mark)) {
+            self.sums.see(row.number, price, stock, || text::decode(row.cells.as_slice()).into());
+        }
+        Ok(())
     }
 }
 
@@ -42,9 +58,7 @@ pub fn survey(import: Import, #[config] folder: String, context: &Context) -> Re
 
     for row in found.sheet.rows(place)? {
         let row = row?;
-        let numbers = [found.sheet.price_column, found.sheet.stock_column];
-        let shown = || numbers.into_iter().find_map(|column| number::decimal_mark(&row.cell(column)));
-        found.decimal_mark = found.decimal_mark.or_else(shown);
+        found.see(&row)?;
         (place, rows) = (row.next, rows + 1);
         if rows.is_multiple_of(size) {
             found.ends.push(place);
@@ -54,10 +68,11 @@ pub fn survey(import: Import, #[config] folder: String, context: &Context) -> Re
         }
     }
 
-    let Findings { sheet, decimal_mark, mut ends } = found;
+    let Findings { sheet, decimal_mark, currency, sums, mut ends } = found;
     ends.extend((!rows.is_multiple_of(size)).then_some(place));
     let starts = [&sheet.first_row].into_iter().chain(&ends);
     let cursor = |(index, (start, end)): (u64, _)| Ok(Cursor::new(start, end)?.size(size.min(rows - index * size)));
     let cursors = (0..).zip(starts.zip(&ends)).map(cursor).collect::<Result<Vec<_>>>()?;
-    Ok(BatchConfig::cursors(cursors).with("sheet", json!(sheet)).with("decimal_mark", json!(decimal_mark)))
+    let plan = BatchConfig::cursors(cursors).with("sheet", json!(sheet)).with("sum_rows", sums.rows);
+    Ok(plan.with("decimal_mark", json!(decimal_mark)).with("currency", json!(currency)))
 }

@@ -41,6 +41,10 @@ fn what_spreadsheets_export_gives_the_same_total() {
         assert_eq!(total(file), "2569.00", "{}", file.escape_ascii());
     }
     assert_eq!(total("name,price,stock\n"), "0.00");
+    assert_eq!(total("name,price,stock\nA,$ -,1\nB,1’250.00,1\nTotal Care,2,3\nC,1,5"), "1261.00");
+    let cyrillic =
+        import(utf16("\u{feff}Склад\r\n\r\nЦена;Кол.\r\n2;3"), json!({"price_column": "цена", "stock_column": "Кол."}));
+    assert_eq!(cyrillic.unwrap()["total_value"], "6.00");
 }
 
 #[test]
@@ -54,14 +58,18 @@ fn what_cannot_be_read_for_sure_names_its_row_and_cause() {
         ("A,-1,1", "is negative"),
         ("A,1,1.5", "not a whole number"),
         ("A,1e999,1", "is not a number"),
-        ("A,1,1\nTotal:,1,1", "row 3: it names no product"),
-        ("A,1,1\n,1,1", "row 3: it names no product"),
+        ("A,1,1\nTotal:,1,1", "row 3: it looks like a sum"),
+        ("A,1,1\n,1,1", "row 3: it looks like a sum"),
         ("\"A,1,1\nB,2,2\nC\",3,3", "row 2: a quote is left open"),
+        ("A,10,2\nB,5,4\nHardware Total,15,6\nC,1,1\nZusammen,16,7", "2 of 5 rows"),
+        ("\"Pipe 3,10,2\nRod 5\",5,4", "row 2: a quote is left open"),
+        ("A,$1,1\nB,£1,1", "row 3: the price is in another currency"),
         ("A,1,1\nname,price,stock", "row 3: the price `price` is not a number"),
     ] {
         let message = import(format!("name,price,stock\n{rows}"), json!({})).unwrap_err();
         assert!(message.contains(cause), "{message}");
     }
+    assert!(import("name,price,stock\r\rA,?,1", json!({})).unwrap_err().contains("row 3"));
     assert!(import("a,b\n1,2", json!({})).unwrap_err().contains("`price_column`"));
     assert!(import("price,stock,price\n1,2,3", json!({})).unwrap_err().contains("two headings `price`"));
 }
@@ -74,4 +82,16 @@ fn the_context_settles_what_the_file_does_not() {
         import(b"Co\xFBt;Menge\n1,234;2\n?;1", context),
         Ok(json!({"rows": 1, "total_value": "2.468", "highest_price": "1.234", "skipped_rows": skipped}))
     );
+}
+
+#[test]
+fn a_batch_of_bad_rows_names_one_before_it_outgrows_its_checkpoint() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("a.csv"), "price;stock\n9.5;1\n".to_owned() + &"9,5;1\n".repeat(2000)).unwrap();
+    let planner =
+        FakeContext::new().input(json!({"file": "a.csv"})).config(json!({"folder": folder.path()})).batch_size(5000);
+    let worker = FakeContext::new().dependency("survey", planner.run::<survey::survey>().unwrap());
+    let (start, end) = planner.plan().unwrap().remove(0);
+    let error = worker.batch(start, end, FailureStrategy::Isolate).items(2001).run::<worker::value_rows>().unwrap_err();
+    assert!(error.message().contains("row 1003: the price `9,5` has another decimal mark"), "{error}");
 }

@@ -5,6 +5,7 @@
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
@@ -29,12 +30,23 @@ pub fn detect(path: &str) -> io::Result<(Encoding, u64)> {
     })
 }
 
-/// A carriage return where the first line ends in that alone, as Excel for Mac writes it. Otherwise a line feed.
-pub fn line_end(path: &str, encoding: Encoding) -> io::Result<u8> {
+/// Whether the first line ends in a carriage return alone, as Excel for Mac writes it.
+pub fn has_bare_returns(path: &str, encoding: Encoding) -> io::Result<bool> {
     let mut head = Vec::new();
     open(path, encoding, 0)?.take(64 << 10).read_to_end(&mut head)?;
     let first_break = head.iter().position(|byte| b"\r\n".contains(byte)).unwrap_or(head.len());
-    Ok(if matches!(head[first_break..], [b'\r', next, ..] if next != b'\n') { b'\r' } else { b'\n' })
+    Ok(matches!(head[first_break..], [b'\r', next, ..] if next != b'\n'))
+}
+
+/// With a line feed for each carriage return.
+pub struct Unix(pub Box<dyn Read>);
+
+impl Read for Unix {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        let length = self.0.read(bytes)?;
+        bytes[..length].iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+        Ok(length)
+    }
 }
 
 pub fn open(path: &str, encoding: Encoding, unit: u64) -> io::Result<Box<dyn Read>> {
@@ -58,12 +70,21 @@ impl Read for Narrowed {
         for (byte, &unit) in bytes.iter_mut().zip(units) {
             *byte = match self.1(unit) {
                 0x20AC => 0x80,
-                0x202F => b' ',
+                0x202F | 0x2019 => b' ',
                 unit => unit.try_into().unwrap_or(b'?'),
             };
         }
         Ok(units.len())
     }
+}
+
+/// A stretch of a UTF-16 file with all its letters, for headings in any script.
+pub fn in_full(path: &str, encoding: Encoding, units: Range<u64>) -> io::Result<String> {
+    let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+    file.seek(SeekFrom::Start(2 * units.start))?;
+    file.take(2 * (units.end - units.start)).read_to_end(&mut bytes)?;
+    let unit = if encoding == Encoding::Utf16Be { u16::from_be_bytes } else { u16::from_le_bytes };
+    Ok(String::from_utf16_lossy(&Vec::from_iter(bytes.as_chunks().0.iter().copied().map(unit))))
 }
 
 /// A cell as UTF-8 if it is that, else as Windows-1252 as far as prices and headings use it.

@@ -130,6 +130,13 @@ impl RunRecord {
     }
 }
 
+/// Some of a step's runs. A reset counts attempts from 1 again, so only `run` tells every one apart.
+#[derive(Debug, Clone, Copy, serde::Deserialize)]
+pub struct RunChoice {
+    pub attempt: Option<u32>,
+    pub run: Option<u32>,
+}
+
 #[derive(Debug, Clone, serde::Serialize)]
 pub struct RunLog {
     pub run: u32,

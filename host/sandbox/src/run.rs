@@ -118,7 +118,8 @@ impl Sandbox {
 
         let fuel = refuel(&mut instance.store);
         let usage = Usage { time: began.elapsed(), fuel, peak_memory_bytes: instance.store.data().memory.held() };
-        let (logs, recording) = (reach.log.take(), Unkept { tape: reach.tape.clone(), limits, masks });
+        let logs = reach.log.take();
+        let recording = Unkept { tape: reach.tape.clone(), limits, masks, log_lines: logs.len() };
         if let (Some(key), RunEnd::Succeeded(_)) = (reuse, &end) {
             self.warm.put(key, instance);
         }

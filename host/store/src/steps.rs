@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use stepwell_model::id::{NodeId, Position, StepId, TaskId};
 use stepwell_model::json::Json;
-use stepwell_model::record::{RunLog, RunRecord, Stamp, StepDetail};
+use stepwell_model::record::{RunChoice, RunLog, RunRecord, Stamp, StepDetail};
 use stepwell_model::run::Usage;
 use tokio_postgres::Row;
 
@@ -57,16 +57,22 @@ impl Store {
         self.all(&sql, &[&step.task.0, &Count(step.position)]).await?.iter().map(run_record).collect()
     }
 
-    /// The step's latest run that has a recording, of one attempt or of any.
-    pub async fn recording(&self, step: StepId, attempt: Option<u32>) -> Result<Option<(RunRecord, Json)>, StoreError> {
+    /// The step's latest run that has a recording, among those that fit.
+    pub async fn recording(
+        &self,
+        step: StepId,
+        RunChoice { attempt, run }: RunChoice,
+    ) -> Result<Option<(RunRecord, Json)>, StoreError> {
         let sql = format!(
             "select {RUN_COLUMNS}, r.recording
              from stepwell.runs r
-             where task_id = $1 and position = $2 and recording is not null and attempt = coalesce($3, attempt)
+             where task_id = $1 and position = $2 and recording is not null
+                 and attempt = coalesce($3, attempt) and run = coalesce($4, run)
              order by run desc
              limit 1"
         );
-        let row = self.optional(&sql, &[&step.task.0, &Count(step.position), &attempt.map(Count)]).await?;
+        let count = |number: Option<u32>| number.map(|number| i32::try_from(number).unwrap_or(i32::MAX));
+        let row = self.optional(&sql, &[&step.task.0, &Count(step.position), &count(attempt), &count(run)]).await?;
         row.map(|row| Ok((run_record(&row)?, row.stored("recording")?))).transpose()
     }
 

@@ -1,6 +1,5 @@
 """The host's answer to a query, as Python's values."""
 
-import re
 from collections.abc import Callable
 from datetime import date, datetime, time
 from decimal import Decimal
@@ -10,8 +9,6 @@ from typing import Any, Self
 from uuid import UUID
 
 from ._errors import ValidationError
-
-_match_year_before_christ = re.compile(r"(-\d+|0000)(-.*)").fullmatch
 
 
 class SpelledFloat(float):
@@ -31,9 +28,6 @@ def _fraction(text: str) -> float:
 
 
 def _moment(kind: type[date], text: str) -> date | str:
-    if early := _match_year_before_christ(text):
-        # ISO 8601 counts through a year 0, which PostgreSQL would not read back.
-        return f"{1 - int(early[1]):04}{early[2]} BC"
     try:
         return kind.fromisoformat(text)
     except ValueError:  # An infinity.

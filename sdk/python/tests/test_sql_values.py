@@ -63,11 +63,6 @@ def test_a_timestamptz_is_aware():
     assert read("timestamptz", '"2026-03-29T02:30:00.12Z"') == datetime(2026, 3, 29, 2, 30, 0, 120_000, UTC)
 
 
-def test_a_year_before_christ_is_spelled_as_postgresql_reads_it():
-    assert read("date", '"-000043-03-15"') == "0044-03-15 BC"
-    assert read("timestamptz", '"0000-01-01T00:00:00Z"') == "0001-01-01T00:00:00Z BC"
-
-
 def test_a_number_in_json_is_a_float_that_keeps_its_digits():
     cell = '{"a":[1.10,0.12345678901234567890123,1e400]}'
     value = copy.deepcopy(read("jsonb", cell))

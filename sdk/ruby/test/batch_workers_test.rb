@@ -37,7 +37,7 @@ class BatchWorkersTest < Minitest::Test
 
   def test_a_worker_on_another_kind_of_step_fails_for_good
     [worker { 1 }, Worker].product([step, step(batch_config: {})]).each do |handler, given|
-      assert_failure "permanent_error", "`step` is not a batch worker", given.run(handler)
+      assert_failure "validation_error", "`step` is not a batch worker", given.run(handler)
     end
   end
 

@@ -3,10 +3,9 @@ use std::time::Duration;
 use axum::extract::{FromRequestParts, State};
 use axum::http::request::Parts;
 use axum::response::IntoResponse;
-use serde::Deserialize;
 use stepwell_engine::{Engine, EngineError, Task};
 use stepwell_model::outline::{Outline, Placed};
-use stepwell_model::record::StepDetail;
+use stepwell_model::record::{RunChoice, StepDetail};
 use uuid::Uuid;
 
 use super::json;
@@ -57,25 +56,22 @@ pub(super) async fn audit(State(engine): State<Engine>, StepPath(task, step): St
     Ok(json(runs.iter().map(|run| AuditBody::new(&task, &step, run, result.as_ref())).collect::<Vec<_>>()))
 }
 
-#[derive(Deserialize)]
-pub(super) struct Attempt {
-    attempt: Option<u32>,
-}
-
 pub(super) async fn logs(
     State(engine): State<Engine>,
     StepPath(task, step): StepPath,
-    Query(only): Query<Attempt>,
+    Query(only): Query<RunChoice>,
 ) -> Reply {
     let mut logs = engine.logs(task.step_id(task.find_step(&step)?.record.position)).await?;
-    logs.retain(|log| only.attempt.is_none_or(|attempt| attempt == log.attempt));
+    logs.retain(|log| {
+        only.attempt.is_none_or(|attempt| attempt == log.attempt) && only.run.is_none_or(|run| run == log.run)
+    });
     Ok(json(logs))
 }
 
 pub(super) async fn recording(
     State(engine): State<Engine>,
     StepPath(task, step): StepPath,
-    Query(only): Query<Attempt>,
+    Query(only): Query<RunChoice>,
 ) -> Reply {
-    Ok(engine.export(&task, &task.find_step(&step)?, only.attempt).await?.into_response())
+    Ok(engine.export(&task, &task.find_step(&step)?, only).await?.into_response())
 }

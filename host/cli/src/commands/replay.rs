@@ -43,12 +43,13 @@ impl Replay {
     pub(super) fn run(self, output: Output) -> Result<()> {
         let (export, recorded) =
             Export::read(&read(&self.file)?.into()).with_context(|| self.file.display().to_string())?;
-        let wasm = self.component.as_deref().map(read).transpose()?.map_or(recorded, Bytes::from);
+        let wasm = self.component.as_deref().map(read).transpose()?.map_or(recorded.clone(), Bytes::from);
+        let is_mended = wasm != recorded;
         let secrets = self.secrets.iter().map(|given| secret(given)).collect::<Result<_>>()?;
         let (step, attempt, ending) = (export.step_name.clone(), export.attempt, export.recording.ending.clone());
 
         let spinner = output.spinner(printable(&format!("Replaying attempt {attempt} of {step}")));
-        let replayed = tokio::runtime::Runtime::new()?.block_on(replay(export, &wasm, secrets))?;
+        let replayed = tokio::runtime::Runtime::new()?.block_on(replay(export, &wasm, is_mended, secrets))?;
         spinner.finish_and_clear();
         let end = match replayed.end {
             Ok(end) => end,
@@ -82,7 +83,12 @@ fn secret(given: &str) -> Result<(String, String)> {
 }
 
 /// The sandbox is given no access at all, so nothing that a recording says can reach this machine or its network.
-async fn replay(export: Export, wasm: &Bytes, secrets: BTreeMap<String, String>) -> Result<stepwell_sandbox::Replay> {
+async fn replay(
+    export: Export,
+    wasm: &Bytes,
+    is_mended: bool,
+    secrets: BTreeMap<String, String>,
+) -> Result<stepwell_sandbox::Replay> {
     let sandbox = Sandbox::new(Settings {
         slots: 1,
         memory_bytes: 4 << 30,
@@ -98,7 +104,7 @@ async fn replay(export: Export, wasm: &Bytes, secrets: BTreeMap<String, String>)
         Some(compiled) => compiled,
         None => sandbox.compile(&code, digest).await?,
     };
-    sandbox.replay(&code.with_tail(&tail), export, secrets).await.map_err(|why| anyhow!(why))
+    sandbox.replay(&code.with_tail(&tail), is_mended, export, secrets).await.map_err(|why| anyhow!(why))
 }
 
 impl Report<'_> {

@@ -36,6 +36,9 @@ pub(crate) enum Command {
         /// Counted from 1 [default: the latest that has a recording]
         #[arg(long)]
         attempt: Option<u32>,
+        /// As `step audit` numbers them. After a reset, attempts count from 1 again and runs do not
+        #[arg(long)]
+        run: Option<u32>,
     },
     #[command(flatten)]
     Act(action::Command),
@@ -70,8 +73,8 @@ impl Command {
                     _ => runs.join("\n"),
                 });
             }
-            Self::Export { which, output: file, attempt } => {
-                let recording = which.get(client, "recording").with("attempt", attempt).bytes()?;
+            Self::Export { which, output: file, attempt, run } => {
+                let recording = which.get(client, "recording").with("attempt", attempt).with("run", run).bytes()?;
                 // It holds whatever the step read.
                 let private = std::fs::File::options().write(true).create(true).truncate(true).mode(0o600).open(&file);
                 let path = file.to_string_lossy();

@@ -11,7 +11,7 @@ use stepwell_model::text::shorten;
 use crate::client::bodies::{Step, Task};
 use crate::client::{Answer, Client, Refusal, Unreachable};
 use crate::output::{
-    Output, Shown, StepLine, duration, local_time, printable, printable_lines, state, steps_table, tell,
+    Output, Shown, StepLine, duration, live_table, local_time, printable, printable_lines, state, steps_table, tell,
 };
 
 /// How long a server may be away, as for a restart, before watching gives up.
@@ -124,7 +124,7 @@ impl LiveView {
         let room = usize::from(Term::stderr().size().0).saturating_sub(5).max(1);
         let done = steps.iter().take_while(|step| step.state == "complete").count();
         let unseen = steps.len().saturating_sub(room);
-        let table = steps_table(steps.into_iter().skip(done.saturating_sub(2).min(unseen)).take(room));
+        let table = live_table(steps.into_iter().skip(done.saturating_sub(2).min(unseen)).take(room));
         let (name, status) = (printable(&task.template()), state(&task.status));
         let hidden = if unseen > 0 { format!("\n...and {unseen} more") } else { String::new() };
         let (completed, total) = (task.completed_steps, task.total_steps);

@@ -16,7 +16,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use jiff::Timestamp;
 use serde::Serialize;
 use serde_json::json;
-pub(crate) use steps::{StepLine, state, steps_table};
+pub(crate) use steps::{StepLine, live_table, state, steps_table};
 pub(crate) use table::Table;
 
 use crate::client::Refusal;

@@ -13,7 +13,7 @@ const RESULT_BYTES: usize = 400;
 /// A batch with more workers is folded into one line, and only this many of them are shown below it.
 const MOST_WORKERS_SHOWN: usize = 8;
 
-const BAR_WIDTH: u64 = 20;
+const BAR_WIDTH: u64 = 10;
 
 /// A task's or a step's state, in its colour.
 pub(crate) fn state(word: &str) -> String {
@@ -101,8 +101,8 @@ fn progress(items: u64, total: Option<u64>) -> String {
     match total {
         Some(total) => format!("{} {} of {} items", bar(0, items, total), HumanCount(items), HumanCount(total)),
         None => {
-            let at = items % (BAR_WIDTH - 3);
-            format!("{} {} items so far", bar(at, at + 4, BAR_WIDTH), HumanCount(items))
+            let at = items % (BAR_WIDTH - 1);
+            format!("{} {} items so far", bar(at, at + 2, BAR_WIDTH), HumanCount(items))
         }
     }
 }
@@ -110,6 +110,19 @@ fn progress(items: u64, total: Option<u64>) -> String {
 fn bar(from: u64, to: u64, whole: u64) -> String {
     let cell = |part: u64| (u128::from(part) * u128::from(BAR_WIDTH) / u128::from(whole.max(1))).min(BAR_WIDTH.into());
     (0..BAR_WIDTH.into()).map(|at| if (cell(from)..cell(to)).contains(&at) { '█' } else { '░' }).collect()
+}
+
+/// Without times and fuel, which leaves a narrow terminal room for a bar and its figures.
+pub(crate) fn live_table(lines: impl IntoIterator<Item = StepLine>) -> Table<3> {
+    let row = |line: StepLine| {
+        let attempt = line.attempts.filter(|attempts| *attempts > 1).map(|attempt| format!(" #{attempt}"));
+        [
+            printable(&line.name),
+            state(&line.state) + &attempt.unwrap_or_default(),
+            printable(&shorten(&line.outcome, RESULT_BYTES)),
+        ]
+    };
+    Table::new(["STEP", "STATE", "PROGRESS"], lines.into_iter().map(row))
 }
 
 pub(crate) fn steps_table(lines: impl IntoIterator<Item = StepLine>) -> Table<6> {
@@ -132,8 +145,8 @@ mod tests {
 
     #[test]
     fn a_bar_fills_in_proportion_and_never_overflows() {
-        assert_eq!(progress(50, Some(200)), "█████░░░░░░░░░░░░░░░ 50 of 200 items");
-        assert!(progress(u64::MAX, Some(1)).starts_with("████████████████████ "));
-        assert_eq!(progress(1000, None), "░░░░░░░░░░░░░░████░░ 1,000 items so far");
+        assert_eq!(progress(50, Some(200)), "██░░░░░░░░ 50 of 200 items");
+        assert!(progress(u64::MAX, Some(1)).starts_with("██████████ "));
+        assert_eq!(progress(1000, None), "░██░░░░░░░ 1,000 items so far");
     }
 }

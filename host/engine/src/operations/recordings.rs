@@ -1,4 +1,5 @@
 use stepwell_model::outline::Placed;
+use stepwell_model::record::RunChoice;
 use stepwell_model::template::{Isolation, Record};
 use stepwell_sandbox::Export;
 
@@ -6,11 +7,10 @@ use super::Task;
 use crate::{Engine, EngineError};
 
 impl Engine {
-    /// The file that `stepwell replay` takes, for the step's latest recorded run, of one attempt or of any.
-    pub async fn export(&self, task: &Task, step: &Placed<'_>, attempt: Option<u32>) -> Result<Vec<u8>, EngineError> {
+    /// The file that `stepwell replay` takes, for the step's latest recorded run among those chosen.
+    pub async fn export(&self, task: &Task, step: &Placed<'_>, choice: RunChoice) -> Result<Vec<u8>, EngineError> {
         let (id, declared) = (task.step_id(step.record.position), step.record.declared());
-        let (run, recording) =
-            self.node.store.recording(id, attempt).await?.ok_or_else(|| unrecorded(step, attempt))?;
+        let (run, recording) = self.node.store.recording(id, choice).await?.ok_or_else(|| unrecorded(step, choice))?;
         let internal =
             |error: serde_json::Error| EngineError::Internal(format!("cannot export the recording: {error}"));
         let export = Export {
@@ -32,13 +32,14 @@ impl Engine {
     }
 }
 
-fn unrecorded(step: &Placed<'_>, attempt: Option<u32>) -> EngineError {
+fn unrecorded(step: &Placed<'_>, choice: RunChoice) -> EngineError {
     let why = match (step.declared.isolation, step.declared.record) {
         (Isolation::Reuse, _) => "it has `isolation: reuse`, and a reused instance cannot be replayed",
         (_, Record::Never) => "it has `record: never`",
         (_, Record::Failures) => "only its failed runs keep one; for all, give it `record: always`",
         (_, Record::Always) => "a run has one once it has ended, unless it was lost, cancelled or never began",
     };
-    let which = attempt.map(|attempt| format!(" of attempt {attempt}")).unwrap_or_default();
+    let named = [("attempt", choice.attempt), ("run", choice.run)].into_iter();
+    let which: String = named.filter_map(|(what, number)| Some(format!(" of {what} {}", number?))).collect();
     EngineError::NotFound(format!("step `{}` has no recording{which}: {why}", step.name()))
 }

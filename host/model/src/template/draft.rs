@@ -121,7 +121,8 @@ fn documents(file: &[u8], reading: Reading<'_>, faults: &mut Faults) -> Vec<yaml
     let documents = match decode(file) {
         // The parser takes a NUL for the end of the file, and would drop the rest in silence.
         Ok(source) => match source.lines().position(|line| line.contains('\0')) {
-            None => Ok(yaml::parse(&source, reading.limits, faults)),
+            // Files that were joined into one each bring their byte-order mark.
+            None => Ok(yaml::parse(&source.replace("\n\u{feff}", "\n"), reading.limits, faults)),
             Some(index) => Err((index + 1, "this file is not text: it has a NUL character")),
         },
         Err(error) => Err((error.line, "this file is not Unicode text")),

@@ -115,13 +115,14 @@ fn check_worker_names(steps: &[StepDraft], faults: &mut Faults) {
     let workers = steps.iter().filter(|draft| draft.step.kind == StepKind::BatchWorker);
     let workers: std::collections::HashSet<_> = workers.map(|draft| draft.step.name.as_str()).collect();
     for StepDraft { step, name_at, .. } in steps {
-        if let Some((worker, id)) = step.name.rsplit_once('_')
-            && workers.contains(worker)
-            && id.len() >= 3
-            && id.bytes().all(|byte| byte.is_ascii_digit())
-        {
+        let mut splits = step.name.match_indices('_').map(|(at, _)| (&step.name[..at], &step.name[at + 1..]));
+        let Some((worker, id)) = splits.rfind(|(worker, _)| workers.contains(worker)) else { continue };
+        if id.len() >= 3 && id.bytes().all(|byte| byte.is_ascii_digit()) {
             let message = format!("step `{}` has a name that a worker of `{worker}` will get", step.name);
             faults.error(*name_at, message, || "rename it".into());
+        } else {
+            let message = format!("step `{}` begins as the workers of `{worker}` do", step.name);
+            faults.warning(*name_at, message, || "a later step that gathers them by that prefix gets it too".into());
         }
     }
 }

@@ -147,6 +147,25 @@ fn files_that_are_no_templates_say_why() {
 }
 
 #[test]
+fn joined_files_may_each_have_a_byte_order_mark() {
+    let one = format!("\u{feff}{HEAD}steps: [{{name: a, handler: charge}}]\n");
+    assert_eq!(bind_in("test", &format!("{one}---\n{one}")).unwrap().templates.len(), 2);
+}
+
+#[test]
+fn a_name_that_a_batchs_prefix_would_gather_gets_a_warning() {
+    let steps = "steps:
+  - {name: plan, type: batchable, handler: charge}
+  - {name: work, type: batch_worker, handler: charge, dependencies: [plan]}
+  - {name: work_eu, handler: charge}";
+    let warnings = bind_in("test", &format!("{HEAD}{steps}")).unwrap().warnings;
+    assert_eq!(
+        Vec::from_iter(warnings.iter().map(|fault| &fault.message)),
+        ["step `work_eu` begins as the workers of `work` do"]
+    );
+}
+
+#[test]
 fn a_stored_definition_reads_back_the_same() {
     let written = template("input_schema: {maximum: 1e3}\nsteps: [{name: a, handler: charge}]");
     assert_eq!(serde_json::from_str::<Template>(&serde_json::to_string(&written).unwrap()).unwrap(), written);

@@ -24,6 +24,7 @@ pub struct Recording {
     checkpoint: Option<Checkpoint>,
     limits: RunLimits,
     taken: Taken,
+    log_lines: usize,
     pub ending: Ending,
 }
 
@@ -98,6 +99,7 @@ pub struct Unkept {
     pub(crate) tape: Tape,
     pub(crate) limits: RunLimits,
     pub(crate) masks: Masks,
+    pub(crate) log_lines: usize,
 }
 
 impl Unkept {
@@ -106,6 +108,6 @@ impl Unkept {
         for text in taken.entries.iter_mut().flat_map(|entry| entry.answer.iter_mut().chain([&mut entry.asked])) {
             self.masks.hide(text);
         }
-        Some(Recording { checkpoint, limits: self.limits, taken, ending: end.into() })
+        Some(Recording { checkpoint, limits: self.limits, taken, log_lines: self.log_lines, ending: end.into() })
     }
 }

@@ -4,7 +4,7 @@ use stepwell_model::id::{RevisionId, StepId};
 use stepwell_model::revision::Revision;
 use stepwell_model::run::{Claim, HostError, LogLine, RunEnd, StepError};
 
-use super::{Ending, Export, Tape};
+use super::{Ending, Export, Recording, Tape};
 use crate::{Call, Code, Run, Sandbox};
 
 /// A laptop may be slower than the node was.
@@ -18,17 +18,19 @@ pub struct Replay {
 }
 
 impl Sandbox {
-    /// Runs an exported run again. `code` may be a mended build, and `secrets` are the values of the readable ones.
+    /// Runs an exported run again. `secrets` are the values of the readable ones.
     pub async fn replay(
         &self,
         code: &Code,
+        is_mended: bool,
         export: Export,
         secrets: BTreeMap<String, String>,
     ) -> Result<Replay, String> {
         let Export { task, position, declared, run, attempt, recording, .. } = export;
         let revision = Revision::new(RevisionId(0), 0, export.template)?;
         let (mut limits, checkpoint) = (recording.limits, recording.checkpoint.clone());
-        if !matches!(&recording.ending, Ending::Failed(error) if error.error_type == HostError::Timeout.as_str()) {
+        let (cut_off, log_lines) = (recording.cut_off(), recording.log_lines);
+        if cut_off.is_none() {
             limits.timeout = limits.timeout.saturating_mul(SLOWER);
         }
         let call = Call {
@@ -43,13 +45,31 @@ impl Sandbox {
             checkpoint: checkpoint.as_ref(),
         };
         let tape = Tape::playing(recording, secrets);
-        let Run { mut end, logs, .. } =
+        let Run { mut end, mut logs, .. } =
             self.run_on(tape.clone(), limits, code, call, None, std::future::pending()).await;
+        // No tape has the moment of a timeout, and this machine may get further than the node did.
+        if let Some(end) = cut_off.filter(|_| !is_mended) {
+            logs.truncate(log_lines);
+            return Ok(Replay { end: Ok(end), logs });
+        }
         if let RunEnd::Succeeded(success) = &end
             && let Err(why) = revision.accept(declared, success, &self.settings.limits)
         {
             end = StepError::new(HostError::InvalidResult, why).into();
         }
         Ok(Replay { end: tape.lacked().map_or(Ok(end), Err), logs })
+    }
+}
+
+impl Recording {
+    /// Its end, if the clock or a shutdown brought that about and not anything that the guest did.
+    fn cut_off(&self) -> Option<RunEnd> {
+        let is_outside =
+            |error: &StepError| matches!(error.error_type.parse(), Ok(HostError::Timeout | HostError::NodeLost));
+        match &self.ending {
+            Ending::Failed(error) if self.taken.was_stopped && is_outside(error) => Some(RunEnd::Failed(error.clone())),
+            Ending::Released => Some(RunEnd::Released),
+            _ => None,
+        }
     }
 }

@@ -11,7 +11,7 @@ use stepwell_model::text::shorten;
 
 use super::{Ending, Entry, Recording, Taken};
 use crate::Halt;
-use crate::imports::secrets::Masks;
+use crate::imports::secrets::{self, Masks};
 
 /// What an entry counts as beside its texts, and what a reading of a clock does.
 const ENTRY_BYTES: usize = 100;
@@ -81,7 +81,8 @@ impl Tape {
         for Entry { asked, details, answer } in std::mem::take(&mut taken.entries) {
             answers.entry((asked, details)).or_default().push_back(answer);
         }
-        secrets.iter().for_each(|(name, value)| masks.add(name, value));
+        let was_read = |(name, _): &(&String, _)| answers.contains_key(&(secrets::question(name).asked, None));
+        secrets.iter().filter(was_read).for_each(|(name, value)| masks.add(name, value));
         let began = Instant::now();
         let player = Player { taken, answers, readings: [0; 2], began, ending, secrets, masks, lacked: None };
         Self(Arc::new(State::Playing(player.into()).into()))

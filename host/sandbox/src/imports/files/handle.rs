@@ -11,6 +11,7 @@ use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use stepwell_model::grants::Capability;
+use stepwell_model::run::LogLevel;
 use wasmtime_wasi::p2::bindings::filesystem::types::{ErrorCode, OpenFlags};
 use wasmtime_wasi::p2::{FsError, FsResult};
 
@@ -119,6 +120,14 @@ impl Handle {
             Ok(done.map_err(|error| code(&error).name().to_owned()))
         };
         let answer = self.reach.tape.ask(|| question, live).await.map_err(FsError::trap)?;
+        // C libraries pass this on as a plain I/O error.
+        if answer.as_ref().is_err_and(|name| name == ErrorCode::Quota.name()) {
+            let folder = &self.folder;
+            self.reach.log.push(
+                LogLevel::Warn,
+                &format!("/{folder} is full; delete from it, or raise `quota_mb` under `[dirs.{folder}]`"),
+            );
+        }
         answer.map_err(|name| ERRORS.into_iter().find(|code| code.name() == name).unwrap_or(ErrorCode::Io).into())
     }
 

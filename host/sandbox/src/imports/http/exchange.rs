@@ -150,7 +150,7 @@ fn on_the_wire(
         let refuse = || invalid(format!("the header `{}` has a character that HTTP cannot carry", excerpt(name)));
         let name = HeaderName::try_from(name).map_err(|_| refuse())?;
         if !HOSTS_HEADERS.contains(&name.as_str()) {
-            headers.append(name, HeaderValue::try_from(swap.header(value)).map_err(|_| refuse())?);
+            headers.append(name, HeaderValue::try_from(swap.header(value).map_err(invalid)?).map_err(|_| refuse())?);
         }
     }
     if swap.is_active() {

@@ -3,7 +3,7 @@
 use stepwell_model::json::Json;
 use stepwell_model::run::StepError;
 
-use super::{json_escaped, spellings};
+use super::{json_escaped, percent_encoded};
 use crate::recording::bytes::latin1;
 
 /// A shorter line of a key would be found in any text.
@@ -58,6 +58,29 @@ impl Masks {
             Json::parse(text).ok()
         });
     }
+}
+
+/// The ways in which a handler is likely to write a value, the plain one first.
+fn spellings(value: &str) -> Vec<String> {
+    use base64::Engine;
+    let json = json_escaped(value);
+    let as_ascii = |c: char| match c {
+        '\0'..='\x7f' => c.to_string(),
+        _ => c.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")).collect(),
+    };
+    let mut all = vec![
+        value.into(),
+        json.replace('/', "\\/"),
+        json.chars().map(as_ascii).collect(),
+        json,
+        percent_encoded(value),
+        percent_encoded(value).replace("%20", "+"),
+        percent_encoded(value).replace("%2F", "/"),
+        base64::prelude::BASE64_STANDARD.encode(value),
+    ];
+    let mut seen = std::collections::HashSet::new();
+    all.retain(|spelling| seen.insert(spelling.clone()));
+    all
 }
 
 #[cfg(test)]

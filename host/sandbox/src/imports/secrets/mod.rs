@@ -1,10 +1,12 @@
 //! Secrets. The guest holds a placeholder, unless the operator has made the secret `readable`.
 
+mod echo;
 mod masks;
 mod swap;
 
 use std::path::PathBuf;
 
+use echo::Echo;
 pub(crate) use masks::Masks;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
@@ -22,6 +24,8 @@ use crate::recording::Question;
 
 /// After a rotation, a server may still echo the values from before.
 const VALUES_REMEMBERED: usize = 4;
+
+const SHORT_BYTES: usize = 8;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -66,13 +70,28 @@ impl SecretSettings {
 pub(crate) struct Secret {
     name: String,
     settings: SecretSettings,
-    /// The newest last.
-    values: Mutex<Vec<String>>,
+    /// The newest last. None are kept of a readable secret.
+    values: Mutex<Vec<(String, Echo)>>,
 }
 
 impl Secret {
     pub(crate) fn open(name: &str, settings: &SecretSettings) -> Result<Self, String> {
-        Ok(Self { name: name.into(), settings: settings.clone(), values: vec![settings.read()?].into() })
+        let (secret, value) =
+            (Self { name: name.into(), settings: settings.clone(), values: Mutex::default() }, settings.read()?);
+        if value.len() < SHORT_BYTES {
+            tracing::warn!("`[secrets.{name}]` is so short that other text will be taken for it, and replaced");
+        }
+        secret.remember(value).map(|_| secret)
+    }
+
+    fn remember(&self, value: String) -> Result<String, String> {
+        let mut values = self.values.lock();
+        if !self.settings.readable && values.last().is_none_or(|(newest, _)| *newest != value) {
+            values.push((value.clone(), Echo::of(&value)?));
+            let forgotten = values.len().saturating_sub(VALUES_REMEMBERED);
+            values.drain(..forgotten);
+        }
+        Ok(value)
     }
 
     /// A file is read for each use, so a rotation needs no restart.
@@ -80,14 +99,9 @@ impl Secret {
         let settings = self.settings.clone();
         let read =
             tokio::task::spawn_blocking(move || settings.read()).await.unwrap_or_else(|error| Err(error.to_string()));
-        let value =
-            read.map_err(|why| StepError::new(HostError::NodeFault, format!("`[secrets.{}]`: {why}", self.name)))?;
-        let mut values = self.values.lock();
-        values.retain(|old| *old != value);
-        values.push(value.clone());
-        if values.len() > VALUES_REMEMBERED {
-            values.remove(0);
-        }
+        let value = read
+            .and_then(|value| self.remember(value))
+            .map_err(|why| StepError::new(HostError::NodeFault, format!("`[secrets.{}]`: {why}", self.name)))?;
         Ok(value)
     }
 }
@@ -105,14 +119,17 @@ pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Resul
     })
 }
 
+pub(crate) fn question(name: &str) -> Question {
+    Question::reading(format!("get the secret `{name}`"))
+}
+
 async fn get(reach: &Reach, name: &str) -> Result<String, Halt> {
     reach.check(&Capability::Secret(name.into()))?;
     let secret = || {
         let missing = || StepError::new(HostError::NodeFault, format!("this node has no `[secrets.{name}]`"));
         reach.outside.secrets.get(name).ok_or_else(|| Halt::from(missing()))
     };
-    let question = || Question::reading(format!("get the secret `{name}`"));
-    if !reach.tape.ask(question, async { Ok(secret()?.settings.readable) }).await? {
+    if !reach.tape.ask(|| question(name), async { Ok(secret()?.settings.readable) }).await? {
         return Ok(placeholder(name));
     }
     let value = match reach.tape.supplied_secret(name) {
@@ -133,27 +150,4 @@ fn percent_encoded(text: &str) -> String {
     const RESERVED: &percent_encoding::AsciiSet =
         &percent_encoding::NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
     percent_encoding::utf8_percent_encode(text, RESERVED).to_string()
-}
-
-/// The ways in which a server or a handler is likely to write a value, the plain one first.
-fn spellings(value: &str) -> Vec<String> {
-    use base64::Engine;
-    let json = json_escaped(value);
-    let as_ascii = |c: char| match c {
-        '\0'..='\x7f' => c.to_string(),
-        _ => c.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")).collect(),
-    };
-    let mut all = vec![
-        value.into(),
-        json.replace('/', "\\/"),
-        json.chars().map(as_ascii).collect(),
-        json,
-        percent_encoded(value),
-        percent_encoded(value).replace("%20", "+"),
-        percent_encoded(value).replace("%2F", "/"),
-        base64::prelude::BASE64_STANDARD.encode(value),
-    ];
-    let mut seen = std::collections::HashSet::new();
-    all.retain(|spelling| seen.insert(spelling.clone()));
-    all
 }

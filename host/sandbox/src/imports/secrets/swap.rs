@@ -5,7 +5,7 @@ use base64::prelude::BASE64_STANDARD;
 use memchr::memmem;
 use stepwell_model::origin::Origin;
 
-use super::{json_escaped, percent_encoded, placeholder, spellings};
+use super::{Echo, json_escaped, percent_encoded, placeholder};
 use crate::Halt;
 use crate::reach::Reach;
 
@@ -14,7 +14,7 @@ pub(crate) struct Swap {
     /// Placeholders and their values.
     outward: Vec<(String, String)>,
     /// What a server might echo, and what the guest is to see instead.
-    homeward: Vec<(String, String)>,
+    homeward: Vec<(Echo, String)>,
 }
 
 impl Swap {
@@ -28,14 +28,10 @@ impl Swap {
                 swap.outward.push((placeholder(&secret.name), secret.value().await?));
             }
             // Also those that this step has not asked for: the server may show it what another step sent.
-            secret.values.lock().iter().for_each(|value| swap.expect_echo(value, &placeholder(&secret.name)));
+            swap.homeward
+                .extend(secret.values.lock().iter().rev().map(|(_, echo)| (echo.clone(), placeholder(&secret.name))));
         }
         Ok(swap)
-    }
-
-    fn expect_echo(&mut self, value: &str, stand_in: &str) {
-        self.homeward.extend(spellings(value).into_iter().map(|spelling| (spelling, stand_in.into())));
-        self.homeward.sort_by_key(|(spelling, _)| std::cmp::Reverse(spelling.len()));
     }
 
     /// The server knows a secret, so its answer must come in a form that can be searched.
@@ -51,7 +47,7 @@ impl Swap {
         String::from_utf8_lossy(&self.fill(url.as_bytes(), percent_encoded)).into()
     }
 
-    pub(crate) fn header(&mut self, value: &str) -> Vec<u8> {
+    pub(crate) fn header(&mut self, value: &str) -> Result<Vec<u8>, String> {
         let basic = value.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("basic"));
         if let Some((scheme, encoded)) = basic
             && let Ok(credentials) = BASE64_STANDARD.decode(encoded.trim())
@@ -59,10 +55,10 @@ impl Swap {
             && filled != credentials
         {
             let filled = BASE64_STANDARD.encode(filled);
-            self.expect_echo(&filled, encoded.trim());
-            return format!("{scheme} {filled}").into();
+            self.homeward.insert(0, (Echo::of(&filled)?, encoded.trim().into()));
+            return Ok(format!("{scheme} {filled}").into());
         }
-        self.fill(value.as_bytes(), str::to_owned)
+        Ok(self.fill(value.as_bytes(), str::to_owned))
     }
 
     pub(crate) fn body(&self, body: &[u8], content_type: &str) -> Vec<u8> {
@@ -75,7 +71,7 @@ impl Swap {
     }
 
     pub(crate) fn scrub(&self, bytes: Vec<u8>) -> Vec<u8> {
-        self.homeward.iter().fold(bytes, |bytes, (spelling, stand_in)| replace(bytes, spelling, stand_in))
+        self.homeward.iter().fold(bytes, |bytes, (echo, stand_in)| echo.replace(bytes, stand_in))
     }
 
     pub(crate) fn scrub_text(&self, bytes: &[u8]) -> String {
@@ -98,9 +94,8 @@ mod tests {
     use super::*;
 
     fn swap() -> Swap {
-        let mut swap = Swap { outward: vec![("P".into(), "a\"b/c d".into())], homeward: Vec::new() };
-        swap.expect_echo("a\"b/c d", "P");
-        swap
+        let value = "a\"b/c d";
+        Swap { outward: vec![("P".into(), value.into())], homeward: vec![(Echo::of(value).unwrap(), "P".into())] }
     }
 
     #[test]
@@ -109,7 +104,7 @@ mod tests {
             swap().url("/?k=P").into_bytes(),
             swap().body(br#"{"k":"P"}"#, "application/JSON"),
             swap().body(b"k=P", "application/x-www-form-urlencoded"),
-            swap().header("Bearer P"),
+            swap().header("Bearer P").unwrap(),
         ];
         let text = |bytes: Vec<u8>| String::from_utf8(bytes).unwrap();
         assert_eq!(
@@ -122,7 +117,7 @@ mod tests {
     #[test]
     fn basic_credentials_are_swapped_inside_their_encoding() {
         let (mut swap, header) = (swap(), format!("Basic {}", BASE64_STANDARD.encode("me:P")));
-        let sent = swap.header(&header);
+        let sent = swap.header(&header).unwrap();
         assert_eq!(sent, format!("Basic {}", BASE64_STANDARD.encode("me:a\"b/c d")).as_bytes());
         assert_eq!(swap.scrub_text(&sent), header);
     }

@@ -22,6 +22,9 @@ use crate::guest::Guest;
 use crate::reach::Reach;
 use crate::recording::Question;
 
+/// For an error that is found in a statement's answer, when the server is done with it.
+const MAY_HAVE_ACTED: &str = "outside a transaction, what the statement wrote may have been committed";
+
 #[derive(Debug, Clone, Serialize, Deserialize)]
 struct Fault {
     /// The SQLSTATE.
@@ -38,7 +41,7 @@ impl Fault {
 
     /// A lost connection, a conflict with another transaction, a server that is full or going down, a timeout.
     fn is_retryable(&self) -> bool {
-        ["08", "40", "53", "55P03", "57", "58", "25006"].iter().any(|class| self.code.starts_with(class))
+        ["08", "40", "53", "55P03", "57", "58", "25006", "26000"].iter().any(|class| self.code.starts_with(class))
     }
 }
 

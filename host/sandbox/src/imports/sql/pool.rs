@@ -64,6 +64,8 @@ pub(super) struct Lease {
     database: Arc<Database>,
     /// A statement is under way, or was given up on. Such a connection is not used again.
     pub(super) is_busy: bool,
+    /// Nor is one that cannot be made as new.
+    pub(super) is_spoilt: bool,
     pub(super) may_be_in_transaction: bool,
 }
 
@@ -73,7 +75,7 @@ impl Database {
         let url = std::env::var(variable).map_err(|_| format!("the variable {variable} is not set"))?;
         let mut config: Config = url
             .parse()
-            .map_err(|_| format!("{variable} is not of the form postgresql://user:password@host:5432/database"))?;
+            .map_err(|_| format!("{variable} is not of the form postgresql://user:password@host:5432/database, with an `sslmode` of `disable` or `require` if any"))?;
         if config.get_ssl_mode() == SslMode::Prefer {
             // In libpq `prefer` never fails for a certificate. The check cannot be skipped here, so TLS is.
             config.ssl_mode(SslMode::Disable);
@@ -105,7 +107,13 @@ impl Database {
                 connected.map_err(|fault| Fault::new("08001", format!("cannot connect: {}", fault.message)))?
             }
         };
-        Ok(Lease { parts: Some((client, turn)), database: self.clone(), is_busy: false, may_be_in_transaction: false })
+        Ok(Lease {
+            parts: Some((client, turn)),
+            database: self.clone(),
+            is_busy: false,
+            is_spoilt: false,
+            may_be_in_transaction: false,
+        })
     }
 
     async fn connect(&self) -> Result<Client, Fault> {
@@ -128,7 +136,9 @@ impl Database {
         if may_be_in_transaction {
             client.batch_execute("rollback").await?;
         }
-        client.batch_execute(&format!("{RESET} {}", self.set_timeout)).await?;
+        client
+            .batch_execute(&format!("{RESET} select setseed({}); {}", rand::random::<f64>(), self.set_timeout))
+            .await?;
         self.idle.lock().push(client);
         Ok(())
     }
@@ -145,6 +155,9 @@ impl Drop for Lease {
         let (Some((client, turn)), Ok(runtime)) = (self.parts.take(), tokio::runtime::Handle::try_current()) else {
             return;
         };
+        if self.is_spoilt && !self.is_busy {
+            return;
+        }
         let (database, is_busy, may_be_in_transaction) =
             (self.database.clone(), self.is_busy, self.may_be_in_transaction);
         runtime.spawn(async move {

@@ -10,13 +10,15 @@ use stepwell_model::text::size;
 use tokio_postgres::SimpleQueryMessage;
 
 use super::pool::Lease;
-use super::{Fault, parameters, values};
+use super::{Fault, MAY_HAVE_ACTED, parameters, values};
 
 const OVER_LIMIT: &str = "54000";
 
 pub(super) struct Session {
     lease: Lease,
     has_failed: bool,
+    /// Why it can run nothing more.
+    ended_by: Option<Fault>,
 }
 
 enum Transaction {
@@ -27,24 +29,30 @@ enum Transaction {
 
 impl Session {
     pub(super) fn new(lease: Lease) -> Self {
-        Self { lease, has_failed: false }
+        Self { lease, has_failed: false, ended_by: None }
     }
 
     pub(super) async fn run(&mut self, statement: &str, parameters: &str, limits: &Limits) -> Result<String, Fault> {
         // A new connection would go on outside the transaction that the handler thinks it is in.
-        if self.lease.is_busy {
-            return Err(Fault::new(OVER_LIMIT, "this run's session was ended by a statement that passed a limit"));
+        if let Some(Fault { code, message }) = &self.ended_by {
+            return Err(Fault::new(code, format!("this run's session has ended, as earlier: {message}")));
         }
-        let verb =
-            statement.split(|c: char| !c.is_ascii_alphabetic()).find(|word| !word.is_empty()).unwrap_or_default();
-        let commits = ["commit", "end"].iter().any(|word| verb.eq_ignore_ascii_case(word));
+        let verb = first_word(statement);
+        if verb == "copy" {
+            return Err(Fault::new("0A000", "`copy` is not supported; use `select`, or `insert` with `unnest`"));
+        }
+        let commits = verb == "commit" || verb == "end";
         // PostgreSQL would answer such a commit by rolling back, and report no error.
         let is_lost = commits && self.has_failed && matches!(self.transaction().await, Transaction::Failed);
 
         (self.lease.is_busy, self.lease.may_be_in_transaction) = (true, true);
         let answer = self.query(statement, parameters, limits).await;
-        self.lease.is_busy = matches!(answer, Ok(Err(_)));
-        let answer = answer.and_then(|rows| rows.map_err(|over| Fault::new(OVER_LIMIT, over)));
+        self.ended_by =
+            answer.as_ref().err().filter(|fault| [OVER_LIMIT, Fault::CONNECTION].contains(&&*fault.code)).cloned();
+        self.lease.is_busy = self.ended_by.is_some();
+        // The driver's own prepared statements may be gone, and it would not notice.
+        let has_lost_one = answer.as_ref().is_err_and(|fault| fault.code == "26000");
+        self.lease.is_spoilt |= has_lost_one || verb == "deallocate" || verb == "discard";
         self.has_failed |= answer.is_err();
         if is_lost {
             return Err(Fault::new(
@@ -55,8 +63,7 @@ impl Session {
         answer
     }
 
-    /// The inner error is a limit, with rows still on their way.
-    async fn query(&self, statement: &str, parameters: &str, limits: &Limits) -> Result<Result<String, String>, Fault> {
+    async fn query(&self, statement: &str, parameters: &str, limits: &Limits) -> Result<String, Fault> {
         if statement.contains('\0') {
             return Err(Fault::new("22021", "the statement has a NUL character"));
         }
@@ -72,22 +79,24 @@ impl Session {
         while let Some(row) = rows.try_next().await? {
             count += 1;
             if count > limits.sql_rows {
-                return Ok(Err(format!(
-                    "more than {} rows came; add a `limit`, or raise `limits.sql_rows`",
+                let message = format!(
+                    "more than {} rows came; add a `limit`, or raise `limits.sql_rows`; {MAY_HAVE_ACTED}",
                     limits.sql_rows
-                )));
+                );
+                return Err(Fault::new(OVER_LIMIT, message));
             }
             text.push_str(if count > 1 { "," } else { "" });
             values::write_row(&row, &mut text)?;
             if text.len() as u64 > limits.sql_bytes {
-                return Ok(Err(format!(
-                    "more than {} came; select less, or raise `limits.sql_bytes`",
+                let message = format!(
+                    "more than {} came; select less, or raise `limits.sql_bytes`; {MAY_HAVE_ACTED}",
                     size(limits.sql_bytes)
-                )));
+                );
+                return Err(Fault::new(OVER_LIMIT, message));
             }
         }
         _ = write!(text, r#"],"count":{}}}"#, rows.rows_affected().unwrap_or(0).max(count));
-        Ok(Ok(text))
+        Ok(text)
     }
 
     pub(super) async fn is_in_transaction(&mut self) -> bool {
@@ -106,5 +115,29 @@ impl Session {
             _ if self.lease.may_be_in_transaction => Transaction::Open,
             _ => Transaction::None,
         }
+    }
+}
+
+/// In lower case, past any comments.
+fn first_word(mut statement: &str) -> String {
+    let mut depth = 0_u32;
+    loop {
+        let skipped = match (statement.as_bytes(), depth) {
+            ([b'/', b'*', ..], _) => (2, depth + 1),
+            ([b'*', b'/', ..], 1..) => (2, depth - 1),
+            ([b'-', b'-', ..], 0) => (statement.find(['\r', '\n']).unwrap_or(statement.len()), 0),
+            ([first, ..], _) if depth > 0 || !first.is_ascii_alphabetic() => (statement.ceil_char_boundary(1), depth),
+            _ => return statement.chars().take_while(char::is_ascii_alphabetic).collect::<String>().to_lowercase(),
+        };
+        (statement, depth) = (&statement[skipped.0..], skipped.1);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn comments_come_before_the_first_word() {
+        let statements = ["COMMIT;", " /* a /* é */ b */ -- c\n;End work", "-- commit", "/* commit", ""];
+        assert_eq!(statements.map(super::first_word), ["commit", "end", "", "", ""]);
     }
 }

@@ -10,7 +10,7 @@ use serde_json::json;
 use tokio_postgres::fallible_iterator::FallibleIterator;
 use tokio_postgres::{Column, Row};
 
-use super::Fault;
+use super::{Fault, MAY_HAVE_ACTED};
 
 type Decoded<T = String> = Result<T, Box<dyn Error + Sync + Send>>;
 
@@ -49,7 +49,7 @@ fn decoder(ty: &Type) -> Option<fn(&[u8]) -> Decoded> {
         Type::DATE => |raw| match i32::from_be_bytes(raw.try_into()?) {
             i32::MAX => quoted("infinity"),
             i32::MIN => quoted("-infinity"),
-            days => quoted(EPOCH.checked_add(SignedDuration::from_hours(24 * i64::from(days)))?.date()),
+            days => quoted(after_epoch(SignedDuration::from_hours(24 * i64::from(days)))?.date()),
         },
         Type::TIME => |raw| {
             let micros = i64::from_be_bytes(raw.try_into()?);
@@ -92,8 +92,12 @@ impl<'a> FromSql<'a> for Raw<'a> {
 
 pub(super) fn write_row(row: &Row, out: &mut String) -> Result<(), Fault> {
     let cell = |(at, column): (usize, &Column)| {
-        let unreadable =
-            |why| Fault::new("22008", format!("cannot read the column `{}`: {why}; add `::text` to it", column.name()));
+        let unreadable = |why| {
+            Fault::new(
+                "22008",
+                format!("cannot read the column `{}`: {why}; add `::text` to it; {MAY_HAVE_ACTED}", column.name()),
+            )
+        };
         value(column.type_(), row.try_get::<_, Option<Raw<'_>>>(at)?.map(|raw| raw.0)).map_err(unreadable)
     };
     _ = write!(out, "[{}]", row.columns().iter().enumerate().map(cell).collect::<Result<Vec<_>, _>>()?.join(","));
@@ -105,7 +109,12 @@ fn value(ty: &Type, raw: Option<&[u8]>) -> Decoded {
     let Kind::Array(element) = base(ty).kind() else { return decoder(ty).ok_or("its type is unknown")?(raw) };
     let array = postgres_protocol::types::array_from_sql(raw)?;
     let mut items: Vec<_> = array.values().map(|item| value(element, item)).collect()?;
-    for dimension in array.dimensions().collect::<Vec<_>>()?.into_iter().rev() {
+    let dimensions: Vec<_> = array.dimensions().collect()?;
+    let is_ambiguous = dimensions.len() > 1 && [Type::JSON, Type::JSONB].contains(base(element));
+    if is_ambiguous || dimensions.iter().any(|dimension| dimension.lower_bound != 1) {
+        return Err("a list cannot hold its shape".into());
+    }
+    for dimension in dimensions.into_iter().rev() {
         items = items.chunks(dimension.len.max(1) as usize).map(|inner| format!("[{}]", inner.join(","))).collect();
     }
     Ok(items.pop().unwrap_or("[]".into()))
@@ -143,11 +152,15 @@ fn numeric(raw: &[u8]) -> Decoded {
     Ok(text)
 }
 
+fn after_epoch(time: SignedDuration) -> Decoded<DateTime> {
+    EPOCH.checked_add(time).ok().filter(|at| at.year() > 0).ok_or("its year is not from 1 to 9999".into())
+}
+
 fn timestamp(raw: &[u8], zone: &str) -> Decoded {
     Ok(match i64::from_be_bytes(raw.try_into()?) {
         i64::MAX => "infinity".into(),
         i64::MIN => "-infinity".into(),
-        micros => format!("{}{zone}", EPOCH.checked_add(SignedDuration::from_micros(micros))?),
+        micros => format!("{}{zone}", after_epoch(SignedDuration::from_micros(micros))?),
     })
 }
 

@@ -17,8 +17,8 @@ module Stepwell
       def initialize(context)
         inputs = context.step_inputs
         unless inputs.is_a?(Hash) && inputs["cursor"].is_a?(Hash)
-          raise PermanentError, "the step `#{context.step_name}` is not a batch worker, so it has no batch; " \
-                                "give it `type: batch_worker` and make it depend on a `batchable` step"
+          raise ValidationError, "the step `#{context.step_name}` is not a batch worker, so it has no batch; " \
+                                 "give it `type: batch_worker` and make it depend on a `batchable` step"
         end
 
         @context = context
