@@ -4,14 +4,13 @@
 //! |-|-|
 //! | `/status/N[/WAIT]` | That status, perhaps with `Retry-After` |
 //! | `/redirect/N/URL` | That status, to that URL |
-//! | `/json`, `/second` | A small object; at once, or after a second |
+//! | `/json` | A small object |
 //! | `/hang`, `/reset`, `/endless`, `/loop`, `/gzip` | As they say |
 //! | Any other | The request itself, and its `Authorization` as `X-Reply` |
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::TcpListener;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
 
 use rustls::pki_types::PrivateKeyDer;
 use rustls::{ServerConfig, ServerConnection, StreamOwned};
@@ -48,8 +47,6 @@ impl Site {
 
     fn start(host: &str, certificate: String, tls: Option<Arc<ServerConfig>>) -> Self {
         let (listener, seen) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::<Mutex<Seen>>::default());
-        // The standard library's backlog is too short for a thousand steps at once.
-        rustix::net::listen(&listener, 4096).unwrap();
         let site = Self {
             origin: format!("{host}:{}", listener.local_addr().unwrap().port()),
             certificate,
@@ -103,10 +100,7 @@ fn serve(stream: impl Read + Write, seen: &Mutex<Seen>) -> io::Result<()> {
             ["redirect", status, to] => (status, format!("location: {to}\r\n"), ""),
             ["loop"] => ("302", "location: /loop\r\n".into(), ""),
             ["gzip"] => ("200", "content-encoding: gzip\r\n".into(), "opaque"),
-            [pace @ ("json" | "second")] => {
-                std::thread::sleep(Duration::from_secs((pace == "second").into()));
-                ("200", "content-type: application/json\r\n".into(), r#"{"id": 9007199254740993}"#)
-            }
+            ["json"] => ("200", "content-type: application/json\r\n".into(), r#"{"id": 9007199254740993}"#),
             ["hang"] => return stream.read_line(&mut String::new()).map(drop),
             ["reset"] => return stream.get_mut().write_all(b"HTTP/1.1 200 OK\r\ncontent-length: 9\r\n\r\nhalf"),
             ["endless"] => {

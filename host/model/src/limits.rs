@@ -82,7 +82,7 @@ pub enum OverLimit {
 }
 
 /// What one run may use.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct RunLimits {
     pub fuel: u64,
     pub memory_bytes: u64,

@@ -1,7 +1,9 @@
+use std::collections::HashMap;
+
 use stepwell_model::outline::Placed;
 use stepwell_model::record::RunChoice;
 use stepwell_model::template::{Isolation, Record};
-use stepwell_sandbox::Export;
+use stepwell_sandbox::{Export, Recording};
 
 use super::Task;
 use crate::{Engine, EngineError};
@@ -13,6 +15,14 @@ impl Engine {
         let (run, recording) = self.node.store.recording(id, choice).await?.ok_or_else(|| unrecorded(step, choice))?;
         let internal =
             |error: serde_json::Error| EngineError::Internal(format!("cannot export the recording: {error}"));
+        let mut recording: Recording = serde_json::from_str(recording.as_str()).map_err(internal)?;
+        let steps = self.steps(id.task).await?;
+        let named = steps
+            .iter()
+            .map(|detail| (task.revision.step(detail.step.declared()).name_of(detail.step.worker.as_ref()), detail));
+        let named: HashMap<_, _> = named.collect();
+        recording.make_whole(&step.name(), |name| named.get(name)?.result.as_ref());
+
         let export = Export {
             template: task.revision.template.clone(),
             task: id.task,
@@ -21,11 +31,11 @@ impl Engine {
             position: id.position,
             declared,
             step_name: step.name().into(),
-            inputs: self.step(id).await?.inputs.or_else(|| task.revision.planner_inputs(declared)),
+            inputs: steps[id.position as usize].inputs.clone().or_else(|| task.revision.planner_inputs(declared)),
             run: run.run,
             attempt: run.attempt,
             limits: self.limits().clone(),
-            recording: serde_json::from_str(recording.as_str()).map_err(internal)?,
+            recording,
         };
         let component = self.download(run.component.unwrap_or(step.declared.component)).await?;
         tokio::task::spawn_blocking(move || export.write(&component)).await?.map_err(internal)

@@ -16,10 +16,8 @@ pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Resul
     interface.func_wrap_async("get", |store, (name,): (String,)| {
         Box::new(async move {
             let (host, clock, tape) = store.data().step();
-            // As a list, since JSON could not tell no result from a result of null.
-            let live = async { Ok(Vec::from_iter(clock.paused(host?.result_of(&name)).await?)) };
-            let mut result = tape.ask(|| Question::reading(format!("read the result of `{name}`")), live).await?;
-            Ok((result.pop().map(|json| json.as_str().to_owned()),))
+            let live = async { clock.paused(host?.result_of(&name)).await };
+            Ok((tape.ask_result(&name, live).await?.map(|json| json.as_str().to_owned()),))
         })
     })
 }

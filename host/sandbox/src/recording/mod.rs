@@ -7,25 +7,55 @@ mod export;
 mod replay;
 mod tape;
 
+use std::collections::BTreeSet;
+use std::time::Duration;
+
 pub use export::{Export, ExportError};
 pub use replay::Replay;
 use serde::{Deserialize, Serialize};
 use stepwell_model::checkpoint::Checkpoint;
 use stepwell_model::component::Digest;
+use stepwell_model::json::Json;
 use stepwell_model::limits::RunLimits;
 use stepwell_model::run::{RunEnd, StepError};
 pub(crate) use tape::{Question, Tape};
 
 use crate::imports::secrets::Masks;
 
-/// The call itself is left out where the task has it: only an [`Export`] is whole.
+/// One is written with every run of many steps, so it leaves out all that its task has: the context, and the results of
+/// the step and its ancestors. Only an [`Export`] is whole.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Recording {
+    #[serde(default, skip_serializing_if = "is_usual")]
     checkpoint: Option<Checkpoint>,
-    limits: RunLimits,
+    /// Fuel, bytes of memory, seconds, and bytes of log.
+    limits: [u64; 4],
     taken: Taken,
+    #[serde(default, skip_serializing_if = "is_usual")]
     log_lines: usize,
     pub ending: Ending,
+}
+
+impl Recording {
+    /// Takes in the results that it left out, which never change. `step` is its own step's name.
+    pub fn make_whole<'a>(&mut self, step: &str, result_of: impl Fn(&str) -> Option<&'a Json>) {
+        for name in std::mem::take(&mut self.taken.ancestors) {
+            let answer = result_of(&name).map(|result| format!("[{}]", result.as_str()));
+            self.taken.entries.push(Entry { asked: tape::result_question(&name), details: None, answer });
+        }
+        if let Ending::Succeeded(digest) = &mut self.ending {
+            *digest = result_of(step).map(digest_of);
+        }
+    }
+
+    fn limits(&self) -> RunLimits {
+        let [fuel, memory_bytes, seconds, log_bytes] = self.limits;
+        RunLimits { fuel, memory_bytes, timeout: Duration::from_secs(seconds), log_bytes }
+    }
+}
+
+fn digest_of(result: &Json) -> Digest {
+    Digest::of(result.as_str().as_bytes())
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -38,6 +68,9 @@ struct Taken {
     clocks: [Vec<u64>; 2],
     #[serde(skip_serializing_if = "is_usual")]
     folders: Vec<(String, bool)>,
+    /// Those whose results it read.
+    #[serde(skip_serializing_if = "is_usual")]
+    ancestors: BTreeSet<String>,
     #[serde(skip_serializing_if = "is_usual")]
     entries: Vec<Entry>,
     /// It reached `limits.recording_bytes`, and has nothing from after that.
@@ -65,8 +98,8 @@ struct Entry {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Ending {
-    /// With the digest of its result.
-    Succeeded(Digest),
+    /// With the digest of its result, once the recording is whole.
+    Succeeded(Option<Digest>),
     Failed(Box<StepError>),
     Suspended,
     Released,
@@ -85,7 +118,7 @@ impl Ending {
 impl From<&RunEnd> for Ending {
     fn from(end: &RunEnd) -> Self {
         match end {
-            RunEnd::Succeeded(success) => Self::Succeeded(Digest::of(success.result.as_str().as_bytes())),
+            RunEnd::Succeeded(success) => Self::Succeeded(Some(digest_of(&success.result))),
             RunEnd::Failed(error) => Self::Failed(error.clone()),
             RunEnd::Suspended => Self::Suspended,
             RunEnd::Released | RunEnd::Lost { .. } => Self::Released,
@@ -108,6 +141,9 @@ impl Unkept {
         for text in taken.entries.iter_mut().flat_map(|entry| entry.answer.iter_mut().chain([&mut entry.asked])) {
             self.masks.hide(text);
         }
-        Some(Recording { checkpoint, limits: self.limits, taken, log_lines: self.log_lines, ending: end.into() })
+        let RunLimits { fuel, memory_bytes, timeout, log_bytes } = self.limits;
+        let limits = [fuel, memory_bytes, timeout.as_secs(), log_bytes];
+        let ending = if let RunEnd::Succeeded(_) = end { Ending::Succeeded(None) } else { end.into() };
+        Some(Recording { checkpoint, limits, taken, log_lines: self.log_lines, ending })
     }
 }

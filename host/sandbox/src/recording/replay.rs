@@ -28,7 +28,7 @@ impl Sandbox {
     ) -> Result<Replay, String> {
         let Export { task, position, declared, run, attempt, recording, .. } = export;
         let revision = Revision::new(RevisionId(0), 0, export.template)?;
-        let (mut limits, checkpoint) = (recording.limits, recording.checkpoint.clone());
+        let (mut limits, checkpoint) = (recording.limits(), recording.checkpoint.clone());
         let (cut_off, log_lines) = (recording.cut_off(), recording.log_lines);
         if cut_off.is_none() {
             limits.timeout = limits.timeout.saturating_mul(SLOWER);

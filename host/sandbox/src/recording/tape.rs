@@ -6,6 +6,7 @@ use parking_lot::Mutex;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use stepwell_model::component::Digest;
+use stepwell_model::json::Json;
 use stepwell_model::run::{HostError, RunEnd, StepError};
 use stepwell_model::text::shorten;
 
@@ -33,6 +34,10 @@ impl Question {
     pub(crate) fn acting(asked: String, details: &[u8]) -> Self {
         Self { asked, details: Some(Digest::of(details)), is_harmless: false }
     }
+}
+
+pub(super) fn result_question(ancestor: &str) -> String {
+    format!("read the result of `{ancestor}`")
 }
 
 #[derive(Debug, Clone)]
@@ -170,6 +175,26 @@ impl Tape {
             }),
             Turn::Unanswered => std::future::pending().await,
         }
+    }
+
+    /// [`Self::ask`] for an ancestor's result, of which only the name is noted.
+    pub(crate) async fn ask_result(
+        &self,
+        name: &str,
+        live: impl Future<Output = Result<Option<Json>, Halt>>,
+    ) -> Result<Option<Json>, Halt> {
+        let is_replay = matches!(&*self.0.lock(), State::Playing(_));
+        if !is_replay && let Some(result) = live.await? {
+            if let State::Recording { taken, room } = &mut *self.0.lock()
+                && !taken.ancestors.contains(name)
+                && taken.spend(room, name.len())
+            {
+                taken.ancestors.insert(name.into());
+            }
+            return Ok(Some(result));
+        }
+        // As a list, since JSON could not tell no result from a result of null.
+        Ok(self.ask(|| Question::reading(result_question(name)), async { Ok(Vec::new()) }).await?.pop())
     }
 
     /// For what the host itself asks, where a replay of a mended build can do without the answer.
