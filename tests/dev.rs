@@ -23,7 +23,7 @@ fn a_finished_task(server: Server) -> (Server, String) {
 
 #[test]
 fn data_survives_and_no_postgresql_is_left_however_dev_ends() {
-    let (mut server, task) = a_finished_task(Server::dev(""));
+    let (mut server, task) = a_finished_task(Server::dev_in(scratch(), "", |_| {}));
     let pid_file = server.dir.path().join("data/postgres/postmaster.pid");
     assert_eq!(server.sql("show fsync; show synchronous_commit; show listen_addresses"), ["on", "on", ""]);
     for signal in [Signal::TERM, Signal::INT, Signal::KILL] {
@@ -38,7 +38,7 @@ fn data_survives_and_no_postgresql_is_left_however_dev_ends() {
 
 #[test]
 fn it_recovers_when_postgresql_was_killed_too() {
-    let (mut server, task) = a_finished_task(Server::dev(""));
+    let (mut server, task) = a_finished_task(Server::dev_in(scratch(), "", |_| {}));
     kill_process(postmaster(&server.dir.path().join("data")), Signal::KILL).unwrap();
     assert!(!server.wait_for_exit().success() && server.log().contains("PostgreSQL has stopped"));
     server.restart();
@@ -47,7 +47,7 @@ fn it_recovers_when_postgresql_was_killed_too() {
 
 #[test]
 fn a_second_dev_on_the_same_data_is_refused_and_harms_nothing() {
-    let (server, task) = a_finished_task(Server::dev(""));
+    let (server, task) = a_finished_task(Server::dev_in(scratch(), "", |_| {}));
     let mut second = stepwell();
     second.args(["dev", "--listen", "127.0.0.1:0", "--data-dir"]).arg(server.dir.path().join("data"));
     second.run().failed("another `stepwell dev` is using it");
@@ -59,7 +59,8 @@ fn the_data_may_be_in_a_private_folder_with_a_long_and_odd_name() {
     let home = scratch();
     fs::set_permissions(home.path(), fs::Permissions::from_mode(0o700)).unwrap();
     let data_dir = home.path().join("café & 'tea' ".repeat(10));
-    let (server, _) = a_finished_task(Server::dev_with("", |command| _ = command.arg("--data-dir").arg(&data_dir)));
+    let (server, _) =
+        a_finished_task(Server::dev_in(scratch(), "", |command| _ = command.arg("--data-dir").arg(&data_dir)));
     assert!(server.count("tasks") == 1 && data_dir.join("postgres/PG_VERSION").exists());
 }
 
@@ -67,6 +68,6 @@ fn the_data_may_be_in_a_private_folder_with_a_long_and_odd_name() {
 fn a_machine_without_postgresql_downloads_one() {
     let none = scratch();
     let (server, _) =
-        a_finished_task(Server::dev_with("", |command| _ = command.env("STEPWELL_POSTGRES_BIN", none.path())));
+        a_finished_task(Server::dev_in(scratch(), "", |command| _ = command.env("STEPWELL_POSTGRES_BIN", none.path())));
     assert!(server.sql("show server_version")[0].starts_with("17."));
 }

@@ -1,10 +1,26 @@
 //! A PostgreSQL for `serve`, and ways to hold it up at a chosen moment.
 
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::LazyLock;
+
 use stepwell_cli::postgres::Postgres;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 
-use super::{connect, scratch, sql, until};
+use super::{Run, connect, scratch, sql, until};
+
+/// Making a cluster takes longer than most tests do, so one is made for the run and copied. `dev.rs` makes its own.
+pub(super) fn copy_empty_cluster(data_dir: &Path) {
+    static EMPTY: LazyLock<PathBuf> = LazyLock::new(|| {
+        let dir = Path::new(env!("CARGO_TARGET_TMPDIR")).join(concat!("cluster-", env!("CARGO_CRATE_NAME")));
+        _ = std::fs::remove_dir_all(&dir);
+        drop(Postgres::start(&dir).unwrap());
+        dir.join("postgres")
+    });
+    std::fs::create_dir_all(data_dir).unwrap();
+    Command::new("cp").arg("-a").arg(&*EMPTY).arg(data_dir).run().succeeded();
+}
 
 pub(crate) struct Database {
     pub(crate) url: String,
@@ -15,6 +31,7 @@ pub(crate) struct Database {
 impl Database {
     pub(crate) fn start() -> Self {
         let dir = scratch();
+        copy_empty_cluster(dir.path());
         let postgres = Postgres::start(dir.path()).unwrap();
         Self { url: postgres.url(), postgres: Some(postgres), dir }
     }
@@ -27,7 +44,7 @@ impl Database {
         self.postgres = Some(Postgres::start(self.dir.path()).unwrap());
     }
 
-    pub(crate) fn socket(&self) -> std::path::PathBuf {
+    pub(crate) fn socket(&self) -> PathBuf {
         self.dir.path().join("postgres/.s.PGSQL.5432")
     }
 }

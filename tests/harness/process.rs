@@ -7,6 +7,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
+use super::database::copy_empty_cluster;
 use super::{PATIENCE, Run, scratch, until};
 
 /// The binary under test, with none of the developer's own settings.
@@ -73,7 +74,14 @@ impl Server {
     }
 
     pub(crate) fn dev_with(config: &str, adjust: impl FnOnce(&mut Command)) -> Self {
-        let (dir, mut command) = (scratch(), stepwell());
+        let dir = scratch();
+        copy_empty_cluster(&dir.path().join("data"));
+        Self::dev_in(dir, config, adjust)
+    }
+
+    /// Its data goes into `dir/data`.
+    pub(crate) fn dev_in(dir: TempDir, config: &str, adjust: impl FnOnce(&mut Command)) -> Self {
+        let mut command = stepwell();
         command.args(["dev", "--data-dir"]).arg(dir.path().join("data"));
         adjust(&mut command);
         Self::start(dir, command, config, "")
