@@ -1,17 +1,20 @@
 //! Stepwell's HTTP interface: thin adapters from Tasker's routes and bodies to the engine's operations.
 
+mod auth;
 mod bodies;
 mod error;
 mod extract;
 mod guard;
 mod routes;
 
+pub use auth::Keys;
 use axum::http::{Method, Uri};
 use axum::response::IntoResponse;
 use axum::serve::ListenerExt;
 use axum::{Router, middleware};
 pub use guard::Hosts;
 use stepwell_engine::Engine;
+use stepwell_model::permission::Permission;
 use tokio::net::TcpListener;
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetRequestIdLayer};
@@ -21,6 +24,7 @@ use crate::error::ApiError;
 #[derive(Debug, Clone)]
 pub struct Settings {
     pub hosts: Hosts,
+    pub keys: Keys,
     /// For a node that only runs steps.
     pub health_only: bool,
 }
@@ -32,8 +36,13 @@ pub async fn serve(listener: TcpListener, engine: Engine, settings: Settings) ->
     axum::serve(listener, router).with_graceful_shutdown(async move { engine.stopped().await }).await
 }
 
+/// Each route's method and path, and the permission that it needs.
+pub fn protected_routes() -> impl Iterator<Item = (&'static str, &'static str, Permission)> {
+    routes::protected().into_iter().map(|(method, path, needed, _)| (method, path, needed))
+}
+
 fn router(engine: Engine, settings: Settings) -> Router {
-    let routes = if settings.health_only { routes::health() } else { routes::all() };
+    let routes = if settings.health_only { routes::health() } else { routes::all(settings.keys) };
     routes
         .fallback(async |uri: Uri| ApiError::no_route(&uri))
         .method_not_allowed_fallback(async |method: Method, uri: Uri| ApiError::wrong_method(&method, &uri))

@@ -15,6 +15,7 @@ pub mod json;
 pub mod limits;
 pub mod origin;
 pub mod outline;
+pub mod permission;
 pub mod record;
 pub mod retry;
 pub mod revision;

@@ -7,10 +7,12 @@ use serde::Deserialize;
 use stepwell_engine::Engine;
 use stepwell_model::action::{Action, Mend, Operator};
 use stepwell_model::json::Json;
+use stepwell_model::permission::Permission;
 use stepwell_model::text::{excerpt, suggest};
 
 use super::steps::{self, StepPath};
 use super::tasks::ENVELOPE_BYTES;
+use crate::auth::Caller;
 use crate::error::{ApiError, Reply};
 use crate::extract;
 
@@ -60,8 +62,13 @@ impl Body {
 }
 
 pub(super) async fn act(State(engine): State<Engine>, StepPath(task, step): StepPath, request: Request) -> Reply {
+    let caller = request.extensions().get::<Caller>().cloned();
     let body = extract::body(request, "result", engine.limits().result_bytes, ENVELOPE_BYTES).await?;
     let (body, placed): (Body, _) = (extract::json(&body)?, task.find_step(&step)?);
+    if let (Some(caller), Some(_)) = (caller, &body.component) {
+        // It chooses what code runs with the step's grants, as a template does.
+        caller.check(Permission::TemplatesWrite)?;
+    }
     let mend = match &body.component {
         Some(build) => Some(engine.mend(&task, &placed, &build.parse().map_err(ApiError::bad_request)?).await?),
         None => None,

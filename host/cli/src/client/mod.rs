@@ -69,6 +69,10 @@ impl Client {
         Ok(Self { http: builder.build()?, base, api_key: std::env::var("STEPWELL_API_KEY").ok() })
     }
 
+    pub(crate) fn with_key(self, key: String) -> Self {
+        Self { api_key: Some(key), ..self }
+    }
+
     pub(crate) fn get(&self, path: &[&str]) -> Request<'_> {
         self.request(Method::GET, path)
     }

@@ -9,7 +9,9 @@ use etcetera::BaseStrategy;
 use notify::{RecursiveMode, Watcher};
 use stepwell_build::{Mode, Project, Sources};
 use stepwell_model::limits::Limits;
+use stepwell_model::permission::Permission;
 use stepwell_store::Store;
+use uuid::Uuid;
 
 use super::deploy::{Deployment, check_templates};
 use super::serve::{Node, NodeArgs};
@@ -38,7 +40,12 @@ pub(crate) struct Dev {
 impl Dev {
     pub(super) fn run(self) -> Result<()> {
         let project = self.dir.as_deref().map(Project::load).transpose()?.map(|project| project.dir);
-        let node = Node::bind(self.node, "development")?;
+        let mut node = Node::bind(self.node, "development")?;
+        // It deploys through its own API, and so needs a key wherever others do.
+        let key = Uuid::new_v4().to_string();
+        if !node.keys.is_empty() {
+            node.keys.add(&key, [Permission::ComponentsWrite, Permission::TemplatesWrite].into());
+        }
         let data_dir = match (self.data_dir, &project) {
             (Some(chosen), _) => chosen,
             (None, Some(project)) => project.join(".stepwell/data"),
@@ -54,7 +61,7 @@ impl Dev {
             store.end_all_leases().await?;
             if let Some(dir) = project {
                 let fail = |error| Output { json: false }.failure(&error);
-                std::thread::spawn(move || deploy_on_save(&dir, &server, &limits).unwrap_or_else(fail));
+                std::thread::spawn(move || deploy_on_save(&dir, &server, key, &limits).unwrap_or_else(fail));
             }
             Ok(())
         };
@@ -69,8 +76,8 @@ impl Dev {
     }
 }
 
-fn deploy_on_save(dir: &Path, server: &str, limits: &Limits) -> Result<()> {
-    let client = Client::new(server)?;
+fn deploy_on_save(dir: &Path, server: &str, key: String, limits: &Limits) -> Result<()> {
+    let client = Client::new(server)?.with_key(key);
     let (sender, saves) = mpsc::channel();
     let mut watcher = notify::recommended_watcher(move |event: notify::Result<notify::Event>| {
         // Our own reading of the files is an event too.

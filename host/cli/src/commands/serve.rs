@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use serde_json::json;
-use stepwell_api::Hosts;
+use stepwell_api::{Hosts, Keys};
 use stepwell_engine::Engine;
 use stepwell_sandbox::{Access, Compiler};
 use stepwell_store::Store;
@@ -85,6 +85,7 @@ impl Serve {
 /// A node that has its settings and its address, so that a mistake in either shows before anything slow is done.
 pub(super) struct Node {
     pub(super) config: Config,
+    pub(super) keys: Keys,
     pub(super) address: SocketAddr,
     listener: TcpListener,
 }
@@ -99,15 +100,16 @@ impl Node {
         let address = listen.to_socket_addrs().ok().and_then(|all| all.min_by_key(SocketAddr::is_ipv6));
         let address =
             address.with_context(|| format!("`{listen}` is no address to listen on; write it as 127.0.0.1:8080"))?;
+        let keys = config.auth.keys()?;
         ensure!(
-            address.ip().is_loopback() || config.server.allow_unauthenticated_network_access,
+            address.ip().is_loopback() || !keys.is_empty() || config.server.allow_unauthenticated_network_access,
             "refusing to listen on {address} without authentication: anyone who can reach it could run code and read \
-             every task. Listen on 127.0.0.1, or, behind a proxy or firewall that does the checking, set \
-             `allow_unauthenticated_network_access = true` under [server]"
+             every task. Add `[[auth.api_keys]]`; or listen on 127.0.0.1; or, behind a proxy or firewall that does \
+             the checking, set `allow_unauthenticated_network_access = true` under [server]"
         );
         let listener = TcpListener::bind(address)
             .with_context(|| format!("cannot listen on {address}; choose another --listen"))?;
-        Ok(Self { config, address: listener.local_addr()?, listener })
+        Ok(Self { config, keys, address: listener.local_addr()?, listener })
     }
 
     /// Serves until a signal or a `fatal` error. `prepare` is called once the schema is current, before the node joins.
@@ -137,7 +139,8 @@ impl Node {
         } else {
             Access { grants: self.config.grants.clone(), ..Access::default() }
         };
-        let Self { config: Config { environment, server, engine: tuning, limits, vars, .. }, address, listener } = self;
+        let Self { config: Config { environment, server, engine: tuning, limits, vars, .. }, keys, address, listener } =
+            self;
         let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
         let mut signalled = async || tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} };
 
@@ -158,7 +161,7 @@ impl Node {
             false => Hosts::Any,
         };
         listener.set_nonblocking(true)?;
-        let settings = stepwell_api::Settings { hosts, health_only: server.role == Role::Worker };
+        let settings = stepwell_api::Settings { hosts, keys, health_only: server.role == Role::Worker };
         let api = tokio::spawn(stepwell_api::serve(listener.try_into()?, engine.clone(), settings));
         say(format_args!("Stepwell is listening on http://{address}"));
 

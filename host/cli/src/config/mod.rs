@@ -1,6 +1,7 @@
 //! The server's configuration: defaults, then the TOML file, then `STEPWELL_*` variables. Flags come last, in the
 //! commands.
 
+mod auth;
 mod ranges;
 #[cfg(test)]
 mod tests;
@@ -26,6 +27,7 @@ pub(crate) struct Config {
     pub(crate) database: Database,
     pub(crate) engine: Tuning,
     pub(crate) limits: Limits,
+    pub(crate) auth: auth::Auth,
     pub(crate) grants: Grants,
     secrets: BTreeMap<String, SecretSettings>,
     dirs: BTreeMap<String, DirSettings>,

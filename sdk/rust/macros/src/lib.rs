@@ -74,7 +74,8 @@ fn expand(role: Role, arguments: Arguments, mut function: ItemFn) -> syn::Result
             "a handler is a plain function: while it waits, the host frees its thread",
         ));
     }
-    let values = function.sig.inputs.iter_mut().map(value_for).collect::<syn::Result<Vec<_>>>()?;
+    let values =
+        function.sig.inputs.iter_mut().map(|parameter| value_for(role, parameter)).collect::<syn::Result<Vec<_>>>()?;
     let (visibility, ident) = (&function.vis, &function.sig.ident);
     let name = arguments.name.map_or_else(|| ident.to_string(), |name| name.value());
     let method = arguments.method.map_or_else(|| "call".into(), |method| method.value());
@@ -114,7 +115,7 @@ fn expand(role: Role, arguments: Arguments, mut function: ItemFn) -> syn::Result
 }
 
 /// The expression that fills one parameter. Takes our attribute off it.
-fn value_for(parameter: &mut FnArg) -> syn::Result<TokenStream> {
+fn value_for(role: Role, parameter: &mut FnArg) -> syn::Result<TokenStream> {
     let FnArg::Typed(parameter) = parameter else {
         return Err(Error::new(parameter.span(), "a handler is a free function, with no `self`"));
     };
@@ -122,7 +123,9 @@ fn value_for(parameter: &mut FnArg) -> syn::Result<TokenStream> {
     let span = parameter.ty.span();
     let Some(index) = parameter.attrs.iter().position(|attribute| ours(&attribute.meta)) else {
         return Ok(match &*parameter.ty {
-            Type::Path(ty) if ty.path.segments.last().is_some_and(|last| last.ident == "BatchContext") => {
+            Type::Path(ty)
+                if role == Role::Worker && ty.path.segments.last().is_some_and(|last| last.ident == "BatchContext") =>
+            {
                 quote_spanned!(span=> __context.batch()?)
             }
             Type::Reference(_) => quote_spanned!(span=> __context),
