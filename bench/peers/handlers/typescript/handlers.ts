@@ -1,0 +1,11 @@
+import { defineHandler } from "stepwell";
+
+/** Hashes the step's name and its parents' values. The parent `input` is the task's context. */
+export const mix = defineHandler("mix", {}, ({ context }) => {
+  let value = context.stepName.charCodeAt(0);
+  for (const name of context.getConfig<string[]>("parents") ?? []) {
+    const parent = name === "input" ? context.inputData : context.getDependencyResult(name);
+    value = (value * 31 + parent.value) % 1_000_003;
+  }
+  return { value };
+});

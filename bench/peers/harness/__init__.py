@@ -1,0 +1,1 @@
+"""Measures Stepwell beside other workflow engines. ../README.md has the method."""

@@ -1,0 +1,102 @@
+"""What is measured, and how one entry takes its turn."""
+
+import copy
+import json
+import os
+import sys
+import tempfile
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from . import install, postgres
+from .job import QUICK, Job, Loads, Report
+from .processes import free_ports, loopback_only, run_to_end
+from .workload import SHAPES
+
+LABELS = {
+    "stepwell-rust": "Stepwell, Rust",
+    "stepwell-typescript": "Stepwell, TypeScript",
+    "stepwell-ruby": "Stepwell, Ruby",
+    "stepwell-python": "Stepwell, Python",
+    "stepwell-typescript-reuse": "Stepwell, TypeScript, reuse",
+    "stepwell-ruby-reuse": "Stepwell, Ruby, reuse",
+    "stepwell-python-reuse": "Stepwell, Python, reuse",
+    "restate": "Restate",
+    "dbos": "DBOS",
+    "temporal": "Temporal, development server",
+    "temporal-local": "Temporal, local activities",
+    "floor": "One PostgreSQL commit",
+}
+# Local activities are less durable than the rest.
+DEFAULT = [name for name in LABELS if name != "temporal-local"]
+# V8 has a whole SDK to optimise for DBOS and Restate; for Stepwell, only the client.
+JIT_WARM_UP = 4
+
+
+@dataclass(frozen=True)
+class Entry:
+    command: list[str]
+    options: dict[str, str] = field(default_factory=dict)
+    on_postgres: bool = False
+    warm_up_times: int = 1
+
+    def measure(self, shapes: list[str], loads: Loads) -> Report:
+        """Runs on new servers, which are gone afterwards with their data."""
+        postgres_port, *ports = free_ports(5)
+        job = Job(
+            shapes={shape: SHAPES[shape] for shape in shapes},
+            loads=copy.deepcopy(loads),
+            ports=ports,
+            options=dict(self.options),
+        )
+        job["loads"]["warm_up"]["seconds"] *= self.warm_up_times
+        with ExitStack() as stack:
+            scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stepwell-peers-")))
+            try:
+                if self.on_postgres:
+                    job["options"]["postgres_url"] = stack.enter_context(postgres.cluster(scratch, postgres_port))
+                (scratch / "job.json").write_text(json.dumps(job))
+                # The disk must not still be writing out what a compiler or another entry left.
+                os.sync()
+                run_to_end(self.command, scratch, timeout=420)
+            except RuntimeError:
+                if (log := scratch / "log").exists():
+                    print(log.read_text(errors="replace")[-4000:], file=sys.stderr)
+                raise
+            report: Report = json.loads((scratch / "report.json").read_text())
+            return report
+
+
+def node(program: str) -> list[str]:
+    return ["node", str(install.node_programs() / f"{program}.js")]
+
+
+def stepwell(binary: Path, language: str, isolation: str) -> Entry:
+    def entry(component: Path) -> Entry:
+        options = {"binary": str(binary), "component": str(component), "isolation": isolation}
+        return Entry(node("stepwell"), options, on_postgres=True)
+
+    # With no shapes it only uploads, which leaves the compiled code in the cache for the rounds.
+    return entry(install.component(binary, language, lambda built: entry(built).measure([], QUICK)))
+
+
+def prepare(name: str, binary: Path | None) -> Entry:
+    """Installs and compiles all that the entry needs."""
+    match name.split("-"):
+        case ["stepwell", language, *reuse] if binary:
+            return stepwell(binary, language, "reuse" if reuse else "fresh")
+        case ["restate"]:
+            # The server looks up its latest release on every start, and no setting turns that off.
+            command = loopback_only(node("restate"))
+            return Entry(command, {"server": str(install.restate_server())}, warm_up_times=JIT_WARM_UP)
+        case ["dbos"]:
+            return Entry(node("dbos"), on_postgres=True, warm_up_times=JIT_WARM_UP)
+        case ["temporal", *local]:
+            command = [str(install.temporal_python()), "-B", "-m", "harness.temporal"]
+            return Entry(command, {"activities": "local" if local else "ordinary"})
+        case ["floor"]:
+            command = [sys.executable, "-B", "-m", "harness.floor"]
+            return Entry(command, {"postgres_bin": str(postgres.programs())}, on_postgres=True)
+        case _:
+            raise ValueError(f"cannot prepare {name}")

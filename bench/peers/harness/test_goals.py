@@ -1,0 +1,60 @@
+"""The arithmetic that says whether a goal is met."""
+
+from .goals import BEST, Goal
+from .job import QUICK, Report, Row
+from .results import Machine, Results, Spread
+from .table import goals
+
+LATENCY = Goal("stepwell-rust", "p50_ms", 0.5, BEST)
+RATE = Goal("stepwell-rust", "steps_per_s", 2, BEST)
+
+
+def report(linear: float, tree8: float) -> Report:
+    """Each number stands for both the latency and the rate."""
+    figures = {"linear": linear, "tree8": tree8}
+    rows = {
+        shape: Row(p50_ms=n, p95_ms=n, latency_tasks=1, steps_per_s=n, rate_tasks=1) for shape, n in figures.items()
+    }
+    return Report(version="", durability="", rows=rows)
+
+
+def turns(stepwell: Report, restate: Report, dbos: Report) -> dict[str, Report]:
+    return {"stepwell-rust": stepwell, "restate": restate, "dbos": dbos}
+
+
+def results(*rounds: dict[str, Report]) -> Results:
+    return Results(
+        machine=Machine(processor="", cores=2, filesystem="", load_before=0),
+        quick=True,
+        loads=QUICK,
+        entries=["stepwell-rust", *BEST],
+        shapes=["linear", "tree8"],
+        rounds=list(rounds),
+        errors=[],
+    )
+
+
+def test_the_worst_shape_is_held_against_the_best_peer_on_that_shape() -> None:
+    measured = results(turns(report(4, 6), restate=report(8, 20), dbos=report(16, 10)))
+    assert LATENCY.worst(measured) == ("tree8", Spread(0.6, 0.6, 0.6))
+    assert RATE.worst(measured) == ("linear", Spread(0.25, 0.25, 0.25))
+
+
+def test_ratios_are_taken_within_each_round() -> None:
+    pairs = [(1, 10), (2, 1), (30, 10)]
+    measured = results(*(turns(report(own, own), report(peer, peer), report(peer, peer)) for own, peer in pairs))
+    # The ratio of the medians would be 0.2.
+    assert LATENCY.worst(measured) == ("linear", Spread(2, 0.1, 3))
+
+
+def test_latency_is_bounded_above_and_rate_below() -> None:
+    def verdicts(own: float) -> list[str]:
+        return [row[-1] for row in goals(results(turns(report(own, own), report(10, 10), report(10, 10))))]
+
+    assert verdicts(5) == ["met", "MISSED"]
+    assert verdicts(10) == ["MISSED", "MISSED"]
+    assert verdicts(20) == ["MISSED", "met"]
+
+
+def test_a_round_in_which_a_peer_failed_gives_no_ratio() -> None:
+    assert LATENCY.worst(results({"stepwell-rust": report(1, 1), "dbos": report(10, 10)})) is None

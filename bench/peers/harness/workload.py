@@ -1,0 +1,46 @@
+"""The work that every entry does. node/workload.ts and handlers/ mirror the step function."""
+
+from typing import TypedDict
+
+# A shape is a list of levels. A level maps each of its parallel steps to its parents; `input` is the task's input.
+Shape = list[dict[str, list[str]]]
+
+SHAPES: dict[str, Shape] = {
+    "linear": [{"a": ["input"]}, {"b": ["a"]}, {"c": ["b"]}, {"d": ["c"]}],
+    "diamond": [
+        {"start": ["input"]},
+        {"left": ["start"], "right": ["start"]},
+        {"end": ["left", "right"]},
+    ],
+    "dag7": [
+        {"init": ["input"]},
+        {"left": ["init"], "right": ["init"]},
+        {"validate": ["left", "right"], "transform": ["left"], "analyze": ["right"]},
+        {"finalize": ["validate", "transform", "analyze"]},
+    ],
+    "tree8": [
+        {"root": ["input"]},
+        {"left": ["root"], "right": ["root"]},
+        {"a": ["left"], "b": ["left"], "c": ["right"], "d": ["right"]},
+        {"join": ["a", "b", "c", "d"]},
+    ],
+}
+
+
+class Value(TypedDict):
+    value: int
+
+
+def compute(name: str, parents: list[Value]) -> Value:
+    value = ord(name[0])
+    for parent in parents:
+        value = (value * 31 + parent["value"]) % 1_000_003
+    return {"value": value}
+
+
+def expected(shape: Shape, task: Value) -> Value:
+    results = {"input": task}
+    for level in shape:
+        for name, parents in level.items():
+            results[name] = last = compute(name, [results[parent] for parent in parents])
+    return last

@@ -1,0 +1,41 @@
+// An engine's server, as a child of the process that measures it.
+import { type ChildProcess, spawn } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+
+export class Server {
+  readonly #child: ChildProcess;
+  readonly #exited: Promise<unknown>;
+
+  constructor(binary: string, flags: string[]) {
+    this.#child = spawn(binary, flags, { stdio: "inherit" });
+    this.#exited = once(this.#child, "exit");
+  }
+
+  /** Repeats `attempt` until the server is up and it succeeds. */
+  async whenReady(attempt: () => Promise<unknown>): Promise<unknown> {
+    const deadline = Date.now() + 60_000;
+    for (;;) {
+      try {
+        return await attempt();
+      } catch (error) {
+        if (Date.now() > deadline || this.#child.exitCode !== null) throw error;
+        await sleep(50);
+      }
+    }
+  }
+
+  /** Resident memory: `VmRSS` now, or `VmHWM` at its highest. */
+  megabytes(field: "VmRSS" | "VmHWM"): number {
+    const status = readFileSync(`/proc/${this.#child.pid}/status`, "utf8");
+    const kibibytes = new RegExp(`${field}:\\s*(\\d+)`).exec(status)?.[1];
+    if (kibibytes === undefined) throw new Error("the server has ended");
+    return (Number(kibibytes) * 1024) / 1e6;
+  }
+
+  async kill(): Promise<void> {
+    this.#child.kill("SIGKILL");
+    await this.#exited;
+  }
+}

@@ -1,0 +1,65 @@
+// Stepwell is one node with default settings, which runs the steps in its own sandbox.
+import { execFileSync } from "node:child_process";
+import { writeFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { Client, HOST } from "./client.js";
+import { job, lookUp, option, writeReport } from "./job.js";
+import { drive, measure } from "./measure.js";
+import { Server } from "./server.js";
+import { stepsOf, type Value } from "./workload.js";
+
+const NAMESPACE = "peers";
+const [port] = job.ports;
+const url = `http://${HOST}:${port}`;
+const shapes = Object.keys(job.shapes);
+const lastSteps = Object.fromEntries(shapes.map((shape) => [shape, stepsOf(shape).at(-1)?.[0] as string]));
+
+function stepwell(...flags: string[]): string {
+  return execFileSync(option("binary"), flags, { encoding: "utf8" }).trim();
+}
+
+function register(shape: string): void {
+  const steps = stepsOf(shape).map(([name, parents]) => ({
+    name,
+    handler: { callable: "mix", initialization: { parents } },
+    dependencies: parents.filter((parent) => parent !== "input"),
+  }));
+  const template = { namespace_name: NAMESPACE, name: shape, version: "1.0.0", isolation: option("isolation"), steps };
+  writeFileSync("template.yaml", JSON.stringify(template));
+  stepwell("template", "register", "template.yaml", "--component", "peers", "--server", url);
+}
+
+const client = new Client(port);
+
+async function submit(shape: string, context: Value): Promise<Value | undefined> {
+  type Task = { status: string; result: Record<string, Value> };
+  const task = await client.post<Task>("/v1/tasks?wait=60", { namespace: NAMESPACE, name: shape, context });
+  if (task.status !== "complete") throw new Error(`${shape}: a task is not complete: ${JSON.stringify(task)}`);
+  return task.result[lookUp(lastSteps, shape)];
+}
+
+const flags = ["serve", "--listen", `${HOST}:${port}`, "--database-url", option("postgres_url")];
+const server = new Server(option("binary"), flags);
+try {
+  await server.whenReady(async () => {
+    const health = await fetch(`${url}/health/ready`);
+    if (!health.ok) throw new Error(`the node is not ready: ${await health.text()}`);
+  });
+  stepwell("component", "upload", option("component"), "--name", "peers", "--server", url);
+  // A node that has never loaded the component would idle in less memory than any that is in use.
+  for (const shape of shapes) {
+    register(shape);
+    await drive(submit, shape, { in_flight: 1, tasks: 1, seconds: 60 });
+  }
+  await sleep(1000);
+  const idle_mb = server.megabytes("VmRSS");
+  const rows = await measure(submit);
+  writeReport({
+    version: stepwell("--version"),
+    durability: "each step is committed to PostgreSQL before its dependents start",
+    rows,
+    memory: { idle_mb, peak_mb: server.megabytes("VmHWM") },
+  });
+} finally {
+  await server.kill();
+}
