@@ -40,8 +40,12 @@ class Row(TypedDict):
 
 
 class Memory(TypedDict):
+    """The resident size counts an interpreter's snapshot once for each instance that maps it. PSS counts it once."""
+
     idle_mb: float
     peak_mb: float
+    idle_pss_mb: float
+    end_pss_mb: float
 
 
 class Report(TypedDict):
@@ -54,7 +58,7 @@ class Report(TypedDict):
 FULL = Loads(
     warm_up=Load(in_flight=16, tasks=None, seconds=0.75),
     settle=Load(in_flight=1, tasks=20, seconds=0.25),
-    latency=Load(in_flight=1, tasks=200, seconds=3),
+    latency=Load(in_flight=1, tasks=200, seconds=2),
     rate=Load(in_flight=64, tasks=None, seconds=3),
 )
 QUICK = Loads(

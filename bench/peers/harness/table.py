@@ -21,8 +21,8 @@ def figures(results: Results) -> Iterator[list[str]]:
 def memory(results: Results) -> Iterator[list[str]]:
     for entry, reports in by_entry(results).items():
         if found := [report["memory"] for report in reports if "memory" in report]:
-            idle, peak = Spread.of(each["idle_mb"] for each in found), Spread.of(each["peak_mb"] for each in found)
-            yield [entry, idle.show(",.0f"), peak.show(",.0f")]
+            sizes = ((each["idle_mb"], each["peak_mb"], each["idle_pss_mb"], each["end_pss_mb"]) for each in found)
+            yield [entry, *(Spread.of(column).show(",.0f") for column in zip(*sizes, strict=True))]
 
 
 def goals(results: Results) -> Iterator[list[str]]:
@@ -51,7 +51,7 @@ def notes(results: Results) -> Iterator[str]:
 def render(results: Results) -> str:
     tables = [
         [["entry", "shape", "median ms", "p95 ms", "steps/s"], *figures(results)],
-        [["node", "idle MB", "peak MB"], *memory(results)],
+        [["node", "idle RSS MB", "peak RSS MB", "idle PSS MB", "final PSS MB"], *memory(results)],
         [["entry", "goal", "ratio", "worst shape", ""], *goals(results)],
     ]
     errors = [f"FAILED: {error}" for error in results["errors"]]

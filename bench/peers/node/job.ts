@@ -15,7 +15,7 @@ type Report = {
   version: string;
   durability: string;
   rows: Record<string, Row>;
-  memory?: { idle_mb: number; peak_mb: number };
+  memory?: { idle_mb: number; peak_mb: number; idle_pss_mb: number; end_pss_mb: number };
 };
 
 export const job: Job = JSON.parse(readFileSync("job.json", "utf8"));

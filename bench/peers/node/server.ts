@@ -26,10 +26,10 @@ export class Server {
     }
   }
 
-  /** Resident memory: `VmRSS` now, or `VmHWM` at its highest. */
-  megabytes(field: "VmRSS" | "VmHWM"): number {
-    const status = readFileSync(`/proc/${this.#child.pid}/status`, "utf8");
-    const kibibytes = new RegExp(`${field}:\\s*(\\d+)`).exec(status)?.[1];
+  /** Resident memory: `VmRSS` now, `VmHWM` at its highest, or `Pss` now, which counts a page mapped twice once. */
+  megabytes(field: "VmRSS" | "VmHWM" | "Pss"): number {
+    const text = readFileSync(`/proc/${this.#child.pid}/${field === "Pss" ? "smaps_rollup" : "status"}`, "utf8");
+    const kibibytes = new RegExp(`^${field}:\\s*(\\d+)`, "m").exec(text)?.[1];
     if (kibibytes === undefined) throw new Error("the server has ended");
     return (Number(kibibytes) * 1024) / 1e6;
   }

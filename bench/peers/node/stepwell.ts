@@ -52,13 +52,15 @@ try {
     await drive(submit, shape, { in_flight: 1, tasks: 1, seconds: 60 });
   }
   await sleep(1000);
-  const idle_mb = server.megabytes("VmRSS");
+  const idle = { idle_mb: server.megabytes("VmRSS"), idle_pss_mb: server.megabytes("Pss") };
   const rows = await measure(submit);
+  // Reading `Pss` walks the page tables, so it is not sampled under load.
+  const memory = { ...idle, peak_mb: server.megabytes("VmHWM"), end_pss_mb: server.megabytes("Pss") };
   writeReport({
     version: stepwell("--version"),
     durability: "each step is committed to PostgreSQL before its dependents start",
     rows,
-    memory: { idle_mb, peak_mb: server.megabytes("VmHWM") },
+    memory,
   });
 } finally {
   await server.kill();
