@@ -9,7 +9,7 @@ Gem::Specification.new do |spec|
   spec.authors = ["The Stepwell project"]
   spec.licenses = ["MIT", "Apache-2.0"] # MIT OR Apache-2.0
   spec.required_ruby_version = ">= 3.1"
-  spec.files = Dir.glob(["README.md", "lib/**/*.rb", "sig/**/*.{rbs,yaml}"], base: __dir__)
+  spec.files = Dir.glob(["LICENSE-*", "README.md", "lib/**/*.rb", "sig/**/*.{rbs,yaml}"], base: __dir__)
   spec.metadata["rubygems_mfa_required"] = "true"
 
   # It comes with Ruby, but from 4.0 on Bundler loads it only if it is named.
