@@ -6,7 +6,7 @@ use std::process::{Child, Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::harness::{Database, Server, granting, replay, repository, scratch, without_proxies};
+use crate::harness::{Database, Server, granting, replay, repository, scratch, until, without_proxies};
 
 fn submit(server: &Server, template: &str, context: Value) -> Value {
     server.cli(&["task", "submit", template, "--context", &context.to_string(), "--wait", "--json"]).succeeded().json()
@@ -74,9 +74,22 @@ fn the_nightly_report_is_scheduled_and_can_be_triggered() {
     assert_eq!(report, json!({"render": {"text": "paris: 3 orders, 189.50 EUR"}}));
 }
 
-struct Payments(Child);
+/// One of the examples' Python servers, on a free port.
+struct Sidecar(Child);
 
-impl Drop for Payments {
+impl Sidecar {
+    /// Also gives the port, with which its first line ends.
+    fn start(script: &str, variables: &[(&str, &str)]) -> (Self, String) {
+        let mut python = Command::new("python3");
+        without_proxies(&mut python).arg("-B").arg(repository().join("examples").join(script)).arg("0");
+        python.envs(variables.iter().copied()).env("PYTHONPATH", repository().join("sdk/python"));
+        let mut sidecar = Self(python.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap());
+        let announced = BufReader::new(sidecar.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        (sidecar, announced.rsplit([' ', ':']).next().unwrap().into())
+    }
+}
+
+impl Drop for Sidecar {
     fn drop(&mut self) {
         _ = (self.0.kill(), self.0.wait());
     }
@@ -85,18 +98,10 @@ impl Drop for Payments {
 #[test]
 fn the_checkout_goes_from_a_failure_to_a_fix() {
     let (example, project, shop) = (repository().join("examples/checkout"), scratch(), Database::start());
-    let mut api = Command::new("python3");
-    api.arg(example.join("payments.py"))
-        .arg("0")
-        .env("PAY_KEY", "sk_5be1")
-        .stdout(Stdio::piped())
-        .stderr(Stdio::null());
-    let mut api = Payments(api.spawn().unwrap());
-    let announced = BufReader::new(api.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    let (_api, port) = Sidecar::start("checkout/payments.py", &[("PAY_KEY", "sk_5be1")]);
 
     let copy = |file: &str, change: &dyn Fn(String) -> String| {
-        let text =
-            fs::read_to_string(example.join(file)).unwrap().replace("8099", announced.rsplit(' ').next().unwrap());
+        let text = fs::read_to_string(example.join(file)).unwrap().replace("8099", &port);
         fs::create_dir_all(project.path().join(file).parent().unwrap()).unwrap();
         fs::write(project.path().join(file), change(text.replace("../..", repository().to_str().unwrap()))).unwrap();
     };
@@ -138,4 +143,111 @@ fn the_checkout_goes_from_a_failure_to_a_fix() {
     server.cli(&["step", "export", task, "charge", "--run", "1", "--output", &recording]).succeeded();
     assert_eq!(replay(&recording, &["--secret", "unread=charges"]).succeeded().json()["outcome"], "failed");
     server.delete(&format!("/v1/components/{}", builds[2].as_str().unwrap())).refused(409, task);
+}
+
+#[test]
+fn the_pipeline_sets_a_corrupt_record_aside_and_loads_nothing_past_its_limit() {
+    let (sources, warehouse) = (repository().join("examples/etl/sources"), scratch());
+    let config = fs::read_to_string(repository().join("examples/etl/server.toml")).unwrap();
+    let config = config.replace(r#"path = "sources""#, &format!("path = {sources:?}"));
+    let config = config.replace(r#"path = "warehouse""#, &format!("path = {:?}", warehouse.path()));
+    let server = Server::dev(&config).with_example("etl");
+    let rows = |day: &str| fs::read_to_string(warehouse.path().join(format!("{day}.jsonl"))).ok();
+
+    let loaded = submit(&server, "etl/customers", json!({"day": "2030-01-31"}));
+    let summary = &loaded["result"]["summary"];
+    assert_eq!(summary["cents_by_region"], json!({"americas": 4650, "asia": 15000, "europe": 8000}));
+    assert_eq!(summary["set_aside"][0]["item"], r#"{"id": 7, "coun"#);
+    assert_eq!(rows("2030-01-31").unwrap().lines().count(), 11);
+
+    let task = create(&server, "etl", "customers", json!({"day": "2030-02-01", "most_corrupt_percent": 5}));
+    assert_eq!(server.wait(&task)["status"], "blocked_by_failures");
+    assert_eq!(rows("2030-02-01"), None);
+    server.cli(&["step", "resolve", &task, "check"]).succeeded();
+    assert_eq!(server.wait(&task)["status"], "complete");
+    assert_eq!(rows("2030-02-01"), rows("2030-01-31"));
+}
+
+fn create(server: &Server, namespace: &str, name: &str, context: Value) -> String {
+    let request = json!({"namespace": namespace, "name": name, "context": context});
+    server.post("/v1/tasks", request.to_string()).expect(201)["task_uuid"].as_str().unwrap().into()
+}
+
+fn browser() -> reqwest::blocking::Client {
+    // Each of the examples' servers closes a connection after one answer.
+    reqwest::blocking::Client::builder().no_proxy().pool_max_idle_per_host(0).build().unwrap()
+}
+
+/// The services example, with its pretend services.
+struct Services {
+    server: Server,
+    port: String,
+    _sidecar: Sidecar,
+}
+
+impl Services {
+    fn start() -> Self {
+        let (example, (_sidecar, port)) =
+            (repository().join("examples/services"), Sidecar::start("services/services.py", &[]));
+        let read = |file: &str| fs::read_to_string(example.join(file)).unwrap().replace("8098", &port);
+        let server = Server::dev_with(&read("server.toml"), |dev| _ = without_proxies(dev));
+        server.cli(&["build", example.to_str().unwrap()]).succeeded();
+        server.upload("services", &example.join("dist/services.wasm"));
+        for template in ["templates/signup.yaml", "templates/payment.yaml"] {
+            server.post("/v1/templates", read(template)).expect(201);
+        }
+        Self { server, port, _sidecar }
+    }
+
+    /// The collection of each resource that they have, in order.
+    fn holdings(&self) -> Vec<String> {
+        let all: Value = browser().get(format!("http://127.0.0.1:{}", self.port)).send().unwrap().json().unwrap();
+        let mut held =
+            Vec::from_iter(all.as_object().unwrap().keys().map(|path| path.split('/').nth(1).unwrap().to_owned()));
+        held.sort();
+        held
+    }
+}
+
+#[test]
+fn a_payment_is_captured_once_it_ships_and_its_hold_is_released_if_it_is_cancelled() {
+    let services = Services::start();
+    let server = &services.server;
+    let pay = |order: u32, cents: u32| {
+        create(server, "services", "payment", json!({"order": order, "cents": cents, "card": "visa"}))
+    };
+    let (shipped, cancelled, suspect) = (pay(1, 2500), pay(2, 900), pay(3, 600_000));
+    for task in [&shipped, &cancelled] {
+        server.until_step(task, "shipment", "/waiting_for/kind", |kind| kind == "signal");
+    }
+    assert_eq!(server.wait(&suspect)["status"], "blocked_by_failures");
+    assert_eq!(services.holdings(), ["holds", "holds"]);
+
+    server.cli(&["task", "signal", &shipped, "shipped"]).succeeded();
+    server.cli(&["task", "cancel", &cancelled, "--compensate"]).succeeded();
+    assert_eq!([&server.wait(&shipped)["status"], &server.wait(&cancelled)["status"]], ["complete", "cancelled"]);
+    assert_eq!(services.holdings(), ["captures", "entries", "holds"]);
+}
+
+#[test]
+fn the_web_application_shows_a_signup_complete_and_another_undo_itself() {
+    let (services, browser) = (Services::start(), browser());
+    let (_app, port) = Sidecar::start("webapp/app.py", &[("STEPWELL_URL", &services.server.url)]);
+    let send = |form: &'static str| browser.post(format!("http://127.0.0.1:{port}/signups")).body(form).send().unwrap();
+    let last_page = |url: &reqwest::Url| {
+        until("the page stops reloading", || {
+            let page = browser.get(url.clone()).send().unwrap();
+            (!page.headers().contains_key("refresh")).then(|| page.text().unwrap())
+        })
+    };
+
+    let first = send("email=ada@example.com&nickname=<ada>&key=1").url().clone();
+    assert_eq!(send("email=ada@example.com&nickname=<ada>&key=1").url(), &first);
+    let page = last_page(&first);
+    assert!(page.contains("You are signed up, &lt;ada&gt;") && page.contains(r#"value="5" max="5""#), "{page}");
+
+    let page = last_page(send("email=other@example.com&nickname=<ada>&key=2").url());
+    assert!(page.contains("that nickname is taken") && page.contains("account:undo"), "{page}");
+    assert_eq!(services.holdings(), ["accounts", "mails", "preferences", "profiles", "signups"]);
+    assert_eq!(send("email=ada&nickname=ada&key=3").status(), 400);
 }
