@@ -1,0 +1,292 @@
+// The parts of the API's bodies that the dashboard reads. `/api-docs/ui` has them whole.
+
+export type Time = string;
+
+export interface Caller {
+  is_required: boolean;
+  name: string | null;
+  permissions: string[];
+  namespaces: string[] | null;
+}
+
+export interface Operator {
+  name: string;
+  reason: string;
+}
+
+export interface Waiting {
+  kind: "start" | "signal" | "sleep" | "child" | "concurrency" | "rate_limit" | "pause";
+  what: string;
+  since: Time | null;
+  until: Time | null;
+}
+
+export interface Transition {
+  to_state: string;
+  timestamp: Time;
+  caused_by: string;
+  operator: Operator | null;
+}
+
+export interface TemplateName {
+  namespace: string;
+  name: string;
+  version: string;
+}
+
+export interface Task extends TemplateName {
+  task_uuid: string;
+  revision: number;
+  status: string;
+  created_at: Time;
+  completed_at: Time | null;
+  initiator: string;
+  source_system: string;
+  reason: string;
+  correlation_id: string;
+  total_steps: number;
+  completed_steps: number;
+  failed_steps: number;
+  in_progress_steps: number;
+  priority: number;
+  tags: string[];
+  idempotency_key: string | null;
+  run_at: Time | null;
+  deadline: Time | null;
+  waiting_for: Waiting | null;
+  undoing_to: string | null;
+  parent: { task_uuid: string } | null;
+  children: { task_uuid: string; step_uuid: string; status: string }[];
+  context: Record<string, unknown>;
+  result: Record<string, unknown>;
+}
+
+export interface TaskList {
+  tasks: Task[];
+  pagination: { total_count: number; total_count_is_estimate: boolean; has_next: boolean };
+}
+
+export interface StepStanding {
+  step_uuid: string;
+  name: string;
+  current_state: string;
+  waiting_for: Waiting | null;
+  attempts: number;
+  max_attempts: number;
+  next_retry_at: Time | null;
+}
+
+export interface GraphStep extends StepStanding {
+  /** Empty without `steps:read`, as is the task's. */
+  state_transitions: Transition[];
+}
+
+/** A step of the template, with the one step or the first few workers that stand for it. */
+export interface GraphNode {
+  name: string;
+  step_type: string;
+  dependencies: string[];
+  undoes: string | null;
+  signal: string | null;
+  can_be_undone: boolean;
+  is_skipped: boolean;
+  is_undecided: boolean;
+  counts: Record<string, number>;
+  steps: GraphStep[];
+  started_at: Time | null;
+  ended_at: Time | null;
+}
+
+export interface Graph {
+  task: Task;
+  dlq: { in_dlq: boolean; dlq_reason: string | null };
+  state_transitions: Transition[];
+  nodes: GraphNode[];
+}
+
+export interface StepError {
+  message: string;
+  error_type: string;
+  error_code?: string;
+  backtrace?: string;
+  context?: unknown;
+}
+
+export interface RunEnd {
+  success: boolean;
+  result: unknown;
+  error: StepError | null;
+  metadata: {
+    execution_time_us: number;
+    fuel_used: number | null;
+    peak_memory_bytes: number | null;
+    component: string | null;
+    worker_hostname: string;
+    custom: Record<string, unknown>;
+  };
+}
+
+export interface Step extends StepStanding {
+  updated_at: Time;
+  inputs: unknown;
+  results: RunEnd | null;
+  checkpoint: { cursor: unknown; items_processed: number; accumulated_results: unknown; timestamp: Time } | null;
+}
+
+export interface Run {
+  run: number;
+  attempt: number;
+  outcome: string;
+  operator: Operator | null;
+  recorded_at: Time;
+  result: RunEnd;
+}
+
+export interface RunLog {
+  run: number;
+  attempt: number;
+  lines: { at: Time; level: string; message: string }[];
+}
+
+export interface Calls {
+  is_cut: boolean;
+  calls: { asked: string; answer: string | null }[];
+}
+
+export interface Schema {
+  type?: string | string[];
+  title?: string;
+  description?: string;
+  default?: unknown;
+  enum?: unknown[];
+  required?: string[];
+  properties?: Record<string, Schema>;
+  items?: Schema;
+  minimum?: number;
+  maximum?: number;
+}
+
+export interface DeclaredStep {
+  name: string;
+  description: string | null;
+  type: string;
+  handler: { callable: string; initialization: Record<string, unknown> };
+  component: string;
+  dependencies: string[];
+  retry: { retryable: boolean; max_attempts: number };
+  timeout_seconds: number | null;
+  capabilities: Record<string, string[]>;
+  result_schema: Schema | null;
+  wait: {
+    signal?: { name: string };
+    sleep_seconds?: number;
+    sleep_until?: string;
+    task?: { template: { namespace: string; name: string } };
+  } | null;
+  undoes: number | null;
+}
+
+export interface TemplateSummary extends TemplateName {
+  revision: number;
+  description: string | null;
+  step_count: number;
+  registered_at: Time;
+}
+
+export interface Template extends TemplateName {
+  revision: number;
+  revisions: { revision: number; registered_at: Time }[];
+  description: string | null;
+  configuration: { input_schema: Schema | null; steps: DeclaredStep[] };
+}
+
+export interface Pause {
+  namespace: string;
+  name: string | null;
+  paused_at: Time;
+  operator: Operator;
+}
+
+export interface Component {
+  id: string;
+  names: { namespace: string | null; name: string }[];
+  handlers: string[];
+  size_bytes: number;
+  uploaded_at: Time;
+}
+
+export interface Schedule {
+  namespace: string;
+  template: string;
+  name: string;
+  cron: string;
+  timezone: string;
+  overlap: string;
+  is_paused: boolean;
+  next_times: Time[];
+  last_task_uuid: string | null;
+}
+
+export interface NamedTask {
+  task_uuid: string;
+  namespace_name: string;
+  task_name: string;
+}
+
+export interface DlqEntry extends NamedTask {
+  dlq_entry_uuid: string;
+  dlq_reason: string;
+  dlq_timestamp: Time;
+  resolution_status: string;
+  resolution_notes: string | null;
+  entered_by: Operator | null;
+  task_snapshot: { steps: { name: string; current_state: string; error: StepError | null }[] | null };
+}
+
+export interface Staleness extends NamedTask {
+  current_state: string;
+  time_in_state_minutes: number;
+  staleness_threshold_minutes: number;
+  health_status: string;
+}
+
+export interface ServerNode {
+  id: string;
+  name: string;
+  role: string;
+  version: string;
+  namespaces: string[] | null;
+  slots: number;
+  running_steps: number;
+  joined_at: Time;
+  is_alive: boolean;
+}
+
+export interface Bucket {
+  at: Time;
+  created: number;
+  completed: number;
+  failed: number;
+  median_ms: number | null;
+  p95_ms: number | null;
+  backlog: number;
+}
+
+export interface Timeline {
+  bucket_seconds: number;
+  buckets: Bucket[];
+}
+
+export interface Bottlenecks {
+  slow_steps: {
+    namespace_name: string;
+    task_name: string;
+    version: string;
+    step_name: string;
+    average_duration_seconds: number;
+    max_duration_seconds: number;
+    execution_count: number;
+    error_rate: number;
+  }[];
+  resource_utilization: { system_health: Record<string, number> };
+}

@@ -1,0 +1,81 @@
+// Requests to the node that served the page.
+
+import { parse } from "./json.js";
+
+/** @typedef {Record<string, import("./dom.js").Plain>} Query */
+
+/** An answer that is not a success. With status 0, none came. */
+export class Refusal extends Error {
+  /** @param {number} status @param {string} message */
+  constructor(status, message) {
+    super(message);
+    this.status = status;
+  }
+}
+
+/** @type {(error: unknown) => string} */
+export const messageOf = (error) => (error instanceof Error ? error.message : String(error));
+
+/**
+ * A tag for addresses, which keeps each value within its own segment.
+ * @type {(parts: TemplateStringsArray, ...values: (string | number)[]) => string}
+ */
+export const path = (parts, ...values) => String.raw(parts, ...values.map(encodeURIComponent));
+
+/**
+ * Sets the values that are given in the query of `address`, and removes those that are empty.
+ * @type {(address: string, changes: Query) => string}
+ */
+export function withQuery(address, changes) {
+  const url = new URL(address, location.origin);
+  for (const [name, value] of Object.entries(changes)) {
+    if (value) url.searchParams.set(name, String(value));
+    else url.searchParams.delete(name);
+  }
+  return url.pathname + url.search;
+}
+
+/** @type {(method: string, address: string, body?: unknown, headers?: Record<string, string>) => Promise<Response>} */
+async function request(method, address, body, headers) {
+  const response = await fetch(address, {
+    method,
+    // Another site's page cannot set this header, so the server takes it as proof that the cookie is not borrowed.
+    headers: { "x-stepwell-dashboard": "1", "content-type": "application/json", ...headers },
+    body: JSON.stringify(body),
+    cache: "no-store",
+  }).catch(() => {
+    throw new Refusal(0, "The server does not answer.");
+  });
+  if (response.ok) return response;
+  const refusal = await response.json().catch(() => null);
+  throw new Refusal(response.status, refusal?.error?.message ?? `The server answered ${response.status}.`);
+}
+
+/** @type {<Body>(...asked: Parameters<typeof request>) => Promise<Body>} */
+export async function send(...asked) {
+  const text = await (await request(...asked)).text();
+  return /** @type {never} */ (text ? parse(text) : null);
+}
+
+/** @type {<Body>(address: string, query?: Query) => Promise<Body>} */
+export const get = (address, query = {}) => send("GET", withQuery(address, query));
+
+/**
+ * For `catch`, where a 404 is an answer like any other.
+ * @type {(error: unknown) => null}
+ */
+export function ifMissing(error) {
+  if (error instanceof Refusal && error.status === 404) return null;
+  throw error;
+}
+
+/**
+ * Unlike a link, this can tell the user why there is no file.
+ * @type {(address: string, name: string) => Promise<void>}
+ */
+export async function download(address, name) {
+  const href = URL.createObjectURL(await (await request("GET", address)).blob());
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  // Safari reads it only after the click has returned.
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}

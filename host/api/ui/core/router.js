@@ -1,0 +1,107 @@
+// Shows the page of the address, and keeps it fresh. All that a page shows follows from its address.
+
+import { withQuery } from "./api.js";
+import { forget } from "./memory.js";
+import { morph } from "./morph.js";
+
+/** @import { Query } from "./api.js" */
+/** @import { Child } from "./dom.js" */
+
+/** @typedef {{ parts: string[], query: URLSearchParams }} Address What follows `/ui/SECTION`. */
+/** @typedef {{ title: string, body: Child, refreshMs?: number }} View */
+/** @typedef {(address: Address) => Promise<View>} Page */
+/** @typedef {() => Promise<{ screen: Element, title: string, refreshMs?: number }>} Draw */
+
+/** A refresh waits this many times as long as the last one took, so that open tabs cannot crowd a busy server. */
+const COURTESY = 4;
+
+const root = /** @type {HTMLElement} */ (document.getElementById("app"));
+
+/** @type {Draw} */
+let draw;
+let latest = 0;
+let timer = 0;
+let shown = { pathname: "", search: "" };
+
+/** @type {(drawing: Draw) => void} */
+export function start(drawing) {
+  draw = drawing;
+  addEventListener("popstate", show);
+  addEventListener("click", followLink);
+  // A hidden tab asks for nothing.
+  document.addEventListener("visibilitychange", () => (document.hidden ? clearTimeout(timer) : show()));
+  show();
+}
+
+/** @type {(address: string) => Promise<void>} */
+export function navigate(address) {
+  if (address !== location.pathname + location.search) history.pushState(null, "", address);
+  return show();
+}
+
+/** Draws the page again, from new answers. */
+export function refresh() {
+  forget();
+  return show();
+}
+
+/**
+ * The present address, with another query.
+ * @type {(changes: Query) => string}
+ */
+export const here = (changes) => withQuery(location.href, changes);
+
+async function show() {
+  const [turn, began, { pathname, search }] = [++latest, performance.now(), location];
+  const isNewPage = pathname !== shown.pathname;
+  const isNewAddress = isNewPage || search !== shown.search;
+  clearTimeout(timer);
+  if (isNewPage) forget();
+  root.ariaBusy = String(isNewAddress);
+
+  const { screen, title, refreshMs } = await draw();
+  if (turn !== latest) return;
+  morph(root, screen);
+  document.title = `${title} · Stepwell`;
+  root.ariaBusy = "false";
+  if (isNewAddress) {
+    for (const form of root.querySelectorAll("form")) form.reset();
+    for (const box of root.querySelectorAll("[data-scrolls]")) revealCurrent(box);
+  }
+  if (isNewPage && shown.pathname) {
+    scrollTo(0, 0);
+    root.querySelector("main")?.focus({ preventScroll: true });
+  }
+  shown = { pathname, search };
+  if (refreshMs && !document.hidden) {
+    timer = setTimeout(show, Math.max(refreshMs, COURTESY * (performance.now() - began)));
+  }
+}
+
+/**
+ * Unlike `scrollIntoView`, this leaves the page itself where it is.
+ * @type {(box: Element) => void}
+ */
+function revealCurrent(box) {
+  const [outer, inner] = [box.getBoundingClientRect(), box.querySelector("[aria-current]")?.getBoundingClientRect()];
+  if (!inner) return;
+  /** @type {(start: "left" | "top", end: "right" | "bottom") => number} */
+  const distance = (start, end) =>
+    inner[start] < outer[start] || inner[end] > outer[end]
+      ? (inner[start] + inner[end] - outer[start] - outer[end]) / 2
+      : 0;
+  box.scrollBy(distance("left", "right"), distance("top", "bottom"));
+}
+
+/** @type {(event: MouseEvent) => Promise<void>} */
+async function followLink(event) {
+  const link = event.target instanceof Element ? event.target.closest("a[href^='/ui']") : null;
+  if (!link || event.defaultPrevented || event.ctrlKey || event.metaKey || event.shiftKey || event.altKey) return;
+  event.preventDefault();
+  const controlled = link.getAttribute("aria-controls");
+  await navigate(link.getAttribute("href") ?? "/ui");
+  // On a small screen, what the link has changed may be out of sight.
+  const panel = controlled && document.getElementById(controlled);
+  const top = panel ? panel.getBoundingClientRect().top : 0;
+  if (top < 0 || top > innerHeight - 160) scrollBy({ top: top - innerHeight / 2, behavior: "smooth" });
+}

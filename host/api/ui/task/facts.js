@@ -1,0 +1,56 @@
+// What a task is, and what has become of it.
+
+import { withQuery } from "../core/api.js";
+import { can } from "../core/caller.js";
+import { h } from "../core/dom.js";
+import { dateTime, duration, instant, second, shortId } from "../core/format.js";
+import { facts } from "../widgets/panels.js";
+import { badge } from "../widgets/states.js";
+import { chips, code, taskLink, templateLink, time } from "../widgets/values.js";
+
+/** @import { Task, Transition } from "../bodies.js" */
+/** @import { Query } from "../core/api.js" */
+/** @import { Child } from "../core/dom.js" */
+
+const CHANGES_SHOWN = 30;
+
+/** @type {(task: Task) => string} */
+export const elapsed = ({ created_at, completed_at }) =>
+  duration((completed_at ? instant(completed_at) : Date.now()) - instant(created_at));
+
+/** @type {(filter: Query, text: Child) => Child} */
+const filtering = (filter, text) => (can("tasks:list") ? h("a", { href: withQuery("/ui/tasks", filter) }, text) : text);
+
+/** @type {(task: Task) => Element} */
+export function taskFacts(task) {
+  const { correlation_id, initiator, source_system } = task;
+  return facts({
+    Template: templateLink(task, `${task.version}, revision ${task.revision}`),
+    Created: time(task.created_at),
+    Took: task.completed_at && elapsed(task),
+    Starts: task.run_at && time(task.run_at, dateTime),
+    Deadline: task.deadline && time(task.deadline, dateTime),
+    Initiator: initiator && filtering({ initiator }, initiator),
+    Source: source_system && filtering({ source_system }, source_system),
+    Reason: task.reason,
+    Priority: task.priority !== 0 && task.priority,
+    "Idempotency key": task.idempotency_key && code(task.idempotency_key),
+    Correlation: correlation_id !== task.task_uuid && filtering({ correlation_id }, code(shortId(correlation_id))),
+    Parent: task.parent && taskLink(task.parent.task_uuid),
+    Tags: chips(task.tags),
+  });
+}
+
+/** @type {(hop: Transition | undefined) => string} */
+export const byWhom = (hop) => (hop?.operator ? `By ${hop.operator.name}: ${hop.operator.reason}` : "");
+
+/** @type {(path: Transition[]) => Element} */
+export const history = (path) =>
+  h(
+    "ol",
+    { class: "history" },
+    path.length > CHANGES_SHOWN && h("li", {}, `${path.length - CHANGES_SHOWN} earlier changes are left out.`),
+    path
+      .slice(-CHANGES_SHOWN)
+      .map((hop) => h("li", {}, time(hop.timestamp, second), badge(hop.to_state), h("span", {}, byWhom(hop)))),
+  );

@@ -1,0 +1,73 @@
+// One task, live.
+
+import { get, path } from "../core/api.js";
+import { h } from "../core/dom.js";
+import { count, plural, shortId } from "../core/format.js";
+import { drawGraph } from "../graph/drawing.js";
+import { copyButton } from "../widgets/controls.js";
+import { card, heading } from "../widgets/panels.js";
+import { badge, taskState } from "../widgets/states.js";
+import { code, payload } from "../widgets/values.js";
+import { taskActions } from "./actions.js";
+import { history, taskFacts } from "./facts.js";
+import { boxOf, mostTelling } from "./nodes.js";
+import { stepPanel } from "./step.js";
+import { timeline } from "./timeline.js";
+import { why } from "./why.js";
+
+/** @import { Graph } from "../bodies.js" */
+
+/**
+ * The page asks, and does not follow `/events`: each event there has every worker of a batch, the stream ends when the
+ * task is blocked, and a browser has only six connections to a server for all its tabs.
+ * @type {(graph: Graph) => number}
+ */
+function refreshMs({ task, nodes }) {
+  if (task.completed_at) return 30_000;
+  /** @type {(step: import("../bodies.js").GraphStep) => boolean} */
+  const isMoving = (step) => !step.waiting_for && ["enqueued", "in_progress"].includes(step.current_state);
+  return nodes.some((node) => node.steps.some(isMoving)) ? 400 : 1000;
+}
+
+/** @type {import("../core/router.js").Page} */
+export async function taskPage({ parts, query }) {
+  /** @type {Graph} */
+  const graph = await get(path`/v1/tasks/${parts.join("/")}/graph`);
+  const { task, nodes } = graph;
+  const name = `${task.namespace}/${task.name}`;
+  const selected = nodes.find((node) => node.name === query.get("step")) ?? mostTelling(nodes);
+  const [reasons, step] = await Promise.all([why(graph), selected && stepPanel(graph, selected, query)]);
+  const hasResult = task.completed_at !== null && Object.keys(task.result).length > 0;
+  const body = [
+    heading(
+      [name, h("span", { role: "status" }, badge(taskState(task)))],
+      [code(task.task_uuid), copyButton("the id", task.task_uuid)],
+      taskActions(graph),
+    ),
+    taskFacts(task),
+    h("div", { class: "reasons" }, reasons),
+    card(
+      "Graph",
+      `${count(task.completed_steps)} of ${plural(task.total_steps, "step")} done`,
+      drawGraph(nodes.map(boxOf), selected?.name),
+    ),
+    h(
+      "div",
+      { class: "columns" },
+      h(
+        "div",
+        { class: "stack" },
+        step,
+        hasResult && card("Task's result", null, h("div", { class: "padded" }, payload(task, "result"))),
+      ),
+      h(
+        "div",
+        { class: "stack" },
+        timeline(graph, selected),
+        card("Context", null, h("div", { class: "padded" }, payload(task, "context"))),
+        graph.state_transitions.length > 0 && card("History", null, history(graph.state_transitions)),
+      ),
+    ),
+  ];
+  return { title: `${name} ${shortId(task.task_uuid)}`, body, refreshMs: refreshMs(graph) };
+}

@@ -1,0 +1,144 @@
+// What an operator can do to a step: retry, resolve or complete it, or send its signal.
+
+import { get, path, send, withQuery } from "../core/api.js";
+import { callerName, can } from "../core/caller.js";
+import { plural } from "../core/format.js";
+import { button } from "../widgets/controls.js";
+import { ask, checkbox, reasonField, reasonOf, textField } from "../widgets/dialog.js";
+import { jsonEditor, schemaEditor } from "../widgets/schema-form.js";
+import { hasEnded } from "../widgets/states.js";
+import { declarationOf, stepAddress } from "./sources.js";
+
+/** @import { GraphNode, Step, StepStanding, Task } from "../bodies.js" */
+/** @import { Child } from "../core/dom.js" */
+
+/** These shape the rest of the task by their result, so they cannot go without one. @type {Record<string, object>} */
+const STEERING = {
+  decision: { decision_point_outcome: { type: "create_steps", step_names: [] } },
+  batchable: { batch_processing_outcome: { type: "no_batches" } },
+};
+
+/** @type {(task: string, step: StepStanding, fields: Record<string, unknown>) => Promise<unknown>} */
+const reset = (task, step, fields) =>
+  send("PATCH", stepAddress(task, step), { action_type: "reset_for_retry", reset_by: callerName(), ...fields });
+
+/** @type {(task: Task, node: GraphNode, step: StepStanding) => void} */
+const askToRetry = (task, node, step) =>
+  ask({
+    title: `Retry ${step.name}?`,
+    text: "The step gets all its attempts again, and the task goes on.",
+    fields: [
+      reasonField(),
+      can("templates:write") &&
+        !["signal", "sleep", "task"].includes(node.step_type) &&
+        textField(
+          "Mended component",
+          "component",
+          { placeholder: "The same as before" },
+          "The name or digest of an uploaded build.",
+        ),
+      checkbox("Start afresh, without its checkpoint", "clear"),
+    ],
+    verb: "Retry",
+    act: (value) =>
+      reset(task.task_uuid, step, {
+        reason: reasonOf(value),
+        component: value("component") || null,
+        clear_checkpoint: value("clear") !== "",
+      }),
+    done: "The step is queued again.",
+  });
+
+/** @type {(task: string) => Promise<void>} */
+export async function askToRetryFailed(task) {
+  /** @type {Step[]} */
+  const failed = await get(path`/v1/tasks/${task}/workflow_steps`, { state: "error" });
+  // While a task is being undone, only its undos can be reset.
+  const undos = failed.filter((step) => step.name.endsWith(":undo"));
+  const left = undos.length > 0 ? undos : failed;
+  if (left.length === 0) throw new Error("No step of this task has failed.");
+  ask({
+    title: `Retry ${plural(left.length, "failed step")}?`,
+    text: "Each gets all its attempts again, and goes on from its checkpoint if it has one.",
+    fields: reasonField(),
+    verb: "Retry",
+    // After a refusal, confirming again goes on with the rest.
+    act: async (value) => {
+      for (let step = left.shift(); step; step = left.shift()) await reset(task, step, { reason: reasonOf(value) });
+    },
+    done: "The failed steps are queued again.",
+  });
+}
+
+/** @type {(task: Task, step: StepStanding) => void} */
+const askToResolve = (task, step) =>
+  ask({
+    title: `Resolve ${step.name}?`,
+    text: "The steps after it go on, with no result of it. If it is running, it is stopped. This is final.",
+    fields: reasonField(),
+    verb: "Resolve",
+    isFinal: true,
+    act: (value) =>
+      send("PATCH", stepAddress(task.task_uuid, step), {
+        action_type: "resolve_manually",
+        resolved_by: callerName(),
+        reason: reasonOf(value),
+      }),
+    done: "The step is resolved.",
+  });
+
+/** @type {(task: Task, node: GraphNode, step: StepStanding) => Promise<void>} */
+async function askToComplete(task, node, step) {
+  const steering = !node.undoes && STEERING[node.step_type];
+  const result = steering
+    ? jsonEditor("Result", JSON.stringify(steering, null, 2))
+    : schemaEditor("Result", (await declarationOf(task, node))?.result_schema);
+  ask({
+    title: `Complete ${step.name}?`,
+    text: "The steps after it go on with this result. If it is running, it is stopped. This is final.",
+    fields: [result.element, reasonField()],
+    verb: "Complete",
+    act: (value) =>
+      send("PATCH", stepAddress(task.task_uuid, step), {
+        action_type: "complete_manually",
+        completed_by: callerName(),
+        reason: reasonOf(value),
+        completion_data: { result: result.read() },
+      }),
+    done: "The step is complete.",
+  });
+}
+
+/** @type {(task: Task, node: GraphNode, signal: string) => Promise<void>} */
+async function askToSignal(task, node, signal) {
+  const data = schemaEditor("Data", (await declarationOf(task, node))?.result_schema);
+  const address = path`/v1/tasks/${task.task_uuid}/signals/${signal}`;
+  ask({
+    title: `Send the signal ${signal}`,
+    text: `Its data becomes the result of ${node.name}. A signal can be sent once.`,
+    fields: [data.element, reasonField()],
+    verb: "Send",
+    act: (value) => send("POST", withQuery(address, { reason: value("reason") }), data.read()),
+    done: "The signal is sent.",
+  });
+}
+
+/** @type {(task: Task, node: GraphNode, step: StepStanding) => Child} */
+export function signalButton(task, node, step) {
+  const { signal } = node;
+  if (!signal || task.completed_at || hasEnded(step) || !can("tasks:signal")) return null;
+  return button("Send signal", () => askToSignal(task, node, signal), { icon: "send", classes: "small primary" });
+}
+
+/** @type {(task: Task, node: GraphNode, step: StepStanding) => Child} */
+export function mendButtons(task, node, step) {
+  const hasFailed = step.current_state === "error";
+  const isHeld = task.waiting_for?.kind === "start" || (task.undoing_to && !node.undoes);
+  if (!can("steps:resolve") || task.completed_at || isHeld || (hasEnded(step) && !hasFailed)) return null;
+  const small = { classes: "small" };
+  return [
+    hasFailed && button("Retry", () => askToRetry(task, node, step), { icon: "retry", classes: "small primary" }),
+    button("Complete", () => askToComplete(task, node, step), small),
+    (node.undoes !== null || !STEERING[node.step_type]) && button("Resolve", () => askToResolve(task, step), small),
+  ];
+}

@@ -1,0 +1,183 @@
+// What is known of one step, a tab at a time. Each tab asks only for what it shows.
+
+import { download, ifMissing, withQuery } from "../core/api.js";
+import { can } from "../core/caller.js";
+import { h } from "../core/dom.js";
+import { bytes, count, duration, millisecond, plural, second } from "../core/format.js";
+import { remembered } from "../core/memory.js";
+import { button } from "../widgets/controls.js";
+import { facts, remark } from "../widgets/panels.js";
+import { badge } from "../widgets/states.js";
+import { block, code, componentLink, errorReport, payload, taskLink, time } from "../widgets/values.js";
+import { isBatch, selecting, tally } from "./nodes.js";
+import { declarationOf, stepAddress, wholeStep } from "./sources.js";
+
+/** @import { Calls, Graph, GraphNode, Run, RunEnd, RunLog, Step } from "../bodies.js" */
+/** @import { Child } from "../core/dom.js" */
+/** @typedef {(graph: Graph, node: GraphNode, step: Step) => Promise<Child>} Tab */
+
+/** A step that is suspended often has thousands of runs, and one that joins many has as many dependencies. */
+const MOST_SHOWN = 20;
+const LINES_SHOWN = 1000;
+
+/** @type {(...title: Child[]) => Element} */
+const title = (...text) => h("h3", {}, text);
+
+/** @type {(total: number, shown: number, noun: string) => Child} */
+const leftOut = (total, shown, noun) => total > shown && remark(`${plural(total - shown, noun)} left out.`);
+
+/** @type {<Body>(graph: Graph, step: Step, route: string) => Promise<Body>} */
+const ofRuns = ({ task }, step, route) => remembered(`${stepAddress(task.task_uuid, step)}/${route}`, step.updated_at);
+
+/** @type {(end: RunEnd) => Record<string, Child>} */
+const usage = ({ metadata: { execution_time_us, fuel_used, peak_memory_bytes, component, worker_hostname } }) => ({
+  Time: fuel_used !== null && duration(execution_time_us / 1000),
+  Fuel: fuel_used !== null && count(fuel_used),
+  Memory: peak_memory_bytes !== null && bytes(peak_memory_bytes),
+  Component: component && componentLink(component),
+  Node: fuel_used !== null && worker_hostname,
+});
+
+/** @type {(graph: Graph, step: Step, run?: number) => Child} */
+function recordingButton({ task }, step, run) {
+  const address = withQuery(`${stepAddress(task.task_uuid, step)}/recording`, { run });
+  const save = () => download(address, `${step.name}.recording`);
+  return can("recordings:read") && button("Download recording", save, { icon: "download", classes: "small" });
+}
+
+/** @type {Tab} */
+async function result({ task }, node, step) {
+  const { results, checkpoint } = step;
+  const declared = await declarationOf(task, node);
+  const child = task.children.findLast((each) => each.step_uuid === step.step_uuid);
+  return [
+    declared?.description && h("p", {}, declared.description),
+    facts({
+      Handler: declared && !declared.wait && code(declared.handler.callable),
+      Attempts: `${step.attempts} of ${step.max_attempts}`,
+      "Child task": child && taskLink(child.task_uuid),
+      ...(results && usage(results)),
+    }),
+    results?.error && [title("Error"), errorReport(results.error)],
+    results?.success && [title("Result"), payload(results, "result")],
+    !results?.error && !results?.success && remark("It has no result."),
+    results &&
+      Object.keys(results.metadata.custom).length > 0 && [title("Metadata"), payload(results.metadata, "custom")],
+    checkpoint && [
+      title(`Checkpoint: ${plural(checkpoint.items_processed, "item")}, `, time(checkpoint.timestamp)),
+      payload(checkpoint, "cursor"),
+      checkpoint.accumulated_results !== null && [title("Results so far"), payload(checkpoint, "accumulated_results")],
+    ],
+  ];
+}
+
+/** @type {Tab} */
+async function inputs({ task, nodes }, node, step) {
+  const handler = (await declarationOf(task, node))?.handler;
+  const parents = nodes.filter((each) => node.dependencies.includes(each.name));
+  const given = parents.slice(0, MOST_SHOWN).map(async (parent) => {
+    const [first] = parent.steps;
+    const heading = title("From ", h("a", { href: selecting(parent) }, parent.name));
+    if (isBatch(parent)) return [heading, remark(`The results of ${plural(tally(parent).done, "worker")}.`)];
+    const results = first?.current_state === "complete" && (await wholeStep(task, first)).results;
+    return [heading, results ? payload(results, "result") : remark("No result.")];
+  });
+  return [
+    step.inputs !== null && [title("Its own"), payload(step, "inputs")],
+    handler &&
+      Object.keys(handler.initialization).length > 0 && [title("Initialization"), payload(handler, "initialization")],
+    await Promise.all(given),
+    leftOut(parents.length, MOST_SHOWN, "step"),
+    title("The task's context"),
+    payload(task, "context"),
+  ];
+}
+
+/** @type {Tab} */
+async function attempts(graph, _, step) {
+  /** @type {Run[]} */
+  const runs = await ofRuns(graph, step, "audit");
+  if (runs.length === 0) return remark("No run has ended yet.");
+  const items = runs
+    .slice(0, MOST_SHOWN)
+    .map(({ run, attempt, outcome, operator, recorded_at, result: end }) =>
+      h(
+        "li",
+        { key: run },
+        h(
+          "header",
+          {},
+          h("strong", {}, operator ? `By ${operator.name}` : `Attempt ${attempt}`),
+          badge(outcome),
+          time(recorded_at, second),
+          outcome === "failed" && end.metadata.component && recordingButton(graph, step, run),
+        ),
+        operator ? h("p", {}, operator.reason) : facts(usage(end)),
+        end.error && errorReport(end.error),
+      ),
+    );
+  return [h("ol", { class: "runs" }, items), leftOut(runs.length, MOST_SHOWN, "earlier run")];
+}
+
+/** @type {Tab} */
+async function logs(graph, _, step) {
+  /** @type {RunLog[]} */
+  const all = await ofRuns(graph, step, "logs");
+  const written = all.filter((log) => log.lines.length > 0).sort((a, b) => b.run - a.run);
+  if (written.length === 0) return remark("Nothing is logged. A run's log is stored when the run ends.");
+  /** @type {(line: RunLog["lines"][number]) => Element} */
+  const row = ({ at, level, message }) =>
+    h(
+      "span",
+      { class: "log-line" },
+      time(at, millisecond),
+      h("span", { class: `level-${level}` }, level),
+      h("span", {}, message),
+    );
+  const shown = written
+    .slice(0, MOST_SHOWN)
+    .map(({ run, attempt, lines }) => [
+      title(`Attempt ${attempt}`, run !== attempt && `, run ${run}`),
+      leftOut(lines.length, LINES_SHOWN, "earlier line"),
+      block(
+        "the log",
+        lines.map((line) => `${line.at} ${line.level} ${line.message}`).join("\n"),
+        lines.slice(-LINES_SHOWN).map(row),
+      ),
+    ]);
+  return [shown, leftOut(written.length, MOST_SHOWN, "earlier run")];
+}
+
+/** @type {Tab} */
+async function calls(graph, _, step) {
+  if (!can("recordings:read"))
+    return remark("Calls come from the recording, which needs the permission recordings:read.");
+  /** @type {Calls | null} */
+  const found = step.results && (await ofRuns(graph, step, "calls").catch(ifMissing));
+  if (!found) return remark("No run has a recording. By default one is kept if the step has capabilities, or fails.");
+  const items = found.calls
+    .slice(0, LINES_SHOWN)
+    .map(({ asked, answer }) =>
+      h(
+        "details",
+        { class: "call" },
+        h("summary", {}, code(asked)),
+        answer === null ? remark("The run ended before the answer.") : block("the answer", answer),
+      ),
+    );
+  return [
+    items.length > 0 ? h("div", { class: "calls" }, items) : remark("Its last run called nothing outside."),
+    leftOut(found.calls.length, LINES_SHOWN, "later call"),
+    found.is_cut && remark("The recording reached its limit, and has nothing after that."),
+    h("div", { class: "toolbar" }, recordingButton(graph, step), code(`stepwell replay ${step.name}.recording`)),
+  ];
+}
+
+/** By their value in the address. @type {[value: string, label: string, tab: Tab][]} */
+export const TABS = [
+  ["", "Result", result],
+  ["inputs", "Inputs", inputs],
+  ["attempts", "Attempts", attempts],
+  ["logs", "Logs", logs],
+  ["calls", "Calls", calls],
+];

@@ -1,0 +1,120 @@
+// When each step waited and when it ran.
+
+import { h } from "../core/dom.js";
+import { duration, instant } from "../core/format.js";
+import { icon } from "../widgets/icons.js";
+import { card } from "../widgets/panels.js";
+import { look } from "../widgets/states.js";
+import { isBatch, nodeState, selecting, tally } from "./nodes.js";
+
+/** @import { Graph, GraphNode, GraphStep } from "../bodies.js" */
+/** @typedef {{ kind: keyof typeof KINDS, from: number, to: number }} Span `to` is infinite while it lasts. */
+
+const KINDS = { queued: "Queued", waiting: "Waiting", running: "Running", ran: "Ran", failed: "Failed" };
+
+/**
+ * `ready` is when its dependencies were done: time spent pending after that is a wait for something else.
+ * @type {(node: GraphNode, step: GraphStep, ready: number) => Span[]}
+ */
+function spansOfStep(node, step, ready) {
+  const hasHandler = !["signal", "sleep", "task"].includes(node.step_type);
+  return step.state_transitions.flatMap(({ to_state: state, timestamp }, at, path) => {
+    const next = path[at + 1];
+    const [from, to] = [instant(timestamp), next ? instant(next.timestamp) : Infinity];
+    /** @type {(kind: Span["kind"], since?: number) => Span[]} */
+    const span = (kind, since = from) => (to > since ? [{ kind, from: since, to }] : []);
+    // The commit that ends a dependency takes a moment, which is no wait.
+    if (state === "pending") return to - Math.max(from, ready) > 50 ? span("waiting", Math.max(from, ready)) : [];
+    if (state === "waiting_for_retry") return span("waiting");
+    if (state === "enqueued") return span(next || !step.waiting_for ? "queued" : "waiting");
+    if (state !== "in_progress") return [];
+    if (!hasHandler) return span("waiting");
+    return span(!next ? "running" : ["error", "waiting_for_retry"].includes(next.to_state) ? "failed" : "ran");
+  });
+}
+
+/**
+ * One span from start to end: for a batch, of whose workers the graph has only a few, or a step with no history.
+ * @type {(node: GraphNode) => Span[]}
+ */
+function wholeSpan(node) {
+  if (!node.started_at) return [];
+  const kind = !node.ended_at ? "running" : tally(node).failed > 0 ? "failed" : "ran";
+  return [{ kind, from: instant(node.started_at), to: node.ended_at ? instant(node.ended_at) : Infinity }];
+}
+
+/**
+ * When it let the steps after it go on. Infinite if it has not.
+ * @type {(node: GraphNode) => number}
+ */
+function doneAt(node) {
+  if (node.is_skipped) return 0;
+  const { done, total } = tally(node);
+  return node.ended_at && done === total ? instant(node.ended_at) : Infinity;
+}
+
+/** @type {(graph: Graph, selected: GraphNode | undefined) => Element} */
+export function timeline({ task, nodes }, selected) {
+  const done = new Map(nodes.map((node) => [node.name, doneAt(node)]));
+  const rows = nodes.flatMap((node) => {
+    const [step] = node.steps;
+    if (!step) return [];
+    // An undo waits for the task to fail, which is no delay of its own.
+    const ready = node.undoes ? Infinity : Math.max(0, ...node.dependencies.map((name) => done.get(name) ?? 0));
+    return [
+      {
+        node,
+        spans: isBatch(node) || step.state_transitions.length === 0 ? wholeSpan(node) : spansOfStep(node, step, ready),
+      },
+    ];
+  });
+
+  // The axis ends with the last activity, so the bars of a blocked task do not shrink as it sits there.
+  const start = instant(task.created_at);
+  const now = task.completed_at ? instant(task.completed_at) : Date.now();
+  const end = rows
+    .flatMap((row) => row.spans)
+    .reduce((last, span) => Math.max(last, Math.min(span.to, now)), start + 1);
+  /** @type {(span: Span) => number} */
+  const length = (span) => Math.max(0, Math.min(span.to, end) - span.from);
+  /** @type {(span: Span) => Element} */
+  const bar = (span) =>
+    h("span", {
+      class: `span ${span.kind}`,
+      title: `${KINDS[span.kind]}: ${duration(length(span))}`,
+      vars: { from: (span.from - start) / (end - start), share: length(span) / (end - start) },
+    });
+
+  const lines = rows.map(({ node, spans }) => {
+    const { label, tone, icon: picture } = look(nodeState(node));
+    const total = spans.reduce((sum, span) => sum + length(span), 0);
+    const told = spans.map((span) => `${KINDS[span.kind]} ${duration(length(span))}`).join(", ");
+    return h(
+      "a",
+      {
+        class: `lane ${tone}`,
+        key: node.name,
+        href: selecting(node),
+        "aria-controls": "step",
+        "aria-current": node === selected && "true",
+      },
+      h("span", { class: "lane-name", title: node.name }, icon(picture), h("span", {}, node.name)),
+      h("span", { class: "lane-track", role: "img", "aria-label": `${label}. ${told}` }, spans.map(bar)),
+      h("span", { class: "lane-total" }, spans.length > 0 && duration(total)),
+    );
+  });
+  const ticks = [0, 0.5, 1].map((share) => h("span", {}, share ? duration(share * (end - start)) : "0"));
+  const legend = Object.entries(KINDS)
+    .filter(([kind]) => rows.some((row) => row.spans.some((span) => span.kind === kind)))
+    .map(([kind, label]) => h("span", { class: "span-key" }, h("span", { class: `span ${kind}` }), label));
+  return card(
+    "Timeline",
+    legend,
+    h(
+      "div",
+      { class: "timeline", "data-scrolls": true },
+      h("div", { class: "lane axis", "aria-hidden": "true" }, h("span", { class: "ticks" }, ticks)),
+      lines,
+    ),
+  );
+}

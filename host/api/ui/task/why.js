@@ -1,0 +1,159 @@
+// Says in plain words why a task is not moving, and offers what would move it.
+
+import { get } from "../core/api.js";
+import { can, canSeeNodes } from "../core/caller.js";
+import { h } from "../core/dom.js";
+import { count, instant, plural } from "../core/format.js";
+import { button } from "../widgets/controls.js";
+import { notice } from "../widgets/panels.js";
+import { hasEnded, look } from "../widgets/states.js";
+import { code, errorLine, taskLink, templateLink, time, withCode } from "../widgets/values.js";
+import { byWhom } from "./facts.js";
+import { isBatch, selecting } from "./nodes.js";
+import { wholeStep } from "./sources.js";
+import { askToRetryFailed, mendButtons, signalButton } from "./step-actions.js";
+
+/** @import { Graph, GraphNode, GraphStep, ServerNode, Task, Waiting } from "../bodies.js" */
+/** @import { Child } from "../core/dom.js" */
+/** @typedef {{ node: GraphNode, step: GraphStep }} Placed */
+
+const MOST_OF_A_KIND = 3;
+
+/** A step is normally claimed within milliseconds. */
+const LONG_IN_QUEUE_MS = 3000;
+
+/** @type {(step: GraphStep) => boolean} */
+function isLongInQueue({ current_state, waiting_for, state_transitions }) {
+  const since = state_transitions.at(-1)?.timestamp;
+  if (current_state !== "enqueued" || waiting_for || !since) return false;
+  return Date.now() - instant(since) > LONG_IN_QUEUE_MS;
+}
+
+/** @type {(placed: Placed) => Element} */
+const stepLink = ({ node, step }) =>
+  h("a", { href: selecting(node, isBatch(node) ? step.name : undefined), "aria-controls": "step" }, code(step.name));
+
+/** @type {(task: Task, step: GraphStep) => Promise<Child>} */
+async function lastError(task, step) {
+  const error = can("steps:read") && (await wholeStep(task, step)).results?.error;
+  return error && errorLine(error);
+}
+
+/** @type {(waiting: Waiting) => Child} */
+function period({ kind, since, until }) {
+  const verb = kind === "signal" ? "It times out " : kind === "start" ? "It starts " : "The wait ends ";
+  return [since && ["The wait began ", time(since), ". "], until && [verb, time(until), ". "]];
+}
+
+/** @type {(task: Task, placed: Placed) => Promise<Element>} */
+async function failure(task, placed) {
+  const { node, step } = placed;
+  const tries = step.attempts > 1 ? ` after ${step.attempts} attempts` : "";
+  const outcome = task.status === "blocked_by_failures" ? ", so the task is blocked until it is mended" : "";
+  const title = [stepLink(placed), ` failed${tries}${outcome}`];
+  return notice("bad", "cross", title, await lastError(task, step), mendButtons(task, node, step));
+}
+
+/** @type {(task: Task, placed: Placed) => Promise<Element>} */
+async function retry(task, placed) {
+  const { attempts, max_attempts, next_retry_at: at } = placed.step;
+  const when = at && instant(at) > Date.now() ? time(at) : "as soon as a slot is free";
+  const title = [stepLink(placed), ` failed attempt ${attempts} of ${max_attempts}, and is tried again `, when];
+  return notice("wait", "retry", title, await lastError(task, placed.step));
+}
+
+/** @type {(task: Task, placed: Placed) => Child} */
+function wait(task, placed) {
+  const { node, step } = placed;
+  if (!step.waiting_for) return null;
+  const child = task.children.findLast((each) => each.step_uuid === step.step_uuid);
+  const isChildBlocked = child?.status === "blocked_by_failures";
+  const what = child
+    ? ["its child task ", taskLink(child.task_uuid), `, which is ${look(child.status).label.toLowerCase()}`]
+    : withCode(step.waiting_for.what);
+  const text = [period(step.waiting_for), isChildBlocked && "Mend the child, and this task goes on."];
+  return notice(
+    isChildBlocked ? "bad" : "wait",
+    "clock",
+    [stepLink(placed), " is waiting for ", what],
+    text,
+    signalButton(task, node, step),
+  );
+}
+
+/** @type {(task: Task, placed: Placed) => Promise<Element>} */
+async function queue(task, placed) {
+  /** @type {ServerNode[] | null} */
+  const nodes = canSeeNodes() ? await get("/v1/nodes") : null;
+  const serving = nodes?.filter(
+    (node) => node.is_alive && node.slots > 0 && (node.namespaces?.includes(task.namespace) ?? true),
+  );
+  const title = [stepLink(placed), " is ready, but no node has taken it yet"];
+  if (!serving) return notice("wait", "queued", title, "Every slot may be busy, or no node runs this namespace.");
+  if (serving.length === 0) {
+    return notice("bad", "alert", title, ["No live node runs the steps of ", code(task.namespace), ". Start one."]);
+  }
+  /** @type {(field: "slots" | "running_steps") => string} */
+  const sum = (field) => count(serving.reduce((total, node) => total + node[field], 0));
+  const load = `${sum("running_steps")} of ${sum("slots")} slots are busy, on ${plural(serving.length, "node")}.`;
+  return notice("wait", "queued", title, `${load} Older work and higher priorities go first.`);
+}
+
+/** @type {(graph: Graph) => Child} */
+function ofWholeTask({ task, dlq, state_transitions }) {
+  const { status, waiting_for, undoing_to } = task;
+  const { label, tone, icon } = look(status);
+  if (task.completed_at) {
+    const title = status === "error" ? "The task has failed" : `The task was ${label.toLowerCase()}`;
+    return status !== "complete" && notice(tone, icon, title, byWhom(state_transitions.at(-1)));
+  }
+  const dlqTitle = {
+    staleness_timeout: "The task has made no progress for too long",
+    manual_dlq: "Someone has asked for a look at the task",
+  }[dlq.dlq_reason ?? ""];
+  return [
+    waiting_for &&
+      notice(
+        "wait",
+        "clock",
+        ["The task is waiting for ", withCode(waiting_for.what)],
+        [period(waiting_for), waiting_for.kind === "pause" && ["See ", templateLink(task), "."]],
+      ),
+    undoing_to &&
+      notice(
+        "wait",
+        "undo",
+        "The task is being undone",
+        `Each completed step is undone in turn. It then ends as ${look(undoing_to).label.toLowerCase()}.`,
+      ),
+    dlq.in_dlq &&
+      dlqTitle &&
+      notice("wait", "inbox", dlqTitle, "It is in the dead-letter queue, and may still go on by itself."),
+  ];
+}
+
+/** @type {(graph: Graph) => Promise<Child>} */
+export async function why(graph) {
+  const { task, nodes } = graph;
+  const all = nodes.flatMap((node) => node.steps.map((step) => ({ node, step })));
+  /** @type {(test: (step: GraphStep) => unknown) => Placed[]} */
+  const some = (test) => all.filter(({ step }) => test(step)).slice(0, MOST_OF_A_KIND);
+
+  const failed = some((step) => step.current_state === "error");
+  const untold = task.failed_steps - failed.length;
+  const mayRetry = !task.completed_at && can("steps:read") && can("steps:resolve");
+  const retryAll =
+    mayRetry && button("Retry all", () => askToRetryFailed(task.task_uuid), { icon: "retry", classes: "small" });
+  const waiting = some(
+    (step) => !hasEnded(step) && step.waiting_for && step.waiting_for.kind !== task.waiting_for?.kind,
+  );
+  const [queued] = some(isLongInQueue);
+  return Promise.all([
+    ofWholeTask(graph),
+    Promise.all(failed.map((placed) => failure(task, placed))),
+    untold > 0 && notice("bad", "cross", `${plural(untold, "more step")} failed`, null, retryAll),
+    Promise.all(some((step) => step.current_state === "waiting_for_retry").map((placed) => retry(task, placed))),
+    waiting.map((placed) => wait(task, placed)),
+    queued && task.in_progress_steps === 0 && queue(task, queued),
+  ]);
+}

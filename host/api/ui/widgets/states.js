@@ -1,0 +1,88 @@
+// How each state looks. Each has a word and a shape as well as a colour.
+
+import { h } from "../core/dom.js";
+import { capitalized, count } from "../core/format.js";
+import { icon } from "./icons.js";
+
+/** @import { IconName } from "./icons.js" */
+/** @typedef {"good" | "bad" | "busy" | "wait" | "idle" | "manual"} Tone */
+
+/** @type {Record<string, [label: string, tone: Tone, icon: IconName]>} */
+const LOOKS = {
+  // Tasks and steps
+  pending: ["Pending", "idle", "ring"],
+  enqueued: ["Queued", "idle", "queued"],
+  in_progress: ["Running", "busy", "spinner"],
+  steps_in_process: ["In progress", "busy", "spinner"],
+  waiting_for_retry: ["Retrying", "wait", "retry"],
+  blocked_by_failures: ["Blocked", "bad", "alert"],
+  complete: ["Complete", "good", "check"],
+  error: ["Failed", "bad", "cross"],
+  cancelled: ["Cancelled", "idle", "cancelled"],
+  resolved_manually: ["Resolved", "manual", "person"],
+  // What the dashboard tells apart within those
+  waiting: ["Waiting", "wait", "clock"],
+  undoing: ["Undoing", "wait", "undo"],
+  skipped: ["Not taken", "idle", "skip"],
+  undecided: ["Undecided", "idle", "ring"],
+  // Runs
+  succeeded: ["Succeeded", "good", "check"],
+  failed: ["Failed", "bad", "cross"],
+  suspended: ["Suspended", "idle", "pause"],
+  released: ["Handed back", "idle", "undo"],
+  lost: ["Node lost", "wait", "alert"],
+  reset: ["Reset", "manual", "retry"],
+  resolved: ["Resolved", "manual", "person"],
+  // Dead letters
+  open: ["Pending", "wait", "inbox"],
+  manually_resolved: ["Resolved", "good", "check"],
+  permanently_failed: ["Failed for good", "bad", "cross"],
+  healthy: ["Healthy", "good", "check"],
+  warning: ["Nearly stale", "wait", "clock"],
+  stale: ["Stale", "bad", "alert"],
+  // Nodes, templates and schedules
+  alive: ["Alive", "good", "check"],
+  silent: ["Silent", "bad", "alert"],
+  active: ["Active", "good", "check"],
+  paused: ["Paused", "wait", "pause"],
+};
+
+/** @type {(state: string) => { label: string, tone: Tone, icon: IconName }} */
+export function look(state) {
+  const [label, tone, picture] = LOOKS[state] ?? [capitalized(state.replaceAll("_", " ")), "idle", "ring"];
+  return { label, tone, icon: picture };
+}
+
+/** @type {(state: string) => Element} */
+export function badge(state) {
+  const { label, tone, icon: picture } = look(state);
+  return h("span", { class: `badge ${tone}` }, icon(picture), label);
+}
+
+/** @type {(task: import("../bodies.js").Task) => string} */
+export function taskState({ status, completed_at, undoing_to, waiting_for }) {
+  if (completed_at || status === "blocked_by_failures") return status;
+  return undoing_to ? "undoing" : waiting_for ? "waiting" : status;
+}
+
+/** @type {(step: import("../bodies.js").StepStanding) => string} */
+export const stepState = (step) => (step.waiting_for && !hasEnded(step) ? "waiting" : step.current_state);
+
+/** @type {(step: import("../bodies.js").StepStanding) => boolean} */
+export const hasEnded = (step) => ["complete", "resolved_manually", "error", "cancelled"].includes(step.current_state);
+
+/**
+ * A bar that is filled by each of `parts` in turn, with the first in figures.
+ * @type {(total: number, ...parts: [tone: Tone, amount: number][]) => Element}
+ */
+export const meter = (total, ...parts) =>
+  h(
+    "span",
+    { class: "meter" },
+    h(
+      "span",
+      { class: "meter-track", "aria-hidden": "true" },
+      parts.map(([tone, amount]) => amount > 0 && h("span", { class: tone, vars: { share: amount / total } })),
+    ),
+    `${count(parts[0]?.[1] ?? 0)} / ${count(total)}`,
+  );
