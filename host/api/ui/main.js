@@ -11,7 +11,7 @@ import { empty, notice } from "./widgets/panels.js";
 
 /** @import { View } from "./core/router.js" */
 
-const RETRY_MS = 3000;
+const RETRY_MS = 1500;
 
 /** The last page that loaded. While the server is away, it is better than nothing. */
 let loaded = { address: "", title: "" };

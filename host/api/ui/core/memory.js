@@ -9,7 +9,7 @@ const answers = new Map();
 const reports = new Map();
 
 const PATIENCE_MS = 400;
-const REPORT_LIFE_MS = 10_000;
+const REPORT_LIFE_MS = 5000;
 
 /**
  * Asks again only when `version` has changed.

@@ -61,6 +61,7 @@ async function show() {
 
   const { screen, title, refreshMs } = await draw();
   if (turn !== latest) return;
+  const focused = document.activeElement;
   morph(root, screen);
   document.title = `${title} · Stepwell`;
   root.ariaBusy = "false";
@@ -68,14 +69,20 @@ async function show() {
     for (const form of root.querySelectorAll("form")) form.reset();
     for (const box of root.querySelectorAll("[data-scrolls]")) revealCurrent(box);
   }
-  if (isNewPage && shown.pathname) {
-    scrollTo(0, 0);
-    root.querySelector("main")?.focus({ preventScroll: true });
-  }
+  const hasMoved = isNewPage && shown.pathname !== "";
+  if (hasMoved) scrollTo(0, 0);
+  // Otherwise a keyboard would start again from the top of the sidebar.
+  if (hasMoved || !focused?.isConnected) takeFocus();
   shown = { pathname, search };
   if (refreshMs && !document.hidden) {
     timer = setTimeout(show, Math.max(refreshMs, COURTESY * (performance.now() - began)));
   }
+}
+
+function takeFocus() {
+  /** @type {HTMLElement | null} */
+  const first = root.querySelector("[autofocus]") ?? root.querySelector("main");
+  first?.focus({ preventScroll: true });
 }
 
 /**

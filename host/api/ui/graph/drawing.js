@@ -2,8 +2,9 @@
 
 import { h, svg } from "../core/dom.js";
 import { count } from "../core/format.js";
+import { here } from "../core/router.js";
 import { icon } from "../widgets/icons.js";
-import { remark } from "../widgets/panels.js";
+import { card, remark } from "../widgets/panels.js";
 import { layOut, NODE } from "./layout.js";
 
 /** @import { IconName } from "../widgets/icons.js" */
@@ -122,9 +123,10 @@ function drawBox(box, { x, y }, isSelected, family) {
   );
 }
 
-/** @type {(boxes: Box[], selected: string | undefined) => Element} */
-export function drawGraph(boxes, selected) {
-  if (boxes.length > MOST_STEPS) return remark(`${count(boxes.length)} steps are too many to draw.`);
+/** @type {(boxes: Box[], selected: string | undefined, summary: string, query: URLSearchParams) => Element} */
+export function graphCard(boxes, selected, summary, query) {
+  if (boxes.length > MOST_STEPS)
+    return card("Graph", summary, remark(`${count(boxes.length)} steps are too many to draw.`));
   const shape = JSON.stringify(boxes.map((box) => [box.name, box.dependencies]));
   if (last?.shape !== shape) last = { shape, layout: layOut(boxes) };
   const { layout } = last;
@@ -143,18 +145,22 @@ export function drawGraph(boxes, selected) {
     .sort(([, a], [, b]) => a.x - b.x || a.y - b.y)
     .map(([name, corner]) => drawBox(/** @type {Box} */ (byName.get(name)), corner, name === selected, family));
   const [width, height] = [layout.width + 2 * MARGIN, layout.height + 2 * MARGIN];
-  return h(
-    "div",
-    { class: "graph", "data-scrolls": true },
+  const drawing = svg(
+    "svg",
+    { viewBox: `${-MARGIN} ${-MARGIN} ${width} ${height}`, vars: { width: `${width}px` } },
     svg(
-      "svg",
-      { viewBox: `${-MARGIN} ${-MARGIN} ${width} ${height}`, vars: { width: `${width}px` } },
-      svg(
-        "g",
-        {},
-        paths.map(({ path }) => path),
-      ),
-      svg("g", {}, nodes),
+      "g",
+      {},
+      paths.map(({ path }) => path),
     ),
+    svg("g", {}, nodes),
+  );
+  const isLarge = width > innerWidth || height > 560;
+  const isFitted = isLarge && query.has("fit");
+  const zoom = h("a", { href: here({ fit: !isFitted }) }, isFitted ? "Zoom in" : "Zoom out");
+  return card(
+    "Graph",
+    [h("span", {}, summary), isLarge && zoom],
+    h("div", { class: isFitted ? "graph fitted" : "graph", "data-scrolls": true }, drawing),
   );
 }

@@ -32,6 +32,8 @@ export const loginScreen = () =>
         { class: "card", method: "post", onsubmit },
         h("img", { src: "/ui/assets/logo.svg", alt: "" }),
         h("h1", {}, "Log in to Stepwell"),
+        // Password managers file a password under a name.
+        h("input", { hidden: true, autocomplete: "username", value: "stepwell" }),
         textField("API key or token", "credential", {
           type: "password",
           required: true,

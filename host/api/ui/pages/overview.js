@@ -77,7 +77,7 @@ const welcome = () =>
     empty(
       "flow",
       "No task has run yet",
-      "Make a project, deploy it and submit a task. It shows here at once.",
+      "Make a project, deploy it and submit a task. Its figures then show here.",
       command("stepwell new hello --lang python"),
       command("stepwell deploy hello"),
       command(`stepwell task submit hello/greet --context '{"name": "Ada"}'`),

@@ -41,7 +41,7 @@ export async function schedulesPage() {
     ["Cron", (each) => twoLines(code(each.cron), each.timezone)],
     ["Next", ({ next_times: [next] }) => (next ? twoLines(time(next), dayAndMinute(next)) : "–")],
     ["Overlap", (each) => each.overlap, "minor"],
-    ["Last task", (each) => (each.last_task_uuid ? taskLink(each.last_task_uuid) : "None yet")],
+    ["Last task", (each) => (each.last_task_uuid ? taskLink(each.last_task_uuid) : "none yet"), "number"],
   ];
   /** @type {(schedule: Schedule) => Element} */
   const actions = (schedule) =>

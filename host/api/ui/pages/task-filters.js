@@ -59,6 +59,12 @@ export function filtersOf(query) {
   return since ? { created_after: since, ...filters } : filters;
 }
 
+/**
+ * A template's name may have slashes, but not its namespace.
+ * @type {(text: string) => Query}
+ */
+const namesIn = (text) => ({ namespace: text.slice(0, text.indexOf("/")), name: text.slice(text.indexOf("/") + 1) });
+
 /** @type {(text: string, templates: TemplateSummary[]) => Query} */
 function interpret(text, templates) {
   if (UUID.test(text)) return { correlation_id: text };
@@ -67,8 +73,7 @@ function interpret(text, templates) {
     const value = text.slice(word.length + 1).trim();
     return { [filter]: filter.startsWith("created_") ? (new Date(value).toJSON() ?? value) : value };
   }
-  const slash = text.indexOf("/");
-  if (slash >= 0) return { namespace: text.slice(0, slash), name: text.slice(slash + 1) };
+  if (text.includes("/")) return namesIn(text);
   if (templates.some((each) => each.namespace === text)) return { namespace: text, name: null };
   const named = templates.find((each) => each.name === text) ?? templates.find((each) => each.name.includes(text));
   return { namespace: null, name: named?.name ?? text };
@@ -104,10 +109,7 @@ function templatePicker(query, templates) {
   ]);
   /** @type {(value: string) => [string, string]} */
   const choice = (value) => [value, value === "/" ? "All templates" : value.replace(/^\//, "*/").replace(/\/$/, "/*")];
-  return picker("Template", current, [...values].map(choice), (value) => {
-    const [namespace, name] = value.split("/");
-    return { ...FIRST_PAGE, namespace, name };
-  });
+  return picker("Template", current, [...values].map(choice), (value) => ({ ...FIRST_PAGE, ...namesIn(value) }));
 }
 
 /** @type {(query: URLSearchParams, templates: TemplateSummary[]) => Child} */

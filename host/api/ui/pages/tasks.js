@@ -4,7 +4,6 @@ import { get } from "../core/api.js";
 import { can } from "../core/caller.js";
 import { h } from "../core/dom.js";
 import { plural } from "../core/format.js";
-import { remembered } from "../core/memory.js";
 import { elapsed } from "../task/facts.js";
 import { pager } from "../widgets/controls.js";
 import { empty, heading, table } from "../widgets/panels.js";
@@ -58,7 +57,7 @@ export async function tasksPage({ query }) {
   const [{ tasks, pagination }, { templates }] = await Promise.all([
     // The page before a task is the page after it, in the list turned round.
     get("/v1/tasks", { ...filters, after: before ?? after, oldest_first: before !== null }),
-    can("templates:read") ? remembered("/v1/templates") : { templates: [] },
+    can("templates:read") ? get("/v1/templates") : { templates: [] },
   ]);
   if (before) tasks.reverse();
   const [hasNewer, hasOlder] = before ? [pagination.has_next, true] : [after !== null, pagination.has_next];

@@ -5,7 +5,7 @@ import { can } from "../core/caller.js";
 import { h } from "../core/dom.js";
 import { duration, plural } from "../core/format.js";
 import { here } from "../core/router.js";
-import { drawGraph, KIND_ICONS } from "../graph/drawing.js";
+import { graphCard, KIND_ICONS } from "../graph/drawing.js";
 import { button } from "../widgets/controls.js";
 import { card, facts, heading, remark, table } from "../widgets/panels.js";
 import { chips, code, componentLink, payload, templateLink, time } from "../widgets/values.js";
@@ -89,7 +89,7 @@ export async function templatePage({ parts, query }) {
   const steps = configuration.steps.filter((step) => step.undoes === null);
   const selected = steps.find((step) => step.name === query.get("step")) ?? steps[0];
   const undo = configuration.steps.find((step) => step.undoes !== null && steps[step.undoes] === selected);
-  const graph = drawGraph(
+  const graph = graphCard(
     steps.map((step) => ({
       name: step.name,
       dependencies: step.dependencies,
@@ -100,6 +100,8 @@ export async function templatePage({ parts, query }) {
       icon: KIND_ICONS[step.type] ?? "code",
     })),
     selected?.name,
+    plural(steps.length, "step"),
+    query,
   );
   // A form must be of the revision that the task would take.
   const submit = async () => askToSubmit(await get(address));
@@ -117,7 +119,7 @@ export async function templatePage({ parts, query }) {
       can("tasks:create") && button("Submit a task", submit, { icon: "play", classes: "primary" }),
     ),
     pauses.map(pauseNotice),
-    card("Graph", plural(steps.length, "step"), graph),
+    graph,
     h(
       "div",
       { class: "columns" },

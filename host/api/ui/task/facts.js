@@ -3,7 +3,7 @@
 import { withQuery } from "../core/api.js";
 import { can } from "../core/caller.js";
 import { h } from "../core/dom.js";
-import { dateTime, duration, instant, second, shortId } from "../core/format.js";
+import { capitalized, dateTime, duration, instant, second, shortId } from "../core/format.js";
 import { facts } from "../widgets/panels.js";
 import { badge } from "../widgets/states.js";
 import { chips, code, taskLink, templateLink, time } from "../widgets/values.js";
@@ -42,7 +42,12 @@ export function taskFacts(task) {
 }
 
 /** @type {(hop: Transition | undefined) => string} */
-export const byWhom = (hop) => (hop?.operator ? `By ${hop.operator.name}: ${hop.operator.reason}` : "");
+export function byWhom(hop) {
+  if (!hop?.operator) return "";
+  const { name, reason } = hop.operator;
+  // The engine signs its own decisions, such as ending a task at its deadline.
+  return name === "stepwell" ? `${capitalized(reason)}.` : `By ${name}: ${reason}`;
+}
 
 /** @type {(path: Transition[]) => Element} */
 export const history = (path) =>

@@ -13,6 +13,9 @@ const PRECEDENCE = ["error", "in_progress", "waiting_for_retry", "enqueued", "pe
 /** @type {(node: GraphNode) => boolean} */
 export const isBatch = (node) => node.step_type === "batch_worker" && node.steps.length > 0;
 
+/** @type {(node: GraphNode) => boolean} */
+export const hasHandler = (node) => !["signal", "sleep", "task"].includes(node.step_type);
+
 /** @type {(node: GraphNode) => string} */
 export function nodeState(node) {
   const [step] = node.steps;
@@ -40,7 +43,7 @@ export const versionOf = (step) => `${step.current_state} ${step.state_transitio
  * Of its latest run, so far.
  * @type {(step: GraphStep) => number | undefined}
  */
-export function runTime({ state_transitions: path }) {
+function runTime({ state_transitions: path }) {
   const at = path.findLastIndex((hop) => hop.to_state === "in_progress");
   const [began, ended] = [path[at], path[at + 1]];
   return began && (ended ? instant(ended.timestamp) : Date.now()) - instant(began.timestamp);
@@ -57,7 +60,7 @@ function caption(node, label) {
   if (step.waiting_for) return `Waiting · ${step.waiting_for.kind.replace("_", " ")}`;
   if (step.current_state === "waiting_for_retry") return `${label} · ${step.attempts} of ${step.max_attempts} failed`;
   if (step.attempts > 1) return `${label} · attempt ${step.attempts}`;
-  const ms = ["signal", "sleep", "task"].includes(node.step_type) ? undefined : runTime(step);
+  const ms = hasHandler(node) ? runTime(step) : undefined;
   return ms !== undefined && ["complete", "in_progress"].includes(step.current_state)
     ? `${label} · ${duration(ms)}`
     : label;

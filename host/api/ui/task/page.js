@@ -3,7 +3,7 @@
 import { get, path } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { count, plural, shortId } from "../core/format.js";
-import { drawGraph } from "../graph/drawing.js";
+import { graphCard } from "../graph/drawing.js";
 import { copyButton } from "../widgets/controls.js";
 import { card, heading } from "../widgets/panels.js";
 import { badge, taskState } from "../widgets/states.js";
@@ -38,6 +38,7 @@ export async function taskPage({ parts, query }) {
   const selected = nodes.find((node) => node.name === query.get("step")) ?? mostTelling(nodes);
   const [reasons, step] = await Promise.all([why(graph), selected && stepPanel(graph, selected, query)]);
   const hasResult = task.completed_at !== null && Object.keys(task.result).length > 0;
+  const progress = `${count(task.completed_steps)} of ${plural(task.total_steps, "step")} done`;
   const body = [
     heading(
       [name, h("span", { role: "status" }, badge(taskState(task)))],
@@ -46,11 +47,7 @@ export async function taskPage({ parts, query }) {
     ),
     taskFacts(task),
     h("div", { class: "reasons" }, reasons),
-    card(
-      "Graph",
-      `${count(task.completed_steps)} of ${plural(task.total_steps, "step")} done`,
-      drawGraph(nodes.map(boxOf), selected?.name),
-    ),
+    graphCard(nodes.map(boxOf), selected?.name, progress, query),
     h(
       "div",
       { class: "columns" },

@@ -7,6 +7,7 @@ import { button } from "../widgets/controls.js";
 import { ask, checkbox, reasonField, reasonOf, textField } from "../widgets/dialog.js";
 import { jsonEditor, schemaEditor } from "../widgets/schema-form.js";
 import { hasEnded } from "../widgets/states.js";
+import { hasHandler } from "./nodes.js";
 import { declarationOf, stepAddress } from "./sources.js";
 
 /** @import { GraphNode, Step, StepStanding, Task } from "../bodies.js" */
@@ -30,7 +31,7 @@ const askToRetry = (task, node, step) =>
     fields: [
       reasonField(),
       can("templates:write") &&
-        !["signal", "sleep", "task"].includes(node.step_type) &&
+        hasHandler(node) &&
         textField(
           "Mended component",
           "component",

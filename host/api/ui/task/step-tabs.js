@@ -9,6 +9,7 @@ import { button } from "../widgets/controls.js";
 import { facts, remark } from "../widgets/panels.js";
 import { badge } from "../widgets/states.js";
 import { block, code, componentLink, errorReport, payload, taskLink, time } from "../widgets/values.js";
+import { callRow } from "./calls.js";
 import { isBatch, selecting, tally } from "./nodes.js";
 import { declarationOf, stepAddress, wholeStep } from "./sources.js";
 
@@ -19,6 +20,7 @@ import { declarationOf, stepAddress, wholeStep } from "./sources.js";
 /** A step that is suspended often has thousands of runs, and one that joins many has as many dependencies. */
 const MOST_SHOWN = 20;
 const LINES_SHOWN = 1000;
+const CALLS_SHOWN = 200;
 
 /** @type {(...title: Child[]) => Element} */
 const title = (...text) => h("h3", {}, text);
@@ -155,19 +157,10 @@ async function calls(graph, _, step) {
   /** @type {Calls | null} */
   const found = step.results && (await ofRuns(graph, step, "calls").catch(ifMissing));
   if (!found) return remark("No run has a recording. By default one is kept if the step has capabilities, or fails.");
-  const items = found.calls
-    .slice(0, LINES_SHOWN)
-    .map(({ asked, answer }) =>
-      h(
-        "details",
-        { class: "call" },
-        h("summary", {}, code(asked)),
-        answer === null ? remark("The run ended before the answer.") : block("the answer", answer),
-      ),
-    );
+  const items = found.calls.slice(0, CALLS_SHOWN).map(callRow);
   return [
     items.length > 0 ? h("div", { class: "calls" }, items) : remark("Its last run called nothing outside."),
-    leftOut(found.calls.length, LINES_SHOWN, "later call"),
+    leftOut(found.calls.length, CALLS_SHOWN, "later call"),
     found.is_cut && remark("The recording reached its limit, and has nothing after that."),
     h("div", { class: "toolbar" }, recordingButton(graph, step), code(`stepwell replay ${step.name}.recording`)),
   ];

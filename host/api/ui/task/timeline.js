@@ -5,7 +5,7 @@ import { duration, instant } from "../core/format.js";
 import { icon } from "../widgets/icons.js";
 import { card } from "../widgets/panels.js";
 import { look } from "../widgets/states.js";
-import { isBatch, nodeState, selecting, tally } from "./nodes.js";
+import { hasHandler, isBatch, nodeState, selecting, tally } from "./nodes.js";
 
 /** @import { Graph, GraphNode, GraphStep } from "../bodies.js" */
 /** @typedef {{ kind: keyof typeof KINDS, from: number, to: number }} Span `to` is infinite while it lasts. */
@@ -17,7 +17,6 @@ const KINDS = { queued: "Queued", waiting: "Waiting", running: "Running", ran: "
  * @type {(node: GraphNode, step: GraphStep, ready: number) => Span[]}
  */
 function spansOfStep(node, step, ready) {
-  const hasHandler = !["signal", "sleep", "task"].includes(node.step_type);
   return step.state_transitions.flatMap(({ to_state: state, timestamp }, at, path) => {
     const next = path[at + 1];
     const [from, to] = [instant(timestamp), next ? instant(next.timestamp) : Infinity];
@@ -28,7 +27,7 @@ function spansOfStep(node, step, ready) {
     if (state === "waiting_for_retry") return span("waiting");
     if (state === "enqueued") return span(next || !step.waiting_for ? "queued" : "waiting");
     if (state !== "in_progress") return [];
-    if (!hasHandler) return span("waiting");
+    if (!hasHandler(node)) return span("waiting");
     return span(!next ? "running" : ["error", "waiting_for_retry"].includes(next.to_state) ? "failed" : "ran");
   });
 }

@@ -148,12 +148,13 @@ export async function why(graph) {
     (step) => !hasEnded(step) && step.waiting_for && step.waiting_for.kind !== task.waiting_for?.kind,
   );
   const [queued] = some(isLongInQueue);
+  const isRunning = all.some(({ step }) => step.current_state === "in_progress" && !step.waiting_for);
   return Promise.all([
     ofWholeTask(graph),
     Promise.all(failed.map((placed) => failure(task, placed))),
     untold > 0 && notice("bad", "cross", `${plural(untold, "more step")} failed`, null, retryAll),
     Promise.all(some((step) => step.current_state === "waiting_for_retry").map((placed) => retry(task, placed))),
     waiting.map((placed) => wait(task, placed)),
-    queued && task.in_progress_steps === 0 && queue(task, queued),
+    queued && !isRunning && queue(task, queued),
   ]);
 }

@@ -48,7 +48,7 @@ export const tabs = (label, name, current, choices, cleared = {}) =>
 export function picker(label, current, choices, query) {
   /** @type {(event: Event) => unknown} */
   const onchange = (event) => navigate(here(query(/** @type {HTMLSelectElement} */ (event.target).value)));
-  const options = choices.map(([value, text]) => h("option", { value, selected: value === current }, text));
+  const options = choices.map(([value, text]) => h("option", { key: value, value, selected: value === current }, text));
   // The router resets forms when the address changes, which keeps this true after going back.
   return h("form", {}, h("select", { "aria-label": label, onchange }, options));
 }

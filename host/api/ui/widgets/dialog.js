@@ -22,6 +22,8 @@ import { withCode } from "./values.js";
 
 /** @type {(question: Question) => void} */
 export function ask({ title, text, fields, verb, isFinal, act, done }) {
+  // A double click on a button that fetches first would open two.
+  if (document.querySelector("dialog[open]")) return;
   const dialog = h("dialog", { "aria-labelledby": "dialog-title" });
   const refusal = h("p", { class: "refusal", role: "alert" });
   const back = h("button", { class: "button", type: "button", onclick: () => dialog.close() }, "Go back");

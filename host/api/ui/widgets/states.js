@@ -72,7 +72,7 @@ export const stepState = (step) => (step.waiting_for && !hasEnded(step) ? "waiti
 export const hasEnded = (step) => ["complete", "resolved_manually", "error", "cancelled"].includes(step.current_state);
 
 /**
- * A bar that is filled by each of `parts` in turn, with the first in figures.
+ * A bar that is filled by each of `parts` in turn, with the first of them in figures.
  * @type {(total: number, ...parts: [tone: Tone, amount: number][]) => Element}
  */
 export const meter = (total, ...parts) =>

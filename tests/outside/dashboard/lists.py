@@ -1,0 +1,155 @@
+"""The overview, and the pages of tasks, templates, schedules and components."""
+
+import hashlib
+from pathlib import Path
+
+from playwright.sync_api import expect
+from rest import equal
+from visit import Visit, step
+
+ORDER = {
+    "type": "object",
+    "required": ["customer", "cents"],
+    "properties": {
+        "customer": {"type": "string", "minLength": 3},
+        "cents": {"type": "integer"},
+        "currency": {"enum": ["EUR", "USD"], "default": "EUR"},
+        "lines": {"type": "array"},
+        "note": {"type": "string"},
+    },
+}
+
+
+def empty_pages_say_what_to_do_next(visit: Visit) -> None:
+    for address, advice in {
+        "": "stepwell new",
+        "/tasks": "stepwell task submit",
+        "/templates": "stepwell deploy",
+        "/schedules": "Add one to a template",
+        "/dlq": "A task enters when",
+        "/nowhere": "Go to the overview",
+    }.items():
+        visit.open(address)
+        expect(visit.main.locator(".empty")).to_contain_text(advice)
+
+
+def the_overview_has_charts_nodes_and_the_slowest_steps(visit: Visit) -> None:
+    visit.register("slow", step("dawdle", "nap"))
+    visit.register("bad", step("pay", "fail"))
+    visit.submit("slow", {"nap_ms": 30}, "complete")
+    visit.submit("bad", reaching="blocked_by_failures")
+    visit.open("?minutes=15")
+    for title in ("Throughput", "Failures", "Backlog"):
+        expect(visit.card(title).locator(".figure strong")).to_have_text("1")
+    expect(visit.card("Latency").locator(".figure strong")).to_contain_text("s")
+    expect(visit.card("Slowest steps")).to_contain_text("dawdle")
+    expect(visit.card("Nodes")).to_contain_text(visit.rest.get("/v1/nodes")[0]["name"])
+    visit.follow("Blocked 1")
+    expect(visit.main.get_by_role("table").get_by_role("link")).to_have_text([f"{visit.namespace}/bad"])
+
+
+def filters_and_pages_live_in_the_address(visit: Visit) -> None:
+    visit.register("many", step("only", "echo"))
+    tasks = [visit.submit("many", tags=["red"] if number < 2 else []) for number in range(27)][::-1]
+    short = [task[-8:] for task in tasks]
+    ids, search = visit.main.locator("tbody code"), visit.main.get_by_label("Search tasks")
+    visit.open("/tasks")
+    visit.main.get_by_label("Template").select_option(f"{visit.namespace}/many")
+    expect(visit.main).to_contain_text("27 tasks")
+    visit.follow("Older")
+    expect(ids).to_have_text(short[25:])
+    visit.follow("Newer")
+    expect(ids).to_have_text(short[:25])
+
+    search.fill("tag:red")
+    search.press("Enter")
+    expect(ids).to_have_text(short[25:])
+    visit.page.reload()
+    expect(ids).to_have_text(short[25:])
+    expect(visit.main.get_by_label("Template")).to_have_value(f"{visit.namespace}/many")
+    visit.follow("Cancelled")
+    expect(visit.main).to_contain_text("No task matches")
+    visit.page.go_back()
+    expect(ids).to_have_count(2)
+
+    search.fill(tasks[3])
+    search.press("Enter")
+    expect(visit.page).to_have_url(f"{visit.url}/ui/tasks/{tasks[3]}")
+
+
+def a_template_has_revisions_a_pause_and_a_form(visit: Visit) -> None:
+    visit.register("order", step("old", "echo"))
+    visit.register("order", step("new", "echo"), input_schema=ORDER)
+    visit.open("/templates")
+    visit.follow(f"{visit.namespace}/order")
+    expect(visit.node("new")).to_be_visible()
+    visit.follow("Revision 1")
+    expect(visit.node("old")).to_be_visible()
+    visit.press("Pause")
+    visit.confirm("Pause", Reason="the bank is down")
+    expect(visit.main.locator(".notice")).to_contain_text("the bank is down")
+
+    visit.press("Submit a task")
+    for label, text in {"customer": "A", "cents": "0250", "lines": "[1, 2]"}.items():
+        visit.dialog.get_by_label(label).fill(text)
+    visit.press("Submit", visit.dialog)
+    expect(visit.dialog.get_by_role("alert")).to_contain_text("customer")
+    visit.dialog.get_by_label("customer").fill("Ada")
+    visit.press("Edit as JSON", visit.dialog)
+    visit.confirm("Submit")
+    expect(visit.reasons).to_contain_text("to be resumed")
+    task = visit.shown_task()
+    equal("the context", task["context"], {"customer": "Ada", "cents": 250, "currency": "EUR", "lines": [1, 2]})
+
+    visit.follow(f"{visit.namespace}/order", visit.reasons)
+    visit.press("Resume")
+    visit.confirm("Resume")
+    visit.rest.reach(task["task_uuid"], "complete")
+
+
+def a_schedule_is_paused_and_run(visit: Visit) -> None:
+    visit.register("report", step("only", "echo"), schedules=[{"name": "leap", "cron": "0 0 29 2 *"}])
+    visit.open("/schedules")
+    row = visit.main.get_by_role("row").filter(has_text=visit.namespace)
+    for verb, state in [("Pause", "Paused"), ("Run now", "Paused"), ("Resume", "Active")]:
+        visit.press(verb, row)
+        visit.confirm(verb)
+        expect(row.locator(".badge")).to_have_text(state)
+    [task] = visit.rest.get(f"/v1/tasks?namespace={visit.namespace}")["tasks"]
+    expect(row).to_contain_text(task["task_uuid"][-8:])
+
+
+def a_component_is_downloaded_and_kept_while_it_is_used(visit: Visit) -> None:
+    visit.register("user", step("only", "echo"))
+    digest = visit.rest.get("/v1/components/conformance")["id"]
+    visit.open(f"/components?id={digest}")
+    with visit.page.expect_download() as download:
+        visit.press("Download")
+    equal("the file's digest", f"sha256:{hashlib.sha256(Path(download.value.path()).read_bytes()).hexdigest()}", digest)
+    visit.press("Delete")
+    visit.press("Delete", visit.dialog)
+    expect(visit.dialog.get_by_role("alert")).to_contain_text("use")
+    visit.press("Go back", visit.dialog)
+
+
+def the_theme_follows_the_system_until_it_is_switched(visit: Visit) -> None:
+    body, dark, light = visit.page.locator("body"), "rgb(13, 15, 20)", "rgb(247, 248, 250)"
+    visit.page.emulate_media(color_scheme="dark")
+    expect(body).to_have_css("background-color", dark)
+    visit.press("Switch theme", body)
+    expect(body).to_have_css("background-color", light)
+    visit.press("Switch theme", body)
+    expect(body).to_have_css("background-color", dark)
+    visit.page.emulate_media(color_scheme="light")
+    expect(body).to_have_css("background-color", light)
+
+
+CHECKS = [
+    empty_pages_say_what_to_do_next,
+    the_overview_has_charts_nodes_and_the_slowest_steps,
+    filters_and_pages_live_in_the_address,
+    a_template_has_revisions_a_pause_and_a_form,
+    a_schedule_is_paused_and_run,
+    a_component_is_downloaded_and_kept_while_it_is_used,
+    the_theme_follows_the_system_until_it_is_switched,
+]

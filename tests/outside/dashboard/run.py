@@ -1,0 +1,59 @@
+"""Checks the dashboard in Chromium.
+
+usage: run.py URL ADMIN_KEY [PART_OF_A_CHECK'S_NAME]
+
+The server must be new and have the component `conformance`. Each permission has a key, `key-PERMISSION`, that holds
+only it. `CHROMIUM` names the browser, by default /usr/bin/chromium.
+"""
+
+import os
+import sys
+import time
+import traceback
+from pathlib import Path
+
+from playwright.sync_api import expect, sync_playwright
+
+# For `rest`, which the other outside clients share.
+sys.path.append(str(Path(__file__).parent.parent))
+
+import access
+import layout
+import lists
+import markup
+import mending
+import watching
+from visit import PATIENCE_MS, Visit
+
+# The first check of `lists` needs a server with nothing in it.
+CHECKS = [*lists.CHECKS, *watching.CHECKS, *mending.CHECKS, *access.CHECKS, *markup.CHECKS, *layout.CHECKS]
+
+
+def main(url: str, key: str, only: str = "") -> None:
+    expect.set_options(timeout=PATIENCE_MS)
+    chosen, failed = [check for check in CHECKS if only in check.__name__], []
+    if not chosen:
+        sys.exit(f"error: no check has `{only}` in its name")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=os.environ.get("CHROMIUM", "/usr/bin/chromium"))
+        visit = Visit(browser, url, key)
+        for check in chosen:
+            began = time.monotonic()
+            try:
+                visit.begin()
+                check(visit)
+                visit.end()
+                print(f"ok {time.monotonic() - began:4.1f} s  {check.__name__}", flush=True)
+            except Exception:
+                failed.append(check.__name__)
+                print(f"{check.__name__}:\n{traceback.format_exc()}{visit.describe()}\n", file=sys.stderr)
+                visit.page.context.close()
+                visit = Visit(browser, url, key)
+    if failed:
+        sys.exit(f"error: these failed: {', '.join(failed)}")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) not in (3, 4):
+        sys.exit(__doc__)
+    main(*sys.argv[1:])

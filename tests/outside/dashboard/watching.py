@@ -1,0 +1,156 @@
+"""What a task's page shows."""
+
+from pathlib import Path
+
+from playwright.sync_api import expect
+from rest import equal
+from visit import Visit, signal, step
+
+
+def a_task_updates_live_and_dims_the_path_not_taken(visit: Visit) -> None:
+    visit.register(
+        "live",
+        signal("go"),
+        step("choose", "route", "go", type="decision"),
+        step("left", "echo", "choose"),
+        step("right", "echo", "choose"),
+    )
+    task = visit.submit("live", {"route": ["left"]})
+    visit.open(f"/tasks/{task}")
+    expect(visit.reasons).to_contain_text("go is waiting for the signal go")
+    expect(visit.node("left")).to_have_accessible_name("left: Undecided")
+    expect(visit.card("Context")).to_contain_text('"left"')
+    visit.node("right").focus()
+
+    visit.rest.succeed("POST", f"/v1/tasks/{task}/signals/go", {})
+    expect(visit.status).to_have_text("Complete")
+    expect(visit.node("left")).to_contain_class("good")
+    expect(visit.node("right")).to_have_accessible_name("right: Not taken")
+    expect(visit.node("right")).to_contain_class("dimmed")
+    expect(visit.node("right")).to_be_focused()
+    expect(visit.reasons).to_be_empty()
+    expect(visit.card("Timeline").locator(".lane-name")).to_have_text(["go", "choose", "left"])
+    expect(visit.card("Timeline").locator(".lane-track .ran")).to_have_count(2)
+
+
+def a_step_shows_its_inputs_attempts_logs_and_recording(visit: Visit) -> None:
+    retry = {"max_attempts": 2, "backoff_base_ms": 1}
+    visit.register("told", step("count", "count"), step("pay", "flaky", "count", retry=retry, record="always"))
+    task = visit.submit("told", {"items": 4, "every": 2, "failures": 1}, "complete")
+    visit.open(f"/tasks/{task}?step=count")
+    panel = visit.card("Selected step")
+    expect(panel).to_contain_text("Checkpoint: 4 items")
+    used = visit.rest.get(f"/v1/tasks/{task}/workflow_steps/count")["results"]["metadata"]
+    for text in (f"Fuel{used['fuel_used']:,}", "MiB", used["component"][7:19], '"total": 4'):
+        expect(panel).to_contain_text(text)
+
+    visit.node("pay").click()
+    expect(panel).to_contain_text('"attempt": 2')
+    for tab, texts in {
+        "Inputs": ["From count", '"total": 4'],
+        "Attempts": ["Attempt 2Succeeded", "failure 1 of 1", "lib.rs"],
+        "Logs": ["attempt 1", "attempt 2"],
+        "Calls": ["stepwell replay pay.recording"],
+    }.items():
+        visit.follow(tab, panel)
+        for text in texts:
+            expect(panel).to_contain_text(text)
+    with visit.page.expect_download() as download:
+        visit.press("Download recording")
+    _, recording = visit.rest.send("GET", f"/v1/tasks/{task}/workflow_steps/pay/recording")
+    equal("whether the file is the recording", Path(download.value.path()).read_bytes() == recording, True)
+
+
+def an_outside_call_shows_its_answer(visit: Visit) -> None:
+    # The server grants nothing, so the recording's answers are given here.
+    calls = [
+        ("GET https://pay.test", '{"Ok":{"status":402,"headers":[["a","b"]],"body":{"utf8":"pay up"}}}'),
+        ("run on `shop`: select", '{"Err":{"code":"42601"}}'),
+        ("read /imports/a", '{"Ok":"cut sho'),
+        ("POST https://slow.test", None),
+    ]
+    rows = """async (calls) => {
+        const { callRow } = await import("/ui/assets/task/calls.js");
+        return calls.map(([asked, answer]) => callRow({ asked, answer }).textContent);
+    }"""
+    wanted = [
+        "GET https://pay.test402a: b\n\npay up",
+        'run on `shop`: selectFailed{\n  "code": "42601"\n}',
+        'read /imports/a{"Ok":"cut sho',
+        "POST https://slow.testNo answerThe run ended first.",
+    ]
+    equal("the calls", visit.page.evaluate(rows, [list(call) for call in calls]), wanted)
+
+
+def a_batch_is_one_node_whose_workers_are_paged(visit: Visit) -> None:
+    visit.register("batch", step("plan", "plan", type="batchable"), step("work", "work", "plan", type="batch_worker"))
+    task = visit.submit("batch", {"items": 60, "batch_size": 1, "bad": [20, 30, 40, 50]}, "blocked_by_failures")
+    visit.open(f"/tasks/{task}")
+    expect(visit.card("Graph").locator(".node")).to_have_count(2)
+    expect(visit.node("work")).to_have_accessible_name("work: 56 of 60 · 4 failed")
+    expect(visit.reasons).to_contain_text("bad item 20")
+    expect(visit.reasons).to_contain_text("1 more step failed")
+
+    panel = visit.card("Selected step")
+    names = panel.get_by_role("table").get_by_role("link")
+    visit.follow("Next", panel)
+    expect(names).to_have_text([f"work_{number:03}" for number in range(11, 21)])
+    visit.follow("Failed 4", panel)
+    expect(names).to_have_text(["work_021", "work_031", "work_041", "work_051"])
+    visit.follow("work_051", panel)
+    expect(panel).to_contain_text("bad item 50")
+
+    visit.press("Retry all")
+    visit.confirm("Retry")
+    audit = visit.rest.get(f"/v1/tasks/{task}/workflow_steps/work_051/audit")
+    equal("the resets of the last worker", [row["outcome"] for row in audit].count("reset"), 1)
+
+
+def it_says_why_a_task_is_not_moving(visit: Visit) -> None:
+    an_hour = {"max_attempts": 2, "backoff_base_ms": 3_600_000, "max_backoff_ms": 3_600_000}
+    visit.register("fails", step("pay", "fail"))
+    visit.register(
+        "waits",
+        step("nap", type="sleep", sleep={"duration": "3h"}),
+        step("again", "flaky", retry=an_hour),
+        step("child", type="task", task={"template": f"{visit.namespace}/fails"}),
+    )
+    visit.open(f"/tasks/{visit.submit('waits', {'failures': 1})}")
+    for text in (
+        "nap is waiting for the end of its sleep",
+        "The wait ends in 3 h",
+        "again failed attempt 1 of 2, and is tried again in",
+        "failure 1 of 1",
+        "Mend the child",
+    ):
+        expect(visit.reasons).to_contain_text(text)
+
+    visit.open(f"/tasks/{visit.submit('fails', run_at='2999-01-01T00:00:00Z')}")
+    expect(visit.reasons).to_contain_text("The task is waiting for its time to start")
+    visit.open("/tasks/00000000-0000-7000-8000-000000000000")
+    expect(visit.main).to_contain_text("Not found")
+
+
+def a_page_outlasts_a_server_that_is_away(visit: Visit) -> None:
+    visit.register("held", signal("go"))
+    task = visit.submit("held")
+    visit.open(f"/tasks/{task}")
+    refusal = {"error": {"code": "SERVICE_UNAVAILABLE", "message": "the database is away"}}
+    visit.page.route("**/graph", lambda route: route.fulfill(status=503, json=refusal))
+    expect(visit.main).to_contain_text("the database is away")
+    expect(visit.node("go")).to_be_visible()
+    visit.rest.succeed("DELETE", f"/v1/tasks/{task}")
+    visit.page.unroute("**/graph")
+    expect(visit.status).to_have_text("Cancelled")
+    expect(visit.main).not_to_contain_text("the database is away")
+    visit.faults[:] = [fault for fault in visit.faults if "status of 503" not in fault]
+
+
+CHECKS = [
+    a_task_updates_live_and_dims_the_path_not_taken,
+    a_step_shows_its_inputs_attempts_logs_and_recording,
+    an_outside_call_shows_its_answer,
+    a_batch_is_one_node_whose_workers_are_paged,
+    it_says_why_a_task_is_not_moving,
+    a_page_outlasts_a_server_that_is_away,
+]
