@@ -32,12 +32,11 @@ const leftOut = (total, shown, noun) => total > shown && remark(`${plural(total 
 const ofRuns = ({ task }, step, route) => remembered(`${stepAddress(task.task_uuid, step)}/${route}`, step.updated_at);
 
 /** @type {(end: RunEnd) => Record<string, Child>} */
-const usage = ({ metadata: { execution_time_us, fuel_used, peak_memory_bytes, component, worker_hostname } }) => ({
+const usage = ({ metadata: { execution_time_us, fuel_used, peak_memory_bytes, component } }) => ({
   Time: fuel_used !== null && duration(execution_time_us / 1000),
   Fuel: fuel_used !== null && count(fuel_used),
   Memory: peak_memory_bytes !== null && bytes(peak_memory_bytes),
   Component: component && componentLink(component),
-  Node: fuel_used !== null && worker_hostname,
 });
 
 /** @type {(graph: Graph, step: Step, run?: number) => Child} */
@@ -114,7 +113,7 @@ async function attempts(graph, _, step) {
           time(recorded_at, second),
           outcome === "failed" && end.metadata.component && recordingButton(graph, step, run),
         ),
-        operator ? h("p", {}, operator.reason) : facts(usage(end)),
+        operator ? h("p", {}, operator.reason) : facts({ ...usage(end), Node: end.metadata.worker_hostname }),
         end.error && errorReport(end.error),
       ),
     );

@@ -56,7 +56,7 @@ export function chart(times, series, spell) {
     });
     return h("div", {}, h("div", { class: `tip ${at < times.length / 2 ? "right" : "left"}` }, time, lines));
   }
-  const ticks = [0, 1, 2, 3].map((third) => times[Math.round((third * (times.length - 1)) / 3)]);
+  const ticks = [times.at(0), times.at(times.length / 2), times.at(-1)];
   // The page gives the same figures as a table.
   return h(
     "div",

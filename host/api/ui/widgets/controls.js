@@ -60,7 +60,13 @@ export const pager = (summary, ...links) =>
     { class: "pager" },
     h("span", {}, summary),
     links.some(([, query]) => query) &&
-      links.map(([label, query]) => h("a", { class: "button small", href: query && here(query) }, label)),
+      links.map(([label, query]) =>
+        h(
+          "a",
+          { class: "button small", role: "link", href: query && here(query), "aria-disabled": !query && "true" },
+          label,
+        ),
+      ),
   );
 
 /**
