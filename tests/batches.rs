@@ -43,6 +43,14 @@ fn thousands_of_results_converge_in_cursor_order() {
 
     let gather = server.step(&task, "gather");
     assert_eq!([&gather["results"]["result"]["total"], &gather["total_parents"]], [1_999_000, 2000]);
+    let folded = server.get(&format!("/v1/tasks/{task}/graph")).expect(200)["nodes"][1].take();
+    assert_eq!((&folded["counts"], folded["steps"].as_array().unwrap().len()), (&json!({"complete": 2000}), 12));
+    let page =
+        server.get(&format!("/v1/tasks/{task}/workflow_steps?worker_of=work&state=complete&offset=1998&limit=5"));
+    assert_eq!(
+        Vec::from_iter(page.expect(200).as_array().unwrap().iter().map(|step| &step["name"])),
+        ["work_1999", "work_2000"]
+    );
     let shown = server.cli(&["task", "get", &task]).succeeded().stdout;
     assert!(shown.contains("2,000 of 2,000 items, 2,000 of 2,000 workers") && shown.lines().count() < 20, "{shown}");
 }

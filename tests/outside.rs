@@ -3,7 +3,7 @@
 use stepwell_model::permission::Permission;
 
 use crate::auth::every_key;
-use crate::harness::{Server, outside};
+use crate::harness::{Run, Server, outside, repository};
 
 fn server() -> Server {
     let mut server = Server::dev(&format!("[server]\nconfig_endpoint = true\n{}", every_key()));
@@ -22,4 +22,20 @@ fn grpcio_calls_every_rpc_and_each_needs_its_own_permission() {
 #[test]
 fn schemathesis_finds_no_failure_and_no_reply_that_breaks_the_schema() {
     outside("tools", "fuzz_api.py", &[&server().url, "admin"]);
+}
+
+#[test]
+fn chromium_shows_and_drives_the_dashboard() {
+    outside("browser", "dashboard/run.py", &[&server().url, "admin"]);
+}
+
+#[test]
+fn the_manuals_tutorial_runs_and_its_templates_and_links_hold() {
+    let mut python = std::process::Command::new("python3");
+    python
+        .arg("-B")
+        .arg(repository().join("tests/outside/manual.py"))
+        .arg(env!("CARGO_BIN_EXE_stepwell"))
+        .run()
+        .succeeded();
 }

@@ -85,6 +85,25 @@ fn analytics_count_and_time_tasks_and_steps() {
 }
 
 #[test]
+fn the_timeline_counts_each_task_where_it_began_and_where_it_ended_however_old() {
+    let server = busy("");
+    // Two tasks from long before the period: one has not ended, and one ends now.
+    server.sql(
+        "insert into stepwell.tasks (id, revision_id, namespace, state, unfinished, active, priority, rank, created_at,
+             changed_at, changed_by, initiator, source_system, reason, tags, context)
+         select stepwell.first_task_id(at), 1, 'test', 'pending', 1, 0, 0, at, at, at, '', '', '', '', '{}', '{}'
+         from unnest(array[now() - interval '9 days', now() - interval '8 days']) at;
+         update stepwell.tasks set state = 'complete', changed_at = now() where created_at < now() - interval '8.5 days'",
+    );
+    let timeline = server.get("/v1/analytics/timeline?minutes=600").expect(200);
+    let buckets = timeline["buckets"].as_array().unwrap();
+    let sum = |key: &str| buckets.iter().map(|bucket| bucket[key].as_u64().unwrap()).sum::<u64>();
+    assert_eq!((buckets.len(), ["created", "completed", "failed"].map(sum)), (60, [4, 4, 1]));
+    assert_eq!([&buckets[0]["backlog"], &buckets[59]["backlog"], &timeline["bucket_seconds"]], [2, 2, 600]);
+    assert!(buckets[0]["median_ms"].is_null() && buckets[58..].iter().any(|last| last["p95_ms"].as_f64() > Some(6e8)));
+}
+
+#[test]
 fn each_line_of_a_json_log_is_json_and_a_tasks_have_its_correlation_id() {
     let server = busy("[telemetry]\nlog_format = 'json'");
     let id = uuid::Uuid::now_v7().to_string();

@@ -134,3 +134,13 @@ environments:
     ];
     assert_eq!(urls, ["dev", "live", "base"]);
 }
+
+#[test]
+fn an_earlier_revision_can_be_read() {
+    let server = Server::dev("").with_guest("conformance");
+    ["echo", "fail"].into_iter().for_each(|callable| _ = server.register_step("job", callable, ""));
+    let first = server.get("/v1/templates/test/job?revision=1").expect(200);
+    assert_eq!(first["configuration"]["steps"][0]["handler"]["callable"], "echo");
+    assert_eq!([&first["revision"], &first["revisions"][0]["revision"], &first["revisions"][1]["revision"]], [1, 2, 1]);
+    server.get("/v1/templates/test/job?revision=3").refused(404, "its newest is 2");
+}

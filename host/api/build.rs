@@ -5,6 +5,8 @@ use std::path::Path;
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");
+    // `include_dir!` would not notice a new file.
+    println!("cargo::rerun-if-changed=ui");
     let mut files =
         std::fs::read_dir("proto/tasker/v1")?.map(|file| Ok(file?.path())).collect::<std::io::Result<Vec<_>>>()?;
     files.sort();

@@ -22,7 +22,10 @@ begin
         if v_head.kind = 'rate_limit' then
             v_inside := coalesce(v_inside, (select count(*) from stepwell.passes where gate = p_gate and expires_at > v_clock));
             if v_inside >= v_head.most then
-                return (select min(expires_at) from stepwell.passes where gate = p_gate and expires_at > v_clock);
+                return least(
+                    (select min(expires_at) from stepwell.passes where gate = p_gate and expires_at > v_clock),
+                    v_clock + v_head.seconds * interval '1 second'
+                );
             end if;
         else
             v_inside := coalesce(v_inside, (select count(*) from stepwell.waits where gate = p_gate and is_over));
@@ -40,16 +43,24 @@ begin
         continue when not found;
 
         v_inside := v_inside + 1;
+        if v_head.kind = 'rate_limit' then
+            insert into stepwell.passes values (p_gate, v_head.task_id, v_head.position, v_head.seconds, 'infinity');
+        end if;
         if v_head.position < 0 then
             perform stepwell.attend(p_node, v_head.task_id);
         else
             perform stepwell.review_step(p_node, c, v_head.position) from stepwell.controls c where c.task_id = v_head.task_id;
         end if;
-        if v_head.kind = 'rate_limit' then
-            insert into stepwell.passes values (p_gate, stepwell.clock() + v_head.seconds * interval '1 second');
-        end if;
     end loop;
     return v_clock;
+end $$;
+
+-- Starts the periods of a step that begins, and of its task. Needs the task's row locked.
+create or replace function stepwell.spend_passes(p_task uuid, p_position integer) returns void
+language plpgsql as $$
+begin
+    update stepwell.passes set expires_at = stepwell.clock() + seconds * interval '1 second'
+    where expires_at = 'infinity' and task_id = p_task and position in (-1, p_position);
 end $$;
 
 create or replace function stepwell.ring_alarms(

@@ -162,3 +162,53 @@ left join (
     ) counted
     group by namespace
 ) w using (namespace);
+
+-- Sixty equal parts of the last `minutes`, the last of which is still under way. A task's time counts where it completed.
+create or replace function stepwell.get_timeline(minutes integer, namespaces text[] default null)
+returns table (
+    at timestamptz, created bigint, completed bigint, failed bigint, median_ms float8, p95_ms float8, backlog numeric
+)
+language plpgsql stable
+set jit = off
+as $$
+declare
+    v_width interval := make_interval(secs => minutes);
+    v_start timestamptz := date_bin(v_width, now(), 'epoch') - 59 * v_width;
+    -- A task that is older has either not ended, or has a row in `task_transitions` for its end.
+    v_first uuid := stepwell.first_task_id(v_start - interval '2 minutes');
+begin
+    return query
+    with concerned as (
+        select created_at, changed_at, state from (
+            select * from stepwell.tasks where id >= v_first
+            union all
+            select * from stepwell.tasks where id < v_first
+                and state in ('pending', 'steps_in_process', 'waiting_for_retry', 'blocked_by_failures')
+            union all
+            select * from stepwell.tasks where stepwell.has_ended(state) and id = any (array(
+                select task_id from stepwell.task_transitions where changed_at >= v_start and task_id < v_first
+            ))
+        ) t
+        where namespaces is null or namespace = any (namespaces)
+    ), arrived as (
+        select date_bin(v_width, created_at, v_start) as bin, count(*) as tasks from concerned group by 1
+    ), rested as (
+        select date_bin(v_width, changed_at, v_start) as bin,
+            count(*) filter (where stepwell.has_ended(state)) as ended,
+            count(*) filter (where state = 'complete') as complete,
+            count(*) filter (where state in ('blocked_by_failures', 'error')) as failures,
+            percentile_cont('{0.5, 0.95}'::float8[]) within group (order by 1000 * date_part('epoch', changed_at - created_at))
+                filter (where state = 'complete') as ms
+        from concerned
+        group by 1
+    )
+    select * from (
+        select bin, coalesce(tasks, 0), coalesce(complete, 0), coalesce(failures, 0), ms[1], ms[2],
+            sum(coalesce(tasks, 0) - coalesce(ended, 0)) over (order by bin)
+        from generate_series(v_start, v_start + 59 * v_width, v_width) bin
+        full join arrived using (bin)
+        full join rested using (bin)
+    ) summed
+    where bin between v_start and v_start + 59 * v_width
+    order by bin;
+end $$;

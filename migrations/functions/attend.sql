@@ -82,6 +82,10 @@ begin
         delete from stepwell.queue where task_id = v_task and position = p_position;
         if found and v_wait in ('signal', 'sleep', 'child') then
             update stepwell.steps set state = 'in_progress', changed_at = v_now where task_id = v_task and position = p_position;
+            insert into stepwell.step_transitions values
+                (v_task, p_position, 'enqueued', v_step.enqueued_at, 'node:' || v_step.enqueued_by),
+                (v_task, p_position, 'in_progress', v_now, 'node:' || p_node);
+            perform stepwell.spend_passes(v_task, p_position);
             update stepwell.tasks
             set state = 'steps_in_process', started_at = v_now, started_by = p_node, changed_at = v_now,
                 changed_by = 'node:' || p_node
@@ -152,7 +156,10 @@ begin
             where s.task_id = p_task and s.position = w.position and s.state in ('enqueued', 'in_progress')
         ))
         returning case when kind = 'child' then stepwell.live_child(p_task, position) else gate end as subject,
-            gate is not null as is_gate
+            gate is not null as is_gate, position
+    ), unspent as (
+        delete from stepwell.passes
+        where expires_at = 'infinity' and task_id = p_task and position in (select position from dropped)
     )
     insert into stepwell.alarms
     select subject, is_gate, stepwell.clock() from dropped where subject is not null group by subject, is_gate;
@@ -240,25 +247,20 @@ begin
     perform stepwell.attend(p_node, p_new.task_id);
 end $$;
 
-create or replace function stepwell.release_ended_task() returns trigger
+-- Gives back its slots, and tells its parent and its children.
+create or replace function stepwell.release_ended_task(p_task uuid) returns void
 language plpgsql as $$
 begin
-    delete from stepwell.alarms where subject = new.id;
-    perform stepwell.drop_waits(new.id, true);
+    delete from stepwell.alarms where subject = p_task;
+    perform stepwell.drop_waits(p_task, true);
     insert into stepwell.alarms
-    select parent_id, false, stepwell.clock() from stepwell.controls where task_id = new.id and parent_id is not null;
-    return null;
+    select parent_id, false, stepwell.clock() from stepwell.controls where task_id = p_task and parent_id is not null;
 end $$;
 
--- A trigger, so that no way of ending a task can leak its slots, or leave its parent or its children waiting.
-create or replace trigger release_ended_task after update of state on stepwell.tasks
-for each row
-when (new.is_controlled and old.state <> new.state and stepwell.has_ended(new.state))
-execute function stepwell.release_ended_task();
-
 -- The task's lock decides between a signal and its timeout. Gives `sent`, or why not.
-create or replace function stepwell.send_signal(p_node uuid, p_task uuid, p_position integer, p_sender text, p_payload text)
-returns text
+create or replace function stepwell.send_signal(
+    p_node uuid, p_task uuid, p_position integer, p_by text, p_sender text, p_payload text
+) returns text
 language plpgsql as $$
 declare
     v_state stepwell.task_state;
@@ -275,34 +277,9 @@ begin
         return 'too_late';
     end if;
     insert into stepwell.signals values (p_task, p_position, stepwell.clock(), p_sender, p_payload);
+    insert into stepwell.step_transitions
+    select p_task, p_position, 'enqueued', clock_timestamp(), p_by, p_sender
+    from stepwell.waits where task_id = p_task and position = p_position;
     perform stepwell.attend(p_node, p_task);
     return 'sent';
 end $$;
-
--- As `Circumstances` reads it.
-create or replace function stepwell.read_circumstances(p_task uuid) returns text
-language sql stable as $$
-    select json_build_object(
-        'run_at', c.run_at, 'deadline', c.deadline, 'ends_as', c.ends_as,
-        'is_paused', not stepwell.has_ended(t.state) and stepwell.is_paused(t.revision_id),
-        'parent', case when c.parent_id is not null then json_build_object(
-            'task_uuid', c.parent_id, 'step_uuid', stepwell.step_uuid(c.parent_id, c.parent_position)
-        ) end,
-        'children', array(
-            select json_build_object(
-                'task_uuid', k.id, 'step_uuid', stepwell.step_uuid(p_task, own.parent_position), 'status', k.state
-            )
-            from stepwell.controls own join stepwell.tasks k on k.id = own.task_id
-            where own.parent_id = p_task
-            order by k.id
-        ),
-        'waits', array(
-            select json_build_object('position', nullif(position, -1), 'kind', kind, 'since', since, 'until', due_at)
-            from stepwell.waits where task_id = p_task and not is_over
-            order by position
-        )
-    )::text
-    from stepwell.tasks t
-    left join stepwell.controls c on c.task_id = t.id
-    where t.id = p_task
-$$;

@@ -90,6 +90,9 @@ begin
         where t.id = any (array(select task_id from dequeued)) and t.started_at is null
     )
     select array(select (task_id, position, runs, attempts)::stepwell.claim from begun) into v_claimed;
+    if exists (select from stepwell.passes where expires_at = 'infinity') then
+        perform stepwell.spend_passes(task_id, position) from unnest(v_claimed);
+    end if;
     return v_claimed;
 end $$;
 

@@ -73,26 +73,14 @@ language sql as $$
     where task_id = p_task and resolution = 'pending'
 $$;
 
-create or replace function stepwell.keep_dlq_in_step() returns trigger
-language plpgsql as $$
-begin
-    if new.state = 'complete' then
-        perform stepwell.close_dlq_entry(new.id, 'manually_resolved', new.changed_by, '"the task completed"', new.changed_at);
-    else
-        perform stepwell.open_dlq_entry(new.id, case when exists (
-            select from stepwell.steps s
-            join stepwell.runs u on u.task_id = new.id and u.position = s.position and u.run = s.runs
-            where s.task_id = new.id and s.state = 'error' and u.error like '%","error_type":"node_lost",%'
-        ) then 'worker_unavailable'::stepwell.dlq_reason else 'max_retries_exceeded' end, null, new.changed_at);
-    end if;
-    return null;
-end $$;
-
--- A trigger, so that no task is ever seen blocked and not in the queue.
-create or replace trigger keep_dlq_in_step after update of state on stepwell.tasks
-for each row
-when (old.state <> new.state and (new.state = 'blocked_by_failures' or new.state = 'complete' and new.was_in_dlq))
-execute function stepwell.keep_dlq_in_step();
+create or replace function stepwell.enter_blocked_task(p_task uuid, p_now timestamptz) returns void
+language sql as $$
+    select stepwell.open_dlq_entry(p_task, case when exists (
+        select from stepwell.steps s
+        join stepwell.runs u on u.task_id = p_task and u.position = s.position and u.run = s.runs
+        where s.task_id = p_task and s.state = 'error' and u.error like '%","error_type":"node_lost",%'
+    ) then 'worker_unavailable'::stepwell.dlq_reason else 'max_retries_exceeded' end, null, p_now)
+$$;
 
 -- An operator's own entry. Nothing is changed if the task has ended, or is in the queue already.
 create or replace function stepwell.send_to_dlq(

@@ -166,20 +166,37 @@ create or replace function stepwell.get_next_ready_tasks(limit_count integer def
 returns setof stepwell.task_readiness
 language plpgsql stable as $$
 declare
-    v_task uuid;
-    v_seen uuid[] := '{}';
+    v_namespace text;
+    v_head record;
+    v_own uuid[];
+    v_tasks uuid[] := '{}';
+    v_ranks timestamptz[] := '{}';
 begin
-    -- A cursor, so that only the first tasks of a long queue are looked into.
-    for v_task in
-        (select task_id from stepwell.queue order by rank, task_id, position)
-        union all
-        (select task_id from stepwell.timers where due_at <= now() order by due_at)
-    loop
-        exit when cardinality(v_seen) >= limit_count;
-        continue when v_task = any (v_seen);
-        v_seen := v_seen || v_task;
-        return query select * from stepwell.get_task_ready_info(v_task);
+    -- Cursors on the queue's index, so that only the first tasks of a long queue are looked at.
+    foreach v_namespace in array stepwell.waiting_namespaces() loop
+        v_own := '{}';
+        for v_head in
+            select task_id, rank from stepwell.queue where not is_suspect and namespace = v_namespace order by rank, task_id
+        loop
+            exit when cardinality(v_own) >= limit_count;
+            continue when v_head.task_id = any (v_own);
+            v_own := v_own || v_head.task_id;
+            v_ranks := v_ranks || v_head.rank;
+        end loop;
+        v_tasks := v_tasks || v_own;
     end loop;
+
+    return query
+    select info.* from unnest(array(
+        select id from (
+            select id, false, at from unnest(v_tasks, v_ranks) head (id, at)
+            union all select task_id, false, rank from stepwell.queue where is_suspect
+            union all select task_id, true, due_at from stepwell.timers where due_at <= now()
+        ) ready (id, is_timer, at)
+        group by id
+        order by bool_and(is_timer), min(at), id
+        limit limit_count
+    )) id, stepwell.get_task_ready_info(id) info;
 end $$;
 
 create or replace function stepwell.get_next_ready_task() returns setof stepwell.task_readiness

@@ -51,6 +51,7 @@ language sql stable as $$
         union all select 'batches', to_json(r) from stepwell.batches r where task_id = any (p_ids)
         union all select 'runs', to_json(r) from stepwell.runs r where task_id = any (p_ids)
         union all select 'task_transitions', to_json(r) from stepwell.task_transitions r where task_id = any (p_ids)
+        union all select 'step_transitions', to_json(r) from stepwell.step_transitions r where task_id = any (p_ids)
         union all select 'mends', to_json(r) from stepwell.mends r where task_id = any (p_ids)
         union all select 'checkpoints', to_json(r) from stepwell.checkpoints r where task_id = any (p_ids)
         union all select 'controls', to_json(r) from stepwell.controls r where task_id = any (p_ids)
@@ -75,6 +76,7 @@ begin
     delete from stepwell.controls where task_id = any (p_ids);
     delete from stepwell.mends where task_id = any (p_ids);
     delete from stepwell.task_transitions where task_id = any (p_ids);
+    delete from stepwell.step_transitions where task_id = any (p_ids);
     delete from stepwell.runs where task_id = any (p_ids);
     delete from stepwell.batches where task_id = any (p_ids);
     delete from stepwell.steps where task_id = any (p_ids);

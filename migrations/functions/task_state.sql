@@ -18,17 +18,3 @@ return state in ('complete', 'error', 'cancelled', 'resolved_manually');
 create or replace function stepwell.first_task_id(at timestamptz) returns uuid
 language sql stable
 return rpad(lpad(to_hex(greatest(0, floor(extract(epoch from at) * 1000))::bigint), 12, '0'), 32, '0')::uuid;
-
-create or replace function stepwell.log_task_transition() returns trigger
-language plpgsql as $$
-begin
-    insert into stepwell.task_transitions (task_id, state, changed_at, changed_by)
-    values (new.id, new.state, new.changed_at, new.changed_by);
-    return null;
-end $$;
-
--- A trigger, so that no writer can forget it. A task that only starts and completes never fires it.
-create or replace trigger log_transition after update of state on stepwell.tasks
-for each row
-when (old.state <> new.state and new.state <> 'complete' and new.started_at is not distinct from old.started_at)
-execute function stepwell.log_task_transition();

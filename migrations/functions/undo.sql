@@ -94,6 +94,7 @@ begin
     end if;
 
     update stepwell.steps set state = 'pending', waiting_on = 0 where task_id = p_task and position = v_undo.position;
+    insert into stepwell.step_transitions values (p_task, v_undo.position, 'pending', p_now, 'node:' || p_node);
     if v_undo.kind = 'batch_worker' then
         perform stepwell.plan_batch(p_task, (
             v_undo.position, v_undo.parallelism, 2147483647, array_agg(batch_id order by position), array_agg(inputs order by position)

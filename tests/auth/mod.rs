@@ -1,5 +1,6 @@
 //! API keys, and the permission of each route. `outside.rs` walks the RPCs.
 
+mod login;
 mod namespaces;
 mod tokens;
 mod transport;
@@ -30,7 +31,7 @@ pub(crate) fn every_key() -> String {
 fn every_route_needs_its_own_permission_before_its_body_is_read() {
     let server = Server::dev(&every_key());
     let (document, mut public) = (server.get("/api-docs/openapi.json").expect(200), HashSet::new());
-    for (method, path, needed) in stepwell_api::routes() {
+    for (method, path, needed) in stepwell_api::routes().filter(|(_, path, _)| *path != "/v1/login") {
         let request = || server.request(method.clone(), path).body("not read");
         assert_eq!(document["paths"][path][method.as_str().to_lowercase()]["x-required-permission"], json!(needed));
         let Some(needed) = needed else {
@@ -45,7 +46,7 @@ fn every_route_needs_its_own_permission_before_its_body_is_read() {
             assert_eq!([401, 403].contains(&status), held != needed, "{method} {path} with {held}");
         }
     }
-    assert_eq!(public, HashSet::from(["health", "metrics", "api-docs"]));
+    assert_eq!(public, HashSet::from(["", "health", "metrics", "api-docs", "ui"]));
 }
 
 #[test]

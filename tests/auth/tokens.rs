@@ -51,6 +51,14 @@ fn only_a_token_that_is_sound_in_every_way_is_taken() {
     let sign = |changes| jsonwebtoken::encode(&Header::new(Algorithm::RS256), &claims(changes), &key).unwrap();
     let good = sign(json!({}));
     list(&server, &good).expect(200);
+    let cookie = super::login::log_in(&server, made.trim(), "http");
+    let login = Reply::to(super::login::with_cookie(&server, &cookie, Method::GET, "/v1/login")).expect(200);
+    assert_eq!(
+        ["name", "permissions", "namespaces"].map(|key| &login[key]),
+        ["name", "permissions", "namespaces"].map(|key| &checked[key])
+    );
+    super::login::log_in(&server, &good, "http");
+    assert!(server.count("logins where expires_at <= now() + interval '1 hour'") > 0, "a login outlasts its token");
     list(&server, &sign(json!({"permissions": ["tasks:read"]}))).refused(403, "`tasks:list`");
     let parts = Vec::from_iter(good.split('.'));
     let encode = |part: Value| BASE64_URL_SAFE_NO_PAD.encode(part.to_string());

@@ -22,7 +22,7 @@ pub(super) const RECORD: &str = "
     ), spans as (
         select 'book' as gate, 2 as most, claimed_at as began, ended_at as ended from booked
         union all
-        select 'rate', 4, enqueued_at, enqueued_at + '1 s' from booked where run = 1
+        select 'rate', 4, claimed_at, claimed_at + '1 s' from booked where run = 1
         union all
         select 'lane ' || (context::json ->> 'lane'), 6, started_at, changed_at from stepwell.tasks
         where context::json ->> 'lane' is not null and initiator <> 'parent' and started_at is not null

@@ -12,7 +12,11 @@ use super::{PATIENCE, Run, scratch, until};
 
 /// The binary under test, with none of the developer's own settings.
 pub(crate) fn stepwell() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_stepwell"));
+    build_at(env!("CARGO_BIN_EXE_stepwell").as_ref())
+}
+
+fn build_at(binary: &Path) -> Command {
+    let mut command = Command::new(binary);
     let is_setting =
         |name: &str| name.starts_with("STEPWELL_") && !matches!(name, "STEPWELL_CACHE_DIR" | "STEPWELL_POSTGRES_BIN");
     for (name, _) in std::env::vars().filter(|(name, _)| is_setting(name)) {
@@ -94,7 +98,16 @@ impl Server {
     }
 
     pub(crate) fn serve_with(database_url: &str, config: &str, adjust: impl FnOnce(&mut Command)) -> Self {
-        let mut command = stepwell();
+        Self::serve_build(env!("CARGO_BIN_EXE_stepwell").as_ref(), database_url, config, adjust)
+    }
+
+    pub(crate) fn serve_build(
+        binary: &Path,
+        database_url: &str,
+        config: &str,
+        adjust: impl FnOnce(&mut Command),
+    ) -> Self {
+        let mut command = build_at(binary);
         command.arg("serve").env("DATABASE_URL", database_url);
         adjust(&mut command);
         Self::start(scratch(), command, config, database_url)

@@ -54,10 +54,33 @@ fn a_steps_limit_is_exact_over_nodes_through_retries_and_a_crash() {
 fn a_rate_limit_lets_so_many_through_in_any_period() {
     let server = server();
     server.register_step("job", "echo", ", rate_limit: {limit: 2, per: 1m, key: /customer}");
-    for customer in [1, 1, 1, 1, 1, 2] {
-        server.submit("job", json!({"customer": customer}));
-    }
+    let tasks = [1, 1, 1, 1, 1, 2].map(|customer| server.submit("job", json!({"customer": customer})));
+    server.settle();
+    let turns = [2, 3, 4].map(|at| server.until_waiting(&tasks[at], "only", "rate_limit")["until"].take());
+    assert_eq!(turns, ["2031-01-10T12:01:00Z", "2031-01-10T12:01:00Z", "2031-01-10T12:02:00Z"]);
     for (time, done) in [("00:00", 3), ("00:59", 3), ("01:00", 5), ("02:00", 6)] {
+        server.set_clock(&format!("2031-01-10T12:{time}Z"));
+        server.settle();
+        assert_eq!(server.count("tasks where state = 'complete'"), done, "at {time}");
+    }
+}
+
+#[test]
+fn a_rate_counts_starts_so_that_a_pause_saves_up_no_burst() {
+    let (server, limit) = (server(), "rate_limit: {limit: 2, per: 1m}");
+    server.register_step("steps", "echo", &format!(", {limit}"));
+    server.register("tasks", &format!("{limit}\nsteps: [{{name: only, handler: echo}}]"));
+    server.post("/v1/pauses/test", "").expect(200);
+    let tasks = [(); 6].map(|()| ["steps", "tasks"].map(|name| server.submit(name, json!({}))));
+    for time in ["00:00", "01:00", "02:00"] {
+        server.set_clock(&format!("2031-01-10T12:{time}Z"));
+        server.settle();
+    }
+    // One that was let through and never began gives its turn back.
+    tasks[0].iter().for_each(|task| _ = server.delete(&format!("/v1/tasks/{task}")).expect(200));
+    server.delete("/v1/pauses/test").expect(200);
+    tasks[1..3].iter().flatten().for_each(|task| _ = server.result(task));
+    for (time, done) in [("02:59", 4), ("03:00", 8), ("04:00", 10)] {
         server.set_clock(&format!("2031-01-10T12:{time}Z"));
         server.settle();
         assert_eq!(server.count("tasks where state = 'complete'"), done, "at {time}");

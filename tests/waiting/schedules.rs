@@ -1,7 +1,7 @@
 use serde_json::json;
 
 use super::{HELD, server};
-use crate::harness::{Database, Server};
+use crate::harness::{Database, Server, until};
 
 fn fired(server: &Server) -> Vec<String> {
     server.settle();
@@ -11,8 +11,7 @@ fn fired(server: &Server) -> Vec<String> {
 #[test]
 fn a_schedule_fires_once_on_two_nodes_across_both_clock_changes_and_downtime() {
     let database = Database::start();
-    let (server, _peer) =
-        (Server::serve(&database.url, "").with_guest("conformance"), Server::serve(&database.url, ""));
+    let (server, peer) = (Server::serve(&database.url, "").with_guest("conformance"), Server::serve(&database.url, ""));
     server.stop_clock("2031-03-29T12:00:00Z");
     server.register(
         "report",
@@ -34,6 +33,12 @@ fn a_schedule_fires_once_on_two_nodes_across_both_clock_changes_and_downtime() {
         expected.extend(fires);
         assert_eq!(fired(&server), expected, "at {time}");
     }
+
+    let counted = |result: &str| {
+        let series = format!("stepwell_schedule_firings_total{{namespace=\"test\",result=\"{result}\"");
+        server.metric(&series) + peer.metric(&series)
+    };
+    until("the nodes have counted each time", || (["started", "too_late"].map(counted) == [3.0, 1.0]).then_some(()));
 
     server.cli(&["schedule", "pause", "test/report/nightly"]).succeeded();
     server.set_clock("2031-10-27T01:31:00Z");

@@ -50,6 +50,13 @@ fn a_timeout_gives_the_default_or_fails_the_step_which_a_reset_lets_wait_again()
     assert_eq!(server.until_waiting(&strict, "approval", "signal")["until"], "2031-01-10T14:00:00Z");
     server.send(&strict, "approved", json!({"ok": true})).expect(200);
     server.result(&strict);
+
+    let details = server.get(&format!("/v1/tasks/{strict}/details")).expect(200);
+    let hops = details["steps"][1]["state_transitions"].as_array().unwrap();
+    let states: Vec<_> = hops.iter().map(|hop| hop["to_state"].as_str().unwrap()).collect();
+    let wait = "enqueued in_progress enqueued in_progress";
+    assert_eq!(states.join(" "), format!("pending {wait} error pending {wait} complete"));
+    assert_eq!(hops[8]["caused_by"], "ada");
 }
 
 #[test]

@@ -27,7 +27,20 @@ steps:
     assert_eq!(undone(&server), ["hotel:undo", "flight:undo"]);
     assert_eq!(server.step(&task, "flight:undo")["results"]["result"]["results"]["flight"], json!({"nap_ms": 1500}));
     assert_eq!(["ask", "tell"].map(|step| server.step(&task, step)["current_state"].take()), ["cancelled"; 2]);
-    assert_eq!(server.count("dlq_entries"), 0);
+    assert_eq!((server.count("dlq_entries"), server.metric("stepwell_steps_undone_total")), (0, 2.0));
+
+    let nodes = server.get(&format!("/v1/tasks/{task}/graph")).expect(200)["nodes"].take();
+    assert_eq!(
+        [&nodes[5]["undoes"], &nodes[6]["undoes"], &nodes[7]],
+        [&json!("hotel"), &json!("flight"), &json!(null)]
+    );
+    let hops = nodes[5]["steps"][0]["state_transitions"].as_array().unwrap();
+    assert_eq!(
+        Vec::from_iter(hops.iter().map(|hop| &hop["to_state"])),
+        ["pending", "enqueued", "in_progress", "complete"]
+    );
+    let time = |value: &serde_json::Value| value.as_str().unwrap().parse::<jiff::Timestamp>().unwrap();
+    assert!(time(&hops[0]["timestamp"]) >= time(&nodes[1]["ended_at"]), "the undo was there before it was needed");
 }
 
 #[test]

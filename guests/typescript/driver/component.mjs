@@ -84,6 +84,8 @@ async function componentize(modules, toolchain) {
       witWorld: world(),
       worldName: "interpreter",
       disableFeatures: ["http", "fetch-event"],
+      // Wizer gets no other variables, and without this one it caches in the account's home, which may not exist.
+      env: { HOME: toolchain.cache },
     });
     return component;
   } catch (error) {

@@ -9,7 +9,7 @@ use axum::response::{IntoResponse, Response};
 use stepwell_model::permission::Permission;
 
 use crate::App;
-use crate::auth::Caller;
+use crate::auth::{Caller, login};
 use crate::budget::Share;
 use crate::error::Reply;
 
@@ -28,7 +28,7 @@ impl Gate {
         if let Some(caller) = request.extensions().get::<Caller>() {
             return caller.check(needed);
         }
-        let caller = self.app.auth.authenticate(request.headers()).await;
+        let caller = login::caller(&self.app, request.method(), request.headers()).await;
         let caller = caller.and_then(|caller| caller.check(needed).map(|()| caller));
         if let Some(metrics) = self.app.metrics.as_ref().filter(|_| self.app.auth.is_on()) {
             metrics.authorized(caller.as_ref().err().map(|refusal| refusal.status));

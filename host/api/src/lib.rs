@@ -5,6 +5,7 @@
 mod auth;
 mod bodies;
 mod budget;
+mod dashboard;
 mod docs;
 mod error;
 mod extract;

@@ -4,6 +4,7 @@
 
 mod driver;
 mod error;
+mod generate;
 mod kit;
 mod project;
 mod rust;
@@ -16,7 +17,8 @@ use std::path::{Path, PathBuf};
 pub use error::BuildError;
 use error::Doing;
 use etcetera::BaseStrategy;
-pub use project::{ComponentSpec, Language, Project};
+pub use generate::generate;
+pub use project::{ComponentSpec, Language, Manifest, Project};
 pub use rust::RustToolchain;
 pub use scaffold::new_project;
 pub use sources::Sources;

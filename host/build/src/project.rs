@@ -10,7 +10,7 @@ use stepwell_model::text::decode;
 
 use crate::error::{BuildError, Doing};
 
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Language {
     Rust,
@@ -64,15 +64,15 @@ pub struct ComponentSpec {
     pub source: PathBuf,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Manifest {
+pub struct Manifest {
     templates: Option<Vec<String>>,
     #[serde(default)]
     components: BTreeMap<String, Entry>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Entry {
     language: Language,

@@ -9,7 +9,7 @@ pub mod postgres;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
 
 use crate::client::Choice;
 use crate::commands::Command;
@@ -34,9 +34,16 @@ struct Cli {
     choice: Choice,
 }
 
+impl Cli {
+    fn with_examples() -> clap::Command {
+        commands::with_examples(Self::command(), "")
+    }
+}
+
 /// 0 if all went well, 1 if the thing asked for failed, 2 for wrong usage.
 pub fn main() -> ExitCode {
-    let cli = Cli::try_parse().unwrap_or_else(|error| {
+    let parsed = Cli::with_examples().try_get_matches().and_then(|matches| Cli::from_arg_matches(&matches));
+    let cli = parsed.unwrap_or_else(|error| {
         if error.use_stderr() && std::env::args_os().any(|argument| argument == "--json") {
             output::say(serde_json::json!({"error": {"code": "USAGE", "message": error.to_string()}}));
         }

@@ -36,7 +36,7 @@ pub struct Settings {
 }
 
 /// The `[engine]` section of the server's configuration. `docs/configuration.md` says how to choose each.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Tuning {
     pub slots: u32,

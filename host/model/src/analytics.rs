@@ -83,6 +83,22 @@ impl Bottlenecks {
     }
 }
 
+/// One part of a period. All its figures are of tasks.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub struct Bucket {
+    /// When it begins.
+    pub at: Timestamp,
+    pub created: u64,
+    pub completed: u64,
+    /// Those that were blocked or ended in `error` in it, and still are so.
+    pub failed: u64,
+    /// From creation to completion, of those that completed in it.
+    pub median_ms: Option<f64>,
+    pub p95_ms: Option<f64>,
+    /// Those that had not ended at its end.
+    pub backlog: u64,
+}
+
 /// What is in flight in one namespace.
 #[derive(Debug, Clone, Deserialize)]
 pub struct NamespaceLoad {

@@ -43,7 +43,7 @@ word_enum! {
 }
 
 /// The `[dlq]` section of the server's configuration. The thresholds serve templates with no `lifecycle`.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct DlqSettings {
     pub check_seconds: u64,

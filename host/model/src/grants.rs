@@ -40,7 +40,7 @@ impl std::fmt::Display for Capability {
 }
 
 /// What a step asks for. All but the origins are names from the server's configuration.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(default)]
 pub struct Capabilities {
     pub http: Vec<Origin>,
@@ -89,7 +89,7 @@ impl FromIterator<Capability> for Capabilities {
     }
 }
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(from = "WrittenGrant")]
 pub struct Grant {
     #[serde(flatten)]
@@ -101,7 +101,7 @@ pub struct Grant {
 }
 
 /// serde cannot refuse unknown keys beside a flattened struct.
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 struct WrittenGrant {
     http: Vec<Origin>,
@@ -119,7 +119,7 @@ impl From<WrittenGrant> for Grant {
 }
 
 /// The `[grants]` section of the server's configuration, by namespace or `*`.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(transparent)]
 pub struct Grants(pub BTreeMap<String, Grant>);
 

@@ -20,9 +20,9 @@ pub struct Transition<State> {
     pub operator: Option<Operator>,
 }
 
-#[derive(Debug, Clone)]
-pub struct Change {
-    pub to: TaskState,
+#[derive(Debug, Clone, serde::Deserialize)]
+pub struct Change<State = TaskState> {
+    pub to: State,
     pub at: Timestamp,
     pub by: String,
     pub operator: Option<Operator>,
@@ -41,26 +41,43 @@ pub struct Trail {
     pub runs: Vec<RunRecord>,
 }
 
-/// What has happened to a step since its last run ended.
+/// The stamps are what has happened to a step since its last run ended.
 #[derive(Debug, Clone)]
 pub struct StepTrail {
     pub position: Position,
     pub state: StepState,
     pub enqueued: Option<Stamp>,
     pub claimed: Option<Stamp>,
+    /// Its changes that belong to no run, at any time.
+    pub logged: Vec<Change<StepState>>,
 }
 
-struct Path<State>(Vec<Transition<State>>);
+struct Path<'a, State> {
+    hops: Vec<Transition<State>>,
+    /// Changes in order of time, each to be fitted in before the first hop that is later.
+    others: &'a [Change<State>],
+}
 
-impl<State: Copy + PartialEq> Path<State> {
+impl<State: Copy + PartialEq> Path<'_, State> {
     fn reach(&mut self, to: State, at: Timestamp, by: &str) {
         self.reach_by(to, at, by, None);
     }
 
     fn reach_by(&mut self, to: State, at: Timestamp, by: &str, operator: Option<&Operator>) {
-        let from = self.0.last().map(|last| last.to);
+        self.catch_up(at);
+        self.hop(to, at, by, operator);
+    }
+
+    fn catch_up(&mut self, until: Timestamp) {
+        let (earlier, later) = self.others.split_at(self.others.partition_point(|other| other.at < until));
+        self.others = later;
+        earlier.iter().for_each(|other| self.hop(other.to, other.at, &other.by, other.operator.as_ref()));
+    }
+
+    fn hop(&mut self, to: State, at: Timestamp, by: &str, operator: Option<&Operator>) {
+        let from = self.hops.last().map(|last| last.to);
         if from != Some(to) {
-            self.0.push(Transition { from, to, at, by: by.into(), operator: operator.cloned() });
+            self.hops.push(Transition { from, to, at, by: by.into(), operator: operator.cloned() });
         }
     }
 
@@ -73,18 +90,22 @@ impl<State: Copy + PartialEq> Path<State> {
 
 impl Trail {
     pub fn of_task(&self) -> Vec<Transition<TaskState>> {
-        let mut path = Path(Vec::new());
+        let mut path = Path { hops: Vec::new(), others: &[] };
         path.reach(TaskState::Pending, self.created.at, &self.created.by);
         path.stamp(TaskState::StepsInProcess, self.started);
         for change in self.logged.iter().chain([&self.latest]) {
             path.reach_by(change.to, change.at, &change.by, change.operator.as_ref());
         }
-        path.0
+        path.hops
     }
 
     pub fn of_step(&self, step: &StepTrail) -> Vec<Transition<StepState>> {
-        let mut path = Path(Vec::new());
-        path.reach(StepState::Pending, self.created.at, &self.created.by);
+        let (at, by, others) = match &step.logged[..] {
+            [called_for @ Change { to: StepState::Pending, .. }, later @ ..] => (called_for.at, &called_for.by, later),
+            all => (self.created.at, &self.created.by, all),
+        };
+        let mut path = Path { hops: Vec::new(), others };
+        path.hop(StepState::Pending, at, by, None);
         let first = self.runs.partition_point(|run| run.position < step.position);
         for run in self.runs[first..].iter().take_while(|run| run.position == step.position) {
             if let Some(operator) = &run.operator {
@@ -105,6 +126,7 @@ impl Trail {
         if step.state == StepState::Cancelled {
             path.reach(step.state, self.latest.at, &self.latest.by);
         }
-        path.0
+        path.catch_up(Timestamp::MAX);
+        path.hops
     }
 }

@@ -10,7 +10,7 @@ use url::{Host, Url};
 use crate::text::excerpt;
 
 /// A scheme, a host and a port. `*.example.com` stands for every name below that one, and not for itself.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(try_from = "String", into = "String")]
 pub struct Origin {
     is_secure: bool,

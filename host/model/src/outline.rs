@@ -99,6 +99,10 @@ impl<'a> Outline<'a> {
         steps.filter(|(step, node)| node.is_skipped() && step.undoes.is_none()).map(|(step, node)| (step, node.record))
     }
 
+    pub fn is_skipped(&self, step: Position) -> bool {
+        self.nodes[step as usize].is_skipped()
+    }
+
     /// Why a step of the template is not among the visible ones.
     pub fn why_hidden(&self, step: Position) -> &'static str {
         match &self.nodes[step as usize] {

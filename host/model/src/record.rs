@@ -184,3 +184,18 @@ pub struct ComponentName {
     pub namespace: Option<String>,
     pub name: String,
 }
+
+/// What a recorded run asked of the world.
+#[derive(Debug, Clone, serde::Serialize, schemars::JsonSchema)]
+pub struct Calls {
+    /// The recording reached its limit, and lacks the later ones.
+    pub is_cut: bool,
+    pub calls: Vec<HostCall>,
+}
+
+#[derive(Debug, Clone, serde::Serialize, schemars::JsonSchema)]
+pub struct HostCall {
+    pub asked: String,
+    /// The beginning of its JSON. Null if the run ended first.
+    pub answer: Option<String>,
+}

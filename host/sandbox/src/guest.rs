@@ -122,7 +122,8 @@ impl Sandbox {
         let mut store = Store::new(&self.engine, guest);
         store.limiter_async(|guest| &mut guest.memory);
         store.call_hook_async(YieldBetweenHostCalls);
-        store.fuel_async_yield_interval(Some(FUEL_PER_SLICE)).expect("the engine meters fuel");
+        let metered = store.fuel_async_yield_interval(Some(FUEL_PER_SLICE)).and_then(|()| store.set_fuel(limits.fuel));
+        metered.expect("the engine meters fuel");
         let limits = &self.settings.limits;
         let payload = [limits.result_bytes, limits.checkpoint_bytes, limits.http_bytes].into_iter().max().unwrap_or(0);
         store.set_hostcall_fuel(payload.saturating_add(COPY_SLACK) as usize);
@@ -130,9 +131,9 @@ impl Sandbox {
     }
 }
 
-/// Starts the run's clock and fills its tank.
+/// Starts the run's clock. Its tank was filled when the store was made or its last run ended, so instantiating counts
+/// against the first run, however long before it that was done.
 pub(crate) fn begin_run(store: &mut Store<Guest>, step: Option<Arc<dyn StepHost>>) -> Clock {
-    refuel(&mut *store);
     let guest = store.data_mut();
     guest.run = RunState::new(step, guest.limits);
     guest.yielded_at = Instant::now();

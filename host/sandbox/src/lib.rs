@@ -18,6 +18,7 @@ mod reach;
 mod recording;
 mod run;
 mod schedule;
+mod spare;
 mod warm;
 
 use std::path::PathBuf;
@@ -34,6 +35,7 @@ pub use outside::{Access, TlsSettings};
 pub use parts::Parts;
 pub use recording::{Ending, Export, ExportError, Recording, Replay, Unkept};
 pub use run::{Call, Run};
+pub use spare::Spent;
 use stepwell_model::limits::Limits;
 use tokio::sync::Semaphore;
 use wasmtime::Engine;
@@ -72,7 +74,7 @@ pub struct Sandbox {
     cache: cache::CodeCache,
     compilations: Semaphore,
     /// So that a full pool makes a run wait, not fail.
-    slots: Semaphore,
+    slots: Arc<Semaphore>,
     lanes: schedule::Lanes,
     memory: Arc<memory::Budget>,
     subscribers_memory: Arc<memory::Budget>,
@@ -91,7 +93,7 @@ impl Sandbox {
             cache: cache::CodeCache::open(&settings.cache_dir, &engine)?,
             // Two, so that a small component need not wait for an interpreter.
             compilations: Semaphore::new(2),
-            slots: Semaphore::new(slots as usize),
+            slots: Semaphore::new(slots as usize).into(),
             lanes: schedule::Lanes::new(settings.threads),
             memory: memory::Budget::new(settings.memory_bytes),
             subscribers_memory: memory::Budget::new(settings.memory_bytes / 8),

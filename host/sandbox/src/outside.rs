@@ -27,7 +27,7 @@ pub struct Access {
     pub tls: TlsSettings,
 }
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct TlsSettings {
     /// Authorities to trust beside the system's. Empty for none.

@@ -24,8 +24,8 @@ use crate::imports::sql;
 use crate::reach::Asker;
 use crate::recording::{Tape, Unkept};
 use crate::schedule::TimedOut;
-use crate::warm::Instance;
-use crate::{Code, Events, LoadError, Sandbox, StepHost, outcome};
+use crate::warm::{Instance, Key};
+use crate::{Code, Events, LoadError, Sandbox, Spent, StepHost, outcome};
 
 const MOST_HANDLERS: usize = 10_000;
 
@@ -50,13 +50,14 @@ pub struct Call<'a> {
     pub checkpoint: Option<&'a Checkpoint>,
 }
 
-#[derive(Debug)]
 pub struct Run {
     pub end: RunEnd,
     pub usage: Usage,
     pub logs: Vec<LogLine>,
     pub events: Events,
     pub recording: Unkept,
+    /// For [`Sandbox::retire`], or to be dropped.
+    pub spent: Option<Box<Spent>>,
 }
 
 impl Sandbox {
@@ -68,40 +69,52 @@ impl Sandbox {
         host: Arc<dyn StepHost>,
         stop: impl Future<Output = ()>,
     ) -> Run {
-        let (limits, step) = (&self.settings.limits, call.step);
-        // What a warm instance does depends on runs that no tape has.
-        let is_recorded = step.record != Record::Never && step.isolation == Isolation::Fresh;
-        let tape = if is_recorded { Tape::recording(limits.recording_bytes) } else { Tape::off() };
-        self.run_on(tape, limits.for_run(step.limits, step.timeout_seconds), code, call, Some(host), stop).await
+        let (step, slot) = (call.step, self.slots.clone().acquire_owned().await.ok());
+        let limits = self.settings.limits.for_run(step.limits, step.timeout_seconds);
+        let new_instance = || {
+            // What a warm instance does depends on runs that no tape has.
+            let is_recorded = step.record != Record::Never && step.isolation == Isolation::Fresh;
+            let tape = if is_recorded { Tape::recording(self.settings.limits.recording_bytes) } else { Tape::off() };
+            self.new_instance(code, call, limits, tape)
+        };
+        let mut instance = call.key().and_then(|key| self.warm.take(key)).unwrap_or_else(new_instance);
+        let mut run = self.run_in(&mut instance, code, call, Some(host), stop).await;
+        match (call.key(), &run.end) {
+            (Some(key), RunEnd::Succeeded(_)) if step.isolation == Isolation::Reuse => self.warm.put(key, instance),
+            (key, RunEnd::Succeeded(_)) if instance.is_large() => {
+                let key = key.filter(|_| step.capabilities.is_empty() && self.has_time_to_spare());
+                let successor = key.map(|key| (key, code.clone(), new_instance()));
+                run.spent = Some(Spent { instance, successor, _slot: slot }.into());
+            }
+            _ => {}
+        }
+        run
     }
 
-    pub(crate) async fn run_on(
+    pub(crate) fn new_instance(&self, code: &Code, call: Call<'_>, limits: RunLimits, tape: Tape) -> Instance {
+        let asker = Asker {
+            namespace: call.revision.template.namespace.clone(),
+            step: call.step.name.clone(),
+            asked: call.step.capabilities.clone(),
+            is_subscriber: call.is_subscriber,
+        };
+        Instance::new(self.new_store(code, limits, asker, tape))
+    }
+
+    /// The caller holds a slot.
+    pub(crate) async fn run_in(
         &self,
-        tape: Tape,
-        limits: RunLimits,
+        instance: &mut Instance,
         code: &Code,
         call: Call<'_>,
         host: Option<Arc<dyn StepHost>>,
         stop: impl Future<Output = ()>,
     ) -> Run {
-        let _slot = self.slots.acquire().await;
-        let began = Instant::now();
-        let step = call.step;
-        let reuse = (step.isolation == Isolation::Reuse).then_some((call.revision.id, call.declared, call.component));
-        let mut instance = reuse.and_then(|key| self.warm.take(key)).unwrap_or_else(|| {
-            let (namespace, asked) = (call.revision.template.namespace.clone(), step.capabilities.clone());
-            Instance::new(self.new_store(
-                code,
-                limits,
-                Asker { namespace, step: step.name.clone(), asked, is_subscriber: call.is_subscriber },
-                tape,
-            ))
-        });
-
+        let (began, step, limits) = (Instant::now(), call.step, instance.store.data().limits);
         let reach = instance.store.data().reach.clone();
         *reach.traceparent.lock() = call.traceparent;
         let call = call.into_wit();
-        let running = self.enter(code, &mut instance, host, async |handler, store| {
+        let running = self.enter(code, instance, host, async |handler, store| {
             let outcome = handler.call_run(store, &call).await?;
             if matches!(outcome, types::Outcome::Success(_)) {
                 sql::after_success(&reach).await?;
@@ -135,10 +148,7 @@ impl Sandbox {
         let usage = Usage { time: began.elapsed(), fuel, peak_memory_bytes: instance.store.data().memory.held() };
         let (logs, events) = (reach.log.take(), std::mem::take(&mut instance.store.data_mut().run.events));
         let recording = Unkept { tape: reach.tape.clone(), limits, masks, log_lines: logs.len() };
-        if let (Some(key), RunEnd::Succeeded(_)) = (reuse, &end) {
-            self.warm.put(key, instance);
-        }
-        Run { end, usage, logs, events, recording }
+        Run { end, usage, logs, events, recording, spent: None }
     }
 
     /// Asks a component what it offers. That runs its code, so it is done under a run's default limits.
@@ -161,7 +171,7 @@ impl Sandbox {
     }
 
     /// Calls an export under the instance's limits. Instantiating runs guest code too, so it is inside them.
-    async fn enter<T>(
+    pub(crate) async fn enter<T>(
         &self,
         code: &Code,
         Instance { store, handler, .. }: &mut Instance,
@@ -185,6 +195,12 @@ impl Sandbox {
 }
 
 impl Call<'_> {
+    /// Only for the template's own step, as its publishers have other limits.
+    fn key(&self) -> Option<Key> {
+        let own = self.revision.template.steps.get(self.declared as usize);
+        own.filter(|own| std::ptr::eq(*own, self.step)).map(|_| (self.revision.id, self.declared, self.component))
+    }
+
     fn into_wit(self) -> types::Call {
         let step = self.step;
         types::Call {

@@ -1,4 +1,4 @@
-//! Instances that wait for the next run of a step with `isolation: reuse`.
+//! Instances that wait for the next run of a step: used ones under `isolation: reuse`, and otherwise [spares](crate::spare).
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -15,6 +15,9 @@ pub(crate) const MOST_INSTANCES: usize = 64;
 
 /// Bounds whatever leaks without growing memory, such as handles.
 const MOST_RUNS: u32 = 1000;
+
+/// Past this, making and clearing an instance take longer than handing them to another thread does.
+const LARGE_BYTES: u64 = 4 << 20;
 
 const MOST_IDLE: Duration = Duration::from_secs(60);
 
@@ -36,6 +39,10 @@ impl Instance {
 
     pub(crate) fn is_reused(&self) -> bool {
         self.runs > 0
+    }
+
+    pub(crate) fn is_large(&self) -> bool {
+        self.memory() > LARGE_BYTES
     }
 
     fn memory(&self) -> u64 {
@@ -87,6 +94,16 @@ impl Shelf {
             bytes -= oldest.memory();
         }
         idle.push_back((key, instance, Instant::now()));
+    }
+
+    /// One for each step, and only where there is room.
+    pub(crate) fn put_spare(&self, key: Key, mut spare: Instance) {
+        spare.store.data_mut().memory.end_run();
+        let mut idle = self.idle.lock();
+        let bytes = idle.iter().map(|(_, other, _)| other.memory()).sum::<u64>() + spare.memory();
+        if idle.len() < MOST_INSTANCES / 2 && bytes <= self.most_bytes && idle.iter().all(|(other, ..)| *other != key) {
+            idle.push_back((key, spare, Instant::now()));
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use stepwell_model::analytics::{Bottlenecks, NamespaceLoad, Performance};
+use stepwell_model::analytics::{Bottlenecks, Bucket, NamespaceLoad, Performance};
 use stepwell_model::scope::Scope;
 
 use crate::rows::Count;
@@ -33,6 +33,10 @@ impl Store {
             slow_tasks: self.report(&slowest("tasks"), &[&limit, &least, &namespaces]).await?,
             counts: only(self.report("select * from stepwell.get_system_health_counts($1)", &[&namespaces]).await?)?,
         })
+    }
+
+    pub async fn timeline(&self, scope: &Scope, minutes: u32) -> Result<Vec<Bucket>, StoreError> {
+        self.report("select * from stepwell.get_timeline($1, $2)", &[&Count(minutes), &scope.names()]).await
     }
 
     pub async fn load(&self) -> Result<Vec<NamespaceLoad>, StoreError> {

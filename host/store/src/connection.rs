@@ -1,10 +1,11 @@
 //! The pool, and the one way that statements go through it.
 //!
-//! Nothing is left in a session between two transactions, not even a prepared statement, so a pooler may give each to
-//! another server connection. The hot path loses little by it, as its plans are kept inside its SQL functions.
+//! Nothing is left in a session between two transactions, so a pooler may give each to another server connection. Only a
+//! dedicated connection that is known to reach PostgreSQL itself keeps its statements prepared.
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use deadpool_postgres::{ClientWrapper, Hook, HookError, Manager, Object, Pool, Runtime};
@@ -32,6 +33,8 @@ pub struct Store {
     pub(crate) shared: Arc<Shared>,
     /// A dedicated connection piles nothing up, so the breaker never stops it, and learns of a recovery from it.
     is_dedicated: bool,
+    /// No pooler stands behind the newest connection.
+    is_direct: Arc<AtomicBool>,
 }
 
 pub(crate) struct Shared {
@@ -63,7 +66,7 @@ impl Store {
         let (breaker, parameter_types, abandoned) = Default::default();
         let (target, abandoned_at) = (Target::parse(url)?, Instant::now().into());
         let shared = Arc::new(Shared { target, breaker, parameter_types, abandoned_at, abandoned });
-        Ok(Self { pool: pool(&shared, pool_size), shared, is_dedicated: false })
+        Ok(Self { pool: pool(&shared, pool_size, None), shared, is_dedicated: false, is_direct: Arc::default() })
     }
 
     pub fn with_breaker(self, settings: BreakerSettings) -> Self {
@@ -77,7 +80,13 @@ impl Store {
 
     /// The same database on one connection of its own, for work that must never wait behind requests.
     pub fn dedicated(&self) -> Self {
-        Self { pool: pool(&self.shared, 1), shared: self.shared.clone(), is_dedicated: true }
+        let is_direct = Arc::<AtomicBool>::default();
+        Self {
+            pool: pool(&self.shared, 1, Some(is_direct.clone())),
+            shared: self.shared.clone(),
+            is_dedicated: true,
+            is_direct,
+        }
     }
 
     /// Fails every statement that is under way, on dedicated connections too, and connects anew. For a server that has
@@ -117,7 +126,9 @@ impl Store {
         let send = async {
             let rows = self.query(&mut self.client().await?, sql, params).await;
             self.shared.breaker.lock().note(!rows.as_ref().is_err_and(is_outage), Instant::now());
-            if rows.as_ref().is_err_and(|error| error.code() == Some(&SqlState::READ_ONLY_SQL_TRANSACTION)) {
+            // A server that is now a standby, or a statement that was prepared before a migration.
+            let outdated = [SqlState::READ_ONLY_SQL_TRANSACTION, SqlState::FEATURE_NOT_SUPPORTED];
+            if rows.as_ref().is_err_and(|error| error.code().is_some_and(|code| outdated.contains(code))) {
                 self.renew_connections();
             }
             Ok(rows?)
@@ -140,6 +151,9 @@ impl Store {
         sql: &str,
         params: Params<'_>,
     ) -> Result<Vec<Row>, tokio_postgres::Error> {
+        if self.is_direct.load(Ordering::Relaxed) {
+            return client.query(&client.prepare_cached(sql).await?, params).await;
+        }
         let known = self.shared.parameter_types.lock().get(sql).cloned();
         let types = match known {
             Some(types) => types,
@@ -173,7 +187,7 @@ impl Store {
     }
 }
 
-fn pool(shared: &Arc<Shared>, size: usize) -> Pool {
+fn pool(shared: &Arc<Shared>, size: usize, is_direct: Option<Arc<AtomicBool>>) -> Pool {
     let manager = Manager::new(shared.target.config.clone(), shared.target.tls.clone());
     let (created, recycled) = (shared.clone(), shared.clone());
     let builder = Pool::builder(manager)
@@ -184,7 +198,12 @@ fn pool(shared: &Arc<Shared>, size: usize) -> Pool {
         .post_create(Hook::async_fn(move |client, _| {
             // The database may have been restored meanwhile, with new ids for its types.
             created.parameter_types.lock().clear();
-            Box::pin(async { learn_types(client).await.map_err(HookError::Backend) })
+            let (shared, is_direct) = (created.clone(), is_direct.clone());
+            Box::pin(async move {
+                let is_own = is_own_session(client, &shared.target).await.map_err(HookError::Backend)?;
+                is_direct.inspect(|is_direct| is_direct.store(is_own, Ordering::Relaxed));
+                learn_types(client, is_own).await.map_err(HookError::Backend)
+            })
         }))
         .pre_recycle(Hook::sync_fn(move |_, connection| match connection.created < *recycled.abandoned_at.lock() {
             true => Err(HookError::message("abandoned")),
@@ -193,9 +212,15 @@ fn pool(shared: &Arc<Shared>, size: usize) -> Pool {
     builder.build().expect("the pool has a runtime for its timeouts")
 }
 
+/// Whether the server itself saw our name when we connected. A pooler can only `set` it later, on a session that it shares.
+async fn is_own_session(client: &ClientWrapper, target: &Target) -> Result<bool, tokio_postgres::Error> {
+    let sql = "select from pg_settings where name = 'application_name' and source = 'client' and setting = $1";
+    Ok(!client.query_typed(sql, &[(&target.config.get_application_name(), Type::TEXT)]).await?.is_empty())
+}
+
 /// The driver asks about each of our types when it first meets it, through statements that it keeps prepared. So it is
 /// shown them all at once, within a transaction, and never needs those statements again.
-async fn learn_types(client: &mut ClientWrapper) -> Result<(), tokio_postgres::Error> {
+async fn learn_types(client: &mut ClientWrapper, is_own: bool) -> Result<(), tokio_postgres::Error> {
     let sql = "select coalesce(string_agg(format('null::%s[]', t.oid::regtype), ', '), '')
                from pg_type t
                join pg_namespace n on n.oid = t.typnamespace
@@ -204,6 +229,8 @@ async fn learn_types(client: &mut ClientWrapper) -> Result<(), tokio_postgres::E
     let transaction = client.transaction().await?;
     let each: String = transaction.query_one(sql, &[]).await?.try_get(0)?;
     transaction.prepare(&format!("select {each}")).await?;
-    transaction.batch_execute("deallocate all").await?;
+    if !is_own {
+        transaction.batch_execute("deallocate all").await?;
+    }
     transaction.commit().await
 }

@@ -70,8 +70,10 @@ impl Store {
         payload: &Json,
         by: &Operator,
     ) -> Result<Sending, StoreError> {
-        let sql = "select to_json(stepwell.send_signal($1, $2, $3, $4, $5))::text as outcome";
-        let row = self.one(sql, &[&node.0, &step.task.0, &Count(step.position), &Stored(by), &Stored(payload)]).await?;
+        let sql = "select to_json(stepwell.send_signal($1, $2, $3, $4, $5, $6))::text as outcome";
+        let row = self
+            .one(sql, &[&node.0, &step.task.0, &Count(step.position), &by.name, &Stored(by), &Stored(payload)])
+            .await?;
         Ok(row.stored("outcome")?)
     }
 

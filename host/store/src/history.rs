@@ -27,9 +27,15 @@ const LOGGED: &str = "
 const STEPS: &str = "
     select s.position, s.state, s.enqueued_by,
         case when s.enqueued_at >= coalesce(last_run.ended_at, '-infinity') then s.enqueued_at end as enqueued_at,
-        c.node_id as claimed_by, s.claimed_at
+        c.node_id as claimed_by, s.claimed_at, x.logged
     from stepwell.steps s
     left join stepwell.claims c on c.task_id = $1 and c.position = s.position
+    left join (
+        select position, json_agg(
+            json_build_object('to', state, 'at', changed_at, 'by', changed_by, 'operator', operator::json) order by changed_at
+        )::text as logged
+        from stepwell.step_transitions where task_id = $1 group by position
+    ) x on x.position = s.position
     left join lateral (
         select ended_at from stepwell.runs where task_id = $1 and position = s.position order by run desc limit 1
     ) last_run on true
@@ -71,6 +77,7 @@ fn step_trail(row: &Row) -> Result<StepTrail, StoreError> {
         state: row.word("state")?,
         enqueued: stamp(row, "enqueued_at", "enqueued_by")?,
         claimed: stamp(row, "claimed_at", "claimed_by")?,
+        logged: row.maybe_stored("logged")?.unwrap_or_default(),
     })
 }
 

@@ -12,6 +12,8 @@ mod dlq;
 mod error;
 mod events;
 mod history;
+mod listing;
+mod logins;
 mod migrate;
 mod nodes;
 mod notifications;

@@ -18,7 +18,8 @@ macro_rules! sql_files {
     };
 }
 
-const MIGRATIONS: &[(&str, &str)] = &sql_files!["0001_schema"];
+const MIGRATIONS: &[(&str, &str)] =
+    &sql_files!["0001_templates", "0002_tasks", "0003_in_flight", "0004_waits", "0005_events", "0006_operators"];
 
 const FUNCTIONS: &[(&str, &str)] = &sql_files![
     "functions/task_state",
@@ -33,8 +34,10 @@ const FUNCTIONS: &[(&str, &str)] = &sql_files![
     "functions/pauses",
     "functions/undo",
     "functions/attend",
+    "functions/state_changed",
     "functions/alarms",
     "functions/schedules",
+    "functions/circumstances",
     "functions/read_tasks",
     "functions/readiness",
     "functions/staleness",

@@ -34,6 +34,15 @@ impl Store {
         self.all(sql, &[]).await?.iter().map(record).collect()
     }
 
+    pub async fn schedule(
+        &self,
+        [namespace, template, name]: &[String; 3],
+    ) -> Result<Option<ScheduleRecord>, StoreError> {
+        let sql = "select *, stepwell.clock() as now from stepwell.schedules
+                   where namespace = $1 and template = $2 and name = $3";
+        self.all(sql, &[namespace, template, name]).await?.first().map(record).transpose()
+    }
+
     /// Some that are due, or else how long it is until one is.
     pub async fn due_schedules(&self) -> Result<(Vec<ScheduleRecord>, Option<Duration>), StoreError> {
         let sql = "select s.*, now from stepwell.clock() now, stepwell.schedules s

@@ -79,6 +79,16 @@ impl Store {
         );
         self.all(&sql, &[&namespace]).await?.iter().map(record).collect()
     }
+
+    /// Of the same version as `one`, newest first.
+    pub async fn revisions(&self, one: RevisionId) -> Result<Vec<TemplateRecord>, StoreError> {
+        let sql = format!(
+            "select {RECORD_COLUMNS} from stepwell.revisions
+             where (namespace, name, version) = (select namespace, name, version from stepwell.revisions where id = $1)
+             order by number desc"
+        );
+        self.all(&sql, &[&one.0]).await?.iter().map(record).collect()
+    }
 }
 
 async fn insert(transaction: &Transaction<'_>, template: &Template) -> Result<TemplateRecord, StoreError> {
@@ -97,6 +107,7 @@ async fn insert(transaction: &Transaction<'_>, template: &Template) -> Result<Te
     let graph = template.graph();
     let rows: Vec<_> = (graph.positions().zip(steps))
         .map(|(position, step)| {
+            let parallelism = step.batch_config.as_ref().and_then(|config| config.parallelism);
             serde_json::json!({
                 "revision_id": record.revision.0,
                 "position": position,
@@ -108,8 +119,8 @@ async fn insert(transaction: &Transaction<'_>, template: &Template) -> Result<Te
                 "max_attempts": step.retry.max_attempts,
                 "entered_once": step.is_entered_once(),
                 "component": step.bound_component(),
-"undoes": step.undoes,
-"parallelism": step.batch_config.as_ref().and_then(|config| config.parallelism).unwrap_or(BatchConfig::DEFAULT_PARALLELISM),
+                "undoes": step.undoes,
+                "parallelism": parallelism.unwrap_or(BatchConfig::DEFAULT_PARALLELISM),
                 "max_waiting_for_dependencies_minutes": step.lifecycle.max_waiting_for_dependencies_minutes,
                 "max_waiting_for_retry_minutes": step.lifecycle.max_waiting_for_retry_minutes,
                 "max_steps_in_process_minutes": step.lifecycle.max_steps_in_process_minutes,

@@ -63,4 +63,14 @@ class TypesTest < Minitest::Test
     assert((line in { tags: [] }))
     assert_raises(Stepwell::ValidationError) { line.with(tags: [1]) }
   end
+
+  def test_an_optional_attribute_is_left_out_and_any_key_can_be_one
+    model = Class.new(Stepwell::Model) do
+      attribute :class, String
+      attribute :note, String, optional: true
+    end
+
+    assert_equal({ class: "first" }, model.new(class: "first", note: nil).to_h)
+    assert_equal "late", model.new(class: "first", note: "late").note
+  end
 end

@@ -1,6 +1,7 @@
 //! Who is asking, by an API key or a token, and what they may do.
 
 mod jwks;
+pub(crate) mod login;
 mod settings;
 mod token;
 
@@ -71,14 +72,18 @@ impl Auth {
     }
 
     /// A bearer token wins over a key. Either may come in either header, as some clients can set only one.
-    pub(crate) async fn authenticate(&self, headers: &HeaderMap) -> Reply<Caller> {
-        if !self.is_on() {
-            return Ok(self.anybody.clone());
-        }
+    fn credential<'a>(&self, headers: &'a HeaderMap) -> Option<&'a str> {
         let text = |name| headers.get(name).and_then(|value| str::from_utf8(value.as_bytes()).ok());
         let bearer = text(&AUTHORIZATION).and_then(|value| value.split_once(' '));
         let bearer = bearer.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| token.trim());
-        let Some(credential) = bearer.or_else(|| text(&self.header)) else {
+        bearer.or_else(|| text(&self.header))
+    }
+
+    async fn authenticate(&self, headers: &HeaderMap) -> Reply<Caller> {
+        if !self.is_on() {
+            return Ok(self.anybody.clone());
+        }
+        let Some(credential) = self.credential(headers) else {
             let message = format!(
                 "this server needs a key in the header `{}`, or a token in `Authorization: Bearer`; \
                  commands read STEPWELL_API_KEY or STEPWELL_TOKEN",
@@ -86,10 +91,12 @@ impl Auth {
             );
             return Err(ApiError::new(StatusCode::UNAUTHORIZED, "UNAUTHORIZED", message));
         };
-        self.identify(credential)
-            .await
-            .map_err(|why| ApiError::new(StatusCode::UNAUTHORIZED, "AUTHENTICATION_FAILED", why))
+        self.identify(credential).await.map_err(failed)
     }
+}
+
+fn failed(why: impl ToString) -> ApiError {
+    ApiError::new(StatusCode::UNAUTHORIZED, "AUTHENTICATION_FAILED", why)
 }
 
 impl Caller {

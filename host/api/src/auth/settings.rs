@@ -11,7 +11,7 @@ use stepwell_model::scope::Scope;
 use super::Caller;
 
 /// An empty text stands for none.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct AuthSettings {
     pub(crate) api_keys: Vec<ApiKey>,
@@ -49,7 +49,7 @@ impl Default for AuthSettings {
     }
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ApiKey {
     #[serde(alias = "description")]

@@ -14,11 +14,13 @@ pub(crate) fn routes() -> Vec<Route> {
     let file = |line, summary, media_type: &'static str, text: &'static str| {
         let policy = (CONTENT_SECURITY_POLICY, "default-src 'self'; frame-ancestors 'none'".to_owned());
         let answer = async move || ([(CONTENT_TYPE, format!("{media_type}; charset=utf-8")), policy], text);
-        Route::new(line, Access::Docs, answer).says(summary).gives_as::<String>(200, media_type)
+        Route::new(line, Access::Browser, answer).says(summary).gives_as::<String>(200, media_type)
     };
     let document = async |State(app): State<App>| Json(openapi::document(&table(), &app.auth));
     vec![
-        Route::new("GET /api-docs/openapi.json", Access::Docs, document).says("Read this document").gives::<Value>(200),
+        Route::new("GET /api-docs/openapi.json", Access::Browser, document)
+            .says("Read this document")
+            .gives::<Value>(200),
         file("GET /api-docs/ui", "Show this document", "text/html", include_str!("index.html")),
         file("GET /api-docs/page.js", "That page's script", "text/javascript", include_str!("page.js")),
         file("GET /api-docs/page.css", "That page's styles", "text/css", include_str!("page.css")),

@@ -19,7 +19,7 @@ pub(super) fn document(table: &[Route], auth: &Auth) -> Value {
         SchemaSettings::draft2020_12().with(|settings| settings.definitions_path = "/components/schemas".into());
     let mut schemas = Schemas { requests: settings.clone().into(), replies: settings.for_serialize().into() };
     let (mut paths, mut tags) = (json!({}), Vec::new());
-    for route in table.iter().filter(|route| !matches!(route.access, Access::Docs)) {
+    for route in table.iter().filter(|route| !matches!(route.access, Access::Browser)) {
         paths[route.path][route.method.as_str().to_lowercase()] = schemas.operation(route, auth);
         let tag = json!({"name": tag(route.path)});
         if !tags.contains(&tag) {

@@ -6,7 +6,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use stepwell_model::analytics::{Performance, SlowStep, SlowTask};
+use stepwell_model::analytics::{Bucket, Performance, SlowStep, SlowTask};
 use stepwell_model::permission::Permission::SystemAnalyticsRead;
 
 use super::{Access, Route, json};
@@ -25,6 +25,10 @@ pub(super) fn routes() -> Vec<Route> {
             .says("List the slowest steps and tasks of the last 24 hours")
             .query::<Selection>()
             .gives::<Bottlenecks>(200),
+        Route::new("GET /v1/analytics/timeline", SystemAnalyticsRead, timeline)
+            .says("Count and time tasks in sixty parts of a period")
+            .query::<Span>()
+            .gives::<Timeline>(200),
         Route::new("GET /metrics", Access::Metrics, metrics)
             .says("Read the node's metrics, for Prometheus")
             .may_refuse(&[404])
@@ -80,6 +84,25 @@ async fn bottlenecks(Scoped(engine): Scoped, Query(query): Query<Selection>) -> 
             system_health: found.counts,
         },
     }))
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Span {
+    /// 60, if left out.
+    #[schemars(range(min = 1, max = 10080))]
+    minutes: Option<u32>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Timeline {
+    bucket_seconds: u32,
+    /// Oldest first. The last is still under way.
+    buckets: Vec<Bucket>,
+}
+
+async fn timeline(Scoped(engine): Scoped, Query(span): Query<Span>) -> Reply {
+    let minutes = number("minutes", span.minutes, 60, 1..=10080)?;
+    Ok(json(Timeline { bucket_seconds: minutes, buckets: engine.timeline(minutes).await? }))
 }
 
 async fn metrics(State(app): State<App>, caller: Option<Extension<Caller>>) -> Reply {

@@ -6,9 +6,11 @@ use std::time::Duration;
 use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::Serialize;
+use stepwell_engine::Engine;
 use stepwell_model::action::Operator;
 use stepwell_model::dlq::{Reason, Resolution};
 use stepwell_model::history::Transition;
+use stepwell_model::id::TaskId;
 use stepwell_model::json::Json as Payload;
 use stepwell_model::permission::Permission::{StepsRead, TasksRead};
 use stepwell_model::state::{StepState, TaskState};
@@ -76,11 +78,19 @@ struct ErrorSummary<'a> {
 
 /// Of the task's latest entry.
 #[derive(Serialize, JsonSchema)]
-struct DlqSummary {
+pub(super) struct DlqSummary {
     /// That entry is pending.
     in_dlq: bool,
     dlq_reason: Option<Reason>,
     resolution_status: Option<Resolution>,
+}
+
+impl DlqSummary {
+    pub(super) async fn read(engine: &Engine, task: TaskId) -> Reply<Self> {
+        let entry = engine.dlq_entry(task).await?;
+        let (dlq_reason, resolution_status) = entry.map(|entry| (entry.reason, entry.resolution)).unzip();
+        Ok(Self { in_dlq: resolution_status == Some(Resolution::Pending), dlq_reason, resolution_status })
+    }
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -101,8 +111,6 @@ async fn summary(Scoped(engine): Scoped, TaskPath(id): TaskPath) -> Reply {
         max_attempts: step.retry.max_attempts,
     });
     let details = engine.steps(&task).await?;
-    let (dlq_reason, resolution_status) =
-        engine.dlq_entry(id).await?.map(|entry| (entry.reason, entry.resolution)).unzip();
     let steps = visible(&task, &details).into_iter().map(|(placed, detail)| StepSummary {
         step_uuid: task.step_id(detail.step.position).uuid(),
         name: placed.name(),
@@ -116,7 +124,7 @@ async fn summary(Scoped(engine): Scoped, TaskPath(id): TaskPath) -> Reply {
         task: Overview::new(&task, &task.outline().visible()),
         template: SummaryTemplate { steps: declared.collect() },
         steps: steps.collect(),
-        dlq: DlqSummary { in_dlq: resolution_status == Some(Resolution::Pending), dlq_reason, resolution_status },
+        dlq: DlqSummary::read(&engine, id).await?,
         links: Links {
             task: format!("/v1/tasks/{id}"),
             steps: format!("/v1/tasks/{id}/workflow_steps"),
@@ -156,7 +164,7 @@ struct DetailedStep<'a> {
 }
 
 #[derive(Serialize, JsonSchema)]
-struct TransitionBody<'a, State> {
+pub(super) struct TransitionBody<'a, State> {
     from_state: Option<State>,
     to_state: State,
     timestamp: Timestamp,
@@ -165,7 +173,7 @@ struct TransitionBody<'a, State> {
     operator: Option<&'a Operator>,
 }
 
-fn transitions<State: Copy>(path: &[Transition<State>]) -> Vec<TransitionBody<'_, State>> {
+pub(super) fn transitions<State: Copy>(path: &[Transition<State>]) -> Vec<TransitionBody<'_, State>> {
     path.iter()
         .map(|hop| TransitionBody {
             from_state: hop.from,

@@ -5,6 +5,7 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stepwell_model::id::TaskId;
+use stepwell_model::json::Json;
 use stepwell_model::permission::Permission::TasksList;
 use stepwell_model::state::TaskState;
 use stepwell_model::task::{Page, TaskFilter};
@@ -35,6 +36,8 @@ struct Listing {
     /// Begin after this task. Unlike `page`, it costs the same at any depth.
     after: Option<Uuid>,
     oldest_first: Option<bool>,
+    /// False gives each task an empty `context` and `result`.
+    payloads: Option<bool>,
     namespace: Option<String>,
     name: Option<String>,
     /// One state, or several with commas between them.
@@ -98,7 +101,10 @@ async fn list(Scoped(engine): Scoped, Query(query): Query<Listing>, RawQuery(raw
         created_after: query.created_after,
         created_before: query.created_before,
     };
-    let found = engine.tasks(&filter, page).await?;
+    let mut found = engine.tasks(&filter, page).await?;
+    for task in found.tasks.iter_mut().filter(|_| query.payloads == Some(false)) {
+        (task.record.request.context, task.record.result) = (Json::empty_object(), Vec::new());
+    }
     let pagination = Pagination {
         page: number,
         per_page: size,

@@ -6,6 +6,7 @@ mod components;
 mod config;
 mod dlq;
 mod events;
+mod graph;
 mod health;
 mod history;
 mod listing;
@@ -31,6 +32,7 @@ pub(crate) fn table() -> Vec<Route> {
         tasks::routes,
         listing::routes,
         history::routes,
+        graph::routes,
         steps::routes,
         actions::routes,
         signals::routes,
@@ -45,6 +47,8 @@ pub(crate) fn table() -> Vec<Route> {
         config::routes,
         health::routes,
         crate::docs::routes,
+        crate::auth::login::routes,
+        crate::dashboard::routes,
     ];
     groups.into_iter().flat_map(|routes: fn() -> Vec<Route>| routes()).collect()
 }

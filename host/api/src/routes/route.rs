@@ -14,8 +14,8 @@ pub(crate) enum Access {
     Probe,
     /// The same, unless `auth.public_metrics` is off.
     Metrics,
-    /// Public.
-    Docs,
+    /// Public, and left out of the OpenAPI document.
+    Browser,
     Needs(Permission),
 }
 
@@ -28,7 +28,7 @@ impl From<Permission> for Access {
 impl Access {
     pub(crate) fn permission(self, are_metrics_public: bool) -> Option<Permission> {
         match self {
-            Self::Probe | Self::Docs => None,
+            Self::Probe | Self::Browser => None,
             Self::Metrics => (!are_metrics_public).then_some(Permission::SystemAnalyticsRead),
             Self::Needs(needed) => Some(needed),
         }

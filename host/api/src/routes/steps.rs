@@ -3,11 +3,14 @@ use std::time::Duration;
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::response::IntoResponse;
+use schemars::JsonSchema;
+use serde::Deserialize;
 use stepwell_engine::{Engine, EngineError, Task};
 use stepwell_model::json::Json;
 use stepwell_model::outline::{Outline, Placed};
 use stepwell_model::permission::Permission::{RecordingsRead, StepsRead};
-use stepwell_model::record::{RunChoice, RunLog, StepDetail};
+use stepwell_model::record::{Calls, RunChoice, RunLog, StepDetail};
+use stepwell_model::state::StepState;
 use uuid::Uuid;
 
 use super::{Route, json};
@@ -20,6 +23,7 @@ pub(super) fn routes() -> Vec<Route> {
     vec![
         Route::new("GET /v1/tasks/{task}/workflow_steps", StepsRead, list)
             .says("List a task's steps")
+            .query::<StepChoice>()
             .gives::<Vec<StepBody<'_>>>(200),
         Route::new("GET /v1/tasks/{task}/workflow_steps/{step}", StepsRead, get)
             .says("Read a step")
@@ -35,6 +39,10 @@ pub(super) fn routes() -> Vec<Route> {
             .says("Download a run, for `stepwell replay`")
             .query::<RunChoice>()
             .gives_as::<Json>(200, "application/octet-stream"),
+        Route::new("GET /v1/tasks/{task}/workflow_steps/{step}/calls", RecordingsRead, calls)
+            .says("List what a recorded run asked of the world, and what it was told")
+            .query::<RunChoice>()
+            .gives::<Calls>(200),
     ]
 }
 
@@ -58,14 +66,29 @@ pub(super) fn visible<'a>(task: &'a Task, details: &'a [StepDetail]) -> Vec<(Pla
     outline.visible().into_iter().map(|placed| (placed, &details[placed.record.position as usize])).collect()
 }
 
-async fn list(Scoped(engine): Scoped, TaskPath(id): TaskPath) -> Reply {
+#[derive(Deserialize, JsonSchema)]
+struct StepChoice {
+    /// Only the workers of this step.
+    worker_of: Option<String>,
+    state: Option<StepState>,
+    offset: Option<u32>,
+    /// All, if left out.
+    limit: Option<u32>,
+}
+
+async fn list(Scoped(engine): Scoped, TaskPath(id): TaskPath, Query(only): Query<StepChoice>) -> Reply {
     let task = match engine.task(id, Duration::ZERO).await {
         // As Tasker answers.
         Err(EngineError::NotFound(_)) => return Ok(json([(); 0])),
         found => found?,
     };
     let details = engine.steps(&task).await?;
-    Ok(json(Vec::from_iter(visible(&task, &details).iter().map(|(step, detail)| StepBody::new(&task, step, detail)))))
+    let chosen = visible(&task, &details).into_iter().filter(|(Placed { record, declared, .. }, _)| {
+        only.state.is_none_or(|state| state == record.state)
+            && only.worker_of.as_ref().is_none_or(|name| record.worker.is_some() && *name == declared.name)
+    });
+    let page = chosen.skip(only.offset.unwrap_or(0) as usize).take(only.limit.unwrap_or(u32::MAX) as usize);
+    Ok(json(Vec::from_iter(page.map(|(step, detail)| StepBody::new(&task, &step, detail)))))
 }
 
 async fn get(Scoped(engine): Scoped, StepPath(task, step): StepPath) -> Reply {
@@ -95,4 +118,8 @@ async fn logs(Scoped(engine): Scoped, StepPath(task, step): StepPath, Query(only
 
 async fn recording(Scoped(engine): Scoped, StepPath(task, step): StepPath, Query(only): Query<RunChoice>) -> Reply {
     Ok(engine.export(&task, &task.find_step(&step)?, only).await?.into_response())
+}
+
+async fn calls(Scoped(engine): Scoped, StepPath(task, step): StepPath, Query(only): Query<RunChoice>) -> Reply {
+    Ok(json(engine.calls(&task, &task.find_step(&step)?, only).await?))
 }

@@ -21,7 +21,9 @@ pub(super) fn routes() -> Vec<Route> {
     let taking_a_file = |route: Route| {
         route.takes_as::<String>("application/yaml").takes::<Map<String, Value>>().gives::<Registered<'_>>(200)
     };
-    let of_one = |line, summary| Route::new(line, TemplatesRead, get).says(summary).gives::<TemplateBody<'_>>(200);
+    let of_one = |line, summary| {
+        Route::new(line, TemplatesRead, get).says(summary).query::<Earlier>().gives::<TemplateBody<'_>>(200)
+    };
     let of_handlers = |line| {
         Route::new(line, SystemHandlersRead, handlers)
             .says("List the handler that each step calls")
@@ -164,6 +166,14 @@ struct TemplateBody<'a> {
     #[schemars(with = "Map<String, Value>")]
     configuration: &'a Template,
     steps: Vec<StepDefinition<'a>>,
+    /// Of this version, newest first.
+    revisions: Vec<TemplateSummary<'a>>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Earlier {
+    /// The newest, if left out.
+    revision: Option<u32>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -175,10 +185,14 @@ struct StepDefinition<'a> {
     result_schema: Option<&'a Json>,
 }
 
-async fn get(Scoped(engine): Scoped, Path(naming): Path<Naming>) -> Reply {
+async fn get(Scoped(engine): Scoped, Path(naming): Path<Naming>, Query(query): Query<Earlier>) -> Reply {
     let Naming { namespace, name, version } = naming;
     let name = TemplateName { namespace: namespace.unwrap_or_default(), name: name.unwrap_or_default(), version };
-    let revision = engine.template(&name).await?;
+    let newest = engine.template(&name).await?;
+    let (all, number) = (engine.revisions(&newest).await?, query.revision.unwrap_or(newest.number));
+    let missing = || ApiError::not_found(format!("`{name}` has no revision {number}; its newest is {}", newest.number));
+    let revision =
+        engine.revision(all.iter().find(|own| own.revision_number == number).ok_or_else(missing)?.revision).await?;
     let template = &revision.template;
     let steps = template.declared_steps().iter().map(|step| StepDefinition {
         name: &step.name,
@@ -188,6 +202,7 @@ async fn get(Scoped(engine): Scoped, Path(naming): Path<Naming>) -> Reply {
         result_schema: step.result_schema.as_ref(),
     });
     Ok(json(TemplateBody {
+        revisions: all.iter().map(summary).collect(),
         namespace: &template.namespace,
         name: &template.name,
         version: &template.version,

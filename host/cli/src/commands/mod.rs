@@ -7,12 +7,15 @@ mod dev;
 mod dlq;
 mod dlq_retry;
 mod doctor;
+mod examples;
+mod generate;
 mod node;
 mod pause;
 mod profile;
 mod project;
 mod replay;
 mod schedule;
+mod schema;
 mod serve;
 mod step;
 mod task;
@@ -24,6 +27,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use clap::{CommandFactory, Subcommand};
+pub(crate) use examples::with_examples;
 use stepwell_model::json::Json;
 use stepwell_model::text::decode;
 
@@ -34,6 +38,8 @@ use crate::output::Output;
 pub(crate) enum Command {
     /// Make a working project
     New(project::New),
+    /// Write typed inputs, results and handler outlines from a template's schemas
+    Generate(generate::Generate),
     /// Build a project's components into its dist folder
     Build(project::Folder),
     /// Build a project, upload its components and register its templates
@@ -78,6 +84,8 @@ pub(crate) enum Command {
     Profile(profile::Command),
     /// Run an exported attempt again, with no server and no network
     Replay(replay::Replay),
+    /// Print the JSON Schema of a kind of file, for an editor
+    Schema { file: schema::File },
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
     /// The child process that a node compiles in.
@@ -90,6 +98,7 @@ impl Command {
         let client = || Client::new(choice.target()?);
         match self {
             Self::New(args) => args.run(output),
+            Self::Generate(args) => args.run(client, output),
             Self::Build(args) => args.build(output),
             Self::Deploy(args) => args.deploy(&client()?, output),
             Self::Dev(args) => args.run(),
@@ -107,6 +116,7 @@ impl Command {
             Self::Config(command) => command.run(output),
             Self::Profile(command) => command.run(output),
             Self::Replay(args) => args.run(output),
+            Self::Schema { file } => file.print(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut crate::Cli::command(), "stepwell", &mut script);

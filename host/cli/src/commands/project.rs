@@ -22,7 +22,7 @@ pub(crate) struct New {
     lang: Language,
 }
 
-fn languages() -> impl TypedValueParser<Value = Language> {
+pub(super) fn languages() -> impl TypedValueParser<Value = Language> {
     let named = |name: String| Language::ALL.into_iter().find(|language| language.as_str() == name).ok_or("unknown");
     PossibleValuesParser::new(Language::ALL.map(Language::as_str)).try_map(named)
 }

@@ -82,5 +82,5 @@ fn table(schedules: &[Schedule]) -> String {
         let name = format!("{}/{}/{}", own.namespace, own.template, own.name);
         [&name, &own.cron, &own.timezone, &own.overlap, &next].map(|cell| printable(cell))
     };
-    Table::new(["SCHEDULE", "CRON", "ZONE", "OVERLAP", "NEXT"], schedules.iter().map(row)).to_string()
+    Table::new(["SCHEDULE", "CRON", "ZONE", "OVERLAP", "NEXT (YOUR TIME)"], schedules.iter().map(row)).to_string()
 }

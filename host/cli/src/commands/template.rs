@@ -193,7 +193,11 @@ fn fetch(client: &Client, name: &TemplateName) -> Result<Answer<Registered>> {
 }
 
 /// Those of a file, or else the registered one of that name.
-fn definitions(source: &Path, client: impl Fn() -> Result<Client>, output: Output) -> Result<Vec<Definition>> {
+pub(super) fn definitions(
+    source: &Path,
+    client: impl Fn() -> Result<Client>,
+    output: Output,
+) -> Result<Vec<Definition>> {
     let is_file =
         source.exists() || source.extension().is_some_and(|end| end == "yaml" || end == "yml" || end == "json");
     if let (false, Some(Ok(name))) = (is_file, source.to_str().map(str::parse)) {

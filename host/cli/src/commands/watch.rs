@@ -98,7 +98,10 @@ pub(super) fn follow(client: &Client, mut task: Answer<Task>, output: Output) ->
     }
     view.spinner.finish_and_clear();
     show(client, &task, output)?;
-    ensure!(task.body.status == "complete", Shown(format!("the task is {}", task.body.status)));
+    ensure!(
+        task.body.status == "complete",
+        Shown(format!("the task did not complete: its state is `{}`", task.body.status))
+    );
     Ok(())
 }
 

@@ -25,7 +25,7 @@ use stepwell_model::scope::Scope;
 use stepwell_model::text::decode;
 use stepwell_sandbox::{Access, DirSettings, SecretSettings, SqlSettings, TlsSettings};
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Config {
     pub(crate) environment: String,
@@ -46,8 +46,10 @@ pub(crate) struct Config {
     sql: BTreeMap<String, SqlSettings>,
     tls: TlsSettings,
     #[serde(deserialize_with = "variables::as_text")]
+    #[schemars(with = "BTreeMap<String, serde_json::Value>")]
     pub(crate) vars: BTreeMap<String, String>,
     #[serde(skip_serializing)]
+    #[schemars(with = "BTreeMap<String, Config>")]
     environments: BTreeMap<String, toml::Table>,
     /// The file's folder. Relative paths start there, so that they mean the same wherever the server is started.
     #[serde(skip)]
@@ -57,7 +59,7 @@ pub(crate) struct Config {
     sources: BTreeMap<String, String>,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Database {
     pub(crate) pool_size: usize,

@@ -35,7 +35,7 @@ const RECONCILE_EVERY: Duration = Duration::from_millis(500);
 const CONTENDED_PAUSE: Duration = Duration::from_millis(2);
 
 /// Waking another thread and being woken by it takes longer than a light step does. So a commit that claims only a
-/// few steps begins them here, for a moment at most.
+/// few steps begins here the last of them, and as many more as recent runs say will take a moment at most.
 const MOST_BEGUN_HERE: usize = 4;
 const BEGIN_HERE_FOR: Duration = Duration::from_micros(500);
 
@@ -58,6 +58,8 @@ pub(crate) struct Dispatcher {
     held: HashMap<Claim, CancellationToken>,
     live: LiveTasks,
     restraint: Restraint,
+    /// A moving mean of runs' times, each counted up to [`BEGIN_HERE_FOR`].
+    usual_run: Duration,
     woken_by: Vec<oneshot::Sender<()>>,
     /// The latest step that it took after two losses, and until when it takes no other while that one runs.
     suspect: Option<(Claim, Instant)>,
@@ -76,6 +78,7 @@ impl Dispatcher {
             held: HashMap::new(),
             live: LiveTasks::default(),
             restraint: Restraint::default(),
+            usual_run: Duration::ZERO,
             woken_by: Vec::new(),
             suspect: None,
             next_poll: Instant::now(),
@@ -188,6 +191,7 @@ impl Dispatcher {
         for run in batch.runs.iter().filter(|run| advanced.accepted.contains(&run.claim)) {
             self.live.settled(run, at);
             self.node.published(&run.events);
+            self.usual_run = (self.usual_run * 3 + run.usage.unwrap_or_default().time.min(BEGIN_HERE_FOR)) / 4;
             if run.verdict.retry_in.is_some() {
                 self.node.timer_set.notify_one();
             }
@@ -212,8 +216,9 @@ impl Dispatcher {
         self.note_queue(&advanced.waiting, self.free_slots(batch.runs.len()) as usize > advanced.claimed.len());
 
         let began = Instant::now();
-        for &claim in &advanced.claimed {
-            let here = advanced.claimed.len() <= MOST_BEGUN_HERE && began.elapsed() < BEGIN_HERE_FOR;
+        for (&claim, later) in advanced.claimed.iter().zip((0..advanced.claimed.len() as u32).rev()) {
+            let is_quick = later == 0 || self.usual_run * (later + 1) < BEGIN_HERE_FOR;
+            let here = advanced.claimed.len() <= MOST_BEGUN_HERE && is_quick && began.elapsed() < BEGIN_HERE_FOR;
             self.start(claim, Some(at), here);
         }
         // Only now, or a task whose next step has just begun would have been forgotten in between.

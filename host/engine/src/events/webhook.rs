@@ -16,7 +16,7 @@ use super::consumer::Undelivered;
 use crate::Endpoint;
 
 /// A `[webhooks.NAME]` section of the server's configuration.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct WebhookSettings {
     url: String,

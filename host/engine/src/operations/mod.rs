@@ -4,6 +4,7 @@ mod components;
 mod dlq;
 mod events;
 mod health;
+mod logins;
 mod pauses;
 mod recordings;
 mod reports;

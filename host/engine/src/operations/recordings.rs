@@ -1,7 +1,7 @@
 use std::collections::HashMap;
 
 use stepwell_model::outline::Placed;
-use stepwell_model::record::RunChoice;
+use stepwell_model::record::{Calls, RunChoice, RunRecord};
 use stepwell_model::template::{Isolation, Record};
 use stepwell_sandbox::{Export, Recording};
 
@@ -12,10 +12,7 @@ impl Engine {
     /// The file that `stepwell replay` takes, for the step's latest recorded run among those chosen.
     pub async fn export(&self, task: &Task, step: &Placed<'_>, choice: RunChoice) -> Result<Vec<u8>, EngineError> {
         let (id, declared) = (task.step_id(step.record.position), step.record.declared());
-        let (run, recording) = self.node.store.recording(id, choice).await?.ok_or_else(|| unrecorded(step, choice))?;
-        let internal =
-            |error: serde_json::Error| EngineError::Internal(format!("cannot export the recording: {error}"));
-        let mut recording: Recording = serde_json::from_str(recording.as_str()).map_err(internal)?;
+        let (run, mut recording) = self.recording(task, step, choice).await?;
         let steps = self.steps(task).await?;
         let named: HashMap<_, _> = steps.iter().map(|detail| (task.revision.name_of(&detail.step), detail)).collect();
         recording.make_whole(&step.name(), |name| named.get(name)?.result.as_ref());
@@ -40,6 +37,25 @@ impl Engine {
         let component = self.wasm(run.component.unwrap_or(step.declared.component)).await?;
         tokio::task::spawn_blocking(move || export.write(&component)).await?.map_err(internal)
     }
+
+    pub async fn calls(&self, task: &Task, step: &Placed<'_>, choice: RunChoice) -> Result<Calls, EngineError> {
+        Ok(self.recording(task, step, choice).await?.1.into_calls())
+    }
+
+    async fn recording(
+        &self,
+        task: &Task,
+        step: &Placed<'_>,
+        choice: RunChoice,
+    ) -> Result<(RunRecord, Recording), EngineError> {
+        let found = self.node.store.recording(task.step_id(step.record.position), choice).await?;
+        let (run, recording) = found.ok_or_else(|| unrecorded(step, choice))?;
+        Ok((run, serde_json::from_str(recording.as_str()).map_err(internal)?))
+    }
+}
+
+fn internal(error: serde_json::Error) -> EngineError {
+    EngineError::Internal(format!("cannot read the recording: {error}"))
 }
 
 fn unrecorded(step: &Placed<'_>, choice: RunChoice) -> EngineError {

@@ -18,8 +18,9 @@ impl Engine {
 
     async fn schedule(&self, path: &[String; 3]) -> Result<ScheduleRecord, EngineError> {
         self.check_scope(Some(&path[0]))?;
-        let is_it = |own: &ScheduleRecord| [&own.namespace, &own.template, &own.schedule.name] == path.each_ref();
-        self.schedules().await?.into_iter().find(is_it).ok_or_else(|| {
+        // PostgreSQL would refuse such a name rather than not find it.
+        let found = if path.concat().contains('\0') { None } else { self.node.store.schedule(path).await? };
+        found.ok_or_else(|| {
             EngineError::NotFound(format!(
                 "there is no schedule `{}`; see `stepwell schedule list`",
                 excerpt(&path.join("/"))

@@ -16,7 +16,7 @@ use super::tasks::{already_ended, no_task};
 use crate::inputs::Inputs;
 use crate::{Engine, EngineError};
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct TaskHistory {
     pub task: Vec<Transition<TaskState>>,
     pub steps: HashMap<Position, Vec<Transition<StepState>>>,

@@ -116,15 +116,20 @@ impl Engine {
 
     /// Begins to undo the task, which ends once that is done. Its running steps are left to end, so that they are undone too.
     pub async fn undo(&self, id: TaskId, ending: Ending, by: &Operator) -> Result<Task, EngineError> {
-        by.check().map_err(EngineError::Invalid)?;
-        let (inputs, _) = Inputs::read(&self.node, id).await?;
-        self.check_visible(id, &inputs.revision)?;
+        let inputs = self.inputs_for(by, id).await?;
         let node = self.node.lease.borrow().node;
         let before = self.node.store.undo_task(node, id, ending, by).await?.ok_or_else(|| no_task(id))?;
         if before.has_ended() {
             return Err(already_ended(id, before));
         }
         self.after_change(&inputs, before).await
+    }
+
+    /// Those of a task that the operator is about to act on.
+    async fn inputs_for(&self, by: &Operator, id: TaskId) -> Result<Inputs, EngineError> {
+        by.check().map_err(EngineError::Invalid)?;
+        let (inputs, _) = Inputs::read(&self.node, id).await?;
+        self.check_visible(id, &inputs.revision).map(|()| inputs)
     }
 
     /// The task after a commit that may have let steps go, or brought it to rest.
@@ -142,9 +147,7 @@ impl Engine {
 
     /// Ends the task. Its runs on this node are stopped at once, and those on others within a second.
     pub async fn end(&self, id: TaskId, ending: Ending, by: &Operator) -> Result<Task, EngineError> {
-        by.check().map_err(EngineError::Invalid)?;
-        let (inputs, _) = Inputs::read(&self.node, id).await?;
-        self.check_visible(id, &inputs.revision)?;
+        let inputs = self.inputs_for(by, id).await?;
         let before = self.node.store.end_task(id, ending, by).await?.ok_or_else(|| no_task(id))?;
         let after = before.after(TaskEvent::End(ending)).map_err(|_| already_ended(id, before))?;
         self.node.tell_dispatcher(Message::Cancelled(id));

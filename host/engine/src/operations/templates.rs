@@ -64,6 +64,11 @@ impl Engine {
         self.check_scope(Some(&revision.template.namespace)).map(|()| revision)
     }
 
+    /// Of the same version, newest first.
+    pub async fn revisions(&self, one: &Revision) -> Result<Vec<TemplateRecord>, EngineError> {
+        Ok(self.node.store.revisions(one.id).await?)
+    }
+
     /// The revision that a new task would take.
     pub async fn template(&self, name: &TemplateName) -> Result<Arc<Revision>, EngineError> {
         self.check_scope(Some(&name.namespace))?;

@@ -124,7 +124,15 @@ async fn end_wait(node: &Arc<Node>, task: &Inputs, claim: Claim, wait: &Wait) ->
     Ok(ended)
 }
 
-fn judge(node: &Node, call: Call<'_>, Run { end, usage, logs, events, recording }: Run) -> (EndedRun, Events) {
+fn judge(
+    node: &Arc<Node>,
+    call: Call<'_>,
+    Run { end, usage, logs, events, recording, spent }: Run,
+) -> (EndedRun, Events) {
+    if let Some(spent) = spent {
+        let own = node.clone();
+        node.threads.spawn_guest(async move { own.sandbox.retire(spent).await });
+    }
     let Call { revision, declared, step, claim, component, .. } = call;
     let (end, steering) = match end {
         RunEnd::Released if step.is_entered_once() && usage.fuel > 0 => (StepError::cut_off().into(), None),

@@ -1,7 +1,7 @@
 //! The node's chores. Each is a loop round one pass, and is safe on every node at once.
 
-mod alarms;
 mod backlog;
+mod due;
 mod lease;
 mod onlooker;
 mod peers;
@@ -10,14 +10,13 @@ mod retention;
 mod schedules;
 mod staleness;
 mod tidier;
-mod timers;
 mod warmer;
 
 use std::fmt::Display;
 use std::time::{Duration, Instant};
 
-pub(crate) use alarms::ring_alarms;
 pub(crate) use backlog::measure_backlog;
+pub(crate) use due::{fire_timers, ring_alarms};
 pub(crate) use lease::{Lease, LeaseKeeper};
 pub(crate) use onlooker::watch_others_tasks;
 pub(crate) use peers::{Peers, watch_peers};
@@ -27,7 +26,6 @@ pub(crate) use retention::expire_tasks;
 pub(crate) use schedules::{fire_schedules, scheduled_task};
 pub(crate) use staleness::find_stale_tasks;
 pub(crate) use tidier::tidy;
-pub(crate) use timers::fire_timers;
 pub(crate) use warmer::Warmer;
 
 /// Between attempts while the database is away.

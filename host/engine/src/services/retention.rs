@@ -22,7 +22,7 @@ use crate::node::Node;
 const TASKS_PER_BATCH: u32 = 500;
 
 /// The `[retention]` section of the server's configuration.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct RetentionSettings {
     /// Empty keeps everything.

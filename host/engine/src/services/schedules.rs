@@ -46,17 +46,23 @@ async fn fire(node: &Node, own: &ScheduleRecord) -> Result<(), EngineError> {
         None => None,
     };
     let (id, name) = (node.lease.borrow().node, format!("{}/{}/{}", own.namespace, own.template, own.schedule.name));
-    match (node.store.fire_schedule(id, own, true, task.as_ref()).await?, task) {
+    let result = match (node.store.fire_schedule(id, own, true, task.as_ref()).await?, task) {
         (Firing::Started, Some(task)) => {
             node.created(&task, 0, Timestamp::now());
             node.stirred();
+            "started"
         }
-        (Firing::Overlapped, _) => tracing::info!("the schedule `{name}` skips a time, as its last task has not ended"),
+        (Firing::Overlapped, _) => {
+            tracing::info!("the schedule `{name}` skips a time, as its last task has not ended");
+            "overlapped"
+        }
         (Firing::Passed, None) => {
-            tracing::warn!("the schedule `{name}` skips a time, as it is later than its `catch_up` allows")
+            tracing::warn!("the schedule `{name}` skips a time, as it is later than its `catch_up` allows");
+            "too_late"
         }
-        _ => {}
-    }
+        _ => return Ok(()),
+    };
+    node.telemetry.schedule_came(&own.namespace, &own.template, result);
     Ok(())
 }
 

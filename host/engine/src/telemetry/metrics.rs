@@ -33,6 +33,8 @@ pub(crate) struct Metrics {
     tasks_refused: IntCounterVec,
     pub(super) tasks_deleted: IntCounter,
     task_seconds: HistogramVec,
+    firings: IntCounterVec,
+    undos: IntCounterVec,
     claimed: IntCounter,
     runs: IntCounterVec,
     successes: IntCounterVec,
@@ -77,6 +79,12 @@ impl Metrics {
             tasks_refused: counters("tasks_rejected_total", "Tasks refused for overload.", NAMESPACE)?,
             tasks_deleted: counter("tasks_deleted_total", "Tasks deleted by retention.")?,
             task_seconds: histograms("task_duration_seconds", "From creation to completion.", 0.004, TASK)?,
+            firings: counters(
+                "schedule_firings_total",
+                "Times of schedules that came, by what was done.",
+                &["namespace", "task_name", "result"],
+            )?,
+            undos: counters("steps_undone_total", "Steps that were undone.", TASK)?,
             claimed: counter("steps_claimed_total", "Steps claimed by this node.")?,
             runs: counters("steps_executions_total", "Runs that ended, in any way.", STEP)?,
             successes: counters("steps_successes_total", "Runs that succeeded.", STEP)?,
@@ -155,6 +163,15 @@ impl Metrics {
 
     pub(super) fn task_refused(&self, namespace: &str) {
         self.tasks_refused.with_label_values(&self.bounded([namespace])).inc();
+    }
+
+    pub(super) fn schedule_came(&self, namespace: &str, name: &str, result: &str) {
+        let [namespace, name] = self.bounded([namespace, name]);
+        self.firings.with_label_values(&[namespace, name, result]).inc();
+    }
+
+    pub(super) fn step_undone(&self, namespace: &str, name: &str) {
+        self.undos.with_label_values(&self.bounded([namespace, name])).inc();
     }
 
     pub(super) fn run_ended(&self, namespace: &str, handler: &str, verdict: &Verdict, usage: Usage) {

@@ -24,7 +24,7 @@ use crate::{Endpoint, Settings};
 pub const TASK_LOG: &str = "stepwell::tasks";
 
 /// The `[telemetry]` section of the server's configuration.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct TelemetrySettings {
     pub log_format: LogFormat,
@@ -39,7 +39,7 @@ pub struct TelemetrySettings {
     sample_percent: u8,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum LogFormat {
     Text,
@@ -144,7 +144,10 @@ impl Telemetry {
             "run ended"
         );
         self.count(|metrics| {
-            metrics.run_ended(task.namespace(), &subject.step().handler.callable, &ended.verdict, usage)
+            metrics.run_ended(task.namespace(), &subject.step().handler.callable, &ended.verdict, usage);
+            if subject.step().undoes.is_some() && ended.verdict.success.is_some() {
+                metrics.step_undone(task.namespace(), &task.revision.template.name);
+            }
         });
         self.trace(task, |own| {
             Span::new(format!("step {}", subject.step().name), own.of_run(claim), Some(own), began..Timestamp::now())
@@ -161,6 +164,10 @@ impl Telemetry {
     /// One call of `advance`, which carried `items` runs and tasks.
     pub(crate) fn committed(&self, items: usize, claimed: usize, took: Duration) {
         self.count(|metrics| metrics.committed(items, claimed, took));
+    }
+
+    pub(crate) fn schedule_came(&self, namespace: &str, template: &str, result: &str) {
+        self.count(|metrics| metrics.schedule_came(namespace, template, result));
     }
 
     pub(crate) fn task_refused(&self, namespace: &str) {

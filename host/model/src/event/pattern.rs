@@ -3,7 +3,7 @@ use serde::{Deserialize, Serialize};
 use crate::text::excerpt;
 
 /// An event's name, in which `*` stands for any text.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(try_from = "String")]
 pub struct Pattern(String);
 

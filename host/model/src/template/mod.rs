@@ -1,6 +1,7 @@
 //! Templates: reading Tasker's YAML, checking it, and binding it to components.
 
 mod draft;
+mod editor_schema;
 mod fields;
 mod kind;
 mod lifecycle;
@@ -19,6 +20,7 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 
 pub use draft::{Bound, Drafts, Wanted};
+pub use editor_schema::editor_schema;
 pub use kind::{BatchConfig, FailureStrategy, StepKind};
 pub use lifecycle::Lifecycle;
 pub use read::{Reading, check_namespace};

@@ -17,7 +17,9 @@ use stepwell_model::checkpoint::Checkpoint;
 use stepwell_model::component::Digest;
 use stepwell_model::json::Json;
 use stepwell_model::limits::RunLimits;
+use stepwell_model::record::{Calls, HostCall};
 use stepwell_model::run::{RunEnd, StepError};
+use stepwell_model::text::shorten;
 pub(crate) use tape::{Question, Tape};
 
 use crate::imports::secrets::Masks;
@@ -46,6 +48,12 @@ impl Recording {
         if let Ending::Succeeded(digest) = &mut self.ending {
             *digest = result_of(step).map(digest_of);
         }
+    }
+
+    pub fn into_calls(self) -> Calls {
+        let call =
+            |Entry { asked, answer, .. }| HostCall { asked, answer: answer.map(|text| shorten(&text, 4096).into()) };
+        Calls { is_cut: self.taken.is_cut, calls: self.taken.entries.into_iter().map(call).collect() }
     }
 
     fn limits(&self) -> RunLimits {

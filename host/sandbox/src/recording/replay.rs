@@ -48,8 +48,9 @@ impl Sandbox {
             checkpoint: checkpoint.as_ref(),
         };
         let tape = Tape::playing(recording, secrets);
-        let Run { end, mut logs, .. } =
-            self.run_on(tape.clone(), limits, code, call, None, std::future::pending()).await;
+        let _slot = self.slots.acquire().await;
+        let mut instance = self.new_instance(code, call, limits, tape.clone());
+        let Run { end, mut logs, .. } = self.run_in(&mut instance, code, call, None, std::future::pending()).await;
         // No tape has the moment of a timeout, and this machine may get further than the node did.
         if let Some(end) = cut_off.filter(|_| !is_mended) {
             logs.truncate(log_lines);

@@ -15,18 +15,25 @@ module Stepwell
   class Model
     Boolean = Types::Boolean
 
+    # A model needs these methods itself, so an attribute of such a name is read through `to_h`.
+    KEPT = %i[assign class freeze tap to_h].freeze
+    private_constant :KEPT
+
     @types = {}.freeze
     @defaults = {}.freeze
+    @optional = [].freeze
 
     class << self
       def types = @types || superclass.types
       def defaults = @defaults || superclass.defaults
+      def optional = @optional || superclass.optional
 
-      # An attribute with a default may be missing or null.
-      def attribute(name, type = Object, default: (required = true; nil)) # rubocop:disable Style/Semicolon
+      # An attribute with a default may be missing or null. So may an `optional` one, which is then left out of a result.
+      def attribute(name, type = Object, optional: false, default: (required = !optional; nil)) # rubocop:disable Style/Semicolon
+        @optional = (optional ? self.optional | [name] : self.optional - [name]).freeze
         @types = types.merge(name => type).freeze
         @defaults = (required ? defaults.except(name) : defaults.merge(name => default)).freeze
-        define_method(name) { @attributes[name] }
+        define_method(name) { @attributes[name] } unless KEPT.include?(name)
       end
 
       # Makes one as part of a larger value, whose check knows the way to it.
@@ -54,7 +61,8 @@ module Stepwell
     private
 
     def assign(value, check)
-      @attributes = check.fields(value, self.class.types, self.class.defaults).freeze
+      fields = check.fields(value, self.class.types, self.class.defaults)
+      @attributes = fields.reject { |name, own| own.nil? && self.class.optional.include?(name) }.freeze
       freeze
     end
   end

@@ -14,7 +14,7 @@ const MEASURE_EVERY: Duration = Duration::from_secs(5);
 /// What a file or a folder counts as beside its contents. Without it, empty ones would be free.
 pub(super) const ENTRY_BYTES: u64 = 4096;
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct DirSettings {
     pub(crate) path: PathBuf,

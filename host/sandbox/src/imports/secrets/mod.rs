@@ -27,7 +27,7 @@ const VALUES_REMEMBERED: usize = 4;
 
 const SHORT_BYTES: usize = 8;
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SecretSettings {
     env: Option<String>,

@@ -25,7 +25,7 @@ const RESET: &str = "
         end loop;
     end $$;";
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SqlSettings {
     url_env: String,

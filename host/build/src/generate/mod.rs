@@ -1,0 +1,156 @@
+//! Writes typed inputs, results and handler outlines from a template's schemas.
+
+mod names;
+mod python;
+mod ruby;
+mod rust;
+mod types;
+mod typescript;
+
+use std::collections::{HashMap, HashSet};
+
+use names::Names;
+use stepwell_model::template::{Step, StepKind, Template};
+use types::{Record, Type, Types};
+
+use crate::Language;
+
+/// What is to be written, in no language yet.
+struct Plan<'a> {
+    /// Each comes after those that it uses.
+    records: Vec<Record>,
+    handlers: Vec<Handler<'a>>,
+}
+
+struct Handler<'a> {
+    /// The first that calls it.
+    step: &'a Step,
+    function: String,
+    class: String,
+    inputs: Option<Type>,
+    parents: Vec<Parent<'a>>,
+    result: Type,
+}
+
+struct Parent<'a> {
+    step: &'a str,
+    parameter: String,
+    result: Type,
+}
+
+impl<'a> Plan<'a> {
+    /// The handlers of each callable. TypeScript and Ruby need a class for one that has any method but the usual.
+    fn by_callable(&self) -> Vec<Vec<&Handler<'a>>> {
+        let (mut groups, mut places) = (Vec::<Vec<_>>::new(), HashMap::new());
+        for handler in &self.handlers {
+            let at = *places.entry(&handler.step.handler.callable).or_insert(groups.len());
+            match groups.get_mut(at) {
+                Some(group) => group.push(handler),
+                None => groups.push(vec![handler]),
+            }
+        }
+        groups
+    }
+}
+
+impl Handler<'_> {
+    /// `None` for the usual one.
+    fn method(&self) -> Option<&str> {
+        Some(self.step.handler.method.as_str()).filter(|method| *method != "call")
+    }
+
+    /// As the SDKs for Rust, Python and Ruby name it.
+    fn declaration(&self) -> &'static str {
+        match self.step.kind {
+            StepKind::Decision => "decision_handler",
+            StepKind::Batchable => "batch_analyzer",
+            StepKind::BatchWorker => "batch_worker",
+            _ => "step_handler",
+        }
+    }
+
+    fn unwritten(&self) -> String {
+        format!("{} is not written yet", self.step.handler.callable)
+    }
+}
+
+/// The text of a component's entry file. Each handler in it fails for good until it is written.
+pub fn generate(templates: &[Template], language: Language) -> String {
+    let plan = plan(templates);
+    match language {
+        Language::Rust => rust::write(&plan),
+        Language::Python => python::write(&plan),
+        Language::TypeScript => typescript::write(&plan),
+        Language::Ruby => ruby::write(&plan),
+    }
+}
+
+fn plan(templates: &[Template]) -> Plan<'_> {
+    let (mut types, mut names) = (Types::default(), Names::default());
+    let mut handlers: Vec<Handler<'_>> = Vec::new();
+    let mut known = HashMap::new();
+    for template in templates {
+        let inputs = types.read(template.input_schema.as_ref(), &format!("{} input", template.name));
+        let inputs = Some(inputs).filter(|inputs| matches!(inputs, Type::Record(_)));
+        let mut results = HashMap::new();
+        for step in &template.steps {
+            let result = types.read(step.result_schema.as_ref(), &format!("{} result", step.name));
+            results.insert(step.name.as_str(), (step, result));
+        }
+        for step in template.steps.iter().filter(|step| step.kind.has_handler()) {
+            let at = *known.entry((&step.handler.callable, &step.handler.method)).or_insert(handlers.len());
+            // A handler that serves several steps is given only what all of them have.
+            if let Some(shared) = handlers.get_mut(at) {
+                let is_common = |parent: &Parent<'_>| step.dependencies.iter().any(|name| name == parent.step);
+                shared.parents.retain(is_common);
+                shared.inputs.take_if(|own| Some(&*own) != inputs.as_ref());
+                continue;
+            }
+            let last_word = step.handler.callable.rsplit(['.', ':', '/']).next().unwrap_or_default();
+            let called = if step.handler.method == "call" { last_word } else { &step.handler.method };
+            handlers.push(Handler {
+                step,
+                function: names.snake(called),
+                class: types.names.pascal(&format!("{last_word} handler")),
+                inputs: inputs.clone(),
+                parents: parents(step, &results),
+                result: results[step.name.as_str()].1.clone(),
+            });
+        }
+    }
+    Plan { records: types.records, handlers }
+}
+
+/// A batch has no one result, so it is left to the context.
+fn parents<'a>(step: &'a Step, results: &HashMap<&str, (&Step, Type)>) -> Vec<Parent<'a>> {
+    let (mut names, mut seen) = (Names::default(), HashSet::new());
+    let parent = |name: &'a String| {
+        let (_, result) = results.get(name.as_str()).filter(|(parent, _)| parent.kind != StepKind::BatchWorker)?;
+        let may_be_skipped = step.kind == StepKind::DeferredConvergence;
+        let result = if may_be_skipped { result.clone().or_null() } else { result.clone() };
+        seen.insert(name).then(|| Parent { step: name, parameter: names.snake(name), result })
+    };
+    step.dependencies.iter().filter_map(parent).collect()
+}
+
+/// A description as one comment, with nothing in it that could end the comment or command a terminal.
+fn comment(start: &str, description: Option<&str>) -> String {
+    let words = description.unwrap_or_default().split(|c: char| c.is_whitespace() || c.is_control());
+    let text = Vec::from_iter(words.filter(|word| !word.is_empty())).join(" ");
+    if text.is_empty() { text } else { format!("{start} {text}\n") }
+}
+
+/// A string as Python and TypeScript both read it.
+fn quoted(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
+}
+
+/// Those of `names` that `code` mentions, as a list to import.
+fn used<'a>(code: &str, names: impl IntoIterator<Item = &'a str>) -> String {
+    let words: HashSet<_> = code.split(|c: char| !c.is_alphanumeric() && c != '_').collect();
+    Vec::from_iter(names.into_iter().filter(|name| words.contains(name.trim_start_matches("type ")))).join(", ")
+}
+
+fn indented(code: &str) -> String {
+    code.lines().map(|line| if line.is_empty() { "\n".into() } else { format!("  {line}\n") }).collect()
+}

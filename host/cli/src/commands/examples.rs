@@ -1,0 +1,108 @@
+//! The examples at the end of `--help`.
+
+use clap::Command;
+
+/// Each is shown in the help of every command that it begins with. `$TASK` is a task's id.
+const EXAMPLES: &str = r#"new hello --lang python
+generate templates/order.yaml --lang typescript --output order.ts
+build hello
+deploy hello --server https://stepwell.example.com
+dev hello
+dev --listen 127.0.0.1:9000 --data-dir data
+serve --database-url postgresql://stepwell@db/stepwell --config server.toml
+migrate --database-url postgresql://stepwell@db/stepwell
+doctor
+component upload dist/orders.wasm --name orders
+component list
+component show orders
+component download orders --output orders.wasm
+component delete orders
+template validate templates/order.yaml
+template register templates/order.yaml --component orders
+template list --namespace shop
+template show shop/order@1.0.0
+template graph shop/order --format mermaid
+template pause shop/order --reason 'the warehouse is closed'
+template resume shop/order
+template paused
+task submit hello/greet --context '{"name": "Ada"}' --wait
+task submit shop/order --context @order.json --idempotency-key order-42
+task get $TASK
+task list --namespace shop --status blocked_by_failures
+task watch $TASK
+task steps $TASK
+task history $TASK
+task signal $TASK approval --data '{"approved": true}'
+task cancel $TASK --compensate --reason 'asked by the customer'
+task give-up $TASK
+task resolve $TASK --reason 'shipped by other means'
+step audit $TASK charge
+step logs $TASK charge --attempt 2
+step export $TASK charge --output charge.run
+step reset $TASK charge --component dist/orders.wasm
+step resolve $TASK notify
+step complete $TASK charge --result '{"paid": true}'
+dlq list --namespace shop
+dlq show $TASK
+dlq queue
+dlq staleness
+dlq stats
+dlq add $TASK --reason 'looks wrong'
+dlq update $ENTRY --notes 'the bank was down'
+dlq retry --namespace shop --step charge --dry-run
+schedule list
+schedule pause reports/sales/nightly
+schedule resume reports/sales/nightly
+schedule trigger reports/sales/nightly
+node list
+auth generate-key --name ci --permissions tasks:create,tasks:read --namespaces shop
+auth generate-keys --output-dir keys
+auth generate-token --subject billing --permissions 'tasks:*'
+auth validate-token --token $TOKEN --public-key keys/jwt-public-key.pem
+auth show-permissions
+config show --changed
+config validate --config server.toml
+profile add prod https://stepwell.example.com --api-key-env PROD_KEY
+profile list
+profile use prod
+profile remove prod
+replay charge.run --component dist/orders.wasm
+schema template
+completions bash"#;
+
+/// Adds them to the commands below this one, whose own words are `path`.
+pub(crate) fn with_examples(command: Command, path: &str) -> Command {
+    command.mut_subcommands(|command| {
+        let path = format!("{path}{} ", command.get_name());
+        let own = EXAMPLES.lines().filter(|line| format!("{line} ").starts_with(&path));
+        let lines: String = own.map(|line| format!("\n  stepwell {line}")).collect();
+        with_examples(command.after_help(format!("Examples:{lines}")), &path)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Cli;
+
+    #[test]
+    fn every_example_is_accepted() {
+        for line in EXAMPLES.lines() {
+            let line = line.replace("$ENTRY", "$TASK").replace("$TASK", &uuid::Uuid::nil().to_string());
+            let parts = line.split('\'').zip([false, true].into_iter().cycle());
+            let words = parts
+                .flat_map(|(part, is_quoted)| if is_quoted { vec![part] } else { part.split_whitespace().collect() });
+            let parsed = Cli::with_examples().try_get_matches_from(["stepwell"].into_iter().chain(words));
+            assert!(parsed.is_ok(), "{line}: {}", parsed.unwrap_err());
+        }
+    }
+
+    #[test]
+    fn every_command_has_an_example() {
+        let mut commands = vec![Cli::with_examples()];
+        while let Some(command) = commands.pop() {
+            assert!(command.get_after_help().unwrap().to_string().contains("stepwell"), "{command}");
+            commands.extend(command.get_subcommands().filter(|own| !own.is_hide_set()).cloned());
+        }
+    }
+}

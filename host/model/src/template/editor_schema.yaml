@@ -1,0 +1,189 @@
+$schema: http://json-schema.org/draft-07/schema#
+title: Stepwell template
+type: object
+required: [name, version]
+anyOf: [{ required: [namespace_name] }, { required: [namespace] }]
+additionalProperties: false
+properties:
+  namespace_name: &namespace { type: string, pattern: "^[A-Za-z_][A-Za-z0-9_]{0,62}$" }
+  namespace: *namespace
+  name: &text { type: string }
+  version: { type: [string, number], description: With none named a task takes the highest. }
+  description: *text
+  metadata: &map { type: object }
+  component: &component { type: string, description: "NAME, NAME@sha256:HEX or sha256:HEX." }
+  input_schema: { type: [object, boolean], description: A JSON Schema for a task's context. }
+  identity_strategy:
+    enum: [strict, caller_provided, always_unique]
+    description: What makes a task a duplicate. Under strict, the same context does.
+  on_failure: { enum: [block, fail], description: "Wait to be mended, or undo completed steps and end in error." }
+  deadline: &duration { type: string, pattern: "^[0-9]+[smhd]$", description: "A whole number with s, m, h or d." }
+  concurrency: &concurrency
+    type: object
+    description: How many run at once, over all nodes.
+    required: [limit]
+    additionalProperties: false
+    properties:
+      limit: &positive { type: integer, minimum: 1 }
+      key: &pointer { type: string, pattern: ^/, description: A JSON Pointer into the context. }
+  rate_limit: &rate_limit
+    type: object
+    description: How many start in any period, over all nodes.
+    required: [limit, per]
+    additionalProperties: false
+    properties: { limit: *positive, per: *duration, key: *pointer }
+  limits: &limits
+    type: object
+    description: What one run may use.
+    additionalProperties: false
+    properties: { fuel: { type: [number, string] }, memory_mb: *positive }
+  capabilities: &capabilities
+    type: object
+    description: What a run may reach, if the operator grants it too.
+    additionalProperties: false
+    properties:
+      http: &texts { type: array, items: *text }
+      secrets: *texts
+      dirs: *texts
+      sql: *texts
+  isolation: &isolation { enum: [fresh, reuse], description: "A new instance for each run, or a warm one." }
+  record: &record { enum: [always, failures, never], description: Which runs can be replayed. }
+  lifecycle: &lifecycle
+    type: object
+    description: When a task counts as stale.
+    properties:
+      max_waiting_for_dependencies_minutes: *positive
+      max_waiting_for_retry_minutes: *positive
+      max_steps_in_process_minutes: *positive
+      max_duration_minutes: *positive
+      max_retries: &count { type: integer, minimum: 0 }
+  schedules:
+    type: array
+    items:
+      type: object
+      required: [name, cron]
+      additionalProperties: false
+      properties:
+        name: *text
+        cron: { type: string, description: "Five fields, or six with seconds first." }
+        timezone: { type: string, default: UTC }
+        context: *map
+        overlap: { enum: [skip, allow, replace], description: What to do if its last task has not ended. }
+        catch_up: *duration
+  triggers:
+    type: array
+    description: The durable events that start a task.
+    items: { type: object, required: [event], additionalProperties: false, properties: { event: *text } }
+  subscribers:
+    type: array
+    description: Handlers of fast events.
+    items:
+      type: object
+      required: [event, callable]
+      additionalProperties: false
+      properties:
+        event: *text
+        callable: *text
+        method: *text
+        resolver: *text
+        component: *component
+        initialization: *map
+        timeout_seconds: *positive
+        limits: *limits
+        capabilities: *capabilities
+  steps:
+    type: array
+    items:
+      type: object
+      required: [name]
+      additionalProperties: false
+      properties:
+        name: *text
+        description: *text
+        type: &kind
+          enum: [standard, decision, deferred_convergence, batchable, batch_worker, signal, sleep, task, decision_point, deferred]
+        step_type: *kind
+        handler: &handler
+          type: [string, object]
+          description: A callable of the component.
+          required: [callable]
+          additionalProperties: false
+          properties: { callable: *text, method: *text, resolver: *text, component: *component, initialization: *map }
+        compensate: *handler
+        dependencies: *texts
+        depends_on: *texts
+        retry: &retry
+          type: object
+          additionalProperties: false
+          properties:
+            retryable: { type: boolean, default: true }
+            max_attempts: { type: integer, minimum: 0, default: 3, description: It counts the first run. }
+            backoff: { enum: [exponential, linear, fibonacci, none] }
+            backoff_base_ms: *count
+            max_backoff_ms: *count
+        timeout_seconds: *positive
+        result_schema: { type: [object, boolean], description: A JSON Schema for its result. }
+        limits: *limits
+        capabilities: *capabilities
+        isolation: *isolation
+        record: *record
+        lifecycle: *lifecycle
+        concurrency: *concurrency
+        rate_limit: *rate_limit
+        batch_config:
+          type: object
+          additionalProperties: false
+          properties:
+            batch_size: *positive
+            parallelism: *positive
+            cursor_field: *text
+            worker_template: *text
+            failure_strategy: { enum: [fail_fast, continue_on_failure, isolate] }
+        signal:
+          type: object
+          required: [name]
+          additionalProperties: false
+          properties: { name: *text, timeout: *duration, default: { description: The result at the timeout. } }
+        sleep: { type: object, additionalProperties: false, properties: { duration: *duration, until: *pointer } }
+        task:
+          type: object
+          required: [template]
+          additionalProperties: false
+          properties:
+            template: { type: string, description: "NAMESPACE/NAME, perhaps with @VERSION." }
+            context_from: { type: string, description: The ancestor whose result is the child's context. }
+        publishes_events:
+          type: array
+          items:
+            type: object
+            required: [name]
+            additionalProperties: false
+            properties:
+              name: *text
+              description: *text
+              condition: { enum: [success, failure, retryable_failure, permanent_failure, always] }
+              delivery_mode: { enum: [durable, fast, broadcast] }
+              schema: { type: [object, boolean] }
+              publisher: *text
+        system_dependency: &inert { description: "Tasker's, and of no effect." }
+        composition: *inert
+  environments:
+    type: object
+    description: Overrides, by the server's environment.
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      properties:
+        steps:
+          type: array
+          items:
+            type: object
+            required: [name]
+            additionalProperties: false
+            properties:
+              name: { type: string, description: "A step, or ALL." }
+              handler: { type: object, additionalProperties: false, properties: { initialization: *map } }
+              timeout_seconds: *positive
+              retry: *retry
+  system_dependencies: *inert
+  domain_events: *inert

@@ -1,0 +1,50 @@
+# For the test of `editor_schema.yaml`: a template that has each of its keys.
+namespace_name: shop
+namespace: shop
+name: order
+version: 1.0.0
+description: Everything.
+metadata: {}
+component: shop
+input_schema: {}
+identity_strategy: strict
+on_failure: fail
+deadline: 1d
+concurrency: { limit: 1, key: /id }
+rate_limit: { limit: 1, per: 1s }
+limits: { fuel: 1000, memory_mb: 8 }
+capabilities: { http: [], secrets: [], dirs: [], sql: [] }
+isolation: reuse
+record: never
+lifecycle:
+  max_waiting_for_dependencies_minutes: 1
+  max_waiting_for_retry_minutes: 1
+  max_steps_in_process_minutes: 1
+  max_duration_minutes: 1
+  max_retries: 1
+schedules:
+  - { name: a, cron: "0 0 * * *", timezone: UTC, context: { id: 1, at: "2030-01-01T00:00:00Z" }, overlap: skip, catch_up: 1h }
+triggers: [{ event: cart.paid }]
+subscribers: [{ event: cart.paid, callable: a }]
+system_dependencies: {}
+domain_events: []
+steps:
+  - name: plan
+    type: batchable
+    handler: { callable: a, method: b, resolver: c, initialization: {} }
+    compensate: d
+    retry: { retryable: true, max_attempts: 2, backoff: linear, backoff_base_ms: 1, max_backoff_ms: 2 }
+    timeout_seconds: 1
+    result_schema: {}
+    batch_config: { batch_size: 1, parallelism: 1, cursor_field: id, worker_template: work, failure_strategy: isolate }
+    publishes_events: [{ name: order.planned, condition: always, delivery_mode: fast, schema: {}, publisher: e }]
+    system_dependency: a
+    composition: {}
+  - { name: work, step_type: batch_worker, handler: a, depends_on: [plan] }
+  - { name: ask, type: signal, signal: { name: go, timeout: 1h, default: {} } }
+  - { name: nap, type: sleep, sleep: { duration: 1m } }
+  - { name: hold, type: sleep, sleep: { until: /at } }
+  - { name: ship, type: task, task: { template: shop/ship, context_from: ask }, dependencies: [ask] }
+environments:
+  test:
+    steps: [{ name: ALL, timeout_seconds: 2 }]

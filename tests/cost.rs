@@ -1,0 +1,72 @@
+//! What a task costs the database, counted and not timed.
+
+use serde_json::json;
+
+use crate::harness::{SHAPES, Server};
+
+/// Notes each statement that writes to a task's tables, and each row.
+const COUNT_WRITES: &str = "
+    create table public.writes (commit bigint, level text, what text);
+    create function public.note() returns trigger language plpgsql as $$ begin
+        insert into public.writes values (txid_current(), tg_level, lower(tg_op) || ' ' || tg_table_name);
+        return null;
+    end $$;
+    do $$ declare name text; level text; begin
+        for name in select table_name from information_schema.columns
+            where table_schema = 'stepwell' and column_name = 'task_id' and table_name in (select tablename from pg_tables)
+            union select 'tasks'
+        loop
+            foreach level in array array['row', 'statement'] loop
+                execute format(
+                    'create trigger note_%s after insert or update or delete on stepwell.%s for each %1$s execute function public.note()',
+                    level, name
+                );
+            end loop;
+        end loop;
+    end $$;
+    alter database postgres set log_statement = 'all'";
+
+#[test]
+fn four_linear_steps_take_five_statements_and_five_commits_and_no_read() {
+    let (mut server, shape) = (Server::dev("[engine]\npoll_ms = 60000").with_guest("conformance"), &SHAPES[0]);
+    server.register(shape.name, &shape.yaml());
+    server.sql(COUNT_WRITES);
+    server.signal(rustix::process::Signal::TERM);
+    server.restart();
+    let task = server.create(shape.name, "?wait=300", json!({"context": {"value": 1}})).expect(201);
+    assert_eq!(task["result"], shape.expected(1));
+
+    // Chores commit too, but change no row of these tables.
+    let own = "from public.writes where commit in (select commit from public.writes where level = 'ROW')";
+    let tally = |level| {
+        server.sql(&format!("select what || ': ' || count(*) {own} and level = '{level}' group by what order by 1"))
+    };
+    assert_eq!(server.sql(&format!("select count(distinct commit) {own}")), ["5"]);
+    let rows = [
+        "delete claims: 4",
+        "insert claims: 4",
+        "insert runs: 4",
+        "insert steps: 4",
+        "insert tasks: 1",
+        "update steps: 7",
+        "update tasks: 4",
+    ];
+    assert_eq!(tally("ROW"), rows);
+    let writes = [
+        "delete claims: 4",
+        "insert claims: 4",
+        "insert runs: 4",
+        "insert steps: 1",
+        "insert tasks: 1",
+        "update steps: 4",
+        "update tasks: 4",
+    ];
+    assert_eq!(tally("STATEMENT"), writes);
+
+    // Whether the node once asks after the task that is waited for is up to the clock.
+    let log = std::fs::read_to_string(server.dir.path().join("data/postgres.log")).unwrap();
+    let sent = log
+        .split("LOG:")
+        .filter(|entry| entry.contains(task["task_uuid"].as_str().unwrap()) && !entry.contains("has_ended(state) or"));
+    assert_eq!(Vec::from_iter(sent.map(|entry| entry.contains("stepwell.advance("))), [true; 5]);
+}
