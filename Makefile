@@ -5,7 +5,7 @@ CARGO_TARGET_DIR ?= $(STEPWELL_CACHE_DIR)/target
 PATH := $(STEPWELL_CACHE_DIR)/node/bin:$(PATH):$(HOME)/.cargo/bin
 export STEPWELL_CACHE_DIR CARGO_TARGET_DIR PATH
 
-.PHONY: demo test compat chaos lint bench install prerequisites servers
+.PHONY: demo test test-install compat chaos lint bench bench-peers dist release install prerequisites servers
 .NOTPARALLEL:
 
 ## Runs the examples on a temporary server.
@@ -37,10 +37,26 @@ lint: prerequisites
 	sdk/python/check
 	sdk/typescript/check
 	sdk/ruby/check
+	bench/peers/check
 
 ## Measures this machine. PARTS=engine runs only that part; bench/main.rs lists them.
 bench: prerequisites
 	cargo bench --locked --workspace --bench bench -- $(PARTS)
+
+## Measures Stepwell beside Restate, DBOS and Temporal, and draws the README's chart. It takes a quarter of an hour.
+bench-peers: release
+	bench/peers/run --stepwell "$(CARGO_TARGET_DIR)/release/stepwell" --chart docs/peers.svg
+
+## Writes the release archive and the SDKs' packages to dist/.
+dist: release
+	scripts/dist "$(CARGO_TARGET_DIR)/release/stepwell"
+
+## Installs Stepwell in each way that the manual gives, and runs a task in each language. It builds everything once more.
+test-install: dist
+	scripts/test-install
+
+release: prerequisites
+	cargo build --locked --release --workspace
 
 ## Puts an optimised `stepwell` in Cargo's bin folder.
 install: prerequisites

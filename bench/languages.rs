@@ -133,9 +133,14 @@ async fn median_run(sandbox: &Sandbox, code: &Code, revision: &Revision) -> (f64
             component: revision.step(0).component,
         };
         let began = Instant::now();
-        let run = sandbox.run(code, call, Arc::new(LoneStep), std::future::pending()).await;
+        let mut run = sandbox.run(code, call, Arc::new(LoneStep), std::future::pending()).await;
+        drop(run.spent.take());
         samples.push(began.elapsed().div_duration_f64(Duration::from_micros(1)));
-        assert!(matches!(&run.end, RunEnd::Succeeded(success) if success.result.as_str().contains("Ada!")), "{run:?}");
+        assert!(
+            matches!(&run.end, RunEnd::Succeeded(success) if success.result.as_str().contains("Ada!")),
+            "{:?}",
+            run.end
+        );
         memory_bytes = run.usage.peak_memory_bytes;
     }
     (percentile(&mut samples, 0.5), memory_bytes)

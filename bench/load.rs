@@ -9,6 +9,7 @@ use bytes::Bytes;
 use http_body_util::{BodyExt, Full};
 use hyper::Request;
 use hyper::client::conn::http1::SendRequest;
+use hyper::http::request::Builder;
 use hyper_util::rt::TokioIo;
 use serde::Deserialize;
 use serde_json::Value;
@@ -61,10 +62,7 @@ impl Driver {
         let lane = async |_| {
             let (mut connection, mut milliseconds) = (self.connect().await, Vec::new());
             while self.next_input.get() < last_input && began.elapsed() < load.time {
-                let (input, submitted) = (self.next_input.replace(self.next_input.get() + 1), Instant::now());
-                let result = self.submit(&mut connection, shape, input).await;
-                milliseconds.push(submitted.elapsed().as_secs_f64() * 1000.0);
-                assert_eq!(result, shape.expected(input));
+                milliseconds.push(self.run_task(&mut connection, shape, "").await);
             }
             milliseconds
         };
@@ -80,17 +78,33 @@ impl Driver {
         sender
     }
 
-    async fn submit(&self, connection: &mut SendRequest<Full<Bytes>>, shape: &Shape, input: u64) -> Value {
+    /// Returns its milliseconds. `more` is members for its context, each after a comma.
+    pub(crate) async fn run_task(&self, connection: &mut SendRequest<Full<Bytes>>, shape: &Shape, more: &str) -> f64 {
         #[derive(Deserialize)]
         struct Task<'a> {
             status: &'a str,
             result: Value,
         }
-        let body = format!(r#"{{"namespace":"test","name":"{}","context":{{"value":{input}}}}}"#, shape.name);
+        let (input, submitted) = (self.next_input.replace(self.next_input.get() + 1), Instant::now());
+        let body = format!(r#"{{"namespace":"test","name":"{}","context":{{"value":{input}{more}}}}}"#, shape.name);
         let (_, body) = self.post(connection, "/v1/tasks?wait=60", body).await;
         let task: Task<'_> = serde_json::from_slice(&body).unwrap_or_else(|_| panic!("{body:?}"));
-        assert_eq!(task.status, "complete");
-        task.result
+        let milliseconds = submitted.elapsed().as_secs_f64() * 1000.0;
+        assert_eq!((task.status, task.result), ("complete", shape.expected(input)));
+        milliseconds
+    }
+
+    /// In milliseconds, of 100.
+    pub(crate) fn median_read(&self, path: &str) -> f64 {
+        block_on(async {
+            let (mut connection, mut samples) = (self.connect().await, Vec::new());
+            for _ in 0..100 {
+                let began = Instant::now();
+                assert_eq!(self.send(&mut connection, Request::get(path), String::new()).await.0, 200);
+                samples.push(began.elapsed().as_secs_f64() * 1000.0);
+            }
+            percentile(&mut samples, 0.5)
+        })
     }
 
     pub(crate) async fn post(
@@ -99,7 +113,11 @@ impl Driver {
         path: &str,
         body: String,
     ) -> (u16, Bytes) {
-        let request = Request::post(path).header("host", &self.address);
+        self.send(connection, Request::post(path), body).await
+    }
+
+    async fn send(&self, connection: &mut SendRequest<Full<Bytes>>, request: Builder, body: String) -> (u16, Bytes) {
+        let request = request.header("host", &self.address);
         let request = self.authorization.iter().fold(request, |request, value| request.header("authorization", value));
         connection.ready().await.unwrap();
         let response = connection.send_request(request.body(body.into()).unwrap()).await.unwrap();

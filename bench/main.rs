@@ -1,8 +1,9 @@
-//! `make bench`. Name parts to run only those: `engine`, `scale`, `outbound`, `overload`, `guarded`, `retention`,
-//! `nodes`, `soak`, `waiting`, `languages`.
+//! `make bench`. Name parts to run only those: `engine`, `latency`, `stored`, `scale`, `outbound`, `overload`,
+//! `guarded`, `retention`, `nodes`, `soak`, `waiting`, `languages`, `against`.
 
 #![allow(clippy::unwrap_used, reason = "a benchmark that cannot go on should stop")]
 
+mod against;
 mod engine;
 mod floor;
 mod guarded;
@@ -10,6 +11,7 @@ mod guarded;
 #[path = "../tests/harness/mod.rs"]
 mod harness;
 mod languages;
+mod latency;
 mod load;
 mod nodes;
 mod outbound;
@@ -17,6 +19,7 @@ mod overload;
 mod retention;
 mod scale;
 mod soak;
+mod stored;
 mod waiting;
 
 /// As in the binary, since the sandbox is also measured in this process.
@@ -25,8 +28,10 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts: [(&str, fn()); 10] = [
+    let parts: [(&str, fn()); 13] = [
         ("engine", engine::run),
+        ("latency", latency::run),
+        ("stored", stored::run),
         ("scale", scale::run),
         ("outbound", outbound::run),
         ("overload", overload::run),
@@ -36,6 +41,7 @@ fn main() {
         ("soak", soak::run),
         ("waiting", waiting::run),
         ("languages", languages::run),
+        ("against", against::run),
     ];
     for (_, run) in parts.iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|part| part == name)) {
         run();

@@ -6,6 +6,7 @@ use stepwell_cli::postgres::Postgres;
 
 use crate::harness::{SHAPES, Server, guest, scratch};
 use crate::load::{Driver, compare_rates};
+use crate::stored::copy;
 use crate::{megabytes, verdict};
 
 const TIMERS: u64 = 500;
@@ -28,8 +29,8 @@ pub(crate) fn run() {
     full.register("sleeper", sleep);
     full.register("single", &format!("concurrency: {{limit: 1}}\n{sleep}"));
     let [sleeper, _, queuer] = ["sleeper", "single", "single"].map(|name| full.submit(name, serde_json::json!({})));
-    copy(full, &sleeper, 1_000_000);
-    copy(full, &queuer, 100_000);
+    copy(full, &sleeper, 1_000_000, &[]);
+    copy(full, &queuer, 100_000, &[]);
     ["vacuum analyze", "checkpoint"].into_iter().for_each(|statement| _ = full.sql(statement));
 
     let drivers = [empty, full].map(Driver::new);
@@ -49,22 +50,4 @@ fn lateness_ms(server: &Server) -> f64 {
                     order by 1000 * extract(epoch from changed_at - (context::json ->> 'at')::timestamptz)
                 ) from stepwell.tasks having bool_and(state = 'complete')";
     server.sql(late)[0].parse().unwrap()
-}
-
-/// In SQL, which takes seconds where requests would take many minutes.
-fn copy(server: &Server, task: &str, times: u32) {
-    let tables =
-        [("tasks", "id"), ("steps", "task_id"), ("controls", "task_id"), ("waits", "task_id"), ("alarms", "subject")];
-    for (table, key) in tables {
-        let columns = server.sql(&format!(
-            "select string_agg(quote_ident(attname), ', ') from pg_attribute
-             where attrelid = 'stepwell.{table}'::regclass and attnum > 0 and attname <> '{key}'"
-        ));
-        server.sql(&format!(
-            "insert into stepwell.{table} ({key}, {0})
-             select (left('{task}', 28) || lpad(to_hex(copies), 8, '0'))::uuid, {0}
-             from stepwell.{table}, generate_series(1, {times}) copies where {key} = '{task}'",
-            columns[0]
-        ));
-    }
 }

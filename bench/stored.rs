@@ -1,0 +1,131 @@
+//! Steps and reads on a database that holds a million ended tasks and 100,000 queued ones.
+
+use std::time::{Duration, Instant};
+
+use serde_json::json;
+use stepwell_cli::postgres::Postgres;
+
+use crate::floor::Floor;
+use crate::harness::{SHAPES, Server, block_on, connect, guest, scratch, until};
+use crate::load::{Driver, Load, compare_rates};
+use crate::{percentile, verdict};
+
+/// A common and a rare value for each of the list's filters.
+const VARIETY: &[(&str, &str)] = &[
+    ("revision_id", "case when copies % 5000 = 1 then 3 else revision_id end"),
+    ("initiator", "case when copies % 5000 = 2 then 'ada' when copies % 2 = 0 then 'shop' else '' end"),
+    ("source_system", "case when copies % 5000 = 3 then 'batch' else '' end"),
+    ("tags", "case when copies % 5000 = 4 then '{vip}' when copies % 4 = 0 then '{web}' else tags end"),
+    ("idempotency_key", "case when copies % 10 = 0 then 'key-' || copies end"),
+];
+
+const FILTERS: [&str; 13] = [
+    "",
+    "namespace=test",
+    "name=linear",
+    "name=rare",
+    "status=complete",
+    "status=pending",
+    "status=error",
+    "initiator=shop",
+    "initiator=ada",
+    "source_system=batch",
+    "tag=web",
+    "tag=vip",
+    "idempotency_key=key-500000",
+];
+
+pub(crate) fn run() {
+    guest("conformance");
+    let (dirs, shape) = ([scratch(), scratch()], &SHAPES[0]);
+    let databases = dirs.each_ref().map(|dir| Postgres::start(dir.path()).unwrap());
+    // The queued tasks are another namespace's, so that they stay while the two take turns.
+    let serve = |postgres: &Postgres| {
+        Server::serve(&postgres.url(), "[engine]\nnamespaces = ['test']").with_guest("conformance")
+    };
+    let servers @ [_, full] = &databases.each_ref().map(serve);
+    let steps = format!("identity_strategy: strict\n{}", shape.yaml());
+    servers.iter().for_each(|server| _ = server.register(shape.name, &steps));
+    full.post("/v1/templates?component=conformance", format!("namespace: later\nname: job\nversion: '1'\n{steps}"))
+        .expect(201);
+    full.register("rare", &steps);
+
+    let ended = full.finish(shape.name, json!({"value": 1_u64 << 40}));
+    copy(full, &ended, 1_000_000, VARIETY);
+    let queued =
+        full.post("/v1/tasks", r#"{"namespace": "later", "name": "job", "context": {"value": 1}}"#).expect(201);
+    copy(full, queued["task_uuid"].as_str().unwrap(), 100_000, &[]);
+    ["vacuum analyze", "checkpoint"].into_iter().for_each(|statement| _ = full.sql(statement));
+    rustix::fs::sync();
+
+    let drivers = servers.each_ref().map(Driver::new);
+    reads(full, &drivers[1], &Floor::on(&databases[1]), &ended);
+    let names = ["none", "a million ended tasks and 100,000 queued"];
+    compare_rates(&[0, 1].map(|at| (names[at].into(), &drivers[at], shape)), 15.0);
+
+    let load = Load { in_flight: 64, tasks: u32::MAX.into(), time: Duration::from_secs(5) };
+    let usual = drivers[0].drive(shape, load).tasks_per_second() * shape.steps.len() as f64;
+    let draining = drain(&databases[1]) / usual;
+    verdict("working off that queue at 0.85 of the empty database's rate", format!("{draining:.2}"), draining >= 0.85);
+}
+
+fn reads(server: &Server, driver: &Driver, floor: &Floor, task: &str) {
+    let floor = percentile(&mut floor.milliseconds(), 0.5);
+    println!("\nthe floor's commit takes {floor:.2} ms");
+    let judge = |what: &str, milliseconds: f64| {
+        let times = milliseconds / floor;
+        verdict(
+            &format!("{what} within 10 times the floor"),
+            format!("{times:.1} ({milliseconds:.2} ms)"),
+            times < 10.0,
+        );
+    };
+    let picking = block_on(async {
+        let (client, mut samples) = (connect(&server.database_url).await, Vec::new());
+        for _ in 0..200 {
+            let began = Instant::now();
+            assert_eq!(client.execute("select * from stepwell.get_next_ready_tasks(5)", &[]).await.unwrap(), 5);
+            samples.push(began.elapsed().as_secs_f64() * 1000.0);
+        }
+        percentile(&mut samples, 0.5)
+    });
+    judge("picking the next five ready tasks", picking);
+    judge("reading a task", driver.median_read(&format!("/v1/tasks/{task}")));
+    FILTERS
+        .iter()
+        .for_each(|filter| judge(&format!("listing ?{filter}"), driver.median_read(&format!("/v1/tasks?{filter}"))));
+}
+
+/// Steps a second of a node that starts on the whole queue.
+fn drain(postgres: &Postgres) -> f64 {
+    let server = Server::serve(&postgres.url(), "");
+    let done = || server.metric("stepwell_steps_successes_total");
+    let first = until("it has warmed up", || Some(done()).filter(|steps| *steps > 0.0));
+    let began = Instant::now();
+    std::thread::sleep(Duration::from_secs(10));
+    (done() - first) / began.elapsed().as_secs_f64()
+}
+
+/// In SQL, which takes seconds where requests would take many minutes. `changes` are expressions for columns of `tasks`.
+pub(crate) fn copy(server: &Server, task: &str, times: u32, changes: &[(&str, &str)]) {
+    let by_task = ["steps", "runs", "queue", "controls", "waits"].map(|table| (table, "task_id"));
+    for (table, key) in [("tasks", "id"), ("alarms", "subject")].into_iter().chain(by_task) {
+        let columns = server.sql(&format!(
+            "select quote_ident(attname) from pg_attribute
+             where attrelid = 'stepwell.{table}'::regclass and attnum > 0 and attname <> '{key}'"
+        ));
+        let value = |column: &String| match changes.iter().find(|(name, _)| table == "tasks" && name == column) {
+            Some((_, expression)) => expression.to_string(),
+            None if column == "identity" => "case when identity is not null then gen_random_uuid() end".into(),
+            None => column.clone(),
+        };
+        server.sql(&format!(
+            "insert into stepwell.{table} ({key}, {})
+             select (left('{task}', 28) || lpad(to_hex(copies), 8, '0'))::uuid, {}
+             from stepwell.{table}, generate_series(1, {times}) copies where {key} = '{task}'
+             order by copies",
+            columns.join(", "),
+            Vec::from_iter(columns.iter().map(value)).join(", ")
+        ));
+    }
+}
