@@ -40,7 +40,12 @@ export class Interpreter {
     this.module = module;
     this.instance = new WebAssembly.Instance(new WebAssembly.Module(new Uint8Array(module)), {
       wasi_snapshot_preview1: wasi.wasiImport,
-      "stepwell:handler/ancestors@1.0.0": { names: needsStep, get: needsStep },
+      "stepwell:handler/ancestors@1.0.0": {
+        names: needsStep,
+        // For the rehearsal: there is no such ancestor.
+        get: (/** @type {number} */ _step, /** @type {number} */ _size, /** @type {number} */ result) =>
+          this.#store(result, [0]),
+      },
       "stepwell:handler/checkpoints@1.0.0": { save: needsStep },
       "stepwell:handler/events@1.0.0": { publish: needsStep },
       "stepwell:handler/log@1.0.0": { write: needsStep },

@@ -1,12 +1,13 @@
 ;; Joins CRuby to the `handler` world.
 ;;
 ;; ruby.wasm can call out only through its JavaScript bridge, so this module plays the part of JavaScript:
-;; `JS.eval(bytes)` carries a request, and `JS::Object#to_s` collects a staged block of memory. Ruby lays out and
-;; reads the records itself; runtime/channel.rb is the other end.
+;; `JS.eval(bytes)` carries a request, and `JS::Object#to_s` collects the next staged block of memory. Ruby lays out
+;; and reads the records itself; runtime/channel.rb is the other end.
 (module
   (import "ruby" "memory" (memory 0))
   (import "ruby" "rb-funcallv-protect"
     (func $send (param $receiver i32) (param $method i32) (param $argv i32) (param $argc i32) (result i32)))
+  (import "ruby" "rb_reset_random_seed" (func $reset_random_seed))
   (import "heap" "allocate" (func $allocate (param i32) (result i32)))
   (import "archive" "mount" (func $mount))
 
@@ -23,9 +24,11 @@
   (global $receiver (mut i32) (i32.const 0))
   (global $handlers_method (mut i32) (i32.const 0))
   (global $run_method (mut i32) (i32.const 0))
-  (global $staged (mut i32) (i32.const 0))
-  (global $staged_size (mut i32) (i32.const 0))
-  ;; Where an export's result goes. A Ruby string would not be aligned for it.
+  ;; The staged blocks, each an address and a size, and the part of them that Ruby has yet to collect.
+  (global $queue (mut i32) (i32.const 0))
+  (global $next (mut i32) (i32.const 0))
+  (global $end (mut i32) (i32.const 0))
+  ;; Where an export's result goes. A Ruby string would not be aligned for it. Until then it is scratch space.
   (global $answer (mut i32) (i32.const 0))
 
   ;; Called once, by the build, with the Ruby object and the two methods that serve the exports.
@@ -33,12 +36,23 @@
     (global.set $receiver (local.get $receiver))
     (global.set $handlers_method (local.get $handlers_method))
     (global.set $run_method (local.get $run_method))
+    (global.set $queue (call $allocate (i32.const 128)))
     (global.set $answer (call $allocate (i32.const 256))))
 
   (func (export "handlers") (result i32)
     (call $enter (global.get $handlers_method)))
 
+  ;; A request costs Ruby several times what collecting does, so the strings that every call has are staged unasked.
   (func (export "run") (param $call i32) (result i32)
+    (call $clear)
+    (call $stage_string (local.get $call) (i32.const 0)) ;; callable
+    (call $stage_string (local.get $call) (i32.const 8)) ;; method
+    (call $stage_string (local.get $call) (i32.const 28)) ;; task-uuid
+    (call $stage_string (local.get $call) (i32.const 36)) ;; step-uuid
+    (call $stage_string (local.get $call) (i32.const 44)) ;; correlation-id
+    (call $stage_string (local.get $call) (i32.const 52)) ;; step-name
+    (call $stage_string (local.get $call) (i32.const 68)) ;; context
+    (call $stage_string (local.get $call) (i32.const 76)) ;; config
     (call $stage (local.get $call) (i32.const 136))
     (call $enter (global.get $run_method)))
 
@@ -48,30 +62,46 @@
       (then unreachable))
     (global.get $answer))
 
+  (func $clear
+    (global.set $next (global.get $queue))
+    (global.set $end (global.get $queue)))
+
+  ;; An empty block was never allocated, so it must not be freed.
   (func $stage (param $block i32) (param $size i32)
-    (global.set $staged (local.get $block))
-    (global.set $staged_size (local.get $size)))
+    (i32.store (global.get $end) (select (local.get $block) (i32.const 0) (local.get $size)))
+    (i32.store offset=4 (global.get $end) (local.get $size))
+    (global.set $end (i32.add (global.get $end) (i32.const 8))))
+
+  (func $stage_string (param $record i32) (param $offset i32)
+    (local $field i32)
+    (local.set $field (i32.add (local.get $record) (local.get $offset)))
+    (call $stage (i32.load (local.get $field)) (i32.load offset=4 (local.get $field))))
 
   ;; Stages a new block, for an import to write its result in.
   (func $result_area (param $size i32) (result i32)
-    (call $stage (call $allocate (local.get $size)) (local.get $size))
-    (global.get $staged))
+    (local $area i32)
+    (call $stage (local.tee $area (call $allocate (local.get $size))) (local.get $size))
+    (local.get $area))
 
-  ;; Ruby copies the block into a string and frees it.
+  ;; Ruby copies the block into a string and frees it. With none left, the string is empty.
   (func (export "js-value-to-string") (param $handle i32) (param $result i32)
-    (i32.store (local.get $result) (global.get $staged))
-    (i32.store offset=4 (local.get $result) (global.get $staged_size)))
+    (i64.store (local.get $result) (i64.const 0))
+    (if (i32.lt_u (global.get $next) (global.get $end))
+      (then
+        (i64.store (local.get $result) (i64.load (global.get $next)))
+        (global.set $next (i32.add (global.get $next) (i32.const 8))))))
 
-  ;; A request is an operation's number and then its arguments.
+  ;; A request is an operation's number and then its arguments. It drops whatever is still staged.
   (func (export "eval-js") (param $request i32) (param $size i32) (param $result i32)
     (local $first i32)
     (local $second i32)
     (i64.store (local.get $result) (i64.const 0))
+    (call $clear)
     (local.set $first (i32.load offset=4 (local.get $request)))
     (local.set $second (i32.load offset=8 (local.get $request)))
-    block $unknown block $publish block $sql block $secret block $http
+    block $unknown block $unseed block $publish block $sql block $secret block $http
     block $log block $save block $result block $names block $mount block $answer block $stage
-      (br_table $stage $answer $mount $names $result $save $log $http $secret $sql $publish $unknown
+      (br_table $stage $answer $mount $names $result $save $log $http $secret $sql $publish $unseed $unknown
         (i32.load (local.get $request)))
     end $stage
       (call $stage (local.get $first) (local.get $second))
@@ -89,7 +119,9 @@
       (call $ancestor_names (call $result_area (i32.const 8)))
       return
     end $result
-      (call $ancestor_result (local.get $first) (local.get $second) (call $result_area (i32.const 12)))
+      (call $ancestor_result (local.get $first) (local.get $second) (global.get $answer))
+      (if (i32.load8_u (global.get $answer))
+        (then (call $stage_string (global.get $answer) (i32.const 4))))
       return
     end $save
       (call $save_checkpoint
@@ -140,6 +172,9 @@
         (i32.load offset=20 (local.get $request))
         (i32.load offset=24 (local.get $request))
         (i32.load offset=28 (local.get $request)))
+      return
+    end $unseed
+      (call $reset_random_seed)
       return
     end $unknown
     unreachable)

@@ -7,11 +7,14 @@ module Stepwell
     # Ruby's end of glue/host.wat.
     module Channel
       STAGE, ANSWER, MOUNT, ANCESTOR_NAMES, ANCESTOR_RESULT, SAVE_CHECKPOINT, LOG = (0..6).to_a
-      SEND_HTTP, SECRET, RUN_SQL, PUBLISH = (7..10).to_a
+      SEND_HTTP, SECRET, RUN_SQL, PUBLISH, UNSEED = (7..11).to_a
 
       # There is no JavaScript behind it, so it gives up its name.
       BRIDGE = Object.send(:remove_const, :JS)
-      STAGED = BRIDGE.eval([STAGE, 0, 0].pack("L3"))
+      # CRuby makes its generator at first use. Under the glue's frames, that could start a collection.
+      Random.srand
+      # Any request answers the object to collect from, and this one needs nothing set up.
+      STAGED = BRIDGE.eval([UNSEED].pack("L"))
 
       class << self
         # Sends an operation and its arguments, packed by `layout`.
@@ -19,7 +22,7 @@ module Stepwell
           BRIDGE.eval(fields.pack(layout))
         end
 
-        # The block of memory that the glue has staged. It is freed, so it can be had once.
+        # The next block of memory that the glue has staged, or else an empty string. A block is freed as it is read.
         def staged = STAGED.to_s
 
         # A string or a list that the host has allocated. It is freed too.
@@ -34,7 +37,7 @@ module Stepwell
         # returned, so they are held until the next one.
         def answer(layout, *fields)
           @held = fields
-          request("L#{layout}", ANSWER, *fields)
+          BRIDGE.eval([ANSWER, *fields].pack("L#{layout}"))
           nil
         end
       end

@@ -12,7 +12,8 @@ module Stepwell
 
         def ancestor_result(step)
           Channel.request("LP0L", Channel::ANCESTOR_RESULT, step, step.bytesize)
-          Records.read_option(Channel.staged)
+          result = Channel.staged
+          result unless result.empty?
         end
 
         # If the host wants the run to end, it does not return.

@@ -10,8 +10,9 @@ module Stepwell
       STRING_OUT = "P0L"
       OPTION_OUT = "LP0L"
 
-      CHECKPOINT = "#{STRING_IN}Q#{OPTION_IN}".freeze
-      CALL = "#{STRING_IN * 2}#{OPTION_IN}#{STRING_IN * 4}LL#{STRING_IN * 2}#{OPTION_IN}Cx7#{CHECKPOINT}".freeze
+      CHECKPOINT = "x8#{STRING_IN}Q#{OPTION_IN}".freeze
+      # Each directive is dear, so a call's optional fields are unpacked only when their tags are set.
+      CALL_OFFSETS = { resolver: 16, attempts: 60, inputs: 84, checkpoint: 96 }.freeze
       SUCCESS = "Q#{STRING_OUT}#{OPTION_OUT}x4Q".freeze
       FAILURE = "Q#{STRING_OUT * 2}#{OPTION_OUT}LQQ#{OPTION_OUT * 2}".freeze
       OUTCOME = { success: 0, failure: 1, suspended: 2 }.freeze
@@ -26,15 +27,19 @@ module Stepwell
       MAX_U64 = (2**64) - 1
 
       class << self
-        def read_call(bytes)
-          fields = bytes.unpack(CALL)
-          Call.new(string(fields), string(fields), option(fields),
-                   string(fields), string(fields), string(fields), string(fields), fields.shift, fields.shift,
-                   string(fields), string(fields), option(fields), checkpoint(fields))
+        # The glue has staged the strings that every call has, and then the record.
+        def read_call
+          call = Call.new(Channel.staged, Channel.staged, nil, Channel.staged, Channel.staged, Channel.staged,
+                          Channel.staged, nil, nil, Channel.staged, Channel.staged)
+          bytes = Channel.staged
+          call.attempt, call.max_attempts = bytes.byteslice(CALL_OFFSETS[:attempts], 8)&.unpack("L2")
+          call.resolver = option_at(bytes, CALL_OFFSETS[:resolver])
+          call.inputs = option_at(bytes, CALL_OFFSETS[:inputs])
+          call.checkpoint = checkpoint_at(bytes, CALL_OFFSETS[:checkpoint])
+          call
         end
 
         def read_string(bytes) = string(bytes.unpack(STRING_IN))
-        def read_option(bytes) = option(bytes.unpack(OPTION_IN))
         def read_strings(bytes) = take_strings(*bytes.unpack("LL"))
 
         def request_fields(request)
@@ -125,8 +130,13 @@ module Stepwell
           Channel.take(address, size) if present
         end
 
-        def checkpoint(fields)
-          Checkpoint.new(string(fields), fields.shift, option(fields)) if fields.shift == 1
+        def option_at(bytes, offset) = (option(bytes.unpack(OPTION_IN, offset:)) if bytes.getbyte(offset) == 1)
+
+        def checkpoint_at(bytes, offset)
+          return unless bytes.getbyte(offset) == 1
+
+          fields = bytes.unpack(CHECKPOINT, offset:)
+          Checkpoint.new(string(fields), fields.shift, option(fields))
         end
       end
     end

@@ -6,11 +6,10 @@ module Stepwell
     # instance would otherwise fill for itself. None of the project's handlers is called.
     module Rehearsal
       JSON_TEXT = '{"count":1,"names":["a"],"more":[2.5,true,null]}'
-      CALL_SIZE = 136
 
       # Stands in for the host, which is not there during a build.
       module Ancestors
-        def self.ancestor_result(_step) = JSON_TEXT
+        def self.ancestor_result(step) = Host.ancestor_result(step) || JSON_TEXT
       end
 
       # A typed input and result.
@@ -22,19 +21,27 @@ module Stepwell
       class << self
         def perform
           registry = Registry.new
-          registry.register("sample", handler)
+          registry.register("typed", typed_handler)
+          registry.register("plain", plain_handler)
           runner = Runner.new(registry, root: Project::ROOT)
-          call = Call.new("sample", "call", nil, "", "", "", "step", 1, 1, JSON_TEXT, JSON_TEXT)
-          3.times do
-            Records.read_call("\0" * CALL_SIZE)
+          %w[typed plain typed plain].each do |name|
+            Records.read_call
             Randomness.reseed
+            call = Call.new(name, "call", nil, "", "", "", "step", 1, 1, JSON_TEXT, JSON_TEXT)
             Records.answer_outcome(runner.run(call, Ancestors))
           end
         end
 
         private
 
-        def handler
+        def plain_handler
+          StepHandler::Block.new(proc do |context|
+            { input: context.input_data, count: context.get_input(:count), names: context.get_config(:names),
+              parent: context.get_dependency_result("parent") }
+          end)
+        end
+
+        def typed_handler
           body = proc { |count:, names:, parent:, context:| { count:, names:, parent:, step: context.step_name } }
           StepHandler::Block.new(body, inputs: { count: Integer }, config: { names: [String] },
                                        depends_on: { parent: ["parent", Sample] }, result: nil)

@@ -32,7 +32,7 @@ module Stepwell
       end
 
       def run
-        call = Records.read_call(Channel.staged)
+        call = Records.read_call
         catalog
         Randomness.reseed
         Records.answer_outcome(@runner.run(call, Host))
@@ -43,6 +43,8 @@ module Stepwell
         catalog
         Rehearsal.perform
         Process.warmup
+        # Compacting has emptied some of the caches again.
+        Rehearsal.perform
         nil
       end
 

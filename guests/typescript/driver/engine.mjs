@@ -1,4 +1,4 @@
-/** componentize-js, with the two changes that it has no options for. Both depend on its pinned version. */
+/** componentize-js, with the changes that it has no options for. All depend on its pinned version. */
 
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
@@ -10,6 +10,20 @@ const SETS_HEAP_LIMIT = Buffer.from("20064190126a4180808010360200", "hex");
 /** The same with `i32.const -1`, in as many bytes. */
 const SETS_NO_LIMIT = Buffer.from("20064190126a41ffffff7f360200", "hex");
 
+/**
+ * The generated bindings are written for an engine that inlines calls. This one interprets each.
+ *
+ * @type {[RegExp, string][]}
+ */
+const SHORTCUTS = [
+  [/^ *_debugLog\([^;]*\);$/gm, ""],
+  // The view of memory is renewed wherever a new address can come from, not at every access.
+  [/dataView\(\$memory\)/g, "dv"],
+  [/^async function export_.*\{$|^.* = (?:\$realloc|\$import_[\w$]+|_utf8AllocateAndEncode)\(.*\);$/gm, "$& dataView($$memory);"],
+  // Most handlers return no promise.
+  [/ret = await (run\([^;]*\));/g, "ret = $1; if (ret.then) ret = await ret;"],
+];
+
 /** @param {import("./toolchain.mjs").Toolchain} toolchain */
 export async function loadComponentizer(toolchain) {
   const folder = join(toolchain.folder, "node_modules/@bytecodealliance/componentize-js");
@@ -19,12 +33,23 @@ export async function loadComponentizer(toolchain) {
   const { spliceBindings } = splicer;
   splicer.spliceBindings = (/** @type {unknown[]} */ ...args) => {
     const spliced = spliceBindings(...args);
-    return { ...spliced, jsBindings: readFileSync(ownFile("glue/bindings-prelude.js"), "utf8") + spliced.jsBindings };
+    const prelude = readFileSync(ownFile("glue/bindings-prelude.js"), "utf8");
+    return { ...spliced, jsBindings: prelude + streamlined(spliced.jsBindings) };
   };
 
   /** @type {typeof import("@bytecodealliance/componentize-js")} */
   const { componentize } = await load("src/componentize.js");
   return { componentize, engine: engineWithoutHeapLimit(folder) };
+}
+
+/** @param {string} bindings */
+function streamlined(bindings) {
+  return SHORTCUTS.reduce((code, [pattern, replacement]) => {
+    if (code.search(pattern) < 0) {
+      throw new Error(`this version of componentize-js generates no ${pattern}; driver/engine.mjs must follow it`);
+    }
+    return code.replace(pattern, replacement);
+  }, bindings);
 }
 
 /**

@@ -15,11 +15,13 @@
   // An import's arguments are freed only when the run ends, so a long run would fill its memory with old bodies.
   const freeing = (call) =>
     function (...args) {
-      const [realloc, lent] = [$realloc, []];
+      const realloc = $realloc;
+      const lent = [];
       $realloc = (old, oldSize, alignment, size) => {
         if (size === 0) return alignment;
-        lent.push(realloc(old, oldSize, alignment, size));
-        return lent.at(-1);
+        const block = realloc(old, oldSize, alignment, size);
+        lent.push(block);
+        return block;
       };
       try {
         return call.apply(this, args);

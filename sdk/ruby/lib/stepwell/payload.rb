@@ -28,13 +28,16 @@ module Stepwell
     STRICT_GENERATOR = (JSON::VERSION.split(".").map(&:to_i) <=> [2, 14]) >= 0
     # An escaped backslash, a surrogate pair, or half of one. The first two are matched so as to be stepped over.
     ESCAPES = /\\\\|\\u(?i:d[89ab])\h\h\\u(?i:d[c-f])\h\h|(\\u(?i:d[89a-f])\h\h)/
-    private_constant :STRICT_GENERATOR, :ESCAPES
+    # Reading the options costs more than a small value does, so it is done once where the library allows.
+    PARSER = (JSON::Coder.new(max_nesting: false) if STRICT_GENERATOR)
+    GENERATOR = (JSON::Coder.new(allow_duplicate_key: false, max_nesting: MAX_DEPTH) if STRICT_GENERATOR)
+    private_constant :STRICT_GENERATOR, :ESCAPES, :PARSER, :GENERATOR
 
     class << self
       # JSON may hold half of a surrogate pair and UTF-8 may not, so that is read as U+FFFD.
       def parse(text, **options)
         text = text.b.gsub(ESCAPES) { |escape| Regexp.last_match(1) ? "\\ufffd" : escape } if text.include?("\\u")
-        JSON::Parser.new(text, max_nesting: false, **options).parse
+        PARSER && options.empty? ? PARSER.load(text) : JSON::Parser.new(text, max_nesting: false, **options).parse
       end
 
       # `subject` is what an error calls the value, such as "the result".
@@ -56,9 +59,9 @@ module Stepwell
 
       # Most values are plain data already, which the generator's C code can tell at a fraction of the cost.
       def generate_plain(value)
-        return unless STRICT_GENERATOR && (value.is_a?(Hash) || value.is_a?(Array))
+        return unless GENERATOR && (value.is_a?(Hash) || value.is_a?(Array))
 
-        JSON::State.new(strict: true, allow_duplicate_key: false, max_nesting: MAX_DEPTH).generate(value)
+        GENERATOR.dump(value)
       rescue JSON::JSONError, EncodingError
         nil
       end
