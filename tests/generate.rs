@@ -97,7 +97,7 @@ fn a_template_with_no_handler_or_with_a_fault_gives_no_code() {
 #[test]
 fn the_schemas_of_settings_take_the_real_files_and_refuse_a_misspelt_key() {
     for (kind, file, key) in
-        [("config", "deploy/server.toml", "listen"), ("project", "examples/polyglot/stepwell.toml", "language")]
+        [("config", "deploy/server.toml", "log_format"), ("project", "examples/polyglot/stepwell.toml", "language")]
     {
         let schema =
             Schema::compile(&Json::parse(stepwell().args(["schema", kind]).run().succeeded().stdout).unwrap()).unwrap();

@@ -40,7 +40,7 @@ export function link(toolchain, scratch) {
   const ruby = new Binary(fs.readFileSync(toolchain.path(RUBY)));
   ruby.exports = [
     ...ruby.exports.map((entry) => ({ ...entry, name: withoutSignature(entry.name) })),
-    ...exportsOf(toolchain, ["fiber_free", "rb_reset_random_seed"]),
+    { name: "fiber_free", kind: KIND.function, index: functionIndex(toolchain, "fiber_free") },
   ];
   const traps = redirectImports(ruby, glue);
   const linked = merge(toolchain, scratch, [["ruby", ruby.encode()], ...glue, ["traps", traps]]);
@@ -56,20 +56,18 @@ function withoutSignature(name) {
 
 /**
  * @param {import("./toolchain.mjs").Toolchain} toolchain
- * @param {string[]} wanted The names of C functions.
+ * @param {string} wanted The name of a C function.
  */
-function exportsOf(toolchain, wanted) {
+function functionIndex(toolchain, wanted) {
   const { sections } = new Binary(fs.readFileSync(toolchain.path(RUBY_WITH_NAMES)));
   const custom = sections.filter(({ id }) => id === SECTION.custom).map(({ body }) => new Reader(body));
   const names = custom.find((section) => section.name() === "name");
   while (names && names.byte() !== FUNCTION_NAMES) names.sized();
   const functions =
     names && new Reader(names.sized()).vector((item) => ({ index: item.unsigned(), name: item.name() }));
-  return wanted.map((name) => {
-    const found = functions?.find((candidate) => candidate.name === name);
-    if (!found) throw new Error(`CRuby has no function ${name}`);
-    return { ...found, kind: KIND.function };
-  });
+  const found = functions?.find(({ name }) => name === wanted);
+  if (!found) throw new Error(`CRuby has no function ${wanted}`);
+  return found.index;
 }
 
 /**

@@ -7,7 +7,6 @@
   (import "ruby" "memory" (memory 0))
   (import "ruby" "rb-funcallv-protect"
     (func $send (param $receiver i32) (param $method i32) (param $argv i32) (param $argc i32) (result i32)))
-  (import "ruby" "rb_reset_random_seed" (func $reset_random_seed))
   (import "heap" "allocate" (func $allocate (param i32) (result i32)))
   (import "archive" "mount" (func $mount))
 
@@ -99,12 +98,14 @@
     (call $clear)
     (local.set $first (i32.load offset=4 (local.get $request)))
     (local.set $second (i32.load offset=8 (local.get $request)))
-    block $unknown block $unseed block $publish block $sql block $secret block $http
+    block $unknown block $publish block $sql block $secret block $http
     block $log block $save block $result block $names block $mount block $answer block $stage
-      (br_table $stage $answer $mount $names $result $save $log $http $secret $sql $publish $unseed $unknown
+      (br_table $stage $answer $mount $names $result $save $log $http $secret $sql $publish $unknown
         (i32.load (local.get $request)))
     end $stage
-      (call $stage (local.get $first) (local.get $second))
+      ;; Ruby's first request is for an empty block, before `bind` has made the queue.
+      (if (local.get $second)
+        (then (call $stage (local.get $first) (local.get $second))))
       return
     end $answer
       (memory.copy
@@ -172,9 +173,6 @@
         (i32.load offset=20 (local.get $request))
         (i32.load offset=24 (local.get $request))
         (i32.load offset=28 (local.get $request)))
-      return
-    end $unseed
-      (call $reset_random_seed)
       return
     end $unknown
     unreachable)

@@ -7,14 +7,11 @@ module Stepwell
     # Ruby's end of glue/host.wat.
     module Channel
       STAGE, ANSWER, MOUNT, ANCESTOR_NAMES, ANCESTOR_RESULT, SAVE_CHECKPOINT, LOG = (0..6).to_a
-      SEND_HTTP, SECRET, RUN_SQL, PUBLISH, UNSEED = (7..11).to_a
+      SEND_HTTP, SECRET, RUN_SQL, PUBLISH = (7..10).to_a
 
       # There is no JavaScript behind it, so it gives up its name.
       BRIDGE = Object.send(:remove_const, :JS)
-      # CRuby makes its generator at first use. Under the glue's frames, that could start a collection.
-      Random.srand
-      # Any request answers the object to collect from, and this one needs nothing set up.
-      STAGED = BRIDGE.eval([UNSEED].pack("L"))
+      STAGED = BRIDGE.eval([STAGE, 0, 0].pack("L3"))
 
       class << self
         # Sends an operation and its arguments, packed by `layout`.

@@ -29,9 +29,8 @@ module Stepwell
           @made = nil
         end
 
-        # As after a fork, Ruby's own generator takes a new seed at its next draw, so most runs never pay for one.
         def reseed
-          Channel.request("L", Channel::UNSEED)
+          Random.srand
           @generators.each { |generator| SEED.bind_call(generator) }
           OpenSSL::Random.random_add(Random.urandom(32), 32) if defined?(OpenSSL::Random)
         end

@@ -55,7 +55,7 @@ pub struct Waiting {
     /// In words, to follow "waiting for".
     pub what: String,
     pub since: Option<Timestamp>,
-    /// When it ends at the latest, if that is known.
+    /// When it ends at the latest, if that is known. For a rate limit it is an estimate.
     pub until: Option<Timestamp>,
 }
 

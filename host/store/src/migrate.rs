@@ -18,8 +18,15 @@ macro_rules! sql_files {
     };
 }
 
-const MIGRATIONS: &[(&str, &str)] =
-    &sql_files!["0001_templates", "0002_tasks", "0003_in_flight", "0004_waits", "0005_events", "0006_operators"];
+const MIGRATIONS: &[(&str, &str)] = &sql_files![
+    "0001_templates",
+    "0002_tasks",
+    "0003_in_flight",
+    "0004_waits",
+    "0005_events",
+    "0006_operators",
+    "0007_advance"
+];
 
 const FUNCTIONS: &[(&str, &str)] = &sql_files![
     "functions/task_state",
