@@ -72,6 +72,10 @@ def filters_and_pages_live_in_the_address(visit: Visit) -> None:
     visit.page.go_back()
     expect(ids).to_have_count(2)
 
+    search.fill("after:lunch")
+    search.press("Enter")
+    expect(visit.page.locator("body")).to_contain_text("Give a time")
+
     search.fill(tasks[3])
     search.press("Enter")
     expect(visit.page).to_have_url(f"{visit.url}/ui/tasks/{tasks[3]}")
@@ -105,6 +109,32 @@ def a_template_has_revisions_a_pause_and_a_form(visit: Visit) -> None:
     visit.press("Resume")
     visit.confirm("Resume")
     visit.rest.reach(task["task_uuid"], "complete")
+
+
+def a_form_follows_references_and_optional_types(visit: Visit) -> None:
+    properties = {
+        "zip": {"$ref": "#/$defs/Zip"},
+        "note": {"type": ["string", "null"]},
+        "floor": {"anyOf": [{"type": "integer"}, {"type": "null"}], "default": None},
+        "parcel": {"$ref": "#/$defs/Parcel"},
+    }
+    parcel = {"type": "object", "properties": {"inner": {"$ref": "#/$defs/Parcel"}}}
+    schema = {"type": "object", "properties": properties, "$defs": {"Zip": {"type": "string"}, "Parcel": parcel}}
+    visit.register("post", step("only", "echo"), input_schema=schema)
+    visit.open(f"/templates/{visit.namespace}/post")
+    visit.press("Submit a task")
+    expect(visit.dialog.get_by_label("floor")).to_have_attribute("type", "number")
+    visit.confirm("Submit", zip="75001", note="ring\u202e twice")
+    expect(visit.card("Context")).to_contain_text(r'"ring\u202e twice"')
+    equal("the context", visit.shown_task()["context"], {"zip": "75001", "note": "ring\u202e twice"})
+
+
+def a_schedule_says_that_a_blocked_task_stops_it(visit: Visit) -> None:
+    visit.register("stuck", step("pay", "fail"), schedules=[{"name": "leap", "cron": "0 0 29 2 *"}])
+    visit.open("/schedules")
+    visit.press("Run now", visit.main.get_by_role("row").filter(has_text=visit.namespace))
+    visit.confirm("Run now")
+    expect(visit.main).to_contain_text(f"{visit.namespace}/stuck/leap skips its times")
 
 
 def a_schedule_is_paused_and_run(visit: Visit) -> None:
@@ -149,6 +179,8 @@ CHECKS = [
     the_overview_has_charts_nodes_and_the_slowest_steps,
     filters_and_pages_live_in_the_address,
     a_template_has_revisions_a_pause_and_a_form,
+    a_form_follows_references_and_optional_types,
+    a_schedule_says_that_a_blocked_task_stops_it,
     a_schedule_is_paused_and_run,
     a_component_is_downloaded_and_kept_while_it_is_used,
     the_theme_follows_the_system_until_it_is_switched,

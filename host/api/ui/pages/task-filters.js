@@ -71,7 +71,10 @@ function interpret(text, templates) {
   for (const [filter, word] of Object.entries(WORDS)) {
     if (!text.startsWith(`${word}:`)) continue;
     const value = text.slice(word.length + 1).trim();
-    return { [filter]: filter.startsWith("created_") ? (new Date(value).toJSON() ?? value) : value };
+    if (!filter.startsWith("created_")) return { [filter]: value };
+    const at = new Date(value).toJSON();
+    if (!at) throw new Error(`Give a time, as in ${word}:2030-01-31 09:00`);
+    return { [filter]: at };
   }
   if (text.includes("/")) return namesIn(text);
   if (templates.some((each) => each.namespace === text)) return { namespace: text, name: null };

@@ -54,6 +54,8 @@ function caption(node, label) {
   const [step] = node.steps;
   if (isBatch(node)) {
     const { done, failed, total } = tally(node);
+    // A large batch has no room for all three numbers.
+    if (failed && total >= 1000) return `${count(failed)} of ${count(total)} failed`;
     return `${count(done)} of ${count(total)}${failed ? ` · ${count(failed)} failed` : " done"}`;
   }
   if (!step) return label;

@@ -29,13 +29,15 @@ function draw({ values, shape, tone }, top) {
   const bars = heights.map((y, x) =>
     values[x] ? `M${x + 0.15} ${HEIGHT}V${Math.min(Number(y), 98)}h.7V${HEIGHT}z` : "",
   );
-  // `h0` makes a dot of a value with a gap on each side.
-  const line = heights.map((y, x) => (y === null ? "" : heights[x - 1] ? `L${x + 0.5} ${y}` : `M${x + 0.5} ${y}h0`));
+  const line = heights.map((y, x) => (y === null ? "" : `${heights[x - 1] ? "L" : "M"}${x + 0.5} ${y}`));
+  // A value with a gap on each side is in no line.
+  const dots = heights.map((y, x) => (y && !heights[x - 1] && !heights[x + 1] ? `M${x + 0.5} ${y}h0` : ""));
   return svg(
     "g",
     { class: `series ${shape} ${tone}` },
     shape === "area" && svg("path", { class: "fill", d: `${line.join("")}V${HEIGHT}H.5z` }),
     svg("path", { class: "mark", d: (shape === "bars" ? bars : line).join("") }),
+    shape !== "bars" && svg("path", { class: "dots", d: dots.join("") }),
   );
 }
 

@@ -31,21 +31,45 @@ function jsonArea(text, required, placeholder = "") {
   return h("textarea", { class: "mono", rows, required, placeholder, spellcheck: "false" }, text);
 }
 
+/** A schema may refer to itself. */
+const DEEPEST = 4;
+
+/**
+ * The schema with its local `$ref` followed, and without the choice of null.
+ * @type {(schema: Schema, root: Schema, depth?: number) => Schema}
+ */
+function plain(schema, root, depth = 0) {
+  const { $ref, anyOf, ...own } = schema;
+  const [, place, name = ""] = $ref?.match(/^#\/(\$defs|definitions)\/(.+)/) ?? [];
+  const branches = anyOf?.filter((branch) => branch.type !== "null");
+  const inner = place ? root[place === "$defs" ? place : "definitions"]?.[name] : branches?.length === 1 && branches[0];
+  if (inner && depth < DEEPEST) return { ...plain(inner, root, depth + 1), ...own };
+  const types = [own.type ?? []].flat().filter((type) => type !== "null");
+  return types.length === 1 ? { ...own, type: String(types[0]) } : own;
+}
+
 /**
  * A value of the right shape, to show what is wanted.
- * @type {(schema: Schema) => unknown}
+ * @type {(schema: Schema, root: Schema, depth?: number) => unknown}
  */
-function outline({ type, properties, items, minimum, enum: choices }) {
+function outline(schema, root, depth = 0) {
+  if (depth > DEEPEST) return null;
+  const { type, properties, items, minimum, enum: choices } = plain(schema, root);
+  /** @type {(part: Schema) => unknown} */
+  const within = (part) => outline(part, root, depth + 1);
   if (choices) return choices[0];
-  if (properties) return Object.fromEntries(Object.entries(properties).map(([name, part]) => [name, outline(part)]));
-  if (type === "array") return items ? [outline(items)] : [];
+  if (properties) return Object.fromEntries(Object.entries(properties).map(([name, part]) => [name, within(part)]));
+  if (type === "array") return items ? [within(items)] : [];
   return { string: "", integer: minimum ?? 0, number: minimum ?? 0, boolean: false, object: {} }[String(type)] ?? null;
 }
 
-/** @type {(name: string, schema: Schema, required: boolean) => Editor} */
-function property(name, schema, required) {
+/** @type {(name: string, written: Schema, root: Schema, required: boolean) => Editor} */
+function property(name, written, root, required) {
+  const schema = plain(written, root);
   const { type, minimum: min, maximum: max } = schema;
-  const initial = schema.default === undefined ? "" : pretty(schema, "default");
+  // Only the schema as it was parsed knows how its numbers were spelled.
+  const initial =
+    (schema.default ?? null) === null ? "" : pretty(written.default === undefined ? schema : written, "default");
   const choices = schema.enum ?? (type === "boolean" ? [true, false] : null);
   const isText = type === "string" && !choices;
 
@@ -58,7 +82,8 @@ function property(name, schema, required) {
       return h("select", { required }, h("option", { value: "" }), options);
     }
     if (isText) return h("input", { required, value: String(schema.default ?? "") });
-    if (type !== "integer" && type !== "number") return jsonArea(initial, required, JSON.stringify(outline(schema)));
+    if (type !== "integer" && type !== "number")
+      return jsonArea(initial, required, JSON.stringify(outline(schema, root)));
     return h("input", { type: "number", required, value: initial, min, max, step: type === "number" ? "any" : 1 });
   }
 
@@ -79,9 +104,11 @@ export function jsonEditor(label, text) {
 
 /** @type {(label: string, schema: Schema | null | undefined) => Editor} */
 export function schemaEditor(label, schema) {
-  const editors = Object.entries(schema?.properties ?? {}).map(([name, part]) => ({
+  const root = schema ?? {};
+  const { properties = {}, required = [] } = plain(root, root);
+  const editors = Object.entries(properties).map(([name, part]) => ({
     name,
-    ...property(name, part, schema?.required?.includes(name) ?? false),
+    ...property(name, part, root, required.includes(name)),
   }));
   if (editors.length === 0) return jsonEditor(label, "{}");
 

@@ -15,6 +15,9 @@ import { remark, twoLines } from "./panels.js";
 const CHARACTERS_SHOWN = 20_000;
 const TOKEN = /("(?:[^"\\]|\\.)*"?:?|-?\d[\d.eE+-]*|true|false|null)/;
 
+/** These would reorder the JSON around their text, so that a key looks like a value. */
+const DIRECTION_CONTROL = /[\u202a-\u202e\u2066-\u2069]/g;
+
 /** @type {(text: Child) => Element} */
 export const code = (text) => h("code", {}, text);
 
@@ -67,7 +70,7 @@ export const block = (what, text, shown = text) =>
 
 /** @type {<Holder extends object>(holder: Holder, key: keyof Holder & string) => Child} */
 export function payload(holder, key) {
-  const text = pretty(holder, key);
+  const text = pretty(holder, key).replace(DIRECTION_CONTROL, (control) => `\\u${control.charCodeAt(0).toString(16)}`);
   /** @type {(token: string) => string} */
   const kind = (token) => (token.endsWith('":') ? "json-key" : token.startsWith('"') ? "json-text" : "json-value");
   const parts = text.slice(0, CHARACTERS_SHOWN).split(TOKEN);
