@@ -21,7 +21,9 @@ pub(crate) fn run() {
     println!();
     at_rest(&mut server);
     let driver = Driver::new(&server);
-    let full = driver.drive(shape, FULL).tasks_per_second();
+    let full = percentile(&mut [(); 3].map(|()| driver.drive(shape, FULL).tasks_per_second()), 0.5);
+    // A new database stalls for each file of WAL that it makes. After a checkpoint it reuses them, as it does from then on.
+    server.sql("checkpoint");
     let mut samples = steadily(&driver, shape, full / 2.0);
     let [median, tail] = [0.5, 0.99].map(|fraction| percentile(&mut samples, fraction));
     let measured = format!("{:.1} ({tail:.1} ms against {median:.1} ms)", tail / median);

@@ -128,7 +128,8 @@ create table stepwell.task_transitions (
 
 create index on stepwell.task_transitions (changed_at);
 
--- The changes of a step's state that belong to no run: a wait begins, a signal comes, an undo is called for.
+-- The changes of a step's state that belong to no run: a wait begins, a signal comes, an undo is called for or
+-- cancels it.
 create table stepwell.step_transitions (
     task_id    uuid not null,
     position   integer not null,

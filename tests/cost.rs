@@ -33,6 +33,9 @@ fn four_linear_steps_take_five_statements_and_five_commits_and_no_read() {
     server.sql(COUNT_WRITES);
     server.signal(rustix::process::Signal::TERM);
     server.restart();
+    // A new node queues its first task, until it has loaded the component.
+    server.finish(shape.name, json!({"value": 0}));
+    server.sql("truncate public.writes");
     let task = server.create(shape.name, "?wait=300", json!({"context": {"value": 1}})).expect(201);
     assert_eq!(task["result"], shape.expected(1));
 

@@ -3,7 +3,7 @@
 use stepwell_model::permission::Permission;
 
 use crate::auth::every_key;
-use crate::harness::{Run, Server, outside, repository};
+use crate::harness::{Run, Server, guest, outside, repository};
 
 fn server() -> Server {
     let mut server = Server::dev(&format!("[server]\nconfig_endpoint = true\n{}", every_key()));
@@ -26,7 +26,9 @@ fn schemathesis_finds_no_failure_and_no_reply_that_breaks_the_schema() {
 
 #[test]
 fn chromium_shows_and_drives_the_dashboard() {
-    outside("browser", "dashboard/run.py", &[&server().url, "admin"]);
+    let server = server();
+    server.upload("conformance", &guest("conformance"));
+    outside("browser", "dashboard/run.py", &[&server.url, "admin"]);
 }
 
 #[test]

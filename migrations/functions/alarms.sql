@@ -20,6 +20,10 @@ begin
         end if;
 
         if v_head.kind = 'rate_limit' then
+            -- Those let through would all start together at the end of the pause, which rings this alarm early.
+            if (select stepwell.is_paused(revision_id) from stepwell.tasks where id = v_head.task_id) then
+                return v_clock + interval '1 minute';
+            end if;
             v_inside := coalesce(v_inside, (select count(*) from stepwell.passes where gate = p_gate and expires_at > v_clock));
             if v_inside >= v_head.most then
                 return least(

@@ -90,6 +90,9 @@ begin
             set state = 'steps_in_process', started_at = v_now, started_by = p_node, changed_at = v_now,
                 changed_by = 'node:' || p_node
             where id = v_task and started_at is null;
+        elsif found then
+            -- Or a step whose key is crowded would hold its task's turn, and keep out the tasks of every other key.
+            perform stepwell.spend_passes(v_task, -1);
         end if;
     elsif not exists (select from stepwell.queue where task_id = v_task and position = p_position) then
         perform stepwell.enqueue_again(p_node, v_task, p_position, v_now);

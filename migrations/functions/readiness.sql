@@ -186,17 +186,18 @@ begin
         v_tasks := v_tasks || v_own;
     end loop;
 
-    return query
-    select info.* from unnest(array(
+    for v_head in
         select id from (
             select id, false, at from unnest(v_tasks, v_ranks) head (id, at)
             union all select task_id, false, rank from stepwell.queue where is_suspect
             union all select task_id, true, due_at from stepwell.timers where due_at <= now()
         ) ready (id, is_timer, at)
         group by id
-        order by bool_and(is_timer), min(at), id
+        order by min(at) filter (where not is_timer), min(at), id
         limit limit_count
-    )) id, stepwell.get_task_ready_info(id) info;
+    loop
+        return query select * from stepwell.get_task_ready_info(v_head.id);
+    end loop;
 end $$;
 
 create or replace function stepwell.get_next_ready_task() returns setof stepwell.task_readiness

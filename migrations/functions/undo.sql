@@ -63,6 +63,9 @@ begin
                     select from stepwell.claims c where c.task_id = p_task and c.position = s.position
                 ))
         returning s.position
+    ), logged as (
+        insert into stepwell.step_transitions
+        select p_task, position, 'cancelled', p_now, stopped_by, operator from cancelled, stepwell.controls where task_id = p_task
     ), dequeued as (
         delete from stepwell.queue where task_id = p_task and position in (select position from cancelled)
     ), unpaused as (
@@ -100,6 +103,9 @@ begin
             v_undo.position, v_undo.parallelism, 2147483647, array_agg(batch_id order by position), array_agg(inputs order by position)
         )::stepwell.batch_plan, p_now)
         from stepwell.steps where task_id = p_task and worker_of = v_undo.undoes and state = 'complete';
+        insert into stepwell.step_transitions
+        select p_task, position, 'pending', p_now, 'node:' || p_node
+        from stepwell.steps where task_id = p_task and worker_of = v_undo.position;
         perform stepwell.release_workers(p_node, p_task, v_undo.position, p_now);
     else
         perform stepwell.enqueue(p_node, p_task, array[v_undo.position], false, p_now);

@@ -70,21 +70,39 @@ fn a_rate_counts_starts_so_that_a_pause_saves_up_no_burst() {
     let (server, limit) = (server(), "rate_limit: {limit: 2, per: 1m}");
     server.register_step("steps", "echo", &format!(", {limit}"));
     server.register("tasks", &format!("{limit}\nsteps: [{{name: only, handler: echo}}]"));
+    let after_a_sleep = "[{name: z, type: sleep, sleep: {until: /at}}, {name: only, handler: echo, dependencies: [z]}]";
+    server.register("sleepers", &format!("{limit}\nsteps: {after_a_sleep}"));
     server.post("/v1/pauses/test", "").expect(200);
-    let tasks = [(); 6].map(|()| ["steps", "tasks"].map(|name| server.submit(name, json!({}))));
+    let tasks = [(); 6].map(|()| {
+        ["steps", "tasks", "sleepers"].map(|name| server.submit(name, json!({"at": "2031-01-10T12:00:30Z"})))
+    });
     for time in ["00:00", "01:00", "02:00"] {
         server.set_clock(&format!("2031-01-10T12:{time}Z"));
         server.settle();
     }
-    // One that was let through and never began gives its turn back.
     tasks[0].iter().for_each(|task| _ = server.delete(&format!("/v1/tasks/{task}")).expect(200));
     server.delete("/v1/pauses/test").expect(200);
     tasks[1..3].iter().flatten().for_each(|task| _ = server.result(task));
-    for (time, done) in [("02:59", 4), ("03:00", 8), ("04:00", 10)] {
+    for (time, done) in [("02:59", 6), ("03:00", 12), ("04:00", 15)] {
         server.set_clock(&format!("2031-01-10T12:{time}Z"));
         server.settle();
         assert_eq!(server.count("tasks where state = 'complete'"), done, "at {time}");
     }
+}
+
+#[test]
+fn a_crowded_key_of_a_step_does_not_hold_the_turns_of_its_tasks_rate() {
+    let server = server();
+    let step = "{name: only, handler: echo, rate_limit: {limit: 1, per: 1d, key: /customer}}";
+    server.register("job", &format!("rate_limit: {{limit: 2, per: 1m}}\nsteps: [{step}]"));
+    let [.., quiet] =
+        ["busy", "busy", "busy", "quiet"].map(|customer| server.submit("job", json!({"customer": customer})));
+    server.settle();
+    server.set_clock("2031-01-10T12:01:00Z");
+    server.result(&quiet);
+    assert_eq!(server.count("tasks where state = 'complete'"), 2);
+    let drawn = server.cli(&["template", "graph", "test/job"]).succeeded().stdout;
+    assert!(drawn.contains(": at most 2 per 1m") && drawn.contains("at most 1 per 1d for each /customer"), "{drawn}");
 }
 
 #[test]

@@ -69,6 +69,7 @@ fn overlap_skips_allows_or_replaces() {
         ["steps_in_process", "steps_in_process steps_in_process", "cancelled steps_in_process"]
     );
     server.post("/v1/schedules/test/skip/hourly/trigger", "").refused(409, "has not ended");
+    assert_eq!(server.get("/v1/schedules").expect(200)[2]["last_task_status"], "steps_in_process");
 }
 
 #[test]

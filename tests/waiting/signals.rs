@@ -56,7 +56,7 @@ fn a_timeout_gives_the_default_or_fails_the_step_which_a_reset_lets_wait_again()
     let states: Vec<_> = hops.iter().map(|hop| hop["to_state"].as_str().unwrap()).collect();
     let wait = "enqueued in_progress enqueued in_progress";
     assert_eq!(states.join(" "), format!("pending {wait} error pending {wait} complete"));
-    assert_eq!(hops[8]["caused_by"], "ada");
+    assert_eq!(hops[9]["caused_by"], "ada");
 }
 
 #[test]

@@ -41,6 +41,9 @@ steps:
     );
     let time = |value: &serde_json::Value| value.as_str().unwrap().parse::<jiff::Timestamp>().unwrap();
     assert!(time(&hops[0]["timestamp"]) >= time(&nodes[1]["ended_at"]), "the undo was there before it was needed");
+    let cancelled = nodes[3]["steps"][0]["state_transitions"].as_array().unwrap().last().unwrap();
+    assert_eq!(cancelled["to_state"], "cancelled");
+    assert!(time(&cancelled["timestamp"]) <= time(&hops[0]["timestamp"]), "the signal was open during the undoing");
 }
 
 #[test]
@@ -89,4 +92,6 @@ fn a_cancelled_batch_is_undone_worker_by_worker_and_one_that_completes_is_not() 
     assert_eq!(server.names(&task)[4..], ["work_001:undo", "work_002:undo"]);
     assert_eq!(undone(&server).len(), 2);
     assert_eq!(server.step(&task, "work_002:undo")["inputs"], server.step(&task, "work_002")["inputs"]);
+    let details = server.get(&format!("/v1/tasks/{task}/details")).expect(200);
+    assert!(details["steps"][5]["state_transitions"][0]["caused_by"].as_str().unwrap().starts_with("node:"));
 }

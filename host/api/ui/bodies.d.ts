@@ -229,6 +229,7 @@ export interface Schedule {
   is_paused: boolean;
   next_times: Time[];
   last_task_uuid: string | null;
+  last_task_status: string | null;
 }
 
 export interface NamedTask {

@@ -123,10 +123,10 @@ impl Trail {
         }
         path.stamp(StepState::Enqueued, step.enqueued);
         path.stamp(StepState::InProgress, step.claimed);
+        path.catch_up(Timestamp::MAX);
         if step.state == StepState::Cancelled {
             path.reach(step.state, self.latest.at, &self.latest.by);
         }
-        path.catch_up(Timestamp::MAX);
         path.hops
     }
 }

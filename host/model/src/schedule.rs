@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::id::{RevisionId, TaskId};
 use crate::json::Json;
+use crate::state::TaskState;
 use crate::text::{excerpt, nearest};
 use crate::words::word_enum;
 
@@ -43,13 +44,21 @@ pub struct ScheduleRecord {
     pub is_paused: bool,
     pub next_at: Option<Timestamp>,
     pub last_task: Option<TaskId>,
+    pub last_state: Option<TaskState>,
     /// The database's clock when this was read.
     pub now: Timestamp,
 }
 
 fn cron(line: &str) -> Result<Cron, String> {
     let hint = "write minute, hour, day, month and weekday, as in \"30 2 * * *\"";
-    line.parse().map_err(|why| format!("`{}` is no cron line: {why}; {hint}", excerpt(line)))
+    line.parse().map_err(|why: croner::errors::CronError| {
+        let why = why.to_string();
+        format!(
+            "`{}` is no cron line: {}; {hint}",
+            excerpt(line),
+            why.trim_start_matches("Component error: ").trim_end_matches('.')
+        )
+    })
 }
 
 pub(crate) fn check_cron(line: &str) -> Result<(), String> {

@@ -81,8 +81,8 @@ impl Sandbox {
         let mut run = self.run_in(&mut instance, code, call, Some(host), stop).await;
         match (call.key(), &run.end) {
             (Some(key), RunEnd::Succeeded(_)) if step.isolation == Isolation::Reuse => self.warm.put(key, instance),
-            (key, RunEnd::Succeeded(_)) if instance.is_large() => {
-                let key = key.filter(|_| step.capabilities.is_empty() && self.has_time_to_spare());
+            (key, RunEnd::Succeeded(_)) if instance.is_large() && self.has_time_to_spare() => {
+                let key = key.filter(|_| step.capabilities.is_empty());
                 let successor = key.map(|key| (key, code.clone(), new_instance()));
                 run.spent = Some(Spent { instance, successor, _slot: slot }.into());
             }

@@ -27,7 +27,7 @@ impl Sandbox {
         }
     }
 
-    /// On a busy node a spare saves nothing, and would only hold memory.
+    /// Spent instances hold slots, so this bounds them. Each one more is another cold slot of the pool to fault in.
     pub(crate) fn has_time_to_spare(&self) -> bool {
         self.settings.slots as usize - self.slots.available_permits() <= 4 * self.settings.threads
     }

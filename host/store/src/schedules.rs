@@ -28,26 +28,26 @@ pub enum Firing {
     Outdated,
 }
 
+const SELECT: &str = "select s.*, now, (select state from stepwell.tasks where id = s.last_task) as last_state
+                      from stepwell.clock() now, stepwell.schedules s";
+
 impl Store {
     pub async fn schedules(&self) -> Result<Vec<ScheduleRecord>, StoreError> {
-        let sql = "select *, stepwell.clock() as now from stepwell.schedules order by namespace, template, name";
-        self.all(sql, &[]).await?.iter().map(record).collect()
+        self.all(&format!("{SELECT} order by namespace, template, name"), &[]).await?.iter().map(record).collect()
     }
 
     pub async fn schedule(
         &self,
         [namespace, template, name]: &[String; 3],
     ) -> Result<Option<ScheduleRecord>, StoreError> {
-        let sql = "select *, stepwell.clock() as now from stepwell.schedules
-                   where namespace = $1 and template = $2 and name = $3";
-        self.all(sql, &[namespace, template, name]).await?.first().map(record).transpose()
+        let sql = format!("{SELECT} where namespace = $1 and template = $2 and name = $3");
+        self.all(&sql, &[namespace, template, name]).await?.first().map(record).transpose()
     }
 
     /// Some that are due, or else how long it is until one is.
     pub async fn due_schedules(&self) -> Result<(Vec<ScheduleRecord>, Option<Duration>), StoreError> {
-        let sql = "select s.*, now from stepwell.clock() now, stepwell.schedules s
-                   where not is_paused and next_at is not null order by next_at limit 20";
-        let mut first = self.all(sql, &[]).await?.iter().map(record).collect::<Result<Vec<_>, _>>()?;
+        let sql = format!("{SELECT} where not is_paused and next_at is not null order by next_at limit 20");
+        let mut first = self.all(&sql, &[]).await?.iter().map(record).collect::<Result<Vec<_>, _>>()?;
         let next_in = first.first().and_then(|own| own.next_at?.duration_since(own.now).try_into().ok());
         first.retain(|own| own.next_at <= Some(own.now));
         Ok((first, next_in))
@@ -120,6 +120,7 @@ fn record(row: &Row) -> Result<ScheduleRecord, StoreError> {
         is_paused: row.try_get("is_paused")?,
         next_at: row.try_get("next_at")?,
         last_task: row.try_get::<_, Option<Uuid>>("last_task")?.map(TaskId),
+        last_state: row.try_get::<_, Option<Word<_>>>("last_state")?.map(|state| state.0),
         now: row.try_get("now")?,
     })
 }

@@ -46,8 +46,10 @@ struct Listing {
     source_system: Option<String>,
     idempotency_key: Option<String>,
     correlation_id: Option<Uuid>,
-    created_after: Option<Timestamp>,
-    created_before: Option<Timestamp>,
+    #[schemars(with = "Option<Timestamp>")]
+    created_after: Option<String>,
+    #[schemars(with = "Option<Timestamp>")]
+    created_before: Option<String>,
 }
 
 /// Apart from the rest, as serde's reader of queries takes no key twice.
@@ -98,8 +100,8 @@ async fn list(Scoped(engine): Scoped, Query(query): Query<Listing>, RawQuery(raw
         idempotency_key: query.idempotency_key,
         correlation_id: query.correlation_id,
         tags: Tags::of(&raw.unwrap_or_default()).tag,
-        created_after: query.created_after,
-        created_before: query.created_before,
+        created_after: time("created_after", query.created_after)?,
+        created_before: time("created_before", query.created_before)?,
     };
     let mut found = engine.tasks(&filter, page).await?;
     for task in found.tasks.iter_mut().filter(|_| query.payloads == Some(false)) {
@@ -115,6 +117,12 @@ async fn list(Scoped(engine): Scoped, Query(query): Query<Listing>, RawQuery(raw
         has_previous: skip > 0 || page.after.is_some(),
     };
     Ok(json(TaskList { tasks: found.tasks.iter().map(TaskBody::listed).collect(), pagination }))
+}
+
+fn time(name: &str, text: Option<String>) -> Reply<Option<Timestamp>> {
+    let refusal =
+        |_| ApiError::bad_request(format!("`{name}` must be a time with its zone, such as 2030-01-31T09:00:00Z"));
+    text.map(|text| text.parse().map_err(refusal)).transpose()
 }
 
 fn states(list: &str) -> Reply<Vec<TaskState>> {

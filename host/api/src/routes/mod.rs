@@ -69,3 +69,15 @@ pub(crate) fn router(app: &App, table: &[Route]) -> Router {
 fn json(body: impl serde::Serialize) -> axum::response::Response {
     axum::response::IntoResponse::into_response(axum::Json(body))
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_manual_names_every_part_of_every_route() {
+        let manual = include_str!("../../../../docs/http.md");
+        for route in super::table().iter().filter(|route| route.path.starts_with("/v1")) {
+            let mut parts = route.path.split('/').filter(|part| !part.starts_with('{'));
+            assert!(parts.all(|part| manual.contains(&format!("/{part}"))), "{}", route.path);
+        }
+    }
+}

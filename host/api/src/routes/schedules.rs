@@ -6,6 +6,7 @@ use serde::Serialize;
 use stepwell_model::id::TaskId;
 use stepwell_model::permission::Permission::{SchedulesRead, SchedulesWrite};
 use stepwell_model::schedule::{Overlap, ScheduleRecord};
+use stepwell_model::state::TaskState;
 
 use super::tasks::Attribution;
 use super::{Route, json};
@@ -54,11 +55,13 @@ struct ScheduleBody {
     /// Empty while it is paused.
     next_times: Vec<Timestamp>,
     last_task_uuid: Option<TaskId>,
+    /// Null too once that task is deleted.
+    last_task_status: Option<TaskState>,
 }
 
 impl From<ScheduleRecord> for ScheduleBody {
     fn from(
-        ScheduleRecord { namespace, template, schedule, is_paused, next_at, last_task, .. }: ScheduleRecord,
+        ScheduleRecord { namespace, template, schedule, is_paused, next_at, last_task, last_state, .. }: ScheduleRecord,
     ) -> Self {
         let times = std::iter::successors(next_at.filter(|_| !is_paused), |time| schedule.next_after(*time));
         Self {
@@ -72,6 +75,7 @@ impl From<ScheduleRecord> for ScheduleBody {
             catch_up_seconds: schedule.catch_up_seconds,
             is_paused,
             last_task_uuid: last_task,
+            last_task_status: last_state,
         }
     }
 }

@@ -8,7 +8,7 @@ import { empty, heading, notice, table, twoLines } from "../widgets/panels.js";
 import { badge } from "../widgets/states.js";
 import { code, command, taskLink, templateLink, time } from "../widgets/values.js";
 
-/** @import { Schedule, TaskList } from "../bodies.js" */
+/** @import { Schedule } from "../bodies.js" */
 
 const ACTIONS = {
   trigger: { verb: "Run now", text: "Its task starts at once. None of its times move.", done: "The task is started." },
@@ -32,20 +32,12 @@ function actionButton({ namespace, template, name }, action) {
 
 /**
  * A blocked task has not ended, so under `skip` its schedule starts no other.
- * @type {(schedules: Schedule[]) => Promise<Element[]>}
+ * @type {(schedule: Schedule) => Element[]}
  */
-async function stoppages(schedules) {
-  const skipping = schedules.filter((each) => each.overlap === "skip" && !each.is_paused && each.last_task_uuid);
-  if (skipping.length === 0 || !can("tasks:list")) return [];
-  const filters = { source_system: "stepwell", status: "blocked_by_failures", payloads: false, per_page: 100 };
-  /** @type {TaskList} */
-  const { tasks } = await get("/v1/tasks", filters);
-  return skipping.flatMap(({ namespace, template, name, last_task_uuid }) => {
-    const task = tasks.find((each) => each.task_uuid === last_task_uuid);
-    if (!task) return [];
-    const title = [code(`${namespace}/${template}/${name}`), " skips its times while its last task is blocked"];
-    return notice("bad", "alert", title, ["Mend or end ", taskLink(task.task_uuid), ", and the schedule goes on."]);
-  });
+function stoppage({ namespace, template, name, overlap, is_paused, last_task_uuid, last_task_status }) {
+  if (overlap !== "skip" || is_paused || !last_task_uuid || last_task_status !== "blocked_by_failures") return [];
+  const title = [code(`${namespace}/${template}/${name}`), " skips its times while its last task is blocked"];
+  return [notice("bad", "alert", title, ["Mend or end ", taskLink(last_task_uuid), ", and the schedule goes on."])];
 }
 
 /** @type {import("../core/router.js").Page} */
@@ -79,7 +71,7 @@ export async function schedulesPage() {
   const list = table(schedules, (each) => [each.namespace, each.template, each.name].join("/"), columns);
   const body = [
     heading("Schedules", "Each starts a task at the times of its cron line."),
-    await stoppages(schedules),
+    schedules.flatMap(stoppage),
     h("div", { class: "card" }, schedules.length > 0 ? list : nothing),
   ];
   return { title: "Schedules", body, refreshMs: 3000 };

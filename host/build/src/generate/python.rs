@@ -13,7 +13,14 @@ pub(super) fn write(plan: &Plan<'_>) -> String {
         ("stepwell", used(&body, classes.into_iter().chain(decorators))),
     ];
     let imports = imports.iter().filter(|(_, names)| !names.is_empty());
-    Vec::from_iter(imports.map(|(module, names)| format!("from {module} import {names}\n"))).join("\n") + &body
+    Vec::from_iter(imports.map(|(module, names)| import(module, names))).join("\n") + &body
+}
+
+fn import(module: &str, names: &str) -> String {
+    match format!("from {module} import {names}\n") {
+        line if line.len() <= 88 => line,
+        _ => format!("from {module} import (\n    {},\n)\n", names.replace(", ", ",\n    ")),
+    }
 }
 
 fn spell(of: &Type) -> String {

@@ -98,9 +98,12 @@ mod tests {
     }
 
     #[test]
-    fn every_command_has_an_example() {
+    fn every_command_has_an_example_and_is_in_the_manual() {
+        let manual = include_str!("../../../../docs/cli.md");
+        let quoted = Vec::from_iter(manual.split('`').skip(1).step_by(2).flat_map(str::split_whitespace));
         let mut commands = vec![Cli::with_examples()];
         while let Some(command) = commands.pop() {
+            assert!(quoted.contains(&command.get_name()), "{command}");
             assert!(command.get_after_help().unwrap().to_string().contains("stepwell"), "{command}");
             commands.extend(command.get_subcommands().filter(|own| !own.is_hide_set()).cloned());
         }

@@ -37,6 +37,7 @@ struct Schedule {
     overlap: String,
     is_paused: bool,
     next_times: Vec<Timestamp>,
+    last_task_status: Option<String>,
 }
 
 impl Command {
@@ -80,7 +81,9 @@ fn table(schedules: &[Schedule]) -> String {
         let times: Vec<_> = own.next_times.iter().take(2).copied().map(local_time).collect();
         let next = if own.is_paused { "paused".into() } else { times.join(", ") };
         let name = format!("{}/{}/{}", own.namespace, own.template, own.name);
-        [&name, &own.cron, &own.timezone, &own.overlap, &next].map(|cell| printable(cell))
+        [&name, &own.cron, &own.timezone, &own.overlap, &next, &own.last_task_status.clone().unwrap_or_default()]
+            .map(|cell| printable(cell))
     };
-    Table::new(["SCHEDULE", "CRON", "ZONE", "OVERLAP", "NEXT (YOUR TIME)"], schedules.iter().map(row)).to_string()
+    Table::new(["SCHEDULE", "CRON", "ZONE", "OVERLAP", "NEXT (YOUR TIME)", "LAST TASK"], schedules.iter().map(row))
+        .to_string()
 }

@@ -158,12 +158,13 @@ impl Node {
             shown: config.server.config_endpoint.then_some(shown),
         };
         let url = format!("{}://{}", if listeners[0].tls.is_some() { "https" } else { "http" }, addresses[0]);
+        let dashboard = if settings.is_worker { String::new() } else { format!("\nIts dashboard is at {url}/ui") };
         let log_format = config.telemetry.log_format;
         let engine = Engine::start(store, engine_settings(config)?).await?;
         let mut api = tokio::spawn(stepwell_api::serve(listeners, engine.clone(), settings));
         addresses.iter().skip(1).for_each(|address| tracing::info!("also serving {address}"));
         match log_format {
-            LogFormat::Text => say(format_args!("Stepwell is listening on {url}")),
+            LogFormat::Text => say(format_args!("Stepwell is listening on {url}{dashboard}")),
             LogFormat::Json => tracing::info!("Stepwell is listening on {url}"),
         }
 

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use stepwell_model::template::{Step, StepKind, Template, Wait};
+use stepwell_model::template::{Gates, Limit, Step, StepKind, Template, Wait};
 
 use super::{Table, printable};
 
@@ -28,16 +28,27 @@ impl GraphFormat {
 }
 
 fn title(template: &Template) -> String {
-    format!("{}/{}@{}", template.namespace, template.name, template.version)
+    let name = format!("{}/{}@{}", template.namespace, template.name, template.version);
+    limits(&template.gates).map_or(name.clone(), |limits| format!("{name}: {limits}"))
+}
+
+fn length(seconds: u64) -> String {
+    let units = [(86_400, 'd'), (3600, 'h'), (60, 'm')];
+    let (size, unit) = units.into_iter().find(|(size, _)| seconds.is_multiple_of(*size)).unwrap_or((1, 's'));
+    format!("{}{unit}", seconds / size)
+}
+
+fn limits(Gates { concurrency, rate_limit }: &Gates) -> Option<String> {
+    let limit = |Limit { limit, per_seconds, key }: &Limit| {
+        let period = per_seconds.map_or("at once".into(), |seconds| format!("per {}", length(seconds)));
+        format!("{limit} {period}{}", key.as_ref().map(|key| format!(" for each {key}")).unwrap_or_default())
+    };
+    let each = Vec::from_iter(concurrency.iter().chain(rate_limit).map(limit));
+    (!each.is_empty()).then(|| format!("at most {}", each.join(" and ")))
 }
 
 /// What a step with no handler waits for.
 fn wait(step: &Step) -> Option<String> {
-    let length = |seconds: u64| {
-        let units = [(86_400, 'd'), (3600, 'h'), (60, 'm')];
-        let (size, unit) = units.into_iter().find(|(size, _)| seconds.is_multiple_of(*size)).unwrap_or((1, 's'));
-        format!("{}{unit}", seconds / size)
-    };
     Some(match step.wait.as_ref()? {
         Wait::Signal { name, timeout_seconds: None, .. } => format!("signal {name}"),
         Wait::Signal { name, timeout_seconds: Some(most), .. } => format!("signal {name} within {}", length(*most)),
@@ -48,7 +59,7 @@ fn wait(step: &Step) -> Option<String> {
 }
 
 fn caption(step: &Step) -> String {
-    wait(step).map_or(step.name.clone(), |wait| format!("{}: {wait}", step.name))
+    wait(step).or(limits(&step.gates)).map_or(step.name.clone(), |what| format!("{}: {what}", step.name))
 }
 
 /// From, to, and whether it may be left out: a decision's branch, or an undo.
@@ -67,7 +78,8 @@ fn text(template: &Template) -> String {
     let rows = staged.into_iter().map(|(level, step)| {
         let kind = if step.kind == StepKind::Standard { "" } else { step.kind.as_str() };
         let stage = if step.undoes.is_some() { "undo".into() } else { (level + 1).to_string() };
-        [&stage, &step.name, wait(step).as_deref().unwrap_or(kind), &step.dependencies.join(", ")].map(printable)
+        let what = wait(step).unwrap_or_else(|| format!("{kind} {}", limits(&step.gates).unwrap_or_default()));
+        [&stage, &step.name, what.trim(), &step.dependencies.join(", ")].map(printable)
     });
     format!("{}\n\n{}", printable(&title(template)), Table::new(["STAGE", "STEP", "TYPE", "AFTER"], rows).whole())
 }

@@ -129,7 +129,7 @@ fn judge(
     call: Call<'_>,
     Run { end, usage, logs, events, recording, spent }: Run,
 ) -> (EndedRun, Events) {
-    if let Some(spent) = spent {
+    if let Some(spent) = spent.filter(|_| !node.threads.are_guests_queuing()) {
         let own = node.clone();
         node.threads.spawn_guest(async move { own.sandbox.retire(spent).await });
     }
