@@ -52,6 +52,10 @@ impl Admission {
         *self.backlog.lock() = backlog;
     }
 
+    pub(crate) fn is_backlog_empty(&self) -> bool {
+        self.backlog.lock().is_empty()
+    }
+
     pub(crate) fn is_backlog_full(&self) -> bool {
         self.backlog.lock().values().sum::<u64>() >= self.max_backlog
     }

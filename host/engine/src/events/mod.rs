@@ -8,6 +8,7 @@ mod triggers;
 mod webhook;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 pub(crate) use consumer::{Consumer, consumer_names};
 use stepwell_model::event::{DeliveryMode, Event};
@@ -16,7 +17,7 @@ use tokio::sync::{Notify, Semaphore, mpsc, watch};
 pub use webhook::WebhookSettings;
 
 use crate::node::Node;
-use crate::services::Outage;
+use crate::services::{Outage, POLL_ALONE};
 
 const NUMBERED_PER_PASS: u32 = 1000;
 
@@ -68,7 +69,8 @@ pub(crate) async fn number(node: Arc<Node>) {
                 node.events.last_number.send_if_modified(|last| std::mem::replace(last, now.last) != now.last);
             }
             if numbering.is_none_or(|numbering| numbering.moved < NUMBERED_PER_PASS.into()) {
-                _ = tokio::time::timeout(node.settings.tuning.poll(), node.events.stored.notified()).await;
+                let least = if node.peers.read().is_empty() { POLL_ALONE } else { Duration::ZERO };
+                _ = tokio::time::timeout(node.settings.tuning.poll().max(least), node.events.stored.notified()).await;
             }
         }
     };

@@ -31,6 +31,9 @@ pub(crate) use warmer::Warmer;
 /// Between attempts while the database is away.
 pub(crate) const OUTAGE_PAUSE: Duration = Duration::from_millis(200);
 
+/// A node with no peers makes all the news itself, so it looks for more only this often.
+pub(crate) const POLL_ALONE: Duration = Duration::from_secs(1);
+
 /// After a pass whose cost grows with the backlog: `least`, or as long as keeps such passes to a twentieth of the time.
 async fn rest(least: Duration, pass_began: Instant) {
     tokio::time::sleep((pass_began.elapsed() * 19).clamp(least, least * 10)).await;
