@@ -46,8 +46,7 @@ pub(crate) fn run() {
     let servers @ [_, full] = &databases.each_ref().map(serve);
     let steps = format!("identity_strategy: strict\n{}", shape.yaml());
     servers.iter().for_each(|server| _ = server.register(shape.name, &steps));
-    full.post("/v1/templates?component=conformance", format!("namespace: later\nname: job\nversion: '1'\n{steps}"))
-        .expect(201);
+    full.post("/v1/templates?component=app", format!("namespace: later\nname: job\nversion: '1'\n{steps}")).expect(201);
     full.register("rare", &steps);
 
     let ended = full.finish(shape.name, json!({"value": 1_u64 << 40}));

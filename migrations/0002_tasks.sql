@@ -43,9 +43,10 @@ create index on stepwell.tasks (correlation_id) where correlation_id is not null
 
 -- For the list's filters. Those on labels cost a task that has none next to nothing.
 create index on stepwell.tasks (revision_id, id);
-create index on stepwell.tasks (state, id) where state <> 'complete';
+create index on stepwell.tasks (state, id);
 create index on stepwell.tasks (initiator, id) where initiator <> '';
 create index on stepwell.tasks (source_system, id) where source_system <> '';
+create index on stepwell.tasks (id) where tags <> '{}';
 create index on stepwell.tasks using gin (tags) with (fastupdate = off) where tags <> '{}';
 
 -- Only the key is indexed, and pages are left part empty, so that an update touches no index.

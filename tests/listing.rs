@@ -63,6 +63,19 @@ fn each_filter_narrows_the_list_which_is_newest_first() {
 }
 
 #[test]
+fn a_namespaces_pages_interleave_its_templates() {
+    let server = Server::dev("");
+    ["a", "b"].into_iter().for_each(|name| _ = server.register(name, "steps: []"));
+    let tasks = ["a", "a", "a", "b", "a", "b", "b"].map(|name| server.submit(name, json!({})));
+    let after = format!("oldest_first=true&after={}", tasks[1]);
+    for (query, expected) in [("page=1", [6, 5]), ("page=3", [2, 1]), (&after, [2, 3])] {
+        let page = server.get(&format!("/v1/tasks?namespace=test&per_page=2&{query}")).expect(200);
+        assert_eq!([0, 1].map(|at| page["tasks"][at]["task_uuid"].as_str().unwrap()), expected.map(|at| &*tasks[at]));
+        assert_eq!(page["pagination"]["total_count"], 7);
+    }
+}
+
+#[test]
 fn past_ten_thousand_the_count_says_that_it_is_an_estimate() {
     let server = Server::dev("");
     server.register("empty", "steps: []");

@@ -87,9 +87,10 @@ language sql stable as $$
     order by r.workflow_step_uuid
 $$;
 
+-- A step that a decision may yet leave out is never ready, so those need not be looked for.
 create or replace function stepwell.get_ready_steps(input_task_uuid uuid) returns setof stepwell.step_readiness
 language sql stable as $$
-    select * from stepwell.get_step_readiness_status(input_task_uuid) where ready_for_execution
+    select * from stepwell.step_readiness where task_uuid = input_task_uuid and ready_for_execution order by workflow_step_uuid
 $$;
 
 create or replace function stepwell.check_step_dependencies(step_uuid uuid) returns boolean
@@ -164,7 +165,11 @@ $$;
 -- It claims nothing.
 create or replace function stepwell.get_next_ready_tasks(limit_count integer default 5)
 returns setof stepwell.task_readiness
-language plpgsql stable as $$
+language plpgsql stable
+set plan_cache_mode = force_generic_plan
+set enable_seqscan = off
+set jit = off
+as $$
 declare
     v_namespace text;
     v_head record;
@@ -196,7 +201,7 @@ begin
         order by min(at) filter (where not is_timer), min(at), id
         limit limit_count
     loop
-        return query select * from stepwell.get_task_ready_info(v_head.id);
+        return query select * from stepwell.task_readiness where task_uuid = v_head.id;
     end loop;
 end $$;
 

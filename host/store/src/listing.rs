@@ -12,6 +12,9 @@ use crate::{Store, StoreError};
 /// Counting reads every match, so past this many the planner's estimate stands in.
 const COUNTED_EXACTLY: u64 = 10_000;
 
+/// An estimate this high is trusted without a count.
+const SURELY_MORE: u64 = 10 * COUNTED_EXACTLY;
+
 impl Store {
     pub async fn list_tasks(&self, scope: &Scope, filter: &TaskFilter, page: Page) -> Result<TaskList, StoreError> {
         let states = filter.states.as_ref().map(|states| Vec::from_iter(states.iter().map(Word)));
@@ -33,8 +36,17 @@ impl Store {
             "created_at < ? and id < stepwell.first_task_id(?::timestamptz + interval '1 hour')",
             &filter.created_before,
         );
+        // No index holds the tasks of several revisions in one order, so each gives its own page and those are merged.
+        let is_cheap =
+            |ids: &&Vec<i64>| ids.len() > 1 && ids.len() as u64 * (page.skip + u64::from(page.size)) <= COUNTED_EXACTLY;
+        let listing = match revisions.as_ref().filter(is_cheap).filter(|_| matching.values.len() == 1) {
+            Some(ids) => {
+                Conditions { clause: " and revision_id = revision".into(), values: vec![ids], is_by_revision: true }
+            }
+            None => matching.clone(),
+        };
         let ((total, total_is_estimate), (tasks, has_more)) =
-            tokio::try_join!(self.count_tasks(&matching), self.page_of_tasks(matching.clone(), page))?;
+            tokio::try_join!(self.count_tasks(&matching), self.page_of_tasks(listing, page))?;
         Ok(TaskList { tasks, has_more, total, total_is_estimate })
     }
 
@@ -58,7 +70,15 @@ impl Store {
         matching.add(beyond, &after);
         let (size, skip) = (page.size as usize, amount(page.skip));
         let (limit, next) = (amount(size + 1), matching.values.len() + 1);
-        let sql = format!("{} order by id {order} limit ${next} offset ${}", matching.select_ids(), next + 1);
+        let (select, paging) = (matching.select_ids(), format!("order by id {order} limit ${next}"));
+        let select = match matching.is_by_revision {
+            true => format!(
+                "select id from unnest($1::bigint[]) revision, lateral ({select} {paging}::bigint + ${}::bigint) own",
+                next + 1
+            ),
+            false => select,
+        };
+        let sql = format!("{select} {paging} offset ${}", next + 1);
         let rows = self.all(&sql, &[&matching.values[..], &[&limit, &skip]].concat()).await?;
         let ids = rows.iter().take(size).map(|row| row.try_get(0).map(TaskId)).collect::<Result<Vec<_>, _>>()?;
         let mut tasks = self.tasks(&ids).await?;
@@ -68,17 +88,21 @@ impl Store {
         Ok((tasks, rows.len() > size))
     }
 
+    /// Also says whether it is an estimate.
     async fn count_tasks(&self, matching: &Conditions<'_>) -> Result<(u64, bool), StoreError> {
-        let select = matching.select_ids();
-        let sql = format!("select count(*) from ({select} limit {}) matches", COUNTED_EXACTLY + 1);
-        let counted = self.one(&sql, &matching.values).await?.try_get::<_, i64>(0)?.unsigned_abs();
-        if counted <= COUNTED_EXACTLY {
-            return Ok((counted, false));
+        let estimate = self.estimate(matching).await?;
+        if estimate >= SURELY_MORE {
+            return Ok((estimate, true));
         }
-        let plan = self.all(&format!("explain {select}"), &matching.values).await?;
+        let sql = format!("select count(*) from ({} limit {}) matches", matching.select_ids(), COUNTED_EXACTLY + 1);
+        let counted = self.one(&sql, &matching.values).await?.try_get::<_, i64>(0)?.unsigned_abs();
+        Ok(if counted <= COUNTED_EXACTLY { (counted, false) } else { (counted.max(estimate), true) })
+    }
+
+    async fn estimate(&self, matching: &Conditions<'_>) -> Result<u64, StoreError> {
+        let plan = self.all(&format!("explain {}", matching.select_ids()), &matching.values).await?;
         let top: &str = plan.first().map_or(Ok(""), |row| row.try_get(0))?;
-        let estimate = top.split_once(" rows=").and_then(|(_, rest)| rest.split(' ').next()?.parse().ok());
-        Ok((counted.max(estimate.unwrap_or(0)), true))
+        Ok(top.split_once(" rows=").and_then(|(_, rest)| rest.split(' ').next()?.parse().ok()).unwrap_or(0))
     }
 }
 
@@ -87,6 +111,8 @@ impl Store {
 struct Conditions<'a> {
     clause: String,
     values: Vec<&'a (dyn ToSql + Sync)>,
+    /// The clause is for one `revision` of those in the first value.
+    is_by_revision: bool,
 }
 
 impl<'a> Conditions<'a> {
