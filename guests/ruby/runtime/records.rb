@@ -6,13 +6,9 @@ module Stepwell
     module Records
       # A string is an address and a size. An option is a tag, padded to its value's alignment, and then the value.
       STRING_IN = "LL"
-      OPTION_IN = "Cx3LL"
       STRING_OUT = "P0L"
       OPTION_OUT = "LP0L"
 
-      CHECKPOINT = "x8#{STRING_IN}Q#{OPTION_IN}".freeze
-      # Each directive is dear, so a call's optional fields are unpacked only when their tags are set.
-      CALL_OFFSETS = { resolver: 16, attempts: 60, inputs: 84, checkpoint: 96 }.freeze
       SUCCESS = "Q#{STRING_OUT}#{OPTION_OUT}x4Q".freeze
       FAILURE = "Q#{STRING_OUT * 2}#{OPTION_OUT}LQQ#{OPTION_OUT * 2}".freeze
       OUTCOME = { success: 0, failure: 1, suspended: 2 }.freeze
@@ -27,18 +23,6 @@ module Stepwell
       MAX_U64 = (2**64) - 1
 
       class << self
-        # The glue has staged the strings that every call has, and then the record.
-        def read_call
-          call = Call.new(Channel.staged, Channel.staged, nil, Channel.staged, Channel.staged, Channel.staged,
-                          Channel.staged, nil, nil, Channel.staged, Channel.staged)
-          bytes = Channel.staged
-          call.attempt, call.max_attempts = bytes.byteslice(CALL_OFFSETS[:attempts], 8)&.unpack("L2")
-          call.resolver = option_at(bytes, CALL_OFFSETS[:resolver])
-          call.inputs = option_at(bytes, CALL_OFFSETS[:inputs])
-          call.checkpoint = checkpoint_at(bytes, CALL_OFFSETS[:checkpoint])
-          call
-        end
-
         def read_string(bytes) = string(bytes.unpack(STRING_IN))
         def read_strings(bytes) = take_strings(*bytes.unpack("LL"))
 
@@ -121,22 +105,6 @@ module Stepwell
 
           fields = bytes.unpack(FAULT)
           Fault.new(string(fields), string(fields), fields.shift == 1)
-        end
-
-        def option(fields)
-          present = fields.shift == 1
-          address = fields.shift
-          size = fields.shift
-          Channel.take(address, size) if present
-        end
-
-        def option_at(bytes, offset) = (option(bytes.unpack(OPTION_IN, offset:)) if bytes.getbyte(offset) == 1)
-
-        def checkpoint_at(bytes, offset)
-          return unless bytes.getbyte(offset) == 1
-
-          fields = bytes.unpack(CHECKPOINT, offset:)
-          Checkpoint.new(string(fields), fields.shift, option(fields))
         end
       end
     end

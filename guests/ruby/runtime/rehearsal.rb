@@ -25,7 +25,7 @@ module Stepwell
           registry.register("plain", plain_handler)
           runner = Runner.new(registry, root: Project::ROOT)
           %w[typed plain typed plain].each do |name|
-            Records.read_call
+            CallRecord.read
             Randomness.reseed
             call = Call.new(name, "call", nil, "", "", "", "step", 1, 1, JSON_TEXT, JSON_TEXT)
             Records.answer_outcome(runner.run(call, Ancestors))

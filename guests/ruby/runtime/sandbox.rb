@@ -14,6 +14,7 @@ $stdout.sync = true
 
 require "stepwell"
 
+require_relative "call_record"
 require_relative "channel"
 require_relative "host"
 require_relative "project"
@@ -32,7 +33,7 @@ module Stepwell
       end
 
       def run
-        call = Records.read_call
+        call = CallRecord.read
         catalog
         Randomness.reseed
         Records.answer_outcome(@runner.run(call, Host))

@@ -19,7 +19,10 @@ const SHORTCUTS = [
   [/^ *_debugLog\([^;]*\);$/gm, ""],
   // The view of memory is renewed wherever a new address can come from, not at every access.
   [/dataView\(\$memory\)/g, "dv"],
-  [/^async function export_.*\{$|^.* = (?:\$realloc|\$import_[\w$]+|_utf8AllocateAndEncode)\(.*\);$/gm, "$& dataView($$memory);"],
+  [
+    /^async function export_.*\{$|^.* = (?:\$realloc|\$import_[\w$]+|_utf8AllocateAndEncode)\(.*\);$/gm,
+    "$& dataView($$memory);",
+  ],
   // Most handlers return no promise.
   [/ret = await (run\([^;]*\));/g, "ret = $1; if (ret.then) ret = await ret;"],
 ];

@@ -28,7 +28,7 @@ module Stepwell
       def defaults = @defaults || superclass.defaults
       def optional = @optional || superclass.optional
 
-      # An attribute with a default may be missing or null. So may an `optional` one, which is then left out of a result.
+      # An attribute with a default may be missing or null. So may an `optional` one, which a result then leaves out.
       def attribute(name, type = Object, optional: false, default: (required = !optional; nil)) # rubocop:disable Style/Semicolon
         @optional = (optional ? self.optional | [name] : self.optional - [name]).freeze
         @types = types.merge(name => type).freeze
