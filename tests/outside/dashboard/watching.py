@@ -124,6 +124,10 @@ def it_says_why_a_task_is_not_moving(visit: Visit) -> None:
         "Mend the child",
     ):
         expect(visit.reasons).to_contain_text(text)
+    facts = visit.card("Selected step").locator(".facts")
+    expect(facts).to_contain_text("Attempts1 of 2")
+    visit.node("nap").click()
+    expect(facts).not_to_contain_text("Attempts")
 
     visit.open(f"/tasks/{visit.submit('fails', run_at='2999-01-01T00:00:00Z')}")
     expect(visit.reasons).to_contain_text("The task is waiting for its time to start")

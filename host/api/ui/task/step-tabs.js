@@ -10,7 +10,7 @@ import { facts, remark } from "../widgets/panels.js";
 import { badge } from "../widgets/states.js";
 import { block, code, componentLink, errorReport, payload, taskLink, time } from "../widgets/values.js";
 import { callRow } from "./calls.js";
-import { isBatch, selecting, tally } from "./nodes.js";
+import { hasHandler, isBatch, selecting, tally } from "./nodes.js";
 import { declarationOf, stepAddress, wholeStep } from "./sources.js";
 
 /** @import { Calls, Graph, GraphNode, Run, RunEnd, RunLog, Step } from "../bodies.js" */
@@ -55,7 +55,7 @@ async function result({ task }, node, step) {
     declared?.description && h("p", {}, declared.description),
     facts({
       Handler: declared && !declared.wait && code(declared.handler.callable),
-      Attempts: `${step.attempts} of ${step.max_attempts}`,
+      Attempts: hasHandler(node) && `${step.attempts} of ${step.max_attempts}`,
       "Child task": child && taskLink(child.task_uuid),
       ...(results && usage(results)),
     }),
