@@ -56,9 +56,9 @@ export function trends({ buckets, bucket_seconds }) {
     panel(
       "Failures",
       count(failed),
-      `tasks failed, or ${failedShare}%`,
+      `tasks are blocked or have failed, or ${failedShare}%`,
       compact,
-      series("Failed", "failed", "bars", "bad"),
+      series("Blocked or failed", "failed", "bars", "bad"),
     ),
     panel(
       "Backlog",
@@ -72,7 +72,7 @@ export function trends({ buckets, bucket_seconds }) {
     ["From", (bucket) => spellTime(bucket.at)],
     ["Created", (bucket) => count(bucket.created), "number"],
     ["Completed", (bucket) => count(bucket.completed), "number"],
-    ["Failed", (bucket) => count(bucket.failed), "number"],
+    ["Blocked or failed", (bucket) => count(bucket.failed), "number"],
     ["Median", (bucket) => latency(bucket.median_ms), "number"],
     ["95th percentile", (bucket) => latency(bucket.p95_ms), "number"],
     ["Backlog", (bucket) => count(bucket.backlog), "number"],
