@@ -41,6 +41,7 @@ def the_overview_has_charts_nodes_and_the_slowest_steps(visit: Visit) -> None:
     visit.open("?minutes=15")
     for title in ("Throughput", "Failures", "Backlog"):
         expect(visit.card(title).locator(".figure strong")).to_have_text("1")
+    expect(visit.card("Failures")).to_contain_text("tasks are blocked or have failed")
     expect(visit.card("Latency").locator(".figure strong")).to_contain_text("s")
     expect(visit.card("Slowest steps")).to_contain_text("dawdle")
     expect(visit.card("Nodes")).to_contain_text(visit.rest.get("/v1/nodes")[0]["name"])
@@ -53,7 +54,8 @@ def filters_and_pages_live_in_the_address(visit: Visit) -> None:
     tasks = [visit.submit("many", tags=["red"] if number < 2 else []) for number in range(27)][::-1]
     short = [task[-8:] for task in tasks]
     ids, search = visit.main.locator("tbody code"), visit.main.get_by_label("Search tasks")
-    visit.open("/tasks")
+    with visit.page.expect_request(lambda request: "payloads=false" in request.url):
+        visit.open("/tasks")
     visit.main.get_by_label("Template").select_option(f"{visit.namespace}/many")
     expect(visit.main).to_contain_text("27 tasks")
     visit.follow("Older")

@@ -23,7 +23,7 @@ export const messageOf = (error) => (error instanceof Error ? error.message : St
 export const path = (parts, ...values) => String.raw(parts, ...values.map(encodeURIComponent));
 
 /**
- * Sets the values that are given in the query of `address`, and removes those that are empty.
+ * Sets the values that are given in the query of `address`, and removes those that are empty, 0 or false.
  * @type {(address: string, changes: Query) => string}
  */
 export function withQuery(address, changes) {

@@ -56,7 +56,7 @@ export async function tasksPage({ query }) {
   /** @type {[TaskList, { templates: TemplateSummary[] }]} */
   const [{ tasks, pagination }, { templates }] = await Promise.all([
     // The page before a task is the page after it, in the list turned round.
-    get("/v1/tasks", { ...filters, after: before ?? after, oldest_first: before !== null, payloads: false }),
+    get("/v1/tasks", { ...filters, after: before ?? after, oldest_first: before !== null, payloads: "false" }),
     can("templates:read") ? get("/v1/templates") : { templates: [] },
   ]);
   if (before) tasks.reverse();
