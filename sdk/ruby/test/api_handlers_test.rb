@@ -39,6 +39,13 @@ class APIHandlersTest < Minitest::Test
     end
   end
 
+  def test_pairs_repeat_a_name_and_replace_its_setting
+    fake = served({ base_url: "https://a.test", params: { tag: "all", v: 2 } })
+    fake.run!(api { |api:| api.get("/users", params: [%w[tag a], %w[tag b]]).status })
+
+    assert_equal "https://a.test/users?tag=a&tag=b&v=2", fake.http.requests.last.url
+  end
+
   def test_a_missing_base_url_is_named
     assert_failure "validation_error", /set `base_url`/, served.run(fetch)
   end

@@ -31,13 +31,16 @@ module Stepwell
         { timeout: setting("timeout").last,
           basic_auth: (auth.values_at("username", "password") if auth["type"].to_s == "basic"),
           headers: [*setting("headers"), token_header(auth), headers].reduce(Headers.new(nil), :merge),
-          params: [*setting("params"), params].map { |fields| fields.to_h.transform_keys(&:to_s) }.reduce(:merge),
+          params: [*setting("params"), params].map { |fields| by_name(fields) }.reduce(:merge),
           **others }
       end
 
       private
 
       def setting(name) = @layers.filter_map { |layer| layer[name] }
+
+      # Unlike `to_h`, this keeps each value of a name that pairs repeat.
+      def by_name(fields) = fields.to_a.group_by { |name, _| name.to_s }.transform_values { |pairs| pairs.map(&:last) }
 
       def token_header(auth)
         case auth["type"]&.to_s
