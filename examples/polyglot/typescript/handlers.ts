@@ -24,8 +24,8 @@ export const rank = defineHandler("report.rank", { depends: { totalled: "total" 
   const totals = Object.entries<number>(totalled.cents_by_region);
   const whole = totals.reduce((sum, [, cents]) => sum + cents, 0);
   const ranking = totals
-    .map(([region, cents]): Share => ({ region, percent: whole && Math.floor((cents * 100) / whole) }))
-    .sort((a, b) => b.percent - a.percent || (a.region < b.region ? -1 : 1));
+    .sort(([region, cents], [otherRegion, otherCents]) => otherCents - cents || (region < otherRegion ? -1 : 1))
+    .map(([region, cents]): Share => ({ region, percent: whole && Math.floor((cents * 100) / whole) }));
   return { ranking };
 });
 
