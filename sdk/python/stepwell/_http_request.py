@@ -18,17 +18,7 @@ Fields: TypeAlias = Mapping[str, Any] | list[tuple[str, Any]]
 _LONGEST_TIMEOUT_MS = 2**53
 
 
-class TransferOptions(TypedDict, total=False):
-    content: str | bytes | None
-    """A body to send as it is."""
-    auth: tuple[str, str] | None
-    """The user and the password of Basic authentication."""
-    timeout: float | timedelta | None
-    """In seconds, for the whole exchange."""
-    follow_redirects: bool
-
-
-class RequestOptions(TransferOptions, total=False):
+class RequestOptions(TypedDict, total=False):
     params: Fields | None
     """Added to the URL's query."""
     headers: Fields | None
@@ -36,6 +26,13 @@ class RequestOptions(TransferOptions, total=False):
     """A body: whatever a result may be."""
     data: Fields | str | bytes | None
     """A form. Text or bytes are sent as they are."""
+    content: str | bytes | None
+    """A body to send as it is."""
+    auth: tuple[str, str] | None
+    """The user and the password of Basic authentication."""
+    timeout: float | timedelta | None
+    """In seconds, for the whole exchange."""
+    follow_redirects: bool
 
 
 def build_request(method: str, url: str, options: RequestOptions) -> Request:
