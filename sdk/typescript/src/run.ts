@@ -15,6 +15,8 @@ export class Run {
   readonly host: Host;
   checkpoint: SavedCheckpoint | undefined;
   metadata: Metadata | undefined;
+  /** Whether a call of `processItems` is under way or has finished, so that the checkpoint is that call's. */
+  hasItemLoop = false;
   /** Closed when the run ends, as a reused instance would keep them. */
   openFiles: Set<{ close(): void }> | undefined;
   readonly #cleanUp: (() => void) | undefined;

@@ -186,6 +186,25 @@ test("what processItems cannot work with fails for good", async () => {
     await assert.rejects(step.run(handler), { type: "validation_error", message });
 });
 
+test("a second processItems in one run is refused, after the first or beside it", async () => {
+  const process = (context: StepContext) => context.batchContext?.processItems(async () => 1, { checkpointEvery: 1 });
+  const after = defineBatchWorker("after", {}, async ({ context }) => [await process(context), await process(context)]);
+  const beside = defineBatchWorker("beside", {}, ({ context }) => Promise.all([process(context), process(context)]));
+  for (const handler of [after, beside])
+    await assert.rejects(worker(12).run(handler), { type: "validation_error", retryable: false, message: /only once/ });
+});
+
+test("a processItems that failed may be called again, and goes on from its item", async () => {
+  const seen: number[] = [];
+  const visit = (item: number) => {
+    if (seen.push(item) === 2) throw new RetryableError("busy");
+  };
+  const handler = defineBatchWorker("again", {}, ({ batchContext }) =>
+    batchContext.processItems(visit).catch(() => batchContext.processItems(visit)),
+  );
+  assert.deepEqual([(await worker(13).run(handler)).items_succeeded, seen], [3, [10, 11, 11, 12]]);
+});
+
 class OneAtATime extends BatchableStepHandler {
   call(context: StepContext) {
     const noOp = this.handleNoOpWorker(context);

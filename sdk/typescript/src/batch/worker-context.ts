@@ -1,4 +1,5 @@
 import type { Checkpoint, StepContext } from "../context.js";
+import { validationError } from "../errors.js";
 import type { Unchecked } from "../json.js";
 import type { Run } from "../run.js";
 import { type BatchReport, type HandleItem, ItemLoop, type ProcessOptions } from "./items.js";
@@ -86,6 +87,17 @@ export class BatchWorkerContext {
     handle: HandleItem<Item, Value>,
     options: ProcessOptions<Item, Value> = {},
   ): Promise<BatchReport<Item, Value>> {
-    return new ItemLoop(this, this.#context, this.#run, handle, options).finish();
+    const run = this.#run;
+    if (run.hasItemLoop) {
+      throw validationError("a step has one checkpoint, so it can call processItems only once; chain the items");
+    }
+    run.hasItemLoop = true;
+    try {
+      return await new ItemLoop(this, this.#context, run, handle, options).finish();
+    } catch (thrown) {
+      // The handler may catch this and call again, to go on from the item that failed.
+      run.hasItemLoop = false;
+      throw thrown;
+    }
   }
 }
