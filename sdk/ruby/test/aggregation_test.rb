@@ -53,6 +53,12 @@ class AggregationTest < Minitest::Test
     assert_equal [0, 0.0], Stepwell.aggregate_batch_results([]).values_at("batch_count", "success_rate")
   end
 
+  def test_a_worker_with_more_failures_than_processed_items_takes_nothing_from_the_successes
+    results = [{ items_processed: 1, items_failed: 2, items_skipped: 1 }, { items_processed: 3 }]
+
+    assert_equal 3, Stepwell.aggregate_batch_results(results)["total_succeeded"]
+  end
+
   def test_only_the_first_errors_are_listed
     results = (0...210).each_slice(70).map { { "errors" => _1, "isolated_items" => _1 } }
     totals = Stepwell.aggregate_batch_results(results)

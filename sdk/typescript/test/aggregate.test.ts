@@ -41,6 +41,11 @@ test("counts are added, and nulls and no-ops are no batches", () => {
   assert.equal(BatchableMixin.aggregateWorkerResults([]).success_rate, 0);
 });
 
+test("a worker with more failures than processed items takes nothing from the successes", () => {
+  const results = [{ items_processed: 1, items_failed: 2, items_skipped: 1 }, { items_processed: 3 }];
+  assert.equal(aggregateBatchResults(results).total_succeeded, 3);
+});
+
 test("errors are cut at 100, and isolated items never", () => {
   const many = Array.from({ length: 200_000 }, (_, index) => index);
   const sum = aggregateBatchResults([{ errors: [-1] }, { errors: many, isolated_items: many }]);

@@ -40,7 +40,7 @@ export function aggregateBatchResults(
     const skipped = count(result, "items_skipped") ?? 0;
     sum.batch_count++;
     sum.total_processed += processed;
-    sum.total_succeeded += count(result, "items_succeeded") ?? processed - failed - skipped;
+    sum.total_succeeded += count(result, "items_succeeded") ?? Math.max(0, processed - failed - skipped);
     sum.total_failed += failed;
     sum.total_skipped += skipped;
     for (const error of entries(result.errors)) {

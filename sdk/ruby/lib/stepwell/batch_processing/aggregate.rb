@@ -47,7 +47,7 @@ module Stepwell
         processed = count(result, :items_processed) || count(result, :processed_count) || 0
         failed = count(result, :items_failed) || 0
         skipped = count(result, :items_skipped) || 0
-        @succeeded += count(result, :items_succeeded) || (processed - failed - skipped)
+        @succeeded += count(result, :items_succeeded) || [processed - failed - skipped, 0].max
         @processed += processed
         @failed += failed
         @skipped += skipped
