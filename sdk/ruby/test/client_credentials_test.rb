@@ -30,6 +30,12 @@ class ClientCredentialsTest < Minitest::Test
     refute_match "secret", keyed.inspect
   end
 
+  def test_the_address_is_the_environments_unless_that_is_empty
+    { @server.url => @server.url, "" => Client::DEFAULT_URL }.each do |variable, address|
+      with_environment("STEPWELL_URL" => variable) { assert_includes Client.new.inspect, address }
+    end
+  end
+
   def test_the_environments_token_gives_way_only_to_what_is_passed
     with_environment("STEPWELL_TOKEN" => "jwt", "STEPWELL_API_KEY" => "ambient") do
       [{}, { api_key: "key" }, { token: "own" }, { token: "" }].each do |options|

@@ -24,7 +24,7 @@ module Stepwell
 
     # `token` is a bearer token, used in place of the API key. The environment's does not displace a key that is passed
     # here. `timeout` is in seconds, on top of any `wait`.
-    def initialize(url: ENV.fetch("STEPWELL_URL", DEFAULT_URL),
+    def initialize(url: ENV.fetch("STEPWELL_URL", "").then { _1.empty? ? DEFAULT_URL : _1 },
                    api_key: (default_key = ENV.fetch("STEPWELL_API_KEY", nil)),
                    token: (ENV.fetch("STEPWELL_TOKEN", nil) if api_key == default_key),
                    timeout: 30, retries: Retries.new)
