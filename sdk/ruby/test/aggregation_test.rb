@@ -54,7 +54,8 @@ class AggregationTest < Minitest::Test
   end
 
   def test_a_worker_with_more_failures_than_processed_items_takes_nothing_from_the_successes
-    results = [{ items_processed: 1, items_failed: 2, items_skipped: 1 }, { items_processed: 3 }]
+    by_helper = Gather.new.batch_worker_success(items_processed: 1, items_failed: 2).result
+    results = [{ items_processed: 1, items_failed: 2, items_skipped: 1 }, by_helper, { items_processed: 3 }]
 
     assert_equal 3, Stepwell.aggregate_batch_results(results)["total_succeeded"]
   end

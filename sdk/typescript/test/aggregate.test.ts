@@ -42,7 +42,8 @@ test("counts are added, and nulls and no-ops are no batches", () => {
 });
 
 test("a worker with more failures than processed items takes nothing from the successes", () => {
-  const results = [{ items_processed: 1, items_failed: 2, items_skipped: 1 }, { items_processed: 3 }];
+  const byHelper = helpers.batchWorkerSuccess(helpers.createWorkerOutcome(1, undefined, 2)).result;
+  const results = [{ items_processed: 1, items_failed: 2, items_skipped: 1 }, byHelper, { items_processed: 3 }];
   assert.equal(aggregateBatchResults(results).total_succeeded, 3);
 });
 

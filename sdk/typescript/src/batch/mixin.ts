@@ -143,7 +143,7 @@ export class BatchableStepHandler extends StepHandler {
     lastCursor: unknown = null,
     batchMetadata: object = {},
   ): BatchWorkerOutcome {
-    const itemsSucceeded = succeeded ?? itemsProcessed - itemsFailed - itemsSkipped;
+    const itemsSucceeded = succeeded ?? Math.max(0, itemsProcessed - itemsFailed - itemsSkipped);
     return { itemsProcessed, itemsSucceeded, itemsFailed, itemsSkipped, results, errors, lastCursor, batchMetadata };
   }
 

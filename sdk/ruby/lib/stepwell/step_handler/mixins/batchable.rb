@@ -47,7 +47,7 @@ module Stepwell
         end
 
         def batch_worker_success(items_processed:, items_failed: 0, items_skipped: 0,
-                                 items_succeeded: items_processed - items_failed - items_skipped,
+                                 items_succeeded: [items_processed - items_failed - items_skipped, 0].max,
                                  last_cursor: nil, results: nil, errors: nil, metadata: {})
           counts = { items_processed:, items_succeeded:, items_failed:, items_skipped: }
           success(result: { **counts, last_cursor:, results:, errors: }.compact.transform_keys(&:name)).adding(metadata)
