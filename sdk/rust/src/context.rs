@@ -1,4 +1,4 @@
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -18,6 +18,8 @@ pub struct Context {
     checkpoint: RefCell<Option<Checkpoint>>,
     metadata: RefCell<Map<String, Value>>,
     next: RefCell<Next>,
+    /// The checkpoint is then a finished batch's report.
+    pub(crate) has_processed_items: Cell<bool>,
 }
 
 /// What a step decided about the steps after it.
@@ -74,6 +76,7 @@ impl Context {
             checkpoint: checkpoint.into(),
             metadata: RefCell::default(),
             next: RefCell::default(),
+            has_processed_items: Cell::default(),
         }
     }
 

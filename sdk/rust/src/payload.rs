@@ -14,14 +14,14 @@ use crate::{Error, Result};
 pub(crate) fn read<T: DeserializeOwned>(what: impl Display, json: Option<&str>) -> Result<T> {
     let text = json.unwrap_or("null");
     // Tracking the path is slower, so only a failure pays for it.
-    serde_json::from_str(text).or_else(|_| {
-        serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_str(text)).map_err(|error| {
-            let message = match json {
-                Some(_) => format!("{what} is not what the handler expects: {error}"),
-                None => format!("{what} is missing"),
-            };
-            Error::refusal("validation_error", message)
-        })
+    serde_json::from_str(text).map_err(|plain| {
+        let located = serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(text)).err();
+        let message = match (json, located) {
+            (None, _) => format!("{what} is missing"),
+            (_, Some(error)) => format!("{what} is not what the handler expects: {error}"),
+            (_, None) => format!("{what} is not what the handler expects: {plain}"),
+        };
+        Error::refusal("validation_error", message)
     })
 }
 
@@ -39,4 +39,13 @@ pub(crate) fn write(what: &str, value: &impl Serialize) -> Result<String> {
         serde_path_to_error::serialize(value, Finite).map_err(|why| invalid(&why))?;
     }
     Ok(text)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn text_after_a_value_is_refused() {
+        let error = super::read::<u32>("the body", Some("200 OK")).unwrap_err();
+        assert!(error.to_string().contains("trailing characters"), "{error}");
+    }
 }

@@ -100,6 +100,25 @@ fn any_items_resume_where_they_stopped() {
     assert!(FakeContext::new().run::<spell>().unwrap_err().message().contains("no batch worker"));
 }
 
+#[batch_worker]
+fn twice(batch_context: BatchContext) -> Result<Report> {
+    batch_context.process_items((), |_, ()| Ok(()))?;
+    batch_context.process_items((), |_, ()| Ok(()))
+}
+
+#[batch_worker]
+fn dwindling(batch_context: BatchContext, context: &Context) -> Result<Report> {
+    let items = if context.checkpoint_items_processed() == 0 { 0..3 } else { 0..1 };
+    batch_context.checkpoint_every(2).process_each(items.map(Ok), (), |_, ()| Ok(()))
+}
+
+#[test]
+fn a_checkpoint_is_never_taken_for_that_of_other_items() {
+    let step = || FakeContext::new().batch(0, 3, FailFast).suspend_at_checkpoints();
+    assert!(step().run::<twice>().unwrap_err().message().contains("only once"));
+    assert!(step().run::<dwindling>().unwrap_err().message().contains("fewer items"));
+}
+
 #[test]
 fn a_summary_takes_taskers_results_too() {
     let step = FakeContext::new()

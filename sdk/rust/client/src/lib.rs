@@ -43,8 +43,8 @@ impl Client {
 
     /// From `STEPWELL_URL`, and `STEPWELL_TOKEN` or else `STEPWELL_API_KEY`.
     pub fn from_env() -> Result<Self, Error> {
-        let client = Self::new(&std::env::var("STEPWELL_URL").unwrap_or_else(|_| "http://127.0.0.1:8080".into()))?;
         let set = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
+        let client = Self::new(set("STEPWELL_URL").as_deref().unwrap_or("http://127.0.0.1:8080"))?;
         let client = set("STEPWELL_API_KEY").into_iter().fold(client, Self::api_key);
         Ok(set("STEPWELL_TOKEN").iter().map(String::as_str).fold(client, Self::bearer_token))
     }
@@ -59,7 +59,8 @@ impl Client {
         self
     }
 
-    /// If the answer is lost, it looks for the task before sending again, so one call makes at most one task.
+    /// If the answer is lost, it looks for the task before sending again, and if it cannot look, its error says
+    /// that the task [may exist](Error::may_have_taken_effect). Only an identity rules out a second task.
     ///
     /// It looks by the idempotency key, or by a correlation id of its own making. With the caller's own correlation id
     /// and no key there is nothing to look by, so it returns the error.
@@ -74,26 +75,31 @@ impl Client {
             ..Filter::default()
         });
         let mut pauses = transport::pauses();
-        let mut may_exist = false;
+        // The first error after which the task may exist.
+        let mut doubt = None;
         loop {
             let error = match self.0.once(self.0.request(Method::POST, &["tasks"]).json(&task)).await {
                 Ok(created) => return Ok(created),
                 Err(error) => error,
             };
-            may_exist |= error.may_have_taken_effect();
             let pause = pauses.next().filter(|_| error.is_transient());
             if let Some(pause) = pause {
                 tokio::time::sleep(error.retry_after().unwrap_or(pause)).await;
             }
-            if may_exist {
-                let Some(twin) = &twin else { return Err(error) };
-                if let Some(found) = self.list(twin).await?.tasks.pop() {
+            if doubt.is_some() || error.may_have_taken_effect() {
+                let page = match &twin {
+                    Some(twin) => self.list(twin).await.ok(),
+                    None => None,
+                };
+                let Some(mut page) = page else { return Err(doubt.unwrap_or(error)) };
+                if let Some(found) = page.tasks.pop() {
                     return Ok(found);
                 }
             }
             if pause.is_none() {
                 return Err(error);
             }
+            doubt = doubt.or(Some(error).filter(Error::may_have_taken_effect));
         }
     }
 
@@ -136,7 +142,7 @@ impl Client {
             found.status == "cancelled" || (compensate && found.undoing_to.as_deref() == Some("cancelled"))
         };
         match self.0.once(request.query(&[("compensate", compensate.then_some(true))])).await {
-            Err(error) if error.may_have_taken_effect() => Some(self.get(task).await?).filter(took_effect).ok_or(error),
+            Err(error) if error.may_have_taken_effect() => self.get(task).await.ok().filter(took_effect).ok_or(error),
             answered => answered,
         }
     }

@@ -74,6 +74,12 @@ async fn a_creation_that_could_not_be_found_is_not_sent_again() {
 }
 
 #[tokio::test]
+async fn a_creation_stays_in_doubt_if_the_look_for_it_is_refused() {
+    let (client, _) = scripted(vec![(0, json!({})), (403, json!({}))]);
+    assert!(client.create(NewTask::new("a", "b", json!({}))).await.unwrap_err().may_have_taken_effect());
+}
+
+#[tokio::test]
 async fn a_redirect_is_not_followed() {
     let (client, requests) = scripted(vec![(307, json!({}))]);
     assert!(matches!(client.bearer_token("t").get(Uuid::max()).await, Err(Error::Refused { status: 307, .. })));

@@ -60,12 +60,23 @@ impl<C> BatchContext<'_, C> {
     ) -> Result<Report<A>> {
         let (report, mut items) = (self.resume(initial)?, items.into_iter());
         for _ in 0..report.items_processed {
-            items.next().transpose()?;
+            let shorter = || {
+                Error::refusal(
+                    "validation_error",
+                    "there are fewer items than an earlier run processed; give the same on every run",
+                )
+            };
+            items.next().ok_or_else(shorter)??;
         }
         self.process(report, items, 0, handle)
     }
 
     fn resume<A: DeserializeOwned>(&self, accumulated: A) -> Result<Report<A>> {
+        if self.context.has_processed_items.get() {
+            let message =
+                "a step can process items only once, as they are its checkpoint; chain the two lists, or use two steps";
+            return Err(Error::refusal("validation_error", message));
+        }
         Ok(self.context.accumulated_results()?.unwrap_or(Report {
             items_processed: 0,
             items_succeeded: 0,
@@ -106,6 +117,7 @@ impl<C> BatchContext<'_, C> {
                 save(&report)?;
             }
         }
+        self.context.has_processed_items.set(true);
         Ok(report)
     }
 
