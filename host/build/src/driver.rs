@@ -4,28 +4,13 @@
 use std::fs;
 use std::path::Path;
 use std::process::{Command, Stdio};
+use std::time::SystemTime;
 
 use stepwell_model::component::Digest;
 
 use crate::error::{BuildError, Doing};
 use crate::kit::Kit;
 use crate::{ComponentSpec, Language, Mode, Project, Sources, write_if_changed};
-
-impl Language {
-    /// The program that builds for this language, and how to get it.
-    pub fn build_tool(self) -> (&'static str, &'static str) {
-        match self {
-            Self::Rust => ("cargo", "install Rust with rustup"),
-            Self::Python => ("python3", "install Python 3.11 or later"),
-            Self::TypeScript | Self::Ruby => ("node", "install Node.js 20 or later, with npm"),
-        }
-    }
-
-    pub fn find_build_tool(self) -> Result<std::path::PathBuf, BuildError> {
-        let (tool, remedy) = self.build_tool();
-        which::which(tool).map_err(|_| BuildError::MissingTool { tool, remedy })
-    }
-}
 
 pub(crate) fn build(
     project: &Project,
@@ -40,10 +25,10 @@ pub(crate) fn build(
 
     // Kept by what it was made from, so that an unchanged project is not built again, even in another checkout.
     let entry = component.source.strip_prefix(&project.dir).unwrap_or(&component.source);
-    let inputs = Sources::of(&project.dir).inputs(language, &project.templates);
+    let inputs = Sources::of(&project.dir).inputs(&project.templates);
     let builds = cache.join("builds").join(format!("{language}-{mode:?}").to_lowercase());
     let built = builds.join(Digest::of(format!("{kit_name} {entry:?} {inputs}").as_bytes()).hex());
-    if !built.exists() {
+    if fs::File::open(&built).and_then(|kept| kept.set_modified(SystemTime::now())).is_err() {
         let (kit_dir, toolchain) =
             (cache.join("kits").join(kit_name), cache.join("toolchains").join(language.as_str()));
         kit.unpack(&kit_dir)?;
@@ -72,7 +57,7 @@ pub(crate) fn build(
     write_if_changed(output, &fs::read(&built).doing("read", &built)?)
 }
 
-/// Each is tens of megabytes, and `dev` makes one for every save.
+/// Each is tens of megabytes, and `dev` makes one for every save. Those used longest ago go.
 fn forget_old(builds: &Path) {
     const KEPT: usize = 8;
     let mut files: Vec<_> = fs::read_dir(builds).into_iter().flatten().flatten().collect();

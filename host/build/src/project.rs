@@ -20,6 +20,15 @@ pub enum Language {
 }
 
 impl Language {
+    pub fn find_build_tool(self) -> Result<PathBuf, BuildError> {
+        let (tool, remedy) = match self {
+            Self::Rust => ("cargo", "install Rust with rustup"),
+            Self::Python => ("python3", "install Python 3.11 or later"),
+            Self::TypeScript | Self::Ruby => ("node", "install Node.js 20 or later, with npm"),
+        };
+        which::which(tool).map_err(|_| BuildError::MissingTool { tool, remedy })
+    }
+
     pub const ALL: [Self; 4] = [Self::Rust, Self::Python, Self::TypeScript, Self::Ruby];
 
     pub fn as_str(self) -> &'static str {

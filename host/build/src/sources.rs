@@ -58,11 +58,10 @@ impl Sources {
         })
     }
 
-    /// Changes when anything does that a build for `language` could bundle.
-    pub(crate) fn inputs(&self, language: Language, templates: &[PathBuf]) -> String {
-        let others = Language::ALL.into_iter().filter(|other| *other != language);
-        let ignored: Vec<_> = others.flat_map(|other| other.extensions()).copied().chain(["log", "md"]).collect();
-        self.fingerprint(|path| !has_extension(path, &ignored) && !templates.iter().any(|template| template == path))
+    /// Changes when anything does that a build could bundle. Inside a package, that is a file of any kind.
+    pub(crate) fn inputs(&self, templates: &[PathBuf]) -> String {
+        let is_aside = |path: &Path| path.parent() == Some(&self.root) && has_extension(path, &["log", "md"]);
+        self.fingerprint(|path| !is_aside(path) && !templates.iter().any(|template| template == path))
     }
 
     fn fingerprint(&self, counts: impl Fn(&Path) -> bool) -> String {
@@ -93,7 +92,7 @@ mod tests {
         let write = |file: &str, text: &str| crate::write_if_changed(&root.path().join(file), text.as_bytes()).unwrap();
         let marks = || {
             let sources = Sources::of(root.path());
-            (sources.edits(), sources.inputs(Language::Python, &[]))
+            (sources.edits(), sources.inputs(&[]))
         };
         write("app/main.py", "1");
         std::os::unix::fs::symlink("..", root.path().join("app/loop")).unwrap();
@@ -103,9 +102,10 @@ mod tests {
             write(litter, "1");
         }
         assert_eq!(marks(), first);
-        write("other.rb", "1");
-        assert!(marks().0 != first.0 && marks().1 == first.1);
+        write("app/prompt.md", "1");
+        let second = marks();
+        assert!(second.0 == first.0 && second.1 != first.1);
         write("app/main.py", "2");
-        assert_ne!(marks().1, first.1);
+        assert!(marks().0 != second.0 && marks().1 != second.1);
     }
 }

@@ -54,6 +54,15 @@ impl<'a> Plan<'a> {
 }
 
 impl Handler<'_> {
+    /// The SDK's type that it returns in place of a result of its own.
+    fn steering_type(&self) -> Option<&'static str> {
+        match self.step.kind {
+            StepKind::Decision => Some("Decision"),
+            StepKind::Batchable => Some("BatchConfig"),
+            _ => None,
+        }
+    }
+
     /// `None` for the usual one.
     fn method(&self) -> Option<&str> {
         Some(self.step.handler.method.as_str()).filter(|method| *method != "call")

@@ -14,6 +14,10 @@ use crate::{ComponentSpec, Language, Mode, write_if_changed};
 
 const TARGET: &str = "wasm32-wasip2";
 
+/// Fewer functions and imports make each instance cheaper, and each build slower. The user's own variables win.
+const WHOLE_PROGRAM: [(&str, &str); 2] =
+    [("CARGO_PROFILE_RELEASE_LTO", "true"), ("CARGO_PROFILE_RELEASE_CODEGEN_UNITS", "1")];
+
 #[derive(Deserialize)]
 struct Workspace {
     workspace_root: PathBuf,
@@ -41,6 +45,9 @@ pub(crate) fn build(component: &ComponentSpec, mode: Mode, cache: &Path, output:
     let cargo = |args: &[&str]| {
         let mut command = Command::new(&program);
         command.args(args).current_dir(&component.source).env("CARGO_TARGET_DIR", &target_dir);
+        if mode == Mode::Release {
+            command.envs(WHOLE_PROGRAM.into_iter().filter(|(name, _)| std::env::var_os(name).is_none()));
+        }
         if let RustToolchain::Private(rustc) = &toolchain {
             command.env("RUSTC", rustc);
         }
@@ -68,12 +75,7 @@ pub(crate) fn build(component: &ComponentSpec, mode: Mode, cache: &Path, output:
         write_if_changed(&owner, root)?;
     }
 
-    // Fewer functions and imports make each instance cheaper, and each save a second slower.
-    let whole_program: &[&str] = match mode {
-        Mode::Release => &["--config=profile.release.lto=true", "--config=profile.release.codegen-units=1"],
-        Mode::Quick => &[],
-    };
-    cargo(&[&["build", "--lib", "--release", "--target", TARGET], whole_program].concat())?;
+    cargo(&["build", "--lib", "--release", "--target", TARGET])?;
     let built = target_dir.join(TARGET).join("release").join(format!("{}.wasm", library.name.replace('-', "_")));
     write_if_changed(output, &fs::read(&built).doing("read", &built)?)
 }
