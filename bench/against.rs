@@ -21,7 +21,7 @@ pub(crate) fn run() {
     let databases = dirs.each_ref().map(|dir| Postgres::start(dir.path()).unwrap());
     let servers = [0, 1].map(|at| {
         let server = Server::serve_build(&binaries[at], &databases[at].url(), "", |_| {}).with_guest("conformance");
-        server.register(shape.name, &format!("identity_strategy: strict\n{}", shape.yaml()));
+        server.register_shape(shape);
         server
     });
     let drivers = servers.each_ref().map(Driver::new);

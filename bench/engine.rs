@@ -30,7 +30,7 @@ pub(crate) fn run() {
     let server = Server::serve(&postgres.url(), "").with_guest("conformance");
     let driver = Driver::new(&server);
     for shape in &SHAPES {
-        server.register(shape.name, &format!("identity_strategy: strict\n{}", shape.yaml()));
+        server.register_shape(shape);
         driver.drive(shape, WARM_UP);
     }
     // The floor's samples are first, then each shape's. A shared machine has its moods, so they take turns.

@@ -24,7 +24,7 @@ pub(crate) fn run() {
         let url = postgres.url().replacen("/postgres?", &format!("/{name}?"), 1);
         sql(&postgres.url(), &format!("create database {name}"));
         let open = Server::serve(&url, "").with_guest("conformance");
-        open.register(shape.name, &format!("identity_strategy: strict\n{}", shape.yaml()));
+        open.register_shape(shape);
         drop(open);
         Server::serve(&url, config)
     };

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use async_trait::async_trait;
 use stepwell_build::Language;
 use stepwell_model::checkpoint::Checkpoint;
 use stepwell_model::component::{Component, Digest};
@@ -12,7 +13,7 @@ use stepwell_model::limits::Limits;
 use stepwell_model::revision::Revision;
 use stepwell_model::run::{Claim, RunEnd};
 use stepwell_model::template::{Drafts, Isolation, Reading};
-use stepwell_sandbox::{Call, Code, Compiler, Halt, Sandbox, Settings, StepHost, async_trait};
+use stepwell_sandbox::{Call, Code, Compiler, Halt, Role, Sandbox, Settings, StepHost};
 use uuid::Uuid;
 
 use crate::harness::{Hello, Run, Server, block_on, scratch, stepwell, until};
@@ -123,7 +124,7 @@ async fn median_run(sandbox: &Sandbox, code: &Code, revision: &Revision) -> (f64
             declared: 0,
             step: revision.step(0),
             traceparent: None,
-            is_subscriber: false,
+            role: Role::Step,
             name: "greet",
             claim,
             correlation_id: claim.step.task.0,

@@ -17,7 +17,7 @@ const FULL: Load = Load { in_flight: 64, tasks: u32::MAX as u64, time: Duration:
 pub(crate) fn run() {
     guest("conformance");
     let (mut server, shape) = (Server::dev("").with_guest("conformance"), &SHAPES[0]);
-    server.register(shape.name, &format!("identity_strategy: strict\n{}", shape.yaml()));
+    server.register_shape(shape);
     println!();
     at_rest(&mut server);
     let driver = Driver::new(&server);

@@ -143,3 +143,10 @@ pub(crate) fn compare_rates<const N: usize>(variants: &[(String, &Driver, &Shape
         verdict(&format!("the cost of {name} under {most_percent}% of steps/s"), measured, cost < most_percent);
     }
 }
+
+impl Server {
+    /// With the identity that a template has by default.
+    pub(crate) fn register_shape(&self, shape: &Shape) {
+        self.register(shape.name, &format!("identity_strategy: strict\n{}", shape.yaml()));
+    }
+}

@@ -60,7 +60,7 @@ fn measure(config: &str, statements: &str) -> (f64, f64) {
     stepwell().args(["migrate", "--database-url", &postgres.url()]).run().succeeded();
     sql(&postgres.url(), statements);
     let server = Server::serve(&postgres.url(), config).with_guest("conformance");
-    server.register(shape.name, &format!("identity_strategy: strict\n{}", shape.yaml()));
+    server.register_shape(shape);
     rustix::fs::sync();
     let driver = Driver::new(&server);
     driver.drive(shape, WARM_UP);

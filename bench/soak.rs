@@ -18,7 +18,7 @@ pub(crate) fn run() {
     let (dir, shape) = (scratch(), &SHAPES[0]);
     let postgres = Postgres::start(dir.path()).unwrap();
     let server = Server::serve(&postgres.url(), "").with_guest("conformance");
-    server.register(shape.name, &format!("identity_strategy: strict\n{}", shape.yaml()));
+    server.register_shape(shape);
     let driver = Driver::new(&server);
     rustix::fs::sync();
 

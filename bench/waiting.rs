@@ -17,9 +17,7 @@ pub(crate) fn run() {
     let databases = dirs.each_ref().map(|dir| Postgres::start(dir.path()).unwrap());
     let servers = databases.each_ref().map(|postgres| Server::serve(&postgres.url(), "").with_guest("conformance"));
     let [empty, full] = &servers;
-    servers
-        .iter()
-        .for_each(|server| _ = server.register(shape.name, &format!("identity_strategy: strict\n{}", shape.yaml())));
+    servers.iter().for_each(|server| server.register_shape(shape));
 
     println!();
     let late = lateness_ms(empty);

@@ -45,7 +45,7 @@ fn a_resolved_step_has_no_result_and_a_completed_one_the_operators() {
     let task = server.finish("chain", json!({}));
     let step = server.cli(&["step", "resolve", &task, "broken", "--by", "ops", "--json"]).succeeded().json();
     assert_eq!(step["current_state"], "resolved_manually");
-    assert_ne!(server.get(&format!("/v1/tasks/{task}")).expect(200)["status"], "blocked_by_failures");
+    assert_ne!(server.task(&task)["status"], "blocked_by_failures");
     assert_eq!(server.result(&task), json!({"next": {"names": [], "results": {"broken": null}}}));
     let details = server.get(&format!("/v1/tasks/{task}/details")).expect(200);
     let by_ops = |hops: &Value| {

@@ -22,7 +22,7 @@ fn written(worker: &str, ids: impl IntoIterator<Item = impl ToString>) -> Value 
 }
 
 fn states(server: &Server, task: &str) -> String {
-    let steps = server.get(&format!("/v1/tasks/{task}")).expect(200)["steps"].take();
+    let steps = server.task(task)["steps"].take();
     Vec::from_iter(steps.as_array().unwrap().iter().map(|step| step["current_state"].as_str().unwrap())).join(" ")
 }
 

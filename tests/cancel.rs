@@ -48,7 +48,7 @@ fn a_task_can_be_cancelled_in_every_state_and_stays_so() {
         (start("napping", "enqueued"), "pending", "cancelled"),
     ];
     for (task, before, _) in tasks.iter().rev() {
-        assert_eq!(server.get(&format!("/v1/tasks/{task}")).expect(200)["status"], *before);
+        assert_eq!(server.task(task)["status"], *before);
         server.delete(&format!("/v1/tasks/{task}")).expect(200);
         server.delete(&format!("/v1/tasks/{task}")).refused(400, "already ended as `cancelled`");
     }

@@ -49,7 +49,18 @@ fn validate_refuses_what_a_start_would() {
     ] {
         std::fs::write(dir.path().join("node.toml"), config).unwrap();
         stepwell().args(["config", "validate", "--config", "node.toml"]).current_dir(&dir).run().failed(cause);
+        let checks = stepwell().args(["doctor", "--json", "--config", "node.toml"]).current_dir(&dir).run().json();
+        assert_eq!(checks["checks"][0]["status"], "failed", "{config}");
     }
+}
+
+#[test]
+fn a_brokers_url_may_be_left_to_a_variable_beside_overlays() {
+    let dir = scratch();
+    std::fs::write(dir.path().join("node.toml"), "[messaging]\nbackend = 'redis'\n[environments.production]").unwrap();
+    let mut validate = stepwell();
+    validate.args(["config", "validate", "--config", "node.toml"]).current_dir(&dir).run().failed("`messaging.url`");
+    validate.env("STEPWELL_MESSAGING_URL", "redis://broker.test").run().succeeded();
 }
 
 #[test]

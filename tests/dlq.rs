@@ -140,7 +140,7 @@ fn a_task_goes_stale_by_its_own_lifecycle_keeps_its_state_and_is_entered_once() 
         (&entered["dlq_reason"], &entered["metadata"]),
         (&json!("StalenessTimeout"), &json!({"threshold_minutes": 10}))
     );
-    assert_eq!(server.get(&format!("/v1/tasks/{hasty}")).expect(200)["status"], "steps_in_process");
+    assert_eq!(server.task(&hasty)["status"], "steps_in_process");
 
     // The pass that enters the second would enter the first again, if it did not remember it.
     server.cli(&["dlq", "update", entered["dlq_entry_uuid"].as_str().unwrap(), "--status", "cancelled"]).succeeded();

@@ -170,7 +170,7 @@ fn the_pipeline_sets_a_corrupt_record_aside_and_loads_nothing_past_its_limit() {
 
 fn create(server: &Server, namespace: &str, name: &str, context: Value) -> String {
     let request = json!({"namespace": namespace, "name": name, "context": context});
-    server.post("/v1/tasks", request.to_string()).expect(201)["task_uuid"].as_str().unwrap().into()
+    server.post("/v1/tasks", request.to_string()).task_id()
 }
 
 fn browser() -> reqwest::blocking::Client {
@@ -250,4 +250,28 @@ fn the_web_application_shows_a_signup_complete_and_another_undo_itself() {
     assert!(page.contains("that nickname is taken") && page.contains("account:undo"), "{page}");
     assert_eq!(services.holdings(), ["accounts", "mails", "preferences", "profiles", "signups"]);
     assert_eq!(send("email=ada&nickname=ada&key=3").status(), 400);
+}
+
+fn run_example(server: &Server, template: &str, context_file: &str) -> Value {
+    let context = format!("@{}", repository().join("examples").join(context_file).display());
+    server.cli(&["task", "submit", template, "--context", &context, "--wait", "--json"]).succeeded().json()["result"]
+        .take()
+}
+
+#[test]
+fn the_shop_example_gives_its_results() {
+    let server = Server::dev("").with_example("shop");
+    let run = |name| run_example(&server, &format!("shop/{name}"), &format!("shop/contexts/{name}.json"));
+    assert_eq!(run("fulfil"), json!({"confirm": "Ada paid 52.50 for kettle and tea, due in 2 days"}));
+    assert_eq!(run("send_receipt")["send"]["attempt"], 3);
+    assert_eq!(run("audit_ledger")["audit"], json!({"checked": 40_000_000, "valid": 4_000_000}));
+}
+
+#[test]
+fn the_polyglot_example_gives_one_report_in_every_language_and_in_all_at_once() {
+    let server = Server::dev("").with_example("polyglot");
+    for name in ["python", "ruby", "rust", "typescript", "mixed"] {
+        let result = run_example(&server, &format!("report/{name}"), "polyglot/context.json");
+        assert_eq!(result, json!({"render": {"text": "1. north 68%\n2. south 32%"}}), "{name}");
+    }
 }

@@ -41,6 +41,17 @@ fn a_step_reads_its_folder_and_nothing_beside_it() {
 }
 
 #[test]
+fn a_write_that_is_polled_for_is_made_once() {
+    let folder = scratch();
+    let config =
+        format!("[dirs.imports]\npath = {:?}\nwritable = true\n[grants.test]\ndirs = ['imports']", folder.path());
+    let server = Server::dev(&config).with_guest("conformance");
+    server.register_step("append", "append_polling", ASKS);
+    server.complete("append", json!({}));
+    assert_eq!(fs::read_to_string(folder.path().join("polled")).unwrap(), "abc");
+}
+
+#[test]
 fn a_grant_is_needed_to_register_and_again_to_run() {
     let mut server =
         Server::dev("[dirs.imports]\npath = '.'\n[grants.test]\ndirs = ['imports']").with_guest("conformance");

@@ -90,7 +90,7 @@ fn the_apis_figures_are_those_of_the_sql_functions() {
         server.register("job", &format!("steps: [{steps}]"));
         let id = server.submit("job", json!({"failures": 1, "nap_ms": 86_400_000}));
         server.until_state(&id, "only", state);
-        let task = server.get(&format!("/v1/tasks/{id}")).expect(200);
+        let task = server.task(&id);
         let rows = |function| server.sql(&format!("select to_json(f) from stepwell.{function}('{id}') f"));
         let bodies = [&task].into_iter().chain(task["steps"].as_array().unwrap());
         for (body, row) in bodies.zip([rows("get_task_execution_context"), rows("get_step_readiness_status")].concat())

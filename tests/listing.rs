@@ -63,6 +63,35 @@ fn each_filter_narrows_the_list_which_is_newest_first() {
 }
 
 #[test]
+fn a_running_task_is_listed_as_running_whether_or_not_it_has_waited() {
+    let server = Server::dev("[engine]\nslots = 2").with_guest("conformance");
+    server.register("naps", "steps: [{name: a, handler: nap, timeout_seconds: 9999}]");
+    server.register("wide", "steps: [{name: a, handler: echo}, {name: b, handler: nap, dependencies: [a], timeout_seconds: 9999}, {name: c, handler: echo, dependencies: [a]}]");
+    server.complete("naps", json!({"n": 0, "nap_ms": 0}));
+    server.submit("naps", json!({"n": 1, "nap_ms": 9_000_000}));
+    let wide = server.submit("wide", json!({"n": 2, "nap_ms": 9_000_000}));
+    server.until_state(&wide, "b", "in_progress");
+    server.submit("naps", json!({"n": 3}));
+
+    assert_eq!(
+        server.sql("select listed_as from stepwell.tasks order by id"),
+        ["complete", "complete", "steps_in_process", "pending"]
+    );
+    for (states, expected) in [
+        ("complete", &[0][..]),
+        ("steps_in_process", &[2, 1]),
+        ("pending", &[3]),
+        ("pending,complete", &[3, 0]),
+        ("pending,steps_in_process", &[3, 2, 1]),
+        ("complete,steps_in_process", &[2, 1, 0]),
+    ] {
+        assert_eq!(numbers(&server, &format!("status={states}")), expected, "{states}");
+    }
+    let bare = server.get("/v1/tasks?payloads=false").expect(200);
+    assert_eq!(bare["tasks"][3]["context"]["n"], json!(null));
+}
+
+#[test]
 fn a_namespaces_pages_interleave_its_templates() {
     let server = Server::dev("");
     ["a", "b"].into_iter().for_each(|name| _ = server.register(name, "steps: []"));
@@ -81,12 +110,14 @@ fn past_ten_thousand_the_count_says_that_it_is_an_estimate() {
     server.register("empty", "steps: []");
     server.submit("empty", json!({}));
     server.sql(
-        "insert into stepwell.tasks
-         select copy.*
-         from stepwell.tasks t, generate_series(1, 14999) n,
-             json_populate_record(t, json_build_object('id', md5(n::text))) copy;
+        "insert into stepwell.tasks (id, revision_id, namespace, state, unfinished, active, priority, rank, created_at,
+             changed_at, changed_by, initiator, source_system, reason, tags, context)
+         select md5(n::text)::uuid, revision_id, namespace, state, 0, 0, 0, rank, created_at, changed_at, '', '', '', '',
+             case when n % 4 > 0 then '{web}' else tags end, context
+         from stepwell.tasks, generate_series(1, 14999) n;
          analyze stepwell.tasks",
     );
     let pagination = server.get("/v1/tasks").expect(200)["pagination"].take();
     assert_eq!((&pagination["total_count"], &pagination["total_count_is_estimate"]), (&json!(15_000), &json!(true)));
+    assert_eq!(server.get("/v1/tasks?tag=web").expect(200)["pagination"]["total_count"], 11_250);
 }

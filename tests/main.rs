@@ -40,6 +40,7 @@ mod retention;
 mod retries;
 mod scheduling;
 mod serve;
+mod spares;
 mod sql;
 mod store;
 mod telemetry;

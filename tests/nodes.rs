@@ -47,10 +47,7 @@ fn a_node_runs_only_its_namespaces_and_takes_requests_for_all() {
         )
         .expect(201);
     let own = other.post("/v1/tasks?wait=300", r#"{"namespace": "other", "name": "job", "context": {}}"#).expect(201);
-    assert_eq!(
-        [&own["status"], &other.get(&format!("/v1/tasks/{task}")).expect(200)["status"]],
-        ["complete", "pending"]
-    );
+    assert_eq!([&own["status"], &other.task(&task)["status"]], ["complete", "pending"]);
 
     let worker = Server::serve(&database.url, "[server]\nrole = 'worker'\n[engine]\nnamespaces = ['test']");
     other.result(&task);

@@ -42,7 +42,7 @@ fn past_the_backlog_limit_a_flood_gets_503_and_all_that_was_accepted_completes()
     assert_eq!(server.metric("stepwell_tasks_rejected_total"), 1.0);
     server.get("/health/ready").expect(200);
 
-    accepted.push(submit_to_quiet(&server).expect(201)["task_uuid"].as_str().unwrap().into());
+    accepted.push(submit_to_quiet(&server).task_id());
     server.delete(&format!("/v1/tasks/{hog}")).expect(200);
     accepted.iter().for_each(|task| _ = server.result(task));
     until("it takes tasks again", || (flood().status() == 201).then_some(()));

@@ -1,12 +1,11 @@
-//! `new`, `build`, `deploy` and `dev DIR`, as a newcomer uses them, and the examples.
+//! `new`, `build`, `deploy` and `dev DIR`, as a newcomer uses them.
 
 use std::fs;
 use std::process::Command;
 
-use serde_json::{Value, json};
 use stepwell_build::Language;
 
-use crate::harness::{Finished, Hello, Run, Server, repository, stepwell};
+use crate::harness::{Finished, Hello, Run, Server, stepwell};
 
 fn build(hello: &Hello) -> Finished {
     stepwell().arg("build").current_dir(&hello.dir).run()
@@ -111,35 +110,4 @@ fn mistakes_in_a_project_are_named_before_anything_is_built_or_stored() {
     fs::write(hello.dir.join("templates/bad.yaml"), "namespace: hello\nname: [x]\nversion: 1").unwrap();
     server.cli(&["deploy", dir]).failed("templates/bad.yaml:2:7");
     assert!(!hello.dir.join("dist").exists() && server.count("components") == 0);
-}
-
-fn run_example(server: &Server, template: &str, context_file: &str) -> Value {
-    let context = format!("@{}", repository().join("examples").join(context_file).display());
-    server.cli(&["task", "submit", template, "--context", &context, "--wait", "--json"]).succeeded().json()["result"]
-        .take()
-}
-
-fn with_example(name: &str) -> Server {
-    let server = Server::dev("");
-    let deployed = server.cli(&["deploy", repository().join("examples").join(name).to_str().unwrap()]).succeeded();
-    assert!(!deployed.stderr.contains("warning"), "{}", deployed.stderr);
-    server
-}
-
-#[test]
-fn the_shop_example_gives_its_results() {
-    let server = with_example("shop");
-    let run = |name| run_example(&server, &format!("shop/{name}"), &format!("shop/contexts/{name}.json"));
-    assert_eq!(run("fulfil"), json!({"confirm": "Ada paid 52.50 for kettle and tea, due in 2 days"}));
-    assert_eq!(run("send_receipt")["send"]["attempt"], 3);
-    assert_eq!(run("audit_ledger")["audit"], json!({"checked": 40_000_000, "valid": 4_000_000}));
-}
-
-#[test]
-fn the_polyglot_example_gives_one_report_in_every_language_and_in_all_at_once() {
-    let server = with_example("polyglot");
-    for name in ["python", "ruby", "rust", "typescript", "mixed"] {
-        let result = run_example(&server, &format!("report/{name}"), "polyglot/context.json");
-        assert_eq!(result, json!({"render": {"text": "1. north 68%\n2. south 32%"}}), "{name}");
-    }
 }

@@ -102,4 +102,10 @@ fn a_build_that_lacks_a_handler_cannot_mend_a_task() {
         .refused(404, "there is no component `gone`");
     server.act(&task, "only", "resolve_manually", json!({"component": "app"})).refused(400, "only `reset_for_retry`");
     assert_eq!(server.outcomes(&task, "only"), ["failed"]);
+
+    let event = "publishes_events: [{name: a.b, publisher: 'Events::Receipt'}]";
+    server
+        .register("shaped", &format!("steps: [{{name: a, handler: echo, result_schema: {{type: string}}, {event}}}]"));
+    let mend = json!({"component": "bare"});
+    server.act(&server.finish("shaped", json!({})), "a", "reset_for_retry", mend).refused(400, "`Events::Receipt`");
 }

@@ -72,7 +72,7 @@ fn independent_steps_run_at_the_same_time() {
     for step in ["left", "right"] {
         server.until_step(&task, step, "/checkpoint/items_processed", |items| items.as_u64() > Some(2));
     }
-    assert_eq!(server.get(&format!("/v1/tasks/{task}")).expect(200)["in_progress_steps"], 2);
+    assert_eq!(server.task(&task)["in_progress_steps"], 2);
 }
 
 #[test]

@@ -65,6 +65,7 @@ begin
             active = t.active + d.active,
             delayed = t.delayed + d.delayed,
             state = stepwell.task_state_of(true, t.unfinished - d.done, t.active + d.active, t.delayed + d.delayed),
+            has_never_waited = t.has_never_waited and p_claim_at_once,
             changed_at = p_now,
             changed_by = 'node:' || p_node
         from (
@@ -134,7 +135,7 @@ begin
     with stored as (
         insert into stepwell.tasks (
             id, revision_id, namespace, state, unfinished, active, priority, rank,
-            created_at, started_at, started_by, changed_at, changed_by,
+            created_at, started_at, started_by, changed_at, changed_by, has_never_waited,
             identity, idempotency_key, correlation_id, parent_correlation_id, traceparent,
             initiator, source_system, reason, tags, context
         )
@@ -144,7 +145,7 @@ begin
             p_now,
             case when p_claim_at_once and n.roots > 0 then p_now end,
             case when p_claim_at_once and n.roots > 0 then p_node end,
-            p_now, 'node:' || p_node,
+            p_now, 'node:' || p_node, p_claim_at_once,
             n.identity, n.idempotency_key, n.correlation_id, n.parent_correlation_id, n.traceparent,
             n.initiator, n.source_system, n.reason, n.tags, n.context
         from unnest(p_tasks) n

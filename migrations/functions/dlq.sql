@@ -78,7 +78,9 @@ language sql as $$
     select stepwell.open_dlq_entry(p_task, case when exists (
         select from stepwell.steps s
         join stepwell.runs u on u.task_id = p_task and u.position = s.position and u.run = s.runs
-        where s.task_id = p_task and s.state = 'error' and u.error like '%","error_type":"node_lost",%'
+        where s.task_id = p_task and s.state = 'error'
+            -- As text, because a cast would refuse an error that holds a NUL. `StepError` begins with these two fields.
+            and u.error ~ '^\{"message":"([^"\\]|\\.)*","error_type":"node_lost",'
     ) then 'worker_unavailable'::stepwell.dlq_reason else 'max_retries_exceeded' end, null, p_now)
 $$;
 

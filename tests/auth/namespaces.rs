@@ -21,7 +21,7 @@ fn server() -> (Server, String) {
         .expect(201);
     let submit = |failures: u32| {
         let request = json!({"namespace": "secret", "name": "job", "context": {"failures": failures, "retry_after_ms": 86_400_000}});
-        server.post("/v1/tasks", request.to_string()).expect(201)["task_uuid"].as_str().unwrap().to_owned()
+        server.post("/v1/tasks", request.to_string()).task_id()
     };
     server.until_state(&submit(1), "slow", "waiting_for_retry");
     let task = submit(0);

@@ -277,7 +277,7 @@ fn the_clock_is_true(suite: &Suite) {
     let (before, span, after) = (now(), suite.result("nap", json!({"nap_ms": 30})), now());
     let [began, ended] = ["began", "ended"].map(|field| span[field].as_i64().unwrap());
     assert!([before, began, ended - 29, ended, after + 1].is_sorted(), "{before} {span} {after}");
-    if matches!(suite.language, Language::Python | Language::TypeScript) {
+    if suite.language != Language::Rust {
         assert_eq!(suite.result("awaited", json!({"nap_ms": 5})), json!({"awaited": true}));
     }
 }

@@ -26,6 +26,12 @@ impl Reply {
         serde_json::from_str(&self.text).unwrap()
     }
 
+    /// Of the task that it created.
+    #[track_caller]
+    pub(crate) fn task_id(&self) -> String {
+        self.expect(201)["task_uuid"].as_str().unwrap().into()
+    }
+
     /// Returns the `error` object.
     #[track_caller]
     pub(crate) fn refused(&self, status: u16, cause: &str) -> Value {
@@ -113,7 +119,23 @@ impl Server {
     /// Returns the task's id.
     #[track_caller]
     pub(crate) fn submit(&self, name: &str, context: Value) -> String {
-        self.create(name, "", json!({"context": context})).expect(201)["task_uuid"].as_str().unwrap().into()
+        self.submit_with(name, json!({"context": context}))
+    }
+
+    #[track_caller]
+    pub(crate) fn task(&self, task: &str) -> Value {
+        self.get(&format!("/v1/tasks/{task}")).expect(200)
+    }
+
+    #[track_caller]
+    pub(crate) fn until_waiting(&self, task: &str, step: &str, kind: &str) -> Value {
+        self.until_step(task, step, "/waiting_for/kind", |found| found == kind)["waiting_for"].take()
+    }
+
+    /// `fields` are those of the request beside its names.
+    #[track_caller]
+    pub(crate) fn submit_with(&self, name: &str, fields: Value) -> String {
+        self.create(name, "", fields).task_id()
     }
 
     /// The task, once it has ended or is blocked.

@@ -1,18 +1,44 @@
 //! Projects in each language.
 
-use std::path::PathBuf;
+use std::fs;
+use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::LazyLock;
 
-use stepwell_build::{Language, Mode, Project};
+use stepwell_build::{Language, Mode, Project, Sources};
 
-use super::{Run, guest, repository};
+use super::process::QUICK_RUST;
+use super::{Run, repository, stepwell};
+
+/// The file of one of the Rust components in `guests/`.
+pub(crate) fn guest(name: &str) -> PathBuf {
+    static BUILT: LazyLock<PathBuf> = LazyLock::new(build_rust_guests);
+    BUILT.join(format!("{name}.wasm"))
+}
+
+/// Cargo goes by the times of files, and would take a minute over each new checkout. This goes by their contents.
+fn build_rust_guests() -> PathBuf {
+    let (guests, kept) = (repository().join("guests"), Path::new(env!("CARGO_TARGET_TMPDIR")).join("guests"));
+    let sources = ["guests", "sdk/rust", "wit", "host/build"].map(|dir| Sources::of(&repository().join(dir)).edits());
+    let compiler = Command::new("rustc").arg("--version").run().succeeded().stdout;
+    let inputs = sources.concat() + &compiler + &fs::read_to_string(guests.join("Cargo.lock")).unwrap();
+    if fs::read_to_string(kept.join("inputs")).ok().as_ref() != Some(&inputs) {
+        let mut build = stepwell();
+        QUICK_RUST.iter().for_each(|(name, _)| _ = build.env_remove(name));
+        build.arg("build").arg(&guests).run().succeeded();
+        _ = fs::remove_dir_all(&kept);
+        Command::new("cp").arg("-R").arg(guests.join("dist")).arg(&kept).run().succeeded();
+        fs::write(kept.join("inputs"), inputs).unwrap();
+    }
+    kept
+}
 
 /// Builds the language's conformance guest, and returns its bytes.
 pub(crate) fn conformance_guest(language: Language, mode: Mode) -> Vec<u8> {
     // Both modes write the same file.
     static ONE_AT_A_TIME: std::sync::Mutex<()> = std::sync::Mutex::new(());
     if language == Language::Rust {
-        return std::fs::read(guest("conformance")).unwrap();
+        return fs::read(guest("conformance")).unwrap();
     }
     let _turn = ONE_AT_A_TIME.lock();
     let dir = repository().join("guests/conformance").join(language.as_str());
@@ -20,7 +46,7 @@ pub(crate) fn conformance_guest(language: Language, mode: Mode) -> Vec<u8> {
         Command::new(dir.join("vendor.sh")).run().succeeded();
     }
     let project = Project::load(&dir).unwrap();
-    std::fs::read(stepwell_build::build(&project, &project.components[0], mode).unwrap()).unwrap()
+    fs::read(stepwell_build::build(&project, &project.components[0], mode).unwrap()).unwrap()
 }
 
 /// A folder from `stepwell new`.
@@ -34,14 +60,14 @@ impl Hello {
     pub(crate) fn new(language: Language) -> Self {
         let parent = super::scratch();
         let dir = parent.path().join("my café");
-        super::stepwell().arg("new").arg(&dir).args(["--lang", language.as_str()]).run().succeeded();
+        stepwell().arg("new").arg(&dir).args(["--lang", language.as_str()]).run().succeeded();
         let source = Project::load(&dir).unwrap().components.remove(0).source;
         let entry = if language == Language::Rust { source.join("src/lib.rs") } else { source };
         Self { dir, entry, _parent: parent }
     }
 
     pub(crate) fn edit(&self, change: impl FnOnce(String) -> String) {
-        std::fs::write(&self.entry, change(std::fs::read_to_string(&self.entry).unwrap())).unwrap();
+        fs::write(&self.entry, change(fs::read_to_string(&self.entry).unwrap())).unwrap();
     }
 }
 

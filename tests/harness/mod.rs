@@ -11,12 +11,11 @@ mod stream;
 mod world;
 
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 pub(crate) use api::Reply;
 pub(crate) use database::{Database, Gate, copy_empty_cluster};
-pub(crate) use languages::{Hello, conformance_guest};
+pub(crate) use languages::{Hello, conformance_guest, guest};
 pub(crate) use process::{Finished, Server, stepwell};
 pub(crate) use receiver::Receiver;
 pub(crate) use shapes::SHAPES;
@@ -33,17 +32,6 @@ pub(crate) fn repository() -> PathBuf {
 
 pub(crate) fn scratch() -> TempDir {
     tempfile::Builder::new().prefix("stepwell-").tempdir().unwrap()
-}
-
-/// The file of one of the Rust components in `guests/`.
-pub(crate) fn guest(name: &str) -> PathBuf {
-    static BUILT: OnceLock<PathBuf> = OnceLock::new();
-    let dist = BUILT.get_or_init(|| {
-        let guests = repository().join("guests");
-        stepwell().arg("build").arg(&guests).run().succeeded();
-        guests.join("dist")
-    });
-    dist.join(format!("{name}.wasm"))
 }
 
 /// A server's configuration that grants every namespace `path` as the folder `imports`.

@@ -10,6 +10,10 @@ use tempfile::TempDir;
 use super::database::copy_empty_cluster;
 use super::{PATIENCE, Run, scratch, until};
 
+/// Spares each Rust project that a test builds most of its time. The guests are optimised whole, as a user's build is.
+pub(super) const QUICK_RUST: [(&str, &str); 2] =
+    [("CARGO_PROFILE_RELEASE_LTO", "off"), ("CARGO_PROFILE_RELEASE_OPT_LEVEL", "1")];
+
 /// The binary under test, with none of the developer's own settings.
 pub(crate) fn stepwell() -> Command {
     build_at(env!("CARGO_BIN_EXE_stepwell").as_ref())
@@ -21,6 +25,9 @@ fn build_at(binary: &Path) -> Command {
         |name: &str| name.starts_with("STEPWELL_") && !matches!(name, "STEPWELL_CACHE_DIR" | "STEPWELL_POSTGRES_BIN");
     for (name, _) in std::env::vars().filter(|(name, _)| is_setting(name)) {
         command.env_remove(name);
+    }
+    if cfg!(debug_assertions) {
+        command.envs(QUICK_RUST);
     }
     // No address at all, so that a test which forgets its server cannot reach anyone else's.
     command.env("STEPWELL_URL", "unset://").env_remove("DATABASE_URL").stdin(Stdio::null());
@@ -166,7 +173,9 @@ impl Server {
 
     /// Deploys one of the projects in `examples/`.
     pub(crate) fn with_example(self, name: &str) -> Self {
-        self.cli(&["deploy", super::repository().join("examples").join(name).to_str().unwrap()]).succeeded();
+        let deployed =
+            self.cli(&["deploy", super::repository().join("examples").join(name).to_str().unwrap()]).succeeded();
+        assert!(!deployed.stderr.contains("warning"), "{}", deployed.stderr);
         self
     }
 

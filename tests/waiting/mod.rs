@@ -39,20 +39,8 @@ impl Server {
         until("nothing is due", || self.sql(due).is_empty().then_some(()));
     }
 
-    fn task(&self, task: &str) -> Value {
-        self.get(&format!("/v1/tasks/{task}")).expect(200)
-    }
-
-    fn until_waiting(&self, task: &str, step: &str, kind: &str) -> Value {
-        self.until_step(task, step, "/waiting_for/kind", |found| found == kind)["waiting_for"].take()
-    }
-
     fn send(&self, task: &str, signal: &str, body: Value) -> crate::harness::Reply {
         self.post(&format!("/v1/tasks/{task}/signals/{signal}?by=ada"), body.to_string())
-    }
-
-    fn submit_with(&self, name: &str, fields: Value) -> String {
-        self.create(name, "", fields).expect(201)["task_uuid"].as_str().unwrap().into()
     }
 }
 

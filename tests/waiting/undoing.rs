@@ -1,7 +1,7 @@
 use serde_json::json;
 
 use super::server;
-use crate::harness::Server;
+use crate::harness::{Gate, Server};
 
 fn undone(server: &Server) -> Vec<String> {
     server.sql(
@@ -17,15 +17,18 @@ fn a_final_failure_lets_running_steps_end_cancels_the_rest_and_undoes_dependents
         "on_failure: fail
 steps:
   - {name: flight, handler: echo, compensate: {callable: ancestors, initialization: {ask: [flight]}}}
-  - {name: hotel, handler: nap, dependencies: [flight], compensate: echo}
+  - {name: hotel, handler: count, dependencies: [flight], compensate: echo}
   - {name: car, handler: fail, dependencies: [flight], compensate: echo}
   - {name: ask, type: signal, signal: {name: go}}
   - {name: tell, handler: echo, dependencies: [hotel], compensate: echo}",
     );
-    let task = server.submit("trip", json!({"nap_ms": 1500}));
+    let (gate, context) = (Gate::at_third_checkpoint(&server.database_url), json!({"items": 4, "every": 1}));
+    let task = server.submit("trip", context.clone());
+    server.until_state(&task, "car", "error");
+    drop(gate);
     assert_eq!(server.wait(&task)["status"], "error");
     assert_eq!(undone(&server), ["hotel:undo", "flight:undo"]);
-    assert_eq!(server.step(&task, "flight:undo")["results"]["result"]["results"]["flight"], json!({"nap_ms": 1500}));
+    assert_eq!(server.step(&task, "flight:undo")["results"]["result"]["results"]["flight"], context);
     assert_eq!(["ask", "tell"].map(|step| server.step(&task, step)["current_state"].take()), ["cancelled"; 2]);
     assert_eq!((server.count("dlq_entries"), server.metric("stepwell_steps_undone_total")), (0, 2.0));
 
@@ -94,4 +97,17 @@ fn a_cancelled_batch_is_undone_worker_by_worker_and_one_that_completes_is_not() 
     assert_eq!(server.step(&task, "work_002:undo")["inputs"], server.step(&task, "work_002")["inputs"]);
     let details = server.get(&format!("/v1/tasks/{task}/details")).expect(200);
     assert!(details["steps"][5]["state_transitions"][0]["caused_by"].as_str().unwrap().starts_with("node:"));
+}
+
+#[test]
+fn a_task_of_a_plain_template_is_undone_once_its_running_step_ends() {
+    let server = server();
+    server.register_step("job", "count", "");
+    let gate = Gate::at_third_checkpoint(&server.database_url);
+    let fields = json!({"context": {"items": 4, "every": 1}, "deadline": "2032-01-01T00:00:00Z"});
+    let task = server.submit_with("job", fields);
+    gate.until_holding(1);
+    server.delete(&format!("/v1/tasks/{task}?compensate=true")).expect(200);
+    drop(gate);
+    assert_eq!(server.wait(&task)["status"], "cancelled");
 }

@@ -4,6 +4,7 @@ mod client;
 mod commands;
 mod config;
 mod logging;
+mod node;
 mod output;
 pub mod postgres;
 

@@ -25,6 +25,8 @@ pub(crate) struct Inputs {
     pub(crate) caller: Option<TraceParent>,
     /// As of the reading. No run of a task outlasts its being blocked.
     pub(crate) was_blocked: bool,
+    /// It may wait, be limited or be undone, which can follow from its request as well as from its template.
+    pub(crate) is_controlled: bool,
 }
 
 impl Inputs {
@@ -37,6 +39,7 @@ impl Inputs {
             created_at,
             caller: task.request.traceparent,
             was_blocked: false,
+            is_controlled: task.control.is_some(),
         }
     }
 
@@ -50,6 +53,7 @@ impl Inputs {
             created_at: stored.created_at,
             caller: stored.traceparent,
             was_blocked: stored.was_blocked,
+            is_controlled: stored.is_controlled,
         };
         Ok((inputs, stored.mends))
     }

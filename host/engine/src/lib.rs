@@ -27,6 +27,7 @@ use std::time::Duration;
 pub use endpoint::Endpoint;
 pub use error::EngineError;
 pub use events::WebhookSettings;
+use futures_util::FutureExt;
 pub use messaging::MessagingSettings;
 pub use operations::{EVENT_PAGE_BYTES, EventFilter, Health, Streamed, Task, TaskHistory, TaskPage};
 pub use services::RetentionSettings;
@@ -59,41 +60,47 @@ pub struct Engine {
 impl Engine {
     /// Joins the database, whose schema must be current, and begins to work.
     pub async fn start(store: Store, settings: Settings) -> Result<Self, EngineError> {
-        let keeper =
-            LeaseKeeper::join(&store, settings.profile().map_err(EngineError::Invalid)?, settings.tuning.lease())
-                .await?;
-        let (node, inboxes) = Node::new(store, settings, keeper.subscribe())?;
+        let profile = settings.profile().map_err(EngineError::Invalid)?;
+        let keeper = LeaseKeeper::join(&store, profile.clone(), settings.tuning.lease()).await?;
+        let (node, inboxes) = Node::new(store, settings, profile, keeper.subscribe())?;
         let consumers = Consumer::open_all(&node).await?;
         let warmer = Warmer::begin(node.clone()).await?;
         let engine = Self { node: node.clone(), tasks: TaskTracker::new(), scope: Scope::All, heeds_backlog: true };
-        // A node without one of these would look alive and do nothing, so the end of any stops them all.
-        let spawn = |service: futures_util::future::BoxFuture<'static, ()>| {
-            let guard = node.stopped.clone().drop_guard();
-            engine.tasks.spawn(async move {
-                let _guard = guard;
-                service.await;
-            });
-        };
-        spawn(Box::pin(threads::alone("dispatcher", Dispatcher::new(node.clone(), inboxes.dispatcher).run())?));
-        spawn(Box::pin(keeper.run(node.stopped.clone())));
-        spawn(Box::pin(services::reap(node.clone())));
-        spawn(Box::pin(services::fire_timers(node.clone())));
-        spawn(Box::pin(services::ring_alarms(node.clone())));
-        spawn(Box::pin(services::fire_schedules(node.clone())));
-        spawn(Box::pin(services::tidy(node.clone())));
-        spawn(Box::pin(services::measure_backlog(node.clone())));
-        spawn(Box::pin(services::find_stale_tasks(node.clone())));
-        spawn(Box::pin(services::expire_tasks(node.clone())));
-        spawn(Box::pin(services::watch_peers(node.clone())));
-        spawn(Box::pin(services::watch_others_tasks(node.clone())));
-        spawn(Box::pin(warmer.run()));
-        spawn(Box::pin(messaging::run(engine.clone())));
-        spawn(Box::pin(events::number(node.clone())));
-        spawn(Box::pin(events::call_subscribers(node.clone(), inboxes.fast_events)));
-        consumers.into_iter().for_each(|consumer| spawn(Box::pin(consumer.run(engine.clone()))));
-        inboxes.spans.into_iter().for_each(|exporter| spawn(Box::pin(exporter.run(node.clone()))));
+        engine.spawn_service(threads::alone("dispatcher", Dispatcher::new(node.clone(), inboxes.dispatcher).run())?);
+        engine.spawn_service(keeper.run(node.stopped.clone()));
+        inboxes.spans.into_iter().for_each(|exporter| engine.spawn_service(exporter.run(node.clone())));
+        engine.spawn_chore(services::reap(node.clone()));
+        engine.spawn_chore(services::fire_timers(node.clone()));
+        engine.spawn_chore(services::ring_alarms(node.clone()));
+        engine.spawn_chore(services::fire_schedules(node.clone()));
+        engine.spawn_chore(services::tidy(node.clone()));
+        engine.spawn_chore(services::measure_backlog(node.clone()));
+        engine.spawn_chore(services::find_stale_tasks(node.clone()));
+        engine.spawn_chore(services::expire_tasks(node.clone()));
+        engine.spawn_chore(services::watch_peers(node.clone()));
+        engine.spawn_chore(services::watch_others_tasks(node.clone()));
+        engine.spawn_chore(warmer.run());
+        engine.spawn_chore(messaging::run(engine.clone()));
+        engine.spawn_chore(events::number(node.clone()));
+        engine.spawn_chore(events::call_subscribers(node.clone(), inboxes.fast_events));
+        consumers.into_iter().for_each(|consumer| engine.spawn_chore(consumer.run(engine.clone())));
         engine.tasks.close();
         Ok(engine)
+    }
+
+    /// A node without one of these would look alive and do nothing, so the end of any stops them all.
+    fn spawn_service(&self, service: impl Future<Output = ()> + Send + 'static) {
+        let (guard, service) = (self.node.stopped.clone().drop_guard(), service.boxed());
+        self.tasks.spawn(async move {
+            let _guard = guard;
+            service.await;
+        });
+    }
+
+    /// A chore may return once it has nothing more to do, and is dropped when the node stops.
+    fn spawn_chore(&self, chore: impl Future<Output = ()> + Send + 'static) {
+        let chore = chore.then(|()| std::future::pending::<()>());
+        self.spawn_service(self.node.stopped.clone().run_until_cancelled_owned(chore).map(drop));
     }
 
     /// The same node for a caller who is confined. What is outside `scope` cannot be changed, and seems not to exist.

@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicBool;
 use jiff::Timestamp;
 use parking_lot::{Mutex, RwLock};
 use stepwell_model::component::Digest;
+use stepwell_model::id::NodeId;
 use stepwell_model::node::{NodeProfile, Served};
 use stepwell_model::run::{HostError, StepError};
 use stepwell_model::state::TaskState;
@@ -71,6 +72,7 @@ impl Node {
     pub(crate) fn new(
         store: Store,
         settings: Settings,
+        profile: NodeProfile,
         lease: watch::Receiver<Lease>,
     ) -> Result<(Arc<Self>, Inboxes), EngineError> {
         let tuning = &settings.tuning;
@@ -89,7 +91,7 @@ impl Node {
         let (events, fast_events) = Hub::new();
         let (telemetry, spans) = Telemetry::new(&settings).map_err(EngineError::Invalid)?;
         let node = Self {
-            profile: settings.profile().map_err(EngineError::Invalid)?,
+            profile,
             served: Mutex::new(
                 Served { only: tuning.scope().map_err(EngineError::Invalid)?, not_yet: Vec::new() }.into(),
             ),
@@ -116,6 +118,15 @@ impl Node {
             dispatcher,
         };
         Ok((Arc::new(node), Inboxes { dispatcher: inbox, fast_events, spans }))
+    }
+
+    /// It changes when a lease is lost.
+    pub(crate) fn id(&self) -> NodeId {
+        self.lease.borrow().node
+    }
+
+    pub(crate) fn has_lease(&self) -> bool {
+        !self.lease.borrow().lost.is_cancelled()
     }
 
     /// Does I/O for a run, again and again while the database is away, until the run is stopped.

@@ -45,12 +45,17 @@ impl Mend {
             state => !state.is_done(),
         };
         let waiting = steps.iter().filter(may_run).map(|record| revision.step(record.declared()));
-        for Step { name, handler, .. } in waiting.filter(|other| other.component == step.component) {
-            let methods = build.handler(&handler.callable).map(|info| &info.methods);
-            if !methods.is_some_and(|methods| methods.is_empty() || methods.contains(&handler.method)) {
+        for Step { name, handler, publishes_events, .. } in waiting.filter(|other| other.component == step.component) {
+            let has_handler = build.handler(&handler.callable).is_some_and(|info| info.has_method(&handler.method));
+            let mut publishers = publishes_events.iter().filter_map(|event| event.publisher.as_ref());
+            let lacked = if has_handler {
+                publishers.find(|publisher| build.handler(publisher).is_none())
+            } else {
+                Some(&handler.callable)
+            };
+            if let Some(callable) = lacked {
                 return Err(format!(
-                    "step `{name}` calls `{}`, which that component lacks; give a build of the same project",
-                    handler.callable
+                    "step `{name}` calls `{callable}`, which that component lacks; give a build of the same project"
                 ));
             }
         }

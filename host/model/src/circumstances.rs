@@ -76,6 +76,9 @@ impl TaskRecord {
     }
 
     pub fn step_waiting(&self, step: &StepRecord, declared: &Step) -> Option<Waiting> {
+        if step.state.has_ended() {
+            return None;
+        }
         self.waiting_at(Some(step.position), step.state == StepState::Enqueued, |kind| {
             let own = StepId { task: self.id, position: step.position }.uuid();
             match (kind, &declared.wait, self.circumstances.children.iter().rfind(|child| child.step_uuid == own)) {

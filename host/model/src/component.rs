@@ -107,6 +107,13 @@ pub struct HandlerInfo {
     pub methods: Vec<String>,
 }
 
+impl HandlerInfo {
+    /// One that lists none takes any.
+    pub fn has_method(&self, method: &str) -> bool {
+        self.methods.is_empty() || self.methods.iter().any(|own| own == method)
+    }
+}
+
 /// A stored component, as far as a template needs to know it.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Component {

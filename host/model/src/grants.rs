@@ -96,7 +96,7 @@ pub struct Grant {
     pub capabilities: Capabilities,
     /// The names among its origins may resolve to addresses that are not public.
     pub private_addresses: bool,
-    /// Other namespaces, whose events it may hear. `*` stands for all.
+    /// Other namespaces, whose events it may hear and whose tasks it may start as children. `*` stands for all.
     pub namespaces: Vec<String>,
 }
 
@@ -159,13 +159,13 @@ impl Grants {
         })
     }
 
-    pub fn may_hear(&self, listener: &str, publisher: &str) -> bool {
+    pub fn may_reach(&self, listener: &str, publisher: &str) -> bool {
         let mut others = [listener, "*"].into_iter().filter_map(|key| self.0.get(key)).flat_map(|own| &own.namespaces);
         listener == publisher || others.any(|other| other == publisher || other == "*")
     }
 
     pub fn check_child(&self, parent: &str, child: &str) -> Result<(), Denied> {
-        self.may_hear(parent, child).then_some(()).ok_or_else(|| Denied {
+        self.may_reach(parent, child).then_some(()).ok_or_else(|| Denied {
             what: format!("the namespace `{parent}` may not start tasks in `{child}`"),
             remedy: format!("the operator grants it with `namespaces = [\"{child}\"]` under `[grants.{parent}]`"),
         })

@@ -19,6 +19,7 @@ pub mod id;
 pub mod identity;
 pub mod json;
 pub mod limits;
+pub mod listing;
 pub mod node;
 pub mod origin;
 pub mod outline;

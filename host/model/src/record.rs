@@ -146,14 +146,6 @@ pub struct RunLog {
     pub lines: Vec<LogLine>,
 }
 
-#[derive(Debug, Clone)]
-pub struct TaskList {
-    pub tasks: Vec<TaskRecord>,
-    pub has_more: bool,
-    pub total: u64,
-    pub total_is_estimate: bool,
-}
-
 /// The current revision of one version of a template.
 #[derive(Debug, Clone)]
 pub struct TemplateRecord {

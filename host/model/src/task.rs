@@ -1,16 +1,12 @@
-//! Asking for a task, and looking for tasks.
+//! Asking for a task.
 
 use jiff::Timestamp;
 use uuid::Uuid;
 
-use crate::id::{StepId, TaskId};
+use crate::id::StepId;
 use crate::json::Json;
-use crate::state::TaskState;
 use crate::text::check_label;
 use crate::trace::TraceParent;
-
-/// Of the year 1, in Unix time.
-const FIRST_SECOND: i64 = -62_135_596_800;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct TemplateName {
@@ -133,7 +129,7 @@ impl TaskRequest {
 /// Unknown fields are ignored, and unset ones may be null, as Tasker's clients send both.
 #[derive(serde::Deserialize, schemars::JsonSchema)]
 #[serde(expecting = "an object with `namespace`, `name` and `context`")]
-pub struct Creation {
+pub struct Submission {
     namespace: String,
     #[serde(alias = "template_name")]
     name: String,
@@ -159,7 +155,7 @@ pub struct Creation {
     deadline: Option<Timestamp>,
 }
 
-impl Creation {
+impl Submission {
     pub fn split(self, traceparent: Option<TraceParent>) -> (TemplateName, TaskRequest) {
         let request = TaskRequest {
             context: self.context,
@@ -181,52 +177,7 @@ impl Creation {
     }
 }
 
-/// A task matches if it meets every condition that is set.
-#[derive(Debug, Clone, Default)]
-pub struct TaskFilter {
-    pub namespace: Option<String>,
-    pub name: Option<String>,
-    /// Any of these.
-    pub states: Option<Vec<TaskState>>,
-    pub initiator: Option<String>,
-    pub source_system: Option<String>,
-    pub idempotency_key: Option<String>,
-    pub correlation_id: Option<Uuid>,
-    /// All of these.
-    pub tags: Option<Vec<String>>,
-    pub created_after: Option<Timestamp>,
-    pub created_before: Option<Timestamp>,
-}
-
-impl TaskFilter {
-    pub fn check(&self) -> Result<(), String> {
-        // PostgreSQL cannot hold every earlier time.
-        if self.created_after.iter().chain(&self.created_before).any(|time| time.as_second() < FIRST_SECOND) {
-            return Err("`created_after` and `created_before` must be in the year 1 or later".into());
-        }
-        let texts = [
-            ("namespace", &self.namespace),
-            ("name", &self.name),
-            ("initiator", &self.initiator),
-            ("source_system", &self.source_system),
-            ("idempotency_key", &self.idempotency_key),
-        ];
-        self.tags.iter().flatten().try_for_each(|tag| label("tag", tag))?;
-        texts.into_iter().try_for_each(|(field, text)| text.iter().try_for_each(|text| label(field, text)))
-    }
-}
-
-/// A part of the list of tasks.
-#[derive(Debug, Clone, Copy)]
-pub struct Page {
-    /// Begin with the task that follows this one. Unlike `skip`, it costs the same at any depth.
-    pub after: Option<TaskId>,
-    pub skip: u64,
-    pub size: u32,
-    pub is_oldest_first: bool,
-}
-
 /// The length keeps an indexed value within what a PostgreSQL index entry can hold.
-fn label(field: &str, text: &str) -> Result<(), String> {
+pub(crate) fn label(field: &str, text: &str) -> Result<(), String> {
     check_label(text, 500).map_err(|why| format!("`{field}` {why}"))
 }

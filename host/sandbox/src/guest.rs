@@ -25,7 +25,7 @@ use crate::{Code, Events, Sandbox};
 const COPY_SLACK: u64 = 8 << 20;
 
 /// The step behind a run.
-#[wasmtime_wasi::async_trait]
+#[async_trait::async_trait]
 pub trait StepHost: Send + Sync {
     /// The completed ancestors, in the template's order, and a batch's workers in their cursors'.
     async fn ancestors(&self) -> Result<Vec<String>, Halt>;

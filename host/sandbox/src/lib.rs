@@ -8,6 +8,7 @@ mod clock;
 mod compile;
 mod config;
 mod guest;
+mod handlers;
 mod imports;
 mod load;
 mod memory;
@@ -33,15 +34,13 @@ pub use imports::sql::SqlSettings;
 pub use load::{Code, LoadError};
 pub use outside::{Access, TlsSettings};
 pub use parts::Parts;
-pub use recording::{Ending, Export, ExportError, Recording, Replay, Unkept};
-pub use run::{Call, Run};
+pub use recording::{Export, ExportError, RecordedEnd, Recording, Replay, Unkept};
+pub use run::{Call, Role, Run};
 pub use spare::Spent;
 use stepwell_model::limits::Limits;
 use tokio::sync::Semaphore;
 use wasmtime::Engine;
 use wasmtime::component::Linker;
-/// For implementing [`StepHost`].
-pub use wasmtime_wasi::async_trait;
 
 mod bindings {
     wasmtime::component::bindgen!({ path: "../../wit", world: "handler", exports: { default: async } });

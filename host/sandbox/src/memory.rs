@@ -111,7 +111,7 @@ impl Drop for Account {
     }
 }
 
-#[wasmtime_wasi::async_trait]
+#[async_trait::async_trait]
 impl ResourceLimiterAsync for Account {
     async fn memory_growing(&mut self, current: usize, desired: usize, _: Option<usize>) -> wasmtime::Result<bool> {
         self.grow(desired.saturating_sub(current) as u64).await

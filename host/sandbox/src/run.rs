@@ -1,18 +1,16 @@
 //! One call of a guest, from instantiation to its end.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Instant;
 
 use stepwell_model::checkpoint::Checkpoint;
-use stepwell_model::component::{Digest, HandlerInfo};
+use stepwell_model::component::Digest;
 use stepwell_model::id::Position;
 use stepwell_model::json::Json;
-use stepwell_model::limits::{RunLimits, StepLimits};
+use stepwell_model::limits::RunLimits;
 use stepwell_model::revision::Revision;
 use stepwell_model::run::{Claim, HostError, LogLine, RunEnd, Usage};
 use stepwell_model::template::{Isolation, Record, Step};
-use stepwell_model::text::{check_label, excerpt};
 use stepwell_model::trace::TraceParent;
 use uuid::Uuid;
 use wasmtime::Store;
@@ -25,9 +23,7 @@ use crate::reach::Asker;
 use crate::recording::{Tape, Unkept};
 use crate::schedule::TimedOut;
 use crate::warm::{Instance, Key};
-use crate::{Code, Events, LoadError, Sandbox, Spent, StepHost, outcome};
-
-const MOST_HANDLERS: usize = 10_000;
+use crate::{Code, Events, Sandbox, Spent, StepHost, outcome};
 
 /// What a handler is called with.
 #[derive(Clone, Copy)]
@@ -35,10 +31,9 @@ pub struct Call<'a> {
     pub revision: &'a Revision,
     /// The template's step that this is, or is a worker of.
     pub declared: Position,
-    /// That step, or a publisher of it, or a subscriber.
+    /// That step, or what stands in for it under `role`.
     pub step: &'a Step,
-    /// Its memory is then counted apart, so that no step waits for it.
-    pub is_subscriber: bool,
+    pub role: Role,
     pub name: &'a str,
     /// The step's own, or a mended build.
     pub component: Digest,
@@ -48,6 +43,15 @@ pub struct Call<'a> {
     pub context: &'a Json,
     pub inputs: Option<&'a Json>,
     pub checkpoint: Option<&'a Checkpoint>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Step,
+    /// It shapes an event of the step, under limits of its own.
+    Publisher,
+    /// Its memory is counted apart, so that no step waits for it.
+    Subscriber,
 }
 
 pub struct Run {
@@ -96,7 +100,7 @@ impl Sandbox {
             namespace: call.revision.template.namespace.clone(),
             step: call.step.name.clone(),
             asked: call.step.capabilities.clone(),
-            is_subscriber: call.is_subscriber,
+            is_subscriber: call.role == Role::Subscriber,
         };
         Instance::new(self.new_store(code, limits, asker, tape))
     }
@@ -151,25 +155,6 @@ impl Sandbox {
         Run { end, usage, logs, events, recording, spent: None }
     }
 
-    /// Asks a component what it offers. That runs its code, so it is done under a run's default limits.
-    pub async fn handlers(&self, code: &Code) -> Result<Vec<HandlerInfo>, LoadError> {
-        let _slot = self.slots.acquire().await;
-        let limits = self.settings.limits.for_run(StepLimits::default(), None);
-        let mut instance = Instance::new(self.new_store(code, limits, Asker::default(), Tape::off()));
-        let listed =
-            self.enter(code, &mut instance, None, async |handler, store| handler.call_handlers(store).await).await;
-        // An interpreter that cannot load its source says why, and that is all that its author needs to read.
-        let listed = listed.map_err(|end| match (instance.store.data().reach.log.last_words(), end) {
-            (words, _) if !words.is_empty() => LoadError::Said(words),
-            (_, RunEnd::Failed(error)) => LoadError::Listing(error.message),
-            (_, other) => LoadError::Listing(format!("{other:?}")),
-        })?;
-        let handlers: Vec<_> =
-            listed.into_iter().map(|info| HandlerInfo { name: info.name, methods: info.methods }).collect();
-        check_handlers(&handlers).map_err(LoadError::Listing)?;
-        Ok(handlers)
-    }
-
     /// Calls an export under the instance's limits. Instantiating runs guest code too, so it is inside them.
     pub(crate) async fn enter<T>(
         &self,
@@ -195,10 +180,8 @@ impl Sandbox {
 }
 
 impl Call<'_> {
-    /// Only for the template's own step, as its publishers have other limits.
     fn key(&self) -> Option<Key> {
-        let own = self.revision.template.steps.get(self.declared as usize);
-        own.filter(|own| std::ptr::eq(*own, self.step)).map(|_| (self.revision.id, self.declared, self.component))
+        (self.role == Role::Step).then_some((self.revision.id, self.declared, self.component))
     }
 
     fn into_wit(self) -> types::Call {
@@ -223,20 +206,4 @@ impl Call<'_> {
             }),
         }
     }
-}
-
-fn check_handlers(handlers: &[HandlerInfo]) -> Result<(), String> {
-    if !(1..=MOST_HANDLERS).contains(&handlers.len()) {
-        return Err(format!("it lists {}, and must list from 1 to {MOST_HANDLERS}", handlers.len()));
-    }
-    let mut seen = HashSet::new();
-    for HandlerInfo { name, methods } in handlers {
-        for word in methods.iter().chain([name]) {
-            check_label(word, 500).map_err(|why| format!("the name {:?} {why}", excerpt(word)))?;
-        }
-        if !seen.insert(name) {
-            return Err(format!("it lists `{name}` twice; rename one"));
-        }
-    }
-    Ok(())
 }

@@ -84,7 +84,7 @@ impl Lanes {
 /// Makes a guest that lives in host calls yield as one that computes does.
 pub(crate) struct YieldBetweenHostCalls;
 
-#[wasmtime_wasi::async_trait]
+#[async_trait::async_trait]
 impl CallHookHandler<Guest> for YieldBetweenHostCalls {
     async fn handle_call_event(&self, mut store: StoreContextMut<'_, Guest>, event: CallHook) -> wasmtime::Result<()> {
         if matches!(event, CallHook::CallingHost) && store.data().yielded_at.elapsed() > SLICE {

@@ -56,9 +56,15 @@ impl Instance {
     }
 }
 
+/// Longest idle first.
+type Idle = VecDeque<(Key, Instance, Instant)>;
+
+fn bytes_of(idle: &Idle) -> u64 {
+    idle.iter().map(|(_, instance, _)| instance.memory()).sum()
+}
+
 pub(crate) struct Shelf {
-    /// Longest idle first.
-    idle: Mutex<VecDeque<(Key, Instance, Instant)>>,
+    idle: Mutex<Idle>,
     most_bytes: u64,
 }
 
@@ -88,7 +94,7 @@ impl Shelf {
 
         let mut idle = self.idle.lock();
         // Room is made first, as the pool has none to spare.
-        let mut bytes = idle.iter().map(|(_, other, _)| other.memory()).sum::<u64>() + instance.memory();
+        let mut bytes = bytes_of(&idle) + instance.memory();
         while idle.len() >= MOST_INSTANCES || bytes > self.most_bytes {
             let Some((_, oldest, _)) = idle.pop_front() else { return };
             bytes -= oldest.memory();
@@ -100,7 +106,7 @@ impl Shelf {
     pub(crate) fn put_spare(&self, key: Key, mut spare: Instance) {
         spare.store.data_mut().memory.end_run();
         let mut idle = self.idle.lock();
-        let bytes = idle.iter().map(|(_, other, _)| other.memory()).sum::<u64>() + spare.memory();
+        let bytes = bytes_of(&idle) + spare.memory();
         if idle.len() < MOST_INSTANCES / 2 && bytes <= self.most_bytes && idle.iter().all(|(other, ..)| *other != key) {
             idle.push_back((key, spare, Instant::now()));
         }
@@ -108,6 +114,10 @@ impl Shelf {
 }
 
 impl crate::Sandbox {
+    pub fn idle_instances(&self) -> usize {
+        self.warm.idle.lock().len()
+    }
+
     /// Gives back the memory of warm instances that no run has asked for lately.
     pub fn drop_idle_instances(&self) {
         self.warm.idle.lock().retain(|(.., since)| since.elapsed() < MOST_IDLE);

@@ -33,16 +33,17 @@ impl Store {
         tail: &[u8],
         ComponentName { namespace, name }: &ComponentName,
     ) -> Result<(), StoreError> {
-        let mut client = self.client().await?;
-        let transaction = client.transaction().await?;
-        // The lock keeps shared code from being deleted with its last other component.
-        let sql = "select from stepwell.component_code where digest = $1 for key share";
-        if transaction.execute(sql, &[&Word(code_digest)]).await? == 0 {
-            let sql = "insert into stepwell.component_code (digest, wasm) values ($1, $2) on conflict do nothing";
-            transaction.execute(sql, &[&Word(code_digest), &code]).await?;
-        }
-        // Updating a row that exists locks it, so that it cannot be deleted before it is named.
-        let sql = "with stored as (
+        self.unless_abandoned(async {
+            let mut client = self.client().await?;
+            let transaction = client.transaction().await?;
+            // The lock keeps shared code from being deleted with its last other component.
+            let sql = "select from stepwell.component_code where digest = $1 for key share";
+            if transaction.execute(sql, &[&Word(code_digest)]).await? == 0 {
+                let sql = "insert into stepwell.component_code (digest, wasm) values ($1, $2) on conflict do nothing";
+                transaction.execute(sql, &[&Word(code_digest), &code]).await?;
+            }
+            // Updating a row that exists locks it, so that it cannot be deleted before it is named.
+            let sql = "with stored as (
                        insert into stepwell.components (digest, handlers, code, tail) values ($1, $2, $3, $6)
                        on conflict (digest) do update set uploaded_at = now()
                        returning digest
@@ -54,9 +55,11 @@ impl Store {
                    insert into stepwell.component_names (namespace, name, digest)
                    select coalesce($4, ''), $5, digest from stored
                    on conflict (name, namespace) do update set digest = excluded.digest";
-        let (digest, handlers) = (Word(component.digest), Stored(&component.handlers));
-        transaction.execute(sql, &[&digest, &handlers, &Word(code_digest), namespace, name, &tail]).await?;
-        Ok(transaction.commit().await?)
+            let (digest, handlers) = (Word(component.digest), Stored(&component.handlers));
+            transaction.execute(sql, &[&digest, &handlers, &Word(code_digest), namespace, name, &tail]).await?;
+            Ok(transaction.commit().await?)
+        })
+        .await
     }
 
     /// A name is looked for in `namespace`, then among the shared ones.
@@ -121,18 +124,19 @@ impl Store {
                    delete from stepwell.component_code
                    where digest in (select code from deleted)
                        and digest not in (select code from stepwell.components where digest <> $1)";
-        let mut client = self.client().await?;
-        let deleted = async {
-            let transaction = client.transaction().await?;
-            transaction.execute(sql, &[&digest]).await?;
-            transaction.commit().await
-        };
-        let deleted = deleted.await;
-        drop(client);
-        match deleted {
-            Ok(()) => Ok(Deletion::Deleted),
-            Err(error) if error.code() == Some(&SqlState::FOREIGN_KEY_VIOLATION) => {
-                let sql = "select format('a revision of `%s/%s@%s`', r.namespace, r.name, r.version)
+        self.unless_abandoned(async {
+            let mut client = self.client().await?;
+            let deleted = async {
+                let transaction = client.transaction().await?;
+                transaction.execute(sql, &[&digest]).await?;
+                transaction.commit().await
+            };
+            let deleted = deleted.await;
+            drop(client);
+            match deleted {
+                Ok(()) => Ok(Deletion::Deleted),
+                Err(error) if error.code() == Some(&SqlState::FOREIGN_KEY_VIOLATION) => {
+                    let sql = "select format('a revision of `%s/%s@%s`', r.namespace, r.name, r.version)
                            from (select revision_id, component from stepwell.revision_steps
                                  union all select revision_id, component from stepwell.revision_listeners) s
                            join stepwell.revisions r on r.id = s.revision_id
@@ -140,10 +144,12 @@ impl Store {
                            union all
                            select 'task ' || task_id from stepwell.mends where component = $1
                            limit 1";
-                Ok(Deletion::InUse(self.one(sql, &[&digest]).await?.try_get(0)?))
+                    Ok(Deletion::InUse(self.one(sql, &[&digest]).await?.try_get(0)?))
+                }
+                Err(error) => Err(error.into()),
             }
-            Err(error) => Err(error.into()),
-        }
+        })
+        .await
     }
 }
 

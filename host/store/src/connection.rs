@@ -112,6 +112,18 @@ impl Store {
         Ok(ServerInfo { version: row.try_get(0)?, durable: row.try_get(1)? })
     }
 
+    /// For `work` that uses a [`Self::client`].
+    pub(crate) async fn unless_abandoned<T, E: From<StoreError>>(
+        &self,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, E> {
+        tokio::select! {
+            biased;
+            () = self.shared.abandoned.notified() => Err(StoreError::Unavailable("it stopped answering".into()).into()),
+            outcome = work => outcome,
+        }
+    }
+
     /// Use it only inside a transaction.
     pub(crate) async fn client(&self) -> Result<Object, StoreError> {
         let breaker = &self.shared.breaker;
@@ -135,8 +147,7 @@ impl Store {
         };
         tokio::select! {
             biased;
-            () = self.shared.abandoned.notified() => Err(StoreError::Unavailable("it stopped answering".into())),
-            rows = send => rows,
+            rows = self.unless_abandoned(send) => rows,
             // TCP notices nothing if only this connection's process hangs, and the heartbeat has another.
             () = async { tokio::time::sleep(DEDICATED_TIMEOUT).await }, if self.is_dedicated => {
                 self.renew_connections();

@@ -57,10 +57,8 @@ pub struct Family {
 impl Store {
     pub async fn ring_alarms(&self, node: NodeId, limit: u32) -> Result<Rung, StoreError> {
         let row = self.one("select * from stepwell.ring_alarms($1, $2)", &[&node.0, &Count(limit)]).await?;
-        let next_in =
-            row.try_get::<_, Option<i64>>("next_in_ms")?.map(|millis| Duration::from_millis(millis.max(0) as u64));
         let at_rest = row.try_get::<_, Vec<Uuid>>("at_rest")?.into_iter().map(TaskId).collect();
-        Ok(Rung { rung: row.count("rung")?, at_rest, next_in })
+        Ok(Rung { rung: row.count("rung")?, at_rest, next_in: row.next_in()? })
     }
 
     pub async fn send_signal(

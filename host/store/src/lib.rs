@@ -2,6 +2,7 @@
 //!
 //! The schema and its functions are in `migrations/`. Start at [`Store::advance`].
 
+mod actions;
 mod advance;
 mod analytics;
 mod checkpoints;
@@ -15,6 +16,7 @@ mod history;
 mod listing;
 mod logins;
 mod migrate;
+mod new_task;
 mod nodes;
 mod notifications;
 mod pauses;
@@ -28,13 +30,14 @@ mod target;
 mod tasks;
 mod templates;
 
-pub use advance::{Advanced, Creation, EndedRun, NewTask};
+pub use advance::{Advanced, Creation, EndedRun};
 pub use components::Deletion;
 pub use connection::{PoolStatus, ServerInfo, Store};
 pub use controls::{Family, Rung, Sending, Signal};
 pub use error::StoreError;
 pub use events::{Delivery, Numbering, Unheard};
 pub use migrate::Migrated;
+pub use new_task::NewTask;
 pub use nodes::Orphan;
 pub use notifications::Notifications;
 pub use retention::{Expired, Expiry, Rows};

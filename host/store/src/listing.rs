@@ -2,9 +2,10 @@
 
 use postgres_types::ToSql;
 use stepwell_model::id::TaskId;
-use stepwell_model::record::{TaskList, TaskRecord};
+use stepwell_model::listing::{Page, TaskFilter, TaskList};
+use stepwell_model::record::TaskRecord;
 use stepwell_model::scope::Scope;
-use stepwell_model::task::{Page, TaskFilter};
+use stepwell_model::state::TaskState;
 
 use crate::rows::{Word, amount};
 use crate::{Store, StoreError};
@@ -17,36 +18,38 @@ const SURELY_MORE: u64 = 10 * COUNTED_EXACTLY;
 
 impl Store {
     pub async fn list_tasks(&self, scope: &Scope, filter: &TaskFilter, page: Page) -> Result<TaskList, StoreError> {
-        let states = filter.states.as_ref().map(|states| Vec::from_iter(states.iter().map(Word)));
         let revisions = self.revisions_within(scope, filter).await?;
+        let states = filter.states.as_ref().map(|states| Vec::from_iter(states.iter().map(Word)));
         let mut matching = Conditions::default();
         matching.add_any("revision_id", &revisions);
-        matching.add_any("state", &states);
+        let has = |state| filter.states.as_ref().is_some_and(|states| states.contains(&state));
+        // See `listed_as` in the schema.
+        match (has(TaskState::StepsInProcess), has(TaskState::Complete)) {
+            (true, false) => matching.add("(listed_as = any (?) or id = any (stepwell.listed_early()))", &states),
+            (false, true) => {
+                matching.add_any("listed_as", &states);
+                matching.clause += " and state <> 'steps_in_process'";
+            }
+            _ => matching.add_any("listed_as", &states),
+        }
         matching.add("initiator = ?", &filter.initiator);
         matching.add("source_system = ?", &filter.source_system);
         matching.add("idempotency_key = ?", &filter.idempotency_key);
         matching.add("(correlation_id = ? or (id = ? and correlation_id is null))", &filter.correlation_id);
-        matching.add("tags @> ? and tags <> '{}'", &filter.tags);
+        matching.add_indexed("tags @> ?", "tags <> '{}'", &filter.tags);
         // An id is made a moment before its task is, and by another clock.
-        matching.add(
-            "created_at >= ? and id >= stepwell.first_task_id(?::timestamptz - interval '1 hour')",
-            &filter.created_after,
-        );
-        matching.add(
-            "created_at < ? and id < stepwell.first_task_id(?::timestamptz + interval '1 hour')",
-            &filter.created_before,
-        );
+        let first = "id >= stepwell.first_task_id(?::timestamptz - interval '1 hour')";
+        matching.add_indexed("created_at >= ?", first, &filter.created_after);
+        let last = "id < stepwell.first_task_id(?::timestamptz + interval '1 hour')";
+        matching.add_indexed("created_at < ?", last, &filter.created_before);
+
         // No index holds the tasks of several revisions in one order, so each gives its own page and those are merged.
-        let is_cheap =
-            |ids: &&Vec<i64>| ids.len() > 1 && ids.len() as u64 * (page.skip + u64::from(page.size)) <= COUNTED_EXACTLY;
-        let listing = match revisions.as_ref().filter(is_cheap).filter(|_| matching.values.len() == 1) {
-            Some(ids) => {
-                Conditions { clause: " and revision_id = revision".into(), values: vec![ids], is_by_revision: true }
-            }
-            None => matching.clone(),
-        };
+        let is_by_revision = revisions.as_ref().is_some_and(|ids| {
+            let rows = (ids.len() as u64).saturating_mul(page.skip + u64::from(page.size));
+            ids.len() > 1 && matching.values.len() == 1 && rows <= COUNTED_EXACTLY
+        });
         let ((total, total_is_estimate), (tasks, has_more)) =
-            tokio::try_join!(self.count_tasks(&matching), self.page_of_tasks(listing, page))?;
+            tokio::try_join!(self.count_tasks(&matching), self.page_of_tasks(matching.clone(), is_by_revision, page))?;
         Ok(TaskList { tasks, has_more, total, total_is_estimate })
     }
 
@@ -63,15 +66,23 @@ impl Store {
         Ok(self.one(&sql, &matching.values).await?.try_get(0)?)
     }
 
-    /// Also says whether there are more.
-    async fn page_of_tasks(&self, matching: Conditions<'_>, page: Page) -> Result<(Vec<TaskRecord>, bool), StoreError> {
+    /// Also says whether there are more. With `is_by_revision`, the one condition is a list of revisions.
+    async fn page_of_tasks(
+        &self,
+        mut matching: Conditions<'_>,
+        is_by_revision: bool,
+        page: Page,
+    ) -> Result<(Vec<TaskRecord>, bool), StoreError> {
+        if is_by_revision {
+            matching.clause = " and revision_id = revision".into();
+        }
         let (after, mut matching) = (page.after.map(|id| id.0), matching);
         let (beyond, order) = if page.is_oldest_first { ("id > ?", "asc") } else { ("id < ?", "desc") };
         matching.add(beyond, &after);
         let (size, skip) = (page.size as usize, amount(page.skip));
         let (limit, next) = (amount(size + 1), matching.values.len() + 1);
         let (select, paging) = (matching.select_ids(), format!("order by id {order} limit ${next}"));
-        let select = match matching.is_by_revision {
+        let select = match is_by_revision {
             true => format!(
                 "select id from unnest($1::bigint[]) revision, lateral ({select} {paging}::bigint + ${}::bigint) own",
                 next + 1
@@ -100,7 +111,8 @@ impl Store {
     }
 
     async fn estimate(&self, matching: &Conditions<'_>) -> Result<u64, StoreError> {
-        let plan = self.all(&format!("explain {}", matching.select_ids()), &matching.values).await?;
+        let sql = format!("explain select from stepwell.tasks where true{}", matching.clause);
+        let plan = self.all(&sql, &matching.values).await?;
         let top: &str = plan.first().map_or(Ok(""), |row| row.try_get(0))?;
         Ok(top.split_once(" rows=").and_then(|(_, rest)| rest.split(' ').next()?.parse().ok()).unwrap_or(0))
     }
@@ -111,14 +123,21 @@ impl Store {
 struct Conditions<'a> {
     clause: String,
     values: Vec<&'a (dyn ToSql + Sync)>,
-    /// The clause is for one `revision` of those in the first value.
-    is_by_revision: bool,
+    /// Conditions that `clause` implies, and that let an index be used. An estimate would count them twice.
+    implied: String,
 }
 
 impl<'a> Conditions<'a> {
     fn add(&mut self, condition: &'static str, value: &'a Option<impl ToSql + Sync>) {
         if let Some(value) = value {
             self.push(condition, value);
+        }
+    }
+
+    fn add_indexed(&mut self, condition: &'static str, implied: &'static str, value: &'a Option<impl ToSql + Sync>) {
+        if let Some(value) = value {
+            self.push(condition, value);
+            self.implied += &self.numbered(implied);
         }
     }
 
@@ -133,10 +152,15 @@ impl<'a> Conditions<'a> {
 
     fn push(&mut self, condition: &str, value: &'a (impl ToSql + Sync)) {
         self.values.push(value);
-        self.clause += &format!(" and {}", condition.replace('?', &format!("${}", self.values.len())));
+        self.clause += &self.numbered(condition);
+    }
+
+    /// Its `?` is the last value.
+    fn numbered(&self, condition: &str) -> String {
+        format!(" and {}", condition.replace('?', &format!("${}", self.values.len())))
     }
 
     fn select_ids(&self) -> String {
-        format!("select id from stepwell.tasks where true{}", self.clause)
+        format!("select id from stepwell.tasks where true{}{}", self.clause, self.implied)
     }
 }

@@ -37,24 +37,28 @@ impl Store {
         expiry: Expiry<'_>,
         export: Option<impl FnOnce(TaskId, Rows) -> F>,
     ) -> Result<Expired, E> {
-        let mut client = self.client().await?;
-        let transaction = client.transaction().await.map_err(StoreError::from)?;
-        let lock = async {
-            let sql = "select * from stepwell.lock_expired_tasks($1, make_interval(secs => $2), $3, $4)";
-            let (after, seconds) = (expiry.after.map_or(Uuid::nil(), |task| task.0), expiry.max_age.as_secs_f64());
-            let row = transaction.query_one(sql, &[&after, &seconds, &expiry.consumers, &Count(expiry.limit)]).await?;
-            Ok::<(Option<Uuid>, Vec<Uuid>), StoreError>((row.try_get("last")?, row.try_get("expired")?))
-        };
-        let (last, ids) = lock.await?;
-        if let Some(&first) = ids.first() {
-            if let Some(export) = export {
-                let rows = transaction.query_raw("select * from stepwell.export_tasks($1)", [&ids]).await;
-                let lines = rows.map_err(StoreError::from)?.map(|row| row?.try_get(0));
-                export(TaskId(first), lines.err_into().boxed()).await?;
+        self.unless_abandoned(async {
+            let mut client = self.client().await?;
+            let transaction = client.transaction().await.map_err(StoreError::from)?;
+            let lock = async {
+                let sql = "select * from stepwell.lock_expired_tasks($1, make_interval(secs => $2), $3, $4)";
+                let (after, seconds) = (expiry.after.map_or(Uuid::nil(), |task| task.0), expiry.max_age.as_secs_f64());
+                let row =
+                    transaction.query_one(sql, &[&after, &seconds, &expiry.consumers, &Count(expiry.limit)]).await?;
+                Ok::<(Option<Uuid>, Vec<Uuid>), StoreError>((row.try_get("last")?, row.try_get("expired")?))
+            };
+            let (last, ids) = lock.await?;
+            if let Some(&first) = ids.first() {
+                if let Some(export) = export {
+                    let rows = transaction.query_raw("select * from stepwell.export_tasks($1)", [&ids]).await;
+                    let lines = rows.map_err(StoreError::from)?.map(|row| row?.try_get(0));
+                    export(TaskId(first), lines.err_into().boxed()).await?;
+                }
+                transaction.execute("select stepwell.delete_tasks($1)", &[&ids]).await.map_err(StoreError::from)?;
             }
-            transaction.execute("select stepwell.delete_tasks($1)", &[&ids]).await.map_err(StoreError::from)?;
-        }
-        transaction.commit().await.map_err(StoreError::from)?;
-        Ok(Expired { deleted: ids.len(), last: last.map(TaskId) })
+            transaction.commit().await.map_err(StoreError::from)?;
+            Ok(Expired { deleted: ids.len(), last: last.map(TaskId) })
+        })
+        .await
     }
 }

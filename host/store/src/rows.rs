@@ -159,6 +159,8 @@ impl StepRow {
 
 /// Reads columns by name, out of their wrappers.
 pub(crate) trait Columns {
+    /// The column `next_in_ms`. What is overdue is due now.
+    fn next_in(&self) -> Result<Option<std::time::Duration>, tokio_postgres::Error>;
     fn count(&self, column: &str) -> Result<u32, tokio_postgres::Error>;
     fn word<T>(&self, column: &str) -> Result<T, tokio_postgres::Error>
     where
@@ -171,6 +173,11 @@ pub(crate) trait Columns {
 }
 
 impl Columns for tokio_postgres::Row {
+    fn next_in(&self) -> Result<Option<std::time::Duration>, tokio_postgres::Error> {
+        let millis: Option<i64> = self.try_get("next_in_ms")?;
+        Ok(millis.map(|millis| std::time::Duration::from_millis(millis.try_into().unwrap_or(0))))
+    }
+
     fn count(&self, column: &str) -> Result<u32, tokio_postgres::Error> {
         self.try_get(column).map(|Count(count)| count)
     }

@@ -10,9 +10,9 @@ use stepwell_model::template::{Template, compare_versions};
 use tokio_postgres::Row;
 use uuid::Uuid;
 
-use crate::advance::NewTaskRow;
 use crate::connection::Params;
 use crate::controls::ControlRow;
+use crate::new_task::NewTaskRow;
 use crate::rows::{Columns, Stored, Word};
 use crate::{NewTask, Store, StoreError};
 

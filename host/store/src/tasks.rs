@@ -29,6 +29,7 @@ pub struct TaskInputs {
     pub created_at: Timestamp,
     pub traceparent: Option<TraceParent>,
     pub was_blocked: bool,
+    pub is_controlled: bool,
 }
 
 /// From a component of the template to the build that runs in its place.
@@ -66,7 +67,7 @@ impl Store {
 
     pub async fn task_inputs(&self, task: TaskId) -> Result<Option<TaskInputs>, StoreError> {
         let sql = format!(
-            "select revision_id, coalesce(correlation_id, id), context, created_at, traceparent, {MENDS},
+            "select revision_id, coalesce(correlation_id, id), context, created_at, traceparent, is_controlled, {MENDS},
                  was_in_dlq and exists (
                      select from stepwell.task_transitions where task_id = $1 and state = 'blocked_by_failures'
                  ) as was_blocked
@@ -81,6 +82,7 @@ impl Store {
             created_at: row.try_get("created_at")?,
             traceparent: row.maybe_word("traceparent")?,
             was_blocked: row.try_get("was_blocked")?,
+            is_controlled: row.try_get("is_controlled")?,
         }))
     }
 
@@ -97,9 +99,7 @@ impl Store {
 
     pub async fn fire_timers(&self, node: NodeId, limit: u32) -> Result<FiredTimers, StoreError> {
         let row = self.one("select * from stepwell.fire_timers($1, $2)", &[&node.0, &Count(limit)]).await?;
-        let next_in_ms: Option<i64> = row.try_get("next_in_ms")?;
-        let next_in = next_in_ms.map(|millis| Duration::from_millis(millis.try_into().unwrap_or(0)));
-        Ok(FiredTimers { fired: row.count("fired")?, next_in })
+        Ok(FiredTimers { fired: row.count("fired")?, next_in: row.next_in()? })
     }
 }
 

@@ -22,16 +22,19 @@ pub struct Versions {
 impl Store {
     /// Adds a revision of each template, or of none.
     pub async fn register(&self, templates: &[Template]) -> Result<Vec<TemplateRecord>, StoreError> {
-        let mut client = self.client().await?;
-        let transaction = client.transaction().await?;
-        // One registration at a time, so that revisions become visible in the order of their ids. Reads go on.
-        transaction.batch_execute("lock table stepwell.revisions in share row exclusive mode").await?;
-        let mut records = Vec::new();
-        for template in templates {
-            records.push(insert(&transaction, template).await?);
-        }
-        transaction.commit().await?;
-        Ok(records)
+        self.unless_abandoned(async {
+            let mut client = self.client().await?;
+            let transaction = client.transaction().await?;
+            // One registration at a time, so that revisions become visible in the order of their ids. Reads go on.
+            transaction.batch_execute("lock table stepwell.revisions in share row exclusive mode").await?;
+            let mut records = Vec::new();
+            for template in templates {
+                records.push(insert(&transaction, template).await?);
+            }
+            transaction.commit().await?;
+            Ok(records)
+        })
+        .await
     }
 
     pub async fn versions(&self, namespace: &str, name: &str) -> Result<Versions, StoreError> {

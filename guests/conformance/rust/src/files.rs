@@ -40,3 +40,20 @@ pub fn fill_folder(#[input] path: PathBuf, #[input] megabytes: usize) -> Result<
 pub fn write_file(#[input] path: PathBuf) -> Result<()> {
     Ok(fs::write(path, "x")?)
 }
+
+/// Polls without blocking, as an event loop does.
+#[step_handler]
+pub fn append_polling() -> Result<()> {
+    use wasip2::filesystem::types::{DescriptorFlags, OpenFlags, PathFlags};
+    let (folder, _) = wasip2::filesystem::preopens::get_directories().remove(0);
+    let file = folder.open_at(PathFlags::empty(), "polled", OpenFlags::CREATE, DescriptorFlags::WRITE).unwrap();
+    let stream = file.append_via_stream().unwrap();
+    for part in ["a", "b", "c"] {
+        stream.check_write().unwrap();
+        stream.write(part.as_bytes()).unwrap();
+        while !stream.subscribe().ready() {
+            std::thread::sleep(std::time::Duration::from_millis(1));
+        }
+    }
+    Ok(())
+}

@@ -60,6 +60,7 @@ stepwell::handlers![
     files::write_file,
     files::use_folder,
     files::fill_folder,
+    files::append_polling,
     world::http_call,
     world::wasi_call,
     world::api_call,

@@ -1,6 +1,7 @@
 use std::borrow::Cow;
 use std::fmt::Display;
 
+use heck::ToUpperCamelCase;
 use jiff::civil::DateTime;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Serialize, Serializer};
@@ -17,7 +18,7 @@ use super::zoneless;
 pub(crate) struct Pascal<T>(pub(crate) T);
 
 fn pascal_case(word: impl Display) -> String {
-    word.to_string().split('_').map(|part| part[..1].to_uppercase() + &part[1..]).collect()
+    word.to_string().to_upper_camel_case()
 }
 
 impl<T: Display> Serialize for Pascal<T> {

@@ -92,7 +92,7 @@ impl<'a> StepBody<'a> {
             task_uuid: task.record.id,
             name: placed.name(),
             step_type: declared.kind,
-            waiting_for: task.record.step_waiting(step, declared).filter(|_| !step.state.has_ended()),
+            waiting_for: task.record.step_waiting(step, declared),
             worker_of: step.worker.as_ref().map(|_| declared.name.as_str()),
             dependencies: &declared.dependencies,
             inputs: inputs.as_ref(),

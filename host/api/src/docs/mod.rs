@@ -5,24 +5,21 @@ mod openapi;
 use axum::Json;
 use axum::extract::State;
 use axum::http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE};
-use serde_json::Value;
 
 use crate::App;
 use crate::routes::{Access, Route, table};
 
 pub(crate) fn routes() -> Vec<Route> {
-    let file = |line, summary, media_type: &'static str, text: &'static str| {
+    let file = |line, media_type: &'static str, text: &'static str| {
         let policy = (CONTENT_SECURITY_POLICY, "default-src 'self'; frame-ancestors 'none'".to_owned());
         let answer = async move || ([(CONTENT_TYPE, format!("{media_type}; charset=utf-8")), policy], text);
-        Route::new(line, Access::Browser, answer).says(summary).gives_as::<String>(200, media_type)
+        Route::new(line, Access::Browser, answer)
     };
     let document = async |State(app): State<App>| Json(openapi::document(&table(), &app.auth));
     vec![
-        Route::new("GET /api-docs/openapi.json", Access::Browser, document)
-            .says("Read this document")
-            .gives::<Value>(200),
-        file("GET /api-docs/ui", "Show this document", "text/html", include_str!("index.html")),
-        file("GET /api-docs/page.js", "That page's script", "text/javascript", include_str!("page.js")),
-        file("GET /api-docs/page.css", "That page's styles", "text/css", include_str!("page.css")),
+        Route::new("GET /api-docs/openapi.json", Access::Browser, document),
+        file("GET /api-docs/ui", "text/html", include_str!("index.html")),
+        file("GET /api-docs/page.js", "text/javascript", include_str!("page.js")),
+        file("GET /api-docs/page.css", "text/css", include_str!("page.css")),
     ]
 }

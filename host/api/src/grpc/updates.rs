@@ -48,7 +48,7 @@ fn changes(last: Option<&Task>, task: &Task, with_steps: bool) -> Vec<Value> {
         let (update_type, error_message) = match state {
             TaskState::Complete | TaskState::ResolvedManually => ("task_complete", None),
             TaskState::BlockedByFailures => ("task_error", Some("a step has failed for good; see the task's steps")),
-            TaskState::Error => ("task_error", Some("an operator gave the task up")),
+            TaskState::Error => ("task_error", Some("the task ended in `error`; its history says why")),
             TaskState::Pending | TaskState::StepsInProcess | TaskState::WaitingForRetry | TaskState::Cancelled => {
                 ("task_state_change", None)
             }

@@ -6,9 +6,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stepwell_model::id::TaskId;
 use stepwell_model::json::Json;
+use stepwell_model::listing::{Page, TaskFilter};
 use stepwell_model::permission::Permission::TasksList;
 use stepwell_model::state::TaskState;
-use stepwell_model::task::{Page, TaskFilter};
 use uuid::Uuid;
 
 use super::{Route, json};

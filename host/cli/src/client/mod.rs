@@ -106,6 +106,10 @@ impl Request<'_> {
         Self { builder: self.builder.query(&pairs), ..self }
     }
 
+    pub(crate) fn query(self, fields: &impl serde::Serialize) -> Self {
+        Self { builder: self.builder.query(fields), ..self }
+    }
+
     pub(crate) fn body(self, content_type: &str, bytes: impl Into<Vec<u8>>) -> Self {
         Self { builder: self.builder.header("Content-Type", content_type).body(bytes.into()), ..self }
     }

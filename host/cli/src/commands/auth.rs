@@ -14,8 +14,8 @@ use stepwell_model::component::Digest;
 use stepwell_model::permission::Permission;
 use stepwell_model::scope::Scope;
 
-use super::config::File;
 use super::read;
+use crate::config::ConfigFile;
 use crate::output::{Output, Table, local_time, printable};
 
 #[derive(clap::Subcommand)]
@@ -94,7 +94,7 @@ pub(crate) struct Validation {
     #[arg(long, value_name = "FILE")]
     public_key: Option<PathBuf>,
     #[command(flatten)]
-    file: File,
+    file: ConfigFile,
 }
 
 impl Command {
@@ -170,7 +170,7 @@ impl Token {
 
 impl Validation {
     fn run(self, output: Output) -> Result<()> {
-        let mut config = self.file.load()?;
+        let mut config = self.file.load("production")?;
         if let Some(file) = self.public_key {
             config.auth.trust_only(std::path::absolute(file)?);
         }

@@ -13,7 +13,7 @@ use stepwell_model::template::{Drafts, Reading};
 
 use super::{component, read, template};
 use crate::client::Client;
-use crate::output::{Output, show_faults};
+use crate::output::Output;
 
 /// For each component's name, the namespaces whose templates use it.
 pub(super) type Namespaces = BTreeMap<String, BTreeSet<String>>;
@@ -49,10 +49,8 @@ pub(super) fn check_templates(project: &Project, limits: Option<&Limits>, output
         let faults = drafts.into_faults();
         // Warnings alone are left for the server to give.
         if faults.iter().any(Fault::is_error) {
-            if !output.json {
-                show_faults(file, &faults);
-            }
-            errors.push(template::describe_errors(file, &faults, output));
+            output.faults(file, &faults);
+            errors.push(output.describe_errors(file, &faults));
         }
     }
     ensure!(errors.is_empty(), "{}", errors.join("\n"));

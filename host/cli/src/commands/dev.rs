@@ -14,8 +14,8 @@ use stepwell_store::Store;
 use uuid::Uuid;
 
 use super::deploy::{Deployment, check_templates};
-use super::serve::{Node, NodeArgs};
 use crate::client::{Client, Credential, Target};
+use crate::node::{Node, NodeArgs};
 use crate::output::{Output, duration, printable, say, tell};
 use crate::postgres::Postgres;
 

@@ -1,6 +1,6 @@
 //! Says what works on this machine, and how to mend what does not.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use console::style;
@@ -9,17 +9,16 @@ use serde_json::json;
 use stepwell_build::{Language, RustToolchain};
 use stepwell_store::Store;
 
-use super::serve::Database;
+use super::database::Database;
 use crate::client::{Client, Unreachable};
-use crate::config::Config;
+use crate::config::ConfigFile;
 use crate::output::{Output, Shown, Table, printable_lines};
 use crate::postgres::Binaries;
 
 #[derive(clap::Args)]
 pub(crate) struct Doctor {
-    /// A server's configuration to check
-    #[arg(long, value_name = "FILE", env = "STEPWELL_CONFIG")]
-    config: Option<PathBuf>,
+    #[command(flatten)]
+    config: ConfigFile,
     #[command(flatten)]
     database: Database,
 }
@@ -45,7 +44,7 @@ type Finding = Result<(Status, String)>;
 impl Doctor {
     pub(super) fn run(self, client: Result<Client>, output: Output) -> Result<()> {
         let mut findings = vec![
-            ("configuration", Config::load(self.config.as_deref(), "production").map(|_| (Status::Ok, "valid".into()))),
+            ("configuration", self.config.validated().map(|_| (Status::Ok, "valid".into()))),
             ("cache", cache()),
             ("postgresql", Ok(postgres())),
             ("database", database(self.database.database_url.as_deref())),

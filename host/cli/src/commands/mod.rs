@@ -2,6 +2,7 @@ mod action;
 mod auth;
 mod component;
 mod config;
+mod database;
 mod deploy;
 mod dev;
 mod dlq;
@@ -9,6 +10,7 @@ mod dlq_retry;
 mod doctor;
 mod examples;
 mod generate;
+mod history;
 mod node;
 mod pause;
 mod profile;
@@ -18,6 +20,7 @@ mod schedule;
 mod schema;
 mod serve;
 mod step;
+mod submit;
 mod task;
 mod template;
 mod watch;
@@ -49,7 +52,7 @@ pub(crate) enum Command {
     /// Run a node on DATABASE_URL
     Serve(serve::Serve),
     /// Bring the schema at DATABASE_URL up to date
-    Migrate(serve::Database),
+    Migrate(database::Database),
     /// Check this machine, the database and the server
     Doctor(doctor::Doctor),
     /// Upload and inspect components
@@ -89,7 +92,7 @@ pub(crate) enum Command {
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },
     /// The child process that a node compiles in.
-    #[command(hide = true, name = serve::COMPILE_COMMAND)]
+    #[command(hide = true, name = crate::node::COMPILE_COMMAND)]
     Compile { memory_mb: u64, seconds: u64 },
 }
 

@@ -32,9 +32,7 @@ impl Command {
             client.request(method, &Vec::from_iter(["v1", "pauses"].into_iter().chain(what.splitn(2, '/'))))
         };
         let answer = match self {
-            Self::Pause { what, why } => {
-                request(Method::POST, &what).with("by", Some(why.by)).with("reason", Some(why.reason))
-            }
+            Self::Pause { what, why } => request(Method::POST, &what).query(&why),
             Self::Resume { what } => request(Method::DELETE, &what),
             Self::Paused => client.get(&["v1", "pauses"]),
         }

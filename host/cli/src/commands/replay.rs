@@ -9,10 +9,10 @@ use serde::Serialize;
 use stepwell_model::component::Digest;
 use stepwell_model::json::Json;
 use stepwell_model::run::{LogLine, Outcome, RunEnd, StepError};
-use stepwell_sandbox::{Access, Ending, Export, Parts, Sandbox, Settings};
+use stepwell_sandbox::{Access, Export, Parts, RecordedEnd, Sandbox, Settings};
 
+use super::read;
 use super::step::log_line;
-use super::{read, serve};
 use crate::output::{Output, printable, printable_lines, state, tell};
 
 #[derive(clap::Args)]
@@ -65,7 +65,7 @@ impl Replay {
             RunEnd::Suspended => (Outcome::Suspended, None, None),
             RunEnd::Released | RunEnd::Lost { .. } => (Outcome::Released, None, None),
         };
-        let (success, same_as_recorded) = (result.is_some(), ending.is_like(&Ending::from(&end)));
+        let (success, same_as_recorded) = (result.is_some(), ending.is_like(&RecordedEnd::from(&end)));
         let report =
             Report { step: &step, attempt, outcome, success, result, error, logs: &replayed.logs, same_as_recorded };
         output.result(&report, || report.for_people());
@@ -94,7 +94,7 @@ async fn replay(
         memory_bytes: 4 << 30,
         threads: 1,
         cache_dir: stepwell_build::cache_dir()?,
-        compiler: serve::compiler()?,
+        compiler: crate::node::compiler()?,
         limits: export.limits.clone(),
         access: Access::default(),
     })?;

@@ -1,5 +1,5 @@
 use std::io::Write;
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -79,7 +79,13 @@ impl Command {
                 let private = std::fs::File::options().write(true).create(true).truncate(true).mode(0o600).open(&file);
                 let path = file.to_string_lossy();
                 private
-                    .and_then(|mut file| file.write_all(&recording))
+                    .and_then(|mut file| {
+                        // A file that was there has kept its mode. A device, such as /dev/stdout, is not ours to change.
+                        if file.metadata()?.is_file() {
+                            file.set_permissions(std::fs::Permissions::from_mode(0o600))?;
+                        }
+                        file.write_all(&recording)
+                    })
                     .with_context(|| format!("cannot write {path}"))?;
                 let saved = json!({"path": path, "size_bytes": recording.len()});
                 output.result(&saved, || printable(&format!("Saved {path}; run it again with `stepwell replay`")));

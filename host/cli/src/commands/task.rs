@@ -1,15 +1,12 @@
-use anyhow::{Result, ensure};
-use jiff::Timestamp;
+use anyhow::Result;
 use reqwest::Method;
-use serde::{Deserialize, Serialize};
-use stepwell_model::action::Operator;
-use stepwell_model::json::Json;
-use stepwell_model::task::TemplateName;
+use serde::Deserialize;
 use uuid::Uuid;
 
-use super::{Why, read_json, user, watch};
+use super::submit::Submit;
+use super::{Why, history, read_json, watch};
+use crate::client::Client;
 use crate::client::bodies::Task;
-use crate::client::{Answer, Client};
 use crate::output::{Output, StepLine, Table, local_time, printable, state, steps_table};
 
 #[derive(clap::Subcommand)]
@@ -61,45 +58,6 @@ pub(crate) struct Undoable {
 }
 
 #[derive(clap::Args)]
-pub(crate) struct Submit {
-    /// With no version, the highest
-    #[arg(value_name = "NS/NAME[@VERSION]")]
-    template: TemplateName,
-    /// A JSON object, or @FILE, or @- for standard input
-    #[arg(long, value_name = "JSON|@FILE", default_value = "{}")]
-    context: String,
-    /// Follow the task until it ends or is blocked. Fails unless it completes
-    #[arg(long)]
-    wait: bool,
-    #[command(flatten)]
-    options: Options,
-}
-
-#[derive(clap::Args, Serialize)]
-struct Options {
-    /// A second task with this key is refused
-    #[arg(long, value_name = "KEY")]
-    idempotency_key: Option<String>,
-    /// From -100 to 100; higher goes first
-    #[arg(long, allow_negative_numbers = true)]
-    priority: Option<i32>,
-    #[arg(long, value_name = "UUID")]
-    correlation_id: Option<Uuid>,
-    /// A label to find the task by; may be repeated
-    #[arg(long = "tag", value_name = "TAG")]
-    tags: Vec<String>,
-    /// Why the task is wanted
-    #[arg(long)]
-    reason: Option<String>,
-    /// Start no step before this time, such as 2030-01-31T09:00:00Z
-    #[arg(long, value_name = "TIME")]
-    run_at: Option<Timestamp>,
-    /// End the task in `error` if it has not ended by this time
-    #[arg(long, value_name = "TIME")]
-    deadline: Option<Timestamp>,
-}
-
-#[derive(clap::Args)]
 pub(crate) struct List {
     #[arg(long)]
     namespace: Option<String>,
@@ -136,20 +94,16 @@ impl Command {
                 let steps = watch::steps(client, &get(task)?.body)?;
                 output.result(&steps.raw, || steps_table(steps.body.iter().map(StepLine::of)));
             }
-            Self::History { task } => history(client, task, output)?,
+            Self::History { task } => history::show(client, task, output)?,
             Self::Signal { task, name, data, why } => {
                 let request = client.request(Method::POST, &["v1", "tasks", &task.to_string(), "signals", &name]);
-                let request = request.with("by", Some(why.by)).with("reason", Some(why.reason));
+                let request = request.query(&why);
                 let answer = request.json(&read_json("--data", &data)?.1).send::<serde::de::IgnoredAny>()?;
                 output.result(&answer.raw, || format!("Sent `{}` to task {task}", printable(&name)));
             }
             Self::Cancel(Undoable { ending: Ending { task, why }, compensate }) => {
                 let request = client.request(Method::DELETE, &["v1", "tasks", &task.to_string()]);
-                let answer = request
-                    .with("by", Some(why.by))
-                    .with("reason", Some(why.reason))
-                    .with("compensate", compensate.then_some(true))
-                    .send::<Task>()?;
+                let answer = request.query(&why).with("compensate", compensate.then_some(true)).send::<Task>()?;
                 output.result(&answer.raw, || undoing(&answer.body).unwrap_or(format!("Cancelled task {task}")));
             }
             Self::GiveUp(Undoable { ending, compensate }) => ending.post("give_up", compensate, client, output)?,
@@ -177,38 +131,6 @@ impl Ending {
 fn undoing(task: &Task) -> Option<String> {
     let (id, end) = (printable(&task.task_uuid), state(task.undoing_to.as_ref()?));
     Some(format!("Task {id} is being undone, and will end as {end}\nFollow it with: stepwell task watch {id}"))
-}
-
-impl Submit {
-    fn run(self, client: &Client, output: Output) -> Result<()> {
-        #[derive(Serialize)]
-        struct Body {
-            namespace: String,
-            name: String,
-            version: Option<String>,
-            context: Json,
-            initiator: String,
-            source_system: &'static str,
-            #[serde(flatten)]
-            options: Options,
-        }
-        let (TemplateName { namespace, name, version }, options) = (self.template, self.options);
-        let context = read_context(&self.context)?;
-        let body = Body { namespace, name, version, context, initiator: user(), source_system: "cli", options };
-        let answer: Answer<Task> = client.request(Method::POST, &["v1", "tasks"]).json(&body).send()?;
-        if self.wait {
-            return watch::follow(client, answer, output);
-        }
-        let id = printable(&answer.body.task_uuid);
-        output.result(&answer.raw, || format!("Submitted task {id}\nFollow it with: stepwell task watch {id}"));
-        Ok(())
-    }
-}
-
-fn read_context(argument: &str) -> Result<Json> {
-    let (origin, context) = read_json("--context", argument)?;
-    ensure!(context.is_object(), "{origin} must be a JSON object, such as '{{\"name\": \"Ada\"}}'");
-    Ok(context)
 }
 
 impl List {
@@ -255,37 +177,4 @@ impl List {
         });
         Ok(())
     }
-}
-
-fn history(client: &Client, task: Uuid, output: Output) -> Result<()> {
-    #[derive(Deserialize)]
-    struct Subject {
-        name: Option<String>,
-        state_transitions: Vec<Transition>,
-        #[serde(default)]
-        steps: Vec<Subject>,
-    }
-    #[derive(Deserialize)]
-    struct Transition {
-        to_state: String,
-        timestamp: Timestamp,
-        caused_by: String,
-        operator: Option<Operator>,
-    }
-    let answer = client.get(&["v1", "tasks", &task.to_string(), "details"]).send::<Subject>()?;
-    let subjects = [&answer.body].into_iter().chain(&answer.body.steps);
-    let mut hops: Vec<_> =
-        subjects.flat_map(|subject| subject.state_transitions.iter().map(move |hop| (subject, hop))).collect();
-    // Within one commit, what ended comes before what that let begin.
-    let stage = |state: &str| ["pending", "complete", "enqueued"].iter().position(|early| *early == state).unwrap_or(3);
-    hops.sort_by_key(|(subject, hop)| {
-        (hop.timestamp, subject.name.is_none() && hop.to_state != "pending", stage(&hop.to_state))
-    });
-    let rows = hops.iter().map(|(subject, hop)| {
-        let time = format!("{}.{:03}", local_time(hop.timestamp), hop.timestamp.subsec_millisecond());
-        let by = hop.operator.as_ref().map_or(hop.caused_by.clone(), Operator::to_string);
-        [time, printable(subject.name.as_deref().unwrap_or("(task)")), state(&hop.to_state), printable(&by)]
-    });
-    output.result(&answer.raw, || Table::new(["TIME", "STEP", "BECAME", "BY"], rows));
-    Ok(())
 }

@@ -13,8 +13,8 @@ use stepwell_model::template::{Drafts, Reading, Template as Definition};
 use super::read;
 use crate::client::bodies::{Template, Templates};
 use crate::client::{Answer, Client, Refusal};
-use crate::config::Config;
-use crate::output::{GraphFormat, Output, Shown, Table, printable, short_digest, show_faults};
+use crate::config::ConfigFile;
+use crate::output::{GraphFormat, Output, Shown, Table, count, printable, short_digest};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -22,9 +22,8 @@ pub(crate) enum Command {
     Validate {
         #[arg(required = true)]
         files: Vec<PathBuf>,
-        /// A server's configuration, for its limits, grants and variables
-        #[arg(long, value_name = "FILE", env = "STEPWELL_CONFIG")]
-        config: Option<PathBuf>,
+        #[command(flatten)]
+        config: ConfigFile,
     },
     /// Add a revision of each template
     Register {
@@ -59,7 +58,7 @@ pub(crate) enum Command {
 impl Command {
     pub(super) fn run(self, client: impl Fn() -> Result<Client>, output: Output) -> Result<()> {
         match self {
-            Self::Validate { files, config } => validate(&files, config.as_deref(), output),
+            Self::Validate { files, config } => validate(&files, &config, output),
             Self::Register { files, component } => {
                 let (answers, lines): (Vec<_>, Vec<_>) =
                     register(&client()?, &files, component.as_deref(), output)?.into_iter().unzip();
@@ -82,13 +81,13 @@ impl Command {
     }
 }
 
-fn validate(files: &[PathBuf], config_file: Option<&Path>, output: Output) -> Result<()> {
-    let config = Config::load(config_file, "production")?;
+fn validate(files: &[PathBuf], config_file: &ConfigFile, output: Output) -> Result<()> {
+    let config = config_file.load("production")?;
     let reading = Reading { limits: &config.limits, environment: &config.environment };
     let (mut reports, mut lines, mut invalid) = (Vec::new(), Vec::new(), 0);
     for file in files {
         let mut drafts = Drafts::read(&read(file)?, reading, None);
-        if config_file.is_some() {
+        if config_file.is_given() {
             drafts.check_grants(&config.grants);
             drafts.fill_variables(&config.vars);
         }
@@ -97,9 +96,7 @@ fn validate(files: &[PathBuf], config_file: Option<&Path>, output: Output) -> Re
             .map(|(t, steps)| format!("{}/{}@{} ({})", t.namespace, t.name, t.version, count(steps, "step")));
         let (outlines, faults): (Vec<_>, _) = (outlines.collect(), drafts.into_faults());
         let is_valid = !faults.iter().any(Fault::is_error);
-        if !output.json {
-            show_faults(file, &faults);
-        }
+        output.faults(file, &faults);
         let verdict = if is_valid { format!("valid: {}", outlines.join(", ")) } else { "not valid".into() };
         lines.push(printable(&format!("{} is {verdict}", file.display())));
         reports
@@ -109,19 +106,6 @@ fn validate(files: &[PathBuf], config_file: Option<&Path>, output: Output) -> Re
     output.result(&json!({"valid": invalid == 0, "files": reports}), || lines.join("\n"));
     ensure!(invalid == 0, Shown(format!("errors in {}", count(invalid, "file"))));
     Ok(())
-}
-
-fn count(number: usize, thing: &str) -> String {
-    format!("{number} {thing}{}", if number == 1 { "" } else { "s" })
-}
-
-/// People have been shown the faults already; JSON has only this.
-pub(super) fn describe_errors(file: &Path, faults: &[Fault], output: Output) -> String {
-    let errors: Vec<_> = faults.iter().filter(|fault| fault.is_error()).collect();
-    match output.json {
-        true => errors.iter().map(|fault| format!("{}: {fault}", file.display())).collect::<Vec<_>>().join("\n"),
-        false => format!("{} has {}", file.display(), count(errors.len(), "error")),
-    }
 }
 
 /// Registers all the files or, if any has a fault, none. Returns each answer, and a line about it.
@@ -144,15 +128,13 @@ pub(super) fn register(
             Ok(answer) => answer.body.faults,
             Err(error) => match error.downcast_ref::<Refusal>() {
                 Some(Refusal { faults, .. }) if !faults.is_empty() => {
-                    errors.push(describe_errors(file, faults, output));
+                    errors.push(output.describe_errors(file, faults));
                     faults.clone()
                 }
                 _ => return Err(error),
             },
         };
-        if !output.json {
-            show_faults(file, &faults);
-        }
+        output.faults(file, &faults);
     }
     ensure!(errors.is_empty(), "{}; nothing was registered", errors.join("\n"));
 
@@ -206,10 +188,8 @@ pub(super) fn definitions(
     let drafts = Drafts::read(&read(source)?, Reading { limits: &Limits::widest(), environment: "" }, None);
     let (templates, faults) = (drafts.unbound().collect(), drafts.into_faults());
     if faults.iter().any(Fault::is_error) {
-        if !output.json {
-            show_faults(source, &faults);
-        }
-        bail!(describe_errors(source, &faults, output));
+        output.faults(source, &faults);
+        bail!(output.describe_errors(source, &faults));
     }
     Ok(templates)
 }

@@ -38,10 +38,10 @@ pub(super) fn show(client: &Client, Answer { raw, body: task }: &Answer<Task>, o
             format!("Template {}", printable(&task.template())),
             format!("Created  {}", local_time(task.created_at)),
             format!("Status   {}{}", state(&task.status), took.unwrap_or_default()),
-            format!("Context  {}", printable(&shorten(&task.context.compact(), PAYLOAD_BYTES))),
         ];
         lines.extend(task.waiting_for.iter().map(|waiting| format!("         {}", printable(&waiting.to_string()))));
         lines.extend(task.undoing_to.iter().map(|end| format!("         being undone, to end as {}", state(end))));
+        lines.push(format!("Context  {}", printable(&shorten(&task.context.compact(), PAYLOAD_BYTES))));
         lines.extend(task.deadline.map(|time| format!("Deadline {}", local_time(time))));
         lines.extend(task.parent.map(|parent| format!("Parent   {}", parent.task_uuid)));
         if task.status == "complete" {
@@ -107,7 +107,9 @@ pub(super) fn follow(client: &Client, mut task: Answer<Task>, output: Output) ->
 
 fn is_outage(error: &anyhow::Error) -> bool {
     error.is::<Unreachable>()
-        || error.downcast_ref::<Refusal>().is_some_and(|refusal| refusal.code == "SERVICE_UNAVAILABLE")
+        || error.downcast_ref::<Refusal>().is_some_and(|refusal| {
+            matches!(&*refusal.code, "SERVICE_UNAVAILABLE" | "CIRCUIT_BREAKER_OPEN" | "BACKPRESSURE")
+        })
 }
 
 struct LiveView {

@@ -62,7 +62,7 @@ fn overlaid(mut file: Table, overlay: &Table) -> Result<Config> {
     let refuse =
         |error: serde_path_to_error::Error<toml::de::Error>| anyhow!("`{}`: {}", error.path(), error.inner().message());
     let config: Config = serde_path_to_error::deserialize(file).map_err(refuse)?;
-    config.check().map(|()| config)
+    config.check_without_variables().map(|()| config)
 }
 
 /// Tables are merged key by key. Anything else, a list too, is replaced whole.

@@ -1,6 +1,7 @@
 //! The server's configuration: defaults, then the TOML file, its overlay for the environment, and `STEPWELL_*`
 //! variables. Flags come last, in the commands.
 
+mod file;
 mod layers;
 mod ranges;
 mod server;
@@ -13,6 +14,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+pub(crate) use file::ConfigFile;
 use serde::{Deserialize, Serialize};
 pub(crate) use server::{Role, Server};
 use stepwell_api::{Auth, AuthSettings};
@@ -114,9 +116,15 @@ impl Config {
 
     /// What can be checked without this machine's files and variables.
     fn check(&self) -> Result<()> {
+        self.check_without_variables()?;
+        self.messaging.check().map_err(anyhow::Error::msg)
+    }
+
+    /// A broker's URL has a password, so it is often left to a variable.
+    fn check_without_variables(&self) -> Result<()> {
         ranges::check(self)?;
         self.server.check()?;
-        self.messaging.check().and(self.engine.scope()).map_err(anyhow::Error::msg)?;
+        self.engine.scope().map_err(anyhow::Error::msg)?;
         for (name, webhook) in &self.webhooks {
             let is_plain = !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '-');
             ensure!(is_plain, "`[webhooks.{name}]`: use only letters, digits, `_` and `-` in its name");

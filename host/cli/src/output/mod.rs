@@ -10,7 +10,7 @@ use std::io::Write;
 use std::time::Duration;
 
 use console::style;
-pub(crate) use faults::show_faults;
+pub(crate) use faults::count;
 pub(crate) use graph::GraphFormat;
 use indicatif::{ProgressBar, ProgressStyle};
 use jiff::Timestamp;

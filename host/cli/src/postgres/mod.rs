@@ -18,6 +18,7 @@ use std::time::{Duration, Instant};
 use account::Account;
 use anyhow::{Context, Result, bail, ensure};
 pub use binaries::Binaries;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_encode};
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 
@@ -76,11 +77,8 @@ impl Postgres {
 
     /// As a URL, so that it serves as `DATABASE_URL` and for `psql` alike.
     pub fn url(&self) -> String {
-        let escape = |byte: &u8| match byte {
-            b'/' | b'.' | b'_' | b'-' | b'0'..=b'9' | b'a'..=b'z' | b'A'..=b'Z' => char::from(*byte).to_string(),
-            _ => format!("%{byte:02X}"),
-        };
-        let host: String = self.socket_dir.as_os_str().as_encoded_bytes().iter().map(escape).collect();
+        const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'_').remove(b'-');
+        let host = percent_encode(self.socket_dir.as_os_str().as_encoded_bytes(), ESCAPED);
         format!("postgresql:///postgres?user=stepwell&host={host}")
     }
 

@@ -53,19 +53,6 @@ impl Batch {
 
     /// The oldest of each kind, so that neither can crowd out the other.
     pub(super) fn take_one_commit(&mut self) -> Self {
-        let run_bytes = |run: &EndedRun| {
-            let result = run.verdict.success.as_ref().map_or(0, |success| success.result.as_str().len());
-            let workers = run.steering.iter().flat_map(|steering| &steering.batches).flat_map(|batch| &batch.workers);
-            let plans: usize = workers.map(|(_, inputs)| inputs.as_str().len()).sum();
-            let recording = run.recording.as_ref().map_or(0, |recording| recording.as_str().len());
-            let events: usize = run.events.iter().map(|(_, event)| ROW_BYTES + event.payload.as_str().len()).sum();
-            ROW_BYTES
-                + result
-                + plans
-                + recording
-                + events
-                + run.logs.iter().map(|line| line.message.len()).sum::<usize>()
-        };
         let task_bytes = |Submission { task, .. }: &Submission| {
             task.request.context.as_str().len() + ROW_BYTES * (1 + task.revision.template.steps.len())
         };
@@ -83,6 +70,22 @@ impl Batch {
     }
 }
 
+fn run_bytes(EndedRun { verdict, steering, logs, recording, events, .. }: &EndedRun) -> usize {
+    let (success, error) = (verdict.success.as_ref(), verdict.error.as_deref());
+    let workers = steering.iter().flat_map(|steering| &steering.batches).flat_map(|batch| &batch.workers);
+    let payloads = (success.map(|success| &success.result).into_iter())
+        .chain(success.and_then(|success| success.metadata.as_ref()))
+        .chain(error.and_then(|error| error.context.as_ref()))
+        .chain(recording)
+        .chain(workers.map(|(_, inputs)| inputs))
+        .chain(events.iter().flat_map(|(_, event)| [&event.payload, &event.metadata.custom]));
+    let texts = (logs.iter().map(|line| &line.message))
+        .chain(error.map(|error| &error.message))
+        .chain(error.and_then(|error| error.backtrace.as_ref()));
+    let lengths = payloads.map(|json| json.as_str().len()).chain(texts.map(String::len));
+    ROW_BYTES * (1 + events.len()) + lengths.sum::<usize>()
+}
+
 fn take_oldest<T>(items: &mut Vec<T>, bytes: impl Fn(&T) -> usize) -> Vec<T> {
     let mut total = 0;
     let fits = |item: &&T| {
@@ -92,4 +95,24 @@ fn take_oldest<T>(items: &mut Vec<T>, bytes: impl Fn(&T) -> usize) -> Vec<T> {
     };
     let rest = items.split_off(items.iter().take_while(fits).count());
     std::mem::replace(items, rest)
+}
+
+#[cfg(test)]
+mod tests {
+    use stepwell_model::id::{StepId, TaskId};
+    use stepwell_model::json::Json;
+    use stepwell_model::run::{Claim, HostError, RunEnd, StepError};
+
+    use super::*;
+    use crate::runner::ended_without_running;
+
+    #[test]
+    fn the_details_of_errors_count_towards_a_commits_size() {
+        let claim = Claim { step: StepId { task: TaskId(uuid::Uuid::nil()), position: 0 }, run: 1, attempt: 1 };
+        let context = Json::of(&"x".repeat(3 << 20)).ok();
+        let failed = || RunEnd::from(StepError { context: context.clone(), ..StepError::new(HostError::Trap, "") });
+        let runs = Vec::from_iter((0..5).map(|_| ended_without_running(claim, failed())));
+        let mut waiting = Batch { runs, tasks: Vec::new() };
+        assert_eq!([(); 3].map(|()| waiting.take_one_commit().len()), [2, 2, 1]);
+    }
 }

@@ -164,7 +164,7 @@ impl Dispatcher {
     }
 
     async fn advance(&self, batch: &Batch) -> Result<Advanced, StoreError> {
-        let node = self.node.lease.borrow().node;
+        let node = self.node.id();
         let runs: Vec<_> = batch.runs.iter().collect();
         let tasks: Vec<_> = batch.tasks.iter().map(|submission| &submission.task).collect();
         let began = Instant::now();
@@ -179,7 +179,7 @@ impl Dispatcher {
 
     fn free_slots(&self, ending: usize) -> u32 {
         let node = &self.node;
-        if !node.settings.runs_steps || node.draining.is_cancelled() || node.lease.borrow().lost.is_cancelled() {
+        if !node.settings.runs_steps || node.draining.is_cancelled() || !node.has_lease() {
             return 0;
         }
         node.settings.tuning.slots.saturating_sub(self.held.len().saturating_sub(ending) as u32)

@@ -70,15 +70,12 @@ impl Consumer {
         let mut numbers = engine.node.events.last_number.subscribe();
         let mut outages =
             (Outage::of(format!("reads for `{}`", self.name)), Outage::of(format!("`{}` deliveries", self.name)));
-        let passes = async {
-            loop {
-                numbers.mark_unchanged();
-                if outages.0.note(self.pass(&engine, &mut outages.1).await) != Some(true) {
-                    _ = tokio::time::timeout(LONGEST_PAUSE, numbers.changed()).await;
-                }
+        loop {
+            numbers.mark_unchanged();
+            if outages.0.note(self.pass(&engine, &mut outages.1).await) != Some(true) {
+                _ = tokio::time::timeout(LONGEST_PAUSE, numbers.changed()).await;
             }
-        };
-        engine.node.stopped.run_until_cancelled(passes).await;
+        }
     }
 
     /// Returns whether there may be more to do at once.

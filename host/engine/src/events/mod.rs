@@ -62,17 +62,14 @@ impl Node {
 /// Numbers the events that any node has stored.
 pub(crate) async fn number(node: Arc<Node>) {
     let mut outage = Outage::of("durable events");
-    let passes = async {
-        loop {
-            let numbering = outage.note(node.store.number_events(NUMBERED_PER_PASS).await);
-            if let Some(now) = &numbering {
-                node.events.last_number.send_if_modified(|last| std::mem::replace(last, now.last) != now.last);
-            }
-            if numbering.is_none_or(|numbering| numbering.moved < NUMBERED_PER_PASS.into()) {
-                let least = if node.peers.read().is_empty() { POLL_ALONE } else { Duration::ZERO };
-                _ = tokio::time::timeout(node.settings.tuning.poll().max(least), node.events.stored.notified()).await;
-            }
+    loop {
+        let numbering = outage.note(node.store.number_events(NUMBERED_PER_PASS).await);
+        if let Some(now) = &numbering {
+            node.events.last_number.send_if_modified(|last| std::mem::replace(last, now.last) != now.last);
         }
-    };
-    node.stopped.run_until_cancelled(passes).await;
+        if numbering.is_none_or(|numbering| numbering.moved < NUMBERED_PER_PASS.into()) {
+            let least = if node.peers.read().is_empty() { POLL_ALONE } else { Duration::ZERO };
+            _ = tokio::time::timeout(node.settings.tuning.poll().max(least), node.events.stored.notified()).await;
+        }
+    }
 }

@@ -9,7 +9,7 @@ use stepwell_model::json::Json;
 use stepwell_model::revision::Revision;
 use stepwell_model::run::{Claim, RunEnd};
 use stepwell_model::template::Step;
-use stepwell_sandbox::Call;
+use stepwell_sandbox::{Call, Role};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use crate::node::Node;
@@ -38,32 +38,30 @@ impl Default for Lane {
 
 pub(crate) async fn call_subscribers(node: Arc<Node>, mut inbox: mpsc::UnboundedReceiver<FastEvent>) {
     let (slots, mut outage) = (Arc::new(Semaphore::new(SUBSCRIBER_SLOTS as usize)), Outage::of("reads of subscribers"));
-    let passes = async {
-        let (mut arrived, mut listeners, mut lanes) = (Vec::new(), Arc::default(), HashMap::<String, Arc<Lane>>::new());
-        while inbox.recv_many(&mut arrived, 1000).await > 0 {
-            listeners = outage.note(node.catalog.listeners().await).unwrap_or(listeners);
-            for fast in arrived.drain(..).map(Arc::new) {
-                for (revision, index) in subscribed(&node, &listeners, &fast.event) {
-                    let lane = lanes.entry(revision.template.namespace.clone()).or_default().clone();
-                    let Ok(place) = lane.waiting.clone().try_acquire_owned() else {
-                        node.telemetry.delivered("subscriber", "dropped");
-                        continue;
-                    };
-                    let (slots, own, fast) = (slots.clone(), node.clone(), fast.clone());
-                    node.threads.spawn_guest(async move {
-                        let _held = (place, lane.running.acquire().await, slots.acquire().await);
-                        Box::pin(call(&own, &revision, &revision.template.subscribers[index].step, &fast.event)).await;
-                    });
-                }
+    let (mut arrived, mut listeners, mut lanes) = (Vec::new(), Arc::default(), HashMap::<String, Arc<Lane>>::new());
+    while inbox.recv_many(&mut arrived, 1000).await > 0 {
+        listeners = outage.note(node.catalog.listeners().await).unwrap_or(listeners);
+        for fast in arrived.drain(..).map(Arc::new) {
+            for (revision, index) in subscribed(&node, &listeners, &fast.event) {
+                let lane = lanes.entry(revision.template.namespace.clone()).or_default().clone();
+                let Ok(place) = lane.waiting.clone().try_acquire_owned() else {
+                    node.telemetry.delivered("subscriber", "dropped");
+                    continue;
+                };
+                let (slots, own, fast) = (slots.clone(), node.clone(), fast.clone());
+                node.threads.spawn_guest(async move {
+                    let _held = (place, lane.running.acquire().await, slots.acquire().await);
+                    Box::pin(call(&own, &revision, &revision.template.subscribers[index].step, &fast.event)).await;
+                });
             }
         }
-    };
-    node.stopped.run_until_cancelled(passes).await;
+    }
 }
 
 fn subscribed(node: &Node, listeners: &[Arc<Revision>], event: &Event) -> Vec<(Arc<Revision>, usize)> {
     let (grants, mut found) = (&node.settings.access.grants, Vec::new());
-    for revision in listeners.iter().filter(|own| grants.may_hear(&own.template.namespace, &event.metadata.namespace)) {
+    for revision in listeners.iter().filter(|own| grants.may_reach(&own.template.namespace, &event.metadata.namespace))
+    {
         let subscribers = revision.template.subscribers.iter().enumerate();
         let matching = subscribers.filter(|(_, subscriber)| subscriber.event.matches(&event.event_name));
         found.extend(matching.map(|(index, _)| (revision.clone(), index)));
@@ -83,7 +81,7 @@ async fn call(node: &Arc<Node>, revision: &Revision, step: &Step, event: &Event)
             revision,
             declared: 0,
             step,
-            is_subscriber: true,
+            role: Role::Subscriber,
             name: &step.name,
             component: step.component,
             claim: Claim { step: cause, run: 1, attempt: 1 },

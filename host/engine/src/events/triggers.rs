@@ -15,7 +15,7 @@ pub(super) async fn wanted(node: &Node, events: &[Numbered]) -> Result<Vec<(i64,
     let (listeners, mut wanted) = (node.catalog.listeners().await?, Vec::new());
     for (event, revision) in events.iter().flat_map(|event| listeners.iter().map(move |revision| (event, revision))) {
         if revision.template.triggers.iter().any(|trigger| trigger.event.matches(&event.name))
-            && node.settings.access.grants.may_hear(&revision.template.namespace, &event.namespace)
+            && node.settings.access.grants.may_reach(&revision.template.namespace, &event.namespace)
         {
             wanted.push((event.number, revision.id));
         }

@@ -11,12 +11,12 @@ mod wake;
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
+use async_trait::async_trait;
 use parking_lot::Mutex;
 pub use settings::MessagingSettings;
 use settings::{Backend, Mode};
 use stepwell_model::breaker::{Breaker, BreakerState};
 use stepwell_model::event::Event;
-use stepwell_sandbox::async_trait;
 use stepwell_store::Store;
 use tokio::sync::Notify;
 
@@ -160,7 +160,5 @@ pub(crate) async fn run(engine: Engine) {
         }
     });
     let reading = node.draining.run_until_cancelled(intake::read_tasks(&engine));
-    node.stopped
-        .run_until_cancelled(async { tokio::join!(ringing, listening, reading, std::future::pending::<()>()) })
-        .await;
+    tokio::join!(ringing, listening, reading);
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use stepwell_sandbox::async_trait;
+use async_trait::async_trait;
 use stepwell_store::{Notifications, Store};
 
 use super::{Address, Broker, Failure, Message, Queue, Subscription};

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use async_trait::async_trait;
 use futures_util::StreamExt;
 use lapin::message::Delivery;
 use lapin::options::{
@@ -12,7 +13,6 @@ use lapin::types::FieldTable;
 use lapin::uri::AMQPUri;
 use lapin::{BasicProperties, Channel, Connection, ConnectionProperties, Consumer, ExchangeKind};
 use stepwell_model::component::Digest;
-use stepwell_sandbox::async_trait;
 use tokio::sync::Mutex;
 
 use super::{Address, Broker, Failure, MOST_WAKE_UPS, Message, Queue, Subscription};

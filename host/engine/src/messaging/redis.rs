@@ -6,9 +6,9 @@
 
 use std::time::Duration;
 
+use async_trait::async_trait;
 use redis::aio::MultiplexedConnection;
 use redis::{AsyncConnectionConfig, Client, Value, cmd, pipe};
-use stepwell_sandbox::async_trait;
 use tokio::sync::Mutex;
 use uuid::Uuid;
 

@@ -59,7 +59,7 @@ impl MessagingSettings {
                 || !name.chars().all(|c| c.is_ascii_alphanumeric() || "._:-{}".contains(c))
             {
                 return Err(format!(
-                    "`messaging.{key}` must be up to {} ASCII letters, digits and `._:-`",
+                    "`messaging.{key}` must be up to {} ASCII letters, digits and `._:-{{}}`",
                     lengths.end()
                 ));
             }
@@ -77,9 +77,16 @@ impl MessagingSettings {
 
     /// The back end, and the mode under Tasker's name.
     pub fn describe(&self) -> (&'static str, &'static str) {
-        (
-            ["postgres", "redis", "rabbitmq"][self.backend as usize],
-            ["Hybrid", "EventDrivenOnly", "PollingOnly"][self.mode as usize],
-        )
+        let backend = match self.backend {
+            Backend::Postgres => "postgres",
+            Backend::Redis => "redis",
+            Backend::Rabbitmq => "rabbitmq",
+        };
+        let mode = match self.mode {
+            Mode::Hybrid => "Hybrid",
+            Mode::Event => "EventDrivenOnly",
+            Mode::Polling => "PollingOnly",
+        };
+        (backend, mode)
     }
 }

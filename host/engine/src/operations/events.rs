@@ -2,7 +2,7 @@ use futures_util::{Stream, StreamExt, stream};
 use stepwell_model::event::{Numbered, Pattern};
 use stepwell_model::json::Json;
 
-use crate::services::OUTAGE_PAUSE;
+use crate::services::{OUTAGE_PAUSE, Outage};
 use crate::{Engine, EngineError};
 
 const READ_AT_ONCE: u32 = 500;
@@ -38,16 +38,15 @@ impl Engine {
                 "there has been no event {start}; begin after one from 0 to {last}"
             )));
         }
-        let pages = stream::unfold((self.clone(), filter, start), async |(engine, filter, position)| {
+        let state = (self.clone(), filter, start, Outage::of("reads for a stream of events"));
+        let pages = stream::unfold(state, async |(engine, filter, position, mut outage)| {
             _ = engine.node.events.last_number.subscribe().wait_for(|last| *last > position).await;
-            let (events, position) = match engine.events_after(position, &filter).await {
-                Ok(page) => page,
-                Err(_) => {
-                    tokio::time::sleep(OUTAGE_PAUSE).await;
-                    (Vec::new(), position)
-                }
-            };
-            Some((stream::iter(events), (engine, filter, position)))
+            let page = outage.note(engine.events_after(position, &filter).await);
+            if page.is_none() {
+                tokio::time::sleep(OUTAGE_PAUSE).await;
+            }
+            let (events, position) = page.unwrap_or((Vec::new(), position));
+            Some((stream::iter(events), (engine, filter, position, outage)))
         });
         Ok((start, pages.flatten().take_until(self.node.stopped.clone().cancelled_owned())))
     }

@@ -30,7 +30,7 @@ impl Engine {
     /// As far as can be told without asking the database.
     pub fn is_ready(&self) -> bool {
         let node = &self.node;
-        let has_lease = !node.lease.borrow().lost.is_cancelled();
+        let has_lease = node.has_lease();
         has_lease && !node.draining.is_cancelled() && node.store.breaker_state() != BreakerState::Open
     }
 
@@ -63,7 +63,7 @@ impl Engine {
             broker: node.messaging.breaker_state(),
             is_backlog_full: node.admission.is_backlog_full(),
             is_saturated: node.admission.is_saturated(),
-            has_lease: !node.lease.borrow().lost.is_cancelled(),
+            has_lease: node.has_lease(),
             is_draining: node.draining.is_cancelled(),
             is_crowded: node.crowded.load(std::sync::atomic::Ordering::Relaxed),
             pool_size: pool.size,

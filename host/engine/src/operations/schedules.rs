@@ -40,7 +40,7 @@ impl Engine {
             let own = self.schedule(path).await?;
             let mut task = scheduled_task(&self.node, &own, own.now).await?;
             task.request.initiator.clone_from(&by.name);
-            let node = self.node.lease.borrow().node;
+            let node = self.node.id();
             match self.node.store.fire_schedule(node, &own, false, Some(&task)).await? {
                 Firing::Started => {
                     self.node.created(&task, 0, Timestamp::now());

@@ -29,7 +29,7 @@ impl Engine {
         let success = Success { result: payload, metadata: None, next: Next::Dependents };
         task.revision.accept(position, &success, self.limits()).map_err(EngineError::Invalid)?;
 
-        let node = self.node.lease.borrow().node;
+        let node = self.node.id();
         let sending = self.node.store.send_signal(node, task.step_id(position), &success.result, by).await?;
         self.node.stirred();
         match sending {

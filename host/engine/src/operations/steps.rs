@@ -101,7 +101,7 @@ impl Engine {
             )));
         }
         let steering = action.steering(&task.revision, step, self.limits()).map_err(EngineError::Invalid)?;
-        let (node, id) = (self.node.lease.borrow().node, task.step_id(step.record.position));
+        let (node, id) = (self.node.id(), task.step_id(step.record.position));
         let (inputs, _) = Inputs::read(&self.node, id.task).await?;
         let (task_was, step_was) = match self.node.store.act_on_step(node, id, (action, &steering), by).await {
             Err(StoreError::TooManySteps(why)) => return Err(EngineError::Invalid(why)),

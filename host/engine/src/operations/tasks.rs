@@ -4,11 +4,11 @@ use std::time::Duration;
 use futures_util::{Stream, StreamExt, stream};
 use stepwell_model::action::Operator;
 use stepwell_model::id::{Position, StepId, TaskId};
+use stepwell_model::listing::{Page, TaskFilter};
 use stepwell_model::outline::Outline;
 use stepwell_model::record::TaskRecord;
 use stepwell_model::revision::Revision;
 use stepwell_model::state::{Ending, TaskEvent, TaskState};
-use stepwell_model::task::{Page, TaskFilter};
 
 use crate::dispatch::Message;
 use crate::inputs::Inputs;
@@ -117,7 +117,7 @@ impl Engine {
     /// Begins to undo the task, which ends once that is done. Its running steps are left to end, so that they are undone too.
     pub async fn undo(&self, id: TaskId, ending: Ending, by: &Operator) -> Result<Task, EngineError> {
         let inputs = self.inputs_for(by, id).await?;
-        let node = self.node.lease.borrow().node;
+        let node = self.node.id();
         let before = self.node.store.undo_task(node, id, ending, by).await?.ok_or_else(|| no_task(id))?;
         if before.has_ended() {
             return Err(already_ended(id, before));

@@ -4,12 +4,13 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
+use async_trait::async_trait;
 use jiff::Timestamp;
 use parking_lot::Mutex;
 use stepwell_model::checkpoint::{Checkpoint, SavedCheckpoint};
 use stepwell_model::json::Json;
 use stepwell_model::run::{Claim, HostError, RunEnd, StepError};
-use stepwell_sandbox::{Halt, StepHost, async_trait};
+use stepwell_sandbox::{Halt, StepHost};
 
 use super::ancestors::Ancestors;
 use super::unavailable;

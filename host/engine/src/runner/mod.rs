@@ -24,7 +24,7 @@ use stepwell_model::retry::RetryPolicy;
 use stepwell_model::revision::Revision;
 use stepwell_model::run::{Claim, HostError, RunEnd, StepError};
 use stepwell_model::template::{Record, Step, Wait};
-use stepwell_sandbox::{Call, Code, Events, Run};
+use stepwell_sandbox::{Call, Code, Events, Role, Run};
 use stepwell_store::EndedRun;
 use tokio_util::sync::CancellationToken;
 
@@ -90,7 +90,7 @@ async fn try_run(
         revision,
         declared,
         step,
-        is_subscriber: false,
+        role: Role::Step,
         name: subject.name,
         component,
         claim,
@@ -104,6 +104,10 @@ async fn try_run(
         Ok(()) => judge(node, call, node.sandbox.run(&code, call, host.clone(), stop.cancelled()).await),
         Err(denied) => (ended_without_running(claim, RunEnd::Failed(denied)), Events::default()),
     };
+    if task_inputs.is_controlled && ended.verdict.success.is_some() {
+        // So that the commit attends to the task.
+        ended.steering.get_or_insert_default();
+    }
     if !(step.publishes_events.is_empty() && given.given.is_empty()) {
         let publishers = publish::Publishers { code: &code, call, host, stop };
         Box::pin(subject.publish(node, &mut ended, given, publishers)).await?;

@@ -10,7 +10,7 @@ use stepwell_model::json::Json;
 use stepwell_model::run::{Claim, LogLevel, LogLine, Outcome, RunEnd, StepError};
 use stepwell_model::template::Step;
 use stepwell_model::text::excerpt;
-use stepwell_sandbox::{Call, Code, Events};
+use stepwell_sandbox::{Call, Code, Events, Role};
 use stepwell_store::EndedRun;
 use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
@@ -133,7 +133,7 @@ impl Publishers<'_> {
     /// A run of its own, since a step that trapped or timed out has no instance left to ask. Its log joins the step's.
     async fn run(&self, node: &Node, name: &str, event: &Declaration, ended: &mut EndedRun) -> (RunEnd, Vec<Shaped>) {
         let (step, inputs) = (self.call.step.publisher(name), publisher_inputs(event, ended));
-        let call = Call { step: &step, inputs: inputs.as_ref(), checkpoint: None, ..self.call };
+        let call = Call { step: &step, role: Role::Publisher, inputs: inputs.as_ref(), checkpoint: None, ..self.call };
         let host = Arc::new(Aside(Some(self.host.clone())));
         let mut run = node.sandbox.run(self.code, call, host, self.stop.cancelled()).await;
         ended.logs.append(&mut run.logs);

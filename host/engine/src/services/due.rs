@@ -24,11 +24,11 @@ const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
 type Next = Result<Option<Duration>, EngineError>;
 
 pub(crate) async fn fire_timers(node: Arc<Node>) {
-    node.stopped.run_until_cancelled(repeat("timers", &node.timer_set, || fire(&node))).await;
+    repeat("timers", &node.timer_set, || fire(&node)).await;
 }
 
 pub(crate) async fn ring_alarms(node: Arc<Node>) {
-    node.stopped.run_until_cancelled(repeat("alarms", &node.alarm_set, || ring(&node))).await;
+    repeat("alarms", &node.alarm_set, || ring(&node)).await;
 }
 
 async fn repeat<Pass: Future<Output = Next>>(what: &str, one_was_set: &Notify, pass: impl Fn() -> Pass) {
@@ -41,8 +41,7 @@ async fn repeat<Pass: Future<Output = Next>>(what: &str, one_was_set: &Notify, p
 }
 
 async fn fire(node: &Node) -> Next {
-    let id = node.lease.borrow().node;
-    let timers = node.store.fire_timers(id, TIMERS_PER_PASS).await?;
+    let timers = node.store.fire_timers(node.id(), TIMERS_PER_PASS).await?;
     if timers.fired > 0 {
         node.stirred();
     }
@@ -50,8 +49,7 @@ async fn fire(node: &Node) -> Next {
 }
 
 async fn ring(node: &Node) -> Next {
-    let id = node.lease.borrow().node;
-    let rung = node.store.ring_alarms(id, ALARMS_PER_PASS).await?;
+    let rung = node.store.ring_alarms(node.id(), ALARMS_PER_PASS).await?;
     if rung.rung > 0 {
         node.tell_dispatcher(Message::Queued);
     }

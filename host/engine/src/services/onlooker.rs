@@ -13,15 +13,12 @@ const ALONE: Duration = Duration::from_millis(200);
 
 pub(crate) async fn watch_others_tasks(node: Arc<Node>) {
     let mut outage = Outage::of("checks of awaited tasks");
-    let passes = async {
-        loop {
-            let (watched, began) = (node.watchers.watched(), Instant::now());
-            if !watched.is_empty() {
-                node.watchers.came_to_rest(&outage.note(node.store.at_rest(&watched).await).unwrap_or_default());
-            }
-            let is_alone = node.peers.read().is_empty();
-            rest(if is_alone { ALONE } else { AMONG_PEERS }, began).await;
+    loop {
+        let (watched, began) = (node.watchers.watched(), Instant::now());
+        if !watched.is_empty() {
+            node.watchers.came_to_rest(&outage.note(node.store.at_rest(&watched).await).unwrap_or_default());
         }
-    };
-    node.stopped.run_until_cancelled(passes).await;
+        let is_alone = node.peers.read().is_empty();
+        rest(if is_alone { ALONE } else { AMONG_PEERS }, began).await;
+    }
 }

@@ -39,20 +39,17 @@ impl Peers {
 
 pub(crate) async fn watch_peers(node: Arc<Node>) {
     let mut outage = Outage::of("looks at other nodes");
-    let passes = async {
-        loop {
-            let began = Instant::now();
-            if let Some(mut found) = outage.note(node.store.nodes(Duration::ZERO).await) {
-                found.retain(|peer| peer.id != node.lease.borrow().node);
-                let (found, mut peers) = (Peers(found), node.peers.write());
-                // Steps may have been queued while it seemed that nobody could be woken for them.
-                if found.with_room().any(|new| peers.with_room().all(|known| known.id != new.id)) {
-                    node.tell_dispatcher(Message::Queued);
-                }
-                *peers = found;
+    loop {
+        let began = Instant::now();
+        if let Some(mut found) = outage.note(node.store.nodes(Duration::ZERO).await) {
+            found.retain(|peer| peer.id != node.id());
+            let (found, mut peers) = (Peers(found), node.peers.write());
+            // Steps may have been queued while it seemed that nobody could be woken for them.
+            if found.with_room().any(|new| peers.with_room().all(|known| known.id != new.id)) {
+                node.tell_dispatcher(Message::Queued);
             }
-            rest(EVERY, began).await;
+            *peers = found;
         }
-    };
-    node.stopped.run_until_cancelled(passes).await;
+        rest(EVERY, began).await;
+    }
 }

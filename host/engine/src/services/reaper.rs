@@ -18,14 +18,11 @@ const MOST_PER_PASS: u32 = 1000;
 
 pub(crate) async fn reap(node: Arc<Node>) {
     let mut outage = Outage::of("checks for lost nodes");
-    let passes = async {
-        loop {
-            if outage.note(pass(&node).await) != Some(MOST_PER_PASS as usize) {
-                tokio::time::sleep(EVERY).await;
-            }
+    loop {
+        if outage.note(pass(&node).await) != Some(MOST_PER_PASS as usize) {
+            tokio::time::sleep(EVERY).await;
         }
-    };
-    node.stopped.run_until_cancelled(passes).await;
+    }
 }
 
 /// A lost run is settled like any other, so the same fence decides between two reapers, or a reaper and a late result.
@@ -42,8 +39,8 @@ async fn pass(node: &Node) -> Result<usize, EngineError> {
         }
         runs.push(ended);
     }
-    let id = node.lease.borrow().node;
-    let advanced = node.store.advance(id, (0, &Served::default()), &runs.iter().collect::<Vec<_>>(), &[]).await?;
+    let advanced =
+        node.store.advance(node.id(), (0, &Served::default()), &runs.iter().collect::<Vec<_>>(), &[]).await?;
     tracing::info!("took back {} steps from nodes that fell silent", advanced.accepted.len());
     runs.iter().filter(|run| advanced.accepted.contains(&run.claim)).for_each(|run| node.published(&run.events));
     for &(id, state) in &advanced.at_rest {

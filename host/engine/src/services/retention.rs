@@ -51,17 +51,13 @@ impl RetentionSettings {
 
 pub(crate) async fn expire_tasks(node: Arc<Node>) {
     let mut outage = Outage::of("deletions of old tasks");
-    let passes = async {
-        let Some(max_age) = node.settings.retention.max_age().ok().flatten().filter(|_| node.settings.runs_steps)
-        else {
-            return std::future::pending().await;
-        };
-        loop {
-            outage.note(pass(&node, max_age).await);
-            tokio::time::sleep((max_age / 10).clamp(Duration::from_millis(500), Duration::from_secs(60))).await;
-        }
+    let Some(max_age) = node.settings.retention.max_age().ok().flatten().filter(|_| node.settings.runs_steps) else {
+        return;
     };
-    let () = node.stopped.run_until_cancelled(passes).await.unwrap_or_default();
+    loop {
+        outage.note(pass(&node, max_age).await);
+        tokio::time::sleep((max_age / 10).clamp(Duration::from_millis(500), Duration::from_secs(60))).await;
+    }
 }
 
 async fn pass(node: &Node, max_age: Duration) -> Result<(), EngineError> {

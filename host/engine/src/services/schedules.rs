@@ -26,7 +26,6 @@ pub(crate) async fn fire_schedules(node: Arc<Node>) {
         }
     };
     node.draining.run_until_cancelled(passes).await;
-    node.stopped.cancelled().await;
 }
 
 /// Returns the time until the next is due.
@@ -45,7 +44,7 @@ async fn fire(node: &Node, own: &ScheduleRecord) -> Result<(), EngineError> {
         Some(time) => Some(scheduled_task(node, own, time).await?),
         None => None,
     };
-    let (id, name) = (node.lease.borrow().node, format!("{}/{}/{}", own.namespace, own.template, own.schedule.name));
+    let (id, name) = (node.id(), format!("{}/{}/{}", own.namespace, own.template, own.schedule.name));
     let result = match (node.store.fire_schedule(id, own, true, task.as_ref()).await?, task) {
         (Firing::Started, Some(task)) => {
             node.created(&task, 0, Timestamp::now());

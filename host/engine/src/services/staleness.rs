@@ -10,15 +10,12 @@ const MOST_PER_PASS: u32 = 1000;
 
 pub(crate) async fn find_stale_tasks(node: Arc<Node>) {
     let (settings, mut outage) = (node.settings.dlq, Outage::of("checks for stale tasks"));
-    let passes = async {
-        loop {
-            let began = Instant::now();
-            let entered = outage.note(node.store.enter_stale_tasks(settings, MOST_PER_PASS).await).unwrap_or_default();
-            if let Some(first) = entered.first() {
-                tracing::warn!(task_uuid = %first, "{} tasks have gone stale; see `stepwell dlq list`", entered.len());
-            }
-            rest(Duration::from_secs(settings.check_seconds), began).await;
+    loop {
+        let began = Instant::now();
+        let entered = outage.note(node.store.enter_stale_tasks(settings, MOST_PER_PASS).await).unwrap_or_default();
+        if let Some(first) = entered.first() {
+            tracing::warn!(task_uuid = %first, "{} tasks have gone stale; see `stepwell dlq list`", entered.len());
         }
-    };
-    node.stopped.run_until_cancelled(passes).await;
+        rest(Duration::from_secs(settings.check_seconds), began).await;
+    }
 }

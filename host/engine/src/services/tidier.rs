@@ -8,7 +8,8 @@ use crate::node::Node;
 const EVERY: Duration = Duration::from_secs(2);
 
 pub(crate) async fn tidy(node: Arc<Node>) {
-    while node.stopped.run_until_cancelled(tokio::time::sleep(EVERY)).await.is_some() {
+    loop {
+        tokio::time::sleep(EVERY).await;
         node.sandbox.drop_idle_instances();
         node.components.unload_excess().await;
     }

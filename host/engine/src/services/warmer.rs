@@ -37,15 +37,12 @@ impl Warmer {
     }
 
     pub(crate) async fn run(mut self) {
-        let (stopped, mut outage) = (self.node.stopped.clone(), Outage::of("looks for new components"));
-        let passes = async {
-            loop {
-                self.compile().await;
-                tokio::time::sleep(EVERY).await;
-                outage.note(self.look().await);
-            }
-        };
-        stopped.run_until_cancelled(passes).await;
+        let mut outage = Outage::of("looks for new components");
+        loop {
+            self.compile().await;
+            tokio::time::sleep(EVERY).await;
+            outage.note(self.look().await);
+        }
     }
 
     async fn look(&mut self) -> Result<(), EngineError> {

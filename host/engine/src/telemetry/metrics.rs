@@ -47,12 +47,16 @@ pub(crate) struct Metrics {
     events_refused: IntCounterVec,
     pub(super) deliveries: IntCounterVec,
     pub(super) spans_dropped: IntCounter,
-    load: [GaugeVec; 5],
+    load: [(GaugeVec, Reading); 5],
     waits: GaugeVec,
     breaker: GaugeVec,
-    connections: [Gauge; 2],
+    connections_in_use: Gauge,
+    most_connections: Gauge,
+    idle_instances: Gauge,
     snapshot_age: Gauge,
 }
+
+type Reading = fn(&NamespaceLoad) -> f64;
 
 fn add<M: Collector + Clone + 'static>(registry: &Registry, metric: Result<M>) -> Result<M> {
     let metric = metric?;
@@ -65,6 +69,7 @@ impl Metrics {
         let counter = |name, help| add(&registry, IntCounter::new(name, help));
         let counters = |name, help, labels| add(&registry, IntCounterVec::new(Opts::new(name, help), labels));
         let gauge = |name, help| add(&registry, Gauge::new(name, help));
+        let load = |gauges: GaugeVec, value: Reading| (gauges, value);
         let gauges = |name, help, labels| add(&registry, GaugeVec::new(Opts::new(name, help), labels));
         // Each bucket is four times the last.
         let spread = |name, help, least| {
@@ -113,18 +118,29 @@ impl Metrics {
             )?,
             spans_dropped: counter("spans_dropped_total", "Spans that did not reach the collector.")?,
             load: [
-                gauges("queue_depth", "Steps that wait for a slot, on all nodes.", NAMESPACE)?,
-                gauges("steps_active_executions", "Steps that are running, on all nodes.", NAMESPACE)?,
-                gauges("tasks_active", "Tasks with a step that runs or waits to, on all nodes.", NAMESPACE)?,
-                gauges("dlq_pending_investigations", "Pending entries of the dead-letter queue.", NAMESPACE)?,
-                gauges("queue_age_seconds", "The longest wait for a slot.", NAMESPACE)?,
+                load(gauges("queue_depth", "Steps that wait for a slot, on all nodes.", NAMESPACE)?, |own| {
+                    own.queued_steps as f64
+                }),
+                load(gauges("steps_active_executions", "Steps that are running, on all nodes.", NAMESPACE)?, |own| {
+                    own.running_steps as f64
+                }),
+                load(
+                    gauges("tasks_active", "Tasks with a step that runs or waits to, on all nodes.", NAMESPACE)?,
+                    |own| own.active_tasks as f64,
+                ),
+                load(
+                    gauges("dlq_pending_investigations", "Pending entries of the dead-letter queue.", NAMESPACE)?,
+                    |own| own.pending_investigations as f64,
+                ),
+                load(gauges("queue_age_seconds", "The longest wait for a slot.", NAMESPACE)?, |own| {
+                    own.longest_wait_seconds
+                }),
             ],
             waits: gauges("waits", "Steps and tasks that wait, by what for, on all nodes.", &["namespace", "kind"])?,
             breaker: gauges("circuit_breaker_state", "0 is closed, 1 half open, 2 open.", &["component"])?,
-            connections: [
-                gauge("db_pool_connections_active", "Pooled connections in use.")?,
-                gauge("db_pool_connections_max", "The pool's size.")?,
-            ],
+            connections_in_use: gauge("db_pool_connections_active", "Pooled connections in use.")?,
+            most_connections: gauge("db_pool_connections_max", "The pool's size.")?,
+            idle_instances: gauge("idle_instances", "Instances that wait for the next run of a step.")?,
             snapshot_age: gauge(
                 "db_oldest_snapshot_transactions",
                 "How far the oldest open snapshot holds vacuum back.",
@@ -213,25 +229,26 @@ impl Metrics {
         snapshot_age: i32,
         breakers: [BreakerState; 2],
         pool: PoolStatus,
+        idle_instances: usize,
     ) {
-        self.load.iter().for_each(GaugeVec::reset);
+        self.load.iter().for_each(|(gauge, _)| gauge.reset());
         self.waits.reset();
         for own in load.iter().take(MOST_NAMES) {
             own.waits
                 .iter()
                 .for_each(|(kind, &count)| self.waits.with_label_values(&[&own.namespace, kind]).set(count as f64));
-            let counts = [own.queued_steps, own.running_steps, own.active_tasks, own.pending_investigations];
-            let values = counts.map(|count| count as f64).into_iter().chain([own.longest_wait_seconds]);
-            self.load
-                .iter()
-                .zip(values)
-                .for_each(|(gauge, value)| gauge.with_label_values(&[&own.namespace]).set(value));
+            self.load.iter().for_each(|(gauge, value)| gauge.with_label_values(&[&own.namespace]).set(value(own)));
         }
         for (component, state) in ["database", "broker"].into_iter().zip(breakers) {
-            self.breaker.with_label_values(&[component]).set((state as u8).into());
+            self.breaker.with_label_values(&[component]).set(match state {
+                BreakerState::Closed => 0.0,
+                BreakerState::HalfOpen => 1.0,
+                BreakerState::Open => 2.0,
+            });
         }
-        self.connections[0].set(pool.in_use as f64);
-        self.connections[1].set(pool.size as f64);
+        self.connections_in_use.set(pool.in_use as f64);
+        self.most_connections.set(pool.size as f64);
+        self.idle_instances.set(idle_instances as f64);
         self.snapshot_age.set(snapshot_age.into());
     }
 }

@@ -68,7 +68,7 @@ impl Ending {
 }
 
 impl TaskState {
-    /// `stepwell.task_state` is the SQL twin of the `Progressed` arms, and a property test holds it to them.
+    /// `stepwell.task_state_of` is the SQL twin of the `Progressed` arms, and a property test holds it to them.
     pub fn after(self, event: TaskEvent) -> Result<Self, Refused<Self, TaskEvent>> {
         use TaskState::*;
         match (self, event) {

@@ -170,7 +170,7 @@ fn bind_step(draft: &StepDraft, found: Option<&Component>, names: &[String], fau
             let known = component.handlers.iter().map(|handler| handler.name.as_str());
             faults.error(location, message, || suggest(&handler.callable, known));
         }
-        Some(info) if !info.methods.is_empty() && !info.methods.contains(&handler.method) => {
+        Some(info) if !info.has_method(&handler.method) => {
             let message = format!("step `{name}` calls the method `{}`, which `{}` lacks", handler.method, info.name);
             faults.error(location, message, || suggest(&handler.method, info.methods.iter().map(String::as_str)));
         }

@@ -7,8 +7,10 @@ mod kind;
 mod lifecycle;
 mod read;
 mod read_capabilities;
+mod read_environments;
 mod read_events;
 mod read_kind;
+mod read_schedules;
 mod read_step;
 mod read_waits;
 #[cfg(test)]

@@ -80,7 +80,9 @@ impl StepDraft {
         }
         match fields.get("handler") {
             handler if !draft.step.kind.has_handler() => draft.refuse_what_needs_a_handler(handler, faults),
-            Some(handler) => draft.read_handler(handler, faults),
+            Some(handler) => {
+                draft.read_handler(handler, faults).into_iter().for_each(|rest| rest.warn_of_the_rest(faults))
+            }
             None if kind.is_some() => fields.missing("handler", "{callable: orders.charge}", faults).unwrap_or(()),
             None => {}
         }
@@ -104,11 +106,8 @@ impl StepDraft {
 
     fn compensation(field: Field<'_>, faults: &mut Faults) -> Self {
         let mut undo = Self::blank(field.location());
-        if field.scalar().is_some() {
-            undo.read_callable(field, faults);
-        } else if let Some(mut fields) = field.map(faults) {
-            undo.read_handler_keys(&mut fields, faults);
-            fields.refuse_the_rest(faults);
+        if let Some(rest) = undo.read_handler(field, faults) {
+            rest.refuse_the_rest(faults);
         }
         undo
     }
@@ -167,13 +166,15 @@ impl StepDraft {
         }
     }
 
-    fn read_handler(&mut self, field: Field<'_>, faults: &mut Faults) {
+    /// Returns the keys that are left, if it is written with keys.
+    fn read_handler<'a>(&mut self, field: Field<'a>, faults: &mut Faults) -> Option<Fields<'a>> {
         if field.scalar().is_some() {
             self.read_callable(field, faults);
-        } else if let Some(mut fields) = field.map(faults) {
-            self.read_handler_keys(&mut fields, faults);
-            fields.warn_of_the_rest(faults);
+            return None;
         }
+        let mut fields = field.map(faults)?;
+        self.read_handler_keys(&mut fields, faults);
+        Some(fields)
     }
 
     fn read_handler_keys(&mut self, fields: &mut Fields<'_>, faults: &mut Faults) {

@@ -183,7 +183,7 @@ impl OutputStream for Stream {
     }
 }
 
-#[wasmtime_wasi::async_trait]
+#[async_trait::async_trait]
 impl Pollable for Stream {
     async fn ready(&mut self) {}
 }

@@ -35,7 +35,7 @@ pub struct Recording {
     taken: Taken,
     #[serde(default, skip_serializing_if = "is_usual")]
     log_lines: usize,
-    pub ending: Ending,
+    pub ending: RecordedEnd,
 }
 
 impl Recording {
@@ -45,7 +45,7 @@ impl Recording {
             let answer = result_of(&name).map(|result| format!("[{}]", result.as_str()));
             self.taken.entries.push(Entry { asked: tape::result_question(&name), details: None, answer });
         }
-        if let Ending::Succeeded(digest) = &mut self.ending {
+        if let RecordedEnd::Succeeded(digest) = &mut self.ending {
             *digest = result_of(step).map(digest_of);
         }
     }
@@ -105,7 +105,7 @@ struct Entry {
 /// How a run ended, as far as a replay is compared with it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Ending {
+pub enum RecordedEnd {
     /// With the digest of its result, once the recording is whole.
     Succeeded(Option<Digest>),
     Failed(Box<StepError>),
@@ -113,7 +113,7 @@ pub enum Ending {
     Released,
 }
 
-impl Ending {
+impl RecordedEnd {
     /// A backtrace is left out, as any mended build has another.
     pub fn is_like(&self, other: &Self) -> bool {
         match (self, other) {
@@ -123,7 +123,7 @@ impl Ending {
     }
 }
 
-impl From<&RunEnd> for Ending {
+impl From<&RunEnd> for RecordedEnd {
     fn from(end: &RunEnd) -> Self {
         match end {
             RunEnd::Succeeded(success) => Self::Succeeded(Some(digest_of(&success.result))),
@@ -151,7 +151,7 @@ impl Unkept {
         }
         let RunLimits { fuel, memory_bytes, timeout, log_bytes } = self.limits;
         let limits = [fuel, memory_bytes, timeout.as_secs(), log_bytes];
-        let ending = if let RunEnd::Succeeded(_) = end { Ending::Succeeded(None) } else { end.into() };
+        let ending = if let RunEnd::Succeeded(_) = end { RecordedEnd::Succeeded(None) } else { end.into() };
         Some(Recording { checkpoint, limits, taken, log_lines: self.log_lines, ending })
     }
 }

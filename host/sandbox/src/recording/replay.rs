@@ -4,7 +4,7 @@ use stepwell_model::id::{RevisionId, StepId};
 use stepwell_model::revision::Revision;
 use stepwell_model::run::{Claim, HostError, LogLine, RunEnd, StepError};
 
-use super::{Ending, Export, Recording, Tape};
+use super::{Export, RecordedEnd, Recording, Tape};
 use crate::{Call, Code, Run, Sandbox};
 
 /// A laptop may be slower than the node was.
@@ -37,7 +37,7 @@ impl Sandbox {
             revision: &revision,
             declared,
             step: revision.step(declared),
-            is_subscriber: false,
+            role: crate::Role::Step,
             name: &export.step_name,
             component: revision.step(declared).component,
             claim: Claim { step: StepId { task, position }, run, attempt },
@@ -67,8 +67,10 @@ impl Recording {
         let is_outside =
             |error: &StepError| matches!(error.error_type.parse(), Ok(HostError::Timeout | HostError::NodeLost));
         match &self.ending {
-            Ending::Failed(error) if self.taken.was_stopped && is_outside(error) => Some(RunEnd::Failed(error.clone())),
-            Ending::Released => Some(RunEnd::Released),
+            RecordedEnd::Failed(error) if self.taken.was_stopped && is_outside(error) => {
+                Some(RunEnd::Failed(error.clone()))
+            }
+            RecordedEnd::Released => Some(RunEnd::Released),
             _ => None,
         }
     }

@@ -10,7 +10,7 @@ use stepwell_model::json::Json;
 use stepwell_model::run::{HostError, RunEnd, StepError};
 use stepwell_model::text::shorten;
 
-use super::{Ending, Entry, Recording, Taken};
+use super::{Entry, RecordedEnd, Recording, Taken};
 use crate::Halt;
 use crate::imports::secrets::{self, Masks};
 
@@ -57,7 +57,7 @@ struct Player {
     answers: HashMap<(String, Option<Digest>), VecDeque<Option<String>>>,
     readings: [usize; 2],
     began: Instant,
-    ending: Ending,
+    ending: RecordedEnd,
     secrets: BTreeMap<String, String>,
     masks: Masks,
     lacked: Option<String>,
@@ -283,10 +283,10 @@ impl Player {
     /// How the host ended the recorded run, while a question was open.
     fn end(&self) -> Option<Halt> {
         match &self.ending {
-            Ending::Failed(error) if self.taken.was_stopped => Some(RunEnd::Failed(error.clone()).into()),
-            Ending::Suspended => Some(RunEnd::Suspended.into()),
-            Ending::Released => Some(RunEnd::Released.into()),
-            Ending::Succeeded(_) | Ending::Failed(_) => None,
+            RecordedEnd::Failed(error) if self.taken.was_stopped => Some(RunEnd::Failed(error.clone()).into()),
+            RecordedEnd::Suspended => Some(RunEnd::Suspended.into()),
+            RecordedEnd::Released => Some(RunEnd::Released.into()),
+            RecordedEnd::Succeeded(_) | RecordedEnd::Failed(_) => None,
         }
     }
 

@@ -1,12 +1,17 @@
 //! A file as a WASI stream. Reading and writing may not wait there, so the work is done when the guest polls.
 
+use async_trait::async_trait;
 use bytes::Bytes;
-use wasmtime_wasi::async_trait;
-use wasmtime_wasi::p2::{FsError, InputStream, OutputStream, Pollable, StreamError, StreamResult};
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use wasmtime_wasi::p2::{FsError, FsResult, InputStream, OutputStream, Pollable, StreamError, StreamResult};
 
 use super::handle::Handle;
 
 const MOST_WRITE_BYTES: usize = 1 << 20;
+
+/// A guest's poll may be given up half way, and the operation goes on all the same. So it is kept, and never begun twice.
+type UnderWay<T> = Option<BoxFuture<'static, FsResult<T>>>;
 
 /// `filesystem-error-code` finds the code again.
 fn failed(error: FsError) -> StreamError {
@@ -17,11 +22,12 @@ pub(super) struct Reader {
     handle: Handle,
     offset: u64,
     ready: StreamResult<Bytes>,
+    reading: UnderWay<Bytes>,
 }
 
 impl Reader {
     pub(super) fn new(handle: Handle, offset: u64) -> Self {
-        Self { handle, offset, ready: Ok(Bytes::new()) }
+        Self { handle, offset, ready: Ok(Bytes::new()), reading: None }
     }
 }
 
@@ -29,7 +35,10 @@ impl Reader {
 impl Pollable for Reader {
     async fn ready(&mut self) {
         if self.ready.as_ref().is_ok_and(Bytes::is_empty) {
-            let read = self.handle.read(self.offset).await.map_err(failed);
+            let (handle, offset) = (self.handle.clone(), self.offset);
+            let reading = self.reading.get_or_insert_with(|| async move { handle.read(offset).await }.boxed());
+            let read = reading.await.map_err(failed);
+            self.reading = None;
             self.ready = read.and_then(|bytes| if bytes.is_empty() { Err(StreamError::Closed) } else { Ok(bytes) });
         }
     }
@@ -49,11 +58,12 @@ pub(super) struct Writer {
     /// `None` appends.
     offset: Option<u64>,
     unwritten: StreamResult<Vec<u8>>,
+    writing: UnderWay<()>,
 }
 
 impl Writer {
     pub(super) fn new(handle: Handle, offset: Option<u64>) -> Self {
-        Self { handle, offset, unwritten: Ok(Vec::new()) }
+        Self { handle, offset, unwritten: Ok(Vec::new()), writing: None }
     }
 
     fn unwritten(&mut self) -> StreamResult<&mut Vec<u8>> {
@@ -67,21 +77,27 @@ impl Writer {
 #[async_trait]
 impl Pollable for Writer {
     async fn ready(&mut self) {
-        // Kept until it is written, as a poll may be given up half way.
-        let Some(bytes) = self.unwritten.as_deref().ok().filter(|bytes| !bytes.is_empty()).map(Bytes::copy_from_slice)
-        else {
-            return;
-        };
-        let length = bytes.len() as u64;
-        self.unwritten = self.handle.write(bytes, self.offset).await.map(|()| Vec::new()).map_err(failed);
-        self.offset = self.offset.map(|offset| offset.saturating_add(length));
+        loop {
+            if let Some(writing) = &mut self.writing {
+                if let Err(error) = writing.await {
+                    self.unwritten = Err(failed(error));
+                }
+                self.writing = None;
+            }
+            let Some(bytes) = self.unwritten.as_mut().ok().map(std::mem::take).filter(|bytes| !bytes.is_empty()) else {
+                return;
+            };
+            let (handle, offset) = (self.handle.clone(), self.offset);
+            self.offset = offset.map(|offset| offset.saturating_add(bytes.len() as u64));
+            self.writing = Some(async move { handle.write(bytes.into(), offset).await }.boxed());
+        }
     }
 }
 
 #[async_trait]
 impl OutputStream for Writer {
     fn check_write(&mut self) -> StreamResult<usize> {
-        Ok(if self.unwritten()?.is_empty() { MOST_WRITE_BYTES } else { 0 })
+        Ok(if self.unwritten()?.is_empty() && self.writing.is_none() { MOST_WRITE_BYTES } else { 0 })
     }
 
     fn write(&mut self, bytes: Bytes) -> StreamResult<()> {

@@ -1,0 +1,172 @@
+//! The life of the node that `serve` and `dev` run.
+
+use std::net::{SocketAddr, TcpListener};
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use stepwell_api::{Auth, Listener, ShownConfig};
+use stepwell_engine::{Engine, LogFormat};
+use stepwell_sandbox::{Access, Compiler};
+use stepwell_store::Store;
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::config::{Config, ConfigFile, Role};
+use crate::logging;
+use crate::output::say;
+
+pub(crate) const COMPILE_COMMAND: &str = "compile-component";
+
+/// For requests that are still being answered when the node has stopped.
+const LAST_ANSWERS: Duration = Duration::from_secs(2);
+
+#[derive(clap::Args)]
+pub(crate) struct NodeArgs {
+    /// The address to listen on [default: 127.0.0.1:8080]
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<String>,
+    #[command(flatten)]
+    file: ConfigFile,
+}
+
+/// A node that has its settings and its address, so that a mistake in either shows before anything slow is done.
+pub(crate) struct Node {
+    pub(crate) config: Config,
+    pub(crate) auth: Auth,
+    /// The main one first.
+    addresses: Vec<SocketAddr>,
+    listeners: Vec<Listener>,
+}
+
+impl Node {
+    pub(crate) fn bind(args: NodeArgs, default_environment: &str) -> Result<Self> {
+        let mut config = args.file.load(default_environment)?;
+        config.server.listen = args.listen.unwrap_or(config.server.listen);
+        let (auth, tls) = (config.open_auth()?, config.open_tls()?);
+        let (mut addresses, mut listeners) = (config.server.addresses(&auth)?, Vec::new());
+        for address in &mut addresses {
+            let socket = TcpListener::bind(*address)
+                .with_context(|| format!("cannot listen on {address}; choose another --listen"))?;
+            *address = socket.local_addr()?;
+            listeners.push(Listener { socket, tls: tls.clone() });
+        }
+        Ok(Self { config, auth, addresses, listeners })
+    }
+
+    /// An address for this process's own requests, which need no certificate, proxy or allowed host.
+    pub(crate) fn own_address(&mut self) -> Result<SocketAddr> {
+        let socket = TcpListener::bind("127.0.0.1:0")?;
+        let address = socket.local_addr()?;
+        self.listeners.push(Listener { socket, tls: None });
+        Ok(address)
+    }
+
+    /// Serves until a signal or a `fatal` error. `prepare` is called once the schema is current, before the node joins.
+    pub(crate) fn run(
+        self,
+        store: Store,
+        prepare: impl AsyncFnOnce(&Store) -> Result<()>,
+        fatal: impl Future<Output = anyhow::Error>,
+    ) -> Result<()> {
+        logging::start(self.config.telemetry.log_format);
+        let store = store.with_breaker(self.config.breaker);
+        raise_open_file_limit();
+        let runtime = tokio::runtime::Runtime::new()?;
+        let outcome = runtime.block_on(async {
+            migrate(&store).await?;
+            prepare(&store).await?;
+            self.serve(store, fatal).await
+        });
+        runtime.shutdown_background();
+        outcome
+    }
+
+    async fn serve(self, store: Store, fatal: impl Future<Output = anyhow::Error>) -> Result<()> {
+        let Self { config, auth, addresses, listeners } = self;
+        let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        let mut signalled = async || tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} };
+
+        if !auth.is_on() && config.environment != "development" {
+            tracing::info!("authentication is off");
+        }
+        let shown = ShownConfig {
+            breaker: config.breaker,
+            pool_size: config.database.pool_size,
+            settings: serde_json::to_value(config.shown()?)?,
+        };
+        let settings = stepwell_api::Settings {
+            guard: config.server.guard(&addresses),
+            auth,
+            request_memory_mb: config.server.request_memory_mb,
+            is_worker: config.server.role == Role::Worker,
+            shown: config.server.config_endpoint.then_some(shown),
+        };
+        let url = format!("{}://{}", if listeners[0].tls.is_some() { "https" } else { "http" }, addresses[0]);
+        let dashboard = if settings.is_worker { String::new() } else { format!("\nIts dashboard is at {url}/ui") };
+        let log_format = config.telemetry.log_format;
+        let engine = Engine::start(store, engine_settings(config)?).await?;
+        let mut api = tokio::spawn(stepwell_api::serve(listeners, engine.clone(), settings));
+        addresses.iter().skip(1).for_each(|address| tracing::info!("also serving {address}"));
+        match log_format {
+            LogFormat::Text => say(format_args!("Stepwell is listening on {url}{dashboard}")),
+            LogFormat::Json => tracing::info!("Stepwell is listening on {url}"),
+        }
+
+        tokio::select! {
+            () = signalled() => tracing::info!("shutting down once running steps end; signal again to stop at once"),
+            () = engine.stopped() => bail!("a part of the node has failed; see the log above"),
+            Ok(Err(error)) = &mut api => bail!("cannot serve the API: {error}"),
+            error = fatal => return Err(error),
+        }
+        tokio::select! {
+            () = engine.shut_down() => drop(tokio::time::timeout(LAST_ANSWERS, api).await),
+            () = signalled() => {}
+        }
+        Ok(())
+    }
+}
+
+pub(crate) async fn migrate(store: &Store) -> Result<Vec<&'static str>> {
+    Ok(store.migrate().await.context("cannot prepare the database at DATABASE_URL")?.applied)
+}
+
+fn engine_settings(config: Config) -> Result<stepwell_engine::Settings> {
+    let (runs_steps, access) = (config.server.role != Role::Api, config.access());
+    if runs_steps {
+        config.retention().probe().map_err(anyhow::Error::msg)?;
+    }
+    Ok(stepwell_engine::Settings {
+        role: format!("{:?}", config.server.role).to_lowercase(),
+        runs_steps,
+        // A node that only serves the API needs the grants, and nothing that they grant.
+        access: if runs_steps {
+            access
+        } else {
+            Access { grants: access.grants, tls: access.tls, ..Access::default() }
+        },
+        retention: config.retention(),
+        environment: config.environment,
+        tuning: config.engine,
+        limits: config.limits,
+        vars: config.vars,
+        breaker: config.breaker,
+        messaging: config.messaging,
+        dlq: config.dlq,
+        telemetry: config.telemetry,
+        webhooks: config.webhooks,
+        cache_dir: stepwell_build::cache_dir()?,
+        compiler: compiler()?,
+    })
+}
+
+pub(crate) fn compiler() -> Result<Compiler> {
+    // This name stays ours even if an upgrade replaces the file, whose compiled code we could not load.
+    let program = if cfg!(target_os = "linux") { "/proc/self/exe".into() } else { std::env::current_exe()? };
+    Ok(Compiler { program, args: vec![COMPILE_COMMAND.into()] })
+}
+
+/// Each waiting request is a connection, and the usual soft limit is only 1,024.
+fn raise_open_file_limit() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    _ = setrlimit(Resource::Nofile, Rlimit { current: maximum.map(|most| most.min(1 << 16)), maximum });
+}
