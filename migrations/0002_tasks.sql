@@ -24,13 +24,6 @@ create table stepwell.tasks (
     was_in_dlq            boolean not null default false,
     -- It has a row in `controls`.
     is_controlled         boolean not null default false,
-    -- Each of its steps so far was claimed as it became ready. So while it is in process, it has a row in `claims`.
-    has_never_waited      boolean not null default false,
-    -- Its state, but such a task is listed as complete from the start. Its completion then changes no indexed column, and so
-    -- writes to no index.
-    listed_as             stepwell.task_state not null generated always as (
-        case when has_never_waited and state = 'steps_in_process' then 'complete' else state end
-    ) stored,
     traceparent           text,
     identity              uuid,
     idempotency_key       text,
@@ -50,7 +43,7 @@ create index on stepwell.tasks (correlation_id) where correlation_id is not null
 
 -- For the list's filters. Those on labels cost a task that has none next to nothing.
 create index on stepwell.tasks (revision_id, id);
-create index on stepwell.tasks (listed_as, id);
+create index on stepwell.tasks (state, id);
 create index on stepwell.tasks (initiator, id) where initiator <> '';
 create index on stepwell.tasks (source_system, id) where source_system <> '';
 create index on stepwell.tasks (id) where tags <> '{}';

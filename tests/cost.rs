@@ -73,3 +73,31 @@ fn four_linear_steps_take_five_statements_and_five_commits_and_no_read() {
         .filter(|entry| entry.contains(task["task_uuid"].as_str().unwrap()) && !entry.contains("has_ended(state) or"));
     assert_eq!(Vec::from_iter(sent.map(|entry| entry.contains("stepwell.advance("))), [true; 5]);
 }
+
+#[test]
+fn a_commit_reads_only_its_own_rows_of_tables_that_were_empty_when_last_analysed() {
+    let server = Server::dev("[engine]\nslots = 200").with_guest("conformance");
+    server.register_step("nap", "nap", ", timeout_seconds: 86400");
+    server.complete("nap", json!({"nap_ms": 0}));
+    for table in ["claims", "queue", "steps", "tasks"] {
+        server.sql(&format!("alter table stepwell.{table} set (autovacuum_enabled = off)"));
+        server.sql(&format!("vacuum analyze stepwell.{table}"));
+    }
+    let tasks = Vec::from_iter((0..400).map(|_| server.submit("nap", json!({"nap_ms": 86_400_000}))));
+    server.until_state(&tasks[199], "only", "in_progress");
+
+    let read = server.sql(&format!(
+        "begin;
+         select cardinality(accepted) || ' ' || cardinality(claimed) from stepwell.advance(
+             gen_random_uuid(), 1, false, null, '{{}}',
+             array[json_populate_record(null::stepwell.ended_run,
+                 '{{\"task_id\": \"{}\", \"position\": 0, \"run\": 1, \"outcome\": \"succeeded\", \"next_state\": \"complete\"}}'
+             )],
+             '{{}}', '{{}}', '{{}}', '{{}}', true
+         );
+         select sum(pg_stat_get_xact_tuples_returned(oid)) from pg_class where relnamespace = 'stepwell'::regnamespace;
+         rollback",
+        tasks[199]
+    ));
+    assert!(read[0] == "1 1" && read[1].parse::<u32>().unwrap() < 100, "{read:?}");
+}

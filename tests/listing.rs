@@ -42,6 +42,7 @@ fn each_filter_narrows_the_list_which_is_newest_first() {
     ] {
         assert_eq!(numbers(&server, query), expected, "{query}");
     }
+    assert_eq!(numbers(&server, "payloads=false"), [Value::Null, Value::Null, Value::Null]);
     let listed = server.get("/v1/tasks?per_page=2").expect(200);
     let expected = json!({
         "page": 1, "per_page": 2, "total_count": 3, "total_count_is_estimate": false,
@@ -60,35 +61,6 @@ fn each_filter_narrows_the_list_which_is_newest_first() {
     ] {
         server.get(&format!("/v1/tasks?{query}")).refused(400, cause);
     }
-}
-
-#[test]
-fn a_running_task_is_listed_as_running_whether_or_not_it_has_waited() {
-    let server = Server::dev("[engine]\nslots = 2").with_guest("conformance");
-    server.register("naps", "steps: [{name: a, handler: nap, timeout_seconds: 9999}]");
-    server.register("wide", "steps: [{name: a, handler: echo}, {name: b, handler: nap, dependencies: [a], timeout_seconds: 9999}, {name: c, handler: echo, dependencies: [a]}]");
-    server.complete("naps", json!({"n": 0, "nap_ms": 0}));
-    server.submit("naps", json!({"n": 1, "nap_ms": 9_000_000}));
-    let wide = server.submit("wide", json!({"n": 2, "nap_ms": 9_000_000}));
-    server.until_state(&wide, "b", "in_progress");
-    server.submit("naps", json!({"n": 3}));
-
-    assert_eq!(
-        server.sql("select listed_as from stepwell.tasks order by id"),
-        ["complete", "complete", "steps_in_process", "pending"]
-    );
-    for (states, expected) in [
-        ("complete", &[0][..]),
-        ("steps_in_process", &[2, 1]),
-        ("pending", &[3]),
-        ("pending,complete", &[3, 0]),
-        ("pending,steps_in_process", &[3, 2, 1]),
-        ("complete,steps_in_process", &[2, 1, 0]),
-    ] {
-        assert_eq!(numbers(&server, &format!("status={states}")), expected, "{states}");
-    }
-    let bare = server.get("/v1/tasks?payloads=false").expect(200);
-    assert_eq!(bare["tasks"][3]["context"]["n"], json!(null));
 }
 
 #[test]
@@ -120,4 +92,11 @@ fn past_ten_thousand_the_count_says_that_it_is_an_estimate() {
     let pagination = server.get("/v1/tasks").expect(200)["pagination"].take();
     assert_eq!((&pagination["total_count"], &pagination["total_count_is_estimate"]), (&json!(15_000), &json!(true)));
     assert_eq!(server.get("/v1/tasks?tag=web").expect(200)["pagination"]["total_count"], 11_250);
+
+    server.sql(
+        "alter table stepwell.tasks set (autovacuum_enabled = off);
+         update pg_class set reltuples = 1e6 where oid = 'stepwell.tasks'::regclass;
+         delete from stepwell.tasks",
+    );
+    assert_eq!(server.get("/v1/tasks").expect(200)["pagination"]["total_count"], 0);
 }

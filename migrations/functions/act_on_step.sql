@@ -83,7 +83,7 @@ begin
         perform stepwell.close_dlq_entry(v_task, 'manually_resolved', p_by, p_why, v_now);
     end if;
     update stepwell.tasks
-    set state = v_task_next, changed_at = v_now, changed_by = p_by, has_never_waited = false
+    set state = v_task_next, changed_at = v_now, changed_by = p_by
     where id = v_task;
     perform stepwell.attend(p_node, v_task);
 end $$;

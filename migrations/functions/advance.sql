@@ -3,6 +3,12 @@
 -- Locking: whoever changes a task's steps, claims, queue rows or timers holds the task's row. Those
 -- rows are taken first and in id order, or later with `skip locked`, so no two writers can deadlock.
 
+-- `=`, for a join that must look its rows up. The planner cannot merge on this, so with `enable_seqscan` off it has no
+-- way to read the table whole. On `=` it does just that, for each row given, if the table was empty when last analysed.
+create or replace function stepwell.is_key(p_key uuid, p_given uuid) returns boolean
+language sql immutable
+return p_key = any (array[p_given]);
+
 -- Records runs that ended, and lets their dependents go.
 create or replace function stepwell.settle_runs(
     p_node uuid, p_runs stepwell.ended_run[], p_claim_at_once boolean, p_now timestamptz,
@@ -16,7 +22,7 @@ begin
         -- The fence: a run whose claim is gone matches nothing, so nothing of it is written.
         delete from stepwell.claims c
         using unnest(p_runs) r
-        where c.task_id = r.task_id and c.position = r.position and c.run = r.run
+        where stepwell.is_key(c.task_id, r.task_id) and c.position = r.position and c.run = r.run
         returning r.*, c.attempt, c.node_id
     ), ended as (
         update stepwell.steps s
@@ -27,7 +33,7 @@ begin
             failed_at = case when f.error is null then s.failed_at else p_now end,
             retry_at = p_now + f.retry_in_ms * interval '1 millisecond'
         from fenced f
-        where s.task_id = f.task_id and s.position = f.position
+        where stepwell.is_key(s.task_id, f.task_id) and s.position = f.position
         returning f.task_id, f.position, f.run, f.attempt, f.node_id, f.outcome, f.next_state,
             s.enqueued_by, s.enqueued_at, s.claimed_at, p_now,
             f.micros, f.fuel, f.peak_memory_bytes, f.metadata, f.error, f.logs, f.component, f.recording
@@ -57,7 +63,7 @@ begin
             from (select task_id, unnest(dependents) as dependent from fenced) edges
             group by task_id, dependent
         ) d
-        where s.task_id = d.task_id and s.position = d.dependent and s.state = 'pending'
+        where stepwell.is_key(s.task_id, d.task_id) and s.position = d.dependent and s.state = 'pending'
         returning s.task_id, s.position, s.state
     ), counted as (
         update stepwell.tasks t
@@ -65,7 +71,6 @@ begin
             active = t.active + d.active,
             delayed = t.delayed + d.delayed,
             state = stepwell.task_state_of(true, t.unfinished - d.done, t.active + d.active, t.delayed + d.delayed),
-            has_never_waited = t.has_never_waited and p_claim_at_once,
             changed_at = p_now,
             changed_by = 'node:' || p_node
         from (
@@ -81,7 +86,7 @@ begin
             ) changes
             group by task_id
         ) d
-        where t.id = d.task_id
+        where stepwell.is_key(t.id, d.task_id)
         returning t.id, t.state
     )
     select array(select (task_id, position, run, attempt)::stepwell.claim from fenced),
@@ -96,12 +101,12 @@ begin
         insert into stepwell.timers (task_id, position, due_at)
         select s.task_id, s.position, s.retry_at
         from unnest(accepted) a
-        join stepwell.steps s on s.task_id = a.task_id and s.position = a.position
+        join stepwell.steps s on stepwell.is_key(s.task_id, a.task_id) and s.position = a.position
         where s.state = 'waiting_for_retry';
 
         perform stepwell.enqueue_again(p_node, s.task_id, s.position, p_now)
         from unnest(accepted) a
-        join stepwell.steps s on s.task_id = a.task_id and s.position = a.position
+        join stepwell.steps s on stepwell.is_key(s.task_id, a.task_id) and s.position = a.position
         where s.state = 'enqueued';
     end if;
 end $$;
@@ -135,7 +140,7 @@ begin
     with stored as (
         insert into stepwell.tasks (
             id, revision_id, namespace, state, unfinished, active, priority, rank,
-            created_at, started_at, started_by, changed_at, changed_by, has_never_waited,
+            created_at, started_at, started_by, changed_at, changed_by,
             identity, idempotency_key, correlation_id, parent_correlation_id, traceparent,
             initiator, source_system, reason, tags, context
         )
@@ -145,7 +150,7 @@ begin
             p_now,
             case when p_claim_at_once and n.roots > 0 then p_now end,
             case when p_claim_at_once and n.roots > 0 then p_node end,
-            p_now, 'node:' || p_node, p_claim_at_once,
+            p_now, 'node:' || p_node,
             n.identity, n.idempotency_key, n.correlation_id, n.parent_correlation_id, n.traceparent,
             n.initiator, n.source_system, n.reason, n.tags, n.context
         from unnest(p_tasks) n
@@ -174,7 +179,7 @@ begin
             case when s.waiting_on = 0 then p_node end,
             case when s.waiting_on = 0 and p_claim_at_once then p_now end
         from unnest(p_tasks) n, unnest(n.waiting_on) with ordinality s (waiting_on, number)
-        where n.id in (select id from stored)
+        where n.id = any (array(select id from stored))
         returning task_id, position, state
     )
     select v_catalog, array(select id from stored),
@@ -235,8 +240,8 @@ begin
         -- Before the runs are settled, which would block the task.
         perform stepwell.stop_task(k.task_id, 'error', true, 'a step failed for good')
         from unnest(p_runs) r
-        join stepwell.claims c on c.task_id = r.task_id and c.position = r.position and c.run = r.run
-        join stepwell.controls k on k.task_id = r.task_id and k.undoes_on_failure
+        join stepwell.claims c on stepwell.is_key(c.task_id, r.task_id) and c.position = r.position and c.run = r.run
+        join stepwell.controls k on stepwell.is_key(k.task_id, r.task_id) and k.undoes_on_failure
         where r.next_state = 'error';
     end if;
 
@@ -244,7 +249,7 @@ begin
         -- Behind the same fence as the runs, whose statement then sets each task's state.
         perform stepwell.steer(p_node, s.task_id, array_agg(s), committed_at)
         from unnest(p_steerings) s
-        join stepwell.claims c on c.task_id = s.task_id and c.position = s.position and c.run = s.run
+        join stepwell.claims c on stepwell.is_key(c.task_id, s.task_id) and c.position = s.position and c.run = s.run
         group by s.task_id;
     end if;
 
@@ -253,7 +258,7 @@ begin
         insert into stepwell.outbox (task_id, namespace, name, event)
         select e.task_id, e.namespace, e.name, e.event
         from unnest(p_events) with ordinality e
-        join stepwell.claims c on c.task_id = e.task_id and c.position = e.position and c.run = e.run
+        join stepwell.claims c on stepwell.is_key(c.task_id, e.task_id) and c.position = e.position and c.run = e.run
         order by e.ordinality;
     end if;
 
@@ -296,7 +301,9 @@ begin
         end if;
     else
         insert into stepwell.queue (task_id, position, namespace, rank)
-        select r.task_id, r.position, t.namespace, t.rank from unnest(v_ready) r join stepwell.tasks t on t.id = r.task_id;
+        select r.task_id, r.position, t.namespace, t.rank
+        from unnest(v_ready) r
+        join stepwell.tasks t on stepwell.is_key(t.id, r.task_id);
         if p_slots > 0 then
             claimed := stepwell.claim_queued(p_node, p_slots, array(
                 select w from unnest(stepwell.waiting_namespaces()) w where stepwell.serves(w, p_only, p_not_yet)

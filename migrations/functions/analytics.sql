@@ -183,9 +183,7 @@ begin
             select * from stepwell.tasks where id >= v_first
             union all
             select * from stepwell.tasks where id < v_first
-                and listed_as in ('pending', 'steps_in_process', 'waiting_for_retry', 'blocked_by_failures')
-            union all
-            select * from stepwell.tasks where id < v_first and id = any (stepwell.listed_early())
+                and state in ('pending', 'steps_in_process', 'waiting_for_retry', 'blocked_by_failures')
             union all
             select * from stepwell.tasks where stepwell.has_ended(state) and id = any (array(
                 select task_id from stepwell.task_transitions where changed_at >= v_start and task_id < v_first

@@ -34,7 +34,7 @@ begin
     with held as materialized (
         select t.namespace, count(*) as slots
         from stepwell.claims c
-        join stepwell.tasks t on t.id = c.task_id
+        join stepwell.tasks t on stepwell.is_key(t.id, c.task_id)
         where c.node_id = p_node
         group by t.namespace
     )
@@ -67,7 +67,7 @@ begin
     with dequeued as (
         delete from stepwell.queue q
         using unnest(p_tasks, p_positions) h (task_id, position)
-        where q.task_id = h.task_id and q.position = h.position
+        where stepwell.is_key(q.task_id, h.task_id) and q.position = h.position
         returning q.task_id, q.position
     ), begun as (
         update stepwell.steps s
@@ -78,7 +78,7 @@ begin
             changed_at = greatest(p_now, s.enqueued_at),
             claimed_at = greatest(p_now, s.enqueued_at)
         from dequeued d
-        where s.task_id = d.task_id and s.position = d.position
+        where stepwell.is_key(s.task_id, d.task_id) and s.position = d.position
         returning s.task_id, s.position, s.runs, s.attempts
     ), taken as (
         insert into stepwell.claims (task_id, position, run, attempt, node_id)
@@ -110,7 +110,7 @@ begin
     lateral (
         select q.task_id, q.position
         from stepwell.queue q
-        join stepwell.tasks t on t.id = q.task_id
+        join stepwell.tasks t on stepwell.is_key(t.id, q.task_id)
         where not q.is_suspect and q.namespace = share.namespace
         order by q.rank, q.task_id, q.position
         limit share.slots
@@ -131,7 +131,7 @@ declare
 begin
     select q.task_id, q.position into v_head
     from stepwell.queue q
-    join stepwell.tasks t on t.id = q.task_id
+    join stepwell.tasks t on stepwell.is_key(t.id, q.task_id)
     where q.is_suspect and stepwell.serves(q.namespace, p_only, p_not_yet)
     order by q.rank
     limit 1

@@ -14,7 +14,7 @@ begin
         -- A task that someone else holds is left for the next pass.
         select m.task_id, m.position, t.is_controlled
         from stepwell.timers m
-        join stepwell.tasks t on t.id = m.task_id
+        join stepwell.tasks t on stepwell.is_key(t.id, m.task_id)
         where m.due_at <= v_now
         order by m.due_at
         limit p_limit

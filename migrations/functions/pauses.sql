@@ -15,8 +15,8 @@ begin
     with dequeued as (
         delete from stepwell.queue q
         using unnest(p_tasks, p_positions) h (task_id, position)
-        join stepwell.tasks t on t.id = h.task_id
-        where q.task_id = h.task_id and q.position = h.position and stepwell.is_paused(t.revision_id)
+        join stepwell.tasks t on stepwell.is_key(t.id, h.task_id)
+        where stepwell.is_key(q.task_id, h.task_id) and q.position = h.position and stepwell.is_paused(t.revision_id)
         returning q.task_id, q.position, t.revision_id, q.rank
     )
     insert into stepwell.paused_steps select * from dequeued;
@@ -34,7 +34,7 @@ begin
         for v_step in
             select p.task_id, p.position, p.rank, t.namespace
             from stepwell.paused_steps p
-            join stepwell.tasks t on t.id = p.task_id
+            join stepwell.tasks t on stepwell.is_key(t.id, p.task_id)
             where p.revision_id = v_revision and not stepwell.is_paused(v_revision)
             order by p.rank
             limit p_limit

@@ -14,18 +14,6 @@ create or replace function stepwell.has_ended(state stepwell.task_state) returns
 language sql immutable
 return state in ('complete', 'error', 'cancelled', 'resolved_manually');
 
--- The tasks in process that `listed_as` has as complete already.
-create or replace function stepwell.listed_early() returns uuid[]
-language plpgsql stable
-set enable_seqscan = off
-set jit = off
-as $$
-begin
-    return array(
-        select id from stepwell.tasks where id = any (array(select task_id from stepwell.claims)) and listed_as <> state
-    );
-end $$;
-
 -- No task that was created at or after this time has a lower id, so the key can stand in for an index on time.
 create or replace function stepwell.first_task_id(at timestamptz) returns uuid
 language sql stable

@@ -38,8 +38,6 @@ fn check_row(row: &Row, task: TaskId, revision: &Revision) -> Seen {
 }
 
 pub(super) async fn check_states(sql: &Client, World { tasks, revision, store, .. }: &World) {
-    let unlisted = "select from stepwell.tasks where listed_as <> state and id <> all (stepwell.listed_early())";
-    assert_eq!(sql.execute(unlisted, &[]).await.unwrap(), 0, "the list would miss a task that is in process");
     let steps = sql.prepare(STEPS).await.unwrap();
     for (&id, task) in tasks {
         let rows = sql.query(&steps, &[&id.0]).await.unwrap();

@@ -1,20 +1,19 @@
 //! Lists tasks by a filter. Each statement is planned for its own values, so a rare one takes its index.
 
 use postgres_types::ToSql;
-use stepwell_model::id::TaskId;
 use stepwell_model::listing::{Page, TaskFilter, TaskList};
 use stepwell_model::record::TaskRecord;
 use stepwell_model::scope::Scope;
-use stepwell_model::state::TaskState;
 
 use crate::rows::{Word, amount};
+use crate::tasks::task_record;
 use crate::{Store, StoreError};
 
 /// Counting reads every match, so past this many the planner's estimate stands in.
 const COUNTED_EXACTLY: u64 = 10_000;
 
 /// An estimate this high is trusted without a count.
-const SURELY_MORE: u64 = 10 * COUNTED_EXACTLY;
+const SURELY_MORE: u64 = 5 * COUNTED_EXACTLY;
 
 impl Store {
     pub async fn list_tasks(&self, scope: &Scope, filter: &TaskFilter, page: Page) -> Result<TaskList, StoreError> {
@@ -22,16 +21,7 @@ impl Store {
         let states = filter.states.as_ref().map(|states| Vec::from_iter(states.iter().map(Word)));
         let mut matching = Conditions::default();
         matching.add_any("revision_id", &revisions);
-        let has = |state| filter.states.as_ref().is_some_and(|states| states.contains(&state));
-        // See `listed_as` in the schema.
-        match (has(TaskState::StepsInProcess), has(TaskState::Complete)) {
-            (true, false) => matching.add("(listed_as = any (?) or id = any (stepwell.listed_early()))", &states),
-            (false, true) => {
-                matching.add_any("listed_as", &states);
-                matching.clause += " and state <> 'steps_in_process'";
-            }
-            _ => matching.add_any("listed_as", &states),
-        }
+        matching.add_any("state", &states);
         matching.add("initiator = ?", &filter.initiator);
         matching.add("source_system = ?", &filter.source_system);
         matching.add("idempotency_key = ?", &filter.idempotency_key);
@@ -50,6 +40,10 @@ impl Store {
         });
         let ((total, total_is_estimate), (tasks, has_more)) =
             tokio::try_join!(self.count_tasks(&matching), self.page_of_tasks(matching.clone(), is_by_revision, page))?;
+        // An estimate lags, as when a long queue has just been worked off.
+        if page.after.is_none() && page.skip == 0 && !has_more {
+            return Ok(TaskList { total: tasks.len() as u64, tasks, has_more, total_is_estimate: false });
+        }
         Ok(TaskList { tasks, has_more, total, total_is_estimate })
     }
 
@@ -69,14 +63,14 @@ impl Store {
     /// Also says whether there are more. With `is_by_revision`, the one condition is a list of revisions.
     async fn page_of_tasks(
         &self,
-        mut matching: Conditions<'_>,
+        matching: Conditions<'_>,
         is_by_revision: bool,
         page: Page,
     ) -> Result<(Vec<TaskRecord>, bool), StoreError> {
+        let (after, mut matching) = (page.after.map(|id| id.0), matching);
         if is_by_revision {
             matching.clause = " and revision_id = revision".into();
         }
-        let (after, mut matching) = (page.after.map(|id| id.0), matching);
         let (beyond, order) = if page.is_oldest_first { ("id > ?", "asc") } else { ("id < ?", "desc") };
         matching.add(beyond, &after);
         let (size, skip) = (page.size as usize, amount(page.skip));
@@ -89,13 +83,13 @@ impl Store {
             ),
             false => select,
         };
-        let sql = format!("{select} {paging} offset ${}", next + 1);
+        let sql = format!("select * from stepwell.read_tasks(array({select} {paging} offset ${}))", next + 1);
         let rows = self.all(&sql, &[&matching.values[..], &[&limit, &skip]].concat()).await?;
-        let ids = rows.iter().take(size).map(|row| row.try_get(0).map(TaskId)).collect::<Result<Vec<_>, _>>()?;
-        let mut tasks = self.tasks(&ids).await?;
+        let mut tasks = rows.iter().map(task_record).collect::<Result<Vec<_>, _>>()?;
         if page.is_oldest_first {
             tasks.reverse();
         }
+        tasks.truncate(size);
         Ok((tasks, rows.len() > size))
     }
 

@@ -103,7 +103,7 @@ impl Store {
     }
 }
 
-fn task_record(row: &Row) -> Result<TaskRecord, StoreError> {
+pub(crate) fn task_record(row: &Row) -> Result<TaskRecord, StoreError> {
     let (mut steps, mut result) = (Vec::new(), Vec::new());
     for (step, value) in row.try_get::<_, Vec<StepRow>>("steps")?.into_iter().map(StepRow::split) {
         result.extend(value.map(|value| (step.position, value)));
