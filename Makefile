@@ -3,9 +3,12 @@
 STEPWELL_CACHE_DIR ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/stepwell
 CARGO_TARGET_DIR ?= $(STEPWELL_CACHE_DIR)/target
 PATH := $(STEPWELL_CACHE_DIR)/node/bin:$(PATH):$(HOME)/.cargo/bin
-export STEPWELL_CACHE_DIR CARGO_TARGET_DIR PATH
+# Tests spend a third of their time waiting.
+RUST_TEST_THREADS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) \* 3 / 2)
+export STEPWELL_CACHE_DIR CARGO_TARGET_DIR PATH RUST_TEST_THREADS
 
-.PHONY: demo test test-install compat chaos lint bench bench-peers dist release install prerequisites servers
+.PHONY: demo test build-tests test-install compat chaos lint lint-rust lint-others
+.PHONY: bench bench-peers dist release install prerequisites servers
 .NOTPARALLEL:
 
 ## Runs the examples on a temporary server.
@@ -14,9 +17,14 @@ demo: prerequisites
 	scripts/demo "$(CARGO_TARGET_DIR)/debug/stepwell"
 
 ## Runs every formatter, linter, type checker and test.
-test: lint servers
+test: prerequisites servers
+	@# The other languages' tools use one core, and so run beside Cargo.
+	$(MAKE) lint-others & $(MAKE) lint-rust build-tests; rust=$$?; wait $$! && exit $$rust
 	cargo test --locked --workspace
 	scripts/check-deploy "$(CARGO_TARGET_DIR)/debug/stepwell"
+
+build-tests:
+	cargo test --locked --workspace --no-run
 	scripts/check-guests test
 
 ## Runs Tasker's own templates, data and client, which are not part of this repository.
@@ -29,10 +37,14 @@ SEEDS ?= 20
 chaos: prerequisites servers
 	CHAOS_SEEDS=$(SEEDS) cargo test --locked --workspace --test e2e -- --nocapture chaos::
 
-lint: prerequisites
+lint: prerequisites lint-rust lint-others
+
+lint-rust:
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	scripts/check-guests lint
+
+lint-others:
 	scripts/check-scripts
 	sdk/python/check
 	sdk/typescript/check

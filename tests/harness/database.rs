@@ -8,18 +8,31 @@ use stepwell_cli::postgres::Postgres;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 
-use super::{Run, connect, scratch, sql, until};
+use super::{Run, connect, scratch, sql, stepwell, until};
 
 /// Making a cluster takes longer than most tests do, so one is made for the run and copied. `dev.rs` makes its own.
 pub(crate) fn copy_empty_cluster(data_dir: &Path) {
-    static EMPTY: LazyLock<PathBuf> = LazyLock::new(|| {
-        let dir = Path::new(env!("CARGO_TARGET_TMPDIR")).join(concat!("cluster-", env!("CARGO_CRATE_NAME")));
-        _ = std::fs::remove_dir_all(&dir);
-        drop(Postgres::start(&dir).unwrap());
-        dir.join("postgres")
+    static EMPTY: LazyLock<PathBuf> = LazyLock::new(|| original("empty", |_| {}));
+    copy(&EMPTY, data_dir);
+}
+
+pub(super) fn copy_migrated_cluster(data_dir: &Path) {
+    static MIGRATED: LazyLock<PathBuf> = LazyLock::new(|| {
+        original("migrated", |url| _ = stepwell().args(["migrate", "--database-url", url]).run().succeeded())
     });
+    copy(&MIGRATED, data_dir);
+}
+
+fn original(name: &str, prepare: impl FnOnce(&str)) -> PathBuf {
+    let dir = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{name}-{}", env!("CARGO_CRATE_NAME")));
+    _ = std::fs::remove_dir_all(&dir);
+    prepare(&Postgres::start(&dir).unwrap().url());
+    dir.join("postgres")
+}
+
+fn copy(cluster: &Path, data_dir: &Path) {
     std::fs::create_dir_all(data_dir).unwrap();
-    Command::new("cp").arg("-a").arg(&*EMPTY).arg(data_dir).run().succeeded();
+    Command::new("cp").arg("-a").arg(cluster).arg(data_dir).run().succeeded();
 }
 
 pub(crate) struct Database {

@@ -7,7 +7,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use super::database::copy_empty_cluster;
+use super::database::copy_migrated_cluster;
 use super::{PATIENCE, Run, scratch, until};
 
 /// Spares each Rust project that a test builds most of its time. The guests are optimised whole, as a user's build is.
@@ -88,7 +88,7 @@ impl Server {
 
     pub(crate) fn dev_with(config: &str, adjust: impl FnOnce(&mut Command)) -> Self {
         let dir = scratch();
-        copy_empty_cluster(&dir.path().join("data"));
+        copy_migrated_cluster(&dir.path().join("data"));
         Self::dev_in(dir, config, adjust)
     }
 
@@ -123,6 +123,8 @@ impl Server {
     fn start(dir: TempDir, mut command: Command, config: &str, database_url: &str) -> Self {
         fs::write(dir.path().join("config.toml"), config).unwrap();
         command.args(["--listen", "127.0.0.1:0", "--config"]).arg(dir.path().join("config.toml"));
+        // The compiler gives way to every other test.
+        command.env("STEPWELL_LIMITS_COMPILE_SECONDS", (2 * PATIENCE).as_secs().to_string());
         #[cfg(target_os = "linux")]
         // SAFETY: one system call. It ends the server even if the test's process is killed.
         unsafe {
