@@ -19,7 +19,7 @@ demo: prerequisites
 ## Runs every formatter, linter, type checker and test.
 test: prerequisites servers
 	@# The other languages' tools use one core, and so run beside Cargo.
-	$(MAKE) lint-others & $(MAKE) lint-rust build-tests; rust=$$?; wait $$! && exit $$rust
+	$(MAKE) lint-others & trap 'kill $$!' INT; $(MAKE) lint-rust build-tests; rust=$$?; wait $$! && exit $$rust
 	cargo test --locked --workspace
 	scripts/check-deploy "$(CARGO_TARGET_DIR)/debug/stepwell"
 

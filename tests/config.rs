@@ -45,6 +45,7 @@ fn validate_refuses_what_a_start_would() {
         ("[webhooks.a]\nurl = 'https://a.test'\nsecret_env = 'ABSENT'", "`[webhooks.a]`: the variable ABSENT"),
         ("[auth]\njwt_issuer = 'us'", "node.toml sets `auth.jwt_issuer`, but there is no key"),
         ("[retention]\nmax_age = '1d'\nexport_dir = 'node.toml'", "`retention.export_dir`: cannot write"),
+        ("[environments.production]\n[environments.other.messaging]\nprefix = 'a b'", "`messaging.prefix`"),
         ("[dirs.a]\npath = 'absent'", "`[dirs.a]`"),
     ] {
         std::fs::write(dir.path().join("node.toml"), config).unwrap();

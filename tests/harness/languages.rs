@@ -6,6 +6,7 @@ use std::process::Command;
 use std::sync::LazyLock;
 
 use stepwell_build::{Language, Mode, Project, Sources};
+use stepwell_model::component::Digest;
 
 use super::process::QUICK_RUST;
 use super::{Run, repository, stepwell};
@@ -18,17 +19,22 @@ pub(crate) fn guest(name: &str) -> PathBuf {
 
 /// Cargo goes by the times of files, and would take a minute over each new checkout. This goes by their contents.
 fn build_rust_guests() -> PathBuf {
-    let (guests, kept) = (repository().join("guests"), Path::new(env!("CARGO_TARGET_TMPDIR")).join("guests"));
-    let sources = ["guests", "sdk/rust", "wit", "host/build"].map(|dir| Sources::of(&repository().join(dir)).edits());
+    let guests = repository().join("guests");
+    let folders = ["guests", "sdk/rust/src", "sdk/rust/macros", "wit", "host/build"];
+    let sources = folders.map(|folder| Sources::of(&repository().join(folder)).edits());
+    let files =
+        ["guests/Cargo.lock", "sdk/rust/Cargo.toml"].map(|file| fs::read_to_string(repository().join(file)).unwrap());
     let compiler = Command::new("rustc").arg("--version").run().succeeded().stdout;
-    let inputs = sources.concat() + &compiler + &fs::read_to_string(guests.join("Cargo.lock")).unwrap();
-    if fs::read_to_string(kept.join("inputs")).ok().as_ref() != Some(&inputs) {
+    let inputs = Digest::of((sources.concat() + &files.concat() + &compiler).as_bytes());
+    let kept = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("guests-{}", inputs.hex()));
+    if !kept.exists() {
         let mut build = stepwell();
         QUICK_RUST.iter().for_each(|(name, _)| _ = build.env_remove(name));
         build.arg("build").arg(&guests).run().succeeded();
-        _ = fs::remove_dir_all(&kept);
-        Command::new("cp").arg("-R").arg(guests.join("dist")).arg(&kept).run().succeeded();
-        fs::write(kept.join("inputs"), inputs).unwrap();
+        let partial = kept.with_extension(std::process::id().to_string());
+        Command::new("cp").arg("-R").arg(guests.join("dist")).arg(&partial).run().succeeded();
+        // It fails only if another run was first.
+        _ = fs::rename(partial, &kept);
     }
     kept
 }

@@ -129,7 +129,8 @@ impl TaskRequest {
 /// Unknown fields are ignored, and unset ones may be null, as Tasker's clients send both.
 #[derive(serde::Deserialize, schemars::JsonSchema)]
 #[serde(expecting = "an object with `namespace`, `name` and `context`")]
-pub struct Submission {
+#[schemars(rename = "Creation")]
+pub struct TaskSubmission {
     namespace: String,
     #[serde(alias = "template_name")]
     name: String,
@@ -155,7 +156,7 @@ pub struct Submission {
     deadline: Option<Timestamp>,
 }
 
-impl Submission {
+impl TaskSubmission {
     pub fn split(self, traceparent: Option<TraceParent>) -> (TemplateName, TaskRequest) {
         let request = TaskRequest {
             context: self.context,

@@ -11,7 +11,7 @@ use stepwell_model::id::TaskId;
 use stepwell_model::json::Json;
 use stepwell_model::permission::Permission::*;
 use stepwell_model::state::Ending;
-use stepwell_model::task::Submission;
+use stepwell_model::task::TaskSubmission;
 
 use super::{Route, json};
 use crate::auth::Caller;
@@ -28,7 +28,7 @@ pub(super) fn routes() -> Vec<Route> {
             .says("Create a task")
             .may_refuse(&[404, 409])
             .query::<WaitQuery>()
-            .takes::<Submission>()
+            .takes::<TaskSubmission>()
             .gives::<TaskBody<'_>>(201),
         Route::new("GET /v1/tasks/{task}", TasksRead, get)
             .says("Read a task")
@@ -58,7 +58,7 @@ async fn create(Scoped(engine): Scoped, Wait(wait): Wait, request: Request) -> R
     // One that is malformed is ignored, as its specification asks.
     let traceparent = request.headers().get("traceparent").and_then(|value| value.to_str().ok()?.parse().ok());
     let body = extract::body(request, "context", engine.limits().context_bytes, ENVELOPE_BYTES).await?;
-    let (name, request) = extract::json::<Submission>(&body)?.split(traceparent);
+    let (name, request) = extract::json::<TaskSubmission>(&body)?.split(traceparent);
     let task = engine.submit(&name, request, wait).await?;
     Ok((StatusCode::CREATED, json(TaskBody::new(&task))).into_response())
 }

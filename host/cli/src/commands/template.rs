@@ -18,7 +18,7 @@ use crate::output::{GraphFormat, Output, Shown, Table, count, printable, short_d
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
-    /// Check templates with no server. Callables are checked when a template is registered
+    /// Check templates with no server, under the limits, grants and variables of --config. Callables are checked when a template is registered
     Validate {
         #[arg(required = true)]
         files: Vec<PathBuf>,

@@ -114,17 +114,17 @@ impl Config {
         (!path.as_os_str().is_empty()).then(|| self.base.join(path))
     }
 
-    /// What can be checked without this machine's files and variables.
+    /// What can be checked without this machine's files and secrets.
     fn check(&self) -> Result<()> {
         self.check_without_variables()?;
-        self.messaging.check().map_err(anyhow::Error::msg)
+        self.messaging.check_url().map_err(anyhow::Error::msg)
     }
 
     /// A broker's URL has a password, so it is often left to a variable.
     fn check_without_variables(&self) -> Result<()> {
         ranges::check(self)?;
         self.server.check()?;
-        self.engine.scope().map_err(anyhow::Error::msg)?;
+        self.messaging.check().and(self.engine.scope()).map_err(anyhow::Error::msg)?;
         for (name, webhook) in &self.webhooks {
             let is_plain = !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '-');
             ensure!(is_plain, "`[webhooks.{name}]`: use only letters, digits, `_` and `-` in its name");

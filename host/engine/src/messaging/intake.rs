@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use serde_json::json;
-use stepwell_model::task::Submission;
+use stepwell_model::task::TaskSubmission;
 use stepwell_model::text::decode;
 
 use super::{Address, Failure, Message, Queue, RECONNECT_PAUSE, Subscription};
@@ -41,7 +41,8 @@ async fn take_one(engine: &Engine, queue: &str, requests: &mut dyn Subscription)
 /// It waits out overload and outages, while the broker holds what comes after.
 async fn submit(engine: &Engine, message: &Message) -> Result<(), String> {
     let text = decode(&message.body).map_err(|why| format!("it is not JSON: {why}"))?;
-    let creation: Submission = serde_json::from_str(&text).map_err(|why| format!("it is not a task request: {why}"))?;
+    let creation: TaskSubmission =
+        serde_json::from_str(&text).map_err(|why| format!("it is not a task request: {why}"))?;
     let (name, mut request) = creation.split(None);
     // So that a message which comes again makes no second task.
     request.fallback_key = message.id.as_ref().map(|id| format!("message:{id}"));

@@ -67,6 +67,11 @@ impl MessagingSettings {
                 return Err(format!("`messaging.{key}` needs a broker; set `messaging.backend` to redis or rabbitmq"));
             }
         }
+        if self.url.is_empty() { Ok(()) } else { self.check_url() }
+    }
+
+    /// Unlike [`Self::check`], it refuses a broker that has none.
+    pub fn check_url(&self) -> Result<(), String> {
         super::open(self).map(drop)
     }
 
