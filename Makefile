@@ -3,7 +3,7 @@
 STEPWELL_CACHE_DIR ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/stepwell
 CARGO_TARGET_DIR ?= $(STEPWELL_CACHE_DIR)/target
 PATH := $(STEPWELL_CACHE_DIR)/node/bin:$(PATH):$(HOME)/.cargo/bin
-# Tests spend a third of their time waiting.
+# More than there are cores, as many tests wait for a server or a lock.
 RUST_TEST_THREADS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) \* 3 / 2)
 export STEPWELL_CACHE_DIR CARGO_TARGET_DIR PATH RUST_TEST_THREADS
 

@@ -79,6 +79,12 @@ fn a_commit_reads_only_its_own_rows_of_tables_that_were_empty_when_last_analysed
     let server = Server::dev("[engine]\nslots = 200").with_guest("conformance");
     server.register_step("nap", "nap", ", timeout_seconds: 86400");
     server.complete("nap", json!({"nap_ms": 0}));
+    // As a busy node leaves it. While its index is small, the planner prefers lookups anyway.
+    server.sql(
+        "begin;
+         insert into stepwell.claims select gen_random_uuid(), 0, 1, 1, gen_random_uuid() from generate_series(1, 20000);
+         rollback",
+    );
     for table in ["claims", "queue", "steps", "tasks"] {
         server.sql(&format!("alter table stepwell.{table} set (autovacuum_enabled = off)"));
         server.sql(&format!("vacuum analyze stepwell.{table}"));
