@@ -10,7 +10,7 @@ use stepwell_model::component::Digest;
 
 use crate::error::{BuildError, Doing};
 use crate::kit::Kit;
-use crate::{ComponentSpec, Language, Mode, Project, Sources, write_if_changed};
+use crate::{ComponentSpec, Language, Mode, Project, Sources, fuse, write_if_changed};
 
 pub(crate) fn build(
     project: &Project,
@@ -23,11 +23,15 @@ pub(crate) fn build(
     let kit = Kit::driver(language);
     let kit_name = format!("{language}-{}", kit.fingerprint());
 
+    // The other interpreters are one module already, and a quick build's time goes on loading its source.
+    let is_fused = language == Language::Python && mode == Mode::Release;
+    let linker = if is_fused { fuse::SOURCE } else { "" };
+
     // Kept by what it was made from, so that an unchanged project is not built again, even in another checkout.
     let entry = component.source.strip_prefix(&project.dir).unwrap_or(&component.source);
     let inputs = Sources::of(&project.dir).inputs(&project.templates);
     let builds = cache.join("builds").join(format!("{language}-{mode:?}").to_lowercase());
-    let built = builds.join(Digest::of(format!("{kit_name} {entry:?} {inputs}").as_bytes()).hex());
+    let built = builds.join(Digest::of(format!("{kit_name} {entry:?} {inputs}{linker}").as_bytes()).hex());
     if fs::File::open(&built).and_then(|kept| kept.set_modified(SystemTime::now())).is_err() {
         let (kit_dir, toolchain) =
             (cache.join("kits").join(kit_name), cache.join("toolchains").join(language.as_str()));
@@ -51,6 +55,10 @@ pub(crate) fn build(
             .doing("run", &tool)?;
         if !status.success() {
             return Err(BuildError::Failed(component.name.clone()));
+        }
+        if is_fused {
+            let fused = fuse::fuse(&fs::read(&partial).doing("read", &partial)?)?;
+            fs::write(&partial, fused).doing("write", &partial)?;
         }
         fs::rename(&partial, &built).doing("keep", &partial)?;
     }

@@ -1,6 +1,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use crate::fuse::FuseError;
+
 #[derive(Debug, thiserror::Error)]
 pub enum BuildError {
     #[error("there is no stepwell.toml in {}; name a project's folder, or make one with `stepwell new`", .0.display())]
@@ -15,6 +17,8 @@ pub enum BuildError {
     NoRustTarget,
     #[error("component `{0}` did not build; see the messages above")]
     Failed(String),
+    #[error("the interpreter cannot be linked, as {0}; this is a fault in Stepwell, so please report it")]
+    Fuse(#[from] FuseError),
     #[error("there is no home folder to keep caches in; set STEPWELL_CACHE_DIR")]
     NoHome,
     #[error("cannot {action} {}: {cause}", path.display())]

@@ -4,6 +4,7 @@
 
 mod driver;
 mod error;
+mod fuse;
 mod generate;
 mod kit;
 mod project;
