@@ -134,8 +134,7 @@ async fn median_run(sandbox: &Sandbox, code: &Code, revision: &Revision) -> (f64
             component: revision.step(0).component,
         };
         let began = Instant::now();
-        let mut run = sandbox.run(code, call, Arc::new(LoneStep), std::future::pending()).await;
-        drop(run.spent.take());
+        let run = sandbox.run(code, call, Arc::new(LoneStep), std::future::pending()).await;
         samples.push(began.elapsed().div_duration_f64(Duration::from_micros(1)));
         assert!(
             matches!(&run.end, RunEnd::Succeeded(success) if success.result.as_str().contains("Ada!")),

@@ -1,8 +1,9 @@
-//! What a task costs the database, counted and not timed.
+//! What a task costs, counted and not timed.
 
 use serde_json::json;
+use stepwell_build::{Language, Mode};
 
-use crate::harness::{SHAPES, Server};
+use crate::harness::{SHAPES, Server, conformance_guest, until};
 
 /// Notes each statement that writes to a task's tables, and each row.
 const COUNT_WRITES: &str = "
@@ -106,4 +107,49 @@ fn a_commit_reads_only_its_own_rows_of_tables_that_were_empty_when_last_analysed
         tasks[199]
     ));
     assert!(read[0] == "1 1" && read[1].parse::<u32>().unwrap() < 100, "{read:?}");
+}
+
+fn wide_or_long(steps: usize, is_chain: bool) -> String {
+    let step = |n| {
+        let dependencies = Vec::from_iter((is_chain && n > 0).then(|| format!("s{}", n - 1)));
+        json!({"name": format!("s{n}"), "handler": "echo", "dependencies": dependencies})
+    };
+    format!("steps: {}", json!(Vec::from_iter((0..steps).map(step))))
+}
+
+#[test]
+fn reading_a_long_task_among_short_ones_reads_each_step_a_few_times() {
+    let server = Server::dev("").with_guest("conformance");
+    server.register("long", &wide_or_long(200, true));
+    let task = server.finish("long", json!({}));
+    server.sql(
+        "insert into stepwell.steps (task_id, position, state, waiting_on, attempts, runs, changed_at)
+         select gen_random_uuid(), 0, 'complete', 0, 1, 1, now() from generate_series(1, 20000);
+         analyze stepwell.steps",
+    );
+    let read = server.sql(&format!(
+        "begin;
+         select string_agg(s.position::text, ' ') from stepwell.read_tasks('{{{task}}}'), unnest(steps) s where result is not null;
+         select sum(pg_stat_get_xact_tuples_returned(oid)) from pg_class where relnamespace = 'stepwell'::regnamespace;
+         rollback"
+    ));
+    assert!(read[0] == "199" && read[1].parse::<u32>().unwrap() < 2000, "{read:?}");
+}
+
+#[test]
+fn a_busy_node_vacuums_its_ended_claims_without_waiting_for_autovacuum() {
+    let server = Server::dev("").with_guest("conformance");
+    server.register("wide", &wide_or_long(500, false));
+    let vacuums = || server.sql("select vacuum_count from pg_stat_user_tables where relname = 'claims'");
+    (0..19).for_each(|n| _ = server.finish("wide", json!({"n": n})));
+    assert_eq!(vacuums(), ["0"]);
+    server.finish("wide", json!({}));
+    until("it has swept", || (vacuums() == ["1"]).then_some(()));
+}
+
+#[test]
+fn python_is_built_as_one_module_and_its_fixup() {
+    let wasm = conformance_guest(Language::Python, Mode::Release);
+    let payloads = wasmparser::Parser::new(0).parse_all(&wasm).map(Result::unwrap);
+    assert_eq!(payloads.filter(|payload| matches!(payload, wasmparser::Payload::ModuleSection { .. })).count(), 2);
 }

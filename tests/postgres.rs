@@ -65,6 +65,9 @@ fn two_nodes_work_behind_pgbouncer_in_transaction_mode() {
     works(&nodes[0]);
     assert_eq!(nodes[1].complete("tree", json!({"value": 99})), SHAPES[3].expected(99));
     until("it says that it is deaf", || nodes[0].log().contains("set `messaging.url`").then_some(()));
+
+    // The pooler gives out its three sessions in turn. An application must not get one with a node's settings.
+    (0..12).for_each(|_| assert_eq!(sql(&pooler.url, "show enable_seqscan"), ["on"]));
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Instances of an interpreter that are made before their run.
+//! Instances that are made before their run.
 
 use std::collections::HashSet;
 

@@ -188,7 +188,19 @@ begin
 end $$;
 
 -- The tables in flight swing between empty and large faster than their statistics, so the planner is
--- held to key lookups, and plans once.
+-- held to key lookups, and plans once. As `set` clauses of `advance`, these would add a twentieth to a
+-- lone commit, so a connection that is the node's own makes them once.
+create or replace function stepwell.hold_planner(p_for_session boolean) returns void
+language plpgsql as $$
+begin
+    perform set_config(name, setting, not p_for_session)
+    from (values
+        ('plan_cache_mode', 'force_generic_plan'), ('enable_seqscan', 'off'), ('enable_bitmapscan', 'off'),
+        ('enable_hashjoin', 'off'), ('enable_mergejoin', 'off'), ('enable_hashagg', 'off'), ('jit', 'off'),
+        ('stepwell.planner', 'held')
+    ) settings (name, setting);
+end $$;
+
 create or replace function stepwell.advance(
     p_node uuid, p_slots integer, p_room_for_all boolean, p_only text[], p_not_yet text[],
     p_runs stepwell.ended_run[], p_steerings stepwell.steering[], p_events stepwell.new_event[],
@@ -208,15 +220,7 @@ create or replace function stepwell.advance(
     -- The namespaces that are left with steps in the queue.
     out waiting text[]
 )
-language plpgsql
-set plan_cache_mode = force_generic_plan
-set enable_seqscan = off
-set enable_bitmapscan = off
-set enable_hashjoin = off
-set enable_mergejoin = off
-set enable_hashagg = off
-set jit = off
-as $$
+language plpgsql as $$
 declare
     v_claim_at_once boolean;
     v_settled record;
@@ -224,6 +228,10 @@ declare
     -- The steps that have just become ready, each as its first claim would be.
     v_ready stepwell.claim[] := '{}';
 begin
+    if current_setting('stepwell.planner', true) is distinct from 'held' then
+        perform stepwell.hold_planner(false);
+    end if;
+
     if cardinality(p_runs) > 0 then
         -- See Locking, above.
         perform from stepwell.tasks

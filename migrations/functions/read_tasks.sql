@@ -27,21 +27,15 @@ begin
             select (
                 s.position, s.worker_of, s.batch_id, s.state, s.attempts,
                 s.changed_at, s.claimed_at, s.failed_at, s.retry_at,
-                case when s.result is not null and (
-                    select d.dependents = '{}' or not (
-                        exists (
-                            select from stepwell.steps later
-                            where later.task_id = t.id and later.position = any (d.dependents)
-                                and later.result is not null
-                        ) or exists (
-                            select from stepwell.batches b
-                            join stepwell.steps w
-                                on w.task_id = t.id and w.position between b.first_worker and b.last_worker
-                            where b.task_id = t.id and b.position = any (d.dependents) and w.result is not null
-                        )
-                    )
+                -- Both lists are hashed, once for the task. `is true` keeps the inner one from becoming a join.
+                case when coalesce(s.worker_of, s.position) not in (
+                    select unnest(d.dependencies)
                     from stepwell.revision_steps d
-                    where d.revision_id = t.revision_id and d.position = coalesce(s.worker_of, s.position)
+                    where d.revision_id = t.revision_id and (d.position in (
+                        select coalesce(done.worker_of, done.position)
+                        from stepwell.steps done
+                        where done.task_id = t.id and done.result is not null
+                    )) is true
                 ) then s.result end
             )::stepwell.step_summary
             from stepwell.steps s

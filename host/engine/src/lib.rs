@@ -74,6 +74,7 @@ impl Engine {
         engine.spawn_chore(services::ring_alarms(node.clone()));
         engine.spawn_chore(services::fire_schedules(node.clone()));
         engine.spawn_chore(services::tidy(node.clone()));
+        engine.spawn_chore(services::sweep(node.clone()));
         engine.spawn_chore(services::measure_backlog(node.clone()));
         engine.spawn_chore(services::find_stale_tasks(node.clone()));
         engine.spawn_chore(services::expire_tasks(node.clone()));

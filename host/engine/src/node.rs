@@ -1,7 +1,7 @@
 //! What all parts of a node share.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use jiff::Timestamp;
 use parking_lot::{Mutex, RwLock};
@@ -54,6 +54,7 @@ pub(crate) struct Node {
     pub(crate) alarm_set: Notify,
     /// Every slot is taken and steps are waiting.
     pub(crate) crowded: AtomicBool,
+    pub(crate) unswept_claims: AtomicUsize,
     /// The three stages of leaving: no new claims; running guests are stopped; nothing runs any more.
     pub(crate) draining: CancellationToken,
     pub(crate) abandoning: CancellationToken,
@@ -108,6 +109,7 @@ impl Node {
             timer_set: Notify::new(),
             alarm_set: Notify::new(),
             crowded: AtomicBool::new(false),
+            unswept_claims: AtomicUsize::new(0),
             draining: CancellationToken::new(),
             abandoning: CancellationToken::new(),
             stopped: CancellationToken::new(),

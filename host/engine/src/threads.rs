@@ -41,11 +41,6 @@ impl Threads {
         self.guests.spawn(run)
     }
 
-    /// More runs wait for a thread than one task's parallel steps would explain.
-    pub(crate) fn are_guests_queuing(&self) -> bool {
-        self.guests.metrics().global_queue_depth() > 4
-    }
-
     /// Gives `run` its first time slice on this thread, and hands it to the guests' only if it needs more.
     pub(crate) fn begin_guest_here(&self, run: impl Future<Output = ()> + Send + 'static) {
         let _runtime = self.guests.enter();

@@ -22,7 +22,7 @@ pub struct Revision {
     pub number: u32,
     pub template: Template,
     pub graph: Graph,
-    pub(crate) is_controlled: bool,
+    is_controlled: bool,
     positions: HashMap<String, Position>,
     input_schema: Option<Schema>,
     result_schemas: Vec<Option<Schema>>,

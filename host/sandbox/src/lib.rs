@@ -36,7 +36,6 @@ pub use outside::{Access, TlsSettings};
 pub use parts::Parts;
 pub use recording::{Export, ExportError, RecordedEnd, Recording, Replay, Unkept};
 pub use run::{Call, Role, Run};
-pub use spare::Spent;
 use stepwell_model::limits::Limits;
 use tokio::sync::Semaphore;
 use wasmtime::Engine;
@@ -73,17 +72,18 @@ pub struct Sandbox {
     cache: cache::CodeCache,
     compilations: Semaphore,
     /// So that a full pool makes a run wait, not fail.
-    slots: Arc<Semaphore>,
+    slots: Semaphore,
     lanes: schedule::Lanes,
     memory: Arc<memory::Budget>,
     subscribers_memory: Arc<memory::Budget>,
     warm: warm::Shelf,
+    spent: spare::Spent,
 }
 
 impl Sandbox {
     pub fn new(settings: Settings) -> Result<Self, SetupError> {
-        let slots = settings.slots;
-        let engine = Engine::new(&config::for_running(slots + warm::MOST_INSTANCES as u32)).map_err(|error| {
+        let (slots, waiting) = (settings.slots, warm::MOST_INSTANCES + spare::MOST_SPENT);
+        let engine = Engine::new(&config::for_running(slots + waiting as u32)).map_err(|error| {
             SetupError(format!("cannot reserve address space for {slots} slots: {error:#}; lower `engine.slots`"))
         })?;
         Ok(Self {
@@ -92,11 +92,12 @@ impl Sandbox {
             cache: cache::CodeCache::open(&settings.cache_dir, &engine)?,
             // Two, so that a small component need not wait for an interpreter.
             compilations: Semaphore::new(2),
-            slots: Semaphore::new(slots as usize).into(),
+            slots: Semaphore::new(slots as usize),
             lanes: schedule::Lanes::new(settings.threads),
             memory: memory::Budget::new(settings.memory_bytes),
             subscribers_memory: memory::Budget::new(settings.memory_bytes / 8),
             warm: warm::Shelf::new(settings.memory_bytes),
+            spent: spare::Spent::new(),
             engine,
             settings,
         })

@@ -22,8 +22,9 @@ use crate::imports::sql;
 use crate::reach::Asker;
 use crate::recording::{Tape, Unkept};
 use crate::schedule::TimedOut;
+use crate::spare::BRIEF_RUN;
 use crate::warm::{Instance, Key};
-use crate::{Code, Events, Sandbox, Spent, StepHost, outcome};
+use crate::{Code, Events, Sandbox, StepHost, outcome};
 
 /// What a handler is called with.
 #[derive(Clone, Copy)]
@@ -60,8 +61,6 @@ pub struct Run {
     pub logs: Vec<LogLine>,
     pub events: Events,
     pub recording: Unkept,
-    /// For [`Sandbox::retire`], or to be dropped.
-    pub spent: Option<Box<Spent>>,
 }
 
 impl Sandbox {
@@ -73,7 +72,7 @@ impl Sandbox {
         host: Arc<dyn StepHost>,
         stop: impl Future<Output = ()>,
     ) -> Run {
-        let (step, slot) = (call.step, self.slots.clone().acquire_owned().await.ok());
+        let (step, _slot) = (call.step, self.slots.acquire().await);
         let limits = self.settings.limits.for_run(step.limits, step.timeout_seconds);
         let new_instance = || {
             // What a warm instance does depends on runs that no tape has.
@@ -82,13 +81,11 @@ impl Sandbox {
             self.new_instance(code, call, limits, tape)
         };
         let mut instance = call.key().and_then(|key| self.warm.take(key)).unwrap_or_else(new_instance);
-        let mut run = self.run_in(&mut instance, code, call, Some(host), stop).await;
+        let run = self.run_in(&mut instance, code, call, Some(host), stop).await;
         match (call.key(), &run.end) {
             (Some(key), RunEnd::Succeeded(_)) if step.isolation == Isolation::Reuse => self.warm.put(key, instance),
-            (key, RunEnd::Succeeded(_)) if instance.is_large() && self.has_time_to_spare() => {
-                let key = key.filter(|_| step.capabilities.is_empty());
-                let successor = key.map(|key| (key, code.clone(), new_instance()));
-                run.spent = Some(Spent { instance, successor, _slot: slot }.into());
+            (Some(key), RunEnd::Succeeded(_)) if run.usage.time < BRIEF_RUN => {
+                self.spent.put(instance, || step.capabilities.is_empty().then(|| (key, code.clone(), new_instance())));
             }
             _ => {}
         }
@@ -152,7 +149,7 @@ impl Sandbox {
         let usage = Usage { time: began.elapsed(), fuel, peak_memory_bytes: instance.store.data().memory.held() };
         let (logs, events) = (reach.log.take(), std::mem::take(&mut instance.store.data_mut().run.events));
         let recording = Unkept { tape: reach.tape.clone(), limits, masks, log_lines: logs.len() };
-        Run { end, usage, logs, events, recording, spent: None }
+        Run { end, usage, logs, events, recording }
     }
 
     /// Calls an export under the instance's limits. Instantiating runs guest code too, so it is inside them.

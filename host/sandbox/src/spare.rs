@@ -1,34 +1,70 @@
-//! Takes an interpreter's instantiation and clearing away, which are most of a short run's cost, out of a task's latency.
+//! Takes instantiation and clearing away, which are much of a short run's cost, out of a task's latency.
 //!
-//! Both are done while the run before is being committed. A spare has run no step, so it is as fresh as any instance.
+//! Both are left for when the caller has nothing else to do. A spare has run no step, so it is as fresh as any instance.
 //! Instantiating may call imports, so a step with capabilities has no spare: it could reach the world with no run.
 
-use tokio::sync::OwnedSemaphorePermit;
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::warm::{Instance, Key};
 use crate::{Code, Sandbox};
 
-/// A large instance whose run has succeeded.
-pub struct Spent {
-    pub(crate) instance: Instance,
-    /// The spare for the same step, not yet instantiated.
-    pub(crate) successor: Option<(Key, Code, Instance)>,
-    pub(crate) _slot: Option<OwnedSemaphorePermit>,
+/// Past this, runs clear their own instances away. Each one more is another cold slot of the pool to fault in.
+pub(crate) const MOST_SPENT: usize = 8;
+
+/// A longer run gains little by it, and may have written so much that clearing it would hold the caller up.
+pub(crate) const BRIEF_RUN: Duration = Duration::from_millis(20);
+
+/// The spare for the same step, not yet instantiated.
+type Successor = Option<(Key, Code, Instance)>;
+
+/// Instances whose brief runs have succeeded, oldest first.
+pub(crate) struct Spent {
+    is_wanted: AtomicBool,
+    waiting: Mutex<VecDeque<(Instance, Successor, OwnedSemaphorePermit)>>,
+    /// Also counts those that are being retired, as the pool must.
+    room: Arc<Semaphore>,
+}
+
+impl Spent {
+    pub(crate) fn new() -> Self {
+        Self { is_wanted: false.into(), waiting: Mutex::default(), room: Semaphore::new(MOST_SPENT).into() }
+    }
+
+    pub(crate) fn put(&self, mut instance: Instance, successor: impl FnOnce() -> Successor) {
+        if self.is_wanted.load(Ordering::Relaxed)
+            && let Ok(room) = self.room.clone().try_acquire_owned()
+        {
+            instance.store.data_mut().memory.end_run();
+            let spent = (instance, successor(), room);
+            self.waiting.lock().push_back(spent);
+        }
+    }
 }
 
 impl Sandbox {
-    /// Clears the instance away, and makes a spare in its place.
-    pub async fn retire(&self, spent: Box<Spent>) {
-        drop(spent.instance);
-        if let Some((key, code, mut spare)) = spent.successor
+    /// Whoever says so must retire them. A busy node is a fifth faster if each run clears its own while the caches are warm.
+    pub fn leave_spent_instances(&self, is_wanted: bool) {
+        self.spent.is_wanted.store(is_wanted, Ordering::Relaxed);
+    }
+
+    pub fn has_spent_instance(&self) -> bool {
+        !self.spent.waiting.lock().is_empty()
+    }
+
+    /// Clears one away, and makes a spare in its place.
+    pub async fn retire_spent_instance(&self) {
+        let Some((instance, successor, _room)) = self.spent.waiting.lock().pop_front() else { return };
+        drop(instance);
+        if let Some((key, code, mut spare)) = successor
             && self.enter(&code, &mut spare, None, async |_, _| Ok(())).await.is_ok()
         {
             self.warm.put_spare(key, spare);
         }
-    }
-
-    /// Spent instances hold slots, so this bounds them. Each one more is another cold slot of the pool to fault in.
-    pub(crate) fn has_time_to_spare(&self) -> bool {
-        self.settings.slots as usize - self.slots.available_permits() <= 4 * self.settings.threads
     }
 }

@@ -16,9 +16,6 @@ pub(crate) const MOST_INSTANCES: usize = 64;
 /// Bounds whatever leaks without growing memory, such as handles.
 const MOST_RUNS: u32 = 1000;
 
-/// Past this, making and clearing an instance take longer than handing them to another thread does.
-const LARGE_BYTES: u64 = 4 << 20;
-
 const MOST_IDLE: Duration = Duration::from_secs(60);
 
 /// An instance is shared only with the same step of the same revision, on the same build.
@@ -39,10 +36,6 @@ impl Instance {
 
     pub(crate) fn is_reused(&self) -> bool {
         self.runs > 0
-    }
-
-    pub(crate) fn is_large(&self) -> bool {
-        self.memory() > LARGE_BYTES
     }
 
     fn memory(&self) -> u64 {

@@ -1,7 +1,7 @@
 //! The pool, and the one way that statements go through it.
 //!
 //! Nothing is left in a session between two transactions, so a pooler may give each to another server connection. Only a
-//! dedicated connection that is known to reach PostgreSQL itself keeps its statements prepared.
+//! dedicated connection that is known to reach PostgreSQL itself keeps its statements prepared, and its settings.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -212,7 +212,12 @@ fn pool(shared: &Arc<Shared>, size: usize, is_direct: Option<Arc<AtomicBool>>) -
             let (shared, is_direct) = (created.clone(), is_direct.clone());
             Box::pin(async move {
                 let is_own = is_own_session(client, &shared.target).await.map_err(HookError::Backend)?;
-                is_direct.inspect(|is_direct| is_direct.store(is_own, Ordering::Relaxed));
+                if let Some(is_direct) = is_direct {
+                    is_direct.store(is_own, Ordering::Relaxed);
+                    if is_own {
+                        client.batch_execute("select stepwell.hold_planner(true)").await.map_err(HookError::Backend)?;
+                    }
+                }
                 learn_types(client, is_own).await.map_err(HookError::Backend)
             })
         }))

@@ -74,6 +74,12 @@ impl Store {
         self.all(sql, &[&node.0]).await?.iter().map(|row| Ok(row.try_get::<_, ClaimRow>(0)?.into())).collect()
     }
 
+    /// Clears away the rows of claims that have ended, and of steps that have left the queue. It passes over a table that
+    /// is being vacuumed, or that the role does not own.
+    pub async fn sweep(&self) -> Result<(), StoreError> {
+        self.all("vacuum (skip_locked, truncate off) stepwell.claims, stepwell.queue", &[]).await.map(drop)
+    }
+
     pub async fn orphans(&self, limit: u32) -> Result<Vec<Orphan>, StoreError> {
         let sql = "select (c.task_id, c.position, c.run, c.attempt)::stepwell.claim as claim,
                        (select count(*)::integer from stepwell.runs r

@@ -1,8 +1,10 @@
 //! The hot path. One loop gathers ended runs and new tasks while its last commit is under way, writes them all in the
-//! next, and starts the steps that it claims. No timer is involved: the busier the node, the more a commit carries.
+//! next, and starts the steps that it claims. So the busier the node, the more a commit carries.
 
 mod batch;
+mod idle;
 mod live;
+mod pace;
 mod restraint;
 mod witness;
 
@@ -13,15 +15,17 @@ use std::time::Duration;
 
 use batch::Batch;
 pub(crate) use batch::{Created, Submission};
+use idle::tidying_until;
 use jiff::Timestamp;
 pub(crate) use live::LiveTask;
 use live::LiveTasks;
+use pace::{PATIENCE, Pace};
 use restraint::Restraint;
 use stepwell_model::id::{NodeId, TaskId};
 use stepwell_model::run::{Claim, HostError, RunEnd, StepError};
 use stepwell_store::{Advanced, Creation, EndedRun, Store, StoreError};
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::{Instant, sleep, sleep_until};
+use tokio::time::{Instant, sleep, sleep_until, timeout_at};
 use tokio_util::sync::CancellationToken;
 
 use crate::node::Node;
@@ -33,11 +37,6 @@ const RECONCILE_EVERY: Duration = Duration::from_millis(500);
 
 /// While steps are queued that this node has room for: other nodes' commits held their tasks, or it left them to peers.
 const CONTENDED_PAUSE: Duration = Duration::from_millis(2);
-
-/// Waking another thread and being woken by it takes longer than a light step does. So a commit that claims only a
-/// few steps begins here the last of them, and as many more as recent runs say will take a moment at most.
-const MOST_BEGUN_HERE: usize = 4;
-const BEGIN_HERE_FOR: Duration = Duration::from_micros(500);
 
 pub(crate) enum Message {
     Submitted(Box<Submission>),
@@ -58,8 +57,7 @@ pub(crate) struct Dispatcher {
     held: HashMap<Claim, CancellationToken>,
     live: LiveTasks,
     restraint: Restraint,
-    /// A moving mean of runs' times, each counted up to [`BEGIN_HERE_FOR`].
-    usual_run: Duration,
+    pace: Pace,
     woken_by: Vec<oneshot::Sender<()>>,
     /// The latest step that it took after two losses, and until when it takes no other while that one runs.
     suspect: Option<(Claim, Instant)>,
@@ -78,7 +76,7 @@ impl Dispatcher {
             held: HashMap::new(),
             live: LiveTasks::default(),
             restraint: Restraint::default(),
-            usual_run: Duration::ZERO,
+            pace: Pace::default(),
             woken_by: Vec::new(),
             suspect: None,
             next_poll: Instant::now(),
@@ -108,12 +106,18 @@ impl Dispatcher {
         if self.waiting.is_empty() {
             tokio::select! {
                 biased;
-                Some(message) = self.inbox.recv() => self.take(message),
+                Some(message) = tidying_until(&self.node, self.inbox.recv()) => self.take(message),
                 () = sleep_until(self.next_poll.min(self.next_reconcile)) => {}
                 () = self.node.draining.cancelled(), if self.held.is_empty() => {}
             }
         }
         while let Ok(message) = self.inbox.try_recv() {
+            self.take(message);
+        }
+        let until = Instant::now() + PATIENCE;
+        while self.pace.awaits_more(&self.waiting)
+            && let Ok(Some(message)) = timeout_at(until, self.inbox.recv()).await
+        {
             self.take(message);
         }
         if self.node.abandoning.is_cancelled() {
@@ -172,7 +176,7 @@ impl Dispatcher {
         let allowance =
             self.restraint.allowance((self.held.len() as u32).saturating_sub(ending), ending, least_peer, began);
         let (slots, served) = (self.free_slots(runs.len()).min(allowance), self.node.served.lock().clone());
-        let advanced = self.store.advance(node, (slots, &served), &runs, &tasks).await?;
+        let advanced = tidying_until(&self.node, self.store.advance(node, (slots, &served), &runs, &tasks)).await?;
         self.node.telemetry.committed(batch.len(), advanced.claimed.len(), began.elapsed());
         Ok(advanced)
     }
@@ -191,7 +195,7 @@ impl Dispatcher {
         for run in batch.runs.iter().filter(|run| advanced.accepted.contains(&run.claim)) {
             self.live.settled(run, at);
             self.node.published(&run.events);
-            self.usual_run = (self.usual_run * 3 + run.usage.unwrap_or_default().time.min(BEGIN_HERE_FOR)) / 4;
+            self.pace.note_ended(run);
             if run.verdict.retry_in.is_some() {
                 self.node.timer_set.notify_one();
             }
@@ -215,11 +219,11 @@ impl Dispatcher {
         // Before the runs start, as their first checkpoints ask.
         self.note_queue(&advanced.waiting, self.free_slots(batch.runs.len()) as usize > advanced.claimed.len());
 
+        self.node.unswept_claims.fetch_add(advanced.claimed.len(), Ordering::Relaxed);
+        self.pace.note_claimed(&advanced.claimed);
         let began = Instant::now();
         for (&claim, later) in advanced.claimed.iter().zip((0..advanced.claimed.len() as u32).rev()) {
-            let is_quick = later == 0 || self.usual_run * (later + 1) < BEGIN_HERE_FOR;
-            let here = advanced.claimed.len() <= MOST_BEGUN_HERE && is_quick && began.elapsed() < BEGIN_HERE_FOR;
-            self.start(claim, Some(at), here);
+            self.start(claim, Some(at), self.pace.begins_here(later, began.elapsed()));
         }
         // Only now, or a task whose next step has just begun would have been forgotten in between.
         for run in &batch.runs {
@@ -265,6 +269,7 @@ impl Dispatcher {
         let (node, task) = (self.node.clone(), self.live.hold(claim, claimed_at));
         let stop = node.lease.borrow().lost.child_token();
         self.held.insert(claim, stop.clone());
+        self.node.sandbox.leave_spent_instances(self.held.len() <= idle::MOST_CLAIMS);
         let run = async move {
             let ended = runner::run(&node, task, claim, &stop).await;
             node.tell_dispatcher(Message::Ended(ended.into()));

@@ -104,10 +104,7 @@ async fn try_run(
         Ok(()) => judge(node, call, node.sandbox.run(&code, call, host.clone(), stop.cancelled()).await),
         Err(denied) => (ended_without_running(claim, RunEnd::Failed(denied)), Events::default()),
     };
-    if task_inputs.is_controlled && ended.verdict.success.is_some() {
-        // So that the commit attends to the task.
-        ended.steering.get_or_insert_default();
-    }
+    ask_for_attention(task_inputs, &mut ended);
     if !(step.publishes_events.is_empty() && given.given.is_empty()) {
         let publishers = publish::Publishers { code: &code, call, host, stop };
         Box::pin(subject.publish(node, &mut ended, given, publishers)).await?;
@@ -122,21 +119,21 @@ async fn end_wait(node: &Arc<Node>, task: &Inputs, claim: Claim, wait: &Wait) ->
     let ((end, steering), step) = (revision.judge(declared, end, &node.settings.limits), revision.step(declared));
     let mut ended =
         EndedRun { steering, ..EndedRun::bare(claim, end.verdict(claim.attempt, &step.retry, fastrand::f64())) };
+    ask_for_attention(task, &mut ended);
     let subject = Subject { task, claim, declared, name: &step.name };
     subject.publish_plainly(node, &mut ended);
     node.telemetry.run_ended(&subject, &ended, began);
     Ok(ended)
 }
 
-fn judge(
-    node: &Arc<Node>,
-    call: Call<'_>,
-    Run { end, usage, logs, events, recording, spent }: Run,
-) -> (EndedRun, Events) {
-    if let Some(spent) = spent.filter(|_| !node.threads.are_guests_queuing()) {
-        let own = node.clone();
-        node.threads.spawn_guest(async move { own.sandbox.retire(spent).await });
+/// A commit attends to a task after a failure, or after a success that steers it.
+fn ask_for_attention(task: &Inputs, ended: &mut EndedRun) {
+    if task.is_controlled && ended.verdict.success.is_some() {
+        ended.steering.get_or_insert_default();
     }
+}
+
+fn judge(node: &Node, call: Call<'_>, Run { end, usage, logs, events, recording }: Run) -> (EndedRun, Events) {
     let Call { revision, declared, step, claim, component, .. } = call;
     let (end, steering) = match end {
         RunEnd::Released if step.is_entered_once() && usage.fuel > 0 => (StepError::cut_off().into(), None),

@@ -9,6 +9,7 @@ mod reaper;
 mod retention;
 mod schedules;
 mod staleness;
+mod sweeper;
 mod tidier;
 mod warmer;
 
@@ -25,6 +26,7 @@ pub use retention::RetentionSettings;
 pub(crate) use retention::expire_tasks;
 pub(crate) use schedules::{fire_schedules, scheduled_task};
 pub(crate) use staleness::find_stale_tasks;
+pub(crate) use sweeper::sweep;
 pub(crate) use tidier::tidy;
 pub(crate) use warmer::Warmer;
 

@@ -78,7 +78,7 @@ impl Revision {
             (StepKind::Batchable, Next::Dependents) => self.plan(step, &wire::plan(&success.result)?, limits).map(Some),
             (_, Next::Dependents) => {
                 let touches_a_batch = kind == StepKind::BatchWorker || self.workers_after(step).next().is_some();
-                Ok((touches_a_batch || self.is_controlled).then(Steering::default))
+                Ok(touches_a_batch.then(Steering::default))
             }
             (_, Next::Route(_)) => Err(wrong_kind("a route", kind, StepKind::Decision)),
             (_, Next::Batches(_)) => Err(wrong_kind("a batch plan", kind, StepKind::Batchable)),

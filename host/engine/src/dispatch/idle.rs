@@ -1,0 +1,30 @@
+//! What the dispatcher does while it waits. On another thread, it would take the core that PostgreSQL is about to want.
+
+use std::convert::Infallible;
+
+use tokio::task::yield_now;
+
+use crate::node::Node;
+
+/// With more, a node has no time to spare.
+pub(super) const MOST_CLAIMS: usize = 8;
+
+/// Until `awaited` is ready, retires the instances that runs have left.
+pub(super) async fn tidying_until<T>(node: &Node, awaited: impl Future<Output = T>) -> T {
+    tokio::select! {
+        biased;
+        output = awaited => output,
+        never = retire_spent(node) => match never {},
+    }
+}
+
+async fn retire_spent(node: &Node) -> Infallible {
+    while node.sandbox.has_spent_instance() {
+        // The connection is a task of this thread. It needs one turn to hear from its socket, and one to act.
+        yield_now().await;
+        yield_now().await;
+        let sandbox = node.sandbox.clone();
+        node.threads.begin_guest_here(async move { sandbox.retire_spent_instance().await });
+    }
+    std::future::pending().await
+}
