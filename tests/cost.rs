@@ -73,6 +73,7 @@ fn four_linear_steps_take_five_statements_and_five_commits_and_no_read() {
         .split("LOG:")
         .filter(|entry| entry.contains(task["task_uuid"].as_str().unwrap()) && !entry.contains("has_ended(state) or"));
     assert_eq!(Vec::from_iter(sent.map(|entry| entry.contains("stepwell.advance("))), [true; 5]);
+    assert!(log.contains("stepwell.hold_planner(true)"), "each commit made the planner's settings anew");
 }
 
 #[test]

@@ -9,8 +9,12 @@ use crate::harness::{Server, conformance_guest, granting, until};
 
 #[test]
 fn a_spare_is_as_fresh_as_any_instance_and_a_step_with_capabilities_has_none() {
+    [Language::Rust, Language::TypeScript].into_iter().for_each(has_spares);
+}
+
+fn has_spares(language: Language) {
     let server = Server::dev(&granting(".".as_ref()));
-    server.post("/v1/components?name=app", conformance_guest(Language::TypeScript, Mode::Release)).expect(201);
+    server.post("/v1/components?name=app", conformance_guest(language, Mode::Release)).expect(201);
     server.register_step("reaching", "fresh", ", capabilities: {dirs: [imports]}");
     server.register_step("plain", "fresh", "");
     server.register_step("nap", "nap", ", timeout_seconds: 9999");

@@ -82,8 +82,8 @@ pub struct Sandbox {
 
 impl Sandbox {
     pub fn new(settings: Settings) -> Result<Self, SetupError> {
-        let (slots, waiting) = (settings.slots, warm::MOST_INSTANCES + spare::MOST_SPENT);
-        let engine = Engine::new(&config::for_running(slots + waiting as u32)).map_err(|error| {
+        let (slots, between_runs) = (settings.slots, warm::MOST_INSTANCES + spare::MOST_SPENT);
+        let engine = Engine::new(&config::for_running(slots + between_runs as u32)).map_err(|error| {
             SetupError(format!("cannot reserve address space for {slots} slots: {error:#}; lower `engine.slots`"))
         })?;
         Ok(Self {

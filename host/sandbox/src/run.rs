@@ -84,8 +84,8 @@ impl Sandbox {
         let run = self.run_in(&mut instance, code, call, Some(host), stop).await;
         match (call.key(), &run.end) {
             (Some(key), RunEnd::Succeeded(_)) if step.isolation == Isolation::Reuse => self.warm.put(key, instance),
-            (Some(key), RunEnd::Succeeded(_)) if run.usage.time < BRIEF_RUN => {
-                self.spent.put(instance, || step.capabilities.is_empty().then(|| (key, code.clone(), new_instance())));
+            (Some(key), RunEnd::Succeeded(_)) if step.capabilities.is_empty() && run.usage.time < BRIEF_RUN => {
+                self.spent.put(instance, || (key, code.clone(), new_instance()));
             }
             _ => {}
         }

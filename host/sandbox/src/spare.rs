@@ -1,7 +1,8 @@
 //! Takes instantiation and clearing away, which are much of a short run's cost, out of a task's latency.
 //!
-//! Both are left for when the caller has nothing else to do. A spare has run no step, so it is as fresh as any instance.
-//! Instantiating may call imports, so a step with capabilities has no spare: it could reach the world with no run.
+//! Both are left for when the caller has nothing else to do. A spare has run no step, so it is as fresh as any instance, though
+//! its start code, if it has any, ran up to a minute early and could publish nothing. A step with capabilities is left out: its
+//! spare could reach the world with no run, and its spent instance may hold a request or a file open.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -21,7 +22,7 @@ pub(crate) const MOST_SPENT: usize = 8;
 pub(crate) const BRIEF_RUN: Duration = Duration::from_millis(20);
 
 /// The spare for the same step, not yet instantiated.
-type Successor = Option<(Key, Code, Instance)>;
+type Successor = (Key, Code, Instance);
 
 /// Instances whose brief runs have succeeded, oldest first.
 pub(crate) struct Spent {
@@ -40,7 +41,7 @@ impl Spent {
         if self.is_wanted.load(Ordering::Relaxed)
             && let Ok(room) = self.room.clone().try_acquire_owned()
         {
-            instance.store.data_mut().memory.end_run();
+            instance.end_run();
             let spent = (instance, successor(), room);
             self.waiting.lock().push_back(spent);
         }
@@ -48,7 +49,8 @@ impl Spent {
 }
 
 impl Sandbox {
-    /// Whoever says so must retire them. A busy node is a fifth faster if each run clears its own while the caches are warm.
+    /// Whether runs leave their instances for [`Self::retire_spent_instance`]. A busy node is a fifth faster if each run clears
+    /// its own, while the caches are warm.
     pub fn leave_spent_instances(&self, is_wanted: bool) {
         self.spent.is_wanted.store(is_wanted, Ordering::Relaxed);
     }
@@ -59,11 +61,9 @@ impl Sandbox {
 
     /// Clears one away, and makes a spare in its place.
     pub async fn retire_spent_instance(&self) {
-        let Some((instance, successor, _room)) = self.spent.waiting.lock().pop_front() else { return };
+        let Some((instance, (key, code, mut spare), _room)) = self.spent.waiting.lock().pop_front() else { return };
         drop(instance);
-        if let Some((key, code, mut spare)) = successor
-            && self.enter(&code, &mut spare, None, async |_, _| Ok(())).await.is_ok()
-        {
+        if self.warm.wants_spare(key) && self.enter(&code, &mut spare, None, async |_, _| Ok(())).await.is_ok() {
             self.warm.put_spare(key, spare);
         }
     }

@@ -38,6 +38,13 @@ impl Instance {
         self.runs > 0
     }
 
+    /// Lets go of what only a run may hold, before the instance is put by.
+    pub(crate) fn end_run(&mut self) {
+        let guest = self.store.data_mut();
+        guest.memory.end_run();
+        guest.run.step = None;
+    }
+
     fn memory(&self) -> u64 {
         self.store.data().memory.held()
     }
@@ -54,6 +61,11 @@ type Idle = VecDeque<(Key, Instance, Instant)>;
 
 fn bytes_of(idle: &Idle) -> u64 {
     idle.iter().map(|(_, instance, _)| instance.memory()).sum()
+}
+
+/// One for each step, and only where there is room.
+fn wants_spare(idle: &Idle, key: Key) -> bool {
+    idle.len() < MOST_INSTANCES / 2 && idle.iter().all(|(other, ..)| *other != key)
 }
 
 pub(crate) struct Shelf {
@@ -81,9 +93,7 @@ impl Shelf {
         if instance.is_worn() {
             return;
         }
-        let guest = instance.store.data_mut();
-        guest.memory.end_run();
-        guest.run.step = None;
+        instance.end_run();
 
         let mut idle = self.idle.lock();
         // Room is made first, as the pool has none to spare.
@@ -95,12 +105,14 @@ impl Shelf {
         idle.push_back((key, instance, Instant::now()));
     }
 
-    /// One for each step, and only where there is room.
+    pub(crate) fn wants_spare(&self, key: Key) -> bool {
+        wants_spare(&self.idle.lock(), key)
+    }
+
     pub(crate) fn put_spare(&self, key: Key, mut spare: Instance) {
-        spare.store.data_mut().memory.end_run();
+        spare.end_run();
         let mut idle = self.idle.lock();
-        let bytes = bytes_of(&idle) + spare.memory();
-        if idle.len() < MOST_INSTANCES / 2 && bytes <= self.most_bytes && idle.iter().all(|(other, ..)| *other != key) {
+        if wants_spare(&idle, key) && bytes_of(&idle) + spare.memory() <= self.most_bytes {
             idle.push_back((key, spare, Instant::now()));
         }
     }

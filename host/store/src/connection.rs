@@ -212,13 +212,12 @@ fn pool(shared: &Arc<Shared>, size: usize, is_direct: Option<Arc<AtomicBool>>) -
             let (shared, is_direct) = (created.clone(), is_direct.clone());
             Box::pin(async move {
                 let is_own = is_own_session(client, &shared.target).await.map_err(HookError::Backend)?;
-                if let Some(is_direct) = is_direct {
-                    is_direct.store(is_own, Ordering::Relaxed);
-                    if is_own {
-                        client.batch_execute("select stepwell.hold_planner(true)").await.map_err(HookError::Backend)?;
-                    }
+                learn_types(client, is_own).await.map_err(HookError::Backend)?;
+                is_direct.as_ref().inspect(|is_direct| is_direct.store(is_own, Ordering::Relaxed));
+                if is_direct.is_some() && is_own {
+                    client.batch_execute("select stepwell.hold_planner(true)").await.map_err(HookError::Backend)?;
                 }
-                learn_types(client, is_own).await.map_err(HookError::Backend)
+                Ok(())
             })
         }))
         .pre_recycle(Hook::sync_fn(move |_, connection| match connection.created < *recycled.abandoned_at.lock() {

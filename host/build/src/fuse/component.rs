@@ -11,7 +11,9 @@ use wasm_encoder::{
     Alias, CanonicalFunctionSection, Component, ComponentAliasSection, ComponentSectionId, ExportKind, InstanceSection,
     ModuleArg, ModuleSection, RawSection,
 };
-use wasmparser::{CanonicalFunction, ComponentAlias, ComponentOuterAliasKind, ExternalKind, Instance, Parser, Payload};
+use wasmparser::{
+    CanonicalFunction, ComponentAlias, ComponentOuterAliasKind, ComponentType, ExternalKind, Instance, Parser, Payload,
+};
 
 use super::linked::{Exports, Function, Item, Linked, Scope};
 use super::{FuseError, module, nth};
@@ -77,6 +79,11 @@ fn kind_of(item: Item) -> ExportKind {
     }
 }
 
+/// The one kind of type that names a core function.
+fn has_destructor(ty: &ComponentType<'_>) -> bool {
+    matches!(ty, ComponentType::Resource { dtor: Some(_), .. })
+}
+
 impl<'a> Fuser<'a> {
     fn take(&mut self, section: Payload<'a>, component: &'a [u8]) -> Result<()> {
         let bytes = |range| component.get(range).ok_or(FuseError::Malformed("it is cut short".into()));
@@ -90,6 +97,11 @@ impl<'a> Fuser<'a> {
             }
             Payload::ComponentCanonicalSection(functions) => {
                 functions.into_iter().try_for_each(|function| self.take_canonical(function?))?;
+            }
+            Payload::ComponentTypeSection(types)
+                if types.clone().into_iter().flatten().any(|ty| has_destructor(&ty)) =>
+            {
+                return Err(FuseError::Unsupported("a resource with a destructor").into());
             }
             // It names indices that no longer hold.
             Payload::CustomSection(section) if section.name() == "component-name" => {}

@@ -169,8 +169,13 @@ impl Reencode for Writer<'_> {
     }
 
     fn instruction<'i>(&mut self, operator: Operator<'i>) -> Result<Instruction<'i>> {
-        if let Operator::GlobalSet { global_index } = operator {
-            self.changing_globals.insert(*nth(&self.scope().globals, global_index)?);
+        match operator {
+            Operator::GlobalSet { global_index } => {
+                _ = self.changing_globals.insert(*nth(&self.scope().globals, global_index)?)
+            }
+            // Only an export that is left out may have declared it.
+            Operator::RefFunc { .. } => return Err(FuseError::Unsupported("code that refers to a function").into()),
+            _ => {}
         }
         utils::instruction(self, operator)
     }

@@ -131,12 +131,16 @@ fn what_would_not_mean_the_same_is_refused() {
         ("(global i32 (i32.mul (i32.const 2) (i32.const 3)))", "no sum"),
         ("(global i64 (i64.const 2))", "no sum"),
         ("(tag)", "a tag"),
+        ("(func $f (drop (ref.func $f))) (elem declare func $f)", "refers to a function"),
         ("(data $d \"x\") (func $drop (data.drop $d)) (elem declare func $drop)", "a data segment"),
     ] {
         let other = format!("(core module $other {fields}) (core instance (instantiate $other))");
         let error = fuse(&component(&(library("$last", "$main", 0, "(local.get $n)") + &other))).unwrap_err();
         assert!(error.to_string().contains(complaint), "{fields}: {error}");
     }
+    let resource = r#"(type (resource (rep i32) (dtor (core func $main "f"))))"#;
+    let error = fuse(&component(&(library("$last", "$main", 0, "(local.get $n)") + resource))).unwrap_err();
+    assert!(error.to_string().contains("a destructor"), "{error}");
 }
 
 #[test]

@@ -1,16 +1,18 @@
 //! What the dispatcher does while it waits. On another thread, it would take the core that PostgreSQL is about to want.
 
 use std::convert::Infallible;
+use std::panic::AssertUnwindSafe;
 
+use futures_util::FutureExt;
 use tokio::task::yield_now;
 
 use crate::node::Node;
 
-/// With more, a node has no time to spare.
+/// With more, counting those that a commit has just ended, a node has no time to spare.
 pub(super) const MOST_CLAIMS: usize = 8;
 
 /// Until `awaited` is ready, retires the instances that runs have left.
-pub(super) async fn tidying_until<T>(node: &Node, awaited: impl Future<Output = T>) -> T {
+pub(super) async fn retiring_until<T>(node: &Node, awaited: impl Future<Output = T>) -> T {
     tokio::select! {
         biased;
         output = awaited => output,
@@ -24,7 +26,9 @@ async fn retire_spent(node: &Node) -> Infallible {
         yield_now().await;
         yield_now().await;
         let sandbox = node.sandbox.clone();
-        node.threads.begin_guest_here(async move { sandbox.retire_spent_instance().await });
+        // As in a run, a panic costs the instance and not the node.
+        let retiring = AssertUnwindSafe(async move { sandbox.retire_spent_instance().await });
+        node.threads.begin_guest_here(retiring.catch_unwind().map(drop));
     }
     std::future::pending().await
 }

@@ -15,7 +15,7 @@ use std::time::Duration;
 
 use batch::Batch;
 pub(crate) use batch::{Created, Submission};
-use idle::tidying_until;
+use idle::retiring_until;
 use jiff::Timestamp;
 pub(crate) use live::LiveTask;
 use live::LiveTasks;
@@ -106,7 +106,7 @@ impl Dispatcher {
         if self.waiting.is_empty() {
             tokio::select! {
                 biased;
-                Some(message) = tidying_until(&self.node, self.inbox.recv()) => self.take(message),
+                Some(message) = retiring_until(&self.node, self.inbox.recv()) => self.take(message),
                 () = sleep_until(self.next_poll.min(self.next_reconcile)) => {}
                 () = self.node.draining.cancelled(), if self.held.is_empty() => {}
             }
@@ -176,7 +176,7 @@ impl Dispatcher {
         let allowance =
             self.restraint.allowance((self.held.len() as u32).saturating_sub(ending), ending, least_peer, began);
         let (slots, served) = (self.free_slots(runs.len()).min(allowance), self.node.served.lock().clone());
-        let advanced = tidying_until(&self.node, self.store.advance(node, (slots, &served), &runs, &tasks)).await?;
+        let advanced = retiring_until(&self.node, self.store.advance(node, (slots, &served), &runs, &tasks)).await?;
         self.node.telemetry.committed(batch.len(), advanced.claimed.len(), began.elapsed());
         Ok(advanced)
     }

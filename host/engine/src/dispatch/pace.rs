@@ -36,7 +36,8 @@ impl Pace {
     /// The dispatcher begins the last of a few runs itself, and as many more as recent runs say will take a moment at most.
     pub(super) fn begins_here(&self, later_runs: u32, since_commit: Duration) -> bool {
         let is_quick = later_runs == 0 || self.usual_run * (later_runs + 1) < BEGIN_HERE_FOR;
-        !self.together.is_empty() && is_quick && since_commit < BEGIN_HERE_FOR
+        let are_few = !self.together.is_empty();
+        are_few && is_quick && since_commit < BEGIN_HERE_FOR
     }
 
     /// Whether `waiting` is only part of the runs that began together. The others would just miss its commit, and wait it out.

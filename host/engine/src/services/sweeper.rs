@@ -17,9 +17,9 @@ pub(crate) async fn sweep(node: Arc<Node>) {
     let mut outage = Outage::of("sweeps of ended claims");
     loop {
         let began = Instant::now();
-        if node.unswept_claims.load(Ordering::Relaxed) >= CLAIMS_PER_SWEEP {
-            node.unswept_claims.store(0, Ordering::Relaxed);
-            outage.note(node.store.sweep().await);
+        let unswept = node.unswept_claims.load(Ordering::Relaxed);
+        if unswept >= CLAIMS_PER_SWEEP && outage.note(node.store.sweep().await).is_some() {
+            node.unswept_claims.fetch_sub(unswept, Ordering::Relaxed);
         }
         rest(EVERY, began).await;
     }
