@@ -19,7 +19,7 @@ const VARIETY: &[(&str, &str)] = &[
     ("idempotency_key", "case when copies % 10 = 0 then 'key-' || copies end"),
 ];
 
-const FILTERS: [&str; 14] = [
+const FILTERS: &[&str] = &[
     "",
     "namespace=test",
     "name=linear",
@@ -34,6 +34,8 @@ const FILTERS: [&str; 14] = [
     "tag=web",
     "tag=vip",
     "idempotency_key=key-500000",
+    "created_after=2020-01-01T00:00:00Z",
+    "created_before=2020-01-01T00:00:00Z",
 ];
 
 pub(crate) fn run() {
@@ -91,9 +93,9 @@ fn reads(server: &Server, driver: &Driver, floor: &Floor, task: &str) {
     });
     judge("picking the next five ready tasks", picking);
     judge("reading a task", driver.median_read(&format!("/v1/tasks/{task}")));
-    FILTERS
-        .iter()
-        .for_each(|filter| judge(&format!("listing ?{filter}"), driver.median_read(&format!("/v1/tasks?{filter}"))));
+    for filter in FILTERS.iter().copied().chain([format!("correlation_id={task}").as_str()]) {
+        judge(&format!("listing ?{filter}"), driver.median_read(&format!("/v1/tasks?{filter}")));
+    }
 }
 
 /// Steps a second of a node that starts on the whole queue.
