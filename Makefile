@@ -7,7 +7,7 @@ PATH := $(STEPWELL_CACHE_DIR)/node/bin:$(PATH):$(HOME)/.cargo/bin
 RUST_TEST_THREADS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) \* 3 / 2)
 export STEPWELL_CACHE_DIR CARGO_TARGET_DIR PATH RUST_TEST_THREADS
 
-.PHONY: demo test build-tests test-install compat chaos lint lint-rust lint-others
+.PHONY: demo test build-tests test-upgrade test-install compat chaos lint lint-rust lint-others
 .PHONY: bench bench-peers dist release install prerequisites servers
 .NOTPARALLEL:
 
@@ -26,6 +26,13 @@ test: prerequisites servers
 build-tests:
 	cargo test --locked --workspace --no-run
 	scripts/check-guests test
+
+## Holds today's binary to what each release stored, and to its programs. PARTS=dev runs only that part.
+test-upgrade: prerequisites
+	@# First, as building a release takes `stepwell` out of the target folder.
+	for commit in $(notdir $(wildcard tests/upgrade/releases/*)); do scripts/build-release $$commit || exit; done
+	cargo build --locked --workspace
+	python3 -B tests/upgrade/full.py "$(CARGO_TARGET_DIR)/debug/stepwell" $(PARTS)
 
 ## Runs Tasker's own templates, data and client, which are not part of this repository.
 TASKER_DIR ?= ../shared/tasker
