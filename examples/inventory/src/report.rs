@@ -20,7 +20,7 @@ pub fn report(#[input] skip_bad_rows: Option<bool>, context: &Context) -> Result
     let (mut totals, mut rows, mut skipped_rows) = (Totals::default(), 0, Vec::new());
     for batch in context.each_dependency_result::<Report<Totals>>("value_rows_") {
         let batch = batch?;
-        (totals, rows) = (totals.plus(batch.accumulated)?, rows + batch.items_succeeded);
+        (totals, rows) = (totals.plus(batch.accumulated).map_err(Error::permanent)?, rows + batch.items_succeeded);
         skipped_rows.extend(batch.isolated_items);
     }
 

@@ -1,7 +1,7 @@
 use stepwell::testing::FakeContext;
 use stepwell::{FailureStrategy, Value, json};
 
-use crate::{report, survey, worker};
+use crate::{number, report, survey, worker};
 
 /// Runs the three steps as the engine would, in batches of one row. Gives the total, or why there is none.
 fn import(file: impl AsRef<[u8]>, mut context: Value) -> Result<Value, String> {
@@ -57,7 +57,6 @@ fn what_cannot_be_read_for_sure_names_its_row_and_cause() {
         ("A,1,5,1", "row 2: it has 4 cells, and the header 3"),
         ("A,-1,1", "is negative"),
         ("A,1,1.5", "not a whole number"),
-        ("A,1e999,1", "is not a number"),
         ("A,1,1\nTotal:,1,1", "row 3: it looks like a sum"),
         ("A,1,1\n,1,1", "row 3: it looks like a sum"),
         ("\"A,1,1\nB,2,2\nC\",3,3", "row 2: a quote is left open"),
@@ -72,6 +71,78 @@ fn what_cannot_be_read_for_sure_names_its_row_and_cause() {
     assert!(import("name,price,stock\r\rA,?,1", json!({})).unwrap_err().contains("row 3"));
     assert!(import("a,b\n1,2", json!({})).unwrap_err().contains("`price_column`"));
     assert!(import("price,stock,price\n1,2,3", json!({})).unwrap_err().contains("two headings `price`"));
+}
+
+#[test]
+fn scientific_notation_is_read_exactly() {
+    for (row, value) in [
+        ("3.882E+01;1", "38.82"),
+        ("3,882E+01;1", "38.82"),
+        ("+3.882e1;+1", "38.82"),
+        ("3882E-02 €;1", "38.82"),
+        ("2,5e-03;1E+03", "2.50"),
+        ("1.E+00;1.234E+03", "1234.00"),
+        ("0.00E+00;0E-30", "0.00"),
+        ("3.882000000000000028e+01;3", "116.46000000000000084"),
+        ("1.0000000000000000000000000000000000000000E+00;1", "1.00"),
+        ("1E-28;1E+28", "1.00"),
+    ] {
+        assert_eq!(total(format!("price;stock\n{row}")), value, "{row}");
+    }
+}
+
+#[test]
+fn a_mark_before_an_exponent_is_the_decimal_mark() {
+    assert_eq!(total("price;stock\n1,234;1\n1.000E+00;1"), "1235.00");
+    assert_eq!(total("price;stock\n1,234;1\n1,000E+00;1"), "2.234");
+    assert_eq!(total("price;stock\n1E+03;1\n0,5;1"), "1000.50");
+}
+
+#[test]
+fn scientific_notation_that_does_not_fit_is_refused_with_its_cause() {
+    for (rows, cause) in [
+        ("1.5;1\n3,882E+01;1", "row 3: the price `3,882E+01` has another decimal mark"),
+        ("1,5;1\n3.882E+01;1", "row 3: the price `3.882E+01` has another decimal mark"),
+        ("1,234;1E+03", "the price `1,234` can be read in two ways"),
+        ("-3.882E-01;1", "is negative"),
+        ("1;1.2345E+03", "the stock 1234.5 is not a whole number"),
+        ("1;1E-03", "the stock 0.001 is not a whole number"),
+        ("8E+28;1", "the price `8E+28` is too large"),
+        ("1;1e999", "the stock `1e999` is too large"),
+        ("1,5E+99999999999999999999;1", "is too large"),
+        ("1E-29;1", "the price `1E-29` has too many digits"),
+        ("1.5E-99999999999999999999;1", "has too many digits"),
+        ("1E+20;1E+20", "its value has too many digits"),
+        ("1.000000000000000000000000001E+00;999", "its value has too many digits"),
+        ("1E+20;1\n1E-20;1", "the total has too many digits"),
+    ] {
+        let message = import(format!("price;stock\n{rows}"), json!({})).unwrap_err();
+        assert!(message.contains(cause), "{message}");
+    }
+    for cell in ["E3", ".E3", "1E", "1E+", "1E+-3", "1E1.5", "1E2E3", "1 E3", "1,234.5E+01", "1 234E1", "++1", "+"] {
+        assert_eq!(number::read(cell, Some('.')), Err("is not a number"), "{cell}");
+    }
+}
+
+#[test]
+fn a_number_reads_the_same_wherever_its_exponent_puts_the_mark() {
+    let mut seed = 9_u64;
+    let mut below = |limit: u64| {
+        seed = seed.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (seed >> 33) % limit
+    };
+    for _ in 0..5000 {
+        let digits: String = (0..=below(28)).map(|_| below(10).to_string()).collect();
+        let scale = below(29);
+        let expected = rust_decimal::Decimal::from_i128_with_scale(digits.parse().unwrap(), scale as u32);
+        let (whole, fraction) = digits.split_at(below(digits.len() as u64 + 1) as usize);
+        let exponent = fraction.len() as i64 - scale as i64;
+        let mark = ['.', ','][below(2) as usize];
+        for cell in [format!("{whole}{mark}{fraction}E{exponent:+03}"), format!("{whole}{mark}{fraction}e{exponent}")] {
+            assert_eq!(number::decimal_mark(&cell), Some(mark), "{cell}");
+            assert_eq!(number::read(&cell, Some(mark)), Ok(expected), "{cell}");
+        }
+    }
 }
 
 #[test]

@@ -17,8 +17,8 @@ pub struct Totals {
 }
 
 impl Totals {
-    pub fn plus(self, other: Self) -> Result<Self> {
-        let value = self.value.checked_add(other.value).ok_or_else(|| Error::permanent("the total is too large"))?;
+    pub fn plus(self, other: Self) -> Result<Self, String> {
+        let value = number::exact_sum(self.value, other.value).ok_or("the total has too many digits to be exact")?;
         Ok(Self { value, highest_price: self.highest_price.max(other.highest_price) })
     }
 }
@@ -40,13 +40,13 @@ pub fn value_rows(batch: BatchContext<Place>, context: &Context) -> Result<Repor
     // An error from the rows themselves fails the worker under any strategy.
     let rows = survey.sheet.rows(batch.start_cursor)?.take(size as usize).map(|row| verdict.take().map_or(row, Err));
     batch.checkpoint_every(size.div_ceil(4)).process_each(rows, Totals::default(), |row, so_far| {
-        let value = survey.value(row).inspect_err(|why| {
+        let totals = survey.value(row).and_then(|value| so_far.plus(value)).inspect_err(|why| {
             bad_rows.set(bad_rows.get() + 1);
             let message =
                 || format!("over {MOST_BAD_ROWS} rows of one batch cannot be read; row {}: {why}", row.number);
             verdict.set((bad_rows.get() > MOST_BAD_ROWS).then(|| Error::permanent(message())));
         });
-        so_far.plus(value.map_err(Error::permanent)?)
+        totals.map_err(Error::permanent)
     })
 }
 
@@ -65,7 +65,7 @@ impl Survey {
         if !stock.is_integer() {
             return Err(format!("the stock {stock} is not a whole number"));
         }
-        let value = price.checked_mul(stock.normalize()).ok_or("its value is too large")?;
+        let value = number::exact_product(price, stock).ok_or("its value has too many digits to be exact")?;
         Ok(Totals { value, highest_price: price })
     }
 
