@@ -1,0 +1,1 @@
+"""Processes, requests and comparisons for the upgrade tests."""

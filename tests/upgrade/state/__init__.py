@@ -1,0 +1,1 @@
+"""The second promise: what a release stored opens whole."""

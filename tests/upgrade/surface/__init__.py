@@ -1,0 +1,1 @@
+"""The first promise: all that a release offered to programs is still offered."""
