@@ -3,8 +3,10 @@
 #![allow(clippy::unwrap_used, reason = "a test that cannot go on should fail")]
 
 mod actions;
+mod addresses;
 mod auth;
 mod batches;
+mod bounds;
 mod brokers;
 mod cancel;
 mod chaos;
@@ -28,6 +30,7 @@ mod identity;
 mod infrastructure;
 mod listing;
 mod misbehaving;
+mod misreads;
 mod nodes;
 mod outbound;
 mod outside;
@@ -45,5 +48,6 @@ mod sql;
 mod store;
 mod telemetry;
 mod templates;
+mod upgrade;
 mod waiting;
 mod workflows;

@@ -48,7 +48,7 @@ fn a_role_that_owns_only_its_schema_shares_a_database_over_tls() {
     let (url, roots) =
         (format!("postgresql://flows:p%40ss@localhost:{}/postgres", cluster.port()), dir.path().join("ca.pem"));
     std::fs::write(&roots, made.cert.pem()).unwrap();
-    for (query, cause) in [("", "rejects connection"), ("?sslmode=require", "certificate")] {
+    for (query, cause) in [("?sslmode=disable", "rejects connection"), ("?sslmode=require", "certificate")] {
         stepwell().args(["migrate", "--database-url", &format!("{url}{query}")]).run().failed(cause);
     }
     let mut server = Server::serve(&format!("{url}?sslmode=verify-full&sslrootcert={}", roots.display()), "");
@@ -68,6 +68,31 @@ fn two_nodes_work_behind_pgbouncer_in_transaction_mode() {
 
     // The pooler gives out its three sessions in turn. An application must not get one with a node's settings.
     (0..12).for_each(|_| assert_eq!(sql(&pooler.url, "show enable_seqscan"), ["on"]));
+}
+
+#[test]
+fn the_databases_default_isolation_changes_nothing_directly_or_behind_a_pooler() {
+    for (isolation, is_pooled) in [("repeatable read", false), ("serializable", true)] {
+        let cluster =
+            Cluster::with_files(&[("postgresql.conf", &format!("default_transaction_isolation = '{isolation}'"))]);
+        let pooler = cluster.pooler();
+        let url = if is_pooled { &pooler.url } else { &cluster.url };
+        std::thread::scope(|scope| {
+            (0..3).for_each(|_| {
+                _ = scope.spawn(|| stepwell().args(["migrate", "--database-url", url]).run().succeeded())
+            });
+        });
+        let nodes = [(); 2].map(|()| Server::serve(url, "[engine]\nslots = 4"));
+        works(&nodes[0]);
+        std::thread::scope(|scope| {
+            for (lane, node) in (1..=8).zip(nodes.iter().cycle()) {
+                let run =
+                    move |value| assert_eq!(node.complete("tree", json!({"value": value})), SHAPES[3].expected(value));
+                scope.spawn(move || (100 * lane..100 * lane + 15).for_each(run));
+            }
+        });
+        nodes.iter().for_each(|node| assert!(!node.log().contains("are failing"), "{}", node.log()));
+    }
 }
 
 #[test]

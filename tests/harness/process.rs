@@ -1,4 +1,6 @@
 use std::fs::{self, File};
+use std::io::Write;
+use std::net::TcpStream;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Output, Stdio};
@@ -21,8 +23,10 @@ pub(crate) fn stepwell() -> Command {
 
 fn build_at(binary: &Path) -> Command {
     let mut command = Command::new(binary);
-    let is_setting =
-        |name: &str| name.starts_with("STEPWELL_") && !matches!(name, "STEPWELL_CACHE_DIR" | "STEPWELL_POSTGRES_BIN");
+    let is_setting = |name: &str| {
+        ["STEPWELL_", "OTEL_", "PG"].iter().any(|start| name.starts_with(start))
+            && !matches!(name, "STEPWELL_CACHE_DIR" | "STEPWELL_POSTGRES_BIN")
+    };
     for (name, _) in std::env::vars().filter(|(name, _)| is_setting(name)) {
         command.env_remove(name);
     }
@@ -163,6 +167,30 @@ impl Server {
 
     pub(crate) fn pid(&self) -> u32 {
         self.child.id()
+    }
+
+    /// By the name that Linux gives the figure: `VmRSS`, or `VmHWM` for its peak.
+    pub(crate) fn megabytes(&self, figure: &str) -> f64 {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.pid())).unwrap();
+        let kibibytes: f64 = status.split_once(figure).unwrap().1.split_whitespace().nth(1).unwrap().parse().unwrap();
+        kibibytes * 1024.0 / 1e6
+    }
+
+    /// How many megabytes it grows by at most during `work`.
+    pub(crate) fn growth_during(&self, work: impl FnOnce()) -> f64 {
+        // This resets the peak.
+        fs::write(format!("/proc/{}/clear_refs", self.pid()), "5").unwrap();
+        let before = self.megabytes("VmHWM");
+        work();
+        self.megabytes("VmHWM") - before
+    }
+
+    /// A connection on which `text` has been sent.
+    pub(crate) fn connect(&self, text: &str) -> TcpStream {
+        let mut stream = TcpStream::connect(self.url.trim_start_matches("http://")).unwrap();
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
+        stream.write_all(text.as_bytes()).unwrap();
+        stream
     }
 
     pub(crate) fn signal(&self, signal: Signal) {

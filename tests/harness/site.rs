@@ -4,6 +4,7 @@
 //! |-|-|
 //! | `/status/N[/WAIT]` | That status, perhaps with `Retry-After` |
 //! | `/redirect/N/URL` | That status, to that URL |
+//! | `/slow/N` | N MiB, a tenth of a second apart, with the status 404 |
 //! | `/json` | A small object |
 //! | `/hang`, `/reset`, `/endless`, `/loop`, `/gzip` | As they say |
 //! | Any other | The request itself, and its `Authorization` as `X-Reply` |
@@ -11,6 +12,7 @@
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::TcpListener;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use rustls::pki_types::PrivateKeyDer;
 use rustls::{ServerConfig, ServerConnection, StreamOwned};
@@ -103,6 +105,15 @@ fn serve(stream: impl Read + Write, seen: &Mutex<Seen>) -> io::Result<()> {
             ["json"] => ("200", "content-type: application/json\r\n".into(), r#"{"id": 9007199254740993}"#),
             ["hang"] => return stream.read_line(&mut String::new()).map(drop),
             ["reset"] => return stream.get_mut().write_all(b"HTTP/1.1 200 OK\r\ncontent-length: 9\r\n\r\nhalf"),
+            ["slow", mebibytes] => {
+                let count: usize = mebibytes.parse().unwrap();
+                write!(stream.get_mut(), "HTTP/1.1 404 -\r\ncontent-length: {}\r\n\r\n", count << 20)?;
+                for _ in 0..count {
+                    std::thread::sleep(Duration::from_millis(100));
+                    io::copy(&mut io::repeat(b'x').take(1 << 20), stream.get_mut())?;
+                }
+                continue;
+            }
             ["endless"] => {
                 stream.get_mut().write_all(b"HTTP/1.1 200 OK\r\n\r\n")?;
                 return io::copy(&mut io::repeat(b'x'), stream.get_mut()).map(drop);

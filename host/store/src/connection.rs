@@ -4,25 +4,35 @@
 //! dedicated connection that is known to reach PostgreSQL itself keeps its statements prepared, and its settings.
 
 use std::collections::HashMap;
+use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use deadpool_postgres::{ClientWrapper, Hook, HookError, Manager, Object, Pool, Runtime};
+use futures_util::TryStreamExt;
 use parking_lot::Mutex;
 use postgres_types::{ToSql, Type};
 use serde::de::DeserializeOwned;
 use stepwell_model::breaker::{Breaker, BreakerSettings, BreakerState};
+use stepwell_postgres::{Address, Connector, Usage};
 use tokio::sync::Notify;
-use tokio_postgres::Row;
 use tokio_postgres::error::SqlState;
+use tokio_postgres::{Row, RowStream};
 
-use crate::StoreError;
 use crate::error::is_outage;
+use crate::pool::{Pool, Pooled, Session, pool};
 use crate::rows::Stored;
-use crate::target::{SILENCE_TIMEOUT, Target};
+use crate::{StoreError, meter};
 
+const USAGE: Usage<'_> = Usage {
+    application_name: "stepwell",
+    connect_timeout: Duration::from_secs(3),
+    needs_primary: true,
+    extra_roots: &[],
+};
+
+/// For one statement. TCP notices nothing if only that connection's process hangs.
 const DEDICATED_TIMEOUT: Duration = Duration::from_secs(30);
+const POOLED_TIMEOUT: Duration = Duration::from_secs(300);
 
 pub(crate) type Params<'a> = &'a [&'a (dyn ToSql + Sync)];
 
@@ -33,17 +43,15 @@ pub struct Store {
     pub(crate) shared: Arc<Shared>,
     /// A dedicated connection piles nothing up, so the breaker never stops it, and learns of a recovery from it.
     is_dedicated: bool,
-    /// No pooler stands behind the newest connection.
-    is_direct: Arc<AtomicBool>,
 }
 
 pub(crate) struct Shared {
-    pub(crate) target: Target,
+    pub(crate) connector: Connector,
     breaker: Mutex<Breaker>,
     /// Of each statement that has been sent. With them it takes one round trip.
-    parameter_types: Mutex<HashMap<String, Arc<[Type]>>>,
+    pub(crate) parameter_types: Mutex<HashMap<String, Arc<[Type]>>>,
     /// Connections from before this are not used again.
-    abandoned_at: Mutex<Instant>,
+    pub(crate) abandoned_at: Mutex<Instant>,
     pub(crate) abandoned: Notify,
 }
 
@@ -61,12 +69,17 @@ pub struct ServerInfo {
 }
 
 impl Store {
-    /// Nothing connects until the first statement.
+    /// Takes a URL or a `key=value` string, with libpq's variables and files. Nothing connects until the first statement.
     pub fn new(url: &str, pool_size: usize) -> Result<Self, StoreError> {
+        Self::at(&url.parse().and_then(Address::with_environment).map_err(unusable)?, pool_size)
+    }
+
+    /// The same for an address that is whole.
+    pub fn at(address: &Address, pool_size: usize) -> Result<Self, StoreError> {
         let (breaker, parameter_types, abandoned) = Default::default();
-        let (target, abandoned_at) = (Target::parse(url)?, Instant::now().into());
-        let shared = Arc::new(Shared { target, breaker, parameter_types, abandoned_at, abandoned });
-        Ok(Self { pool: pool(&shared, pool_size, None), shared, is_dedicated: false, is_direct: Arc::default() })
+        let (connector, abandoned_at) = (Connector::new(address, &USAGE).map_err(unusable)?, Instant::now().into());
+        let shared = Arc::new(Shared { connector, breaker, parameter_types, abandoned_at, abandoned });
+        Ok(Self { pool: pool(&shared, pool_size, false), shared, is_dedicated: false })
     }
 
     pub fn with_breaker(self, settings: BreakerSettings) -> Self {
@@ -80,13 +93,7 @@ impl Store {
 
     /// The same database on one connection of its own, for work that must never wait behind requests.
     pub fn dedicated(&self) -> Self {
-        let is_direct = Arc::<AtomicBool>::default();
-        Self {
-            pool: pool(&self.shared, 1, Some(is_direct.clone())),
-            shared: self.shared.clone(),
-            is_dedicated: true,
-            is_direct,
-        }
+        Self { pool: pool(&self.shared, 1, true), shared: self.shared.clone(), is_dedicated: true }
     }
 
     /// Fails every statement that is under way, on dedicated connections too, and connects anew. For a server that has
@@ -125,7 +132,7 @@ impl Store {
     }
 
     /// Use it only inside a transaction.
-    pub(crate) async fn client(&self) -> Result<Object, StoreError> {
+    pub(crate) async fn client(&self) -> Result<Pooled, StoreError> {
         let breaker = &self.shared.breaker;
         if !self.is_dedicated {
             breaker.lock().admit(Instant::now()).map_err(|_| StoreError::BreakerOpen)?;
@@ -135,48 +142,56 @@ impl Store {
 
     /// `sql` is one of a fixed set of texts.
     pub(crate) async fn all(&self, sql: &str, params: Params<'_>) -> Result<Vec<Row>, StoreError> {
-        let send = async {
-            let rows = self.query(&mut self.client().await?, sql, params).await;
+        let send = pin!(async {
+            let mut session = self.client().await?;
+            let rows = self.query(&mut session, sql, params).await;
             self.shared.breaker.lock().note(!rows.as_ref().is_err_and(is_outage), Instant::now());
             // A server that is now a standby, or a statement that was prepared before a migration.
             let outdated = [SqlState::READ_ONLY_SQL_TRANSACTION, SqlState::FEATURE_NOT_SUPPORTED];
             if rows.as_ref().is_err_and(|error| error.code().is_some_and(|code| outdated.contains(code))) {
                 self.renew_connections();
             }
-            Ok(rows?)
-        };
+            rows?.ok_or(StoreError::OverBudget)
+        });
+        let timeout = if self.is_dedicated { DEDICATED_TIMEOUT } else { POOLED_TIMEOUT };
         tokio::select! {
             biased;
             rows = self.unless_abandoned(send) => rows,
-            // TCP notices nothing if only this connection's process hangs, and the heartbeat has another.
-            () = async { tokio::time::sleep(DEDICATED_TIMEOUT).await }, if self.is_dedicated => {
+            () = async { tokio::time::sleep(timeout).await } => {
                 self.renew_connections();
-                Err(StoreError::Unavailable(format!("it gave no answer within {DEDICATED_TIMEOUT:?}")))
+                Err(StoreError::Unavailable(format!("it gave no answer within {timeout:?}")))
             }
         }
     }
 
+    /// `None` if the caller's meter has no room for the rows.
     async fn query(
         &self,
-        client: &mut Object,
+        session: &mut Session,
         sql: &str,
         params: Params<'_>,
-    ) -> Result<Vec<Row>, tokio_postgres::Error> {
-        if self.is_direct.load(Ordering::Relaxed) {
-            return client.query(&client.prepare_cached(sql).await?, params).await;
+    ) -> Result<Option<Vec<Row>>, tokio_postgres::Error> {
+        if session.keeps_prepared {
+            return session.client.query(&session.client.prepare_cached(sql).await?, params).await.map(Some);
         }
         let known = self.shared.parameter_types.lock().get(sql).cloned();
         let types = match known {
             Some(types) => types,
             None => {
-                let transaction = client.transaction().await?;
+                let transaction = session.transaction().await?;
                 let types: Arc<[Type]> = transaction.prepare(sql).await?.params().into();
                 transaction.commit().await?;
                 self.shared.parameter_types.lock().insert(sql.into(), types.clone());
                 types
             }
         };
-        client.query_typed(sql, &Vec::from_iter(params.iter().copied().zip(types.iter().cloned()))).await
+        let params = Vec::from_iter(params.iter().copied().zip(types.iter().cloned()));
+        if !session.has_other_isolation {
+            return gather(session.client.query_typed_raw(sql, params).await?).await;
+        }
+        let transaction = session.transaction().await?;
+        let rows = gather(transaction.query_typed_raw(sql, params).await?).await?;
+        transaction.commit().await.map(|()| rows)
     }
 
     /// Each row as a `T` whose fields are its columns, by way of JSON. For reports, where a field apiece would be noise.
@@ -198,54 +213,19 @@ impl Store {
     }
 }
 
-fn pool(shared: &Arc<Shared>, size: usize, is_direct: Option<Arc<AtomicBool>>) -> Pool {
-    let manager = Manager::new(shared.target.config.clone(), shared.target.tls.clone());
-    let (created, recycled) = (shared.clone(), shared.clone());
-    let builder = Pool::builder(manager)
-        .max_size(size)
-        .runtime(Runtime::Tokio1)
-        .create_timeout(Some(shared.target.patience()))
-        .wait_timeout(Some(SILENCE_TIMEOUT))
-        .post_create(Hook::async_fn(move |client, _| {
-            // The database may have been restored meanwhile, with new ids for its types.
-            created.parameter_types.lock().clear();
-            let (shared, is_direct) = (created.clone(), is_direct.clone());
-            Box::pin(async move {
-                let is_own = is_own_session(client, &shared.target).await.map_err(HookError::Backend)?;
-                learn_types(client, is_own).await.map_err(HookError::Backend)?;
-                is_direct.as_ref().inspect(|is_direct| is_direct.store(is_own, Ordering::Relaxed));
-                if is_direct.is_some() && is_own {
-                    client.batch_execute("select stepwell.hold_planner(true)").await.map_err(HookError::Backend)?;
-                }
-                Ok(())
-            })
-        }))
-        .pre_recycle(Hook::sync_fn(move |_, connection| match connection.created < *recycled.abandoned_at.lock() {
-            true => Err(HookError::message("abandoned")),
-            false => Ok(()),
-        }));
-    builder.build().expect("the pool has a runtime for its timeouts")
-}
-
-/// Whether the server itself saw our name when we connected. A pooler can only `set` it later, on a session that it shares.
-async fn is_own_session(client: &ClientWrapper, target: &Target) -> Result<bool, tokio_postgres::Error> {
-    let sql = "select from pg_settings where name = 'application_name' and source = 'client' and setting = $1";
-    Ok(!client.query_typed(sql, &[(&target.config.get_application_name(), Type::TEXT)]).await?.is_empty())
-}
-
-/// The driver asks about each of our types when it first meets it, through statements that it keeps prepared. So it is
-/// shown them all at once, within a transaction, and never needs those statements again.
-async fn learn_types(client: &mut ClientWrapper, is_own: bool) -> Result<(), tokio_postgres::Error> {
-    let sql = "select coalesce(string_agg(format('null::%s[]', t.oid::regtype), ', '), '')
-               from pg_type t
-               join pg_namespace n on n.oid = t.typnamespace
-               left join pg_class c on c.oid = t.typrelid
-               where n.nspname = 'stepwell' and (t.typtype = 'e' or c.relkind = 'c')";
-    let transaction = client.transaction().await?;
-    let each: String = transaction.query_one(sql, &[]).await?.try_get(0)?;
-    transaction.prepare(&format!("select {each}")).await?;
-    if !is_own {
-        transaction.batch_execute("deallocate all").await?;
+/// `None` if the caller's meter has no room for them.
+pub(crate) async fn gather(stream: RowStream) -> Result<Option<Vec<Row>>, tokio_postgres::Error> {
+    let (mut stream, mut rows) = (pin!(stream), Vec::new());
+    while let Some(row) = stream.try_next().await? {
+        // Each is held twice over: as it came and as it is parsed, and then as that and as part of an answer.
+        if meter::charge(2 * row.raw_size_bytes()).is_err() {
+            return Ok(None);
+        }
+        rows.push(row);
     }
-    transaction.commit().await
+    Ok(Some(rows))
+}
+
+fn unusable(why: String) -> StoreError {
+    StoreError::Setup(format!("cannot use DATABASE_URL: {why}"))
 }

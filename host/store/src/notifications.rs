@@ -20,8 +20,7 @@ impl Store {
     }
 
     pub async fn listen(&self, channel: &str) -> Result<Notifications, StoreError> {
-        let target = &self.shared.target;
-        let (client, mut connection) = target.config.connect(target.tls.clone()).await?;
+        let (client, mut connection) = self.shared.connector.connect().await.map_err(StoreError::Unavailable)?;
         let (hear, heard) = watch::channel(());
         tokio::spawn(async move {
             while let Some(Ok(message)) = poll_fn(|context| connection.poll_message(context)).await {
