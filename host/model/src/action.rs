@@ -1,9 +1,9 @@
 //! What an operator can do to a step.
 
 use crate::component::{Component, Digest};
+use crate::id::Position;
 use crate::json::Json;
 use crate::limits::Limits;
-use crate::outline::Placed;
 use crate::record::StepRecord;
 use crate::revision::Revision;
 use crate::run::{Outcome, Success};
@@ -126,8 +126,8 @@ impl Action {
     }
 
     /// A result that an operator gives is held to all that a handler's is.
-    pub fn steering(&self, revision: &Revision, step: &Placed<'_>, limits: &Limits) -> Result<Steering, String> {
-        match (self, step.declared.kind) {
+    pub fn steering(&self, revision: &Revision, declared: Position, limits: &Limits) -> Result<Steering, String> {
+        match (self, revision.step(declared).kind) {
             (Self::Resolve, kind @ (StepKind::Decision | StepKind::Batchable)) => Err(format!(
                 "a step of type `{kind}` cannot be resolved, as the steps after it need its answer; \
                  reset it, or complete it with a route or a plan"
@@ -139,7 +139,7 @@ impl Action {
                 }
                 limits.check_result(Some(result), metadata.as_ref()).map_err(|over| over.to_string())?;
                 let success = Success { result: result.clone(), metadata: None, next: Next::Dependents };
-                Ok(revision.accept(step.record.declared(), &success, limits)?.unwrap_or_default())
+                Ok(revision.accept(declared, &success, limits)?.unwrap_or_default())
             }
         }
     }

@@ -52,6 +52,16 @@ impl Json {
         deepest
     }
 
+    /// About what [`Self::to_value`] takes, which for many small objects is a hundred times the text.
+    pub fn tree_bytes(&self) -> usize {
+        let cost = |(byte, quoted)| match (byte, quoted) {
+            (b'{', false) => 640,
+            (b'[' | b',', false) => 64,
+            _ => 1,
+        };
+        self.bytes().map(cost).sum()
+    }
+
     /// The text without the white space between its tokens.
     pub fn compact(&self) -> String {
         let kept = self.bytes().filter(|(byte, quoted)| *quoted || !byte.is_ascii_whitespace());

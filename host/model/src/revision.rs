@@ -120,9 +120,24 @@ impl Revision {
 
     /// Holds a success to its step's schema and kind, and says what it does to the task's other steps.
     pub fn accept(&self, step: Position, success: &Success, limits: &Limits) -> Result<Option<Steering>, String> {
-        let checked =
-            self.result_schemas[step as usize].as_ref().map_or(Ok(()), |schema| schema.check(&success.result));
-        checked.map_err(|violations| format!("the result breaks the step's result_schema {violations}"))?;
+        // The setting is for handlers from Tasker. A signal comes from outside.
+        if self.step(step).kind == StepKind::Signal {
+            self.check_result(step, &success.result)?;
+        } else if limits.enforce_result_schemas {
+            let remedy =
+                "correct one or the other, or set `limits.enforce_result_schemas = false` to get only a warning";
+            self.check_result(step, &success.result).map_err(|why| format!("{why}; {remedy}"))?;
+        }
         self.steering(step, success, limits)
+    }
+
+    pub fn check_result(&self, step: Position, result: &Json) -> Result<(), String> {
+        let checked = self.result_schemas[step as usize].as_ref().map_or(Ok(()), |schema| schema.check(result));
+        checked.map_err(|violations| format!("the result breaks the step's result_schema {violations}"))
+    }
+
+    /// Whether the end of its run has any schema to check.
+    pub fn has_schemas(&self, step: Position) -> bool {
+        self.result_schemas[step as usize].is_some() || self.event_schemas[step as usize].iter().any(Option::is_some)
     }
 }
