@@ -49,7 +49,7 @@ fn schedule(item: Field<'_>, faults: &mut Faults) -> Option<Schedule> {
     }
     let cron = block.require("cron", "\"30 2 * * *\"", faults);
     let cron = cron.and_then(|field| field.parsed(faults, |line| schedule::check_cron(line).map(|()| line.to_owned())));
-    let zone = |field: Field<'_>| field.parsed(faults, |name| schedule::zone(name).map(|_| name.to_owned()));
+    let zone = |field: Field<'_>| field.parsed(faults, |name| schedule::zones::get(name).map(|_| name.to_owned()));
     let timezone = block.get("timezone").and_then(zone).unwrap_or("UTC".into());
     let context = block.get("context").and_then(|field| field.entries(faults)).map(crate::yaml::object);
     let overlap = block.get("overlap").and_then(|field| field.word(faults)).unwrap_or_default();

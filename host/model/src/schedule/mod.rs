@@ -1,16 +1,22 @@
 //! When a schedule fires.
 
-use chrono::{DateTime, Utc};
-use chrono_tz::Tz;
+mod local_time;
+pub mod zones;
+
 use croner::Cron;
+use croner::parser::{CronParser, FixedTimeRule};
+use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
+use local_time::LocalTime;
 use serde::{Deserialize, Serialize};
 
 use crate::id::{RevisionId, TaskId};
 use crate::json::Json;
 use crate::state::TaskState;
-use crate::text::{excerpt, nearest};
+use crate::text::excerpt;
 use crate::words::word_enum;
+
+const LARGEST_CLOCK_CHANGE: SignedDuration = SignedDuration::from_hours(2);
 
 word_enum! {
     /// What happens at a schedule's time if its last task has not ended.
@@ -51,7 +57,8 @@ pub struct ScheduleRecord {
 
 fn cron(line: &str) -> Result<Cron, String> {
     let hint = "write minute, hour, day, month and weekday, as in \"30 2 * * *\"";
-    line.parse().map_err(|why: croner::errors::CronError| {
+    let parser = CronParser::builder().fixed_time_rule(FixedTimeRule::NoWildcard).build();
+    parser.parse(line).map_err(|why: croner::errors::CronError| {
         let why = why.to_string();
         format!(
             "`{}` is no cron line: {}; {hint}",
@@ -62,15 +69,8 @@ fn cron(line: &str) -> Result<Cron, String> {
 }
 
 pub(crate) fn check_cron(line: &str) -> Result<(), String> {
-    let first = cron(line)?.find_next_occurrence(&DateTime::<Utc>::UNIX_EPOCH, false);
+    let first = cron(line)?.find_next_occurrence(&LocalTime(Timestamp::UNIX_EPOCH.to_zoned(TimeZone::UTC)), false);
     first.map(drop).map_err(|_| format!("`{}` never comes; see that its month has its day", excerpt(line)))
-}
-
-pub(crate) fn zone(name: &str) -> Result<Tz, String> {
-    name.parse().map_err(|_| {
-        let meant = nearest(name, chrono_tz::TZ_VARIANTS.iter().map(|zone| zone.name()));
-        format!("`{}` is no time zone; write its IANA name, such as {}", excerpt(name), meant.unwrap_or("Europe/Paris"))
-    })
 }
 
 impl Schedule {
@@ -78,12 +78,15 @@ impl Schedule {
 
     /// When the clocks change, a fixed time that comes twice fires once, and one that is skipped fires after the gap.
     pub fn next_after(&self, time: Timestamp) -> Option<Timestamp> {
-        let from = DateTime::from_timestamp(time.as_second(), 0)?.with_timezone(&zone(&self.timezone).ok()?);
-        Timestamp::from_second(cron(&self.cron).ok()?.find_next_occurrence(&from, false).ok()?.timestamp()).ok()
+        let from = Timestamp::from_second(time.as_second()).ok()?.to_zoned(zones::get(&self.timezone).ok()?);
+        Some(cron(&self.cron).ok()?.find_next_occurrence(&LocalTime(from), false).ok()?.0.timestamp())
     }
 
     /// Of the times from `due` to `now`, the one to fire: the latest, unless even that is too late.
     pub fn time_to_fire(&self, due: Timestamp, now: Timestamp) -> Option<Timestamp> {
+        // `due` is no time of the schedule if its zone's rules have changed since, and the true one may be just past.
+        let is_outdated = self.next_after(due.checked_sub(SignedDuration::from_secs(1)).ok()?) != Some(due);
+        let due = if is_outdated { due.checked_sub(LARGEST_CLOCK_CHANGE).ok()? } else { due };
         let oldest = due.max(now.checked_sub(SignedDuration::from_secs(self.catch_up_seconds as i64)).ok()?);
         let first_from =
             |second: i64| self.next_after(Timestamp::from_second(second - 1).ok()?).filter(|time| *time <= now);
@@ -125,6 +128,21 @@ mod tests {
         assert_eq!(times("30 2 * * *", "2031-10-25T00:00:00Z"), ["25 00:30", "26 00:30", "27 01:30"]);
         assert_eq!(times("30 2 * * *", "2031-10-26T01:10:00Z")[0], "27 01:30");
         assert_eq!(times("30 * * * *", "2031-10-26T00:00:00Z"), ["26 00:30", "26 01:30", "26 02:30"]);
+    }
+
+    #[test]
+    fn each_of_a_list_of_fixed_times_fires_once_when_the_clocks_change() {
+        assert_eq!(times("30 2,14 * * *", "2027-10-30T20:00:00Z"), ["31 00:30", "31 13:30", "01 01:30"]);
+        assert_eq!(times("30 2-3 * * *", "2027-10-30T20:00:00Z"), ["31 00:30", "31 02:30", "01 01:30"]);
+        assert_eq!(times("30 2,14 * * *", "2027-03-27T20:00:00Z"), ["28 01:00", "28 12:30", "29 00:30"]);
+    }
+
+    #[test]
+    fn a_time_that_was_stored_under_older_zone_rules_still_fires() {
+        let schedule = Schedule { timezone: "America/Vancouver".into(), ..in_paris("0 9 * * *") };
+        let [right, stored] = ["2027-01-15T16:00:00Z", "2027-01-15T17:00:00Z"].map(|time| time.parse().unwrap());
+        assert_eq!(schedule.next_after("2027-01-15T00:00:00Z".parse().unwrap()), Some(right));
+        assert_eq!(schedule.time_to_fire(stored, stored), Some(right));
     }
 
     proptest! {
