@@ -58,7 +58,7 @@ impl TryFrom<String> for Digest {
 
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub enum BadReference {
-    #[error("`{}` is no digest: write `sha256:` and 64 hexadecimal digits", excerpt(.0))]
+    #[error("`{}` is no digest: write `sha256:` and 12 to 64 hexadecimal digits", excerpt(.0))]
     Digest(String),
     #[error("`{}` is no component name: use up to 100 letters, digits, `_`, `-` and `.`, beginning with a letter or digit", excerpt(.0))]
     Name(String),
@@ -77,6 +77,31 @@ pub fn check_name(name: &str) -> Result<(), BadReference> {
 pub enum ComponentRef {
     Name(String),
     Digest(Digest),
+    /// The first digits of one, as lists show it.
+    Prefix(String),
+}
+
+impl ComponentRef {
+    fn by_digest(text: &str) -> Result<Self, BadReference> {
+        match text.strip_prefix("sha256:").filter(|digits| is_digest_prefix(digits)) {
+            Some(digits) => Ok(Self::Prefix(digits.to_lowercase())),
+            None => text.parse().map(Self::Digest),
+        }
+    }
+
+    /// The digits that a digest must begin with. The dashboard shows them bare, so a name may stand for them too.
+    pub fn digest_prefix(&self) -> Option<&str> {
+        match self {
+            Self::Prefix(digits) => Some(digits),
+            Self::Name(name) => Some(name.as_str()).filter(|name| is_digest_prefix(name)),
+            Self::Digest(_) => None,
+        }
+    }
+}
+
+/// Twelve digits are enough to tell a component from all others.
+fn is_digest_prefix(text: &str) -> bool {
+    (12..64).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_hexdigit())
 }
 
 impl FromStr for ComponentRef {
@@ -84,8 +109,8 @@ impl FromStr for ComponentRef {
 
     fn from_str(text: &str) -> Result<Self, BadReference> {
         match text.split_once('@') {
-            Some((name, digest)) => check_name(name).and(digest.parse()).map(Self::Digest),
-            None if text.starts_with("sha256:") => text.parse().map(Self::Digest),
+            Some((name, digest)) => check_name(name).and(Self::by_digest(digest)),
+            None if text.starts_with("sha256:") => Self::by_digest(text),
             None => check_name(text).map(|()| Self::Name(text.into())),
         }
     }
@@ -96,6 +121,7 @@ impl fmt::Display for ComponentRef {
         match self {
             Self::Name(name) => name.fmt(f),
             Self::Digest(digest) => digest.fmt(f),
+            Self::Prefix(digits) => write!(f, "sha256:{digits}"),
         }
     }
 }

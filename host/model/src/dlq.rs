@@ -16,7 +16,7 @@ word_enum! {
         StalenessTimeout = "staleness_timeout",
         /// A step failed for good, however many attempts that took.
         MaxRetriesExceeded = "max_retries_exceeded",
-        /// Never given, as registration refuses cycles. Tasker's clients may ask for it.
+        /// The chain of triggers that the task began has reached a limit.
         DependencyCycleDetected = "dependency_cycle_detected",
         /// A step failed for good because its node was lost.
         WorkerUnavailable = "worker_unavailable",

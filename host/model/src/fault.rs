@@ -90,9 +90,21 @@ impl Faults {
         self.errors > 0
     }
 
+    pub(crate) fn count(&self) -> usize {
+        self.found.len()
+    }
+
     /// In the file's order.
     pub fn into_sorted(mut self) -> Vec<Fault> {
         self.found.sort_by_key(|fault| fault.location);
         self.found
+    }
+}
+
+impl FromIterator<Fault> for Faults {
+    fn from_iter<I: IntoIterator<Item = Fault>>(all: I) -> Self {
+        let mut faults = Self::default();
+        all.into_iter().for_each(|fault| faults.push(fault));
+        faults
     }
 }

@@ -24,6 +24,12 @@ pub struct Limits {
     pub component_bytes: u64,
     /// Checkpoints in a row with the same cursor.
     pub checkpoint_repeats: u64,
+    /// Triggers in a row, each for an event of the task that the last one started.
+    pub trigger_hops: u64,
+    /// The tasks that one such chain may start of templates that it has been through.
+    pub trigger_loop_tasks: u64,
+    /// If not, a handler's result that breaks its `result_schema` only gets a warning.
+    pub enforce_result_schemas: bool,
     pub log_bytes: u64,
     pub recording_bytes: u64,
     pub http_bytes: u64,
@@ -54,6 +60,9 @@ impl Default for Limits {
             task_steps: 100_000,
             component_bytes: 128 * MIB,
             checkpoint_repeats: 100,
+            trigger_hops: 100,
+            trigger_loop_tasks: 1000,
+            enforce_result_schemas: true,
             log_bytes: 256 * KIB,
             recording_bytes: 4 * MIB,
             http_bytes: 16 * MIB,

@@ -59,6 +59,8 @@ pub struct Page {
 #[derive(Debug, Clone)]
 pub struct TaskList {
     pub tasks: Vec<TaskRecord>,
+    /// If not, each context is `{}` and there is no result.
+    pub has_payloads: bool,
     pub has_more: bool,
     pub total: u64,
     pub total_is_estimate: bool,

@@ -32,6 +32,11 @@ pub struct TaskRecord {
 }
 
 impl TaskRecord {
+    /// Of its context and its result.
+    pub fn payload_bytes(&self) -> usize {
+        self.request.context.as_str().len() + self.result.iter().map(|(_, own)| own.as_str().len()).sum::<usize>()
+    }
+
     pub fn correlation_id(&self) -> Uuid {
         self.request.correlation_id.unwrap_or(self.id.0)
     }

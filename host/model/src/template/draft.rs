@@ -4,13 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::read::{Draft, Reading, read};
 use super::read_step::StepDraft;
-use super::{Step, Template, Wait};
+use super::trigger_loops::Starts;
+use super::{Step, Template, Wait, pasted};
 use crate::component::{Component, ComponentRef};
 use crate::event::Subscriber;
 use crate::fault::{Fault, Faults, Location};
 use crate::grants::{Denied, Grants};
 use crate::limits::OverLimit;
-use crate::text::{decode, suggest};
+use crate::text::{decode, shorten, suggest};
 use crate::yaml;
 
 /// Looking components up is I/O, so registering has two halves: [`Drafts::read`], then [`Drafts::bind`].
@@ -37,13 +38,72 @@ pub struct Bound {
 impl Drafts {
     /// Reads YAML or JSON. `fallback` serves the steps that name no component.
     pub fn read(file: &[u8], reading: Reading<'_>, fallback: Option<&ComponentRef>) -> Self {
-        let mut faults = Faults::default();
-        let documents = documents(file, reading, &mut faults);
-        let mut drafts: Vec<_> = documents.iter().filter_map(|node| read(node, reading, &mut faults)).collect();
+        let Self { mut drafts, faults } = match source(file, reading) {
+            Ok(source) => Self::parse(&source, reading).explaining_pasted_text(&source, reading),
+            Err(fault) => Self { drafts: Vec::new(), faults: Faults::from_iter([fault]) },
+        };
         for step in drafts.iter_mut().flat_map(Draft::callers_mut).filter(|step| step.component.is_none()) {
             step.component = fallback.cloned().zip(step.callable_at);
         }
         Self { drafts, faults }
+    }
+
+    fn parse(source: &str, reading: Reading<'_>) -> Self {
+        let mut faults = Faults::default();
+        let documents = yaml::parse(source, reading.limits, &mut faults);
+        if documents.is_empty() && !faults.has_errors() {
+            let hint = || "a template needs `namespace_name`, `name`, `version` and `steps`".into();
+            faults.error(Location::START, "the file is empty", hint);
+        }
+        Self { drafts: documents.iter().filter_map(|node| read(node, reading, &mut faults)).collect(), faults }
+    }
+
+    /// Puts the cause in the place of the faults that follow from it.
+    fn explaining_pasted_text(mut self, source: &str, reading: Reading<'_>) -> Self {
+        if self.faults.count() == 0 {
+            return self;
+        }
+        if let Some(fence) = pasted::fence(source).filter(|_| self.drafts.is_empty()) {
+            return Self { drafts: Vec::new(), faults: Faults::from_iter([fence]) };
+        }
+        let spaces = Vec::from_iter(pasted::misplaced_spaces(source).take(20));
+        if spaces.is_empty() {
+            return self;
+        }
+        let plain = Self::parse(&pasted::with_plain_spaces(source), reading);
+        // A syntax error is one fault, and hides all others.
+        if plain.drafts.len() <= self.drafts.len() && plain.faults.count() >= self.faults.count() {
+            return self;
+        }
+        let causes = spaces.into_iter().map(|(location, space)| {
+            let message = format!("this is {}, which YAML does not take for a space", pasted::describe_space(space));
+            Fault::error(location, message, "replace it with an ordinary one")
+        });
+        if self.faults.has_errors() {
+            return Self { drafts: Vec::new(), faults: causes.collect() };
+        }
+        causes.for_each(|cause| self.faults.warning(cause.location, cause.message, || cause.hint));
+        self
+    }
+
+    /// `registered` are the templates whose triggers are in force. One that starts itself has had its warning.
+    pub fn warn_of_trigger_loops(&mut self, registered: &[&Template], may_hear: impl Fn(&str, &str) -> bool) {
+        if self.drafts.iter().all(|draft| draft.template.triggers.is_empty()) {
+            return;
+        }
+        let own = Vec::from_iter(self.unbound());
+        let name = |template: &Template| format!("{}/{}", template.namespace, template.name);
+        let replaced = BTreeSet::from_iter(own.iter().map(name));
+        let others = registered.iter().copied().filter(|other| !replaced.contains(&name(other)));
+        let starts = Starts::among(own.iter().chain(others), may_hear);
+        for (index, draft) in self.drafts.iter().enumerate().filter(|(_, draft)| !draft.template.triggers.is_empty()) {
+            if let Some(circle) = starts.circle(index) {
+                let way = Vec::from_iter(circle.into_iter().map(name)).join(" -> ");
+                let message = format!("these templates trigger each other in a loop: {}", shorten(&way, 2000));
+                let hint = "narrow a pattern, unless something ends the chain; `limits.trigger_hops` cuts it off";
+                self.faults.warning(draft.triggers_at, message, || hint.into());
+            }
+        }
     }
 
     /// The templates' names and other headings, without their steps, and how many steps each has.
@@ -122,31 +182,20 @@ impl Drafts {
     }
 }
 
-fn documents(file: &[u8], reading: Reading<'_>, faults: &mut Faults) -> Vec<yaml::Node> {
+fn source(file: &[u8], reading: Reading<'_>) -> Result<String, Fault> {
     let limit = reading.limits.template_bytes;
     if file.len() as u64 > limit {
         let message = OverLimit::Size { what: "template", limit }.to_string();
-        faults.error(Location::START, message, || "large data belongs in a task's context".into());
-        return Vec::new();
+        return Err(Fault::error(Location::START, message, "large data belongs in a task's context"));
     }
-    let documents = match decode(file) {
-        // The parser takes a NUL for the end of the file, and would drop the rest in silence.
-        Ok(source) => match source.lines().position(|line| line.contains('\0')) {
-            // Files that were joined into one each bring their byte-order mark.
-            None => Ok(yaml::parse(&source.replace("\n\u{feff}", "\n"), reading.limits, faults)),
-            Some(index) => Err((index + 1, "this file is not text: it has a NUL character")),
-        },
-        Err(error) => Err((error.line, "this file is not Unicode text")),
-    };
-    let documents = documents.unwrap_or_else(|(line, message)| {
-        faults.error(Location { line, column: 1 }, message, || "save it as UTF-8".into());
-        Vec::new()
-    });
-    if documents.is_empty() && !faults.has_errors() {
-        let hint = || "a template needs `namespace_name`, `name`, `version` and `steps`".into();
-        faults.error(Location::START, "the file is empty", hint);
+    let not_text = |line, message| Fault::error(Location { line, column: 1 }, message, "save it as UTF-8");
+    let source = decode(file).map_err(|error| not_text(error.line, "this file is not Unicode text"))?;
+    // The parser takes a NUL for the end of the file, and would drop the rest in silence.
+    if let Some(index) = source.lines().position(|line| line.contains('\0')) {
+        return Err(not_text(index + 1, "this file is not text: it has a NUL character"));
     }
-    documents
+    // Files that were joined into one each bring their byte-order mark.
+    Ok(source.replace("\n\u{feff}", "\n"))
 }
 
 fn wanted(draft: &Draft, step: &StepDraft) -> Option<Wanted> {

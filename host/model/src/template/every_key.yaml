@@ -21,7 +21,6 @@ lifecycle:
   max_waiting_for_retry_minutes: 1
   max_steps_in_process_minutes: 1
   max_duration_minutes: 1
-  max_retries: 1
 schedules:
   - { name: a, cron: "0 0 * * *", timezone: UTC, context: { id: 1, at: "2030-01-01T00:00:00Z" }, overlap: skip, catch_up: 1h }
 triggers: [{ event: cart.paid }]
@@ -40,7 +39,7 @@ steps:
     publishes_events: [{ name: order.planned, condition: always, delivery_mode: fast, schema: {}, publisher: e }]
     system_dependency: a
     composition: {}
-  - { name: work, step_type: batch_worker, handler: a, depends_on: [plan] }
+  - { name: work, step_type: batch_worker, handler: a, lifecycle: { max_retries: 1 }, depends_on: [plan] }
   - { name: ask, type: signal, signal: { name: go, timeout: 1h, default: {} } }
   - { name: nap, type: sleep, sleep: { duration: 1m } }
   - { name: hold, type: sleep, sleep: { until: /at } }

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
+use super::pasted::{describe_space, is_odd_space};
 use crate::fault::{Faults, Location};
 use crate::json::Json;
 use crate::schema::Schema;
@@ -40,10 +41,7 @@ impl<'a> Field<'a> {
     }
 
     pub(super) fn scalar(self) -> Option<&'a str> {
-        match &*self.node.value {
-            Value::Scalar { text, .. } => Some(text),
-            _ => None,
-        }
+        self.node.text()
     }
 
     pub(super) fn text(self, faults: &mut Faults) -> Option<&'a str> {
@@ -58,6 +56,10 @@ impl<'a> Field<'a> {
             "." | ".." => Err("is only dots, which a URL cannot hold".into()),
             _ => check_label(text, max_chars),
         };
+        if let Some(space) = [text.chars().next(), text.chars().last()].into_iter().flatten().find(is_odd_space) {
+            let message = format!("`{}` begins or ends with {}", self.key, describe_space(space));
+            faults.warning(self.location(), message, || "delete it, or it is part of the name".into());
+        }
         let hint = || format!("use 1 to {max_chars} printable characters");
         checked.map_err(|why| faults.error(self.location(), format!("`{}` {why}", self.key), hint)).ok()?;
         Some(text)

@@ -3,8 +3,10 @@
 mod draft;
 mod editor_schema;
 mod fields;
+mod ineffective;
 mod kind;
 mod lifecycle;
+mod pasted;
 mod read;
 mod read_capabilities;
 mod read_environments;
@@ -13,8 +15,10 @@ mod read_kind;
 mod read_schedules;
 mod read_step;
 mod read_waits;
+mod stored_form;
 #[cfg(test)]
 pub(crate) mod tests;
+mod trigger_loops;
 mod variables;
 mod waits;
 

@@ -5,9 +5,12 @@ use std::collections::HashMap;
 use super::fields::{Field, Fields};
 use super::read_capabilities::capabilities;
 use super::read_step::{StepDraft, component, step_limits};
-use super::{Lifecycle, Record, Template, read_environments, read_events, read_kind, read_schedules, read_waits};
+use super::{
+    Lifecycle, Record, Template, ineffective, read_environments, read_events, read_kind, read_schedules, read_waits,
+    stored_form,
+};
 use crate::event::Pattern;
-use crate::fault::Faults;
+use crate::fault::{Faults, Location};
 use crate::graph::Graph;
 use crate::id::Position;
 use crate::limits::Limits;
@@ -29,6 +32,7 @@ pub(super) struct Draft {
     pub(super) template: Template,
     pub(super) steps: Vec<StepDraft>,
     pub(super) subscribers: Vec<(Pattern, StepDraft)>,
+    pub(super) triggers_at: Location,
 }
 
 impl Draft {
@@ -52,6 +56,14 @@ pub fn check_namespace(name: &str) -> Result<(), String> {
 }
 
 pub(super) fn read(document: &Node, reading: Reading<'_>, faults: &mut Faults) -> Option<Draft> {
+    match stored_form::rewrite(document) {
+        // It spells out every default, whether or not that has an effect.
+        Some(rewritten) => read_keys(&rewritten, reading, faults),
+        None => read_keys(document, reading, faults).inspect(|draft| ineffective::warn(document, draft, faults)),
+    }
+}
+
+fn read_keys(document: &Node, reading: Reading<'_>, faults: &mut Faults) -> Option<Draft> {
     let mut fields = Field { key: "a template", node: document }.map(faults)?;
     let mut label = |key, example, max_chars| fields.require(key, example, faults)?.label(max_chars, faults);
     let (name, version) = (label("name", "fulfil", 255), label("version", "1.0.0", 50));
@@ -109,7 +121,8 @@ pub(super) fn read(document: &Node, reading: Reading<'_>, faults: &mut Faults) -
 
     fields.allow(&["system_dependencies", "domain_events"]);
     fields.warn_of_the_rest(faults);
-    Some(Draft { template: Template { triggers, schedules, ..template }, steps, subscribers })
+    let triggers_at = document.get("triggers").unwrap_or(document).location;
+    Some(Draft { template: Template { triggers, schedules, ..template }, steps, subscribers, triggers_at })
 }
 
 /// Deepest first, so that each comes after the undos of all that depends on its original.

@@ -203,6 +203,34 @@ impl Node {
         }
     }
 
+    /// Another value in the same place.
+    pub(crate) fn holding(&self, value: Value) -> Self {
+        Self { value: value.into(), ..self.clone() }
+    }
+
+    /// Empty unless it is a map.
+    pub(crate) fn entries(&self) -> &[Entry] {
+        if let Value::Map(entries) = &*self.value { entries } else { &[] }
+    }
+
+    /// Empty unless it is a list.
+    pub(crate) fn items(&self) -> &[Self] {
+        if let Value::List(items) = &*self.value { items } else { &[] }
+    }
+
+    /// A null counts as absent.
+    pub(crate) fn entry(&self, key: &str) -> Option<&Entry> {
+        self.entries().iter().find(|entry| entry.key == key && !entry.node.is_null())
+    }
+
+    pub(crate) fn get(&self, key: &str) -> Option<&Self> {
+        self.entry(key).map(|entry| &entry.node)
+    }
+
+    pub(crate) fn text(&self) -> Option<&str> {
+        if let Value::Scalar { text, .. } = &*self.value { Some(text) } else { None }
+    }
+
     pub(crate) fn is_null(&self) -> bool {
         matches!(self.plain(), Some("" | "~" | "null" | "Null" | "NULL"))
     }

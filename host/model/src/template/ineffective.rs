@@ -1,0 +1,104 @@
+//! Warns of keys that are known, and have no effect where they stand. They are no errors, as released templates have them.
+
+use std::collections::HashMap;
+
+use super::read::Draft;
+use super::{Isolation, Record, Step, StepKind};
+use crate::fault::Faults;
+use crate::yaml::Node;
+
+/// They say how a handler runs.
+const OF_A_RUN: [&str; 6] = ["retry", "timeout_seconds", "limits", "capabilities", "isolation", "record"];
+
+pub(super) fn warn(document: &Node, draft: &Draft, faults: &mut Faults) {
+    let mut warnings = Warnings(faults);
+    let steps = || draft.steps.iter().map(|own| &own.step);
+    let by_name: HashMap<_, _> = steps().map(|step| (step.name.as_str(), step)).collect();
+    let step_of = |node: &Node| by_name.get(node.get("name")?.text()?).copied();
+
+    for node in list(document, "steps") {
+        let Some(step) = step_of(node) else { continue };
+        // An undo runs as its original says.
+        if !step.kind.has_handler() && node.get("compensate").is_none() {
+            warnings.without_handler(node, step);
+        } else {
+            warnings.of_retries(node);
+            if step.isolation == Isolation::Reuse && step.record != Record::Never {
+                warnings.of(node, "record", "under `isolation: reuse`", "a reused instance cannot be replayed");
+            }
+        }
+        warnings.of_lifecycle(node);
+    }
+    for environment in document.get("environments").map_or(&[][..], Node::entries) {
+        for node in list(&environment.node, "steps") {
+            let has_undo = |step: &Step| by_name.contains_key(format!("{}{}", step.name, super::UNDO).as_str());
+            if let Some(step) = step_of(node).filter(|step| !step.kind.has_handler() && !has_undo(step)) {
+                warnings.without_handler(node, step);
+                warnings.of(node, "handler", "on a step that has none", "remove it");
+            }
+        }
+    }
+
+    if draft.callers().next().is_none() {
+        for key in ["limits", "capabilities", "isolation", "record"] {
+            warnings.of(document, key, "where no step has a handler", "remove it");
+        }
+    }
+    warnings.of_lifecycle(document);
+    if let Some(lifecycle) = document.get("lifecycle") {
+        warnings.of(lifecycle, "max_retries", "on a template", "give each step a `retry.max_attempts`");
+    }
+}
+
+fn list<'a>(map: &'a Node, key: &str) -> &'a [Node] {
+    map.get(key).map_or(&[], Node::items)
+}
+
+struct Warnings<'a>(&'a mut Faults);
+
+impl Warnings<'_> {
+    fn of(&mut self, map: &Node, key: &str, place: &str, hint: &str) {
+        if let Some(entry) = map.entry(key) {
+            self.0.warning(entry.location, format!("`{key}` has no effect {place}"), || hint.into());
+        }
+    }
+
+    fn without_handler(&mut self, node: &Node, step: &Step) {
+        let place = format!("on a step of type `{}`", step.kind);
+        for key in OF_A_RUN {
+            let hint = match (step.kind, key) {
+                (StepKind::Signal, "timeout_seconds") => "to end the wait, give `signal` a `timeout`, such as 72h",
+                (StepKind::Task, "timeout_seconds") => "to end the wait, give the child's template a `deadline`",
+                (StepKind::Task, "retry") => "give the child's steps their own, or reset this step once it has failed",
+                _ => "it runs no handler, so remove it",
+            };
+            self.of(node, key, &place, hint);
+        }
+        if let Some(lifecycle) = node.get("lifecycle") {
+            self.of(lifecycle, "max_retries", &place, "remove it");
+        }
+    }
+
+    fn of_retries(&mut self, node: &Node) {
+        let Some(retry) = node.get("retry") else { return };
+        let says = |key, words: &[&str]| {
+            retry.get(key).and_then(Node::text).is_some_and(|text| words.contains(&text.to_lowercase().as_str()))
+        };
+        if says("retryable", &["false", "no", "off"]) && !says("max_attempts", &["0", "1"]) {
+            self.of(retry, "max_attempts", "beside `retryable: false`", "remove one of the two");
+        }
+        if let Some(lifecycle) = node.get("lifecycle") {
+            self.of(lifecycle, "max_retries", "beside a `retry` block", "write `max_attempts` there");
+        }
+    }
+
+    /// Tasker's manual has these.
+    fn of_lifecycle(&mut self, node: &Node) {
+        let Some(lifecycle) = node.get("lifecycle") else { return };
+        let stale = "a stale task enters the dead-letter queue and goes on; to end it, give the template a `deadline`";
+        for key in ["staleness_action", "auto_fail_on_timeout", "auto_dlq_on_timeout"] {
+            self.of(lifecycle, key, "in Stepwell", stale);
+        }
+        self.of(lifecycle, "backoff_multiplier", "in Stepwell", "use `retry.backoff` and `retry.backoff_base_ms`");
+    }
+}
