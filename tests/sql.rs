@@ -2,7 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::harness::{Server, World, until};
+use crate::harness::{Server, World, sql, until};
+use crate::infrastructure::Cluster;
 
 /// The pool has one connection, so each run gets the one before's.
 fn setup(limits: &str) -> (World, Server) {
@@ -47,6 +48,63 @@ fn no_session_state_passes_to_the_next_run() {
     world.sql("create type size as enum ('small')");
     run(&server, &["deallocate all"]);
     assert_eq!(run(&server, &["select 'small'::size"]), json!([[{"size": "small"}]]));
+}
+
+#[test]
+fn a_stricter_timeout_of_the_database_stays() {
+    let (world, server) = setup("");
+    world.sql("alter database postgres set statement_timeout = '7s'");
+    (0..2).for_each(|_| assert_eq!(run(&server, &["show statement_timeout"]), json!([[{"statement_timeout": "7s"}]])));
+}
+
+#[test]
+fn behind_pgbouncer_statements_work_and_leave_nothing_in_a_session() {
+    let cluster = Cluster::start();
+    let pooler = cluster.pooler();
+    sql(
+        &cluster.url,
+        "create table orders (id int primary key); create type mood as enum ('calm'); create type size as enum ('s')",
+    );
+    // The pooler opens a session only when all are in use.
+    std::thread::scope(|scope| (0..3).for_each(|_| _ = scope.spawn(|| sql(&pooler.url, "select pg_sleep(0.5)"))));
+    let config = "[sql.shop]\nurl_env = 'SHOP_URL'\n[grants.test]\nsql = ['shop']";
+    let server = Server::dev_with(config, |command| _ = command.env("SHOP_URL", &pooler.url)).with_guest("conformance");
+    server.register_step("sql", "sql_query", ", capabilities: {sql: [shop]}");
+
+    let script = |id: u32| {
+        let insert = |id| format!("insert into orders values ({id})");
+        [
+            ("select 'calm'::mood as a".into(), json!([{"a": "calm"}])),
+            ("select array['s'::size] as a".into(), json!([{"a": ["s"]}])),
+            ("set work_mem = '7MB'".into(), json!([])),
+            (
+                "select current_setting('work_mem') || current_setting('statement_timeout') as a".into(),
+                json!([{"a": "7MB30s"}]),
+            ),
+            ("select pg_advisory_lock_shared(7) as a".into(), json!([{"a": null}])),
+            ("select 1 / 0".into(), json!("22012")),
+            ("vacuum orders".into(), json!([])),
+            ("begin".into(), json!([])),
+            ("set transaction isolation level repeatable read".into(), json!([])),
+            (insert(id), json!([])),
+            ("commit".into(), json!([])),
+            ("begin".into(), json!([])),
+            (insert(id), json!("23505")),
+            ("commit".into(), json!("25P02")),
+            ("begin".into(), json!([])),
+            (insert(id + 100), json!([])),
+        ]
+    };
+    let tasks =
+        Vec::from_iter((0..12).map(|id| server.submit("sql", json!({"statements": script(id).map(|own| own.0)}))));
+    (0..)
+        .zip(&tasks)
+        .for_each(|(id, task)| assert_eq!(server.result(task)["only"], json!(script(id).map(|own| own.1))));
+    assert_eq!(sql(&cluster.url, "select count(*) || ' ' || max(id) from orders"), ["12 11"]);
+
+    let litter = "select current_setting('work_mem') || ' ' || current_setting('statement_timeout') || ' ' || count(*)
+                  from (select 1 from pg_prepared_statements union all select 1 from pg_locks where locktype = 'advisory') left_over";
+    (0..9).for_each(|_| assert_eq!(sql(&pooler.url, litter), ["4MB 0 0"]));
 }
 
 #[test]

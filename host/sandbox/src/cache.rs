@@ -1,8 +1,10 @@
-//! Compiled code on disk. It is only a cache: any file may be deleted at any time.
+//! Compiled code on disk. It is only a cache: any file may be deleted at any time, and the disk may be full.
+//!
+//! Each file ends in a checksum, as damaged machine code would take the node down whenever it was run.
 
 use std::fs::{self, DirBuilder, File};
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::io;
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -36,7 +38,7 @@ impl CodeCache {
             return Err(refuse(&"other users can write there"));
         }
         let mut hasher = DefaultHasher::new();
-        (engine.precompile_compatibility_hash(), config::DENSE_IMAGE).hash(&mut hasher);
+        (engine.precompile_compatibility_hash(), config::DENSE_IMAGE, "crc32").hash(&mut hasher);
         Ok(Self { dir, settings: hasher.finish() })
     }
 
@@ -47,19 +49,25 @@ impl CodeCache {
     /// A file that is missing, damaged or from another version is simply not there.
     pub(crate) fn get(&self, engine: &Engine, code: Digest) -> Option<Component> {
         let path = self.path(code);
-        _ = File::open(&path).ok()?.set_modified(SystemTime::now());
-        load(engine, &path).ok()
+        let file = File::open(&path).ok()?;
+        _ = file.set_modified(SystemTime::now());
+        if !is_intact(&file).unwrap_or(false) {
+            tracing::warn!("{} is damaged, and is compiled again", path.display());
+            return None;
+        }
+        // SAFETY: the bytes must come from wasmtime and not change while mapped. Only this user can write to the folder
+        // (see `open`), only `keep` does, and a file gets its name once it is whole and is never written again.
+        unsafe { Component::deserialize_file(engine, &path) }.ok()
     }
 
-    /// An empty file for the compiler to fill. It is deleted unless it is given to [`CodeCache::keep`].
-    pub(crate) fn scratch(&self) -> io::Result<NamedTempFile> {
+    /// `compiled` is from the [compiler](crate::Compiler).
+    pub(crate) fn keep(&self, compiled: &[u8], code: Digest) -> io::Result<()> {
         create(&self.dir)?;
-        NamedTempFile::new_in(&self.dir)
-    }
-
-    pub(crate) fn keep(&self, compiled: NamedTempFile, code: Digest) -> io::Result<()> {
-        compiled.as_file().sync_all()?;
-        compiled.persist(self.path(code))?;
+        let mut file = NamedTempFile::new_in(&self.dir)?;
+        file.write_all(compiled)?;
+        file.write_all(&crc32fast::hash(compiled).to_le_bytes())?;
+        file.as_file().sync_all()?;
+        file.persist(self.path(code))?;
         self.prune()
     }
 
@@ -82,9 +90,15 @@ fn create(dir: &Path) -> io::Result<()> {
     DirBuilder::new().recursive(true).mode(0o700).create(dir)
 }
 
-/// Maps a file of the cache's folder.
-pub(crate) fn load(engine: &Engine, file: &Path) -> wasmtime::Result<Component> {
-    // SAFETY: the bytes must come from wasmtime and not change while mapped. Only this user can write to the folder
-    // (see `open`), only our compiler does, and a file gets its name once it is whole and is never written again.
-    unsafe { Component::deserialize_file(engine, file) }
+fn is_intact(mut file: &File) -> io::Result<bool> {
+    let mut stored = [0; size_of::<u32>()];
+    let length = file.metadata()?.len().saturating_sub(stored.len() as u64);
+    let (mut code, mut checksum) = (BufReader::with_capacity(256 << 10, file.take(length)), crc32fast::Hasher::new());
+    while let block @ [_, ..] = code.fill_buf()? {
+        let read = block.len();
+        checksum.update(block);
+        code.consume(read);
+    }
+    file.read_exact(&mut stored)?;
+    Ok(checksum.finalize() == u32::from_le_bytes(stored))
 }

@@ -9,6 +9,14 @@ use tokio::time::Instant;
 #[derive(Clone)]
 pub(crate) struct Clock(Arc<Mutex<State>>);
 
+pub(crate) struct Pause<'a>(&'a Clock);
+
+impl Drop for Pause<'_> {
+    fn drop(&mut self) {
+        self.0.add_pauses(-1);
+    }
+}
+
 struct State {
     timeout: Duration,
     /// What was left at `since`.
@@ -41,12 +49,26 @@ impl Clock {
         (state.left, state.since) = (state.timeout, Instant::now());
     }
 
-    /// A `wait` that is dropped ends its run, so the clock need not start again then.
-    pub(crate) async fn paused<T>(&self, wait: impl Future<Output = T>) -> T {
+    pub(crate) fn pause(&self) -> Pause<'_> {
         self.add_pauses(1);
-        let output = wait.await;
-        self.add_pauses(-1);
-        output
+        Pause(self)
+    }
+
+    pub(crate) async fn paused<T>(&self, wait: impl Future<Output = T>) -> T {
+        let _pause = self.pause();
+        wait.await
+    }
+
+    /// `None` if the time runs out first.
+    pub(crate) async fn limit<T>(&self, work: impl Future<Output = T>) -> Option<T> {
+        let mut work = std::pin::pin!(work);
+        loop {
+            match tokio::time::timeout(self.left(), work.as_mut()).await {
+                Ok(output) => return Some(output),
+                Err(_) if self.left().is_zero() => return None,
+                Err(_) => {}
+            }
+        }
     }
 
     fn add_pauses(&self, more: i32) {

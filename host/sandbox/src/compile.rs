@@ -2,7 +2,6 @@
 //! time, and a thread cannot be stopped.
 
 use std::ffi::OsString;
-use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
 use std::process::Stdio;
@@ -27,13 +26,13 @@ pub struct Compiler {
 }
 
 impl Compiler {
-    pub(crate) async fn compile(&self, code: &[u8], output: File, limits: &Limits) -> Result<(), LoadError> {
+    pub(crate) async fn compile(&self, code: &[u8], limits: &Limits) -> Result<Vec<u8>, LoadError> {
         let mut child = Command::new(&self.program)
             .args(&self.args)
             .args([limits.compile_memory_mb.to_string(), limits.compile_seconds.to_string()])
             .env_clear()
             .stdin(Stdio::piped())
-            .stdout(output)
+            .stdout(Stdio::piped())
             .stderr(Stdio::piped())
             .kill_on_drop(true)
             .spawn()?;
@@ -51,7 +50,7 @@ impl Compiler {
         let complaint = String::from_utf8_lossy(&finished.stderr);
         let complaint = shorten(complaint.trim(), 1000).into_owned();
         match finished.status.code() {
-            Some(0) => Ok(()),
+            Some(0) => Ok(finished.stdout),
             Some(INVALID) => Err(LoadError::Invalid(complaint)),
             _ if complaint.contains("memory") || complaint.contains("thread pool") => {
                 Err(LoadError::TooCostly(format!("{} MiB (`limits.compile_memory_mb`)", limits.compile_memory_mb)))

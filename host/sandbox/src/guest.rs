@@ -15,7 +15,7 @@ use wasmtime_wasi_http::{WasiHttpCtx, WasiHttpCtxView, WasiHttpView};
 
 use crate::clock::Clock;
 use crate::imports::{Log, http, wasi};
-use crate::memory::Account;
+use crate::memory::{GuestMemory, Hold, Share};
 use crate::reach::{Asker, Reach};
 use crate::recording::Tape;
 use crate::schedule::{FUEL_PER_SLICE, YieldBetweenHostCalls};
@@ -58,7 +58,11 @@ pub(crate) struct Guest {
     http: (WasiHttpCtx, http::Hooks),
     pub(crate) resources: ResourceTable,
     pub(crate) open_listings: usize,
-    pub(crate) memory: Account,
+    pub(crate) memory: GuestMemory,
+    /// For the run's inputs, log, events and recording.
+    kept: Hold,
+    /// For the answer to its latest call, which the host still has while the guest makes room for it.
+    pub(crate) answer: Hold,
     pub(crate) reach: Arc<Reach>,
     pub(crate) attachment: Option<Bytes>,
     pub(crate) limits: RunLimits,
@@ -74,16 +78,38 @@ pub(crate) struct RunState {
     /// Burnt before the last checkpoint.
     pub(crate) earlier_fuel: u64,
     pub(crate) checkpoints: u64,
+    pub(crate) input_bytes: usize,
     pub(crate) events: Events,
 }
 
 impl RunState {
     fn new(step: Option<Arc<dyn StepHost>>, limits: RunLimits) -> Self {
-        Self { step, clock: Clock::start(limits.timeout), earlier_fuel: 0, checkpoints: 0, events: Events::default() }
+        Self {
+            step,
+            clock: Clock::start(limits.timeout),
+            earlier_fuel: 0,
+            checkpoints: 0,
+            input_bytes: 0,
+            events: Events::default(),
+        }
     }
 }
 
 impl Guest {
+    /// Waits until the node has room for them.
+    pub(crate) async fn count_kept_bytes(&mut self) {
+        let Self { run, reach, kept, .. } = self;
+        kept.resize(run.input_bytes + run.events.bytes() + reach.log.bytes() + reach.tape.bytes()).await;
+    }
+
+    /// Lets go of what only a run may hold.
+    pub(crate) fn end_run(&mut self) {
+        self.kept.clear();
+        self.answer.clear();
+        self.reach.memory.end_run();
+        self.run.step = None;
+    }
+
     /// What a host call about the step needs.
     pub(crate) fn step(&self) -> (Result<Arc<dyn StepHost>, Halt>, Clock, Tape) {
         let no_step = || StepError::new(HostError::Trap, "only `run` may use ancestors and checkpoints").into();
@@ -106,13 +132,16 @@ impl WasiView for Guest {
 impl Sandbox {
     pub(crate) fn new_store(&self, code: &Code, limits: RunLimits, asker: Asker, tape: Tape) -> Store<Guest> {
         let budget = if asker.is_subscriber { &self.subscribers_memory } else { &self.memory };
-        let reach = Arc::new(Reach::new(self.outside.clone(), asker, tape, Log::new(limits.log_bytes)));
+        let memory = Share::new(budget.clone(), &asker.namespace);
+        let reach = Arc::new(Reach::new(self.outside.clone(), asker, tape, Log::new(limits.log_bytes), memory));
         let guest = Guest {
             wasi: wasi::context(&reach.log, &reach.tape),
             http: (WasiHttpCtx::new(), http::Hooks::new(reach.clone())),
             resources: wasi::resources(),
             open_listings: 0,
-            memory: Account::new(budget.clone(), limits.memory_bytes),
+            memory: GuestMemory::new(&reach.memory, limits.memory_bytes),
+            kept: reach.memory.hold(),
+            answer: reach.memory.hold(),
             reach,
             attachment: code.attachment.clone(),
             limits,
@@ -137,7 +166,7 @@ pub(crate) fn begin_run(store: &mut Store<Guest>, step: Option<Arc<dyn StepHost>
     let guest = store.data_mut();
     guest.run = RunState::new(step, guest.limits);
     guest.yielded_at = Instant::now();
-    guest.memory.begin_run(guest.run.clock.clone());
+    guest.reach.memory.begin_run(guest.run.clock.clone());
     guest.run.clock.clone()
 }
 

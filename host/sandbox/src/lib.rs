@@ -3,6 +3,7 @@
 //!
 //! Start at [`Sandbox::run`].
 
+mod budget;
 mod cache;
 mod clock;
 mod compile;
@@ -45,12 +46,17 @@ mod bindings {
     wasmtime::component::bindgen!({ path: "../../wit", world: "handler", exports: { default: async } });
 }
 
+pub const ADDRESS_SPACE_REMEDY: &str =
+    "raise `ulimit -d` and `ulimit -v`, or allow overcommit, or lower `engine.slots`";
+
 #[derive(Debug, Clone)]
 pub struct Settings {
     /// Runs at once. Every pool is sized from this.
     pub slots: u32,
     /// For all steps together. Subscribers have an eighth as much of their own.
     pub memory_bytes: u64,
+    /// The part of that which is kept for namespaces that hold little.
+    pub reserved_percent: u8,
     /// The threads that poll runs.
     pub threads: usize,
     /// Holds compiled code, so it must be private to this user.
@@ -74,18 +80,17 @@ pub struct Sandbox {
     /// So that a full pool makes a run wait, not fail.
     slots: Semaphore,
     lanes: schedule::Lanes,
-    memory: Arc<memory::Budget>,
-    subscribers_memory: Arc<memory::Budget>,
+    memory: Arc<budget::Budget>,
+    subscribers_memory: Arc<budget::Budget>,
     warm: warm::Shelf,
     spent: spare::Spent,
 }
 
 impl Sandbox {
-    pub fn new(settings: Settings) -> Result<Self, SetupError> {
-        let (slots, between_runs) = (settings.slots, warm::MOST_INSTANCES + spare::MOST_SPENT);
-        let engine = Engine::new(&config::for_running(slots + between_runs as u32)).map_err(|error| {
-            SetupError(format!("cannot reserve address space for {slots} slots: {error:#}; lower `engine.slots`"))
-        })?;
+    /// It may have fewer slots than `settings` ask for: see [`Self::slots`].
+    pub fn new(mut settings: Settings) -> Result<Self, SetupError> {
+        let (engine, slots) = reserve(settings.slots)?;
+        settings.slots = slots;
         Ok(Self {
             linker: imports::linker(&engine).map_err(|error| SetupError(format!("{error:#}")))?,
             outside: outside::Outside::open(&settings.access, &settings.limits).map_err(SetupError)?.into(),
@@ -94,12 +99,27 @@ impl Sandbox {
             compilations: Semaphore::new(2),
             slots: Semaphore::new(slots as usize),
             lanes: schedule::Lanes::new(settings.threads),
-            memory: memory::Budget::new(settings.memory_bytes),
-            subscribers_memory: memory::Budget::new(settings.memory_bytes / 8),
+            memory: budget::Budget::new(settings.memory_bytes, settings.reserved_percent),
+            subscribers_memory: budget::Budget::new(settings.memory_bytes / 8, settings.reserved_percent),
             warm: warm::Shelf::new(settings.memory_bytes),
             spent: spare::Spent::new(),
             engine,
             settings,
         })
     }
+
+    pub fn slots(&self) -> u32 {
+        self.settings.slots
+    }
+}
+
+/// Reserves the pools. Where the system counts that as memory, they get half of what it allows, to leave some for use.
+fn reserve(wanted: u32) -> Result<(Engine, u32), SetupError> {
+    let between_runs = (warm::MOST_INSTANCES + spare::MOST_SPENT) as u32;
+    let open = |slots: u32| Engine::new(&config::for_running(slots + between_runs)).map(|engine| (engine, slots));
+    open(wanted).or_else(|error| {
+        let mut fewer = std::iter::successors(Some(wanted), |slots| Some(slots * 7 / 8)).take_while(|slots| *slots > 1);
+        let fitting = fewer.find(|&slots| open(slots).is_ok()).and_then(|slots| open(slots / 2).ok());
+        fitting.ok_or_else(|| SetupError(format!("cannot reserve address space: {error:#}; {ADDRESS_SPACE_REMEDY}")))
+    })
 }

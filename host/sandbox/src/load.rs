@@ -8,7 +8,7 @@ use wasmtime::component::Component;
 
 use crate::bindings::HandlerPre;
 use crate::guest::Guest;
-use crate::{Sandbox, cache, parts};
+use crate::{Sandbox, parts};
 
 #[derive(Debug, thiserror::Error)]
 pub enum LoadError {
@@ -66,15 +66,21 @@ impl Sandbox {
     /// Compiles [`Parts::code`](crate::Parts::code) and checks it against the WIT. Only what passes is cached.
     pub async fn compile(&self, code: &[u8], digest: Digest) -> Result<Code, LoadError> {
         let _turn = self.compilations.acquire().await;
-        let compiled = self.cache.scratch()?;
-        self.settings.compiler.compile(code, compiled.reopen()?, &self.settings.limits).await?;
+        let compiled = Bytes::from(self.settings.compiler.compile(code, &self.settings.limits).await?);
 
-        let (engine, file) = (self.engine.clone(), compiled.path().to_owned());
-        let component = blocking(move || cache::load(&engine, &file)).await?;
-        let linked = self.link(&component.map_err(|error| LoadError::TooLarge(format!("{error:#}")))?)?;
+        let (engine, bytes) = (self.engine.clone(), compiled.clone());
+        // SAFETY: the bytes must come from wasmtime. They are what our compiler has just written to its pipe.
+        let component = blocking(move || unsafe { Component::deserialize(&engine, bytes) }).await?;
+        let in_memory = self.link(&component.map_err(|error| LoadError::TooLarge(format!("{error:#}")))?)?;
         let cache = self.cache.clone();
-        blocking(move || cache.keep(compiled, digest)).await??;
-        Ok(linked)
+        if let Err(error) = blocking(move || cache.keep(&compiled, digest)).await? {
+            tracing::warn!(
+                "cannot write to the cache, so compiled code stays in memory: {error}; see STEPWELL_CACHE_DIR"
+            );
+            return Ok(in_memory);
+        }
+        // Mapped from its file, only the pages that are used take memory.
+        Ok(self.cached(digest).await.unwrap_or(in_memory))
     }
 
     fn link(&self, component: &Component) -> Result<Code, LoadError> {

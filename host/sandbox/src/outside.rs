@@ -108,29 +108,37 @@ pub(crate) struct Outside {
 impl Outside {
     /// A wrong path or a missing variable stops the node's start, before any step finds out. Nothing connects yet.
     pub(crate) fn open(access: &Access, limits: &Limits) -> Result<Self, String> {
-        let tls = tls(access).map_err(|why| format!("`tls.ca_file`: {why}"))?;
+        let in_tls = |why| format!("`tls.ca_file`: {why}");
+        let roots = own_roots(&access.tls.ca_file).map_err(in_tls)?;
+        let tls = tls(access, &roots).map_err(in_tls)?;
         Ok(Self {
             limits: limits.clone(),
             grants: access.grants.clone(),
             secrets: each("secrets", &access.secrets, Secret::open)?,
             folders: each("dirs", &access.dirs, |_, settings| Folder::open(settings).map(Arc::new))?,
-            databases: each("sql", &access.sql, |_, settings| Database::open(settings, &tls, limits).map(Arc::new))?,
+            databases: each("sql", &access.sql, |_, settings| Database::open(settings, &roots, limits).map(Arc::new))?,
             http: Client::new(&tls).map_err(|error| format!("cannot set up HTTP: {error}"))?,
         })
     }
 }
 
-fn tls(access: &Access) -> Result<rustls::ClientConfig, String> {
-    let (mut roots, file) = (rustls::RootCertStore::empty(), &access.tls.ca_file);
-    if !file.as_os_str().is_empty() {
-        let certificates = CertificateDer::pem_file_iter(file).and_then(Iterator::collect::<Result<Vec<_>, _>>);
-        let certificates = certificates.map_err(|error| format!("cannot read {}: {error}", file.display()))?;
-        if roots.add_parsable_certificates(certificates).0 == 0 {
-            return Err(format!("{} holds no certificate; give one in PEM", file.display()));
-        }
+fn own_roots(file: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+    if file.as_os_str().is_empty() {
+        return Ok(Vec::new());
     }
+    let certificates = CertificateDer::pem_file_iter(file).and_then(Iterator::collect::<Result<Vec<_>, _>>);
+    let certificates = certificates.map_err(|error| format!("cannot read {}: {error}", file.display()))?;
+    match rustls::RootCertStore::empty().add_parsable_certificates(certificates.iter().cloned()) {
+        (0, _) => Err(format!("{} holds no certificate; give one in PEM", file.display())),
+        _ => Ok(certificates),
+    }
+}
+
+fn tls(access: &Access, own_roots: &[CertificateDer<'static>]) -> Result<rustls::ClientConfig, String> {
+    let mut roots = rustls::RootCertStore::empty();
+    roots.add_parsable_certificates(own_roots.iter().cloned());
     // Reading them takes longer than the rest of a start.
-    if !access.sql.is_empty() || access.grants.0.values().any(|grant| !grant.capabilities.http.is_empty()) {
+    if access.grants.0.values().any(|grant| !grant.capabilities.http.is_empty()) {
         roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
     }
     let builder = rustls::ClientConfig::builder_with_provider(rustls::crypto::aws_lc_rs::default_provider().into());

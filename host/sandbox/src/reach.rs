@@ -12,6 +12,7 @@ use tokio::sync::Notify;
 use crate::Halt;
 use crate::imports::Log;
 use crate::imports::sql::Sessions;
+use crate::memory::Share;
 use crate::outside::Outside;
 use crate::recording::Tape;
 
@@ -22,6 +23,7 @@ pub(crate) struct Reach {
     pub(crate) asked: Capabilities,
     pub(crate) tape: Tape,
     pub(crate) log: Log,
+    pub(crate) memory: Arc<Share>,
     pub(crate) sessions: Sessions,
     /// Counts the run's changes to files, so that it never reads what it has since overwritten.
     pub(crate) file_changes: AtomicU64,
@@ -47,9 +49,23 @@ impl Reach {
         Asker { namespace, step, asked, .. }: Asker,
         tape: Tape,
         log: Log,
+        memory: Arc<Share>,
     ) -> Self {
         let (sessions, file_changes, held_bytes, traceparent, halt) = Default::default();
-        Self { outside, namespace, step, asked, tape, log, sessions, file_changes, held_bytes, traceparent, halt }
+        Self {
+            outside,
+            namespace,
+            step,
+            asked,
+            tape,
+            log,
+            memory,
+            sessions,
+            file_changes,
+            held_bytes,
+            traceparent,
+            halt,
+        }
     }
 
     /// That what a step asks for is granted is checked before its run begins.

@@ -114,9 +114,11 @@ impl Sandbox {
         let (began, step, limits) = (Instant::now(), call.step, instance.store.data().limits);
         let reach = instance.store.data().reach.clone();
         *reach.traceparent.lock() = call.traceparent;
-        let call = call.into_wit();
         let running = self.enter(code, instance, host, async |handler, store| {
-            let outcome = handler.call_run(store, &call).await?;
+            // The engine has one copy, and the call another.
+            store.data_mut().run.input_bytes = 2 * call.bytes();
+            store.data_mut().count_kept_bytes().await;
+            let outcome = handler.call_run(store, &call.into_wit()).await?;
             if matches!(outcome, types::Outcome::Success(_)) {
                 sql::after_success(&reach).await?;
             }
@@ -179,6 +181,11 @@ impl Sandbox {
 impl Call<'_> {
     fn key(&self) -> Option<Key> {
         (self.role == Role::Step).then_some((self.revision.id, self.declared, self.component))
+    }
+
+    fn bytes(&self) -> usize {
+        let saved = self.checkpoint.and_then(|checkpoint| checkpoint.accumulated_results.as_ref());
+        [Some(self.context), self.inputs, saved].into_iter().flatten().map(|json| json.as_str().len()).sum()
     }
 
     fn into_wit(self) -> types::Call {

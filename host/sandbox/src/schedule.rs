@@ -72,16 +72,12 @@ impl Lanes {
                 continue;
             }
             lane = None;
-            while tokio::time::timeout(clock.left(), woken.as_mut()).await.is_err() {
-                if clock.left().is_zero() {
-                    return Err(TimedOut);
-                }
-            }
+            clock.limit(woken).await.ok_or(TimedOut)?;
         }
     }
 }
 
-/// Makes a guest that lives in host calls yield as one that computes does.
+/// Makes a guest that lives in host calls yield as one that computes does, and counts what those calls have piled up.
 pub(crate) struct YieldBetweenHostCalls;
 
 #[async_trait::async_trait]
@@ -97,6 +93,7 @@ impl CallHookHandler<Guest> for YieldBetweenHostCalls {
                 }
             })
             .await;
+            store.data_mut().count_kept_bytes().await;
             store.data_mut().yielded_at = Instant::now();
         }
         Ok(())

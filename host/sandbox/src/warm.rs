@@ -40,9 +40,7 @@ impl Instance {
 
     /// Lets go of what only a run may hold, before the instance is put by.
     pub(crate) fn end_run(&mut self) {
-        let guest = self.store.data_mut();
-        guest.memory.end_run();
-        guest.run.step = None;
+        self.store.data_mut().end_run();
     }
 
     fn memory(&self) -> u64 {

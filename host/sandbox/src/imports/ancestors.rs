@@ -13,11 +13,13 @@ pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Resul
             Ok((tape.ask(|| Question::reading("list the ancestors".into()), live).await?,))
         })
     })?;
-    interface.func_wrap_async("get", |store, (name,): (String,)| {
+    interface.func_wrap_async("get", |mut store, (name,): (String,)| {
         Box::new(async move {
             let (host, clock, tape) = store.data().step();
             let live = async { clock.paused(host?.result_of(&name)).await };
-            Ok((tape.ask_result(&name, live).await?.map(|json| json.as_str().to_owned()),))
+            let result = tape.ask_result(&name, live).await?;
+            store.data_mut().answer.resize(result.as_ref().map_or(0, |json| 2 * json.as_str().len())).await;
+            Ok((result.map(|json| json.as_str().to_owned()),))
         })
     })
 }

@@ -33,6 +33,10 @@ pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Resul
 }
 
 impl Events {
+    pub(crate) fn bytes(&self) -> usize {
+        self.bytes as usize
+    }
+
     fn add(&mut self, name: &str, payload: String, metadata: Option<String>, limits: &Limits) -> Result<(), String> {
         let bytes = self.bytes + (name.len() + payload.len() + metadata.as_ref().map_or(0, String::len)) as u64;
         if self.given.len() >= MOST_EVENTS || bytes > limits.result_bytes {

@@ -78,6 +78,10 @@ impl Log {
         self.buffer.lock().masks.add(name, value);
     }
 
+    pub(crate) fn bytes(&self) -> usize {
+        self.buffer.lock().used
+    }
+
     pub(crate) fn masks(&self) -> Masks {
         self.buffer.lock().masks.clone()
     }

@@ -46,8 +46,14 @@ pub(crate) struct Tape(Arc<Mutex<State>>);
 #[derive(Debug)]
 enum State {
     Off,
-    Recording { taken: Taken, room: usize },
+    Recording { taken: Taken, room: Room },
     Playing(Box<Player>),
+}
+
+#[derive(Debug)]
+struct Room {
+    used: usize,
+    limit: usize,
 }
 
 /// Answers are found by their questions and not by their order, which concurrent requests and a mended build may change.
@@ -77,7 +83,7 @@ impl Tape {
 
     pub(crate) fn recording(most_bytes: u64) -> Self {
         let taken = Taken { seed: rand::random(), ..Taken::default() };
-        Self(Arc::new(State::Recording { taken, room: most_bytes as usize }.into()))
+        Self(Arc::new(State::Recording { taken, room: Room { used: 0, limit: most_bytes as usize } }.into()))
     }
 
     /// `secrets` are the values of the readable ones, which no recording has.
@@ -91,6 +97,10 @@ impl Tape {
         let began = Instant::now();
         let player = Player { taken, answers, readings: [0; 2], began, ending, secrets, masks, lacked: None };
         Self(Arc::new(State::Playing(player.into()).into()))
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        if let State::Recording { room, .. } = &*self.0.lock() { room.used } else { 0 }
     }
 
     /// The host ended the run, and not its guest.
@@ -245,9 +255,9 @@ impl Tape {
 }
 
 impl Taken {
-    fn spend(&mut self, room: &mut usize, bytes: usize) -> bool {
-        self.is_cut |= bytes > *room;
-        *room = room.saturating_sub(bytes);
+    fn spend(&mut self, room: &mut Room, bytes: usize) -> bool {
+        self.is_cut |= room.used + bytes > room.limit;
+        room.used += if self.is_cut { 0 } else { bytes };
         !self.is_cut
     }
 }

@@ -12,7 +12,9 @@ use url::Url;
 use super::resolve::NotPublic;
 use super::{Fault, Request, Response};
 use crate::Halt;
+use crate::clock::Clock;
 use crate::imports::secrets::Swap;
+use crate::memory::Hold;
 use crate::reach::Reach;
 
 const MOST_REDIRECTS: usize = 10;
@@ -30,6 +32,22 @@ const HOSTS_HEADERS: [&str; 9] = [
     "proxy-authorization",
     "proxy-connection",
 ];
+
+/// About what a connection buffers.
+const CONNECTION_BYTES: usize = 256 << 10;
+
+/// The memory of one request, and its timeout, which stands still while it waits for more.
+pub(super) struct Room<'a> {
+    pub(super) hold: &'a mut Hold,
+    pub(super) clock: &'a Clock,
+}
+
+impl Room<'_> {
+    async fn make(&mut self, request_bytes: usize, response_bytes: usize) {
+        // A request's body is held as it was given and as it is sent.
+        self.clock.paused(self.hold.resize(CONNECTION_BYTES + 2 * request_bytes + response_bytes)).await;
+    }
+}
 
 /// Why an exchange ended with no response.
 enum Stop {
@@ -54,10 +72,15 @@ pub(super) fn allowed(reach: &Reach, url: &str) -> Result<Result<Url, Fault>, Ha
     reach.check(&Capability::Http(origin)).map(|()| Ok(url))
 }
 
-pub(super) async fn follow(reach: &Reach, request: &Request, mut url: Url) -> Result<Result<Response, Fault>, Halt> {
+pub(super) async fn follow(
+    reach: &Reach,
+    request: &Request,
+    mut url: Url,
+    mut room: Room<'_>,
+) -> Result<Result<Response, Fault>, Halt> {
     let (mut method, mut headers, mut body) = (request.method.as_str(), request.headers.clone(), &request.body[..]);
     for _ in 0..=MOST_REDIRECTS {
-        let response = match exchange(reach, method, &url, &headers, body).await {
+        let response = match exchange(reach, method, &url, &headers, body, &mut room).await {
             Ok(response) => response,
             Err(Stop::Fault(fault)) => return Ok(Err(fault)),
             Err(Stop::Halt(halt)) => return Err(halt),
@@ -90,6 +113,7 @@ async fn exchange(
     url: &Url,
     headers: &[(String, String)],
     body: &[u8],
+    room: &mut Room<'_>,
 ) -> Result<Response, Stop> {
     let (origin, limit) = (Origin::of(url).ok_or_else(|| invalid("not HTTP"))?, reach.outside.limits.http_bytes);
     if body.len() as u64 > limit {
@@ -98,6 +122,8 @@ async fn exchange(
             size(limit)
         )));
     }
+    let request_bytes = body.len();
+    room.make(request_bytes, 0).await;
     let mut swap = Swap::toward(&origin, reach).await.map_err(Stop::Halt)?;
     let mut request = on_the_wire(method, url, headers, body, &mut swap)?;
     if let Some(span) = reach.traceparent.lock().and_then(|span| HeaderValue::try_from(span.to_string()).ok()) {
@@ -111,11 +137,18 @@ async fn exchange(
         let message = format!("{origin} compressed its answer unasked, so it cannot be searched for secrets");
         return Err(Stop::Fault(Fault::new("protocol", message)));
     }
-    let mut body = Vec::new();
+    let (mut body, announced) = (Vec::new(), response.content_length().unwrap_or(0));
     while let Some(chunk) = response.chunk().await.map_err(failed)? {
         if (body.len() + chunk.len()) as u64 > limit {
             let message = format!("{origin} sent more than the limit of {}; raise `limits.http_bytes`", size(limit));
             return Err(Stop::Fault(Fault::new("too_large", message)));
+        }
+        let needed = body.len() + chunk.len();
+        if needed > body.capacity() {
+            // All at once if the length is known, or many runs would each get a part and wait for the rest.
+            let capacity = (if announced >= needed as u64 { announced } else { 2 * needed as u64 }).min(limit) as usize;
+            room.make(request_bytes, capacity).await;
+            body.reserve_exact(capacity - body.len());
         }
         body.extend_from_slice(&chunk);
     }

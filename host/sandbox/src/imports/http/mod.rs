@@ -15,7 +15,9 @@ use wasmtime::component::LinkerInstance;
 use crate::Halt;
 use crate::bindings::stepwell::handler::http as wit;
 use crate::bindings::stepwell::handler::http::Request;
+use crate::clock::Clock;
 use crate::guest::Guest;
+use crate::memory::Hold;
 use crate::reach::Reach;
 use crate::recording::Question;
 
@@ -44,10 +46,10 @@ impl Fault {
 }
 
 pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Result<()> {
-    interface.func_wrap_async("send", |store, (request,): (Request,)| {
-        let reach = store.data().reach.clone();
+    interface.func_wrap_async("send", |mut store, (request,): (Request,)| {
         Box::new(async move {
-            Ok((match send(&reach, request).await? {
+            let Guest { reach, answer, .. } = store.data_mut();
+            Ok((match send(reach, request, answer).await? {
                 Ok(Response { status, url, headers, body }) => Ok(wit::Response { status, url, headers, body }),
                 Err(Fault { code, message }) => Err(wit::Fault { retryable: code != Fault::INVALID, code, message }),
             },))
@@ -55,7 +57,8 @@ pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Resul
     })
 }
 
-async fn send(reach: &Reach, request: Request) -> Result<Result<Response, Fault>, Halt> {
+/// `hold` is left with the size of the response.
+async fn send(reach: &Reach, request: Request, hold: &mut Hold) -> Result<Result<Response, Fault>, Halt> {
     let url = match exchange::allowed(reach, &request.url)? {
         Ok(url) => url,
         Err(fault) => return Ok(Err(fault)),
@@ -66,10 +69,14 @@ async fn send(reach: &Reach, request: Request) -> Result<Result<Response, Fault>
     };
     let live = async {
         let limit = request.timeout_ms.map_or(Duration::MAX, Duration::from_millis);
-        let late = |_| {
+        let late = || {
             Ok(Err(Fault::new("timeout", format!("{} gave no whole answer within {limit:?}", exchange::server(&url)))))
         };
-        tokio::time::timeout(limit, exchange::follow(reach, &request, url.clone())).await.unwrap_or_else(late)
+        let clock = Clock::start(limit);
+        let room = exchange::Room { hold: &mut *hold, clock: &clock };
+        clock.limit(exchange::follow(reach, &request, url.clone(), room)).await.unwrap_or_else(late)
     };
-    reach.tape.ask(question, live).await
+    let answer = reach.tape.ask(question, live).await?;
+    hold.resize(answer.as_ref().map_or(0, |response| response.body.capacity())).await;
+    Ok(answer)
 }

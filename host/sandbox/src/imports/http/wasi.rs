@@ -9,6 +9,7 @@ use tokio::sync::Semaphore;
 use wasmtime_wasi_http::{Error, RequestOptions, WasiBody, WasiHttpHooks};
 
 use super::{Fault, Request, Response, send};
+use crate::memory::Hold;
 use crate::reach::Reach;
 
 /// With these two, what a run can make the host hold is a small multiple of `limits.http_bytes`.
@@ -41,10 +42,11 @@ impl WasiHttpHooks for Hooks {
     ) -> Box<dyn Future<Output = Result<(http::Response<WasiBody>, Io), Error>> + Send> {
         let (reach, turns) = (self.reach.clone(), self.turns.clone());
         Box::new(async move {
-            let (request, _sent) = gather(request, options.unwrap_or_default(), &reach).await?;
+            let mut hold = reach.memory.hold();
+            let (request, _sent) = gather(request, options.unwrap_or_default(), &reach, &mut hold).await?;
             let _turn = turns.acquire().await;
-            match send(&reach, request).await {
-                Ok(answer) => Ok((respond(answer.map_err(error)?, &reach)?, Box::new(async { Ok(()) }) as Io)),
+            match send(&reach, request, &mut hold).await {
+                Ok(answer) => Ok((respond(answer.map_err(error)?, &reach, hold)?, Box::new(async { Ok(()) }) as Io)),
                 Err(halt) => {
                     reach.halt(halt);
                     std::future::pending().await
@@ -71,7 +73,7 @@ impl Drop for Held {
     }
 }
 
-struct HeldBody(Vec<u8>, #[expect(dead_code, reason = "kept for its drop")] Held);
+struct HeldBody(Vec<u8>, #[expect(dead_code, reason = "kept for their drop")] (Held, Hold));
 
 impl AsRef<[u8]> for HeldBody {
     fn as_ref(&self) -> &[u8] {
@@ -83,6 +85,7 @@ async fn gather(
     request: http::Request<WasiBody>,
     options: RequestOptions,
     reach: &Arc<Reach>,
+    hold: &mut Hold,
 ) -> Result<(Request, Held), Error> {
     let ((parts, mut frames), mut held, mut body) = (request.into_parts(), Held(reach.clone(), 0), Vec::new());
     while let Some(frame) = frames.frame().await {
@@ -90,6 +93,7 @@ async fn gather(
         if !held.grow(chunk.len()) {
             return Err(Error::HttpRequestBodySize(Some(held.1)));
         }
+        hold.resize(body.len() + chunk.len()).await;
         body.extend_from_slice(&chunk);
     }
     let header = |(name, value): (&http::HeaderName, &http::HeaderValue)| {
@@ -113,12 +117,14 @@ async fn gather(
 fn respond(
     Response { status, headers, body, .. }: Response,
     reach: &Arc<Reach>,
+    hold: Hold,
 ) -> Result<http::Response<WasiBody>, Error> {
     let mut held = Held(reach.clone(), 0);
     if !held.grow(body.len()) {
         return Err(Error::HttpResponseBodySize(Some(held.1)));
     }
-    let body = Full::new(Bytes::from_owner(HeldBody(body, held))).map_err(|never| match never {}).boxed_unsync();
+    let body =
+        Full::new(Bytes::from_owner(HeldBody(body, (held, hold)))).map_err(|never| match never {}).boxed_unsync();
     let response = headers
         .into_iter()
         .fold(http::Response::builder().status(status), |so_far, (name, value)| so_far.header(name, value));

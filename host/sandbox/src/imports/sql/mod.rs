@@ -2,7 +2,9 @@
 
 mod parameters;
 mod pool;
+mod pooled;
 mod session;
+mod statement;
 mod values;
 
 use std::collections::BTreeMap;
@@ -10,7 +12,7 @@ use std::collections::BTreeMap;
 pub(crate) use pool::Database;
 pub use pool::SqlSettings;
 use serde::{Deserialize, Serialize};
-use session::Session;
+use session::{Query, Session};
 use stepwell_model::grants::Capability;
 use stepwell_model::run::{HostError, LogLevel, StepError};
 use tokio::sync::Mutex;
@@ -19,6 +21,7 @@ use wasmtime::component::LinkerInstance;
 use crate::Halt;
 use crate::bindings::stepwell::handler::sql as wit;
 use crate::guest::Guest;
+use crate::memory::Hold;
 use crate::reach::Reach;
 use crate::recording::Question;
 
@@ -61,12 +64,12 @@ impl From<tokio_postgres::Error> for Fault {
 pub(crate) struct Sessions(Mutex<BTreeMap<String, Session>>);
 
 pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Result<()> {
-    interface.func_wrap_async("run", |store, (database, statement, parameters): (String, String, String)| {
-        let reach = store.data().reach.clone();
+    interface.func_wrap_async("run", |mut store, (database, statement, parameters): (String, String, String)| {
         Box::new(async move {
+            let Guest { reach, answer: hold, .. } = store.data_mut();
             reach.check(&Capability::Sql(database.clone()))?;
             let question = || Question::acting(format!("run on `{database}`: {statement}"), parameters.as_bytes());
-            let answer = reach.tape.ask(question, run(&reach, &database, &statement, &parameters)).await?;
+            let answer = reach.tape.ask(question, run(reach, &database, &statement, &parameters, hold)).await?;
             let fault =
                 |fault: Fault| wit::Fault { retryable: fault.is_retryable(), code: fault.code, message: fault.message };
             Ok((answer.map_err(fault),))
@@ -74,7 +77,13 @@ pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Resul
     })
 }
 
-async fn run(reach: &Reach, name: &str, statement: &str, parameters: &str) -> Result<Result<String, Fault>, Halt> {
+async fn run(
+    reach: &Reach,
+    name: &str,
+    statement: &str,
+    parameters: &str,
+    hold: &mut Hold,
+) -> Result<Result<String, Fault>, Halt> {
     let missing = || StepError::new(HostError::NodeFault, format!("this node has no `[sql.{name}]`"));
     let (database, mut sessions) =
         (reach.outside.databases.get(name).ok_or_else(missing)?, reach.sessions.0.lock().await);
@@ -85,7 +94,7 @@ async fn run(reach: &Reach, name: &str, statement: &str, parameters: &str) -> Re
             Err(fault) => return Ok(Err(fault)),
         },
     };
-    Ok(session.run(statement, parameters, &reach.outside.limits).await)
+    Ok(session.run(Query { statement, parameters, limits: &reach.outside.limits, hold }).await)
 }
 
 /// Gives the run's sessions back, and names a database in which it had left a transaction open.

@@ -4,19 +4,22 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use postgres_types::Type;
+use rustls::pki_types::CertificateDer;
 use serde::{Deserialize, Serialize};
 use stepwell_model::limits::Limits;
+use stepwell_postgres::{Address, Connector, Usage};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-use tokio_postgres::config::SslMode;
-use tokio_postgres::{Client, Config};
-use tokio_postgres_rustls::MakeRustlsConnect;
+use tokio_postgres::Client;
 
 use super::Fault;
+use super::pooled::Pooled;
 
-const PATIENCE: Duration = Duration::from_secs(10);
+/// To connect to one server, and to make a connection as new.
+const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// What `discard all` does, but sparing the statements that the driver has prepared for itself.
-const RESET: &str = "
+pub(super) const RESET: &str = "
     close all; set session authorization default; reset all; unlisten *; select pg_advisory_unlock_all();
     discard plans; discard temp; discard sequences;
     do $$ declare own text; begin
@@ -30,11 +33,20 @@ const RESET: &str = "
 pub struct SqlSettings {
     url_env: String,
     pool_size: u16,
+    pool_mode: PoolMode,
+}
+
+/// Of a pooler, if one turns out to be in between.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
+#[serde(rename_all = "lowercase")]
+enum PoolMode {
+    Transaction,
+    Session,
 }
 
 impl Default for SqlSettings {
     fn default() -> Self {
-        Self { url_env: String::new(), pool_size: 8 }
+        Self { url_env: String::new(), pool_size: 8, pool_mode: PoolMode::Transaction }
     }
 }
 
@@ -51,17 +63,26 @@ impl SqlSettings {
 }
 
 pub(crate) struct Database {
-    config: Config,
-    tls: MakeRustlsConnect,
-    set_timeout: String,
+    connector: Connector,
+    pool_mode: PoolMode,
+    max_timeout_ms: u64,
     turns: Arc<Semaphore>,
-    idle: Mutex<Vec<Client>>,
+    idle: Mutex<Vec<Connection>>,
+}
+
+struct Connection {
+    client: Client,
+    /// `limits.sql_seconds`, or the database's own `statement_timeout` if that is stricter.
+    timeout_ms: u64,
+    has_own_session: bool,
 }
 
 pub(super) struct Lease {
     /// `None` only while it is dropped.
-    parts: Option<(Client, OwnedSemaphorePermit)>,
+    parts: Option<(Connection, OwnedSemaphorePermit)>,
     database: Arc<Database>,
+    /// Set if the connection has no session of its own.
+    pub(super) pooled: Option<Pooled>,
     /// A statement is under way, or was given up on. Such a connection is not used again.
     pub(super) is_busy: bool,
     /// Nor is one that cannot be made as new.
@@ -70,26 +91,26 @@ pub(super) struct Lease {
 }
 
 impl Database {
-    pub(crate) fn open(settings: &SqlSettings, tls: &rustls::ClientConfig, limits: &Limits) -> Result<Self, String> {
+    /// `roots` are the authorities to trust beside the system's.
+    pub(crate) fn open(
+        settings: &SqlSettings,
+        roots: &[CertificateDer<'static>],
+        limits: &Limits,
+    ) -> Result<Self, String> {
         let variable = &settings.url_env;
         let url = std::env::var(variable).map_err(|_| format!("the variable {variable} is not set"))?;
-        let mut config: Config = url
-            .parse()
-            .map_err(|_| format!("{variable} is not of the form postgresql://user:password@host:5432/database, with an `sslmode` of `disable` or `require` if any"))?;
-        if config.get_ssl_mode() == SslMode::Prefer {
-            // In libpq `prefer` never fails for a certificate. The check cannot be skipped here, so TLS is.
-            config.ssl_mode(SslMode::Disable);
-        }
-        if config.get_application_name().is_none() {
-            config.application_name("stepwell handler");
-        }
+        let usage = Usage {
+            application_name: "stepwell handler",
+            connect_timeout: TIMEOUT,
+            needs_primary: false,
+            extra_roots: roots,
+        };
+        let address = url.parse().and_then(Address::with_environment);
+        let connector = address.and_then(|address| Connector::new(&address, &usage));
         Ok(Self {
-            config,
-            tls: MakeRustlsConnect::new(tls.clone()),
-            set_timeout: format!(
-                "set statement_timeout = {}",
-                limits.sql_seconds.saturating_mul(1000).min(i32::MAX as u64)
-            ),
+            connector: connector.map_err(|why| format!("cannot use {variable}: {why}"))?,
+            pool_mode: settings.pool_mode,
+            max_timeout_ms: limits.sql_seconds.saturating_mul(1000).min(i32::MAX as u64),
             turns: Semaphore::new(settings.pool_size.into()).into(),
             idle: Mutex::default(),
         })
@@ -97,18 +118,14 @@ impl Database {
 
     pub(super) async fn lease(self: &Arc<Self>) -> Result<Lease, Fault> {
         let turn = self.turns.clone().acquire_owned().await.map_err(|closed| Fault::new(Fault::CONNECTION, closed))?;
-        let idle = std::iter::from_fn(|| self.idle.lock().pop()).find(|client| !client.is_closed());
-        let client = match idle {
-            Some(client) => client,
-            None => {
-                let late = |_| Err(Fault::new(Fault::CONNECTION, "no answer"));
-                let connected = tokio::time::timeout(PATIENCE, self.connect()).await.unwrap_or_else(late);
-                // Whatever the cause, it is the operator's to mend and not the handler's.
-                connected.map_err(|fault| Fault::new("08001", format!("cannot connect: {}", fault.message)))?
-            }
+        let idle = std::iter::from_fn(|| self.idle.lock().pop()).find(|connection| !connection.client.is_closed());
+        let connection = match idle {
+            Some(connection) => connection,
+            None => self.connect().await?,
         };
         Ok(Lease {
-            parts: Some((client, turn)),
+            pooled: (!connection.has_own_session).then(|| Pooled::new(connection.timeout_ms)),
+            parts: Some((connection, turn)),
             database: self.clone(),
             is_busy: false,
             is_spoilt: false,
@@ -116,53 +133,106 @@ impl Database {
         })
     }
 
-    async fn connect(&self) -> Result<Client, Fault> {
-        let (client, connection) = self.config.connect(self.tls.clone()).await?;
+    async fn connect(&self) -> Result<Connection, Fault> {
+        // Whatever the cause, it is the operator's to mend and not the handler's.
+        let refuse = |why: &str| Fault::new("08001", format!("cannot connect: {why}"));
+        let (client, connection) = self.connector.connect().await.map_err(|why| refuse(&why))?;
         tokio::spawn(connection);
-        client.batch_execute(&self.set_timeout).await?;
-        Ok(client)
+        let set_up = tokio::time::timeout(TIMEOUT, self.set_up(client)).await.map_err(|_| refuse("no answer"))?;
+        set_up.map_err(|error| refuse(&Fault::from(error).message))
     }
 
+    async fn set_up(&self, client: Client) -> Result<Connection, tokio_postgres::Error> {
+        // A session's own value may be another client's. `reset_val` is the role's, the database's or the server's.
+        let sql = "select least(nullif(reset_val::bigint, 0), $1) from pg_catalog.pg_settings where name = 'statement_timeout'";
+        let row = client.query_typed_one(sql, &[(&(self.max_timeout_ms as i64), Type::INT8)]).await?;
+        let timeout_ms = row.try_get::<_, i64>(0)?.unsigned_abs();
+        let has_own_session = self.pool_mode == PoolMode::Session || self.connector.is_own_session(&client).await?;
+        if has_own_session {
+            client.batch_execute(&format!("set statement_timeout = {timeout_ms}")).await?;
+        }
+        Ok(Connection { client, timeout_ms, has_own_session })
+    }
+
+    /// `cleaning` makes it as new. With none, a statement is under way.
     async fn take_back(
         &self,
-        client: Client,
-        is_busy: bool,
-        may_be_in_transaction: bool,
+        connection: Connection,
+        cleaning: Option<String>,
+        is_kept: bool,
     ) -> Result<(), tokio_postgres::Error> {
-        if is_busy {
+        let Some(cleaning) = cleaning else {
             // The server notices a closed connection only when it next writes, and holds its locks until then.
-            return client.cancel_token().cancel_query(self.tls.clone()).await;
+            return self.connector.cancel(connection.client.cancel_token()).await;
+        };
+        if !cleaning.is_empty() {
+            connection.client.batch_execute(&cleaning).await?;
         }
-        if may_be_in_transaction {
-            client.batch_execute("rollback").await?;
-        }
-        client
-            .batch_execute(&format!("{RESET} select setseed({}); {}", rand::random::<f64>(), self.set_timeout))
-            .await?;
-        self.idle.lock().push(client);
+        self.idle.lock().extend(is_kept.then_some(connection));
         Ok(())
     }
 }
 
 impl Lease {
     pub(super) fn client(&self) -> &Client {
-        &self.parts.as_ref().expect("a lease has its client until it is dropped").0
+        &self.parts.as_ref().expect("a lease has its client until it is dropped").0.client
+    }
+
+    pub(super) fn is_in_pooled_transaction(&self) -> bool {
+        self.pooled.as_ref().is_some_and(|pooled| pooled.is_in_transaction)
+    }
+
+    /// Begins a transaction behind a pooler.
+    pub(super) async fn begin(&mut self, statement: &str) -> Result<(), Fault> {
+        let (Some(pooled), Some((connection, _))) = (&mut self.pooled, &mut self.parts) else { return Ok(()) };
+        if pooled.has_looked_up_types && !pooled.is_in_transaction {
+            *connection = self.database.connect().await?;
+            pooled.has_looked_up_types = false;
+        }
+        let begun = connection.client.batch_execute(&pooled.beginning(statement)).await;
+        if begun.is_err() && !pooled.is_in_transaction {
+            connection.client.batch_execute(&pooled.ending("rollback")).await?;
+        }
+        pooled.is_in_transaction |= begun.is_ok();
+        Ok(begun?)
+    }
+
+    /// Ends one.
+    pub(super) async fn end(&mut self, statement: &str, commits: bool, is_chained: bool) -> Result<(), Fault> {
+        let (Some(pooled), Some((connection, _))) = (&mut self.pooled, &self.parts) else { return Ok(()) };
+        let statements = if is_chained { pooled.beginning(statement) } else { pooled.ending(statement) };
+        let ended = connection.client.batch_execute(&statements).await;
+        pooled.settle(commits && ended.is_ok());
+        // A commit that fails ends its transaction too, but one that is misspelt does not.
+        if ended.is_err() {
+            connection.client.batch_execute(&pooled.ending("rollback")).await?;
+        }
+        pooled.is_in_transaction = is_chained && ended.is_ok();
+        Ok(ended?)
     }
 }
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let (Some((client, turn)), Ok(runtime)) = (self.parts.take(), tokio::runtime::Handle::try_current()) else {
+        let (Some((connection, turn)), Ok(runtime)) = (self.parts.take(), tokio::runtime::Handle::try_current()) else {
             return;
         };
-        if self.is_spoilt && !self.is_busy {
-            return;
-        }
-        let (database, is_busy, may_be_in_transaction) =
-            (self.database.clone(), self.is_busy, self.may_be_in_transaction);
+        let cleaning = (!self.is_busy).then(|| match &mut self.pooled {
+            Some(pooled) if pooled.is_in_transaction => pooled.ending("rollback"),
+            Some(_) => String::new(),
+            None if self.is_spoilt => String::new(),
+            None => format!(
+                "{}{RESET} select setseed({}); set statement_timeout = {}",
+                if self.may_be_in_transaction { "rollback;" } else { "" },
+                rand::random::<f64>(),
+                connection.timeout_ms
+            ),
+        });
+        let is_kept = !self.is_spoilt && self.pooled.as_ref().is_none_or(|pooled| !pooled.has_looked_up_types);
+        let database = self.database.clone();
         runtime.spawn(async move {
             // If it fails, the connection is closed, which rolls back too.
-            _ = tokio::time::timeout(PATIENCE, database.take_back(client, is_busy, may_be_in_transaction)).await;
+            _ = tokio::time::timeout(TIMEOUT, database.take_back(connection, cleaning, is_kept)).await;
             drop(turn);
         });
     }

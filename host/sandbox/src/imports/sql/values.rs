@@ -168,7 +168,27 @@ fn timestamp(raw: &[u8], zone: &str) -> Decoded {
 fn interval(raw: &[u8; 16]) -> Decoded {
     let micros = i64::from_be_bytes(raw[..8].try_into()?);
     let (days, months) = (i32::from_be_bytes(raw[8..12].try_into()?), i32::from_be_bytes(raw[12..].try_into()?));
+    // Since PostgreSQL 17.
+    match (micros, days, months) {
+        (i64::MAX, i32::MAX, i32::MAX) => return Ok("infinity".into()),
+        (i64::MIN, i32::MIN, i32::MIN) => return Ok("-infinity".into()),
+        _ => {}
+    }
     let (sign, micros) = (if micros < 0 { "-" } else { "" }, micros.unsigned_abs());
     let seconds = format!("{}.{:06}", micros / 1_000_000, micros % 1_000_000);
     Ok(format!("P{months}M{days}DT{sign}{}S", seconds.trim_end_matches('0').trim_end_matches('.')))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The bytes are those of `interval_send` on PostgreSQL 18.
+    #[test]
+    fn an_infinite_interval_is_not_a_huge_finite_one() {
+        let read = |raw: &str| value(&Type::INTERVAL, Some(&hex::decode(raw).unwrap())).unwrap();
+        assert_eq!(read("7fffffffffffffff7fffffff7fffffff"), r#""infinity""#);
+        assert_eq!(read("80000000000000008000000080000000"), r#""-infinity""#);
+        assert_eq!(read("0000000000000000000000007fffffff"), r#""P2147483647M0DT0S""#);
+    }
 }

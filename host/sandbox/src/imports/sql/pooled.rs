@@ -1,0 +1,74 @@
+//! A run's statements behind a pooler in transaction mode, which may give each transaction another session.
+//!
+//! So every statement is run in a transaction, whose start sets it up and whose end clears it away. The end and the
+//! clearing go in one message, as the pooler parts with the session only once that is answered.
+
+use super::pool::RESET;
+use super::statement::{self, Kind};
+
+/// Those with which the driver looks up a type that it does not know.
+const DROP_TYPE_LOOKUPS: &str = r"
+    do $$ declare own text; begin
+        for own in
+            select name from pg_catalog.pg_prepared_statements
+            where not from_sql and name ~ '^s\d+$' and statement ~ 'pg_catalog\.pg_(type|enum|attribute)'
+        loop
+            execute format('deallocate %I', own);
+        end loop;
+    end $$";
+
+pub(super) struct Pooled {
+    timeout_ms: u64,
+    /// The handler has begun one.
+    pub(super) is_in_transaction: bool,
+    /// The run's `set` statements, which each of its transactions repeats; and how many of them are committed.
+    settings: Vec<String>,
+    committed_settings: usize,
+    may_have_touched_session: bool,
+    /// The driver takes its lookups for prepared from then on, so its connection is of no use after this transaction.
+    pub(super) has_looked_up_types: bool,
+}
+
+impl Pooled {
+    pub(super) fn new(timeout_ms: u64) -> Self {
+        let (is_in_transaction, settings, committed_settings, may_have_touched_session, has_looked_up_types) =
+            Default::default();
+        Self {
+            timeout_ms,
+            is_in_transaction,
+            settings,
+            committed_settings,
+            may_have_touched_session,
+            has_looked_up_types,
+        }
+    }
+
+    /// `begin` with all that must follow it. None of that takes a snapshot, so `set transaction` still works.
+    pub(super) fn beginning(&self, begin: &str) -> String {
+        format!("{begin}\n;set local statement_timeout = {};{}", self.timeout_ms, self.settings.join("\n;"))
+    }
+
+    /// Call it before `statement` runs.
+    pub(super) fn expect(&mut self, statement: &str) {
+        self.may_have_touched_session |= statement::may_touch_session(statement);
+    }
+
+    /// Call it once `statement` has succeeded.
+    pub(super) fn note(&mut self, statement: &str, kind: Kind) {
+        self.settings.extend((kind == Kind::Set).then(|| statement.into()));
+    }
+
+    pub(super) fn settle(&mut self, is_committed: bool) {
+        if !is_committed {
+            self.settings.truncate(self.committed_settings);
+        }
+        self.committed_settings = self.settings.len();
+    }
+
+    /// `end` with all that must follow it.
+    pub(super) fn ending(&mut self, end: &str) -> String {
+        let is_touched = std::mem::take(&mut self.may_have_touched_session) || !self.settings.is_empty();
+        let reset = if is_touched { RESET } else { "" };
+        format!("{end}\n;{reset}{}", if self.has_looked_up_types { DROP_TYPE_LOOKUPS } else { "" })
+    }
+}

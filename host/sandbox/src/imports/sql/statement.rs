@@ -1,0 +1,93 @@
+//! What a statement's first words say about its transaction and its session. PostgreSQL does the real parsing.
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    Begin,
+    /// With `and chain`, another transaction begins at once.
+    End {
+        commits: bool,
+        is_chained: bool,
+    },
+    /// It changes a setting for the session.
+    Set,
+    Copy,
+    /// It drops prepared statements, perhaps the driver's own.
+    Deallocate,
+    Other,
+}
+
+pub(super) fn kind(statement: &str) -> Kind {
+    let words = Vec::from_iter(words(statement).take(5));
+    let words = Vec::from_iter(words.iter().map(String::as_str));
+    let end = |commits| Kind::End { commits, is_chained: words.windows(2).any(|pair| pair == ["and", "chain"]) };
+    match words[..] {
+        ["begin" | "start", ..] => Kind::Begin,
+        ["commit" | "rollback", "prepared", ..] | ["rollback", "to", ..] | ["rollback", _, "to", ..] => Kind::Other,
+        ["commit" | "end", ..] | ["prepare", "transaction", ..] => end(true),
+        ["rollback" | "abort", ..] => end(false),
+        ["set", "local" | "transaction" | "constraints", ..] => Kind::Other,
+        ["set" | "reset", ..] => Kind::Set,
+        ["copy", ..] => Kind::Copy,
+        ["deallocate" | "discard", ..] => Kind::Deallocate,
+        _ => Kind::Other,
+    }
+}
+
+/// Whether it may leave a setting, a lock, a cursor or the like in its session. A function that it calls could, unseen.
+pub(super) fn may_touch_session(statement: &str) -> bool {
+    let lowered = statement.to_lowercase();
+    let verbs = ["set", "reset", "listen", "prepare", "declare", "do", "call"];
+    (words(statement).next().is_some_and(|verb| verbs.contains(&&*verb)) && !lowered.contains("set local"))
+        || ["set_config", "advisory_lock"].iter().any(|function| lowered.contains(function))
+        || lowered.split(|c: char| !c.is_alphanumeric()).any(|word| word == "temp" || word == "temporary")
+}
+
+/// In lower case, past any comments.
+fn words(mut rest: &str) -> impl Iterator<Item = String> {
+    let mut depth = 0_u32;
+    std::iter::from_fn(move || {
+        loop {
+            let (skipped, inside) = match (rest.as_bytes(), depth) {
+                ([], _) => return None,
+                ([b'/', b'*', ..], _) => (2, depth + 1),
+                ([b'*', b'/', ..], 1..) => (2, depth - 1),
+                ([b'-', b'-', ..], 0) => (rest.find(['\r', '\n']).unwrap_or(rest.len()), 0),
+                ([first, ..], _) if depth > 0 || !first.is_ascii_alphabetic() => (rest.ceil_char_boundary(1), depth),
+                _ => {
+                    let word;
+                    (word, rest) = rest.split_at(rest.find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(rest.len()));
+                    return Some(word.to_lowercase());
+                }
+            };
+            (rest, depth) = (&rest[skipped..], inside);
+        }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn comments_come_before_the_first_word() {
+        let statements = ["COMMIT;", " /* a /* é */ b */ -- c\n;End work", "-- commit", "/* commit", ""];
+        assert_eq!(statements.map(|text| words(text).next().unwrap_or_default()), ["commit", "end", "", "", ""]);
+    }
+
+    #[test]
+    fn only_what_ends_a_transaction_is_taken_for_its_end() {
+        let end = |commits, is_chained| Kind::End { commits, is_chained };
+        for (statement, expected) in [
+            ("commit and no chain", end(true, false)),
+            ("ROLLBACK WORK AND CHAIN", end(false, true)),
+            ("rollback to savepoint a", Kind::Other),
+            ("rollback transaction to a", Kind::Other),
+            ("commit prepared 'a'", Kind::Other),
+            ("start transaction read only", Kind::Begin),
+            ("set local role a", Kind::Other),
+            ("set role a", Kind::Set),
+        ] {
+            assert_eq!(kind(statement), expected, "{statement}");
+        }
+    }
+}
