@@ -207,6 +207,8 @@ create or replace function stepwell.advance(
     p_tasks stepwell.new_task[], p_controls stepwell.new_control[],
     -- Some run does more than let its dependents go. `p_room_for_all` is then false, as it is with `p_controls`.
     p_may_need_attention boolean,
+    -- See `fair_shares`.
+    p_reserved integer default 0, p_few integer default 0,
     out committed_at timestamptz,
     out accepted stepwell.claim[],
     out completed uuid[],
@@ -313,7 +315,7 @@ begin
         from unnest(v_ready) r
         join stepwell.tasks t on stepwell.is_key(t.id, r.task_id);
         if p_slots > 0 then
-            claimed := stepwell.claim_queued(p_node, p_slots, array(
+            claimed := stepwell.claim_queued(p_node, p_slots, p_reserved, p_few, array(
                 select w from unnest(stepwell.waiting_namespaces()) w where stepwell.serves(w, p_only, p_not_yet)
             ), committed_at);
         end if;

@@ -21,13 +21,15 @@ language sql immutable
 return (p_only is null or p_namespace = any (p_only)) and p_namespace <> all (p_not_yet);
 
 -- Deals free slots out among namespaces. Each goes to the one that holds the fewest on this node, so
--- that slow steps cannot take over either.
-create or replace function stepwell.fair_shares(p_node uuid, p_slots integer, p_waiting text[])
+-- that slow steps cannot take over either. The last `p_reserved` go only to one that holds fewer than `p_few`.
+create or replace function stepwell.fair_shares(
+    p_node uuid, p_slots integer, p_reserved integer, p_few integer, p_waiting text[]
+)
 returns table (namespace text, slots bigint)
 language plpgsql as $$
 begin
-    if cardinality(p_waiting) <= 1 then
-        return query select unnest(p_waiting), p_slots::bigint;
+    if cardinality(p_waiting) <= 1 and (p_reserved = 0 or p_slots - p_reserved >= p_few) then
+        return query select unnest(p_waiting), (p_slots - p_reserved)::bigint;
         return;
     end if;
     return query
@@ -40,16 +42,16 @@ begin
     )
     select dealt.name, count(*)
     from (
-        select w.name
+        select w.name, coalesce(held.slots, 0) + place as would_hold,
+            row_number() over (order by coalesce(held.slots, 0) + place, random()) as turn
         from unnest(p_waiting) w (name)
         left join held on held.namespace = w.name,
         generate_series(1, (
             select count(*)
             from (select from stepwell.queue q where not q.is_suspect and q.namespace = w.name order by q.rank limit p_slots) head
         )) place
-        order by coalesce(held.slots, 0) + place, random()
-        limit p_slots
     ) dealt
+    where dealt.turn <= p_slots - p_reserved or (dealt.turn <= p_slots and dealt.would_hold <= p_few)
     group by dealt.name;
 end $$;
 
@@ -97,7 +99,9 @@ begin
 end $$;
 
 -- Claims the steps at the head of each namespace's queue.
-create or replace function stepwell.claim_queued(p_node uuid, p_slots integer, p_waiting text[], p_now timestamptz)
+create or replace function stepwell.claim_queued(
+    p_node uuid, p_slots integer, p_reserved integer, p_few integer, p_waiting text[], p_now timestamptz
+)
 returns stepwell.claim[]
 language plpgsql as $$
 declare
@@ -106,7 +110,7 @@ declare
 begin
     -- This node may hold other tasks already, so it must not wait for these.
     select array_agg(task_id), array_agg(position) into v_tasks, v_positions
-    from stepwell.fair_shares(p_node, p_slots, p_waiting) share,
+    from stepwell.fair_shares(p_node, p_slots, p_reserved, p_few, p_waiting) share,
     lateral (
         select q.task_id, q.position
         from stepwell.queue q

@@ -70,7 +70,8 @@ language sql as $$
     update stepwell.dlq_entries
     set resolution = p_resolution, resolved_at = p_now, resolved_by = p_by, notes = coalesce(notes, p_notes),
         updated_at = p_now
-    where task_id = p_task and resolution = 'pending'
+    -- An entry for a chain of triggers is not about this task's own state, and waits for an operator.
+    where task_id = p_task and resolution = 'pending' and reason <> 'dependency_cycle_detected'
 $$;
 
 create or replace function stepwell.enter_blocked_task(p_task uuid, p_now timestamptz) returns void

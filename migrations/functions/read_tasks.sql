@@ -1,6 +1,8 @@
 -- Tasks with their steps, from one snapshot. A step has its `result` only if it is part of the task's:
 -- it is complete, and no dependent of it is.
-create or replace function stepwell.read_tasks(p_ids uuid[])
+--
+-- If their contexts and results may come to more than `p_max_bytes`, none of those is read, and `context` is null.
+create or replace function stepwell.read_tasks(p_ids uuid[], p_max_bytes bigint default null)
 returns table (
     id uuid, revision_id bigint, state stepwell.task_state, created_at timestamptz, changed_at timestamptz,
     priority integer, idempotency_key text, correlation_id uuid, parent_correlation_id uuid, traceparent text,
@@ -15,11 +17,17 @@ set enable_hashjoin = off
 set enable_mergejoin = off
 set jit = off
 as $$
+declare
+    -- A length is known without reading the value.
+    v_has_payloads boolean := case when p_max_bytes > 0 then p_max_bytes >= (
+        (select coalesce(sum(octet_length(t.context)), 0) from stepwell.tasks t where t.id = any (p_ids))
+        + (select coalesce(sum(octet_length(s.result)), 0) from stepwell.steps s where s.task_id = any (p_ids))
+    ) else p_max_bytes is null end;
 begin
     return query
     select t.id, t.revision_id, t.state, t.created_at, t.changed_at,
         t.priority, t.idempotency_key, t.correlation_id, t.parent_correlation_id, t.traceparent,
-        t.initiator, t.source_system, t.reason, t.tags, t.context,
+        t.initiator, t.source_system, t.reason, t.tags, case when v_has_payloads then t.context end,
         case when t.is_controlled or not stepwell.has_ended(t.state) and exists (select from stepwell.pauses) then
             stepwell.read_circumstances(t.id)
         end,
@@ -28,7 +36,7 @@ begin
                 s.position, s.worker_of, s.batch_id, s.state, s.attempts,
                 s.changed_at, s.claimed_at, s.failed_at, s.retry_at,
                 -- Both lists are hashed, once for the task. `is true` keeps the inner one from becoming a join.
-                case when coalesce(s.worker_of, s.position) not in (
+                case when v_has_payloads and coalesce(s.worker_of, s.position) not in (
                     select unnest(d.dependencies)
                     from stepwell.revision_steps d
                     where d.revision_id = t.revision_id and (d.position in (

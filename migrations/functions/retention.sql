@@ -70,6 +70,7 @@ begin
     -- Any deliveries that are left belong to a webhook that is no longer configured.
     with gone as (delete from stepwell.events where task_id = any (p_ids) returning number)
     delete from stepwell.deliveries where number = any (array(select number from gone));
+    delete from stepwell.trigger_links where cause_id = any (p_ids);
     delete from stepwell.dlq_entries where task_id = any (p_ids);
     delete from stepwell.checkpoints where task_id = any (p_ids);
     delete from stepwell.signals where task_id = any (p_ids);

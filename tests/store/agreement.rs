@@ -43,7 +43,7 @@ pub(super) async fn check_states(sql: &Client, World { tasks, revision, store, .
         let rows = sql.query(&steps, &[&id.0]).await.unwrap();
         assert_eq!(BTreeSet::from_iter(rows.iter().map(|row| check_row(row, id, revision))), task.visible());
 
-        let record = store.tasks(&[id]).await.unwrap().remove(0);
+        let record = store.tasks(&[id], stepwell_store::Payloads::Read).await.unwrap().remove(0);
         let visible = Outline::new(revision, &record.steps).visible();
         let seen = |step: &Placed<'_>| {
             let Placed { record, total_parents, completed_parents, .. } = *step;

@@ -24,7 +24,7 @@ use stepwell_model::state::{Ending, StepEvent, StepState, TaskEvent, TaskState};
 use stepwell_model::steering::Next;
 use stepwell_model::task::TaskRequest;
 use stepwell_model::template::StepKind;
-use stepwell_store::{Creation, EndedRun, NewTask, Store};
+use stepwell_store::{Capacity, Creation, EndedRun, NewTask, Payloads, Store};
 use uuid::Uuid;
 
 use crate::harness::{Database, block_on, connect};
@@ -114,7 +114,7 @@ fn the_right_steps_run_in_random_graphs_with_decisions_and_batches() {
 impl World {
     /// The position of its template's step, and its name.
     async fn identify(&self, step: StepId) -> (u32, String) {
-        let record = self.store.steps(step.task, Some(step.position)).await.unwrap().remove(0).step;
+        let record = self.store.steps(step.task, Some(step.position), Payloads::Read).await.unwrap().remove(0).step;
         (record.declared(), self.revision.step(record.declared()).name_of(record.worker.as_ref()).into())
     }
 
@@ -157,7 +157,12 @@ impl World {
         let slots = self.rng.choice([0, 1, 3, 1000]).unwrap();
         let advanced = self
             .store
-            .advance(self.node, (slots, &Served::default()), &Vec::from_iter(&runs), &Vec::from_iter(&tasks))
+            .advance(
+                self.node,
+                (Capacity::open(slots), &Served::default()),
+                &Vec::from_iter(&runs),
+                &Vec::from_iter(&tasks),
+            )
             .await
             .unwrap();
 
@@ -210,7 +215,7 @@ impl World {
     /// An operator resets a failed step if there is one, and else resolves or completes any step, in any state.
     async fn random_action(&mut self) {
         let Some((&task, model)) = self.rng.choice(&mut self.tasks) else { return };
-        let record = self.store.tasks(&[task]).await.unwrap().remove(0);
+        let record = self.store.tasks(&[task], Payloads::Read).await.unwrap().remove(0);
         let visible = Outline::new(&self.revision, &record.steps).visible();
         let failed = visible.iter().find(|step| step.record.state == StepState::Error);
         let step = failed.or(self.rng.choice(&visible)).unwrap();
@@ -226,7 +231,7 @@ impl World {
                 (Action::Complete { result: Json::of(&result).unwrap(), metadata: None }, StepEvent::Completed)
             }
         };
-        let steering = action.steering(&self.revision, step, &Limits::default()).unwrap();
+        let steering = action.steering(&self.revision, step.record.declared(), &Limits::default()).unwrap();
         let id = StepId { task, position: step.record.position };
         assert_eq!(self.store.act_on_step(self.node, id, (&action, &steering), &operator()).await.unwrap(), Some(was));
         if is_possible {

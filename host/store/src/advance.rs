@@ -57,6 +57,22 @@ pub enum Creation {
     Outdated,
 }
 
+/// What a node offers to a commit.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Capacity {
+    /// For steps of any namespace.
+    pub open_slots: u32,
+    /// Further slots, for namespaces that hold fewer than `few` on the node.
+    pub reserved_slots: u32,
+    pub few: u32,
+}
+
+impl Capacity {
+    pub fn open(open_slots: u32) -> Self {
+        Self { open_slots, ..Self::default() }
+    }
+}
+
 /// What one commit did.
 #[derive(Debug)]
 pub struct Advanced {
@@ -76,11 +92,11 @@ pub struct Advanced {
 }
 
 impl Store {
-    /// Records `runs`, creates `tasks` and claims up to `slots` ready steps for `node`, all in one commit.
+    /// Records `runs`, creates `tasks` and claims as many ready steps as `node` has room for, all in one commit.
     pub async fn advance(
         &self,
         node: NodeId,
-        (slots, served): (u32, &Served),
+        (capacity, served): (Capacity, &Served),
         runs: &[&EndedRun],
         tasks: &[&NewTask],
     ) -> Result<Advanced, StoreError> {
@@ -94,18 +110,18 @@ impl Store {
         let may_need_attention =
             runs.iter().any(|run| run.verdict.next_state != StepState::Complete || run.steering.is_some());
         // What such runs and tasks make ready always goes through the queue.
-        let room_for_all = most_ready <= slots
+        let room_for_all = most_ready <= capacity.open_slots
             && !may_need_attention
             && controls.is_empty()
             && task_rows.iter().all(|task| served.includes(task.namespace));
 
-        let sql = "select * from stepwell.advance($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)";
+        let sql = "select * from stepwell.advance($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)";
         let row = self
             .one(
                 sql,
                 &[
                     &node.0,
-                    &Count(slots),
+                    &Count(capacity.open_slots + capacity.reserved_slots),
                     &room_for_all,
                     &served.only.names(),
                     &served.not_yet,
@@ -115,6 +131,8 @@ impl Store {
                     &task_rows,
                     &controls,
                     &may_need_attention,
+                    &Count(capacity.reserved_slots),
+                    &Count(capacity.few),
                 ],
             )
             .await?;

@@ -82,7 +82,13 @@ impl Store {
                 );
                 self.optional(&sql, &[name, &namespace]).await?
             }
+            ComponentRef::Prefix(_) => None,
         };
+        if let (None, Some(digits)) = (&row, reference.digest_prefix()) {
+            let rows = self.all(&format!("{RECORDS} where starts_with(digest, 'sha256:' || $1)"), &[&digits]).await?;
+            // Of two that begin alike, neither is meant for sure.
+            return rows.first().filter(|_| rows.len() == 1).map(record).transpose();
+        }
         row.as_ref().map(record).transpose()
     }
 

@@ -1,5 +1,8 @@
 use std::error::Error as _;
 
+use deadpool::managed::PoolError;
+use stepwell_postgres::describe;
+
 #[derive(Debug, Clone, thiserror::Error)]
 pub enum StoreError {
     /// The same call may work later. If the connection broke under it, it may also have been committed.
@@ -11,6 +14,11 @@ pub enum StoreError {
     /// Nothing was sent.
     #[error("PostgreSQL is unavailable, and is not asked again until it answers a probe; try again shortly")]
     BreakerOpen,
+    /// The caller's [`Meter`](crate::Meter) has no room for what was read.
+    #[error(
+        "this node has no room for the answer now; try again later, ask for less at a time, or raise `server.request_memory_mb`"
+    )]
+    OverBudget,
     /// The same call would fail again.
     #[error("PostgreSQL refused a statement: {0}")]
     Refused(String),
@@ -26,20 +34,11 @@ pub enum StoreError {
 
 impl StoreError {
     pub fn is_transient(&self) -> bool {
-        matches!(self, Self::Unavailable(_) | Self::Contended(_) | Self::BreakerOpen)
+        matches!(self, Self::Unavailable(_) | Self::Contended(_) | Self::BreakerOpen | Self::OverBudget)
     }
 
     pub(crate) fn unreadable(cause: impl ToString) -> Self {
         Self::Unreadable(cause.to_string())
-    }
-}
-
-/// The driver's own message is only a category, such as "db error".
-pub(crate) fn describe(error: &tokio_postgres::Error) -> String {
-    match (error.as_db_error(), error.source()) {
-        (Some(reported), _) => reported.message().into(),
-        (None, Some(source)) => format!("{error}: {source}"),
-        (None, None) => error.to_string(),
     }
 }
 
@@ -72,13 +71,10 @@ impl From<tokio_postgres::Error> for StoreError {
     }
 }
 
-impl From<deadpool_postgres::PoolError> for StoreError {
-    fn from(error: deadpool_postgres::PoolError) -> Self {
+impl From<PoolError<String>> for StoreError {
+    fn from(error: PoolError<String>) -> Self {
         Self::Unavailable(match error {
-            deadpool_postgres::PoolError::Backend(error)
-            | deadpool_postgres::PoolError::PostCreateHook(deadpool_postgres::HookError::Backend(error)) => {
-                describe(&error)
-            }
+            PoolError::Backend(why) => why,
             other => other.to_string(),
         })
     }

@@ -6,6 +6,8 @@ use postgres_types::ToSql;
 use stepwell_model::event::{DeliveryMode, Event, Numbered};
 use stepwell_model::id::RevisionId;
 use stepwell_model::json::Json;
+use stepwell_model::limits::Limits;
+use stepwell_model::task::TemplateName;
 use uuid::Uuid;
 
 use crate::rows::{Columns, Count, Stored, amount};
@@ -35,6 +37,10 @@ pub struct Delivery {
     /// An [`Event`], as it was stored.
     pub event: Json,
 }
+
+/// The key of `[limits]` that a chain of triggers has reached.
+#[derive(Debug)]
+pub struct ChainLimit(pub String);
 
 impl Store {
     pub async fn number_events(&self, limit: u32) -> Result<Numbering, StoreError> {
@@ -86,14 +92,16 @@ impl Store {
         let sql = "with moved as (
                        update stepwell.consumers set position = $3 where name = $1 and position = $2 returning name
                    )
-                   insert into stepwell.deliveries (consumer, number, target)
-                   select name, wanted.* from moved, unnest($4::bigint[], $5::bigint[]) wanted";
+                   insert into stepwell.deliveries (consumer, number, target, namespace)
+                   select moved.name, w.number, w.target, e.namespace
+                   from moved, unnest($4::bigint[], $5::bigint[]) w (number, target)
+                   join stepwell.events e on e.number = w.number";
         let last = unheard.events.last().map_or(unheard.position, |event| event.number);
         let (numbers, targets): (Vec<_>, Vec<_>) = wanted.iter().map(|(number, target)| (*number, target.0)).unzip();
         self.all(sql, &[&consumer, &unheard.position, &last, &numbers, &targets]).await.map(drop)
     }
 
-    /// Takes deliveries that are due. Any that is not settled within `lease` is due again.
+    /// Takes deliveries that are due, from their events' namespaces in turn. Any that is not settled within `lease` is due again.
     pub async fn take_deliveries(
         &self,
         consumer: &str,
@@ -101,12 +109,22 @@ impl Store {
         lease: Duration,
     ) -> Result<Vec<Delivery>, StoreError> {
         // A row that another node is taking is that node's.
-        let sql = "with due as (
-                       select number, target from stepwell.deliveries
-                       where consumer = $1 and due_at <= now()
-                       order by due_at, number
+        let sql = "with recursive waiting (namespace) as (
+                       select min(namespace) from stepwell.deliveries where consumer = $1
+                       union all
+                       select (select min(namespace) from stepwell.deliveries where consumer = $1 and namespace > w.namespace)
+                       from waiting w where w.namespace is not null
+                   ), due as (
+                       select head.number, head.target
+                       from waiting w, lateral (
+                           select number, target, due_at from stepwell.deliveries
+                           where consumer = $1 and namespace = w.namespace and due_at <= now()
+                           order by due_at, number
+                           limit $2
+                           for update skip locked
+                       ) head
+                       order by row_number() over (partition by w.namespace order by head.due_at, head.number), head.due_at
                        limit $2
-                       for update skip locked
                    )
                    update stepwell.deliveries d
                    set attempts = attempts + 1, due_at = now() + make_interval(secs => $3)
@@ -122,6 +140,20 @@ impl Store {
             })
         };
         self.all(sql, &[&consumer, &i64::from(limit), &lease.as_secs_f64()]).await?.iter().map(delivery).collect()
+    }
+
+    /// Notes that `event` is about to start `template`, unless that makes its chain of triggers too long or too large.
+    pub async fn link_trigger(
+        &self,
+        event: &Event,
+        template: &TemplateName,
+        limits: &Limits,
+    ) -> Result<Result<(), ChainLimit>, StoreError> {
+        let (cause, template) = (event.metadata.task_uuid.0, format!("{}/{}", template.namespace, template.name));
+        let (max_hops, max_loop_tasks) = (amount(limits.trigger_hops), amount(limits.trigger_loop_tasks));
+        let sql = "select stepwell.link_trigger($1, $2, $3, $4, $5)";
+        let row = self.one(sql, &[&event.event_id, &cause, &template, &max_hops, &max_loop_tasks]).await?;
+        Ok(row.try_get::<_, Option<String>>(0)?.map_or(Ok(()), |limit| Err(ChainLimit(limit))))
     }
 
     /// Each is tried again after its delay, or with none, is done with.

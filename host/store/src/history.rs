@@ -8,6 +8,7 @@ use stepwell_model::state::TaskState;
 use tokio_postgres::{IsolationLevel, Row};
 use uuid::Uuid;
 
+use crate::connection::gather;
 use crate::rows::Columns;
 use crate::steps::{RUN_COLUMNS, run_record};
 use crate::{Store, StoreError};
@@ -45,11 +46,13 @@ const STEPS: &str = "
 impl Store {
     pub async fn trail(&self, task: TaskId) -> Result<Option<Trail>, StoreError> {
         self.unless_abandoned(async {
-            let mut client = self.client().await?;
+            let mut session = self.client().await?;
             // One snapshot, or a step could show a run that its task knows nothing of.
-            let snapshot = client.build_transaction().isolation_level(IsolationLevel::RepeatableRead).start().await?;
+            let snapshot =
+                session.client.build_transaction().isolation_level(IsolationLevel::RepeatableRead).start().await?;
             let Some(row) = snapshot.query_opt(TASK, &[&task.0]).await? else { return Ok(None) };
             let runs = format!("select {RUN_COLUMNS} from stepwell.runs r where task_id = $1 order by position, run");
+            let runs = gather(snapshot.query_raw(&runs, [task.0]).await?).await?.ok_or(StoreError::OverBudget)?;
             let by = Some(row.try_get::<_, String>("initiator")?).filter(|initiator| !initiator.is_empty());
             let (at, by) = (row.try_get("created_at")?, by.unwrap_or("api".into()));
             Ok(Some(Trail {
@@ -58,7 +61,7 @@ impl Store {
                 logged: snapshot.query(LOGGED, &[&task.0]).await?.iter().map(change).collect::<Result<_, _>>()?,
                 latest: change(&row)?,
                 steps: snapshot.query(STEPS, &[&task.0]).await?.iter().map(step_trail).collect::<Result<_, _>>()?,
-                runs: snapshot.query(&runs, &[&task.0]).await?.iter().map(run_record).collect::<Result<_, _>>()?,
+                runs: runs.iter().map(run_record).collect::<Result<_, _>>()?,
             }))
         })
         .await

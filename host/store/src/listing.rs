@@ -2,8 +2,8 @@
 
 use postgres_types::ToSql;
 use stepwell_model::listing::{Page, TaskFilter, TaskList};
-use stepwell_model::record::TaskRecord;
 use stepwell_model::scope::Scope;
+use tokio_postgres::Row;
 
 use crate::rows::{Word, amount};
 use crate::tasks::task_record;
@@ -16,7 +16,14 @@ const COUNTED_EXACTLY: u64 = 10_000;
 const SURELY_MORE: u64 = 5 * COUNTED_EXACTLY;
 
 impl Store {
-    pub async fn list_tasks(&self, scope: &Scope, filter: &TaskFilter, page: Page) -> Result<TaskList, StoreError> {
+    /// The page has its contexts and results only if they come to `max_bytes` at most.
+    pub async fn list_tasks(
+        &self,
+        scope: &Scope,
+        filter: &TaskFilter,
+        page: Page,
+        max_bytes: u32,
+    ) -> Result<TaskList, StoreError> {
         let revisions = self.revisions_within(scope, filter).await?;
         let states = filter.states.as_ref().map(|states| Vec::from_iter(states.iter().map(Word)));
         let mut matching = Conditions::default();
@@ -38,13 +45,19 @@ impl Store {
             let rows = (ids.len() as u64).saturating_mul(page.skip + u64::from(page.size));
             ids.len() > 1 && matching.values.len() == 1 && rows <= COUNTED_EXACTLY
         });
-        let ((total, total_is_estimate), (tasks, has_more)) =
-            tokio::try_join!(self.count_tasks(&matching), self.page_of_tasks(matching.clone(), is_by_revision, page))?;
+        let ((total, total_is_estimate), rows) = tokio::try_join!(
+            self.count_tasks(&matching),
+            self.page_of_tasks(matching.clone(), is_by_revision, page, max_bytes)
+        )?;
+        let (size, has_more) = (page.size as usize, rows.len() > page.size as usize);
+        let has_payloads =
+            rows.first().is_none_or(|row| matches!(row.try_get::<_, Option<&str>>("context"), Ok(Some(_))));
+        let tasks = rows.iter().take(size).map(task_record).collect::<Result<Vec<_>, _>>()?;
         // An estimate lags, as when a long queue has just been worked off.
         if page.after.is_none() && page.skip == 0 && !has_more {
-            return Ok(TaskList { total: tasks.len() as u64, tasks, has_more, total_is_estimate: false });
+            return Ok(TaskList { total: tasks.len() as u64, tasks, has_payloads, has_more, total_is_estimate: false });
         }
-        Ok(TaskList { tasks, has_more, total, total_is_estimate })
+        Ok(TaskList { tasks, has_payloads, has_more, total, total_is_estimate })
     }
 
     /// `None` if any will do.
@@ -60,13 +73,14 @@ impl Store {
         Ok(self.one(&sql, &matching.values).await?.try_get(0)?)
     }
 
-    /// Also says whether there are more. With `is_by_revision`, the one condition is a list of revisions.
+    /// With one task too many, if there are more. With `is_by_revision`, the one condition is a list of revisions.
     async fn page_of_tasks(
         &self,
         matching: Conditions<'_>,
         is_by_revision: bool,
         page: Page,
-    ) -> Result<(Vec<TaskRecord>, bool), StoreError> {
+        max_bytes: u32,
+    ) -> Result<Vec<Row>, StoreError> {
         let (after, mut matching) = (page.after.map(|id| id.0), matching);
         if is_by_revision {
             matching.clause = " and revision_id = revision".into();
@@ -83,14 +97,14 @@ impl Store {
             ),
             false => select,
         };
-        let sql = format!("select * from stepwell.read_tasks(array({select} {paging} offset ${}))", next + 1);
-        let rows = self.all(&sql, &[&matching.values[..], &[&limit, &skip]].concat()).await?;
-        let mut tasks = rows.iter().map(task_record).collect::<Result<Vec<_>, _>>()?;
+        let sql =
+            format!("select * from stepwell.read_tasks(array({select} {paging} offset ${}), ${})", next + 1, next + 2);
+        let mut rows =
+            self.all(&sql, &[&matching.values[..], &[&limit, &skip, &i64::from(max_bytes)]].concat()).await?;
         if page.is_oldest_first {
-            tasks.reverse();
+            rows.reverse();
         }
-        tasks.truncate(size);
-        Ok((tasks, rows.len() > size))
+        Ok(rows)
     }
 
     /// Also says whether it is an estimate.

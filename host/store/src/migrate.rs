@@ -25,7 +25,8 @@ const MIGRATIONS: &[(&str, &str)] = &sql_files![
     "0004_waits",
     "0005_events",
     "0006_operators",
-    "0007_advance"
+    "0007_advance",
+    "0008_bounds"
 ];
 
 const FUNCTIONS: &[(&str, &str)] = &sql_files![
@@ -49,12 +50,13 @@ const FUNCTIONS: &[(&str, &str)] = &sql_files![
     "functions/readiness",
     "functions/staleness",
     "functions/events",
+    "functions/trigger_chains",
     "functions/retention",
     "functions/analytics",
 ];
 
 /// Raise it in each release that changes any SQL file. A node leaves alone a schema whose version is higher than its own.
-pub(crate) const SCHEMA_VERSION: i32 = 1;
+pub(crate) const SCHEMA_VERSION: i32 = 2;
 
 /// The lowest version of a node that works on this schema. Raise it only when something that such a node uses is changed
 /// or taken away, since all of them must then stop before the upgrade.

@@ -9,7 +9,7 @@ use stepwell_model::run::Usage;
 use tokio_postgres::Row;
 
 use crate::rows::{Columns, Count, StepRow};
-use crate::{Store, StoreError, checkpoints};
+use crate::{Payloads, Store, StoreError, checkpoints};
 
 /// What [`run_record`] reads, from `stepwell.runs r`. Logs are left out, as they can be long.
 pub(crate) const RUN_COLUMNS: &str = "
@@ -18,14 +18,19 @@ pub(crate) const RUN_COLUMNS: &str = "
     (select name from stepwell.nodes where id = r.node_id) as node_name";
 
 impl Store {
-    /// All of a task's steps, or the one at `only`.
-    pub async fn steps(&self, task: TaskId, only: Option<Position>) -> Result<Vec<StepDetail>, StoreError> {
+    /// All of a task's steps, or the one at `only`. Their payloads are their inputs, results and checkpoints.
+    pub async fn steps(
+        &self,
+        task: TaskId,
+        only: Option<Position>,
+        payloads: Payloads,
+    ) -> Result<Vec<StepDetail>, StoreError> {
         let sql = format!(
             "select (s.position, s.worker_of, s.batch_id, s.state, s.attempts, s.changed_at, s.claimed_at,
-                        s.failed_at, s.retry_at, s.result)::stepwell.step_summary as step,
-                 s.inputs, c.checkpoint, c.repeats, c.saved_at, c.history, last_run.*
+                        s.failed_at, s.retry_at, case when $3 then s.result end)::stepwell.step_summary as step,
+                 case when $3 then s.inputs end as inputs, c.checkpoint, c.repeats, c.saved_at, c.history, last_run.*
              from stepwell.steps s
-             left join stepwell.checkpoints c on c.task_id = $1 and c.position = s.position
+             left join stepwell.checkpoints c on $3 and c.task_id = $1 and c.position = s.position
              left join lateral (
                  select {RUN_COLUMNS}
                  from stepwell.runs r
@@ -47,7 +52,7 @@ impl Store {
                 checkpoint: checkpoints::saved(row)?,
             })
         };
-        self.all(&sql, &[&task.0, &only.map(Count)]).await?.iter().map(detail).collect()
+        self.all(&sql, &[&task.0, &only.map(Count), &(payloads == Payloads::Read)]).await?.iter().map(detail).collect()
     }
 
     /// Newest first.

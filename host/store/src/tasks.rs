@@ -32,6 +32,13 @@ pub struct TaskInputs {
     pub is_controlled: bool,
 }
 
+/// Whether contexts and results are read. Where they are not, each context is `{}` and there is no result.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Payloads {
+    Read,
+    Omit,
+}
+
 /// From a component of the template to the build that runs in its place.
 pub type Mends = HashMap<Digest, Digest>;
 
@@ -47,9 +54,25 @@ pub struct FiredTimers {
 
 impl Store {
     /// Newest first. An unknown id is left out.
-    pub async fn tasks(&self, ids: &[TaskId]) -> Result<Vec<TaskRecord>, StoreError> {
+    pub async fn tasks(&self, ids: &[TaskId], payloads: Payloads) -> Result<Vec<TaskRecord>, StoreError> {
         let ids: Vec<_> = ids.iter().map(|id| id.0).collect();
-        self.all("select * from stepwell.read_tasks($1)", &[&ids]).await?.iter().map(task_record).collect()
+        let max_bytes = (payloads == Payloads::Omit).then_some(0_i64);
+        self.all("select * from stepwell.read_tasks($1, $2)", &[&ids, &max_bytes])
+            .await?
+            .iter()
+            .map(task_record)
+            .collect()
+    }
+
+    /// For each task, a number that changes whenever it or one of its steps does.
+    pub async fn task_versions(&self, tasks: &[TaskId]) -> Result<Vec<(TaskId, i64)>, StoreError> {
+        // A row's `xmin` is the transaction that last wrote it.
+        let sql = "select t.id, t.xmin::text::bigint + (
+                       select coalesce(sum(s.xmin::text::bigint), 0)::bigint from stepwell.steps s where s.task_id = t.id
+                   )
+                   from stepwell.tasks t where t.id = any ($1)";
+        let ids: Vec<_> = tasks.iter().map(|id| id.0).collect();
+        self.all(sql, &[&ids]).await?.iter().map(|row| Ok((TaskId(row.try_get(0)?), row.try_get(1)?))).collect()
     }
 
     pub async fn task_state(&self, task: TaskId) -> Result<Option<(TaskState, RevisionId)>, StoreError> {
@@ -115,7 +138,7 @@ pub(crate) fn task_record(row: &Row) -> Result<TaskRecord, StoreError> {
         revision: RevisionId(row.try_get("revision_id")?),
         state: row.word("state")?,
         request: TaskRequest {
-            context: row.stored("context")?,
+            context: row.maybe_stored("context")?.unwrap_or_else(Json::empty_object),
             priority: row.try_get("priority")?,
             idempotency_key: row.try_get("idempotency_key")?,
             fallback_key: None,
