@@ -1,5 +1,6 @@
 //! One suite, against each back end.
 
+use lapin::types::AMQPValue;
 use serde_json::{Value, json};
 
 use crate::harness::{Database, Server, until};
@@ -32,6 +33,52 @@ fn redis_before_blmove() {
 #[test]
 fn rabbitmq() {
     conforms(Backend::RabbitMq);
+}
+
+fn requests(count: u32, padding: usize) -> Vec<String> {
+    let request = |n| json!({"namespace": "test", "name": "job", "context": {"n": n, "padding": "x".repeat(padding)}});
+    (0..count).map(|n| request(n).to_string()).collect()
+}
+
+fn reading_from(broker: &Broker, database: &Database, more: &str) -> Server {
+    Server::serve(&database.url, "").with_guest("conformance").register_step(
+        "job",
+        "echo",
+        ", publishes_events: [{name: a}]",
+    );
+    Server::serve(&database.url, &format!("{}read_tasks_from = 'in'\n{more}", broker.config()))
+}
+
+#[test]
+fn a_quorum_queue_loses_nothing_while_a_bad_request_cannot_be_set_aside() {
+    let (broker, database) = (Broker::start(Backend::RabbitMq), Database::start());
+    let text = |text: &str| AMQPValue::LongString(text.into());
+    broker.declare("in", &[("x-queue-type", text("quorum")), ("x-delivery-limit", 2.into())]);
+    broker.declare("in.rejected", &[("x-max-length", 0.into()), ("x-overflow", text("reject-publish"))]);
+    broker.push_all("in", &[vec!["{bad".into()], requests(20, 0)].concat());
+
+    let server = reading_from(&broker, &database, "");
+    until("the last is read", || (server.count("tasks where context like '%\"n\":19,%'") == 1).then_some(()));
+    assert_eq!(server.count("tasks"), 20);
+    let check = server.get("/health/detailed").expect(200)["checks"]["messaging"].take();
+    assert!(check["message"].as_str().unwrap().contains("`in.rejected` cannot be written"), "{check}");
+
+    broker.declare("in.rejected", &[]);
+    assert_eq!(until("it is kept", || broker.pop("in.rejected"))["request"], "{bad");
+}
+
+#[test]
+fn a_redis_at_its_maxmemory_is_drained_and_the_relays_stream_is_capped() {
+    let (broker, database) = (Broker::start(Backend::Redis), Database::start());
+    requests(30, 100_000).iter().for_each(|request| broker.push("in", "", request));
+    broker.redis::<()>(&["CONFIG", "SET", "maxmemory", "1"]);
+    let server = reading_from(&broker, &database, "relay_events_to = 'out'\nrelay_max_length = 5");
+    until("it is drained", || (server.count("tasks where state = 'complete'") == 30).then_some(()));
+
+    broker.redis::<()>(&["CONFIG", "SET", "maxmemory", "0"]);
+    let delivered = "stepwell_domain_event_deliveries_total{consumer=\"messaging.relay\",result=\"delivered";
+    until("all are relayed", || (server.metric(delivered) == 30.0).then_some(()));
+    assert_eq!(broker.redis::<u32>(&["XLEN", "out"]), 5);
 }
 
 /// Were a wake-up lost, the test would wait a minute for the poll; so it asks that none of the steps waited half of that.

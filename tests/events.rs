@@ -5,7 +5,7 @@ use hmac::{Hmac, KeyInit, Mac};
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::harness::{Database, Gate, Receiver, Server, scratch, until};
+use crate::harness::{Database, Gate, Receiver, Run, Server, scratch, until};
 
 const PAID: &str = ", publishes_events: [{name: order.paid}]";
 
@@ -201,4 +201,26 @@ fn subscribers_that_hog_memory_and_slots_hold_up_neither_steps_nor_other_namespa
     server.complete("job", json!({"megabytes": 150, "nap_ms": 86_400_000}));
     server.register_step("large", "hold", "");
     (0..3).for_each(|_| _ = server.complete("large", json!({"megabytes": 100, "nap_ms": 50})));
+}
+
+#[test]
+fn a_webhooks_secret_needs_no_padding_and_a_plain_one_is_told_how_to_encode_it() {
+    let dir = crate::harness::scratch();
+    std::fs::write(dir.path().join("node.toml"), "[webhooks.crm]\nurl = 'http://127.0.0.1:1'\nsecret_env = 'HOOK'")
+        .unwrap();
+    let validate = |secret| {
+        let mut command = crate::harness::stepwell();
+        command
+            .args(["config", "validate", "--config", "node.toml"])
+            .current_dir(&dir)
+            .env("HOOK", secret)
+            .run()
+            .succeeded()
+            .stderr
+    };
+    assert_eq!(validate("whsec_b3BlbiBzZXNhbWU"), "");
+    let warning = validate("open sesame");
+    let advice = warning.split('`').find(|part| part.starts_with("echo ")).unwrap();
+    let printed = std::process::Command::new("sh").args(["-c", advice]).env("HOOK", "open sesame").run().succeeded();
+    assert_eq!(printed.stdout.trim(), "whsec_b3BlbiBzZXNhbWU=");
 }

@@ -173,3 +173,26 @@ fn a_caller_who_does_not_sample_gets_no_spans_and_a_silent_collector_stalls_noth
     server.complete("sampled", json!({}));
     until("they are given up", || (server.metric("stepwell_spans_dropped_total") == 4.0).then_some(()));
 }
+
+#[test]
+fn opentelemetrys_variables_name_the_collector_and_its_503_is_tried_again() {
+    let collector = Receiver::answering(503);
+    let variables = [
+        ("OTEL_EXPORTER_OTLP_ENDPOINT", collector.url.as_str()),
+        ("OTEL_EXPORTER_OTLP_HEADERS", "Authorization=Basic%20YTpi, x-team=a%2Cb"),
+    ];
+    let server = Server::dev_with("", |command| _ = command.envs(variables));
+    server.register("empty", "steps: []");
+    server.complete("empty", json!({}));
+    let refused = until("it is asked", || collector.received().pop());
+    assert_eq!([refused.header("authorization"), refused.header("x-team")], ["Basic YTpi", "a,b"]);
+
+    collector.answer(200, "");
+    let taken = until("it is asked again", || collector.received().pop().filter(|last| last.answered == Some(200)));
+    assert_eq!((taken.body, server.metric("stepwell_spans_dropped_total")), (refused.body, 0.0));
+
+    collector.answer(400, "");
+    server.complete("empty", json!({}));
+    until("it is given up", || (server.metric("stepwell_spans_dropped_total") == 1.0).then_some(()));
+    assert_eq!(collector.received().iter().filter(|request| request.answered == Some(400)).count(), 1);
+}

@@ -1,6 +1,7 @@
 use std::process::Command;
 
 use lapin::options::{BasicGetOptions, ExchangeDeclareOptions, QueueDeclareOptions};
+use lapin::types::{AMQPValue, FieldTable};
 use lapin::{BasicProperties, Channel, Connection, ExchangeKind};
 use rustix::process::Signal;
 use serde_json::Value;
@@ -101,6 +102,32 @@ impl Broker {
             connection.close(200, "done".into()).await.unwrap();
             outcome
         })
+    }
+
+    /// Makes a RabbitMQ queue with these arguments, in the place of any that there is.
+    pub(crate) fn declare(&self, queue: &str, arguments: &[(&str, AMQPValue)]) {
+        let mut table = FieldTable::default();
+        for (name, value) in arguments {
+            table.insert((*name).into(), value.clone());
+        }
+        self.amqp("", async |channel| {
+            channel.queue_delete(queue.into(), Default::default()).await?;
+            channel
+                .queue_declare(queue.into(), QueueDeclareOptions { durable: true, ..Default::default() }, table)
+                .await
+        });
+    }
+
+    /// To a RabbitMQ queue that exists.
+    pub(crate) fn push_all(&self, queue: &str, bodies: &[String]) {
+        self.amqp("", async |channel| {
+            channel.confirm_select(Default::default()).await?;
+            for body in bodies {
+                let (options, properties) = Default::default();
+                channel.basic_publish("".into(), queue.into(), options, body.as_bytes(), properties).await?.await?;
+            }
+            Ok(())
+        });
     }
 
     /// Loses the wake-ups, and the queue that holds them.

@@ -60,6 +60,22 @@ fn a_timeout_gives_the_default_or_fails_the_step_which_a_reset_lets_wait_again()
 }
 
 #[test]
+fn a_late_signal_is_told_to_reset_its_step_only_if_that_would_work() {
+    let server = server();
+    let steps = "steps:
+  - {name: late, type: signal, signal: {name: late, timeout: 1h, default: {}}}
+  - {name: resolved, type: signal, signal: {name: resolved}}
+  - {name: stays, type: signal, signal: {name: stays}}";
+    server.register("job", steps);
+    let task = server.submit("job", json!({}));
+    server.act(&task, "resolved", "resolve_manually", json!({})).expect(200);
+    server.set_clock("2031-01-10T13:00:00Z");
+    server.until_state(&task, "late", "complete");
+    server.send(&task, "late", json!({})).refused(409, "gone on with its `default`");
+    server.send(&task, "resolved", json!({})).refused(409, "resolved it; to act on this signal, submit a new task");
+}
+
+#[test]
 fn a_signal_that_races_its_timeout_counts_exactly_if_it_was_accepted() {
     let server = server();
     server.register("job", "steps: [{name: a, type: signal, signal: {name: go, timeout: 1h, default: late}}]");

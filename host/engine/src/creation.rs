@@ -15,8 +15,8 @@ use crate::EngineError;
 use crate::dispatch::{Created, Message, Submission};
 use crate::node::Node;
 
-/// Checking and hashing a context larger than this would hold up other requests.
-const CHECKED_IN_PLACE_BYTES: usize = 32 << 10;
+/// Hashing a context larger than this would hold up other requests.
+const HASHED_IN_PLACE_BYTES: usize = 32 << 10;
 
 impl Node {
     /// `catalog` is the newest revision of any template when `revision` was chosen.
@@ -30,13 +30,19 @@ impl Node {
         if revision.template.identity_strategy == IdentityStrategy::AlwaysUnique {
             request.idempotency_key = request.idempotency_key.or(request.fallback_key.take());
         }
-        let (identity, control) = if request.context.as_str().len() <= CHECKED_IN_PLACE_BYTES {
-            check(&revision, &request)
+        let has_schema = revision.template.input_schema.is_some();
+        let checked = if has_schema || request.context.as_str().len() > HASHED_IN_PLACE_BYTES {
+            let (revision, own) = (Arc::clone(&revision), request.clone());
+            let check = move || check(&revision, &own);
+            if has_schema {
+                self.checker.run_on(&request.context, check).await?
+            } else {
+                self.checker.run(check).await?
+            }
         } else {
-            let (revision, request) = (Arc::clone(&revision), request.clone());
-            tokio::task::spawn_blocking(move || check(&revision, &request)).await?
-        }
-        .map_err(EngineError::Invalid)?;
+            check(&revision, &request)
+        };
+        let (identity, control) = checked.map_err(EngineError::Invalid)?;
         let head_start_ms = i64::from(request.priority) * i64::from(self.settings.tuning.priority_ageing_ms);
         Ok(NewTask { id, revision, catalog, identity, head_start_ms, request, control })
     }

@@ -30,6 +30,9 @@ pub enum EngineError {
     /// Nothing was done, as there is more work already than is allowed to wait.
     #[error("{0}")]
     Backpressure(String),
+    /// This machine's fault, where another node may do better.
+    #[error("{0}")]
+    Local(String),
     #[error("{0}")]
     Internal(String),
 }
@@ -53,6 +56,7 @@ impl From<StoreError> for EngineError {
     fn from(error: StoreError) -> Self {
         match error {
             StoreError::BreakerOpen => Self::BreakerOpen,
+            StoreError::OverBudget => Self::Backpressure(error.to_string()),
             _ if error.is_transient() => Self::Unavailable(error.to_string()),
             _ => Self::Internal(error.to_string()),
         }
@@ -71,7 +75,7 @@ impl From<OverLimit> for EngineError {
 impl From<LoadError> for EngineError {
     fn from(error: LoadError) -> Self {
         match error {
-            LoadError::Io(_) => Self::Internal(error.to_string()),
+            LoadError::Io(_) => Self::Local(error.to_string()),
             _ => Self::Invalid(error.to_string()),
         }
     }

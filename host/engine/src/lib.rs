@@ -4,12 +4,14 @@
 
 mod admission;
 mod catalog;
+mod checker;
 mod components;
 mod creation;
 mod dispatch;
 mod endpoint;
 mod error;
 mod events;
+mod followers;
 mod inputs;
 mod messaging;
 mod node;
@@ -36,6 +38,7 @@ use stepwell_model::limits::Limits;
 use stepwell_model::scope::Scope;
 use stepwell_model::text::excerpt;
 use stepwell_store::Store;
+pub use stepwell_store::{Meter, Payloads, metered};
 pub use telemetry::{LogFormat, TASK_LOG, TelemetrySettings};
 use tokio_util::task::TaskTracker;
 
@@ -59,10 +62,11 @@ pub struct Engine {
 
 impl Engine {
     /// Joins the database, whose schema must be current, and begins to work.
-    pub async fn start(store: Store, settings: Settings) -> Result<Self, EngineError> {
+    pub async fn start(store: Store, mut settings: Settings) -> Result<Self, EngineError> {
+        let sandbox = node::open_sandbox(&mut settings)?;
         let profile = settings.profile().map_err(EngineError::Invalid)?;
         let keeper = LeaseKeeper::join(&store, profile.clone(), settings.tuning.lease()).await?;
-        let (node, inboxes) = Node::new(store, settings, profile, keeper.subscribe())?;
+        let (node, inboxes) = Node::new(store, sandbox, settings, profile, keeper.subscribe())?;
         let consumers = Consumer::open_all(&node).await?;
         let warmer = Warmer::begin(node.clone()).await?;
         let engine = Self { node: node.clone(), tasks: TaskTracker::new(), scope: Scope::All, heeds_backlog: true };
@@ -80,6 +84,7 @@ impl Engine {
         engine.spawn_chore(services::expire_tasks(node.clone()));
         engine.spawn_chore(services::watch_peers(node.clone()));
         engine.spawn_chore(services::watch_others_tasks(node.clone()));
+        engine.spawn_chore(services::watch_followed_tasks(node.clone()));
         engine.spawn_chore(warmer.run());
         engine.spawn_chore(messaging::run(engine.clone()));
         engine.spawn_chore(events::number(node.clone()));

@@ -1,5 +1,6 @@
 //! What all parts of a node share.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
@@ -11,13 +12,14 @@ use stepwell_model::node::{NodeProfile, Served};
 use stepwell_model::run::{HostError, StepError};
 use stepwell_model::state::TaskState;
 use stepwell_model::template::Step;
-use stepwell_sandbox::{Code, Sandbox};
+use stepwell_sandbox::{ADDRESS_SPACE_REMEDY, Code, Sandbox};
 use stepwell_store::{NewTask, Store};
 use tokio::sync::{Notify, mpsc, watch};
 use tokio_util::sync::CancellationToken;
 
 use crate::admission::Admission;
 use crate::catalog::Catalog;
+use crate::checker::Checker;
 use crate::components::Components;
 use crate::dispatch::Message;
 use crate::events::{FastEvent, Hub, SUBSCRIBER_SLOTS};
@@ -34,11 +36,14 @@ pub(crate) struct Node {
     pub(crate) settings: Settings,
     pub(crate) profile: NodeProfile,
     pub(crate) served: Mutex<Arc<Served>>,
+    /// Components that it has failed to load through a fault of its own, with their namespaces.
+    pub(crate) unloadable: Mutex<BTreeSet<(String, Digest)>>,
     pub(crate) peers: RwLock<Peers>,
     pub(crate) messaging: Messaging,
     pub(crate) store: Store,
     pub(crate) sandbox: Arc<Sandbox>,
     pub(crate) catalog: Catalog,
+    pub(crate) checker: Checker,
     pub(crate) components: Components,
     pub(crate) threads: Threads,
     pub(crate) watchers: Watchers,
@@ -69,25 +74,45 @@ pub(crate) struct Inboxes {
     pub(crate) spans: Option<Exporter>,
 }
 
+/// Lowers `engine.slots` to what the system has room for.
+pub(crate) fn open_sandbox(settings: &mut Settings) -> Result<Arc<Sandbox>, EngineError> {
+    // Beyond the runs, so that an upload is inspected even while every slot is taken.
+    const OTHER_SLOTS: u32 = SUBSCRIBER_SLOTS + 2;
+    let tuning = &mut settings.tuning;
+    let sandbox = Sandbox::new(stepwell_sandbox::Settings {
+        slots: tuning.slots + OTHER_SLOTS,
+        memory_bytes: tuning.memory_mb << 20,
+        reserved_percent: tuning.reserved_share(),
+        threads: tuning.threads,
+        cache_dir: settings.cache_dir.clone(),
+        compiler: settings.compiler.clone(),
+        limits: settings.limits.clone(),
+        access: settings.access.clone(),
+    });
+    let sandbox = sandbox.map_err(|error| EngineError::Internal(error.to_string()))?;
+    let (fitting, wanted) = (sandbox.slots().saturating_sub(OTHER_SLOTS), tuning.slots);
+    if fitting < wanted {
+        let why = format!(
+            "the system lets this node reserve room for {fitting} of its {wanted} slots; {ADDRESS_SPACE_REMEDY}"
+        );
+        if fitting == 0 {
+            return Err(EngineError::Internal(why));
+        }
+        tracing::warn!("{why}");
+        tuning.slots = fitting;
+    }
+    Ok(sandbox.into())
+}
+
 impl Node {
     pub(crate) fn new(
         store: Store,
+        sandbox: Arc<Sandbox>,
         settings: Settings,
         profile: NodeProfile,
         lease: watch::Receiver<Lease>,
     ) -> Result<(Arc<Self>, Inboxes), EngineError> {
         let tuning = &settings.tuning;
-        let sandbox = Sandbox::new(stepwell_sandbox::Settings {
-            // Beyond the runs, so that an upload is inspected even while every slot is taken.
-            slots: tuning.slots + SUBSCRIBER_SLOTS + 2,
-            memory_bytes: tuning.memory_mb << 20,
-            threads: tuning.threads,
-            cache_dir: settings.cache_dir.clone(),
-            compiler: settings.compiler.clone(),
-            limits: settings.limits.clone(),
-            access: settings.access.clone(),
-        });
-        let sandbox = Arc::new(sandbox.map_err(|error| EngineError::Internal(error.to_string()))?);
         let (dispatcher, inbox) = mpsc::unbounded_channel();
         let (events, fast_events) = Hub::new();
         let (telemetry, spans) = Telemetry::new(&settings).map_err(EngineError::Invalid)?;
@@ -96,6 +121,7 @@ impl Node {
             served: Mutex::new(
                 Served { only: tuning.scope().map_err(EngineError::Invalid)?, not_yet: Vec::new() }.into(),
             ),
+            unloadable: Mutex::default(),
             peers: RwLock::default(),
             messaging: Messaging::new(&settings, &store).map_err(EngineError::Invalid)?,
             admission: Admission::new(tuning.max_backlog),
@@ -103,6 +129,7 @@ impl Node {
             telemetry,
             reports: Reports::default(),
             catalog: Catalog::new(store.clone()),
+            checker: Checker::new(),
             components: Components::new(store.clone(), sandbox.clone(), tuning.component_cache_mb),
             threads: Threads::start(tuning.threads)?,
             watchers: Watchers::new(store.clone()),
@@ -152,6 +179,17 @@ impl Node {
         match self.components.loaded(component).await {
             Some(code) => Ok(code),
             None => self.persist(move |node| async move { node.components.load(component).await }).await,
+        }
+    }
+
+    /// Takes no more steps of the namespace, until the warmer has loaded the component.
+    pub(crate) fn cannot_load(&self, namespace: &str, component: Digest, why: &str) {
+        let (mut unloadable, mut served) = (self.unloadable.lock(), self.served.lock());
+        if unloadable.insert((namespace.into(), component)) {
+            tracing::warn!("this node takes no steps of `{namespace}` until it can load {component}: {why}");
+        }
+        if served.includes(namespace) {
+            Arc::make_mut(&mut served).not_yet.push(namespace.into());
         }
     }
 

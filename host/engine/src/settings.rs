@@ -40,6 +40,8 @@ pub struct Settings {
 #[serde(default, deny_unknown_fields)]
 pub struct Tuning {
     pub slots: u32,
+    /// Of the slots and of the memory, kept for namespaces that hold little.
+    pub reserved_percent: u8,
     /// Whose steps it runs. Empty for all.
     pub namespaces: Vec<String>,
     /// Threads that run guests.
@@ -64,6 +66,7 @@ impl Default for Tuning {
     fn default() -> Self {
         Self {
             slots: 512,
+            reserved_percent: 10,
             namespaces: Vec::new(),
             threads: std::thread::available_parallelism().map_or(1, usize::from),
             memory_mb: (machine_memory() >> 20) / 2,
@@ -89,6 +92,16 @@ impl Tuning {
         names.dedup();
         let scope = if names.is_empty() || names == ["all"] { Ok(Scope::All) } else { Scope::of(&names) };
         scope.map_err(|why| format!("`engine.namespaces`: {why}"))
+    }
+
+    /// In percent. A node that serves one namespace has nobody to keep anything for.
+    pub(crate) fn reserved_share(&self) -> u8 {
+        let serves_one = self.scope().is_ok_and(|scope| scope.names().is_some_and(|names| names.len() == 1));
+        if serves_one { 0 } else { self.reserved_percent }
+    }
+
+    pub(crate) fn reserved_slots(&self) -> u32 {
+        (self.slots * u32::from(self.reserved_share()) + 50) / 100
     }
 
     pub(crate) fn poll(&self) -> Duration {

@@ -6,13 +6,19 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use stepwell_model::id::TaskId;
 use stepwell_model::record::TaskRecord;
-use stepwell_store::Store;
+use stepwell_store::{Payloads, Store};
 use tokio::runtime::Handle;
 use tokio::sync::watch;
+
+use crate::followers::Followers;
+
+/// They are read for no one request, so nothing else bounds what they take.
+const READ_AT_ONCE: usize = 64;
 
 #[derive(Clone)]
 pub(crate) struct Watchers {
     store: Store,
+    pub(crate) followers: Followers,
     /// Where the pool's connections live.
     main: Handle,
     watched: Arc<Mutex<HashMap<TaskId, watch::Sender<Option<TaskRecord>>>>>,
@@ -26,7 +32,7 @@ pub(crate) struct Watcher<'a> {
 
 impl Watchers {
     pub(crate) fn new(store: Store) -> Self {
-        Self { store, main: Handle::current(), watched: Arc::default() }
+        Self { store, followers: Followers::default(), main: Handle::current(), watched: Arc::default() }
     }
 
     /// Call it before reading the task, or a change in between is missed until the onlooker's next pass.
@@ -38,8 +44,9 @@ impl Watchers {
         self.watched.lock().keys().copied().collect()
     }
 
-    /// Tasks that come to rest in one commit are read in one statement, and only if someone waits for them.
+    /// Tasks that come to rest in one commit are read together, and only if someone waits for them.
     pub(crate) fn came_to_rest(&self, tasks: &[TaskId]) {
+        tasks.iter().for_each(|task| self.followers.notify(*task));
         let watched = self.watched.lock();
         let wanted: Vec<_> = tasks.iter().copied().filter(|task| watched.contains_key(task)).collect();
         if !wanted.is_empty() {
@@ -49,11 +56,14 @@ impl Watchers {
 
     /// If the read fails, the onlooker finds them. One may have been mended since.
     async fn deliver(self, tasks: Vec<TaskId>) {
-        let records = self.store.tasks(&tasks).await.unwrap_or_default().into_iter();
-        records.filter(|record| record.state.is_at_rest()).for_each(|record| self.answer(record));
+        for tasks in tasks.chunks(READ_AT_ONCE) {
+            let records = self.store.tasks(tasks, Payloads::Read).await.unwrap_or_default().into_iter();
+            records.filter(|record| record.state.is_at_rest()).for_each(|record| self.answer(record));
+        }
     }
 
     pub(crate) fn answer(&self, record: TaskRecord) {
+        self.followers.notify(record.id);
         if let Some(sender) = self.watched.lock().get(&record.id) {
             sender.send_replace(Some(record));
         }

@@ -23,7 +23,7 @@ use pace::{PATIENCE, Pace};
 use restraint::Restraint;
 use stepwell_model::id::{NodeId, TaskId};
 use stepwell_model::run::{Claim, HostError, RunEnd, StepError};
-use stepwell_store::{Advanced, Creation, EndedRun, Store, StoreError};
+use stepwell_store::{Advanced, Capacity, Creation, EndedRun, Store, StoreError};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep, sleep_until, timeout_at};
 use tokio_util::sync::CancellationToken;
@@ -37,6 +37,9 @@ const RECONCILE_EVERY: Duration = Duration::from_millis(500);
 
 /// While steps are queued that this node has room for: other nodes' commits held their tasks, or it left them to peers.
 const CONTENDED_PAUSE: Duration = Duration::from_millis(2);
+
+/// A namespace may use the reserved slots until it holds this fraction of their number, so several can at once.
+const RESERVE_SHARES: u32 = 8;
 
 pub(crate) enum Message {
     Submitted(Box<Submission>),
@@ -56,6 +59,7 @@ pub(crate) struct Dispatcher {
     /// Every claim from its commit to that of its run's end, with the way to stop the run.
     held: HashMap<Claim, CancellationToken>,
     live: LiveTasks,
+    reserved_slots: u32,
     restraint: Restraint,
     pace: Pace,
     woken_by: Vec<oneshot::Sender<()>>,
@@ -70,6 +74,7 @@ impl Dispatcher {
     pub(crate) fn new(node: Arc<Node>, inbox: mpsc::UnboundedReceiver<Message>) -> Self {
         Self {
             store: node.store.dedicated(),
+            reserved_slots: node.settings.tuning.reserved_slots(),
             node,
             inbox,
             waiting: Batch::default(),
@@ -175,8 +180,12 @@ impl Dispatcher {
         let (ending, least_peer) = (runs.len() as u32, self.node.peers.read().least_load(&self.node.profile));
         let allowance =
             self.restraint.allowance((self.held.len() as u32).saturating_sub(ending), ending, least_peer, began);
-        let (slots, served) = (self.free_slots(runs.len()).min(allowance), self.node.served.lock().clone());
-        let advanced = retiring_until(&self.node, self.store.advance(node, (slots, &served), &runs, &tasks)).await?;
+        let slots = self.free_slots(runs.len()).min(allowance);
+        let open_slots = self.open_slots(runs.len()).min(slots);
+        let few = self.reserved_slots.div_ceil(RESERVE_SHARES);
+        let (capacity, served) =
+            (Capacity { open_slots, reserved_slots: slots - open_slots, few }, self.node.served.lock().clone());
+        let advanced = retiring_until(&self.node, self.store.advance(node, (capacity, &served), &runs, &tasks)).await?;
         self.node.telemetry.committed(batch.len(), advanced.claimed.len(), began.elapsed());
         Ok(advanced)
     }
@@ -187,6 +196,11 @@ impl Dispatcher {
             return 0;
         }
         node.settings.tuning.slots.saturating_sub(self.held.len().saturating_sub(ending) as u32)
+    }
+
+    /// The free ones that any namespace may have.
+    fn open_slots(&self, ending: usize) -> u32 {
+        self.free_slots(ending).saturating_sub(self.reserved_slots)
     }
 
     /// Acts on a commit.
@@ -217,7 +231,7 @@ impl Dispatcher {
         self.answer(batch.tasks, advanced);
 
         // Before the runs start, as their first checkpoints ask.
-        self.note_queue(&advanced.waiting, self.free_slots(batch.runs.len()) as usize > advanced.claimed.len());
+        self.note_queue(&advanced.waiting, self.open_slots(batch.runs.len()) as usize > advanced.claimed.len());
 
         self.node.unswept_claims.fetch_add(advanced.claimed.len(), Ordering::Relaxed);
         self.pace.note_claimed(&advanced.claimed);

@@ -54,6 +54,7 @@ impl Consumer {
         for name in consumer_names(settings).into_iter().filter(|_| settings.runs_steps) {
             let sink = match name.strip_prefix("webhooks.").and_then(|own| settings.webhooks.get(own)) {
                 Some(webhook) => {
+                    webhook.warning().inspect(|warning| tracing::warn!("`[{name}]`: {warning}"));
                     let webhook = Webhook::open(webhook, &settings.access.tls.ca_file);
                     Sink::Webhook(webhook.map_err(|why| EngineError::Invalid(format!("`[{name}]`: {why}")))?.into())
                 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use stepwell_model::event::{Event, Numbered};
 use stepwell_model::id::RevisionId;
 use stepwell_model::task::{TaskRequest, TemplateName};
+use stepwell_store::ChainLimit;
 
 use super::consumer::Undelivered;
 use crate::node::Node;
@@ -32,6 +33,12 @@ pub(super) async fn start(engine: &Engine, event: Event, target: RevisionId) -> 
         name: template.name.clone(),
         version: Some(template.version.clone()),
     };
+    let linked = engine.node.store.link_trigger(&event, &name, engine.limits()).await;
+    if let Err(ChainLimit(limit)) = linked.map_err(|error| Undelivered::ForNow(error.to_string()))? {
+        let why =
+            format!("`{name}` is not started, as its chain has reached `limits.{limit}`; see `stepwell dlq list`");
+        return Err(Undelivered::ForGood(why));
+    }
     let request = TaskRequest {
         idempotency_key: Some(format!("event:{}", event.event_id)),
         correlation_id: Some(cause.correlation_id),

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
+use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use hmac::{Hmac, KeyInit, Mac};
 use reqwest::Method;
@@ -54,6 +55,17 @@ impl WebhookSettings {
         let secret = secret.ok_or_else(|| format!("the variable {} of `secret_env` is not set", self.secret_env))?;
         signer(secret.trim()).ok_or_else(|| "a secret that begins with `whsec_` must go on in Base64".into())
     }
+
+    /// A secret that is plain text signs as it is, which the receiver's library must be told in its own form.
+    pub fn warning(&self) -> Option<String> {
+        let variable = &self.secret_env;
+        std::env::var(variable).ok().filter(|secret| !secret.trim().starts_with("whsec_")).map(|_| {
+            format!(
+                "the secret in {variable} does not begin with `whsec_`, so a Standard Webhooks library needs it encoded: \
+                 give the receiver what `echo whsec_$(printf %s \"${variable}\" | base64 | tr -d '\\n')` prints"
+            )
+        })
+    }
 }
 
 pub(super) struct Webhook {
@@ -99,7 +111,8 @@ impl Webhook {
 }
 
 fn signer(secret: &str) -> Option<Hmac<Sha256>> {
-    let key = secret.strip_prefix("whsec_").map_or(Ok(secret.into()), |encoded| BASE64_STANDARD.decode(encoded));
+    let key =
+        secret.strip_prefix("whsec_").map_or(Ok(secret.into()), |encoded| STANDARD_PAD_INDIFFERENT.decode(encoded));
     Hmac::new_from_slice(&key.ok()?).ok()
 }
 
@@ -115,7 +128,7 @@ mod tests {
     /// The expected value is from Python's `hmac`.
     #[test]
     fn a_secret_signs_alike_as_text_and_in_base64() {
-        for secret in ["open sesame", "whsec_b3BlbiBzZXNhbWU="] {
+        for secret in ["open sesame", "whsec_b3BlbiBzZXNhbWU=", "whsec_b3BlbiBzZXNhbWU"] {
             assert_eq!(sign(signer(secret).unwrap(), "id", 7, "{}"), "v1,0DQ4vS0+rQOZmIpEHIAGyMbLUHtMEMdtEHRullsEd6I=");
         }
         assert!(signer("whsec_!").is_none());

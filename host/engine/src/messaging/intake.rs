@@ -1,7 +1,8 @@
 //! Makes a task of each request in a broker's queue. A message is finished only once its task is committed.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use serde_json::json;
 use stepwell_model::task::TaskSubmission;
 use stepwell_model::text::decode;
@@ -13,29 +14,66 @@ use crate::{Engine, EngineError};
 /// A larger request is kept as it came. Escaped, it could be too large for the broker, and would block the queue.
 const MOST_WRAPPED_BYTES: usize = 64 << 10;
 
+/// Longer than any broker takes to give a deferred message again.
+const TROUBLE_SHOWN_FOR: Duration = Duration::from_secs(20);
+
 pub(super) async fn read_tasks(engine: &Engine) {
     let (queue, mut outage) = (&engine.node.settings.messaging.read_tasks_from, Outage::of("reads of task requests"));
     if queue.is_empty() {
         return;
     }
+    let (messaging, mut rejections) = (&engine.node.messaging, Outage::of(format!("writes to `{queue}.rejected`")));
     loop {
-        let mut requests = engine.node.messaging.subscribe(Queue::Durable(queue), &mut outage).await;
-        while outage.note(take_one(engine, queue, &mut *requests).await).is_some() {}
+        let mut requests = messaging.subscribe(Queue::Durable(queue), &mut outage).await;
+        while outage.note(take_one(engine, queue, &mut *requests, &mut rejections).await).is_some() {}
         tokio::time::sleep(RECONNECT_PAUSE).await;
     }
 }
 
-async fn take_one(engine: &Engine, queue: &str, requests: &mut dyn Subscription) -> Result<(), Failure> {
-    let message = requests.next().await?;
+/// An error ends the subscription, and a broker may count that against every message that it had sent ahead.
+async fn take_one(
+    engine: &Engine,
+    queue: &str,
+    requests: &mut dyn Subscription,
+    rejections: &mut Outage,
+) -> Result<(), Failure> {
+    let trouble = &engine.node.messaging.intake_trouble;
+    let message = requests.next().await.inspect_err(|why| trouble.note(format!("`{queue}` cannot be read: {why}")))?;
     if let Err(why) = submit(engine, &message).await {
-        let (rejected, text) = (format!("{queue}.rejected"), str::from_utf8(&message.body).ok());
-        let wrapped =
-            text.filter(|text| text.len() <= MOST_WRAPPED_BYTES).map(|text| json!({"error": why, "request": text}));
-        let body = wrapped.map_or(message.body, |wrapped| wrapped.to_string().into());
-        engine.node.messaging.send(Address::Queue(Queue::Durable(&rejected)), &body).await?;
-        tracing::warn!(why, "a task request is refused, and kept in `{rejected}`");
+        let kept = reject(engine, queue, &message, &why).await;
+        if rejections
+            .note(kept.inspect_err(|why| trouble.note(format!("`{queue}.rejected` cannot be written: {why}"))))
+            .is_none()
+        {
+            requests.defer(message);
+            return Ok(());
+        }
     }
     requests.finish().await
+}
+
+async fn reject(engine: &Engine, queue: &str, message: &Message, why: &str) -> Result<(), String> {
+    let (rejected, text) = (format!("{queue}.rejected"), str::from_utf8(&message.body).ok());
+    let wrapped = text.filter(|text| text.len() <= MOST_WRAPPED_BYTES);
+    let wrapped = wrapped.map(|text| json!({"error": why, "request": text}).to_string());
+    let body = wrapped.as_ref().map_or(&message.body[..], String::as_bytes);
+    engine.node.messaging.send(Address::Queue(Queue::Durable(&rejected)), body).await?;
+    tracing::warn!(why, "a task request is refused, and kept in `{rejected}`");
+    Ok(())
+}
+
+/// The latest failure, for the health check. Each is tried again, so one that is not repeated is over.
+#[derive(Default)]
+pub(super) struct Trouble(Mutex<Option<(String, Instant)>>);
+
+impl Trouble {
+    fn note(&self, why: String) {
+        *self.0.lock() = Some((why, Instant::now()));
+    }
+
+    pub(super) fn current(&self) -> Option<String> {
+        self.0.lock().clone().filter(|(_, at)| at.elapsed() < TROUBLE_SHOWN_FOR).map(|(why, _)| why)
+    }
 }
 
 /// It waits out overload and outages, while the broker holds what comes after.

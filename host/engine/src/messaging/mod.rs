@@ -62,6 +62,9 @@ trait Subscription: Send {
 
     /// Of the last one given.
     async fn finish(&mut self) -> Result<(), Failure>;
+
+    /// Has the last one come again in some seconds, and goes on with those behind it.
+    fn defer(&mut self, _message: Message) {}
 }
 
 #[derive(Default)]
@@ -76,9 +79,10 @@ fn open(settings: &MessagingSettings) -> Result<Option<Box<dyn Broker>>, String>
     // The URL holds a password, so no message repeats it.
     let refuse = |form| format!("`messaging.url` must be of the form {form}");
     Ok(Some(match settings.backend {
-        Backend::Redis => {
-            Box::new(redis::Redis::open(&settings.url).ok_or_else(|| refuse("redis://:password@host:6379"))?)
-        }
+        Backend::Redis => Box::new(
+            redis::Redis::open(&settings.url, settings.relay_max_length)
+                .ok_or_else(|| refuse("redis://:password@host:6379"))?,
+        ),
         Backend::Rabbitmq => Box::new(
             rabbitmq::RabbitMq::open(&settings.url).ok_or_else(|| refuse("amqp://user:password@host:5672/%2f"))?,
         ),
@@ -93,6 +97,7 @@ fn open(settings: &MessagingSettings) -> Result<Option<Box<dyn Broker>>, String>
 pub(crate) struct Messaging {
     broker: Box<dyn Broker>,
     breaker: Mutex<Breaker>,
+    intake_trouble: intake::Trouble,
     /// The groups of nodes that are yet to be woken.
     to_wake: (Mutex<BTreeSet<String>>, Notify),
 }
@@ -100,11 +105,20 @@ pub(crate) struct Messaging {
 impl Messaging {
     pub(crate) fn new(settings: &Settings, store: &Store) -> Result<Self, String> {
         let broker = open(&settings.messaging)?.unwrap_or_else(|| Box::new(store.clone()));
-        Ok(Self { broker, breaker: Breaker::new(settings.breaker).into(), to_wake: Default::default() })
+        Ok(Self {
+            broker,
+            breaker: Breaker::new(settings.breaker).into(),
+            intake_trouble: Default::default(),
+            to_wake: Default::default(),
+        })
     }
 
     pub(crate) fn breaker_state(&self) -> BreakerState {
         self.breaker.lock().state()
+    }
+
+    pub(crate) fn intake_failure(&self) -> Option<String> {
+        self.intake_trouble.current()
     }
 
     /// It never waits.

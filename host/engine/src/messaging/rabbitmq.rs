@@ -1,6 +1,7 @@
 //! RabbitMQ: durable queues, confirmed and persistent messages, and acknowledgement by hand.
 
-use std::collections::HashSet;
+use std::collections::{HashSet, VecDeque};
+use std::time::Duration;
 
 use async_trait::async_trait;
 use futures_util::StreamExt;
@@ -14,6 +15,7 @@ use lapin::uri::AMQPUri;
 use lapin::{BasicProperties, Channel, Connection, ConnectionProperties, Consumer, ExchangeKind};
 use stepwell_model::component::Digest;
 use tokio::sync::Mutex;
+use tokio::time::{Instant, sleep_until};
 
 use super::{Address, Broker, Failure, MOST_WAKE_UPS, Message, Queue, Subscription};
 
@@ -21,6 +23,8 @@ const PERSISTENT: u8 = 2;
 
 /// Of task requests. A wake-up that one node holds wakes no other, so of those it takes one.
 const PREFETCH: u16 = 16;
+
+const DEFERRED_FOR: Duration = Duration::from_secs(5);
 
 pub(super) struct RabbitMq {
     uri: AMQPUri,
@@ -124,20 +128,33 @@ impl Broker for RabbitMq {
         channel.basic_qos(prefetch, BasicQosOptions::default()).await?;
         let consumer =
             channel.basic_consume(name.into(), "".into(), BasicConsumeOptions::default(), FieldTable::default());
-        Ok(Box::new(Taker { consumer: consumer.await?, in_hand: None, _open: (channel, connection) }))
+        Ok(Box::new(Taker {
+            consumer: consumer.await?,
+            in_hand: None,
+            deferred: VecDeque::new(),
+            _open: (channel, connection),
+        }))
     }
 }
 
 struct Taker {
     consumer: Consumer,
     in_hand: Option<Delivery>,
+    /// They stay unacknowledged here. Each return to a quorum queue would count towards its delivery limit.
+    deferred: VecDeque<(Instant, Delivery)>,
     _open: (Channel, Connection),
 }
 
 #[async_trait]
 impl Subscription for Taker {
     async fn next(&mut self) -> Result<Message, Failure> {
-        let delivery = self.in_hand.insert(self.consumer.next().await.ok_or("the queue was deleted or closed")??);
+        let due = self.deferred.front().map(|(due, _)| *due);
+        let next = tokio::select! {
+            biased;
+            sent = self.consumer.next() => sent.transpose()?,
+            () = sleep_until(due.unwrap_or_else(Instant::now)), if due.is_some() => self.deferred.pop_front().map(|own| own.1),
+        };
+        let delivery = self.in_hand.insert(next.ok_or("the queue was deleted or closed")?);
         // Producers do use an id again, for another request.
         let id = delivery.properties.message_id().as_ref().filter(|id| !id.as_str().is_empty());
         let id = id.map(|id| format!("{}:{}", id.as_str().escape_debug(), &Digest::of(&delivery.data).hex()[..16]));
@@ -149,5 +166,12 @@ impl Subscription for Taker {
             delivery.ack(BasicAckOptions::default()).await?;
         }
         Ok(())
+    }
+
+    fn defer(&mut self, message: Message) {
+        if let Some(mut delivery) = self.in_hand.take() {
+            delivery.data = message.body;
+            self.deferred.push_back((Instant::now() + DEFERRED_FOR, delivery));
+        }
     }
 }

@@ -17,14 +17,22 @@ use super::{Address, Broker, Failure, MOST_WAKE_UPS, Message, Queue, Subscriptio
 const BLOCK_SECONDS: u64 = 1;
 const HELD_SECONDS: u64 = 15;
 
+/// Takes a message from a server at its `maxmemory`, which refuses `ZADD` and `BLMOVE`, and so could never be drained.
+/// It lets a script go on once that has written, and `ZREM` is a write that it never refuses.
+const TAKE_WHEN_FULL: &str = "
+    redis.call('ZREM', KEYS[1], ARGV[1])
+    redis.call('ZADD', KEYS[1], ARGV[2], ARGV[1])
+    return redis.call('LINDEX', KEYS[3], 0) or redis.call('RPOPLPUSH', KEYS[2], KEYS[3])";
+
 pub(super) struct Redis {
     client: Client,
+    max_stream_length: u64,
     sender: Mutex<Option<MultiplexedConnection>>,
 }
 
 impl Redis {
-    pub(super) fn open(url: &str) -> Option<Self> {
-        Some(Self { client: Client::open(url).ok()?, sender: Mutex::default() })
+    pub(super) fn open(url: &str, max_stream_length: u64) -> Option<Self> {
+        Some(Self { client: Client::open(url).ok()?, max_stream_length, sender: Mutex::default() })
     }
 
     async fn connect(&self) -> Result<MultiplexedConnection, Failure> {
@@ -49,7 +57,8 @@ impl Broker for Redis {
             Address::Queue(Queue::Durable(list)) => commands.lpush(list, body),
             Address::Events(stream, event) => {
                 let fields = [("event_id", event.event_id.to_string()), ("event_name", event.event_name.clone())];
-                commands.cmd("XADD").arg(stream).arg("*").arg(&fields).arg("event").arg(body)
+                let cap = (self.max_stream_length > 0).then_some(("MAXLEN", self.max_stream_length));
+                commands.cmd("XADD").arg(stream).arg(cap).arg("*").arg(&fields).arg("event").arg(body)
             }
         };
         Ok(commands.exec_async(&mut connection).await?)
@@ -103,7 +112,21 @@ impl Taker {
             }
             (None, false) => commands.cmd("BRPOPLPUSH").arg(&self.queue).arg(self.list()).arg(BLOCK_SECONDS),
         };
-        let (_, body): (Value, _) = commands.query_async(&mut self.connection).await?;
+        match commands.query_async::<(Value, _)>(&mut self.connection).await {
+            Err(error) if error.to_string().contains("maxmemory") => self.take_when_full(now + HELD_SECONDS).await,
+            answer => Ok(answer?.1),
+        }
+    }
+
+    async fn take_when_full(&mut self, deadline: u64) -> Result<Option<Vec<u8>>, Failure> {
+        let mut script = cmd("EVAL");
+        script.arg(TAKE_WHEN_FULL).arg(3).arg(&self.held).arg(&self.queue).arg(self.list()).arg(&self.id).arg(deadline);
+        let body = script.query_async::<Option<Vec<u8>>>(&mut self.connection).await;
+        let body =
+            body.map_err(|why| format!("Redis is at its `maxmemory`, and refuses to be drained by a script: {why}"))?;
+        if body.is_none() {
+            tokio::time::sleep(Duration::from_secs(BLOCK_SECONDS)).await;
+        }
         Ok(body)
     }
 }

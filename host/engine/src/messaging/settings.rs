@@ -13,6 +13,8 @@ pub struct MessagingSettings {
     pub(super) prefix: String,
     /// A Redis stream or a RabbitMQ exchange.
     pub(crate) relay_events_to: String,
+    /// The most entries that such a stream keeps. 0 keeps all.
+    pub(super) relay_max_length: u64,
     /// A Redis list or a RabbitMQ queue.
     pub(super) read_tasks_from: String,
 }
@@ -42,6 +44,7 @@ impl Default for MessagingSettings {
             mode: Mode::Hybrid,
             prefix: "stepwell".into(),
             relay_events_to,
+            relay_max_length: 0,
             read_tasks_from,
         }
     }
@@ -66,6 +69,11 @@ impl MessagingSettings {
             if self.backend == Backend::Postgres && key != "prefix" && !name.is_empty() {
                 return Err(format!("`messaging.{key}` needs a broker; set `messaging.backend` to redis or rabbitmq"));
             }
+        }
+        if self.relay_max_length > 0 && (self.backend != Backend::Redis || self.relay_events_to.is_empty()) {
+            return Err("`messaging.relay_max_length` is for a Redis stream in `messaging.relay_events_to`; \
+                        on RabbitMQ, give each queue a `max-length`"
+                .into());
         }
         if self.url.is_empty() { Ok(()) } else { self.check_url() }
     }

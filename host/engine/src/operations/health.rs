@@ -15,6 +15,10 @@ pub struct Health {
     pub breaker: BreakerState,
     /// Of the broker. Polling stands in while it is open.
     pub broker: BreakerState,
+    /// Why task requests are not being read from it.
+    pub intake_failure: Option<String>,
+    /// It has loaded, or has yet to try, every component that it was to run.
+    pub can_load: bool,
     pub has_lease: bool,
     pub is_draining: bool,
     /// Every slot is taken and steps are waiting.
@@ -30,8 +34,11 @@ impl Engine {
     /// As far as can be told without asking the database.
     pub fn is_ready(&self) -> bool {
         let node = &self.node;
-        let has_lease = node.has_lease();
-        has_lease && !node.draining.is_cancelled() && node.store.breaker_state() != BreakerState::Open
+        let can_load = node.unloadable.lock().is_empty();
+        can_load
+            && node.has_lease()
+            && !node.draining.is_cancelled()
+            && node.store.breaker_state() != BreakerState::Open
     }
 
     /// The share of the pool's connections that are in use.
@@ -61,6 +68,8 @@ impl Engine {
             database,
             breaker: node.store.breaker_state(),
             broker: node.messaging.breaker_state(),
+            intake_failure: node.messaging.intake_failure(),
+            can_load: node.unloadable.lock().is_empty(),
             is_backlog_full: node.admission.is_backlog_full(),
             is_saturated: node.admission.is_saturated(),
             has_lease: node.has_lease(),

@@ -4,6 +4,7 @@ use stepwell_model::outline::Placed;
 use stepwell_model::record::{Calls, RunChoice, RunRecord};
 use stepwell_model::template::{Isolation, Record};
 use stepwell_sandbox::{Export, Recording};
+use stepwell_store::Payloads;
 
 use super::Task;
 use crate::{Engine, EngineError};
@@ -13,7 +14,7 @@ impl Engine {
     pub async fn export(&self, task: &Task, step: &Placed<'_>, choice: RunChoice) -> Result<Vec<u8>, EngineError> {
         let (id, declared) = (task.step_id(step.record.position), step.record.declared());
         let (run, mut recording) = self.recording(task, step, choice).await?;
-        let steps = self.steps(task).await?;
+        let steps = self.steps(task, Payloads::Read).await?;
         let named: HashMap<_, _> = steps.iter().map(|detail| (task.revision.name_of(&detail.step), detail)).collect();
         recording.make_whole(&step.name(), |name| named.get(name)?.result.as_ref());
 
@@ -21,7 +22,7 @@ impl Engine {
             template: task.revision.template.clone(),
             task: id.task,
             correlation_id: task.record.correlation_id(),
-            context: task.record.request.context.clone(),
+            context: self.read(id.task).await?.record.request.context,
             position: id.position,
             declared,
             step_name: step.name().into(),

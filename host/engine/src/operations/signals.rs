@@ -1,8 +1,10 @@
 use stepwell_model::action::Operator;
-use stepwell_model::id::TaskId;
+use stepwell_model::id::{Position, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::run::Success;
+use stepwell_model::state::StepState;
 use stepwell_model::steering::Next;
+use stepwell_model::template::Wait;
 use stepwell_model::text::{excerpt, suggest};
 use stepwell_store::Sending;
 
@@ -10,10 +12,10 @@ use super::Task;
 use crate::{Engine, EngineError};
 
 impl Engine {
-    /// Returns once the signal is committed. Its step takes it then, or when it comes to wait.
+    /// Returns the task, without its payloads, once the signal is committed. Its step takes it then, or when it comes to wait.
     pub async fn signal(&self, id: TaskId, name: &str, payload: Json, by: &Operator) -> Result<Task, EngineError> {
         by.check().map_err(EngineError::Invalid)?;
-        let task = self.read(id).await?;
+        let task = self.task_without_payloads(id).await?;
         let Some((_, position)) = task.revision.signals().find(|(own, _)| *own == name) else {
             let hint = suggest(name, task.revision.signals().map(|(own, _)| own));
             return Err(EngineError::NotFound(format!(
@@ -26,22 +28,36 @@ impl Engine {
             return Err(ended());
         }
         self.limits().check_result(Some(&payload), None)?;
-        let success = Success { result: payload, metadata: None, next: Next::Dependents };
-        task.revision.accept(position, &success, self.limits()).map_err(EngineError::Invalid)?;
+        let success = Success { result: payload.clone(), metadata: None, next: Next::Dependents };
+        let (node, revision) = (self.node.clone(), task.revision.clone());
+        let check = move || revision.accept(position, &success, &node.settings.limits);
+        self.node.checker.run_on(&payload, check).await?.map_err(EngineError::Invalid)?;
 
         let node = self.node.id();
-        let sending = self.node.store.send_signal(node, task.step_id(position), &success.result, by).await?;
+        let sending = self.node.store.send_signal(node, task.step_id(position), &payload, by).await?;
         self.node.stirred();
         match sending {
-            Sending::Sent => self.read(id).await,
+            Sending::Sent => self.task_without_payloads(id).await,
             Sending::TaskEnded => Err(ended()),
             Sending::Repeated => {
                 Err(EngineError::Conflict(format!("the signal `{name}` was sent already, and the first one counts")))
             }
-            Sending::TooLate => Err(EngineError::Conflict(format!(
-                "step `{}` waits for the signal `{name}` no longer; if it has timed out, reset it first",
-                task.revision.step(position).name
-            ))),
+            Sending::TooLate => Err(too_late(&self.task_without_payloads(id).await?, position, name)),
         }
     }
+}
+
+fn too_late(task: &Task, position: Position, signal: &str) -> EngineError {
+    let step = task.revision.step(position);
+    let has_default = matches!(step.wait, Some(Wait::Signal { default: Some(_), .. }));
+    let anew = "to act on this signal, submit a new task";
+    let why = match task.record.steps[position as usize].state {
+        _ if task.record.circumstances.ends_as.is_some() => format!("the task is being undone; {anew}"),
+        StepState::Skipped | StepState::Cancelled => format!("it does not run in this task; {anew}"),
+        StepState::ResolvedManually => format!("an operator has resolved it; {anew}"),
+        StepState::Complete if !has_default => format!("an operator has completed it; {anew}"),
+        _ if has_default => format!("the task has gone on with its `default`, or with an operator's result; {anew}"),
+        _ => "it has timed out; reset it first, and then send the signal again".into(),
+    };
+    EngineError::Conflict(format!("step `{}` waits for the signal `{signal}` no longer: {why}", step.name))
 }

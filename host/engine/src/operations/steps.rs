@@ -9,7 +9,7 @@ use stepwell_model::outline::Placed;
 use stepwell_model::record::{RunLog, RunRecord, StepDetail};
 use stepwell_model::state::{StepState, TaskState};
 use stepwell_model::text::{excerpt, suggest};
-use stepwell_store::StoreError;
+use stepwell_store::{Payloads, StoreError};
 
 use super::Task;
 use super::tasks::{already_ended, no_task};
@@ -46,13 +46,13 @@ impl Task {
 /// Each takes a [`Task`], which is had only within the caller's scope.
 impl Engine {
     /// All of a task's steps by position, hidden ones too.
-    pub async fn steps(&self, task: &Task) -> Result<Vec<StepDetail>, EngineError> {
-        Ok(self.node.store.steps(task.record.id, None).await?)
+    pub async fn steps(&self, task: &Task, payloads: Payloads) -> Result<Vec<StepDetail>, EngineError> {
+        Ok(self.node.store.steps(task.record.id, None, payloads).await?)
     }
 
     pub async fn step(&self, task: &Task, step: &Placed<'_>) -> Result<StepDetail, EngineError> {
         let id = task.record.id;
-        self.node.store.steps(id, Some(step.record.position)).await?.pop().ok_or_else(|| no_task(id))
+        self.node.store.steps(id, Some(step.record.position), Payloads::Read).await?.pop().ok_or_else(|| no_task(id))
     }
 
     /// Newest first.
@@ -100,7 +100,14 @@ impl Engine {
                 waiting.what
             )));
         }
-        let steering = action.steering(&task.revision, step, self.limits()).map_err(EngineError::Invalid)?;
+        let (node, revision, own, declared) =
+            (self.node.clone(), task.revision.clone(), action.clone(), step.record.declared());
+        let check = move || own.steering(&revision, declared, &node.settings.limits);
+        let steering = match action {
+            Action::Complete { result, .. } => self.node.checker.run_on(result, check).await?,
+            Action::Reset { .. } | Action::Resolve => check(),
+        };
+        let steering = steering.map_err(EngineError::Invalid)?;
         let (node, id) = (self.node.id(), task.step_id(step.record.position));
         let (inputs, _) = Inputs::read(&self.node, id.task).await?;
         let (task_was, step_was) = match self.node.store.act_on_step(node, id, (action, &steering), by).await {

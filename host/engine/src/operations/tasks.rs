@@ -9,13 +9,15 @@ use stepwell_model::outline::Outline;
 use stepwell_model::record::TaskRecord;
 use stepwell_model::revision::Revision;
 use stepwell_model::state::{Ending, TaskEvent, TaskState};
+use stepwell_store::Payloads;
 
 use crate::dispatch::Message;
 use crate::inputs::Inputs;
 use crate::watchers::Watcher;
 use crate::{Engine, EngineError};
 
-const FOLLOW_EVERY: Duration = Duration::from_millis(100);
+/// A page of tasks with more in its contexts and results comes without them.
+const PAGE_PAYLOAD_BYTES: u32 = 4 << 20;
 
 #[derive(Debug, Clone)]
 pub struct Task {
@@ -36,6 +38,7 @@ impl Task {
 #[derive(Debug)]
 pub struct TaskPage {
     pub tasks: Vec<Task>,
+    pub has_payloads: bool,
     pub has_more: bool,
     pub total: u64,
     pub total_is_estimate: bool,
@@ -61,10 +64,19 @@ impl Engine {
         self.read(id).await
     }
 
+    /// With `{}` for its context, and no result.
+    pub async fn task_without_payloads(&self, id: TaskId) -> Result<Task, EngineError> {
+        self.read_with(id, Payloads::Omit).await
+    }
+
     pub(super) async fn wait(&self, id: TaskId, mut watcher: Watcher<'_>, wait: Duration) -> Result<Task, EngineError> {
         tokio::select! {
             biased;
-            Some(record) = watcher.at_rest() => return self.with_revision(record).await,
+            Some(record) = watcher.at_rest() => {
+                // It was not read for this caller, whose answer is about to copy it.
+                stepwell_store::charge(2 * record.payload_bytes())?;
+                return self.with_revision(record).await;
+            }
             () = tokio::time::sleep(wait) => {}
             () = self.node.stopped.cancelled() => {}
         }
@@ -72,13 +84,21 @@ impl Engine {
     }
 
     /// The task now and after each change that is seen, until it ends or is blocked, or the node stops.
-    pub async fn follow(&self, id: TaskId) -> Result<impl Stream<Item = Task> + use<>, EngineError> {
-        let first = self.read(id).await?;
-        let changes = stream::unfold((self.clone(), first.clone()), async move |(engine, last): (Self, Task)| {
-            while !last.record.state.is_at_rest() {
-                let task = engine.task(last.record.id, FOLLOW_EVERY).await.ok()?;
-                if (task.record.state, &task.record.steps) != (last.record.state, &last.record.steps) {
-                    return Some((task.clone(), (engine, task)));
+    pub async fn follow(
+        &self,
+        id: TaskId,
+        payloads: Payloads,
+    ) -> Result<impl Stream<Item = Task> + use<>, EngineError> {
+        let version = self.node.watchers.followers.follow(id);
+        let first = self.read_with(id, payloads).await?;
+        let seen = (first.record.state, first.record.steps.clone());
+        let changes = stream::unfold((self.clone(), version, seen), move |(engine, mut version, seen)| async move {
+            while !seen.0.is_at_rest() {
+                version.changed().await.ok()?;
+                let task = engine.read_with(id, payloads).await.ok()?;
+                let now = (task.record.state, task.record.steps.clone());
+                if now != seen {
+                    return Some((task, (engine, version, now)));
                 }
             }
             None
@@ -96,7 +116,11 @@ impl Engine {
     }
 
     pub(super) async fn read(&self, id: TaskId) -> Result<Task, EngineError> {
-        self.with_revision(self.node.store.tasks(&[id]).await?.pop().ok_or_else(|| no_task(id))?).await
+        self.read_with(id, Payloads::Read).await
+    }
+
+    async fn read_with(&self, id: TaskId, payloads: Payloads) -> Result<Task, EngineError> {
+        self.with_revision(self.node.store.tasks(&[id], payloads).await?.pop().ok_or_else(|| no_task(id))?).await
     }
 
     async fn with_revision(&self, record: TaskRecord) -> Result<Task, EngineError> {
@@ -104,14 +128,22 @@ impl Engine {
         self.check_visible(record.id, &revision).map(|()| Task { revision, record })
     }
 
-    pub async fn tasks(&self, filter: &TaskFilter, page: Page) -> Result<TaskPage, EngineError> {
+    /// A page with large payloads comes without them, for the caller to read one by one.
+    pub async fn tasks(&self, filter: &TaskFilter, page: Page, payloads: Payloads) -> Result<TaskPage, EngineError> {
         filter.check().map_err(EngineError::Invalid)?;
-        let list = self.node.store.list_tasks(&self.scope, filter, page).await?;
+        let max_bytes = if payloads == Payloads::Read { PAGE_PAYLOAD_BYTES } else { 0 };
+        let list = self.node.store.list_tasks(&self.scope, filter, page, max_bytes).await?;
         let mut tasks = Vec::new();
         for record in list.tasks {
             tasks.push(self.with_revision(record).await?);
         }
-        Ok(TaskPage { tasks, has_more: list.has_more, total: list.total, total_is_estimate: list.total_is_estimate })
+        Ok(TaskPage {
+            tasks,
+            has_payloads: list.has_payloads,
+            has_more: list.has_more,
+            total: list.total,
+            total_is_estimate: list.total_is_estimate,
+        })
     }
 
     /// Begins to undo the task, which ends once that is done. Its running steps are left to end, so that they are undone too.

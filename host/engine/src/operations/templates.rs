@@ -8,22 +8,26 @@ use stepwell_model::record::TemplateRecord;
 use stepwell_model::revision::Revision;
 use stepwell_model::task::TemplateName;
 use stepwell_model::template::{Bound, Drafts, Reading, check_namespace};
-use tokio::task::spawn_blocking;
 
 use crate::{Engine, EngineError};
 
 impl Engine {
     /// Reads a YAML or JSON file, and binds it to the stored components. `fallback` serves steps that name no component.
     pub async fn check_templates(&self, file: Bytes, fallback: Option<ComponentRef>) -> Result<Bound, EngineError> {
-        let node = self.node.clone();
+        let (node, listeners) = (self.node.clone(), self.node.catalog.listeners().await?);
+        // A warning names them, so only those that the caller may know of.
+        let listeners =
+            Vec::from_iter(listeners.iter().filter(|own| self.scope.allows(&own.template.namespace)).cloned());
         let read = move || {
             let reading = Reading { limits: &node.settings.limits, environment: &node.settings.environment };
             let mut drafts = Drafts::read(&file, reading, fallback.as_ref());
             drafts.check_grants(&node.settings.access.grants);
             drafts.fill_variables(&node.settings.vars);
+            let registered = Vec::from_iter(listeners.iter().map(|revision| &revision.template));
+            drafts.warn_of_trigger_loops(&registered, |own, other| node.settings.access.grants.may_reach(own, other));
             drafts
         };
-        let drafts = spawn_blocking(read).await?;
+        let drafts = self.node.checker.run(read).await?;
 
         let store = &self.node.store;
         let (mut found, mut names) = (BTreeMap::new(), Vec::new());
@@ -40,7 +44,7 @@ impl Engine {
                 None => {}
             }
         }
-        let bound = spawn_blocking(move || drafts.bind(&found, &names)).await?.map_err(EngineError::Template)?;
+        let bound = self.node.checker.run(move || drafts.bind(&found, &names)).await?.map_err(EngineError::Template)?;
         bound.templates.iter().try_for_each(|template| self.check_scope(Some(&template.namespace)))?;
         Ok(bound)
     }

@@ -22,7 +22,7 @@ use stepwell_model::json::Json;
 use stepwell_model::record::Worker;
 use stepwell_model::retry::RetryPolicy;
 use stepwell_model::revision::Revision;
-use stepwell_model::run::{Claim, HostError, RunEnd, StepError};
+use stepwell_model::run::{Claim, HostError, LogLevel, LogLine, RunEnd, StepError};
 use stepwell_model::template::{Record, Step, Wait};
 use stepwell_sandbox::{Call, Code, Events, Role, Run};
 use stepwell_store::EndedRun;
@@ -101,7 +101,11 @@ async fn try_run(
         checkpoint: checkpoint.as_ref(),
     };
     let (mut ended, given) = match node.check_grants(task_inputs.namespace(), step) {
-        Ok(()) => judge(node, call, node.sandbox.run(&code, call, host.clone(), stop.cancelled()).await),
+        Ok(()) => {
+            let run = node.sandbox.run(&code, call, host.clone(), stop.cancelled()).await;
+            leave_dispatcher_for_checks(revision, declared).await;
+            judge(node, call, run)
+        }
         Err(denied) => (ended_without_running(claim, RunEnd::Failed(denied)), Events::default()),
     };
     ask_for_attention(task_inputs, &mut ended);
@@ -116,6 +120,7 @@ async fn try_run(
 async fn end_wait(node: &Arc<Node>, task: &Inputs, claim: Claim, wait: &Wait) -> Result<EndedRun, RunEnd> {
     let (revision, declared, began) = (&task.revision, claim.step.position, Timestamp::now());
     let end = node.persist(|node| waits::run(node, task.clone(), claim, wait.clone())).await.map_err(unavailable)?;
+    leave_dispatcher_for_checks(revision, declared).await;
     let ((end, steering), step) = (revision.judge(declared, end, &node.settings.limits), revision.step(declared));
     let mut ended =
         EndedRun { steering, ..EndedRun::bare(claim, end.verdict(claim.attempt, &step.retry, fastrand::f64())) };
@@ -126,6 +131,13 @@ async fn end_wait(node: &Arc<Node>, task: &Inputs, claim: Claim, wait: &Wait) ->
     Ok(ended)
 }
 
+/// A run may have its first time slice on the dispatcher's thread, which a slow schema must not hold up.
+async fn leave_dispatcher_for_checks(revision: &Revision, step: Position) {
+    if revision.has_schemas(step) {
+        tokio::task::yield_now().await;
+    }
+}
+
 /// A commit attends to a task after a failure, or after a success that steers it.
 fn ask_for_attention(task: &Inputs, ended: &mut EndedRun) {
     if task.is_controlled && ended.verdict.success.is_some() {
@@ -133,12 +145,17 @@ fn ask_for_attention(task: &Inputs, ended: &mut EndedRun) {
     }
 }
 
-fn judge(node: &Node, call: Call<'_>, Run { end, usage, logs, events, recording }: Run) -> (EndedRun, Events) {
+fn judge(node: &Node, call: Call<'_>, Run { end, usage, mut logs, events, recording }: Run) -> (EndedRun, Events) {
     let Call { revision, declared, step, claim, component, .. } = call;
     let (end, steering) = match end {
         RunEnd::Released if step.is_entered_once() && usage.fuel > 0 => (StepError::cut_off().into(), None),
         end => revision.judge(declared, end, &node.settings.limits),
     };
+    if let (RunEnd::Succeeded(success), false) = (&end, node.settings.limits.enforce_result_schemas)
+        && let Err(message) = revision.check_result(declared, &success.result)
+    {
+        logs.push(LogLine { at: Timestamp::now(), level: LogLevel::Warn, message });
+    }
     let is_kept = step.record == Record::Always || matches!(end, RunEnd::Failed(_));
     let ended = EndedRun {
         claim,
@@ -204,10 +221,18 @@ async fn prepare(
     }
     let bound = revision.step(declared).component;
     let component = task.mends.lock().get(&bound).copied().unwrap_or(bound);
-    let code = node.code(component).await?;
+    let code = node.code(component).await.inspect_err(|error| {
+        if let EngineError::Local(why) = error {
+            node.cannot_load(&revision.template.namespace, component, why);
+        }
+    })?;
     Ok(Prepared { declared, worker, step_inputs, component, code, saved })
 }
 
 fn unavailable(error: EngineError) -> RunEnd {
+    if let EngineError::Local(_) = error {
+        // No guest was entered, so another node takes the step at no cost.
+        return RunEnd::Released;
+    }
     StepError::new(HostError::NodeFault, format!("this node could not serve the step: {error}")).into()
 }

@@ -13,7 +13,7 @@ use stepwell_model::state::TaskState;
 use stepwell_model::steering::Next;
 use stepwell_model::task::{TaskRequest, TemplateName};
 use stepwell_model::template::Wait;
-use stepwell_store::Family;
+use stepwell_store::{Family, Payloads};
 use uuid::Uuid;
 
 use crate::EngineError;
@@ -120,7 +120,7 @@ async fn start(
 }
 
 async fn result_of(node: &Node, id: TaskId) -> Result<RunEnd, EngineError> {
-    let child = node.store.tasks(&[id]).await?.pop().ok_or_else(|| no_task(id))?;
+    let child = node.store.tasks(&[id], Payloads::Read).await?.pop().ok_or_else(|| no_task(id))?;
     match child.state {
         TaskState::Complete | TaskState::ResolvedManually => {
             let revision = node.catalog.revision(child.revision).await?;

@@ -19,7 +19,7 @@ use std::time::{Duration, Instant};
 pub(crate) use backlog::measure_backlog;
 pub(crate) use due::{fire_timers, ring_alarms};
 pub(crate) use lease::{Lease, LeaseKeeper};
-pub(crate) use onlooker::watch_others_tasks;
+pub(crate) use onlooker::{watch_followed_tasks, watch_others_tasks};
 pub(crate) use peers::{Peers, watch_peers};
 pub(crate) use reaper::reap;
 pub use retention::RetentionSettings;

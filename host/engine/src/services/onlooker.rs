@@ -1,4 +1,4 @@
-//! Finds the tasks that requests here wait for and that another node brought to rest: all in one statement.
+//! Looks at the tasks that requests here wait for, and at those that streams follow: each kind in one statement.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -11,6 +11,21 @@ const AMONG_PEERS: Duration = Duration::from_millis(10);
 /// A node that seems alone may have a peer that it has not seen yet.
 const ALONE: Duration = Duration::from_millis(200);
 
+const FOLLOW_EVERY: Duration = Duration::from_millis(100);
+
+pub(crate) async fn watch_followed_tasks(node: Arc<Node>) {
+    let (followers, mut outage) = (&node.watchers.followers, Outage::of("checks of followed tasks"));
+    loop {
+        let (followed, began) = (followers.followed(), Instant::now());
+        if !followed.is_empty() {
+            let versions = outage.note(node.store.task_versions(&followed).await).unwrap_or_default();
+            versions.into_iter().for_each(|(task, version)| followers.saw(task, version));
+        }
+        rest(FOLLOW_EVERY, began).await;
+    }
+}
+
+/// Finds those that another node brought to rest.
 pub(crate) async fn watch_others_tasks(node: Arc<Node>) {
     let mut outage = Outage::of("checks of awaited tasks");
     loop {

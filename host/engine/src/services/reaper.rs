@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use stepwell_model::node::Served;
 use stepwell_model::run::RunEnd;
-use stepwell_store::{EndedRun, Orphan};
+use stepwell_store::{Capacity, EndedRun, Orphan, Payloads};
 
 use super::Outage;
 use crate::EngineError;
@@ -26,7 +26,7 @@ pub(crate) async fn reap(node: Arc<Node>) {
 }
 
 /// A lost run is settled like any other, so the same fence decides between two reapers, or a reaper and a late result.
-async fn pass(node: &Node) -> Result<usize, EngineError> {
+async fn pass(node: &Arc<Node>) -> Result<usize, EngineError> {
     let orphans = node.store.orphans(MOST_PER_PASS).await?;
     if orphans.is_empty() {
         return Ok(0);
@@ -39,8 +39,10 @@ async fn pass(node: &Node) -> Result<usize, EngineError> {
         }
         runs.push(ended);
     }
-    let advanced =
-        node.store.advance(node.id(), (0, &Served::default()), &runs.iter().collect::<Vec<_>>(), &[]).await?;
+    let advanced = node
+        .store
+        .advance(node.id(), (Capacity::default(), &Served::default()), &runs.iter().collect::<Vec<_>>(), &[])
+        .await?;
     tracing::info!("took back {} steps from nodes that fell silent", advanced.accepted.len());
     runs.iter().filter(|run| advanced.accepted.contains(&run.claim)).for_each(|run| node.published(&run.events));
     for &(id, state) in &advanced.at_rest {
@@ -54,12 +56,18 @@ async fn pass(node: &Node) -> Result<usize, EngineError> {
 }
 
 /// Gives a run that has failed for good its step's events, and returns its task.
-async fn announce(node: &Node, ended: &mut EndedRun) -> Result<Inputs, EngineError> {
+async fn announce(node: &Arc<Node>, ended: &mut EndedRun) -> Result<Inputs, EngineError> {
     let (claim, step) = (ended.claim, ended.claim.step);
     let (task, _) = Inputs::read(node, step.task).await?;
-    for detail in node.store.steps(step.task, Some(step.position)).await? {
-        let (declared, name) = (detail.step.declared(), &task.revision.name_of(&detail.step));
-        Subject { task: &task, claim, declared, name }.publish_plainly(node, ended);
+    for detail in node.store.steps(step.task, Some(step.position), Payloads::Omit).await? {
+        let (own, task, mut run) = (node.clone(), task.clone(), ended.clone());
+        let publish = move || {
+            let (declared, name) = (detail.step.declared(), &task.revision.name_of(&detail.step));
+            Subject { task: &task, claim, declared, name }.publish_plainly(&own, &mut run);
+            run
+        };
+        // Its events are held to their schemas.
+        *ended = node.checker.run(publish).await?;
     }
     Ok(task)
 }

@@ -1,5 +1,6 @@
 //! Compiles components before their steps arrive. A new node takes no steps of a namespace until it has that
-//! namespace's, so that none waits here for a compiler while another node could run it.
+//! namespace's, so that none waits here for a compiler while another node could run it. The same holds after
+//! a load has failed through a fault of this machine.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -42,6 +43,7 @@ impl Warmer {
             self.compile().await;
             tokio::time::sleep(EVERY).await;
             outage.note(self.look().await);
+            self.wanted.extend(self.node.unloadable.lock().iter().cloned());
         }
     }
 
@@ -57,14 +59,24 @@ impl Warmer {
 
     async fn compile(&mut self) {
         for own in std::mem::take(&mut self.wanted).chunk_by(|a, b| a.0 == b.0) {
+            let namespace = &own[0].0;
             for &(_, component) in own {
-                // Its steps will say the same, and fail.
-                if let Err(error) = self.node.code(component).await {
-                    tracing::warn!("cannot prepare the component {component}: {error}");
+                match self.node.code(component).await {
+                    Err(EngineError::Local(why)) => {
+                        self.node.cannot_load(namespace, component, &why);
+                        continue;
+                    }
+                    // Its steps will say the same, and fail.
+                    Err(error) => tracing::warn!("cannot prepare the component {component}: {error}"),
+                    Ok(_) => {}
                 }
+                self.node.unloadable.lock().remove(&(namespace.clone(), component));
             }
-            Arc::make_mut(&mut self.node.served.lock()).not_yet.retain(|namespace| *namespace != own[0].0);
-            self.node.tell_dispatcher(Message::Queued);
+            let unloadable = self.node.unloadable.lock();
+            if unloadable.iter().all(|(other, _)| other != namespace) {
+                Arc::make_mut(&mut self.node.served.lock()).not_yet.retain(|other| other != namespace);
+                self.node.tell_dispatcher(Message::Queued);
+            }
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Reports each thing that happens once, as a metric, a span and a line of log. Nothing here ever waits.
 
+mod collector;
 mod metrics;
 mod otlp;
 
@@ -30,7 +31,7 @@ pub struct TelemetrySettings {
     pub log_format: LogFormat,
     metrics: bool,
     metrics_prefix: String,
-    /// Empty for no traces.
+    /// Empty leaves it to the `OTEL_*` variables.
     otlp_url: String,
     /// A variable that holds `NAME=VALUE,NAME=VALUE`.
     otlp_headers_env: String,
@@ -86,8 +87,10 @@ impl Telemetry {
         let own = &settings.telemetry;
         let metrics = own.metrics.then(|| Metrics::new(&own.metrics_prefix)).transpose();
         let metrics = metrics.map_err(|why| format!("`telemetry.metrics_prefix`: {why}"))?;
-        let (spans, exporter) = (!own.otlp_url.is_empty()).then(|| otlp::open(settings)).transpose()?.unzip();
-        Ok((Self { metrics, spans, sample_percent: own.sample_percent }, exporter))
+        let collector = own.collector()?;
+        let sample_percent = collector.as_ref().map_or(own.sample_percent, |collector| collector.sample_percent);
+        let (spans, exporter) = collector.map(|collector| otlp::open(collector, settings)).transpose()?.unzip();
+        Ok((Self { metrics, spans, sample_percent }, exporter))
     }
 
     /// What the run's requests and events carry. A node that exports no spans passes the caller's on as it is.
