@@ -124,3 +124,16 @@ fn keys_rotate_and_a_provider_that_is_down_stalls_nothing() {
     until("the old key is dropped", || (list(&server, &old).status == 401).then_some(()));
     list(&server, &new).expect(200);
 }
+
+#[test]
+fn another_claim_can_name_the_audience_as_in_cognitos_access_tokens() {
+    let dir = scratch();
+    stepwell().args(["auth", "generate-keys"]).current_dir(&dir).run().succeeded();
+    let key = EncodingKey::from_rsa_pem(&std::fs::read(dir.path().join("keys/jwt-private-key.pem")).unwrap()).unwrap();
+    let sign = |changes| jsonwebtoken::encode(&Header::new(Algorithm::RS256), &claims(changes), &key).unwrap();
+    let public_key = dir.path().join("keys/jwt-public-key.pem");
+    let server = Server::dev(&format!("[auth]\njwt_public_key_path = {public_key:?}\naudience_claim = 'client_id'"));
+    list(&server, &sign(json!({"aud": null, "client_id": "stepwell"}))).expect(200);
+    list(&server, &sign(json!({"client_id": "another"}))).refused(401, "audience");
+    list(&server, &sign(json!({}))).refused(401, "lacks the claim `client_id`");
+}

@@ -73,7 +73,7 @@ impl From<EngineError> for ApiError {
             EngineError::Unavailable(_) => later("SERVICE_UNAVAILABLE"),
             EngineError::BreakerOpen => later("CIRCUIT_BREAKER_OPEN"),
             EngineError::Backpressure(_) => later("BACKPRESSURE"),
-            EngineError::Internal(_) => Self::internal(message),
+            EngineError::Local(_) | EngineError::Internal(_) => Self::internal(message),
         }
     }
 }

@@ -21,6 +21,7 @@ use stepwell_model::text::{UnknownWord, decode, excerpt, shorten};
 use crate::App;
 use crate::auth::Caller;
 use crate::budget::Share;
+use crate::connection::TooSlow;
 use crate::error::{ApiError, Reply};
 
 const LONGEST_WAIT: Duration = Duration::from_secs(300);
@@ -135,14 +136,22 @@ pub(crate) async fn body(request: Request, what: &'static str, limit: u64, slack
 async fn read(body: &mut Body, most: u64, share: Option<&Share>) -> Reply<Option<Bytes>> {
     let mut whole = Vec::new();
     while let Some(frame) = body.frame().await {
-        let frame = frame.map_err(|error| ApiError::bad_request(format!("the request's body broke off: {error}")))?;
-        whole.extend_from_slice(&frame.into_data().unwrap_or_default());
-        if whole.len() as u64 > most {
+        let chunk = frame.map_err(broken_body)?.into_data().unwrap_or_default();
+        if (whole.len() + chunk.len()) as u64 > most {
             return Ok(None);
         }
-        share.map(|share| share.grow_to(whole.len())).transpose()?;
+        // As the bytes arrive, so that promising a large body reserves nothing.
+        share.map(|share| share.add(chunk.len())).transpose()?;
+        whole.extend_from_slice(&chunk);
     }
     Ok(Some(whole.into()))
+}
+
+fn broken_body(error: axum::Error) -> ApiError {
+    match error.into_inner() {
+        slow if slow.is::<TooSlow>() => ApiError::new(StatusCode::REQUEST_TIMEOUT, "REQUEST_TIMEOUT", slow),
+        other => ApiError::bad_request(format!("the request's body broke off: {other}")),
+    }
 }
 
 /// A body of a few fields, whose limit is no setting.

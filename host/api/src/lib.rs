@@ -5,6 +5,7 @@
 mod auth;
 mod bodies;
 mod budget;
+mod connection;
 mod dashboard;
 mod docs;
 mod error;
@@ -23,11 +24,13 @@ use axum::extract::Request;
 use axum::http::{Method, Uri};
 use axum::response::IntoResponse;
 use axum::{Router, middleware};
+pub use connection::Timeouts;
 pub use guard::{Guard, Hosts};
 pub use listener::{Listener, Tls};
 use stepwell_engine::Engine;
 use stepwell_model::breaker::BreakerSettings;
 use stepwell_model::permission::Permission;
+use tokio::sync::Semaphore;
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetRequestIdLayer};
 
@@ -41,6 +44,8 @@ pub struct Settings {
     pub auth: Auth,
     /// For all the requests that are being answered.
     pub request_memory_mb: u64,
+    pub max_connections: usize,
+    pub timeouts: Timeouts,
     /// For a node that only runs steps, and so serves only health and metrics.
     pub is_worker: bool,
     /// `None` turns `/config` off.
@@ -69,8 +74,10 @@ pub(crate) type App = Arc<Shared>;
 
 /// Answers until the engine has stopped, so that a node can be watched while it drains.
 pub async fn serve(listeners: Vec<Listener>, engine: Engine, settings: Settings) -> std::io::Result<()> {
+    let (room, timeouts) = (Arc::new(Semaphore::new(settings.max_connections)), settings.timeouts);
     let router = router(engine.clone(), settings).map_err(std::io::Error::other)?;
-    let serving = listeners.into_iter().map(|listener| listener.serve(router.clone(), engine.clone()));
+    let serving =
+        listeners.into_iter().map(|listener| listener.serve(router.clone(), engine.clone(), room.clone(), timeouts));
     futures_util::future::try_join_all(serving).await.map(drop)
 }
 
@@ -80,7 +87,7 @@ pub fn routes() -> impl Iterator<Item = (Method, &'static str, Option<Permission
 }
 
 fn router(engine: Engine, settings: Settings) -> Result<Router, Box<dyn std::error::Error + Send + Sync>> {
-    let Settings { guard, auth, request_memory_mb, is_worker, shown } = settings;
+    let Settings { guard, auth, request_memory_mb, is_worker, shown, .. } = settings;
     let metrics = engine.registry().map(Metrics::register).transpose()?;
     let app = Arc::new(Shared { engine, auth, budget: Budget::new(request_memory_mb), metrics, shown });
     let mut table = routes::table();

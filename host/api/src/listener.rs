@@ -1,22 +1,23 @@
 //! Where requests arrive. Each address takes HTTP/1.1 and HTTP/2, and so REST and gRPC alike.
 
 use std::io;
-use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use axum::serve::{Listener as Accept, ListenerExt};
+use axum::serve::Listener as Accept;
 use rustls::ServerConfig;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use stepwell_engine::Engine;
-use tokio::net::{TcpListener, TcpStream};
-use tokio::task::JoinSet;
+use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
-use tokio_rustls::server::TlsStream;
+use tokio_util::task::TaskTracker;
+
+use crate::connection::{self, Timeouts};
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -47,52 +48,36 @@ impl Tls {
 }
 
 impl Listener {
-    pub(crate) async fn serve(self, router: Router, engine: Engine) -> io::Result<()> {
+    /// `room` is shared by all listeners. Past it, clients wait in the kernel's queue.
+    pub(crate) async fn serve(
+        self,
+        router: Router,
+        engine: Engine,
+        room: Arc<Semaphore>,
+        timeouts: Timeouts,
+    ) -> io::Result<()> {
         self.socket.set_nonblocking(true)?;
-        let (socket, service) = (TcpListener::try_from(self.socket)?, router.into_make_service());
-        let stopped = async move { engine.stopped().await };
-        match self.tls {
-            None => {
-                let plain = socket.tap_io(|stream| _ = stream.set_nodelay(true));
-                axum::serve(plain, service).with_graceful_shutdown(stopped).await
-            }
-            Some(tls) => {
-                let secure = Secure { socket, tls, handshakes: JoinSet::new() };
-                axum::serve(secure, service).with_graceful_shutdown(stopped).await
-            }
-        }
-    }
-}
-
-struct Secure {
-    socket: TcpListener,
-    tls: Tls,
-    /// Each is a task, so that a client which says nothing holds up no other.
-    handshakes: JoinSet<Option<(TlsStream<TcpStream>, SocketAddr)>>,
-}
-
-impl Accept for Secure {
-    type Io = TlsStream<TcpStream>;
-    type Addr = SocketAddr;
-
-    async fn accept(&mut self) -> (Self::Io, SocketAddr) {
+        let (mut socket, connections) = (TcpListener::try_from(self.socket)?, TaskTracker::new());
         loop {
-            tokio::select! {
-                (stream, peer) = Accept::accept(&mut self.socket) => {
-                    _ = stream.set_nodelay(true);
-                    let handshake = timeout(HANDSHAKE_TIMEOUT, self.tls.0.accept(stream));
-                    self.handshakes.spawn(async move { Some((handshake.await.ok()?.ok()?, peer)) });
+            let (place, (stream, _)) = tokio::select! {
+                accepted = async { (room.clone().acquire_owned().await, Accept::accept(&mut socket).await) } => accepted,
+                () = engine.stopped() => break,
+            };
+            _ = stream.set_nodelay(true);
+            let (router, engine, tls) = (router.clone(), engine.clone(), self.tls.clone());
+            connections.spawn(async move {
+                let _place = place;
+                let Some(Tls(acceptor)) = tls else {
+                    return connection::serve(stream, router, timeouts, engine.stopped()).await;
+                };
+                if let Ok(Ok(secure)) = timeout(HANDSHAKE_TIMEOUT.min(timeouts.client), acceptor.accept(stream)).await {
+                    Box::pin(connection::serve(secure, router, timeouts, engine.stopped())).await;
                 }
-                Some(ended) = self.handshakes.join_next() => {
-                    if let Ok(Some(connection)) = ended {
-                        return connection;
-                    }
-                }
-            }
+            });
         }
-    }
-
-    fn local_addr(&self) -> io::Result<SocketAddr> {
-        self.socket.local_addr()
+        drop(socket);
+        connections.close();
+        connections.wait().await;
+        Ok(())
     }
 }

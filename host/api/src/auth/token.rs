@@ -77,18 +77,34 @@ impl Verifier {
         };
         let mut validation = Validation::new_for_family(key.family());
         validation.set_issuer(&[&settings.jwt_issuer]);
-        validation.set_audience(&[&settings.jwt_audience]);
-        validation.set_required_spec_claims(&["exp", "iss", "aud"]);
+        validation.validate_aud = false;
+        validation.set_required_spec_claims(&["exp", "iss"]);
         (validation.leeway, validation.validate_nbf) = (settings.jwt_leeway_seconds, true);
         let decoded = jsonwebtoken::decode(token, key, &validation).map_err(|error| match error.kind() {
             ErrorKind::ExpiredSignature => "the token has expired; get a new one".into(),
             ErrorKind::ImmatureSignature => "the token is not valid yet; check the clocks".into(),
             ErrorKind::InvalidIssuer => "the token's issuer is not the server's `auth.jwt_issuer`".into(),
-            ErrorKind::InvalidAudience => "the token's audience is not the server's `auth.jwt_audience`".into(),
             ErrorKind::MissingRequiredClaim(claim) => format!("the token lacks the claim `{claim}`"),
             _ => "the token is damaged, or its signature is not by a key that the server trusts".into(),
         });
-        caller(&decoded?.claims, settings)
+        let claims = decoded?.claims;
+        check_audience(&claims, settings)?;
+        caller(&claims, settings)
+    }
+}
+
+fn check_audience(
+    claims: &Value,
+    AuthSettings { audience_claim, jwt_audience, .. }: &AuthSettings,
+) -> Result<(), String> {
+    match &claims[audience_claim] {
+        Value::Null => Err(format!(
+            "the token lacks the claim `{audience_claim}`; if another names its audience, as `client_id` does in Cognito's \
+             access tokens, set `auth.audience_claim`"
+        )),
+        Value::Array(several) if several.iter().any(|one| one == jwt_audience) => Ok(()),
+        one if one == jwt_audience => Ok(()),
+        _ => Err("the token's audience is not the server's `auth.jwt_audience`".into()),
     }
 }
 

@@ -64,10 +64,11 @@ impl Schemas {
             |description, body| json!({"description": description, "content": content(&[body], &mut self.replies)});
         let (needed, mut responses) = (route.access.permission(auth.settings.public_metrics), json!({}));
         for (status, applies, meaning) in [
-            (400, !parameters.is_empty() || !route.body.is_empty(), "Something in the request is wrong."),
+            (400, route.path.starts_with("/v1/"), "Something in the request is wrong."),
             (401, needed.is_some(), "There is no valid key or token."),
             (403, true, "Outside the caller's permissions or namespaces, or from a foreign origin."),
             (404, route.path.contains('{'), "There is no such thing, or it is turned off."),
+            (408, !route.body.is_empty(), "The body came too slowly."),
             (409, false, "It conflicts with what is stored."),
             (413, !route.body.is_empty(), "The body is past a limit."),
             (503, needed.is_some(), "Overloaded, or without its database. Try again after `Retry-After`."),

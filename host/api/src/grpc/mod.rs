@@ -11,7 +11,7 @@ use std::error::Error;
 use std::time::Duration;
 
 use axum::Router;
-use axum::body::Body;
+use axum::body::{Body, Bytes};
 use axum::extract::Request;
 use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};
@@ -19,7 +19,6 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use codec::Codec;
 use futures_util::StreamExt;
-use http_body_util::BodyExt;
 use prost_reflect::{DescriptorPool, DynamicMessage, MethodDescriptor};
 use rest::Rest;
 use stepwell_engine::Engine;
@@ -86,7 +85,21 @@ async fn call(method: MethodDescriptor, gate: Gate, router: Router, mut request:
     if let Err(refusal) = gate.admit(&mut request).await {
         return Status::from(refusal).into_http();
     }
-    let share = request.extensions().get::<Share>().cloned();
+    let Some(share) = request.extensions().get::<Share>().cloned() else {
+        return answer(method, gate, router, request).await;
+    };
+    let arriving = share.clone();
+    let count = move |chunk: Result<Bytes, axum::Error>| {
+        let chunk = chunk.map_err(|error| Status::cancelled(error.to_string()))?;
+        arriving.add(chunk.len()).map(|()| chunk).map_err(Status::from)
+    };
+    let request = request.map(|body| Body::from_stream(body.into_data_stream().map(count)));
+    let mut response = share.metering(answer(method, gate, router, request)).await;
+    response.extensions_mut().insert(share);
+    response
+}
+
+async fn answer(method: MethodDescriptor, gate: Gate, router: Router, request: Request) -> Response {
     let limits = gate.app.engine.limits();
     let most_bytes = limits.context_bytes.max(limits.result_bytes) + ENVELOPE_BYTES;
     let mut grpc = tonic::server::Grpc::new(Codec(method.input())).max_decoding_message_size(most_bytes as usize);
@@ -106,8 +119,7 @@ async fn call(method: MethodDescriptor, gate: Gate, router: Router, mut request:
         };
         grpc.unary(service_fn(answer), request).await
     };
-    // A stream keeps its share of memory until it ends.
-    response.map(|body| Body::new(body.map_frame(move |frame| (frame, &share).0)))
+    response.map(Body::new)
 }
 
 fn is_grpc(headers: &HeaderMap) -> bool {

@@ -41,6 +41,15 @@ impl Rest {
         Ok((caller, self.gate.app.engine.within(caller.scope.clone())))
     }
 
+    pub(super) fn share(&self) -> Option<&Share> {
+        self.extensions.get()
+    }
+
+    /// For what is about to become a tree, and then a message.
+    pub(super) fn count_tree(&self, json: &Json) -> Result<(), Status> {
+        Ok(self.share().map_or(Ok(()), |share| share.add(json.tree_bytes()))?)
+    }
+
     /// The RPC's own route.
     pub(super) async fn call(&self, fields: Value) -> Result<Value, Status> {
         self.call_other(self.gate.method.clone(), self.gate.path, fields).await
@@ -55,7 +64,7 @@ impl Rest {
             uri = format!("{uri}?{}", query(&fields));
             Body::empty()
         };
-        let mut request = Request::new(body);
+        let (mut request, has_no_effect) = (Request::new(body), method.is_safe());
         *request.method_mut() = method;
         *request.uri_mut() = uri.parse().map_err(|_| Status::invalid_argument("the request's fields are too long"))?;
         *request.extensions_mut() = self.extensions.clone();
@@ -70,8 +79,13 @@ impl Rest {
         if !response.status().is_success() {
             return Err(Status::unavailable("the node is not ready; CheckDetailedHealth says why"));
         }
-        let bytes = axum::body::to_bytes(response.into_body(), usize::MAX).await.unwrap_or_default();
+        let bytes = axum::body::to_bytes(response.into_body(), usize::MAX)
+            .await
+            .map_err(|error| Status::unavailable(error.to_string()))?;
         let body: Json = serde_json::from_slice(&bytes).map_err(|error| Status::internal(error.to_string()))?;
+        if has_no_effect {
+            self.count_tree(&body)?;
+        }
         Ok(body.to_value())
     }
 }

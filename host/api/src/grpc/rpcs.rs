@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use axum::http::Method;
 use serde_json::{Map, Value, json};
+use stepwell_engine::Payloads;
 use stepwell_model::id::TaskId;
 use stepwell_model::permission::Permission;
 use tonic::Status;
@@ -97,7 +98,9 @@ async fn context(rest: &Rest, request: &Value) -> Result<Value, Status> {
     let (caller, engine) = rest.direct()?;
     caller.check(Permission::TasksContextRead)?;
     let task = engine.task(task_id(request)?, Duration::ZERO).await.map_err(ApiError::from)?;
-    let steps = engine.steps(&task).await.map_err(ApiError::from)?;
+    let steps = engine.steps(&task, Payloads::Read).await.map_err(ApiError::from)?;
+    let mut payloads = steps.iter().filter_map(|own| own.result.as_ref()).chain([&task.record.request.context]);
+    payloads.try_for_each(|payload| rest.count_tree(payload))?;
     let results =
         steps.iter().filter_map(|own| Some((task.revision.name_of(&own.step).into(), own.result.as_ref()?.to_value())));
     let (inputs, outputs): (_, Map<_, _>) = (task.record.request.context.to_value(), results.collect());

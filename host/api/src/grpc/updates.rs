@@ -2,7 +2,7 @@
 
 use futures_util::{Stream, StreamExt, stream};
 use serde_json::{Value, json};
-use stepwell_engine::Task;
+use stepwell_engine::{Payloads, Task};
 use stepwell_model::state::TaskState;
 use tonic::Status;
 
@@ -15,7 +15,12 @@ pub(super) async fn of_task(
     request: Value,
 ) -> Result<impl Stream<Item = Result<Value, Status>> + use<>, Status> {
     let ((caller, engine), with_steps) = (rest.direct()?, request["include_steps"] == true);
-    let tasks = engine.follow(task_id(&request)?).await.map_err(ApiError::from)?.take_until(caller.clone().expired());
+    rest.share().map(|share| share.resize_stream(0)).transpose()?;
+    let tasks = engine
+        .follow(task_id(&request)?, Payloads::Omit)
+        .await
+        .map_err(ApiError::from)?
+        .take_until(caller.clone().expired());
     // `None` marks the end, which is an error unless the task has come to rest.
     let updates = tasks.map(Some).chain(stream::iter([None])).scan(None, move |last: &mut Option<Task>, task| {
         let updates = match &task {

@@ -10,7 +10,7 @@ use futures_util::{Stream, StreamExt, stream};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
-use stepwell_engine::{EVENT_PAGE_BYTES, EventFilter, Streamed};
+use stepwell_engine::{EVENT_PAGE_BYTES, EventFilter, Payloads, Streamed};
 use stepwell_model::event::{self, Pattern};
 use stepwell_model::json::Json;
 use stepwell_model::permission::Permission::{EventsRead, TasksRead};
@@ -36,10 +36,16 @@ pub(super) fn routes() -> Vec<Route> {
     ]
 }
 
-/// Holds the request's share of memory for as long as the stream lasts. One that outgrows it ends, and can be resumed.
-fn answer(events: impl Stream<Item = (Event, usize)> + Send + 'static, share: Share, caller: Caller) -> Response {
+/// A stream counts as `page_bytes` and its latest event. One that outgrows its share ends, and can be resumed.
+fn answer(
+    events: impl Stream<Item = (Event, usize)> + Send + 'static,
+    share: Share,
+    page_bytes: usize,
+    caller: Caller,
+) -> Response {
     // Each is held as it was read and as it is sent.
-    let fitting = events.take_while(move |(_, bytes)| std::future::ready(share.grow_to(2 * bytes).is_ok()));
+    let fitting =
+        events.take_while(move |(_, bytes)| std::future::ready(share.resize_stream(page_bytes + 2 * bytes).is_ok()));
     let events = fitting.map(|(event, _)| Ok::<_, Infallible>(event)).take_until(caller.expired());
     Sse::new(events).keep_alive(KeepAlive::default()).into_response()
 }
@@ -55,8 +61,9 @@ async fn progress(
     Extension(share): Extension<Share>,
     TaskPath(id): TaskPath,
 ) -> Reply {
-    let bodies = engine.follow(id).await?.filter_map(async |task| Json::of(&TaskBody::new(&task)).ok());
-    Ok(answer(bodies.map(|body| carrying(Event::default().event("task"), &body)), share, caller))
+    share.resize_stream(0)?;
+    let bodies = engine.follow(id, Payloads::Read).await?.filter_map(async |task| Json::of(&TaskBody::new(&task)).ok());
+    Ok(answer(bodies.map(|body| carrying(Event::default().event("task"), &body)), share, 0, caller))
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -80,7 +87,7 @@ async fn domain_events(
         || ApiError::bad_request("`Last-Event-ID` must be the `id` of an event in this stream, a whole number");
     let resumed =
         headers.get("last-event-id").map(|id| id.to_str().ok().and_then(|id| id.parse().ok()).ok_or_else(refusal));
-    share.grow_to(EVENT_PAGE_BYTES)?;
+    share.resize_stream(EVENT_PAGE_BYTES)?;
     let filter = EventFilter { namespace: query.namespace, name: query.name };
     let (start, events) = engine.events(resumed.transpose()?.or(query.after), filter).await?;
     // An id at once, so that a client which is cut off before any event still resumes with no gap. Events have no
@@ -89,5 +96,10 @@ async fn domain_events(
         Streamed::Event(number, event) => carrying(Event::default().id(number.to_string()), &event),
         Streamed::Gap(deleted) => (Event::default().event("gap").data(json!({"deleted": deleted}).to_string()), 0),
     });
-    Ok(answer(stream::iter([(Event::default().id(start.to_string()), 0)]).chain(events), share, caller))
+    Ok(answer(
+        stream::iter([(Event::default().id(start.to_string()), 0)]).chain(events),
+        share,
+        EVENT_PAGE_BYTES,
+        caller,
+    ))
 }

@@ -78,16 +78,19 @@ async fn detailed(State(app): State<App>) -> Json<HealthReport> {
         true => check("unhealthy", true, "the backlog is at `engine.max_backlog`, and new tasks are refused"),
         false => check("degraded", health.is_crowded, "steps are waiting for a slot"),
     };
+    let messaging = match &health.intake_failure {
+        _ if health.broker == BreakerState::Open => {
+            check("degraded", true, "the broker is away, and polling stands in")
+        }
+        failure => check("unhealthy", failure.is_some(), failure.as_deref().unwrap_or_default()),
+    };
     report.checks.extend([
         (
             "pool_utilization",
             check("degraded", health.pool_in_use >= health.pool_size, "every database connection is in use"),
         ),
         ("queue_depth", queue),
-        (
-            "messaging",
-            check("degraded", health.broker == BreakerState::Open, "the broker is away, and polling stands in"),
-        ),
+        ("messaging", messaging),
         ("channel_saturation", check("degraded", health.is_saturated, "tasks arrive faster than they are stored")),
     ]);
     Json(HealthReport { status: if report.is_healthy() { "healthy" } else { "degraded" }, ..report })
@@ -113,6 +116,10 @@ impl HealthReport {
                 check("unhealthy", health.breaker == BreakerState::Open, "the database's breaker is open"),
             ),
             ("orchestration_system", check("unhealthy", !health.has_lease, "the lease has run out")),
+            (
+                "components",
+                check("unhealthy", !health.can_load, "a component cannot be loaded here; see the node's log"),
+            ),
             ("command_processor", check("unhealthy", health.is_draining, "the node is shutting down")),
         ];
         let info = HealthInfo {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::Serialize;
-use stepwell_engine::Engine;
+use stepwell_engine::{Engine, Payloads};
 use stepwell_model::action::Operator;
 use stepwell_model::dlq::{Reason, Resolution};
 use stepwell_model::history::Transition;
@@ -101,7 +101,7 @@ struct Links {
 }
 
 async fn summary(Scoped(engine): Scoped, TaskPath(id): TaskPath) -> Reply {
-    let task = engine.task(id, Duration::ZERO).await?;
+    let task = engine.task_without_payloads(id).await?;
     let declared = task.revision.template.steps.iter().map(|step| DeclaredStep {
         name: &step.name,
         step_type: step.kind,
@@ -110,7 +110,7 @@ async fn summary(Scoped(engine): Scoped, TaskPath(id): TaskPath) -> Reply {
         retryable: step.retry.retryable,
         max_attempts: step.retry.max_attempts,
     });
-    let details = engine.steps(&task).await?;
+    let details = engine.steps(&task, Payloads::Omit).await?;
     let steps = visible(&task, &details).into_iter().map(|(placed, detail)| StepSummary {
         step_uuid: task.step_id(detail.step.position).uuid(),
         name: placed.name(),
@@ -187,7 +187,7 @@ pub(super) fn transitions<State: Copy>(path: &[Transition<State>]) -> Vec<Transi
 
 async fn details(Scoped(engine): Scoped, TaskPath(id): TaskPath) -> Reply {
     let task = engine.task(id, Duration::ZERO).await?;
-    let (details, history) = (engine.steps(&task).await?, engine.history(&task).await?);
+    let (details, history) = (engine.steps(&task, Payloads::Read).await?, engine.history(&task).await?);
     let outline = task.outline();
     let skipped =
         outline.skipped().map(|(step, record)| SkippedStep { name: &step.name, skipped_at: record.changed_at });

@@ -1,11 +1,18 @@
 //! The list of tasks.
 
+use std::time::Duration;
+
+use axum::Extension;
+use axum::body::Body;
 use axum::extract::RawQuery;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::IntoResponse;
+use futures_util::{StreamExt, stream};
 use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use stepwell_engine::{Engine, EngineError, Payloads, Task};
 use stepwell_model::id::TaskId;
-use stepwell_model::json::Json;
 use stepwell_model::listing::{Page, TaskFilter};
 use stepwell_model::permission::Permission::TasksList;
 use stepwell_model::state::TaskState;
@@ -13,11 +20,16 @@ use uuid::Uuid;
 
 use super::{Route, json};
 use crate::bodies::TaskBody;
+use crate::budget::Share;
 use crate::error::{ApiError, Reply};
 use crate::extract::{Query, Scoped};
 
 /// Tasker's states that no task here rests in. As filters they are valid, and match nothing.
 const UNUSED_STATES: [&str; 4] = ["initializing", "enqueuingsteps", "evaluatingresults", "waitingfordependencies"];
+
+/// A page that has begun cannot be refused, so each of its tasks is tried this often.
+const READS_OF_A_TASK: u32 = 100;
+const READ_PAUSE: Duration = Duration::from_millis(200);
 
 pub(super) fn routes() -> Vec<Route> {
     let route = Route::new("GET /v1/tasks", TasksList, list).says("List tasks, without their steps");
@@ -84,7 +96,12 @@ struct Pagination {
     has_previous: bool,
 }
 
-async fn list(Scoped(engine): Scoped, Query(query): Query<Listing>, RawQuery(raw): RawQuery) -> Reply {
+async fn list(
+    Scoped(engine): Scoped,
+    Extension(share): Extension<Share>,
+    Query(query): Query<Listing>,
+    RawQuery(raw): RawQuery,
+) -> Reply {
     let (number, size) = (query.page.unwrap_or(1), query.per_page.unwrap_or(25));
     if number == 0 || !(1..=100).contains(&size) {
         return Err(ApiError::bad_request("`page` counts from 1, and `per_page` must be from 1 to 100"));
@@ -103,10 +120,8 @@ async fn list(Scoped(engine): Scoped, Query(query): Query<Listing>, RawQuery(raw
         created_after: time("created_after", query.created_after)?,
         created_before: time("created_before", query.created_before)?,
     };
-    let mut found = engine.tasks(&filter, page).await?;
-    for task in found.tasks.iter_mut().filter(|_| query.payloads == Some(false)) {
-        (task.record.request.context, task.record.result) = (Json::empty_object(), Vec::new());
-    }
+    let payloads = if query.payloads == Some(false) { Payloads::Omit } else { Payloads::Read };
+    let found = engine.tasks(&filter, page, payloads).await?;
     let pagination = Pagination {
         page: number,
         per_page: size,
@@ -116,7 +131,39 @@ async fn list(Scoped(engine): Scoped, Query(query): Query<Listing>, RawQuery(raw
         has_next: found.has_more,
         has_previous: skip > 0 || page.after.is_some(),
     };
+    if payloads == Payloads::Read && !found.has_payloads {
+        return one_by_one(engine, share, found.tasks.iter().map(|task| task.record.id).collect(), &pagination);
+    }
     Ok(json(TaskList { tasks: found.tasks.iter().map(TaskBody::listed).collect(), pagination }))
+}
+
+/// Streams a [`TaskList`] whose payloads are too large to hold at once. Each task is as it stands when its turn comes.
+fn one_by_one(engine: Engine, share: Share, ids: Vec<TaskId>, pagination: &Pagination) -> Reply {
+    let end = format!(r#"],"pagination":{}}}"#, serde_json::to_string(pagination).map_err(ApiError::internal)?);
+    let tasks = stream::iter(ids).filter_map(move |id| read(engine.clone(), share.clone(), id)).enumerate();
+    let tasks = tasks.map(|(index, task)| {
+        let mut text = Vec::from_iter((index > 0).then_some(b','));
+        serde_json::to_writer(&mut text, &TaskBody::listed(&task?))?;
+        Ok::<_, axum::BoxError>(text)
+    });
+    let body = stream::iter([Ok(br#"{"tasks":["#.into())]).chain(tasks).chain(stream::iter([Ok(end.into())]));
+    Ok(([(CONTENT_TYPE, "application/json")], Body::from_stream(body)).into_response())
+}
+
+/// `None` if retention has taken it meanwhile.
+async fn read(engine: Engine, share: Share, id: TaskId) -> Option<Result<Task, EngineError>> {
+    let mut reads = 0;
+    loop {
+        share.force(0);
+        reads += 1;
+        match share.metering(engine.task(id, Duration::ZERO)).await {
+            Err(EngineError::NotFound(_)) => return None,
+            Err(error) if error.retry_after().is_some() && reads < READS_OF_A_TASK => {
+                tokio::time::sleep(READ_PAUSE).await
+            }
+            read => return Some(read),
+        }
+    }
 }
 
 fn time(name: &str, text: Option<String>) -> Reply<Option<Timestamp>> {

@@ -55,7 +55,13 @@ pub(crate) fn table() -> Vec<Route> {
 
 pub(crate) fn gate_of(app: &App, route: &Route) -> Gate {
     let needed = route.access.permission(app.auth.settings.public_metrics);
-    Gate { app: app.clone(), method: route.method.clone(), path: route.path, needed }
+    Gate {
+        app: app.clone(),
+        method: route.method.clone(),
+        path: route.path,
+        needed,
+        parameters: route.parameters().into(),
+    }
 }
 
 pub(crate) fn router(app: &App, table: &[Route]) -> Router {

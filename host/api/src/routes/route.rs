@@ -83,6 +83,15 @@ impl Route {
         self
     }
 
+    /// The names that its query may have.
+    pub(crate) fn parameters(&self) -> Vec<String> {
+        let names = |describe: &Describe| {
+            let query = describe(&mut SchemaGenerator::default()).to_value();
+            Vec::from_iter(query["properties"].as_object().into_iter().flat_map(|own| own.keys().cloned()))
+        };
+        self.queries.iter().flat_map(names).collect()
+    }
+
     pub(crate) fn takes<T: JsonSchema>(self) -> Self {
         self.takes_as::<T>(JSON)
     }

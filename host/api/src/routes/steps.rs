@@ -1,11 +1,9 @@
-use std::time::Duration;
-
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::response::IntoResponse;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use stepwell_engine::{Engine, EngineError, Task};
+use stepwell_engine::{Engine, EngineError, Payloads, Task};
 use stepwell_model::json::Json;
 use stepwell_model::outline::{Outline, Placed};
 use stepwell_model::permission::Permission::{RecordingsRead, StepsRead};
@@ -46,7 +44,7 @@ pub(super) fn routes() -> Vec<Route> {
     ]
 }
 
-/// The task of a route, and its `{step}`: a step's id or its name.
+/// The task of a route, without its payloads, and its `{step}`: a step's id or its name.
 pub(super) struct StepPath(pub(super) Task, pub(super) String);
 
 impl FromRequestParts<App> for StepPath {
@@ -56,7 +54,7 @@ impl FromRequestParts<App> for StepPath {
         let Scoped(engine) = Scoped::from_request_parts(parts, app).await?;
         let TaskPath(task) = TaskPath::from_request_parts(parts, app).await?;
         let Path((_, step)): Path<(Uuid, String)> = Path::from_request_parts(parts, app).await?;
-        Ok(Self(engine.task(task, Duration::ZERO).await?, step))
+        Ok(Self(engine.task_without_payloads(task).await?, step))
     }
 }
 
@@ -77,12 +75,12 @@ struct StepChoice {
 }
 
 async fn list(Scoped(engine): Scoped, TaskPath(id): TaskPath, Query(only): Query<StepChoice>) -> Reply {
-    let task = match engine.task(id, Duration::ZERO).await {
+    let task = match engine.task_without_payloads(id).await {
         // As Tasker answers.
         Err(EngineError::NotFound(_)) => return Ok(json([(); 0])),
         found => found?,
     };
-    let details = engine.steps(&task).await?;
+    let details = engine.steps(&task, Payloads::Read).await?;
     let chosen = visible(&task, &details).into_iter().filter(|(Placed { record, declared, .. }, _)| {
         only.state.is_none_or(|state| state == record.state)
             && only.worker_of.as_ref().is_none_or(|name| record.worker.is_some() && *name == declared.name)

@@ -59,6 +59,7 @@ async fn create(Scoped(engine): Scoped, Wait(wait): Wait, request: Request) -> R
     let traceparent = request.headers().get("traceparent").and_then(|value| value.to_str().ok()?.parse().ok());
     let body = extract::body(request, "context", engine.limits().context_bytes, ENVELOPE_BYTES).await?;
     let (name, request) = extract::json::<TaskSubmission>(&body)?.split(traceparent);
+    drop(body);
     let task = engine.submit(&name, request, wait).await?;
     Ok((StatusCode::CREATED, json(TaskBody::new(&task))).into_response())
 }

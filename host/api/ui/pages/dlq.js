@@ -21,6 +21,7 @@ const REASONS = {
   max_retries_exceeded: "A step failed",
   worker_unavailable: "A node was lost",
   staleness_timeout: "No progress",
+  dependency_cycle_detected: "Triggers in a loop",
   manual_dlq: "Entered by hand",
 };
 
