@@ -7,6 +7,7 @@ mod logging;
 mod node;
 mod output;
 pub mod postgres;
+mod zone_data;
 
 use std::process::ExitCode;
 

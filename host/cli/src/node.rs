@@ -11,8 +11,8 @@ use stepwell_store::Store;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::config::{Config, ConfigFile, Role};
-use crate::logging;
 use crate::output::say;
+use crate::{logging, zone_data};
 
 pub(crate) const COMPILE_COMMAND: &str = "compile-component";
 
@@ -70,6 +70,7 @@ impl Node {
         logging::start(self.config.telemetry.log_format);
         let store = store.with_breaker(self.config.breaker);
         raise_open_file_limit();
+        zone_data::offer_to_schedules();
         let runtime = tokio::runtime::Runtime::new()?;
         let outcome = runtime.block_on(async {
             migrate(&store).await?;
@@ -97,6 +98,8 @@ impl Node {
             guard: config.server.guard(&addresses),
             auth,
             request_memory_mb: config.server.request_memory_mb,
+            max_connections: config.server.max_connections.min(files_for_clients()),
+            timeouts: config.server.timeouts(),
             is_worker: config.server.role == Role::Worker,
             shown: config.server.config_endpoint.then_some(shown),
         };
@@ -169,4 +172,10 @@ fn raise_open_file_limit() {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
     let maximum = getrlimit(Resource::Nofile).maximum;
     _ = setrlimit(Resource::Nofile, Rlimit { current: maximum.map(|most| most.min(1 << 16)), maximum });
+}
+
+/// The rest are for the database, components and steps, which clients must not be able to shut out.
+fn files_for_clients() -> usize {
+    let limit = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
+    limit.map_or(usize::MAX, |files| files as usize / 4 * 3)
 }

@@ -10,7 +10,7 @@ use stepwell_model::json::Json;
 use super::step::Which;
 use super::{Why, component, read_json};
 use crate::client::Client;
-use crate::client::bodies::{Component, Step, Task};
+use crate::client::bodies::{Step, Task};
 use crate::output::{Output, printable, state};
 
 #[derive(clap::Subcommand)]
@@ -98,6 +98,5 @@ fn stored(build: &str, which: &Which, client: &Client, output: Output) -> Result
         return Ok(build.into());
     }
     let task = client.get(&["v1", "tasks", &which.task.to_string()]).send::<Task>()?.body;
-    let (answer, _) = component::upload(client, build.as_ref(), "mended", Some(&task.namespace), output)?;
-    Ok(serde_json::from_str::<Component>(answer.as_str())?.id)
+    Ok(component::upload(client, build.as_ref(), "mended", Some(&task.namespace), output)?.body.id)
 }

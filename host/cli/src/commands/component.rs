@@ -4,12 +4,11 @@ use anyhow::{Context, Result};
 use reqwest::Method;
 use serde::Deserialize;
 use serde_json::json;
-use stepwell_model::json::Json;
 use stepwell_model::text::size;
 
 use crate::client::bodies::{Component, ComponentName};
-use crate::client::{Client, Request};
-use crate::output::{Output, Table, local_time, printable, short_digest};
+use crate::client::{Answer, Client, Request};
+use crate::output::{Output, Table, count, local_time, printable, short_digest};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -41,7 +40,7 @@ pub(crate) enum Command {
 
 #[derive(clap::Args)]
 pub(crate) struct Which {
-    /// A name, or sha256:HEX
+    /// A name, or a digest as `component list` shows it
     component: String,
     /// Look for the name here first
     #[arg(long)]
@@ -60,8 +59,8 @@ impl Command {
         match self {
             Self::Upload { file, name, namespace } => {
                 let name = name.unwrap_or_else(|| file.file_stem().unwrap_or_default().to_string_lossy().into());
-                let (raw, line) = upload(client, &file, &name, namespace.as_deref(), output)?;
-                output.result(&raw, || line);
+                let answer = upload(client, &file, &name, namespace.as_deref(), output)?;
+                output.result(&answer.raw, || uploaded(&name, &answer.body, 1));
             }
             Self::List => list(client, output)?,
             Self::Show(which) => {
@@ -84,23 +83,27 @@ impl Command {
     }
 }
 
-/// Returns the server's answer, and a line about it.
 pub(super) fn upload(
     client: &Client,
     file: &Path,
     name: &str,
     namespace: Option<&str>,
     output: Output,
-) -> Result<(Json, String)> {
+) -> Result<Answer<Component>> {
     let wasm = super::read(file)?;
     let _spinner = output.spinner(format!("Uploading and compiling {} ({})", printable(name), size(wasm.len() as u64)));
     let request =
         client.request(Method::POST, &["v1", "components"]).with("name", Some(name)).with("namespace", namespace);
-    let answer =
-        request.body("application/wasm", wasm).send::<Component>().with_context(|| file.display().to_string())?;
-    let Component { id, handlers, .. } = &answer.body;
-    let line = format!("Uploaded component {name} ({}) with {}", short_digest(id), handlers.join(", "));
-    Ok((answer.raw, printable(&line)))
+    request.body("application/wasm", wasm).send().with_context(|| file.display().to_string())
+}
+
+/// One line, however many handlers it has and namespaces it went to.
+pub(super) fn uploaded(name: &str, Component { id, handlers, .. }: &Component, namespaces: usize) -> String {
+    const HANDLERS_NAMED: usize = 3;
+    let handlers =
+        if handlers.len() <= HANDLERS_NAMED { handlers.join(", ") } else { count(handlers.len(), "handler") };
+    let homes = if namespaces > 1 { format!(", for {namespaces} namespaces") } else { String::new() };
+    printable(&format!("Uploaded component {name} ({}) with {handlers}{homes}", short_digest(id)))
 }
 
 fn list(client: &Client, output: Output) -> Result<()> {

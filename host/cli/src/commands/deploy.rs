@@ -72,12 +72,14 @@ impl Deployment {
         let mut deployment = Self::default();
         for (spec, file) in project.components.iter().zip(files) {
             // One that no template here uses is for templates elsewhere, so it is shared.
-            let homes =
+            let homes: Vec<_> =
                 namespaces.get(&spec.name).map_or(vec![None], |all| all.iter().map(|one| Some(one.as_str())).collect());
-            for namespace in homes {
-                let (raw, line) = component::upload(client, &file, &spec.name, namespace, output)?;
-                deployment.components.push(raw);
-                deployment.lines.push(line);
+            for (index, &namespace) in homes.iter().enumerate() {
+                let answer = component::upload(client, &file, &spec.name, namespace, output)?;
+                deployment
+                    .lines
+                    .extend((index == 0).then(|| component::uploaded(&spec.name, &answer.body, homes.len())));
+                deployment.components.push(answer.raw);
             }
         }
         for (raw, line) in template::register(client, &project.templates, fallback(project), output)? {

@@ -71,7 +71,8 @@ impl Dev {
             }
             anyhow!("PostgreSQL has stopped; see postgres.log in the data folder, and start again")
         };
-        let store = Store::new(&url, node.config.database.pool_size)?;
+        // Not `Store::new`: any `PG*` variables are meant for some other database.
+        let store = Store::at(&url.parse().map_err(anyhow::Error::msg)?, node.config.database.pool_size)?;
         node.run(store, prepare, postgres_ended)
     }
 }

@@ -92,6 +92,7 @@ async fn replay(
     let sandbox = Sandbox::new(Settings {
         slots: 1,
         memory_bytes: 4 << 30,
+        reserved_percent: 0,
         threads: 1,
         cache_dir: stepwell_build::cache_dir()?,
         compiler: crate::node::compiler()?,

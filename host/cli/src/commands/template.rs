@@ -91,6 +91,7 @@ fn validate(files: &[PathBuf], config_file: &ConfigFile, output: Output) -> Resu
             drafts.check_grants(&config.grants);
             drafts.fill_variables(&config.vars);
         }
+        drafts.warn_of_trigger_loops(&[], |own, other| config.grants.may_reach(own, other));
         let outlines = drafts
             .outlines()
             .map(|(t, steps)| format!("{}/{}@{} ({})", t.namespace, t.name, t.version, count(steps, "step")));
@@ -122,7 +123,7 @@ pub(super) fn register(
         answer.with_context(|| file.display().to_string())
     };
 
-    let mut errors = Vec::new();
+    let (mut errors, mut shown) = (Vec::new(), Vec::new());
     for (file, text) in files.iter().zip(&contents) {
         let faults = match send(file, text, true) {
             Ok(answer) => answer.body.faults,
@@ -135,14 +136,18 @@ pub(super) fn register(
             },
         };
         output.faults(file, &faults);
+        shown.push(faults);
     }
     ensure!(errors.is_empty(), "{}; nothing was registered", errors.join("\n"));
 
     let line = |t: &Template| {
         printable(&format!("Registered {}/{}@{}, revision {}", t.namespace, t.name, t.version, t.revision))
     };
-    let registered = files.iter().zip(&contents).map(|(file, text)| {
-        let answer = send(file, text, false)?;
+    let registered = files.iter().zip(&contents).zip(shown).map(|((file, text), shown)| {
+        let mut answer = send(file, text, false)?;
+        // Some warnings follow from the files that were registered just before.
+        answer.body.faults.retain(|fault| !shown.contains(fault));
+        output.faults(file, &answer.body.faults);
         Ok((answer.raw, answer.body.templates.iter().map(line).collect::<Vec<_>>().join("\n")))
     });
     registered.collect()

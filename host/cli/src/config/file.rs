@@ -27,11 +27,12 @@ impl ConfigFile {
         let config = self.load("production")?;
         config.server.addresses(&config.open_auth()?)?;
         config.open_tls()?;
-        config.telemetry.otlp_headers().map_err(anyhow::Error::msg)?;
+        config.telemetry.probe().map_err(anyhow::Error::msg)?;
         if config.server.role != Role::Api {
             config.access().probe(&config.limits).and(config.retention().probe()).map_err(anyhow::Error::msg)?;
             for (name, webhook) in &config.webhooks {
                 webhook.signer().map_err(|why| anyhow!("`[webhooks.{name}]`: {why}"))?;
+                webhook.warning().inspect(|warning| eprintln!("warning: `[webhooks.{name}]`: {warning}"));
             }
         }
         Ok(config)

@@ -17,7 +17,9 @@ fn range(key: &str) -> RangeInclusive<i64> {
         "drain_seconds" | "turn_seconds" | "priority_ageing_ms" => 0..=YEAR_SECONDS,
         "jwt_leeway_seconds" => 0..=3600,
         "sample_percent" => 0..=100,
-        "quota_mb" => 0..=i64::MAX,
+        "reserved_percent" => 0..=40,
+        "max_connections" => 8..=1_000_000,
+        "quota_mb" | "relay_max_length" => 0..=i64::MAX,
         "poll_ms" => 1..=60_000,
         // A step's id has three bytes for its position.
         "template_steps" | "task_steps" => 1..=1_000_000,

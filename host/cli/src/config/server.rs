@@ -2,10 +2,11 @@
 
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
-use stepwell_api::{Auth, Guard, Hosts, Tls};
+use stepwell_api::{Auth, Guard, Hosts, Timeouts, Tls};
 
 use super::Config;
 
@@ -22,6 +23,9 @@ pub(crate) struct Server {
     tls_cert_file: PathBuf,
     tls_key_file: PathBuf,
     pub(crate) request_memory_mb: u64,
+    pub(crate) max_connections: usize,
+    client_timeout_seconds: u64,
+    idle_timeout_seconds: u64,
     pub(crate) config_endpoint: bool,
 }
 
@@ -37,6 +41,9 @@ impl Default for Server {
             tls_cert_file: PathBuf::new(),
             tls_key_file: PathBuf::new(),
             request_memory_mb: 1024,
+            max_connections: 16_384,
+            client_timeout_seconds: 25,
+            idle_timeout_seconds: 65,
             config_endpoint: false,
         }
     }
@@ -88,6 +95,13 @@ impl Server {
         };
         let second = Some(("grpc_listen", &self.grpc_listen)).filter(|(_, listen)| !listen.is_empty());
         [("listen", &self.listen)].into_iter().chain(second).map(resolve).collect()
+    }
+
+    pub(crate) fn timeouts(&self) -> Timeouts {
+        Timeouts {
+            client: Duration::from_secs(self.client_timeout_seconds),
+            idle: Duration::from_secs(self.idle_timeout_seconds),
+        }
     }
 
     pub(crate) fn guard(&self, addresses: &[SocketAddr]) -> Guard {

@@ -89,6 +89,16 @@ fn a_bad_setting_is_named() {
 }
 
 #[test]
+fn the_deployed_admin_key_may_call_every_route() {
+    let file: toml::Table = include_str!("../../../../deploy/server.toml").parse().unwrap();
+    let patterns: Vec<String> = file["auth"]["api_keys"][0]["permissions"].clone().try_into().unwrap();
+    let granted = stepwell_model::permission::Permission::matching(&patterns).unwrap();
+    for (method, path, needed) in stepwell_api::routes() {
+        assert!(needed.is_none_or(|needed| granted.contains(&needed)), "{method} {path}");
+    }
+}
+
+#[test]
 fn the_manual_lists_every_setting() {
     let manual = include_str!("../../../../docs/configuration.md");
     for (section, settings) in toml::Table::try_from(Config::default()).unwrap() {
