@@ -7,7 +7,7 @@ use stepwell_cli::postgres::Postgres;
 use crate::floor::Floor;
 use crate::harness::{SHAPES, Server, guest, scratch, sql};
 use crate::load::{Driver, Load};
-use crate::{peak_megabytes, percentile, verdict};
+use crate::{percentile, verdict};
 
 const WARM_UP: Load = Load { in_flight: 16, tasks: 500, time: Duration::from_secs(5) };
 const LATENCY: Load = Load { in_flight: 1, tasks: 200, time: Duration::from_secs(60) };
@@ -61,7 +61,7 @@ pub(crate) fn run() {
 
     let times = medians[1] / medians[0];
     let share = rates[1..].iter().copied().fold(f64::INFINITY, f64::min) / rates[0];
-    let peak = peak_megabytes(&server);
+    let peak = server.megabytes("VmHWM");
     println!();
     verdict("four linear steps within 20 times the floor's latency", format!("{times:.1}"), times <= 20.0);
     verdict("steps/s of every shape at least 0.3 of the floor's commits/s", format!("{share:.2}"), share >= 0.3);

@@ -90,6 +90,7 @@ async fn in_the_sandbox(hello: &Hello, wasm: &[u8]) -> Costs {
     let sandbox = Sandbox::new(Settings {
         slots: 512,
         memory_bytes: 4 << 30,
+        reserved_percent: 0,
         threads: 1,
         cache_dir,
         compiler,

@@ -9,7 +9,7 @@ use serde_json::json;
 use crate::harness::shapes::Shape;
 use crate::harness::{SHAPES, Server, block_on, guest};
 use crate::load::{Driver, Load};
-use crate::{megabytes, percentile, verdict};
+use crate::{percentile, verdict};
 
 const ALONE: Load = Load { in_flight: 1, tasks: 300, time: Duration::from_secs(60) };
 const FULL: Load = Load { in_flight: 64, tasks: u32::MAX as u64, time: Duration::from_secs(4) };
@@ -48,7 +48,7 @@ fn at_rest(server: &mut Server) {
     };
     let before = ticks();
     std::thread::sleep(Duration::from_secs(10));
-    let (percent, size) = ((ticks() - before) / 10.0, megabytes(server, "VmRSS"));
+    let (percent, size) = ((ticks() - before) / 10.0, server.megabytes("VmRSS"));
     verdict(
         "an idle node under 100 MB and 1% of a core",
         format!("{size:.0} MB, {percent:.1}%"),

@@ -1,5 +1,5 @@
 //! `make bench`. Name parts to run only those: `engine`, `latency`, `stored`, `scale`, `outbound`, `overload`,
-//! `guarded`, `retention`, `nodes`, `soak`, `waiting`, `languages`, `against`.
+//! `hostile`, `guarded`, `retention`, `nodes`, `soak`, `waiting`, `languages`, `against`.
 
 #![allow(clippy::unwrap_used, reason = "a benchmark that cannot go on should stop")]
 
@@ -10,6 +10,7 @@ mod guarded;
 #[allow(dead_code, unused_imports, reason = "the tests use the rest")]
 #[path = "../tests/harness/mod.rs"]
 mod harness;
+mod hostile;
 mod languages;
 mod latency;
 mod load;
@@ -28,13 +29,14 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts: [(&str, fn()); 13] = [
+    let parts: [(&str, fn()); 14] = [
         ("engine", engine::run),
         ("latency", latency::run),
         ("stored", stored::run),
         ("scale", scale::run),
         ("outbound", outbound::run),
         ("overload", overload::run),
+        ("hostile", hostile::run),
         ("guarded", guarded::run),
         ("retention", retention::run),
         ("nodes", nodes::run),
@@ -52,18 +54,6 @@ fn main() {
 fn percentile(samples: &mut [f64], fraction: f64) -> f64 {
     samples.sort_by(f64::total_cmp);
     samples[(samples.len() as f64 * fraction).ceil() as usize - 1]
-}
-
-/// Its resident set's high-water mark.
-fn peak_megabytes(server: &harness::Server) -> f64 {
-    megabytes(server, "VmHWM")
-}
-
-/// By the name that Linux gives the figure.
-fn megabytes(server: &harness::Server, figure: &str) -> f64 {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", server.pid())).unwrap();
-    let kibibytes: f64 = status.split_once(figure).unwrap().1.split_whitespace().nth(1).unwrap().parse().unwrap();
-    kibibytes * 1024.0 / 1e6
 }
 
 fn verdict(goal: &str, measured: String, is_met: bool) {

@@ -11,7 +11,7 @@ use tokio::runtime::Runtime;
 use crate::harness::shapes::Shape;
 use crate::harness::{SHAPES, Server, guest, scratch, without_proxies};
 use crate::load::{Driver, compare_rates};
-use crate::{peak_megabytes, percentile, verdict};
+use crate::{percentile, verdict};
 
 const WAITING_STEPS: usize = 1000;
 
@@ -61,7 +61,7 @@ fn waiting(server: &Server, origin: &str) {
     let slowest = percentile(&mut seconds, 1.0);
     verdict(
         "1,000 steps that each wait 1 s on HTTP within 3 s",
-        format!("{slowest:.2} s, the slowest of 3; the node peaked at {:.0} MB", peak_megabytes(server)),
+        format!("{slowest:.2} s, the slowest of 3; the node peaked at {:.0} MB", server.megabytes("VmHWM")),
         slowest <= 3.0,
     );
 }

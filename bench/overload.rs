@@ -8,7 +8,7 @@ use stepwell_cli::postgres::Postgres;
 
 use crate::harness::{Server, block_on, guest, scratch, until};
 use crate::load::Driver;
-use crate::{peak_megabytes, verdict};
+use crate::verdict;
 
 const MAX_BACKLOG: u64 = 2000;
 const CONNECTIONS: u32 = 256;
@@ -28,7 +28,7 @@ pub(crate) fn run() {
 
     let capacity = capacity(&driver);
     let (before, began) = (server.count("tasks"), Instant::now());
-    let halves = [(); 2].map(|()| (offer(&driver, 10.0 * capacity), peak_megabytes(&server), server.count("queue")));
+    let halves = [(); 2].map(|()| (offer(&driver, 10.0 * capacity), server.megabytes("VmHWM"), server.count("queue")));
     let (seconds, completed) = (began.elapsed().as_secs_f64(), server.count("tasks where state = 'complete'") - before);
     let [accepted, refused] = [0, 1].map(|at| halves[0].0[at] + halves[1].0[at]);
     until("the backlog is worked off", || (server.count("steps_in_flight") == 0).then_some(()));

@@ -8,7 +8,7 @@ use stepwell_cli::postgres::Postgres;
 
 use crate::floor::Floor;
 use crate::harness::{Server, granting, guest, scratch};
-use crate::{peak_megabytes, percentile, verdict};
+use crate::{percentile, verdict};
 
 const ROUNDS: usize = 5;
 const CHECKPOINTS: u64 = 2000;
@@ -35,7 +35,7 @@ pub(crate) fn run() {
         let (seconds, task) = timed(&server, request);
         assert_eq!(task["result"]["report"]["total_value"], totals[index]);
         if peaks[index].0 == 0 {
-            peaks[index] = (largest_guest(&server, &task), peak_megabytes(&server));
+            peaks[index] = (largest_guest(&server, &task), server.megabytes("VmHWM"));
         }
         seconds
     });

@@ -7,7 +7,7 @@ use stepwell_cli::postgres::Postgres;
 
 use crate::harness::{Gate, SHAPES, Server, guest, scratch};
 use crate::load::{Driver, Load};
-use crate::{megabytes, percentile, verdict};
+use crate::{percentile, verdict};
 
 const STRETCH: Load = Load { in_flight: 64, tasks: 12_500, time: Duration::MAX };
 const STRETCHES: usize = 20;
@@ -28,7 +28,7 @@ pub(crate) fn run() {
         let hold = || Gate::holding(&postgres.url(), "begin isolation level repeatable read; select 1");
         snapshot = HELD.contains(&stretch).then(|| snapshot.unwrap_or_else(hold));
         let (rate, resident) =
-            (driver.drive(shape, STRETCH).tasks_per_second() * shape.steps.len() as f64, megabytes(&server, "VmRSS"));
+            (driver.drive(shape, STRETCH).tasks_per_second() * shape.steps.len() as f64, server.megabytes("VmRSS"));
         let steps = (stretch + 1) * STRETCH.tasks as usize * shape.steps.len();
         println!("{steps:9} {rate:8.0} {resident:12.0} {}", if snapshot.is_some() { "snapshot held" } else { "" });
         rates.push(rate);

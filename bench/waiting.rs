@@ -7,7 +7,7 @@ use stepwell_cli::postgres::Postgres;
 use crate::harness::{SHAPES, Server, guest, scratch};
 use crate::load::{Driver, compare_rates};
 use crate::stored::copy;
-use crate::{megabytes, verdict};
+use crate::verdict;
 
 const TIMERS: u64 = 500;
 
@@ -34,7 +34,7 @@ pub(crate) fn run() {
     let drivers = [empty, full].map(Driver::new);
     let names = ["none", "a million sleeping tasks and 100,000 at a limit"];
     compare_rates(&[0, 1].map(|at| (names[at].into(), &drivers[at], shape)), 10.0);
-    let [without, with] = [empty, full].map(|server| megabytes(server, "VmRSS"));
+    let [without, with] = [empty, full].map(|server| server.megabytes("VmRSS"));
     verdict("they cost the node no memory", format!("{with:.0} MB, against {without:.0} MB"), with < 1.1 * without);
 }
 
