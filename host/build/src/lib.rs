@@ -18,6 +18,7 @@ use std::path::{Path, PathBuf};
 pub use error::BuildError;
 use error::Doing;
 use etcetera::BaseStrategy;
+pub use fuse::{FuseError, fuse};
 pub use generate::generate;
 pub use project::{ComponentSpec, Language, Manifest, Project};
 pub use rust::RustToolchain;

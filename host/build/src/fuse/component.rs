@@ -53,7 +53,7 @@ struct Fused {
     earlier_functions: u32,
 }
 
-pub(crate) fn fuse(component: &[u8]) -> std::result::Result<Vec<u8>, FuseError> {
+pub fn fuse(component: &[u8]) -> std::result::Result<Vec<u8>, FuseError> {
     let (mut fuser, mut depth) = (Fuser::default(), 0);
     fuser.next(Space::Module);
     for payload in Parser::new(0).parse_all(component) {

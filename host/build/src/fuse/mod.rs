@@ -13,7 +13,7 @@ mod module;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use component::fuse;
+pub use component::fuse;
 use wasm_encoder::reencode;
 use wasmparser::BinaryReaderError;
 
