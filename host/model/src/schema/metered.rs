@@ -21,16 +21,28 @@ const MEMO_UNITS: u64 = 8;
 /// For patterns that backtrack, whose work no unit sees.
 const TIMEOUT: Duration = Duration::from_secs(10);
 
+/// References recurse as deep as the payload times the schema, which no thread's own stack would hold.
+const STACK_BYTES: usize = 4 << 20;
+
 #[derive(Clone, Copy)]
 pub(super) struct Allowance {
     pub(super) units: u64,
     /// An error may hold a copy of any part of its schema.
     pub(super) schema_bytes: u64,
+    /// For a schema with references: the stack that it could take between two looks at the payload.
+    pub(super) unseen_stack_bytes: Option<usize>,
+}
+
+#[derive(Clone, Copy)]
+struct Check {
+    left: Allowance,
+    deadline: Instant,
+    stack_start: usize,
 }
 
 thread_local! {
-    /// Of the check that this thread is in, with its deadline.
-    static LEFT: Cell<Option<(Allowance, Instant)>> = const { Cell::new(None) };
+    /// The one that this thread is in.
+    static CHECK: Cell<Option<Check>> = const { Cell::new(None) };
 }
 
 struct Exhausted;
@@ -38,23 +50,37 @@ struct Exhausted;
 impl Allowance {
     /// `None` if `check` needs more.
     pub(super) fn spend<T>(self, check: impl FnOnce() -> T) -> Option<T> {
-        LEFT.set(Some((self, Instant::now() + TIMEOUT)));
-        let outcome = catch_unwind(AssertUnwindSafe(check));
-        LEFT.set(None);
+        let run = || {
+            CHECK.set(Some(Check { left: self, deadline: Instant::now() + TIMEOUT, stack_start: stack_position() }));
+            catch_unwind(AssertUnwindSafe(check))
+        };
+        let outcome = match self.unseen_stack_bytes {
+            Some(unseen) => stacker::grow(2 * STACK_BYTES + unseen, run),
+            None => run(),
+        };
+        CHECK.set(None);
         outcome.map_or_else(|panic| if panic.is::<Exhausted>() { None } else { resume_unwind(panic) }, Some)
     }
 }
 
+fn stack_position() -> usize {
+    let local = 0_u8;
+    std::ptr::from_ref(std::hint::black_box(&local)).addr()
+}
+
 fn charge(units: u64) {
-    let Some((left, deadline)) = LEFT.get() else { return };
-    // Unlike `panic!`, this prints nothing.
-    let units = left.units.checked_sub(units).unwrap_or_else(|| resume_unwind(Box::new(Exhausted)));
-    LEFT.set(Some((Allowance { units, ..left }, deadline)));
+    let Some(mut check) = CHECK.get() else { return };
+    if units > check.left.units || check.stack_start.abs_diff(stack_position()) > STACK_BYTES {
+        // Unlike `panic!`, this prints nothing.
+        resume_unwind(Box::new(Exhausted));
+    }
+    check.left.units -= units;
+    CHECK.set(Some(check));
 }
 
 /// Before a pattern may be matched against it.
 fn charge_text(text: &str) {
-    let is_late = LEFT.get().is_some_and(|(_, deadline)| Instant::now() > deadline);
+    let is_late = CHECK.get().is_some_and(|check| Instant::now() > check.deadline);
     charge(if is_late { u64::MAX } else { 1 + text.len() as u64 / UNIT_BYTES });
 }
 
@@ -155,7 +181,7 @@ impl<'a> json::Node<'a, Metered> for Node<&'a Value> {
 
     /// The validator asks for this to make an error, which it may then copy whole.
     fn to_value(&self) -> Cow<'a, Value> {
-        let schema_bytes = LEFT.get().map_or(0, |(left, _)| left.schema_bytes);
+        let schema_bytes = CHECK.get().map_or(0, |check| check.left.schema_bytes);
         charge(ERROR_UNITS + copy_cost(self.inner) + (self.path_bytes + schema_bytes) / UNIT_BYTES);
         Cow::Borrowed(self.inner)
     }

@@ -14,13 +14,18 @@ const VIOLATIONS_SHOWN: usize = 5;
 pub struct Schema {
     validator: jsonschema::Validator<Metered>,
     bytes: u64,
+    unseen_stack_bytes: Option<usize>,
 }
 
 impl Schema {
     /// A `$ref` to another document is refused: nothing is ever fetched.
     pub fn compile(schema: &Json) -> Result<Self, String> {
         let validator = jsonschema::options_for().offline().build(&schema.to_value());
-        Ok(Self { validator: validator.map_err(|error| describe(&error))?, bytes: schema.as_str().len() as u64 })
+        let (validator, text) = (validator.map_err(|error| describe(&error))?, schema.canonical());
+        let has_references = ["$ref", "$dynamicRef", "$recursiveRef"].iter().any(|keyword| text.contains(keyword));
+        // A chain of references can pass through every part of the schema.
+        let unseen_stack_bytes = has_references.then(|| 8 * schema.tree_bytes());
+        Ok(Self { validator, bytes: schema.as_str().len() as u64, unseen_stack_bytes })
     }
 
     /// The error lists the first few violations, each with its JSON Pointer.
@@ -29,17 +34,21 @@ impl Schema {
     pub fn check(&self, payload: &Json) -> Result<(), String> {
         let value = payload.to_value();
         let units = 1_000_000 + 64 * (payload.as_str().len() as u64 + self.bytes);
-        match (Allowance { units, schema_bytes: self.bytes }).spend(|| self.validator.is_valid(Node::root(&value))) {
+        match self.allowance(units).spend(|| self.validator.is_valid(Node::root(&value))) {
             Some(true) => Ok(()),
             Some(false) => Err(self.explain(&value)),
             None => Err("at /: checking it takes more work than is allowed; simplify the schema, or send less".into()),
         }
     }
 
+    fn allowance(&self, units: u64) -> Allowance {
+        Allowance { units, schema_bytes: self.bytes, unseen_stack_bytes: self.unseen_stack_bytes }
+    }
+
     /// Errors can multiply with each level where the verdict does not, so this settles for less and less.
     fn explain(&self, value: &Value) -> String {
         let units = 20_000 + 2 * metered::copy_cost(value) + 16 * self.bytes;
-        let (allowance, root) = (Allowance { units, schema_bytes: self.bytes }, Node::root(value));
+        let (allowance, root) = (self.allowance(units), Node::root(value));
         let several = || Vec::from_iter(self.validator.iter_errors(root).take(VIOLATIONS_SHOWN).map(|e| describe(&e)));
         let first = || self.validator.validate(root).err().as_ref().map(describe);
         (allowance.spend(several).map(|violations| violations.join("; ")))
@@ -97,6 +106,23 @@ mod tests {
                 String::from_iter((0..60).map(level))
             );
             assert!(Schema::compile(&json(&text)).unwrap().check(&json("{}")).is_err());
+        }
+    }
+
+    #[test]
+    fn a_long_chain_of_references_overflows_no_stack() {
+        let chain = |keyword: &str, links: u32, last: &str| {
+            let link = |n: u32| format!(r##""{n}": {{"{keyword}": [{{"$ref": "#/$defs/{}"}}]}},"##, n + 1);
+            let links = format!(r#"{} "{links}": {last}"#, String::from_iter((0..links).map(link)));
+            Schema::compile(&json(&format!(r##"{{"$ref": "#/$defs/0", "$defs": {{{links}}}}}"##))).unwrap()
+        };
+        let nested = json(&format!("{}1{}", r#"{"kid":"#.repeat(120), "}".repeat(120)));
+        let again = r##"{"properties": {"kid": {"$ref": "#"}}}"##;
+        for keyword in ["allOf", "anyOf", "oneOf"] {
+            let long = chain(keyword, 12_000, r#"{"type": "object"}"#);
+            assert!(long.check(&json("{}")).is_ok() && long.check(&json("1")).is_err());
+            assert_eq!(chain(keyword, 10, again).check(&nested), Ok(()));
+            assert!(chain(keyword, 1000, again).check(&nested).unwrap_err().contains("more work"));
         }
     }
 
