@@ -12,7 +12,12 @@ pub(super) fn rewrite(document: &Node) -> Option<Node> {
     let stored = [Some(document), document.get("configuration")].into_iter().flatten().find(is_stored)?;
     Some(rewrite_entries(stored, |entry| match entry.key.as_str() {
         "steps" => vec![with(entry, "steps", steps(&entry.node))],
-        "subscribers" => vec![with(entry, "subscribers", each(&entry.node, subscriber))],
+        "subscribers" => {
+            // They have the template's, and no key of their own for it.
+            let lifecycle = entry.node.items().first().and_then(|own| own.get("step")?.entry("lifecycle"));
+            let lifecycle = lifecycle.map(|own| with(own, "lifecycle", rewrite_entries(&own.node, ordinary)));
+            lifecycle.into_iter().chain([with(entry, "subscribers", each(&entry.node, subscriber))]).collect()
+        }
         "schedules" => vec![with(entry, "schedules", each(&entry.node, |own| rewrite_entries(own, ordinary)))],
         _ => ordinary(entry),
     }))
