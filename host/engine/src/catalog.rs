@@ -14,7 +14,13 @@ use stepwell_store::Store;
 
 use crate::EngineError;
 
-const MOST_CACHED_STEPS: u64 = 200_000;
+const MOST_CACHED_BYTES: u64 = 256 << 20;
+
+/// Its text stands for all that it holds. Compiled, schemas take several times as much.
+fn weigh(revision: &Revision) -> u32 {
+    let bytes = serde_json::to_vec(&revision.template).map_or(usize::MAX, |text| text.len());
+    u32::try_from(bytes).unwrap_or(u32::MAX).saturating_mul(4)
+}
 
 pub(crate) struct Catalog {
     store: Store,
@@ -33,8 +39,8 @@ pub(crate) struct Choice {
 
 impl Catalog {
     pub(crate) fn new(store: Store) -> Self {
-        let weigh = |_: &_, revision: &Arc<Revision>| revision.graph.positions().end + 10;
-        let revisions = Cache::builder().weigher(weigh).max_capacity(MOST_CACHED_STEPS).build();
+        let weigher = |_: &_, revision: &Arc<Revision>| weigh(revision);
+        let revisions = Cache::builder().weigher(weigher).max_capacity(MOST_CACHED_BYTES).build();
         Self { store, revisions, choices: Mutex::default(), listeners: Mutex::new((RevisionId(0), [].into())) }
     }
 

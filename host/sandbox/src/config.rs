@@ -28,7 +28,9 @@ pub(crate) fn for_compiling() -> Config {
     config
 }
 
-pub(crate) fn for_running(instances: u32) -> Config {
+/// Pages that a slot keeps for its next run belong to no run, so together they get only half as much as `memory_bytes`.
+pub(crate) fn for_running(instances: u32, memory_bytes: u64) -> Config {
+    let kept = (memory_bytes / 2 / u64::from(instances)).min(16 * MIB as u64) as usize;
     let mut pool = PoolingAllocationConfig::new();
     pool.total_component_instances(instances)
         .total_stacks(instances)
@@ -45,11 +47,11 @@ pub(crate) fn for_running(instances: u32) -> Config {
         .max_component_instance_size(32 * MIB)
         .max_core_instance_size(16 * MIB)
         .max_unused_warm_slots(32)
-        .table_keep_resident(MIB);
+        .table_keep_resident(kept / TABLES as usize);
     // Resetting only the pages that a run wrote spares the next run their page faults. Where the kernel cannot tell
     // which those are, all that is kept would be rewritten, which is slower than the faults.
     if PoolingAllocationConfig::is_pagemap_scan_available() {
-        pool.pagemap_scan(Enabled::Yes).linear_memory_keep_resident(16 * MIB);
+        pool.pagemap_scan(Enabled::Yes).linear_memory_keep_resident(kept);
     }
     let mut config = for_compiling();
     config.allocation_strategy(pool);

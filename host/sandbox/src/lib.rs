@@ -89,7 +89,7 @@ pub struct Sandbox {
 impl Sandbox {
     /// It may have fewer slots than `settings` ask for: see [`Self::slots`].
     pub fn new(mut settings: Settings) -> Result<Self, SetupError> {
-        let (engine, slots) = reserve(settings.slots)?;
+        let (engine, slots) = reserve(settings.slots, settings.memory_bytes)?;
         settings.slots = slots;
         Ok(Self {
             linker: imports::linker(&engine).map_err(|error| SetupError(format!("{error:#}")))?,
@@ -114,9 +114,11 @@ impl Sandbox {
 }
 
 /// Reserves the pools. Where the system counts that as memory, they get half of what it allows, to leave some for use.
-fn reserve(wanted: u32) -> Result<(Engine, u32), SetupError> {
+fn reserve(wanted: u32, memory_bytes: u64) -> Result<(Engine, u32), SetupError> {
     let between_runs = (warm::MOST_INSTANCES + spare::MOST_SPENT) as u32;
-    let open = |slots: u32| Engine::new(&config::for_running(slots + between_runs)).map(|engine| (engine, slots));
+    let open = |slots: u32| {
+        Engine::new(&config::for_running(slots + between_runs, memory_bytes)).map(|engine| (engine, slots))
+    };
     open(wanted).or_else(|error| {
         let mut fewer = std::iter::successors(Some(wanted), |slots| Some(slots * 7 / 8)).take_while(|slots| *slots > 1);
         let fitting = fewer.find(|&slots| open(slots).is_ok()).and_then(|slots| open(slots / 2).ok());

@@ -3,6 +3,8 @@
 //! So every statement is run in a transaction, whose start sets it up and whose end clears it away. The end and the
 //! clearing go in one message, as the pooler parts with the session only once that is answered.
 
+use std::collections::HashSet;
+
 use super::pool::RESET;
 use super::statement::{self, Kind};
 
@@ -16,6 +18,9 @@ const DROP_TYPE_LOOKUPS: &str = r"
             execute format('deallocate %I', own);
         end loop;
     end $$";
+
+/// Of `set` statements, in one run.
+pub(super) const MOST_SETTINGS_BYTES: usize = 64 << 10;
 
 pub(super) struct Pooled {
     timeout_ms: u64,
@@ -48,6 +53,10 @@ impl Pooled {
         format!("{begin}\n;set local statement_timeout = {};{}", self.timeout_ms, self.settings.join("\n;"))
     }
 
+    pub(super) fn has_room_for(&self, setting: &str) -> bool {
+        self.settings.iter().map(String::len).sum::<usize>() + setting.len() <= MOST_SETTINGS_BYTES
+    }
+
     /// Call it before `statement` runs.
     pub(super) fn expect(&mut self, statement: &str) {
         self.may_have_touched_session |= statement::may_touch_session(statement);
@@ -62,6 +71,11 @@ impl Pooled {
         if !is_committed {
             self.settings.truncate(self.committed_settings);
         }
+        // Of a statement that a loop repeats, only the last counts.
+        let mut seen = HashSet::new();
+        self.settings.reverse();
+        self.settings.retain(|setting| seen.insert(setting.clone()));
+        self.settings.reverse();
         self.committed_settings = self.settings.len();
     }
 
@@ -70,5 +84,22 @@ impl Pooled {
         let is_touched = std::mem::take(&mut self.may_have_touched_session) || !self.settings.is_empty();
         let reset = if is_touched { RESET } else { "" };
         format!("{end}\n;{reset}{}", if self.has_looked_up_types { DROP_TYPE_LOOKUPS } else { "" })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_loop_of_settings_takes_no_more_room_and_keeps_their_order() {
+        let mut pooled = Pooled::new(5);
+        for setting in ["set a = 1", "set a = 2", "set a = 1"].repeat(10_000) {
+            assert!(pooled.has_room_for(setting));
+            pooled.note(setting, Kind::Set);
+            pooled.settle(true);
+        }
+        assert!(pooled.beginning("begin").ends_with("= 5;set a = 2\n;set a = 1"));
+        assert!(!pooled.has_room_for(&" ".repeat(MOST_SETTINGS_BYTES)));
     }
 }
