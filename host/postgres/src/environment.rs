@@ -15,18 +15,6 @@ impl Address {
     fn with_variables(mut self, variable: impl Fn(&str) -> Option<String>) -> Result<Self, String> {
         let at_home = |name: &str| variable("HOME").map(|home| Path::new(&home).join(name));
         let mut defaults = Self::default();
-        for (option, file) in [
-            ("passfile", ".pgpass"),
-            ("sslcert", ".postgresql/postgresql.crt"),
-            ("sslkey", ".postgresql/postgresql.key"),
-            ("sslrootcert", ".postgresql/root.crt"),
-        ] {
-            // Naming whom to trust makes TLS a must, which a file that merely lies about should not.
-            let is_wanted = option != "sslrootcert" || self.asks_for_tls(variable("PGSSLMODE"));
-            if let Some(file) = at_home(file).filter(|file| is_wanted && file.is_file()) {
-                defaults.set(option, &file.to_string_lossy())?;
-            }
-        }
         for (option, name) in OPTIONS {
             name.and_then(&variable).iter().try_for_each(|value| defaults.set(option, value))?;
         }
@@ -36,11 +24,22 @@ impl Address {
             self.fall_back_on(service(name, [own, shared])?);
         }
         self.fall_back_on(defaults);
-        Ok(self)
-    }
 
-    fn asks_for_tls(&self, usual_mode: Option<String>) -> bool {
-        matches!(self.get("sslmode").or(usual_mode.as_deref()), Some("require" | "verify-ca" | "verify-full"))
+        let mut usual_files = Self::default();
+        // Naming whom to trust makes TLS a must, which a file that merely lies about should not.
+        let asks_for_tls = matches!(self.get("sslmode"), Some("require" | "verify-ca" | "verify-full"));
+        for (option, file, is_wanted) in [
+            ("passfile", ".pgpass", true),
+            ("sslcert", ".postgresql/postgresql.crt", true),
+            ("sslkey", ".postgresql/postgresql.key", true),
+            ("sslrootcert", ".postgresql/root.crt", asks_for_tls),
+        ] {
+            if let Some(file) = at_home(file).filter(|file| is_wanted && file.is_file()) {
+                usual_files.set(option, &file.to_string_lossy())?;
+            }
+        }
+        self.fall_back_on(usual_files);
+        Ok(self)
     }
 
     /// From the first line of the password file that matches `server`: a host, a port, a database and a user.
@@ -103,6 +102,19 @@ mod tests {
         let address = "service=b host=own".parse::<Address>().unwrap().with_variables(variable).unwrap();
         assert_eq!(["host", "port", "user"].map(|option| address.get(option).unwrap()), ["own", "2", "3"]);
         assert!("service=d".parse::<Address>().unwrap().with_variables(variable).is_err());
+    }
+
+    #[test]
+    fn the_usual_authority_is_trusted_wherever_tls_is_asked_for() {
+        let home = tempfile::tempdir().unwrap();
+        fs::create_dir(home.path().join(".postgresql")).unwrap();
+        fs::write(home.path().join(".postgresql/root.crt"), "").unwrap();
+        fs::write(home.path().join(".pg_service.conf"), "[a]\nsslmode=verify-full").unwrap();
+        let variable = |name: &str| (name == "HOME").then(|| home.path().display().to_string());
+        let trusts = |text: &str| {
+            text.parse::<Address>().unwrap().with_variables(variable).unwrap().get("sslrootcert").is_some()
+        };
+        assert_eq!(["service=a", "sslmode=require", "host=a"].map(trusts), [true, true, false]);
     }
 
     #[test]

@@ -36,8 +36,12 @@ impl Tls {
         let builder = ClientConfig::builder_with_provider(provider.clone()).with_protocol_versions(&versions(address)?);
         let builder = builder.map_err(|_| "its `ssl_*_protocol_version` leave neither TLSv1.2 nor TLSv1.3")?;
         let builder = builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier));
-        let is_offered = address.choice("sslcertmode", &["allow", "disable", "require"])? != "disable";
+        let certificate_mode = address.choice("sslcertmode", &["allow", "disable", "require"])?;
+        let is_offered = certificate_mode != "disable";
         let mut config = match address.get("sslcert").filter(|_| is_offered && attempts != [SslMode::Disable]) {
+            None if certificate_mode == "require" => {
+                return Err("its `sslcertmode=require` needs TLS and an `sslcert`".into());
+            }
             None => builder.with_no_client_auth(),
             Some(certificate) => {
                 let file = address.get("sslkey").ok_or("its `sslcert` needs an `sslkey`")?;
