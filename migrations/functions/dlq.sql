@@ -40,6 +40,7 @@ language sql stable as $$
 $$;
 
 -- A task has one pending entry at most. One that it has already takes the new reason, and keeps its notes.
+-- A chain of triggers stays the reason, or the entry would close with the task and nobody would hear of it.
 create or replace function stepwell.open_dlq_entry(
     p_task uuid, p_reason stepwell.dlq_reason, p_metadata text, p_now timestamptz
 ) returns void
@@ -49,8 +50,8 @@ begin
     select id, state, p_reason, p_now, stepwell.task_snapshot(id, p_now), p_metadata, p_now
     from stepwell.tasks where id = p_task
     on conflict (task_id) where resolution = 'pending' do update
-    set original_state = excluded.original_state, reason = excluded.reason, snapshot = excluded.snapshot,
-        updated_at = p_now;
+    set original_state = excluded.original_state, snapshot = excluded.snapshot, updated_at = p_now,
+        reason = case when e.reason = 'dependency_cycle_detected' then e.reason else excluded.reason end;
 
     update stepwell.tasks set was_in_dlq = true where id = p_task and not was_in_dlq;
 end $$;
