@@ -78,7 +78,7 @@ fn four_linear_steps_take_five_statements_and_five_commits_and_no_read() {
 
 #[test]
 fn a_commit_reads_only_its_own_rows_of_tables_that_were_empty_when_last_analysed() {
-    let server = Server::dev("[engine]\nslots = 200").with_guest("conformance");
+    let server = Server::dev("[engine]\nslots = 200\nreserved_percent = 0").with_guest("conformance");
     server.register_step("nap", "nap", ", timeout_seconds: 86400");
     server.complete("nap", json!({"nap_ms": 0}));
     // As a busy node leaves it. While its index is small, the planner prefers lookups anyway.

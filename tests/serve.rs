@@ -41,7 +41,7 @@ fn a_start_that_cannot_work_says_why() {
     let nowhere = crate::harness::scratch();
     let absent = format!("host={} user=nobody password=hunter2", nowhere.path().display());
     serve("127.0.0.1:0", "").failed("DATABASE_URL is not set");
-    serve("127.0.0.1:0", "mysql://x").failed("DATABASE_URL is not of the form");
+    serve("127.0.0.1:0", "mysql://x").failed("cannot use DATABASE_URL: write it as postgresql:");
     assert!(!serve("127.0.0.1:0", &absent).failed("PostgreSQL is unavailable").stderr.contains("hunter2"));
     serve("8080", &absent).failed("write it as 127.0.0.1:8080");
     let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();

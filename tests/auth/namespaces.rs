@@ -53,7 +53,8 @@ fn no_route_shows_or_changes_anything_of_another_namespace() {
     let send = |server: &Server, method: &Method, route: &str| {
         let path =
             values.iter().fold(route.to_owned(), |path, (name, value)| path.replace(&format!("{{{name}}}"), value));
-        Reply::to(server.request(method.clone(), &format!("{path}?min_executions=1")).json(&body))
+        let query = if route.ends_with("/bottlenecks") { "?min_executions=1" } else { "" };
+        Reply::to(server.request(method.clone(), &format!("{path}{query}")).json(&body))
     };
     for (method, route, _) in &routes {
         let reply = send(&server, method, route);
