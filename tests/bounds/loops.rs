@@ -39,6 +39,22 @@ fn a_loop_gets_a_warning_and_ends_at_the_most_hops() {
 }
 
 #[test]
+fn children_that_lead_back_get_a_warning_unless_a_decision_may_end_them() {
+    let server = Server::dev("").with_guest("conformance");
+    let starts = |name| format!("{{name: again, type: task, task: {{template: test/{name}}}, dependencies: [first]}}");
+    let steps = |kind, child| format!("steps: [{{name: first, type: {kind}, handler: echo}}, {}]", starts(child));
+    let warnings = |name, rest: String| server.register(name, &rest)["warnings"].to_string();
+    assert!(warnings("a", steps("standard", "a")).contains("`test/a` leads back"));
+    assert_eq!([warnings("b", steps("decision", "b")), warnings("c", steps("standard", "b"))], ["[]"; 2]);
+    let pair = format!(
+        "{}\n---\nnamespace: test\nname: e\nversion: 1.0.0\n{}",
+        steps("standard", "e"),
+        steps("standard", "d")
+    );
+    assert!(warnings("d", pair).contains("`test/e` leads back"));
+}
+
+#[test]
 fn a_loop_through_a_child_task_ends_too() {
     let server = Server::dev("[limits]\ntrigger_hops = 3").with_guest("conformance");
     server.register_step("child", "echo", ", publishes_events: [{name: again}]");

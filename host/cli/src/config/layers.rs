@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, anyhow, ensure};
+use stepwell_model::template::pasted;
 use toml::{Table, Value};
 
 use super::{Config, variables};
@@ -16,10 +17,15 @@ fn without_passwords(error: &str) -> String {
     error.lines().map(|line| hide(line).unwrap_or(line.into())).collect::<Vec<_>>().join("\n")
 }
 
+fn explain(error: &toml::de::Error, text: &str) -> String {
+    let before = error.span().and_then(|span| text.get(..span.start));
+    let advice = before.and_then(|before| pasted::advice(text.lines().nth(before.matches('\n').count())?));
+    without_passwords(error.to_string().trim_end()) + &advice.map(|advice| format!("; {advice}")).unwrap_or_default()
+}
+
 pub(super) fn stack((name, text): (&str, &str), variables: Vec<(String, String)>, environment: &str) -> Result<Config> {
     // From the text, so that an error has its line.
-    let mut config: Config =
-        toml::from_str(text).map_err(|error| anyhow!("{name}: {}", without_passwords(error.to_string().trim_end())))?;
+    let mut config: Config = toml::from_str(text).map_err(|error| anyhow!("{name}: {}", explain(&error, text)))?;
     let mut file: Table = toml::from_str(text)?;
     file.remove("environments");
     let mut sources = BTreeMap::from_iter(leaves(&file).into_iter().map(|(key, _)| (key, name.to_owned())));

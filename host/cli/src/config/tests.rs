@@ -62,6 +62,8 @@ fn a_bad_setting_is_named() {
             None,
             "[environments.qa]: `engine.slots` must be",
         ),
+        ("[messaging]\nbackend =\u{a0}'redis'", None, "this line has a no-break space"),
+        ("```toml\n[engine]\n```", None, "this line is a Markdown fence"),
         ("[messaging]\nbackend = 'redis'", None, "`messaging.url` must be of the form redis://"),
         ("[messaging]\nuri = 'redis://:secret@cache'", None, "'redis://***@cache'"),
         ("[messaging]\nread_tasks_from = 'in'", None, "`messaging.read_tasks_from` needs a broker"),

@@ -5,12 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::read::{Draft, Reading, read};
 use super::read_step::StepDraft;
 use super::trigger_loops::Starts;
-use super::{Step, Template, Wait, pasted};
+use super::{Step, StepKind, Template, Wait, pasted};
 use crate::component::{Component, ComponentRef};
 use crate::event::Subscriber;
 use crate::fault::{Fault, Faults, Location};
 use crate::grants::{Denied, Grants};
 use crate::limits::OverLimit;
+use crate::task::TemplateName;
 use crate::text::{decode, shorten, suggest};
 use crate::yaml;
 
@@ -63,8 +64,12 @@ impl Drafts {
         if self.faults.count() == 0 {
             return self;
         }
-        if let Some(fence) = pasted::fence(source).filter(|_| self.drafts.is_empty()) {
-            return Self { drafts: Vec::new(), faults: Faults::from_iter([fence]) };
+        if self.drafts.is_empty() {
+            let is_cause = |(_, mended): &(Fault, String)| !Self::parse(mended, reading).drafts.is_empty();
+            let slip = || pasted::punctuation(source).filter(is_cause).map(|(fault, _)| fault);
+            if let Some(cause) = pasted::fence(source).or_else(slip) {
+                return Self { drafts: Vec::new(), faults: Faults::from_iter([cause]) };
+            }
         }
         let spaces = Vec::from_iter(pasted::misplaced_spaces(source).take(20));
         if spaces.is_empty() {
@@ -102,6 +107,32 @@ impl Drafts {
                 let message = format!("these templates trigger each other in a loop: {}", shorten(&way, 2000));
                 let hint = "narrow a pattern, unless something ends the chain; `limits.trigger_hops` cuts it off";
                 self.faults.warning(draft.triggers_at, message, || hint.into());
+            }
+        }
+    }
+
+    /// Of this file's templates that start each other as children, with no decision to stop them.
+    pub fn warn_of_child_loops(&mut self) {
+        let child = |draft: &StepDraft| match &draft.step.wait {
+            Some(Wait::Task { template, .. }) => Some((template.clone(), draft.wait_at)),
+            _ => None,
+        };
+        if !self.drafts.iter().any(|draft| draft.steps.iter().any(|step| child(step).is_some())) {
+            return;
+        }
+        let decides = |template: &Template| template.steps.iter().any(|step| step.kind == StepKind::Decision);
+        let own = Vec::from_iter(self.unbound().zip(&self.drafts).filter(|(template, _)| !decides(template)));
+        let starts = Starts::among(own.iter().map(|(template, _)| template), |_, _| false);
+        for (index, (template, draft)) in own.iter().enumerate() {
+            let next = [Some(template), starts.circle(index).map(|circle| circle[1])];
+            let leads_back = |(name, _): &(TemplateName, Location)| {
+                let is_named = |own: &&Template| (&own.namespace, &own.name) == (&name.namespace, &name.name);
+                let is_allowed = |own: &&Template| name.version.as_ref().is_none_or(|version| *version == own.version);
+                next.iter().flatten().any(|own| is_named(own) && is_allowed(own))
+            };
+            if let Some((name, location)) = draft.steps.iter().filter_map(child).find(leads_back) {
+                let message = format!("the child `{name}` leads back to this template, and no decision ends the loop");
+                self.faults.warning(location, message, || "put a `decision` step before it".into());
             }
         }
     }

@@ -87,6 +87,19 @@ impl Warnings<'_> {
         if says("retryable", &["false", "no", "off"]) && !says("max_attempts", &["0", "1"]) {
             self.of(retry, "max_attempts", "beside `retryable: false`", "remove one of the two");
         }
+        let lengths = ["backoff_base_ms", "max_backoff_ms"];
+        if says("retryable", &["false", "no", "off"]) || says("max_attempts", &["0", "1"]) {
+            for key in ["backoff"].into_iter().chain(lengths) {
+                self.of(
+                    retry,
+                    key,
+                    "on a step that is tried only once",
+                    "remove it, unless an environment allows more",
+                );
+            }
+        } else if says("backoff", &["none"]) {
+            lengths.into_iter().for_each(|key| self.of(retry, key, "beside `backoff: none`", "remove one of the two"));
+        }
         if let Some(lifecycle) = node.get("lifecycle") {
             self.of(lifecycle, "max_retries", "beside a `retry` block", "write `max_attempts` there");
         }

@@ -6,7 +6,7 @@ mod fields;
 mod ineffective;
 mod kind;
 mod lifecycle;
-mod pasted;
+pub mod pasted;
 mod read;
 mod read_capabilities;
 mod read_environments;

@@ -16,8 +16,49 @@ pub(super) fn with_plain_spaces(source: &str) -> String {
     source.replace(['\u{200b}', '\u{2060}'], "").replace(|character| is_odd_space(&character), " ")
 }
 
+fn is_fence(line: &str) -> bool {
+    line.starts_with("```") || line.starts_with("~~~")
+}
+
+/// For a line that another format's parser has refused.
+pub fn advice(line: &str) -> Option<String> {
+    let space = |space| format!("this line has {}; replace it with an ordinary one", describe_space(space));
+    let fence = || "this line is a Markdown fence; keep only what is between the fences".into();
+    is_fence(line).then(fence).or_else(|| line.chars().find(is_odd_space).map(space))
+}
+
+/// The first line with wrong punctuation, and the source with all such lines mended.
+pub(super) fn punctuation(source: &str) -> Option<(Fault, String)> {
+    let mut first = None;
+    let mend = |(line, text): (usize, &str)| {
+        let Some((at, wrong, right, message)) = slip(text) else { return format!("{text}\n") };
+        let location = Location { line, column: text[..at].chars().count() + 1 };
+        first.get_or_insert_with(|| Fault::error(location, message, format!("write `{right}`")));
+        format!("{}{right}{}\n", &text[..at], &text[at + wrong.len_utf8()..])
+    };
+    let mended = (1..).zip(source.lines()).map(mend).collect();
+    first.map(|fault| (fault, mended))
+}
+
+/// Its offset, what stands there, what should, and a description.
+fn slip(line: &str) -> Option<(usize, char, &'static str, &'static str)> {
+    let from_key = line.trim_start_matches([' ', '-']);
+    let rest = from_key.trim_start_matches(|character: char| character.is_ascii_alphanumeric() || character == '_');
+    let (at, has_key, mut characters) = (line.len() - rest.len(), rest != from_key, rest.chars());
+    match (characters.next()?, characters.next()) {
+        (dash @ ('–' | '—' | '•'), Some(' ')) if !has_key => {
+            Some((at, dash, "-", "this is a dash or a bullet, where a list's item needs a hyphen"))
+        }
+        ('：', _) if has_key => Some((at, '：', ": ", "this is a full-width colon, which YAML does not take for one")),
+        (':', Some(next)) if has_key && !next.is_whitespace() && next != '/' => {
+            Some((at, ':', ": ", "this colon has no space after it, so YAML takes it for text"))
+        }
+        _ => None,
+    }
+}
+
 pub(super) fn fence(source: &str) -> Option<Fault> {
-    let index = source.lines().position(|line| line.starts_with("```") || line.starts_with("~~~"))?;
+    let index = source.lines().position(is_fence)?;
     let message = "this line is a Markdown fence, which is not YAML";
     Some(Fault::error(Location { line: index + 1, column: 1 }, message, "keep only what is between the fences"))
 }
