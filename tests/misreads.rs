@@ -28,6 +28,7 @@ fn an_unknown_parameter_is_refused_with_the_nearest_one() {
 
     let taskers = "page=1&per_page=25&namespace=test&status=pending&initiator=a&source_system=b&_=123";
     server.get(&format!("/v1/tasks?{taskers}")).expect(200);
+    assert_eq!(server.get("/v1/tasks?limit=5&offset=0").expect(200)["pagination"]["per_page"], 5);
     server.get("/health?from=balancer").expect(200);
 }
 
@@ -40,6 +41,8 @@ fn a_key_that_has_no_effect_where_it_stands_gets_a_warning() {
   - {name: c, type: sleep, sleep: {duration: 1s}, compensate: echo, retry: {max_attempts: 5}}
   - {name: d, handler: echo, retry: {retryable: false, max_attempts: 5}}
   - {name: e, handler: echo, isolation: reuse, record: always, lifecycle: {auto_fail_on_timeout: true}}
+  - {name: f, handler: echo, retry: {max_attempts: 1, backoff: linear}}
+  - {name: g, handler: echo, retry: {backoff: none, backoff_base_ms: 5000}}
 environments: {other: {steps: [{name: b, timeout_seconds: 9}, {name: ALL, timeout_seconds: 9}]}}";
     assert_eq!(
         faults(&server.post("/v1/templates?component=app", format!("{HEAD}{steps}")).expect(201)),
@@ -49,7 +52,9 @@ environments: {other: {steps: [{name: b, timeout_seconds: 9}, {name: ALL, timeou
             "8: `max_attempts` has no effect beside `retryable: false`",
             "9: `record` has no effect under `isolation: reuse`",
             "9: `auto_fail_on_timeout` has no effect in Stepwell",
-            "10: `timeout_seconds` has no effect on a step of type `signal`",
+            "10: `backoff` has no effect on a step that is tried only once",
+            "11: `backoff_base_ms` has no effect beside `backoff: none`",
+            "12: `timeout_seconds` has no effect on a step of type `signal`",
         ]
     );
 }
@@ -79,6 +84,16 @@ steps:
 }
 
 #[test]
+fn a_steps_time_is_taken_as_a_filter() {
+    let server = Server::dev("");
+    server.register("job", "steps: [{name: only, type: signal, signal: {name: go}}]");
+    let printed = server.step(&server.submit("job", json!({})), "only")["created_at"].take();
+    let later = server.submit("job", json!({}));
+    let query = format!("/v1/tasks?created_after={}", printed.as_str().unwrap().trim_end_matches('Z'));
+    assert_eq!(server.get(&query).expect(200)["tasks"][0]["task_uuid"], later);
+}
+
+#[test]
 fn a_digest_is_taken_as_short_as_a_list_prints_it() {
     let server = Server::dev("").with_guest("bare");
     let listed = server.cli(&["component", "list"]).succeeded().stdout;
@@ -105,6 +120,9 @@ fn what_came_along_with_pasted_text_is_named_on_its_own_line() {
         (sound.replace("name: job", "name:\u{a0}job"), "2: this is a no-break space (U+00A0)"),
         (sound.replace("    type", "\u{a0}\u{a0}\u{a0}\u{a0}type"), "7: this is a no-break space"),
         (sound.replace("- name", "-\u{2003}name"), "6: this is an unusual space (U+2003)"),
+        (sound.replace("name: job", "name：job"), "2: this is a full-width colon"),
+        (sound.replace("name: job", "name:job"), "2: this colon has no space after it"),
+        (sound.replace("- name", "– name"), "6: this is a dash or a bullet"),
         (format!("Here it is:\n\n```yaml\n{sound}```\n"), "3: this line is a Markdown fence"),
     ] {
         let found = faults(&register(text).expect(400)["error"]);

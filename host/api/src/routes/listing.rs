@@ -43,6 +43,9 @@ struct Listing {
     /// 25, if left out.
     #[schemars(range(min = 1, max = 100))]
     per_page: Option<u32>,
+    /// Another name for `per_page`, as other lists have it.
+    #[schemars(range(min = 1, max = 100))]
+    limit: Option<u32>,
     /// How many to skip, in place of `page`.
     offset: Option<u32>,
     /// Begin after this task. Unlike `page`, it costs the same at any depth.
@@ -102,9 +105,9 @@ async fn list(
     Query(query): Query<Listing>,
     RawQuery(raw): RawQuery,
 ) -> Reply {
-    let (number, size) = (query.page.unwrap_or(1), query.per_page.unwrap_or(25));
+    let (number, size) = (query.page.unwrap_or(1), query.per_page.or(query.limit).unwrap_or(25));
     if number == 0 || !(1..=100).contains(&size) {
-        return Err(ApiError::bad_request("`page` counts from 1, and `per_page` must be from 1 to 100"));
+        return Err(ApiError::bad_request("`page` counts from 1, and `per_page` or `limit` must be from 1 to 100"));
     }
     let skip = query.offset.map_or(u64::from(number - 1) * u64::from(size), u64::from);
     let page = Page { after: query.after.map(TaskId), skip, size, is_oldest_first: query.oldest_first == Some(true) };
@@ -169,7 +172,8 @@ async fn read(engine: Engine, share: Share, id: TaskId) -> Option<Result<Task, E
 fn time(name: &str, text: Option<String>) -> Reply<Option<Timestamp>> {
     let refusal =
         |_| ApiError::bad_request(format!("`{name}` must be a time with its zone, such as 2030-01-31T09:00:00Z"));
-    text.map(|text| text.parse().map_err(refusal)).transpose()
+    // A step's times are in Tasker's form, which is UTC with no zone.
+    text.map(|text| text.parse().or_else(|_| format!("{text}Z").parse()).map_err(refusal)).transpose()
 }
 
 fn states(list: &str) -> Reply<Vec<TaskState>> {
