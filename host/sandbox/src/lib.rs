@@ -122,6 +122,11 @@ fn reserve(wanted: u32, memory_bytes: u64) -> Result<(Engine, u32), SetupError> 
     open(wanted).or_else(|error| {
         let mut fewer = std::iter::successors(Some(wanted), |slots| Some(slots * 7 / 8)).take_while(|slots| *slots > 1);
         let fitting = fewer.find(|&slots| open(slots).is_ok()).and_then(|slots| open(slots / 2).ok());
-        fitting.ok_or_else(|| SetupError(format!("cannot reserve address space: {error:#}; {ADDRESS_SPACE_REMEDY}")))
+        fitting.ok_or_else(|| {
+            SetupError(format!(
+                "cannot reserve address space: {error:#}; with however few `engine.slots`, a node needs `ulimit -v` above \
+                 2 TiB and `ulimit -d` above 3 GiB, so raise those, or allow overcommit"
+            ))
+        })
     })
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use base64::engine::general_purpose::STANDARD_PAD_INDIFFERENT;
+use base64::engine::general_purpose::{GeneralPurpose, PAD_INDIFFERENT};
 use base64::prelude::{BASE64_STANDARD, Engine as _};
 use hmac::{Hmac, KeyInit, Mac};
 use reqwest::Method;
@@ -111,8 +111,10 @@ impl Webhook {
 }
 
 fn signer(secret: &str) -> Option<Hmac<Sha256>> {
-    let key =
-        secret.strip_prefix("whsec_").map_or(Ok(secret.into()), |encoded| STANDARD_PAD_INDIFFERENT.decode(encoded));
+    // As lenient as the receivers' libraries, since a secret is often just random letters.
+    let lenient =
+        GeneralPurpose::new(&base64::alphabet::STANDARD, PAD_INDIFFERENT.with_decode_allow_trailing_bits(true));
+    let key = secret.strip_prefix("whsec_").map_or(Ok(secret.into()), |encoded| lenient.decode(encoded));
     Hmac::new_from_slice(&key.ok()?).ok()
 }
 
@@ -128,7 +130,7 @@ mod tests {
     /// The expected value is from Python's `hmac`.
     #[test]
     fn a_secret_signs_alike_as_text_and_in_base64() {
-        for secret in ["open sesame", "whsec_b3BlbiBzZXNhbWU=", "whsec_b3BlbiBzZXNhbWU"] {
+        for secret in ["open sesame", "whsec_b3BlbiBzZXNhbWU=", "whsec_b3BlbiBzZXNhbWU", "whsec_b3BlbiBzZXNhbWV"] {
             assert_eq!(sign(signer(secret).unwrap(), "id", 7, "{}"), "v1,0DQ4vS0+rQOZmIpEHIAGyMbLUHtMEMdtEHRullsEd6I=");
         }
         assert!(signer("whsec_!").is_none());

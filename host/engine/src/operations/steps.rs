@@ -91,7 +91,12 @@ impl Engine {
             && task.record.circumstances.ends_as.is_some()
             && step.declared.undoes.is_none()
         {
-            return Err(EngineError::Invalid("the task is being undone, so only an undo can be reset".into()));
+            return Err(EngineError::Invalid(match task.record.state.has_ended() {
+                true => {
+                    format!("the task has ended as `{}`, so no step can be reset; submit it again", task.record.state)
+                }
+                false => "the task is being undone, so only an undo can be reset".into(),
+            }));
         }
         if let Some(waiting) = task.record.waiting().filter(|waiting| waiting.kind != WaitKind::Pause) {
             // The steps after this one would start at once.
