@@ -124,8 +124,8 @@ fn reserve(wanted: u32, memory_bytes: u64) -> Result<(Engine, u32), SetupError> 
         let fitting = fewer.find(|&slots| open(slots).is_ok()).and_then(|slots| open(slots / 2).ok());
         fitting.ok_or_else(|| {
             SetupError(format!(
-                "cannot reserve address space: {error:#}; with however few `engine.slots`, a node needs `ulimit -v` above \
-                 2 TiB and `ulimit -d` above 3 GiB, so raise those, or allow overcommit"
+                "cannot reserve address space: {error:#}; fewer `engine.slots` would not help, so raise `ulimit -v` to \
+                 2 TiB and `ulimit -d` to 8 GiB, or allow overcommit"
             ))
         })
     })
