@@ -109,7 +109,7 @@ fn a_finding_changes_the_entry_and_never_the_task() {
 }
 
 #[test]
-fn a_task_goes_stale_by_its_own_lifecycle_keeps_its_state_and_is_entered_once() {
+fn a_task_goes_stale_by_its_own_lifecycle_keeps_its_state_and_is_at_most_once() {
     let server = server("[dlq]\ncheck_seconds = 1");
     let steps = "steps: [{name: only, handler: count}]";
     server.register("hasty", &format!("lifecycle: {{max_steps_in_process_minutes: 10}}\n{steps}"));

@@ -21,7 +21,7 @@ use stepwell_model::outline::Outline;
 use stepwell_model::revision::Revision;
 use stepwell_model::run::{Claim, HostError, RunEnd, StepError, Success};
 use stepwell_model::state::{Ending, StepEvent, StepState, TaskEvent, TaskState};
-use stepwell_model::steering::Next;
+use stepwell_model::branching::Next;
 use stepwell_model::task::TaskRequest;
 use stepwell_model::template::StepKind;
 use stepwell_store::{Capacity, Creation, EndedRun, NewTask, Payloads, Store};
@@ -73,7 +73,7 @@ fn explore(seeds: std::ops::Range<u64>, is_dynamic: bool) -> Vec<ModelTask> {
                     world.pass_time(&sql).await;
                 }
                 agreement::check_states(&sql, &world).await;
-                if round >= 2 && world.tasks.values().all(|task| task.state.is_at_rest()) {
+                if round >= 2 && world.tasks.values().all(|task| task.state.is_ended_or_blocked()) {
                     break;
                 }
             }
@@ -127,7 +127,7 @@ impl World {
             0 => StepError::new(HostError::Trap, "for good").into(),
             1..4 => StepError::new(HostError::Timeout, "for now").into(),
             4 => RunEnd::Suspended,
-            5 => RunEnd::Lost { earlier: 0, is_entered_once: false },
+            5 => RunEnd::Lost { earlier: 0, is_at_most_once: false },
             _ => {
                 let result = graphs::random_result(&mut self.rng, &self.template, &name, model.as_deref_mut());
                 let success = Success { result: Json::of(&result).unwrap(), metadata: None, next: Next::Dependents };

@@ -7,7 +7,7 @@ use stepwell_model::id::TaskId;
 use stepwell_model::json::Json;
 use stepwell_model::revision::Revision;
 use stepwell_model::trace::TraceParent;
-use stepwell_store::{Mends, NewTask};
+use stepwell_store::{Overrides, NewTask};
 use uuid::Uuid;
 
 use crate::EngineError;
@@ -43,7 +43,7 @@ impl Inputs {
         }
     }
 
-    pub(crate) async fn read(node: &Node, id: TaskId) -> Result<(Self, Mends), EngineError> {
+    pub(crate) async fn read(node: &Node, id: TaskId) -> Result<(Self, Overrides), EngineError> {
         let stored = node.store.task_inputs(id).await?.ok_or_else(|| no_task(id))?;
         let inputs = Self {
             id,

@@ -58,7 +58,7 @@ impl Watchers {
     async fn deliver(self, tasks: Vec<TaskId>) {
         for tasks in tasks.chunks(READ_AT_ONCE) {
             let records = self.store.tasks(tasks, Payloads::Read).await.unwrap_or_default().into_iter();
-            records.filter(|record| record.state.is_at_rest()).for_each(|record| self.answer(record));
+            records.filter(|record| record.state.is_ended_or_blocked()).for_each(|record| self.answer(record));
         }
     }
 

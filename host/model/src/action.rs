@@ -1,14 +1,14 @@
 //! What an operator can do to a step.
 
+use crate::branching::{Branching, Next};
 use crate::component::{Component, Digest};
 use crate::id::Position;
 use crate::json::Json;
 use crate::limits::Limits;
 use crate::record::StepRecord;
 use crate::revision::Revision;
-use crate::run::{Outcome, Success};
-use crate::state::{StepEvent, StepState};
-use crate::steering::{Next, Steering};
+use crate::run::Success;
+use crate::state::StepState;
 use crate::template::{Step, StepKind};
 use crate::text::check_label;
 
@@ -17,7 +17,7 @@ pub enum Action {
     /// Gives a failed step all its attempts again.
     Reset {
         keep_checkpoint: bool,
-        mend: Option<Mend>,
+        build: Option<Override>,
     },
     /// Lets its dependents go on with no result of it.
     Resolve,
@@ -29,12 +29,12 @@ pub enum Action {
 
 /// From now on, the task's steps that the template binds to one component run on another.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Mend {
+pub struct Override {
     pub replaced: Digest,
     pub component: Digest,
 }
 
-impl Mend {
+impl Override {
     /// `steps` are all of the task's. The build must have the handler of each that it may still run.
     pub fn of(step: &Step, build: &Component, revision: &Revision, steps: &[StepRecord]) -> Result<Self, String> {
         if !step.kind.has_handler() {
@@ -96,28 +96,6 @@ impl Operator {
 }
 
 impl Action {
-    fn event(&self) -> StepEvent {
-        match self {
-            Self::Reset { .. } => StepEvent::Reset,
-            Self::Resolve => StepEvent::Resolved,
-            Self::Complete { .. } => StepEvent::Completed,
-        }
-    }
-
-    /// How its audit row says it.
-    pub fn outcome(&self) -> Outcome {
-        match self {
-            Self::Reset { .. } => Outcome::Reset,
-            Self::Resolve => Outcome::Resolved,
-            Self::Complete { .. } => Outcome::Succeeded,
-        }
-    }
-
-    /// The states that a step may be in.
-    pub fn allowed_from(&self) -> Vec<StepState> {
-        StepState::ALL.iter().copied().filter(|state| state.after(self.event()).is_ok()).collect()
-    }
-
     pub fn refusal(&self, step: &str, state: StepState) -> String {
         match self {
             Self::Reset { .. } => format!("step `{step}` is `{state}`; only a step in `error` can be reset"),
@@ -126,20 +104,20 @@ impl Action {
     }
 
     /// A result that an operator gives is held to all that a handler's is.
-    pub fn steering(&self, revision: &Revision, declared: Position, limits: &Limits) -> Result<Steering, String> {
+    pub fn branching(&self, revision: &Revision, declared: Position, limits: &Limits) -> Result<Branching, String> {
         match (self, revision.step(declared).kind) {
             (Self::Resolve, kind @ (StepKind::Decision | StepKind::Batchable)) => Err(format!(
                 "a step of type `{kind}` cannot be resolved, as the steps after it need its answer; \
                  reset it, or complete it with a route or a plan"
             )),
-            (Self::Reset { .. } | Self::Resolve, _) => Ok(Steering::default()),
+            (Self::Reset { .. } | Self::Resolve, _) => Ok(Branching::default()),
             (Self::Complete { result, metadata }, _) => {
                 if metadata.as_ref().is_some_and(|metadata| !metadata.is_object()) {
                     return Err("the result's `metadata` must be a JSON object".into());
                 }
                 limits.check_result(Some(result), metadata.as_ref()).map_err(|over| over.to_string())?;
                 let success = Success { result: result.clone(), metadata: None, next: Next::Dependents };
-                Ok(revision.accept(declared, &success, limits)?.unwrap_or_default())
+                revision.accept(declared, &success, limits)
             }
         }
     }

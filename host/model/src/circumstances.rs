@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::action::Operator;
-use crate::control::WaitKind;
 use crate::id::{Position, StepId, TaskId};
 use crate::record::{StepRecord, TaskRecord};
 use crate::state::{StepState, TaskState};
+use crate::task::WaitKind;
 use crate::template::{Step, Wait};
 
 /// Empty for most tasks.

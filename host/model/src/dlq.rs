@@ -16,7 +16,7 @@ word_enum! {
         StalenessTimeout = "staleness_timeout",
         /// A step failed for good, however many attempts that took.
         MaxRetriesExceeded = "max_retries_exceeded",
-        /// The chain of triggers that the task began has reached a limit.
+        /// The chain of triggers that the task began has reached a limit, or it and others hold all the slots that their children wait for.
         DependencyCycleDetected = "dependency_cycle_detected",
         /// A step failed for good because its node was lost.
         WorkerUnavailable = "worker_unavailable",
@@ -30,6 +30,17 @@ word_enum! {
         ManuallyResolved = "manually_resolved",
         PermanentlyFailed = "permanently_failed",
         Cancelled = "cancelled",
+    }
+}
+
+impl Resolution {
+    /// Of the entry of a task that ends as `state`.
+    pub fn of(state: TaskState) -> Self {
+        match state {
+            TaskState::Error => Self::PermanentlyFailed,
+            TaskState::Cancelled => Self::Cancelled,
+            _ => Self::ManuallyResolved,
+        }
     }
 }
 

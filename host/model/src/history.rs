@@ -65,6 +65,14 @@ impl<State: Copy + PartialEq> Path<'_, State> {
 
     fn reach_by(&mut self, to: State, at: Timestamp, by: &str, operator: Option<&Operator>) {
         self.catch_up(at);
+        // A signal and the queueing that it causes share a commit, and the change is its sender's.
+        if let [other, later @ ..] = self.others
+            && (other.to, other.at) == (to, at)
+            && other.operator.is_some()
+        {
+            self.others = later;
+            self.hop(to, at, &other.by, other.operator.as_ref());
+        }
         self.hop(to, at, by, operator);
     }
 

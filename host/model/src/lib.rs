@@ -4,11 +4,11 @@
 
 pub mod action;
 pub mod analytics;
+pub mod branching;
 pub mod breaker;
 pub mod checkpoint;
 pub mod circumstances;
 pub mod component;
-pub mod control;
 pub mod dlq;
 pub mod event;
 pub mod fault;
@@ -32,7 +32,6 @@ pub mod schedule;
 pub mod schema;
 pub mod scope;
 pub mod state;
-pub mod steering;
 pub mod task;
 pub mod template;
 pub mod text;

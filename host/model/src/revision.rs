@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use crate::control::Control;
+use crate::branching::{Branching, Next};
 use crate::graph::Graph;
 use crate::id::{Position, RevisionId};
 use crate::json::Json;
@@ -11,9 +11,7 @@ use crate::limits::Limits;
 use crate::record::StepRecord;
 use crate::run::{HostError, RunEnd, StepError, Success};
 use crate::schema::Schema;
-use crate::steering::Steering;
-use crate::task::TaskRequest;
-use crate::template::{Step, StepKind, Template, Wait};
+use crate::template::{OnFailure, Step, StepKind, Template, Wait};
 
 #[derive(Debug)]
 pub struct Revision {
@@ -22,7 +20,8 @@ pub struct Revision {
     pub number: u32,
     pub template: Template,
     pub graph: Graph,
-    is_controlled: bool,
+    /// From each step that has a `compensate` to its undo.
+    undos: HashMap<Position, Position>,
     positions: HashMap<String, Position>,
     input_schema: Option<Schema>,
     result_schemas: Vec<Option<Schema>>,
@@ -51,7 +50,7 @@ impl Revision {
             id,
             number,
             graph: template.graph(),
-            is_controlled: template.is_controlled(),
+            undos: template.steps.iter().zip(0..).filter_map(|(step, at)| Some((step.undoes?, at))).collect(),
             positions: template.positions(),
             input_schema: compile(&template.input_schema)?,
             result_schemas: template.steps.iter().map(|step| compile(&step.result_schema)).collect::<Result<_, _>>()?,
@@ -86,12 +85,17 @@ impl Revision {
         checked.map_err(|violations| format!("the context breaks the template's input_schema {violations}"))
     }
 
-    /// `None` for a task that needs nothing but the hot path.
-    pub fn control(&self, request: &TaskRequest) -> Result<Option<Control>, String> {
-        let Template { gates, deadline_seconds, .. } = &self.template;
-        let is_asked = request.run_at.or(request.deadline).is_some() || request.parent.is_some();
-        let is_needed = self.is_controlled || is_asked || !gates.is_empty() || deadline_seconds.is_some();
-        is_needed.then(|| self.template.control(request)).transpose()
+    pub fn undo_of(&self, step: Position) -> Option<Position> {
+        self.undos.get(&step).copied()
+    }
+
+    /// Nothing in it waits, is limited or is undone.
+    pub(crate) fn is_plain(&self) -> bool {
+        let template = &self.template;
+        template.on_failure == OnFailure::Block
+            && self.undos.is_empty()
+            && template.limits().next().is_none()
+            && template.steps.iter().all(|step| step.wait.is_none())
     }
 
     /// Each signal's name, with the step that waits for it.
@@ -110,16 +114,17 @@ impl Revision {
     }
 
     /// Turns a success that [`Revision::accept`] refuses into a failure.
-    pub fn judge(&self, step: Position, end: RunEnd, limits: &Limits) -> (RunEnd, Option<Steering>) {
-        let RunEnd::Succeeded(success) = &end else { return (end, None) };
-        match self.accept(step, success, limits) {
-            Ok(steering) => (end, steering),
-            Err(why) => (StepError::new(HostError::InvalidResult, why).into(), None),
+    pub fn judge(&self, step: Position, end: RunEnd, limits: &Limits) -> (RunEnd, Branching) {
+        let RunEnd::Succeeded(success) = end else { return (end, Branching::default()) };
+        match self.accept(step, &success, limits) {
+            // A plan may be large, and has been read.
+            Ok(branching) => (RunEnd::Succeeded(Success { next: Next::Dependents, ..success }), branching),
+            Err(why) => (StepError::new(HostError::InvalidResult, why).into(), Branching::default()),
         }
     }
 
     /// Holds a success to its step's schema and kind, and says what it does to the task's other steps.
-    pub fn accept(&self, step: Position, success: &Success, limits: &Limits) -> Result<Option<Steering>, String> {
+    pub fn accept(&self, step: Position, success: &Success, limits: &Limits) -> Result<Branching, String> {
         // The setting is for handlers from Tasker. A signal comes from outside.
         if self.step(step).kind == StepKind::Signal {
             self.check_result(step, &success.result)?;
@@ -128,7 +133,7 @@ impl Revision {
                 "correct one or the other, or set `limits.enforce_result_schemas = false` to get only a warning";
             self.check_result(step, &success.result).map_err(|why| format!("{why}; {remedy}"))?;
         }
-        self.steering(step, success, limits)
+        self.branching(step, success, limits)
     }
 
     pub fn check_result(&self, step: Position, result: &Json) -> Result<(), String> {

@@ -5,11 +5,11 @@ use std::time::Duration;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use crate::branching::Next;
 use crate::id::StepId;
 use crate::json::Json;
 use crate::retry::RetryPolicy;
-use crate::state::{StepEvent, StepState};
-use crate::steering::Next;
+use crate::state::StepState;
 use crate::words::word_enum;
 
 /// How often a step may lose its node at no cost. Past that, the step itself is the likely cause.
@@ -77,7 +77,7 @@ impl StepError {
         }
     }
 
-    /// For a step that [is entered once](crate::template::Step::is_entered_once), and whose run was cut off.
+    /// For a step that [runs at most once](crate::template::Step::is_at_most_once), and whose run was cut off.
     pub fn cut_off() -> Self {
         let message = "its node stopped while it ran, and it may have acted on the world. As it is `retryable: false`, \
                        it is not run again unasked: see what it did, then reset, resolve or complete it";
@@ -101,11 +101,8 @@ pub enum RunEnd {
     Suspended,
     /// Its node is leaving or cannot go on, and hands the step back.
     Released,
-    /// Its node fell silent. `earlier` counts the step's losses before this one.
-    Lost {
-        earlier: u32,
-        is_entered_once: bool,
-    },
+    /// Its node fell silent.
+    Lost,
 }
 
 impl From<StepError> for RunEnd {
@@ -139,35 +136,39 @@ pub struct Verdict {
     pub error: Option<Box<StepError>>,
 }
 
+/// What a run's verdict depends on, beside its end.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Attempt {
+    /// From 1.
+    pub number: u32,
+    /// The step's runs that were lost before this one.
+    pub losses: u32,
+    pub retry: RetryPolicy,
+    pub at_most_once: bool,
+}
+
 impl RunEnd {
-    /// Applies the step's retry policy. `chance` is uniform in 0..1.
-    pub fn verdict(self, attempt: u32, retry: &RetryPolicy, chance: f64) -> Verdict {
-        let verdict = |outcome, event| Verdict {
-            outcome,
-            next_state: StepState::InProgress.after(event).expect("a running step takes every outcome"),
-            retry_in: None,
-            success: None,
-            error: None,
-        };
+    /// `jitter` is uniform in 0..1.
+    pub fn verdict(&self, attempt: Attempt, jitter: f64) -> Verdict {
+        let verdict = |outcome, next_state| Verdict { outcome, next_state, retry_in: None, success: None, error: None };
+        let lost_for_good =
+            |error: StepError| Verdict { error: Some(error.into()), ..verdict(Outcome::Lost, StepState::Error) };
         match self {
             Self::Succeeded(success) => {
-                Verdict { success: Some(success), ..verdict(Outcome::Succeeded, StepEvent::Succeeded) }
+                Verdict { success: Some(success.clone()), ..verdict(Outcome::Succeeded, StepState::Complete) }
             }
             Self::Failed(error) => {
-                let retry_in = retry.delay_after(attempt, &error, chance);
-                let event = if retry_in.is_some() { StepEvent::FailedForNow } else { StepEvent::FailedForGood };
-                Verdict { retry_in, error: Some(error), ..verdict(Outcome::Failed, event) }
+                let retry_in = attempt.retry.delay_after(attempt.number, error, jitter);
+                let next_state = if retry_in.is_some() { StepState::WaitingForRetry } else { StepState::Error };
+                Verdict { retry_in, error: Some(error.clone()), ..verdict(Outcome::Failed, next_state) }
             }
-            Self::Suspended => verdict(Outcome::Suspended, StepEvent::Interrupted),
-            Self::Released => verdict(Outcome::Released, StepEvent::Interrupted),
-            Self::Lost { is_entered_once: true, .. } => {
-                Verdict { error: Some(StepError::cut_off().into()), ..verdict(Outcome::Lost, StepEvent::FailedForGood) }
-            }
-            Self::Lost { earlier: ..FREE_LOSSES, .. } => verdict(Outcome::Lost, StepEvent::Interrupted),
-            Self::Lost { earlier, .. } => {
-                let message = format!("{} nodes were lost while running this step; see their logs", earlier + 1);
-                let error = StepError::new(HostError::NodeLost, message);
-                Verdict { error: Some(error.into()), ..verdict(Outcome::Lost, StepEvent::FailedForGood) }
+            Self::Suspended => verdict(Outcome::Suspended, StepState::Enqueued),
+            Self::Released => verdict(Outcome::Released, StepState::Enqueued),
+            Self::Lost if attempt.at_most_once => lost_for_good(StepError::cut_off()),
+            Self::Lost if attempt.losses < FREE_LOSSES => verdict(Outcome::Lost, StepState::Enqueued),
+            Self::Lost => {
+                let message = format!("{} nodes were lost while running this step; see their logs", attempt.losses + 1);
+                lost_for_good(StepError::new(HostError::NodeLost, message))
             }
         }
     }
@@ -204,8 +205,8 @@ pub struct LogLine {
 mod tests {
     use super::*;
 
-    fn next_state(end: RunEnd, attempt: u32) -> StepState {
-        end.verdict(attempt, &RetryPolicy::default(), 0.5).next_state
+    fn next_state(end: RunEnd, number: u32) -> StepState {
+        end.verdict(Attempt { number, ..Attempt::default() }, 0.5).next_state
     }
 
     #[test]
@@ -217,8 +218,11 @@ mod tests {
 
     #[test]
     fn five_lost_nodes_are_free_even_on_the_last_attempt() {
-        assert_eq!(next_state(RunEnd::Lost { earlier: 4, is_entered_once: false }, 3), StepState::Enqueued);
-        assert_eq!(next_state(RunEnd::Lost { earlier: 5, is_entered_once: false }, 1), StepState::Error);
-        assert_eq!(next_state(RunEnd::Lost { earlier: 0, is_entered_once: true }, 1), StepState::Error);
+        let lost = |number, losses, at_most_once| {
+            RunEnd::Lost.verdict(Attempt { number, losses, at_most_once, ..Attempt::default() }, 0.5).next_state
+        };
+        assert_eq!(lost(3, 4, false), StepState::Enqueued);
+        assert_eq!(lost(1, 5, false), StepState::Error);
+        assert_eq!(lost(1, 0, true), StepState::Error);
     }
 }

@@ -132,7 +132,7 @@ impl Sandbox {
         };
         let masks = reach.log.masks();
         let returned = returned.inspect_err(|_| reach.tape.note_stopped());
-        let may_run_again = instance.is_reused() && !step.is_entered_once();
+        let may_run_again = instance.is_reused() && !step.is_at_most_once();
         let end = match returned
             .map_or_else(|end| end, |given| outcome::returned(given, instance.store.data(), &self.settings.limits))
         {

@@ -3,10 +3,10 @@
 use stepwell_model::action::{Action, Operator};
 use stepwell_model::id::{NodeId, StepId};
 use stepwell_model::state::{StepState, TaskState};
-use stepwell_model::steering::Steering;
+use stepwell_model::branching::Branching;
 
 use crate::rows::{Columns, Stored, Word};
-use crate::steering::SteeringRow;
+use crate::branching::SteeringRow;
 use crate::{Store, StoreError};
 
 impl Store {
@@ -15,7 +15,7 @@ impl Store {
         &self,
         node: NodeId,
         step: StepId,
-        (action, steering): (&Action, &Steering),
+        (action, steering): (&Action, &Branching),
         operator: &Operator,
     ) -> Result<Option<(TaskState, StepState)>, StoreError> {
         let (is_done, keep_checkpoint, result, metadata) = match action {

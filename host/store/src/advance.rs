@@ -12,14 +12,14 @@ use stepwell_model::json::Json;
 use stepwell_model::node::Served;
 use stepwell_model::run::{Claim, LogLine, Outcome, StepError, Usage, Verdict};
 use stepwell_model::state::{StepState, TaskState};
-use stepwell_model::steering::Steering;
+use stepwell_model::branching::Branching;
 use uuid::Uuid;
 
 use crate::controls::ControlRow;
 use crate::events::EventRow;
 use crate::new_task::{NewTask, NewTaskRow};
 use crate::rows::{ClaimRow, Count, Stored, Word, amount, counts};
-use crate::steering::SteeringRow;
+use crate::branching::SteeringRow;
 use crate::{Store, StoreError};
 
 #[derive(Debug, Clone)]
@@ -29,7 +29,7 @@ pub struct EndedRun {
     /// Its step's direct dependents.
     pub dependents: Vec<Position>,
     /// For a success that does more than let its dependents go.
-    pub steering: Option<Steering>,
+    pub steering: Option<Branching>,
     pub usage: Option<Usage>,
     pub logs: Vec<LogLine>,
     /// Set if it ran on a mended build.
@@ -156,7 +156,7 @@ impl Store {
         at_rest.extend(
             attended
                 .iter()
-                .filter(|(task, state)| state.is_at_rest() && has_run(task))
+                .filter(|(task, state)| state.is_ended_or_blocked() && has_run(task))
                 .map(|(task, state)| (*task, *state)),
         );
         Ok(Advanced {

@@ -44,5 +44,5 @@ pub use nodes::Orphan;
 pub use notifications::Notifications;
 pub use retention::{Expired, Expiry, Rows};
 pub use schedules::Firing;
-pub use tasks::{FiredTimers, Mends, Payloads, TaskInputs};
+pub use tasks::{FiredTimers, Overrides, Payloads, TaskInputs};
 pub use templates::Versions;

@@ -16,7 +16,7 @@ use crate::{Store, StoreError};
 pub struct Orphan {
     pub claim: Claim,
     pub earlier_losses: u32,
-    pub is_entered_once: bool,
+    pub is_at_most_once: bool,
 }
 
 impl Store {
@@ -100,7 +100,7 @@ impl Store {
             Ok(Orphan {
                 claim: row.try_get::<_, ClaimRow>("claim")?.into(),
                 earlier_losses: row.count("losses")?,
-                is_entered_once: row.try_get("entered_once")?,
+                is_at_most_once: row.try_get("entered_once")?,
             })
         };
         self.all(sql, &[&i64::from(limit)]).await?.iter().map(orphan).collect()

@@ -3,7 +3,7 @@
 use postgres_types::ToSql;
 use stepwell_model::id::StepId;
 use stepwell_model::state::StepState;
-use stepwell_model::steering::{Batch, Steering};
+use stepwell_model::branching::{Batch, Branching};
 use uuid::Uuid;
 
 use crate::EndedRun;
@@ -31,7 +31,7 @@ impl<'a> SteeringRow<'a> {
         }
     }
 
-    pub(crate) fn new(step: StepId, run: u32, is_done: bool, steering: Option<&'a Steering>) -> Self {
+    pub(crate) fn new(step: StepId, run: u32, is_done: bool, steering: Option<&'a Branching>) -> Self {
         Self {
             task_id: step.task.0,
             position: Count(step.position),
@@ -48,7 +48,7 @@ impl<'a> SteeringRow<'a> {
 struct PlanRow<'a> {
     position: Count,
     parallelism: Count,
-    most_steps: i64,
+    max_steps: i64,
     batch_ids: Vec<&'a str>,
     inputs: Vec<&'a str>,
 }
@@ -59,7 +59,7 @@ impl<'a> From<&'a Batch> for PlanRow<'a> {
         Self {
             position: Count(batch.position),
             parallelism: Count(batch.parallelism),
-            most_steps: amount(batch.most_steps),
+            max_steps: amount(batch.max_steps),
             batch_ids,
             inputs,
         }

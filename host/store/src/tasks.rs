@@ -25,7 +25,7 @@ pub struct TaskInputs {
     pub revision: RevisionId,
     pub correlation_id: Uuid,
     pub context: Json,
-    pub mends: Mends,
+    pub mends: Overrides,
     pub created_at: Timestamp,
     pub traceparent: Option<TraceParent>,
     pub was_blocked: bool,
@@ -40,7 +40,7 @@ pub enum Payloads {
 }
 
 /// From a component of the template to the build that runs in its place.
-pub type Mends = HashMap<Digest, Digest>;
+pub type Overrides = HashMap<Digest, Digest>;
 
 const MENDS: &str =
     "(select json_object_agg(replaced, component)::text from stepwell.mends where task_id = $1) as mends";
@@ -109,7 +109,7 @@ impl Store {
         }))
     }
 
-    pub async fn mends(&self, task: TaskId) -> Result<Mends, StoreError> {
+    pub async fn mends(&self, task: TaskId) -> Result<Overrides, StoreError> {
         Ok(self.one(&format!("select {MENDS}"), &[&task.0]).await?.maybe_stored("mends")?.unwrap_or_default())
     }
 

@@ -120,7 +120,7 @@ async fn insert(transaction: &Transaction<'_>, template: &Template) -> Result<Te
                 "dependents": graph.dependents(position),
                 "retryable": step.retry.retryable,
                 "max_attempts": step.retry.max_attempts,
-                "entered_once": step.is_entered_once(),
+                "entered_once": step.is_at_most_once(),
                 "component": step.bound_component(),
                 "undoes": step.undoes,
                 "parallelism": parallelism.unwrap_or(BatchConfig::DEFAULT_PARALLELISM),

@@ -25,7 +25,7 @@ pub(super) async fn of_task(
     let updates = tasks.map(Some).chain(stream::iter([None])).scan(None, move |last: &mut Option<Task>, task| {
         let updates = match &task {
             Some(task) => changes(last.as_ref(), task, with_steps).into_iter().map(Ok).collect(),
-            None if last.as_ref().is_some_and(|last| last.record.state.is_at_rest()) => Vec::new(),
+            None if last.as_ref().is_some_and(|last| last.record.state.is_ended_or_blocked()) => Vec::new(),
             None => vec![Err(Status::unavailable(
                 "the node can follow the task no further, or the token expired; call again",
             ))],

@@ -3,7 +3,7 @@
 use axum::extract::Request;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use stepwell_model::action::{Action, Mend};
+use stepwell_model::action::{Action, Override};
 use stepwell_model::json::Json;
 use stepwell_model::permission::Permission;
 use stepwell_model::text::{excerpt, suggest};
@@ -46,7 +46,7 @@ struct Completion {
 
 impl StepAction {
     /// With who acts, and why.
-    fn read(self, mend: Option<Mend>) -> Result<(Action, String, String), String> {
+    fn read(self, mend: Option<Override>) -> Result<(Action, String, String), String> {
         let missing = |field| format!("`{}` needs `{field}`", self.action_type);
         let (action, name) = match self.action_type.replace('_', "").to_lowercase().as_str() {
             "resetforretry" => {

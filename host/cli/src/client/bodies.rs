@@ -9,7 +9,7 @@ use stepwell_model::fault::Fault;
 use stepwell_model::json::Json;
 use stepwell_model::run::{LogLine, StepError};
 use stepwell_model::state::{StepState, TaskState};
-use stepwell_model::steering::Cursor;
+use stepwell_model::branching::Cursor;
 
 #[derive(Deserialize)]
 pub(crate) struct Task {
@@ -48,8 +48,8 @@ impl Task {
         format!("{}/{}@{}", self.namespace, self.name, self.version)
     }
 
-    pub(crate) fn is_at_rest(&self) -> bool {
-        self.completed_at.is_some() || self.status.parse().is_ok_and(TaskState::is_at_rest)
+    pub(crate) fn is_ended_or_blocked(&self) -> bool {
+        self.completed_at.is_some() || self.status.parse().is_ok_and(TaskState::is_ended_or_blocked)
     }
 }
 

@@ -63,7 +63,7 @@ impl Replay {
             RunEnd::Succeeded(success) => (Outcome::Succeeded, Some(&success.result), None),
             RunEnd::Failed(error) => (Outcome::Failed, None, Some(&**error)),
             RunEnd::Suspended => (Outcome::Suspended, None, None),
-            RunEnd::Released | RunEnd::Lost { .. } => (Outcome::Released, None, None),
+            RunEnd::Released | RunEnd::Lost => (Outcome::Released, None, None),
         };
         let (success, same_as_recorded) = (result.is_some(), ending.is_like(&RecordedEnd::from(&end)));
         let report =

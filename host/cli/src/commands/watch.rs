@@ -68,18 +68,18 @@ fn failure(step: &Step) -> Option<String> {
 
 pub(super) fn follow(client: &Client, mut task: Answer<Task>, output: Output) -> Result<()> {
     let mut view = LiveView { spinner: output.spinner(String::new()), shown: HashMap::new() };
-    if !output.json && !task.body.is_at_rest() {
+    if !output.json && !task.body.is_ended_or_blocked() {
         view.spinner.suspend(|| {
             tell(format_args!("Following task {}; Ctrl-C leaves it running", printable(&task.body.task_uuid)))
         });
     }
     let mut outage_began = None;
-    while !task.body.is_at_rest() {
+    while !task.body.is_ended_or_blocked() {
         // A view of thousands of steps is dear to fetch, so it is fetched less often.
         let wait = if output.json { 30.0 } else { 0.15 + task.body.total_steps as f64 / 2000.0 };
         let mut look = || {
             task = client.get(&["v1", "tasks", &task.body.task_uuid]).with("wait", Some(wait)).send()?;
-            if !output.json && !task.body.is_at_rest() {
+            if !output.json && !task.body.is_ended_or_blocked() {
                 view.update(&task.body, StepLine::folded(&steps(client, &task.body)?.body));
             }
             anyhow::Ok(())

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use stepwell_model::template::{Gates, Limit, Step, StepKind, Template, Wait};
+use stepwell_model::template::{FlowLimits, Limit, Step, StepKind, Template, Wait};
 
 use super::{Table, printable};
 
@@ -29,7 +29,7 @@ impl GraphFormat {
 
 fn title(template: &Template) -> String {
     let name = format!("{}/{}@{}", template.namespace, template.name, template.version);
-    limits(&template.gates).map_or(name.clone(), |limits| format!("{name}: {limits}"))
+    limits(&template.flow_limits).map_or(name.clone(), |limits| format!("{name}: {limits}"))
 }
 
 fn length(seconds: u64) -> String {
@@ -38,7 +38,7 @@ fn length(seconds: u64) -> String {
     format!("{}{unit}", seconds / size)
 }
 
-fn limits(Gates { concurrency, rate_limit }: &Gates) -> Option<String> {
+fn limits(FlowLimits { concurrency, rate_limit }: &FlowLimits) -> Option<String> {
     let limit = |Limit { limit, per_seconds, key }: &Limit| {
         let period = per_seconds.map_or("at once".into(), |seconds| format!("per {}", length(seconds)));
         format!("{limit} {period}{}", key.as_ref().map(|key| format!(" for each {key}")).unwrap_or_default())
@@ -59,7 +59,7 @@ fn wait(step: &Step) -> Option<String> {
 }
 
 fn caption(step: &Step) -> String {
-    wait(step).or(limits(&step.gates)).map_or(step.name.clone(), |what| format!("{}: {what}", step.name))
+    wait(step).or(limits(&step.flow_limits)).map_or(step.name.clone(), |what| format!("{}: {what}", step.name))
 }
 
 /// From, to, and whether it may be left out: a decision's branch, or an undo.
@@ -78,7 +78,7 @@ fn text(template: &Template) -> String {
     let rows = staged.into_iter().map(|(level, step)| {
         let kind = if step.kind == StepKind::Standard { "" } else { step.kind.as_str() };
         let stage = if step.undoes.is_some() { "undo".into() } else { (level + 1).to_string() };
-        let what = wait(step).unwrap_or_else(|| format!("{kind} {}", limits(&step.gates).unwrap_or_default()));
+        let what = wait(step).unwrap_or_else(|| format!("{kind} {}", limits(&step.flow_limits).unwrap_or_default()));
         [&stage, &step.name, what.trim(), &step.dependencies.join(", ")].map(printable)
     });
     format!("{}\n\n{}", printable(&title(template)), Table::new(["STAGE", "STEP", "TYPE", "AFTER"], rows).whole())

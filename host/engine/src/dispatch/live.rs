@@ -10,7 +10,7 @@ use stepwell_model::id::{Position, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::record::TaskRecord;
 use stepwell_model::run::Claim;
-use stepwell_store::{EndedRun, Mends, NewTask};
+use stepwell_store::{EndedRun, Overrides, NewTask};
 use tokio::sync::OnceCell;
 
 use super::witness::Witness;
@@ -26,7 +26,7 @@ const MOST_RESULT_BYTES: usize = 2 << 20;
 pub(crate) struct LiveTask {
     pub(crate) inputs: OnceCell<Inputs>,
     /// The one thing here that can change. A step that an operator has reset reads it again.
-    pub(crate) mends: Mutex<Mends>,
+    pub(crate) mends: Mutex<Overrides>,
     results: Mutex<Results>,
 }
 

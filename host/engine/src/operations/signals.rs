@@ -3,7 +3,7 @@ use stepwell_model::id::{Position, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::run::Success;
 use stepwell_model::state::StepState;
-use stepwell_model::steering::Next;
+use stepwell_model::branching::Next;
 use stepwell_model::template::Wait;
 use stepwell_model::text::{excerpt, suggest};
 use stepwell_store::Sending;

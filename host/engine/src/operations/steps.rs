@@ -1,8 +1,8 @@
 use std::collections::HashMap;
 
-use stepwell_model::action::{Action, Mend, Operator};
+use stepwell_model::action::{Action, Override, Operator};
 use stepwell_model::component::ComponentRef;
-use stepwell_model::control::WaitKind;
+use stepwell_model::task::WaitKind;
 use stepwell_model::history::Transition;
 use stepwell_model::id::{Position, StepId};
 use stepwell_model::outline::Placed;
@@ -72,9 +72,9 @@ impl Engine {
     }
 
     /// For a reset that goes on with another build. A name is looked for in the task's namespace first.
-    pub async fn mend(&self, task: &Task, step: &Placed<'_>, build: &ComponentRef) -> Result<Mend, EngineError> {
+    pub async fn mend(&self, task: &Task, step: &Placed<'_>, build: &ComponentRef) -> Result<Override, EngineError> {
         let build = self.component(build, Some(&task.revision.template.namespace)).await?.component;
-        Mend::of(step.declared, &build, &task.revision, &task.record.steps).map_err(EngineError::Invalid)
+        Override::of(step.declared, &build, &task.revision, &task.record.steps).map_err(EngineError::Invalid)
     }
 
     /// Returns the task once the action is committed, with all that it lets go on. A run of the step is stopped within

@@ -36,7 +36,7 @@ impl Engine {
         };
         match watcher {
             // The task is accepted whatever happens to the wait, and an error would say otherwise.
-            Some(watcher) if !task.record.state.is_at_rest() => Ok(self.wait(id, watcher, wait).await.unwrap_or(task)),
+            Some(watcher) if !task.record.state.is_ended_or_blocked() => Ok(self.wait(id, watcher, wait).await.unwrap_or(task)),
             _ => Ok(task),
         }
     }

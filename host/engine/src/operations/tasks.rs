@@ -57,7 +57,7 @@ impl Engine {
     pub async fn task(&self, id: TaskId, wait: Duration) -> Result<Task, EngineError> {
         if !wait.is_zero() {
             let watcher = self.node.watchers.watch(id);
-            if !self.state(id).await?.is_at_rest() {
+            if !self.state(id).await?.is_ended_or_blocked() {
                 return self.wait(id, watcher, wait).await;
             }
         }
@@ -93,7 +93,7 @@ impl Engine {
         let first = self.read_with(id, payloads).await?;
         let seen = (first.record.state, first.record.steps.clone());
         let changes = stream::unfold((self.clone(), version, seen), move |(engine, mut version, seen)| async move {
-            while !seen.0.is_at_rest() {
+            while !seen.0.is_ended_or_blocked() {
                 version.changed().await.ok()?;
                 let task = engine.read_with(id, payloads).await.ok()?;
                 let now = (task.record.state, task.record.steps.clone());
@@ -170,7 +170,7 @@ impl Engine {
         let task = self.read(inputs.id).await;
         self.node.stirred();
         let task = task?;
-        if task.record.state != before && task.record.state.is_at_rest() {
+        if task.record.state != before && task.record.state.is_ended_or_blocked() {
             self.node.telemetry.task_rested(inputs, task.record.state, task.record.changed_at);
             self.node.watchers.answer(task.record.clone());
         }

@@ -82,7 +82,7 @@ async fn try_run(
         node: node.clone(),
         claim,
         began: Instant::now(),
-        may_be_suspended: !step.is_entered_once(),
+        may_be_suspended: !step.is_at_most_once(),
         ancestors: Ancestors::new(claim.step.task, task.clone(), revision.clone(), declared),
         last_saved: saved.into(),
     });
@@ -148,7 +148,7 @@ fn ask_for_attention(task: &Inputs, ended: &mut EndedRun) {
 fn judge(node: &Node, call: Call<'_>, Run { end, usage, mut logs, events, recording }: Run) -> (EndedRun, Events) {
     let Call { revision, declared, step, claim, component, .. } = call;
     let (end, steering) = match end {
-        RunEnd::Released if step.is_entered_once() && usage.fuel > 0 => (StepError::cut_off().into(), None),
+        RunEnd::Released if step.is_at_most_once() && usage.fuel > 0 => (StepError::cut_off().into(), None),
         end => revision.judge(declared, end, &node.settings.limits),
     };
     if let (RunEnd::Succeeded(success), false) = (&end, node.settings.limits.enforce_result_schemas)

@@ -68,7 +68,7 @@ impl Subject<'_> {
                         self.refuse(node, ended, &declaration.name, &why);
                         continue;
                     }
-                    _ if step.is_entered_once() => return Err(StepError::cut_off().into()),
+                    _ if step.is_at_most_once() => return Err(StepError::cut_off().into()),
                     _ => return Err(RunEnd::Released),
                 },
             };

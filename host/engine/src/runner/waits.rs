@@ -10,7 +10,7 @@ use stepwell_model::id::{StepId, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::run::{Claim, HostError, RunEnd, StepError, Success};
 use stepwell_model::state::TaskState;
-use stepwell_model::steering::Next;
+use stepwell_model::branching::Next;
 use stepwell_model::task::{TaskRequest, TemplateName};
 use stepwell_model::template::Wait;
 use stepwell_store::{Family, Payloads};

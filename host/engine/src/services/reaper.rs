@@ -32,8 +32,8 @@ async fn pass(node: &Arc<Node>) -> Result<usize, EngineError> {
         return Ok(0);
     }
     let (mut runs, mut failing) = (Vec::new(), Vec::new());
-    for &Orphan { claim, earlier_losses, is_entered_once } in &orphans {
-        let mut ended = ended_without_running(claim, RunEnd::Lost { earlier: earlier_losses, is_entered_once });
+    for &Orphan { claim, earlier_losses, is_at_most_once } in &orphans {
+        let mut ended = ended_without_running(claim, RunEnd::Lost { earlier: earlier_losses, is_at_most_once });
         if ended.verdict.error.is_some() {
             failing.push(announce(node, &mut ended).await?);
         }

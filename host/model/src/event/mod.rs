@@ -153,16 +153,16 @@ pub struct Numbered {
 mod tests {
     use super::Condition::{Always, Failure, PermanentFailure, RetryableFailure};
     use super::*;
-    use crate::retry::RetryPolicy;
-    use crate::run::{HostError, RunEnd, Success};
+    use crate::run::{Attempt, HostError, RunEnd, Success};
 
     #[test]
     fn each_end_of_a_run_meets_its_conditions_and_no_others() {
-        let met = |end: RunEnd, attempt| {
-            let verdict = end.verdict(attempt, &RetryPolicy::default(), 0.5);
+        let met = |end: RunEnd, number| {
+            let verdict = end.verdict(Attempt { number, ..Attempt::default() }, 0.5);
             Vec::from_iter(Condition::ALL.iter().copied().filter(|condition| condition.holds(&verdict)))
         };
-        let success = Success { result: Json::empty_object(), metadata: None, next: crate::steering::Next::Dependents };
+        let success =
+            Success { result: Json::empty_object(), metadata: None, next: crate::branching::Next::Dependents };
         let failure = |kind| RunEnd::from(StepError::new(kind, ""));
         assert_eq!(met(RunEnd::Succeeded(success), 1), [Condition::Success, Always]);
         assert_eq!(met(failure(HostError::Timeout), 1), [Failure, RetryableFailure, Always]);

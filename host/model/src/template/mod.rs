@@ -31,7 +31,7 @@ pub use kind::{BatchConfig, FailureStrategy, StepKind};
 pub use lifecycle::Lifecycle;
 pub use read::{Reading, check_namespace};
 use serde::{Deserialize, Serialize};
-pub use waits::{Gates, Limit, OnFailure, Wait};
+pub use waits::{FlowLimits, Limit, OnFailure, Wait};
 
 use crate::component::Digest;
 use crate::event::{Declaration, Subscriber, Trigger};
@@ -91,8 +91,8 @@ pub struct Template {
     pub on_failure: OnFailure,
     /// From when the task may start.
     pub deadline_seconds: Option<u64>,
-    #[serde(default)]
-    pub gates: Gates,
+    #[serde(default, rename = "gates")]
+    pub flow_limits: FlowLimits,
 }
 
 impl Template {
@@ -127,8 +127,8 @@ pub struct Step {
     #[serde(default)]
     pub publishes_events: Vec<Declaration>,
     pub wait: Option<Wait>,
-    #[serde(default)]
-    pub gates: Gates,
+    #[serde(default, rename = "gates")]
+    pub flow_limits: FlowLimits,
     /// For an undo, its original.
     pub undoes: Option<Position>,
 }
@@ -154,7 +154,7 @@ impl Step {
             lifecycle: Lifecycle::default(),
             publishes_events: Vec::new(),
             wait: None,
-            gates: Gates::default(),
+            flow_limits: FlowLimits::default(),
             undoes: None,
         }
     }
@@ -172,8 +172,13 @@ impl Step {
     }
 
     /// It acts on the world and may not be tried again, so the host never starts it a second time by itself.
-    pub fn is_entered_once(&self) -> bool {
+    pub fn is_at_most_once(&self) -> bool {
         !self.retry.retryable && !self.capabilities.is_empty() && self.kind.has_handler()
+    }
+
+    /// Of a `batch_worker` step: how many of its workers may be under way at once.
+    pub fn parallelism(&self) -> u32 {
+        self.batch_config.as_ref().and_then(|config| config.parallelism).unwrap_or(BatchConfig::DEFAULT_PARALLELISM)
     }
 
     pub fn bound_component(&self) -> Option<Digest> {

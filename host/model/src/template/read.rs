@@ -77,7 +77,7 @@ fn read_keys(document: &Node, reading: Reading<'_>, faults: &mut Faults) -> Opti
         input_schema: fields.get("input_schema").and_then(|field| field.schema(faults)),
         on_failure: fields.get("on_failure").and_then(|field| field.word(faults)).unwrap_or_default(),
         deadline_seconds: fields.get("deadline").and_then(|field| read_waits::seconds(field, faults)),
-        gates: read_waits::gates(&mut fields, faults),
+        flow_limits: read_waits::flow_limits(&mut fields, faults),
         ..Template::default()
     };
 

@@ -33,7 +33,7 @@ pub(super) fn schedules(
             item.location(),
             faults,
         );
-        if let Err(why) = whole.wait_plans(&schedule.context) {
+        if let Err(why) = whole.bindings(&schedule.context) {
             faults.error(item.location(), why, || "add it to the schedule's `context`".into());
         }
         Some(schedule)

@@ -66,7 +66,7 @@ impl StepDraft {
                 batch_config: read_kind::batch_config(&mut fields, kind.unwrap_or_default(), faults),
                 lifecycle,
                 publishes_events,
-                gates: read_waits::gates(&mut fields, faults),
+                flow_limits: read_waits::flow_limits(&mut fields, faults),
                 ..running.step
             },
             isolation: fields.get("isolation").and_then(|field| field.word(faults)),
@@ -95,9 +95,9 @@ impl StepDraft {
     fn refuse_what_needs_a_handler(&self, handler: Option<Field<'_>>, faults: &mut Faults) {
         let events = self.step.publishes_events.iter().zip(&self.publishers_at);
         let publishers = events.filter(|(event, _)| event.publisher.is_some()).map(|(_, at)| ("`publisher`", *at));
-        let gates = (!self.step.gates.is_empty()).then_some(("`concurrency` or `rate_limit`", self.name_at));
+        let limits = (!self.step.flow_limits.is_empty()).then_some(("`concurrency` or `rate_limit`", self.name_at));
         for (what, at) in
-            handler.map(|field| ("`handler`", field.location())).into_iter().chain(gates).chain(publishers)
+            handler.map(|field| ("`handler`", field.location())).into_iter().chain(limits).chain(publishers)
         {
             let message = format!("a step of type `{}` runs no code, and takes no {what}", self.step.kind);
             faults.error(at, message, || "remove it, or give it to a step before or after".into());
@@ -126,7 +126,7 @@ impl StepDraft {
             batch_config: original.batch_config.filter(|_| is_batch),
             publishes_events: Vec::new(),
             wait: None,
-            gates: Default::default(),
+            flow_limits: Default::default(),
             undoes: Some(position),
             ..original
         };

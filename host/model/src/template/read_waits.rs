@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::fields::{Field, Fields};
 use super::read_step::StepDraft;
-use super::{Gates, Limit, StepKind, Wait, check_namespace};
+use super::{FlowLimits, Limit, StepKind, Wait, check_namespace};
 use crate::fault::{Faults, Location};
 use crate::graph::Graph;
 use crate::id::Position;
@@ -106,7 +106,7 @@ fn child(block: &mut Fields<'_>, faults: &mut Faults) -> Option<Wait> {
     Some(Wait::Task { template: template?, context_from })
 }
 
-pub(super) fn gates(fields: &mut Fields<'_>, faults: &mut Faults) -> Gates {
+pub(super) fn flow_limits(fields: &mut Fields<'_>, faults: &mut Faults) -> FlowLimits {
     let mut limit = |key, is_a_rate: bool| {
         let mut block = fields.get(key)?.map(faults)?;
         let most = block.require("limit", "10", faults);
@@ -117,7 +117,7 @@ pub(super) fn gates(fields: &mut Fields<'_>, faults: &mut Faults) -> Gates {
         block.refuse_the_rest(faults);
         Some(Limit { limit: most? as u32, per_seconds, key })
     };
-    Gates { concurrency: limit("concurrency", false), rate_limit: limit("rate_limit", true) }
+    FlowLimits { concurrency: limit("concurrency", false), rate_limit: limit("rate_limit", true) }
 }
 
 /// What can be told only from the other steps.

@@ -47,13 +47,14 @@ pub struct Limit {
     pub key: Option<String>,
 }
 
+/// Of a template's tasks, or of one step's attempts.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Gates {
+pub struct FlowLimits {
     pub concurrency: Option<Limit>,
     pub rate_limit: Option<Limit>,
 }
 
-impl Gates {
+impl FlowLimits {
     pub fn is_empty(&self) -> bool {
         self.concurrency.is_none() && self.rate_limit.is_none()
     }

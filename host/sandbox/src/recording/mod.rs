@@ -129,7 +129,7 @@ impl From<&RunEnd> for RecordedEnd {
             RunEnd::Succeeded(success) => Self::Succeeded(Some(digest_of(&success.result))),
             RunEnd::Failed(error) => Self::Failed(error.clone()),
             RunEnd::Suspended => Self::Suspended,
-            RunEnd::Released | RunEnd::Lost { .. } => Self::Released,
+            RunEnd::Released | RunEnd::Lost => Self::Released,
         }
     }
 }

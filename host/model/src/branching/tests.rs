@@ -14,21 +14,21 @@ const STEPS: &str = "steps:
   - {name: work_more, type: batch_worker, handler: charge, dependencies: [plan]}
   - {name: work_done, handler: charge, dependencies: [work]}";
 
-fn steer(step: &str, result: Value, next: Next) -> Result<Option<Steering>, String> {
+fn branch(step: &str, result: Value, next: Next) -> Result<Branching, String> {
     let revision = Revision::new(RevisionId(1), 1, template(STEPS)).unwrap();
     let success = Success { result: Json::of(&result).unwrap(), metadata: None, next };
-    revision.steering(revision.position(step).unwrap(), &success, &Limits { task_steps: 10, ..Limits::default() })
+    revision.branching(revision.position(step).unwrap(), &success, &Limits { task_steps: 10, ..Limits::default() })
 }
 
 fn route(names: &[&str]) -> Result<Vec<Position>, String> {
-    Ok(steer("decide", json!({}), Next::Route(names.iter().map(|&name| name.into()).collect()))?.unwrap().skipped)
+    Ok(branch("decide", json!({}), Next::Route(names.iter().map(|&name| name.into()).collect()))?.skipped)
 }
 
-fn plan(worker: Option<&str>, ids: &[&str]) -> Result<Steering, String> {
+fn plan(worker: Option<&str>, ids: &[&str]) -> Result<Branching, String> {
     let cursors: Vec<_> =
         ids.iter().map(|id| json!({"batch_id": id, "start_cursor": "a", "end_cursor": null})).collect();
     let outcome = json!({"type": "create_batches", "worker_template_name": worker, "cursor_configs": cursors});
-    steer("plan", json!({"batch_processing_outcome": outcome}), Next::Dependents).map(Option::unwrap)
+    branch("plan", json!({"batch_processing_outcome": outcome}), Next::Dependents)
 }
 
 #[test]
@@ -46,9 +46,9 @@ fn a_route_to_any_other_step_is_refused() {
 
 #[test]
 fn a_route_may_be_written_in_the_result() {
-    let written = |outcome| steer("decide", json!({"decision_point_outcome": outcome}), Next::Dependents);
-    assert_eq!(written(json!({"type": "create_steps", "step_names": ["right"]})).unwrap().unwrap().skipped, [1]);
-    assert_eq!(written(json!({"type": "no_branches"})).unwrap().unwrap().skipped, [1, 2]);
+    let written = |outcome| branch("decide", json!({"decision_point_outcome": outcome}), Next::Dependents);
+    assert_eq!(written(json!({"type": "create_steps", "step_names": ["right"]})).unwrap().skipped, [1]);
+    assert_eq!(written(json!({"type": "no_branches"})).unwrap().skipped, [1, 2]);
     for outcome in [json!(null), json!({"type": "create_steps"}), json!({"type": "maybe"})] {
         assert!(written(outcome).unwrap_err().starts_with("a decision must give a route"));
     }
@@ -56,15 +56,15 @@ fn a_route_may_be_written_in_the_result() {
 
 #[test]
 fn only_a_decision_routes_and_only_a_batchable_step_plans() {
-    assert!(steer("left", json!({}), Next::Route(Vec::new())).unwrap_err().ends_with("`type: decision`"));
-    assert!(steer("decide", json!({}), Next::Batches(Plan::default())).unwrap_err().ends_with("`type: batchable`"));
-    assert_eq!(steer("left", json!({}), Next::Dependents), Ok(None));
+    assert!(branch("left", json!({}), Next::Route(Vec::new())).unwrap_err().ends_with("`type: decision`"));
+    assert!(branch("decide", json!({}), Next::Batches(Plan::default())).unwrap_err().ends_with("`type: batchable`"));
+    assert_eq!(branch("left", json!({}), Next::Dependents), Ok(Branching::default()));
 }
 
 #[test]
 fn a_plan_makes_workers_of_one_template_and_skips_the_others() {
-    let Steering { skipped, batches } = plan(Some("work"), &["x", "y"]).unwrap();
-    assert_eq!((skipped, batches[0].position, batches[0].parallelism), (vec![6], 5, 3));
+    let Branching { skipped, batches } = plan(Some("work"), &["x", "y"]).unwrap();
+    assert_eq!((skipped, batches[0].position, template(STEPS).steps[5].parallelism()), (vec![6], 5, 3));
     let expected = json!({
         "cursor": {"batch_id": "y", "start_cursor": "a", "end_cursor": null, "batch_size": 0},
         "batch_metadata": {"cursor_field": null, "failure_strategy": "isolate", "batch_index": 1, "total_batches": 2},
@@ -75,7 +75,7 @@ fn a_plan_makes_workers_of_one_template_and_skips_the_others() {
 
 #[test]
 fn no_batches_make_one_no_op_worker_of_each_template() {
-    let Steering { skipped, batches } = plan(None, &[]).unwrap();
+    let Branching { skipped, batches } = plan(None, &[]).unwrap();
     assert_eq!((skipped.len(), batches.len()), (0, 2));
     let [(id, inputs)] = &batches[0].workers[..] else { panic!() };
     assert_eq!((id.as_str(), &inputs.to_value()["is_no_op"]), ("000", &json!(true)));

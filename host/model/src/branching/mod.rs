@@ -14,7 +14,7 @@ use crate::json::Json;
 use crate::limits::Limits;
 use crate::revision::Revision;
 use crate::run::Success;
-use crate::template::{BatchConfig, FailureStrategy, StepKind};
+use crate::template::{FailureStrategy, StepKind};
 use crate::text::{check_label, excerpt, suggest};
 
 /// What a handler says about the steps after its own. None of it has been checked.
@@ -45,41 +45,31 @@ pub struct Cursor {
 
 /// A checked route or plan.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Steering {
-    /// Direct dependents only. What follows from them depends on the task's other branches, which the store knows.
+pub struct Branching {
+    /// Direct dependents only. What follows from them depends on the task's other branches, which `apply` knows.
     pub skipped: Vec<Position>,
-    pub batches: Vec<Batch>,
+    pub batches: Vec<BatchPlan>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub struct Batch {
+pub struct BatchPlan {
     /// Its `batch_worker` step.
     pub position: Position,
-    pub parallelism: u32,
     /// Each one's batch id and inputs. There is at least one.
     pub workers: Vec<(String, Json)>,
-    /// The limit on the task's steps. Only the store can count its other batches.
-    pub most_steps: u64,
+    /// The limit on the task's steps. Only `apply` can count its other batches.
+    pub max_steps: u64,
 }
 
 impl Revision {
-    /// `None` if the step's dependents simply have one dependency fewer to wait for.
-    pub(crate) fn steering(
-        &self,
-        step: Position,
-        success: &Success,
-        limits: &Limits,
-    ) -> Result<Option<Steering>, String> {
+    pub(crate) fn branching(&self, step: Position, success: &Success, limits: &Limits) -> Result<Branching, String> {
         let kind = self.step(step).kind;
         match (kind, &success.next) {
-            (StepKind::Decision, Next::Route(names)) => self.route(step, names).map(Some),
-            (StepKind::Decision, Next::Dependents) => self.route(step, &wire::route(&success.result)?).map(Some),
-            (StepKind::Batchable, Next::Batches(plan)) => self.plan(step, plan, limits).map(Some),
-            (StepKind::Batchable, Next::Dependents) => self.plan(step, &wire::plan(&success.result)?, limits).map(Some),
-            (_, Next::Dependents) => {
-                let touches_a_batch = kind == StepKind::BatchWorker || self.workers_after(step).next().is_some();
-                Ok(touches_a_batch.then(Steering::default))
-            }
+            (StepKind::Decision, Next::Route(names)) => self.route(step, names),
+            (StepKind::Decision, Next::Dependents) => self.route(step, &wire::route(&success.result)?),
+            (StepKind::Batchable, Next::Batches(plan)) => self.plan(step, plan, limits),
+            (StepKind::Batchable, Next::Dependents) => self.plan(step, &wire::plan(&success.result)?, limits),
+            (_, Next::Dependents) => Ok(Branching::default()),
             (_, Next::Route(_)) => Err(wrong_kind("a route", kind, StepKind::Decision)),
             (_, Next::Batches(_)) => Err(wrong_kind("a batch plan", kind, StepKind::Batchable)),
         }
@@ -95,7 +85,7 @@ impl Revision {
         self.graph.dependents(step).iter().copied().filter(|&at| self.step(at).kind == StepKind::BatchWorker)
     }
 
-    fn route(&self, decision: Position, names: &[String]) -> Result<Steering, String> {
+    fn route(&self, decision: Position, names: &[String]) -> Result<Branching, String> {
         let dependents = self.graph.dependents(decision).iter().copied();
         let branches: Vec<_> = dependents.filter(|&at| self.step(at).undoes.is_none()).collect();
         let find = |name: &String| {
@@ -106,10 +96,10 @@ impl Revision {
         };
         let chosen = names.iter().map(find).collect::<Result<HashSet<_>, _>>()?;
         let is_left = |at: &Position| !chosen.contains(at) && self.step(*at).kind != StepKind::DeferredConvergence;
-        Ok(Steering { skipped: branches.iter().copied().filter(is_left).collect(), batches: Vec::new() })
+        Ok(Branching { skipped: branches.iter().copied().filter(is_left).collect(), batches: Vec::new() })
     }
 
-    fn plan(&self, planner: Position, plan: &Plan, limits: &Limits) -> Result<Steering, String> {
+    fn plan(&self, planner: Position, plan: &Plan, limits: &Limits) -> Result<Branching, String> {
         let candidates = self.workers_after(planner);
         let names = candidates.clone().map(|at| self.step(at).name.as_str());
         let configured = self.step(planner).batch_config.as_ref().and_then(|config| config.worker_template.as_deref());
@@ -127,10 +117,10 @@ impl Revision {
         let (chosen, skipped): (Vec<_>, _) =
             candidates.partition(|&at| wanted.is_none_or(|name| name == self.step(at).name));
         let batches = chosen.into_iter().map(|at| self.batch(at, &plan.cursors, limits)).collect::<Result<_, _>>()?;
-        Ok(Steering { skipped, batches })
+        Ok(Branching { skipped, batches })
     }
 
-    fn batch(&self, position: Position, cursors: &[Cursor], limits: &Limits) -> Result<Batch, String> {
+    fn batch(&self, position: Position, cursors: &[Cursor], limits: &Limits) -> Result<BatchPlan, String> {
         #[derive(Serialize)]
         struct Inputs<'a> {
             cursor: &'a Cursor,
@@ -158,11 +148,10 @@ impl Revision {
             Ok((cursor.batch_id.clone(), inputs.map_err(|error| error.to_string())?))
         };
         let no_op = cursors.is_empty().then(Cursor::no_op);
-        Ok(Batch {
+        Ok(BatchPlan {
             position,
-            parallelism: config.parallelism.unwrap_or(BatchConfig::DEFAULT_PARALLELISM),
             workers: cursors.iter().chain(&no_op).enumerate().map(worker).collect::<Result<_, String>>()?,
-            most_steps: limits.task_steps,
+            max_steps: limits.task_steps,
         })
     }
 

@@ -1,0 +1,245 @@
+//! Puts the changes of many tasks together for one commit.
+//!
+//! A node assumes that its views are current, that limiters have room and that nothing new is paused. PostgreSQL checks
+//! all of that, and writes nothing if any is wrong. The node then corrects its assumptions, and plans again.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::ops::Range;
+use std::sync::Arc;
+
+use uuid::Uuid;
+
+use super::{
+    Changes, Effect, Entry, EntryKey, Event, NewTask, Refusal, Rejected, Task, Timer, TimerKind, WaitKind, apply,
+};
+use crate::id::{Position, TaskId};
+use crate::node::Served;
+use crate::record::Stamp;
+use crate::template::Template;
+
+pub type Views = HashMap<TaskId, Task>;
+
+#[derive(Debug, Clone)]
+pub enum Command {
+    /// `replaces` is cancelled only if `task` is created.
+    Create {
+        task: Arc<NewTask>,
+        replaces: Option<TaskId>,
+    },
+    Apply(TaskId, Event),
+    /// Every command fires the due timers of its task first. This one does no more.
+    FireTimers(TaskId),
+}
+
+impl Command {
+    pub fn task(&self) -> TaskId {
+        match self {
+            Self::Create { task, .. } => task.id,
+            Self::Apply(task, _) | Self::FireTimers(task) => *task,
+        }
+    }
+
+    /// The stored task that it needs a view of.
+    pub fn subject(&self) -> Option<TaskId> {
+        match self {
+            Self::Create { replaces, .. } => *replaces,
+            Self::Apply(task, _) | Self::FireTimers(task) => Some(*task),
+        }
+    }
+
+    /// The step that it is sure to need.
+    pub fn step(&self) -> Option<Position> {
+        match self {
+            Self::Apply(_, Event::RunEnded(report)) => Some(report.claim.step.position),
+            Self::Apply(_, Event::Claimed(step) | Event::Signal { step, .. } | Event::Act { step, .. }) => Some(*step),
+            _ => None,
+        }
+    }
+}
+
+/// What a node believes of the database, beside its views.
+#[derive(Debug, Clone, Default)]
+pub struct Assumptions {
+    /// How many steps may skip the queue. If more become ready, all of them enter it, and it decides which run.
+    pub free_slots: u32,
+    pub served: Arc<Served>,
+    /// Each as `NAMESPACE/NAME`, with no name for a whole namespace.
+    pub pauses: Vec<String>,
+    /// A wait at one of these joins the line.
+    pub full_limiters: HashSet<Uuid>,
+    /// New tasks that the database has turned down.
+    pub refused: HashMap<TaskId, Refusal>,
+}
+
+impl Assumptions {
+    fn may_claim(&self, Template { namespace, name, .. }: &Template) -> bool {
+        let covers = |pause: &String| {
+            pause.split_once('/').is_some_and(|(paused, only)| paused == namespace && (only.is_empty() || only == name))
+        };
+        self.served.includes(namespace) && !self.pauses.iter().any(covers)
+    }
+}
+
+#[derive(Debug)]
+pub struct Plan {
+    pub now: Stamp,
+    /// In the order of their ids, which is the order of their locks.
+    pub writes: BTreeMap<TaskId, TaskWrite>,
+    /// One for each command. A refusal holds only if the view that it came from was current.
+    pub outcomes: Vec<Result<(), Refusal>>,
+}
+
+#[derive(Debug)]
+pub struct TaskWrite {
+    /// For a task that this commit creates: its request, and the blank view that the changes are to.
+    pub new: Option<(Arc<NewTask>, Task)>,
+    pub changes: Changes,
+}
+
+/// Steps to load before planning again.
+#[derive(Debug, PartialEq)]
+pub struct Missing {
+    pub task: TaskId,
+    pub steps: Range<Position>,
+}
+
+/// A task that is not among `views` is taken not to exist.
+pub fn plan(views: &Views, commands: &[Command], assumed: &Assumptions, now: Stamp) -> Result<Plan, Vec<Missing>> {
+    let mut planner =
+        Planner { views, assumed, now, writes: BTreeMap::new(), identities: HashSet::new(), missing: BTreeMap::new() };
+    let outcomes = commands.iter().map(|command| planner.command(command)).collect();
+    planner.take_slots();
+    planner.claim();
+    if !planner.missing.is_empty() {
+        return Err(planner.missing.into_iter().map(|(task, steps)| Missing { task, steps }).collect());
+    }
+    let mut writes = planner.writes;
+    writes.retain(|id, write| write.new.is_some() || write.changes.rows() > 0 || views[id].head != write.changes.head);
+    Ok(Plan { now, writes, outcomes })
+}
+
+struct Planner<'a> {
+    views: &'a Views,
+    assumed: &'a Assumptions,
+    now: Stamp,
+    writes: BTreeMap<TaskId, TaskWrite>,
+    /// Of the tasks that this commit creates.
+    identities: HashSet<Uuid>,
+    missing: BTreeMap<TaskId, Range<Position>>,
+}
+
+impl Planner<'_> {
+    fn command(&mut self, command: &Command) -> Result<(), Refusal> {
+        match command {
+            Command::Create { task, replaces } => {
+                self.check_new(task)?;
+                self.create(task);
+                // One that has ended needs no replacing.
+                replaces.iter().for_each(|last| _ = self.apply(*last, &Event::Replaced));
+                Ok(())
+            }
+            Command::Apply(id, event @ Event::RunEnded(report)) => {
+                let Some(child) = &report.child else { return self.apply(*id, event) };
+                if let Err(refusal) = self.check_new(child) {
+                    return self.apply(*id, &Event::RunEnded(report.without_child(&refusal).into()));
+                }
+                self.apply(*id, event)?;
+                let starts_it = |effect: &Effect| matches!(effect, Effect::StartChild(own) if own.id == child.id);
+                if self.writes.get(id).is_some_and(|write| write.changes.effects.iter().rev().any(starts_it)) {
+                    self.create(child);
+                }
+                Ok(())
+            }
+            Command::Apply(id, event) => self.apply(*id, event),
+            Command::FireTimers(id) => self.begin(*id),
+        }
+    }
+
+    fn check_new(&self, task: &NewTask) -> Result<(), Refusal> {
+        match self.assumed.refused.get(&task.id) {
+            Some(refusal) => Err(refusal.clone()),
+            None if task.identity.is_some_and(|identity| self.identities.contains(&identity)) => {
+                Err(Refusal::Duplicate)
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn create(&mut self, task: &Arc<NewTask>) {
+        self.identities.extend(task.identity);
+        let blank = task.blank(self.now.at);
+        self.writes.insert(task.id, TaskWrite { changes: Changes::none(&blank), new: Some((task.clone(), blank)) });
+        // Nothing of a new task can be refused.
+        _ = self.apply(task.id, &Event::Created);
+    }
+
+    fn begin(&mut self, id: TaskId) -> Result<(), Refusal> {
+        if !self.writes.contains_key(&id) {
+            let task = self.views.get(&id).ok_or(Refusal::NoSuchTask)?;
+            self.writes.insert(id, TaskWrite { new: None, changes: Changes::none(task) });
+            let mut due = task.due.clone();
+            due.sort_by_key(|timer| (timer.kind, timer.step));
+            due.into_iter().try_for_each(|timer| self.apply(id, &Event::Timer(timer)))?;
+        }
+        Ok(())
+    }
+
+    fn apply(&mut self, id: TaskId, event: &Event) -> Result<(), Refusal> {
+        self.begin(id)?;
+        let Some(TaskWrite { new, changes }) = self.writes.get_mut(&id).filter(|_| !self.missing.contains_key(&id))
+        else {
+            return Ok(());
+        };
+        let task = new.as_ref().map_or_else(|| &self.views[&id], |(_, blank)| blank);
+        match apply(task, event, self.now, changes) {
+            Ok(()) => Ok(()),
+            Err(Rejected::Refused(refusal)) => Err(refusal),
+            Err(Rejected::Missing(steps)) => {
+                self.missing.insert(id, steps);
+                Ok(())
+            }
+        }
+    }
+
+    /// Each row that this commit adds, with its task.
+    fn added(&self) -> impl Iterator<Item = (TaskId, &EntryKey, &Entry)> {
+        self.writes.iter().flat_map(|(id, write)| write.changes.added.iter().map(|(key, entry)| (*id, key, entry)))
+    }
+
+    /// Admits what has come to a `concurrency` limiter, unless that is known to be full. Tasks go first, as their steps
+    /// may then come to one.
+    fn take_slots(&mut self) {
+        for of_steps in [false, true] {
+            let asks = self.added().filter_map(|(id, key, _)| match key {
+                EntryKey::Wait(step, WaitKind::Concurrency, Some(limiter))
+                    if step.is_some() == of_steps && !self.assumed.full_limiters.contains(&limiter.id) =>
+                {
+                    Some((id, Timer { step: *step, kind: TimerKind::Admitted }))
+                }
+                _ => None,
+            });
+            Vec::from_iter(asks).into_iter().for_each(|(id, timer)| _ = self.apply(id, &Event::Timer(timer)));
+        }
+    }
+
+    fn claim(&mut self) {
+        let ready = self.added().filter_map(|(id, key, entry)| match (key, entry) {
+            (EntryKey::Queue(step), Entry::Queue { is_poison: false, .. }) => {
+                let template = &self.writes[&id].task(id, self.views).info.revision.template;
+                self.assumed.may_claim(template).then_some((id, *step))
+            }
+            _ => None,
+        });
+        let ready = Vec::from_iter(ready.take(self.assumed.free_slots as usize + 1));
+        if ready.len() <= self.assumed.free_slots as usize {
+            ready.into_iter().for_each(|(id, step)| _ = self.apply(id, &Event::Claimed(step)));
+        }
+    }
+}
+
+impl TaskWrite {
+    /// The view that its changes are to.
+    pub fn task<'a>(&'a self, id: TaskId, views: &'a Views) -> &'a Task {
+        self.new.as_ref().map_or_else(|| &views[&id], |(_, blank)| blank)
+    }
+}

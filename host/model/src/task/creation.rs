@@ -1,0 +1,85 @@
+//! A new task gets a row for every step of its template.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use uuid::Uuid;
+
+use super::transition::{Applied, Transition};
+use super::{Binding, Head, Instance, Policy, Status, Task, TaskInfo, TaskRequest, TimerKind};
+use crate::id::{RevisionId, TaskId};
+use crate::revision::Revision;
+use crate::state::TaskState;
+
+/// A request that has been checked against its template, and is yet to be stored.
+#[derive(Debug, Clone)]
+pub struct NewTask {
+    pub id: TaskId,
+    pub revision: Arc<Revision>,
+    /// The newest revision of any template when `revision` was chosen. See [`super::Refusal::Outdated`].
+    pub catalog: RevisionId,
+    pub identity: Option<Uuid>,
+    /// How far its priority moves it up the queue, in milliseconds of waiting.
+    pub head_start_ms: i64,
+    pub request: TaskRequest,
+    /// From [`crate::template::Template::bindings`].
+    pub bindings: Arc<[Binding]>,
+}
+
+impl NewTask {
+    /// What [`super::Event::Created`] is applied to.
+    pub fn blank(&self, now: Timestamp) -> Task {
+        Task {
+            info: TaskInfo {
+                id: self.id,
+                revision: self.revision.clone(),
+                correlation_id: self.request.correlation_id.unwrap_or(self.id.0),
+                created_at: now,
+                caller: self.request.traceparent,
+                was_blocked: false,
+            },
+            policy: Policy::new(&self.revision.template, &self.request, self.bindings.clone(), now),
+            version: 0,
+            head: Head {
+                state: TaskState::Pending,
+                unfinished: 0,
+                active: 0,
+                delayed: 0,
+                is_started: false,
+                wait: None,
+                holds_slot: false,
+                undoing: None,
+                was_in_dlq: false,
+            },
+            steps: HashMap::new(),
+            batches: BTreeMap::new(),
+            due: Vec::new(),
+        }
+    }
+}
+
+impl Transition<'_> {
+    pub(super) fn create(&mut self) -> Applied {
+        self.note_progress();
+        let graph = &self.revision.graph;
+        for position in graph.positions() {
+            let step = match self.revision.step(position).undoes {
+                // An undo waits for its turn and not for its dependency, and is skipped until it is needed.
+                Some(_) => Instance { status: Status::Skipped, ..Instance::pending(None, 0, self.now.at) },
+                None => Instance::pending(None, graph.dependencies(position).len() as u32, self.now.at),
+            };
+            self.add_step(position, step, None);
+        }
+        if self.changes.head.unfinished == 0 {
+            return Ok(());
+        }
+        if let Some(deadline) = self.task.policy.deadline {
+            self.set_timer(None, TimerKind::Deadline, deadline);
+            if deadline.resolve(self.now.at) <= self.now.at {
+                return self.miss_deadline();
+            }
+        }
+        self.open(None)
+    }
+}

@@ -1,0 +1,124 @@
+//! A run begins with a claim, and ends with a report.
+
+use std::sync::Arc;
+
+use super::readiness::Rank;
+use super::transition::{Applied, Transition};
+use super::{AuditRow, Due, Effect, Entry, EntryKey, Refusal, RunReport, Status, TimerKind};
+use crate::id::Position;
+use crate::record::Stamp;
+use crate::run::{HostError, Outcome, StepError, Verdict};
+use crate::state::{StepState, TaskState};
+use crate::template::OnFailure;
+
+impl Transition<'_> {
+    /// When the queue hands a step out, it writes this change itself. The store's tests hold the two to each other.
+    pub(super) fn claim(&mut self, position: Position) -> Applied {
+        let status = self.step(position)?.status;
+        if status != Status::Queued {
+            return Err(Refusal::WrongState(status.state()).into());
+        }
+        let now = self.now;
+        let step = self.set_status(position, Status::Running(now.node))?;
+        step.attempts = step.next_attempt();
+        step.runs += 1;
+        step.claimed_at = Some(now.at);
+        let claim = Entry::Claim { run: step.runs, attempt: step.attempts };
+        self.changes.added.insert(EntryKey::Claim(position), claim);
+        self.spend_token(Some(position))?;
+        self.note_start()
+    }
+
+    /// A step has begun.
+    pub(super) fn note_start(&mut self) -> Applied {
+        if !std::mem::replace(&mut self.changes.head.is_started, true) {
+            self.spend_token(None)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn end_run(&mut self, report: &Arc<RunReport>) -> Applied {
+        let position = report.claim.step.position;
+        let step = self.step(position)?;
+        // The fence: a run whose claim is gone matches nothing, so nothing of it is written.
+        if !matches!(step.status, Status::Running(_)) || step.runs != report.claim.run {
+            return Err(Refusal::ClaimLost.into());
+        }
+        let verdict = report.verdict(self.declared(position)?, step.losses);
+        if let (Some(_), Some(why)) = (&verdict.success, self.too_many_steps(&report.branching)?) {
+            let error = StepError::new(HostError::InvalidResult, why);
+            let failed = RunReport::new(report.claim, error.into(), report.jitter);
+            return self.end_run(&RunReport { usage: report.usage, logs: report.logs.clone(), ..failed }.into());
+        }
+        self.note_progress();
+        self.record_run(position, &verdict, report)?;
+
+        match (verdict.next_state, verdict.retry_in, &report.child) {
+            (StepState::Complete, ..) => {
+                self.set_status(position, Status::Complete)?;
+                self.change(position)?.result = verdict.success.map(|success| success.result);
+                self.follow_up(position, &report.branching)
+            }
+            (StepState::Error, ..) => self.fail(position),
+            (_, Some(delay), _) => {
+                let due = Due::After(delay);
+                self.set_status(position, Status::BackingOff)?.retry_at = Some(due.resolve(self.now.at));
+                self.set_timer(Some(position), TimerKind::Retry, due);
+                self.cancel_if_undoing(position)
+            }
+            (_, None, Some(child)) => self.start_child(position, child),
+            (_, None, None) => self.enqueue(position, Rank::Now),
+        }
+    }
+
+    fn record_run(&mut self, position: Position, verdict: &Verdict, report: &Arc<RunReport>) -> Applied {
+        let row = AuditRow {
+            metadata: verdict.success.as_ref().and_then(|success| success.metadata.clone()),
+            error: verdict.error.clone(),
+            report: Some(report.clone()),
+            ..self.audit_row(position, verdict.outcome, verdict.next_state)?
+        };
+        self.effect(Effect::Audit(row.into()));
+
+        let now = self.now.at;
+        let step = self.step_mut(position)?;
+        let is_lost = verdict.outcome == Outcome::Lost;
+        step.resumes = verdict.next_state == StepState::Enqueued;
+        step.losses += u32::from(is_lost);
+        step.losses_in_a_row = if is_lost { step.losses_in_a_row + 1 } else { 0 };
+        if verdict.error.is_some() {
+            step.failed_at = Some(now);
+        }
+        Ok(())
+    }
+
+    /// For the run that the step has now.
+    pub(super) fn audit_row(&self, position: Position, outcome: Outcome, next_state: StepState) -> Applied<AuditRow> {
+        let step = self.step(position)?;
+        let claimed = match (step.status, step.claimed_at) {
+            (Status::Running(node), Some(at)) => Stamp { at, node },
+            _ => self.now,
+        };
+        Ok(AuditRow {
+            position,
+            run: step.runs,
+            attempt: step.attempts,
+            enqueued: step.enqueued.unwrap_or(self.now),
+            claimed,
+            outcome,
+            next_state,
+            metadata: None,
+            error: None,
+            operator: None,
+            report: None,
+        })
+    }
+
+    fn fail(&mut self, position: Position) -> Applied {
+        self.set_status(position, Status::Failed)?;
+        if self.revision.template.on_failure == OnFailure::Fail {
+            self.stop(TaskState::Error, true, "a step failed for good")?;
+        }
+        self.advance_batch_of(position)
+    }
+}

@@ -1,0 +1,259 @@
+//! A task as a node holds it in memory.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use uuid::Uuid;
+
+use super::{Changes, Due, Policy, Timer, WaitKind};
+use crate::action::Operator;
+use crate::id::{NodeId, Position, TaskId};
+use crate::record::Stamp;
+use crate::revision::Revision;
+use crate::state::{StepState, TaskState};
+use crate::trace::TraceParent;
+
+/// One version of a task, with some of its steps. All of it is committed.
+#[derive(Debug, Clone)]
+pub struct Task {
+    pub info: TaskInfo,
+    pub policy: Policy,
+    /// Rises with every write. One that names another version is refused.
+    pub version: u32,
+    pub head: Head,
+    pub steps: HashMap<Position, Instance>,
+    /// All of them, by their `batch_worker` steps.
+    pub batches: BTreeMap<Position, Batch>,
+    /// The timers that were due when it was loaded.
+    pub due: Vec<Timer>,
+}
+
+/// What runs, events and telemetry need to know of a task.
+#[derive(Debug, Clone)]
+pub struct TaskInfo {
+    pub id: TaskId,
+    pub revision: Arc<Revision>,
+    pub correlation_id: Uuid,
+    pub created_at: Timestamp,
+    /// The span of whoever created it.
+    pub caller: Option<TraceParent>,
+    /// At any time before it was read.
+    pub was_blocked: bool,
+}
+
+impl TaskInfo {
+    pub fn namespace(&self) -> &str {
+        &self.revision.template.namespace
+    }
+}
+
+/// The part of a task that belongs to no step.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Head {
+    pub state: TaskState,
+    /// Steps that are not complete, resolved or skipped.
+    pub unfinished: u32,
+    /// Steps that are waiting, queued or running.
+    pub active: u32,
+    /// Steps that are backing off.
+    pub delayed: u32,
+    /// Some step has been claimed, or has begun a wait that is its work.
+    pub is_started: bool,
+    /// What keeps its first steps back.
+    pub wait: Option<WaitKind>,
+    /// Under the template's own `concurrency`.
+    pub holds_slot: bool,
+    pub undoing: Option<Undoing>,
+    /// So that the end of any other task need not look for an entry to close.
+    pub was_in_dlq: bool,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Undoing {
+    pub ends_as: TaskState,
+    pub by: Arc<Operator>,
+    /// No undo before this one has anything left to do.
+    pub next: Position,
+}
+
+/// Where a step stands. Users see it as a [`StepState`], which does not tell waits apart.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Status {
+    Pending,
+    Waiting(WaitKind),
+    Queued,
+    Running(NodeId),
+    BackingOff,
+    Complete,
+    Failed,
+    Cancelled,
+    Skipped,
+    Resolved,
+}
+
+impl Status {
+    /// At a limit a step has not begun. Any other wait is its work.
+    pub fn state(self) -> StepState {
+        match self {
+            Self::Pending => StepState::Pending,
+            Self::Waiting(kind) if kind.is_limit() => StepState::Enqueued,
+            Self::Queued => StepState::Enqueued,
+            Self::Waiting(_) | Self::Running(_) => StepState::InProgress,
+            Self::BackingOff => StepState::WaitingForRetry,
+            Self::Complete => StepState::Complete,
+            Self::Failed => StepState::Error,
+            Self::Cancelled => StepState::Cancelled,
+            Self::Skipped => StepState::Skipped,
+            Self::Resolved => StepState::ResolvedManually,
+        }
+    }
+
+    /// From what is stored. `None` for a step that is in progress with neither a wait nor a claim.
+    pub fn of(state: StepState, wait: Option<WaitKind>, claimed_by: Option<NodeId>) -> Option<Self> {
+        match state {
+            StepState::Pending => Some(Self::Pending),
+            StepState::Enqueued => Some(wait.map_or(Self::Queued, Self::Waiting)),
+            StepState::InProgress => wait.map(Self::Waiting).or(claimed_by.map(Self::Running)),
+            StepState::WaitingForRetry => Some(Self::BackingOff),
+            StepState::Complete => Some(Self::Complete),
+            StepState::Error => Some(Self::Failed),
+            StepState::Cancelled => Some(Self::Cancelled),
+            StepState::Skipped => Some(Self::Skipped),
+            StepState::ResolvedManually => Some(Self::Resolved),
+        }
+    }
+
+    pub fn wait(self) -> Option<WaitKind> {
+        if let Self::Waiting(kind) = self { Some(kind) } else { None }
+    }
+
+    pub fn is_active(self) -> bool {
+        matches!(self, Self::Waiting(_) | Self::Queued | Self::Running(_))
+    }
+
+    pub fn is_done(self) -> bool {
+        self.state().is_done()
+    }
+
+    pub fn has_ended(self) -> bool {
+        self.state().has_ended()
+    }
+}
+
+/// One step of one task. Its position is its id there; which of the template's steps it runs is another matter.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Instance {
+    pub status: Status,
+    /// For a batch's worker, its `batch_worker` step.
+    pub worker_of: Option<Position>,
+    /// Its dependencies that are not done, or that have an ancestor which is not.
+    pub waiting_on: u32,
+    /// Begun since its last reset.
+    pub attempts: u32,
+    /// Its claims and operators' actions so far. The current claim's number is its fence.
+    pub runs: u32,
+    /// The last run was interrupted, so the next one belongs to the same attempt.
+    pub resumes: bool,
+    /// Runs that were lost with their nodes, since its last reset.
+    pub losses: u32,
+    pub losses_in_a_row: u32,
+    /// Under its own `concurrency`, from its admission until its attempt ends.
+    pub holds_slot: bool,
+    pub has_signal: bool,
+    /// The task that it has started since its last reset.
+    pub child: Option<TaskId>,
+    pub changed_at: Timestamp,
+    pub enqueued: Option<Stamp>,
+    pub claimed_at: Option<Timestamp>,
+    pub failed_at: Option<Timestamp>,
+    pub retry_at: Option<Timestamp>,
+}
+
+impl Instance {
+    pub(super) fn pending(worker_of: Option<Position>, waiting_on: u32, now: Timestamp) -> Self {
+        Self {
+            status: Status::Pending,
+            worker_of,
+            waiting_on,
+            attempts: 0,
+            runs: 0,
+            resumes: false,
+            losses: 0,
+            losses_in_a_row: 0,
+            holds_slot: false,
+            has_signal: false,
+            child: None,
+            changed_at: now,
+            enqueued: None,
+            claimed_at: None,
+            failed_at: None,
+            retry_at: None,
+        }
+    }
+
+    /// The attempt that its next claim belongs to.
+    pub(super) fn next_attempt(&self) -> u32 {
+        self.attempts + u32::from(!self.resumes)
+    }
+
+    /// For a step that the commit has written.
+    pub fn restamp(&mut self, CommitTime { assumed, actual, .. }: CommitTime) {
+        let enqueued_at = self.enqueued.as_mut().map(|stamp| &mut stamp.at);
+        let stamps = [Some(&mut self.changed_at), enqueued_at, self.claimed_at.as_mut(), self.failed_at.as_mut()];
+        stamps.into_iter().flatten().filter(|stamp| **stamp == assumed).for_each(|stamp| *stamp = actual);
+        self.retry_at = self.retry_at.and_then(|due| actual.checked_add(due.duration_since(assumed)).ok());
+    }
+}
+
+/// The workers of one `batch_worker` step. That step never runs: it is pending while they do, and completes with the
+/// last of them. So the rules of the graph know nothing of workers.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Batch {
+    pub first_worker: Position,
+    pub last_worker: Position,
+    /// No worker before this one is pending.
+    pub next_worker: Position,
+    pub unfinished: u32,
+    /// Its parallelism, less the workers that are active or backing off.
+    pub room: u32,
+}
+
+impl Batch {
+    /// An undo that gained a worker late may have other batches' workers in between.
+    pub(super) fn positions(&self) -> std::ops::Range<Position> {
+        self.first_worker..self.last_worker + 1
+    }
+}
+
+/// A node can only guess the database's time. So the commit replaces each stamp that it guessed with its own.
+#[derive(Debug, Clone, Copy)]
+pub struct CommitTime {
+    pub assumed: Timestamp,
+    pub actual: Timestamp,
+    /// What a [`Due::After`] counts from. It differs from `actual` only where a test has moved it.
+    pub clock: Timestamp,
+}
+
+impl Task {
+    /// Takes in changes that are committed. Workers that have ended are forgotten, so a long batch takes little memory.
+    pub fn absorb(&mut self, changes: &Changes, time: CommitTime) {
+        for (&position, change) in &changes.steps {
+            let mut step = change.step.clone();
+            step.restamp(time);
+            if step.worker_of.is_some() && step.status.has_ended() {
+                self.steps.remove(&position);
+            } else {
+                self.steps.insert(position, step);
+            }
+        }
+        if self.info.created_at == time.assumed {
+            self.info.created_at = time.actual;
+        }
+        self.policy.deadline = self.policy.deadline.map(|due| Due::At(due.resolve(time.clock)));
+        self.info.was_blocked |= self.head.state == TaskState::BlockedByFailures;
+        self.batches.extend(&changes.batches);
+        self.head = changes.head.clone();
+        self.due.clear();
+    }
+}
