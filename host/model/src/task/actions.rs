@@ -72,6 +72,7 @@ impl Transition<'_> {
 
     /// The step has all its attempts again.
     fn reset(&mut self, position: Position) -> Applied {
+        let is_undo = self.changes.head.undoing.is_some();
         let step = self.step_mut(position)?;
         step.attempts = 0;
         step.losses = 0;
@@ -79,7 +80,8 @@ impl Transition<'_> {
         step.child = None;
         match (step.worker_of, step.waiting_on) {
             (Some(batch), _) => self.requeue_worker(position, batch),
-            (None, 0) => self.make_ready(position, Rank::Now),
+            // An undo starts in its turn, which a late completion may have given to another.
+            (None, 0) if !is_undo => self.make_ready(position, Rank::Now),
             (None, _) => Ok(()),
         }
     }

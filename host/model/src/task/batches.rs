@@ -72,7 +72,8 @@ impl Transition<'_> {
 
     fn may_release(&self, of: Position) -> Applied<bool> {
         let step = self.step(of)?;
-        Ok(step.status == Status::Pending && step.waiting_on == 0 && self.batch(of).is_some_and(|batch| batch.room > 0))
+        let has_room = self.batch(of).is_some_and(|batch| batch.room > 0 && !self.is_out_of_turn(of, batch));
+        Ok(step.status == Status::Pending && step.waiting_on == 0 && has_room)
     }
 
     /// Starts as many of a batch's workers as its parallelism has room for, in their order.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::readiness::Rank;
 use super::transition::{Applied, Transition};
-use super::{Actor, Effect, NewWorker, Status, Undoing, WaitKind};
+use super::{Actor, Batch, Effect, NewWorker, Status, Undoing, WaitKind};
 use crate::action::Operator;
 use crate::dlq::Resolution;
 use crate::id::Position;
@@ -62,6 +62,13 @@ impl Transition<'_> {
             self.call_for_workers(undo, vec![position])?;
         }
         Ok(())
+    }
+
+    /// After a late completion, a batch of undos may have pending workers while another undo runs or is to run first.
+    pub(super) fn is_out_of_turn(&self, of: Position, batch: Batch) -> bool {
+        let head = &self.changes.head;
+        let own_workers = self.revision.step(of).parallelism() - batch.room;
+        head.undoing.as_ref().is_some_and(|undoing| undoing.next != of || head.active + head.delayed > own_workers)
     }
 
     /// Starts the next undo that is needed, or ends the task. An undo that has failed holds up the rest.
