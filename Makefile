@@ -7,7 +7,7 @@ PATH := $(STEPWELL_CACHE_DIR)/node/bin:$(PATH):$(HOME)/.cargo/bin
 RUST_TEST_THREADS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) \* 3 / 2)
 export STEPWELL_CACHE_DIR CARGO_TARGET_DIR PATH RUST_TEST_THREADS
 
-.PHONY: demo test build-tests test-upgrade test-install compat chaos fuzz lint lint-rust lint-others
+.PHONY: demo test build-tests test-upgrade test-install compat chaos simulate fuzz lint lint-rust lint-others
 .PHONY: bench bench-peers dist release install prerequisites servers
 .NOTPARALLEL:
 
@@ -43,6 +43,11 @@ compat: prerequisites
 SEEDS ?= 20
 chaos: prerequisites servers
 	CHAOS_SEEDS=$(SEEDS) cargo test --locked --workspace --test e2e -- --nocapture chaos::
+
+## Drives the state machine through seeded histories of faults, with no database. `make test` runs 4,000.
+HISTORIES ?= 1000000
+simulate: prerequisites
+	cargo run --locked --release -p stepwell-simulator -- --seeds $(HISTORIES)
 
 ## Searches for an input that breaks a parser. TARGETS=template runs only that one. `make test` tries seeded inputs.
 FUZZ_SECONDS ?= 60

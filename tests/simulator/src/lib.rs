@@ -1,1 +1,30 @@
-//! A deterministic simulator.
+//! A deterministic simulator of Stepwell's state machine.
+//!
+//! A seed gives templates and a [`History`]: a list of plain actions by nodes, clients, operators and clocks. The real
+//! [`stepwell_model::task::plan`] decides every commit, a database in memory writes it, and the checks follow each one.
+
+mod catalog;
+mod check;
+mod client;
+mod commit;
+mod coverage;
+mod database;
+mod executor;
+mod generator;
+mod history;
+mod node;
+mod settle;
+mod shrink;
+mod simulator;
+mod templates;
+#[cfg(test)]
+mod tests;
+mod transcript;
+mod world;
+
+pub use catalog::{Catalog, START, Workflow};
+pub use check::{Rule, Violation};
+pub use coverage::{Coverage, Seen};
+pub use history::{Action, History, Loss, Repair, RunOutcome, Stop, Submission, TaskNumber};
+pub use simulator::{Failure, Simulator, search};
+pub use transcript::{Commit, Operation, Snapshot, StepSnapshot, Transcript};

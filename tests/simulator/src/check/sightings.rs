@@ -1,0 +1,121 @@
+//! Tells which features a commit has used.
+
+use stepwell_model::action::Action;
+use stepwell_model::run::RunEnd;
+use stepwell_model::state::TaskState;
+use stepwell_model::task::{Command, Event, Refusal, Status, WaitKind};
+use stepwell_model::template::StepKind;
+
+use super::{Case, is_done};
+use crate::coverage::{Coverage, Seen};
+use crate::database::Database;
+
+pub(super) fn note_command(database: &Database, command: &Command, outcome: &Result<(), Refusal>, seen: &mut Coverage) {
+    let event = if let Command::Apply(_, event) = command { Some(event) } else { None };
+    match (event, outcome) {
+        (_, Err(Refusal::Duplicate)) => seen.note(Seen::DuplicateTask),
+        (_, Err(Refusal::Outdated)) => seen.note(Seen::OutdatedCatalog),
+        (_, Err(Refusal::ClaimLost)) => seen.note(Seen::ClaimLost),
+        (Some(Event::Signal { .. }), Err(_)) => seen.note(Seen::SignalRefused),
+        (Some(Event::Act { .. }), Err(_)) => seen.note(Seen::ActionRefused),
+        _ => {}
+    }
+    let (Some(event), Ok(()), Some(task)) = (event, outcome, database.task(command.task())) else { return };
+    match event {
+        Event::RunEnded(report) => {
+            let position = report.claim.step.position;
+            let has_failed = task.step(position).status == Status::Failed;
+            let is_lost = report.end == RunEnd::Lost;
+            seen.note_if(is_lost, Seen::LostRun);
+            seen.note_if(is_lost && has_failed && task.step(position).losses == 1, Seen::AtMostOnceCutOff);
+            seen.note_if(is_lost && task.step(position).losses_in_a_row > 1, Seen::PoisonStep);
+            seen.note_if(has_failed && !report.branching.batches.is_empty(), Seen::TooManySteps);
+            if let Some(child) = &report.child {
+                seen.note(if database.task(child.id).is_some() { Seen::ChildStarted } else { Seen::ChildRefused });
+            }
+        }
+        Event::Signal { step, .. } => {
+            seen.note(if task.step(*step).status == Status::Pending { Seen::SignalEarly } else { Seen::SignalInTime });
+        }
+        Event::Act { step, action, .. } => {
+            let is_late = task.head.undoing.is_some() && task.info.revision.step(task.declared(*step)).undoes.is_none();
+            seen.note_if(is_late && task.step(*step).worker_of.is_some(), Seen::WorkerRepairedWhileUndoing);
+            seen.note_if(task.head.undoing.is_some() && !is_late, Seen::UndoRepaired);
+            seen.note_if(task.step(*step).waiting_on > 0, Seen::EndedBeforeAncestors);
+            seen.note(match action {
+                Action::Reset { .. } => Seen::StepReset,
+                Action::Resolve if is_late => Seen::ResolvedWhileUndoing,
+                Action::Resolve => Seen::StepResolved,
+                Action::Complete { .. } if is_late => Seen::CompletedWhileUndoing,
+                Action::Complete { .. } => Seen::StepCompletedByHand,
+            });
+        }
+        _ => {}
+    }
+}
+
+pub(super) fn note_changes(case: Case<'_>, seen: &mut Coverage) {
+    note_task(case, seen);
+    let task = case.task;
+    for (position, step) in task.instances().filter(|&(position, step)| step.status != case.status_before(position)) {
+        let declared = case.declared(position);
+        let record = &case.record.steps[position as usize];
+        match step.status {
+            Status::Skipped => seen.note_if(declared.undoes.is_none(), Seen::StepSkipped),
+            Status::Waiting(WaitKind::Concurrency) => seen.note(Seen::StepWaitedForSlot),
+            Status::Waiting(WaitKind::RateLimit) => seen.note(Seen::StepWaitedForRate),
+            Status::Running(_) => {
+                seen.note_if(step.attempts > 1, Seen::Retried);
+                seen.note_if(declared.kind == StepKind::Signal && !record.has_signal, Seen::SignalTimedOut);
+                seen.note_if(declared.kind == StepKind::Sleep && record.waits_since.is_some(), Seen::Slept);
+                if declared.kind == StepKind::DeferredConvergence {
+                    let mut dependencies = case.workflow.revision.graph.dependencies(position).iter();
+                    seen.note_if(
+                        dependencies.any(|&at| task.step(at).status == Status::Skipped),
+                        Seen::ConvergenceAfterSkip,
+                    );
+                }
+                if let Some(batch) = step.worker_of.and_then(|of| task.batches.get(&of)) {
+                    seen.note(Seen::WorkerRan);
+                    seen.note_if(batch.next_worker <= batch.last_worker, Seen::BatchFull);
+                }
+            }
+            Status::Complete if case.original_of(position).is_some() => {
+                seen.note(if step.worker_of.is_some() { Seen::WorkerUndone } else { Seen::StepUndone });
+            }
+            Status::Complete => {
+                let is_by_child = step.child.is_some() && !record.is_ended_by_hand;
+                seen.note_if(is_by_child && case.record.was_undoing, Seen::ChildCompletedWhileUndoing);
+            }
+            _ => {}
+        }
+        let is_stopped = step.status == Status::Cancelled || is_done(step.status) && record.is_ended_by_hand;
+        seen.note_if(is_stopped && matches!(record.status, Status::Running(_)), Seen::RunStopped);
+    }
+}
+
+fn note_task(case: Case<'_>, seen: &mut Coverage) {
+    let Case { task, record, .. } = case;
+    let is_undone = task.head.undoing.is_some();
+    match task.head.wait {
+        Some(WaitKind::Start) => seen.note(Seen::TaskWaitedToStart),
+        Some(WaitKind::Concurrency) => seen.note(Seen::TaskWaitedForSlot),
+        Some(WaitKind::RateLimit) => seen.note(Seen::TaskWaitedForRate),
+        _ => {}
+    }
+    seen.note_if(task.version == 1 && task.policy.bindings.iter().any(|own| own.limiter.is_some()), Seen::KeyedLimit);
+    let is_by_itself = !record.is_stopped && !record.is_undo_asked;
+    match task.head.state {
+        state if state == record.state => return,
+        TaskState::BlockedByFailures => seen.note(if is_undone { Seen::UndoBlocked } else { Seen::TaskBlocked }),
+        TaskState::Complete => seen.note(Seen::TaskCompleted),
+        TaskState::ResolvedManually => seen.note(Seen::TaskResolved),
+        TaskState::Error if is_by_itself && !is_undone => seen.note(Seen::DeadlineMissed),
+        TaskState::Error => seen.note(Seen::TaskFailed),
+        TaskState::Cancelled if !is_by_itself => seen.note(Seen::TaskCancelled),
+        TaskState::Cancelled if record.is_replaced => seen.note(Seen::TaskReplaced),
+        TaskState::Cancelled => seen.note(if is_undone { Seen::ChildUndone } else { Seen::ChildCancelled }),
+        TaskState::Pending | TaskState::StepsInProcess | TaskState::WaitingForRetry => {}
+    }
+    seen.note_if(is_undone && record.is_stopped, Seen::UndosDropped);
+}

@@ -1,0 +1,110 @@
+//! What a run reports. A handler does as the history says, and a built-in step as the engine's executor would.
+
+use std::sync::Arc;
+
+use stepwell_model::branching::{Cursor, Next, Plan};
+use stepwell_model::id::Position;
+use stepwell_model::json::Json;
+use stepwell_model::revision::Revision;
+use stepwell_model::run::{Claim, HostError, RunEnd, StepError, Success};
+use stepwell_model::state::TaskState;
+use stepwell_model::task::{Command, Event, NewTask, RunReport};
+use stepwell_model::template::{StepKind, Wait};
+
+use crate::database::StoredTask;
+use crate::history::{RunOutcome, Submission, TaskNumber};
+use crate::world::World;
+
+const BATCH_SIZES: [u8; 8] = [0, 1, 2, 3, 3, 4, 4, 5];
+
+pub(crate) fn command(report: RunReport) -> Command {
+    Command::Apply(report.claim.step.task, Event::RunEnded(report.into()))
+}
+
+impl World<'_> {
+    pub(crate) fn report(
+        &self,
+        node: usize,
+        claim: Claim,
+        outcome: RunOutcome,
+        choice: u8,
+        child: TaskNumber,
+    ) -> Option<RunReport> {
+        let task = self.database.task(claim.step.task)?;
+        let declared = task.declared(claim.step.position);
+        let revision = &task.info.revision;
+        let step = revision.step(declared);
+        let stored = &task.steps[claim.step.position as usize];
+        // No two runs of a step give the same result.
+        let result = Json::of(&claim.run).ok()?;
+        let success =
+            RunEnd::Succeeded(Success { result, metadata: None, next: next_after(revision, declared, choice) });
+        let error = |kind| RunEnd::from(StepError::new(kind, ""));
+
+        let mut new_child = None;
+        let end = match (outcome, &step.wait) {
+            (RunOutcome::Suspend | RunOutcome::Release, _) if step.is_at_most_once() => StepError::cut_off().into(),
+            (RunOutcome::Release, _) => RunEnd::Released,
+            (RunOutcome::FailForNow, _) => error(HostError::NodeFault),
+            (RunOutcome::FailForGood, None) => error(HostError::Trap),
+            (RunOutcome::Suspend, None) => RunEnd::Suspended,
+            (_, Some(Wait::Signal { default: None, .. })) if stored.signal.is_none() => error(HostError::SignalTimeout),
+            (_, Some(Wait::Task { template, .. })) => match stored.instance.child.and_then(|id| self.database.task(id))
+            {
+                Some(child) if has_result(child) => success,
+                Some(_) => error(HostError::ChildFailed),
+                None => {
+                    new_child = Some(self.child(node, claim, &template.name, choice, child)?);
+                    RunEnd::Suspended
+                }
+            },
+            _ => success,
+        };
+        let (end, branching) = revision.judge(declared, end, &self.catalog.workflows[task.template()].limits);
+        Some(RunReport { branching, child: new_child, ..RunReport::new(claim, end, f64::from(choice) / 256.0) })
+    }
+
+    fn child(&self, node: usize, claim: Claim, name: &str, choice: u8, task: TaskNumber) -> Option<Arc<NewTask>> {
+        let parent = self.database.task(claim.step.task)?;
+        let submission = Submission {
+            task,
+            template: self.catalog.workflows.iter().position(|workflow| workflow.revision.template.name == name)?,
+            key: self.catalog.key_of(parent),
+            // Now and then one that a client may have taken.
+            identity: (choice >= 224).then_some(0),
+            priority: parent.request.request.priority,
+            ..Submission::default()
+        };
+        self.new_task(node, submission, Some(claim.step))
+    }
+}
+
+pub(crate) fn has_result(task: &StoredTask) -> bool {
+    matches!(task.head.state, TaskState::Complete | TaskState::ResolvedManually)
+}
+
+/// The route or the plan that `choice` stands for.
+pub(crate) fn next_after(revision: &Revision, declared: Position, choice: u8) -> Next {
+    let dependents = revision.graph.dependents(declared).iter().map(|&later| revision.step(later));
+    let dependents = dependents.filter(|later| later.undoes.is_none());
+    match revision.step(declared).kind {
+        StepKind::Decision => {
+            let chosen = dependents.enumerate().filter(|(at, _)| choice >> (at % 8) & 1 == 1);
+            Next::Route(chosen.map(|(_, branch)| branch.name.clone()).collect())
+        }
+        StepKind::Batchable => {
+            let candidates = dependents.filter(|later| later.kind == StepKind::BatchWorker);
+            let worker_template = candidates.cycle().nth(usize::from(choice & 1)).map(|worker| worker.name.clone());
+            let workers = BATCH_SIZES[usize::from(choice >> 1) % BATCH_SIZES.len()];
+            let edge = Json::empty_object();
+            let cursor = |id: u8| Cursor {
+                batch_id: id.to_string(),
+                start_cursor: edge.clone(),
+                end_cursor: edge.clone(),
+                batch_size: 0,
+            };
+            Next::Batches(Plan { worker_template, cursors: (0..workers).map(cursor).collect() })
+        }
+        _ => Next::Dependents,
+    }
+}
