@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use stepwell_cli::postgres::Postgres;
+use stepwell_dev_postgres::Postgres;
 
 use crate::harness::{SHAPES, Server, guest, scratch};
 use crate::load::{Driver, Load, compare_rates};

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
 
-use stepwell_cli::postgres::Postgres;
+use stepwell_dev_postgres::Postgres;
 use tempfile::TempDir;
 
 use crate::harness::{Run, scratch, sql};

@@ -3,7 +3,7 @@
 use std::sync::mpsc;
 use std::time::Duration;
 
-use stepwell_cli::postgres::Postgres;
+use stepwell_dev_postgres::Postgres;
 
 use crate::harness::{Run, SHAPES, Server, guest, scratch, sql, stepwell};
 use crate::load::{Driver, compare_rates};

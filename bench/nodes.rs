@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::time::Duration;
 
-use stepwell_cli::postgres::Postgres;
+use stepwell_dev_postgres::Postgres;
 
 use crate::harness::{SHAPES, Server, guest, scratch, sql, until};
 use crate::load::{Driver, Load};

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
-use stepwell_cli::postgres::Postgres;
+use stepwell_dev_postgres::Postgres;
 
 use crate::harness::{Server, block_on, guest, scratch, until};
 use crate::load::Driver;

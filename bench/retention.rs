@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use stepwell_cli::postgres::Postgres;
+use stepwell_dev_postgres::Postgres;
 
 use crate::harness::{Run, SHAPES, Server, guest, scratch, sql, stepwell};
 use crate::load::{Driver, Load};

@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::time::Instant;
 
 use serde_json::{Value, json};
-use stepwell_cli::postgres::Postgres;
+use stepwell_dev_postgres::Postgres;
 
 use crate::floor::Floor;
 use crate::harness::{Server, granting, guest, scratch};

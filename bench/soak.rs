@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use stepwell_cli::postgres::Postgres;
+use stepwell_dev_postgres::Postgres;
 
 use crate::harness::{Gate, SHAPES, Server, guest, scratch};
 use crate::load::{Driver, Load};

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use serde_json::json;
-use stepwell_cli::postgres::Postgres;
+use stepwell_dev_postgres::Postgres;
 
 use crate::floor::Floor;
 use crate::harness::{SHAPES, Server, block_on, connect, guest, scratch, until};

@@ -19,10 +19,7 @@ create table stepwell.trigger_links (
 create index on stepwell.trigger_links (cause_id);
 create index on stepwell.trigger_links (root_id) where is_loop;
 
--- The event's. Those from before this column, and from older nodes, share one turn.
+-- The event's. Those from before this column share one turn.
 alter table stepwell.deliveries add column namespace text not null default '';
 drop index stepwell.deliveries_consumer_due_at_number_idx;
 create index on stepwell.deliveries (consumer, namespace, due_at, number);
-
--- Each gains parameters that have defaults, so the calls of older nodes still fit.
-drop function if exists stepwell.read_tasks, stepwell.advance, stepwell.claim_queued, stepwell.fair_shares;

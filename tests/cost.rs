@@ -94,18 +94,21 @@ fn a_commit_reads_only_its_own_rows_of_tables_that_were_empty_when_last_analysed
     let tasks = Vec::from_iter((0..400).map(|_| server.submit("nap", json!({"nap_ms": 86_400_000}))));
     server.until_state(&tasks[199], "only", "in_progress");
 
+    let changes = server.sql(&format!(
+        "select json_build_object(
+             'tasks', array[to_jsonb(t) || '{{\"is_started\": true}}'], 'steps', array[s], 'ended_claims', array[s]
+         )
+         from stepwell.tasks t join stepwell.steps s on s.task_id = t.id where t.id = '{}'",
+        tasks[199]
+    ));
     let read = server.sql(&format!(
         "begin;
-         select cardinality(accepted) || ' ' || cardinality(claimed) from stepwell.advance(
-             gen_random_uuid(), 1, false, null, '{{}}',
-             array[json_populate_record(null::stepwell.ended_run,
-                 '{{\"task_id\": \"{}\", \"position\": 0, \"run\": 1, \"outcome\": \"succeeded\", \"next_state\": \"complete\"}}'
-             )],
-             '{{}}', '{{}}', '{{}}', '{{}}', true
+         select num_nonnulls(committed_at) || ' ' || cardinality(claimed) from stepwell.advance(
+             gen_random_uuid(), now(), '{{}}', json_populate_record(null::stepwell.changes, '{}'), 1, 0, 0, null, '{{}}', null
          );
          select sum(pg_stat_get_xact_tuples_returned(oid)) from pg_class where relnamespace = 'stepwell'::regnamespace;
          rollback",
-        tasks[199]
+        changes[0]
     ));
     assert!(read[0] == "1 1" && read[1].parse::<u32>().unwrap() < 100, "{read:?}");
 }

@@ -45,7 +45,6 @@ mod scheduling;
 mod serve;
 mod spares;
 mod sql;
-mod store;
 mod telemetry;
 mod templates;
 mod upgrade;

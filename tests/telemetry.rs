@@ -93,7 +93,11 @@ fn the_timeline_counts_each_task_where_it_began_and_where_it_ended_however_old()
              changed_at, changed_by, initiator, source_system, reason, tags, context)
          select stepwell.first_task_id(at), 1, 'test', 'pending', 1, 0, 0, at, at, at, '', '', '', '', '{}', '{}'
          from unnest(array[now() - interval '9 days', now() - interval '8 days']) at;
-         update stepwell.tasks set state = 'complete', changed_at = now() where created_at < now() - interval '8.5 days'",
+         with ended as (
+             update stepwell.tasks set state = 'complete', changed_at = now() where created_at < now() - interval '8.5 days'
+             returning id, state, changed_at, changed_by
+         )
+         insert into stepwell.task_transitions (task_id, state, changed_at, changed_by) select * from ended",
     );
     let timeline = server.get("/v1/analytics/timeline?minutes=600").expect(200);
     let buckets = timeline["buckets"].as_array().unwrap();

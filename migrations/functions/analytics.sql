@@ -154,7 +154,7 @@ left join (
 left join (
     select namespace, json_object_agg(kind, waits) as waits
     from (
-        select namespace, kind::text, count(*) as waits from stepwell.waits where not is_over group by 1, 2
+        select namespace, kind::text, count(*) as waits from stepwell.waits where not is_admitted group by 1, 2
         union all
         select r.namespace, 'pause', count(*)
         from stepwell.paused_steps p join stepwell.revisions r on r.id = p.revision_id

@@ -1,19 +1,48 @@
 -- Why a task is not moving, and how it is tied to others.
 
 -- When each of a rate's first thousand waiters can expect its turn, unless a higher priority comes first.
-create or replace function stepwell.rate_turns(p_gate uuid) returns table (task_id uuid, "position" integer, due_at timestamptz)
+create or replace function stepwell.rate_turns(p_limiter uuid) returns table (task_id uuid, "position" integer, due_at timestamptz)
 language sql as $$
     with line as (
-        select *, row_number() over (order by priority desc, task_id, position) - 1 as ahead,
-            seconds * interval '1 second' as period
+        select task_id, position, rate.capacity, rate.seconds * interval '1 second' as period,
+            row_number() over (order by priority desc, task_id, position) - 1 as ahead
         from (
-            select * from stepwell.waits where gate = p_gate and not is_over order by priority desc, task_id, position limit 1000
-        ) head
+            select * from stepwell.waits where limiter_id = p_limiter and not is_admitted
+            order by priority desc, task_id, position
+            limit 1000
+        ) head,
+        stepwell.limit_in_force((select name from stepwell.limiters where id = p_limiter), head.capacity, head.seconds) rate
+    ), inside as materialized (
+        select array(
+            select spent_at from stepwell.tokens
+            where limiter_id = p_limiter and spent_at > (select stepwell.clock() - period from line where ahead = 0)
+            order by spent_at
+            limit 1000
+        ) as tokens
     )
-    select task_id, position, ahead / most * period + least(stepwell.clock() + period, coalesce((array(
-        select expires_at from stepwell.passes where gate = p_gate and expires_at > (select stepwell.clock()) order by 1 limit 1000
-    ))[ahead % most + 1], stepwell.clock()))
-    from line
+    -- The first take any room that there is, and each of the rest follows a token that expires.
+    select task_id, position, ahead / capacity * period + coalesce(
+        period + nullif(least(stepwell.clock(), coalesce(tokens[
+            ahead % capacity + 1 - case when cardinality(tokens) < 1000 then greatest(0, capacity - cardinality(tokens)) else 0 end
+        ], '-infinity')), '-infinity'),
+        stepwell.clock()
+    )
+    from line, inside
+$$;
+
+-- The nearest task below this one that is blocked, and that it waits for.
+create or replace function stepwell.blocked_descendant(p_task uuid) returns uuid
+language sql stable as $$
+    with recursive awaited (id, state) as (
+        select p_task, null::stepwell.task_state
+        union all
+        select k.id, k.state
+        from awaited a
+        join stepwell.waits w on w.task_id = a.id and w.kind = 'child'
+        join stepwell.steps s on s.task_id = a.id and s.position = w.position
+        join stepwell.tasks k on k.id = s.child_id
+    )
+    select id from awaited where state = 'blocked_by_failures' limit 1
 $$;
 
 -- As `Circumstances` reads it.
@@ -29,24 +58,32 @@ language sql stable as $$
             select json_build_object(
                 'task_uuid', k.id, 'step_uuid', stepwell.step_uuid(p_task, own.parent_position), 'status', k.state
             )
-            from stepwell.controls own join stepwell.tasks k on k.id = own.task_id
+            from stepwell.task_policies own join stepwell.tasks k on k.id = own.task_id
             where own.parent_id = p_task
             order by k.id
         ),
         'waits', array(
-            with own as (select * from stepwell.waits where task_id = p_task and not is_over), turns as materialized (
+            with own as (select * from stepwell.waits where task_id = p_task and not is_admitted), turns as materialized (
                 select turn.*
-                from (select distinct gate from own where kind = 'rate_limit') gates, stepwell.rate_turns(gate) turn
+                from (select distinct limiter_id from own where kind = 'rate_limit') rates, stepwell.rate_turns(limiter_id) turn
                 where turn.task_id = p_task
             )
             select json_build_object(
-                'position', nullif(position, -1), 'kind', kind, 'since', since, 'until', coalesce(own.due_at, turns.due_at)
+                'position', own.position, 'kind', kind, 'since', since,
+                'until', coalesce(turns.due_at, (
+                    select m.due_at from stepwell.timers m
+                    where m.task_id = p_task and coalesce(m.position, -1) = coalesce(own.position, -1) and m.kind = 'elapsed'
+                )),
+                'blocked_descendant', case when kind = 'child' then (
+                    select stepwell.blocked_descendant(s.child_id) from stepwell.steps s
+                    where s.task_id = p_task and s.position = own.position
+                ) end
             )
-            from own left join turns using (position)
-            order by position
+            from own left join turns on turns.position is not distinct from own.position
+            order by own.position nulls first
         )
     )::text
     from stepwell.tasks t
-    left join stepwell.controls c on c.task_id = t.id
+    left join stepwell.task_policies c on c.task_id = t.id
     where t.id = p_task
 $$;

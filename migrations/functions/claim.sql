@@ -6,9 +6,9 @@ language plpgsql as $$
 begin
     return array(
         with recursive found (name) as (
-            select min(namespace) from stepwell.queue where not is_suspect
+            select min(namespace) from stepwell.queue where not is_poison
             union all
-            select (select min(namespace) from stepwell.queue where not is_suspect and namespace > f.name)
+            select (select min(namespace) from stepwell.queue where not is_poison and namespace > f.name)
             from found f where f.name is not null
         )
         select name from found where name is not null
@@ -48,21 +48,26 @@ begin
         left join held on held.namespace = w.name,
         generate_series(1, (
             select count(*)
-            from (select from stepwell.queue q where not q.is_suspect and q.namespace = w.name order by q.rank limit p_slots) head
+            from (select from stepwell.queue q where not q.is_poison and q.namespace = w.name order by q.rank limit p_slots) head
         )) place
     ) dealt
     where dealt.turn <= p_slots - p_reserved or (dealt.turn <= p_slots and dealt.would_hold <= p_few)
     group by dealt.name;
 end $$;
 
--- Needs the steps' tasks locked. A statement of its own, so that it sees whatever was committed before
--- the locks were had.
-create or replace function stepwell.begin_runs(p_node uuid, p_tasks uuid[], p_positions integer[], p_now timestamptz)
-returns stepwell.claim[]
+-- Turns queue rows into claims, and writes what `Event::Claimed` would. Needs the steps' tasks locked. A statement of its
+-- own, so that it sees whatever was committed before the locks were had.
+create or replace function stepwell.begin_runs(
+    p_node uuid, p_tasks uuid[], p_positions integer[], p_now timestamptz,
+    out claimed stepwell.claim[], out versions stepwell.task_version[]
+)
 language plpgsql as $$
 declare
-    v_claimed stepwell.claim[];
+    v_has_tokens boolean;
 begin
+    if p_tasks is null then
+        return;
+    end if;
     if exists (select from stepwell.pauses) then
         perform stepwell.set_paused_aside(p_tasks, p_positions);
     end if;
@@ -70,39 +75,45 @@ begin
         delete from stepwell.queue q
         using unnest(p_tasks, p_positions) h (task_id, position)
         where stepwell.is_key(q.task_id, h.task_id) and q.position = h.position
-        returning q.task_id, q.position
+        returning q.task_id, q.position, q.attempt
     ), begun as (
         update stepwell.steps s
-        set state = 'in_progress',
-            runs = s.runs + 1,
-            attempts = s.attempts + (not s.resumes)::integer,
-            -- `attend` may have queued it later in this commit.
-            changed_at = greatest(p_now, s.enqueued_at),
-            claimed_at = greatest(p_now, s.enqueued_at)
+        set state = 'in_progress', runs = s.runs + 1, attempts = d.attempt,
+            -- The commit that queued it may have begun after this one.
+            changed_at = greatest(p_now, s.enqueued_at), claimed_at = greatest(p_now, s.enqueued_at)
         from dequeued d
         where stepwell.is_key(s.task_id, d.task_id) and s.position = d.position
         returning s.task_id, s.position, s.runs, s.attempts
     ), taken as (
         insert into stepwell.claims (task_id, position, run, attempt, node_id)
         select task_id, position, runs, attempts, p_node from begun
-    ), started as (
+    ), marked as (
+        -- One commit raises a version once. A row's `xmin` is the transaction that last wrote it.
         update stepwell.tasks t
-        set state = 'steps_in_process',
-            started_at = p_now, started_by = p_node, changed_at = p_now, changed_by = 'node:' || p_node
-        where t.id = any (array(select task_id from dequeued)) and t.started_at is null
+        set version = t.version + (t.xmin <> pg_current_xact_id()::xid)::integer,
+            state = case when t.started_at is null then 'steps_in_process' else t.state end,
+            changed_at = case when t.started_at is null then p_now else t.changed_at end,
+            changed_by = case when t.started_at is null then 'node:' || p_node else t.changed_by end,
+            started_at = coalesce(t.started_at, p_now), started_by = coalesce(t.started_by, p_node)
+        where t.id = any (array(select task_id from dequeued)) and (t.started_at is null or t.xmin <> pg_current_xact_id()::xid)
+        returning t.id, t.version
     )
-    select array(select (task_id, position, runs, attempts)::stepwell.claim from begun) into v_claimed;
-    if exists (select from stepwell.passes where expires_at = 'infinity') then
-        perform stepwell.spend_passes(task_id, position) from unnest(v_claimed);
+    select array(select (task_id, position, runs, attempts)::stepwell.claim from begun),
+        array(select (id, version)::stepwell.task_version from marked),
+        exists (select from stepwell.tokens where expires_at = 'infinity')
+    into claimed, versions, v_has_tokens;
+    if v_has_tokens then
+        perform stepwell.spend_tokens(array(
+            select (task_id, own)::stepwell.step_key from unnest(claimed), unnest(array[position, null]) own
+        ));
     end if;
-    return v_claimed;
 end $$;
 
 -- Claims the steps at the head of each namespace's queue.
 create or replace function stepwell.claim_queued(
-    p_node uuid, p_slots integer, p_reserved integer, p_few integer, p_waiting text[], p_now timestamptz
+    p_node uuid, p_slots integer, p_reserved integer, p_few integer, p_waiting text[], p_now timestamptz,
+    out claimed stepwell.claim[], out versions stepwell.task_version[]
 )
-returns stepwell.claim[]
 language plpgsql as $$
 declare
     v_tasks uuid[];
@@ -115,17 +126,17 @@ begin
         select q.task_id, q.position
         from stepwell.queue q
         join stepwell.tasks t on stepwell.is_key(t.id, q.task_id)
-        where not q.is_suspect and q.namespace = share.namespace
+        where not q.is_poison and q.namespace = share.namespace
         order by q.rank, q.task_id, q.position
         limit share.slots
         for no key update of t skip locked
     ) head;
-    return stepwell.begin_runs(p_node, v_tasks, v_positions, p_now);
+    select * into claimed, versions from stepwell.begin_runs(p_node, v_tasks, v_positions, p_now);
 end $$;
 
--- A node takes suspects one at a time, so that a step which kills its node takes no other with it to
+-- A node takes poison steps one at a time, so that a step which kills its node takes no other with it to
 -- the limit of losses.
-create or replace function stepwell.claim_suspect(p_node uuid, p_only text[], p_not_yet text[]) returns stepwell.claim
+create or replace function stepwell.claim_poison_step(p_node uuid, p_only text[], p_not_yet text[]) returns stepwell.claim
 language plpgsql
 set enable_seqscan = off
 set jit = off
@@ -136,12 +147,12 @@ begin
     select q.task_id, q.position into v_head
     from stepwell.queue q
     join stepwell.tasks t on stepwell.is_key(t.id, q.task_id)
-    where q.is_suspect and stepwell.serves(q.namespace, p_only, p_not_yet)
+    where q.is_poison and stepwell.serves(q.namespace, p_only, p_not_yet)
     order by q.rank
     limit 1
     for no key update of t skip locked;
     if not found then
         return null;
     end if;
-    return (stepwell.begin_runs(p_node, array[v_head.task_id], array[v_head.position], clock_timestamp()))[1];
+    return (stepwell.begin_runs(p_node, array[v_head.task_id], array[v_head.position], clock_timestamp())).claimed[1];
 end $$;

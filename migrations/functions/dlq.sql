@@ -40,7 +40,7 @@ language sql stable as $$
 $$;
 
 -- A task has one pending entry at most. One that it has already takes the new reason, and keeps its notes.
--- A chain of triggers stays the reason, or the entry would close with the task and nobody would hear of it.
+-- One that outlives its task keeps its reason, which is not about the task's own state.
 create or replace function stepwell.open_dlq_entry(
     p_task uuid, p_reason stepwell.dlq_reason, p_metadata text, p_now timestamptz
 ) returns void
@@ -51,18 +51,10 @@ begin
     from stepwell.tasks where id = p_task
     on conflict (task_id) where resolution = 'pending' do update
     set original_state = excluded.original_state, snapshot = excluded.snapshot, updated_at = p_now,
-        reason = case when e.reason = 'dependency_cycle_detected' then e.reason else excluded.reason end;
+        reason = case when e.outlives_task then e.reason else excluded.reason end;
 
-    update stepwell.tasks set was_in_dlq = true where id = p_task and not was_in_dlq;
+    update stepwell.tasks set was_in_dlq = true, version = version + 1 where id = p_task and not was_in_dlq;
 end $$;
-
-create or replace function stepwell.resolution_of(p_ended_as stepwell.task_state) returns stepwell.dlq_resolution
-language sql immutable
-return case p_ended_as
-    when 'error' then 'permanently_failed'::stepwell.dlq_resolution
-    when 'cancelled' then 'cancelled'
-    else 'manually_resolved'
-end;
 
 create or replace function stepwell.close_dlq_entry(
     p_task uuid, p_resolution stepwell.dlq_resolution, p_by text, p_notes text, p_now timestamptz
@@ -71,8 +63,7 @@ language sql as $$
     update stepwell.dlq_entries
     set resolution = p_resolution, resolved_at = p_now, resolved_by = p_by, notes = coalesce(notes, p_notes),
         updated_at = p_now
-    -- An entry for a chain of triggers is not about this task's own state, and waits for an operator.
-    where task_id = p_task and resolution = 'pending' and reason <> 'dependency_cycle_detected'
+    where task_id = p_task and resolution = 'pending' and not outlives_task
 $$;
 
 create or replace function stepwell.enter_blocked_task(p_task uuid, p_now timestamptz) returns void

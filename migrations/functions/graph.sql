@@ -24,7 +24,9 @@ end;
 -- Each step of each task, with its place in the graph. Workers stand in for their batch once it is planned.
 create or replace view stepwell.workflow_steps as
 select stepwell.step_uuid(s.task_id, s.position) as workflow_step_uuid,
-    s.*, t.revision_id, d.position as declared, stepwell.step_name(d, s.batch_id) as name,
+    s.task_id, s.position, s.state, s.waiting_on, s.attempts, s.runs, s.resumes, s.changed_at, s.enqueued_at, s.enqueued_by,
+    s.claimed_at, s.failed_at, s.retry_at, s.result, s.worker_of, s.batch_id, s.inputs,
+    t.revision_id, d.position as declared, stepwell.step_name(d, s.batch_id) as name,
     d.kind, d.dependencies, d.dependents, d.retryable, d.max_attempts
 from stepwell.steps s
 join stepwell.tasks t on t.id = s.task_id

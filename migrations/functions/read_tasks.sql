@@ -28,7 +28,12 @@ begin
     select t.id, t.revision_id, t.state, t.created_at, t.changed_at,
         t.priority, t.idempotency_key, t.correlation_id, t.parent_correlation_id, t.traceparent,
         t.initiator, t.source_system, t.reason, t.tags, case when v_has_payloads then t.context end,
-        case when t.is_controlled or not stepwell.has_ended(t.state) and exists (select from stepwell.pauses) then
+        case when (select true from stepwell.task_policies p where p.task_id = t.id)
+            or (select true from stepwell.task_policies p where p.parent_id = t.id limit 1)
+            or not stepwell.has_ended(t.state) and (
+                (select true from stepwell.waits w where w.task_id = t.id limit 1) or exists (select from stepwell.pauses)
+            )
+        then
             stepwell.read_circumstances(t.id)
         end,
         array(

@@ -63,8 +63,8 @@ lateral (
 ) parents,
 lateral (
     select parents.completed = parents.total as dependencies_satisfied,
-        -- Held back by its batch's parallelism.
-        w.worker_of is not null and w.state = 'pending' as is_held,
+        -- By its batch's parallelism, its task's own wait, or an ancestor behind a step that is done.
+        w.state = 'pending' as is_held,
         w.state <> 'error' and (
             w.state = 'enqueued' or w.attempts = 0 or (w.retryable and w.attempts < w.max_attempts)
         ) as retry_eligible
@@ -181,7 +181,7 @@ begin
     foreach v_namespace in array stepwell.waiting_namespaces() loop
         v_own := '{}';
         for v_head in
-            select task_id, rank from stepwell.queue where not is_suspect and namespace = v_namespace order by rank, task_id
+            select task_id, rank from stepwell.queue where not is_poison and namespace = v_namespace order by rank, task_id
         loop
             exit when cardinality(v_own) >= limit_count;
             continue when v_head.task_id = any (v_own);
@@ -194,8 +194,8 @@ begin
     for v_head in
         select id from (
             select id, false, at from unnest(v_tasks, v_ranks) head (id, at)
-            union all select task_id, false, rank from stepwell.queue where is_suspect
-            union all select task_id, true, due_at from stepwell.timers where due_at <= now()
+            union all select task_id, false, rank from stepwell.queue where is_poison
+            union all select task_id, true, due_at from stepwell.timers where due_at <= now() and kind = 'retry'
         ) ready (id, is_timer, at)
         group by id
         order by min(at) filter (where not is_timer), min(at), id

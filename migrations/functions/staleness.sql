@@ -4,7 +4,7 @@
 create or replace view stepwell.steps_in_flight as
 select task_id, position from stepwell.queue
 union all select task_id, position from stepwell.claims
-union all select task_id, position from stepwell.timers;
+union all select task_id, position from stepwell.timers where kind = 'retry';
 
 -- The arguments serve steps whose `lifecycle` is silent. `used` is 1 at the threshold.
 create or replace function stepwell.get_task_staleness(p_unstarted integer, p_retry integer, p_running integer)
@@ -20,7 +20,7 @@ language sql stable as $$
         nearest.used, nearest.since
     from (
         select t.id, t.namespace, t.revision_id, t.state, t.priority,
-            greatest(t.created_at, (select run_at from stepwell.controls where task_id = t.id)) as created_at,
+            greatest(t.created_at, (select run_at from stepwell.task_policies where task_id = t.id)) as created_at,
             greatest(t.changed_at, max(c.saved_at)) as progressed_at,
             min(case t.state
                 when 'pending' then coalesce(d.max_waiting_for_dependencies_minutes, p_unstarted)

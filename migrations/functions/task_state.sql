@@ -1,15 +1,3 @@
--- A task's state follows from its counters. The twin of `TaskState::after`.
-create or replace function stepwell.task_state_of(started boolean, unfinished bigint, active bigint, delayed bigint)
-returns stepwell.task_state
-language sql immutable
-return case
-    when unfinished = 0 then 'complete'::stepwell.task_state
-    when not started then 'pending'
-    when active > 0 then 'steps_in_process'
-    when delayed > 0 then 'waiting_for_retry'
-    else 'blocked_by_failures'
-end;
-
 create or replace function stepwell.has_ended(state stepwell.task_state) returns boolean
 language sql immutable
 return state in ('complete', 'error', 'cancelled', 'resolved_manually');

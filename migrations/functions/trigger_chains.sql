@@ -9,7 +9,7 @@ begin
     with recursive family (id, depth) as (
         select p_task, 0
         union all
-        select c.parent_id, f.depth + 1 from family f join stepwell.controls c on c.task_id = f.id
+        select c.parent_id, f.depth + 1 from family f join stepwell.task_policies c on c.task_id = f.id
     )
     select t.id, t.idempotency_key, t.namespace || '/' || r.name as template into v_top
     from family f
@@ -69,11 +69,11 @@ begin
     perform from stepwell.tasks where id = v_task for no key update;
     if found and not exists (
         select from stepwell.dlq_entries
-        where task_id = v_task and resolution = 'pending' and reason = 'dependency_cycle_detected'
+        where task_id = v_task and resolution = 'pending' and outlives_task
     ) then
         perform stepwell.open_dlq_entry(v_task, 'dependency_cycle_detected', null, clock_timestamp());
         update stepwell.dlq_entries
-        set entered_by = json_build_object('name', 'triggers', 'reason', format(
+        set outlives_task = true, entered_by = json_build_object('name', 'triggers', 'reason', format(
                 'the chain that this task began has reached `limits.%s`, so task %s did not start `%s`; '
                 'end the loop, or raise that limit', v_limit, p_cause, p_template
             ))::text,

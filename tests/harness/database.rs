@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::LazyLock;
 
-use stepwell_cli::postgres::Postgres;
+use stepwell_dev_postgres::Postgres;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
 

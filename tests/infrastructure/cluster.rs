@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use rustix::process::Signal;
-use stepwell_cli::postgres::Binaries;
+use stepwell_dev_postgres::Binaries;
 use tempfile::TempDir;
 
 use super::daemon::{Daemon, free_port};

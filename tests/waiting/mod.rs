@@ -33,7 +33,8 @@ impl Server {
 
     /// Until all that is due has been seen to.
     fn settle(&self) {
-        let due = "select 1 from stepwell.alarms where due_at <= stepwell.clock()
+        let due = "select 1 from stepwell.timers where due_at <= stepwell.clock()
+                   union all select 1 from stepwell.limiters where due_at <= stepwell.clock()
                    union all select 1 from stepwell.schedules where next_at <= stepwell.clock() and not is_paused
                    union all select 1 from stepwell.queue union all select 1 from stepwell.claims";
         until("nothing is due", || self.sql(due).is_empty().then_some(()));
@@ -109,7 +110,7 @@ fn a_task_can_be_cancelled_in_every_kind_of_wait_and_leaves_nothing_behind() {
         ["single", "single", "nap", "parent", "rated", "paused"].map(|name| server.submit(name, json!({}))).to_vec();
     tasks.push(server.submit_with("held", json!({"context": {}, "run_at": "2032-01-01T00:00:00Z"})));
     server.settle();
-    let kinds = server.sql("select distinct kind from stepwell.waits where not is_over order by 1");
+    let kinds = server.sql("select distinct kind from stepwell.waits where not is_admitted order by 1");
     assert_eq!(kinds, ["start", "signal", "sleep", "child", "concurrency", "rate_limit"]);
     assert_eq!(server.count("paused_steps"), 1);
 
@@ -118,5 +119,5 @@ fn a_task_can_be_cancelled_in_every_kind_of_wait_and_leaves_nothing_behind() {
     }
     server.settle();
     assert_eq!(server.count("tasks where state = 'cancelled'"), 8);
-    assert_eq!(["waits", "paused_steps", "alarms"].map(|table| server.count(table)), [0; 3]);
+    assert_eq!(["waits", "paused_steps", "timers", "limiters"].map(|table| server.count(table)), [0; 4]);
 }

@@ -6,7 +6,6 @@ mod config;
 mod logging;
 mod node;
 mod output;
-pub mod postgres;
 mod zone_data;
 
 use std::process::ExitCode;

@@ -9,7 +9,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use crate::EngineError;
 
 /// New tasks that may wait on one node for their commit.
-const MOST_SUBMISSIONS: usize = 4096;
+const MAX_SUBMISSIONS: usize = 4096;
 
 pub(crate) struct Admission {
     max_backlog: u64,
@@ -20,7 +20,7 @@ pub(crate) struct Admission {
 
 impl Admission {
     pub(crate) fn new(max_backlog: u64) -> Self {
-        Self { max_backlog, backlog: Mutex::default(), submissions: Semaphore::new(MOST_SUBMISSIONS).into() }
+        Self { max_backlog, backlog: Mutex::default(), submissions: Semaphore::new(MAX_SUBMISSIONS).into() }
     }
 
     /// Past the limit, a namespace is still served up to an equal share of it, so one flood does not shut out the rest.
@@ -88,7 +88,7 @@ mod tests {
     fn submissions_are_refused_until_one_is_done_with() {
         let admission = Admission::new(1);
         let mut waiting = Vec::from_iter(std::iter::from_fn(|| admission.admit().ok()));
-        assert_eq!((waiting.len(), admission.is_saturated()), (MOST_SUBMISSIONS, true));
+        assert_eq!((waiting.len(), admission.is_saturated()), (MAX_SUBMISSIONS, true));
         waiting.pop();
         assert!(admission.admit().is_ok());
     }

@@ -1,9 +1,8 @@
-//! Revisions, cached for good, and which one a name means, cached until a commit says that it may have changed.
+//! Which revision a name means, cached until a commit says that it may have changed.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use moka::future::Cache;
 use parking_lot::Mutex;
 use stepwell_model::id::RevisionId;
 use stepwell_model::revision::Revision;
@@ -14,17 +13,8 @@ use stepwell_store::Store;
 
 use crate::EngineError;
 
-const MOST_CACHED_BYTES: u64 = 256 << 20;
-
-/// Its text stands for all that it holds. Compiled, schemas take several times as much.
-fn weigh(revision: &Revision) -> u32 {
-    let bytes = serde_json::to_vec(&revision.template).map_or(usize::MAX, |text| text.len());
-    u32::try_from(bytes).unwrap_or(u32::MAX).saturating_mul(4)
-}
-
 pub(crate) struct Catalog {
     store: Store,
-    revisions: Cache<RevisionId, Arc<Revision>>,
     choices: Mutex<HashMap<TemplateName, Choice>>,
     /// With the newest revision of any template at the time.
     listeners: Mutex<(RevisionId, Arc<[Arc<Revision>]>)>,
@@ -39,21 +29,7 @@ pub(crate) struct Choice {
 
 impl Catalog {
     pub(crate) fn new(store: Store) -> Self {
-        let weigher = |_: &_, revision: &Arc<Revision>| weigh(revision);
-        let revisions = Cache::builder().weigher(weigher).max_capacity(MOST_CACHED_BYTES).build();
-        Self { store, revisions, choices: Mutex::default(), listeners: Mutex::new((RevisionId(0), [].into())) }
-    }
-
-    pub(crate) async fn revision(&self, id: RevisionId) -> Result<Arc<Revision>, EngineError> {
-        if let Some(revision) = self.revisions.get(&id).await {
-            return Ok(revision);
-        }
-        let load = async {
-            let (number, template) = self.store.definition(id).await?;
-            let revision = tokio::task::spawn_blocking(move || Revision::new(id, number, template)).await?;
-            revision.map(Arc::new).map_err(|why| EngineError::Internal(format!("a stored schema is broken {why}")))
-        };
-        Box::pin(self.revisions.try_get_with(id, load)).await.map_err(Arc::unwrap_or_clone)
+        Self { store, choices: Mutex::default(), listeners: Mutex::new((RevisionId(0), [].into())) }
     }
 
     /// It may be out of date; the commit that creates a task checks that.
@@ -88,7 +64,7 @@ impl Catalog {
         let (records, mut found) = (self.store.listening_templates().await?, Vec::new());
         for versions in records.chunk_by(|a, b| (&a.namespace, &a.name) == (&b.namespace, &b.name)) {
             if let Some(highest) = versions.iter().max_by(|a, b| compare_versions(&a.version, &b.version)) {
-                found.push(self.revision(highest.revision).await?);
+                found.push(self.store.revision(highest.revision).await?);
             }
         }
         let listeners = Arc::<[_]>::from(found);

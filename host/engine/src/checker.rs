@@ -11,6 +11,7 @@ use crate::EngineError;
 /// Enough that a slow check holds up no quick one.
 const AT_ONCE: usize = 4;
 
+#[derive(Clone)]
 pub(crate) struct Checker(Arc<Semaphore>);
 
 impl Checker {

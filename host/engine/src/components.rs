@@ -8,6 +8,7 @@ use stepwell_sandbox::{Code, Sandbox};
 use stepwell_store::Store;
 
 use crate::EngineError;
+use crate::threads::Threads;
 
 /// Each holds a file open and several mappings however small it is, so none weighs less than this.
 const LEAST_KIB: usize = 8 << 10;
@@ -16,23 +17,28 @@ const LEAST_KIB: usize = 8 << 10;
 pub(crate) struct Components {
     store: Store,
     sandbox: Arc<Sandbox>,
+    threads: Arc<Threads>,
     /// By the digest of a whole component, and by that of its code alone, which others may share.
     loaded: Cache<Digest, Code>,
 }
 
 impl Components {
-    pub(crate) fn new(store: Store, sandbox: Arc<Sandbox>, most_mb: u64) -> Self {
+    pub(crate) fn new(store: Store, sandbox: Arc<Sandbox>, threads: Arc<Threads>, max_mb: u64) -> Self {
         let weigh = |_: &_, code: &Code| (code.size() >> 10).max(LEAST_KIB).try_into().unwrap_or(u32::MAX);
         let policy = moka::policy::EvictionPolicy::lru();
-        let loaded = Cache::builder().eviction_policy(policy).weigher(weigh).max_capacity(most_mb << 10).build();
-        Self { store, sandbox, loaded }
+        let loaded = Cache::builder().eviction_policy(policy).weigher(weigh).max_capacity(max_mb << 10).build();
+        Self { store, sandbox, threads, loaded }
     }
 
-    pub(crate) async fn loaded(&self, component: Digest) -> Option<Code> {
-        self.loaded.get(&component).await
+    /// It waits out an outage of the database.
+    pub(crate) async fn ready(&self, component: Digest) -> Result<Code, EngineError> {
+        match self.loaded.get(&component).await {
+            Some(code) => Ok(code),
+            None => self.threads.retry(|| self.clone().load(component)).await,
+        }
     }
 
-    pub(crate) async fn load(&self, component: Digest) -> Result<Code, EngineError> {
+    async fn load(self, component: Digest) -> Result<Code, EngineError> {
         let (code_digest, tail) = self.store.component_parts(component).await?;
         let fetch = async { Ok(self.store.component_code(code_digest).await?) };
         let code = self.code(code_digest, fetch).await?.with_tail(&tail.into());

@@ -1,6 +1,7 @@
 use std::time::Duration;
 
 use stepwell_model::fault::Fault;
+use stepwell_model::id::TaskId;
 use stepwell_model::limits::OverLimit;
 use stepwell_sandbox::LoadError;
 use stepwell_store::StoreError;
@@ -46,6 +47,10 @@ impl EngineError {
             _ => None,
         }
     }
+}
+
+pub(crate) fn no_task(id: TaskId) -> EngineError {
+    EngineError::NotFound(format!("there is no task {id}; see `stepwell task list`"))
 }
 
 fn lines(faults: &[Fault]) -> String {

@@ -1,24 +1,30 @@
-//! A node: it claims steps, runs them and settles them, and offers the operations that the API exposes.
+//! A node: it claims steps, runs them and commits their ends, and offers the operations that the API exposes.
 //!
-//! A step's way from claim to commit is `dispatch/mod.rs`, then `runner/mod.rs`, then back.
+//! Imports go one way: `operations` and `services` use the `scheduler`, that uses the `executor`, and all use the small
+//! handles beside them. A step's way from claim to commit is `scheduler/mod.rs`, then `executor/mod.rs`, then back.
 
 mod admission;
 mod catalog;
 mod checker;
 mod components;
-mod creation;
-mod dispatch;
 mod endpoint;
 mod error;
 mod events;
+mod executor;
+mod factory;
 mod followers;
-mod inputs;
+mod lifecycle;
 mod messaging;
-mod node;
 mod operations;
-mod runner;
+mod outage;
+mod peers;
+mod reporter;
+mod scheduler;
 mod services;
+mod serving;
 mod settings;
+mod startup;
+mod submitter;
 mod telemetry;
 mod threads;
 mod watchers;
@@ -28,11 +34,10 @@ use std::time::Duration;
 
 pub use endpoint::Endpoint;
 pub use error::EngineError;
-pub use events::WebhookSettings;
-use futures_util::FutureExt;
 pub use messaging::MessagingSettings;
 pub use operations::{EVENT_PAGE_BYTES, EventFilter, Health, Streamed, Task, TaskHistory, TaskPage};
-pub use services::RetentionSettings;
+pub use services::consumers::WebhookSettings;
+pub use services::retention::RetentionSettings;
 pub use settings::{Settings, Tuning};
 use stepwell_model::limits::Limits;
 use stepwell_model::scope::Scope;
@@ -42,10 +47,7 @@ pub use stepwell_store::{Meter, Payloads, metered};
 pub use telemetry::{LogFormat, TASK_LOG, TelemetrySettings};
 use tokio_util::task::TaskTracker;
 
-use crate::dispatch::Dispatcher;
-use crate::events::Consumer;
-use crate::node::Node;
-use crate::services::{LeaseKeeper, Warmer};
+use crate::operations::Node;
 
 /// How long the last commits of a shutdown may take. Past it the database is away, and the lease ends the claims.
 const LAST_COMMITS: Duration = Duration::from_secs(5);
@@ -56,57 +58,13 @@ pub struct Engine {
     node: Arc<Node>,
     tasks: TaskTracker,
     scope: Scope,
-    /// False for the triggers, whose tasks follow from work that was accepted.
-    heeds_backlog: bool,
 }
 
 impl Engine {
     /// Joins the database, whose schema must be current, and begins to work.
-    pub async fn start(store: Store, mut settings: Settings) -> Result<Self, EngineError> {
-        let sandbox = node::open_sandbox(&mut settings)?;
-        let profile = settings.profile().map_err(EngineError::Invalid)?;
-        let keeper = LeaseKeeper::join(&store, profile.clone(), settings.tuning.lease()).await?;
-        let (node, inboxes) = Node::new(store, sandbox, settings, profile, keeper.subscribe())?;
-        let consumers = Consumer::open_all(&node).await?;
-        let warmer = Warmer::begin(node.clone()).await?;
-        let engine = Self { node: node.clone(), tasks: TaskTracker::new(), scope: Scope::All, heeds_backlog: true };
-        engine.spawn_service(threads::alone("dispatcher", Dispatcher::new(node.clone(), inboxes.dispatcher).run())?);
-        engine.spawn_service(keeper.run(node.stopped.clone()));
-        inboxes.spans.into_iter().for_each(|exporter| engine.spawn_service(exporter.run(node.clone())));
-        engine.spawn_chore(services::reap(node.clone()));
-        engine.spawn_chore(services::fire_timers(node.clone()));
-        engine.spawn_chore(services::ring_alarms(node.clone()));
-        engine.spawn_chore(services::fire_schedules(node.clone()));
-        engine.spawn_chore(services::tidy(node.clone()));
-        engine.spawn_chore(services::sweep(node.clone()));
-        engine.spawn_chore(services::measure_backlog(node.clone()));
-        engine.spawn_chore(services::find_stale_tasks(node.clone()));
-        engine.spawn_chore(services::expire_tasks(node.clone()));
-        engine.spawn_chore(services::watch_peers(node.clone()));
-        engine.spawn_chore(services::watch_others_tasks(node.clone()));
-        engine.spawn_chore(services::watch_followed_tasks(node.clone()));
-        engine.spawn_chore(warmer.run());
-        engine.spawn_chore(messaging::run(engine.clone()));
-        engine.spawn_chore(events::number(node.clone()));
-        engine.spawn_chore(events::call_subscribers(node.clone(), inboxes.fast_events));
-        consumers.into_iter().for_each(|consumer| engine.spawn_chore(consumer.run(engine.clone())));
-        engine.tasks.close();
-        Ok(engine)
-    }
-
-    /// A node without one of these would look alive and do nothing, so the end of any stops them all.
-    fn spawn_service(&self, service: impl Future<Output = ()> + Send + 'static) {
-        let (guard, service) = (self.node.stopped.clone().drop_guard(), service.boxed());
-        self.tasks.spawn(async move {
-            let _guard = guard;
-            service.await;
-        });
-    }
-
-    /// A chore may return once it has nothing more to do, and is dropped when the node stops.
-    fn spawn_chore(&self, chore: impl Future<Output = ()> + Send + 'static) {
-        let chore = chore.then(|()| std::future::pending::<()>());
-        self.spawn_service(self.node.stopped.clone().run_until_cancelled_owned(chore).map(drop));
+    pub async fn start(store: Store, settings: Settings) -> Result<Self, EngineError> {
+        let (node, tasks) = startup::start(store, settings).await?;
+        Ok(Self { node: node.into(), tasks, scope: Scope::All })
     }
 
     /// The same node for a caller who is confined. What is outside `scope` cannot be changed, and seems not to exist.
@@ -137,20 +95,20 @@ impl Engine {
 
     /// Claims nothing more, gives running steps `drain_seconds` to end or reach a checkpoint, and hands back the rest.
     pub async fn shut_down(&self) {
-        let node = &self.node;
-        node.draining.cancel();
-        let drain = Duration::from_secs(node.settings.tuning.drain_seconds);
-        if tokio::time::timeout(drain, node.stopped.cancelled()).await.is_err() {
-            node.abandoning.cancel();
+        let shutdown = &self.node.shutdown;
+        shutdown.draining.cancel();
+        let drain = Duration::from_secs(self.node.settings.tuning.drain_seconds);
+        if tokio::time::timeout(drain, shutdown.stopped.cancelled()).await.is_err() {
+            shutdown.abandoning.cancel();
         }
         if tokio::time::timeout(LAST_COMMITS, self.tasks.wait()).await.is_err() {
             tracing::warn!("left without a last commit; other nodes take over when the lease runs out");
         }
-        node.stopped.cancel();
+        shutdown.stopped.cancel();
     }
 
     /// Waits until the node has stopped. Without a call of [`Engine::shut_down`], that is a bug.
     pub async fn stopped(&self) {
-        self.node.stopped.cancelled().await;
+        self.node.shutdown.stopped.cancelled().await;
     }
 }

@@ -1,4 +1,4 @@
-//! A node has three sets of threads: the main ones, for the API, the heartbeat and the chores; one for the dispatcher;
+//! A node has three sets of threads: the main ones, for the API, the heartbeat and the chores; one for the scheduler;
 //! and the guests'. So busy guests can starve neither of the others.
 
 use std::task::{Context, Poll, Waker};
@@ -7,6 +7,7 @@ use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::task::JoinHandle;
 
 use crate::EngineError;
+use crate::outage::OUTAGE_PAUSE;
 
 pub(crate) struct Threads {
     /// Kept only to be shut down.
@@ -57,6 +58,23 @@ impl Threads {
         work: impl Future<Output = T> + Send + 'static,
     ) -> JoinHandle<T> {
         self.main.spawn(work)
+    }
+
+    /// Does I/O for a run, again and again while the database is away, until the run is stopped.
+    ///
+    /// An attempt under way is left to finish, as other runs may be waiting for the same compilation.
+    pub(crate) async fn retry<T, F>(&self, attempt: impl Fn() -> F) -> Result<T, EngineError>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<T, EngineError>> + Send + 'static,
+    {
+        loop {
+            match self.spawn_main(attempt()).await? {
+                Err(error) if error.retry_after().is_some() => {}
+                settled => return settled,
+            }
+            tokio::time::sleep(OUTAGE_PAUSE).await;
+        }
     }
 }
 

@@ -1,4 +1,4 @@
-//! Answers the requests that wait for a task. The dispatcher reports this node's work, and the onlooker others'.
+//! Answers the requests that wait for a task. Commits report this node's work, and a poller others'.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -27,7 +27,7 @@ pub(crate) struct Watchers {
 pub(crate) struct Watcher<'a> {
     watchers: &'a Watchers,
     task: TaskId,
-    at_rest: watch::Receiver<Option<TaskRecord>>,
+    outcome: watch::Receiver<Option<TaskRecord>>,
 }
 
 impl Watchers {
@@ -35,17 +35,21 @@ impl Watchers {
         Self { store, followers: Followers::default(), main: Handle::current(), watched: Arc::default() }
     }
 
-    /// Call it before reading the task, or a change in between is missed until the onlooker's next pass.
+    /// Call it before reading the task, or a change in between is missed until the poller's next pass.
     pub(crate) fn watch(&self, task: TaskId) -> Watcher<'_> {
-        Watcher { watchers: self, task, at_rest: self.watched.lock().entry(task).or_default().subscribe() }
+        Watcher { watchers: self, task, outcome: self.watched.lock().entry(task).or_default().subscribe() }
     }
 
     pub(crate) fn watched(&self) -> Vec<TaskId> {
         self.watched.lock().keys().copied().collect()
     }
 
-    /// Tasks that come to rest in one commit are read together, and only if someone waits for them.
-    pub(crate) fn came_to_rest(&self, tasks: &[TaskId]) {
+    pub(crate) fn is_watched(&self, task: TaskId) -> bool {
+        self.watched.lock().contains_key(&task)
+    }
+
+    /// Tasks that end or block in one commit are read together, and only if someone waits for them.
+    pub(crate) fn ended_or_blocked(&self, tasks: &[TaskId]) {
         tasks.iter().for_each(|task| self.followers.notify(*task));
         let watched = self.watched.lock();
         let wanted: Vec<_> = tasks.iter().copied().filter(|task| watched.contains_key(task)).collect();
@@ -54,7 +58,7 @@ impl Watchers {
         }
     }
 
-    /// If the read fails, the onlooker finds them. One may have been mended since.
+    /// If the read fails, the poller finds them. One may have been repaired since.
     async fn deliver(self, tasks: Vec<TaskId>) {
         for tasks in tasks.chunks(READ_AT_ONCE) {
             let records = self.store.tasks(tasks, Payloads::Read).await.unwrap_or_default().into_iter();
@@ -71,9 +75,9 @@ impl Watchers {
 }
 
 impl Watcher<'_> {
-    pub(crate) async fn at_rest(&mut self) -> Option<TaskRecord> {
-        self.at_rest.changed().await.ok()?;
-        self.at_rest.borrow_and_update().clone()
+    pub(crate) async fn outcome(&mut self) -> Option<TaskRecord> {
+        self.outcome.changed().await.ok()?;
+        self.outcome.borrow_and_update().clone()
     }
 }
 
@@ -81,7 +85,7 @@ impl Drop for Watcher<'_> {
     fn drop(&mut self) {
         let mut watched = self.watchers.watched.lock();
         // Let go under the lock, or two that leave together would each count the other.
-        self.at_rest = watch::channel(None).1;
+        self.outcome = watch::channel(None).1;
         if watched.get(&self.task).is_some_and(watch::Sender::is_closed) {
             watched.remove(&self.task);
         }

@@ -8,6 +8,7 @@ use uuid::Uuid;
 use crate::action::Operator;
 use crate::id::{Position, StepId, TaskId};
 use crate::record::{StepRecord, TaskRecord};
+use crate::revision::Revision;
 use crate::state::{StepState, TaskState};
 use crate::task::WaitKind;
 use crate::template::{Step, Wait};
@@ -47,6 +48,8 @@ struct OpenWait {
     kind: WaitKind,
     since: Timestamp,
     until: Option<Timestamp>,
+    /// For a child: the nearest task below it that is blocked.
+    blocked_descendant: Option<TaskId>,
 }
 
 #[derive(Debug, Clone, Serialize, JsonSchema)]
@@ -69,43 +72,78 @@ pub struct Pause {
     pub operator: Operator,
 }
 
-impl TaskRecord {
-    /// What keeps the whole task from starting or going on.
-    pub fn waiting(&self) -> Option<Waiting> {
-        self.waiting_at(None, true, |kind| describe(kind).into())
+impl Circumstances {
+    /// Of a task that waits for nothing, and has no parent and no child.
+    pub fn timed(run_at: Option<Timestamp>, deadline: Option<Timestamp>) -> Self {
+        Self { run_at, deadline, ..Self::default() }
     }
 
-    pub fn step_waiting(&self, step: &StepRecord, declared: &Step) -> Option<Waiting> {
-        if step.state.has_ended() {
-            return None;
-        }
-        self.waiting_at(Some(step.position), step.state == StepState::Enqueued, |kind| {
-            let own = StepId { task: self.id, position: step.position }.uuid();
-            match (kind, &declared.wait, self.circumstances.children.iter().rfind(|child| child.step_uuid == own)) {
-                (WaitKind::Signal, Some(Wait::Signal { name, .. }), _) => format!("the signal `{name}`"),
-                (WaitKind::Child, _, Some(child)) => format!("task {}, which is {}", child.task_uuid, child.status),
-                _ => describe(kind).into(),
-            }
-        })
+    fn wait_at(&self, position: Option<Position>) -> Option<&OpenWait> {
+        self.waits.binary_search_by_key(&position, |wait| wait.position).ok().map(|at| &self.waits[at])
     }
 
-    fn waiting_at(
-        &self,
-        position: Option<Position>,
-        is_ready: bool,
-        what: impl Fn(WaitKind) -> String,
-    ) -> Option<Waiting> {
-        let Circumstances { waits, is_paused, .. } = &self.circumstances;
-        let (kind, since, until) = match waits.binary_search_by_key(&position, |wait| wait.position) {
-            Ok(at) => (waits[at].kind, Some(waits[at].since), waits[at].until),
-            Err(_) if *is_paused && is_ready => (WaitKind::Pause, None, None),
-            Err(_) => return None,
-        };
-        Some(Waiting { kind, what: what(kind), since, until })
+    fn pause(&self) -> Option<Waiting> {
+        let kind = WaitKind::Pause;
+        self.is_paused.then(|| Waiting { kind, what: describe(kind).into(), since: None, until: None })
     }
 }
 
-fn describe(kind: WaitKind) -> &'static str {
+impl OpenWait {
+    fn described(&self, what: String) -> Waiting {
+        Waiting { kind: self.kind, what, since: Some(self.since), until: self.until }
+    }
+}
+
+impl TaskRecord {
+    /// What keeps the whole task from starting or going on. If its steps do nothing but wait, that is the first one's wait,
+    /// or one that leads to a blocked task.
+    pub fn waiting(&self, revision: &Revision) -> Option<Waiting> {
+        let circumstances = &self.circumstances;
+        let own = circumstances.wait_at(None).map(|wait| wait.described(describe(wait.kind).into()));
+        own.or_else(|| circumstances.pause()).or_else(|| {
+            let is_moving = |step: &StepRecord| {
+                step.state != StepState::Pending
+                    && !step.state.has_ended()
+                    && circumstances.wait_at(Some(step.position)).is_none()
+            };
+            if circumstances.waits.is_empty() || self.steps.iter().any(is_moving) {
+                return None;
+            }
+            let leads_to_blocked = |wait: &&OpenWait| {
+                let child = wait.position.and_then(|position| self.child_of(position));
+                wait.blocked_descendant.is_some()
+                    || child.is_some_and(|child| child.status == TaskState::BlockedByFailures)
+            };
+            let wait = circumstances.waits.iter().find(leads_to_blocked).or(circumstances.waits.first())?;
+            let step = self.steps.iter().find(|step| Some(step.position) == wait.position)?;
+            self.step_waiting(step, revision.step(step.declared()))
+        })
+    }
+
+    pub fn step_waiting(&self, step: &StepRecord, declared: &Step) -> Option<Waiting> {
+        let Some(wait) = self.circumstances.wait_at(Some(step.position)).filter(|_| !step.state.has_ended()) else {
+            return self.circumstances.pause().filter(|_| step.state == StepState::Enqueued);
+        };
+        Some(wait.described(match (wait.kind, &declared.wait) {
+            (WaitKind::Signal, Some(Wait::Signal { name, .. })) => format!("the signal `{name}`"),
+            (WaitKind::Child, _) if let Some(child) = self.child_of(step.position) => {
+                let below = wait
+                    .blocked_descendant
+                    .map(|task| format!(", and waits for task {task}, which is blocked_by_failures"));
+                format!("task {}, which is {}{}", child.task_uuid, child.status, below.unwrap_or_default())
+            }
+            _ => describe(wait.kind).into(),
+        }))
+    }
+
+    fn child_of(&self, position: Position) -> Option<&Child> {
+        let step = StepId { task: self.id, position }.uuid();
+        self.circumstances.children.iter().rfind(|child| child.step_uuid == step)
+    }
+}
+
+/// To follow "waiting for".
+pub fn describe(kind: WaitKind) -> &'static str {
     match kind {
         WaitKind::Start => "its time to start",
         WaitKind::Signal => "a signal",

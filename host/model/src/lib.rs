@@ -9,6 +9,7 @@ pub mod breaker;
 pub mod checkpoint;
 pub mod circumstances;
 pub mod component;
+pub mod deadlock;
 pub mod dlq;
 pub mod event;
 pub mod fault;

@@ -17,7 +17,7 @@ use wasmtime::component::Component;
 use crate::{SetupError, config};
 
 /// Past this, the files that were used longest ago go.
-const MOST_BYTES: u64 = 4 << 30;
+const MAX_BYTES: u64 = 4 << 30;
 
 #[derive(Clone)]
 pub(crate) struct CodeCache {
@@ -78,7 +78,7 @@ impl CodeCache {
         let mut total = 0;
         for (metadata, path) in files {
             total += metadata.len();
-            if total > MOST_BYTES {
+            if total > MAX_BYTES {
                 _ = fs::remove_file(path);
             }
         }

@@ -12,7 +12,7 @@ use crate::recording::Tape;
 use crate::warm::Instance;
 use crate::{Code, LoadError, Sandbox};
 
-const MOST_HANDLERS: usize = 10_000;
+const MAX_HANDLERS: usize = 10_000;
 
 impl Sandbox {
     /// Asks a component what it offers. That runs its code, so it is done under a run's default limits.
@@ -36,8 +36,8 @@ impl Sandbox {
 }
 
 fn check_handlers(handlers: &[HandlerInfo]) -> Result<(), String> {
-    if !(1..=MOST_HANDLERS).contains(&handlers.len()) {
-        return Err(format!("it lists {}, and must list from 1 to {MOST_HANDLERS}", handlers.len()));
+    if !(1..=MAX_HANDLERS).contains(&handlers.len()) {
+        return Err(format!("it lists {}, and must list from 1 to {MAX_HANDLERS}", handlers.len()));
     }
     let mut seen = HashSet::new();
     for HandlerInfo { name, methods } in handlers {

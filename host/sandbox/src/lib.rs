@@ -115,7 +115,7 @@ impl Sandbox {
 
 /// Reserves the pools. Where the system counts that as memory, they get half of what it allows, to leave some for use.
 fn reserve(wanted: u32, memory_bytes: u64) -> Result<(Engine, u32), SetupError> {
-    let between_runs = (warm::MOST_INSTANCES + spare::MOST_SPENT) as u32;
+    let between_runs = (warm::MAX_INSTANCES + spare::MAX_SPENT) as u32;
     let open = |slots: u32| {
         Engine::new(&config::for_running(slots + between_runs, memory_bytes)).map(|engine| (engine, slots))
     };

@@ -1,9 +1,9 @@
 //! Turns what a guest returned, or what stopped it, into a [`RunEnd`]. Nothing from a guest is trusted.
 
+use stepwell_model::branching::{Cursor, Next, Plan};
 use stepwell_model::json::Json;
 use stepwell_model::limits::Limits;
 use stepwell_model::run::{HostError, RunEnd, StepError, Success};
-use stepwell_model::branching::{Cursor, Next, Plan};
 use stepwell_model::text::{shorten, size};
 use wasmtime::{Trap, WasmBacktrace};
 use wasmtime_wasi::I32Exit;

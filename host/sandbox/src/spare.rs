@@ -16,7 +16,7 @@ use crate::warm::{Instance, Key};
 use crate::{Code, Sandbox};
 
 /// Past this, runs clear their own instances away. Each one more is another cold slot of the pool to fault in.
-pub(crate) const MOST_SPENT: usize = 8;
+pub(crate) const MAX_SPENT: usize = 8;
 
 /// A longer run gains little by it, and may have written so much that clearing it would hold the caller up.
 pub(crate) const BRIEF_RUN: Duration = Duration::from_millis(20);
@@ -34,7 +34,7 @@ pub(crate) struct Spent {
 
 impl Spent {
     pub(crate) fn new() -> Self {
-        Self { is_wanted: false.into(), waiting: Mutex::default(), room: Semaphore::new(MOST_SPENT).into() }
+        Self { is_wanted: false.into(), waiting: Mutex::default(), room: Semaphore::new(MAX_SPENT).into() }
     }
 
     pub(crate) fn put(&self, mut instance: Instance, successor: impl FnOnce() -> Successor) {

@@ -11,12 +11,12 @@ use wasmtime::Store;
 use crate::bindings::Handler;
 use crate::guest::Guest;
 
-pub(crate) const MOST_INSTANCES: usize = 64;
+pub(crate) const MAX_INSTANCES: usize = 64;
 
 /// Bounds whatever leaks without growing memory, such as handles.
-const MOST_RUNS: u32 = 1000;
+const MAX_RUNS: u32 = 1000;
 
-const MOST_IDLE: Duration = Duration::from_secs(60);
+const MAX_IDLE: Duration = Duration::from_secs(60);
 
 /// An instance is shared only with the same step of the same revision, on the same build.
 pub(crate) type Key = (RevisionId, Position, Digest);
@@ -50,7 +50,7 @@ impl Instance {
     /// Worn once earlier runs' garbage may have taken a quarter of the room that its first run left.
     fn is_worn(&self) -> bool {
         let room = self.store.data().limits.memory_bytes - self.first_memory;
-        self.runs >= MOST_RUNS || self.memory() - self.first_memory > room / 4
+        self.runs >= MAX_RUNS || self.memory() - self.first_memory > room / 4
     }
 }
 
@@ -63,7 +63,7 @@ fn bytes_of(idle: &Idle) -> u64 {
 
 /// One for each step, and only where there is room.
 fn wants_spare(idle: &Idle, key: Key) -> bool {
-    idle.len() < MOST_INSTANCES / 2 && idle.iter().all(|(other, ..)| *other != key)
+    idle.len() < MAX_INSTANCES / 2 && idle.iter().all(|(other, ..)| *other != key)
 }
 
 pub(crate) struct Shelf {
@@ -96,7 +96,7 @@ impl Shelf {
         let mut idle = self.idle.lock();
         // Room is made first, as the pool has none to spare.
         let mut bytes = bytes_of(&idle) + instance.memory();
-        while idle.len() >= MOST_INSTANCES || bytes > self.most_bytes {
+        while idle.len() >= MAX_INSTANCES || bytes > self.most_bytes {
             let Some((_, oldest, _)) = idle.pop_front() else { return };
             bytes -= oldest.memory();
         }
@@ -123,6 +123,6 @@ impl crate::Sandbox {
 
     /// Gives back the memory of warm instances that no run has asked for lately.
     pub fn drop_idle_instances(&self) {
-        self.warm.idle.lock().retain(|(.., since)| since.elapsed() < MOST_IDLE);
+        self.warm.idle.lock().retain(|(.., since)| since.elapsed() < MAX_IDLE);
     }
 }

@@ -8,6 +8,7 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use deadpool_postgres::Transaction;
 use futures_util::TryStreamExt;
 use parking_lot::Mutex;
 use postgres_types::{ToSql, Type};
@@ -18,8 +19,10 @@ use tokio::sync::Notify;
 use tokio_postgres::error::SqlState;
 use tokio_postgres::{Row, RowStream};
 
+use crate::clock::Clock;
 use crate::error::is_outage;
 use crate::pool::{Pool, Pooled, Session, pool};
+use crate::revisions::{self, Revisions};
 use crate::rows::Stored;
 use crate::{StoreError, meter};
 
@@ -53,6 +56,8 @@ pub(crate) struct Shared {
     /// Connections from before this are not used again.
     pub(crate) abandoned_at: Mutex<Instant>,
     pub(crate) abandoned: Notify,
+    pub(crate) clock: Clock,
+    pub(crate) revisions: Revisions,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -76,9 +81,15 @@ impl Store {
 
     /// The same for an address that is whole.
     pub fn at(address: &Address, pool_size: usize) -> Result<Self, StoreError> {
-        let (breaker, parameter_types, abandoned) = Default::default();
-        let (connector, abandoned_at) = (Connector::new(address, &USAGE).map_err(unusable)?, Instant::now().into());
-        let shared = Arc::new(Shared { connector, breaker, parameter_types, abandoned_at, abandoned });
+        let shared = Arc::new(Shared {
+            connector: Connector::new(address, &USAGE).map_err(unusable)?,
+            breaker: Mutex::default(),
+            parameter_types: Mutex::default(),
+            abandoned_at: Instant::now().into(),
+            abandoned: Notify::new(),
+            clock: Clock::default(),
+            revisions: revisions::cache(),
+        });
         Ok(Self { pool: pool(&shared, pool_size, false), shared, is_dedicated: false })
     }
 
@@ -142,21 +153,34 @@ impl Store {
 
     /// `sql` is one of a fixed set of texts.
     pub(crate) async fn all(&self, sql: &str, params: Params<'_>) -> Result<Vec<Row>, StoreError> {
-        let send = pin!(async {
+        self.within_timeout(async {
             let mut session = self.client().await?;
-            let rows = self.query(&mut session, sql, params).await;
-            self.shared.breaker.lock().note(!rows.as_ref().is_err_and(is_outage), Instant::now());
-            // A server that is now a standby, or a statement that was prepared before a migration.
-            let outdated = [SqlState::READ_ONLY_SQL_TRANSACTION, SqlState::FEATURE_NOT_SUPPORTED];
-            if rows.as_ref().is_err_and(|error| error.code().is_some_and(|code| outdated.contains(code))) {
-                self.renew_connections();
-            }
-            rows?.ok_or(StoreError::OverBudget)
-        });
+            self.note(self.query(&mut session, sql, params).await)?.ok_or(StoreError::OverBudget)
+        })
+        .await
+    }
+
+    /// Learns from how a statement fared.
+    pub(crate) fn note<T>(&self, outcome: Result<T, tokio_postgres::Error>) -> Result<T, StoreError> {
+        self.shared.breaker.lock().note(!outcome.as_ref().is_err_and(is_outage), Instant::now());
+        // A server that is now a standby, or a statement that was prepared before a migration.
+        let outdated = [SqlState::READ_ONLY_SQL_TRANSACTION, SqlState::FEATURE_NOT_SUPPORTED];
+        if outcome.as_ref().is_err_and(|error| error.code().is_some_and(|code| outdated.contains(code))) {
+            self.renew_connections();
+        }
+        Ok(outcome?)
+    }
+
+    /// Gives `send` up if the server hangs.
+    pub(crate) async fn within_timeout<T>(
+        &self,
+        send: impl Future<Output = Result<T, StoreError>>,
+    ) -> Result<T, StoreError> {
+        let send = pin!(send);
         let timeout = if self.is_dedicated { DEDICATED_TIMEOUT } else { POOLED_TIMEOUT };
         tokio::select! {
             biased;
-            rows = self.unless_abandoned(send) => rows,
+            outcome = self.unless_abandoned(send) => outcome,
             () = async { tokio::time::sleep(timeout).await } => {
                 self.renew_connections();
                 Err(StoreError::Unavailable(format!("it gave no answer within {timeout:?}")))
@@ -174,15 +198,12 @@ impl Store {
         if session.keeps_prepared {
             return session.client.query(&session.client.prepare_cached(sql).await?, params).await.map(Some);
         }
-        let known = self.shared.parameter_types.lock().get(sql).cloned();
-        let types = match known {
+        let types = match self.known_parameter_types(sql) {
             Some(types) => types,
             None => {
                 let transaction = session.transaction().await?;
-                let types: Arc<[Type]> = transaction.prepare(sql).await?.params().into();
-                transaction.commit().await?;
-                self.shared.parameter_types.lock().insert(sql.into(), types.clone());
-                types
+                let types = self.learn_parameter_types(&transaction, sql).await?;
+                transaction.commit().await.map(|()| types)?
             }
         };
         let params = Vec::from_iter(params.iter().copied().zip(types.iter().cloned()));
@@ -192,6 +213,20 @@ impl Store {
         let transaction = session.transaction().await?;
         let rows = gather(transaction.query_typed_raw(sql, params).await?).await?;
         transaction.commit().await.map(|()| rows)
+    }
+
+    pub(crate) fn known_parameter_types(&self, sql: &str) -> Option<Arc<[Type]>> {
+        self.shared.parameter_types.lock().get(sql).cloned()
+    }
+
+    pub(crate) async fn learn_parameter_types(
+        &self,
+        transaction: &Transaction<'_>,
+        sql: &str,
+    ) -> Result<Arc<[Type]>, tokio_postgres::Error> {
+        let types: Arc<[Type]> = transaction.prepare(sql).await?.params().into();
+        self.shared.parameter_types.lock().insert(sql.into(), types.clone());
+        Ok(types)
     }
 
     /// Each row as a `T` whose fields are its columns, by way of JSON. For reports, where a field apiece would be noise.

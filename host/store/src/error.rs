@@ -1,14 +1,16 @@
 use std::error::Error as _;
 
 use deadpool::managed::PoolError;
+use stepwell_model::id::TaskId;
 use stepwell_postgres::describe;
+use tokio_postgres::error::{DbError, SqlState};
 
 #[derive(Debug, Clone, thiserror::Error)]
 pub enum StoreError {
     /// The same call may work later. If the connection broke under it, it may also have been committed.
     #[error("PostgreSQL is unavailable: {0}")]
     Unavailable(String),
-    /// It gave up waiting for a lock, or was chosen to end a deadlock. Nothing of it was committed.
+    /// It gave up waiting for a lock, was chosen to end a deadlock, or lost a race for an identity. Nothing of it was committed.
     #[error("PostgreSQL is busy: {0}")]
     Contended(String),
     /// Nothing was sent.
@@ -22,9 +24,12 @@ pub enum StoreError {
     /// The same call would fail again.
     #[error("PostgreSQL refused a statement: {0}")]
     Refused(String),
-    /// A plan would give a task more steps than it may have.
-    #[error("{0}")]
-    TooManySteps(String),
+    /// A statement ran into `statement_timeout`, or was cancelled. A smaller one may work.
+    #[error("PostgreSQL gave up on a statement: {0}")]
+    TimedOut(String),
+    /// See [`Commit::max_rows`](crate::Commit::max_rows).
+    #[error("task {0} needs a commit of its own")]
+    TooLarge(TaskId),
     #[error("the database holds a value that this version cannot read: {0}")]
     Unreadable(String),
     /// Something for the operator to mend before a node can start.
@@ -34,7 +39,10 @@ pub enum StoreError {
 
 impl StoreError {
     pub fn is_transient(&self) -> bool {
-        matches!(self, Self::Unavailable(_) | Self::Contended(_) | Self::BreakerOpen | Self::OverBudget)
+        matches!(
+            self,
+            Self::Unavailable(_) | Self::Contended(_) | Self::TimedOut(_) | Self::BreakerOpen | Self::OverBudget
+        )
     }
 
     pub(crate) fn unreadable(cause: impl ToString) -> Self {
@@ -44,9 +52,10 @@ impl StoreError {
 
 /// Whether the server or the way to it is in trouble, and not just one statement.
 pub(crate) fn is_outage(error: &tokio_postgres::Error) -> bool {
-    // Connections, resources, shutdowns and timeouts, I/O.
+    // Connections, resources, shutdowns, I/O.
     const OUTAGE_CLASSES: [&str; 4] = ["08", "53", "57", "58"];
     match error.code() {
+        Some(&SqlState::QUERY_CANCELED) => false,
         Some(code) => OUTAGE_CLASSES.iter().any(|class| code.code().starts_with(class)),
         None => error.is_closed() || error.source().is_some_and(|source| source.is::<std::io::Error>()),
     }
@@ -57,10 +66,11 @@ impl From<tokio_postgres::Error> for StoreError {
         // A bad value, a broken constraint, a size limit, a trigger's objection. Anything else, from a deadlock to a
         // revoked right, is no fault of the data, which must then be kept and not given up.
         const DATA_CLASSES: [&str; 4] = ["22", "23", "54", "P0"];
-        if error.code().is_some_and(|code| code.code() == "P0SW1") {
-            return Self::TooManySteps(describe(&error));
+        if error.code() == Some(&SqlState::QUERY_CANCELED) {
+            return Self::TimedOut(describe(&error));
         }
-        if error.code().is_some_and(|code| ["55P03", "40P01"].contains(&code.code())) {
+        let has_twin = error.as_db_error().and_then(DbError::constraint) == Some("tasks_identity");
+        if has_twin || error.code().is_some_and(|code| ["55P03", "40P01"].contains(&code.code())) {
             return Self::Contended(describe(&error));
         }
         let transient = match error.code() {

@@ -2,16 +2,14 @@
 
 use std::time::Duration;
 
-use postgres_types::ToSql;
-use stepwell_model::event::{DeliveryMode, Event, Numbered};
+use stepwell_model::event::{Event, Numbered};
 use stepwell_model::id::RevisionId;
 use stepwell_model::json::Json;
 use stepwell_model::limits::Limits;
 use stepwell_model::task::TemplateName;
-use uuid::Uuid;
 
-use crate::rows::{Columns, Count, Stored, amount};
-use crate::{EndedRun, Store, StoreError};
+use crate::rows::{Columns, Count, amount};
+use crate::{Store, StoreError};
 
 #[derive(Debug)]
 pub struct Numbering {
@@ -175,29 +173,5 @@ impl Store {
             .map(|(delivery, delay)| (delivery.number, delivery.target.0, delay.map(|delay| delay.as_secs_f64())))
             .collect();
         self.all(sql, &[&consumer, &numbers, &targets, &seconds]).await.map(drop)
-    }
-}
-
-#[derive(Debug, ToSql)]
-#[postgres(name = "new_event")]
-pub(crate) struct EventRow<'a> {
-    task_id: Uuid,
-    position: Count,
-    run: Count,
-    namespace: &'a str,
-    name: &'a str,
-    event: Stored<&'a Event>,
-}
-
-impl<'a> EventRow<'a> {
-    pub(crate) fn of(EndedRun { claim, events, .. }: &'a EndedRun) -> impl Iterator<Item = Self> {
-        events.iter().filter(|(mode, _)| *mode != DeliveryMode::Fast).map(|(_, event)| Self {
-            task_id: claim.step.task.0,
-            position: Count(claim.step.position),
-            run: Count(claim.run),
-            namespace: &event.metadata.namespace,
-            name: &event.event_name,
-            event: Stored(event),
-        })
     }
 }

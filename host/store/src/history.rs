@@ -33,7 +33,7 @@ const STEPS: &str = "
     left join stepwell.claims c on c.task_id = $1 and c.position = s.position
     left join (
         select position, json_agg(
-            json_build_object('to', state, 'at', changed_at, 'by', changed_by, 'operator', operator::json) order by changed_at
+            json_build_object('to', state, 'at', changed_at, 'by', changed_by, 'operator', operator::json) order by changed_at, state
         )::text as logged
         from stepwell.step_transitions where task_id = $1 group by position
     ) x on x.position = s.position

@@ -1,48 +1,50 @@
 //! Every SQL statement that Stepwell sends, and the PostgreSQL connections that carry them.
 //!
-//! The schema and its functions are in `migrations/`. Start at [`Store::advance`].
+//! The schema and its functions are in `migrations/`. Start at [`Store::commit`].
 
-mod actions;
-mod advance;
 mod analytics;
 mod checkpoints;
+mod clock;
+mod commit;
 mod components;
 mod connection;
-mod controls;
 mod dlq;
 mod error;
 mod events;
 mod history;
+mod limits;
 mod listing;
 mod logins;
 mod meter;
 mod migrate;
-mod new_task;
 mod nodes;
 mod notifications;
 mod pauses;
 mod pool;
 mod results;
 mod retention;
+mod revisions;
 mod rows;
 mod schedules;
-mod steering;
 mod steps;
 mod tasks;
 mod templates;
+mod timers;
+mod transaction;
+mod waits;
 
-pub use advance::{Advanced, Capacity, Creation, EndedRun};
+pub use commit::{Capacity, ChangedTask, Commit, Committed, TaskCache};
 pub use components::Deletion;
 pub use connection::{PoolStatus, ServerInfo, Store};
-pub use controls::{Family, Rung, Sending, Signal};
 pub use error::StoreError;
 pub use events::{ChainLimit, Delivery, Numbering, Unheard};
 pub use meter::{Meter, charge, metered};
 pub use migrate::Migrated;
-pub use new_task::NewTask;
 pub use nodes::Orphan;
 pub use notifications::Notifications;
 pub use retention::{Expired, Expiry, Rows};
-pub use schedules::Firing;
-pub use tasks::{FiredTimers, Overrides, Payloads, TaskInputs};
+pub use schedules::{Fired, Firing};
+pub use tasks::{Overrides, Payloads, TaskInputs};
 pub use templates::Versions;
+pub use timers::Released;
+pub use waits::{Family, Signal};

@@ -26,25 +26,22 @@ const MIGRATIONS: &[(&str, &str)] = &sql_files![
     "0005_events",
     "0006_operators",
     "0007_advance",
-    "0008_bounds"
+    "0008_bounds",
+    "0009_state_machine",
+    "0010_changes"
 ];
 
 const FUNCTIONS: &[(&str, &str)] = &sql_files![
     "functions/task_state",
     "functions/graph",
     "functions/dlq",
-    "functions/steer",
-    "functions/claim",
     "functions/advance",
-    "functions/fire_timers",
-    "functions/end_task",
-    "functions/act_on_step",
+    "functions/load",
+    "functions/write",
+    "functions/claim",
     "functions/pauses",
-    "functions/undo",
-    "functions/attend",
-    "functions/state_changed",
-    "functions/alarms",
-    "functions/schedules",
+    "functions/limiters",
+    "functions/deadlocks",
     "functions/circumstances",
     "functions/read_tasks",
     "functions/readiness",
@@ -60,11 +57,11 @@ pub(crate) const SCHEMA_VERSION: i32 = 2;
 
 /// The lowest version of a node that works on this schema. Raise it only when something that such a node uses is changed
 /// or taken away, since all of them must then stop before the upgrade.
-const OLDEST_SERVED: i32 = 1;
+const OLDEST_SERVED: i32 = 2;
 
 /// Every commit would queue behind a migration that waits for a table, so it gives way after this and tries again.
 const LOCK_TIMEOUT: &str = "set local lock_timeout = '500ms'";
-const MOST_TRIES: u32 = 30;
+const MAX_TRIES: u32 = 30;
 
 /// "stepwell" in ASCII, as the key of an advisory lock.
 const MIGRATION_LOCK: i64 = 0x7374_6570_7765_6c6c;
@@ -81,7 +78,7 @@ impl Store {
         let mut tries = 1;
         loop {
             match self.try_to_migrate().await {
-                Err(StoreError::Contended(_)) if tries < MOST_TRIES => tries += 1,
+                Err(StoreError::Contended(_)) if tries < MAX_TRIES => tries += 1,
                 outcome => return outcome,
             }
             tokio::time::sleep(Duration::from_millis(500)).await;
@@ -93,6 +90,8 @@ impl Store {
         let transaction = client.transaction().await?;
         // Or a node that froze here would keep every other from starting.
         transaction.batch_execute("set local idle_in_transaction_session_timeout = '30s'").await?;
+        // A role's own limit is meant for its daily work.
+        transaction.batch_execute("set local statement_timeout = 0").await?;
         transaction.execute("select pg_advisory_xact_lock($1)", &[&MIGRATION_LOCK]).await?;
         let pending = pending(&transaction).await?;
         if !pending.is_empty() {
@@ -171,16 +170,26 @@ async fn apply(transaction: &Transaction<'_>, files: &[(&str, &str)]) -> Result<
     transaction.batch_execute(&format!("{LOCK_TIMEOUT}; {ledger}")).await?;
     let sql = "update stepwell.schema_version set version = $1, oldest_served = $2";
     transaction.execute(sql, &[&SCHEMA_VERSION, &OLDEST_SERVED]).await?;
+    refuse_beside_old_nodes(transaction).await?;
     for (name, sql) in files {
         transaction.batch_execute(sql).await?;
         let record = "insert into stepwell.migrations (name, digest) values ($1, $2)
                       on conflict (name) do update set digest = excluded.digest, applied_at = now()";
         transaction.execute(record, &[name, &digest(sql)]).await?;
     }
+    Ok(())
+}
+
+/// Call it with `schema_version` written, which keeps any more from joining.
+async fn refuse_beside_old_nodes(transaction: &Transaction<'_>) -> Result<(), StoreError> {
+    let sql = "select from pg_tables where schemaname = 'stepwell' and tablename = 'nodes'";
+    if transaction.query_opt(sql, &[]).await?.is_none() {
+        return Ok(());
+    }
     let sql = "select string_agg(name, ', ') from stepwell.nodes where lease_until > now() and schema_version < $1";
     match transaction.query_one(sql, &[&OLDEST_SERVED]).await?.try_get::<_, Option<String>>(0)? {
         Some(nodes) => Err(StoreError::Setup(format!(
-            "these nodes are too old for this version's schema; stop them first: {nodes}"
+            "these nodes are too old for this version's schema; stop them first: {nodes}. Nothing has been changed"
         ))),
         None => Ok(()),
     }

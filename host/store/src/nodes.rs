@@ -2,12 +2,14 @@
 
 use std::time::Duration;
 
-use stepwell_model::id::NodeId;
+use stepwell_model::id::{NodeId, RevisionId};
 use stepwell_model::node::{NodeProfile, NodeRecord, Served};
+use stepwell_model::record::Worker;
 use stepwell_model::run::Claim;
 
 use crate::connection::Params;
 use crate::migrate::{SCHEMA_VERSION, too_old};
+use crate::results::worker;
 use crate::rows::{ClaimRow, Columns, Count};
 use crate::{Store, StoreError};
 
@@ -15,8 +17,10 @@ use crate::{Store, StoreError};
 #[derive(Debug)]
 pub struct Orphan {
     pub claim: Claim,
-    pub earlier_losses: u32,
-    pub is_at_most_once: bool,
+    /// The step's runs that were lost before this one.
+    pub losses: u32,
+    pub worker: Option<Worker>,
+    pub revision: RevisionId,
 }
 
 impl Store {
@@ -44,9 +48,9 @@ impl Store {
     }
 
     /// Claims one step whose last two runs were lost, if there is any.
-    pub async fn claim_suspect(&self, node: NodeId, served: &Served) -> Result<Option<Claim>, StoreError> {
+    pub async fn claim_poison_step(&self, node: NodeId, served: &Served) -> Result<Option<Claim>, StoreError> {
         let row = self
-            .one("select stepwell.claim_suspect($1, $2, $3)", &[&node.0, &served.only.names(), &served.not_yet])
+            .one("select stepwell.claim_poison_step($1, $2, $3)", &[&node.0, &served.only.names(), &served.not_yet])
             .await?;
         Ok(row.try_get::<_, Option<ClaimRow>>(0)?.map(Claim::from))
     }
@@ -74,33 +78,31 @@ impl Store {
         self.all(sql, &[&node.0]).await?.iter().map(|row| Ok(row.try_get::<_, ClaimRow>(0)?.into())).collect()
     }
 
-    /// Clears away the rows of claims that have ended, and of steps that have left the queue. It passes over a table that
+    /// Clears away the rows of work that is no longer in flight. It passes over a table that
     /// is being vacuumed, or that the role does not own.
-    pub async fn sweep(&self) -> Result<(), StoreError> {
-        self.all("vacuum (skip_locked, truncate off) stepwell.claims, stepwell.queue", &[]).await.map(drop)
+    pub async fn vacuum(&self) -> Result<(), StoreError> {
+        self.all(
+            "vacuum (skip_locked, truncate off) stepwell.claims, stepwell.queue, stepwell.timers, stepwell.waits",
+            &[],
+        )
+        .await
+        .map(drop)
     }
 
     pub async fn orphans(&self, limit: u32) -> Result<Vec<Orphan>, StoreError> {
         let sql = "select (c.task_id, c.position, c.run, c.attempt)::stepwell.claim as claim,
-                       (select count(*)::integer from stepwell.runs r
-                        where r.task_id = c.task_id and r.position = c.position and r.outcome = 'lost'
-                            and not exists (select from stepwell.runs reset
-                                            where reset.task_id = c.task_id and reset.position = c.position
-                                                and reset.outcome = 'reset' and reset.run > r.run)) as losses,
-                       (select d.entered_once
-                        from stepwell.steps s
-                        join stepwell.tasks t on t.id = s.task_id
-                        join stepwell.revision_steps d
-                            on d.revision_id = t.revision_id and d.position = coalesce(s.worker_of, s.position)
-                        where s.task_id = c.task_id and s.position = c.position)
+                       s.losses, s.worker_of, s.batch_id, t.revision_id
                    from stepwell.claims c
+                   join stepwell.steps s on stepwell.is_key(s.task_id, c.task_id) and s.position = c.position
+                   join stepwell.tasks t on stepwell.is_key(t.id, c.task_id)
                    where c.node_id not in (select id from stepwell.nodes where lease_until > now())
                    limit $1";
         let orphan = |row: &tokio_postgres::Row| {
             Ok(Orphan {
                 claim: row.try_get::<_, ClaimRow>("claim")?.into(),
-                earlier_losses: row.count("losses")?,
-                is_at_most_once: row.try_get("entered_once")?,
+                losses: row.count("losses")?,
+                worker: worker(row)?,
+                revision: RevisionId(row.try_get("revision_id")?),
             })
         };
         self.all(sql, &[&i64::from(limit)]).await?.iter().map(orphan).collect()

@@ -20,11 +20,10 @@ impl Store {
         self.all(sql, &[&namespace, &name.unwrap_or_default(), &Stored(by)]).await.map(drop)
     }
 
-    /// [`Store::ring_alarms`] then queues its steps again, and looks at the rate limits that it held shut.
+    /// [`Store::release_held`] then queues its steps again, and looks at the rate limits that it held shut.
     pub async fn resume(&self, namespace: &str, name: Option<&str>) -> Result<(), StoreError> {
         let sql = "with resumed as (delete from stepwell.pauses where namespace = $1 and name = $2)
-                   insert into stepwell.alarms
-                   select subject, true, stepwell.clock() from stepwell.alarms where is_gate group by subject";
+                   select stepwell.wake_limiters(array(select id from stepwell.limiters where due_at is not null))";
         self.all(sql, &[&namespace, &name.unwrap_or_default()]).await.map(drop)
     }
 }

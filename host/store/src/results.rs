@@ -3,6 +3,7 @@
 use stepwell_model::id::{Position, StepId, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::record::Worker;
+use tokio_postgres::Row;
 
 use crate::rows::{Columns, Count, amount, counts};
 use crate::{Store, StoreError};
@@ -31,10 +32,7 @@ impl Store {
                        offset 0
                    ) s
                    order by declared, s.position";
-        let step = |row: &tokio_postgres::Row| {
-            let worker = row.try_get::<_, Option<Count>>("worker_of")?.zip(row.try_get("batch_id")?);
-            Ok((row.count("position")?, worker.map(|(of, batch_id)| Worker { of: of.0, batch_id })))
-        };
+        let step = |row: &Row| Ok((row.count("position")?, worker(row)?));
         self.all(sql, &[&task.0, &counts(declared)]).await?.iter().map(step).collect()
     }
 
@@ -61,4 +59,10 @@ impl Store {
         let rows = self.all(sql, &[&first.task.0, &Count(first.position), &Count(last), &amount(bytes)]).await?;
         rows.iter().map(|row| Ok((row.count("position")?, row.stored("result")?))).collect()
     }
+}
+
+/// From the columns `worker_of` and `batch_id`.
+pub(crate) fn worker(row: &Row) -> Result<Option<Worker>, StoreError> {
+    let worker = row.try_get::<_, Option<Count>>("worker_of")?.zip(row.try_get("batch_id")?);
+    Ok(worker.map(|(of, batch_id)| Worker { of: of.0, batch_id }))
 }

@@ -110,13 +110,55 @@ pub(crate) fn amount(number: impl TryInto<i64>) -> i64 {
     number.try_into().unwrap_or(i64::MAX)
 }
 
-#[derive(Debug, FromSql)]
+/// An array that is null when it is empty, which PostgreSQL takes in and tests for sooner.
+#[derive(Debug)]
+pub(crate) struct NullIfEmpty<T>(Vec<T>);
+
+impl<T> Default for NullIfEmpty<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<T> std::ops::Deref for NullIfEmpty<T> {
+    type Target = Vec<T>;
+
+    fn deref(&self) -> &Vec<T> {
+        &self.0
+    }
+}
+
+impl<T> std::ops::DerefMut for NullIfEmpty<T> {
+    fn deref_mut(&mut self) -> &mut Vec<T> {
+        &mut self.0
+    }
+}
+
+impl<T: ToSql> ToSql for NullIfEmpty<T> {
+    fn to_sql(&self, ty: &Type, out: &mut BytesMut) -> Conversion<IsNull> {
+        if self.is_empty() { Ok(IsNull::Yes) } else { self.0.to_sql(ty, out) }
+    }
+
+    fn accepts(ty: &Type) -> bool {
+        Vec::<T>::accepts(ty)
+    }
+
+    to_sql_checked!();
+}
+
+#[derive(Debug, FromSql, ToSql)]
 #[postgres(name = "claim")]
 pub(crate) struct ClaimRow {
     task_id: Uuid,
     position: Count,
     run: Count,
     attempt: Count,
+}
+
+impl From<Claim> for ClaimRow {
+    fn from(Claim { step, run, attempt }: Claim) -> Self {
+        Self { task_id: step.task.0, position: Count(step.position), run: Count(run), attempt: Count(attempt) }
+    }
 }
 
 impl From<ClaimRow> for Claim {

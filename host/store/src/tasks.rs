@@ -1,35 +1,25 @@
-//! Reading and ending tasks, and firing their timers.
+//! Reading tasks.
 
 use std::collections::HashMap;
-use std::time::Duration;
 
-use jiff::Timestamp;
-use stepwell_model::action::Operator;
 use stepwell_model::circumstances::Circumstances;
 use stepwell_model::component::Digest;
-use stepwell_model::id::{NodeId, RevisionId, StepId, TaskId};
+use stepwell_model::id::{RevisionId, StepId, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::record::TaskRecord;
-use stepwell_model::state::{Ending, TaskState};
-use stepwell_model::task::TaskRequest;
-use stepwell_model::trace::TraceParent;
+use stepwell_model::state::TaskState;
+use stepwell_model::task::{TaskInfo, TaskRequest};
 use tokio_postgres::Row;
-use uuid::Uuid;
 
-use crate::rows::{Columns, Count, StepRow, Stored, Word};
+use crate::rows::{Columns, StepRow};
 use crate::{Store, StoreError};
 
 /// What every step of a task needs from the task's row.
 #[derive(Debug)]
 pub struct TaskInputs {
-    pub revision: RevisionId,
-    pub correlation_id: Uuid,
+    pub info: TaskInfo,
     pub context: Json,
-    pub mends: Overrides,
-    pub created_at: Timestamp,
-    pub traceparent: Option<TraceParent>,
-    pub was_blocked: bool,
-    pub is_controlled: bool,
+    pub overrides: Overrides,
 }
 
 /// Whether contexts and results are read. Where they are not, each context is `{}` and there is no result.
@@ -42,15 +32,8 @@ pub enum Payloads {
 /// From a component of the template to the build that runs in its place.
 pub type Overrides = HashMap<Digest, Digest>;
 
-const MENDS: &str =
-    "(select json_object_agg(replaced, component)::text from stepwell.mends where task_id = $1) as mends";
-
-#[derive(Debug)]
-pub struct FiredTimers {
-    pub fired: u32,
-    /// Until the next timer is due, if there is one.
-    pub next_in: Option<Duration>,
-}
+const OVERRIDES: &str =
+    "(select json_object_agg(replaced, component)::text from stepwell.overrides where task_id = $1) as overrides";
 
 impl Store {
     /// Newest first. An unknown id is left out.
@@ -66,11 +49,7 @@ impl Store {
 
     /// For each task, a number that changes whenever it or one of its steps does.
     pub async fn task_versions(&self, tasks: &[TaskId]) -> Result<Vec<(TaskId, i64)>, StoreError> {
-        // A row's `xmin` is the transaction that last wrote it.
-        let sql = "select t.id, t.xmin::text::bigint + (
-                       select coalesce(sum(s.xmin::text::bigint), 0)::bigint from stepwell.steps s where s.task_id = t.id
-                   )
-                   from stepwell.tasks t where t.id = any ($1)";
+        let sql = "select id, version::bigint from stepwell.tasks where id = any ($1)";
         let ids: Vec<_> = tasks.iter().map(|id| id.0).collect();
         self.all(sql, &[&ids]).await?.iter().map(|row| Ok((TaskId(row.try_get(0)?), row.try_get(1)?))).collect()
     }
@@ -81,7 +60,7 @@ impl Store {
     }
 
     /// Those that have ended or are blocked.
-    pub async fn at_rest(&self, tasks: &[TaskId]) -> Result<Vec<TaskId>, StoreError> {
+    pub async fn ended_or_blocked(&self, tasks: &[TaskId]) -> Result<Vec<TaskId>, StoreError> {
         let sql = "select id from stepwell.tasks
                    where id = any ($1) and (stepwell.has_ended(state) or state = 'blocked_by_failures')";
         let ids: Vec<_> = tasks.iter().map(|id| id.0).collect();
@@ -90,39 +69,27 @@ impl Store {
 
     pub async fn task_inputs(&self, task: TaskId) -> Result<Option<TaskInputs>, StoreError> {
         let sql = format!(
-            "select revision_id, coalesce(correlation_id, id), context, created_at, traceparent, is_controlled, {MENDS},
+            "select revision_id, coalesce(correlation_id, id), context, created_at, traceparent, {OVERRIDES},
                  was_in_dlq and exists (
                      select from stepwell.task_transitions where task_id = $1 and state = 'blocked_by_failures'
                  ) as was_blocked
              from stepwell.tasks where id = $1"
         );
         let Some(row) = self.optional(&sql, &[&task.0]).await? else { return Ok(None) };
-        Ok(Some(TaskInputs {
-            revision: RevisionId(row.try_get(0)?),
+        let info = TaskInfo {
+            id: task,
+            revision: self.revision(RevisionId(row.try_get(0)?)).await?,
             correlation_id: row.try_get(1)?,
-            context: row.stored("context")?,
-            mends: row.maybe_stored("mends")?.unwrap_or_default(),
             created_at: row.try_get("created_at")?,
-            traceparent: row.maybe_word("traceparent")?,
+            caller: row.maybe_word("traceparent")?,
             was_blocked: row.try_get("was_blocked")?,
-            is_controlled: row.try_get("is_controlled")?,
-        }))
+        };
+        let overrides = row.maybe_stored("overrides")?.unwrap_or_default();
+        Ok(Some(TaskInputs { info, context: row.stored("context")?, overrides }))
     }
 
-    pub async fn mends(&self, task: TaskId) -> Result<Overrides, StoreError> {
-        Ok(self.one(&format!("select {MENDS}"), &[&task.0]).await?.maybe_stored("mends")?.unwrap_or_default())
-    }
-
-    /// Returns the state that the task was in. One that had ended is left as it is.
-    pub async fn end_task(&self, task: TaskId, ending: Ending, by: &Operator) -> Result<Option<TaskState>, StoreError> {
-        let sql = "select stepwell.end_task($1, $2, $3, $4, $5) as was";
-        let row = self.one(sql, &[&task.0, &Word(ending.state()), &Stored(by), &by.name, &Stored(&by.reason)]).await?;
-        Ok(row.maybe_word("was")?)
-    }
-
-    pub async fn fire_timers(&self, node: NodeId, limit: u32) -> Result<FiredTimers, StoreError> {
-        let row = self.one("select * from stepwell.fire_timers($1, $2)", &[&node.0, &Count(limit)]).await?;
-        Ok(FiredTimers { fired: row.count("fired")?, next_in: row.next_in()? })
+    pub async fn overrides(&self, task: TaskId) -> Result<Overrides, StoreError> {
+        Ok(self.one(&format!("select {OVERRIDES}"), &[&task.0]).await?.maybe_stored("overrides")?.unwrap_or_default())
     }
 }
 

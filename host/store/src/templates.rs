@@ -3,11 +3,11 @@
 use deadpool_postgres::Transaction;
 use stepwell_model::id::RevisionId;
 use stepwell_model::record::TemplateRecord;
-use stepwell_model::template::{BatchConfig, Template};
+use stepwell_model::template::{Template, compare_versions};
 use tokio_postgres::Row;
 
 use crate::rows::{Columns, Count, Stored, Word};
-use crate::{Store, StoreError, schedules};
+use crate::{Store, StoreError, limits, schedules};
 
 const RECORD_COLUMNS: &str = "id, namespace, name, version, number, description, step_count, registered_at";
 
@@ -66,12 +66,6 @@ impl Store {
         self.all(&sql, &[]).await?.iter().map(record).collect()
     }
 
-    /// A revision's number and template.
-    pub async fn definition(&self, id: RevisionId) -> Result<(u32, Template), StoreError> {
-        let row = self.one("select number, definition from stepwell.revisions where id = $1", &[&id.0]).await?;
-        Ok((row.count("number")?, row.stored("definition")?))
-    }
-
     /// The current revision of every version.
     pub async fn templates(&self, namespace: Option<&str>) -> Result<Vec<TemplateRecord>, StoreError> {
         let sql = format!(
@@ -110,7 +104,6 @@ async fn insert(transaction: &Transaction<'_>, template: &Template) -> Result<Te
     let graph = template.graph();
     let rows: Vec<_> = (graph.positions().zip(steps))
         .map(|(position, step)| {
-            let parallelism = step.batch_config.as_ref().and_then(|config| config.parallelism);
             serde_json::json!({
                 "revision_id": record.revision.0,
                 "position": position,
@@ -120,10 +113,8 @@ async fn insert(transaction: &Transaction<'_>, template: &Template) -> Result<Te
                 "dependents": graph.dependents(position),
                 "retryable": step.retry.retryable,
                 "max_attempts": step.retry.max_attempts,
-                "entered_once": step.is_at_most_once(),
                 "component": step.bound_component(),
                 "undoes": step.undoes,
-                "parallelism": parallelism.unwrap_or(BatchConfig::DEFAULT_PARALLELISM),
                 "max_waiting_for_dependencies_minutes": step.lifecycle.max_waiting_for_dependencies_minutes,
                 "max_waiting_for_retry_minutes": step.lifecycle.max_waiting_for_retry_minutes,
                 "max_steps_in_process_minutes": step.lifecycle.max_steps_in_process_minutes,
@@ -140,7 +131,13 @@ async fn insert(transaction: &Transaction<'_>, template: &Template) -> Result<Te
     let listeners: Vec<_> = subscribers.chain(template.triggers.first().map(|_| None)).collect();
     let sql = "insert into stepwell.revision_listeners (revision_id, component) select $1, unnest($2::text[])";
     transaction.execute(sql, &[&record.revision.0, &listeners]).await?;
-    schedules::adopt(transaction, template, record.revision).await?;
+
+    let sql = "select array_agg(distinct version) from stepwell.revisions where namespace = $1 and name = $2";
+    let versions: Vec<String> = transaction.query_one(sql, &[namespace, name]).await?.try_get(0)?;
+    if versions.iter().all(|other| compare_versions(other, version).is_le()) {
+        schedules::adopt(transaction, template, record.revision).await?;
+        limits::adopt(transaction, template).await?;
+    }
     Ok(record)
 }
 

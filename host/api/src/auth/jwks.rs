@@ -21,7 +21,7 @@ use super::AuthSettings;
 const LEAST_GAP: Duration = Duration::from_secs(1);
 const RETRY_AFTER: Duration = Duration::from_secs(60);
 const TIMEOUT: Duration = Duration::from_secs(3);
-const MOST_BYTES: usize = 1 << 20;
+const MAX_BYTES: usize = 1 << 20;
 
 pub(super) struct Jwks {
     provider: Endpoint,
@@ -85,7 +85,7 @@ impl Jwks {
         let (mut response, mut body) = (Endpoint::send(self.provider.request(Method::GET)).await?, Vec::new());
         while let Some(chunk) = response.chunk().await.map_err(|_| "its answer broke off")? {
             body.extend(chunk);
-            if body.len() > MOST_BYTES {
+            if body.len() > MAX_BYTES {
                 return Err("its answer is larger than 1 MiB".into());
             }
         }

@@ -165,7 +165,7 @@ impl<'a> TaskBody<'a> {
             parent_correlation_id: request.parent_correlation_id,
             run_at: request.run_at,
             deadline: request.deadline,
-            waiting_for: task.record.waiting(),
+            waiting_for: task.record.waiting(&task.revision),
             undoing_to: circumstances.ends_as.filter(|_| !task.record.state.has_ended()),
             parent: circumstances.parent,
             children: &circumstances.children,

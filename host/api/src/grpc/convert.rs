@@ -12,7 +12,7 @@ const STRUCT: &str = "google.protobuf.Struct";
 const TIMESTAMP: &str = "google.protobuf.Timestamp";
 
 /// Protobuf's readers stop at 100 levels, and a level of JSON takes three. What lies deeper is sent as JSON text.
-const MOST_DEPTH: u32 = 28;
+const MAX_DEPTH: u32 = 28;
 
 /// A field's name in gRPC, and one that REST has for it.
 const SYNONYMS: [(&str, &str); 3] =
@@ -103,7 +103,7 @@ fn write(kind: Kind, value: &Value) -> Option<Field> {
         Kind::Message(kind) => {
             let mut message = DynamicMessage::new(kind.clone());
             match kind.full_name() {
-                STRUCT => message.transcode_from(&write_struct(value.as_object()?, MOST_DEPTH)).ok()?,
+                STRUCT => message.transcode_from(&write_struct(value.as_object()?, MAX_DEPTH)).ok()?,
                 TIMESTAMP => {
                     let at: Timestamp = format!("{}Z", value.as_str()?.trim_end_matches('Z')).parse().ok()?;
                     message

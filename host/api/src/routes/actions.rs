@@ -46,14 +46,14 @@ struct Completion {
 
 impl StepAction {
     /// With who acts, and why.
-    fn read(self, mend: Option<Override>) -> Result<(Action, String, String), String> {
+    fn read(self, build: Option<Override>) -> Result<(Action, String, String), String> {
         let missing = |field| format!("`{}` needs `{field}`", self.action_type);
         let (action, name) = match self.action_type.replace('_', "").to_lowercase().as_str() {
             "resetforretry" => {
                 let keep_checkpoint = self.clear_checkpoint != Some(true);
-                (Action::Reset { keep_checkpoint, mend }, self.reset_by.ok_or_else(|| missing("reset_by"))?)
+                (Action::Reset { keep_checkpoint, build }, self.reset_by.ok_or_else(|| missing("reset_by"))?)
             }
-            "resolvemanually" | "completemanually" if mend.is_some() => {
+            "resolvemanually" | "completemanually" if build.is_some() => {
                 return Err("only `reset_for_retry` takes `component`".into());
             }
             "resolvemanually" => (Action::Resolve, self.resolved_by.ok_or_else(|| missing("resolved_by"))?),
@@ -77,11 +77,13 @@ async fn act(Scoped(engine): Scoped, caller: Caller, StepPath(task, step): StepP
         // It chooses what code runs with the step's grants, as a template does.
         caller.check(Permission::TemplatesWrite)?;
     }
-    let mend = match &body.component {
-        Some(build) => Some(engine.mend(&task, &placed, &build.parse().map_err(ApiError::bad_request)?).await?),
+    let build = match &body.component {
+        Some(build) => {
+            Some(engine.override_with(&task, &placed, &build.parse().map_err(ApiError::bad_request)?).await?)
+        }
         None => None,
     };
-    let (action, name, reason) = body.read(mend).map_err(ApiError::bad_request)?;
+    let (action, name, reason) = body.read(build).map_err(ApiError::bad_request)?;
     let task = engine.act(&task, &placed, &action, &caller.as_operator(Some(name), reason)).await?;
     steps::body(&engine, &task, &step).await
 }

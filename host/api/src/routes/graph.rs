@@ -23,7 +23,7 @@ use crate::bodies::{Readiness, TaskBody};
 use crate::error::Reply;
 use crate::extract::{Scoped, TaskPath};
 
-const MOST_WORKERS: usize = 12;
+const MAX_WORKERS: usize = 12;
 
 pub(super) fn routes() -> Vec<Route> {
     let route = Route::new("GET /v1/tasks/{task}/graph", TasksRead, graph);
@@ -98,7 +98,7 @@ async fn graph(Scoped(engine): Scoped, caller: Caller, TaskPath(id): TaskPath) -
             is_skipped,
             is_undecided: !is_skipped && own.is_empty(),
             counts,
-            steps: own.iter().take(MOST_WORKERS).map(|step| GraphStep::new(&task, step, &history)).collect(),
+            steps: own.iter().take(MAX_WORKERS).map(|step| GraphStep::new(&task, step, &history)).collect(),
             started_at: records().filter_map(|record| record.claimed_at).min(),
             ended_at: records().map(|record| record.changed_at).max().filter(|_| has_ended),
         })

@@ -149,6 +149,6 @@ async fn resolve(Scoped(engine): Scoped, caller: Caller, TaskPath(id): TaskPath,
 }
 
 async fn end(engine: &Engine, id: TaskId, ending: Ending, by: &Operator, compensate: bool) -> Reply {
-    let task = if compensate { engine.undo(id, ending, by).await? } else { engine.end(id, ending, by).await? };
+    let task = engine.end(id, ending, compensate, by).await?;
     Ok(json(TaskBody::new(&task)))
 }

@@ -17,7 +17,7 @@ use super::deploy::{Deployment, check_templates};
 use crate::client::{Client, Credential, Target};
 use crate::node::{Node, NodeArgs};
 use crate::output::{Output, duration, printable, say, tell};
-use crate::postgres::Postgres;
+use stepwell_dev_postgres::Postgres;
 
 /// An editor saves in several steps, and a checkout changes many files.
 const QUIET: Duration = Duration::from_millis(40);

@@ -13,7 +13,7 @@ use super::database::Database;
 use crate::client::{Client, Unreachable};
 use crate::config::ConfigFile;
 use crate::output::{Output, Shown, Table, printable_lines};
-use crate::postgres::Binaries;
+use stepwell_dev_postgres::Binaries;
 
 #[derive(clap::Args)]
 pub(crate) struct Doctor {

@@ -21,7 +21,7 @@ const PAYLOAD_BYTES: usize = 500;
 
 const ERROR_BYTES: usize = 4000;
 
-const MOST_FAILURES: usize = 8;
+const MAX_FAILURES: usize = 8;
 
 pub(super) fn steps(client: &Client, task: &Task) -> Result<Answer<Vec<Step>>> {
     client.get(&["v1", "tasks", &task.task_uuid, "workflow_steps"]).send()
@@ -49,8 +49,8 @@ pub(super) fn show(client: &Client, Answer { raw, body: task }: &Answer<Task>, o
         }
         lines.push(format!("\n{}", steps_table(StepLine::folded(&steps))));
         let failed = steps.iter().filter(|step| step.current_state == "error");
-        lines.extend(failed.clone().filter_map(failure).take(MOST_FAILURES));
-        if let Some(more @ 1..) = failed.count().checked_sub(MOST_FAILURES) {
+        lines.extend(failed.clone().filter_map(failure).take(MAX_FAILURES));
+        if let Some(more @ 1..) = failed.count().checked_sub(MAX_FAILURES) {
             lines.push(format!("\n{more} more failed; `stepwell task steps` lists them all"));
         }
         lines.join("\n")

@@ -11,7 +11,7 @@ use crate::client::bodies::Step;
 const RESULT_BYTES: usize = 400;
 
 /// A batch with more workers is folded into one line, and only this many of them are shown below it.
-const MOST_WORKERS_SHOWN: usize = 8;
+const MAX_WORKERS_SHOWN: usize = 8;
 
 const BAR_WIDTH: u64 = 10;
 
@@ -60,14 +60,14 @@ impl StepLine {
     pub(crate) fn folded(steps: &[Step]) -> Vec<Self> {
         let mut lines = Vec::new();
         for group in steps.chunk_by(|a, b| a.worker_of.is_some() && a.worker_of == b.worker_of) {
-            if group.len() <= MOST_WORKERS_SHOWN {
+            if group.len() <= MAX_WORKERS_SHOWN {
                 lines.extend(group.iter().map(Self::of));
                 continue;
             }
             lines.push(Self::of_batch(group));
             let in_state = |state| group.iter().filter(move |worker| worker.current_state == state);
             let notable = ["error", "waiting_for_retry", "in_progress"].into_iter().flat_map(in_state);
-            lines.extend(notable.take(MOST_WORKERS_SHOWN).map(Self::of));
+            lines.extend(notable.take(MAX_WORKERS_SHOWN).map(Self::of));
         }
         lines
     }

@@ -1,45 +1,43 @@
 //! Brokers. They wake nodes, carry events out and carry requests in. PostgreSQL alone decides, and polling alone is
 //! enough, so a broker that is down or has lost everything only makes work start later.
 
-mod intake;
 mod postgres;
 mod rabbitmq;
 mod redis;
 mod settings;
-mod wake;
 
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use async_trait::async_trait;
 use parking_lot::Mutex;
+use settings::Backend;
 pub use settings::MessagingSettings;
-use settings::{Backend, Mode};
 use stepwell_model::breaker::{Breaker, BreakerState};
 use stepwell_model::event::Event;
 use stepwell_store::Store;
 use tokio::sync::Notify;
 
-use crate::services::Outage;
-use crate::{Engine, Settings};
+use crate::Settings;
+use crate::outage::Outage;
 
 const TIMEOUT: Duration = Duration::from_secs(5);
-const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
+pub(crate) const RECONNECT_PAUSE: Duration = Duration::from_millis(500);
 
 /// Wake-ups that nobody takes are all alike, so a broker keeps no more than this.
-const MOST_WAKE_UPS: i32 = 16;
+const MAX_WAKE_UPS: i32 = 16;
 
-type Failure = Box<dyn std::error::Error + Send + Sync>;
+pub(crate) type Failure = Box<dyn std::error::Error + Send + Sync>;
 
 #[derive(Clone, Copy)]
-enum Queue<'a> {
+pub(crate) enum Queue<'a> {
     WakeUps(&'a str),
     /// Nothing in it may be dropped.
     Durable(&'a str),
 }
 
 #[derive(Clone, Copy)]
-enum Address<'a> {
+pub(crate) enum Address<'a> {
     Queue(Queue<'a>),
     Events(&'a str, &'a Event),
 }
@@ -57,7 +55,7 @@ trait Broker: Send + Sync {
 
 /// A message that is not finished comes again, to this node or another.
 #[async_trait]
-trait Subscription: Send {
+pub(crate) trait Subscription: Send {
     async fn next(&mut self) -> Result<Message, Failure>;
 
     /// Of the last one given.
@@ -68,10 +66,10 @@ trait Subscription: Send {
 }
 
 #[derive(Default)]
-struct Message {
+pub(crate) struct Message {
     /// The same each time that it comes, if the broker can tell.
-    id: Option<String>,
-    body: Vec<u8>,
+    pub(crate) id: Option<String>,
+    pub(crate) body: Vec<u8>,
 }
 
 /// Nothing connects yet. `None` stands for the node's own database.
@@ -97,7 +95,9 @@ fn open(settings: &MessagingSettings) -> Result<Option<Box<dyn Broker>>, String>
 pub(crate) struct Messaging {
     broker: Box<dyn Broker>,
     breaker: Mutex<Breaker>,
-    intake_trouble: intake::Trouble,
+    /// Of the queues of wake-ups.
+    prefix: String,
+    pub(crate) intake_trouble: Trouble,
     /// The groups of nodes that are yet to be woken.
     to_wake: (Mutex<BTreeSet<String>>, Notify),
 }
@@ -108,6 +108,7 @@ impl Messaging {
         Ok(Self {
             broker,
             breaker: Breaker::new(settings.breaker).into(),
+            prefix: settings.messaging.prefix.clone(),
             intake_trouble: Default::default(),
             to_wake: Default::default(),
         })
@@ -129,11 +130,21 @@ impl Messaging {
         }
     }
 
+    /// Waits until there are any.
+    pub(crate) async fn groups_to_wake(&self) -> BTreeSet<String> {
+        self.to_wake.1.notified().await;
+        std::mem::take(&mut *self.to_wake.0.lock())
+    }
+
+    pub(crate) fn wake_queue(&self, group: &str) -> String {
+        format!("{}.wake.{group}", self.prefix)
+    }
+
     pub(crate) async fn relay(&self, to: &str, event: &Event, body: &str) -> Result<(), String> {
         self.send(Address::Events(to, event), body.as_bytes()).await
     }
 
-    async fn send(&self, to: Address<'_>, body: &[u8]) -> Result<(), String> {
+    pub(crate) async fn send(&self, to: Address<'_>, body: &[u8]) -> Result<(), String> {
         let sent = self.guarded(self.broker.send(to, body)).await;
         if sent.is_err() {
             self.broker.disconnect().await;
@@ -142,7 +153,7 @@ impl Messaging {
     }
 
     /// Waits until the broker answers.
-    async fn subscribe(&self, queue: Queue<'_>, outage: &mut Outage) -> Box<dyn Subscription> {
+    pub(crate) async fn subscribe(&self, queue: Queue<'_>, outage: &mut Outage) -> Box<dyn Subscription> {
         loop {
             if let Some(subscription) = outage.note(self.guarded(self.broker.subscribe(queue)).await) {
                 return subscription;
@@ -159,20 +170,19 @@ impl Messaging {
     }
 }
 
-pub(crate) async fn run(engine: Engine) {
-    let node = &engine.node;
-    let wakes = node.settings.messaging.mode != Mode::Polling;
-    let ringing = async {
-        if wakes {
-            wake::ring(node).await;
-        }
-    };
-    // A node that is leaving takes nothing more from the broker, and still wakes others for what it hands back.
-    let listening = node.draining.run_until_cancelled(async {
-        if wakes && node.settings.runs_steps {
-            wake::listen(node).await;
-        }
-    });
-    let reading = node.draining.run_until_cancelled(intake::read_tasks(&engine));
-    tokio::join!(ringing, listening, reading);
+/// Longer than any broker takes to give a deferred message again.
+const TROUBLE_SHOWN_FOR: Duration = Duration::from_secs(20);
+
+/// The intake's latest failure, for the health check. Each is tried again, so one that is not repeated is over.
+#[derive(Default)]
+pub(crate) struct Trouble(Mutex<Option<(String, Instant)>>);
+
+impl Trouble {
+    pub(crate) fn note(&self, why: String) {
+        *self.0.lock() = Some((why, Instant::now()));
+    }
+
+    fn current(&self) -> Option<String> {
+        self.0.lock().clone().filter(|(_, at)| at.elapsed() < TROUBLE_SHOWN_FOR).map(|(why, _)| why)
+    }
 }

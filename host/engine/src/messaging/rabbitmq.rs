@@ -17,7 +17,7 @@ use stepwell_model::component::Digest;
 use tokio::sync::Mutex;
 use tokio::time::{Instant, sleep_until};
 
-use super::{Address, Broker, Failure, MOST_WAKE_UPS, Message, Queue, Subscription};
+use super::{Address, Broker, Failure, MAX_WAKE_UPS, Message, Queue, Subscription};
 
 const PERSISTENT: u8 = 2;
 
@@ -80,7 +80,7 @@ async fn declare(connection: &Connection, to: Address<'_>) -> Result<(), Failure
             }
             Address::Queue(queue @ (Queue::WakeUps(name) | Queue::Durable(name))) => {
                 if let Queue::WakeUps(_) = queue {
-                    arguments.insert("x-max-length".into(), MOST_WAKE_UPS.into());
+                    arguments.insert("x-max-length".into(), MAX_WAKE_UPS.into());
                 }
                 let options = QueueDeclareOptions { passive, durable: true, ..Default::default() };
                 channel.queue_declare(name.into(), options, arguments).await?;

@@ -12,7 +12,7 @@ use redis::{AsyncConnectionConfig, Client, Value, cmd, pipe};
 use tokio::sync::Mutex;
 use uuid::Uuid;
 
-use super::{Address, Broker, Failure, MOST_WAKE_UPS, Message, Queue, Subscription, TIMEOUT};
+use super::{Address, Broker, Failure, MAX_WAKE_UPS, Message, Queue, Subscription, TIMEOUT};
 
 const BLOCK_SECONDS: u64 = 1;
 const HELD_SECONDS: u64 = 15;
@@ -52,7 +52,7 @@ impl Broker for Redis {
         let mut commands = pipe();
         match to {
             Address::Queue(Queue::WakeUps(list)) => {
-                commands.lpush(list, body).ltrim(list, 0, MOST_WAKE_UPS as isize - 1)
+                commands.lpush(list, body).ltrim(list, 0, MAX_WAKE_UPS as isize - 1)
             }
             Address::Queue(Queue::Durable(list)) => commands.lpush(list, body),
             Address::Events(stream, event) => {

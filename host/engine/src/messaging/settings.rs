@@ -16,7 +16,7 @@ pub struct MessagingSettings {
     /// The most entries that such a stream keeps. 0 keeps all.
     pub(super) relay_max_length: u64,
     /// A Redis list or a RabbitMQ queue.
-    pub(super) read_tasks_from: String,
+    pub(crate) read_tasks_from: String,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
@@ -81,6 +81,10 @@ impl MessagingSettings {
     /// Unlike [`Self::check`], it refuses a broker that has none.
     pub fn check_url(&self) -> Result<(), String> {
         super::open(self).map(drop)
+    }
+
+    pub(crate) fn wakes(&self) -> bool {
+        self.mode != Mode::Polling
     }
 
     /// Even a node that goes by wake-ups looks now and then, as one may be lost.

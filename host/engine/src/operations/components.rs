@@ -23,9 +23,9 @@ impl Engine {
         let digests = tokio::task::spawn_blocking(move || (Digest::of(&wasm), Digest::of(&hashed)));
         let (digest, code_digest) = digests.await?;
 
-        let loaded = self.node.components.code(code_digest, async { Ok(&code) }).await?.with_tail(&tail);
-        let sandbox = self.node.sandbox.clone();
-        let handlers = self.node.threads.spawn_guest(async move { sandbox.handlers(&loaded).await }).await??;
+        let loaded = self.node.executor.components.code(code_digest, async { Ok(&code) }).await?.with_tail(&tail);
+        let sandbox = self.node.executor.sandbox.clone();
+        let handlers = self.node.executor.threads.spawn_guest(async move { sandbox.handlers(&loaded).await }).await??;
         self.node.store.put_component(&Component { digest, handlers }, (code_digest, &code), &tail, name).await?;
         self.component(&ComponentRef::Digest(digest), None).await
     }

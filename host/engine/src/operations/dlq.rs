@@ -3,7 +3,8 @@ use stepwell_model::dlq::{Entry, EntryFilter, Finding, Investigation, ReasonStat
 use stepwell_model::id::TaskId;
 use uuid::Uuid;
 
-use super::tasks::{already_ended, no_task};
+use super::tasks::already_ended;
+use crate::error::no_task;
 use crate::{Engine, EngineError};
 
 impl Engine {

@@ -2,7 +2,7 @@ use futures_util::{Stream, StreamExt, stream};
 use stepwell_model::event::{Numbered, Pattern};
 use stepwell_model::json::Json;
 
-use crate::services::{OUTAGE_PAUSE, Outage};
+use crate::outage::{OUTAGE_PAUSE, Outage};
 use crate::{Engine, EngineError};
 
 const READ_AT_ONCE: u32 = 500;
@@ -48,7 +48,7 @@ impl Engine {
             let (events, position) = page.unwrap_or((Vec::new(), position));
             Some((stream::iter(events), (engine, filter, position, outage)))
         });
-        Ok((start, pages.flatten().take_until(self.node.stopped.clone().cancelled_owned())))
+        Ok((start, pages.flatten().take_until(self.node.shutdown.stopped.clone().cancelled_owned())))
     }
 
     /// Also returns how far it got.

@@ -34,10 +34,9 @@ impl Engine {
     /// As far as can be told without asking the database.
     pub fn is_ready(&self) -> bool {
         let node = &self.node;
-        let can_load = node.unloadable.lock().is_empty();
-        can_load
-            && node.has_lease()
-            && !node.draining.is_cancelled()
+        node.executor.serving.can_load()
+            && node.lease.is_held()
+            && !node.shutdown.draining.is_cancelled()
             && node.store.breaker_state() != BreakerState::Open
     }
 
@@ -69,12 +68,12 @@ impl Engine {
             breaker: node.store.breaker_state(),
             broker: node.messaging.breaker_state(),
             intake_failure: node.messaging.intake_failure(),
-            can_load: node.unloadable.lock().is_empty(),
-            is_backlog_full: node.admission.is_backlog_full(),
-            is_saturated: node.admission.is_saturated(),
-            has_lease: node.has_lease(),
-            is_draining: node.draining.is_cancelled(),
-            is_crowded: node.crowded.load(std::sync::atomic::Ordering::Relaxed),
+            can_load: node.executor.serving.can_load(),
+            is_backlog_full: node.submitter.admission.is_backlog_full(),
+            is_saturated: node.submitter.admission.is_saturated(),
+            has_lease: node.lease.is_held(),
+            is_draining: node.shutdown.draining.is_cancelled(),
+            is_crowded: node.executor.crowded.load(std::sync::atomic::Ordering::Relaxed),
             pool_size: pool.size,
             pool_in_use: pool.in_use,
         }

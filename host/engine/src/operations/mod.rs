@@ -15,9 +15,41 @@ mod submit;
 mod tasks;
 mod templates;
 
+use std::sync::Arc;
+
 pub use events::{EVENT_PAGE_BYTES, EventFilter, Streamed};
 pub use health::Health;
 pub(crate) use reports::Reports;
 pub use steps::TaskHistory;
-pub(crate) use tasks::no_task;
+use stepwell_store::Store;
 pub use tasks::{Task, TaskPage};
+
+use crate::Settings;
+use crate::catalog::Catalog;
+use crate::checker::Checker;
+use crate::events::Hub;
+use crate::executor::Executor;
+use crate::lifecycle::{CurrentLease, Shutdown};
+use crate::messaging::Messaging;
+use crate::scheduler::Committer;
+use crate::submitter::Submitter;
+use crate::telemetry::Telemetry;
+use crate::watchers::Watchers;
+
+/// The handles that operations use. Nothing below them is given this.
+pub(crate) struct Node {
+    pub(crate) settings: Arc<Settings>,
+    pub(crate) store: Store,
+    pub(crate) catalog: Arc<Catalog>,
+    pub(crate) checker: Checker,
+    pub(crate) submitter: Submitter,
+    pub(crate) committer: Committer,
+    pub(crate) executor: Arc<Executor>,
+    pub(crate) watchers: Watchers,
+    pub(crate) events: Arc<Hub>,
+    pub(crate) messaging: Arc<Messaging>,
+    pub(crate) telemetry: Arc<Telemetry>,
+    pub(crate) reports: Reports,
+    pub(crate) lease: CurrentLease,
+    pub(crate) shutdown: Shutdown,
+}

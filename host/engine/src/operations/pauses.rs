@@ -20,7 +20,7 @@ impl Engine {
     pub async fn resume(&self, namespace: &str, name: Option<&str>) -> Result<(), EngineError> {
         self.check_known(namespace, name).await?;
         self.node.store.resume(namespace, name).await?;
-        self.node.alarm_set.notify_one();
+        self.node.committer.reporter.timer_set.notify_one();
         Ok(())
     }
 

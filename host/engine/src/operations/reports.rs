@@ -95,7 +95,7 @@ impl Engine {
             snapshot_age,
             [store.breaker_state(), self.node.messaging.breaker_state()],
             store.pool_status(),
-            self.node.sandbox.idle_instances(),
+            self.node.executor.sandbox.idle_instances(),
         );
         let text = prometheus::TextEncoder::new().encode_to_string(&metrics.registry.gather());
         text.map_err(|error| EngineError::Internal(error.to_string()))

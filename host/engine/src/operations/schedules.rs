@@ -1,11 +1,9 @@
-use jiff::Timestamp;
 use stepwell_model::action::Operator;
 use stepwell_model::schedule::ScheduleRecord;
 use stepwell_model::text::excerpt;
-use stepwell_store::Firing;
+use stepwell_store::{Fired, Firing};
 
-use super::Task;
-use crate::services::scheduled_task;
+use super::{Node, Task};
 use crate::{Engine, EngineError};
 
 /// A schedule is named by its namespace, its template and its own name.
@@ -38,22 +36,25 @@ impl Engine {
         by.check().map_err(EngineError::Invalid)?;
         loop {
             let own = self.schedule(path).await?;
-            let mut task = scheduled_task(&self.node, &own, own.now).await?;
+            let Node { store, committer, executor, .. } = &*self.node;
+            let mut task = executor
+                .factory
+                .scheduled(&own, own.now, store.revision(own.revision).await?, store.catalog().await?)
+                .await?;
             task.request.initiator.clone_from(&by.name);
-            let node = self.node.id();
-            match self.node.store.fire_schedule(node, &own, false, Some(&task)).await? {
-                Firing::Started => {
-                    self.node.created(&task, 0, Timestamp::now());
-                    self.node.stirred();
-                    return self.read(task.id).await;
-                }
-                Firing::Overlapped => {
+            let id = task.id;
+            let firing = Firing { schedule: own, is_due: false, task: Some(task.into()) };
+            let (fired, committed) = Box::pin(store.fire_schedules(committer.node(), &[firing])).await?;
+            committer.announce(&committed);
+            match fired[..] {
+                [Fired::Started] => return self.read(id).await,
+                [Fired::Overlapped] => {
                     return Err(EngineError::Conflict(
                         "its last task has not ended, and its `overlap` is `skip`; wait for that task, or end it"
                             .into(),
                     ));
                 }
-                Firing::Passed | Firing::Outdated => {}
+                _ => {}
             }
         }
     }

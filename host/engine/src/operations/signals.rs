@@ -1,12 +1,12 @@
 use stepwell_model::action::Operator;
+use stepwell_model::branching::Next;
 use stepwell_model::id::{Position, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::run::Success;
 use stepwell_model::state::StepState;
-use stepwell_model::branching::Next;
+use stepwell_model::task::{Event, Refusal};
 use stepwell_model::template::Wait;
 use stepwell_model::text::{excerpt, suggest};
-use stepwell_store::Sending;
 
 use super::Task;
 use crate::{Engine, EngineError};
@@ -33,16 +33,13 @@ impl Engine {
         let check = move || revision.accept(position, &success, &node.settings.limits);
         self.node.checker.run_on(&payload, check).await?.map_err(EngineError::Invalid)?;
 
-        let node = self.node.id();
-        let sending = self.node.store.send_signal(node, task.step_id(position), &payload, by).await?;
-        self.node.stirred();
-        match sending {
-            Sending::Sent => self.task_without_payloads(id).await,
-            Sending::TaskEnded => Err(ended()),
-            Sending::Repeated => {
+        match self.node.committer.apply(id, Event::Signal { step: position, payload, by: by.clone().into() }).await? {
+            Ok(()) => self.task_without_payloads(id).await,
+            Err(Refusal::TaskEnded(_)) => Err(ended()),
+            Err(Refusal::SignalRepeated) => {
                 Err(EngineError::Conflict(format!("the signal `{name}` was sent already, and the first one counts")))
             }
-            Sending::TooLate => Err(too_late(&self.task_without_payloads(id).await?, position, name)),
+            Err(_) => Err(too_late(&self.task_without_payloads(id).await?, position, name)),
         }
     }
 }
@@ -52,6 +49,7 @@ fn too_late(task: &Task, position: Position, signal: &str) -> EngineError {
     let has_default = matches!(step.wait, Some(Wait::Signal { default: Some(_), .. }));
     let anew = "to act on this signal, submit a new task";
     let why = match task.record.steps[position as usize].state {
+        _ if task.record.state.has_ended() => format!("the task has ended as `{}`; {anew}", task.record.state),
         _ if task.record.circumstances.ends_as.is_some() => format!("the task is being undone; {anew}"),
         StepState::Skipped | StepState::Cancelled => format!("it does not run in this task; {anew}"),
         StepState::ResolvedManually => format!("an operator has resolved it; {anew}"),

@@ -1,19 +1,20 @@
 use std::collections::HashMap;
 
-use stepwell_model::action::{Action, Override, Operator};
+use stepwell_model::action::{Action, Operator, Override};
+use stepwell_model::circumstances::describe;
 use stepwell_model::component::ComponentRef;
-use stepwell_model::task::WaitKind;
 use stepwell_model::history::Transition;
 use stepwell_model::id::{Position, StepId};
 use stepwell_model::outline::Placed;
 use stepwell_model::record::{RunLog, RunRecord, StepDetail};
 use stepwell_model::state::{StepState, TaskState};
+use stepwell_model::task::{Event, Refusal};
 use stepwell_model::text::{excerpt, suggest};
-use stepwell_store::{Payloads, StoreError};
+use stepwell_store::Payloads;
 
 use super::Task;
-use super::tasks::{already_ended, no_task};
-use crate::inputs::Inputs;
+use super::tasks::already_ended;
+use crate::error::no_task;
 use crate::{Engine, EngineError};
 
 #[derive(Debug, Default)]
@@ -72,12 +73,17 @@ impl Engine {
     }
 
     /// For a reset that goes on with another build. A name is looked for in the task's namespace first.
-    pub async fn mend(&self, task: &Task, step: &Placed<'_>, build: &ComponentRef) -> Result<Override, EngineError> {
+    pub async fn override_with(
+        &self,
+        task: &Task,
+        step: &Placed<'_>,
+        build: &ComponentRef,
+    ) -> Result<Override, EngineError> {
         let build = self.component(build, Some(&task.revision.template.namespace)).await?.component;
         Override::of(step.declared, &build, &task.revision, &task.record.steps).map_err(EngineError::Invalid)
     }
 
-    /// Returns the task once the action is committed, with all that it lets go on. A run of the step is stopped within
+    /// Returns the task, without its payloads, once the action is committed, with all that it lets go on. A run of the step is stopped within
     /// a second.
     pub async fn act(
         &self,
@@ -87,44 +93,30 @@ impl Engine {
         by: &Operator,
     ) -> Result<Task, EngineError> {
         by.check().map_err(EngineError::Invalid)?;
-        if matches!(action, Action::Reset { .. })
-            && task.record.circumstances.ends_as.is_some()
-            && step.declared.undoes.is_none()
-        {
-            return Err(EngineError::Invalid(match task.record.state.has_ended() {
-                true => {
-                    format!("the task has ended as `{}`, so no step can be reset; submit it again", task.record.state)
-                }
-                false => "the task is being undone, so only an undo can be reset".into(),
-            }));
-        }
-        if let Some(waiting) = task.record.waiting().filter(|waiting| waiting.kind != WaitKind::Pause) {
-            // The steps after this one would start at once.
-            return Err(EngineError::Invalid(format!(
-                "the task waits for {}; act once it has started, or end it",
-                waiting.what
-            )));
-        }
         let (node, revision, own, declared) =
             (self.node.clone(), task.revision.clone(), action.clone(), step.record.declared());
-        let check = move || own.steering(&revision, declared, &node.settings.limits);
-        let steering = match action {
+        let check = move || own.branching(&revision, declared, &node.settings.limits);
+        let branching = match action {
             Action::Complete { result, .. } => self.node.checker.run_on(result, check).await?,
             Action::Reset { .. } | Action::Resolve => check(),
         };
-        let steering = steering.map_err(EngineError::Invalid)?;
-        let (node, id) = (self.node.id(), task.step_id(step.record.position));
-        let (inputs, _) = Inputs::read(&self.node, id.task).await?;
-        let (task_was, step_was) = match self.node.store.act_on_step(node, id, (action, &steering), by).await {
-            Err(StoreError::TooManySteps(why)) => return Err(EngineError::Invalid(why)),
-            acted => acted?.ok_or_else(|| no_task(id.task))?,
+        let branching = branching.map_err(EngineError::Invalid)?.into();
+        let id = task.record.id;
+        let event = Event::Act { step: step.record.position, action: action.clone(), branching, by: by.clone().into() };
+        let why = match self.node.committer.apply(id, event).await? {
+            Ok(()) => return self.task_without_payloads(id).await,
+            Err(Refusal::TaskEnded(state)) if matches!(action, Action::Reset { .. }) => {
+                format!("task {id} has already ended as `{state}`, so no step can be reset; submit it again")
+            }
+            Err(Refusal::TaskEnded(state)) => return Err(already_ended(id, state)),
+            Err(Refusal::Undoing) => "the task is being undone, so only an undo can be reset".into(),
+            Err(Refusal::NotStarted(kind)) => {
+                format!("the task waits for {}; act once it has started, or end it", describe(kind))
+            }
+            Err(Refusal::WrongState(state)) => action.refusal(&step.name(), state),
+            Err(Refusal::TooManySteps(why)) => why,
+            Err(_) => return Err(no_task(id)),
         };
-        if task_was.has_ended() {
-            return Err(already_ended(id.task, task_was));
-        }
-        if !action.allowed_from().contains(&step_was) {
-            return Err(EngineError::Invalid(action.refusal(&step.name(), step_was)));
-        }
-        self.after_change(&inputs, task_was).await
+        Err(EngineError::Invalid(why))
     }
 }

@@ -8,11 +8,11 @@ use stepwell_model::listing::{Page, TaskFilter};
 use stepwell_model::outline::Outline;
 use stepwell_model::record::TaskRecord;
 use stepwell_model::revision::Revision;
-use stepwell_model::state::{Ending, TaskEvent, TaskState};
+use stepwell_model::state::{Ending, TaskState};
+use stepwell_model::task::{Event, Refusal};
 use stepwell_store::Payloads;
 
-use crate::dispatch::Message;
-use crate::inputs::Inputs;
+use crate::error::no_task;
 use crate::watchers::Watcher;
 use crate::{Engine, EngineError};
 
@@ -44,16 +44,12 @@ pub struct TaskPage {
     pub total_is_estimate: bool,
 }
 
-pub(crate) fn no_task(id: TaskId) -> EngineError {
-    EngineError::NotFound(format!("there is no task {id}; see `stepwell task list`"))
-}
-
 pub(super) fn already_ended(id: TaskId, state: TaskState) -> EngineError {
     EngineError::Invalid(format!("task {id} has already ended as `{state}`"))
 }
 
 impl Engine {
-    /// The task once it has come to rest, or as it is when `wait` has passed.
+    /// The task once it has ended or is blocked, or as it is when `wait` has passed.
     pub async fn task(&self, id: TaskId, wait: Duration) -> Result<Task, EngineError> {
         if !wait.is_zero() {
             let watcher = self.node.watchers.watch(id);
@@ -72,13 +68,13 @@ impl Engine {
     pub(super) async fn wait(&self, id: TaskId, mut watcher: Watcher<'_>, wait: Duration) -> Result<Task, EngineError> {
         tokio::select! {
             biased;
-            Some(record) = watcher.at_rest() => {
+            Some(record) = watcher.outcome() => {
                 // It was not read for this caller, whose answer is about to copy it.
                 stepwell_store::charge(2 * record.payload_bytes())?;
                 return self.with_revision(record).await;
             }
             () = tokio::time::sleep(wait) => {}
-            () = self.node.stopped.cancelled() => {}
+            () = self.node.shutdown.stopped.cancelled() => {}
         }
         self.read(id).await
     }
@@ -103,12 +99,12 @@ impl Engine {
             }
             None
         });
-        Ok(stream::iter([first]).chain(changes).take_until(self.node.stopped.clone().cancelled_owned()))
+        Ok(stream::iter([first]).chain(changes).take_until(self.node.shutdown.stopped.clone().cancelled_owned()))
     }
 
     pub(super) async fn state(&self, id: TaskId) -> Result<TaskState, EngineError> {
         let (state, revision) = self.node.store.task_state(id).await?.ok_or_else(|| no_task(id))?;
-        self.check_visible(id, &*self.node.catalog.revision(revision).await?).map(|()| state)
+        self.check_visible(id, &*self.node.store.revision(revision).await?).map(|()| state)
     }
 
     fn check_visible(&self, id: TaskId, revision: &Revision) -> Result<(), EngineError> {
@@ -124,7 +120,7 @@ impl Engine {
     }
 
     async fn with_revision(&self, record: TaskRecord) -> Result<Task, EngineError> {
-        let revision = self.node.catalog.revision(record.revision).await?;
+        let revision = self.node.store.revision(record.revision).await?;
         self.check_visible(record.id, &revision).map(|()| Task { revision, record })
     }
 
@@ -146,46 +142,16 @@ impl Engine {
         })
     }
 
-    /// Begins to undo the task, which ends once that is done. Its running steps are left to end, so that they are undone too.
-    pub async fn undo(&self, id: TaskId, ending: Ending, by: &Operator) -> Result<Task, EngineError> {
-        let inputs = self.inputs_for(by, id).await?;
-        let node = self.node.id();
-        let before = self.node.store.undo_task(node, id, ending, by).await?.ok_or_else(|| no_task(id))?;
-        if before.has_ended() {
-            return Err(already_ended(id, before));
-        }
-        self.after_change(&inputs, before).await
-    }
-
-    /// Those of a task that the operator is about to act on.
-    async fn inputs_for(&self, by: &Operator, id: TaskId) -> Result<Inputs, EngineError> {
-        by.check().map_err(EngineError::Invalid)?;
-        let (inputs, _) = Inputs::read(&self.node, id).await?;
-        self.check_visible(id, &inputs.revision).map(|()| inputs)
-    }
-
-    /// The task after a commit that may have let steps go, or brought it to rest.
-    pub(super) async fn after_change(&self, inputs: &Inputs, before: TaskState) -> Result<Task, EngineError> {
-        // Before the dispatcher is told, or a quick step could bring the task to rest and be reported twice.
-        let task = self.read(inputs.id).await;
-        self.node.stirred();
-        let task = task?;
-        if task.record.state != before && task.record.state.is_ended_or_blocked() {
-            self.node.telemetry.task_rested(inputs, task.record.state, task.record.changed_at);
-            self.node.watchers.answer(task.record.clone());
-        }
-        Ok(task)
-    }
-
     /// Ends the task. Its runs on this node are stopped at once, and those on others within a second.
-    pub async fn end(&self, id: TaskId, ending: Ending, by: &Operator) -> Result<Task, EngineError> {
-        let inputs = self.inputs_for(by, id).await?;
-        let before = self.node.store.end_task(id, ending, by).await?.ok_or_else(|| no_task(id))?;
-        let after = before.after(TaskEvent::End(ending)).map_err(|_| already_ended(id, before))?;
-        self.node.tell_dispatcher(Message::Cancelled(id));
-        self.node.alarm_set.notify_one();
-        self.node.watchers.came_to_rest(&[id]);
-        self.node.telemetry.task_rested(&inputs, after, jiff::Timestamp::now());
-        self.read(id).await
+    ///
+    /// With `undo` it ends once what it has done is undone. Its running steps are then left to end, so that they are undone too.
+    pub async fn end(&self, id: TaskId, ending: Ending, undo: bool, by: &Operator) -> Result<Task, EngineError> {
+        by.check().map_err(EngineError::Invalid)?;
+        self.state(id).await?;
+        match self.node.committer.apply(id, Event::End { ending, undo, by: by.clone().into() }).await? {
+            Ok(()) => self.read(id).await,
+            Err(Refusal::TaskEnded(state)) => Err(already_ended(id, state)),
+            Err(_) => Err(no_task(id)),
+        }
     }
 }

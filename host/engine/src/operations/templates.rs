@@ -52,7 +52,10 @@ impl Engine {
 
     /// Adds a revision of every template, or of none. They are from [`Engine::check_templates`].
     pub async fn register(&self, bound: &Bound) -> Result<Vec<TemplateRecord>, EngineError> {
-        Ok(self.node.store.register(&bound.templates).await?)
+        let records = self.node.store.register(&bound.templates).await?;
+        // A limit may have been raised.
+        self.node.committer.reporter.timer_set.notify_one();
+        Ok(records)
     }
 
     pub async fn templates(&self, namespace: Option<&str>) -> Result<Vec<TemplateRecord>, EngineError> {
@@ -65,7 +68,7 @@ impl Engine {
     }
 
     pub async fn revision(&self, id: RevisionId) -> Result<Arc<Revision>, EngineError> {
-        let revision = self.node.catalog.revision(id).await?;
+        let revision = self.node.store.revision(id).await?;
         self.check_scope(Some(&revision.template.namespace)).map(|()| revision)
     }
 
@@ -77,6 +80,6 @@ impl Engine {
     /// The revision that a new task would take.
     pub async fn template(&self, name: &TemplateName) -> Result<Arc<Revision>, EngineError> {
         self.check_scope(Some(&name.namespace))?;
-        self.node.catalog.revision(self.node.catalog.choose(name).await?.revision).await
+        Ok(self.node.store.revision(self.node.catalog.choose(name).await?.revision).await?)
     }
 }

@@ -1,23 +1,27 @@
 //! Tells [`crate::admission`] how many steps are waiting.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use super::{Outage, POLL_ALONE, rest};
-use crate::node::Node;
+use stepwell_store::Store;
 
-pub(crate) async fn measure_backlog(node: Arc<Node>) {
+use super::{POLL_ALONE, rest};
+use crate::admission::Admission;
+use crate::outage::Outage;
+use crate::peers::Peers;
+
+pub(crate) async fn run(store: Store, admission: Arc<Admission>, peers: Peers, poll: Duration) {
     let mut outage = Outage::of("counts of the backlog");
     let mut next_if_quiet = Instant::now();
     loop {
         let began = Instant::now();
-        let is_quiet = node.admission.is_backlog_empty() && node.peers.read().is_empty();
+        let is_quiet = admission.is_backlog_empty() && peers.is_empty();
         if (!is_quiet || next_if_quiet <= began)
-            && let Some(backlog) = outage.note(node.store.backlog().await)
+            && let Some(backlog) = outage.note(store.backlog().await)
         {
-            node.admission.measured(backlog);
+            admission.measured(backlog);
             next_if_quiet = began + POLL_ALONE;
         }
-        rest(node.settings.tuning.poll(), began).await;
+        rest(poll, began).await;
     }
 }

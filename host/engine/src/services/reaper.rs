@@ -1,73 +1,62 @@
-//! Returns the steps of silent nodes to the queue.
+//! Ends the runs of nodes that have fallen silent.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use stepwell_model::node::Served;
 use stepwell_model::run::RunEnd;
-use stepwell_store::{Capacity, EndedRun, Orphan, Payloads};
+use stepwell_model::task::{Command, Event, RunReport};
+use stepwell_store::Orphan;
 
-use super::Outage;
 use crate::EngineError;
-use crate::inputs::Inputs;
-use crate::node::Node;
-use crate::runner::{Subject, ended_without_running};
+use crate::checker::Checker;
+use crate::error::no_task;
+use crate::executor::{Ended, Subject};
+use crate::outage::Outage;
+use crate::scheduler::Committer;
 
 const EVERY: Duration = Duration::from_millis(500);
-const MOST_PER_PASS: u32 = 1000;
+const MAX_PER_PASS: u32 = 500;
 
-pub(crate) async fn reap(node: Arc<Node>) {
+pub(crate) async fn run(committer: Committer, checker: Checker) {
     let mut outage = Outage::of("checks for lost nodes");
     loop {
-        if outage.note(pass(&node).await) != Some(MOST_PER_PASS as usize) {
+        if outage.note(pass(&committer, &checker).await) != Some(MAX_PER_PASS as usize) {
             tokio::time::sleep(EVERY).await;
         }
     }
 }
 
-/// A lost run is settled like any other, so the same fence decides between two reapers, or a reaper and a late result.
-async fn pass(node: &Arc<Node>) -> Result<usize, EngineError> {
-    let orphans = node.store.orphans(MOST_PER_PASS).await?;
-    if orphans.is_empty() {
-        return Ok(0);
+/// A lost run is reported like any other, so the same fence decides between two reapers, or a reaper and a late result.
+async fn pass(committer: &Committer, checker: &Checker) -> Result<usize, EngineError> {
+    let mut commands = Vec::new();
+    for orphan in committer.store.orphans(MAX_PER_PASS).await? {
+        let task = orphan.claim.step.task;
+        commands.push(Command::Apply(task, Event::RunEnded(report(committer, checker, orphan).await?.into())));
     }
-    let (mut runs, mut failing) = (Vec::new(), Vec::new());
-    for &Orphan { claim, earlier_losses, is_at_most_once } in &orphans {
-        let mut ended = ended_without_running(claim, RunEnd::Lost { earlier: earlier_losses, is_at_most_once });
-        if ended.verdict.error.is_some() {
-            failing.push(announce(node, &mut ended).await?);
-        }
-        runs.push(ended);
+    if !commands.is_empty() {
+        let taken = committer.commit(&commands).await?.outcomes.iter().flatten().count();
+        tracing::info!("took back {taken} steps from nodes that fell silent");
     }
-    let advanced = node
-        .store
-        .advance(node.id(), (Capacity::default(), &Served::default()), &runs.iter().collect::<Vec<_>>(), &[])
-        .await?;
-    tracing::info!("took back {} steps from nodes that fell silent", advanced.accepted.len());
-    runs.iter().filter(|run| advanced.accepted.contains(&run.claim)).for_each(|run| node.published(&run.events));
-    for &(id, state) in &advanced.at_rest {
-        if let Some(task) = failing.iter().find(|task| task.id == id) {
-            node.telemetry.task_rested(task, state, advanced.committed_at);
-        }
-        node.watchers.came_to_rest(&[id]);
-    }
-    node.stirred();
-    Ok(orphans.len())
+    Ok(commands.len())
 }
 
-/// Gives a run that has failed for good its step's events, and returns its task.
-async fn announce(node: &Arc<Node>, ended: &mut EndedRun) -> Result<Inputs, EngineError> {
-    let (claim, step) = (ended.claim, ended.claim.step);
-    let (task, _) = Inputs::read(node, step.task).await?;
-    for detail in node.store.steps(step.task, Some(step.position), Payloads::Omit).await? {
-        let (own, task, mut run) = (node.clone(), task.clone(), ended.clone());
-        let publish = move || {
-            let (declared, name) = (detail.step.declared(), &task.revision.name_of(&detail.step));
-            Subject { task: &task, claim, declared, name }.publish_plainly(&own, &mut run);
-            run
-        };
-        // Its events are held to their schemas.
-        *ended = node.checker.run(publish).await?;
+/// A run that fails its step for good has the step's events.
+async fn report(committer: &Committer, checker: &Checker, orphan: Orphan) -> Result<RunReport, EngineError> {
+    let Orphan { claim, losses, worker, revision } = orphan;
+    let revision = committer.store.revision(revision).await?;
+    let declared = worker.as_ref().map_or(claim.step.position, |worker| worker.of);
+    let step = revision.step(declared);
+    let mut ended = Ended::new(RunReport::new(claim, RunEnd::Lost, 0.0), step, losses);
+    if ended.verdict.error.is_none() || step.publishes_events.is_empty() {
+        return Ok(ended.report);
     }
-    Ok(task)
+    let task = committer.store.task_inputs(claim.step.task).await?.ok_or_else(|| no_task(claim.step.task))?.info;
+    let telemetry = Arc::clone(&committer.reporter.telemetry);
+    // Its events are held to their schemas.
+    let publish = move || {
+        let name = &revision.step(declared).name_of(worker.as_ref());
+        Subject { task: &task, claim, declared, name, telemetry: &telemetry }.publish_plainly(&mut ended);
+        ended.report
+    };
+    checker.run(publish).await
 }

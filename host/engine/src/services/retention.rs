@@ -11,13 +11,13 @@ use futures_util::TryStreamExt;
 use serde::{Deserialize, Serialize};
 use stepwell_model::id::TaskId;
 use stepwell_model::text::parse_duration;
-use stepwell_store::{Expiry, Rows};
+use stepwell_store::{Expiry, Rows, Store};
 use tokio::sync::mpsc;
 
-use super::Outage;
-use crate::EngineError;
-use crate::events::consumer_names;
-use crate::node::Node;
+use super::consumers::consumer_names;
+use crate::outage::Outage;
+use crate::telemetry::Telemetry;
+use crate::{EngineError, Settings};
 
 const TASKS_PER_BATCH: u32 = 500;
 
@@ -49,27 +49,26 @@ impl RetentionSettings {
     }
 }
 
-pub(crate) async fn expire_tasks(node: Arc<Node>) {
+pub(crate) async fn run(store: Store, settings: Arc<Settings>, telemetry: Arc<Telemetry>) {
     let mut outage = Outage::of("deletions of old tasks");
-    let Some(max_age) = node.settings.retention.max_age().ok().flatten().filter(|_| node.settings.runs_steps) else {
+    let Some(max_age) = settings.retention.max_age().ok().flatten().filter(|_| settings.runs_steps) else {
         return;
     };
     loop {
-        outage.note(pass(&node, max_age).await);
+        outage.note(pass(&store, &settings, &telemetry, max_age).await);
         tokio::time::sleep((max_age / 10).clamp(Duration::from_millis(500), Duration::from_secs(60))).await;
     }
 }
 
-async fn pass(node: &Node, max_age: Duration) -> Result<(), EngineError> {
-    let (consumers, dir) = (consumer_names(&node.settings), &node.settings.retention.export_dir);
+async fn pass(store: &Store, settings: &Settings, telemetry: &Telemetry, max_age: Duration) -> Result<(), EngineError> {
+    let (consumers, dir) = (consumer_names(settings), &settings.retention.export_dir);
     let mut after = None;
     loop {
         let began = Instant::now();
         let export = (!dir.as_os_str().is_empty()).then_some(|first, rows| export(dir.clone(), first, rows));
-        let expired =
-            node.store.expire(Expiry { after, max_age, consumers: &consumers, limit: TASKS_PER_BATCH }, export);
+        let expired = store.expire(Expiry { after, max_age, consumers: &consumers, limit: TASKS_PER_BATCH }, export);
         let expired = expired.await?;
-        node.telemetry.tasks_deleted(expired.deleted);
+        telemetry.tasks_deleted(expired.deleted);
         let Some(last) = expired.last else { return Ok(()) };
         after = Some(last);
         // Half of one connection's time deletes faster than a node can create, and leaves the rest to the steps.

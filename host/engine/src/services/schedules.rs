@@ -1,78 +1,95 @@
-//! Starts the tasks of schedules. Every node tries, and the database lets one succeed.
+//! Starts the tasks of schedules, many in one commit. Every node tries, and the database lets one succeed.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use jiff::Timestamp;
-use stepwell_model::id::TaskId;
+use stepwell_model::id::RevisionId;
 use stepwell_model::schedule::ScheduleRecord;
-use stepwell_model::task::TaskRequest;
-use stepwell_store::{Firing, NewTask};
-use uuid::Uuid;
+use stepwell_store::{Fired, Firing};
 
-use super::Outage;
 use crate::EngineError;
-use crate::node::Node;
+use crate::factory::TaskFactory;
+use crate::outage::Outage;
+use crate::scheduler::Committer;
 
 /// How soon a new schedule is noticed.
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 
-pub(crate) async fn fire_schedules(node: Arc<Node>) {
+/// After a pass in which other nodes were first with every one.
+const CONTENDED_PAUSE: Duration = Duration::from_millis(10);
+
+const PER_COMMIT: u32 = 250;
+
+pub(crate) async fn run(committer: Committer, factory: TaskFactory) {
     let mut outage = Outage::of("schedules");
-    let passes = async {
-        loop {
-            let pause = outage.note(pass(&node).await).flatten().unwrap_or(LONGEST_PAUSE);
-            tokio::time::sleep(pause.min(LONGEST_PAUSE)).await;
-        }
-    };
-    node.draining.run_until_cancelled(passes).await;
+    loop {
+        let pause = outage.note(pass(&committer, &factory).await).flatten().unwrap_or(LONGEST_PAUSE);
+        tokio::time::sleep(pause.min(LONGEST_PAUSE)).await;
+    }
 }
 
 /// Returns the time until the next is due.
-async fn pass(node: &Node) -> Result<Option<Duration>, EngineError> {
-    let (due, next_in) = node.store.due_schedules().await?;
-    // One that fails must not keep the others from firing.
-    let mut outcome = Ok(if due.is_empty() { next_in } else { Some(Duration::ZERO) });
-    for own in &due {
-        outcome = fire(node, own).await.and(outcome);
+async fn pass(committer: &Committer, factory: &TaskFactory) -> Result<Option<Duration>, EngineError> {
+    let (due, next_in) = committer.store.due_schedules(PER_COMMIT).await?;
+    if due.is_empty() {
+        return Ok(next_in);
     }
-    outcome
+    let catalog = committer.store.catalog().await?;
+    // One that fails must not keep the others from firing.
+    let mut failure = None;
+    let mut firings = Vec::new();
+    for schedule in due {
+        firings.extend(prepare(committer, factory, schedule, catalog).await.map_err(|error| failure = Some(error)));
+    }
+    let mut has_fired = false;
+    let mut groups = vec![&firings[..]];
+    while let Some(group) = groups.pop() {
+        match fire(committer, group).await {
+            Ok(any) => has_fired |= any,
+            Err(EngineError::Internal(_)) if group.len() > 1 => groups.extend(group.chunks(group.len().div_ceil(2))),
+            Err(error) => failure = Some(error),
+        }
+    }
+    match failure {
+        _ if has_fired => Ok(Some(Duration::ZERO)),
+        Some(error) => Err(error),
+        None => Ok(Some(CONTENDED_PAUSE)),
+    }
 }
 
-async fn fire(node: &Node, own: &ScheduleRecord) -> Result<(), EngineError> {
+async fn prepare(
+    committer: &Committer,
+    factory: &TaskFactory,
+    own: ScheduleRecord,
+    catalog: RevisionId,
+) -> Result<Firing, EngineError> {
     let task = match own.next_at.and_then(|due| own.schedule.time_to_fire(due, own.now)) {
-        Some(time) => Some(scheduled_task(node, own, time).await?),
+        Some(time) => {
+            Some(factory.scheduled(&own, time, committer.store.revision(own.revision).await?, catalog).await?.into())
+        }
         None => None,
     };
-    let (id, name) = (node.id(), format!("{}/{}/{}", own.namespace, own.template, own.schedule.name));
-    let result = match (node.store.fire_schedule(id, own, true, task.as_ref()).await?, task) {
-        (Firing::Started, Some(task)) => {
-            node.created(&task, 0, Timestamp::now());
-            node.stirred();
-            "started"
-        }
-        (Firing::Overlapped, _) => {
-            tracing::info!("the schedule `{name}` skips a time, as its last task has not ended");
-            "overlapped"
-        }
-        (Firing::Passed, None) => {
-            tracing::warn!("the schedule `{name}` skips a time, as it is later than its `catch_up` allows");
-            "too_late"
-        }
-        _ => return Ok(()),
-    };
-    node.telemetry.schedule_came(&own.namespace, &own.template, result);
-    Ok(())
+    Ok(Firing { schedule: own, is_due: true, task })
 }
 
-pub(crate) async fn scheduled_task(node: &Node, own: &ScheduleRecord, time: Timestamp) -> Result<NewTask, EngineError> {
-    let request = TaskRequest {
-        idempotency_key: Some(format!("schedule:{}:{time}", own.schedule.name)),
-        initiator: "schedule".into(),
-        source_system: "stepwell".into(),
-        reason: format!("the schedule `{}`, for {time}", own.schedule.name),
-        ..TaskRequest::new(own.schedule.context.clone())
-    };
-    let (revision, catalog) = (node.catalog.revision(own.revision).await?, node.store.catalog().await?);
-    node.new_task(TaskId(Uuid::now_v7()), revision, catalog, request).await
+/// Returns whether any schedule has moved on.
+async fn fire(committer: &Committer, firings: &[Firing]) -> Result<bool, EngineError> {
+    let (fired, committed) = committer.store.fire_schedules(committer.node(), firings).await?;
+    committer.announce(&committed);
+    for (Firing { schedule: own, task, .. }, fired) in firings.iter().zip(&fired) {
+        let name = || format!("{}/{}/{}", own.namespace, own.template, own.schedule.name);
+        let result = match (fired, task) {
+            (Fired::Started, _) => "started",
+            (Fired::Overlapped, _) => {
+                tracing::info!("the schedule `{}` skips a time, as its last task has not ended", name());
+                "overlapped"
+            }
+            (Fired::Passed, None) => {
+                tracing::warn!("the schedule `{}` skips a time, as it is later than its `catch_up` allows", name());
+                "too_late"
+            }
+            (Fired::Passed | Fired::Outdated, _) => continue,
+        };
+        committer.reporter.telemetry.schedule_came(&own.namespace, &own.template, result);
+    }
+    Ok(fired.iter().any(|fired| *fired != Fired::Outdated))
 }

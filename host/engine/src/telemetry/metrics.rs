@@ -18,7 +18,7 @@ use stepwell_model::state::TaskState;
 use stepwell_store::PoolStatus;
 
 /// Pairs of a namespace and a template's or handler's name. Users choose those, so any more are counted as `other`.
-const MOST_NAMES: usize = 1000;
+const MAX_NAMES: usize = 1000;
 
 const TASK: &[&str] = &["namespace", "task_name"];
 const STEP: &[&str] = &["namespace", "handler_name"];
@@ -156,7 +156,7 @@ impl Metrics {
             return labels;
         }
         let mut known = known.write();
-        if known.len() >= MOST_NAMES {
+        if known.len() >= MAX_NAMES {
             return ["other"; N];
         }
         known.insert(hash);
@@ -233,7 +233,7 @@ impl Metrics {
     ) {
         self.load.iter().for_each(|(gauge, _)| gauge.reset());
         self.waits.reset();
-        for own in load.iter().take(MOST_NAMES) {
+        for own in load.iter().take(MAX_NAMES) {
             own.waits
                 .iter()
                 .for_each(|(kind, &count)| self.waits.with_label_values(&[&own.namespace, kind]).set(count as f64));
@@ -260,8 +260,8 @@ mod tests {
     #[test]
     fn names_past_the_bound_share_one_series() {
         let metrics = Metrics::new("test").unwrap();
-        (0..MOST_NAMES + 50).chain([0]).for_each(|name| metrics.task_created("shop", &name.to_string()));
-        assert_eq!(metrics.tasks_created.collect()[0].get_metric().len(), MOST_NAMES + 1);
+        (0..MAX_NAMES + 50).chain([0]).for_each(|name| metrics.task_created("shop", &name.to_string()));
+        assert_eq!(metrics.tasks_created.collect()[0].get_metric().len(), MAX_NAMES + 1);
         assert_eq!(
             [["shop", "0"], ["other"; 2]].map(|own| metrics.tasks_created.with_label_values(&own).get()),
             [2, 50]

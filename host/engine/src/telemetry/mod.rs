@@ -12,13 +12,12 @@ pub(crate) use otlp::Exporter;
 use otlp::{Span, Spans};
 use serde::{Deserialize, Serialize};
 use stepwell_model::event::DeliveryMode;
-use stepwell_model::run::Claim;
+use stepwell_model::run::{Claim, Verdict};
 use stepwell_model::state::TaskState;
+use stepwell_model::task::{RunReport, TaskInfo};
+use stepwell_model::template::Step;
 use stepwell_model::trace::TraceParent;
-use stepwell_store::EndedRun;
 
-use crate::inputs::Inputs;
-use crate::runner::Subject;
 use crate::{Endpoint, Settings};
 
 /// The target of the log lines about single tasks, of which a busy node has thousands a second.
@@ -94,15 +93,15 @@ impl Telemetry {
     }
 
     /// What the run's requests and events carry. A node that exports no spans passes the caller's on as it is.
-    pub(crate) fn span_of_run(&self, task: &Inputs, claim: Claim) -> Option<TraceParent> {
+    pub(crate) fn span_of_run(&self, task: &TaskInfo, claim: Claim) -> Option<TraceParent> {
         if self.spans.is_some() { Some(self.span_of(task).of_run(claim)) } else { task.caller }
     }
 
-    fn span_of(&self, task: &Inputs) -> TraceParent {
+    fn span_of(&self, task: &TaskInfo) -> TraceParent {
         TraceParent::of_task(task.id, task.caller, self.sample_percent)
     }
 
-    pub(crate) fn task_created(&self, task: &Inputs) {
+    pub(crate) fn task_created(&self, task: &TaskInfo) {
         let (namespace, task_name) = (task.namespace(), task.revision.template.name.as_str());
         tracing::info!(
             target: TASK_LOG, task_uuid = %task.id, correlation_id = %task.correlation_id, namespace, task_name,
@@ -111,8 +110,7 @@ impl Telemetry {
         self.count(|metrics| metrics.task_created(namespace, task_name));
     }
 
-    /// It has ended, or is blocked.
-    pub(crate) fn task_rested(&self, task: &Inputs, state: TaskState, at: Timestamp) {
+    pub(crate) fn task_ended_or_blocked(&self, task: &TaskInfo, state: TaskState, at: Timestamp) {
         let (namespace, task_name, correlation_id) =
             (task.namespace(), task.revision.template.name.as_str(), task.correlation_id);
         if state == TaskState::BlockedByFailures {
@@ -124,7 +122,7 @@ impl Telemetry {
             metrics.task_rested(namespace, task_name, state, at.duration_since(task.created_at).as_secs_f64())
         });
         self.trace(task, |own| {
-            // Its span is sent when it first rests, as a blocked task may never end. What follows is a mark within it.
+            // Its span is sent when it first ends or blocks, as a blocked task may never end. What follows is a mark within it.
             let (id, parent, began) = match task.was_blocked {
                 false => (own, task.caller, task.created_at),
                 true => (own.beside(task.id.0, &at.as_nanosecond().to_be_bytes()), Some(own), at),
@@ -136,24 +134,33 @@ impl Telemetry {
         });
     }
 
-    pub(crate) fn run_ended(&self, subject: &Subject<'_>, ended: &EndedRun, began: Timestamp) {
-        let Subject { task, claim, name, .. } = *subject;
-        let (outcome, usage) = (ended.verdict.outcome, ended.usage.unwrap_or_default());
+    /// `name` is the step's own, or its worker's.
+    pub(crate) fn run_ended(
+        &self,
+        task: &TaskInfo,
+        (step, name): (&Step, &str),
+        report: &RunReport,
+        verdict: &Verdict,
+        began: Timestamp,
+    ) {
+        let claim = report.claim;
+        let outcome = verdict.outcome;
+        let usage = report.usage.unwrap_or_default();
         // Not its message, which may hold the task's data.
-        let error_type = ended.verdict.error.as_ref().map(|error| error.error_type.as_str());
+        let error_type = verdict.error.as_ref().map(|error| error.error_type.as_str());
         tracing::info!(
             target: TASK_LOG, task_uuid = %task.id, correlation_id = %task.correlation_id, namespace = task.namespace(),
             step_name = name, attempt = claim.attempt, %outcome, error_type, duration_ms = usage.time.as_millis() as u64,
             "run ended"
         );
         self.count(|metrics| {
-            metrics.run_ended(task.namespace(), &subject.step().handler.callable, &ended.verdict, usage);
-            if subject.step().undoes.is_some() && ended.verdict.success.is_some() {
+            metrics.run_ended(task.namespace(), &step.handler.callable, verdict, usage);
+            if step.undoes.is_some() && verdict.success.is_some() {
                 metrics.step_undone(task.namespace(), &task.revision.template.name);
             }
         });
         self.trace(task, |own| {
-            Span::new(format!("step {}", subject.step().name), own.of_run(claim), Some(own), began..Timestamp::now())
+            Span::new(format!("step {}", step.name), own.of_run(claim), Some(own), began..Timestamp::now())
                 .with("stepwell.step.name", name)
                 .with("stepwell.step.uuid", claim.step.uuid())
                 .with("stepwell.run.outcome", outcome)
@@ -164,7 +171,7 @@ impl Telemetry {
         });
     }
 
-    /// One call of `advance`, which carried `items` runs and tasks.
+    /// One commit of the scheduler, which carried `items` runs and tasks.
     pub(crate) fn committed(&self, items: usize, claimed: usize, took: Duration) {
         self.count(|metrics| metrics.committed(items, claimed, took));
     }
@@ -200,7 +207,7 @@ impl Telemetry {
     }
 
     /// `make` gets the task's own span.
-    fn trace(&self, task: &Inputs, make: impl FnOnce(TraceParent) -> Span) {
+    fn trace(&self, task: &TaskInfo, make: impl FnOnce(TraceParent) -> Span) {
         let Some(spans) = &self.spans else { return };
         let Some(span) = Some(self.span_of(task)).filter(|own| own.is_sampled).map(make) else { return };
         let span = span.with("stepwell.task.uuid", task.id).with("stepwell.correlation_id", task.correlation_id);

@@ -22,16 +22,17 @@ use reqwest::{Method, Response};
 use stepwell_model::text::excerpt;
 use stepwell_model::trace::TraceParent;
 use tokio::sync::mpsc;
+use tokio_util::sync::CancellationToken;
 
+use super::Telemetry;
 use super::collector::Collector;
 use crate::endpoint::describe;
-use crate::node::Node;
-use crate::services::Outage;
+use crate::outage::Outage;
 use crate::{Endpoint, Settings};
 
 /// Past this, spans are dropped and counted.
-const MOST_WAITING: usize = 16_384;
-const MOST_PER_REQUEST: usize = 2048;
+const MAX_WAITING: usize = 16_384;
+const MAX_PER_REQUEST: usize = 2048;
 const GATHER_FOR: Duration = Duration::from_millis(200);
 
 /// The only statuses that the specification lets an exporter try again.
@@ -97,7 +98,7 @@ pub(super) fn open(collector: Collector, settings: &Settings) -> Result<(Spans, 
         resource.entry(key.into()).or_insert_with(|| text.into());
     }
     let attributes = resource.into_iter().map(|(key, text)| attribute(&key, Value::StringValue(text))).collect();
-    let (spans, inbox) = mpsc::channel(MOST_WAITING);
+    let (spans, inbox) = mpsc::channel(MAX_WAITING);
     Ok((
         spans,
         Exporter { inbox, collector, headers, uses_gzip, resource: Resource { attributes, ..Default::default() } },
@@ -113,18 +114,18 @@ enum Failure {
 }
 
 impl Exporter {
-    pub(crate) async fn run(mut self, node: Arc<Node>) {
+    pub(crate) async fn run(mut self, telemetry: Arc<Telemetry>, stopped: CancellationToken) {
         let mut outage = Outage::of("exports of spans");
         loop {
-            if self.inbox.len() < MOST_PER_REQUEST {
-                node.stopped.run_until_cancelled(tokio::time::sleep(GATHER_FOR)).await;
+            if self.inbox.len() < MAX_PER_REQUEST {
+                stopped.run_until_cancelled(tokio::time::sleep(GATHER_FOR)).await;
             }
-            let is_last = node.stopped.is_cancelled();
-            let most = if is_last { MOST_WAITING } else { MOST_PER_REQUEST };
+            let is_last = stopped.is_cancelled();
+            let most = if is_last { MAX_WAITING } else { MAX_PER_REQUEST };
             let spans: Vec<_> =
                 std::iter::from_fn(|| self.inbox.try_recv().ok()).take(most).map(|span| span.0).collect();
             if !spans.is_empty() {
-                node.telemetry.spans_dropped(self.export(spans, &node, &mut outage).await);
+                telemetry.spans_dropped(self.export(spans, &stopped, &mut outage).await);
             }
             if is_last {
                 return;
@@ -133,7 +134,7 @@ impl Exporter {
     }
 
     /// Returns how many are lost.
-    async fn export(&self, spans: Vec<otlp::Span>, node: &Node, outage: &mut Outage) -> usize {
+    async fn export(&self, spans: Vec<otlp::Span>, stopped: &CancellationToken, outage: &mut Outage) -> usize {
         let (count, began, mut backoff) = (spans.len(), Instant::now(), FIRST_BACKOFF);
         let body = self.encode(spans);
         loop {
@@ -146,7 +147,7 @@ impl Exporter {
             };
             outage.note(Err::<(), _>(why));
             let Some(wait) = wait.filter(|wait| began.elapsed().saturating_add(*wait) < RETRY_FOR) else { return lost };
-            if node.stopped.run_until_cancelled(tokio::time::sleep(wait)).await.is_none() {
+            if stopped.run_until_cancelled(tokio::time::sleep(wait)).await.is_none() {
                 return lost;
             }
             backoff *= 2;

@@ -2,6 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
 
 use super::{Batch, Due, Head, Instance, Limiter, NewTask, RunReport, Task, Timer, WaitKind};
 use crate::action::{Operator, Override};
@@ -171,6 +174,13 @@ impl Changes {
     /// Beside the task's own.
     pub fn rows(&self) -> usize {
         self.steps.len() + self.batches.len() + self.removed.len() + self.added.len() + self.effects.len()
+    }
+
+    /// Whether any timer that it sets, for this task or another, is due within `span`.
+    pub fn sets_timer_within(&self, span: Duration, now: Timestamp) -> bool {
+        let is_soon =
+            |entry: &Entry| matches!(entry, Entry::Timer(due) if due.resolve(now) <= Due::After(span).resolve(now));
+        self.added.values().any(is_soon) || self.effects.iter().any(|effect| matches!(effect, Effect::Tell(..)))
     }
 
     /// Returns whether the row is stored. One that was added since the last commit never needs to be.

@@ -15,9 +15,12 @@ mod ending;
 mod event;
 mod policy;
 mod readiness;
+mod record;
 mod request;
 mod runs;
 mod signals;
+#[cfg(test)]
+mod tests;
 mod transition;
 mod undo;
 mod view;

@@ -9,7 +9,7 @@ use wasmtime::component::LinkerInstance;
 
 use crate::guest::Guest;
 
-const MOST_EVENTS: usize = 100;
+const MAX_EVENTS: usize = 100;
 
 #[derive(Debug, Default)]
 pub struct Events {
@@ -24,7 +24,7 @@ pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Resul
         let Guest { run, reach, .. } = store.data_mut();
         if let Err(why) = run.events.add(&name, payload, metadata, &reach.outside.limits) {
             reach.log.push(LogLevel::Warn, &format!("the event `{}` is not published: {why}", excerpt(&name)));
-            if name.len() <= 255 && run.events.refused.len() < MOST_EVENTS && !run.events.refused.contains(&name) {
+            if name.len() <= 255 && run.events.refused.len() < MAX_EVENTS && !run.events.refused.contains(&name) {
                 run.events.refused.push(name);
             }
         }
@@ -39,9 +39,9 @@ impl Events {
 
     fn add(&mut self, name: &str, payload: String, metadata: Option<String>, limits: &Limits) -> Result<(), String> {
         let bytes = self.bytes + (name.len() + payload.len() + metadata.as_ref().map_or(0, String::len)) as u64;
-        if self.given.len() >= MOST_EVENTS || bytes > limits.result_bytes {
+        if self.given.len() >= MAX_EVENTS || bytes > limits.result_bytes {
             let limit = size(limits.result_bytes);
-            return Err(format!("a run may give {MOST_EVENTS} events, of {limit} together (`limits.result_bytes`)"));
+            return Err(format!("a run may give {MAX_EVENTS} events, of {limit} together (`limits.result_bytes`)"));
         }
         let parse = |text| Json::parse(text).map_err(|error| format!("it is not JSON: {error}"));
         let (payload, metadata) = (parse(payload)?, metadata.map(parse).transpose()?);

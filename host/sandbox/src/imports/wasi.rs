@@ -11,8 +11,8 @@ use super::Log;
 use crate::recording::Tape;
 
 /// wasmtime's defaults for these would let a guest make the host allocate far more.
-const MOST_RANDOM_BYTES: u64 = 1 << 20;
-const MOST_RESOURCES: usize = 4096;
+const MAX_RANDOM_BYTES: u64 = 1 << 20;
+const MAX_RESOURCES: usize = 4096;
 
 pub(crate) fn context(log: &Log, tape: &Tape) -> WasiCtx {
     let mut seed = [0; 32];
@@ -26,7 +26,7 @@ pub(crate) fn context(log: &Log, tape: &Tape) -> WasiCtx {
         .insecure_random_seed(random.random())
         .insecure_random(ChaCha20Rng::from_rng(&mut random))
         .secure_random(random)
-        .max_random_size(MOST_RANDOM_BYTES)
+        .max_random_size(MAX_RANDOM_BYTES)
         .allow_tcp(false)
         .allow_udp(false)
         .allow_ip_name_lookup(false)
@@ -35,7 +35,7 @@ pub(crate) fn context(log: &Log, tape: &Tape) -> WasiCtx {
 
 pub(crate) fn resources() -> ResourceTable {
     let mut table = ResourceTable::new();
-    table.set_max_capacity(MOST_RESOURCES);
+    table.set_max_capacity(MAX_RESOURCES);
     table
 }
 

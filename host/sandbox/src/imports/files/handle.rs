@@ -22,8 +22,8 @@ use crate::recording::Question;
 /// Files are read in whole blocks, so a mended build with another buffer size asks the same questions.
 const BLOCK_BYTES: u64 = 64 << 10;
 
-const MOST_PATH_BYTES: usize = 4096;
-const MOST_ENTRIES: usize = 100_000;
+const MAX_PATH_BYTES: usize = 4096;
+const MAX_ENTRIES: usize = 100_000;
 
 /// A recording has errors by name, as their numbers differ between systems. Any other is `io`.
 const ERRORS: [ErrorCode; 14] = {
@@ -92,7 +92,7 @@ impl Handle {
     pub(super) fn child(&self, path: &str) -> FsResult<Self> {
         match self.path.join(path) {
             _ if self.kind != Kind::Folder => Err(ErrorCode::NotDirectory.into()),
-            joined if joined.as_os_str().len() > MOST_PATH_BYTES => Err(ErrorCode::NameTooLong.into()),
+            joined if joined.as_os_str().len() > MAX_PATH_BYTES => Err(ErrorCode::NameTooLong.into()),
             path => Ok(Self { path, ..Self::root(self.reach.clone(), self.folder.clone(), self.is_writable) }),
         }
     }
@@ -192,10 +192,10 @@ impl Handle {
         let list = |Place { root, path, .. }| {
             let describe =
                 |entry: cap_std::fs::DirEntry| Ok((entry.file_name().display().to_string(), entry.file_type()?.into()));
-            let entries = root.read_dir(path)?.take(MOST_ENTRIES + 1).map(|entry| describe(entry?));
+            let entries = root.read_dir(path)?.take(MAX_ENTRIES + 1).map(|entry| describe(entry?));
             let mut entries = entries.collect::<io::Result<Vec<(String, Kind)>>>()?;
             entries.sort_by(|a, b| a.0.cmp(&b.0));
-            if entries.len() > MOST_ENTRIES { Err(io::ErrorKind::FileTooLarge.into()) } else { Ok(entries) }
+            if entries.len() > MAX_ENTRIES { Err(io::ErrorKind::FileTooLarge.into()) } else { Ok(entries) }
         };
         self.look("list", list).await
     }

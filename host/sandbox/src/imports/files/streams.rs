@@ -8,7 +8,7 @@ use wasmtime_wasi::p2::{FsError, FsResult, InputStream, OutputStream, Pollable, 
 
 use super::handle::Handle;
 
-const MOST_WRITE_BYTES: usize = 1 << 20;
+const MAX_WRITE_BYTES: usize = 1 << 20;
 
 /// A guest's poll may be given up half way, and the operation goes on all the same. So it is kept, and never begun twice.
 type UnderWay<T> = Option<BoxFuture<'static, FsResult<T>>>;
@@ -97,12 +97,12 @@ impl Pollable for Writer {
 #[async_trait]
 impl OutputStream for Writer {
     fn check_write(&mut self) -> StreamResult<usize> {
-        Ok(if self.unwritten()?.is_empty() && self.writing.is_none() { MOST_WRITE_BYTES } else { 0 })
+        Ok(if self.unwritten()?.is_empty() && self.writing.is_none() { MAX_WRITE_BYTES } else { 0 })
     }
 
     fn write(&mut self, bytes: Bytes) -> StreamResult<()> {
         let unwritten = self.unwritten()?;
-        if unwritten.len() + bytes.len() > MOST_WRITE_BYTES {
+        if unwritten.len() + bytes.len() > MAX_WRITE_BYTES {
             return Err(StreamError::trap("the guest wrote more than `check-write` allowed"));
         }
         unwritten.extend_from_slice(&bytes);

@@ -17,7 +17,7 @@ use super::streams::{Reader, Writer};
 use crate::guest::Guest;
 
 /// Each is held whole.
-const MOST_LISTINGS: usize = 64;
+const MAX_LISTINGS: usize = 64;
 
 type Fd = Resource<Descriptor>;
 type Listing = vec::IntoIter<(String, Kind)>;
@@ -173,7 +173,7 @@ impl types::HostDescriptor for Files<'_> {
     }
 
     async fn read_directory(&mut self, fd: Fd) -> FsResult<Resource<DirectoryEntryStream>> {
-        if self.0.open_listings >= MOST_LISTINGS {
+        if self.0.open_listings >= MAX_LISTINGS {
             return Err(ErrorCode::InsufficientMemory.into());
         }
         let listing: Listing = self.handle(&fd)?.list().await?.into_iter();

@@ -17,8 +17,8 @@ use crate::imports::secrets::Swap;
 use crate::memory::Hold;
 use crate::reach::Reach;
 
-const MOST_REDIRECTS: usize = 10;
-const MOST_HEADERS: usize = 1000;
+const MAX_REDIRECTS: usize = 10;
+const MAX_HEADERS: usize = 1000;
 
 /// The connection's own. With `host`, a guest could reach any site behind an allowed address.
 const HOSTS_HEADERS: [&str; 9] = [
@@ -79,7 +79,7 @@ pub(super) async fn follow(
     mut room: Room<'_>,
 ) -> Result<Result<Response, Fault>, Halt> {
     let (mut method, mut headers, mut body) = (request.method.as_str(), request.headers.clone(), &request.body[..]);
-    for _ in 0..=MOST_REDIRECTS {
+    for _ in 0..=MAX_REDIRECTS {
         let response = match exchange(reach, method, &url, &headers, body, &mut room).await {
             Ok(response) => response,
             Err(Stop::Fault(fault)) => return Ok(Err(fault)),
@@ -104,7 +104,7 @@ pub(super) async fn follow(
             Err(fault) => return Ok(Err(fault)),
         };
     }
-    Ok(Err(Fault::new("too_many_redirects", format!("{} redirected more than {MOST_REDIRECTS} times", server(&url)))))
+    Ok(Err(Fault::new("too_many_redirects", format!("{} redirected more than {MAX_REDIRECTS} times", server(&url)))))
 }
 
 async fn exchange(
@@ -171,8 +171,8 @@ fn on_the_wire(
 ) -> Result<reqwest::Request, Stop> {
     let refuse_method = || invalid(format!("`{}` is not a method that can be sent", excerpt(method)));
     let method = method.parse().ok().filter(|method| method != Method::CONNECT).ok_or_else(refuse_method)?;
-    if given.len() > MOST_HEADERS {
-        return Err(invalid(format!("a request can have {MOST_HEADERS} headers at most")));
+    if given.len() > MAX_HEADERS {
+        return Err(invalid(format!("a request can have {MAX_HEADERS} headers at most")));
     }
 
     let (mut bare, mut headers) = (url.clone(), HeaderMap::new());

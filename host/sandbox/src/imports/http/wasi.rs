@@ -13,8 +13,8 @@ use crate::memory::Hold;
 use crate::reach::Reach;
 
 /// With these two, what a run can make the host hold is a small multiple of `limits.http_bytes`.
-const MOST_AT_ONCE: usize = 16;
-const MOST_BODIES_HELD: u64 = 4;
+const MAX_AT_ONCE: usize = 16;
+const MAX_BODIES_HELD: u64 = 4;
 
 type Io = Box<dyn Future<Output = Result<(), Error>> + Send>;
 
@@ -25,7 +25,7 @@ pub(crate) struct Hooks {
 
 impl Hooks {
     pub(crate) fn new(reach: Arc<Reach>) -> Self {
-        Self { reach, turns: Semaphore::new(MOST_AT_ONCE).into() }
+        Self { reach, turns: Semaphore::new(MAX_AT_ONCE).into() }
     }
 }
 
@@ -63,7 +63,7 @@ impl Held {
     fn grow(&mut self, bytes: usize) -> bool {
         self.1 += bytes as u64;
         self.0.held_bytes.fetch_add(bytes as u64, Relaxed) + bytes as u64
-            <= MOST_BODIES_HELD * self.0.outside.limits.http_bytes
+            <= MAX_BODIES_HELD * self.0.outside.limits.http_bytes
     }
 }
 

@@ -42,7 +42,7 @@ pub(super) fn read(json: &str, types: &[Type]) -> Result<Vec<Text>, Fault> {
 }
 
 /// PostgreSQL's own limit.
-const MOST_DIMENSIONS: usize = 6;
+const MAX_DIMENSIONS: usize = 6;
 
 /// The inner `None` is NULL.
 fn text(value: &RawValue, ty: &Type, depth: usize) -> Option<Option<String>> {
@@ -51,7 +51,7 @@ fn text(value: &RawValue, ty: &Type, depth: usize) -> Option<Option<String>> {
         (_, b'n') => return Some(None),
         (Kind::Domain(base), _) => return text(value, base, depth),
         _ if [Type::JSON, Type::JSONB].contains(ty) => json.into(),
-        (Kind::Array(element), b'[') if depth < MOST_DIMENSIONS => {
+        (Kind::Array(element), b'[') if depth < MAX_DIMENSIONS => {
             let item = |item: &RawValue| {
                 if item.get().starts_with('[') && ![Type::JSON, Type::JSONB].contains(element) {
                     return text(item, ty, depth + 1)?;

@@ -20,7 +20,7 @@ const DROP_TYPE_LOOKUPS: &str = r"
     end $$";
 
 /// Of `set` statements, in one run.
-pub(super) const MOST_SETTINGS_BYTES: usize = 64 << 10;
+pub(super) const MAX_SETTINGS_BYTES: usize = 64 << 10;
 
 pub(super) struct Pooled {
     timeout_ms: u64,
@@ -54,7 +54,7 @@ impl Pooled {
     }
 
     pub(super) fn has_room_for(&self, setting: &str) -> bool {
-        self.settings.iter().map(String::len).sum::<usize>() + setting.len() <= MOST_SETTINGS_BYTES
+        self.settings.iter().map(String::len).sum::<usize>() + setting.len() <= MAX_SETTINGS_BYTES
     }
 
     /// Call it before `statement` runs.
@@ -100,6 +100,6 @@ mod tests {
             pooled.settle(true);
         }
         assert!(pooled.beginning("begin").ends_with("= 5;set a = 2\n;set a = 1"));
-        assert!(!pooled.has_room_for(&" ".repeat(MOST_SETTINGS_BYTES)));
+        assert!(!pooled.has_room_for(&" ".repeat(MAX_SETTINGS_BYTES)));
     }
 }

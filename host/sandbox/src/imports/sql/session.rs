@@ -11,7 +11,7 @@ use stepwell_model::text::size;
 use tokio_postgres::{Column, RowStream, SimpleQueryMessage};
 
 use super::pool::Lease;
-use super::pooled::MOST_SETTINGS_BYTES;
+use super::pooled::MAX_SETTINGS_BYTES;
 use super::statement::{self, Kind};
 use super::{Fault, MAY_HAVE_ACTED, parameters, values};
 use crate::memory::Hold;
@@ -115,7 +115,7 @@ impl Session {
 
     async fn query_noting(&mut self, query: &mut Query<'_>, kind: Kind) -> Result<String, Fault> {
         if kind == Kind::Set && self.lease.pooled.as_ref().is_some_and(|pooled| !pooled.has_room_for(query.statement)) {
-            let most = size(MOST_SETTINGS_BYTES as u64);
+            let most = size(MAX_SETTINGS_BYTES as u64);
             let message = format!("behind a pooler, a run's `set` statements may total {most}; use `set local`");
             return Err(Fault::new(OVER_LIMIT, message));
         }

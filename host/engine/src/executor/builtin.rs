@@ -1,0 +1,170 @@
+//! The steps that have no handler. `apply` holds each back for as long as it waits, so a run only gives its result.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde_json::json;
+use stepwell_model::branching::Next;
+use stepwell_model::id::{StepId, TaskId};
+use stepwell_model::json::Json;
+use stepwell_model::run::{Claim, HostError, RunEnd, StepError, Success};
+use stepwell_model::state::TaskState;
+use stepwell_model::task::{MAX_DEPTH, NewTask, RunReport, TaskRequest, TemplateName, WaitKind, child_key};
+use stepwell_model::template::Wait;
+use stepwell_store::{Family, Payloads};
+use uuid::Uuid;
+
+use super::publish::{Ended, Subject};
+use super::task::Inputs;
+use super::{Executor, leave_scheduler_for_checks, unavailable};
+use crate::EngineError;
+use crate::error::no_task;
+
+enum Outcome {
+    Ended(RunEnd),
+    /// To create with the run's end, and to wait for.
+    Child(Box<NewTask>),
+}
+
+impl Executor {
+    pub(super) async fn run_builtin(
+        self: &Arc<Self>,
+        inputs: &Inputs,
+        claim: Claim,
+        wait: &Wait,
+    ) -> Result<RunReport, RunEnd> {
+        let began = Timestamp::now();
+        let outcome = self
+            .threads
+            .retry(|| self.clone().outcome(inputs.clone(), claim, wait.clone()))
+            .await
+            .map_err(unavailable)?;
+        let (end, child) = match outcome {
+            Outcome::Ended(end) => (end, None),
+            Outcome::Child(child) => (RunEnd::Suspended, Some(child.into())),
+        };
+        let revision = &inputs.info.revision;
+        let declared = claim.step.position;
+        leave_scheduler_for_checks(revision, declared).await;
+        let (end, branching) = revision.judge(declared, end, &self.settings.limits);
+
+        let step = revision.step(declared);
+        let mut ended =
+            Ended::new(RunReport { branching, child, ..RunReport::new(claim, end, fastrand::f64()) }, step, 0);
+        let subject = Subject { task: &inputs.info, claim, declared, name: &step.name, telemetry: &self.telemetry };
+        subject.publish_plainly(&mut ended);
+        Ok(subject.finish(ended, began))
+    }
+
+    /// It only reads, and so may be repeated.
+    async fn outcome(self: Arc<Self>, task: Inputs, claim: Claim, wait: Wait) -> Result<Outcome, EngineError> {
+        match wait {
+            Wait::SleepSeconds(_) | Wait::SleepUntil(_) => {
+                Ok(success(to_json(&json!({"woke_at": Timestamp::now()}))?, None))
+            }
+            Wait::Signal { name, default, .. } => Ok(match (self.store.signal(claim.step).await?, default) {
+                (Some(signal), _) => success(
+                    signal.payload,
+                    Some(to_json(&json!({"sent_by": signal.sender, "sent_at": signal.sent_at}))?),
+                ),
+                (None, Some(default)) => success(default, Some(to_json(&json!({"timed_out": true}))?)),
+                (None, None) => {
+                    failure(HostError::SignalTimeout, format!("the signal `{name}` did not come within its `timeout`"))
+                }
+            }),
+            Wait::Task { template, context_from } => {
+                if let Err(denied) = self.settings.access.grants.check_child(task.info.namespace(), &template.namespace)
+                {
+                    return Ok(failure(HostError::CapabilityDenied, denied));
+                }
+                let family = self.store.family(claim.step).await?;
+                let outcome = match family.child {
+                    Some(child) => self.result_of(child).await,
+                    None => self.new_child(&task, claim, (&template, context_from.as_deref()), &family).await,
+                };
+                outcome.or_else(|error| match error.retry_after() {
+                    Some(_) => Err(error),
+                    None => Ok(failure(HostError::ChildFailed, format!("the child task `{template}`: {error}"))),
+                })
+            }
+        }
+    }
+
+    async fn new_child(
+        &self,
+        Inputs { info: parent, context }: &Inputs,
+        claim: Claim,
+        (template, context_from): (&TemplateName, Option<&str>),
+        family: &Family,
+    ) -> Result<Outcome, EngineError> {
+        let refuse = |why: &str| Err(EngineError::Invalid(why.into()));
+        if family.depth >= MAX_DEPTH {
+            return refuse(&format!(
+                "tasks may be only {MAX_DEPTH} deep; see whether a template starts itself without end"
+            ));
+        }
+        let context = match context_from.and_then(|name| parent.revision.position(name)) {
+            Some(position) => self.store.result(StepId { position, ..claim.step }).await?.filter(Json::is_object),
+            None => Some(context.clone()),
+        };
+        let Some(context) = context else {
+            return refuse("the step that `context_from` names has no JSON object as its result");
+        };
+        self.settings.limits.check_context(&context)?;
+        let request = TaskRequest {
+            priority: family.priority,
+            idempotency_key: Some(child_key(claim.step, family.reset)),
+            correlation_id: Some(parent.correlation_id),
+            parent_correlation_id: Some(parent.correlation_id),
+            initiator: "parent".into(),
+            source_system: "stepwell".into(),
+            reason: format!("step `{}` of task {}", parent.revision.step(claim.step.position).name, parent.id),
+            traceparent: self.telemetry.span_of_run(parent, claim),
+            parent: Some(claim.step),
+            ..TaskRequest::new(context)
+        };
+        let choice = self.catalog.choose(template).await?;
+        let revision = self.store.revision(choice.revision).await?;
+        let child = self.factory.new_task(TaskId(Uuid::now_v7()), revision, choice.catalog, request).await?;
+        if let Some(limiter) =
+            child.blank(parent.created_at).policy.limiter(&child.revision.template, None, WaitKind::Concurrency)
+            && family.slots.iter().filter(|held| **held == limiter.id).count() >= limiter.max as usize
+        {
+            return refuse(
+                "its ancestors hold every slot of its `concurrency`; raise the limit, or give it another key",
+            );
+        }
+        Ok(Outcome::Child(child.into()))
+    }
+
+    async fn result_of(&self, id: TaskId) -> Result<Outcome, EngineError> {
+        let child = self.store.tasks(&[id], Payloads::Read).await?.pop().ok_or_else(|| no_task(id))?;
+        match child.state {
+            TaskState::Complete | TaskState::ResolvedManually => {
+                let revision = self.store.revision(child.revision).await?;
+                let named =
+                    child.result.iter().map(|(at, result)| (revision.name_of(&child.steps[*at as usize]), result));
+                let result = to_json(&BTreeMap::from_iter(named))?;
+                self.settings.limits.check_result(Some(&result), None)?;
+                Ok(success(result, Some(to_json(&json!({"child_task_uuid": id}))?)))
+            }
+            state if state.has_ended() => {
+                Err(EngineError::Invalid(format!("task {id} ended as `{state}`; see its history")))
+            }
+            state => Ok(failure(HostError::NodeFault, format!("its child task {id} is still `{state}`"))),
+        }
+    }
+}
+
+fn to_json(value: &impl serde::Serialize) -> Result<Json, EngineError> {
+    Json::of(value).map_err(|error| EngineError::Internal(error.to_string()))
+}
+
+fn success(result: Json, metadata: Option<Json>) -> Outcome {
+    Outcome::Ended(RunEnd::Succeeded(Success { result, metadata, next: Next::Dependents }))
+}
+
+fn failure(kind: HostError, message: impl ToString) -> Outcome {
+    Outcome::Ended(StepError::new(kind, message).into())
+}

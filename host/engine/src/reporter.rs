@@ -1,0 +1,62 @@
+//! Tells the rest of the node what a commit has done, whoever made it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use stepwell_model::record::TaskRecord;
+use stepwell_model::task::{Effect, EntryKey};
+use stepwell_store::{ChangedTask, Committed};
+use tokio::sync::Notify;
+
+use crate::admission::Admission;
+use crate::events::Hub;
+use crate::telemetry::Telemetry;
+use crate::watchers::Watchers;
+
+/// Every node looks at the timers this often, and so finds those of nodes that have gone.
+pub(crate) const LONGEST_TIMER_PAUSE: Duration = Duration::from_secs(1);
+
+#[derive(Clone)]
+pub(crate) struct Reporter {
+    pub(crate) telemetry: Arc<Telemetry>,
+    pub(crate) watchers: Watchers,
+    pub(crate) events: Arc<Hub>,
+    pub(crate) admission: Arc<Admission>,
+    /// This node has set a timer that may be due before the next look at them.
+    pub(crate) timer_set: Arc<Notify>,
+}
+
+impl Reporter {
+    /// `from_memory` gives a task's record if that needs no read.
+    pub(crate) fn committed(&self, committed: &Committed, from_memory: impl Fn(&ChangedTask) -> Option<TaskRecord>) {
+        let mut to_read = Vec::new();
+        for task @ ChangedTask { info, new, state_before, changes } in &committed.tasks {
+            if new.is_some() {
+                self.telemetry.task_created(info);
+                let queued = changes.added.keys().filter(|key| matches!(key, EntryKey::Queue(_))).count();
+                let claimed = || committed.claimed.iter().filter(|claim| claim.step.task == info.id).count();
+                self.admission
+                    .queued(info.namespace(), if queued == 0 { 0 } else { queued.saturating_sub(claimed()) as u64 });
+            }
+            for effect in &changes.effects {
+                if let Effect::Audit(row) = effect {
+                    row.report.iter().for_each(|report| self.events.published(&report.events, &self.telemetry));
+                }
+            }
+            let state = changes.head.state;
+            if state != *state_before && state.is_ended_or_blocked() {
+                self.telemetry.task_ended_or_blocked(info, state, committed.at);
+                match self.watchers.is_watched(info.id).then(|| from_memory(task)).flatten() {
+                    Some(record) => self.watchers.answer(record),
+                    None => to_read.push(info.id),
+                }
+            }
+        }
+        self.watchers.ended_or_blocked(&to_read);
+        if committed.has_admitted
+            || committed.tasks.iter().any(|task| task.changes.sets_timer_within(LONGEST_TIMER_PAUSE, committed.at))
+        {
+            self.timer_set.notify_one();
+        }
+    }
+}

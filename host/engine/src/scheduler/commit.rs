@@ -1,0 +1,170 @@
+//! One turn of the scheduler: commit what has been gathered, and act on the answer. No one task can stop the others.
+
+use std::sync::atomic::Ordering;
+
+use stepwell_model::run::{HostError, StepError};
+use stepwell_model::task::{Command, RunReport};
+use stepwell_store::{Commit, Committed, StoreError};
+use tokio::time::{Instant, sleep};
+
+use super::batch::Batch;
+use super::idle::retiring_until;
+use super::inbox::{Created, Message};
+use super::{Committer, Scheduler};
+use crate::outage::{OUTAGE_PAUSE, Outage};
+
+/// A task that needs more rows read or written than this gets a commit of its own, outside the loop.
+const MAX_ROWS_PER_TASK: usize = 2500;
+
+impl Scheduler {
+    pub(super) async fn commit_waiting(&mut self) -> Result<(), StoreError> {
+        let mut batches = vec![self.waiting.take_one_commit()];
+        let mut outcome = Ok(());
+        while let Some(mut batch) = batches.pop() {
+            match self.commit(&batch).await {
+                Ok(committed) => self.act_on(batch, &committed),
+                Err(StoreError::TooLarge(task)) => {
+                    self.set_aside(batch.take_task(task));
+                    batches.push(batch);
+                }
+                Err(StoreError::TimedOut(_)) if batch.len() == 1 => self.set_aside(batch),
+                // One row spoils the commit, or all of them together take too long. Halving lets the others through.
+                Err(error)
+                    if batch.len() > 1 && (!error.is_transient() || matches!(error, StoreError::TimedOut(_))) =>
+                {
+                    batches.extend(batch.halves());
+                }
+                Err(error) if error.is_transient() => {
+                    batches.into_iter().chain([batch]).for_each(|batch| self.give_up_on(batch, &error));
+                    self.next_poll = Instant::now();
+                    return Err(error);
+                }
+                Err(error) => {
+                    self.give_up_on(batch, &error);
+                    outcome = Err(error);
+                }
+            }
+        }
+        outcome
+    }
+
+    async fn commit(&mut self, batch: &Batch) -> Result<Committed, StoreError> {
+        let began = Instant::now();
+        let commands = batch.commands();
+        let is_shared = |task| self.tasks.is_shared(task);
+        let commit = Commit {
+            node: self.slots.lease.node(),
+            commands: &commands,
+            capacity: self.slots.offer(self.staying(batch), batch.runs.len(), &self.throttle),
+            lock_first: !self.slots.peers.is_empty() && commands.iter().filter_map(Command::subject).any(is_shared),
+            max_rows: MAX_ROWS_PER_TASK,
+        };
+        self.tasks.cache.serve(self.executor.serving.current());
+        let committed = retiring_until(&self.executor, self.store.commit(&mut self.tasks.cache, commit)).await?;
+        self.committer.reporter.telemetry.committed(batch.len(), committed.claimed.len(), began.elapsed());
+        Ok(committed)
+    }
+
+    /// The claims that the node holds once the batch is committed, without new ones.
+    fn staying(&self, batch: &Batch) -> usize {
+        self.held.len().saturating_sub(batch.runs.len())
+    }
+
+    fn act_on(&mut self, mut batch: Batch, committed: &Committed) {
+        committed.tasks.iter().for_each(|task| self.tasks.changed(task));
+        self.committer.reporter.committed(committed, |task| self.tasks.record(task.info.id, committed.at));
+        self.answer(&mut batch, committed);
+        batch.runs.iter().for_each(|run| self.pace.note_ended(run));
+
+        // Before the runs start, as their first checkpoints ask.
+        self.note_queue(&committed.waiting, self.slots.open(self.staying(&batch)) as usize > committed.claimed.len());
+
+        self.claims_made.fetch_add(committed.claimed.len(), Ordering::Relaxed);
+        self.pace.note_claimed(&committed.claimed);
+        let began = Instant::now();
+        for (&claim, later) in committed.claimed.iter().zip((0..committed.claimed.len() as u32).rev()) {
+            self.start(claim, self.pace.begins_here(later, began.elapsed()));
+        }
+        // Only now, or a task whose next step has just begun would have been forgotten in between.
+        self.release(&batch);
+        committed
+            .tasks
+            .iter()
+            .filter(|task| task.new.is_some())
+            .for_each(|task| self.tasks.forget_if_idle(task.info.id));
+    }
+
+    fn answer(&self, batch: &mut Batch, committed: &Committed) {
+        for (submission, outcome) in batch.tasks.drain(..).zip(&committed.outcomes[batch.runs.len()..]) {
+            let created = outcome
+                .clone()
+                .map(|()| Created { at: committed.at, record: self.tasks.record(submission.task.id, committed.at) });
+            submission.answer(Ok(created));
+        }
+    }
+
+    fn release(&mut self, batch: &Batch) {
+        for run in &batch.runs {
+            self.held.remove(&run.claim);
+            self.tasks.release(run.claim.step.task);
+        }
+    }
+
+    /// Runs are sent again, which their fences make safe. Callers decide for themselves.
+    fn give_up_on(&mut self, batch: Batch, error: &StoreError) {
+        for run in batch.runs {
+            self.take(Message::Ended(if error.is_transient() { run } else { unstorable(&run, error).into() }));
+        }
+        batch.tasks.into_iter().for_each(|submission| submission.answer(Err(error.clone())));
+    }
+
+    /// Commits each item alone, beside the loop. All are about one task.
+    fn set_aside(&mut self, mut batch: Batch) {
+        let Some(task) = batch.first_task() else { return };
+        batch.runs.extend(self.waiting.take_task(task).runs);
+        self.set_aside.entry(task).or_default().0 += batch.len();
+        let committer = self.committer.clone();
+        self.executor.threads.spawn_main(async move {
+            for item in batch.items() {
+                let outcome = commit_alone(&committer, &item).await;
+                committer.scheduler.send(Message::Settled(item, outcome));
+            }
+        });
+    }
+
+    pub(super) fn take_back(&mut self, mut item: Batch, outcome: Result<Committed, StoreError>) {
+        let task = item.first_task();
+        match outcome {
+            Ok(committed) => {
+                self.answer(&mut item, &committed);
+                self.release(&item);
+            }
+            Err(error) => self.give_up_on(item, &error),
+        }
+        let Some((task, (unsettled, _))) = task.and_then(|task| Some((task, self.set_aside.get_mut(&task)?))) else {
+            return;
+        };
+        *unsettled -= 1;
+        if *unsettled == 0 {
+            self.waiting.runs.extend(self.set_aside.remove(&task).into_iter().flat_map(|(_, later)| later.runs));
+        }
+    }
+}
+
+async fn commit_alone(committer: &Committer, item: &Batch) -> Result<Committed, StoreError> {
+    let commands = item.commands();
+    let mut outage = Outage::of("commits of a large change");
+    loop {
+        match committer.commit(&commands).await {
+            Err(error) if error.is_transient() && item.tasks.is_empty() => _ = outage.note(Err::<(), _>(error)),
+            outcome => return outcome,
+        }
+        sleep(OUTAGE_PAUSE).await;
+    }
+}
+
+/// The same run with nothing in it that PostgreSQL could refuse.
+fn unstorable(run: &RunReport, error: &StoreError) -> RunReport {
+    let error = StepError::new(HostError::InvalidResult, format!("the run's outcome could not be stored: {error}"));
+    RunReport::new(run.claim, error.into(), run.jitter)
+}

@@ -1,0 +1,72 @@
+//! How the rest of the node speaks to the scheduler.
+
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use stepwell_model::id::TaskId;
+use stepwell_model::record::TaskRecord;
+use stepwell_model::run::Claim;
+use stepwell_model::task::{NewTask, Refusal, RunReport};
+use stepwell_store::{Committed, StoreError};
+use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
+
+use super::batch::{Batch, Submission};
+use crate::EngineError;
+
+pub(super) enum Message {
+    Submitted(Submission),
+    Ended(Arc<RunReport>),
+    /// Steps may be in the queue. The sender, if any, is dropped once this node has tried to claim.
+    Queued(Option<oneshot::Sender<()>>),
+    /// A commit outside the loop has changed these tasks, and taken away these claims.
+    Changed(Vec<TaskId>, Vec<Claim>),
+    /// What the loop had set aside has been committed, or cannot be.
+    Settled(Batch, Result<Committed, StoreError>),
+}
+
+pub(crate) struct Created {
+    pub(crate) at: Timestamp,
+    /// `None` if it must be read.
+    pub(crate) record: Option<TaskRecord>,
+}
+
+/// Slots bound the ended runs in it, and admission the new tasks.
+#[derive(Clone)]
+pub(crate) struct Inbox(mpsc::UnboundedSender<Message>);
+
+pub(crate) struct Messages(pub(super) mpsc::UnboundedReceiver<Message>);
+
+impl Inbox {
+    pub(crate) fn new() -> (Self, Messages) {
+        let (sender, receiver) = mpsc::unbounded_channel();
+        (Self(sender), Messages(receiver))
+    }
+
+    /// Once the scheduler has ended the message is dropped, and with it any channel for a reply.
+    pub(super) fn send(&self, message: Message) {
+        _ = self.0.send(message);
+    }
+
+    /// In the scheduler's next commit.
+    pub(crate) async fn create(
+        &self,
+        task: Arc<NewTask>,
+        _admitted: OwnedSemaphorePermit,
+    ) -> Result<Result<Created, Refusal>, EngineError> {
+        let (reply, answer) = oneshot::channel();
+        self.send(Message::Submitted(Submission { task, reply, _admitted }));
+        Ok(answer.await.map_err(|_| EngineError::Unavailable("this node is shutting down; try again".into()))??)
+    }
+
+    /// Steps may be in the queue.
+    pub(crate) fn notify(&self) {
+        self.send(Message::Queued(None));
+    }
+
+    /// The same, and waits until this node has tried to claim them.
+    pub(crate) async fn notify_and_wait(&self) {
+        let (claiming, claimed) = oneshot::channel();
+        self.send(Message::Queued(Some(claiming)));
+        _ = claimed.await;
+    }
+}

@@ -1,0 +1,57 @@
+//! Starts a task for each template whose `triggers` match a durable event.
+
+use stepwell_model::event::{Event, Numbered};
+use stepwell_model::id::{RevisionId, TaskId};
+use stepwell_model::task::{TaskRequest, TemplateName};
+use stepwell_store::ChainLimit;
+use uuid::Uuid;
+
+use super::Undelivered;
+use crate::EngineError;
+use crate::submitter::{Backlog, Submitter};
+
+/// Call it after the events were read, so that a template which was registered before one of them is seen.
+pub(super) async fn wanted(submitter: &Submitter, events: &[Numbered]) -> Result<Vec<(i64, RevisionId)>, EngineError> {
+    let (listeners, mut wanted) = (submitter.catalog.listeners().await?, Vec::new());
+    for (event, revision) in events.iter().flat_map(|event| listeners.iter().map(move |revision| (event, revision))) {
+        if revision.template.triggers.iter().any(|trigger| trigger.event.matches(&event.name))
+            && submitter.settings.access.grants.may_reach(&revision.template.namespace, &event.namespace)
+        {
+            wanted.push((event.number, revision.id));
+        }
+    }
+    Ok(wanted)
+}
+
+/// The event's id is the task's idempotency key, so a delivery that is repeated starts nothing.
+pub(super) async fn start(submitter: &Submitter, event: Event, target: RevisionId) -> Result<(), Undelivered> {
+    let revision = submitter.store.revision(target).await.map_err(|error| Undelivered::ForNow(error.to_string()))?;
+    let (template, cause) = (&revision.template, &event.metadata);
+    let name = TemplateName {
+        namespace: template.namespace.clone(),
+        name: template.name.clone(),
+        version: Some(template.version.clone()),
+    };
+    let linked = submitter.store.link_trigger(&event, &name, &submitter.settings.limits).await;
+    if let Err(ChainLimit(limit)) = linked.map_err(|error| Undelivered::ForNow(error.to_string()))? {
+        let why =
+            format!("`{name}` is not started, as its chain has reached `limits.{limit}`; see `stepwell dlq list`");
+        return Err(Undelivered::ForGood(why));
+    }
+    let request = TaskRequest {
+        idempotency_key: Some(format!("event:{}", event.event_id)),
+        correlation_id: Some(cause.correlation_id),
+        initiator: "trigger".into(),
+        source_system: "stepwell".into(),
+        reason: format!("the event `{}` of task {}", event.event_name, cause.task_uuid),
+        traceparent: cause.traceparent.as_ref().and_then(|span| span.parse().ok()),
+        ..TaskRequest::new(event.context())
+    };
+    match submitter.submit(TaskId(Uuid::now_v7()), &name, request, Backlog::Ignore).await {
+        Ok(_) | Err(EngineError::Conflict(_)) => Ok(()),
+        Err(error @ (EngineError::Invalid(_) | EngineError::TooLarge(_))) => {
+            Err(Undelivered::ForGood(format!("`{name}` refuses it: {error}")))
+        }
+        Err(error) => Err(Undelivered::ForNow(error.to_string())),
+    }
+}

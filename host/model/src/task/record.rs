@@ -1,0 +1,76 @@
+//! A task as users read it, from a node's memory. That spares the read after a submission, and after a `?wait`.
+
+use jiff::Timestamp;
+
+use super::{Changes, CommitTime, Event, Instance, NewTask, Status, Task, apply};
+use crate::circumstances::Circumstances;
+use crate::id::Position;
+use crate::json::Json;
+use crate::record::{Stamp, StepRecord, TaskRecord};
+
+impl Task {
+    /// `None` if only the database knows some of it: a wait, a worker, a relative, or a result that `result_of` lacks.
+    pub fn record(
+        &self,
+        new: &NewTask,
+        changed_at: Timestamp,
+        result_of: impl Fn(Position) -> Option<Json>,
+    ) -> Option<TaskRecord> {
+        let graph = &self.info.revision.graph;
+        let is_simple = |step: &Instance| step.status.wait().is_none() && step.child.is_none();
+        let head = &self.head;
+        if head.wait.is_some() || head.undoing.is_some() || self.policy.parent.is_some() || !self.batches.is_empty() {
+            return None;
+        }
+        graph.positions().all(|position| self.steps.get(&position).is_some_and(is_simple)).then_some(())?;
+
+        let is_complete = |position: &Position| self.steps[position].status == Status::Complete;
+        let last = graph
+            .positions()
+            .filter(|position| is_complete(position) && !graph.dependents(*position).iter().any(is_complete));
+        let result = last.map(|position| Some((position, result_of(position)?))).collect::<Option<_>>()?;
+        Some(TaskRecord { result, ..self.bare_record(new, changed_at) })
+    }
+
+    /// With the template's steps, and no result.
+    fn bare_record(&self, new: &NewTask, changed_at: Timestamp) -> TaskRecord {
+        let step = |position| {
+            let &Instance { status, attempts, changed_at, claimed_at, failed_at, retry_at, .. } =
+                self.steps.get(&position)?;
+            Some(StepRecord {
+                position,
+                worker: None,
+                state: status.state(),
+                attempts,
+                changed_at,
+                claimed_at,
+                failed_at,
+                retry_at,
+            })
+        };
+        let deadline = self.policy.deadline.map(|due| due.resolve(changed_at));
+        TaskRecord {
+            id: self.info.id,
+            revision: self.info.revision.id,
+            state: self.head.state,
+            request: new.request.clone(),
+            created_at: self.info.created_at,
+            changed_at,
+            steps: self.info.revision.graph.positions().filter_map(step).collect(),
+            result: Vec::new(),
+            circumstances: Circumstances::timed(self.policy.run_at, deadline),
+        }
+    }
+}
+
+impl NewTask {
+    /// The task as it begins, for an answer when it is committed and cannot be read back.
+    pub fn first_record(&self, created: Stamp) -> TaskRecord {
+        let mut task = self.blank(created.at);
+        let mut changes = Changes::none(&task);
+        // Nothing of a new task can be refused.
+        _ = apply(&task, &Event::Created, created, &mut changes);
+        task.absorb(&changes, CommitTime { assumed: created.at, actual: created.at, clock: created.at });
+        task.bare_record(self, created.at)
+    }
+}

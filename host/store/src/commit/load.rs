@@ -1,0 +1,242 @@
+//! Reads views from `stepwell.load_tasks`.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use postgres_types::{FromSql, ToSql};
+use stepwell_model::id::{NodeId, Position, RevisionId, StepId, TaskId};
+use stepwell_model::record::Stamp;
+use stepwell_model::revision::Revision;
+use stepwell_model::state::StepState;
+use stepwell_model::task::{
+    Batch, Command, Due, Head, Instance, Missing, Policy, Status, Task, TaskInfo, Timer, Undoing, WaitKind,
+};
+use tokio_postgres::Row;
+use uuid::Uuid;
+
+use super::TaskCache;
+use super::rows::{BatchRow, TimerRow};
+use crate::rows::{Columns, Count, Word};
+use crate::transaction::Transaction;
+use crate::{Store, StoreError};
+
+/// A missing step comes with those after it, and with four times as many in each further round. So a walk of any length
+/// takes few round trips, and reads little more than it needs.
+const FIRST_READ_AHEAD: u32 = 256;
+
+const STEPS_PER_STATEMENT: u32 = 4000;
+
+#[derive(Debug, ToSql)]
+#[postgres(name = "task_wanted")]
+struct Wanted {
+    id: Uuid,
+    version: Option<Count>,
+    even_if_current: bool,
+    firsts: Vec<Count>,
+    lasts: Vec<Count>,
+    workers: Count,
+}
+
+impl Wanted {
+    fn of(task: TaskId, cache: &TaskCache) -> Self {
+        let version = cache.views.get(&task).map(|view| Count(view.version));
+        Self { id: task.0, version, even_if_current: false, firsts: Vec::new(), lasts: Vec::new(), workers: Count(1) }
+    }
+
+    fn add(&mut self, steps: Range<Position>) {
+        self.firsts.push(Count(steps.start));
+        self.lasts.push(Count(steps.end - 1));
+    }
+}
+
+impl Store {
+    /// Afterwards the cache has a current view of each task that the commands are about, if it exists.
+    pub(super) async fn lock_and_load(
+        &self,
+        transaction: &Transaction<'_>,
+        cache: &mut TaskCache,
+        commands: &[Command],
+    ) -> Result<(), StoreError> {
+        let mut wanted = BTreeMap::new();
+        for command in commands {
+            let Some(task) = command.subject() else { continue };
+            let own = wanted.entry(task).or_insert_with(|| Wanted::of(task, cache));
+            // A view from memory does not know which timers are due.
+            if matches!(command, Command::FireTimers(_)) {
+                own.version = None;
+            }
+            if let Some(step) = command.step() {
+                own.add(step..step + 1);
+                own.even_if_current |= cache.views.get(&task).is_some_and(|view| !view.steps.contains_key(&step));
+                // Each that ends may leave room for one more.
+                own.workers.0 += 1;
+            }
+        }
+        self.load_tasks(transaction, cache, Vec::from_iter(wanted.into_values())).await
+    }
+
+    pub(super) async fn load_missing(
+        &self,
+        transaction: &Transaction<'_>,
+        cache: &mut TaskCache,
+        missing: &[Missing],
+        earlier_rounds: u32,
+        max_rows: usize,
+    ) -> Result<(), StoreError> {
+        let read_ahead = FIRST_READ_AHEAD << (2 * earlier_rounds.min(6));
+        let mut statement = Vec::new();
+        let mut steps_in_statement = 0;
+        for Missing { task, steps } in missing {
+            let end = steps.end.max(steps.start + read_ahead);
+            if (end - steps.start) as usize > max_rows {
+                return Err(StoreError::TooLarge(*task));
+            }
+            for first in (steps.start..end).step_by(STEPS_PER_STATEMENT as usize) {
+                let mut wanted = Wanted { even_if_current: true, ..Wanted::of(*task, cache) };
+                let piece = first..end.min(first + STEPS_PER_STATEMENT);
+                steps_in_statement += piece.len() as u32;
+                wanted.add(piece);
+                statement.push(wanted);
+                if steps_in_statement >= STEPS_PER_STATEMENT {
+                    self.load_tasks(transaction, cache, std::mem::take(&mut statement)).await?;
+                    steps_in_statement = 0;
+                }
+            }
+        }
+        if !statement.is_empty() {
+            self.load_tasks(transaction, cache, statement).await?;
+        }
+        let is_absent = |Missing { task, steps }: &&Missing| {
+            cache.views.get(task).is_some_and(|view| !view.steps.contains_key(&steps.start))
+        };
+        missing.iter().find(is_absent).map_or(Ok(()), |Missing { task, steps }| {
+            Err(StoreError::unreadable(format!("task {task} lacks its step {}", steps.start)))
+        })
+    }
+
+    async fn load_tasks(
+        &self,
+        transaction: &Transaction<'_>,
+        cache: &mut TaskCache,
+        wanted: Vec<Wanted>,
+    ) -> Result<(), StoreError> {
+        let known: HashMap<_, _> = wanted.iter().filter_map(|own| Some((own.id, own.version.as_ref()?.0))).collect();
+        for row in transaction.all("select * from stepwell.load_tasks($1)", &[&wanted]).await? {
+            self.shared.clock.set(row.try_get("clock")?);
+            let id = TaskId(row.try_get("id")?);
+            if known.get(&id.0) != Some(&row.count("version")?) {
+                let revision = self.revision_within(transaction, RevisionId(row.try_get("revision_id")?)).await?;
+                cache.views.insert(id, view(&row, id, revision)?);
+            }
+            let steps = row.try_get::<_, Vec<StepRow>>("steps")?.into_iter().map(StepRow::instance);
+            let steps = steps.collect::<Result<Vec<_>, _>>()?;
+            cache.views.entry(id).and_modify(|view| view.steps.extend(steps));
+        }
+        Ok(())
+    }
+}
+
+/// With no steps yet.
+fn view(row: &Row, id: TaskId, revision: Arc<Revision>) -> Result<Task, StoreError> {
+    let position = |column| row.try_get::<_, Option<Count>>(column).map(|count| count.map(|count| count.0));
+    let parent = row.try_get::<_, Option<Uuid>>("parent_id")?.zip(position("parent_position")?);
+    let undoing = match (row.maybe_word("ends_as")?, row.maybe_stored("operator")?, position("next_undo")?) {
+        (Some(ends_as), Some(by), Some(next)) => Some(Undoing { ends_as, by, next }),
+        _ => None,
+    };
+    let batch = |row: BatchRow| {
+        let batch = Batch {
+            first_worker: row.first_worker.0,
+            last_worker: row.last_worker.0,
+            next_worker: row.next_worker.0,
+            unfinished: row.unfinished.0,
+            room: row.room.0,
+        };
+        (row.position.0, batch)
+    };
+    let timer = |row: TimerRow| Timer { step: row.position.map(|position| position.0), kind: row.kind.0 };
+    Ok(Task {
+        info: TaskInfo {
+            id,
+            revision,
+            correlation_id: row.try_get("correlation_id")?,
+            created_at: row.try_get("created_at")?,
+            caller: row.maybe_word("traceparent")?,
+            was_blocked: row.try_get("was_blocked")?,
+        },
+        policy: Policy {
+            run_at: row.try_get("run_at")?,
+            deadline: row.try_get::<_, Option<Timestamp>>("deadline")?.map(Due::At),
+            parent: parent.map(|(task, position)| StepId { task: TaskId(task), position }),
+            bindings: row.maybe_stored("bindings")?.unwrap_or_default(),
+        },
+        version: row.count("version")?,
+        head: Head {
+            state: row.word("state")?,
+            unfinished: row.count("unfinished")?,
+            active: row.count("active")?,
+            delayed: row.count("delayed")?,
+            is_started: row.try_get("is_started")?,
+            wait: row.maybe_word("wait")?,
+            holds_slot: row.try_get("holds_slot")?,
+            undoing,
+            was_in_dlq: row.try_get("was_in_dlq")?,
+        },
+        steps: HashMap::new(),
+        batches: row.try_get::<_, Vec<BatchRow>>("batches")?.into_iter().map(batch).collect(),
+        due: row.try_get::<_, Vec<TimerRow>>("due")?.into_iter().map(timer).collect(),
+    })
+}
+
+#[derive(Debug, FromSql)]
+#[postgres(name = "loaded_step")]
+struct StepRow {
+    position: Count,
+    state: Word<StepState>,
+    wait: Option<Word<WaitKind>>,
+    claimed_by: Option<Uuid>,
+    /// Schema 1 could leave it below 0 in a task that has ended.
+    waiting_on: i32,
+    attempts: Count,
+    runs: Count,
+    resumes: bool,
+    losses: Count,
+    losses_in_a_row: Count,
+    holds_slot: bool,
+    has_signal: bool,
+    child_id: Option<Uuid>,
+    changed_at: Timestamp,
+    enqueued_at: Option<Timestamp>,
+    enqueued_by: Option<Uuid>,
+    claimed_at: Option<Timestamp>,
+    failed_at: Option<Timestamp>,
+    retry_at: Option<Timestamp>,
+    worker_of: Option<Count>,
+}
+
+impl StepRow {
+    fn instance(self) -> Result<(Position, Instance), StoreError> {
+        let status = Status::of(self.state.0, self.wait.map(|wait| wait.0), self.claimed_by.map(NodeId));
+        let instance = Instance {
+            status: status.ok_or_else(|| StoreError::unreadable("a step is in progress with no claim and no wait"))?,
+            worker_of: self.worker_of.map(|position| position.0),
+            waiting_on: self.waiting_on.try_into().unwrap_or(0),
+            attempts: self.attempts.0,
+            runs: self.runs.0,
+            resumes: self.resumes,
+            losses: self.losses.0,
+            losses_in_a_row: self.losses_in_a_row.0,
+            holds_slot: self.holds_slot,
+            has_signal: self.has_signal,
+            child: self.child_id.map(TaskId),
+            changed_at: self.changed_at,
+            enqueued: self.enqueued_at.zip(self.enqueued_by).map(|(at, node)| Stamp { at, node: NodeId(node) }),
+            claimed_at: self.claimed_at,
+            failed_at: self.failed_at,
+            retry_at: self.retry_at,
+        };
+        Ok((self.position.0, instance))
+    }
+}

@@ -1,0 +1,65 @@
+//! What the steps with no handler read: their signals, and their places among parents and children.
+
+use jiff::Timestamp;
+use stepwell_model::action::Operator;
+use stepwell_model::id::{StepId, TaskId};
+use stepwell_model::json::Json;
+use uuid::Uuid;
+
+use crate::rows::{Columns, Count};
+use crate::{Store, StoreError};
+
+#[derive(Debug)]
+pub struct Signal {
+    pub payload: Json,
+    pub sender: Operator,
+    pub sent_at: Timestamp,
+}
+
+/// What a step of type `task` must know.
+#[derive(Debug)]
+pub struct Family {
+    /// The run number of the step's last reset, or 0.
+    pub reset: u32,
+    /// The child that it has started since.
+    pub child: Option<TaskId>,
+    pub priority: i32,
+    /// Of its own task, counted from 1.
+    pub depth: u32,
+    /// The limiter of each slot that its task or an ancestor holds.
+    pub slots: Vec<Uuid>,
+}
+
+impl Store {
+    pub async fn signal(&self, step: StepId) -> Result<Option<Signal>, StoreError> {
+        let sql = "select * from stepwell.signals where task_id = $1 and position = $2";
+        let Some(row) = self.optional(sql, &[&step.task.0, &Count(step.position)]).await? else { return Ok(None) };
+        Ok(Some(Signal {
+            payload: row.stored("payload")?,
+            sender: row.stored("sender")?,
+            sent_at: row.try_get("sent_at")?,
+        }))
+    }
+
+    pub async fn family(&self, step: StepId) -> Result<Family, StoreError> {
+        let sql = "with recursive line (id) as (
+                       select $1::uuid
+                       union all
+                       select p.parent_id from line join stepwell.task_policies p on p.task_id = line.id where p.parent_id is not null
+                   )
+                   select (select coalesce(max(run), 0) from stepwell.runs where task_id = $1 and position = $2 and outcome = 'reset') as reset,
+                       (select child_id from stepwell.steps where task_id = $1 and position = $2) as child,
+                       (select priority from stepwell.tasks where id = $1),
+                       (select count(*)::integer from line) as depth,
+                       array(select limiter_id from stepwell.waits
+                             where task_id = any (array(select id from line)) and position is null and kind = 'concurrency') as slots";
+        let row = self.one(sql, &[&step.task.0, &Count(step.position)]).await?;
+        Ok(Family {
+            reset: row.count("reset")?,
+            child: row.try_get::<_, Option<Uuid>>("child")?.map(TaskId),
+            priority: row.try_get("priority")?,
+            depth: row.count("depth")?,
+            slots: row.try_get("slots")?,
+        })
+    }
+}
