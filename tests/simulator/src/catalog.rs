@@ -20,7 +20,7 @@ use crate::templates::{TEMPLATES, random_template};
 pub const START: Timestamp = Timestamp::constant(1_893_456_000, 0);
 
 /// Reading templates takes longer than running a history, so this many seeds in a row share theirs.
-pub(crate) const SEEDS_PER_CATALOG: u64 = 16;
+pub const SEEDS_PER_CATALOG: u64 = 16;
 
 pub(crate) const KEYS: usize = 2;
 

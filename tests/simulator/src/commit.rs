@@ -2,18 +2,20 @@
 
 use stepwell_model::id::StepId;
 use stepwell_model::run::Claim;
-use stepwell_model::task::{Entry, EntryKey, Plan};
+use stepwell_model::task::{Command, Entry, EntryKey, Plan};
 
 use crate::check::{Checked, Rule, check_view, ensure};
 use crate::coverage::Seen;
 use crate::history::Loss;
-use crate::transcript::{Commit, Operation};
 use crate::world::World;
 
 impl World<'_> {
-    pub(crate) fn commit(&mut self, node: usize, slots: u32, skip: usize, loss: Option<Loss>) -> Checked {
-        let Self { database, checker, seen, .. } = self;
-        let node = &mut self.nodes[node];
+    pub(crate) fn commit(&mut self, index: usize, slots: u32, skip: usize, loss: Option<Loss>) -> Checked {
+        if self.leader.is_some() && loss != Some(Loss::Request) {
+            return self.follow_commit(index, slots, loss);
+        }
+        let Self { database, seen, .. } = self;
+        let node = &mut self.nodes[index];
         let (commands, plan) = node.prepare(database, slots, seen)?;
         if loss == Some(Loss::Request) {
             seen.note(Seen::RequestLost);
@@ -21,14 +23,26 @@ impl World<'_> {
             return Ok(());
         }
         let plan = node.resolve_conflicts(database, &commands, plan, seen)?;
-        let noted = self.transcript.as_mut().map(|all| (all, Commit::of(node, database, &commands, &plan)));
         database.write(&plan)?;
+        let claimed = claims_of(&plan).count();
+        ensure!(claimed <= node.assumed.free_slots as usize, Rule::Limits, "a node claims more than its slots");
+        let handed_out = database.hand_out(&plan, skip, (slots as usize).saturating_sub(claimed));
+        self.transcript.iter_mut().for_each(|transcript| transcript.push(database));
+        self.conclude_commit(index, commands, plan, handed_out, loss)
+    }
+
+    /// Checks a commit that is written, and gives its node the answer.
+    pub(crate) fn conclude_commit(
+        &mut self,
+        index: usize,
+        commands: Vec<Command>,
+        plan: Plan,
+        handed_out: Vec<Claim>,
+        loss: Option<Loss>,
+    ) -> Checked {
+        let Self { database, checker, seen, .. } = self;
+        let node = &mut self.nodes[index];
         let claimed = Vec::from_iter(claims_of(&plan));
-        ensure!(claimed.len() <= node.assumed.free_slots as usize, Rule::Limits, "a node claims more than its slots");
-        let handed_out = database.hand_out(&plan, skip, (slots as usize).saturating_sub(claimed.len()));
-        if let Some((transcript, commit)) = noted {
-            transcript.push(Operation::Commit(Commit { handed_out: handed_out.clone(), ..commit }.into()), database);
-        }
         seen.note(Seen::Commit);
         seen.note_if(!claimed.is_empty(), Seen::ClaimedInCommit);
         seen.note_if(!handed_out.is_empty(), Seen::ClaimedFromQueue);

@@ -10,6 +10,7 @@ use crate::check::{Checked, Rule, Violation};
 use crate::coverage::Coverage;
 use crate::generator::Generator;
 use crate::history::{Action, History};
+use crate::leader::Leader;
 use crate::shrink::shrink;
 use crate::transcript::Transcript;
 use crate::world::{Subject, World};
@@ -42,8 +43,17 @@ impl Simulator {
 
     /// Makes the seed's history and checks it. A failure is not yet shrunk.
     pub fn run(&mut self, seed: u64) -> Result<History, Failure> {
+        self.generate(seed, None)
+    }
+
+    /// The same beside a real database, whose choices shape the history. It must have the templates of [`Catalog::of`].
+    pub fn run_beside(&mut self, seed: u64, leader: &mut dyn Leader) -> Result<History, Failure> {
+        self.generate(seed, Some(leader))
+    }
+
+    fn generate<'a>(&'a mut self, seed: u64, leader: Option<&'a mut dyn Leader>) -> Result<History, Failure> {
         self.use_catalog(seed);
-        let mut world = World::new(seed, &self.catalog, self.subject, None);
+        let mut world = World::new(seed, &self.catalog, self.subject, leader);
         let mut generator = Generator::new(seed);
         let mut history = History { seed, actions: Vec::new() };
         let checked = without_panic(|| {
@@ -63,7 +73,8 @@ impl Simulator {
     /// The transcript goes on until all tasks have ended, or up to the violation.
     pub fn replay(&mut self, history: &History) -> (Transcript, Result<(), Violation>) {
         self.use_catalog(history.seed);
-        let mut world = World::new(history.seed, &self.catalog, self.subject, Some(Transcript::default()));
+        let mut world = World::new(history.seed, &self.catalog, self.subject, None);
+        world.transcript = Some(Transcript::default());
         let checked = play(&mut world, &history.actions);
         (world.transcript.unwrap_or_default(), checked)
     }

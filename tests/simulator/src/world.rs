@@ -13,6 +13,7 @@ use crate::coverage::{Coverage, Seen};
 use crate::database::{Database, StoredTask};
 use crate::executor;
 use crate::history::{Action, TaskNumber};
+use crate::leader::{Leader, for_real_nodes};
 use crate::node::{Node, Planner};
 use crate::templates::NAMESPACE;
 use crate::transcript::{Operation, Transcript};
@@ -36,12 +37,13 @@ pub(crate) struct World<'a> {
     /// No action has given a task this number, or a higher one.
     pub(crate) next_task: TaskNumber,
     pub(crate) transcript: Option<Transcript>,
+    pub(crate) leader: Option<&'a mut dyn Leader>,
     subject: Subject,
     joins: u64,
 }
 
 impl<'a> World<'a> {
-    pub(crate) fn new(seed: u64, catalog: &'a Catalog, subject: Subject, transcript: Option<Transcript>) -> Self {
+    pub(crate) fn new(seed: u64, catalog: &'a Catalog, subject: Subject, leader: Option<&'a mut dyn Leader>) -> Self {
         let mut world = Self {
             seed,
             catalog,
@@ -50,7 +52,8 @@ impl<'a> World<'a> {
             checker: Checker::new(catalog),
             seen: Coverage::default(),
             next_task: 1,
-            transcript,
+            transcript: None,
+            leader,
             subject,
             joins: 0,
         };
@@ -67,6 +70,9 @@ impl<'a> World<'a> {
     }
 
     pub(crate) fn perform(&mut self, action: Action) -> Checked {
+        let Some(action) = (if self.leader.is_some() { for_real_nodes(action) } else { Some(action) }) else {
+            return Ok(());
+        };
         (self.subject.before_action)(self);
         self.seen.note(Seen::Action);
         match action {
@@ -112,14 +118,14 @@ impl<'a> World<'a> {
                 self.seen.note_if(ms > 3_600_000, Seen::ClockJump);
                 let now = self.database.now + SignedDuration::from_millis(ms);
                 self.database.set_clock(now);
-                self.note(|| Operation::SetClock(now));
+                self.note(&Operation::SetClock(now));
             }
             Action::Skew { node, ms } => self.nodes[node].skew = SignedDuration::from_millis(ms),
             Action::Pause { template } => self.set_pause(template, true),
             Action::Resume { template } => self.set_pause(template, false),
             Action::Register => {
                 self.database.catalog.0 += 1;
-                self.note(|| Operation::Register);
+                self.note(&Operation::Register);
             }
         }
         Ok(())
@@ -163,25 +169,27 @@ impl<'a> World<'a> {
         self.joins += 1;
         let id = NodeId(Uuid::from_u64_pair(self.seed, self.joins));
         self.database.leases.push(id);
-        self.note(|| Operation::Join(id));
+        self.note(&Operation::Join(id));
         Node::new(id, self.database.catalog, self.subject.plan)
     }
 
     fn expire_lease(&mut self, node: usize) {
         let id = self.nodes[node].id;
         self.database.leases.retain(|own| *own != id);
-        self.note(|| Operation::ExpireLease(id));
+        self.note(&Operation::ExpireLease(id));
     }
 
     fn set_pause(&mut self, template: Option<usize>, is_paused: bool) {
         let name = format!("{NAMESPACE}/{}", template.map_or(String::new(), |index| format!("t{index}")));
         self.database.set_pause(&name, is_paused);
-        self.note(|| Operation::SetPause { name, is_paused });
+        self.note(&Operation::SetPause { name, is_paused });
     }
 
-    fn note(&mut self, operation: impl FnOnce() -> Operation) {
-        if let Some(transcript) = &mut self.transcript {
-            transcript.push(operation(), &self.database);
+    fn note(&mut self, operation: &Operation) {
+        self.transcript.iter_mut().for_each(|transcript| transcript.push(&self.database));
+        if let Some(leader) = &mut self.leader {
+            leader.perform(operation);
+            leader.compare(&self.database.snapshots());
         }
     }
 }

@@ -55,7 +55,7 @@ pub(crate) struct StoredStep {
 
 /// Of work in flight.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Row {
+pub enum Row {
     Queue { attempt: u32, is_poison: bool },
     Claim { node: NodeId, run: u32, attempt: u32 },
     Timer(Timestamp),

@@ -27,12 +27,12 @@ impl Database {
                 }
                 continue;
             };
+            if new.catalog < self.catalog {
+                return Some(Conflict::NewTask(id, Refusal::Outdated));
+            }
             let is_twin = |task: &StoredTask| new.identity.is_some() && task.request.identity == new.identity;
             if self.task(id).is_some() || self.tasks.iter().any(is_twin) {
                 return Some(Conflict::NewTask(id, Refusal::Duplicate));
-            }
-            if new.catalog < self.catalog {
-                return Some(Conflict::NewTask(id, Refusal::Outdated));
             }
         }
         plan.writes.values().flat_map(|write| &write.changes.added).find_map(|added| match added {

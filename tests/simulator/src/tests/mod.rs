@@ -1,5 +1,4 @@
 mod planted;
-mod transcripts;
 
 use crate::{History, Seen, Simulator, search};
 
