@@ -40,7 +40,8 @@ select w.workflow_step_uuid,
     x.retry_eligible,
     not x.is_held and stepwell.evaluate_step_state_readiness(
         w.state::text, w.state = 'complete', w.state = 'in_progress',
-        x.dependencies_satisfied, x.retry_eligible, w.retryable, w.retry_at
+        -- Only a pending step waits for its parents. A worker's undo runs although the other workers have failed.
+        true, x.retry_eligible, w.retryable, w.retry_at
     ) as ready_for_execution,
     w.failed_at as last_failure_at,
     w.retry_at as next_retry_at,
