@@ -1,11 +1,12 @@
 //! `make bench`. Name parts to run only those: `engine`, `latency`, `stored`, `scale`, `outbound`, `overload`,
-//! `hostile`, `guarded`, `retention`, `nodes`, `soak`, `waiting`, `languages`, `against`.
+//! `hostile`, `guarded`, `retention`, `nodes`, `soak`, `waiting`, `languages`, `against`, `policies`, `growth`.
 
 #![allow(clippy::unwrap_used, reason = "a benchmark that cannot go on should stop")]
 
 mod against;
 mod engine;
 mod floor;
+mod growth;
 mod guarded;
 #[allow(dead_code, unused_imports, reason = "the tests use the rest")]
 #[path = "../tests/harness/mod.rs"]
@@ -17,6 +18,7 @@ mod load;
 mod nodes;
 mod outbound;
 mod overload;
+mod policies;
 mod retention;
 mod scale;
 mod soak;
@@ -29,7 +31,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts: [(&str, fn()); 14] = [
+    let parts: [(&str, fn()); 16] = [
         ("engine", engine::run),
         ("latency", latency::run),
         ("stored", stored::run),
@@ -44,6 +46,8 @@ fn main() {
         ("waiting", waiting::run),
         ("languages", languages::run),
         ("against", against::run),
+        ("policies", policies::run),
+        ("growth", growth::run),
     ];
     for (_, run) in parts.iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|part| part == name)) {
         run();

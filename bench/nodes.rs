@@ -63,7 +63,7 @@ fn measure(nodes: usize) -> [f64; 4] {
 }
 
 /// Of the postmaster and its children, living or ended.
-fn processor_seconds(data_dir: &Path) -> f64 {
+pub(crate) fn processor_seconds(data_dir: &Path) -> f64 {
     let status = fs::read_to_string(data_dir.join("postgres/postmaster.pid")).unwrap();
     let postmaster = status.lines().next().unwrap();
     let ticks = |stat: String| {

@@ -13,7 +13,7 @@ use crate::{percentile, verdict};
 const ROUNDS: usize = 5;
 const CHECKPOINTS: u64 = 2000;
 
-const BATCH: &str = "steps:
+pub(crate) const BATCH: &str = "steps:
   - {name: plan, type: batchable, handler: plan}
   - {name: work, type: batch_worker, handler: work, dependencies: [plan]}
   - {name: gather, type: deferred_convergence, handler: gather, dependencies: [work]}";
@@ -45,7 +45,7 @@ pub(crate) fn run() {
     verdict("flat memory, within a quarter", measured, 4 * larger_guest <= 5 * guest && larger_node <= 1.25 * node);
 
     server.register("batch", BATCH);
-    compare("workers", [1000, 10_000], |items, _| {
+    compare("workers", [5000, 50_000], |items, _| {
         let (seconds, task) = timed(&server, request("batch", json!({"items": items, "batch_size": 1})));
         assert_eq!(task["result"]["gather"]["total"], items * (items - 1) / 2);
         seconds
@@ -63,7 +63,7 @@ pub(crate) fn run() {
 }
 
 /// The two sizes take turns, as a shared machine has its moods.
-fn compare(what: &str, sizes: [u64; 2], mut seconds: impl FnMut(u64, usize) -> f64) {
+pub(crate) fn compare(what: &str, sizes: [u64; 2], mut seconds: impl FnMut(u64, usize) -> f64) {
     let mut samples = [Vec::new(), Vec::new()];
     for index in [0, 1].repeat(ROUNDS) {
         samples[index].push(seconds(sizes[index], index));
@@ -89,12 +89,12 @@ fn checkpoints(server: &Server, floor: &Floor) {
     verdict("a checkpoint within 3 times the floor's latency", measured, cost <= 3.0 * floor);
 }
 
-fn request(name: &str, context: Value) -> Value {
+pub(crate) fn request(name: &str, context: Value) -> Value {
     json!({"namespace": "test", "name": name, "context": context})
 }
 
 /// From the request to the whole answer.
-fn timed(server: &Server, request: Value) -> (f64, Value) {
+pub(crate) fn timed(server: &Server, request: Value) -> (f64, Value) {
     let began = Instant::now();
     let reply = server.post("/v1/tasks?wait=300", request.to_string());
     (began.elapsed().as_secs_f64(), reply.expect(201))

@@ -110,8 +110,8 @@ fn drain(postgres: &Postgres) -> f64 {
 
 /// In SQL, which takes seconds where requests would take many minutes. `changes` are expressions for columns of `tasks`.
 pub(crate) fn copy(server: &Server, task: &str, times: u32, changes: &[(&str, &str)]) {
-    let by_task = ["steps", "runs", "queue", "controls", "waits"].map(|table| (table, "task_id"));
-    for (table, key) in [("tasks", "id"), ("alarms", "subject")].into_iter().chain(by_task) {
+    let by_task = ["steps", "runs", "queue", "task_policies", "waits", "timers"].map(|table| (table, "task_id"));
+    for (table, key) in [("tasks", "id")].into_iter().chain(by_task) {
         let columns = server.sql(&format!(
             "select quote_ident(attname) from pg_attribute
              where attrelid = 'stepwell.{table}'::regclass and attnum > 0 and attname <> '{key}'"
@@ -130,4 +130,9 @@ pub(crate) fn copy(server: &Server, task: &str, times: u32, changes: &[(&str, &s
             Vec::from_iter(columns.iter().map(value)).join(", ")
         ));
     }
+    server.sql(
+        "update stepwell.limiters l set (members, waiting) = (
+             select count(*), count(*) filter (where not is_admitted) from stepwell.waits where limiter_id = l.id
+         )",
+    );
 }

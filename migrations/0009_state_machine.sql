@@ -34,7 +34,24 @@ alter table stepwell.steps
     add child_id uuid,
     -- Runs that were lost with their nodes, since its last reset.
     add losses integer not null default 0,
-    add losses_in_a_row integer not null default 0;
+    add losses_in_a_row integer not null default 0,
+    -- A worker that is in `error`. An index that named `state` would have to be written with every change of a step.
+    add is_failed_worker boolean not null default false;
+
+create index on stepwell.steps (task_id, position) where is_failed_worker;
+create index on stepwell.steps (task_id, worker_of, batch_id) where batch_id is not null;
+
+drop index stepwell.step_transitions_task_id_idx;
+create index on stepwell.step_transitions (task_id, position);
+
+-- Its workers in each state that is not in flight, and when one last changed. Null for a task that ended before these came.
+alter table stepwell.batches
+    add pending integer,
+    add completed integer,
+    add failed integer,
+    add cancelled integer,
+    add resolved integer,
+    add changed_at timestamptz;
 
 -- A row for each task that has any of these, or that is being undone.
 alter table stepwell.controls rename to task_policies;
@@ -51,7 +68,7 @@ alter table stepwell.mends rename to overrides;
 alter table stepwell.queue rename is_suspect to is_poison;
 -- The one that its claim will belong to.
 alter table stepwell.queue add attempt integer;
-alter table stepwell.paused_steps add attempt integer;
+alter table stepwell.paused_steps add attempt integer, add is_poison boolean not null default false;
 
 -- Events that are due later, and those that one commit leaves for another task. It has no key, so that anyone can add
 -- one without a lock. `kind` is a `TimerKind`.
@@ -236,6 +253,18 @@ with recursive declared as (
 update stepwell.steps s set waiting_on = c.waiting_on
 from counted c
 where s.task_id = c.task_id and s.position = c.position and c.waiting_on <> c.stored;
+
+update stepwell.batches b
+set (pending, completed, failed, cancelled, resolved, changed_at) = (
+    select count(*) filter (where state = 'pending'), count(*) filter (where state = 'complete'),
+        count(*) filter (where state = 'error'), count(*) filter (where state = 'cancelled'),
+        count(*) filter (where state = 'resolved_manually'), max(changed_at)
+    from stepwell.steps where task_id = b.task_id and position between b.first_worker and b.last_worker
+)
+where b.task_id in (select id from stepwell.open_tasks);
+
+update stepwell.steps s set is_failed_worker = true
+from stepwell.open_tasks t where s.task_id = t.id and s.worker_of is not null and s.state = 'error';
 
 -- A task that was being undone counted one step more than it had.
 update stepwell.tasks t

@@ -134,7 +134,12 @@ create type stepwell.batch_change as (
     last_worker  integer,
     next_worker  integer,
     unfinished   integer,
-    room         integer
+    room         integer,
+    pending      integer,
+    completed    integer,
+    failed       integer,
+    cancelled    integer,
+    resolved     integer
 );
 
 create type stepwell.undo_worker as (task_id uuid, position integer, original integer);

@@ -28,6 +28,7 @@ mod history;
 mod http;
 mod identity;
 mod infrastructure;
+mod large_tasks;
 mod listing;
 mod misbehaving;
 mod misreads;

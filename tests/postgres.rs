@@ -157,6 +157,11 @@ fn versions_share_a_database_only_while_the_schema_serves_them_all() {
 
     // A migration that must wait for a table lets the node's commits pass.
     outdate();
+    server.sql(
+        "create function public.alter_tasks() returns event_trigger language plpgsql
+             as 'begin lock table stepwell.tasks in share mode; end';
+         create event trigger alter_tasks on ddl_command_end when tag in ('CREATE VIEW') execute function public.alter_tasks()",
+    );
     let gate = Gate::holding(&database.url, "begin; lock table stepwell.tasks in row exclusive mode");
     std::thread::scope(|scope| {
         let migration = scope.spawn(migrate);

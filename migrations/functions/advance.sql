@@ -67,9 +67,9 @@ begin
     end if;
 
     select array(
-            -- See Locking, above. The node sends its tasks in order.
+            -- One that another writer holds is about to change, so there is no point in waiting for it.
             select x.id from unnest(p_changes.tasks) x
-            where x.version is distinct from (select version from stepwell.tasks where id = x.id for no key update)
+            where x.version is distinct from (select version from stepwell.tasks where id = x.id for no key update skip locked)
         ),
         array(select namespace || '/' || name from stepwell.pauses order by namespace, name),
         (select min(namespace) from stepwell.queue where not is_poison) is not null

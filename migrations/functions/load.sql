@@ -12,7 +12,7 @@ end $$;
 
 -- A task is left out if the node's view is current, unless it asks. A new view also gets the steps that most events
 -- need: the first of the template, those of its due timers, and each batch's next workers.
-create or replace function stepwell.load_tasks(p_wanted stepwell.task_wanted[])
+create or replace function stepwell.load_tasks(p_wanted stepwell.task_wanted[], p_lock_timeout_ms bigint)
 returns table (
     id uuid, version integer, revision_id bigint, correlation_id uuid, traceparent text, created_at timestamptz,
     state stepwell.task_state, unfinished integer, active integer, delayed integer, is_started boolean,
@@ -24,10 +24,13 @@ returns table (
 language plpgsql as $$
 declare
     v_clock timestamptz;
+    v_usual_timeout text := current_setting('lock_timeout');
 begin
     perform stepwell.begin_locking();
+    perform set_config('lock_timeout', coalesce(p_lock_timeout_ms::text, v_usual_timeout), true);
     -- See Locking, in `advance.sql`. A statement of its own, so that the next sees what was committed meanwhile.
     perform from stepwell.tasks t where t.id = any (array(select w.id from unnest(p_wanted) w)) order by t.id for no key update;
+    perform set_config('lock_timeout', v_usual_timeout, true);
     v_clock := stepwell.clock();
 
     return query
@@ -66,7 +69,10 @@ begin
     left join lateral (select * from stepwell.task_policies r where r.task_id = t.id offset 0) p on true
     cross join lateral (
         select array(
-                select (t.id, b.position, b.first_worker, b.last_worker, b.next_worker, b.unfinished, b.room)::stepwell.batch_change
+                select (
+                    t.id, b.position, b.first_worker, b.last_worker, b.next_worker, b.unfinished, b.room, coalesce(b.pending, 0),
+                    coalesce(b.completed, 0), coalesce(b.failed, 0), coalesce(b.cancelled, 0), coalesce(b.resolved, 0)
+                )::stepwell.batch_change
                 from stepwell.batches b where b.task_id = t.id
             ) as batches,
             array(

@@ -17,9 +17,9 @@ begin
         using unnest(p_tasks, p_positions) h (task_id, position)
         join stepwell.tasks t on stepwell.is_key(t.id, h.task_id)
         where stepwell.is_key(q.task_id, h.task_id) and q.position = h.position and stepwell.is_paused(t.revision_id)
-        returning q.task_id, q.position, t.revision_id, q.rank, q.attempt
+        returning q.task_id, q.position, t.revision_id, q.rank, q.attempt, q.is_poison
     )
-    insert into stepwell.paused_steps (task_id, position, revision_id, rank, attempt) select * from dequeued;
+    insert into stepwell.paused_steps (task_id, position, revision_id, rank, attempt, is_poison) select * from dequeued;
 end $$;
 
 -- Queues again some of the steps that are no longer paused, and says how many.
@@ -32,7 +32,7 @@ declare
 begin
     while v_revision is not null and v_resumed < p_limit loop
         for v_step in
-            select p.task_id, p.position, p.rank, p.attempt, t.namespace
+            select p.task_id, p.position, p.rank, p.attempt, p.is_poison, t.namespace
             from stepwell.paused_steps p
             join stepwell.tasks t on stepwell.is_key(t.id, p.task_id)
             where p.revision_id = v_revision and not stepwell.is_paused(v_revision)
@@ -42,8 +42,8 @@ begin
         loop
             delete from stepwell.paused_steps where task_id = v_step.task_id and position = v_step.position;
             continue when not found;
-            insert into stepwell.queue (task_id, position, namespace, rank, attempt)
-            values (v_step.task_id, v_step.position, v_step.namespace, v_step.rank, v_step.attempt);
+            insert into stepwell.queue (task_id, position, namespace, rank, attempt, is_poison)
+            values (v_step.task_id, v_step.position, v_step.namespace, v_step.rank, v_step.attempt, v_step.is_poison);
             update stepwell.tasks set changed_at = clock_timestamp() where id = v_step.task_id;
             v_resumed := v_resumed + 1;
         end loop;

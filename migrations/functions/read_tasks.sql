@@ -2,7 +2,8 @@
 -- it is complete, and no dependent of it is.
 --
 -- If their contexts and results may come to more than `p_max_bytes`, none of those is read, and `context` is null.
-create or replace function stepwell.read_tasks(p_ids uuid[], p_max_bytes bigint default null)
+-- Steps past `p_last` are left out, which is how `read_batches` gets a task without its workers.
+create or replace function stepwell.read_tasks(p_ids uuid[], p_max_bytes bigint default null, p_last integer default 2147483647)
 returns table (
     id uuid, revision_id bigint, state stepwell.task_state, created_at timestamptz, changed_at timestamptz,
     priority integer, idempotency_key text, correlation_id uuid, parent_correlation_id uuid, traceparent text,
@@ -47,12 +48,12 @@ begin
                     where d.revision_id = t.revision_id and (d.position in (
                         select coalesce(done.worker_of, done.position)
                         from stepwell.steps done
-                        where done.task_id = t.id and done.result is not null
+                        where done.task_id = t.id and done.position <= p_last and done.result is not null
                     )) is true
                 ) then s.result end
             )::stepwell.step_summary
             from stepwell.steps s
-            where s.task_id = t.id
+            where s.task_id = t.id and s.position <= p_last
             order by s.position
         )
     from stepwell.tasks t

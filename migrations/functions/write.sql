@@ -54,6 +54,7 @@ begin
             set state = x.state, wait = x.wait, waiting_on = x.waiting_on, attempts = x.attempts, runs = x.runs,
                 resumes = x.resumes, losses = x.losses, losses_in_a_row = x.losses_in_a_row, holds_slot = x.holds_slot,
                 has_signal = x.has_signal, child_id = x.child_id, enqueued_by = x.enqueued_by,
+                is_failed_worker = x.state = 'error' and x.worker_of is not null,
                 changed_at = stepwell.restamp(x.changed_at, p_assumed, p_now),
                 enqueued_at = stepwell.restamp(x.enqueued_at, p_assumed, p_now),
                 claimed_at = stepwell.restamp(x.claimed_at, p_assumed, p_now),
@@ -161,11 +162,15 @@ begin
     end if;
 
     if p.batches is not null then
-        insert into stepwell.batches (task_id, position, first_worker, last_worker, next_worker, unfinished, room)
-        select * from unnest(p.batches)
+        insert into stepwell.batches (
+            task_id, position, first_worker, last_worker, next_worker, unfinished, room,
+            pending, completed, failed, cancelled, resolved, changed_at
+        )
+        select *, p_now from unnest(p.batches)
         on conflict (task_id, position) do update
         set last_worker = excluded.last_worker, next_worker = excluded.next_worker, unfinished = excluded.unfinished,
-            room = excluded.room;
+            room = excluded.room, pending = excluded.pending, completed = excluded.completed, failed = excluded.failed,
+            cancelled = excluded.cancelled, resolved = excluded.resolved, changed_at = p_now;
     end if;
     if p.events is not null then
         insert into stepwell.outbox (task_id, namespace, name, event) select * from unnest(p.events);

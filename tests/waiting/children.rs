@@ -1,6 +1,7 @@
 use serde_json::json;
 
 use super::{HELD, server};
+use crate::harness::{Server, until};
 
 fn parent_of(child: &str) -> String {
     format!("steps: [{{name: start, type: task, task: {{template: {child}}}}}]")
@@ -57,4 +58,48 @@ fn a_child_that_is_too_deep_ungranted_or_shut_out_by_its_ancestor_is_refused() {
     }
     let foreign = format!("namespace: test\nname: a\nversion: '1'\n{}", parent_of("other/job"));
     server.post("/v1/templates", foreign).refused(400, "may not start tasks in `other`");
+}
+
+#[test]
+fn a_task_says_that_it_waits_for_a_blocked_grandchild() {
+    let server = server();
+    server.register_step("leaf", "fail", "");
+    server.register("child", &parent_of("test/leaf"));
+    server.register("root", &parent_of("test/child"));
+    let root = server.submit("root", json!({}));
+    let leaf = until("the leaf is blocked", || server.sql("select task_id from stepwell.dlq_entries").pop());
+    let waiting = server.task(&root)["waiting_for"].take();
+    assert_eq!(waiting["kind"], "child");
+    assert!(
+        waiting["what"].as_str().unwrap().ends_with(&format!("task {leaf}, which is blocked_by_failures")),
+        "{waiting}"
+    );
+}
+
+#[test]
+fn parents_that_hold_every_slot_that_their_children_need_get_dead_letters() {
+    let server = Server::dev("[dlq]\ncheck_seconds = 1").with_guest("conformance");
+    let tree = |limit: u32| {
+        let steps = "steps:
+  - {name: hold, type: signal, signal: {name: go}}
+  - {name: start, type: task, task: {template: test/tree}, dependencies: [hold]}";
+        server.register("tree", &format!("concurrency: {{limit: {limit}}}\n{steps}"))
+    };
+    tree(2);
+    let parents = [(); 2].map(|()| server.submit("tree", json!({})));
+    parents.iter().for_each(|parent| _ = server.send(parent, "go", json!({})).expect(200));
+    until("both are entered", || (server.count("dlq_entries") == 2).then_some(()));
+    let child = server.task(&parents[0])["children"][0]["task_uuid"].take();
+    let entry = server.get(&format!("/v1/dlq/task/{}", parents[0])).expect(200);
+    assert_eq!(
+        [&entry["dlq_reason"], &entry["metadata"]["waiting_task_uuid"]],
+        [&json!("DependencyCycleDetected"), &child]
+    );
+    let shown = server.cli(&["dlq", "show", &parents[0]]).succeeded().stdout;
+    assert!(shown.contains("`concurrency` of `test/tree`") && shown.contains("Raise the limit"), "{shown}");
+
+    tree(3);
+    until("a child starts", || (server.count("tasks where state = 'steps_in_process'") == 3).then_some(()));
+    server.delete(&format!("/v1/tasks/{}", parents[0])).expect(200);
+    assert_eq!(server.get(&format!("/v1/dlq/task/{}", parents[0])).expect(200)["resolution_status"], "Cancelled");
 }

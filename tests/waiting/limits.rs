@@ -120,3 +120,31 @@ fn a_paused_template_or_namespace_starts_no_step_until_it_is_resumed() {
         tasks.iter().for_each(|task| _ = server.result(task));
     }
 }
+
+#[test]
+fn a_raised_limit_frees_the_waiters_of_older_revisions_at_once() {
+    let server = server();
+    let register = |slots: u32, per: &str| {
+        server.register("slots", &format!("concurrency: {{limit: {slots}}}\n{HELD}"));
+        server.register_step("rate", "echo", &format!(", rate_limit: {{limit: 1, per: {per}}}"));
+    };
+    let submit = || [(); 3].map(|()| ["slots", "rate"].map(|name| server.submit(name, json!({}))));
+    let counts = || {
+        server.settle();
+        ["steps_in_process", "complete"].map(|state| server.count(&format!("tasks where state = '{state}'")))
+    };
+    register(1, "1d");
+    let [_, [_, second], _] = submit();
+    assert_eq!(counts(), [1, 1]);
+    assert_eq!(server.task(&second)["waiting_for"]["until"], "2031-01-11T12:00:00Z");
+
+    register(5, "1m");
+    submit();
+    assert_eq!(counts(), [5, 1]);
+    assert_eq!(server.task(&second)["waiting_for"]["until"], "2031-01-10T12:01:00Z");
+    server.set_clock("2031-01-10T12:01:00Z");
+    assert_eq!(counts(), [5, 2]);
+
+    server.register("slots", HELD);
+    assert_eq!(counts(), [6, 2], "a limit that is dropped holds nobody");
+}

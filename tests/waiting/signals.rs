@@ -97,3 +97,30 @@ fn a_signal_that_races_its_timeout_counts_exactly_if_it_was_accepted() {
         );
     }
 }
+
+#[test]
+fn a_join_waits_for_an_ancestor_behind_a_step_that_is_skipped_or_resolved_early() {
+    let server = server();
+    server.register(
+        "job",
+        "steps:
+  - {name: route, type: decision, handler: echo}
+  - {name: slow, type: signal, signal: {name: go}}
+  - {name: auto, handler: echo, dependencies: [route]}
+  - {name: review, handler: echo, dependencies: [route, slow]}
+  - {name: join, type: deferred_convergence, handler: {callable: ancestors, initialization: {ask: [slow]}}, dependencies: [auto, review]}",
+    );
+    for chosen in [&["auto"][..], &["auto", "review"]] {
+        let task =
+            server.submit("job", json!({"decision_point_outcome": {"type": "create_steps", "step_names": chosen}}));
+        server.until_state(&task, "auto", "complete");
+        if chosen.contains(&"review") {
+            server.act(&task, "review", "resolve_manually", json!({})).expect(200);
+        }
+        server.settle();
+        assert_eq!(server.step(&task, "join")["current_state"], "pending");
+        assert_eq!(server.task(&task)["waiting_for"]["what"], "the signal `go`");
+        server.send(&task, "go", json!("seen")).expect(200);
+        assert_eq!(server.result(&task)["join"]["results"]["slow"], "seen");
+    }
+}

@@ -111,3 +111,49 @@ fn a_task_of_a_plain_template_is_undone_once_its_running_step_ends() {
     drop(gate);
     assert_eq!(server.wait(&task)["status"], "cancelled");
 }
+
+#[test]
+fn every_completed_worker_is_undone_whatever_an_operator_does_to_the_failed_one_meanwhile() {
+    for (action, fields, undos) in
+        [("resolve_manually", json!({}), 3), ("complete_manually", json!({"completion_data": {"result": {}}}), 4)]
+    {
+        let server = server();
+        server.register(
+            "import",
+            "on_failure: fail
+steps:
+  - {name: plan, type: batchable, handler: plan}
+  - {name: work, type: batch_worker, handler: work, dependencies: [plan], compensate: count,
+     batch_config: {parallelism: 1}, retry: {max_attempts: 1}}",
+        );
+        // The first undo comes after three steps and four workers.
+        let gate = Gate::close(&server.database_url, "checkpoints", "new.position = 7");
+        let task = server.submit("import", json!({"items": 4, "batch_size": 1, "every": 1, "bad": [3]}));
+        gate.until_holding(1);
+        server.act(&task, "work_004", action, fields).expect(200);
+        drop(gate);
+        assert_eq!(server.wait(&task)["status"], "error");
+        assert_eq!(undone(&server), Vec::from_iter((1..=undos).map(|number| format!("work_00{number}:undo"))));
+    }
+}
+
+#[test]
+fn a_child_that_completes_before_it_hears_of_the_undoing_is_undone_by_its_parents_step() {
+    let server = server();
+    server.register("child", "steps: [{name: hold, type: signal, signal: {name: go}, compensate: echo}]");
+    server.register("parent", "steps: [{name: start, type: task, task: {template: test/child}, compensate: echo}]");
+    let parent = server.submit("parent", json!({}));
+    server.until_waiting(&parent, "start", "child");
+    let child = server.task(&parent)["children"][0]["task_uuid"].as_str().unwrap().to_owned();
+
+    let gate = Gate::close(&server.database_url, "timers", "new.kind = 'undo'");
+    std::thread::scope(|scope| {
+        scope.spawn(|| server.delete(&format!("/v1/tasks/{parent}?compensate=true")).expect(200));
+        gate.until_holding(1);
+        server.send(&child, "go", json!({})).expect(200);
+        server.result(&child);
+        drop(gate);
+    });
+    assert_eq!(server.wait(&parent)["status"], "cancelled");
+    assert_eq!(undone(&server), ["start:undo"]);
+}

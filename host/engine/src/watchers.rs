@@ -6,7 +6,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use stepwell_model::id::TaskId;
 use stepwell_model::record::TaskRecord;
-use stepwell_store::{Payloads, Store};
+use stepwell_store::{Payloads, Store, StoreError};
 use tokio::runtime::Handle;
 use tokio::sync::watch;
 
@@ -60,9 +60,16 @@ impl Watchers {
 
     /// If the read fails, the poller finds them. One may have been repaired since.
     async fn deliver(self, tasks: Vec<TaskId>) {
-        for tasks in tasks.chunks(READ_AT_ONCE) {
-            let records = self.store.tasks(tasks, Payloads::Read).await.unwrap_or_default().into_iter();
-            records.filter(|record| record.state.is_ended_or_blocked()).for_each(|record| self.answer(record));
+        let mut groups = Vec::from_iter(tasks.chunks(READ_AT_ONCE));
+        while let Some(group) = groups.pop() {
+            match self.store.tasks(group, Payloads::Read).await {
+                Ok(records) => {
+                    records.into_iter().filter(|own| own.state.is_ended_or_blocked()).for_each(|own| self.answer(own))
+                }
+                // One huge task must not keep the others from being answered.
+                Err(StoreError::TimedOut(_)) if group.len() > 1 => groups.extend(group.chunks(group.len().div_ceil(2))),
+                Err(_) => {}
+            }
         }
     }
 

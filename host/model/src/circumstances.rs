@@ -115,7 +115,7 @@ impl TaskRecord {
                     || child.is_some_and(|child| child.status == TaskState::BlockedByFailures)
             };
             let wait = circumstances.waits.iter().find(leads_to_blocked).or(circumstances.waits.first())?;
-            let step = self.steps.iter().find(|step| Some(step.position) == wait.position)?;
+            let step = self.step(wait.position?)?;
             self.step_waiting(step, revision.step(step.declared()))
         })
     }

@@ -26,12 +26,63 @@ pub struct TaskRecord {
     pub changed_at: Timestamp,
     /// By position, hidden ones too. [`crate::outline::Outline`] has those that users see.
     pub steps: Vec<StepRecord>,
+    /// Empty if `steps` has every worker. Otherwise each batch is here, and `steps` has all of its workers that are in flight,
+    /// and a few others.
+    pub folded: Vec<FoldedBatch>,
     /// The results of the completed steps that no other completed step depends on.
     pub result: Vec<(Position, Json)>,
     pub circumstances: Circumstances,
 }
 
+/// A batch that was read as its counts.
+#[derive(Debug, Clone)]
+pub struct FoldedBatch {
+    /// Its `batch_worker` step.
+    pub of: Position,
+    pub counts: WorkerCounts,
+    /// When a worker last did.
+    pub changed_at: Timestamp,
+}
+
+/// How many of a batch's workers are in each state that is not in flight. Those in flight are few, and can be read.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct WorkerCounts {
+    pub pending: u32,
+    pub completed: u32,
+    pub failed: u32,
+    pub cancelled: u32,
+    pub resolved: u32,
+}
+
+impl WorkerCounts {
+    pub(crate) fn of_mut(&mut self, state: StepState) -> Option<&mut u32> {
+        match state {
+            StepState::Pending => Some(&mut self.pending),
+            StepState::Complete => Some(&mut self.completed),
+            StepState::Error => Some(&mut self.failed),
+            StepState::Cancelled => Some(&mut self.cancelled),
+            StepState::ResolvedManually => Some(&mut self.resolved),
+            StepState::Enqueued | StepState::InProgress | StepState::WaitingForRetry | StepState::Skipped => None,
+        }
+    }
+
+    pub fn of(mut self, state: StepState) -> Option<u32> {
+        self.of_mut(state).copied()
+    }
+}
+
 impl TaskRecord {
+    pub fn step(&self, position: Position) -> Option<&StepRecord> {
+        self.steps.binary_search_by_key(&position, |step| step.position).ok().map(|at| &self.steps[at])
+    }
+
+    /// For a folded record. One that it has already stays as it is.
+    pub fn add_workers(&mut self, workers: impl IntoIterator<Item = StepRecord>) {
+        self.steps.extend(workers);
+        self.steps.sort_by_key(|step| step.position);
+        self.steps.dedup_by_key(|step| step.position);
+    }
+
     /// Of its context and its result.
     pub fn payload_bytes(&self) -> usize {
         self.request.context.as_str().len() + self.result.iter().map(|(_, own)| own.as_str().len()).sum::<usize>()

@@ -11,7 +11,7 @@ use crate::limits::Limits;
 use crate::record::StepRecord;
 use crate::run::{HostError, RunEnd, StepError, Success};
 use crate::schema::Schema;
-use crate::template::{OnFailure, Step, StepKind, Template, Wait};
+use crate::template::{OnFailure, Step, StepKind, Template, UNDO, Wait};
 
 #[derive(Debug)]
 pub struct Revision {
@@ -78,6 +78,12 @@ impl Revision {
             let step = self.position(&name[..at]).filter(|&step| self.step(step).kind == StepKind::BatchWorker)?;
             Some((step, &name[at + 1..]))
         })
+    }
+
+    /// Each `batch_worker` step, an undo too, that could have a worker of this name, with that worker's batch id.
+    pub fn workers_named<'a>(&self, name: &'a str) -> impl Iterator<Item = (Position, &'a str)> {
+        let undo = name.strip_suffix(UNDO).and_then(|original| self.worker(original));
+        self.worker(name).into_iter().chain(undo.and_then(|(original, id)| Some((self.undo_of(original)?, id))))
     }
 
     pub fn check_context(&self, context: &Json) -> Result<(), String> {

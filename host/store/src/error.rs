@@ -30,6 +30,9 @@ pub enum StoreError {
     /// See [`Commit::max_rows`](crate::Commit::max_rows).
     #[error("task {0} needs a commit of its own")]
     TooLarge(TaskId),
+    /// See [`Commit::lock_timeout`](crate::Commit::lock_timeout).
+    #[error("another transaction is holding {} tasks", .0.len())]
+    Locked(Vec<TaskId>),
     #[error("the database holds a value that this version cannot read: {0}")]
     Unreadable(String),
     /// Something for the operator to mend before a node can start.

@@ -2,14 +2,14 @@
 
 use jiff::Timestamp;
 use stepwell_model::history::{Change, StepTrail, Trail};
-use stepwell_model::id::{NodeId, TaskId};
+use stepwell_model::id::{NodeId, Position, TaskId};
 use stepwell_model::record::Stamp;
 use stepwell_model::state::TaskState;
 use tokio_postgres::{IsolationLevel, Row};
 use uuid::Uuid;
 
-use crate::connection::gather;
-use crate::rows::Columns;
+use crate::connection::{Params, gather};
+use crate::rows::{Columns, counts};
 use crate::steps::{RUN_COLUMNS, run_record};
 use crate::{Store, StoreError};
 
@@ -35,24 +35,33 @@ const STEPS: &str = "
         select position, json_agg(
             json_build_object('to', state, 'at', changed_at, 'by', changed_by, 'operator', operator::json) order by changed_at, state
         )::text as logged
-        from stepwell.step_transitions where task_id = $1 group by position
+        from stepwell.step_transitions where task_id = $1 and ($2::integer[] is null or position = any ($2)) group by position
     ) x on x.position = s.position
     left join lateral (
         select ended_at from stepwell.runs where task_id = $1 and position = s.position order by run desc limit 1
     ) last_run on true
-    where s.task_id = $1
+    where s.task_id = $1 and ($2 is null or s.position = any ($2))
     order by s.position";
 
 impl Store {
-    pub async fn trail(&self, task: TaskId) -> Result<Option<Trail>, StoreError> {
+    /// With all of its steps, or those at `only`.
+    pub async fn trail(&self, task: TaskId, only: Option<&[Position]>) -> Result<Option<Trail>, StoreError> {
         self.unless_abandoned(async {
             let mut session = self.client().await?;
             // One snapshot, or a step could show a run that its task knows nothing of.
             let snapshot =
                 session.client.build_transaction().isolation_level(IsolationLevel::RepeatableRead).start().await?;
             let Some(row) = snapshot.query_opt(TASK, &[&task.0]).await? else { return Ok(None) };
-            let runs = format!("select {RUN_COLUMNS} from stepwell.runs r where task_id = $1 order by position, run");
-            let runs = gather(snapshot.query_raw(&runs, [task.0]).await?).await?.ok_or(StoreError::OverBudget)?;
+            let only = only.map(counts);
+            let params: Params<'_> = &[&task.0, &only];
+            let runs = format!(
+                "select {RUN_COLUMNS} from stepwell.runs r
+                 where task_id = $1 and ($2::integer[] is null or position = any ($2))
+                 order by position, run"
+            );
+            let runs = gather(snapshot.query_raw(&runs, params.iter().copied()).await?)
+                .await?
+                .ok_or(StoreError::OverBudget)?;
             let by = Some(row.try_get::<_, String>("initiator")?).filter(|initiator| !initiator.is_empty());
             let (at, by) = (row.try_get("created_at")?, by.unwrap_or("api".into()));
             Ok(Some(Trail {
@@ -60,7 +69,7 @@ impl Store {
                 started: stamp(&row, "started_at", "started_by")?,
                 logged: snapshot.query(LOGGED, &[&task.0]).await?.iter().map(change).collect::<Result<_, _>>()?,
                 latest: change(&row)?,
-                steps: snapshot.query(STEPS, &[&task.0]).await?.iter().map(step_trail).collect::<Result<_, _>>()?,
+                steps: snapshot.query(STEPS, params).await?.iter().map(step_trail).collect::<Result<_, _>>()?,
                 runs: runs.iter().map(run_record).collect::<Result<_, _>>()?,
             }))
         })

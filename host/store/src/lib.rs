@@ -3,6 +3,7 @@
 //! The schema and its functions are in `migrations/`. Start at [`Store::commit`].
 
 mod analytics;
+mod batches;
 mod checkpoints;
 mod clock;
 mod commit;

@@ -46,6 +46,7 @@ const FUNCTIONS: &[(&str, &str)] = &sql_files![
     "functions/read_tasks",
     "functions/readiness",
     "functions/staleness",
+    "functions/read_batches",
     "functions/events",
     "functions/trigger_chains",
     "functions/retention",

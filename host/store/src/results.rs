@@ -22,6 +22,8 @@ impl Store {
         task: TaskId,
         declared: &[Position],
     ) -> Result<Vec<(Position, Option<Worker>)>, StoreError> {
+        // In pages, so that no statement outlasts a short `statement_timeout`. A page goes on from the last one's end.
+        const PAGE: usize = 5000;
         let sql = "select s.position, s.worker_of, s.batch_id
                    from unnest($2::integer[]) declared
                    left join stepwell.batches b on b.task_id = $1 and b.position = declared,
@@ -29,11 +31,25 @@ impl Store {
                        select * from stepwell.steps
                        where task_id = $1 and result is not null
                            and position between coalesce(b.first_worker, declared) and coalesce(b.last_worker, declared)
-                       offset 0
+                           and position > case when declared = $3 then $4 else -1 end
+                       order by position
+                       limit $5
                    ) s
-                   order by declared, s.position";
-        let step = |row: &Row| Ok((row.count("position")?, worker(row)?));
-        self.all(sql, &[&task.0, &counts(declared)]).await?.iter().map(step).collect()
+                   where declared >= $3
+                   order by declared, s.position
+                   limit $5";
+        let mut found: Vec<(Position, Option<Worker>)> = Vec::new();
+        loop {
+            let last = found.last().map(|(at, worker)| (worker.as_ref().map_or(*at, |worker| worker.of), *at as i32));
+            let (from, after) = last.unwrap_or((0, -1));
+            let rows = self.all(sql, &[&task.0, &counts(declared), &Count(from), &after, &amount(PAGE)]).await?;
+            for row in &rows {
+                found.push((row.count("position")?, worker(row)?));
+            }
+            if rows.len() < PAGE {
+                return Ok(found);
+            }
+        }
     }
 
     /// `None` unless the step is complete.

@@ -119,6 +119,7 @@ async fn lock(
     transaction: &crate::transaction::Transaction<'_>,
     firings: &[Firing],
 ) -> Result<Vec<(usize, Option<TaskId>)>, StoreError> {
+    transaction.all("select stepwell.begin_locking()", &[]).await?;
     // One that another node holds is that node's.
     let sql = "select x.number, (select id from stepwell.tasks where id = s.last_task and not stepwell.has_ended(state))
                from unnest($1::text[], $2::text[], $3::text[], $4::timestamptz[]) with ordinality x (namespace, template, name, due, number),

@@ -8,7 +8,7 @@ use stepwell_model::record::{RunChoice, RunLog, RunRecord, Stamp, StepDetail};
 use stepwell_model::run::Usage;
 use tokio_postgres::Row;
 
-use crate::rows::{Columns, Count, StepRow};
+use crate::rows::{Columns, Count, StepRow, counts};
 use crate::{Payloads, Store, StoreError, checkpoints};
 
 /// What [`run_record`] reads, from `stepwell.runs r`. Logs are left out, as they can be long.
@@ -18,11 +18,11 @@ pub(crate) const RUN_COLUMNS: &str = "
     (select name from stepwell.nodes where id = r.node_id) as node_name";
 
 impl Store {
-    /// All of a task's steps, or the one at `only`. Their payloads are their inputs, results and checkpoints.
+    /// All of a task's steps, or those at `only`. Their payloads are their inputs, results and checkpoints.
     pub async fn steps(
         &self,
         task: TaskId,
-        only: Option<Position>,
+        only: Option<&[Position]>,
         payloads: Payloads,
     ) -> Result<Vec<StepDetail>, StoreError> {
         let sql = format!(
@@ -38,7 +38,7 @@ impl Store {
                  order by r.run desc
                  limit 1
              ) last_run on true
-             where s.task_id = $1 and s.position between coalesce($2, 0) and coalesce($2, 2147483647)
+             where s.task_id = $1 and ($2::integer[] is null or s.position = any ($2))
              order by s.position"
         );
         let detail = |row: &Row| {
@@ -52,7 +52,7 @@ impl Store {
                 checkpoint: checkpoints::saved(row)?,
             })
         };
-        self.all(&sql, &[&task.0, &only.map(Count), &(payloads == Payloads::Read)]).await?.iter().map(detail).collect()
+        self.all(&sql, &[&task.0, &only.map(counts), &(payloads == Payloads::Read)]).await?.iter().map(detail).collect()
     }
 
     /// Newest first.

@@ -124,6 +124,7 @@ pub(crate) fn task_record(row: &Row) -> Result<TaskRecord, StoreError> {
         created_at: row.try_get("created_at")?,
         changed_at: row.try_get("changed_at")?,
         steps,
+        folded: Vec::new(),
         result,
     })
 }

@@ -122,9 +122,14 @@ async fn insert(transaction: &Transaction<'_>, template: &Template) -> Result<Te
             })
         })
         .collect();
-    // As JSON, since an SQL array cannot hold arrays of different lengths.
+    // As JSON, since an SQL array cannot hold arrays of different lengths. Tasker's functions are all that reads `kind`,
+    // and they treat any that they do not know as `standard`. So a new kind needs no migration.
     let sql = "insert into stepwell.revision_steps
-               select * from json_populate_recordset(null::stepwell.revision_steps, $1::text::json)";
+               select known.* from jsonb_array_elements($1::text::jsonb) step, jsonb_populate_record(
+                   null::stepwell.revision_steps,
+                   case when step ->> 'kind' = any (enum_range(null::stepwell.step_kind)::text[]) then step
+                   else step || jsonb_build_object('kind', 'standard') end
+               ) known";
     transaction.execute(sql, &[&Stored(rows)]).await?;
 
     let subscribers = template.subscribers.iter().map(|subscriber| Some(Word(subscriber.step.component)));

@@ -30,8 +30,8 @@ impl Store {
         })
     }
 
-    /// Fires the due timers of up to `limit` tasks, in one commit.
-    pub async fn fire_timers(&self, node: NodeId, limit: u32) -> Result<Committed, StoreError> {
+    /// Fires the due timers of up to `limit` tasks, in one commit. See [`Commit::max_rows`].
+    pub async fn fire_timers(&self, node: NodeId, limit: u32, max_rows: usize) -> Result<Committed, StoreError> {
         self.within_timeout(async {
             let mut session = self.client().await?;
             let transaction = self.begin(&mut session).await?;
@@ -39,7 +39,8 @@ impl Store {
                 transaction.one("select stepwell.lock_due_tasks($1)", &[&Count(limit)]).await?.try_get(0)?;
             let commands = Vec::from_iter(due.into_iter().map(|task| Command::FireTimers(TaskId(task))));
             let mut cache = TaskCache::default();
-            let (plan, receipt) = self.write_locked(&transaction, &mut cache, Commit::of(node, &commands)).await?;
+            let (plan, receipt) =
+                self.write_locked(&transaction, &mut cache, Commit { max_rows, ..Commit::of(node, &commands) }).await?;
             transaction.commit().await.map(|()| cache.accept(plan, receipt))
         })
         .await

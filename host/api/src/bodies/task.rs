@@ -8,7 +8,7 @@ use stepwell_engine::Task;
 use stepwell_model::circumstances::{Child, Parent, Waiting};
 use stepwell_model::id::TaskId;
 use stepwell_model::json::Json;
-use stepwell_model::outline::Placed;
+use stepwell_model::outline::{Group, Placed};
 use stepwell_model::record::StepRecord;
 use stepwell_model::state::{StepState, TaskState};
 use uuid::Uuid;
@@ -82,12 +82,18 @@ struct TaskStep<'a> {
 
 impl<'a> Overview<'a> {
     /// `stepwell.get_task_execution_context` gives the same figures in SQL.
-    pub(crate) fn new(Task { record, revision }: &'a Task, visible: &[Placed<'_>]) -> Self {
+    pub(crate) fn new(task: &'a Task) -> Self {
+        Self::of(task, &task.outline().groups())
+    }
+
+    fn of(Task { record, revision }: &'a Task, groups: &[Group<'_>]) -> Self {
         use StepState::*;
         let now = Timestamp::now();
-        let steps = || visible.iter().map(|step| step.record);
-        let count = |states: &[StepState]| steps().filter(|step| states.contains(&step.state)).count();
-        let (total, pending) = (visible.len(), count(&[Pending, Enqueued, WaitingForRetry]));
+        let steps = || groups.iter().flat_map(|group| &group.steps).map(|step| step.record);
+        let count = |states: &[StepState]| {
+            states.iter().flat_map(|&state| groups.iter().map(move |group| group.count(state) as usize)).sum::<usize>()
+        };
+        let (total, pending) = (count(StepState::ALL), count(&[Pending, Enqueued, WaitingForRetry]));
         let (running, completed, failed) =
             (count(&[InProgress]), count(&[Complete, ResolvedManually]), count(&[Error]));
         let ready = steps().filter(|step| step.is_ready(now)).count();
@@ -146,19 +152,22 @@ impl<'a> TaskBody<'a> {
             waiting_for: task.record.step_waiting(step.record, step.declared),
             readiness: Readiness::new(step, zoneless),
         };
-        let visible = task.outline().visible();
-        Self { steps: visible.iter().map(step).collect(), ..Self::counting(task, &visible) }
+        let groups = task.outline().groups();
+        Self {
+            steps: groups.iter().flat_map(|group| &group.steps).map(step).collect(),
+            ..Self::counting(task, &groups)
+        }
     }
 
     /// Without its steps.
     pub(crate) fn listed(task: &'a Task) -> Self {
-        Self::counting(task, &task.outline().visible())
+        Self::counting(task, &task.outline().groups())
     }
 
-    fn counting(task: &'a Task, visible: &[Placed<'_>]) -> Self {
+    fn counting(task: &'a Task, groups: &[Group<'_>]) -> Self {
         let (request, circumstances) = (&task.record.request, &task.record.circumstances);
         Self {
-            overview: Overview::new(task, visible),
+            overview: Overview::of(task, groups),
             priority: request.priority,
             tags: &request.tags,
             idempotency_key: request.idempotency_key.as_deref(),

@@ -1,16 +1,14 @@
 //! A task as a picture needs it: one node for each step of its template, however large its batches.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, HashSet};
-use std::time::Duration;
+use std::collections::{BTreeMap, HashMap};
 
 use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::Serialize;
-use stepwell_engine::{Task, TaskHistory};
+use stepwell_engine::{Payloads, Task, TaskHistory};
 use stepwell_model::circumstances::Waiting;
-use stepwell_model::id::Position;
-use stepwell_model::outline::Placed;
+use stepwell_model::outline::{Group, Placed};
 use stepwell_model::permission::Permission::{StepsRead, TasksRead};
 use stepwell_model::state::{StepState, TaskState};
 use stepwell_model::template::{StepKind, Wait};
@@ -72,39 +70,49 @@ struct GraphStep<'a> {
 }
 
 async fn graph(Scoped(engine): Scoped, caller: Caller, TaskPath(id): TaskPath) -> Reply {
-    let mut task = engine.task(id, Duration::ZERO).await?;
-    if !task.record.state.has_ended() {
-        task.record.result.clear();
-    }
-    let history = if caller.check(StepsRead).is_ok() { engine.history(&task).await? } else { TaskHistory::default() };
-    let (outline, steps) = (task.outline(), &task.revision.template.steps);
-    let mut placed = vec![Vec::new(); steps.len()];
-    outline.visible().into_iter().for_each(|step| placed[step.record.declared() as usize].push(step));
-    let undoable: HashSet<Position> = steps.iter().filter_map(|step| step.undoes).collect();
+    let task = engine.folded_task(id, Payloads::Read).await?;
+    let outline = task.outline();
+    let mut groups: HashMap<_, _> = outline.groups().into_iter().map(|group| (group.position, group)).collect();
+    groups.values_mut().for_each(|group| group.steps.sort_by_key(|step| urgency(step.record.state)));
+    let history = match caller.check(StepsRead) {
+        Ok(()) => {
+            engine
+                .history(&task, Some(&Vec::from_iter(groups.values().flat_map(shown).map(|step| step.record.position))))
+                .await?
+        }
+        Err(_) => TaskHistory::default(),
+    };
 
-    let nodes = (0..).zip(steps).zip(placed).filter_map(|((at, step), mut own)| {
-        let (is_skipped, mut counts) = (outline.is_skipped(at), BTreeMap::new());
-        own.iter().for_each(|step| *counts.entry(step.record.state.as_str()).or_default() += 1);
-        own.sort_by_key(|step| urgency(step.record.state));
-        let records = || own.iter().map(|step| step.record);
-        let has_ended = records().all(|record| record.state.has_ended());
+    let nodes = (0..).zip(&task.revision.template.steps).filter_map(|(at, step)| {
+        let is_skipped = outline.is_skipped(at);
+        let group = groups.get(&at);
+        let counts =
+            group.into_iter().flat_map(|group| StepState::ALL.iter().map(|&state| (state, group.count(state))));
+        let counts = Vec::from_iter(counts.filter(|(_, count)| *count > 0));
+        let records = || group.into_iter().flat_map(|group| &group.steps).map(|step| step.record);
+        let changes =
+            records().map(|record| record.changed_at).chain(group.and_then(|group| Some(group.folded?.changed_at)));
         (!is_skipped || step.undoes.is_none()).then(|| GraphNode {
             name: &step.name,
             step_type: step.kind,
             dependencies: &step.dependencies,
             undoes: step.undoes.map(|original| task.revision.step(original).name.as_str()),
             signal: if let Some(Wait::Signal { name, .. }) = &step.wait { Some(name) } else { None },
-            can_be_undone: undoable.contains(&at),
+            can_be_undone: task.revision.undo_of(at).is_some(),
             is_skipped,
-            is_undecided: !is_skipped && own.is_empty(),
-            counts,
-            steps: own.iter().take(MAX_WORKERS).map(|step| GraphStep::new(&task, step, &history)).collect(),
+            is_undecided: !is_skipped && group.is_none(),
+            counts: counts.iter().map(|(state, count)| (state.as_str(), *count)).collect(),
+            steps: group.into_iter().flat_map(shown).map(|step| GraphStep::new(&task, step, &history)).collect(),
             started_at: records().filter_map(|record| record.claimed_at).min(),
-            ended_at: records().map(|record| record.changed_at).max().filter(|_| has_ended),
+            ended_at: changes.max().filter(|_| counts.iter().all(|(state, _)| state.has_ended())),
         })
     });
     let (nodes, dlq) = (nodes.collect(), DlqSummary::read(&engine, id).await?);
     Ok(super::json(Graph { task: TaskBody::listed(&task), dlq, state_transitions: transitions(&history.task), nodes }))
+}
+
+fn shown<'a, 'b>(group: &'b Group<'a>) -> impl Iterator<Item = &'b Placed<'a>> {
+    group.steps.iter().take(MAX_WORKERS)
 }
 
 fn urgency(state: StepState) -> usize {

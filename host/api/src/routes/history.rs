@@ -121,7 +121,7 @@ async fn summary(Scoped(engine): Scoped, TaskPath(id): TaskPath) -> Reply {
             .map(|error| ErrorSummary { error_type: &error.error_type, retryable: error.retryable }),
     });
     Ok(super::json(Summary {
-        task: Overview::new(&task, &task.outline().visible()),
+        task: Overview::new(&task),
         template: SummaryTemplate { steps: declared.collect() },
         steps: steps.collect(),
         dlq: DlqSummary::read(&engine, id).await?,
@@ -187,7 +187,7 @@ pub(super) fn transitions<State: Copy>(path: &[Transition<State>]) -> Vec<Transi
 
 async fn details(Scoped(engine): Scoped, TaskPath(id): TaskPath) -> Reply {
     let task = engine.task(id, Duration::ZERO).await?;
-    let (details, history) = (engine.steps(&task, Payloads::Read).await?, engine.history(&task).await?);
+    let (details, history) = (engine.steps(&task, Payloads::Read).await?, engine.history(&task, None).await?);
     let outline = task.outline();
     let skipped =
         outline.skipped().map(|(step, record)| SkippedStep { name: &step.name, skipped_at: record.changed_at });

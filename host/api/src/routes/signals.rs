@@ -39,5 +39,5 @@ async fn send(
     let body = extract::body(request, "result", engine.limits().result_bytes, 0).await?;
     let payload = if body.is_empty() { Json::empty_object() } else { extract::json(&body)? };
     let task = engine.signal(id, &naming.signal, payload, &who.operator(&caller)).await?;
-    Ok(json(Overview::new(&task, &task.outline().visible())))
+    Ok(json(Overview::new(&task)))
 }

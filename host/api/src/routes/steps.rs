@@ -1,9 +1,11 @@
+use std::collections::HashMap;
+
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::response::IntoResponse;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use stepwell_engine::{Engine, EngineError, Payloads, Task};
+use stepwell_engine::{Engine, EngineError, Payloads, StepPage, Task};
 use stepwell_model::json::Json;
 use stepwell_model::outline::{Outline, Placed};
 use stepwell_model::permission::Permission::{RecordingsRead, StepsRead};
@@ -44,7 +46,7 @@ pub(super) fn routes() -> Vec<Route> {
     ]
 }
 
-/// The task of a route, without its payloads, and its `{step}`: a step's id or its name.
+/// The task of a route, folded and without its payloads, and its `{step}`: a step's id or its name.
 pub(super) struct StepPath(pub(super) Task, pub(super) String);
 
 impl FromRequestParts<App> for StepPath {
@@ -54,7 +56,7 @@ impl FromRequestParts<App> for StepPath {
         let Scoped(engine) = Scoped::from_request_parts(parts, app).await?;
         let TaskPath(task) = TaskPath::from_request_parts(parts, app).await?;
         let Path((_, step)): Path<(Uuid, String)> = Path::from_request_parts(parts, app).await?;
-        Ok(Self(engine.task_without_payloads(task).await?, step))
+        Ok(Self(engine.task_with_step(task, &step).await?, step))
     }
 }
 
@@ -75,18 +77,22 @@ struct StepChoice {
 }
 
 async fn list(Scoped(engine): Scoped, TaskPath(id): TaskPath, Query(only): Query<StepChoice>) -> Reply {
-    let task = match engine.task_without_payloads(id).await {
+    let mut task = match engine.folded_task(id, Payloads::Omit).await {
         // As Tasker answers.
         Err(EngineError::NotFound(_)) => return Ok(json([(); 0])),
         found => found?,
     };
-    let details = engine.steps(&task, Payloads::Read).await?;
-    let chosen = visible(&task, &details).into_iter().filter(|(Placed { record, declared, .. }, _)| {
-        only.state.is_none_or(|state| state == record.state)
-            && only.worker_of.as_ref().is_none_or(|name| record.worker.is_some() && *name == declared.name)
-    });
-    let page = chosen.skip(only.offset.unwrap_or(0) as usize).take(only.limit.unwrap_or(u32::MAX) as usize);
-    Ok(json(Vec::from_iter(page.map(|(step, detail)| StepBody::new(&task, &step, detail)))))
+    let page = StepPage {
+        worker_of: only.worker_of.as_deref(),
+        state: only.state,
+        offset: only.offset.unwrap_or(0),
+        limit: only.limit.unwrap_or(u32::MAX),
+    };
+    let details = engine.page_of_steps(&mut task, page).await?;
+    let placed: HashMap<_, _> = task.outline().visible().into_iter().map(|step| (step.record.position, step)).collect();
+    let bodies =
+        details.iter().filter_map(|detail| Some(StepBody::new(&task, placed.get(&detail.step.position)?, detail)));
+    Ok(json(Vec::from_iter(bodies)))
 }
 
 async fn get(Scoped(engine): Scoped, StepPath(task, step): StepPath) -> Reply {

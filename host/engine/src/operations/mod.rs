@@ -20,7 +20,7 @@ use std::sync::Arc;
 pub use events::{EVENT_PAGE_BYTES, EventFilter, Streamed};
 pub use health::Health;
 pub(crate) use reports::Reports;
-pub use steps::TaskHistory;
+pub use steps::{StepPage, TaskHistory};
 use stepwell_store::Store;
 pub use tasks::{Task, TaskPage};
 

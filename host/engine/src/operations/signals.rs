@@ -7,15 +7,16 @@ use stepwell_model::state::StepState;
 use stepwell_model::task::{Event, Refusal};
 use stepwell_model::template::Wait;
 use stepwell_model::text::{excerpt, suggest};
+use stepwell_store::Payloads;
 
 use super::Task;
 use crate::{Engine, EngineError};
 
 impl Engine {
-    /// Returns the task, without its payloads, once the signal is committed. Its step takes it then, or when it comes to wait.
+    /// Returns the task, folded and without its payloads, once the signal is committed. Its step takes it then, or when it comes to wait.
     pub async fn signal(&self, id: TaskId, name: &str, payload: Json, by: &Operator) -> Result<Task, EngineError> {
         by.check().map_err(EngineError::Invalid)?;
-        let task = self.task_without_payloads(id).await?;
+        let task = self.folded_task(id, Payloads::Omit).await?;
         let Some((_, position)) = task.revision.signals().find(|(own, _)| *own == name) else {
             let hint = suggest(name, task.revision.signals().map(|(own, _)| own));
             return Err(EngineError::NotFound(format!(
@@ -34,12 +35,12 @@ impl Engine {
         self.node.checker.run_on(&payload, check).await?.map_err(EngineError::Invalid)?;
 
         match self.node.committer.apply(id, Event::Signal { step: position, payload, by: by.clone().into() }).await? {
-            Ok(()) => self.task_without_payloads(id).await,
+            Ok(()) => self.folded_task(id, Payloads::Omit).await,
             Err(Refusal::TaskEnded(_)) => Err(ended()),
             Err(Refusal::SignalRepeated) => {
                 Err(EngineError::Conflict(format!("the signal `{name}` was sent already, and the first one counts")))
             }
-            Err(_) => Err(too_late(&self.task_without_payloads(id).await?, position, name)),
+            Err(_) => Err(too_late(&self.folded_task(id, Payloads::Omit).await?, position, name)),
         }
     }
 }

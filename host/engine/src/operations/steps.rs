@@ -4,11 +4,12 @@ use stepwell_model::action::{Action, Operator, Override};
 use stepwell_model::circumstances::describe;
 use stepwell_model::component::ComponentRef;
 use stepwell_model::history::Transition;
-use stepwell_model::id::{Position, StepId};
+use stepwell_model::id::{Position, StepId, TaskId};
 use stepwell_model::outline::Placed;
 use stepwell_model::record::{RunLog, RunRecord, StepDetail};
 use stepwell_model::state::{StepState, TaskState};
 use stepwell_model::task::{Event, Refusal};
+use stepwell_model::template::StepKind;
 use stepwell_model::text::{excerpt, suggest};
 use stepwell_store::Payloads;
 
@@ -44,6 +45,68 @@ impl Task {
     }
 }
 
+/// Some of a task's visible steps.
+#[derive(Debug)]
+pub struct StepPage<'a> {
+    /// Only the workers of this step.
+    pub worker_of: Option<&'a str>,
+    pub state: Option<StepState>,
+    pub offset: u32,
+    pub limit: u32,
+}
+
+impl Engine {
+    /// The task, folded and without its payloads, in which [`Task::find_step`] finds `step` if there is such a step.
+    pub async fn task_with_step(&self, id: TaskId, step: &str) -> Result<Task, EngineError> {
+        let mut task = self.folded_task(id, Payloads::Omit).await?;
+        // PostgreSQL would refuse a name with a NUL, rather than not find it.
+        if task.record.folded.is_empty() || step.contains('\0') {
+            return Ok(task);
+        }
+        let by_id = step.parse().ok().and_then(|uuid| StepId::from_uuid(id, uuid));
+        let mut positions = Vec::from_iter(by_id.map(|step| step.position));
+        for (batch, batch_id) in Vec::from_iter(task.revision.workers_named(step)) {
+            positions.extend(self.node.store.worker_named(task.step_id(batch), batch_id).await?);
+        }
+        positions.retain(|&position| task.record.step(position).is_none());
+        if !positions.is_empty() {
+            let found = self.node.store.steps(id, Some(&positions), Payloads::Omit).await?;
+            task.record.add_workers(found.into_iter().map(|detail| detail.step));
+        }
+        Ok(task)
+    }
+
+    /// The page's steps with their payloads, in the order of the outline. They are added to `task`, which may be folded.
+    pub async fn page_of_steps(&self, task: &mut Task, page: StepPage<'_>) -> Result<Vec<StepDetail>, EngineError> {
+        let StepPage { worker_of, state, mut offset, limit } = page;
+        let mut positions = Vec::new();
+        for group in task.outline().groups() {
+            let is_batch = group.declared.kind == StepKind::BatchWorker;
+            if worker_of.is_some_and(|name| !is_batch || name != group.declared.name) {
+                continue;
+            }
+            let matches = state.map_or(group.total(), |state| group.count(state));
+            let skip = offset.min(matches);
+            let take = (matches - skip).min(limit - positions.len() as u32);
+            offset -= skip;
+            let read =
+                group.steps.iter().map(|step| step.record).filter(|step| state.is_none_or(|state| state == step.state));
+            if read.clone().count() >= matches as usize {
+                positions.extend(read.skip(skip as usize).take(take as usize).map(|step| step.position));
+            } else if take > 0 {
+                positions
+                    .extend(self.node.store.page_of_workers(task.step_id(group.position), state, skip, take).await?);
+            }
+        }
+        let mut details = self.node.store.steps(task.record.id, Some(&positions), Payloads::Read).await?;
+        // One may have moved on since it was chosen.
+        details.retain(|detail| state.is_none_or(|state| state == detail.step.state));
+        details.sort_by_key(|detail| (detail.step.declared(), detail.step.position));
+        task.record.add_workers(details.iter().map(|detail| detail.step.clone()));
+        Ok(details)
+    }
+}
+
 /// Each takes a [`Task`], which is had only within the caller's scope.
 impl Engine {
     /// All of a task's steps by position, hidden ones too.
@@ -53,7 +116,7 @@ impl Engine {
 
     pub async fn step(&self, task: &Task, step: &Placed<'_>) -> Result<StepDetail, EngineError> {
         let id = task.record.id;
-        self.node.store.steps(id, Some(step.record.position), Payloads::Read).await?.pop().ok_or_else(|| no_task(id))
+        self.node.store.steps(id, Some(&[step.record.position]), Payloads::Read).await?.pop().ok_or_else(|| no_task(id))
     }
 
     /// Newest first.
@@ -66,8 +129,9 @@ impl Engine {
         Ok(self.node.store.logs(task.step_id(step.record.position)).await?)
     }
 
-    pub async fn history(&self, task: &Task) -> Result<TaskHistory, EngineError> {
-        let trail = self.node.store.trail(task.record.id).await?.ok_or_else(|| no_task(task.record.id))?;
+    /// With that of each step, or of those at `only`.
+    pub async fn history(&self, task: &Task, only: Option<&[Position]>) -> Result<TaskHistory, EngineError> {
+        let trail = self.node.store.trail(task.record.id, only).await?.ok_or_else(|| no_task(task.record.id))?;
         let steps = trail.steps.iter().map(|step| (step.position, trail.of_step(step))).collect();
         Ok(TaskHistory { task: trail.of_task(), steps })
     }
@@ -83,7 +147,7 @@ impl Engine {
         Override::of(step.declared, &build, &task.revision, &task.record.steps).map_err(EngineError::Invalid)
     }
 
-    /// Returns the task, without its payloads, once the action is committed, with all that it lets go on. A run of the step is stopped within
+    /// Returns the task, as [`Engine::task_with_step`] does, once the action is committed, with all that it lets go on. A run of the step is stopped within
     /// a second.
     pub async fn act(
         &self,
@@ -104,7 +168,7 @@ impl Engine {
         let id = task.record.id;
         let event = Event::Act { step: step.record.position, action: action.clone(), branching, by: by.clone().into() };
         let why = match self.node.committer.apply(id, event).await? {
-            Ok(()) => return self.task_without_payloads(id).await,
+            Ok(()) => return self.task_with_step(id, &step.name()).await,
             Err(Refusal::TaskEnded(state)) if matches!(action, Action::Reset { .. }) => {
                 format!("task {id} has already ended as `{state}`, so no step can be reset; submit it again")
             }

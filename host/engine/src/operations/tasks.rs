@@ -31,7 +31,7 @@ impl Task {
     }
 
     pub fn outline(&self) -> Outline<'_> {
-        Outline::new(&self.revision, &self.record.steps)
+        Outline::of(&self.revision, &self.record)
     }
 }
 
@@ -63,6 +63,21 @@ impl Engine {
     /// With `{}` for its context, and no result.
     pub async fn task_without_payloads(&self, id: TaskId) -> Result<Task, EngineError> {
         self.read_with(id, Payloads::Omit).await
+    }
+
+    /// With only a few workers of each batch: see [`TaskRecord::folded`]. Its result is empty until it has ended, as a
+    /// batch's workers would each be in it. If they are in the end, it is read whole.
+    pub async fn folded_task(&self, id: TaskId, payloads: Payloads) -> Result<Task, EngineError> {
+        let record = self.node.store.folded_task(id, payloads).await?.ok_or_else(|| no_task(id))?;
+        let mut task = self.with_revision(record).await?;
+        if !task.record.state.has_ended() {
+            task.record.result.clear();
+        } else if payloads == Payloads::Read
+            && task.record.folded.iter().any(|batch| task.outline().is_in_result(batch.of))
+        {
+            return self.read(id).await;
+        }
+        Ok(task)
     }
 
     pub(super) async fn wait(&self, id: TaskId, mut watcher: Watcher<'_>, wait: Duration) -> Result<Task, EngineError> {

@@ -1,6 +1,7 @@
 //! One turn of the scheduler: commit what has been gathered, and act on the answer. No one task can stop the others.
 
 use std::sync::atomic::Ordering;
+use std::time::Duration;
 
 use stepwell_model::run::{HostError, StepError};
 use stepwell_model::task::{Command, RunReport};
@@ -14,7 +15,10 @@ use super::{Committer, Scheduler};
 use crate::outage::{OUTAGE_PAUSE, Outage};
 
 /// A task that needs more rows read or written than this gets a commit of its own, outside the loop.
-const MAX_ROWS_PER_TASK: usize = 2500;
+pub(crate) const MAX_ROWS_PER_TASK: usize = 2500;
+
+/// So does one that a large change or a frozen node keeps locked.
+const LOCK_TIMEOUT: Duration = Duration::from_millis(250);
 
 impl Scheduler {
     pub(super) async fn commit_waiting(&mut self) -> Result<(), StoreError> {
@@ -25,6 +29,10 @@ impl Scheduler {
                 Ok(committed) => self.act_on(batch, &committed),
                 Err(StoreError::TooLarge(task)) => {
                     self.set_aside(batch.take_task(task));
+                    batches.push(batch);
+                }
+                Err(StoreError::Locked(tasks)) => {
+                    tasks.into_iter().for_each(|task| self.set_aside(batch.take_task(task)));
                     batches.push(batch);
                 }
                 Err(StoreError::TimedOut(_)) if batch.len() == 1 => self.set_aside(batch),
@@ -58,6 +66,7 @@ impl Scheduler {
             capacity: self.slots.offer(self.staying(batch), batch.runs.len(), &self.throttle),
             lock_first: !self.slots.peers.is_empty() && commands.iter().filter_map(Command::subject).any(is_shared),
             max_rows: MAX_ROWS_PER_TASK,
+            lock_timeout: Some(LOCK_TIMEOUT),
         };
         self.tasks.cache.serve(self.executor.serving.current());
         let committed = retiring_until(&self.executor, self.store.commit(&mut self.tasks.cache, commit)).await?;

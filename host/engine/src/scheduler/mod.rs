@@ -17,6 +17,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use batch::Batch;
+pub(crate) use commit::MAX_ROWS_PER_TASK;
 pub(crate) use committer::Committer;
 use idle::retiring_until;
 use inbox::Message;

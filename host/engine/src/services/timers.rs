@@ -2,17 +2,21 @@
 
 use std::time::Duration;
 
+use stepwell_model::id::TaskId;
 use stepwell_model::task::Command;
 use stepwell_store::StoreError;
 
 use crate::outage::Outage;
 use crate::reporter::LONGEST_TIMER_PAUSE;
-use crate::scheduler::Committer;
+use crate::scheduler::{Committer, MAX_ROWS_PER_TASK};
 
 const TIMERS_PER_PASS: u32 = 500;
 
 /// Lets those of a busy node gather, and spares a task that another commit holds.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(1);
+
+/// Ample for a commit of its own to lock its task.
+const LOCKING_TIME: Duration = Duration::from_millis(50);
 
 /// For a task whose timers cannot be fired.
 const POSTPONE_BY: Duration = Duration::from_secs(10);
@@ -33,8 +37,13 @@ async fn pass(committer: &Committer) -> Result<Option<Duration>, StoreError> {
         committer.scheduler.notify();
     }
     if released.has_due_timers {
-        match committer.store.fire_timers(committer.node(), TIMERS_PER_PASS).await {
+        match committer.store.fire_timers(committer.node(), TIMERS_PER_PASS, MAX_ROWS_PER_TASK).await {
             Ok(committed) => committer.announce(&committed),
+            Err(StoreError::TooLarge(task)) => {
+                // While that holds its lock, passes leave it out.
+                let firing = tokio::spawn(fire_alone(committer.clone(), task));
+                _ = tokio::time::timeout(LOCKING_TIME, firing).await;
+            }
             Err(error) if error.is_transient() && !matches!(error, StoreError::TimedOut(_)) => return Err(error),
             Err(_) => fire_one_by_one(committer).await?,
         }
@@ -45,10 +54,13 @@ async fn pass(committer: &Committer) -> Result<Option<Duration>, StoreError> {
 /// So that one task cannot keep the timers of all others from firing.
 async fn fire_one_by_one(committer: &Committer) -> Result<(), StoreError> {
     for task in committer.store.tasks_with_due_timers(TIMERS_PER_PASS).await? {
-        if let Err(error) = committer.commit(&[Command::FireTimers(task)]).await {
-            tracing::warn!(task_uuid = %task, "a task's timers cannot be fired, and will be tried again: {error}");
-            committer.store.postpone_timers(task, POSTPONE_BY).await?;
-        }
+        fire_alone(committer.clone(), task).await?;
     }
     Ok(())
+}
+
+async fn fire_alone(committer: Committer, task: TaskId) -> Result<(), StoreError> {
+    let Err(error) = committer.commit(&[Command::FireTimers(task)]).await else { return Ok(()) };
+    tracing::warn!(task_uuid = %task, "a task's timers cannot be fired, and will be tried again: {error}");
+    committer.store.postpone_timers(task, POSTPONE_BY).await
 }

@@ -43,7 +43,8 @@ impl Transition<'_> {
     pub(super) fn add_workers(&mut self, of: Position, workers: impl IntoIterator<Item = NewWorker>) {
         let first = self.size();
         let room = self.revision.step(of).parallelism();
-        let empty = Batch { first_worker: first, last_worker: first, next_worker: first, unfinished: 0, room };
+        let counts = Default::default();
+        let empty = Batch { first_worker: first, last_worker: first, next_worker: first, unfinished: 0, room, counts };
         for (position, worker) in (first..).zip(workers) {
             let batch = Batch { last_worker: position, ..self.batch(of).unwrap_or(empty) };
             self.changes.batches.insert(of, batch);

@@ -57,6 +57,7 @@ impl Task {
             created_at: self.info.created_at,
             changed_at,
             steps: self.info.revision.graph.positions().filter_map(step).collect(),
+            folded: Vec::new(),
             result: Vec::new(),
             circumstances: Circumstances::timed(self.policy.run_at, deadline),
         }

@@ -148,6 +148,7 @@ impl<'a> Transition<'a> {
         add(&mut head.delayed, status == Status::BackingOff, by);
         if let Some(batch) = worker_of.and_then(|position| self.batch_mut(position)) {
             add(&mut batch.unfinished, !status.is_done(), by);
+            batch.counts.of_mut(status.state()).into_iter().for_each(|count| add(count, true, by));
             add(&mut batch.room, status.is_active() || status == Status::BackingOff, -by);
         }
     }

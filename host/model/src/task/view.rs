@@ -9,7 +9,7 @@ use uuid::Uuid;
 use super::{Changes, Due, Policy, Timer, WaitKind};
 use crate::action::Operator;
 use crate::id::{NodeId, Position, TaskId};
-use crate::record::Stamp;
+use crate::record::{Stamp, WorkerCounts};
 use crate::revision::Revision;
 use crate::state::{StepState, TaskState};
 use crate::trace::TraceParent;
@@ -217,6 +217,7 @@ pub struct Batch {
     pub unfinished: u32,
     /// Its parallelism, less the workers that are active or backing off.
     pub room: u32,
+    pub counts: WorkerCounts,
 }
 
 impl Batch {

@@ -45,7 +45,7 @@ use crate::retry::RetryPolicy;
 use crate::schedule::Schedule;
 use crate::words::word_enum;
 
-const UNDO: &str = ":undo";
+pub(crate) const UNDO: &str = ":undo";
 
 word_enum! {
     #[derive(Default)]

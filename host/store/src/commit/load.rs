@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::Duration;
 
 use jiff::Timestamp;
 use postgres_types::{FromSql, ToSql};
@@ -11,14 +12,14 @@ use stepwell_model::record::Stamp;
 use stepwell_model::revision::Revision;
 use stepwell_model::state::StepState;
 use stepwell_model::task::{
-    Batch, Command, Due, Head, Instance, Missing, Policy, Status, Task, TaskInfo, Timer, Undoing, WaitKind,
+    Command, Due, Head, Instance, Missing, Policy, Status, Task, TaskInfo, Timer, Undoing, WaitKind,
 };
 use tokio_postgres::Row;
 use uuid::Uuid;
 
-use super::TaskCache;
 use super::rows::{BatchRow, TimerRow};
-use crate::rows::{Columns, Count, Word};
+use super::{Commit, TaskCache};
+use crate::rows::{Columns, Count, Word, amount};
 use crate::transaction::Transaction;
 use crate::{Store, StoreError};
 
@@ -57,10 +58,10 @@ impl Store {
         &self,
         transaction: &Transaction<'_>,
         cache: &mut TaskCache,
-        commands: &[Command],
+        commit: Commit<'_>,
     ) -> Result<(), StoreError> {
         let mut wanted = BTreeMap::new();
-        for command in commands {
+        for command in commit.commands {
             let Some(task) = command.subject() else { continue };
             let own = wanted.entry(task).or_insert_with(|| Wanted::of(task, cache));
             // A view from memory does not know which timers are due.
@@ -74,7 +75,7 @@ impl Store {
                 own.workers.0 += 1;
             }
         }
-        self.load_tasks(transaction, cache, Vec::from_iter(wanted.into_values())).await
+        self.load_tasks(transaction, cache, Vec::from_iter(wanted.into_values()), commit.lock_timeout).await
     }
 
     pub(super) async fn load_missing(
@@ -100,13 +101,13 @@ impl Store {
                 wanted.add(piece);
                 statement.push(wanted);
                 if steps_in_statement >= STEPS_PER_STATEMENT {
-                    self.load_tasks(transaction, cache, std::mem::take(&mut statement)).await?;
+                    self.load_tasks(transaction, cache, std::mem::take(&mut statement), None).await?;
                     steps_in_statement = 0;
                 }
             }
         }
         if !statement.is_empty() {
-            self.load_tasks(transaction, cache, statement).await?;
+            self.load_tasks(transaction, cache, statement, None).await?;
         }
         let is_absent = |Missing { task, steps }: &&Missing| {
             cache.views.get(task).is_some_and(|view| !view.steps.contains_key(&steps.start))
@@ -121,9 +122,16 @@ impl Store {
         transaction: &Transaction<'_>,
         cache: &mut TaskCache,
         wanted: Vec<Wanted>,
+        lock_timeout: Option<Duration>,
     ) -> Result<(), StoreError> {
         let known: HashMap<_, _> = wanted.iter().filter_map(|own| Some((own.id, own.version.as_ref()?.0))).collect();
-        for row in transaction.all("select * from stepwell.load_tasks($1)", &[&wanted]).await? {
+        for row in transaction
+            .all(
+                "select * from stepwell.load_tasks($1, $2)",
+                &[&wanted, &lock_timeout.map(|timeout| amount(timeout.as_millis()))],
+            )
+            .await?
+        {
             self.shared.clock.set(row.try_get("clock")?);
             let id = TaskId(row.try_get("id")?);
             if known.get(&id.0) != Some(&row.count("version")?) {
@@ -145,16 +153,6 @@ fn view(row: &Row, id: TaskId, revision: Arc<Revision>) -> Result<Task, StoreErr
     let undoing = match (row.maybe_word("ends_as")?, row.maybe_stored("operator")?, position("next_undo")?) {
         (Some(ends_as), Some(by), Some(next)) => Some(Undoing { ends_as, by, next }),
         _ => None,
-    };
-    let batch = |row: BatchRow| {
-        let batch = Batch {
-            first_worker: row.first_worker.0,
-            last_worker: row.last_worker.0,
-            next_worker: row.next_worker.0,
-            unfinished: row.unfinished.0,
-            room: row.room.0,
-        };
-        (row.position.0, batch)
     };
     let timer = |row: TimerRow| Timer { step: row.position.map(|position| position.0), kind: row.kind.0 };
     Ok(Task {
@@ -185,7 +183,7 @@ fn view(row: &Row, id: TaskId, revision: Arc<Revision>) -> Result<Task, StoreErr
             was_in_dlq: row.try_get("was_in_dlq")?,
         },
         steps: HashMap::new(),
-        batches: row.try_get::<_, Vec<BatchRow>>("batches")?.into_iter().map(batch).collect(),
+        batches: row.try_get::<_, Vec<BatchRow>>("batches")?.into_iter().map(BatchRow::into_batch).collect(),
         due: row.try_get::<_, Vec<TimerRow>>("due")?.into_iter().map(timer).collect(),
     })
 }

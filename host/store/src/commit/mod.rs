@@ -8,8 +8,10 @@ mod load;
 mod rows;
 mod write;
 
-use jiff::Timestamp;
 use std::sync::Arc;
+use std::time::Duration;
+
+use jiff::Timestamp;
 use stepwell_model::id::{NodeId, TaskId};
 use stepwell_model::record::Stamp;
 use stepwell_model::run::Claim;
@@ -35,12 +37,21 @@ pub struct Commit<'a> {
     pub lock_first: bool,
     /// A task that needs more rows read or written than this fails the commit with [`StoreError::TooLarge`].
     pub max_rows: usize,
+    /// Tasks that others hold for longer than this fail the commit with [`StoreError::Locked`].
+    pub lock_timeout: Option<Duration>,
 }
 
 impl<'a> Commit<'a> {
     /// Of any size, and claiming nothing.
     pub fn of(node: NodeId, commands: &'a [Command]) -> Self {
-        Self { node, commands, capacity: Capacity::default(), lock_first: true, max_rows: usize::MAX }
+        Self {
+            node,
+            commands,
+            capacity: Capacity::default(),
+            lock_first: true,
+            max_rows: usize::MAX,
+            lock_timeout: None,
+        }
     }
 }
 
@@ -93,7 +104,12 @@ impl Store {
         loop {
             match self.try_to_commit(cache, commit).await {
                 Ok((plan, receipt)) => return Ok(cache.accept(plan, receipt)),
-                Err(StoreError::Contended(_)) if tries < MAX_TRIES => tries += 1,
+                Err(StoreError::Contended(_)) if tries < MAX_TRIES => {
+                    if commit.lock_timeout.is_some() {
+                        Box::pin(self.check_unlocked(commit.commands)).await?;
+                    }
+                    tries += 1;
+                }
                 Err(error) => return Err(error),
             }
         }
@@ -126,7 +142,7 @@ impl Store {
         cache: &mut TaskCache,
         commit: Commit<'_>,
     ) -> Result<(Plan, Receipt), StoreError> {
-        self.lock_and_load(transaction, cache, commit.commands).await?;
+        self.lock_and_load(transaction, cache, commit).await?;
         let mut rounds = 0;
         loop {
             match cache.plan(commit.commands, self.stamp(commit.node)) {
@@ -143,6 +159,19 @@ impl Store {
                 }
             }
         }
+    }
+
+    async fn check_unlocked(&self, commands: &[Command]) -> Result<(), StoreError> {
+        let sql = "select t.id from stepwell.tasks t
+                   where t.id = any ($1) and (select true from stepwell.tasks where id = t.id for no key update skip locked) is null";
+        let tasks = Vec::from_iter(commands.iter().filter_map(Command::subject).map(|task| task.0));
+        let locked = self
+            .all(sql, &[&tasks])
+            .await?
+            .iter()
+            .map(|row| row.try_get(0).map(TaskId))
+            .collect::<Result<Vec<_>, _>>()?;
+        if locked.is_empty() { Ok(()) } else { Err(StoreError::Locked(locked)) }
     }
 
     fn stamp(&self, node: NodeId) -> Stamp {

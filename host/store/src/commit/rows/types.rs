@@ -8,6 +8,7 @@ use stepwell_model::dlq::Resolution;
 use stepwell_model::event::Event;
 use stepwell_model::id::{Position, TaskId};
 use stepwell_model::json::Json;
+use stepwell_model::record::WorkerCounts;
 use stepwell_model::run::{LogLine, Outcome, StepError};
 use stepwell_model::state::{StepState, TaskState};
 use stepwell_model::task::{
@@ -354,12 +355,17 @@ impl<'a> PolicyRow<'a> {
 #[postgres(name = "batch_change")]
 pub(crate) struct BatchRow {
     task_id: Uuid,
-    pub(crate) position: Count,
-    pub(crate) first_worker: Count,
-    pub(crate) last_worker: Count,
-    pub(crate) next_worker: Count,
-    pub(crate) unfinished: Count,
-    pub(crate) room: Count,
+    position: Count,
+    first_worker: Count,
+    last_worker: Count,
+    next_worker: Count,
+    unfinished: Count,
+    room: Count,
+    pending: Count,
+    completed: Count,
+    failed: Count,
+    cancelled: Count,
+    resolved: Count,
 }
 
 impl BatchRow {
@@ -372,7 +378,32 @@ impl BatchRow {
             next_worker: Count(batch.next_worker),
             unfinished: Count(batch.unfinished),
             room: Count(batch.room),
+            pending: Count(batch.counts.pending),
+            completed: Count(batch.counts.completed),
+            failed: Count(batch.counts.failed),
+            cancelled: Count(batch.counts.cancelled),
+            resolved: Count(batch.counts.resolved),
         }
+    }
+
+    /// With the position of its `batch_worker` step.
+    pub(crate) fn into_batch(self) -> (Position, Batch) {
+        let counts = WorkerCounts {
+            pending: self.pending.0,
+            completed: self.completed.0,
+            failed: self.failed.0,
+            cancelled: self.cancelled.0,
+            resolved: self.resolved.0,
+        };
+        let batch = Batch {
+            first_worker: self.first_worker.0,
+            last_worker: self.last_worker.0,
+            next_worker: self.next_worker.0,
+            unfinished: self.unfinished.0,
+            room: self.room.0,
+            counts,
+        };
+        (self.position.0, batch)
     }
 }
 
