@@ -53,17 +53,14 @@ alter table stepwell.batches
     add resolved integer,
     add changed_at timestamptz;
 
--- A row for each task that has any of these, or that is being undone.
-alter table stepwell.controls rename to task_policies;
-alter table stepwell.task_policies
+-- A task's `Policy`: a row for each that has one, or that is being undone. Exports give this table's name, so it stays.
+alter table stepwell.controls
     drop undoes_on_failure,
     drop stopped_by,
     -- What its context gives to its waits, as JSON.
     add bindings text,
     -- No undo before this position has anything left to do.
     add next_undo integer;
-
-alter table stepwell.mends rename to overrides;
 
 alter table stepwell.queue rename is_suspect to is_poison;
 -- The one that its claim will belong to.
@@ -132,7 +129,7 @@ select * from stepwell.tasks where state in ('pending', 'steps_in_process', 'wai
 update stepwell.tokens
 set position = nullif(position, -1), spent_at = expires_at - seconds * interval '1 second';
 
-update stepwell.task_policies p
+update stepwell.controls p
 set bindings = (
         select json_agg(json_build_object(
             'step', nullif(position, -1), 'kind', kind, 'limiter', gate, 'until', due_at
@@ -146,7 +143,7 @@ where p.task_id = t.id;
 
 -- A wait that is over mattered only as a slot, and a task that is being undone will not start.
 delete from stepwell.waits where is_admitted and kind <> 'concurrency';
-delete from stepwell.waits w using stepwell.task_policies p
+delete from stepwell.waits w using stepwell.controls p
 where w.position = -1 and not w.is_admitted and p.task_id = w.task_id and p.ends_as is not null;
 update stepwell.waits set position = null where position = -1;
 
@@ -154,14 +151,14 @@ update stepwell.waits set position = null where position = -1;
 insert into stepwell.waits (task_id, kind, namespace, since, due_at, priority)
 select t.id, 'start', t.namespace, t.created_at, t.created_at, t.priority
 from stepwell.open_tasks t
-join stepwell.task_policies p on p.task_id = t.id
+join stepwell.controls p on p.task_id = t.id
 where not p.is_open and not exists (select from stepwell.waits w where w.task_id = t.id and w.position is null);
 
 update stepwell.steps s set child_id = own.id
 from (
     select distinct on (p.parent_id, p.parent_position) p.parent_id, p.parent_position, child.id
     from stepwell.open_tasks parent
-    join stepwell.task_policies p on p.parent_id = parent.id
+    join stepwell.controls p on p.parent_id = parent.id
     join stepwell.tasks child on child.id = p.task_id
     where not exists (
         select from stepwell.runs r
@@ -176,7 +173,7 @@ where s.task_id = own.parent_id and s.position = own.parent_position;
 with caught_up as (
     update stepwell.steps s set state = 'in_progress', resumes = true
     from stepwell.open_tasks child
-    join stepwell.task_policies p on p.task_id = child.id
+    join stepwell.controls p on p.task_id = child.id
     where s.task_id = p.parent_id and s.position = p.parent_position and s.child_id = child.id
         and s.state in ('enqueued', 'in_progress')
         and not exists (select from stepwell.waits w where w.task_id = s.task_id and w.position = s.position)
@@ -274,13 +271,13 @@ set (unfinished, active, delayed) = (
         count(*) filter (where state = 'waiting_for_retry')
     from stepwell.steps where task_id = t.id
 )
-where t.id in (select o.id from stepwell.open_tasks o join stepwell.task_policies p on p.task_id = o.id where p.ends_as is not null);
+where t.id in (select o.id from stepwell.open_tasks o join stepwell.controls p on p.task_id = o.id where p.ends_as is not null);
 
 insert into stepwell.timers (task_id, position, kind, due_at)
 select task_id, position, 'elapsed', due_at from stepwell.waits where due_at is not null
 union all
 select t.id, null, 'deadline', p.deadline
-from stepwell.open_tasks t join stepwell.task_policies p on p.task_id = t.id
+from stepwell.open_tasks t join stepwell.controls p on p.task_id = t.id
 where p.deadline is not null and p.ends_as is null
 union all
 -- Parents that have yet to hear of a child's end.
@@ -294,8 +291,8 @@ union all
 -- Children that have yet to hear that nobody waits for them.
 select t.id, null, case when parent.ends_as is null then 'cancel' else 'undo' end, t.created_at
 from stepwell.open_tasks t
-join stepwell.task_policies p on p.task_id = t.id
-left join stepwell.task_policies parent on parent.task_id = p.parent_id
+join stepwell.controls p on p.task_id = t.id
+left join stepwell.controls parent on parent.task_id = p.parent_id
 where p.parent_id is not null and not exists (
     select from stepwell.steps s
     where s.task_id = p.parent_id and s.position = p.parent_position and s.state in ('enqueued', 'in_progress', 'waiting_for_retry')
@@ -314,7 +311,7 @@ group by w.limiter_id;
 
 drop view stepwell.open_tasks;
 drop table stepwell.alarms;
-alter table stepwell.task_policies drop plans, drop is_open;
+alter table stepwell.controls drop plans, drop is_open;
 drop type stepwell.wait_plan;
 alter table stepwell.waits drop due_at;
 alter table stepwell.queue alter attempt set not null;

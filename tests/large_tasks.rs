@@ -21,6 +21,7 @@ fn other_tasks_go_on_while_a_large_plan_is_written() {
     assert_eq!(server.names(&large), ["plan"], "a part of the plan is visible");
 
     drop(gate);
+    server.until_state(&large, "plan", "complete");
     server.until_state(&large, "work_100", "in_progress");
     assert_eq!(server.delete(&format!("/v1/tasks/{large}")).expect(200)["total_steps"], 6002);
     assert_eq!((server.count("steps where state = 'cancelled'"), server.count("claims")), (6002, 0));

@@ -58,7 +58,7 @@ language sql stable as $$
             select json_build_object(
                 'task_uuid', k.id, 'step_uuid', stepwell.step_uuid(p_task, own.parent_position), 'status', k.state
             )
-            from stepwell.task_policies own join stepwell.tasks k on k.id = own.task_id
+            from stepwell.controls own join stepwell.tasks k on k.id = own.task_id
             where own.parent_id = p_task
             order by k.id
         ),
@@ -84,6 +84,6 @@ language sql stable as $$
         )
     )::text
     from stepwell.tasks t
-    left join stepwell.task_policies c on c.task_id = t.id
+    left join stepwell.controls c on c.task_id = t.id
     where t.id = p_task
 $$;

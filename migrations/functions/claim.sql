@@ -87,7 +87,7 @@ begin
     ), taken as (
         insert into stepwell.claims (task_id, position, run, attempt, node_id)
         select task_id, position, runs, attempts, p_node from begun
-    ), marked as (
+    ), started as (
         -- One commit raises a version once. A row's `xmin` is the transaction that last wrote it.
         update stepwell.tasks t
         set version = t.version + (t.xmin <> pg_current_xact_id()::xid)::integer,
@@ -99,7 +99,7 @@ begin
         returning t.id, t.version
     )
     select array(select (task_id, position, runs, attempts)::stepwell.claim from begun),
-        array(select (id, version)::stepwell.task_version from marked),
+        array(select (id, version)::stepwell.task_version from started),
         exists (select from stepwell.tokens where expires_at = 'infinity')
     into claimed, versions, v_has_tokens;
     if v_has_tokens then

@@ -9,11 +9,11 @@ language sql stable as $$
         select p.parent_id, w.task_id, w.limiter_id
         from stepwell.limiters l
         join stepwell.waits w on w.limiter_id = l.id and not w.is_admitted
-        join stepwell.task_policies p on p.task_id = w.task_id
+        join stepwell.controls p on p.task_id = w.task_id
         where l.waiting > 0 and w.kind = 'concurrency' and w.position is null and p.parent_id is not null
         union all
         select p.parent_id, a.waiter, a.wanted_at
-        from above a join stepwell.task_policies p on p.task_id = a.id
+        from above a join stepwell.controls p on p.task_id = a.id
         where p.parent_id is not null
     )
     select a.id, l.id, l.name, l.members - l.waiting, a.waiter, a.wanted_at

@@ -66,7 +66,7 @@ begin
     from unnest(p_wanted) w
     join stepwell.tasks t on stepwell.is_key(t.id, w.id)
     cross join lateral (select t.version is distinct from w.version) known (is_new)
-    left join lateral (select * from stepwell.task_policies r where r.task_id = t.id offset 0) p on true
+    left join lateral (select * from stepwell.controls r where r.task_id = t.id offset 0) p on true
     cross join lateral (
         select array(
                 select (

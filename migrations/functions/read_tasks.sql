@@ -29,8 +29,8 @@ begin
     select t.id, t.revision_id, t.state, t.created_at, t.changed_at,
         t.priority, t.idempotency_key, t.correlation_id, t.parent_correlation_id, t.traceparent,
         t.initiator, t.source_system, t.reason, t.tags, case when v_has_payloads then t.context end,
-        case when (select true from stepwell.task_policies p where p.task_id = t.id)
-            or (select true from stepwell.task_policies p where p.parent_id = t.id limit 1)
+        case when (select true from stepwell.controls p where p.task_id = t.id)
+            or (select true from stepwell.controls p where p.parent_id = t.id limit 1)
             or not stepwell.has_ended(t.state) and (
                 (select true from stepwell.waits w where w.task_id = t.id limit 1) or exists (select from stepwell.pauses)
             )

@@ -22,7 +22,7 @@ begin
         where t.id = any (v_seen) and stepwell.has_ended(t.state) and t.changed_at < v_before
             -- A child stays until its parent has ended, and so has read its result.
             and not exists (
-                select from stepwell.task_policies c join stepwell.tasks parent on parent.id = c.parent_id
+                select from stepwell.controls c join stepwell.tasks parent on parent.id = c.parent_id
                 where c.task_id = t.id and not stepwell.has_ended(parent.state)
                 offset 0
             )
@@ -52,9 +52,9 @@ language sql stable as $$
         union all select 'runs', to_json(r) from stepwell.runs r where task_id = any (p_ids)
         union all select 'task_transitions', to_json(r) from stepwell.task_transitions r where task_id = any (p_ids)
         union all select 'step_transitions', to_json(r) from stepwell.step_transitions r where task_id = any (p_ids)
-        union all select 'mends', to_json(r) from stepwell.overrides r where task_id = any (p_ids)
+        union all select 'mends', to_json(r) from stepwell.mends r where task_id = any (p_ids)
         union all select 'checkpoints', to_json(r) from stepwell.checkpoints r where task_id = any (p_ids)
-        union all select 'controls', to_json(r) from stepwell.task_policies r where task_id = any (p_ids)
+        union all select 'controls', to_json(r) from stepwell.controls r where task_id = any (p_ids)
         union all select 'signals', to_json(r) from stepwell.signals r where task_id = any (p_ids)
         union all select 'dlq_entries', to_json(r) from stepwell.dlq_entries r where task_id = any (p_ids)
         union all select 'events', to_json(r) from stepwell.events r where task_id = any (p_ids)
@@ -74,8 +74,8 @@ begin
     delete from stepwell.dlq_entries where task_id = any (p_ids);
     delete from stepwell.checkpoints where task_id = any (p_ids);
     delete from stepwell.signals where task_id = any (p_ids);
-    delete from stepwell.task_policies where task_id = any (p_ids);
-    delete from stepwell.overrides where task_id = any (p_ids);
+    delete from stepwell.controls where task_id = any (p_ids);
+    delete from stepwell.mends where task_id = any (p_ids);
     delete from stepwell.task_transitions where task_id = any (p_ids);
     delete from stepwell.step_transitions where task_id = any (p_ids);
     delete from stepwell.runs where task_id = any (p_ids);

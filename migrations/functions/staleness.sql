@@ -20,7 +20,7 @@ language sql stable as $$
         nearest.used, nearest.since
     from (
         select t.id, t.namespace, t.revision_id, t.state, t.priority,
-            greatest(t.created_at, (select run_at from stepwell.task_policies where task_id = t.id)) as created_at,
+            greatest(t.created_at, (select run_at from stepwell.controls where task_id = t.id)) as created_at,
             greatest(t.changed_at, max(c.saved_at)) as progressed_at,
             min(case t.state
                 when 'pending' then coalesce(d.max_waiting_for_dependencies_minutes, p_unstarted)

@@ -9,7 +9,7 @@ begin
     with recursive family (id, depth) as (
         select p_task, 0
         union all
-        select c.parent_id, f.depth + 1 from family f join stepwell.task_policies c on c.task_id = f.id
+        select c.parent_id, f.depth + 1 from family f join stepwell.controls c on c.task_id = f.id
     )
     select t.id, t.idempotency_key, t.namespace || '/' || r.name as template into v_top
     from family f

@@ -119,7 +119,7 @@ begin
     end if;
 
     if p.policies is not null then
-        insert into stepwell.task_policies (
+        insert into stepwell.controls (
             task_id, run_at, deadline, parent_id, parent_position, bindings, ends_as, operator, next_undo
         )
         select task_id, run_at, coalesce(deadline, p_clock + deadline_after_micros * interval '1 microsecond'),
@@ -216,7 +216,7 @@ begin
         where stepwell.is_key(c.task_id, x.task_id) and c.position = x.position;
     end if;
     if p.overrides is not null then
-        insert into stepwell.overrides (task_id, replaced, component) select * from unnest(p.overrides)
+        insert into stepwell.mends (task_id, replaced, component) select * from unnest(p.overrides)
         on conflict (task_id, replaced) do update set component = excluded.component;
     end if;
 

@@ -148,7 +148,7 @@ impl Store {
                            join stepwell.revisions r on r.id = s.revision_id
                            where s.component = $1
                            union all
-                           select 'task ' || task_id from stepwell.overrides where component = $1
+                           select 'task ' || task_id from stepwell.mends where component = $1
                            limit 1";
                     Ok(Deletion::InUse(self.one(sql, &[&digest]).await?.try_get(0)?))
                 }

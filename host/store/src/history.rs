@@ -9,8 +9,8 @@ use tokio_postgres::{IsolationLevel, Row};
 use uuid::Uuid;
 
 use crate::connection::{Params, gather};
-use crate::rows::{Columns, counts};
-use crate::steps::{RUN_COLUMNS, run_record};
+use crate::rows::Columns;
+use crate::steps::{RUN_COLUMNS, ranges, rows_at, run_record};
 use crate::{Store, StoreError};
 
 const TASK: &str = "
@@ -25,23 +25,24 @@ const LOGGED: &str = "
     order by x.id";
 
 /// A step's row keeps its stamps after the run that they belong to has ended; those are left out.
-const STEPS: &str = "
+fn steps_sql() -> String {
+    format!("
     select s.position, s.state, s.enqueued_by,
         case when s.enqueued_at >= coalesce(last_run.ended_at, '-infinity') then s.enqueued_at end as enqueued_at,
         c.node_id as claimed_by, s.claimed_at, x.logged
-    from stepwell.steps s
+    from {steps} s
     left join stepwell.claims c on c.task_id = $1 and c.position = s.position
-    left join (
-        select position, json_agg(
+    cross join lateral (
+        select json_agg(
             json_build_object('to', state, 'at', changed_at, 'by', changed_by, 'operator', operator::json) order by changed_at, state
         )::text as logged
-        from stepwell.step_transitions where task_id = $1 and ($2::integer[] is null or position = any ($2)) group by position
-    ) x on x.position = s.position
+        from stepwell.step_transitions where task_id = $1 and position = s.position
+    ) x
     left join lateral (
         select ended_at from stepwell.runs where task_id = $1 and position = s.position order by run desc limit 1
     ) last_run on true
-    where s.task_id = $1 and ($2 is null or s.position = any ($2))
-    order by s.position";
+    order by s.position", steps = rows_at("steps"))
+}
 
 impl Store {
     /// With all of its steps, or those at `only`.
@@ -52,13 +53,9 @@ impl Store {
             let snapshot =
                 session.client.build_transaction().isolation_level(IsolationLevel::RepeatableRead).start().await?;
             let Some(row) = snapshot.query_opt(TASK, &[&task.0]).await? else { return Ok(None) };
-            let only = only.map(counts);
-            let params: Params<'_> = &[&task.0, &only];
-            let runs = format!(
-                "select {RUN_COLUMNS} from stepwell.runs r
-                 where task_id = $1 and ($2::integer[] is null or position = any ($2))
-                 order by position, run"
-            );
+            let (firsts, lasts) = ranges(only);
+            let params: Params<'_> = &[&task.0, &firsts, &lasts];
+            let runs = format!("select {RUN_COLUMNS} from {} r order by position, run", rows_at("runs"));
             let runs = gather(snapshot.query_raw(&runs, params.iter().copied()).await?)
                 .await?
                 .ok_or(StoreError::OverBudget)?;
@@ -69,7 +66,7 @@ impl Store {
                 started: stamp(&row, "started_at", "started_by")?,
                 logged: snapshot.query(LOGGED, &[&task.0]).await?.iter().map(change).collect::<Result<_, _>>()?,
                 latest: change(&row)?,
-                steps: snapshot.query(STEPS, params).await?.iter().map(step_trail).collect::<Result<_, _>>()?,
+                steps: snapshot.query(&steps_sql(), params).await?.iter().map(step_trail).collect::<Result<_, _>>()?,
                 runs: runs.iter().map(run_record).collect::<Result<_, _>>()?,
             }))
         })

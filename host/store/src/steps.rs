@@ -1,5 +1,6 @@
 //! Reading steps with their payloads: results, audit rows and logs.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use stepwell_model::id::{NodeId, Position, StepId, TaskId};
@@ -8,7 +9,7 @@ use stepwell_model::record::{RunChoice, RunLog, RunRecord, Stamp, StepDetail};
 use stepwell_model::run::Usage;
 use tokio_postgres::Row;
 
-use crate::rows::{Columns, Count, StepRow, counts};
+use crate::rows::{Columns, Count, StepRow};
 use crate::{Payloads, Store, StoreError, checkpoints};
 
 /// What [`run_record`] reads, from `stepwell.runs r`. Logs are left out, as they can be long.
@@ -27,10 +28,10 @@ impl Store {
     ) -> Result<Vec<StepDetail>, StoreError> {
         let sql = format!(
             "select (s.position, s.worker_of, s.batch_id, s.state, s.attempts, s.changed_at, s.claimed_at,
-                        s.failed_at, s.retry_at, case when $3 then s.result end)::stepwell.step_summary as step,
-                 case when $3 then s.inputs end as inputs, c.checkpoint, c.repeats, c.saved_at, c.history, last_run.*
-             from stepwell.steps s
-             left join stepwell.checkpoints c on $3 and c.task_id = $1 and c.position = s.position
+                        s.failed_at, s.retry_at, case when $4 then s.result end)::stepwell.step_summary as step,
+                 case when $4 then s.inputs end as inputs, c.checkpoint, c.repeats, c.saved_at, c.history, last_run.*
+             from {steps} s
+             left join stepwell.checkpoints c on $4 and c.task_id = $1 and c.position = s.position
              left join lateral (
                  select {RUN_COLUMNS}
                  from stepwell.runs r
@@ -38,8 +39,8 @@ impl Store {
                  order by r.run desc
                  limit 1
              ) last_run on true
-             where s.task_id = $1 and ($2::integer[] is null or s.position = any ($2))
-             order by s.position"
+             order by s.position",
+            steps = rows_at("steps")
         );
         let detail = |row: &Row| {
             let (step, result) = row.try_get::<_, StepRow>("step")?.split();
@@ -52,7 +53,8 @@ impl Store {
                 checkpoint: checkpoints::saved(row)?,
             })
         };
-        self.all(&sql, &[&task.0, &only.map(counts), &(payloads == Payloads::Read)]).await?.iter().map(detail).collect()
+        let (firsts, lasts) = ranges(only);
+        self.all(&sql, &[&task.0, &firsts, &lasts, &(payloads == Payloads::Read)]).await?.iter().map(detail).collect()
     }
 
     /// Newest first.
@@ -90,6 +92,23 @@ impl Store {
         };
         self.all(sql, &[&step.task.0, &Count(step.position)]).await?.iter().map(log).collect()
     }
+}
+
+/// The rows of `table` for the task `$1`, at the positions that [`ranges`] gave as `$2` and `$3`. A planner that takes every
+/// task for small would read all of the task's rows to find a few.
+pub(crate) fn rows_at(table: &str) -> String {
+    format!(
+        "(select own.* from unnest($2::integer[], $3::integer[]) wanted (first, last),
+          lateral (select * from stepwell.{table} where task_id = $1 and position between first and last offset 0) own)"
+    )
+}
+
+/// The first and the last of each run of positions. `None` stands for all.
+pub(crate) fn ranges(positions: Option<&[Position]>) -> (Vec<i32>, Vec<i32>) {
+    let Some(positions) = positions else { return (vec![0], vec![i32::MAX]) };
+    let positions =
+        Vec::from_iter(BTreeSet::from_iter(positions.iter().filter_map(|&position| i32::try_from(position).ok())));
+    positions.chunk_by(|before, next| before + 1 == *next).map(|run| (run[0], run[run.len() - 1])).unzip()
 }
 
 pub(crate) fn run_record(row: &Row) -> Result<RunRecord, StoreError> {

@@ -33,7 +33,7 @@ pub enum Payloads {
 pub type Overrides = HashMap<Digest, Digest>;
 
 const OVERRIDES: &str =
-    "(select json_object_agg(replaced, component)::text from stepwell.overrides where task_id = $1) as overrides";
+    "(select json_object_agg(replaced, component)::text from stepwell.mends where task_id = $1) as overrides";
 
 impl Store {
     /// Newest first. An unknown id is left out.

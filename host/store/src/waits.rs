@@ -45,7 +45,7 @@ impl Store {
         let sql = "with recursive line (id) as (
                        select $1::uuid
                        union all
-                       select p.parent_id from line join stepwell.task_policies p on p.task_id = line.id where p.parent_id is not null
+                       select p.parent_id from line join stepwell.controls p on p.task_id = line.id where p.parent_id is not null
                    )
                    select (select coalesce(max(run), 0) from stepwell.runs where task_id = $1 and position = $2 and outcome = 'reset') as reset,
                        (select child_id from stepwell.steps where task_id = $1 and position = $2) as child,

@@ -68,12 +68,15 @@ function wait(task, placed) {
   if (!step.waiting_for) return null;
   const child = task.children.findLast((each) => each.step_uuid === step.step_uuid);
   const isChildBlocked = child?.status === "blocked_by_failures";
-  const what = child
-    ? ["its child task ", taskLink(child.task_uuid), `, which is ${look(child.status).label.toLowerCase()}`]
-    : withCode(step.waiting_for.what);
+  // The server's words then name the blocked task further down.
+  const leadsToBlocked = !isChildBlocked && step.waiting_for.what.endsWith("blocked_by_failures");
+  const what =
+    child && !leadsToBlocked
+      ? ["its child task ", taskLink(child.task_uuid), `, which is ${look(child.status).label.toLowerCase()}`]
+      : withCode(step.waiting_for.what);
   const text = [period(step.waiting_for), isChildBlocked && "Mend the child, and this task goes on."];
   return notice(
-    isChildBlocked ? "bad" : "wait",
+    isChildBlocked || leadsToBlocked ? "bad" : "wait",
     "clock",
     [stepLink(placed), " is waiting for ", what],
     text,
@@ -99,9 +102,20 @@ async function queue(task, placed) {
   return notice("wait", "queued", title, `${load} Older work and higher priorities go first.`);
 }
 
+/**
+ * A task whose steps only wait repeats one of their waits, which that step's own notice tells better.
+ * @type {(graph: Graph) => Waiting | null}
+ */
+function ownWait({ task: { waiting_for }, nodes }) {
+  const isOfStep = nodes.some((node) => node.steps.some((step) => step.waiting_for?.kind === waiting_for?.kind));
+  return waiting_for && (waiting_for.kind === "pause" || !isOfStep) ? waiting_for : null;
+}
+
 /** @type {(graph: Graph) => Child} */
-function ofWholeTask({ task, dlq, state_transitions }) {
-  const { status, waiting_for, undoing_to } = task;
+function ofWholeTask(graph) {
+  const { task, dlq, state_transitions } = graph;
+  const { status, undoing_to } = task;
+  const waiting_for = ownWait(graph);
   const { label, tone, icon } = look(status);
   if (task.completed_at) {
     const title = status === "error" ? "The task has failed" : `The task was ${label.toLowerCase()}`;
@@ -144,9 +158,8 @@ export async function why(graph) {
   const mayRetry = !task.completed_at && can("steps:read") && can("steps:resolve");
   const retryAll =
     mayRetry && button("Retry all", () => askToRetryFailed(task.task_uuid), { icon: "retry", classes: "small" });
-  const waiting = some(
-    (step) => !hasEnded(step) && step.waiting_for && step.waiting_for.kind !== task.waiting_for?.kind,
-  );
+  const told = ownWait(graph)?.kind;
+  const waiting = some((step) => !hasEnded(step) && step.waiting_for && step.waiting_for.kind !== told);
   const [queued] = some(isLongInQueue);
   const isRunning = all.some(({ step }) => step.current_state === "in_progress" && !step.waiting_for);
   return Promise.all([

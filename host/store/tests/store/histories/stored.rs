@@ -20,7 +20,7 @@ const TASKS: &str = "
     select t.id as task_id, version, revision_id, state::text, unfinished, active, delayed, started_at is not null as is_started,
         wait::text, holds_slot, was_in_dlq, ends_as::text, operator, next_undo,
         exists (select from stepwell.dlq_entries where task_id = t.id and resolution = 'pending') as has_dead_letter
-    from stepwell.tasks t left join stepwell.task_policies p on p.task_id = t.id";
+    from stepwell.tasks t left join stepwell.controls p on p.task_id = t.id";
 
 const STEPS: &str = "
     select s.*, state::text as state_word, wait::text as wait_word, c.node_id, g.payload,
