@@ -87,9 +87,11 @@ fn schedules() {
 fn batch_cost(nodes: usize) -> f64 {
     let dir = scratch();
     let postgres = Postgres::start(dir.path()).unwrap();
-    let first = Server::serve(&postgres.url(), "").with_guest("conformance");
+    // Or the first node would keep all of the batch's 100 workers, as each that ends is replaced in its own commit.
+    let config = format!("[engine]\nslots = {}\nreserved_percent = 0", 120 / nodes);
+    let first = Server::serve(&postgres.url(), &config).with_guest("conformance");
     first.register("batch", BATCH);
-    let _others = Vec::from_iter((1..nodes).map(|_| Server::serve(&postgres.url(), "")));
+    let _others = Vec::from_iter((1..nodes).map(|_| Server::serve(&postgres.url(), &config)));
     let run = |items: u64| {
         let (_, task) = timed(&first, request("batch", json!({"items": items, "batch_size": 1})));
         assert_eq!(task["result"]["gather"]["total"], items * (items - 1) / 2);
