@@ -150,7 +150,7 @@ create type stepwell.checkpoint_reset as (task_id uuid, position integer, keep b
 create type stepwell.new_override as (task_id uuid, replaced text, component text);
 create type stepwell.dlq_closing as (task_id uuid, resolution stepwell.dlq_resolution, resolved_by text, notes text);
 
--- An array with nothing in it is null. A large change comes in several of these, filled in this order.
+-- An array with nothing in it is null. A large change comes in several of these.
 create type stepwell.changes as (
     limiters          stepwell.limiter_change[],
     new_tasks         stepwell.task_creation[],

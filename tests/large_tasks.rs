@@ -72,6 +72,21 @@ fn a_commit_that_always_times_out_stops_no_other_and_loses_nothing() {
 }
 
 #[test]
+fn a_task_that_is_read_in_pages_has_every_step_and_its_whole_result() {
+    let server = Server::dev("").with_guest("conformance");
+    server.register("open", BATCH.rsplit_once('\n').unwrap().0);
+    let task = server.finish("open", json!({"items": 2100, "batch_size": 1}));
+    let listed = server.get("/v1/tasks").expect(200)["tasks"][0].take();
+    for body in [server.task(&task), listed] {
+        let result = body["result"].as_object().unwrap();
+        assert_eq!((&body["completed_steps"], result.len(), result.get("plan")), (&json!(2101), 2100, None));
+        assert_eq!(result["work_2100"]["accumulated"], 2099);
+    }
+    let steps = server.get(&format!("/v1/tasks/{task}/details")).expect(200)["steps"].take();
+    assert_eq!([&steps[2100]["name"], &steps[2100]["state_transitions"][3]["to_state"]], ["work_2100", "complete"]);
+}
+
+#[test]
 fn a_page_a_worker_and_the_graph_read_little_of_their_batch() {
     let database = Database::start();
     let server = Server::serve(&database.url, "").with_guest("conformance");

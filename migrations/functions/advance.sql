@@ -37,6 +37,7 @@ end $$;
 -- Writes all of `p_changes`, or nothing if the node assumed something that is not so. Then it claims up to `p_slots`
 -- steps from the queue.
 create or replace function stepwell.advance(
+    -- `p_assumed_pauses` is null if no step skips the queue.
     p_node uuid, p_assumed_now timestamptz, p_assumed_pauses text[], p_changes stepwell.changes,
     -- See `fair_shares` and `serves`.
     p_slots integer, p_reserved integer, p_few integer, p_only text[], p_not_yet text[],
@@ -80,7 +81,7 @@ begin
         into outdated, duplicates
         from unnest(p_changes.new_tasks) x;
     end if;
-    if stale <> '{}' or coalesce(outdated, duplicates) is not null or p_changes.claims is not null and pauses <> p_assumed_pauses then
+    if stale <> '{}' or coalesce(outdated, duplicates) is not null or pauses <> p_assumed_pauses then
         return;
     end if;
     if p_changes.limiters is not null then

@@ -2,7 +2,7 @@
 -- it is complete, and no dependent of it is.
 --
 -- If their contexts and results may come to more than `p_max_bytes`, none of those is read, and `context` is null.
--- Steps past `p_last` are left out, which is how `read_batches` gets a task without its workers.
+-- Steps past `p_last` are left out: a large task is read in pages, or with its batches folded.
 create or replace function stepwell.read_tasks(p_ids uuid[], p_max_bytes bigint default null, p_last integer default 2147483647)
 returns table (
     id uuid, revision_id bigint, state stepwell.task_state, created_at timestamptz, changed_at timestamptz,

@@ -1,7 +1,7 @@
 use serde_json::json;
 
 use super::{HELD, server};
-use crate::harness::{Database, Server};
+use crate::harness::{Database, Run, Server, stepwell, until};
 
 #[test]
 fn tasks_take_a_keys_slot_by_priority_and_then_by_age() {
@@ -147,4 +147,19 @@ fn a_raised_limit_frees_the_waiters_of_older_revisions_at_once() {
 
     server.register("slots", HELD);
     assert_eq!(counts(), [6, 2], "a limit that is dropped holds nobody");
+}
+
+#[test]
+fn a_migration_notes_the_limits_in_force() {
+    let server = server();
+    for limit in [1, 10] {
+        server.register("slots", &format!("concurrency: {{limit: {limit}}}\n{HELD}"));
+        // As schema 1 has it.
+        server.sql("delete from stepwell.limits");
+        (0..2).for_each(|_| _ = server.submit("slots", json!({})));
+    }
+    until("one has a slot", || (server.count("tasks where state = 'steps_in_process'") > 0).then_some(()));
+    server.sql("update stepwell.migrations set digest = 'other' where name = 'functions/limiters'");
+    stepwell().args(["migrate", "--database-url", &server.database_url]).run().succeeded();
+    until("all have slots", || (server.count("tasks where state = 'steps_in_process'") == 4).then_some(()));
 }

@@ -48,6 +48,11 @@ impl StoreError {
         )
     }
 
+    /// One item may have spoiled the statement, or all together took too long. So a part of it may go through.
+    pub fn may_spare_a_part(&self) -> bool {
+        !self.is_transient() || matches!(self, Self::TimedOut(_))
+    }
+
     pub(crate) fn unreadable(cause: impl ToString) -> Self {
         Self::Unreadable(cause.to_string())
     }

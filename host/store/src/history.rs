@@ -10,7 +10,7 @@ use uuid::Uuid;
 
 use crate::connection::{Params, gather};
 use crate::rows::Columns;
-use crate::steps::{RUN_COLUMNS, ranges, rows_at, run_record};
+use crate::steps::{Pages, RUN_COLUMNS, rows_at, run_record};
 use crate::{Store, StoreError};
 
 const TASK: &str = "
@@ -53,12 +53,16 @@ impl Store {
             let snapshot =
                 session.client.build_transaction().isolation_level(IsolationLevel::RepeatableRead).start().await?;
             let Some(row) = snapshot.query_opt(TASK, &[&task.0]).await? else { return Ok(None) };
-            let (firsts, lasts) = ranges(only);
-            let params: Params<'_> = &[&task.0, &firsts, &lasts];
-            let runs = format!("select {RUN_COLUMNS} from {} r order by position, run", rows_at("runs"));
-            let runs = gather(snapshot.query_raw(&runs, params.iter().copied()).await?)
-                .await?
-                .ok_or(StoreError::OverBudget)?;
+            let runs_sql = format!("select {RUN_COLUMNS} from {} r order by position, run", rows_at("runs"));
+            let mut pages = Pages::of(only);
+            let mut steps = Vec::new();
+            let mut runs = Vec::new();
+            while let Some((firsts, lasts)) = pages.next(steps.len()) {
+                let params: Params<'_> = &[&task.0, &firsts, &lasts];
+                steps.extend(snapshot.query(&steps_sql(), params).await?);
+                let page = gather(snapshot.query_raw(&runs_sql, params.iter().copied()).await?).await?;
+                runs.extend(page.ok_or(StoreError::OverBudget)?);
+            }
             let by = Some(row.try_get::<_, String>("initiator")?).filter(|initiator| !initiator.is_empty());
             let (at, by) = (row.try_get("created_at")?, by.unwrap_or("api".into()));
             Ok(Some(Trail {
@@ -66,7 +70,7 @@ impl Store {
                 started: stamp(&row, "started_at", "started_by")?,
                 logged: snapshot.query(LOGGED, &[&task.0]).await?.iter().map(change).collect::<Result<_, _>>()?,
                 latest: change(&row)?,
-                steps: snapshot.query(&steps_sql(), params).await?.iter().map(step_trail).collect::<Result<_, _>>()?,
+                steps: steps.iter().map(step_trail).collect::<Result<_, _>>()?,
                 runs: runs.iter().map(run_record).collect::<Result<_, _>>()?,
             }))
         })

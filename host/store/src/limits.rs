@@ -2,9 +2,10 @@
 
 use deadpool_postgres::Transaction;
 use stepwell_model::deadlock::{Deadlock, SlotDependency};
-use stepwell_model::template::Template;
+use stepwell_model::template::{Template, compare_versions};
+use tokio_postgres::Row;
 
-use crate::rows::{Stored, amount};
+use crate::rows::{Columns, Stored, amount};
 use crate::{Store, StoreError};
 
 impl Store {
@@ -20,6 +21,21 @@ impl Store {
             .await?
             .try_get(0)?)
     }
+}
+
+/// After a migration, as an earlier schema may not have kept them.
+pub(crate) async fn adopt_all(transaction: &Transaction<'_>) -> Result<(), StoreError> {
+    let sql = "select distinct on (namespace, name, version) namespace, name, version, id from stepwell.revisions
+               order by namespace, name, version, number desc";
+    let current = |row: &Row| Ok((row.try_get(0)?, row.try_get(1)?, row.try_get(2)?, row.try_get(3)?));
+    let current: Vec<(String, String, String, i64)> =
+        transaction.query(sql, &[]).await?.iter().map(current).collect::<Result<_, StoreError>>()?;
+    for versions in current.chunk_by(|a, b| (&a.0, &a.1) == (&b.0, &b.1)) {
+        let Some((.., id)) = versions.iter().max_by(|a, b| compare_versions(&a.2, &b.2)) else { continue };
+        let row = transaction.query_one("select definition from stepwell.revisions where id = $1", &[id]).await?;
+        adopt(transaction, &row.stored("definition")?).await?;
+    }
+    Ok(())
 }
 
 /// For a revision that was just added to its template's highest version. Whoever waits at a limit that changes gets a new look.

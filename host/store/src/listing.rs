@@ -6,7 +6,7 @@ use stepwell_model::scope::Scope;
 use tokio_postgres::Row;
 
 use crate::rows::{Word, amount};
-use crate::tasks::task_record;
+use crate::steps::STEPS_PER_PAGE;
 use crate::{Store, StoreError};
 
 /// Counting reads every match, so past this many the planner's estimate stands in.
@@ -52,7 +52,7 @@ impl Store {
         let (size, has_more) = (page.size as usize, rows.len() > page.size as usize);
         let has_payloads =
             rows.first().is_none_or(|row| matches!(row.try_get::<_, Option<&str>>("context"), Ok(Some(_))));
-        let tasks = rows.iter().take(size).map(task_record).collect::<Result<Vec<_>, _>>()?;
+        let tasks = self.whole_tasks(&rows[..size.min(rows.len())]).await?;
         // An estimate lags, as when a long queue has just been worked off.
         if page.after.is_none() && page.skip == 0 && !has_more {
             return Ok(TaskList { total: tasks.len() as u64, tasks, has_payloads, has_more, total_is_estimate: false });
@@ -97,8 +97,12 @@ impl Store {
             ),
             false => select,
         };
-        let sql =
-            format!("select * from stepwell.read_tasks(array({select} {paging} offset ${}), ${})", next + 1, next + 2);
+        let sql = format!(
+            "select * from stepwell.read_tasks(array({select} {paging} offset ${}), ${}, {})",
+            next + 1,
+            next + 2,
+            STEPS_PER_PAGE - 1
+        );
         let mut rows =
             self.all(&sql, &[&matching.values[..], &[&limit, &skip, &i64::from(max_bytes)]].concat()).await?;
         if page.is_oldest_first {

@@ -10,7 +10,7 @@ use std::time::Duration;
 use deadpool_postgres::Transaction;
 use stepwell_model::component::Digest;
 
-use crate::{Store, StoreError};
+use crate::{Store, StoreError, limits};
 
 macro_rules! sql_files {
     ($($name:literal),+ $(,)?) => {
@@ -178,7 +178,7 @@ async fn apply(transaction: &Transaction<'_>, files: &[(&str, &str)]) -> Result<
                       on conflict (name) do update set digest = excluded.digest, applied_at = now()";
         transaction.execute(record, &[name, &digest(sql)]).await?;
     }
-    Ok(())
+    limits::adopt_all(transaction).await
 }
 
 /// Call it with `schema_version` written, which keeps any more from joining.

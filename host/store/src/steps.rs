@@ -42,7 +42,7 @@ impl Store {
              order by s.position",
             steps = rows_at("steps")
         );
-        let detail = |row: &Row| {
+        let detail = |row: &Row| -> Result<StepDetail, StoreError> {
             let (step, result) = row.try_get::<_, StepRow>("step")?.split();
             let last_run = row.try_get::<_, Option<Count>>("run")?.map(|_| run_record(row)).transpose()?;
             Ok(StepDetail {
@@ -53,8 +53,14 @@ impl Store {
                 checkpoint: checkpoints::saved(row)?,
             })
         };
-        let (firsts, lasts) = ranges(only);
-        self.all(&sql, &[&task.0, &firsts, &lasts, &(payloads == Payloads::Read)]).await?.iter().map(detail).collect()
+        let mut pages = Pages::of(only);
+        let mut details = Vec::new();
+        while let Some((firsts, lasts)) = pages.next(details.len()) {
+            for row in self.all(&sql, &[&task.0, &firsts, &lasts, &(payloads == Payloads::Read)]).await? {
+                details.push(detail(&row)?);
+            }
+        }
+        Ok(details)
     }
 
     /// Newest first.
@@ -94,7 +100,7 @@ impl Store {
     }
 }
 
-/// The rows of `table` for the task `$1`, at the positions that [`ranges`] gave as `$2` and `$3`. A planner that takes every
+/// The rows of `table` for the task `$1`, at the positions that [`Pages`] gave as `$2` and `$3`. A planner that takes every
 /// task for small would read all of the task's rows to find a few.
 pub(crate) fn rows_at(table: &str) -> String {
     format!(
@@ -103,12 +109,40 @@ pub(crate) fn rows_at(table: &str) -> String {
     )
 }
 
-/// The first and the last of each run of positions. `None` stands for all.
-pub(crate) fn ranges(positions: Option<&[Position]>) -> (Vec<i32>, Vec<i32>) {
-    let Some(positions) = positions else { return (vec![0], vec![i32::MAX]) };
-    let positions =
-        Vec::from_iter(BTreeSet::from_iter(positions.iter().filter_map(|&position| i32::try_from(position).ok())));
-    positions.chunk_by(|before, next| before + 1 == *next).map(|run| (run[0], run[run.len() - 1])).unzip()
+/// A large task is read in pages, so that no statement outlasts a short `statement_timeout`.
+pub(crate) const STEPS_PER_PAGE: usize = 2000;
+
+/// Each page as the first and the last of each of its runs of positions.
+pub(crate) struct Pages {
+    /// `None` for every step from `next` on.
+    only: Option<Vec<i32>>,
+    next: usize,
+}
+
+impl Pages {
+    pub(crate) fn of(only: Option<&[Position]>) -> Self {
+        let sorted = |only: &[Position]| {
+            Vec::from_iter(BTreeSet::from_iter(only.iter().filter_map(|&at| i32::try_from(at).ok())))
+        };
+        Self { only: only.map(sorted), next: 0 }
+    }
+
+    pub(crate) fn after_the_first() -> Self {
+        Self { only: None, next: STEPS_PER_PAGE }
+    }
+
+    /// `read` counts the steps so far. Positions have no gaps, so fewer than were asked for are all that there are.
+    pub(crate) fn next(&mut self, read: usize) -> Option<(Vec<i32>, Vec<i32>)> {
+        let first = self.next;
+        self.next += STEPS_PER_PAGE;
+        match &self.only {
+            None => (read == first).then(|| (vec![first as i32], vec![self.next as i32 - 1])),
+            Some(only) => {
+                let page = only.get(first..self.next.min(only.len())).filter(|page| !page.is_empty())?;
+                Some(page.chunk_by(|before, next| before + 1 == *next).map(|run| (run[0], run[run.len() - 1])).unzip())
+            }
+        }
+    }
 }
 
 pub(crate) fn run_record(row: &Row) -> Result<RunRecord, StoreError> {

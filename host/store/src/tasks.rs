@@ -6,12 +6,14 @@ use stepwell_model::circumstances::Circumstances;
 use stepwell_model::component::Digest;
 use stepwell_model::id::{RevisionId, StepId, TaskId};
 use stepwell_model::json::Json;
-use stepwell_model::record::TaskRecord;
-use stepwell_model::state::TaskState;
+use stepwell_model::outline::Outline;
+use stepwell_model::record::{StepRecord, TaskRecord};
+use stepwell_model::state::{StepState, TaskState};
 use stepwell_model::task::{TaskInfo, TaskRequest};
 use tokio_postgres::Row;
 
 use crate::rows::{Columns, StepRow};
+use crate::steps::{Pages, STEPS_PER_PAGE, rows_at};
 use crate::{Store, StoreError};
 
 /// What every step of a task needs from the task's row.
@@ -40,11 +42,60 @@ impl Store {
     pub async fn tasks(&self, ids: &[TaskId], payloads: Payloads) -> Result<Vec<TaskRecord>, StoreError> {
         let ids: Vec<_> = ids.iter().map(|id| id.0).collect();
         let max_bytes = (payloads == Payloads::Omit).then_some(0_i64);
-        self.all("select * from stepwell.read_tasks($1, $2)", &[&ids, &max_bytes])
-            .await?
-            .iter()
-            .map(task_record)
-            .collect()
+        let sql = format!("select * from stepwell.read_tasks($1, $2, {})", STEPS_PER_PAGE - 1);
+        self.whole_tasks(&self.all(&sql, &[&ids, &max_bytes]).await?).await
+    }
+
+    /// `rows` are from `read_tasks`, each with the first page of its steps.
+    pub(crate) async fn whole_tasks(&self, rows: &[Row]) -> Result<Vec<TaskRecord>, StoreError> {
+        let mut records = Vec::with_capacity(rows.len());
+        for row in rows {
+            let mut record = task_record(row)?;
+            if record.steps.len() == STEPS_PER_PAGE {
+                let has_payloads = row.try_get::<_, Option<&str>>("context")?.is_some();
+                Box::pin(self.read_further_steps(&mut record, has_payloads)).await?;
+            }
+            records.push(record);
+        }
+        Ok(records)
+    }
+
+    /// Each page is from a later moment than the last, which shows only while the task runs.
+    async fn read_further_steps(&self, record: &mut TaskRecord, has_payloads: bool) -> Result<(), StoreError> {
+        let sql = format!(
+            "select array(
+                 select (position, worker_of, batch_id, state, attempts, changed_at, claimed_at, failed_at, retry_at, null)::stepwell.step_summary
+                 from {} s order by position
+             )",
+            rows_at("steps")
+        );
+        let mut pages = Pages::after_the_first();
+        while let Some((firsts, lasts)) = pages.next(record.steps.len()) {
+            let page: Vec<StepRow> = self.one(&sql, &[&record.id.0, &firsts, &lasts]).await?.try_get(0)?;
+            record.steps.extend(page.into_iter().map(|step| step.split().0));
+        }
+        if !has_payloads {
+            return Ok(());
+        }
+
+        // The first page could not see which of its steps have dependents that are complete.
+        let revision = self.revision(record.revision).await?;
+        let outline = Outline::new(&revision, &record.steps);
+        let is_in_result = Vec::from_iter(revision.graph.positions().map(|step| outline.is_in_result(step)));
+        let is_wanted = |step: &StepRecord| step.state == StepState::Complete && is_in_result[step.declared() as usize];
+        record.result.retain(|(position, _)| is_wanted(&record.steps[*position as usize]));
+        let further = Vec::from_iter(
+            record.steps[STEPS_PER_PAGE..].iter().filter(|step| is_wanted(step)).map(|step| step.position),
+        );
+        let sql =
+            format!("select position, result from {} s where result is not null order by position", rows_at("steps"));
+        let mut pages = Pages::of(Some(&further));
+        while let Some((firsts, lasts)) = pages.next(0) {
+            for row in self.all(&sql, &[&record.id.0, &firsts, &lasts]).await? {
+                record.result.push((row.count("position")?, row.stored("result")?));
+            }
+        }
+        Ok(())
     }
 
     /// For each task, a number that changes whenever it or one of its steps does.

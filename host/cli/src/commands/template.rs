@@ -91,7 +91,7 @@ fn validate(files: &[PathBuf], config_file: &ConfigFile, output: Output) -> Resu
             drafts.check_grants(&config.grants);
             drafts.fill_variables(&config.vars);
         }
-        drafts.warn_of_trigger_loops(&[], |own, other| config.grants.may_reach(own, other));
+        drafts.warn_of_loops(&[], |own, other| config.grants.may_reach(own, other));
         let outlines = drafts
             .outlines()
             .map(|(t, steps)| format!("{}/{}@{} ({})", t.namespace, t.name, t.version, count(steps, "step")));

@@ -24,8 +24,7 @@ impl Engine {
             drafts.check_grants(&node.settings.access.grants);
             drafts.fill_variables(&node.settings.vars);
             let registered = Vec::from_iter(listeners.iter().map(|revision| &revision.template));
-            drafts.warn_of_trigger_loops(&registered, |own, other| node.settings.access.grants.may_reach(own, other));
-            drafts.warn_of_child_loops();
+            drafts.warn_of_loops(&registered, |own, other| node.settings.access.grants.may_reach(own, other));
             drafts
         };
         let drafts = self.node.checker.run(read).await?;

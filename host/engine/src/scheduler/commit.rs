@@ -36,10 +36,7 @@ impl Scheduler {
                     batches.push(batch);
                 }
                 Err(StoreError::TimedOut(_)) if batch.len() == 1 => self.set_aside(batch),
-                // One row spoils the commit, or all of them together take too long. Halving lets the others through.
-                Err(error)
-                    if batch.len() > 1 && (!error.is_transient() || matches!(error, StoreError::TimedOut(_))) =>
-                {
+                Err(error) if batch.len() > 1 && error.may_spare_a_part() => {
                     batches.extend(batch.halves());
                 }
                 Err(error) if error.is_transient() => {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use stepwell_model::id::RevisionId;
 use stepwell_model::schedule::ScheduleRecord;
-use stepwell_store::{Fired, Firing};
+use stepwell_store::{Fired, Firing, StoreError};
 
 use crate::EngineError;
 use crate::factory::TaskFactory;
@@ -45,8 +45,10 @@ async fn pass(committer: &Committer, factory: &TaskFactory) -> Result<Option<Dur
     while let Some(group) = groups.pop() {
         match fire(committer, group).await {
             Ok(any) => has_fired |= any,
-            Err(EngineError::Internal(_)) if group.len() > 1 => groups.extend(group.chunks(group.len().div_ceil(2))),
-            Err(error) => failure = Some(error),
+            Err(error) if group.len() > 1 && error.may_spare_a_part() => {
+                groups.extend(group.chunks(group.len().div_ceil(2)))
+            }
+            Err(error) => failure = Some(error.into()),
         }
     }
     match failure {
@@ -72,7 +74,7 @@ async fn prepare(
 }
 
 /// Returns whether any schedule has moved on.
-async fn fire(committer: &Committer, firings: &[Firing]) -> Result<bool, EngineError> {
+async fn fire(committer: &Committer, firings: &[Firing]) -> Result<bool, StoreError> {
     let (fired, committed) = committer.store.fire_schedules(committer.node(), firings).await?;
     committer.announce(&committed);
     for (Firing { schedule: own, task, .. }, fired) in firings.iter().zip(&fired) {

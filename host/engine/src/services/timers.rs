@@ -44,7 +44,7 @@ async fn pass(committer: &Committer) -> Result<Option<Duration>, StoreError> {
                 let firing = tokio::spawn(fire_alone(committer.clone(), task));
                 _ = tokio::time::timeout(LOCKING_TIME, firing).await;
             }
-            Err(error) if error.is_transient() && !matches!(error, StoreError::TimedOut(_)) => return Err(error),
+            Err(error) if !error.may_spare_a_part() => return Err(error),
             Err(_) => fire_one_by_one(committer).await?,
         }
     }

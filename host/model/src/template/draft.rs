@@ -91,8 +91,14 @@ impl Drafts {
         self
     }
 
-    /// `registered` are the templates whose triggers are in force. One that starts itself has had its warning.
-    pub fn warn_of_trigger_loops(&mut self, registered: &[&Template], may_hear: impl Fn(&str, &str) -> bool) {
+    /// Of templates that start each other without end. `registered` are those whose triggers are in force.
+    pub fn warn_of_loops(&mut self, registered: &[&Template], may_hear: impl Fn(&str, &str) -> bool) {
+        self.warn_of_trigger_loops(registered, may_hear);
+        self.warn_of_child_loops();
+    }
+
+    /// One that starts itself has had its warning.
+    fn warn_of_trigger_loops(&mut self, registered: &[&Template], may_hear: impl Fn(&str, &str) -> bool) {
         if self.drafts.iter().all(|draft| draft.template.triggers.is_empty()) {
             return;
         }
@@ -112,7 +118,7 @@ impl Drafts {
     }
 
     /// Of this file's templates that start each other as children, with no decision to stop them.
-    pub fn warn_of_child_loops(&mut self) {
+    fn warn_of_child_loops(&mut self) {
         let child = |draft: &StepDraft| match &draft.step.wait {
             Some(Wait::Task { template, .. }) => Some((template.clone(), draft.wait_at)),
             _ => None,

@@ -71,6 +71,8 @@ impl Store {
         let capacity = Capacity { open_slots, ..commit.capacity };
         let piece_rows = if transaction.is_some() { ROWS_PER_STATEMENT } else { usize::MAX };
 
+        // Only claims rest on the pauses. The first piece has the check, wherever they are.
+        let mut pauses = (rows.claims() > 0).then_some(&cache.assumed.pauses);
         let mut committed_at = None;
         let mut full_limiters = Vec::new();
         loop {
@@ -82,7 +84,7 @@ impl Store {
             let params: Params<'_> = &[
                 &commit.node.0,
                 &plan.now.at,
-                &assumed.pauses,
+                &pauses.take(),
                 &piece,
                 &Count(open_slots + reserved_slots),
                 &Count(reserved_slots),
@@ -102,9 +104,7 @@ impl Store {
                 }
                 (Some(at), _) => committed_at = Some(at),
                 (None, None) => return conflicts(&row, full_limiters).map(Answer::Refused),
-                (None, Some(_)) => {
-                    return Err(StoreError::Contended("a pause began in the middle of a large change".into()));
-                }
+                (None, Some(_)) => return Err(StoreError::Refused("a later piece of a large change".into())),
             }
         }
     }

@@ -46,7 +46,6 @@ macro_rules! change_rows {
 }
 
 change_rows! {
-    limiters: LimiterRow<'a>,
     new_tasks: CreationRow<'a>,
     tasks: TaskRow<'a>,
     new_steps: StepRow<'a>,
@@ -59,6 +58,7 @@ change_rows! {
     policies: PolicyRow<'a>,
     cleared_timers: TimerRow,
     timers: TimerRow,
+    limiters: LimiterRow<'a>,
     ended_waits: WaitRow,
     waits: WaitRow,
     batches: BatchRow,
@@ -116,7 +116,12 @@ impl<'a> ChangeRows<'a> {
 
     /// About `rows` of them. All that has a fence goes into the first piece, so that a refusal finds nothing written.
     pub(super) fn take(&mut self, rows: usize) -> Self {
-        self.take_first(rows.max(self.limiters.len() + self.new_tasks.len() + self.tasks.len()))
+        // Limiters that are no fence are locked as late as can be, since other tasks' commits wait for them.
+        let are_fences = self.limiters.iter().any(|limiter| limiter.takes_slots);
+        let fences = if are_fences { std::mem::take(&mut *self.limiters) } else { Vec::new() };
+        let mut piece = self.take_first(rows.max(self.new_tasks.len() + self.tasks.len()));
+        piece.limiters.extend(fences);
+        piece
     }
 
     fn add_task(&mut self, task: &'a Task, TaskWrite { new, changes }: &'a TaskWrite) {
