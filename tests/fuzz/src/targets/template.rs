@@ -38,8 +38,7 @@ pub(crate) fn check(input: &[u8]) -> Option<()> {
 pub(super) fn register(file: &[u8]) -> Result<Vec<Template>, Vec<Fault>> {
     let reading = Reading { limits: &Limits::default(), environment: "test" };
     let mut drafts = Drafts::read(file, reading, Some(&ComponentRef::Name("any".into())));
-    drafts.warn_of_trigger_loops(&[], |_, _| true);
-    drafts.warn_of_child_loops();
+    drafts.warn_of_loops(&[], |_, _| true);
     let handlers = vec![HandlerInfo { name: "*".into(), methods: Vec::new() }];
     let component = Component { digest: Digest::of(b""), handlers };
     let found = drafts.wanted().into_iter().map(|wanted| (wanted, component.clone())).collect();
