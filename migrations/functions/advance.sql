@@ -60,6 +60,7 @@ create or replace function stepwell.advance(
 )
 language plpgsql as $$
 declare
+    v_locked tid[];
     v_has_queue boolean;
     v_has_room boolean;
 begin
@@ -67,21 +68,20 @@ begin
         perform stepwell.hold_planner(false);
     end if;
 
-    select array(
-            -- One that another writer holds is about to change, so there is no point in waiting for it.
-            select x.id from unnest(p_changes.tasks) x
-            where x.version is distinct from (select version from stepwell.tasks where id = x.id for no key update skip locked)
-        ),
+    select array_agg(t.ctid), array_agg(x.id) filter (where x.version is distinct from t.version),
         array(select namespace || '/' || name from stepwell.pauses order by namespace, name),
         (select min(namespace) from stepwell.queue where not is_poison) is not null
-    into stale, pauses, v_has_queue;
+    into v_locked, stale, pauses, v_has_queue
+    from unnest(p_changes.tasks) x
+    -- One that another writer holds is about to change, so there is no point in waiting for it.
+    left join lateral (select ctid, version from stepwell.tasks where id = x.id for no key update skip locked) t on true;
     if p_changes.new_tasks is not null then
         select array_agg((x.task).id) filter (where (x.task).catalog <> (select max(id) from stepwell.revisions)),
             array_agg((x.task).id) filter (where (select true from stepwell.tasks where identity = (x.task).identity))
         into outdated, duplicates
         from unnest(p_changes.new_tasks) x;
     end if;
-    if stale <> '{}' or coalesce(outdated, duplicates) is not null or pauses <> p_assumed_pauses then
+    if coalesce(stale, outdated, duplicates) is not null or pauses <> p_assumed_pauses then
         return;
     end if;
     if p_changes.limiters is not null then
@@ -93,7 +93,7 @@ begin
 
     committed_at := coalesce(p_committed_at, clock_timestamp());
     clock := stepwell.clock();
-    has_admitted := stepwell.write_changes(p_node, p_changes, p_assumed_now, committed_at, clock);
+    has_admitted := stepwell.write_changes(p_node, p_changes, v_locked, p_assumed_now, committed_at, clock);
 
     if v_has_queue or p_changes.queued is not null then
         waiting := stepwell.waiting_namespaces();

@@ -2,9 +2,9 @@
 --
 -- Setting a statement up costs more than its few rows, so each runs only if it has any, and those of an ended run share one.
 
--- Returns whether a limiter has admitted anything.
+-- `p_locked` is where each of `p.tasks` is stored, which spares a second lookup. Returns whether a limiter has admitted anything.
 create or replace function stepwell.write_changes(
-    p_node uuid, p stepwell.changes, p_assumed timestamptz, p_now timestamptz, p_clock timestamptz
+    p_node uuid, p stepwell.changes, p_locked tid[], p_assumed timestamptz, p_now timestamptz, p_clock timestamptz
 ) returns boolean
 language plpgsql as $$
 begin
@@ -47,8 +47,8 @@ begin
                 changed_by = coalesce(x.changed_by, t.changed_by),
                 started_at = case when x.is_started then coalesce(t.started_at, p_now) end,
                 started_by = case when x.is_started then coalesce(t.started_by, p_node) end
-            from unnest(p.tasks) x
-            where stepwell.is_key(t.id, x.id)
+            from unnest(p_locked, p.tasks) x (locked)
+            where t.ctid = x.locked
         ), step_rows as (
             update stepwell.steps s
             set state = x.state, wait = x.wait, waiting_on = x.waiting_on, attempts = x.attempts, runs = x.runs,

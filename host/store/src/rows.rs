@@ -5,7 +5,6 @@ use std::str::FromStr;
 
 use bytes::{BufMut, BytesMut};
 use jiff::Timestamp;
-
 use postgres_types::{FromSql, IsNull, Kind, ToSql, Type, to_sql_checked};
 use serde::de::DeserializeOwned;
 use stepwell_model::id::{StepId, TaskId};
@@ -103,6 +102,25 @@ impl ToSql for Count {
 
 pub(crate) fn counts(numbers: &[u32]) -> Vec<Count> {
     numbers.iter().copied().map(Count).collect()
+}
+
+/// A `timestamptz` in a row of the hot path. The driver's own conversion goes through calendar arithmetic.
+#[derive(Debug)]
+pub(crate) struct Time(pub(crate) Timestamp);
+
+impl ToSql for Time {
+    fn to_sql(&self, _: &Type, out: &mut BytesMut) -> Conversion<IsNull> {
+        /// PostgreSQL counts from the year 2000.
+        const EPOCH_MICROS: i64 = 946_684_800_000_000;
+        out.put_i64(self.0.as_microsecond() - EPOCH_MICROS);
+        Ok(IsNull::No)
+    }
+
+    fn accepts(ty: &Type) -> bool {
+        *ty == Type::TIMESTAMPTZ
+    }
+
+    to_sql_checked!();
 }
 
 /// An amount for a `bigint` column.

@@ -1,6 +1,6 @@
 //! A new task gets a row for every step of its template.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -52,7 +52,7 @@ impl NewTask {
                 undoing: None,
                 was_in_dlq: false,
             },
-            steps: HashMap::new(),
+            steps: BTreeMap::new(),
             batches: BTreeMap::new(),
             due: Vec::new(),
         }

@@ -1,6 +1,6 @@
 //! A task as a node holds it in memory.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -22,7 +22,7 @@ pub struct Task {
     /// Rises with every write. One that names another version is refused.
     pub version: u32,
     pub head: Head,
-    pub steps: HashMap<Position, Instance>,
+    pub steps: BTreeMap<Position, Instance>,
     /// All of them, by their `batch_worker` steps.
     pub batches: BTreeMap<Position, Batch>,
     /// The timers that were due when it was loaded.

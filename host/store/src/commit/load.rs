@@ -182,7 +182,7 @@ fn view(row: &Row, id: TaskId, revision: Arc<Revision>) -> Result<Task, StoreErr
             undoing,
             was_in_dlq: row.try_get("was_in_dlq")?,
         },
-        steps: HashMap::new(),
+        steps: BTreeMap::new(),
         batches: row.try_get::<_, Vec<BatchRow>>("batches")?.into_iter().map(BatchRow::into_batch).collect(),
         due: row.try_get::<_, Vec<TimerRow>>("due")?.into_iter().map(timer).collect(),
     })

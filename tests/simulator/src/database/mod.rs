@@ -4,7 +4,7 @@ mod limiters;
 mod queue;
 mod write;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -92,7 +92,7 @@ impl Database {
             policy: task.policy.clone(),
             version: task.version,
             head: task.head.clone(),
-            steps: HashMap::new(),
+            steps: BTreeMap::new(),
             batches: task.batches.clone(),
             due: Vec::new(),
         });

@@ -18,7 +18,7 @@ use stepwell_model::task::{
 use stepwell_model::trace::TraceParent;
 use uuid::Uuid;
 
-use crate::rows::{Count, Stored, Word, amount};
+use crate::rows::{Count, Stored, Time, Word, amount};
 
 #[derive(Debug, ToSql)]
 #[postgres(name = "task_creation")]
@@ -124,12 +124,12 @@ pub(super) struct StepRow<'a> {
     holds_slot: bool,
     has_signal: bool,
     child_id: Option<Uuid>,
-    changed_at: Timestamp,
-    enqueued_at: Option<Timestamp>,
+    changed_at: Time,
+    enqueued_at: Option<Time>,
     enqueued_by: Option<Uuid>,
-    claimed_at: Option<Timestamp>,
-    failed_at: Option<Timestamp>,
-    retry_at: Option<Timestamp>,
+    claimed_at: Option<Time>,
+    failed_at: Option<Time>,
+    retry_at: Option<Time>,
     result: Option<&'a str>,
     worker_of: Option<Count>,
     batch_id: Option<&'a str>,
@@ -160,12 +160,12 @@ impl<'a> StepRow<'a> {
             holds_slot: step.holds_slot,
             has_signal: step.has_signal,
             child_id: step.child.map(|child| child.0),
-            changed_at: step.changed_at,
-            enqueued_at: step.enqueued.map(|stamp| stamp.at),
+            changed_at: Time(step.changed_at),
+            enqueued_at: step.enqueued.map(|stamp| Time(stamp.at)),
             enqueued_by: step.enqueued.map(|stamp| stamp.node.0),
-            claimed_at: step.claimed_at,
-            failed_at: step.failed_at,
-            retry_at: step.retry_at,
+            claimed_at: step.claimed_at.map(Time),
+            failed_at: step.failed_at.map(Time),
+            retry_at: step.retry_at.map(Time),
             result: result.as_ref().map(Json::as_str),
             worker_of: step.worker_of.map(Count),
             batch_id,
@@ -185,8 +185,8 @@ pub(super) struct RunRow<'a> {
     outcome: Word<Outcome>,
     next_state: Word<StepState>,
     enqueued_by: Uuid,
-    enqueued_at: Timestamp,
-    claimed_at: Timestamp,
+    enqueued_at: Time,
+    claimed_at: Time,
     micros: Option<i64>,
     fuel: Option<i64>,
     peak_memory_bytes: Option<i64>,
@@ -211,8 +211,8 @@ impl<'a> RunRow<'a> {
             outcome: Word(row.outcome),
             next_state: Word(row.next_state),
             enqueued_by: row.enqueued.node.0,
-            enqueued_at: row.enqueued.at,
-            claimed_at: row.claimed.at,
+            enqueued_at: Time(row.enqueued.at),
+            claimed_at: Time(row.claimed.at),
             micros: usage.map(|usage| amount(usage.time.as_micros())),
             fuel: usage.map(|usage| amount(usage.fuel)),
             peak_memory_bytes: usage.map(|usage| amount(usage.peak_memory_bytes)),
