@@ -55,3 +55,25 @@ fn a_plan_of_more_than_max_rows_is_refused_and_leaves_its_run_as_it_was() {
     node.commit(&database, &report).unwrap();
     assert_eq!(count(&database, "stepwell.steps where worker_of is not null"), i64::from(WORKERS));
 }
+
+#[test]
+fn a_pause_that_begins_between_two_pieces_of_a_large_change_does_not_refuse_it() {
+    let database = Database::start();
+    let revision = database.register(&batch_template());
+    let mut node = Node::join(&database);
+    let claim = node.start_task(&database, &revision);
+    // The first piece adds workers, and a later one has the claims.
+    database.execute(
+        "create function public.pause() returns trigger language plpgsql as $$ begin
+             insert into stepwell.pauses (namespace, name, operator) values ('other', '', '{}') on conflict do nothing;
+             return null;
+         end $$;
+         create trigger pause after insert on stepwell.steps execute function public.pause()",
+    );
+    node.lock_first = true;
+    node.slots = 100;
+    let committed = node.commit(&database, &[planned(&revision, claim, WORKERS)]).unwrap();
+
+    assert_eq!(committed.claimed.len(), 30);
+    assert_eq!([count(&database, "stepwell.pauses"), count(&database, "stepwell.claims")], [1, 30]);
+}

@@ -90,6 +90,7 @@ impl Database {
 pub(crate) struct Node {
     /// The steps that it has claimed, and has yet to report on.
     pub(crate) runs: Vec<Claim>,
+    pub(crate) slots: u32,
     pub(crate) lock_first: bool,
     pub(crate) max_rows: usize,
     pub(crate) id: NodeId,
@@ -102,11 +103,19 @@ impl Node {
         let id = NodeId(Uuid::now_v7());
         database.join(id);
         let store = database.store.dedicated();
-        Self { runs: Vec::new(), lock_first: false, max_rows: usize::MAX, id, store, cache: TaskCache::default() }
+        Self {
+            runs: Vec::new(),
+            slots: SLOTS,
+            lock_first: false,
+            max_rows: usize::MAX,
+            id,
+            store,
+            cache: TaskCache::default(),
+        }
     }
 
     pub(crate) fn commit(&mut self, database: &Database, commands: &[Command]) -> Result<Committed, StoreError> {
-        let capacity = Capacity { open_slots: SLOTS - self.runs.len() as u32, ..Capacity::default() };
+        let capacity = Capacity { open_slots: self.slots - self.runs.len() as u32, ..Capacity::default() };
         let commit = Commit {
             node: self.id,
             commands,
