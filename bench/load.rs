@@ -127,7 +127,7 @@ impl Driver {
 
 /// What each variant costs against the first. The machine's speed drifts by more than that, so many short rounds each
 /// run them all, in a new order.
-pub(crate) fn compare_rates<const N: usize>(variants: &[(String, &Driver, &Shape); N], most_percent: f64) {
+pub(crate) fn compare_rates<const N: usize>(variants: &[(String, &Driver, &Shape); N], max_percent: f64) {
     const ROUND: Load = Load { in_flight: 64, tasks: 20_000, time: Duration::from_millis(200) };
     let mut costs = [(); N].map(|()| Vec::new());
     for round in 0..201 {
@@ -140,7 +140,7 @@ pub(crate) fn compare_rates<const N: usize>(variants: &[(String, &Driver, &Shape
     for ((name, ..), costs) in variants.iter().zip(&mut costs).skip(1) {
         let [low, cost, high] = [0.25, 0.5, 0.75].map(|fraction| percentile(costs, fraction));
         let measured = format!("{cost:.1}% (quartiles {low:.1}% and {high:.1}%)");
-        verdict(&format!("the cost of {name} under {most_percent}% of steps/s"), measured, cost < most_percent);
+        verdict(&format!("the cost of {name} under {max_percent}% of steps/s"), measured, cost < max_percent);
     }
 }
 

@@ -104,7 +104,7 @@ fn a_finding_changes_the_entry_and_never_the_task() {
     server.patch(&path, json!({"notes": "misnamed"})).refused(400, "give `resolution_status`");
     server.cli(&["dlq", "add", &task]).failed("in the queue already");
     server.patch(&path, json!({"resolution_status": "Pending"})).refused(409, "newer pending entry");
-    server.patch(&path, json!({"resolution_status": "mended"})).refused(400, "`resolution_status`");
+    server.patch(&path, json!({"resolution_status": "fixed"})).refused(400, "`resolution_status`");
     server.patch(&format!("/v1/dlq/entry/{task}"), json!({"resolved_by": "ada"})).refused(404, "there is no entry");
 }
 
@@ -157,7 +157,7 @@ fn a_bulk_retry_resets_only_what_matches_and_a_dry_run_nothing() {
     let server = server("");
     server.register("other", ORDER);
     let [first, second, other] = ["order", "order", "other"].map(|name| server.finish(name, json!({})));
-    let retry = |more: &[&str]| server.cli(&[&["dlq", "retry", "--json", "--reason", "mended"], more].concat());
+    let retry = |more: &[&str]| server.cli(&[&["dlq", "retry", "--json", "--reason", "fixed"], more].concat());
     let resets = || server.count("runs where outcome = 'reset'");
 
     retry(&[]).failed("add a filter, --all or --dry-run");
@@ -169,7 +169,7 @@ fn a_bulk_retry_resets_only_what_matches_and_a_dry_run_nothing() {
     assert_eq!(resets(), 0);
     retry(&["--name", "order", "--step", "pay"]).succeeded();
     assert_eq!((resets(), server.outcomes(&other, "pay").len()), (2, 1));
-    assert_eq!(server.audit(&first, "pay")[1]["operator"]["reason"], "mended");
+    assert_eq!(server.audit(&first, "pay")[1]["operator"]["reason"], "fixed");
     for command in [&["list", "--all"][..], &["show", &other], &["queue"], &["stats"]] {
         let shown = server.cli(&[&["dlq"], command].concat()).succeeded().stdout;
         assert!(shown.contains("max_retries_exceeded"), "{shown}");

@@ -130,12 +130,12 @@ fn the_checkout_goes_from_a_failure_to_a_fix() {
         replay(&recording, &["--component", &wasm])
     };
     rebuilt("/charges", "/v2/charges").failed("/v2/charges; the recorded run never did");
-    let mended = rebuilt("fee_cents: u64", "fee_cents: Option<u64>").succeeded().json();
-    assert_eq!([&mended["success"], &mended["same_as_recorded"]], [true, false]);
+    let fixed = rebuilt("fee_cents: u64", "fee_cents: Option<u64>").succeeded().json();
+    assert_eq!([&fixed["success"], &fixed["same_as_recorded"]], [true, false]);
 
     server.cli(&["step", "reset", task, "charge", "--component", &wasm]).succeeded();
     assert_eq!(server.result(task)["book"], json!({"payments": 2, "takings": 3400}));
-    assert_eq!(server.step(task, "charge")["results"]["result"], mended["result"]);
+    assert_eq!(server.step(task, "charge")["results"]["result"], fixed["result"]);
     let builds =
         Vec::from_iter(server.audit(task, "charge").iter().map(|run| run["result"]["metadata"]["component"].clone()));
     assert_ne!(builds[0], builds[2]);

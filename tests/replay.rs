@@ -1,4 +1,4 @@
-//! Which runs are recorded, their export and replay, and going on with a mended build.
+//! Which runs are recorded, their export and replay, and going on with a fixed build.
 
 use std::fs;
 
@@ -106,6 +106,6 @@ fn a_build_that_lacks_a_handler_cannot_mend_a_task() {
     let event = "publishes_events: [{name: a.b, publisher: 'Events::Receipt'}]";
     server
         .register("shaped", &format!("steps: [{{name: a, handler: echo, result_schema: {{type: string}}, {event}}}]"));
-    let mend = json!({"component": "bare"});
-    server.act(&server.finish("shaped", json!({})), "a", "reset_for_retry", mend).refused(400, "`Events::Receipt`");
+    let fix = json!({"component": "bare"});
+    server.act(&server.finish("shaped", json!({})), "a", "reset_for_retry", fix).refused(400, "`Events::Receipt`");
 }

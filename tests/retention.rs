@@ -35,7 +35,7 @@ fn an_ended_task_is_exported_whole_and_then_deleted_whole() {
     let folder = dir.path().join("old");
     let server =
         Server::dev(&format!("[retention]\nmax_age = '1s'\nexport_dir = {folder:?}")).with_guest("conformance");
-    // A file takes the folder's place, so the export fails until that is mended.
+    // A file takes the folder's place, so the export fails until that is repaired.
     std::fs::remove_dir(&folder).unwrap();
     std::fs::write(&folder, "").unwrap();
     server.register_step("blocked", "fail", "");

@@ -7,7 +7,7 @@ create or replace function stepwell.read_tasks(p_ids uuid[], p_max_bytes bigint 
 returns table (
     id uuid, revision_id bigint, state stepwell.task_state, created_at timestamptz, changed_at timestamptz,
     priority integer, idempotency_key text, correlation_id uuid, parent_correlation_id uuid, traceparent text,
-    initiator text, source_system text, reason text, tags text[], context text, circumstances text,
+    initiator text, source_system text, reason text, tags text[], context text, wait_status text,
     steps stepwell.step_summary[]
 )
 language plpgsql stable

@@ -26,8 +26,8 @@ language sql stable as $$
                 when 'pending' then coalesce(d.max_waiting_for_dependencies_minutes, p_unstarted)
                 when 'waiting_for_retry' then coalesce(d.max_waiting_for_retry_minutes, p_retry)
                 else coalesce(d.max_steps_in_process_minutes, p_running)
-            end) as most_idle,
-            min(d.max_duration_minutes) as most_age
+            end) as max_idle,
+            min(d.max_duration_minutes) as max_age
         from stepwell.steps_in_flight i
         join stepwell.tasks t on t.id = i.task_id
         join stepwell.steps s on s.task_id = i.task_id and s.position = i.position
@@ -43,7 +43,7 @@ language sql stable as $$
     lateral (
         select *
         from (values
-            (minutes.idle / f.most_idle, f.most_idle, f.progressed_at), (minutes.age / f.most_age, f.most_age, f.created_at)
+            (minutes.idle / f.max_idle, f.max_idle, f.progressed_at), (minutes.age / f.max_age, f.max_age, f.created_at)
         ) rules (used, threshold, since)
         order by used desc nulls last
         limit 1

@@ -194,9 +194,9 @@ def a_failed_task_is_investigated_and_mended(client: Client, rest: Rest) -> None
     client.call("StepService/ResolveStep", **ids, **action("RESET_FOR_RETRY"))
     audit = f"/v1/tasks/{task}/workflow_steps/{step}/audit"
     eventually("the step to fail again", lambda: [row["outcome"] for row in rest.get(audit)].count("failed") == 2)
-    mended = client.call("StepService/ResolveStep", **ids, **action("COMPLETE_MANUALLY", result={"paid": True}))
-    same("ResolveStep", mended, {"step": rest.get(f"/v1/tasks/{task}/workflow_steps/{step}")})
-    equal("the result given by hand", as_json(mended.step.results)["result"], {"paid": True})
+    repaired = client.call("StepService/ResolveStep", **ids, **action("COMPLETE_MANUALLY", result={"paid": True}))
+    same("ResolveStep", repaired, {"step": rest.get(f"/v1/tasks/{task}/workflow_steps/{step}")})
+    equal("the result given by hand", as_json(repaired.step.results)["result"], {"paid": True})
     operator = rest.get(audit)[0]["operator"]
     equal("who acted and why", (operator["name"], operator["reason"]), ("ada", BY_ADA["reason"]))
     rest.reach(task, "complete")

@@ -33,7 +33,7 @@ pub fn report(#[input] skip_bad_rows: Option<bool>, context: &Context) -> Result
     if !skipped_rows.is_empty() && skip_bad_rows != Some(true) {
         let named = skipped_rows.iter().take(ROWS_NAMED).map(|bad| format!("\nrow {}: {}", bad.item["row"], bad.error));
         return Err(Error::permanent(format!(
-            "{} of {surveyed} rows cannot be read; mend them, or set `skip_bad_rows` to leave them out{}",
+            "{} of {surveyed} rows cannot be read; fix them, or set `skip_bad_rows` to leave them out{}",
             skipped_rows.len(),
             named.collect::<String>()
         )));

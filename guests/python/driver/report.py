@@ -4,7 +4,7 @@ import sys
 
 
 class BuildError(Exception):
-    """A message that says what is wrong and how to mend it."""
+    """A message that says what is wrong and how to fix it."""
 
 
 def progress(message: str) -> None:

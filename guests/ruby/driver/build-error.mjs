@@ -1,2 +1,2 @@
-/** A fault that the user can mend. It is shown as its message alone. */
+/** A fault that the user can fix. It is shown as its message alone. */
 export class BuildError extends Error {}

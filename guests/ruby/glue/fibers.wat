@@ -1,4 +1,4 @@
-;; Mends a leak in ruby.wasm.
+;; Fixes a leak in ruby.wasm.
 ;;
 ;; Each `rescue`, `ensure` or block that C has entered has a tag, with a jump buffer of 24 KiB on the heap. A fiber
 ;; that is collected before it ends never frees its own, and `Enumerator#next` leaves such a fiber behind, as CSV

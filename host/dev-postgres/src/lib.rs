@@ -28,7 +28,7 @@ const SOCKET: &str = ".s.PGSQL.5432";
 const LONGEST_SOCKET_DIR: usize = 80;
 
 /// Recovery after a crash replays up to `max_wal_size`.
-const PATIENCE: Duration = Duration::from_secs(300);
+const TIMEOUT: Duration = Duration::from_secs(300);
 
 /// Durability is PostgreSQL's default: `fsync` and `synchronous_commit` are on.
 const SETTINGS: [&str; 6] = [
@@ -212,8 +212,8 @@ fn short_path_to(cluster: &Path) -> Result<(PathBuf, Option<TempDir>)> {
 fn wait_for(mut condition: impl FnMut() -> Result<bool>) -> Result<()> {
     let began = Instant::now();
     while !condition()? {
-        if began.elapsed() > PATIENCE {
-            bail!("gave up after {PATIENCE:?}");
+        if began.elapsed() > TIMEOUT {
+            bail!("gave up after {TIMEOUT:?}");
         }
         thread::sleep(Duration::from_millis(10));
     }

@@ -54,7 +54,7 @@ impl fmt::Display for Fault {
     }
 }
 
-/// Everything found in one file, so that one round of mending is enough.
+/// Everything found in one file, so that one round of fixes is enough.
 #[derive(Debug, Default)]
 pub struct Faults {
     found: Vec<Fault>,

@@ -7,7 +7,6 @@ pub mod analytics;
 pub mod branching;
 pub mod breaker;
 pub mod checkpoint;
-pub mod circumstances;
 pub mod component;
 pub mod deadlock;
 pub mod dlq;
@@ -37,6 +36,7 @@ pub mod task;
 pub mod template;
 pub mod text;
 pub mod trace;
+pub mod wait_status;
 mod words;
 mod yaml;
 

@@ -7,7 +7,6 @@ use uuid::Uuid;
 
 use crate::action::Operator;
 use crate::checkpoint::SavedCheckpoint;
-use crate::circumstances::Circumstances;
 use crate::component::{Component, Digest};
 use crate::id::{NodeId, Position, RevisionId, TaskId};
 use crate::json::Json;
@@ -15,6 +14,7 @@ use crate::retry::RetryPolicy;
 use crate::run::{LogLine, Outcome, StepError, Usage};
 use crate::state::{StepState, TaskState};
 use crate::task::TaskRequest;
+use crate::wait_status::WaitStatus;
 
 #[derive(Debug, Clone)]
 pub struct TaskRecord {
@@ -31,7 +31,7 @@ pub struct TaskRecord {
     pub folded: Vec<FoldedBatch>,
     /// The results of the completed steps that no other completed step depends on.
     pub result: Vec<(Position, Json)>,
-    pub circumstances: Circumstances,
+    pub wait_status: WaitStatus,
 }
 
 /// A batch that was read as its counts.
@@ -175,7 +175,7 @@ pub struct RunRecord {
     pub usage: Option<Usage>,
     pub metadata: Option<Json>,
     pub error: Option<StepError>,
-    /// Set if it ran on a mended build, and not on its template's.
+    /// Set if it ran on a fixed build, and not on its template's.
     pub component: Option<Digest>,
     /// Set if this was no run but an operator's action.
     pub operator: Option<Operator>,

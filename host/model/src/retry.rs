@@ -46,13 +46,13 @@ impl Default for RetryPolicy {
 }
 
 impl RetryPolicy {
-    pub fn most_attempts(&self) -> u32 {
+    pub fn max_attempts(&self) -> u32 {
         if self.retryable { self.max_attempts.max(1) } else { 1 }
     }
 
     /// Whether a step that has had `attempts` may have another.
     pub fn allows_another(&self, attempts: u32) -> bool {
-        attempts < self.most_attempts()
+        attempts < self.max_attempts()
     }
 
     /// The wait before the next attempt, or `None` if the failure is final. `chance` is uniform in 0..1.

@@ -36,7 +36,7 @@ pub struct Call<'a> {
     pub step: &'a Step,
     pub role: Role,
     pub name: &'a str,
-    /// The step's own, or a mended build.
+    /// The step's own, or a fixed build.
     pub component: Digest,
     pub claim: Claim,
     pub correlation_id: Uuid,
@@ -199,7 +199,7 @@ impl Call<'_> {
             correlation_id: self.correlation_id.to_string(),
             step_name: self.name.into(),
             attempt: self.claim.attempt,
-            max_attempts: step.retry.most_attempts(),
+            max_attempts: step.retry.max_attempts(),
             context: self.context.as_str().into(),
             config: step.handler.initialization.as_str().into(),
             inputs: self.inputs.map(|inputs| inputs.as_str().into()),

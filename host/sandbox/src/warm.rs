@@ -68,12 +68,12 @@ fn wants_spare(idle: &Idle, key: Key) -> bool {
 
 pub(crate) struct Shelf {
     idle: Mutex<Idle>,
-    most_bytes: u64,
+    max_bytes: u64,
 }
 
 impl Shelf {
     pub(crate) fn new(budget_bytes: u64) -> Self {
-        Self { idle: Mutex::default(), most_bytes: budget_bytes / 4 }
+        Self { idle: Mutex::default(), max_bytes: budget_bytes / 4 }
     }
 
     pub(crate) fn take(&self, key: Key) -> Option<Instance> {
@@ -96,7 +96,7 @@ impl Shelf {
         let mut idle = self.idle.lock();
         // Room is made first, as the pool has none to spare.
         let mut bytes = bytes_of(&idle) + instance.memory();
-        while idle.len() >= MAX_INSTANCES || bytes > self.most_bytes {
+        while idle.len() >= MAX_INSTANCES || bytes > self.max_bytes {
             let Some((_, oldest, _)) = idle.pop_front() else { return };
             bytes -= oldest.memory();
         }
@@ -110,7 +110,7 @@ impl Shelf {
     pub(crate) fn put_spare(&self, key: Key, mut spare: Instance) {
         spare.end_run();
         let mut idle = self.idle.lock();
-        if wants_spare(&idle, key) && bytes_of(&idle) + spare.memory() <= self.most_bytes {
+        if wants_spare(&idle, key) && bytes_of(&idle) + spare.memory() <= self.max_bytes {
             idle.push_back((key, spare, Instant::now()));
         }
     }

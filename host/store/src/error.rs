@@ -35,7 +35,7 @@ pub enum StoreError {
     Locked(Vec<TaskId>),
     #[error("the database holds a value that this version cannot read: {0}")]
     Unreadable(String),
-    /// Something for the operator to mend before a node can start.
+    /// Something for the operator to fix before a node can start.
     #[error("{0}")]
     Setup(String),
 }

@@ -42,7 +42,7 @@ const FUNCTIONS: &[(&str, &str)] = &sql_files![
     "functions/pauses",
     "functions/limiters",
     "functions/deadlocks",
-    "functions/circumstances",
+    "functions/wait_status",
     "functions/read_tasks",
     "functions/readiness",
     "functions/staleness",

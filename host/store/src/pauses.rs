@@ -1,8 +1,8 @@
 //! Paused namespaces and templates. A `name` of `None` stands for the whole namespace.
 
 use stepwell_model::action::Operator;
-use stepwell_model::circumstances::Pause;
 use stepwell_model::scope::Scope;
+use stepwell_model::wait_status::Pause;
 
 use crate::rows::Stored;
 use crate::{Store, StoreError};

@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 
-use stepwell_model::circumstances::Circumstances;
 use stepwell_model::component::Digest;
 use stepwell_model::id::{RevisionId, StepId, TaskId};
 use stepwell_model::json::Json;
@@ -10,6 +9,7 @@ use stepwell_model::outline::Outline;
 use stepwell_model::record::{StepRecord, TaskRecord};
 use stepwell_model::state::{StepState, TaskState};
 use stepwell_model::task::{TaskInfo, TaskRequest};
+use stepwell_model::wait_status::WaitStatus;
 use tokio_postgres::Row;
 
 use crate::rows::{Columns, StepRow};
@@ -150,7 +150,7 @@ pub(crate) fn task_record(row: &Row) -> Result<TaskRecord, StoreError> {
         result.extend(value.map(|value| (step.position, value)));
         steps.push(step);
     }
-    let circumstances: Circumstances = row.maybe_stored("circumstances")?.unwrap_or_default();
+    let wait_status: WaitStatus = row.maybe_stored("wait_status")?.unwrap_or_default();
     Ok(TaskRecord {
         id: TaskId(row.try_get("id")?),
         revision: RevisionId(row.try_get("revision_id")?),
@@ -167,11 +167,11 @@ pub(crate) fn task_record(row: &Row) -> Result<TaskRecord, StoreError> {
             reason: row.try_get("reason")?,
             tags: row.try_get("tags")?,
             traceparent: row.maybe_word("traceparent")?,
-            run_at: circumstances.run_at,
-            deadline: circumstances.deadline,
-            parent: circumstances.parent.and_then(|parent| StepId::from_uuid(parent.task_uuid, parent.step_uuid)),
+            run_at: wait_status.run_at,
+            deadline: wait_status.deadline,
+            parent: wait_status.parent.and_then(|parent| StepId::from_uuid(parent.task_uuid, parent.step_uuid)),
         },
-        circumstances,
+        wait_status,
         created_at: row.try_get("created_at")?,
         changed_at: row.try_get("changed_at")?,
         steps,

@@ -105,7 +105,7 @@ def _declare(cls: type[BasePublisher], location: str) -> Iterator[Declaration]:
             return  # A base that leaves something to its subclasses.
         raise DefinitionError(
             f"{location}: `{cls.__name__}().publisher_name` raised {error!r}; "
-            "mend that, or give an instance to `PublisherRegistry.instance().register`"
+            "fix that, or give an instance to `PublisherRegistry.instance().register`"
         ) from error
     if not isinstance(name, str) or not name:
         raise DefinitionError(f"{location}: `publisher_name` must be a string, or a property that gives one")

@@ -99,7 +99,7 @@ export class Registry {
       const made = classOf(source);
       if (peers.some((peer) => classOf(peer).prototype instanceof made)) return undefined;
       const fault = `\`new ${made.name}().publisherName\` threw ${String(thrown)}`;
-      throw new DefinitionError(`${fault}; mend that, or export or register an instance`, [handler]);
+      throw new DefinitionError(`${fault}; fix that, or export or register an instance`, [handler]);
     }
     if (name !== undefined) this.addHandler(name, handler);
     return handler;

@@ -21,12 +21,12 @@ import access
 import layout
 import lists
 import markup
-import mending
+import repairs
 import watching
 from visit import PATIENCE_MS, Visit
 
 # The first check of `lists` needs a server with nothing in it.
-CHECKS = [*lists.CHECKS, *watching.CHECKS, *mending.CHECKS, *access.CHECKS, *markup.CHECKS, *layout.CHECKS]
+CHECKS = [*lists.CHECKS, *watching.CHECKS, *repairs.CHECKS, *access.CHECKS, *markup.CHECKS, *layout.CHECKS]
 
 
 def main(url: str, key: str, only: str = "") -> None:

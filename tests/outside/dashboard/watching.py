@@ -121,7 +121,7 @@ def it_says_why_a_task_is_not_moving(visit: Visit) -> None:
         "The wait ends in 3 h",
         "again failed attempt 1 of 2, and is tried again in",
         "failure 1 of 1",
-        "Mend the child",
+        "Repair the child",
     ):
         expect(visit.reasons).to_contain_text(text)
     facts = visit.card("Selected step").locator(".facts")

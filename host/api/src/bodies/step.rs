@@ -6,7 +6,6 @@ use serde::Serialize;
 use stepwell_engine::Task;
 use stepwell_model::action::Operator;
 use stepwell_model::checkpoint::{Checkpoint, Milestone};
-use stepwell_model::circumstances::Waiting;
 use stepwell_model::component::Digest;
 use stepwell_model::id::{NodeId, TaskId};
 use stepwell_model::json::Json;
@@ -15,6 +14,7 @@ use stepwell_model::record::{RunRecord, StepDetail};
 use stepwell_model::run::{Outcome, StepError};
 use stepwell_model::state::StepState;
 use stepwell_model::template::StepKind;
+use stepwell_model::wait_status::Waiting;
 use uuid::Uuid;
 
 /// `stepwell.get_step_readiness_status` gives the same in SQL.

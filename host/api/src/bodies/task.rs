@@ -5,12 +5,12 @@ use jiff::civil::DateTime;
 use schemars::JsonSchema;
 use serde::{Serialize, Serializer};
 use stepwell_engine::Task;
-use stepwell_model::circumstances::{Child, Parent, Waiting};
 use stepwell_model::id::TaskId;
 use stepwell_model::json::Json;
 use stepwell_model::outline::{Group, Placed};
 use stepwell_model::record::StepRecord;
 use stepwell_model::state::{StepState, TaskState};
+use stepwell_model::wait_status::{Child, Parent, Waiting};
 use uuid::Uuid;
 
 use super::{Readiness, zoneless};
@@ -165,7 +165,7 @@ impl<'a> TaskBody<'a> {
     }
 
     fn counting(task: &'a Task, groups: &[Group<'_>]) -> Self {
-        let (request, circumstances) = (&task.record.request, &task.record.circumstances);
+        let (request, wait_status) = (&task.record.request, &task.record.wait_status);
         Self {
             overview: Overview::of(task, groups),
             priority: request.priority,
@@ -175,9 +175,9 @@ impl<'a> TaskBody<'a> {
             run_at: request.run_at,
             deadline: request.deadline,
             waiting_for: task.record.waiting(&task.revision),
-            undoing_to: circumstances.ends_as.filter(|_| !task.record.state.has_ended()),
-            parent: circumstances.parent,
-            children: &circumstances.children,
+            undoing_to: wait_status.ends_as.filter(|_| !task.record.state.has_ended()),
+            parent: wait_status.parent,
+            children: &wait_status.children,
             context: &request.context,
             result: task,
             steps: Vec::new(),

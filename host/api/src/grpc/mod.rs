@@ -101,8 +101,8 @@ async fn call(method: MethodDescriptor, gate: Gate, router: Router, mut request:
 
 async fn answer(method: MethodDescriptor, gate: Gate, router: Router, request: Request) -> Response {
     let limits = gate.app.engine.limits();
-    let most_bytes = limits.context_bytes.max(limits.result_bytes) + ENVELOPE_BYTES;
-    let mut grpc = tonic::server::Grpc::new(Codec(method.input())).max_decoding_message_size(most_bytes as usize);
+    let max_bytes = limits.context_bytes.max(limits.result_bytes) + ENVELOPE_BYTES;
+    let mut grpc = tonic::server::Grpc::new(Codec(method.input())).max_decoding_message_size(max_bytes as usize);
     let (rest, method) = (&Rest::for_call(router, gate, &request), &method);
 
     let response = if method.is_server_streaming() {

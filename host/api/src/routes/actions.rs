@@ -33,7 +33,7 @@ struct StepAction {
     resolved_by: Option<String>,
     completed_by: Option<String>,
     clear_checkpoint: Option<bool>,
-    /// For a reset: a mended build to go on with. It also needs `templates:write`.
+    /// For a reset: a fixed build to go on with. It also needs `templates:write`.
     component: Option<String>,
     completion_data: Option<Completion>,
 }

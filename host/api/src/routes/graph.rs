@@ -7,11 +7,11 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::Serialize;
 use stepwell_engine::{Payloads, Task, TaskHistory};
-use stepwell_model::circumstances::Waiting;
 use stepwell_model::outline::{Group, Placed};
 use stepwell_model::permission::Permission::{StepsRead, TasksRead};
 use stepwell_model::state::{StepState, TaskState};
 use stepwell_model::template::{StepKind, Wait};
+use stepwell_model::wait_status::Waiting;
 use uuid::Uuid;
 
 use super::Route;

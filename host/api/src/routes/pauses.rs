@@ -1,6 +1,6 @@
 use serde::Deserialize;
-use stepwell_model::circumstances::Pause;
 use stepwell_model::permission::Permission::{TemplatesPause, TemplatesRead};
+use stepwell_model::wait_status::Pause;
 
 use super::tasks::Attribution;
 use super::{Route, json};

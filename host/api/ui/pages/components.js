@@ -29,7 +29,7 @@ function actions({ id, names }) {
   const askToDelete = () =>
     ask({
       title: `Delete ${shortDigest(id)}?`,
-      text: "The server refuses if a revision or a mended task uses it.",
+      text: "The server refuses if a revision or a repaired task uses it.",
       verb: "Delete",
       isFinal: true,
       act: () => send("DELETE", path`/v1/components/${id}`),

@@ -136,7 +136,7 @@ export async function dlqPage({ query }) {
     (reason) => ({ reason, offset: null }),
   );
   const body = [
-    heading("Dead letters", "Tasks that need someone to look. An entry closes when its task is mended or ended."),
+    heading("Dead letters", "Tasks that need someone to look. An entry closes when its task is repaired or ended."),
     h("div", { class: "toolbar" }, tabs("View", "view", view, views, { offset: null }), view !== "flight" && reasons),
     h("div", { class: "card" }, await (view === "flight" ? staleness() : entries(query, view === "all"))),
   ];

@@ -37,7 +37,7 @@ function actionButton({ namespace, template, name }, action) {
 function stoppage({ namespace, template, name, overlap, is_paused, last_task_uuid, last_task_status }) {
   if (overlap !== "skip" || is_paused || !last_task_uuid || last_task_status !== "blocked_by_failures") return [];
   const title = [code(`${namespace}/${template}/${name}`), " skips its times while its last task is blocked"];
-  return [notice("bad", "alert", title, ["Mend or end ", taskLink(last_task_uuid), ", and the schedule goes on."])];
+  return [notice("bad", "alert", title, ["Repair or end ", taskLink(last_task_uuid), ", and the schedule goes on."])];
 }
 
 /** @type {import("../core/router.js").Page} */

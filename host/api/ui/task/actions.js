@@ -57,7 +57,7 @@ export function taskActions({ task, nodes }) {
   const askToGiveUp = () =>
     ask({
       title: "Give up on this task?",
-      text: "For a task that will not be mended. It ends as failed. This is final.",
+      text: "For a task that will not be repaired. It ends as failed. This is final.",
       fields: fields(),
       verb: "Give up",
       isFinal: true,

@@ -33,7 +33,7 @@ const askToRetry = (task, node, step) =>
       can("templates:write") &&
         hasHandler(node) &&
         textField(
-          "Mended component",
+          "Fixed component",
           "component",
           { placeholder: "The same as before" },
           "The name or digest of an uploaded build.",

@@ -49,7 +49,7 @@ function period({ kind, since, until }) {
 async function failure(task, placed) {
   const { node, step } = placed;
   const tries = step.attempts > 1 ? ` after ${step.attempts} attempts` : "";
-  const outcome = task.status === "blocked_by_failures" ? ", so the task is blocked until it is mended" : "";
+  const outcome = task.status === "blocked_by_failures" ? ", so the task is blocked until it is repaired" : "";
   const title = [stepLink(placed), ` failed${tries}${outcome}`];
   return notice("bad", "cross", title, await lastError(task, step), mendButtons(task, node, step));
 }
@@ -74,7 +74,7 @@ function wait(task, placed) {
     child && !leadsToBlocked
       ? ["its child task ", taskLink(child.task_uuid), `, which is ${look(child.status).label.toLowerCase()}`]
       : withCode(step.waiting_for.what);
-  const text = [period(step.waiting_for), isChildBlocked && "Mend the child, and this task goes on."];
+  const text = [period(step.waiting_for), isChildBlocked && "Repair the child, and this task goes on."];
   return notice(
     isChildBlocked || leadsToBlocked ? "bad" : "wait",
     "clock",

@@ -55,7 +55,7 @@ impl<'a> Plan<'a> {
 
 impl Handler<'_> {
     /// The SDK's type that it returns in place of a result of its own.
-    fn steering_type(&self) -> Option<&'static str> {
+    fn branching_type(&self) -> Option<&'static str> {
         match self.step.kind {
             StepKind::Decision => Some("Decision"),
             StepKind::Batchable => Some("BatchConfig"),

@@ -73,7 +73,7 @@ fn handler(own: &Handler<'_>) -> String {
     if own.step.kind == StepKind::BatchWorker {
         parameters.push("batch_context: BatchWorkerContext".into());
     }
-    let result = own.steering_type().map_or_else(|| spell(&own.result), Into::into);
+    let result = own.branching_type().map_or_else(|| spell(&own.result), Into::into);
     format!(
         "\n\n{}{decorators}def {}(\n{}    context: StepContext,\n) -> {result}:\n    raise PermanentError({})\n",
         comment("#", own.step.description.as_deref()),

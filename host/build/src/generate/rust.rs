@@ -60,7 +60,7 @@ fn handler(own: &Handler<'_>) -> String {
     if own.step.kind == StepKind::BatchWorker {
         parameters.push("batch_context: BatchContext".into());
     }
-    let result = own.steering_type().map_or_else(|| spell(&own.result), Into::into);
+    let result = own.branching_type().map_or_else(|| spell(&own.result), Into::into);
     format!(
         "\n{}#[{}({:?}{})]\nfn {}(\n{}    context: &Context,\n) -> Result<{result}> {{\n    Err(Error::permanent({:?}))\n}}\n",
         comment("///", own.step.description.as_deref()),

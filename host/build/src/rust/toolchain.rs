@@ -53,13 +53,13 @@ fn private_dir(cache: &Path) -> PathBuf {
 }
 
 /// Whether it worked shows in what it left behind.
-fn run(command: &mut Command, patience: Duration) {
+fn run(command: &mut Command, timeout: Duration) {
     let Ok(mut child) = command.stdin(Stdio::null()).stdout(std::io::stderr()).env_remove("RUST_BACKTRACE").spawn()
     else {
         return;
     };
     let began = Instant::now();
-    while began.elapsed() < patience && matches!(child.try_wait(), Ok(None)) {
+    while began.elapsed() < timeout && matches!(child.try_wait(), Ok(None)) {
         std::thread::sleep(Duration::from_millis(100));
     }
     _ = child.kill();

@@ -5,11 +5,11 @@ use serde::Deserialize;
 use stepwell_model::action::Operator;
 use stepwell_model::branching::Cursor;
 use stepwell_model::checkpoint::Checkpoint;
-use stepwell_model::circumstances::Parent;
 use stepwell_model::fault::Fault;
 use stepwell_model::json::Json;
 use stepwell_model::run::{LogLine, StepError};
 use stepwell_model::state::{StepState, TaskState};
+use stepwell_model::wait_status::Parent;
 
 #[derive(Deserialize)]
 pub(crate) struct Task {

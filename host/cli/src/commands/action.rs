@@ -1,4 +1,4 @@
-//! The commands that mend a step.
+//! The commands that repair a step.
 
 use std::path::Path;
 
@@ -22,7 +22,7 @@ pub(crate) enum Command {
         /// Start from the beginning instead
         #[arg(long)]
         clear_checkpoint: bool,
-        /// A mended build for the rest of the task: a component's name or digest, or a file to upload
+        /// A fixed build for the rest of the task: a component's name or digest, or a file to upload
         #[arg(long, value_name = "NAME|FILE")]
         component: Option<String>,
     },

@@ -1,4 +1,4 @@
-//! Says what works on this machine, and how to mend what does not.
+//! Says what works on this machine, and how to fix what does not.
 
 use std::path::Path;
 

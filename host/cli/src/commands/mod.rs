@@ -64,7 +64,7 @@ pub(crate) enum Command {
     /// Submit, inspect and end tasks
     #[command(subcommand)]
     Task(task::Command),
-    /// Inspect a step's runs, or mend it
+    /// Inspect a step's runs, or repair it
     #[command(subcommand)]
     Step(step::Command),
     /// Look into tasks that are blocked or stale, and retry them

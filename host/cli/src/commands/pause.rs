@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use reqwest::Method;
-use stepwell_model::circumstances::Pause;
+use stepwell_model::wait_status::Pause;
 
 use super::Why;
 use crate::client::Client;

@@ -19,7 +19,7 @@ use crate::output::{Output, printable, printable_lines, state, tell};
 pub(crate) struct Replay {
     /// From `stepwell step export`
     file: PathBuf,
-    /// A mended build, to try in place of the recorded one
+    /// A fixed build, to try in place of the recorded one
     #[arg(long, value_name = "WASM")]
     component: Option<PathBuf>,
     /// A readable secret, which no recording has. NAME=@FILE keeps it out of the list of processes

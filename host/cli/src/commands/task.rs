@@ -35,7 +35,7 @@ pub(crate) enum Command {
     },
     /// End a task, and stop its running steps
     Cancel(Undoable),
-    /// End a task in `error`, as one that will not be mended
+    /// End a task in `error`, as one that will not be repaired
     GiveUp(Undoable),
     /// End a task as `resolved_manually`, as one whose work was done another way
     Resolve(Ending),

@@ -206,7 +206,7 @@ fn show(client: &Client, name: &TemplateName, output: Output) -> Result<()> {
         let component = step.bound_component().map(|digest| digest.to_string()).unwrap_or_default();
         let (callable, attempts) = (
             if step.kind.has_handler() { step.handler.callable.clone() } else { format!("({})", step.kind) },
-            step.retry.most_attempts().to_string(),
+            step.retry.max_attempts().to_string(),
         );
         [&step.name, &callable, short_digest(&component), &attempts, &step.dependencies.join(", ")].map(printable)
     });

@@ -15,7 +15,7 @@ use crate::output::{
 };
 
 /// How long a server may be away, as for a restart, before watching gives up.
-const PATIENCE: Duration = Duration::from_secs(30);
+const OUTAGE_TIMEOUT: Duration = Duration::from_secs(30);
 
 const PAYLOAD_BYTES: usize = 500;
 
@@ -86,9 +86,10 @@ pub(super) fn follow(client: &Client, mut task: Answer<Task>, output: Output) ->
         };
         match look() {
             Ok(()) => outage_began = None,
-            Err(error) if is_outage(&error) && outage_began.is_none_or(|at: Instant| at.elapsed() < PATIENCE) => {
+            Err(error) if is_outage(&error) && outage_began.is_none_or(|at: Instant| at.elapsed() < OUTAGE_TIMEOUT) => {
                 if outage_began.is_none() && !output.json {
-                    view.spinner.suspend(|| tell(format_args!("The server is away; trying again for {PATIENCE:?}")));
+                    view.spinner
+                        .suspend(|| tell(format_args!("The server is away; trying again for {OUTAGE_TIMEOUT:?}")));
                 }
                 outage_began.get_or_insert_with(Instant::now);
                 std::thread::sleep(Duration::from_millis(250));

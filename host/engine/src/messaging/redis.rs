@@ -36,8 +36,8 @@ impl Redis {
     }
 
     async fn connect(&self) -> Result<MultiplexedConnection, Failure> {
-        let patience = Some(TIMEOUT + Duration::from_secs(BLOCK_SECONDS));
-        let config = AsyncConnectionConfig::new().set_connection_timeout(Some(TIMEOUT)).set_response_timeout(patience);
+        let timeout = Some(TIMEOUT + Duration::from_secs(BLOCK_SECONDS));
+        let config = AsyncConnectionConfig::new().set_connection_timeout(Some(TIMEOUT)).set_response_timeout(timeout);
         Ok(self.client.get_multiplexed_async_connection_with_config(&config).await?)
     }
 }

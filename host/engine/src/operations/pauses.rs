@@ -1,6 +1,6 @@
 use stepwell_model::action::Operator;
-use stepwell_model::circumstances::Pause;
 use stepwell_model::text::excerpt;
+use stepwell_model::wait_status::Pause;
 
 use crate::{Engine, EngineError};
 

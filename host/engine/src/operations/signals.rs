@@ -51,7 +51,7 @@ fn too_late(task: &Task, position: Position, signal: &str) -> EngineError {
     let anew = "to act on this signal, submit a new task";
     let why = match task.record.steps[position as usize].state {
         _ if task.record.state.has_ended() => format!("the task has ended as `{}`; {anew}", task.record.state),
-        _ if task.record.circumstances.ends_as.is_some() => format!("the task is being undone; {anew}"),
+        _ if task.record.wait_status.ends_as.is_some() => format!("the task is being undone; {anew}"),
         StepState::Skipped | StepState::Cancelled => format!("it does not run in this task; {anew}"),
         StepState::ResolvedManually => format!("an operator has resolved it; {anew}"),
         StepState::Complete if !has_default => format!("an operator has completed it; {anew}"),

@@ -1,7 +1,6 @@
 use std::collections::HashMap;
 
 use stepwell_model::action::{Action, Operator, Override};
-use stepwell_model::circumstances::describe;
 use stepwell_model::component::ComponentRef;
 use stepwell_model::history::Transition;
 use stepwell_model::id::{Position, StepId, TaskId};
@@ -11,6 +10,7 @@ use stepwell_model::state::{StepState, TaskState};
 use stepwell_model::task::{Event, Refusal};
 use stepwell_model::template::StepKind;
 use stepwell_model::text::{excerpt, suggest};
+use stepwell_model::wait_status::describe;
 use stepwell_store::Payloads;
 
 use super::Task;

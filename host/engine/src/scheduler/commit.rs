@@ -8,7 +8,7 @@ use stepwell_model::task::{Command, RunReport};
 use stepwell_store::{Commit, Committed, StoreError};
 use tokio::time::{Instant, sleep};
 
-use super::batch::Batch;
+use super::group::CommitGroup;
 use super::idle::retiring_until;
 use super::inbox::{Created, Message};
 use super::{Committer, Scheduler};
@@ -22,30 +22,30 @@ const LOCK_TIMEOUT: Duration = Duration::from_millis(250);
 
 impl Scheduler {
     pub(super) async fn commit_waiting(&mut self) -> Result<(), StoreError> {
-        let mut batches = vec![self.waiting.take_one_commit()];
+        let mut groups = vec![self.waiting.take_one_commit()];
         let mut outcome = Ok(());
-        while let Some(mut batch) = batches.pop() {
-            match self.commit(&batch).await {
-                Ok(committed) => self.act_on(batch, &committed),
+        while let Some(mut group) = groups.pop() {
+            match self.commit(&group).await {
+                Ok(committed) => self.act_on(group, &committed),
                 Err(StoreError::TooLarge(task)) => {
-                    self.set_aside(batch.take_task(task));
-                    batches.push(batch);
+                    self.set_aside(group.take_task(task));
+                    groups.push(group);
                 }
                 Err(StoreError::Locked(tasks)) => {
-                    tasks.into_iter().for_each(|task| self.set_aside(batch.take_task(task)));
-                    batches.push(batch);
+                    tasks.into_iter().for_each(|task| self.set_aside(group.take_task(task)));
+                    groups.push(group);
                 }
-                Err(StoreError::TimedOut(_)) if batch.len() == 1 => self.set_aside(batch),
-                Err(error) if batch.len() > 1 && error.may_spare_a_part() => {
-                    batches.extend(batch.halves());
+                Err(StoreError::TimedOut(_)) if group.len() == 1 => self.set_aside(group),
+                Err(error) if group.len() > 1 && error.may_spare_a_part() => {
+                    groups.extend(group.halves());
                 }
                 Err(error) if error.is_transient() => {
-                    batches.into_iter().chain([batch]).for_each(|batch| self.give_up_on(batch, &error));
+                    groups.into_iter().chain([group]).for_each(|group| self.give_up_on(group, &error));
                     self.next_poll = Instant::now();
                     return Err(error);
                 }
                 Err(error) => {
-                    self.give_up_on(batch, &error);
+                    self.give_up_on(group, &error);
                     outcome = Err(error);
                 }
             }
@@ -53,37 +53,37 @@ impl Scheduler {
         outcome
     }
 
-    async fn commit(&mut self, batch: &Batch) -> Result<Committed, StoreError> {
+    async fn commit(&mut self, group: &CommitGroup) -> Result<Committed, StoreError> {
         let began = Instant::now();
-        let commands = batch.commands();
+        let commands = group.commands();
         let is_shared = |task| self.tasks.is_shared(task);
         let commit = Commit {
             node: self.slots.lease.node(),
             commands: &commands,
-            capacity: self.slots.offer(self.staying(batch), batch.runs.len(), &self.throttle),
+            capacity: self.slots.offer(self.staying(group), group.runs.len(), &self.throttle),
             lock_first: !self.slots.peers.is_empty() && commands.iter().filter_map(Command::subject).any(is_shared),
             max_rows: MAX_ROWS_PER_TASK,
             lock_timeout: Some(LOCK_TIMEOUT),
         };
         self.tasks.cache.serve(self.executor.serving.current());
         let committed = retiring_until(&self.executor, self.store.commit(&mut self.tasks.cache, commit)).await?;
-        self.committer.reporter.telemetry.committed(batch.len(), committed.claimed.len(), began.elapsed());
+        self.committer.reporter.telemetry.committed(group.len(), committed.claimed.len(), began.elapsed());
         Ok(committed)
     }
 
-    /// The claims that the node holds once the batch is committed, without new ones.
-    fn staying(&self, batch: &Batch) -> usize {
-        self.held.len().saturating_sub(batch.runs.len())
+    /// The claims that the node holds once the group is committed, without new ones.
+    fn staying(&self, group: &CommitGroup) -> usize {
+        self.held.len().saturating_sub(group.runs.len())
     }
 
-    fn act_on(&mut self, mut batch: Batch, committed: &Committed) {
+    fn act_on(&mut self, mut group: CommitGroup, committed: &Committed) {
         committed.tasks.iter().for_each(|task| self.tasks.changed(task));
         self.committer.reporter.committed(committed, |task| self.tasks.record(task.info.id, committed.at));
-        self.answer(&mut batch, committed);
-        batch.runs.iter().for_each(|run| self.pace.note_ended(run));
+        self.answer(&mut group, committed);
+        group.runs.iter().for_each(|run| self.pace.note_ended(run));
 
         // Before the runs start, as their first checkpoints ask.
-        self.note_queue(&committed.waiting, self.slots.open(self.staying(&batch)) as usize > committed.claimed.len());
+        self.note_queue(&committed.waiting, self.slots.open(self.staying(&group)) as usize > committed.claimed.len());
 
         self.claims_made.fetch_add(committed.claimed.len(), Ordering::Relaxed);
         self.pace.note_claimed(&committed.claimed);
@@ -92,7 +92,7 @@ impl Scheduler {
             self.start(claim, self.pace.begins_here(later, began.elapsed()));
         }
         // Only now, or a task whose next step has just begun would have been forgotten in between.
-        self.release(&batch);
+        self.release(&group);
         committed
             .tasks
             .iter()
@@ -100,8 +100,8 @@ impl Scheduler {
             .for_each(|task| self.tasks.forget_if_idle(task.info.id));
     }
 
-    fn answer(&self, batch: &mut Batch, committed: &Committed) {
-        for (submission, outcome) in batch.tasks.drain(..).zip(&committed.outcomes[batch.runs.len()..]) {
+    fn answer(&self, group: &mut CommitGroup, committed: &Committed) {
+        for (submission, outcome) in group.tasks.drain(..).zip(&committed.outcomes[group.runs.len()..]) {
             let created = outcome
                 .clone()
                 .map(|()| Created { at: committed.at, record: self.tasks.record(submission.task.id, committed.at) });
@@ -109,36 +109,36 @@ impl Scheduler {
         }
     }
 
-    fn release(&mut self, batch: &Batch) {
-        for run in &batch.runs {
+    fn release(&mut self, group: &CommitGroup) {
+        for run in &group.runs {
             self.held.remove(&run.claim);
             self.tasks.release(run.claim.step.task);
         }
     }
 
     /// Runs are sent again, which their fences make safe. Callers decide for themselves.
-    fn give_up_on(&mut self, batch: Batch, error: &StoreError) {
-        for run in batch.runs {
+    fn give_up_on(&mut self, group: CommitGroup, error: &StoreError) {
+        for run in group.runs {
             self.take(Message::Ended(if error.is_transient() { run } else { unstorable(&run, error).into() }));
         }
-        batch.tasks.into_iter().for_each(|submission| submission.answer(Err(error.clone())));
+        group.tasks.into_iter().for_each(|submission| submission.answer(Err(error.clone())));
     }
 
     /// Commits each item alone, beside the loop. All are about one task.
-    fn set_aside(&mut self, mut batch: Batch) {
-        let Some(task) = batch.first_task() else { return };
-        batch.runs.extend(self.waiting.take_task(task).runs);
-        self.set_aside.entry(task).or_default().0 += batch.len();
+    fn set_aside(&mut self, mut group: CommitGroup) {
+        let Some(task) = group.first_task() else { return };
+        group.runs.extend(self.waiting.take_task(task).runs);
+        self.set_aside.entry(task).or_default().0 += group.len();
         let committer = self.committer.clone();
         self.executor.threads.spawn_main(async move {
-            for item in batch.items() {
+            for item in group.items() {
                 let outcome = commit_alone(&committer, &item).await;
                 committer.scheduler.send(Message::Settled(item, outcome));
             }
         });
     }
 
-    pub(super) fn take_back(&mut self, mut item: Batch, outcome: Result<Committed, StoreError>) {
+    pub(super) fn take_back(&mut self, mut item: CommitGroup, outcome: Result<Committed, StoreError>) {
         let task = item.first_task();
         match outcome {
             Ok(committed) => {
@@ -157,7 +157,7 @@ impl Scheduler {
     }
 }
 
-async fn commit_alone(committer: &Committer, item: &Batch) -> Result<Committed, StoreError> {
+async fn commit_alone(committer: &Committer, item: &CommitGroup) -> Result<Committed, StoreError> {
     let commands = item.commands();
     let mut outage = Outage::of("commits of a large change");
     loop {

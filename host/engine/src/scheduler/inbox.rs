@@ -10,7 +10,7 @@ use stepwell_model::task::{NewTask, Refusal, RunReport};
 use stepwell_store::{Committed, StoreError};
 use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
 
-use super::batch::{Batch, Submission};
+use super::group::{CommitGroup, Submission};
 use crate::EngineError;
 
 pub(super) enum Message {
@@ -21,7 +21,7 @@ pub(super) enum Message {
     /// A commit outside the loop has changed these tasks, and taken away these claims.
     Changed(Vec<TaskId>, Vec<Claim>),
     /// What the loop had set aside has been committed, or cannot be.
-    Settled(Batch, Result<Committed, StoreError>),
+    Settled(CommitGroup, Result<Committed, StoreError>),
 }
 
 pub(crate) struct Created {

@@ -1,9 +1,9 @@
 //! The hot path. One loop gathers ended runs and new tasks while its last commit is under way, commits them all in the
 //! next, and starts the steps that it claims. So the busier the node, the more a commit carries.
 
-mod batch;
 mod commit;
 mod committer;
+mod group;
 mod idle;
 mod inbox;
 mod pace;
@@ -16,9 +16,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use batch::Batch;
 pub(crate) use commit::MAX_ROWS_PER_TASK;
 pub(crate) use committer::Committer;
+use group::CommitGroup;
 use idle::retiring_until;
 use inbox::Message;
 pub(crate) use inbox::{Created, Inbox, Messages};
@@ -54,9 +54,9 @@ pub(crate) struct Scheduler {
     claims_made: Arc<AtomicUsize>,
     messages: Messages,
 
-    waiting: Batch,
+    waiting: CommitGroup,
     /// The tasks that have commits outside this loop, with how many, and what has come for them meanwhile.
-    set_aside: HashMap<TaskId, (usize, Batch)>,
+    set_aside: HashMap<TaskId, (usize, CommitGroup)>,
     /// Every claim from its commit to that of its run's end, with the way to stop the run.
     held: HashMap<Claim, CancellationToken>,
     tasks: Tasks,
@@ -86,7 +86,7 @@ impl Scheduler {
             messaging,
             claims_made,
             messages,
-            waiting: Batch::default(),
+            waiting: CommitGroup::default(),
             set_aside: HashMap::new(),
             held: HashMap::new(),
             tasks: Tasks::default(),
@@ -163,7 +163,7 @@ impl Scheduler {
                 withdrawn.iter().filter_map(|claim| self.held.get(claim)).for_each(CancellationToken::cancel);
                 self.next_poll = Instant::now();
             }
-            Message::Settled(batch, outcome) => self.take_back(batch, outcome),
+            Message::Settled(group, outcome) => self.take_back(group, outcome),
         }
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use stepwell_model::run::Claim;
 use stepwell_model::task::RunReport;
 
-use super::Batch;
+use super::CommitGroup;
 
 /// A commit that claims more than this is a busy node's, which gains more from its threads and its next commit.
 const FEW: usize = 4;
@@ -41,7 +41,7 @@ impl Pace {
     }
 
     /// Whether `waiting` is only part of the runs that began together. The others would just miss its commit, and wait it out.
-    pub(super) fn awaits_more(&self, waiting: &Batch) -> bool {
+    pub(super) fn awaits_more(&self, waiting: &CommitGroup) -> bool {
         waiting.tasks.is_empty()
             && (1..self.together.len()).contains(&waiting.runs.len())
             && waiting.runs.iter().all(|run| self.together.contains(&run.claim))
@@ -64,7 +64,7 @@ mod tests {
         pace.note_claimed(&Vec::from_iter((0..claimed).map(claim)));
         let runs =
             ended.iter().map(|&position| RunReport::new(claim(position), RunEnd::Released, 0.0).into()).collect();
-        pace.awaits_more(&Batch { runs, tasks: Vec::new() })
+        pace.awaits_more(&CommitGroup { runs, tasks: Vec::new() })
     }
 
     #[test]

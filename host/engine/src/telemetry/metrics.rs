@@ -51,7 +51,7 @@ pub(crate) struct Metrics {
     waits: GaugeVec,
     breaker: GaugeVec,
     connections_in_use: Gauge,
-    most_connections: Gauge,
+    max_connections: Gauge,
     idle_instances: Gauge,
     snapshot_age: Gauge,
 }
@@ -139,7 +139,7 @@ impl Metrics {
             waits: gauges("waits", "Steps and tasks that wait, by what for, on all nodes.", &["namespace", "kind"])?,
             breaker: gauges("circuit_breaker_state", "0 is closed, 1 half open, 2 open.", &["component"])?,
             connections_in_use: gauge("db_pool_connections_active", "Pooled connections in use.")?,
-            most_connections: gauge("db_pool_connections_max", "The pool's size.")?,
+            max_connections: gauge("db_pool_connections_max", "The pool's size.")?,
             idle_instances: gauge("idle_instances", "Instances that wait for the next run of a step.")?,
             snapshot_age: gauge(
                 "db_oldest_snapshot_transactions",
@@ -247,7 +247,7 @@ impl Metrics {
             });
         }
         self.connections_in_use.set(pool.in_use as f64);
-        self.most_connections.set(pool.size as f64);
+        self.max_connections.set(pool.size as f64);
         self.idle_instances.set(idle_instances as f64);
         self.snapshot_age.set(snapshot_age.into());
     }

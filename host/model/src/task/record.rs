@@ -3,10 +3,10 @@
 use jiff::Timestamp;
 
 use super::{Changes, CommitTime, Event, Instance, NewTask, Status, Task, apply};
-use crate::circumstances::Circumstances;
 use crate::id::Position;
 use crate::json::Json;
 use crate::record::{Stamp, StepRecord, TaskRecord};
+use crate::wait_status::WaitStatus;
 
 impl Task {
     /// `None` if only the database knows some of it: a wait, a worker, a relative, or a result that `result_of` lacks.
@@ -59,7 +59,7 @@ impl Task {
             steps: self.info.revision.graph.positions().filter_map(step).collect(),
             folded: Vec::new(),
             result: Vec::new(),
-            circumstances: Circumstances::timed(self.policy.run_at, deadline),
+            wait_status: WaitStatus::timed(self.policy.run_at, deadline),
         }
     }
 }

@@ -65,7 +65,7 @@ impl Drafts {
             return self;
         }
         if self.drafts.is_empty() {
-            let is_cause = |(_, mended): &(Fault, String)| !Self::parse(mended, reading).drafts.is_empty();
+            let is_cause = |(_, fixed): &(Fault, String)| !Self::parse(fixed, reading).drafts.is_empty();
             let slip = || pasted::punctuation(source).filter(is_cause).map(|(fault, _)| fault);
             if let Some(cause) = pasted::fence(source).or_else(slip) {
                 return Self { drafts: Vec::new(), faults: Faults::from_iter([cause]) };

@@ -16,7 +16,7 @@ properties:
   identity_strategy:
     enum: [strict, caller_provided, always_unique]
     description: What makes a task a duplicate. Under strict, the same context does.
-  on_failure: { enum: [block, fail], description: "Wait to be mended, or undo completed steps and end in error." }
+  on_failure: { enum: [block, fail], description: "Wait to be repaired, or undo completed steps and end in error." }
   deadline: &duration { type: string, pattern: "^[0-9]+[smhd]$", description: "A whole number with s, m, h or d." }
   concurrency: &concurrency
     type: object

@@ -124,7 +124,7 @@ impl<'a> Field<'a> {
     pub(super) fn schema(self, faults: &mut Faults) -> Option<Json> {
         let json = self.node.to_json();
         let message = |why| format!("`{}` is not a valid JSON Schema: {why}", self.key);
-        let hint = || "mend that part; a `$ref` can only point into the same schema".into();
+        let hint = || "fix that part; a `$ref` can only point into the same schema".into();
         Schema::compile(&json).map_err(|why| faults.error(self.location(), message(why), hint)).ok()?;
         Some(json)
     }

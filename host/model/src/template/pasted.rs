@@ -27,17 +27,17 @@ pub fn advice(line: &str) -> Option<String> {
     is_fence(line).then(fence).or_else(|| line.chars().find(is_odd_space).map(space))
 }
 
-/// The first line with wrong punctuation, and the source with all such lines mended.
+/// The first line with wrong punctuation, and the source with all such lines fixed.
 pub(super) fn punctuation(source: &str) -> Option<(Fault, String)> {
     let mut first = None;
-    let mend = |(line, text): (usize, &str)| {
+    let fix = |(line, text): (usize, &str)| {
         let Some((at, wrong, right, message)) = slip(text) else { return format!("{text}\n") };
         let location = Location { line, column: text[..at].chars().count() + 1 };
         first.get_or_insert_with(|| Fault::error(location, message, format!("write `{right}`")));
         format!("{}{right}{}\n", &text[..at], &text[at + wrong.len_utf8()..])
     };
-    let mended = (1..).zip(source.lines()).map(mend).collect();
-    first.map(|fault| (fault, mended))
+    let fixed = (1..).zip(source.lines()).map(fix).collect();
+    first.map(|fault| (fault, fixed))
 }
 
 /// Its offset, what stands there, what should, and a description.

@@ -9,7 +9,7 @@ use crate::words::word_enum;
 word_enum! {
     #[derive(Default)]
     pub enum OnFailure {
-        /// The task waits in the dead-letter queue to be mended.
+        /// The task waits in the dead-letter queue to be repaired.
         #[default]
         Block = "block",
         /// What it has done is undone, and it ends in `error`.

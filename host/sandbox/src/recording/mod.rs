@@ -114,7 +114,7 @@ pub enum RecordedEnd {
 }
 
 impl RecordedEnd {
-    /// A backtrace is left out, as any mended build has another.
+    /// A backtrace is left out, as any fixed build has another.
     pub fn is_like(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Failed(a), Self::Failed(b)) => (&a.error_type, &a.message) == (&b.error_type, &b.message),

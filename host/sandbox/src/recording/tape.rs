@@ -22,7 +22,7 @@ const READING_BYTES: usize = 20;
 pub(crate) struct Question {
     asked: String,
     details: Option<Digest>,
-    /// Asking again changes nothing, so a mended build may ask more often than the recorded one did.
+    /// Asking again changes nothing, so a fixed build may ask more often than the recorded one did.
     is_harmless: bool,
 }
 
@@ -56,7 +56,7 @@ struct Room {
     limit: usize,
 }
 
-/// Answers are found by their questions and not by their order, which concurrent requests and a mended build may change.
+/// Answers are found by their questions and not by their order, which concurrent requests and a fixed build may change.
 #[derive(Debug)]
 struct Player {
     taken: Taken,
@@ -81,9 +81,9 @@ impl Tape {
         Self(Arc::new(State::Off.into()))
     }
 
-    pub(crate) fn recording(most_bytes: u64) -> Self {
+    pub(crate) fn recording(max_bytes: u64) -> Self {
         let taken = Taken { seed: rand::random(), ..Taken::default() };
-        Self(Arc::new(State::Recording { taken, room: Room { used: 0, limit: most_bytes as usize } }.into()))
+        Self(Arc::new(State::Recording { taken, room: Room { used: 0, limit: max_bytes as usize } }.into()))
     }
 
     /// `secrets` are the values of the readable ones, which no recording has.
@@ -207,7 +207,7 @@ impl Tape {
         Ok(self.ask(|| Question::reading(result_question(name)), async { Ok(Vec::new()) }).await?.pop())
     }
 
-    /// For what the host itself asks, where a replay of a mended build can do without the answer.
+    /// For what the host itself asks, where a replay of a fixed build can do without the answer.
     pub(crate) async fn ask_if_recorded<T: Serialize + DeserializeOwned>(
         &self,
         question: impl Fn() -> Question,

@@ -57,7 +57,7 @@ class TaskOverview:
 
     @property
     def is_settled(self) -> bool:
-        """Whether it has ended, or is blocked until someone mends it."""
+        """Whether it has ended, or is blocked until someone repairs it."""
         return self.status in _SETTLED
 
 

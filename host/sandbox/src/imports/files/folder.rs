@@ -37,7 +37,7 @@ pub(crate) struct Folder {
 impl Folder {
     pub(crate) fn open(settings: &DirSettings) -> Result<Self, String> {
         let folder = Self { settings: settings.clone(), usage: Mutex::default() };
-        let refuse = |why| format!("cannot read {}: {why}; create it, or mend `path`", settings.path.display());
+        let refuse = |why| format!("cannot read {}: {why}; create it, or fix `path`", settings.path.display());
         folder.root().map_err(refuse)?;
         Ok(folder)
     }

@@ -19,7 +19,7 @@ use super::folder::{ENTRY_BYTES, Folder, Kind, Stat};
 use crate::reach::Reach;
 use crate::recording::Question;
 
-/// Files are read in whole blocks, so a mended build with another buffer size asks the same questions.
+/// Files are read in whole blocks, so a fixed build with another buffer size asks the same questions.
 const BLOCK_BYTES: u64 = 64 << 10;
 
 const MAX_PATH_BYTES: usize = 4096;

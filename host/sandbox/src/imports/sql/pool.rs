@@ -134,7 +134,7 @@ impl Database {
     }
 
     async fn connect(&self) -> Result<Connection, Fault> {
-        // Whatever the cause, it is the operator's to mend and not the handler's.
+        // Whatever the cause, it is the operator's to fix and not the handler's.
         let refuse = |why: &str| Fault::new("08001", format!("cannot connect: {why}"));
         let (client, connection) = self.connector.connect().await.map_err(|why| refuse(&why))?;
         tokio::spawn(connection);

@@ -53,7 +53,7 @@ module Stepwell
       def complete? = status == "complete"
       def finished? = FINISHED.include?(status)
 
-      # A step has failed for good, and the task waits for someone to mend it or give it up.
+      # A step has failed for good, and the task waits for someone to repair it or give it up.
       def blocked? = status == "blocked_by_failures"
 
       # Waiting longer would change nothing.

@@ -12,12 +12,12 @@ EXACT = {"id": 12345678901234567891, "price": 1.0}
 
 def a_blocked_task_is_mended(visit: Visit) -> None:
     visit.register(
-        "mend",
+        "repair",
         step("first", "fail"),
         step("second", "fail", "first", result_schema={"type": "object", "required": ["id"]}),
         step("last", "echo", "second"),
     )
-    task = visit.submit("mend", {"message": "the bank is down"}, "blocked_by_failures")
+    task = visit.submit("repair", {"message": "the bank is down"}, "blocked_by_failures")
     steps = f"/v1/tasks/{task}/workflow_steps"
     visit.open(f"/tasks/{task}")
     expect(visit.reasons).to_contain_text("first failed, so the task is blocked")

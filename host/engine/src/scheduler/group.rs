@@ -32,12 +32,12 @@ impl Submission {
 }
 
 #[derive(Default)]
-pub(super) struct Batch {
+pub(super) struct CommitGroup {
     pub(super) runs: Vec<Arc<RunReport>>,
     pub(super) tasks: Vec<Submission>,
 }
 
-impl Batch {
+impl CommitGroup {
     pub(super) fn len(&self) -> usize {
         self.runs.len() + self.tasks.len()
     }
@@ -66,7 +66,7 @@ impl Batch {
         }
     }
 
-    /// Each as a batch of its own.
+    /// Each as a group of its own.
     pub(super) fn items(self) -> impl Iterator<Item = Self> {
         let runs = self.runs.into_iter().map(|run| Self { runs: vec![run], tasks: Vec::new() });
         runs.chain(self.tasks.into_iter().map(|new| Self { runs: Vec::new(), tasks: vec![new] }))
@@ -137,7 +137,7 @@ mod tests {
         let context = Json::of(&"x".repeat(3 << 20)).ok();
         let failed = || RunEnd::from(StepError { context: context.clone(), ..StepError::new(HostError::Trap, "") });
         let runs = Vec::from_iter((0..5).map(|_| RunReport::new(claim, failed(), 0.0).into()));
-        let mut waiting = Batch { runs, tasks: Vec::new() };
+        let mut waiting = CommitGroup { runs, tasks: Vec::new() };
         assert_eq!([(); 3].map(|()| waiting.take_one_commit().len()), [2, 2, 1]);
     }
 }

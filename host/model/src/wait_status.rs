@@ -15,7 +15,7 @@ use crate::template::{Step, Wait};
 
 /// Empty for most tasks.
 #[derive(Debug, Clone, Default, PartialEq, Deserialize)]
-pub struct Circumstances {
+pub struct WaitStatus {
     pub run_at: Option<Timestamp>,
     pub deadline: Option<Timestamp>,
     /// Set from when it begins to be undone.
@@ -72,7 +72,7 @@ pub struct Pause {
     pub operator: Operator,
 }
 
-impl Circumstances {
+impl WaitStatus {
     /// Of a task that waits for nothing, and has no parent and no child.
     pub fn timed(run_at: Option<Timestamp>, deadline: Option<Timestamp>) -> Self {
         Self { run_at, deadline, ..Self::default() }
@@ -98,15 +98,15 @@ impl TaskRecord {
     /// What keeps the whole task from starting or going on. If its steps do nothing but wait, that is the first one's wait,
     /// or one that leads to a blocked task.
     pub fn waiting(&self, revision: &Revision) -> Option<Waiting> {
-        let circumstances = &self.circumstances;
-        let own = circumstances.wait_at(None).map(|wait| wait.described(describe(wait.kind).into()));
-        own.or_else(|| circumstances.pause()).or_else(|| {
+        let wait_status = &self.wait_status;
+        let own = wait_status.wait_at(None).map(|wait| wait.described(describe(wait.kind).into()));
+        own.or_else(|| wait_status.pause()).or_else(|| {
             let is_moving = |step: &StepRecord| {
                 step.state != StepState::Pending
                     && !step.state.has_ended()
-                    && circumstances.wait_at(Some(step.position)).is_none()
+                    && wait_status.wait_at(Some(step.position)).is_none()
             };
-            if circumstances.waits.is_empty() || self.steps.iter().any(is_moving) {
+            if wait_status.waits.is_empty() || self.steps.iter().any(is_moving) {
                 return None;
             }
             let leads_to_blocked = |wait: &&OpenWait| {
@@ -114,15 +114,15 @@ impl TaskRecord {
                 wait.blocked_descendant.is_some()
                     || child.is_some_and(|child| child.status == TaskState::BlockedByFailures)
             };
-            let wait = circumstances.waits.iter().find(leads_to_blocked).or(circumstances.waits.first())?;
+            let wait = wait_status.waits.iter().find(leads_to_blocked).or(wait_status.waits.first())?;
             let step = self.step(wait.position?)?;
             self.step_waiting(step, revision.step(step.declared()))
         })
     }
 
     pub fn step_waiting(&self, step: &StepRecord, declared: &Step) -> Option<Waiting> {
-        let Some(wait) = self.circumstances.wait_at(Some(step.position)).filter(|_| !step.state.has_ended()) else {
-            return self.circumstances.pause().filter(|_| step.state == StepState::Enqueued);
+        let Some(wait) = self.wait_status.wait_at(Some(step.position)).filter(|_| !step.state.has_ended()) else {
+            return self.wait_status.pause().filter(|_| step.state == StepState::Enqueued);
         };
         Some(wait.described(match (wait.kind, &declared.wait) {
             (WaitKind::Signal, Some(Wait::Signal { name, .. })) => format!("the signal `{name}`"),
@@ -138,7 +138,7 @@ impl TaskRecord {
 
     fn child_of(&self, position: Position) -> Option<&Child> {
         let step = StepId { task: self.id, position }.uuid();
-        self.circumstances.children.iter().rfind(|child| child.step_uuid == step)
+        self.wait_status.children.iter().rfind(|child| child.step_uuid == step)
     }
 }
 

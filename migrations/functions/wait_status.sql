@@ -45,7 +45,7 @@ language sql stable as $$
     select id from awaited where state = 'blocked_by_failures' limit 1
 $$;
 
--- As `Circumstances` reads it.
+-- As `WaitStatus` reads it.
 create or replace function stepwell.read_circumstances(p_task uuid) returns text
 language sql stable as $$
     select json_build_object(
