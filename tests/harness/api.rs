@@ -186,11 +186,13 @@ impl Server {
         Reply::to(request.body(fields.to_string()))
     }
 
-    /// Waits until a field of the step, given as a JSON Pointer, is as wanted.
+    /// Waits until a field of the step, given as a JSON Pointer, is as wanted. A step is not found
+    /// until the decision or the batch plan before it is made, so that is waited for too.
     #[track_caller]
     pub(crate) fn until_step(&self, task: &str, step: &str, field: &str, wanted: impl Fn(&Value) -> bool) -> Value {
         until(&format!("{field} of `{step}` is as wanted"), || {
-            Some(self.step(task, step)).filter(|body| body.pointer(field).is_some_and(&wanted))
+            let reply = self.get(&format!("/v1/tasks/{task}/workflow_steps/{step}"));
+            (reply.status != 404).then(|| reply.expect(200)).filter(|body| body.pointer(field).is_some_and(&wanted))
         })
     }
 
