@@ -27,35 +27,66 @@ const COUNT_WRITES: &str = "
     end $$;
     alter database postgres set log_statement = 'all'";
 
-#[test]
-fn four_linear_steps_take_five_statements_and_five_commits_and_no_read() {
-    let (mut server, shape) = (Server::dev("[engine]\npoll_ms = 60000").with_guest("conformance"), &SHAPES[0]);
-    server.register(shape.name, &shape.yaml());
+/// The rows and the statements that one linear task writes, once a task takes just `commits` commits.
+#[track_caller]
+fn writes_of_a_line(keys: &str, commits: usize) -> [Vec<String>; 2] {
+    let config = "[engine]\npoll_ms = 60000\n[grants.test]\nhttp = ['https://example.com']";
+    let (mut server, shape) = (Server::dev(config).with_guest("conformance"), &SHAPES[0]);
+    server.register(shape.name, &format!("{keys}\n{}", shape.yaml()));
     server.sql(COUNT_WRITES);
     server.signal(rustix::process::Signal::TERM);
     server.restart();
     // A new node queues its first task, until it has loaded the component.
     server.finish(shape.name, json!({"value": 0}));
-    server.sql("truncate public.writes");
-    let task = server.create(shape.name, "?wait=300", json!({"context": {"value": 1}})).expect(201);
-    assert_eq!(task["result"], shape.expected(1));
 
     // Chores commit too, but change no row of these tables.
     let own = "from public.writes where commit in (select commit from public.writes where level = 'ROW')";
-    let tally = |level| {
+    // On a busy machine, what runs ahead can reach its bound in time.
+    let task = until("a task takes that few commits", || {
+        server.sql("truncate public.writes");
+        let task = server.create(shape.name, "?wait=300", json!({"context": {"value": 1}})).expect(201);
+        let made: usize = server.sql(&format!("select count(distinct commit) {own}"))[0].parse().unwrap();
+        assert!((commits..=5).contains(&made), "it took {made} commits");
+        (made == commits).then_some(task)
+    });
+    assert_eq!(task["result"], shape.expected(1));
+
+    // Whether the node once asks after the task that is waited for is up to the clock.
+    let log = std::fs::read_to_string(server.dir.path().join("data/postgres.log")).unwrap();
+    let sent = log
+        .split("LOG:")
+        .filter(|entry| entry.contains(task["task_uuid"].as_str().unwrap()) && !entry.contains("has_ended(state) or"));
+    assert_eq!(Vec::from_iter(sent.map(|entry| entry.contains("stepwell.advance("))), vec![true; commits]);
+    assert!(log.contains("stepwell.hold_planner(true)"), "each commit made the planner's settings anew");
+
+    ["ROW", "STATEMENT"].map(|level| {
         server.sql(&format!("select what || ': ' || count(*) {own} and level = '{level}' group by what order by 1"))
-    };
-    assert_eq!(server.sql(&format!("select count(distinct commit) {own}")), ["5"]);
-    let rows = [
-        "delete claims: 4",
-        "insert claims: 4",
-        "insert runs: 4",
-        "insert steps: 4",
-        "insert tasks: 1",
-        "update steps: 7",
-        "update tasks: 4",
-    ];
-    assert_eq!(tally("ROW"), rows);
+    })
+}
+
+const CAPABLE: &str = "capabilities: {http: ['https://example.com']}";
+
+const ROWS_OF_FIVE_COMMITS: [&str; 7] = [
+    "delete claims: 4",
+    "insert claims: 4",
+    "insert runs: 4",
+    "insert steps: 4",
+    "insert tasks: 1",
+    "update steps: 7",
+    "update tasks: 4",
+];
+
+#[test]
+fn four_pure_steps_take_one_statement_and_one_commit_and_no_read() {
+    let [rows, statements] = writes_of_a_line("", 1);
+    assert_eq!(rows, ["insert runs: 4", "insert steps: 4", "insert tasks: 1"]);
+    assert_eq!(statements, ["insert runs: 1", "insert steps: 1", "insert tasks: 1"]);
+}
+
+#[test]
+fn four_steps_with_a_capability_take_five_statements_and_five_commits_and_no_read() {
+    let [rows, statements] = writes_of_a_line(CAPABLE, 5);
+    assert_eq!(rows, ROWS_OF_FIVE_COMMITS);
     let writes = [
         "delete claims: 4",
         "insert claims: 4",
@@ -65,15 +96,15 @@ fn four_linear_steps_take_five_statements_and_five_commits_and_no_read() {
         "update steps: 4",
         "update tasks: 4",
     ];
-    assert_eq!(tally("STATEMENT"), writes);
+    assert_eq!(statements, writes);
+}
 
-    // Whether the node once asks after the task that is waited for is up to the clock.
-    let log = std::fs::read_to_string(server.dir.path().join("data/postgres.log")).unwrap();
-    let sent = log
-        .split("LOG:")
-        .filter(|entry| entry.contains(task["task_uuid"].as_str().unwrap()) && !entry.contains("has_ended(state) or"));
-    assert_eq!(Vec::from_iter(sent.map(|entry| entry.contains("stepwell.advance("))), [true; 5]);
-    assert!(log.contains("stepwell.hold_planner(true)"), "each commit made the planner's settings anew");
+#[test]
+fn a_deadline_undoing_and_a_limit_add_five_rows_and_no_commit() {
+    let [mut rows, _] = writes_of_a_line(&format!("{CAPABLE}\ndeadline: 1h\non_failure: fail\nconcurrency: {{limit: 9}}"), 5);
+    let added = Vec::from_iter(rows.extract_if(.., |row| !ROWS_OF_FIVE_COMMITS.contains(&row.as_str())));
+    assert_eq!(rows, ROWS_OF_FIVE_COMMITS);
+    assert_eq!(added, ["delete timers: 1", "delete waits: 1", "insert controls: 1", "insert timers: 1", "insert waits: 1"]);
 }
 
 #[test]

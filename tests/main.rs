@@ -42,6 +42,7 @@ mod recovery;
 mod replay;
 mod retention;
 mod retries;
+mod running_ahead;
 mod scheduling;
 mod serve;
 mod spares;

@@ -10,12 +10,17 @@ use serde_json::{Value, json};
 pub(super) const DIAMOND: [(&str, &[&str]); 4] =
     [("start", &[]), ("left", &["start"]), ("right", &["start"]), ("end", &["start", "left", "right"])];
 
+/// So does this one, whose ancestors run ahead.
+const REPORT: (&str, &[&str]) = ("report", &["draw", "copy"]);
+
 #[derive(Clone, Deserialize)]
 pub(super) struct History {
     /// The tasks that got 201.
     pub(super) accepted: Vec<String>,
     /// Each time that a client saw a task ended, and in which state.
     pub(super) seen_ended: Vec<(String, String)>,
+    /// Each time that a client saw results of a task's steps.
+    pub(super) seen_results: Vec<(String, BTreeMap<String, Value>)>,
     pub(super) ledger: Vec<Effect>,
     /// The database, once all is quiet.
     pub(super) tasks: BTreeMap<String, Task>,
@@ -54,10 +59,16 @@ impl History {
                 found.push(format!("{id} did not stay {state}"));
             }
         }
+        for (id, results) in &self.seen_results {
+            let recorded = |name| Some(&self.tasks.get(id)?.steps.get(name)?.result);
+            for (name, _) in results.iter().filter(|(name, seen)| recorded(*name) != Some(seen)) {
+                found.push(format!("a client saw a result of `{name}` of {id} that is not recorded"));
+            }
+        }
         for Effect { task, step, saw, .. } in &self.ledger {
             let recorded =
                 |name: &str| Some(&self.tasks.get(task)?.steps.get(name)?.result).filter(|result| !result.is_null());
-            let ancestors = DIAMOND.iter().filter(|(name, _)| name == step).flat_map(|(_, ancestors)| *ancestors);
+            let ancestors = DIAMOND.iter().chain([&REPORT]).filter(|(name, _)| name == step).flat_map(|(_, ancestors)| *ancestors);
             for ancestor in ancestors.filter(|&&name| recorded(name).is_none() || saw.get(name) != recorded(name)) {
                 found.push(format!("`{step}` of {task} ran without the recorded result of `{ancestor}`"));
             }
@@ -81,6 +92,12 @@ impl History {
                     found.push(format!("`{name}` of {id} has a result that no run gave"));
                 }
             }
+            if let (Some(draw), Some(copy)) = (task.steps.get("draw"), task.steps.get("copy"))
+                && !copy.result.is_null()
+                && copy.result["results"]["draw"] != draw.result
+            {
+                found.push(format!("`copy` of {id} ran without the recorded result of `draw`"));
+            }
             if let Some(items) = task.context["items"].as_u64().filter(|_| is_complete)
                 && task.steps.get("gather").is_none_or(|gather| gather.result["total"] != (0..items).sum::<u64>())
             {
@@ -97,6 +114,7 @@ fn the_checker_passes_a_sound_history_and_names_each_way_of_breaking_it() {
     let sound = json!({
         "accepted": ["a", "b"],
         "seen_ended": [["a", "complete"]],
+        "seen_results": [["a", {"start": "s"}]],
         "ledger": [
             {"task": "a", "step": "start", "token": "lost with its node", "saw": {}},
             {"task": "a", "step": "start", "token": "s", "saw": {}},
@@ -105,12 +123,13 @@ fn the_checker_passes_a_sound_history_and_names_each_way_of_breaking_it() {
         "tasks": {
             "a": {"state": "complete", "context": {}, "steps": {"start": done(json!("s")), "left": done(json!("l"))}},
             "b": {"state": "complete", "context": {"items": 4}, "steps": {"gather": done(json!({"total": 6}))}},
+            "c": {"state": "complete", "context": {}, "steps": {"draw": done(json!(1)), "copy": done(json!({"results": {"draw": 1}}))}},
         },
     });
     let violations = |history| serde_json::from_value::<History>(history).unwrap().violations();
     assert_eq!(violations(sound.clone()), [""; 0]);
     for (place, wrong, violation) in [
-        ("/accepted/1", json!("c"), "c was lost"),
+        ("/accepted/1", json!("d"), "d was lost"),
         ("/tasks/a/state", json!("cancelled"), "a did not stay complete"),
         ("/tasks/b/state", json!("steps_in_process"), "b never ended"),
         ("/tasks/a/steps/left/successes", json!(2), "`left` of a has 2 recorded results"),
@@ -118,6 +137,8 @@ fn the_checker_passes_a_sound_history_and_names_each_way_of_breaking_it() {
         ("/tasks/a/steps/left/result", json!("made up"), "a result that no run gave"),
         ("/ledger/2/saw", json!({}), "without the recorded result of `start`"),
         ("/ledger/2/saw/start", json!("lost with its node"), "without the recorded result of `start`"),
+        ("/seen_results/0/1/start", json!("lost with its node"), "a client saw a result of `start`"),
+        ("/tasks/c/steps/draw/result", json!(2), "without the recorded result of `draw`"),
         ("/tasks/b/steps/gather/result/total", json!(7), "the wrong total"),
     ] {
         let mut broken = sound.clone();

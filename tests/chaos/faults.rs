@@ -60,6 +60,11 @@ impl System {
         Self { nodes: (0..3).map(node).collect(), primary, standby: Some(standby), broker, recoveries: Vec::new() }
     }
 
+    /// As if a while had passed, so that steps run ahead again when the next fault strikes.
+    pub(super) fn forget_lost_nodes(&self) {
+        sql(&self.primary.url, "update stepwell.nodes set heartbeat_at = lease_until where lease_until < now()");
+    }
+
     /// Returns once the cause is gone. The nodes may still be recovering when the next one strikes.
     pub(super) fn suffer(&mut self, fault: Fault, rng: &mut Rng) {
         let (node, links) = &mut self.nodes[rng.usize(0..3)];

@@ -25,6 +25,11 @@ const BATCH: &str = "steps:
   - {name: work, type: batch_worker, handler: work, dependencies: [plan]}
   - {name: gather, type: deferred_convergence, handler: gather, dependencies: [work]}";
 
+/// No two runs of `fresh` give the same result, so a result that was seen and then lost shows.
+const PURE: &str = "steps:
+  - {name: draw, handler: fresh}
+  - {name: copy, handler: {callable: ancestors, initialization: {ask: [draw]}}, dependencies: [draw]}";
+
 const TASKS: &str = "
     select coalesce(json_object_agg(t.id, json_build_object('state', t.state, 'context', t.context::json, 'steps', (
         select json_object_agg(s.name, json_build_object('result', s.result::json, 'successes', (
@@ -70,7 +75,9 @@ fn run(seed: u64, backend: Backend, totals: &mut Totals) -> History {
     let steps = DIAMOND
         .map(|(name, ancestors)| json!({"name": name, "handler": "ledger", "dependencies": ancestors, "retry": retry}));
     first.register("diamond", &format!("capabilities: {{http: ['{}']}}\nsteps: {}", ledger.url, json!(steps)));
-    for (name, template) in [("batch", BATCH), ("tick", waiting::TICK), ("saga", waiting::SAGA)] {
+    let report = json!({"name": "report", "handler": "ledger", "dependencies": ["copy"], "retry": retry, "capabilities": {"http": [ledger.url]}});
+    first.register("mixed", &format!("{PURE}\n  - {report}"));
+    for (name, template) in [("pure", PURE), ("batch", BATCH), ("tick", waiting::TICK), ("saga", waiting::SAGA)] {
         first.register(name, template);
     }
 
@@ -86,6 +93,7 @@ fn run(seed: u64, backend: Backend, totals: &mut Totals) -> History {
         for fault in Fault::plan(backend, &mut rng) {
             std::thread::sleep(Duration::from_millis(rng.u64(200..800)));
             system.suffer(fault, &mut rng);
+            system.forget_lost_nodes();
             *clients.urls.lock().unwrap() = urls(&system);
             count(format!("{fault:?}"), 1);
         }
@@ -95,11 +103,11 @@ fn run(seed: u64, backend: Backend, totals: &mut Totals) -> History {
     sql(url, "update stepwell.schedules set is_paused = true");
     let moving = "select 1 from stepwell.tasks where not stepwell.has_ended(state) and state <> 'blocked_by_failures'";
     until("all is quiet", || sql(url, moving).is_empty().then_some(()));
-    let (accepted, seen_ended) = clients.seen.into_inner().unwrap();
+    let Seen { accepted, seen_ended, seen_results } = clients.seen.into_inner().unwrap();
     let ledger = ledger.received().iter().filter_map(|request| serde_json::from_slice(&request.body).ok()).collect();
     let (tasks, waiting) = (sql(url, TASKS).remove(0), sql(url, waiting::RECORD).remove(0));
     let (tasks, waiting) = (serde_json::from_str(&tasks).unwrap(), serde_json::from_str(&waiting).unwrap());
-    let history = History { accepted, seen_ended, ledger, tasks, waiting };
+    let history = History { accepted, seen_ended, seen_results, ledger, tasks, waiting };
     count("tasks undone".into(), history.waiting.failed.len());
     count("children and scheduled tasks".into(), history.waiting.causes.len());
     count("tasks".into(), history.tasks.len());
@@ -109,6 +117,9 @@ fn run(seed: u64, backend: Backend, totals: &mut Totals) -> History {
             sql(url, &format!("select 1 from stepwell.runs where outcome = '{outcome}'")).len(),
         );
     }
+    let ran_ahead = sql(url, "select 1 from stepwell.runs where outcome = 'succeeded' and claimed_at = ended_at").len();
+    assert!(ran_ahead > 0, "nothing ran ahead");
+    count("runs ahead".into(), ran_ahead);
     totals.recoveries.append(&mut system.recoveries);
     history
 }
@@ -122,7 +133,12 @@ impl Drop for Stop<'_> {
     }
 }
 
-type Seen = (Vec<String>, Vec<(String, String)>);
+#[derive(Default)]
+struct Seen {
+    accepted: Vec<String>,
+    seen_ended: Vec<(String, String)>,
+    seen_results: Vec<(String, BTreeMap<String, Value>)>,
+}
 
 struct Clients<'a> {
     ledger: &'a str,
@@ -141,12 +157,14 @@ impl Clients<'_> {
             let tasks = format!("{}/v1/tasks", self.urls.lock().unwrap()[rng.usize(0..3)]);
             let create =
                 |name, context| http.post(&tasks).json(&json!({"namespace": "test", "name": name, "context": context}));
-            let request = match (rng.u32(0..20), rng.choice(own.iter().rev().take(10))) {
+            let request = match (rng.u32(0..26), rng.choice(own.iter().rev().take(10))) {
                 (0, Some(task)) => http.delete(format!("{tasks}/{task}")),
                 (1, Some(task)) => http.post(format!("{tasks}/{task}/signals/go")),
                 (2..8, Some(task)) => http.get(format!("{tasks}/{task}")),
                 (8..10, _) => create("batch", json!({"items": rng.u32(0..60), "batch_size": 10})),
                 (10, _) => create("saga", json!({"lane": rng.u32(0..2), "failures": rng.u32(0..2), "nap_ms": 100})),
+                (11..14, _) => create("pure", json!({})).query(&[("wait", 1)]),
+                (14..17, _) => create("mixed", json!({"url": self.ledger, "nap_ms": 0})).query(&[("wait", rng.u8(0..2))]),
                 _ => create("diamond", json!({"url": self.ledger, "nap_ms": rng.u32(0..300)})),
             };
             let reply =
@@ -156,9 +174,10 @@ impl Clients<'_> {
                     ["task_uuid", "status"].map(|key| task[key].as_str().unwrap().to_owned()),
                     self.seen.lock().unwrap(),
                 );
-                seen.1.extend(task["completed_at"].is_string().then(|| (id.clone(), state)));
+                seen.seen_results.extend(serde_json::from_value(task["result"].clone()).map(|own| (id.clone(), own)));
+                seen.seen_ended.extend(task["completed_at"].is_string().then(|| (id.clone(), state)));
                 if status == 201 {
-                    seen.0.push(id.clone());
+                    seen.accepted.push(id.clone());
                     own.push(id);
                 }
             }

@@ -7,7 +7,7 @@ from html import escape
 from .entries import LABELS
 from .job import Report
 from .results import Figure, Results, by_entry, spread
-from .workload import SHAPES
+from .workload import CALLS, SHAPES
 
 WIDTH, MARGIN, TOP = 860, 20, 66
 BAR_LENGTH, BAR_PITCH, ROW_GAP, GROUP_GAP = 240, 13, 9, 12
@@ -77,6 +77,7 @@ def caption(results: Results) -> Iterator[str]:
     warning = " A quick run, too short to quote." if results["quick"] else ""
     yield f"{basis} on {machine['cores']} cores of {machine['processor']}.{warning}"
     yield "Stepwell runs each step in a fresh sandbox, except with reuse. The others run theirs in none."
+    yield "The others commit every step. Stepwell commits steps with no capabilities together, except with reuse."
 
 
 def render(results: Results) -> str:
@@ -84,7 +85,8 @@ def render(results: Results) -> str:
     if not engines:
         raise RuntimeError("no engine was measured, so there is nothing to draw")
     # Four bars a row are too many to read. By default these two are the narrowest graph and the widest.
-    shapes = list(dict.fromkeys([results["shapes"][0], results["shapes"][-1]]))
+    graphs = [shape for shape in results["shapes"] if shape != CALLS] or [CALLS]
+    shapes = list(dict.fromkeys([graphs[0], graphs[-1]]))
     row = len(shapes) * BAR_PITCH
 
     tops: dict[str, int] = {}

@@ -16,6 +16,8 @@ from .workload import SHAPES
 
 LABELS = {
     "stepwell-rust": "Stepwell, Rust",
+    "stepwell-rust-capability": "Stepwell, Rust, a commit a step",
+    "stepwell-rust-policies": "The same, with policies",
     "stepwell-typescript": "Stepwell, TypeScript",
     "stepwell-ruby": "Stepwell, Ruby",
     "stepwell-python": "Stepwell, Python",
@@ -40,14 +42,16 @@ class Entry:
     options: dict[str, str] = field(default_factory=dict)
     on_postgres: bool = False
     warm_up_times: int = 1
+    is_isolated: bool = False
 
     def measure(self, shapes: list[str], loads: Loads) -> Report:
         """Runs on new servers, which are gone afterwards with their data."""
-        postgres_port, *ports = free_ports(5)
+        postgres_port, service_port, *ports = free_ports(6)
         job = Job(
             shapes={shape: SHAPES[shape] for shape in shapes},
             loads=copy.deepcopy(loads),
             ports=ports,
+            service_port=service_port,
             options=dict(self.options),
         )
         job["loads"]["warm_up"]["seconds"] *= self.warm_up_times
@@ -59,7 +63,8 @@ class Entry:
                 (scratch / "job.json").write_text(json.dumps(job))
                 # The disk must not still be writing out what a compiler or another entry left.
                 os.sync()
-                run_to_end(self.command, scratch, timeout=420)
+                command = [*node("service"), *self.command]
+                run_to_end(loopback_only(command) if self.is_isolated else command, scratch, timeout=420)
             except RuntimeError:
                 if (log := scratch / "log").exists():
                     print(log.read_text(errors="replace")[-4000:], file=sys.stderr)
@@ -72,9 +77,9 @@ def node(program: str) -> list[str]:
     return ["node", str(install.node_programs() / f"{program}.js")]
 
 
-def stepwell(binary: Path, language: str, isolation: str) -> Entry:
+def stepwell(binary: Path, language: str, variant: str) -> Entry:
     def entry(component: Path) -> Entry:
-        options = {"binary": str(binary), "component": str(component), "isolation": isolation}
+        options = {"binary": str(binary), "component": str(component), "variant": variant}
         return Entry(node("stepwell"), options, on_postgres=True)
 
     # With no shapes it only uploads, which leaves the compiled code in the cache for the rounds.
@@ -84,12 +89,12 @@ def stepwell(binary: Path, language: str, isolation: str) -> Entry:
 def prepare(name: str, binary: Path | None) -> Entry:
     """Installs and compiles all that the entry needs."""
     match name.split("-"):
-        case ["stepwell", language, *reuse] if binary:
-            return stepwell(binary, language, "reuse" if reuse else "fresh")
+        case ["stepwell", language, *variant] if binary:
+            return stepwell(binary, language, variant[0] if variant else "pure")
         case ["restate"]:
             # The server looks up its latest release on every start, and no setting turns that off.
-            command = loopback_only(node("restate"))
-            return Entry(command, {"server": str(install.restate_server())}, warm_up_times=JIT_WARM_UP)
+            options = {"server": str(install.restate_server())}
+            return Entry(node("restate"), options, warm_up_times=JIT_WARM_UP, is_isolated=True)
         case ["dbos"]:
             return Entry(node("dbos"), on_postgres=True, warm_up_times=JIT_WARM_UP)
         case ["temporal", *local]:

@@ -6,6 +6,7 @@ from .job import Report
 from .results import Figure, Results, Spread
 
 BEST = ("restate", "dbos")
+SMALL, LARGE = ("linear", "diamond"), ("dag7", "tree8")
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,8 @@ class Goal:
     entry: str
     figure: Figure
     bound: float
-    peers: tuple[str, ...]
+    peers: tuple[str, ...] = BEST
+    shapes: tuple[str, ...] = SMALL + LARGE
 
     @property
     def more_is_better(self) -> bool:
@@ -23,7 +25,8 @@ class Goal:
 
     def __str__(self) -> str:
         what = "steps/s at least" if self.more_is_better else "latency at most"
-        return f"{what} {self.bound:g} x {'the best peer' if self.peers == BEST else self.peers[0]}"
+        where = "" if self.shapes == SMALL + LARGE else f" on {', '.join(self.shapes)}"
+        return f"{what} {self.bound:g} x {'the best peer' if self.peers == BEST else self.peers[0]}{where}"
 
     def is_met(self, ratio: float) -> bool:
         return ratio >= self.bound if self.more_is_better else ratio <= self.bound
@@ -35,23 +38,31 @@ class Goal:
     def worst(self, results: Results) -> tuple[str, Spread] | None:
         """The shape with the worst median ratio. The machine's speed drifts, so each ratio is within one round."""
         rounds = [reports for reports in results["rounds"] if {self.entry, *self.peers} <= reports.keys()]
-        if not rounds:
+        shapes = [shape for shape in results["shapes"] if shape in self.shapes]
+        if not (rounds and shapes):
             return None
-        ratios = {shape: Spread.of(self.ratio(reports, shape) for reports in rounds) for shape in results["shapes"]}
+        ratios = {shape: Spread.of(self.ratio(reports, shape) for reports in rounds) for shape in shapes}
         return (min if self.more_is_better else max)(ratios.items(), key=lambda item: item[1].median)
 
 
-def reach(handlers: str, latency: float, rate: float, rate_of: tuple[str, ...]) -> list[Goal]:
-    entry = f"stepwell-{handlers}"
-    return [Goal(entry, "p50_ms", latency, BEST), Goal(entry, "steps_per_s", rate, rate_of)]
+def of_interpreter(language: str) -> list[Goal]:
+    entry = f"stepwell-{language}"
+    return [
+        Goal(entry, "p50_ms", 0.5),
+        Goal(entry, "steps_per_s", 1.5, ("restate",), ("linear",)),
+        Goal(entry, "steps_per_s", 1.1, ("restate",), ("diamond", *LARGE)),
+    ]
 
 
 GOALS = [
-    *reach("rust", latency=0.5, rate=2, rate_of=BEST),
-    *reach("typescript", latency=1, rate=2, rate_of=("dbos",)),
-    *reach("ruby", latency=1, rate=2, rate_of=("dbos",)),
-    *reach("python", latency=1.2, rate=1, rate_of=("dbos",)),
-    *reach("typescript-reuse", latency=0.7, rate=1, rate_of=("restate",)),
-    *reach("ruby-reuse", latency=0.7, rate=1, rate_of=("restate",)),
-    *reach("python-reuse", latency=0.7, rate=1, rate_of=("restate",)),
+    Goal("stepwell-rust", "p50_ms", 0.2),
+    Goal("stepwell-rust", "steps_per_s", 6, shapes=SMALL),
+    Goal("stepwell-rust", "steps_per_s", 4.5, shapes=LARGE),
+    Goal("stepwell-rust-capability", "p50_ms", 0.35),
+    Goal("stepwell-rust-capability", "steps_per_s", 3.5),
+    Goal("stepwell-rust-policies", "p50_ms", 0.5),
+    Goal("stepwell-rust-policies", "steps_per_s", 2.4),
+    *of_interpreter("typescript"),
+    *of_interpreter("ruby"),
+    *of_interpreter("python"),
 ]

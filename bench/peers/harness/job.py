@@ -28,6 +28,7 @@ class Job(TypedDict):
     shapes: dict[str, Shape]
     loads: Loads
     ports: list[int]
+    service_port: int
     options: dict[str, str]
 
 

@@ -31,7 +31,7 @@ async def measure(job: Job, submit: Callable[[str, Value], Awaitable[Value]]) ->
                     return
                 result = await submit(shape, task)
                 samples.append((time.perf_counter() - submitted) * 1000)
-                if result != expected(job["shapes"][shape], task):
+                if result != expected(shape, task):
                     raise RuntimeError(f"{shape}: wrong result {result} for {task}")
 
         await asyncio.gather(*(lane() for _ in range(load["in_flight"])))

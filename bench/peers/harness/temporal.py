@@ -1,6 +1,7 @@
 """Temporal: the development server on a SQLite file, with client and worker in this process."""
 
 import asyncio
+import json
 import platform
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import uuid
 from datetime import timedelta
 from importlib.metadata import version
 from pathlib import Path
+from urllib.request import urlopen
 
 from temporalio import activity, workflow
 from temporalio.client import Client
@@ -15,7 +17,7 @@ from temporalio.worker import UnsandboxedWorkflowRunner, Worker
 
 from .job import Job, read_job, write_report
 from .measure import measure
-from .workload import SHAPES, Value, compute
+from .workload import CALLS, SHAPES, Value, compute
 
 BINARY = str(Path(sys.executable).with_name("temporal"))
 QUEUE = "peers"
@@ -37,17 +39,24 @@ SERVER_FLAGS = [
 
 
 @activity.defn
-async def step(name: str, parents: list[Value]) -> Value:
-    return compute(name, parents)
+async def step(name: str, parents: list[Value], service: str | None) -> Value:
+    value = compute(name, parents)
+    return await asyncio.to_thread(post, service, value) if service else value
+
+
+def post(url: str, value: Value) -> Value:
+    with urlopen(url, json.dumps(value).encode()) as reply:
+        answer: Value = json.load(reply)
+        return answer
 
 
 @workflow.defn
 class Dag:
     @workflow.run
-    async def run(self, shape: str, task: Value, local: bool) -> Value:
+    async def run(self, shape: str, task: Value, local: bool, service: str | None) -> Value:
         def start(name: str, parents: list[Value]) -> workflow.ActivityHandle[Value]:
             call = workflow.start_local_activity if local else workflow.start_activity
-            return call(step, args=[name, parents], start_to_close_timeout=timedelta(minutes=1))
+            return call(step, args=[name, parents, service], start_to_close_timeout=timedelta(minutes=1))
 
         results = {"input": task}
         for level in SHAPES[shape]:
@@ -71,12 +80,13 @@ async def connect(server: subprocess.Popen[bytes], port: int) -> Client:
 
 async def benchmark(job: Job, server: subprocess.Popen[bytes], server_version: str) -> None:
     local = job["options"]["activities"] == "local"
+    service = f"http://127.0.0.1:{job['service_port']}/"
     client = await connect(server, job["ports"][0])
 
     async def submit(shape: str, task: Value) -> Value:
         result: Value = await client.execute_workflow(
             Dag.run,
-            args=[shape, task, local],
+            args=[shape, task, local, service if shape == CALLS else None],
             id=str(uuid.uuid4()),
             task_queue=QUEUE,
             request_eager_start=True,

@@ -51,9 +51,10 @@ def test_latency_is_bounded_above_and_rate_below() -> None:
     def verdicts(own: float) -> list[str]:
         return [row[-1] for row in goals(results(turns(report(own, own), report(10, 10), report(10, 10))))]
 
-    assert verdicts(5) == ["met", "MISSED"]
-    assert verdicts(10) == ["MISSED", "MISSED"]
-    assert verdicts(20) == ["MISSED", "met"]
+    assert verdicts(2) == ["met", "MISSED", "MISSED"]
+    assert verdicts(10) == ["MISSED", "MISSED", "MISSED"]
+    assert verdicts(45) == ["MISSED", "MISSED", "met"]
+    assert verdicts(60) == ["MISSED", "met", "met"]
 
 
 def test_a_round_in_which_a_peer_failed_gives_no_ratio() -> None:

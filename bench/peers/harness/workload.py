@@ -5,8 +5,12 @@ from typing import TypedDict
 # A shape is a list of levels. A level maps each of its parallel steps to its parents; `input` is the task's input.
 Shape = list[dict[str, list[str]]]
 
+LINE: Shape = [{"a": ["input"]}, {"b": ["a"]}, {"c": ["b"]}, {"d": ["c"]}]
+# In this shape each step sends its value to a local HTTP server, node/service.ts, and returns the answer.
+CALLS = "calls"
+
 SHAPES: dict[str, Shape] = {
-    "linear": [{"a": ["input"]}, {"b": ["a"]}, {"c": ["b"]}, {"d": ["c"]}],
+    "linear": LINE,
     "diamond": [
         {"start": ["input"]},
         {"left": ["start"], "right": ["start"]},
@@ -24,6 +28,7 @@ SHAPES: dict[str, Shape] = {
         {"a": ["left"], "b": ["left"], "c": ["right"], "d": ["right"]},
         {"join": ["a", "b", "c", "d"]},
     ],
+    CALLS: LINE,
 }
 
 
@@ -38,9 +43,14 @@ def compute(name: str, parents: list[Value]) -> Value:
     return {"value": value}
 
 
-def expected(shape: Shape, task: Value) -> Value:
+def answer(asked: Value) -> Value:
+    return {"value": asked["value"] + 1}
+
+
+def expected(shape: str, task: Value) -> Value:
     results = {"input": task}
-    for level in shape:
+    for level in SHAPES[shape]:
         for name, parents in level.items():
-            results[name] = last = compute(name, [results[parent] for parent in parents])
+            value = compute(name, [results[parent] for parent in parents])
+            results[name] = last = answer(value) if shape == CALLS else value
     return last

@@ -22,6 +22,10 @@ class Connection {
     return this.#socket.writable;
   }
 
+  close(): void {
+    this.#socket.destroy();
+  }
+
   exchange(request: string): Promise<Reply> {
     return new Promise((resolve, reject) => {
       this.#waiting = { resolve, reject };
@@ -51,6 +55,11 @@ export class Client {
 
   constructor(port: number) {
     this.#port = port;
+  }
+
+  /** An open connection would keep the process alive. */
+  close(): void {
+    for (const connection of this.#idle.splice(0)) connection.close();
   }
 
   async post<T>(path: string, json: unknown): Promise<T> {

@@ -9,6 +9,7 @@ type Job = {
   shapes: Record<string, Shape>;
   loads: Record<"warm_up" | "settle" | "latency" | "rate", Load>;
   ports: [number, number, number, number];
+  service_port: number;
   options: Record<string, string>;
 };
 type Report = {

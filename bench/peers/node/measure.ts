@@ -1,6 +1,6 @@
 // The measuring loop of DBOS, Restate and Stepwell. harness/measure.py mirrors it for Temporal.
 import { job, type Load, lookUp, type Row } from "./job.js";
-import { expected, stepsOf, type Value } from "./workload.js";
+import { expected, service, stepsOf, type Value } from "./workload.js";
 
 type Submit = (shape: string, input: Value) => Promise<Value | undefined>;
 
@@ -21,7 +21,7 @@ export async function drive(submit: Submit, shape: string, load: Load): Promise<
       const submitted = performance.now();
       const result = await submit(shape, input);
       samples.push(performance.now() - submitted);
-      if (result?.value !== expected(steps, input).value) {
+      if (result?.value !== expected(shape, steps, input).value) {
         throw new Error(`${shape}: wrong result ${JSON.stringify(result)} for ${input.value}`);
       }
     }
@@ -56,5 +56,6 @@ export async function measure(submit: Submit): Promise<Record<string, Row>> {
       rate_tasks: done.length,
     };
   }
+  service.close();
   return rows;
 }

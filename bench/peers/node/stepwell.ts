@@ -6,13 +6,23 @@ import { Client, HOST } from "./client.js";
 import { job, lookUp, option, writeReport } from "./job.js";
 import { drive, measure } from "./measure.js";
 import { Server } from "./server.js";
-import { stepsOf, type Value } from "./workload.js";
+import { CALLS, stepsOf, type Value } from "./workload.js";
 
 const NAMESPACE = "peers";
 const [port] = job.ports;
 const url = `http://${HOST}:${port}`;
 const shapes = Object.keys(job.shapes);
 const lastSteps = Object.fromEntries(shapes.map((shape) => [shape, stepsOf(shape).at(-1)?.[0] as string]));
+
+const service = `http://${HOST}:${job.service_port}`;
+// A step that may reach anything is committed before its dependents start, whether or not it does.
+const capable = { capabilities: { http: [service] } };
+const VARIANTS = {
+  pure: {},
+  reuse: { isolation: "reuse" },
+  capability: capable,
+  policies: { ...capable, deadline: "1h", on_failure: "fail", concurrency: { limit: 10_000 } },
+};
 
 function stepwell(...flags: string[]): string {
   return execFileSync(option("binary"), flags, { encoding: "utf8" }).trim();
@@ -21,10 +31,11 @@ function stepwell(...flags: string[]): string {
 function register(shape: string): void {
   const steps = stepsOf(shape).map(([name, parents]) => ({
     name,
-    handler: { callable: "mix", initialization: { parents } },
+    handler: { callable: shape === CALLS ? "ask" : "mix", initialization: { parents, ...(shape === CALLS && { service }) } },
     dependencies: parents.filter((parent) => parent !== "input"),
   }));
-  const template = { namespace_name: NAMESPACE, name: shape, version: "1.0.0", isolation: option("isolation"), steps };
+  const keys = { ...lookUp<object>(VARIANTS, option("variant")), ...(shape === CALLS && capable) };
+  const template = { namespace_name: NAMESPACE, name: shape, version: "1.0.0", ...keys, steps };
   writeFileSync("template.yaml", JSON.stringify(template));
   stepwell("template", "register", "template.yaml", "--component", "peers", "--server", url);
 }
@@ -38,7 +49,8 @@ async function submit(shape: string, context: Value): Promise<Value | undefined>
   return task.result[lookUp(lastSteps, shape)];
 }
 
-const flags = ["serve", "--listen", `${HOST}:${port}`, "--database-url", option("postgres_url")];
+writeFileSync("server.toml", `[grants.${NAMESPACE}]\nhttp = ["${service}"]\nprivate_addresses = true\n`);
+const flags = ["serve", "--config", "server.toml", "--listen", `${HOST}:${port}`, "--database-url", option("postgres_url")];
 const server = new Server(option("binary"), flags);
 try {
   await server.whenReady(async () => {
@@ -58,7 +70,7 @@ try {
   const memory = { ...idle, peak_mb: server.megabytes("VmHWM"), end_pss_mb: server.megabytes("Pss") };
   writeReport({
     version: stepwell("--version"),
-    durability: "each step is committed to PostgreSQL before its dependents start",
+    durability: "a step with a capability is committed to PostgreSQL before its dependents start; others may share a commit",
     rows,
     memory,
   });

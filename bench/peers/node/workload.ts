@@ -1,8 +1,17 @@
 // The step function. It mirrors harness/workload.py.
+import { Client } from "./client.js";
 import { job, lookUp } from "./job.js";
 
 export type Value = { value: number };
-type Step = { name: string; run: () => Value };
+type Step = { name: string; run: () => Value | Promise<Value> };
+
+export const CALLS = "calls";
+
+export const service = new Client(job.service_port);
+
+export function answer(asked: Value): Value {
+  return { value: asked.value + 1 };
+}
 
 function compute(name: string, parents: string[], results: Record<string, Value>): Value {
   const mix = (value: number, parent: string) => (value * 31 + lookUp(results, parent).value) % 1_000_003;
@@ -14,11 +23,12 @@ export function stepsOf(shape: string): [string, string[]][] {
   return lookUp(job.shapes, shape).flatMap((level) => Object.entries(level));
 }
 
-export function expected(steps: [string, string[]][], input: Value): Value {
+export function expected(shape: string, steps: [string, string[]][], input: Value): Value {
   const results: Record<string, Value> = { input };
   let last = input;
   for (const [name, parents] of steps) {
-    last = compute(name, parents, results);
+    const value = compute(name, parents, results);
+    last = shape === CALLS ? answer(value) : value;
     results[name] = last;
   }
   return last;
@@ -31,7 +41,10 @@ export async function walk(shape: string, input: Value, runLevel: (steps: Step[]
   for (const level of lookUp(job.shapes, shape)) {
     const steps = Object.entries(level).map(([name, parents]) => ({
       name,
-      run: () => compute(name, parents, results),
+      run: () => {
+        const value = compute(name, parents, results);
+        return shape === CALLS ? service.post<Value>("/", value) : value;
+      },
     }));
     const values = await runLevel(steps);
     for (const [at, { name }] of steps.entries()) {

@@ -39,8 +39,11 @@ impl Reporter {
                     .queued(info.namespace(), if queued == 0 { 0 } else { queued.saturating_sub(claimed()) as u64 });
             }
             for effect in &changes.effects {
-                if let Effect::Audit(row) = effect {
-                    row.report.iter().for_each(|report| self.events.published(&report.events, &self.telemetry));
+                if let Effect::Audit(row) = effect
+                    && let Some(report) = &row.report
+                {
+                    self.telemetry.run_committed(info, report);
+                    self.events.published(&report.events, &self.telemetry);
                 }
             }
             let state = changes.head.state;

@@ -22,7 +22,7 @@ use crate::messaging::Messaging;
 use crate::operations::{Node, Reports};
 use crate::peers::Peers;
 use crate::reporter::Reporter;
-use crate::scheduler::{Committer, Inbox, Scheduler, Slots};
+use crate::scheduler::{Committer, Inbox, RunAhead, Scheduler, Slots};
 use crate::services::consumers::Consumer;
 use crate::services::heartbeat::Heartbeat;
 use crate::services::subscribers::{self, SUBSCRIBER_SLOTS};
@@ -71,6 +71,15 @@ pub(crate) async fn start(store: Store, mut settings: Settings) -> Result<(Node,
         crowded: AtomicBool::new(false),
     });
     let (inbox, messages) = Inbox::new();
+    let peers = Peers::default();
+    let slots = Slots {
+        settings: settings.clone(),
+        profile: profile.clone(),
+        peers: peers.clone(),
+        lease: lease.clone(),
+        shutdown: shutdown.clone(),
+    };
+    let ahead = Arc::new(RunAhead::new(executor.clone(), slots, inbox.clone()));
     let node = Node {
         submitter: Submitter {
             settings: settings.clone(),
@@ -79,7 +88,7 @@ pub(crate) async fn start(store: Store, mut settings: Settings) -> Result<(Node,
             factory: executor.factory.clone(),
             admission: reporter.admission.clone(),
             telemetry: reporter.telemetry.clone(),
-            scheduler: inbox.clone(),
+            scheduler: ahead.clone(),
         },
         committer: Committer {
             store: store.clone(),
@@ -97,7 +106,7 @@ pub(crate) async fn start(store: Store, mut settings: Settings) -> Result<(Node,
         executor: executor.clone(),
         settings: settings.clone(),
         store: store.clone(),
-        lease: lease.clone(),
+        lease,
         shutdown: shutdown.clone(),
     };
 
@@ -106,23 +115,9 @@ pub(crate) async fn start(store: Store, mut settings: Settings) -> Result<(Node,
     let warmer = Warmer::begin(store.clone(), profile.clone(), executor.serving.clone()).await?;
 
     let tasks = Tasks { tracker: TaskTracker::new(), shutdown: shutdown.clone() };
-    let peers = Peers::default();
     let claims_made = Arc::new(AtomicUsize::new(0));
-    let slots = Slots {
-        settings: settings.clone(),
-        profile: profile.clone(),
-        peers: peers.clone(),
-        lease,
-        shutdown: shutdown.clone(),
-    };
-    let scheduler = Scheduler::new(
-        node.committer.clone(),
-        executor.clone(),
-        slots,
-        node.messaging.clone(),
-        claims_made.clone(),
-        messages,
-    );
+    let scheduler =
+        Scheduler::new(node.committer.clone(), ahead, node.messaging.clone(), claims_made.clone(), messages);
     tasks.essential(threads::alone("scheduler", scheduler.run())?);
     tasks.essential(heartbeat.run(shutdown.stopped.clone()));
     exporter

@@ -1,6 +1,7 @@
 //! Takes a request for a task as far as its commit, for the API, the triggers and the brokers.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use stepwell_model::breaker::BreakerState;
 use stepwell_model::id::TaskId;
@@ -11,7 +12,7 @@ use tokio::sync::OwnedSemaphorePermit;
 use crate::admission::Admission;
 use crate::catalog::{Catalog, Choice};
 use crate::factory::TaskFactory;
-use crate::scheduler::{Created, Inbox};
+use crate::scheduler::{Created, RunAhead};
 use crate::telemetry::Telemetry;
 use crate::{EngineError, Settings};
 
@@ -23,7 +24,7 @@ pub(crate) struct Submitter {
     pub(crate) factory: TaskFactory,
     pub(crate) admission: Arc<Admission>,
     pub(crate) telemetry: Arc<Telemetry>,
-    pub(crate) scheduler: Inbox,
+    pub(crate) scheduler: Arc<RunAhead>,
 }
 
 /// Whether a full backlog turns a task away.
@@ -35,13 +36,14 @@ pub(crate) enum Backlog {
 }
 
 impl Submitter {
-    /// Returns once the task is committed.
+    /// Returns once the task is committed. `wait` is how long the caller will then wait for its end.
     pub(crate) async fn submit(
         &self,
         id: TaskId,
         name: &TemplateName,
         request: TaskRequest,
         backlog: Backlog,
+        wait: Duration,
     ) -> Result<(Arc<NewTask>, Created), EngineError> {
         self.settings.limits.check_context(&request.context)?;
         request.check().map_err(EngineError::Invalid)?;
@@ -51,7 +53,7 @@ impl Submitter {
                 Some(choice) => (choice, true),
                 None => (self.catalog.choose(name).await?, false),
             };
-            match self.create(id, choice, request.clone(), backlog).await {
+            match self.create(id, choice, request.clone(), backlog, wait).await {
                 Ok(Some(created)) => return Ok(created),
                 Ok(None) => {}
                 // A newer revision may accept what this one refuses.
@@ -68,11 +70,12 @@ impl Submitter {
         choice: Choice,
         request: TaskRequest,
         backlog: Backlog,
+        wait: Duration,
     ) -> Result<Option<(Arc<NewTask>, Created)>, EngineError> {
         let revision = self.store.revision(choice.revision).await?;
         let admitted = self.admit(&revision.template.namespace, backlog)?;
         let task = Arc::new(self.factory.new_task(id, revision, choice.catalog, request).await?);
-        match self.scheduler.create(task.clone(), admitted).await? {
+        match self.scheduler.create(task.clone(), admitted, wait).await? {
             Ok(created) => Ok(Some((task, created))),
             Err(Refusal::Duplicate) => Err(duplicate(&task.request)),
             Err(_) => Ok(None),

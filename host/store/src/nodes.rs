@@ -39,7 +39,8 @@ impl Store {
 
     /// Those that are alive, and those whose lease ran out within `gone_for`.
     pub async fn nodes(&self, gone_for: Duration) -> Result<Vec<NodeRecord>, StoreError> {
-        let sql = "select n.*, n.lease_until > now() as is_alive, coalesce(c.steps, 0) as running_steps
+        let sql = "select n.*, n.lease_until > now() as is_alive, coalesce(c.steps, 0) as running_steps,
+                       n.lease_until > n.heartbeat_at and n.lease_until - now() < now() - n.heartbeat_at as is_silent
                    from stepwell.nodes n
                    left join (select node_id, count(*) as steps from stepwell.claims group by node_id) c on c.node_id = n.id
                    where n.lease_until > now() - make_interval(secs => $1)
@@ -63,8 +64,10 @@ impl Store {
         Ok(self.optional(sql, &[&node.0, &lease.as_secs_f64()]).await?.is_some())
     }
 
+    /// A last heartbeat, which asks for no more time.
     pub async fn leave(&self, node: NodeId) -> Result<(), StoreError> {
-        let sql = "update stepwell.nodes set lease_until = least(lease_until, now()) where id = $1";
+        let sql =
+            "update stepwell.nodes set heartbeat_at = now(), lease_until = now() where id = $1 and lease_until > now()";
         self.all(sql, &[&node.0]).await.map(drop)
     }
 

@@ -23,6 +23,7 @@ seen! {
     StepUndone WorkerUndone UndoBlocked UndosDropped CompletedWhileUndoing ResolvedWhileUndoing
     WorkerRepairedWhileUndoing UndoRepaired
     StepReset StepResolved StepCompletedByHand EndedBeforeAncestors RunStopped ActionRefused
+    RanAhead RanAheadDropped EndedInFirstCommit
     ClaimedInCommit ClaimedFromQueue StepsMissing StaleView StaleRefusal ClaimLost
     RequestLost AnswerLost UnknownClaim LostRun CommitWithoutLease SkewedCommit ClockJump
 }

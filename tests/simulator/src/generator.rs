@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use stepwell_model::id::Position;
-use stepwell_model::task::Status;
+use stepwell_model::task::{Command, Event, Status};
 
 use crate::catalog::KEYS;
 use crate::client::number_of;
@@ -47,8 +47,11 @@ pub(crate) struct Generator {
     loss_odds: f32,
     /// That a node lets commands gather.
     delay_odds: f32,
+    /// That steps run ahead of a new task or of an ended run.
+    ahead_odds: f32,
     /// Has just been given a command.
     sender: Option<usize>,
+    has_run_ahead: bool,
 }
 
 impl Generator {
@@ -59,18 +62,25 @@ impl Generator {
             failure_odds: one_of([0.05, 0.3, 0.55]),
             loss_odds: one_of([0.0, 0.05, 0.2]),
             delay_odds: one_of([0.05, 0.3, 0.7]),
+            ahead_odds: one_of([0.0, 0.3, 0.8]),
             weights: CHOICES.map(|(_, weight, is_optional)| weight * if is_optional { rng.u32(..3) } else { 1 }),
             nodes: rng.usize(1..=NODES),
             actions_left: rng.u32(10..160),
             tasks_left: [1, 1, 2, 3][rng.usize(..4)],
             template: [0, 0, 0, 1][rng.usize(..4)],
             sender: None,
+            has_run_ahead: false,
             rng,
         }
     }
 
     pub(crate) fn next(&mut self, world: &World<'_>) -> Option<Action> {
         self.actions_left = self.actions_left.checked_sub(1)?;
+        if let Some(action) = self.run_ahead(world) {
+            self.has_run_ahead = true;
+            return Some(action);
+        }
+        self.has_run_ahead = false;
         if let Some(node) = self.sender.take().filter(|_| self.rng.f32() >= self.delay_odds) {
             return Some(self.commit(node));
         }
@@ -147,15 +157,31 @@ impl Generator {
         // A task that fails at once reaches little.
         let has_progress = world.database.task(step.task)?.audit.len() >= 2;
         let failure_odds = if has_progress { self.failure_odds } else { self.failure_odds / 3.0 };
-        let outcome = match self.rng.u8(..7) {
+        let outcome = self.outcome(failure_odds);
+        let (task, choice) = (number_of(step.task), self.rng.u8(..));
+        Some(Action::Finish { node, task, step: step.position, outcome, choice, child: world.next_task })
+    }
+
+    fn outcome(&mut self, failure_odds: f32) -> RunOutcome {
+        match self.rng.u8(..7) {
             _ if self.rng.f32() >= failure_odds => RunOutcome::Succeed,
             0 | 1 => RunOutcome::FailForNow,
             2..=4 => RunOutcome::FailForGood,
             5 => RunOutcome::Suspend,
             _ => RunOutcome::Release,
-        };
-        let (task, choice) = (number_of(step.task), self.rng.u8(..));
-        Some(Action::Finish { node, task, step: step.position, outcome, choice, child: world.next_task })
+        }
+    }
+
+    fn run_ahead(&mut self, world: &World<'_>) -> Option<Action> {
+        let node = self.sender.filter(|_| !self.has_run_ahead)?;
+        let may_follow =
+            matches!(world.nodes[node].outbox.last()?, Command::Create { .. } | Command::Apply(_, Event::RunEnded(_)));
+        (may_follow && self.rng.f32() < self.ahead_odds).then(|| Action::RunAhead {
+            node,
+            runs: self.rng.u8(1..6),
+            outcome: self.outcome(self.failure_odds),
+            choice: self.rng.u8(..),
+        })
     }
 
     fn poll(&mut self, world: &World<'_>) -> Option<Action> {

@@ -35,6 +35,13 @@ pub enum Action {
         choice: u8,
         child: TaskNumber,
     },
+    /// Up to `runs` steps follow from the node's last command. The last of those may fail.
+    RunAhead {
+        node: usize,
+        runs: u8,
+        outcome: RunOutcome,
+        choice: u8,
+    },
     Signal {
         node: usize,
         task: TaskNumber,

@@ -1,6 +1,7 @@
 //! A history can run beside a real database. That goes first, and the one in memory follows it wherever there is a choice.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use stepwell_model::id::{NodeId, TaskId};
 use stepwell_model::run::Claim;
@@ -104,7 +105,7 @@ impl Node {
             database.load(&mut self.views, task.info.id, 0..task.steps.len() as u32);
         }
         for (id, view) in self.views.iter_mut().filter(|(id, _)| !choices.loaded.contains(id)) {
-            view.due.retain(|timer| choices.remembered.contains(&(*id, *timer)));
+            Arc::make_mut(view).due.retain(|timer| choices.remembered.contains(&(*id, *timer)));
         }
         self.assumed = Assumptions {
             free_slots: choices.skipped_queue,

@@ -3,6 +3,7 @@
 //! A seed gives templates and a [`History`]: a list of plain actions by nodes, clients, operators and clocks. The real
 //! [`stepwell_model::task::plan`] decides every commit, a database in memory writes it, and the checks follow each one.
 
+mod ahead;
 mod catalog;
 mod check;
 mod client;

@@ -1,5 +1,7 @@
 //! A node's memory, and its way from commands to a commit: load, plan, write, and on a conflict all three under a lock.
 
+use std::sync::Arc;
+
 use jiff::{SignedDuration, Timestamp};
 use stepwell_model::id::{NodeId, RevisionId, StepId};
 use stepwell_model::record::Stamp;
@@ -143,8 +145,8 @@ impl Node {
 
     pub(crate) fn absorb(&mut self, plan: Plan, time: CommitTime) {
         for (id, write) in plan.writes {
-            self.views.extend(write.new.map(|(_, blank)| (id, blank)));
-            if let Some(view) = self.views.get_mut(&id) {
+            self.views.extend(write.new.map(|(_, blank)| (id, blank.into())));
+            if let Some(view) = self.views.get_mut(&id).map(Arc::make_mut) {
                 view.absorb(&write.changes, time);
                 view.version += 1;
             }
@@ -153,7 +155,7 @@ impl Node {
 
     /// Does to its view what the queue has done to the task, if nothing else can have changed that.
     pub(crate) fn mirror_claim(&mut self, step: StepId, version_before: u32, version_after: u32, at: Timestamp) {
-        let Some(view) = self.views.get_mut(&step.task) else { return };
+        let Some(view) = self.views.get_mut(&step.task).map(Arc::make_mut) else { return };
         let mut changes = Changes::none(view);
         let now = Stamp { at, node: self.id };
         if view.version == version_before && apply(view, &Event::Claimed(step.position), now, &mut changes).is_ok() {

@@ -57,6 +57,9 @@ pub(crate) fn random_template(rng: &mut Rng, index: usize) -> Value {
     if rng.u8(..5) == 0 {
         template["deadline"] = seconds(rng, 60);
     }
+    if rng.u8(..8) == 0 {
+        template["commit"] = json!("every_step");
+    }
     add_limits(rng, odds.limit, &mut template);
     template
 }

@@ -90,6 +90,7 @@ impl<'a> World<'a> {
                 }
                 self.send(node, report.map(executor::command));
             }
+            Action::RunAhead { node, runs, outcome, choice } => _ = self.run_ahead(node, runs, outcome, choice),
             Action::Signal { node, task, step } => self.send(node, self.signal(task, step)),
             Action::Repair { node, task, step, how, choice } => self.send(node, self.repair(task, step, how, choice)),
             Action::Stop { node, task, how, undo } => self.send(node, Some(self.stop(task, how, undo))),

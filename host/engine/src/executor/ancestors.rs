@@ -56,7 +56,7 @@ impl Ancestors {
             return Ok(Some(result));
         }
         let step = StepId { task: self.task, position };
-        let result = executor.read(move |store| async move { store.result(step).await }).await?;
+        let result = executor.read(&self.data, move |store| async move { store.result(step).await }).await?;
         Ok(result.inspect(|result| self.data.remember(position, result)))
     }
 
@@ -75,7 +75,7 @@ impl Ancestors {
         };
         let first = StepId { task: self.task, position };
         let last = if follows_the_last { position + PAGE_RESULTS } else { position };
-        let read = executor.read(move |store| async move { store.results(first, last, PAGE_BYTES).await });
+        let read = executor.read(&self.data, move |store| async move { store.results(first, last, PAGE_BYTES).await });
         let results: HashMap<_, _> = read.await?.into_iter().collect();
         let result = results.get(&position).cloned();
         self.page.lock().results = results;
@@ -92,7 +92,7 @@ impl Ancestors {
                     let declared = declared.clone();
                     async move { store.completed(task, &declared).await }
                 };
-                executor.read(read).await?
+                executor.read(&self.data, read).await?
             };
             let mut completed = Completed::default();
             for (position, worker) in steps {

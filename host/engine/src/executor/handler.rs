@@ -52,6 +52,7 @@ impl Executor {
         let checkpoint = saved.as_ref().map(|saved| saved.checkpoint.clone());
         let host = Arc::new(Host {
             executor: self.clone(),
+            task: task.clone(),
             claim,
             began: Instant::now(),
             may_be_suspended: !step.is_at_most_once(),
@@ -85,7 +86,11 @@ impl Executor {
             let publishers = Publishers { sandbox: &self.sandbox, code: &code, call, host, stop };
             Box::pin(subject.publish(&mut ended, given, publishers)).await?;
         }
-        Ok(subject.finish(ended, began))
+        // A run that is dropped must leave no trace, so one that began ahead is counted with its commit.
+        Ok(match task.is_ahead() {
+            true => RunReport { began_ahead: Some(began), ..ended.report },
+            false => subject.finish(ended, began),
+        })
     }
 
     fn judge(&self, call: Call<'_>, Run { end, usage, mut logs, events, recording }: Run) -> (RunReport, Events) {
@@ -124,13 +129,13 @@ impl Executor {
         let (declared, worker, step_inputs) = if revision.graph.positions().contains(&step.position) {
             (step.position, None, revision.planner_inputs(step.position))
         } else {
-            let (worker, inputs) = self.read(move |store| async move { store.worker(step).await }).await?;
+            let (worker, inputs) = self.read(task, move |store| async move { store.worker(step).await }).await?;
             (worker.of, Some(worker), Some(inputs))
         };
 
         let mut saved = None;
         if run > 1 {
-            let read = self.read(move |store| async move {
+            let read = self.read(task, move |store| async move {
                 Ok((store.checkpoint(step).await?, store.overrides(step.task).await?))
             });
             let (checkpoint, overrides) = read.await?;

@@ -13,10 +13,11 @@ use stepwell_model::run::{Claim, HostError, RunEnd, StepError};
 use stepwell_sandbox::{Halt, StepHost};
 
 use super::ancestors::Ancestors;
-use super::{Executor, unavailable};
+use super::{Executor, TaskData, unavailable};
 
 pub(super) struct Host {
     pub(super) executor: Arc<Executor>,
+    pub(super) task: Arc<TaskData>,
     pub(super) claim: Claim,
     pub(super) began: Instant,
     pub(super) may_be_suspended: bool,
@@ -39,7 +40,7 @@ impl StepHost for Host {
         let saved = SavedCheckpoint::after(last, checkpoint, Timestamp::now(), &self.executor.settings.limits)
             .map_err(|why| StepError::new(HostError::InvalidResult, why))?;
         let claim = self.claim;
-        let write = self.executor.read(|store| {
+        let write = self.executor.read(&self.task, |store| {
             let saved = saved.clone();
             async move { store.save_checkpoint(claim, &saved).await }
         });

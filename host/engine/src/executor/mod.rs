@@ -24,7 +24,7 @@ use stepwell_model::template::Step;
 use stepwell_sandbox::Sandbox;
 use stepwell_store::{Store, StoreError, TaskInputs};
 use task::Inputs;
-pub(crate) use task::TaskData;
+pub(crate) use task::{CommitSignals, TaskData};
 use tokio_util::sync::CancellationToken;
 
 use crate::catalog::Catalog;
@@ -57,11 +57,11 @@ impl Executor {
     /// Always gives a report, because a claim that is never settled would hold its step for ever.
     pub(crate) async fn run(
         self: &Arc<Self>,
-        task: Arc<TaskData>,
+        task: &Arc<TaskData>,
         claim: Claim,
         stop: &CancellationToken,
     ) -> RunReport {
-        let end = match AssertUnwindSafe(self.try_run(&task, claim, stop)).catch_unwind().await {
+        let end = match AssertUnwindSafe(self.try_run(task, claim, stop)).catch_unwind().await {
             Ok(Ok(report)) => return report,
             Ok(Err(end)) => end,
             Err(_) => StepError::new(HostError::Trap, "Stepwell itself failed in this run; see the node's log").into(),
@@ -89,7 +89,7 @@ impl Executor {
 
     async fn inputs<'a>(&self, task: &'a TaskData, id: TaskId) -> Result<&'a Inputs, EngineError> {
         let load = async || {
-            let stored = self.read(move |store| async move { store.task_inputs(id).await }).await?;
+            let stored = self.read(task, move |store| async move { store.task_inputs(id).await }).await?;
             let TaskInputs { info, context, overrides } = stored.ok_or_else(|| no_task(id))?;
             task.overrides.lock().extend(overrides);
             Ok(Inputs { info, context })
@@ -98,11 +98,12 @@ impl Executor {
     }
 
     /// Asks the store for a run, again and again while the database is away.
-    async fn read<T, F>(&self, ask: impl Fn(Store) -> F) -> Result<T, EngineError>
+    async fn read<T, F>(&self, task: &TaskData, ask: impl Fn(Store) -> F) -> Result<T, EngineError>
     where
         T: Send + 'static,
         F: Future<Output = Result<T, StoreError>> + Send + 'static,
     {
+        task.until_committed().await;
         self.threads.retry(|| ask(self.store.clone()).map(|answer| answer.map_err(EngineError::from))).await
     }
 

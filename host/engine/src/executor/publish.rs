@@ -101,7 +101,7 @@ impl Subject<'_> {
 
     /// `began` is when the run did.
     pub(super) fn finish(&self, Ended { report, verdict }: Ended, began: Timestamp) -> RunReport {
-        self.telemetry.run_ended(self.task, (self.step(), self.name), &report, &verdict, began);
+        self.telemetry.run_ended(self.task, (self.step(), self.name), &report, &verdict, began..Timestamp::now());
         report
     }
 

@@ -1,13 +1,17 @@
-//! What the runs of one task share on a node, so that a step usually reads nothing from the database. All of it is committed.
+//! What the runs of one task share on a node, so that a step usually reads nothing from the database.
+//! All of it is committed, but for the results in a layer that only runs ahead of their commit can see.
 
 use std::collections::HashMap;
+use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 use stepwell_model::id::Position;
 use stepwell_model::json::Json;
-use stepwell_model::task::TaskInfo;
+use stepwell_model::run::RunEnd;
+use stepwell_model::task::{RunReport, Task, TaskInfo};
 use stepwell_store::Overrides;
 use tokio::sync::OnceCell;
+use tokio_util::sync::CancellationToken;
 
 /// Past this the remembered results are dropped, and read again if they are asked for.
 const MAX_RESULT_BYTES: usize = 2 << 20;
@@ -18,6 +22,23 @@ pub(crate) struct TaskData {
     /// The one thing here that can change. A step that an operator has reset reads it again.
     pub(super) overrides: Mutex<Overrides>,
     results: Mutex<Results>,
+    /// As of this node's last commit of it. Weak, so that the next commit can change it in place.
+    pub(crate) view: Mutex<Weak<Task>>,
+    /// Set on a layer for runs that begin before their claims are committed.
+    ahead: Option<Ahead>,
+}
+
+struct Ahead {
+    below: Option<Arc<TaskData>>,
+    signals: CommitSignals,
+}
+
+/// Between runs that are ahead and whoever commits for them.
+#[derive(Clone, Default)]
+pub(crate) struct CommitSignals {
+    /// One of them cannot go on without the commit.
+    pub(crate) needed: CancellationToken,
+    pub(crate) done: CancellationToken,
 }
 
 #[derive(Clone)]
@@ -37,6 +58,33 @@ impl TaskData {
         Self { inputs: Inputs { info, context }.into(), ..Self::default() }
     }
 
+    /// A layer for the first runs of a task that is not stored yet.
+    pub(crate) fn ahead_of_creation(info: TaskInfo, context: Json, signals: CommitSignals) -> Self {
+        Self { ahead: Some(Ahead { below: None, signals }), ..Self::new(info, context) }
+    }
+
+    /// A layer over this.
+    pub(crate) fn ahead(self: &Arc<Self>, signals: CommitSignals) -> Self {
+        Self {
+            inputs: self.inputs.clone(),
+            overrides: self.overrides.lock().clone().into(),
+            ahead: Some(Ahead { below: Some(self.clone()), signals }),
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn is_ahead(&self) -> bool {
+        self.ahead.is_some()
+    }
+
+    /// Before a run asks the database about its task. If its claim is not granted, the run is stopped instead.
+    pub(super) async fn until_committed(&self) {
+        if let Some(Ahead { signals, .. }) = &self.ahead {
+            signals.needed.cancel();
+            signals.done.cancelled().await;
+        }
+    }
+
     pub(crate) fn remember(&self, step: Position, result: &Json) {
         let mut results = self.results.lock();
         if results.bytes > MAX_RESULT_BYTES {
@@ -46,8 +94,15 @@ impl TaskData {
         results.by_step.insert(step, result.clone());
     }
 
+    pub(crate) fn remember_run(&self, report: &RunReport) {
+        if let RunEnd::Succeeded(success) = &report.end {
+            self.remember(report.claim.step.position, &success.result);
+        }
+    }
+
     pub(crate) fn result(&self, step: Position) -> Option<Json> {
-        self.results.lock().by_step.get(&step).cloned()
+        let own = self.results.lock().by_step.get(&step).cloned();
+        own.or_else(|| self.ahead.as_ref()?.below.as_ref()?.result(step))
     }
 
     /// Of its context and its results.

@@ -15,7 +15,7 @@ impl Engine {
         self.check_scope(Some(&name.namespace))?;
         let id = TaskId(Uuid::now_v7());
         let watcher = (!wait.is_zero()).then(|| self.node.watchers.watch(id));
-        let (new, created) = self.node.submitter.submit(id, name, request, Backlog::Heed).await?;
+        let (new, created) = self.node.submitter.submit(id, name, request, Backlog::Heed, wait).await?;
 
         // The task is accepted whatever happens to a read or to the wait, and an error would say otherwise.
         let record = match created.record {

@@ -1,5 +1,6 @@
 //! One turn of the scheduler: commit what has been gathered, and act on the answer. No one task can stop the others.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
@@ -8,7 +9,7 @@ use stepwell_model::task::{Command, RunReport};
 use stepwell_store::{Commit, Committed, StoreError};
 use tokio::time::{Instant, sleep};
 
-use super::group::CommitGroup;
+use super::group::{CommitGroup, First, Item};
 use super::idle::retiring_until;
 use super::inbox::{Created, Message};
 use super::{Committer, Scheduler};
@@ -44,6 +45,8 @@ impl Scheduler {
                     self.next_poll = Instant::now();
                     return Err(error);
                 }
+                // Run again one by one, the step that cannot be stored fails alone.
+                Err(_) if group.drop_ahead() => groups.push(group),
                 Err(error) => {
                     self.give_up_on(group, &error);
                     outcome = Err(error);
@@ -60,39 +63,48 @@ impl Scheduler {
         let commit = Commit {
             node: self.slots.lease.node(),
             commands: &commands,
-            capacity: self.slots.offer(self.staying(group), group.runs.len(), &self.throttle),
+            capacity: self.slots.offer(self.staying(group), group.runs().count(), &self.throttle),
             lock_first: !self.slots.peers.is_empty() && commands.iter().filter_map(Command::subject).any(is_shared),
             max_rows: MAX_ROWS_PER_TASK,
             lock_timeout: Some(LOCK_TIMEOUT),
         };
         self.tasks.cache.serve(self.executor.serving.current());
         let committed = retiring_until(&self.executor, self.store.commit(&mut self.tasks.cache, commit)).await?;
-        self.committer.reporter.telemetry.committed(group.len(), committed.claimed.len(), began.elapsed());
+        let ran_ahead = committed.outcomes[group.len()..].iter().flatten().count();
+        self.committer.reporter.telemetry.committed(group.len(), committed.claimed.len(), ran_ahead, began.elapsed());
         Ok(committed)
     }
 
-    /// The claims that the node holds once the group is committed, without new ones.
+    /// The slots that are taken once the group is committed, without new claims.
     fn staying(&self, group: &CommitGroup) -> usize {
-        self.held.len().saturating_sub(group.runs.len())
+        self.held.len().saturating_sub(group.runs().count()) + self.ahead.running()
     }
 
     fn act_on(&mut self, mut group: CommitGroup, committed: &Committed) {
         committed.tasks.iter().for_each(|task| self.tasks.changed(task));
         self.committer.reporter.committed(committed, |task| self.tasks.record(task.info.id, committed.at));
-        self.answer(&mut group, committed);
-        group.runs.iter().for_each(|run| self.pace.note_ended(run));
 
-        // Before the runs start, as their first checkpoints ask.
-        self.note_queue(&committed.waiting, self.slots.open(self.staying(&group)) as usize > committed.claimed.len());
+        // Before any caller hears of the commit, and before the runs start, as their first checkpoints ask.
+        let held = self.held.len().saturating_sub(group.runs().count()) + committed.claimed.len();
+        self.ahead.set_outlook(self.tasks.cache.outlook(self.slots.open(held)));
+        self.note_queue(&committed.waiting, self.slots.open(held + self.ahead.running()) > 0);
+
+        let mut unclaimed = group.take_unclaimed_runs(&committed.outcomes);
+        let (adopted, new): (Vec<_>, Vec<_>) =
+            committed.claimed.iter().partition(|claim| unclaimed.contains_key(claim));
+        adopted.iter().filter_map(|claim| unclaimed.remove(claim)).for_each(|run| self.adopt(run));
+        drop(unclaimed);
+        let ended = self.answer(group, committed);
+        ended.iter().for_each(|run| self.pace.note_ended(run));
 
         self.claims_made.fetch_add(committed.claimed.len(), Ordering::Relaxed);
-        self.pace.note_claimed(&committed.claimed);
+        self.pace.note_claimed(&new);
         let began = Instant::now();
-        for (&claim, later) in committed.claimed.iter().zip((0..committed.claimed.len() as u32).rev()) {
+        for (&claim, later) in new.iter().zip((0..new.len() as u32).rev()) {
             self.start(claim, self.pace.begins_here(later, began.elapsed()));
         }
         // Only now, or a task whose next step has just begun would have been forgotten in between.
-        self.release(&group);
+        self.release(&ended);
         committed
             .tasks
             .iter()
@@ -100,17 +112,25 @@ impl Scheduler {
             .for_each(|task| self.tasks.forget_if_idle(task.info.id));
     }
 
-    fn answer(&self, group: &mut CommitGroup, committed: &Committed) {
-        for (submission, outcome) in group.tasks.drain(..).zip(&committed.outcomes[group.runs.len()..]) {
-            let created = outcome
-                .clone()
-                .map(|()| Created { at: committed.at, record: self.tasks.record(submission.task.id, committed.at) });
-            submission.answer(Ok(created));
+    /// Tells all that waited for the commit. Returns the runs whose claims it has ended.
+    fn answer(&self, group: CommitGroup, committed: &Committed) -> Vec<Arc<RunReport>> {
+        let mut ended = Vec::new();
+        for (Item { first, ahead }, outcome) in group.0.into_iter().zip(&committed.outcomes) {
+            ahead.iter().for_each(|ahead| ahead.signals.done.cancel());
+            match first {
+                First::Run(run) => ended.push(run),
+                First::Task(submission) => {
+                    let record = || self.tasks.record(submission.task.id, committed.at);
+                    let created = outcome.clone().map(|()| Created { at: committed.at, record: record() });
+                    submission.answer(Ok(created));
+                }
+            }
         }
+        ended
     }
 
-    fn release(&mut self, group: &CommitGroup) {
-        for run in &group.runs {
+    fn release(&mut self, ended: &[Arc<RunReport>]) {
+        for run in ended {
             self.held.remove(&run.claim);
             self.tasks.release(run.claim.step.task);
         }
@@ -118,32 +138,38 @@ impl Scheduler {
 
     /// Runs are sent again, which their fences make safe. Callers decide for themselves.
     fn give_up_on(&mut self, group: CommitGroup, error: &StoreError) {
-        for run in group.runs {
-            self.take(Message::Ended(if error.is_transient() { run } else { unstorable(&run, error).into() }));
+        for Item { first, .. } in group.0 {
+            match first {
+                First::Run(run) => {
+                    let run = if error.is_transient() { run } else { unstorable(&run, error).into() };
+                    self.take(Message::Commit(First::Run(run).into()));
+                }
+                First::Task(submission) => submission.answer(Err(error.clone())),
+            }
         }
-        group.tasks.into_iter().for_each(|submission| submission.answer(Err(error.clone())));
     }
 
-    /// Commits each item alone, beside the loop. All are about one task.
+    /// Commits each item alone, beside the loop. All are about one task. Nothing is claimed there, so nothing runs ahead.
     fn set_aside(&mut self, mut group: CommitGroup) {
-        let Some(task) = group.first_task() else { return };
-        group.runs.extend(self.waiting.take_task(task).runs);
+        let Some(task) = group.0.first().map(Item::task) else { return };
+        group.0.extend(self.waiting.take_task(task).0);
+        group.drop_ahead();
         self.set_aside.entry(task).or_default().0 += group.len();
         let committer = self.committer.clone();
         self.executor.threads.spawn_main(async move {
-            for item in group.items() {
+            for item in group.0.into_iter().map(|item| CommitGroup(vec![item])) {
                 let outcome = commit_alone(&committer, &item).await;
                 committer.scheduler.send(Message::Settled(item, outcome));
             }
         });
     }
 
-    pub(super) fn take_back(&mut self, mut item: CommitGroup, outcome: Result<Committed, StoreError>) {
-        let task = item.first_task();
+    pub(super) fn take_back(&mut self, item: CommitGroup, outcome: Result<Committed, StoreError>) {
+        let task = item.0.first().map(Item::task);
         match outcome {
             Ok(committed) => {
-                self.answer(&mut item, &committed);
-                self.release(&item);
+                let ended = self.answer(item, &committed);
+                self.release(&ended);
             }
             Err(error) => self.give_up_on(item, &error),
         }
@@ -152,7 +178,7 @@ impl Scheduler {
         };
         *unsettled -= 1;
         if *unsettled == 0 {
-            self.waiting.runs.extend(self.set_aside.remove(&task).into_iter().flat_map(|(_, later)| later.runs));
+            self.waiting.0.extend(self.set_aside.remove(&task).into_iter().flat_map(|(_, later)| later.0));
         }
     }
 }
@@ -162,7 +188,7 @@ async fn commit_alone(committer: &Committer, item: &CommitGroup) -> Result<Commi
     let mut outage = Outage::of("commits of a large change");
     loop {
         match committer.commit(&commands).await {
-            Err(error) if error.is_transient() && item.tasks.is_empty() => _ = outage.note(Err::<(), _>(error)),
+            Err(error) if error.is_transient() && item.runs().count() > 0 => _ = outage.note(Err::<(), _>(error)),
             outcome => return outcome,
         }
         sleep(OUTAGE_PAUSE).await;

@@ -1,14 +1,17 @@
 //! What one commit carries.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use stepwell_model::id::TaskId;
-use stepwell_model::run::RunEnd;
+use stepwell_model::run::{Claim, RunEnd};
 use stepwell_model::task::{Command, Event, NewTask, Refusal, RunReport};
 use stepwell_store::StoreError;
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
+use tokio_util::sync::DropGuard;
 
 use super::Created;
+use crate::executor::{CommitSignals, TaskData};
 
 /// Keeps a commit short, and so the wait of everything behind it. A larger item goes alone.
 const MAX_BYTES: usize = 8 << 20;
@@ -17,6 +20,18 @@ const MAX_BYTES: usize = 8 << 20;
 const ROW_BYTES: usize = 2 << 10;
 
 type Answer = Result<Result<Created, Refusal>, StoreError>;
+
+/// It is committed whole.
+pub(super) struct Item {
+    pub(super) first: First,
+    pub(super) ahead: Option<Ahead>,
+}
+
+pub(super) enum First {
+    /// Under a claim.
+    Run(Arc<RunReport>),
+    Task(Submission),
+}
 
 pub(super) struct Submission {
     pub(super) task: Arc<NewTask>,
@@ -31,63 +46,128 @@ impl Submission {
     }
 }
 
+/// The runs that have followed from an item's first command. Dropping it loses nothing that anyone has seen.
 #[derive(Default)]
-pub(super) struct CommitGroup {
-    pub(super) runs: Vec<Arc<RunReport>>,
-    pub(super) tasks: Vec<Submission>,
+pub(super) struct Ahead {
+    ended: Vec<Arc<RunReport>>,
+    /// Of those.
+    pub(super) bytes: usize,
+    pub(super) running: Vec<UnclaimedRun>,
+    pub(super) signals: CommitSignals,
 }
+
+pub(super) struct UnclaimedRun {
+    pub(super) claim: Claim,
+    pub(super) stop: DropGuard,
+    /// Tells the run that it has its claim.
+    pub(super) on_claim: oneshot::Sender<Arc<TaskData>>,
+}
+
+impl Ahead {
+    pub(super) fn end_run(&mut self, report: &Arc<RunReport>) {
+        self.running.retain(|run| run.claim != report.claim);
+        self.bytes += run_bytes(report);
+        self.ended.push(report.clone());
+    }
+}
+
+impl From<First> for Item {
+    fn from(first: First) -> Self {
+        Self { first, ahead: None }
+    }
+}
+
+impl Item {
+    pub(super) fn task(&self) -> TaskId {
+        match &self.first {
+            First::Run(run) => run.claim.step.task,
+            First::Task(new) => new.task.id,
+        }
+    }
+
+    pub(super) fn run(&self) -> Option<&Arc<RunReport>> {
+        if let First::Run(run) = &self.first { Some(run) } else { None }
+    }
+
+    fn command(&self) -> Command {
+        match &self.first {
+            First::Run(run) => Command::Apply(run.claim.step.task, Event::RunEnded(run.clone())),
+            First::Task(new) => Command::Create { task: new.task.clone(), replaces: None },
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        let first = match &self.first {
+            First::Run(run) => run_bytes(run),
+            First::Task(new) => task_bytes(&new.task),
+        };
+        first + self.ahead.as_ref().map_or(0, |ahead| ahead.bytes)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct CommitGroup(pub(super) Vec<Item>);
 
 impl CommitGroup {
     pub(super) fn len(&self) -> usize {
-        self.runs.len() + self.tasks.len()
+        self.0.len()
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.len() == 0
+        self.0.is_empty()
     }
 
-    /// The runs, and then the new tasks.
+    /// Those whose claims the commit ends.
+    pub(super) fn runs(&self) -> impl Iterator<Item = &Arc<RunReport>> {
+        self.0.iter().filter_map(Item::run)
+    }
+
+    /// One for each item, and then one for each run that has ended ahead.
     pub(super) fn commands(&self) -> Vec<Command> {
-        let runs = self.runs.iter().map(|run| Command::Apply(run.claim.step.task, Event::RunEnded(run.clone())));
-        runs.chain(self.tasks.iter().map(|new| Command::Create { task: new.task.clone(), replaces: None })).collect()
+        let ahead = self.ended_ahead().map(|run| Command::Apply(run.claim.step.task, Event::RanAhead(run.clone())));
+        self.0.iter().map(Item::command).chain(ahead).collect()
     }
 
-    pub(super) fn first_task(&self) -> Option<TaskId> {
-        self.runs.first().map(|run| run.claim.step.task).or(self.tasks.first().map(|new| new.task.id))
+    fn ended_ahead(&self) -> impl Iterator<Item = &Arc<RunReport>> {
+        self.0.iter().flat_map(|item| &item.ahead).flat_map(|ahead| &ahead.ended)
+    }
+
+    /// Once it is committed: the runs under way that rest on nothing which was refused.
+    pub(super) fn take_unclaimed_runs(&mut self, outcomes: &[Result<(), Refusal>]) -> HashMap<Claim, UnclaimedRun> {
+        let tasks = self.0.iter().map(Item::task).chain(self.ended_ahead().map(|run| run.claim.step.task));
+        let refused = Vec::from_iter(tasks.zip(outcomes).filter(|(_, outcome)| outcome.is_err()).map(|(task, _)| task));
+        let runs = self.0.iter_mut().flat_map(|item| &mut item.ahead).flat_map(|ahead| ahead.running.drain(..));
+        runs.filter(|run| !refused.contains(&run.claim.step.task)).map(|run| (run.claim, run)).collect()
+    }
+
+    /// Returns whether anything had run ahead.
+    pub(super) fn drop_ahead(&mut self) -> bool {
+        self.0.iter_mut().filter_map(|item| item.ahead.take()).count() > 0
     }
 
     /// All that is about one task, or about the parent that is starting it.
     pub(super) fn take_task(&mut self, task: TaskId) -> Self {
-        let parent = self.runs.iter().find(|run| run.child.as_ref().is_some_and(|child| child.id == task));
+        let parent = self.runs().find(|run| run.child.as_ref().is_some_and(|child| child.id == task));
         let task = parent.map_or(task, |run| run.claim.step.task);
-        Self {
-            runs: self.runs.extract_if(.., |run| run.claim.step.task == task).collect(),
-            tasks: self.tasks.extract_if(.., |new| new.task.id == task).collect(),
-        }
+        Self(self.0.extract_if(.., |item| item.task() == task).collect())
     }
 
-    /// Each as a group of its own.
-    pub(super) fn items(self) -> impl Iterator<Item = Self> {
-        let runs = self.runs.into_iter().map(|run| Self { runs: vec![run], tasks: Vec::new() });
-        runs.chain(self.tasks.into_iter().map(|new| Self { runs: Vec::new(), tasks: vec![new] }))
-    }
-
-    /// The oldest of each kind, so that neither can crowd out the other.
+    /// The oldest runs and the oldest tasks, so that neither can crowd out the other.
     pub(super) fn take_one_commit(&mut self) -> Self {
-        Self {
-            runs: take_oldest(&mut self.runs, |run| run_bytes(run)),
-            tasks: take_oldest(&mut self.tasks, |new| task_bytes(&new.task)),
-        }
+        let (mut of_runs, mut of_tasks) = (0, 0);
+        let fits = |item: &mut Item| {
+            let total = if item.run().is_some() { &mut of_runs } else { &mut of_tasks };
+            let is_first = *total == 0;
+            *total += item.bytes();
+            is_first || *total <= MAX_BYTES
+        };
+        Self(self.0.extract_if(.., fits).collect())
     }
 
-    /// Each is smaller than the whole, if that has two items or more.
+    /// The later half, and the earlier.
     pub(super) fn halves(mut self) -> [Self; 2] {
-        let other = match (self.runs.len(), self.tasks.len()) {
-            (0, tasks) => Self { runs: Vec::new(), tasks: self.tasks.split_off(tasks / 2) },
-            (runs, 0) => Self { runs: self.runs.split_off(runs / 2), tasks: Vec::new() },
-            _ => Self { runs: Vec::new(), tasks: std::mem::take(&mut self.tasks) },
-        };
-        [other, self]
+        let later = self.0.split_off(self.len() / 2);
+        [Self(later), self]
     }
 }
 
@@ -112,22 +192,11 @@ fn run_bytes(RunReport { end, branching, child, logs, recording, events, .. }: &
     ROW_BYTES * (1 + events.len()) + lengths.sum::<usize>() + child.as_deref().map_or(0, task_bytes)
 }
 
-fn take_oldest<T>(items: &mut Vec<T>, bytes: impl Fn(&T) -> usize) -> Vec<T> {
-    let mut total = 0;
-    let fits = |item: &&T| {
-        let is_first = total == 0;
-        total += bytes(item);
-        is_first || total <= MAX_BYTES
-    };
-    let rest = items.split_off(items.iter().take_while(fits).count());
-    std::mem::replace(items, rest)
-}
-
 #[cfg(test)]
 mod tests {
     use stepwell_model::id::StepId;
     use stepwell_model::json::Json;
-    use stepwell_model::run::{Claim, HostError, StepError};
+    use stepwell_model::run::{HostError, StepError};
 
     use super::*;
 
@@ -136,8 +205,8 @@ mod tests {
         let claim = Claim { step: StepId { task: TaskId(uuid::Uuid::nil()), position: 0 }, run: 1, attempt: 1 };
         let context = Json::of(&"x".repeat(3 << 20)).ok();
         let failed = || RunEnd::from(StepError { context: context.clone(), ..StepError::new(HostError::Trap, "") });
-        let runs = Vec::from_iter((0..5).map(|_| RunReport::new(claim, failed(), 0.0).into()));
-        let mut waiting = CommitGroup { runs, tasks: Vec::new() };
+        let runs = (0..5).map(|_| First::Run(RunReport::new(claim, failed(), 0.0).into()).into());
+        let mut waiting = CommitGroup(runs.collect());
         assert_eq!([(); 3].map(|()| waiting.take_one_commit().len()), [2, 2, 1]);
     }
 }

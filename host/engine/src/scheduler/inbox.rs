@@ -1,21 +1,16 @@
 //! How the rest of the node speaks to the scheduler.
 
-use std::sync::Arc;
-
 use jiff::Timestamp;
 use stepwell_model::id::TaskId;
 use stepwell_model::record::TaskRecord;
 use stepwell_model::run::Claim;
-use stepwell_model::task::{NewTask, Refusal, RunReport};
 use stepwell_store::{Committed, StoreError};
-use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot};
 
-use super::group::{CommitGroup, Submission};
-use crate::EngineError;
+use super::group::{CommitGroup, Item};
 
 pub(super) enum Message {
-    Submitted(Submission),
-    Ended(Arc<RunReport>),
+    Commit(Item),
     /// Steps may be in the queue. The sender, if any, is dropped once this node has tried to claim.
     Queued(Option<oneshot::Sender<()>>),
     /// A commit outside the loop has changed these tasks, and taken away these claims.
@@ -45,17 +40,6 @@ impl Inbox {
     /// Once the scheduler has ended the message is dropped, and with it any channel for a reply.
     pub(super) fn send(&self, message: Message) {
         _ = self.0.send(message);
-    }
-
-    /// In the scheduler's next commit.
-    pub(crate) async fn create(
-        &self,
-        task: Arc<NewTask>,
-        _admitted: OwnedSemaphorePermit,
-    ) -> Result<Result<Created, Refusal>, EngineError> {
-        let (reply, answer) = oneshot::channel();
-        self.send(Message::Submitted(Submission { task, reply, _admitted }));
-        Ok(answer.await.map_err(|_| EngineError::Unavailable("this node is shutting down; try again".into()))??)
     }
 
     /// Steps may be in the queue.

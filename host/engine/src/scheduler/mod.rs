@@ -1,6 +1,8 @@
 //! The hot path. One loop gathers ended runs and new tasks while its last commit is under way, commits them all in the
 //! next, and starts the steps that it claims. So the busier the node, the more a commit carries.
 
+mod ahead;
+mod chain;
 mod commit;
 mod committer;
 mod group;
@@ -16,9 +18,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
+pub(crate) use ahead::RunAhead;
 pub(crate) use commit::MAX_ROWS_PER_TASK;
 pub(crate) use committer::Committer;
-use group::CommitGroup;
+use group::{CommitGroup, UnclaimedRun};
 use idle::retiring_until;
 use inbox::Message;
 pub(crate) use inbox::{Created, Inbox, Messages};
@@ -49,6 +52,7 @@ pub(crate) struct Scheduler {
     committer: Committer,
     executor: Arc<Executor>,
     slots: Slots,
+    ahead: Arc<RunAhead>,
     messaging: Arc<Messaging>,
     /// Since the tables of work in flight were last vacuumed.
     claims_made: Arc<AtomicUsize>,
@@ -72,8 +76,7 @@ pub(crate) struct Scheduler {
 impl Scheduler {
     pub(crate) fn new(
         committer: Committer,
-        executor: Arc<Executor>,
-        slots: Slots,
+        ahead: Arc<RunAhead>,
         messaging: Arc<Messaging>,
         claims_made: Arc<AtomicUsize>,
         messages: Messages,
@@ -81,8 +84,9 @@ impl Scheduler {
         Self {
             store: committer.store.dedicated(),
             committer,
-            executor,
-            slots,
+            executor: ahead.executor.clone(),
+            slots: ahead.slots.clone(),
+            ahead,
             messaging,
             claims_made,
             messages,
@@ -148,11 +152,10 @@ impl Scheduler {
 
     fn take(&mut self, message: Message) {
         match message {
-            Message::Submitted(submission) => self.waiting.tasks.push(submission),
-            Message::Ended(run) => match self.set_aside.get_mut(&run.claim.step.task) {
+            Message::Commit(item) => match self.set_aside.get_mut(&item.task()) {
                 // Its task is locked, and the whole loop would wait for that.
-                Some((_, later)) => later.runs.push(run),
-                None => self.waiting.runs.push(run),
+                Some((_, later)) => later.0.push(item),
+                None => self.waiting.0.push(item),
             },
             Message::Queued(by) => {
                 self.woken_by.extend(by);
@@ -188,14 +191,20 @@ impl Scheduler {
         let stop = self.slots.lease.stop_token();
         self.held.insert(claim, stop.clone());
         self.executor.sandbox.leave_spent_instances(self.held.len() <= idle::MAX_CLAIMS);
-        let executor = self.executor.clone();
-        let inbox = self.committer.scheduler.clone();
-        let run = async move { inbox.send(Message::Ended(executor.run(task, claim, &stop).await.into())) };
+        let ahead = self.ahead.clone();
+        let run = async move { ahead.end_run(&task, ahead.executor.run(&task, claim, &stop).await.into()) };
         if here {
             self.executor.threads.begin_guest_here(run);
         } else {
             self.executor.threads.spawn_guest(run);
         }
+    }
+
+    /// For a run that began before its claim was committed.
+    fn adopt(&mut self, UnclaimedRun { claim, stop, on_claim }: UnclaimedRun) {
+        self.held.insert(claim, stop.disarm());
+        // A run always waits for this before it reports.
+        _ = on_claim.send(self.tasks.hold(claim.step.task));
     }
 
     /// Stops runs whose claims another node has ended, and starts those of a commit whose answer never came.
@@ -214,7 +223,7 @@ impl Scheduler {
 
     /// One at a time. One that has run for a whole lease has not killed this node, and no longer keeps the next waiting.
     async fn take_poison_step(&mut self) -> Result<(), StoreError> {
-        if self.slots.free(self.held.len()) > 0
+        if self.slots.free(self.held.len() + self.ahead.running()) > 0
             && self.poison.is_none_or(|(_, until)| until <= Instant::now())
             && let Some(claim) =
                 self.store.claim_poison_step(self.slots.lease.node(), &self.executor.serving.current()).await?

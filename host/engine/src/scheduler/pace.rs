@@ -42,9 +42,8 @@ impl Pace {
 
     /// Whether `waiting` is only part of the runs that began together. The others would just miss its commit, and wait it out.
     pub(super) fn awaits_more(&self, waiting: &CommitGroup) -> bool {
-        waiting.tasks.is_empty()
-            && (1..self.together.len()).contains(&waiting.runs.len())
-            && waiting.runs.iter().all(|run| self.together.contains(&run.claim))
+        (1..self.together.len()).contains(&waiting.len())
+            && waiting.0.iter().all(|item| item.run().is_some_and(|run| self.together.contains(&run.claim)))
     }
 }
 
@@ -53,6 +52,7 @@ mod tests {
     use stepwell_model::id::{StepId, TaskId};
     use stepwell_model::run::RunEnd;
 
+    use super::super::group::First;
     use super::*;
 
     fn claim(position: u32) -> Claim {
@@ -62,9 +62,8 @@ mod tests {
     fn awaits_more(claimed: u32, ended: &[u32]) -> bool {
         let mut pace = Pace::default();
         pace.note_claimed(&Vec::from_iter((0..claimed).map(claim)));
-        let runs =
-            ended.iter().map(|&position| RunReport::new(claim(position), RunEnd::Released, 0.0).into()).collect();
-        pace.awaits_more(&CommitGroup { runs, tasks: Vec::new() })
+        let run = |position| First::Run(RunReport::new(claim(position), RunEnd::Released, 0.0).into());
+        pace.awaits_more(&CommitGroup(ended.iter().map(|&position| run(position).into()).collect()))
     }
 
     #[test]

@@ -14,6 +14,7 @@ use crate::peers::Peers;
 /// A namespace may use the reserved slots until it holds this fraction of their number, so several can at once.
 const RESERVE_SHARES: u32 = 8;
 
+#[derive(Clone)]
 pub(crate) struct Slots {
     pub(crate) settings: Arc<Settings>,
     pub(crate) profile: NodeProfile,
@@ -24,11 +25,12 @@ pub(crate) struct Slots {
 
 /// `staying` counts the claims that the node will still hold after the commit, and `ending` those that it gives up.
 impl Slots {
+    pub(super) fn is_claiming(&self) -> bool {
+        !self.shutdown.draining.is_cancelled() && self.lease.is_held()
+    }
+
     pub(super) fn free(&self, staying: usize) -> u32 {
-        if self.shutdown.draining.is_cancelled() || !self.lease.is_held() {
-            return 0;
-        }
-        self.profile.slots.saturating_sub(staying as u32)
+        if self.is_claiming() { self.profile.slots.saturating_sub(staying as u32) } else { 0 }
     }
 
     /// The free ones that any namespace may have.

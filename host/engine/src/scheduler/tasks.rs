@@ -2,7 +2,7 @@
 //! neither a run nor its commit usually reads anything.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
@@ -49,7 +49,9 @@ impl Tasks {
         if let Some(new) = new {
             let data = TaskData::new(info.clone(), new.request.context.clone()).into();
             self.entries.insert(info.id, Entry { data, new: Some(new.clone()), ..Entry::default() });
-        } else if let Some(entry) = self.entries.get(&info.id) {
+        }
+        if let Some(entry) = self.entries.get(&info.id) {
+            *entry.data.view.lock() = self.cache.views.get(&info.id).map_or_else(Weak::new, Arc::downgrade);
             for (position, change) in &changes.steps {
                 change.result.iter().for_each(|result| entry.data.remember(*position, result));
             }
@@ -61,6 +63,7 @@ impl Tasks {
         let entry = self.entries.entry(task).or_default();
         entry.claims += 1;
         self.queued_bytes -= entry.queued.take().map_or(0, |(_, bytes)| bytes);
+        *entry.data.view.lock() = self.cache.views.get(&task).map_or_else(Weak::new, Arc::downgrade);
         entry.data.clone()
     }
 
@@ -78,7 +81,7 @@ impl Tasks {
             return;
         }
         self.queued_bytes -= entry.queued.take().map_or(0, |(_, bytes)| bytes);
-        let has_queued = |view: &&Task| {
+        let has_queued = |view: &&Arc<Task>| {
             view.steps.len() <= MAX_QUEUED_STEPS && view.steps.values().any(|step| step.status == Status::Queued)
         };
         let bytes = self

@@ -1,6 +1,7 @@
 //! Makes a task of each request in a broker's queue. A message is finished only once its task is committed.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde_json::json;
 use stepwell_model::id::TaskId;
@@ -73,7 +74,7 @@ async fn submit(submitter: &Submitter, message: &Message) -> Result<(), String> 
     request.fallback_key = message.id.as_ref().map(|id| format!("message:{id}"));
     let mut outage = Outage::of("task requests from the broker");
     loop {
-        match submitter.submit(TaskId(Uuid::now_v7()), &name, request.clone(), Backlog::Heed).await {
+        match submitter.submit(TaskId(Uuid::now_v7()), &name, request.clone(), Backlog::Heed, Duration::ZERO).await {
             Ok(_) | Err(EngineError::Conflict(_)) => return Ok(()),
             Err(error) => {
                 let pause = error.retry_after().ok_or_else(|| error.to_string())?;

@@ -36,6 +36,7 @@ pub(crate) struct Metrics {
     firings: IntCounterVec,
     undos: IntCounterVec,
     claimed: IntCounter,
+    ran_ahead: IntCounter,
     runs: IntCounterVec,
     successes: IntCounterVec,
     failures: IntCounterVec,
@@ -91,6 +92,7 @@ impl Metrics {
             )?,
             undos: counters("steps_undone_total", "Steps that were undone.", TASK)?,
             claimed: counter("steps_claimed_total", "Steps claimed by this node.")?,
+            ran_ahead: counter("steps_ran_ahead_total", "Runs that needed no commit before they ended.")?,
             runs: counters("steps_executions_total", "Runs that ended, in any way.", STEP)?,
             successes: counters("steps_successes_total", "Runs that succeeded.", STEP)?,
             failures: counters(
@@ -207,8 +209,9 @@ impl Metrics {
         }
     }
 
-    pub(super) fn committed(&self, items: usize, claimed: usize, took: Duration) {
-        self.claimed.inc_by(claimed as u64);
+    pub(super) fn committed(&self, items: usize, claimed: usize, ran_ahead: usize, took: Duration) {
+        self.claimed.inc_by((claimed + ran_ahead) as u64);
+        self.ran_ahead.inc_by(ran_ahead as u64);
         if items > 0 {
             self.commit_seconds.observe(took.as_secs_f64());
         }

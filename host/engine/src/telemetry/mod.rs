@@ -4,6 +4,7 @@ mod collector;
 mod metrics;
 mod otlp;
 
+use std::ops::Range;
 use std::time::Duration;
 
 use jiff::Timestamp;
@@ -141,7 +142,7 @@ impl Telemetry {
         (step, name): (&Step, &str),
         report: &RunReport,
         verdict: &Verdict,
-        began: Timestamp,
+        during: Range<Timestamp>,
     ) {
         let claim = report.claim;
         let outcome = verdict.outcome;
@@ -160,7 +161,7 @@ impl Telemetry {
             }
         });
         self.trace(task, |own| {
-            Span::new(format!("step {}", step.name), own.of_run(claim), Some(own), began..Timestamp::now())
+            Span::new(format!("step {}", step.name), own.of_run(claim), Some(own), during)
                 .with("stepwell.step.name", name)
                 .with("stepwell.step.uuid", claim.step.uuid())
                 .with("stepwell.run.outcome", outcome)
@@ -171,9 +172,17 @@ impl Telemetry {
         });
     }
 
+    /// For a run that is committed. Any that did not begin ahead was counted when it ended.
+    pub(crate) fn run_committed(&self, task: &TaskInfo, report: &RunReport) {
+        let Some(began) = report.began_ahead else { return };
+        let step = task.revision.step(report.claim.step.position);
+        let ended = began.checked_add(report.usage.unwrap_or_default().time).unwrap_or(began);
+        self.run_ended(task, (step, &step.name), report, &report.verdict(step, 0), began..ended);
+    }
+
     /// One commit of the scheduler, which carried `items` runs and tasks.
-    pub(crate) fn committed(&self, items: usize, claimed: usize, took: Duration) {
-        self.count(|metrics| metrics.committed(items, claimed, took));
+    pub(crate) fn committed(&self, items: usize, claimed: usize, ran_ahead: usize, took: Duration) {
+        self.count(|metrics| metrics.committed(items, claimed, ran_ahead, took));
     }
 
     pub(crate) fn schedule_came(&self, namespace: &str, template: &str, result: &str) {

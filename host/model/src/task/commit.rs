@@ -17,7 +17,8 @@ use crate::node::Served;
 use crate::record::Stamp;
 use crate::template::Template;
 
-pub type Views = HashMap<TaskId, Task>;
+/// Shared, so that a [`super::Lookahead`] needs no copy.
+pub type Views = HashMap<TaskId, Arc<Task>>;
 
 #[derive(Debug, Clone)]
 pub enum Command {
@@ -43,6 +44,8 @@ impl Command {
     pub fn subject(&self) -> Option<TaskId> {
         match self {
             Self::Create { replaces, .. } => *replaces,
+            // It follows a command that has, or that creates the task.
+            Self::Apply(_, Event::RanAhead(_)) => None,
             Self::Apply(task, _) | Self::FireTimers(task) => Some(*task),
         }
     }
@@ -72,7 +75,7 @@ pub struct Assumptions {
 }
 
 impl Assumptions {
-    fn may_claim(&self, Template { namespace, name, .. }: &Template) -> bool {
+    pub fn may_claim(&self, Template { namespace, name, .. }: &Template) -> bool {
         let covers = |pause: &String| {
             pause.split_once('/').is_some_and(|(paused, only)| paused == namespace && (only.is_empty() || only == name))
         };
@@ -87,6 +90,8 @@ pub struct Plan {
     pub writes: BTreeMap<TaskId, TaskWrite>,
     /// One for each command. A refusal holds only if the view that it came from was current.
     pub outcomes: Vec<Result<(), Refusal>>,
+    /// Some step has skipped the queue, or has run ahead.
+    pub rests_on_pauses: bool,
 }
 
 #[derive(Debug)]
@@ -105,9 +110,19 @@ pub struct Missing {
 
 /// A task that is not among `views` is taken not to exist.
 pub fn plan(views: &Views, commands: &[Command], assumed: &Assumptions, now: Stamp) -> Result<Plan, Vec<Missing>> {
-    let mut planner =
-        Planner { views, assumed, now, writes: BTreeMap::new(), identities: HashSet::new(), missing: BTreeMap::new() };
-    let outcomes = commands.iter().map(|command| planner.command(command)).collect();
+    let mut planner = Planner {
+        views,
+        assumed,
+        now,
+        writes: BTreeMap::new(),
+        identities: HashSet::new(),
+        missing: BTreeMap::new(),
+        with_refusals: HashSet::new(),
+        rests_on_pauses: false,
+    };
+    let mut outcome =
+        |command: &Command| planner.command(command).inspect_err(|_| _ = planner.with_refusals.insert(command.task()));
+    let outcomes = commands.iter().map(&mut outcome).collect();
     planner.take_slots();
     planner.claim();
     if !planner.missing.is_empty() {
@@ -115,7 +130,7 @@ pub fn plan(views: &Views, commands: &[Command], assumed: &Assumptions, now: Sta
     }
     let mut writes = planner.writes;
     writes.retain(|id, write| write.new.is_some() || write.changes.rows() > 0 || views[id].head != write.changes.head);
-    Ok(Plan { now, writes, outcomes })
+    Ok(Plan { now, writes, outcomes, rests_on_pauses: planner.rests_on_pauses })
 }
 
 struct Planner<'a> {
@@ -126,6 +141,9 @@ struct Planner<'a> {
     /// Of the tasks that this commit creates.
     identities: HashSet<Uuid>,
     missing: BTreeMap<TaskId, Range<Position>>,
+    /// What has run ahead in these tasks may rest on a result that will never be stored.
+    with_refusals: HashSet<TaskId>,
+    rests_on_pauses: bool,
 }
 
 impl Planner<'_> {
@@ -149,6 +167,12 @@ impl Planner<'_> {
                     self.create(child);
                 }
                 Ok(())
+            }
+            Command::Apply(id, event @ Event::RanAhead(_)) => {
+                if self.with_refusals.contains(id) || !self.may_claim(*id) {
+                    return Err(Refusal::ClaimLost);
+                }
+                self.apply(*id, event).inspect(|()| self.rests_on_pauses = true)
             }
             Command::Apply(id, event) => self.apply(*id, event),
             Command::FireTimers(id) => self.begin(*id),
@@ -190,7 +214,7 @@ impl Planner<'_> {
         else {
             return Ok(());
         };
-        let task = new.as_ref().map_or_else(|| &self.views[&id], |(_, blank)| blank);
+        let task = new.as_ref().map_or_else(|| &*self.views[&id], |(_, blank)| blank);
         match apply(task, event, self.now, changes) {
             Ok(()) => Ok(()),
             Err(Rejected::Refused(refusal)) => Err(refusal),
@@ -222,16 +246,19 @@ impl Planner<'_> {
         }
     }
 
+    fn may_claim(&self, id: TaskId) -> bool {
+        let task = self.writes.get(&id).map(|write| write.task(id, self.views));
+        task.is_some_and(|task| self.assumed.may_claim(&task.info.revision.template))
+    }
+
     fn claim(&mut self) {
         let ready = self.added().filter_map(|(id, key, entry)| match (key, entry) {
-            (EntryKey::Queue(step), Entry::Queue { is_poison: false, .. }) => {
-                let template = &self.writes[&id].task(id, self.views).info.revision.template;
-                self.assumed.may_claim(template).then_some((id, *step))
-            }
+            (EntryKey::Queue(step), Entry::Queue { is_poison: false, .. }) if self.may_claim(id) => Some((id, *step)),
             _ => None,
         });
         let ready = Vec::from_iter(ready.take(self.assumed.free_slots as usize + 1));
         if ready.len() <= self.assumed.free_slots as usize {
+            self.rests_on_pauses |= !ready.is_empty();
             ready.into_iter().for_each(|(id, step)| _ = self.apply(id, &Event::Claimed(step)));
         }
     }
@@ -240,6 +267,6 @@ impl Planner<'_> {
 impl TaskWrite {
     /// The view that its changes are to.
     pub fn task<'a>(&'a self, id: TaskId, views: &'a Views) -> &'a Task {
-        self.new.as_ref().map_or_else(|| &views[&id], |(_, blank)| blank)
+        self.new.as_ref().map_or_else(|| &*views[&id], |(_, blank)| blank)
     }
 }

@@ -28,17 +28,21 @@ pub struct NewTask {
 }
 
 impl NewTask {
+    pub fn info(&self, created_at: Timestamp) -> TaskInfo {
+        TaskInfo {
+            id: self.id,
+            revision: self.revision.clone(),
+            correlation_id: self.request.correlation_id.unwrap_or(self.id.0),
+            created_at,
+            caller: self.request.traceparent,
+            was_blocked: false,
+        }
+    }
+
     /// What [`super::Event::Created`] is applied to.
     pub fn blank(&self, now: Timestamp) -> Task {
         Task {
-            info: TaskInfo {
-                id: self.id,
-                revision: self.revision.clone(),
-                correlation_id: self.request.correlation_id.unwrap_or(self.id.0),
-                created_at: now,
-                caller: self.request.traceparent,
-                was_blocked: false,
-            },
+            info: self.info(now),
             policy: Policy::new(&self.revision.template, &self.request, self.bindings.clone(), now),
             version: 0,
             head: Head {

@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use jiff::Timestamp;
+
 use super::{NewTask, WaitKind};
 use crate::action::{Action, Operator};
 use crate::branching::Branching;
@@ -21,6 +23,8 @@ pub enum Event {
     /// By the node that applies it.
     Claimed(Position),
     RunEnded(Arc<RunReport>),
+    /// A claim and the end of its run at once. See [`super::Lookahead`].
+    RanAhead(Arc<RunReport>),
     Timer(Timer),
     Signal {
         step: Position,
@@ -93,6 +97,8 @@ pub struct RunReport {
     pub recording: Option<Json>,
     /// All but the fast ones are written with it.
     pub events: Vec<(DeliveryMode, event::Event)>,
+    /// When the run began, if that was before its claim was committed.
+    pub began_ahead: Option<Timestamp>,
 }
 
 impl RunReport {
@@ -109,6 +115,7 @@ impl RunReport {
             component: None,
             recording: None,
             events: Vec::new(),
+            began_ahead: None,
         }
     }
 

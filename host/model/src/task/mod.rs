@@ -6,6 +6,7 @@
 //! Each kind of transition has a file. [`plan`] puts the changes of many tasks together for one commit.
 
 mod actions;
+mod ahead;
 mod batches;
 mod changes;
 mod children;
@@ -26,6 +27,7 @@ mod undo;
 mod view;
 mod waits;
 
+pub use ahead::Lookahead;
 pub use changes::{Actor, AuditRow, Changes, Effect, Entry, EntryKey, NewWorker, StepChange};
 pub use children::{MAX_DEPTH, child_key};
 pub use commit::{Assumptions, Command, Missing, Plan, TaskWrite, Views, plan};
@@ -49,6 +51,7 @@ pub fn apply(task: &Task, event: &Event, now: Stamp, changes: &mut Changes) -> R
         Event::Created => transition.create(),
         Event::Claimed(step) => transition.claim(*step),
         Event::RunEnded(report) => transition.end_run(report),
+        Event::RanAhead(report) => transition.end_run_ahead(report),
         Event::Timer(timer) => transition.fire(*timer),
         Event::Signal { step, payload, by } => transition.signal(*step, payload, by),
         Event::Act { step, action, branching, by } => transition.act(*step, action, branching, by),

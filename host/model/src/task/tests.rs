@@ -63,7 +63,7 @@ impl Stored {
         let assumed = Assumptions { free_slots: 100, ..Assumptions::default() };
         self.view.steps.clear();
         let changes = loop {
-            match plan(&Views::from([(id, self.view.clone())]), &commands, &assumed, NOW) {
+            match plan(&Views::from([(id, self.view.clone().into())]), &commands, &assumed, NOW) {
                 Ok(mut plan) => {
                     assert_eq!(plan.outcomes, [Ok(())]);
                     break plan.writes.remove(&id).unwrap().changes;

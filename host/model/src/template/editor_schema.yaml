@@ -17,6 +17,9 @@ properties:
     enum: [strict, caller_provided, always_unique]
     description: What makes a task a duplicate. Under strict, the same context does.
   on_failure: { enum: [block, fail], description: "Wait to be repaired, or undo completed steps and end in error." }
+  commit:
+    enum: [as_needed, every_step]
+    description: Whether steps with no capabilities may run ahead, and share a commit.
   deadline: &duration { type: string, pattern: "^[0-9]+[smhd]$", description: "A whole number with s, m, h or d." }
   concurrency: &concurrency
     type: object

@@ -9,6 +9,7 @@ component: shop
 input_schema: {}
 identity_strategy: strict
 on_failure: fail
+commit: every_step
 deadline: 1d
 concurrency: { limit: 1, key: /id }
 rate_limit: { limit: 1, per: 1s }

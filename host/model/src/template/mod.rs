@@ -59,6 +59,22 @@ word_enum! {
 }
 
 word_enum! {
+    #[derive(Default)]
+    pub enum CommitMode {
+        /// Steps with no capabilities may run ahead, and share a commit.
+        #[default]
+        AsNeeded = "as_needed",
+        EveryStep = "every_step",
+    }
+}
+
+impl CommitMode {
+    fn is_default(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
+word_enum! {
     /// Which of a step's runs keep their recording.
     pub enum Record {
         Always = "always",
@@ -93,6 +109,8 @@ pub struct Template {
     pub deadline_seconds: Option<u64>,
     #[serde(default, rename = "gates")]
     pub flow_limits: FlowLimits,
+    #[serde(default, skip_serializing_if = "CommitMode::is_default")]
+    pub commit: CommitMode,
 }
 
 impl Template {

@@ -76,6 +76,7 @@ fn read_keys(document: &Node, reading: Reading<'_>, faults: &mut Faults) -> Opti
         identity_strategy: fields.get("identity_strategy").and_then(|field| field.word(faults)).unwrap_or_default(),
         input_schema: fields.get("input_schema").and_then(|field| field.schema(faults)),
         on_failure: fields.get("on_failure").and_then(|field| field.word(faults)).unwrap_or_default(),
+        commit: fields.get("commit").and_then(|field| field.word(faults)).unwrap_or_default(),
         deadline_seconds: fields.get("deadline").and_then(|field| read_waits::seconds(field, faults)),
         flow_limits: read_waits::flow_limits(&mut fields, faults),
         ..Template::default()

@@ -33,8 +33,19 @@ impl TaskCache {
 
     pub(crate) fn begin(&mut self, capacity: Capacity) {
         self.assumed.refused.clear();
-        // While others wait, every step goes through the queue, where shares and rank decide.
-        self.assumed.free_slots = if self.is_queue_empty { capacity.open_slots } else { 0 };
+        self.assumed.free_slots = self.free_slots(capacity.open_slots);
+    }
+
+    /// What the next commit would assume of steps that skip the queue.
+    pub fn outlook(&self, open_slots: u32) -> Assumptions {
+        let Assumptions { served, pauses, .. } = &self.assumed;
+        let free_slots = self.free_slots(open_slots);
+        Assumptions { free_slots, served: served.clone(), pauses: pauses.clone(), ..Assumptions::default() }
+    }
+
+    /// While others wait, every step goes through the queue, where shares and rank decide.
+    fn free_slots(&self, open_slots: u32) -> u32 {
+        if self.is_queue_empty { open_slots } else { 0 }
     }
 
     pub(super) fn plan(&self, commands: &[Command], now: Stamp) -> Result<Plan, Vec<Missing>> {
@@ -68,10 +79,10 @@ impl TaskCache {
         let mut tasks = Vec::with_capacity(plan.writes.len());
         for (id, write) in plan.writes {
             let new = write.new.map(|(new, blank)| {
-                self.views.insert(id, blank);
+                self.views.insert(id, blank.into());
                 new
             });
-            let Some(view) = self.views.get_mut(&id) else { continue };
+            let Some(view) = self.views.get_mut(&id).map(Arc::make_mut) else { continue };
             let state_before = view.head.state;
             view.absorb(&write.changes, time);
             view.version += 1;
@@ -104,7 +115,7 @@ impl TaskCache {
         let mut by_task: HashMap<TaskId, Vec<Claim>> = HashMap::new();
         receipt.claimed.iter().for_each(|claim| by_task.entry(claim.step.task).or_default().push(*claim));
         for (id, claims) in by_task {
-            let Some(view) = self.views.get_mut(&id) else { continue };
+            let Some(view) = self.views.get_mut(&id).map(Arc::make_mut) else { continue };
             let is_current = receipt.raised_versions.get(&id).is_none_or(|&version| version == view.version + 1);
             if is_current && follow_claims(view, &claims, now) {
                 view.version += u32::from(receipt.raised_versions.contains_key(&id));

@@ -136,11 +136,11 @@ impl Store {
             let id = TaskId(row.try_get("id")?);
             if known.get(&id.0) != Some(&row.count("version")?) {
                 let revision = self.revision_within(transaction, RevisionId(row.try_get("revision_id")?)).await?;
-                cache.views.insert(id, view(&row, id, revision)?);
+                cache.views.insert(id, view(&row, id, revision)?.into());
             }
             let steps = row.try_get::<_, Vec<StepRow>>("steps")?.into_iter().map(StepRow::instance);
             let steps = steps.collect::<Result<Vec<_>, _>>()?;
-            cache.views.entry(id).and_modify(|view| view.steps.extend(steps));
+            cache.views.entry(id).and_modify(|view| Arc::make_mut(view).steps.extend(steps));
         }
         Ok(())
     }

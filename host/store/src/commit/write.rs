@@ -71,8 +71,8 @@ impl Store {
         let capacity = Capacity { open_slots, ..commit.capacity };
         let piece_rows = if transaction.is_some() { ROWS_PER_STATEMENT } else { usize::MAX };
 
-        // Only claims rest on the pauses. The first piece has the check, wherever they are.
-        let mut pauses = (rows.claims() > 0).then_some(&cache.assumed.pauses);
+        // The first piece has the check, wherever the claims are.
+        let mut pauses = plan.rests_on_pauses.then_some(&cache.assumed.pauses);
         let mut committed_at = None;
         let mut full_limiters = Vec::new();
         loop {

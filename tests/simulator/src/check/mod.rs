@@ -1,6 +1,7 @@
 //! What must hold after every commit. The checks go by the documented behaviour and by their own [`Record`] of what
 //! nodes and operators were told, and call none of the state machine's rules.
 
+mod ahead;
 mod children;
 mod limits;
 mod order;

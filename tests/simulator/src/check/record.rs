@@ -179,9 +179,12 @@ impl Checker<'_> {
                 ensure!(!is_held, Rule::Promise, "{:?} is held, but its report gets {refusal:?}", report.claim);
             }
             (Command::Apply(_, event), Ok(()), Some(index)) => {
+                if let Event::RanAhead(report) = event {
+                    self.check_run_ahead(database, index, report)?;
+                }
                 let record = &mut self.records[index];
                 match event {
-                    Event::RunEnded(report) => {
+                    Event::RunEnded(report) | Event::RanAhead(report) => {
                         let (task, position) = (&database.tasks[index], report.claim.step.position);
                         record.steps[position as usize]
                             .accept_report(report, task.info.revision.step(task.declared(position)))?;

@@ -40,31 +40,34 @@ pub(super) fn check(case: Case<'_>) -> Checked {
 impl Checker<'_> {
     /// Checks and records the claims that are new.
     pub(super) fn check_claims(&mut self, database: &Database, index: usize) -> Checked {
-        let task = &database.tasks[index];
-        for (_, Claim { step, run, attempt }) in task.claims() {
-            let position = step.position;
-            let record = &mut self.records[index].steps[position as usize];
-            if record.claim == Some(run) {
-                continue;
-            }
-            ensure!(run > record.last_claim, Rule::Promise, "step {position} has had a claim {run} before");
-            (record.claim, record.last_claim) = (Some(run), run);
-            let is_new_attempt = !record.is_interrupted;
-            record.attempts += u32::from(is_new_attempt);
-
-            let most = max_attempts(task.info.revision.step(task.declared(position)));
-            let is_allowed = attempt == record.attempts && attempt <= most;
-            ensure!(is_allowed, Rule::Attempts, "attempt {} of step {position} begins as {attempt}", record.attempts);
-            ensure!(!database.is_paused(task), Rule::Limits, "step {position} is claimed during a pause");
-            ensure!(waits::is_over(self.case(database, index), position), Rule::Waits, "step {position} runs too soon");
-            if is_new_attempt {
-                self.check_rate(database, index, Some(task.declared(position)))?;
+        for (_, claim) in database.tasks[index].claims() {
+            if self.records[index].steps[claim.step.position as usize].claim != Some(claim.run) {
+                self.check_claim(database, index, claim)?;
             }
         }
         let case = self.case(database, index);
         if !case.record.has_begun && has_begun(case) {
             self.records[index].has_begun = true;
             self.check_rate(database, index, None)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn check_claim(&mut self, database: &Database, index: usize, claim: Claim) -> Checked {
+        let (task, position, Claim { run, attempt, .. }) = (&database.tasks[index], claim.step.position, claim);
+        let record = &mut self.records[index].steps[position as usize];
+        ensure!(run > record.last_claim, Rule::Promise, "step {position} has had a claim {run} before");
+        (record.claim, record.last_claim) = (Some(run), run);
+        let is_new_attempt = !record.is_interrupted;
+        record.attempts += u32::from(is_new_attempt);
+
+        let most = max_attempts(task.info.revision.step(task.declared(position)));
+        let is_allowed = attempt == record.attempts && attempt <= most;
+        ensure!(is_allowed, Rule::Attempts, "attempt {} of step {position} begins as {attempt}", record.attempts);
+        ensure!(!database.is_paused(task), Rule::Limits, "step {position} is claimed during a pause");
+        ensure!(waits::is_over(self.case(database, index), position), Rule::Waits, "step {position} runs too soon");
+        if is_new_attempt {
+            self.check_rate(database, index, Some(task.declared(position)))?;
         }
         Ok(())
     }

@@ -15,6 +15,7 @@ pub(super) fn note_command(database: &Database, command: &Command, outcome: &Res
     match (event, outcome) {
         (_, Err(Refusal::Duplicate)) => seen.note(Seen::DuplicateTask),
         (_, Err(Refusal::Outdated)) => seen.note(Seen::OutdatedCatalog),
+        (Some(Event::RanAhead(_)), Err(_)) => seen.note(Seen::RanAheadDropped),
         (_, Err(Refusal::ClaimLost)) => seen.note(Seen::ClaimLost),
         (Some(Event::Signal { .. }), Err(_)) => seen.note(Seen::SignalRefused),
         (Some(Event::Act { .. }), Err(_)) => seen.note(Seen::ActionRefused),
@@ -33,6 +34,10 @@ pub(super) fn note_command(database: &Database, command: &Command, outcome: &Res
             if let Some(child) = &report.child {
                 seen.note(if database.task(child.id).is_some() { Seen::ChildStarted } else { Seen::ChildRefused });
             }
+        }
+        Event::RanAhead(_) => {
+            seen.note(Seen::RanAhead);
+            seen.note_if(task.version == 1 && task.head.state.has_ended(), Seen::EndedInFirstCommit);
         }
         Event::Signal { step, .. } => {
             seen.note(if task.step(*step).status == Status::Pending { Seen::SignalEarly } else { Seen::SignalInTime });

@@ -87,15 +87,18 @@ impl Database {
         if views.get(&id).is_some_and(|view| view.version != task.version) {
             views.remove(&id);
         }
-        let view = views.entry(id).or_insert_with(|| Task {
-            info: task.info.clone(),
-            policy: task.policy.clone(),
-            version: task.version,
-            head: task.head.clone(),
-            steps: BTreeMap::new(),
-            batches: task.batches.clone(),
-            due: Vec::new(),
+        let view = views.entry(id).or_insert_with(|| {
+            Arc::new(Task {
+                info: task.info.clone(),
+                policy: task.policy.clone(),
+                version: task.version,
+                head: task.head.clone(),
+                steps: BTreeMap::new(),
+                batches: task.batches.clone(),
+                due: Vec::new(),
+            })
         });
+        let view = Arc::make_mut(view);
         view.due = task.due(self.now).collect();
         for position in steps.chain(view.due.iter().filter_map(|timer| timer.step)) {
             view.steps.extend(task.steps.get(position as usize).map(|step| (position, step.instance.clone())));

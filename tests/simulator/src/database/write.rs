@@ -35,8 +35,10 @@ impl Database {
                 return Some(Conflict::NewTask(id, Refusal::Duplicate));
             }
         }
+        if plan.rests_on_pauses && assumed.pauses != self.pauses {
+            return Some(Conflict::Pauses);
+        }
         plan.writes.values().flat_map(|write| &write.changes.added).find_map(|added| match added {
-            (EntryKey::Claim(_), _) if assumed.pauses != self.pauses => Some(Conflict::Pauses),
             (EntryKey::Wait(_, _, Some(limiter)), Entry::Wait { is_admitted: true }) => {
                 (self.members_after(plan, limiter) > limiter.max as usize).then_some(Conflict::FullLimiter(limiter.id))
             }

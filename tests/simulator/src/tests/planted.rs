@@ -1,5 +1,7 @@
 //! Each test plants a bug around the real state machine, and the simulator must find it under the right rule.
 
+use std::sync::Arc;
+
 use stepwell_model::action::Action as StepAction;
 use stepwell_model::record::Stamp;
 use stepwell_model::revision::Revision;
@@ -43,7 +45,7 @@ fn in_world(before_action: fn(&mut World<'_>)) -> Subject {
 
 fn with_views(views: &Views, corrupt: impl Fn(&mut Task)) -> Views {
     let mut views = views.clone();
-    views.values_mut().for_each(corrupt);
+    views.values_mut().map(Arc::make_mut).for_each(corrupt);
     views
 }
 
@@ -134,7 +136,7 @@ fn a_step_that_is_completed_after_its_turn_is_not_undone() {
 #[test]
 fn a_write_from_a_stale_view_is_let_through() {
     let subject = in_world(|world| {
-        for view in world.nodes.iter_mut().flat_map(|node| node.views.values_mut()) {
+        for view in world.nodes.iter_mut().flat_map(|node| node.views.values_mut()).map(Arc::make_mut) {
             view.version = world.database.task(view.info.id).unwrap().version;
         }
     });
@@ -209,6 +211,30 @@ fn a_batch_has_room_for_one_worker_too_many() {
 fn a_node_claims_what_it_knows_to_be_paused() {
     let subject = in_plan(|views, commands, assumed, now| {
         plan(views, commands, &Assumptions { pauses: Vec::new(), ..assumed.clone() }, now)
+    });
+    assert_found(subject, Rule::Limits, "during a pause");
+}
+
+#[test]
+fn what_ran_ahead_of_a_refused_report_is_kept() {
+    let subject = in_plan(|views, commands, assumed, now| {
+        let outcomes = plan(views, commands, assumed, now)?.outcomes;
+        let is_hidden =
+            |at: usize| outcomes[at].is_err() && matches!(commands[at], Command::Apply(_, Event::RunEnded(_)));
+        let shown = |at| if is_hidden(at) { Command::FireTimers(commands[at].task()) } else { commands[at].clone() };
+        let mut plan = plan(views, &Vec::from_iter((0..commands.len()).map(shown)), assumed, now)?;
+        (0..commands.len()).filter(|at| is_hidden(*at)).for_each(|at| plan.outcomes[at] = outcomes[at].clone());
+        Ok(plan)
+    });
+    assert_found(subject, Rule::Promise, "that is not stored");
+}
+
+#[test]
+fn what_ran_ahead_is_not_checked_against_the_pauses() {
+    let subject = in_plan(|views, commands, assumed, now| {
+        let plan = plan(views, commands, assumed, now)?;
+        let mut added = plan.writes.values().flat_map(|write| write.changes.added.keys());
+        Ok(Plan { rests_on_pauses: added.any(|key| matches!(key, EntryKey::Claim(_))), ..plan })
     });
     assert_found(subject, Rule::Limits, "during a pause");
 }

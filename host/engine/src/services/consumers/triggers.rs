@@ -1,5 +1,7 @@
 //! Starts a task for each template whose `triggers` match a durable event.
 
+use std::time::Duration;
+
 use stepwell_model::event::{Event, Numbered};
 use stepwell_model::id::{RevisionId, TaskId};
 use stepwell_model::task::{TaskRequest, TemplateName};
@@ -47,7 +49,7 @@ pub(super) async fn start(submitter: &Submitter, event: Event, target: RevisionI
         traceparent: cause.traceparent.as_ref().and_then(|span| span.parse().ok()),
         ..TaskRequest::new(event.context())
     };
-    match submitter.submit(TaskId(Uuid::now_v7()), &name, request, Backlog::Ignore).await {
+    match submitter.submit(TaskId(Uuid::now_v7()), &name, request, Backlog::Ignore, Duration::ZERO).await {
         Ok(_) | Err(EngineError::Conflict(_)) => Ok(()),
         Err(error @ (EngineError::Invalid(_) | EngineError::TooLarge(_))) => {
             Err(Undelivered::ForGood(format!("`{name}` refuses it: {error}")))
