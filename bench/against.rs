@@ -6,7 +6,7 @@ use std::time::Duration;
 use stepwell_dev_postgres::Postgres;
 
 use crate::harness::{SHAPES, Server, guest, scratch};
-use crate::load::{Driver, Load, compare_rates};
+use crate::load::{CAPABILITY, Driver, GRANT, Load, compare_rates};
 use crate::percentile;
 
 const LATENCY: Load = Load { in_flight: 1, tasks: 50, time: Duration::from_secs(60) };
@@ -20,8 +20,8 @@ pub(crate) fn run() {
     let dirs = [scratch(), scratch()];
     let databases = dirs.each_ref().map(|dir| Postgres::start(dir.path()).unwrap());
     let servers = [0, 1].map(|at| {
-        let server = Server::serve_build(&binaries[at], &databases[at].url(), "", |_| {}).with_guest("conformance");
-        server.register_shape(shape);
+        let server = Server::serve_build(&binaries[at], &databases[at].url(), GRANT, |_| {}).with_guest("conformance");
+        server.register_shape_with(shape, CAPABILITY);
         server
     });
     let drivers = servers.each_ref().map(Driver::new);
@@ -31,6 +31,6 @@ pub(crate) fn run() {
         latencies[at].extend(drivers[at].drive(shape, LATENCY).milliseconds);
     }
     let [before, now] = latencies.each_mut().map(|samples| percentile(samples, 0.5));
-    println!("\nfour linear steps take {now:.2} ms, against {before:.2} ms");
+    println!("\nfour linear steps with a capability take {now:.2} ms, against {before:.2} ms");
     compare_rates(&[("the baseline".into(), &drivers[0], shape), ("this build".into(), &drivers[1], shape)], 5.0);
 }

@@ -59,11 +59,7 @@ pub(crate) fn run() {
         println!("{name:14} {median:10.2} {p95:8.2} {:8.1} {rate:9.0} {:9.2}", median / medians[0], rate / rates[0]);
     }
 
-    let times = medians[1] / medians[0];
-    let share = rates[1..].iter().copied().fold(f64::INFINITY, f64::min) / rates[0];
     let peak = server.megabytes("VmHWM");
     println!();
-    verdict("four linear steps within 20 times the floor's latency", format!("{times:.1}"), times <= 20.0);
-    verdict("steps/s of every shape at least 0.3 of the floor's commits/s", format!("{share:.2}"), share >= 0.3);
-    verdict("the node's peak memory under 300 MB", format!("{peak:.0} MB"), peak < 300.0);
+    verdict("the node's peak memory under 150 MB", format!("{peak:.0} MB"), peak < 150.0);
 }

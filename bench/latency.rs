@@ -22,12 +22,20 @@ pub(crate) fn run() {
     at_rest(&mut server);
     let driver = Driver::new(&server);
     let full = percentile(&mut [(); 3].map(|()| driver.drive(shape, FULL).tasks_per_second()), 0.5);
+    let at_half_load = |database: &str, driver: &Driver| {
+        let mut samples = steadily(driver, shape, full / 2.0);
+        let [median, tail] = [0.5, 0.99].map(|fraction| percentile(&mut samples, fraction));
+        let measured = format!("{:.1} ({tail:.1} ms against {median:.1} ms)", tail / median);
+        verdict(&format!("at half load on {database}, p99 within 5 times the median"), measured, tail <= 5.0 * median);
+    };
     // A new database stalls for each file of WAL that it makes. After a checkpoint it reuses them, as it does from then on.
     server.sql("checkpoint");
-    let mut samples = steadily(&driver, shape, full / 2.0);
-    let [median, tail] = [0.5, 0.99].map(|fraction| percentile(&mut samples, fraction));
-    let measured = format!("{:.1} ({tail:.1} ms against {median:.1} ms)", tail / median);
-    verdict("at half of full load, p99 within 5 times the median", measured, tail <= 5.0 * median);
+    at_half_load("a database in use", &driver);
+    let new = Server::dev("").with_guest("conformance");
+    new.register_shape(shape);
+    new.finish(shape.name, json!({"value": 1_u64 << 40}));
+    at_half_load("a new database", &Driver::new(&new));
+    drop(new);
     contexts(&driver, shape);
     beside_burners(&server, &driver, shape);
 }

@@ -144,9 +144,17 @@ pub(crate) fn compare_rates<const N: usize>(variants: &[(String, &Driver, &Shape
     }
 }
 
+/// A template's key under which each step has a commit of its own, and the setting that allows it.
+pub(crate) const CAPABILITY: &str = "capabilities: {http: ['https://example.com']}\n";
+pub(crate) const GRANT: &str = "[grants.test]\nhttp = ['https://example.com']\n";
+
 impl Server {
-    /// With the identity that a template has by default.
     pub(crate) fn register_shape(&self, shape: &Shape) {
-        self.register(shape.name, &format!("identity_strategy: strict\n{}", shape.yaml()));
+        self.register_shape_with(shape, "");
+    }
+
+    /// With the identity that a template has by default.
+    pub(crate) fn register_shape_with(&self, shape: &Shape, keys: &str) {
+        self.register(shape.name, &format!("identity_strategy: strict\n{keys}{}", shape.yaml()));
     }
 }

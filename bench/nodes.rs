@@ -1,4 +1,4 @@
-//! What a step costs the database when one, two or four nodes share the same load.
+//! What a step costs the database: ahead and with a commit of its own, and when several nodes share the same load.
 
 use std::fs;
 use std::path::Path;
@@ -7,8 +7,8 @@ use std::time::Duration;
 use stepwell_dev_postgres::Postgres;
 
 use crate::harness::{SHAPES, Server, guest, scratch, sql, until};
-use crate::load::{Driver, Load};
-use crate::percentile;
+use crate::load::{CAPABILITY, Driver, GRANT, Load};
+use crate::{percentile, verdict};
 
 const IN_FLIGHT: usize = 64;
 const TASKS: u64 = 16_000;
@@ -16,27 +16,45 @@ const ROUNDS: usize = 3;
 
 pub(crate) fn run() {
     guest("conformance");
-    let counts = [1, 2, 4];
-    let rounds = [(); ROUNDS].map(|()| counts.map(measure));
-    println!(
-        "\n{:5} {:>8} {:>12} {:>15} {:>18}",
-        "nodes", "steps/s", "CPU µs/step", "WAL bytes/step", "transactions/step"
-    );
-    for (at, nodes) in counts.iter().enumerate() {
-        let [rate, cpu, wal, trips] =
-            [0, 1, 2, 3].map(|figure| percentile(&mut rounds.map(|round| round[at][figure]), 0.5));
-        println!("{nodes:5} {rate:8.0} {:12.1} {wal:15.0} {trips:18.3}", cpu * 1e6);
+    let own = Path::new(env!("CARGO_BIN_EXE_stepwell"));
+    let baseline = std::env::var_os("BASELINE");
+    let mut cases = vec![
+        ("a capability, 1 node", own, 1, CAPABILITY),
+        ("a capability, 2 nodes", own, 2, CAPABILITY),
+        ("a capability, 4 nodes", own, 4, CAPABILITY),
+        ("pure, 1 node", own, 1, ""),
+        ("pure, 4 nodes", own, 4, ""),
+    ];
+    cases.extend(baseline.as_ref().map(|binary| ("pure, 1 node of BASELINE", Path::new(binary), 1, "")));
+    let round = |()| Vec::from_iter(cases.iter().map(|&(_, binary, nodes, keys)| measure(binary, nodes, keys)));
+    let rounds = [(); ROUNDS].map(round);
+    let median = |figure: &dyn Fn(&[[f64; 4]]) -> f64| percentile(&mut rounds.each_ref().map(|own| figure(own)), 0.5);
+
+    println!("\n{:25} {:>8} {:>12} {:>15} {:>18}", "", "steps/s", "CPU µs/step", "WAL bytes/step", "transactions/step");
+    for (at, (name, ..)) in cases.iter().enumerate() {
+        let [rate, cpu, wal, trips] = [0, 1, 2, 3].map(|figure| median(&|round| round[at][figure]));
+        println!("{name:25} {rate:8.0} {:12.1} {wal:15.0} {trips:18.3}", cpu * 1e6);
+    }
+    let check = |goal, case: usize, other: usize, figure: usize, bound| {
+        let ratio = median(&|round| round[case][figure] / round[other][figure]);
+        verdict(goal, format!("{ratio:.2}"), ratio <= bound);
+    };
+    check("a step with a capability at most twice the CPU on four nodes", 2, 0, 1, 2.0);
+    if baseline.is_some() {
+        check("a pure step at most half the baseline's CPU", 3, 5, 1, 0.5);
+        check("a pure step at most half the baseline's WAL", 3, 5, 2, 0.5);
     }
 }
 
 /// On a new database. Returns steps a second, and each step's share of processor seconds, WAL bytes and transactions.
-fn measure(nodes: usize) -> [f64; 4] {
+fn measure(binary: &Path, nodes: usize, keys: &str) -> [f64; 4] {
     let (dir, shape) = (scratch(), &SHAPES[0]);
     let postgres = Postgres::start(dir.path()).unwrap();
     let url = postgres.url();
-    let first = Server::serve(&url, "").with_guest("conformance");
-    first.register(shape.name, &shape.yaml());
-    let servers: Vec<_> = std::iter::once(first).chain((1..nodes).map(|_| Server::serve(&url, ""))).collect();
+    let serve = || Server::serve_build(binary, &url, GRANT, |_| {});
+    let first = serve().with_guest("conformance");
+    first.register(shape.name, &format!("{keys}{}", shape.yaml()));
+    let servers: Vec<_> = std::iter::once(first).chain((1..nodes).map(|_| serve())).collect();
     let drive = |tasks: u64| {
         let load = Load { in_flight: IN_FLIGHT / nodes, tasks: tasks / nodes as u64, time: Duration::MAX };
         std::thread::scope(|scope| {

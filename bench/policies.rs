@@ -4,7 +4,7 @@ use stepwell_dev_postgres::Postgres;
 
 use crate::harness::shapes::Shape;
 use crate::harness::{SHAPES, Server, guest, scratch};
-use crate::load::{Driver, compare_rates};
+use crate::load::{CAPABILITY, Driver, GRANT, compare_rates};
 
 const UNUSED: &str = "deadline: 1h\non_failure: fail\n";
 
@@ -12,10 +12,10 @@ pub(crate) fn run() {
     guest("conformance");
     let dir = scratch();
     let postgres = Postgres::start(dir.path()).unwrap();
-    let server = Server::serve(&postgres.url(), "").with_guest("conformance");
+    let server = Server::serve(&postgres.url(), GRANT).with_guest("conformance");
     let register = |name, keys: &str| {
         let shape = Shape { name, ..SHAPES[0] };
-        server.register(name, &format!("identity_strategy: strict\n{keys}{}", shape.yaml()));
+        server.register_shape_with(&shape, &format!("{CAPABILITY}{keys}"));
         shape
     };
     let plain = register("plain", "");

@@ -101,10 +101,14 @@ fn four_steps_with_a_capability_take_five_statements_and_five_commits_and_no_rea
 
 #[test]
 fn a_deadline_undoing_and_a_limit_add_five_rows_and_no_commit() {
-    let [mut rows, _] = writes_of_a_line(&format!("{CAPABLE}\ndeadline: 1h\non_failure: fail\nconcurrency: {{limit: 9}}"), 5);
+    let [mut rows, _] =
+        writes_of_a_line(&format!("{CAPABLE}\ndeadline: 1h\non_failure: fail\nconcurrency: {{limit: 9}}"), 5);
     let added = Vec::from_iter(rows.extract_if(.., |row| !ROWS_OF_FIVE_COMMITS.contains(&row.as_str())));
     assert_eq!(rows, ROWS_OF_FIVE_COMMITS);
-    assert_eq!(added, ["delete timers: 1", "delete waits: 1", "insert controls: 1", "insert timers: 1", "insert waits: 1"]);
+    assert_eq!(
+        added,
+        ["delete timers: 1", "delete waits: 1", "insert controls: 1", "insert timers: 1", "insert waits: 1"]
+    );
 }
 
 #[test]

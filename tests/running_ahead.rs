@@ -102,7 +102,10 @@ fn a_step_with_a_capability_begins_and_ends_with_a_commit() {
 #[test]
 fn a_duplicate_leaves_no_trace_of_what_ran_for_it() {
     let server = Server::dev("").with_guest("conformance");
-    server.register("job", "identity_strategy: strict\nsteps: [{name: only, handler: fresh, publishes_events: [{name: a.b}]}]");
+    server.register(
+        "job",
+        "identity_strategy: strict\nsteps: [{name: only, handler: fresh, publishes_events: [{name: a.b}]}]",
+    );
     let task = server.finish("job", json!({}));
     for _ in 0..20 {
         server.create("job", "?wait=300", json!({"context": {}})).refused(409, "a task with this context exists");
@@ -136,7 +139,8 @@ fn a_slow_step_holds_back_neither_the_answer_nor_the_steps_before_it() {
 #[test]
 fn a_checkpoint_waits_for_its_steps_claim() {
     let server = Server::dev("").with_guest("conformance");
-    server.register("job", "steps: [{name: first, handler: echo}, {name: count, handler: count, dependencies: [first]}]");
+    server
+        .register("job", "steps: [{name: first, handler: echo}, {name: count, handler: count, dependencies: [first]}]");
     let task = until_in_commits(&server, "job", json!({"items": 3, "every": 1}), 2);
     assert_eq!(task["result"]["count"], json!({"total": 3, "started_at": 0}));
     assert_eq!(server.sql("select distinct outcome from stepwell.runs"), ["succeeded"]);

@@ -1,6 +1,6 @@
 -- Writes what `apply` has decided, a statement for each kind of row. Needs the locks that `advance` takes.
 --
--- Setting a statement up costs more than its few rows, so each runs only if it has any, and those of an ended run share one.
+-- Setting a statement up costs more than its few rows, so each runs only if it has any, and those for stored tasks share one.
 
 -- `p_locked` is where each of `p.tasks` is stored, which spares a second lookup. Returns whether a limiter has admitted anything.
 create or replace function stepwell.write_changes(
@@ -38,7 +38,7 @@ begin
         from unnest(p.new_steps);
     end if;
 
-    if num_nonnulls(p.tasks, p.steps, p.runs, p.ended_claims) > 0 then
+    if num_nonnulls(p.tasks, p.steps, p.ended_claims) > 0 then
         with task_rows as (
             update stepwell.tasks t
             set version = x.version + 1, state = x.state, unfinished = x.unfinished, active = x.active, delayed = x.delayed,
@@ -63,11 +63,13 @@ begin
                 result = coalesce(x.result, s.result)
             from unnest(p.steps) x
             where stepwell.is_key(s.task_id, x.task_id) and s.position = x.position
-        ), claim_rows as (
-            delete from stepwell.claims c
-            using unnest(p.ended_claims) x
-            where stepwell.is_key(c.task_id, x.task_id) and c.position = x.position
         )
+        delete from stepwell.claims c
+        using unnest(p.ended_claims) x
+        where stepwell.is_key(c.task_id, x.task_id) and c.position = x.position;
+    end if;
+
+    if p.runs is not null then
         insert into stepwell.runs (
             task_id, position, run, attempt, node_id, outcome, next_state, enqueued_by, enqueued_at, claimed_at, ended_at,
             micros, fuel, peak_memory_bytes, metadata, error, logs, operator, component, recording

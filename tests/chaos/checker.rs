@@ -68,7 +68,8 @@ impl History {
         for Effect { task, step, saw, .. } in &self.ledger {
             let recorded =
                 |name: &str| Some(&self.tasks.get(task)?.steps.get(name)?.result).filter(|result| !result.is_null());
-            let ancestors = DIAMOND.iter().chain([&REPORT]).filter(|(name, _)| name == step).flat_map(|(_, ancestors)| *ancestors);
+            let ancestors =
+                DIAMOND.iter().chain([&REPORT]).filter(|(name, _)| name == step).flat_map(|(_, ancestors)| *ancestors);
             for ancestor in ancestors.filter(|&&name| recorded(name).is_none() || saw.get(name) != recorded(name)) {
                 found.push(format!("`{step}` of {task} ran without the recorded result of `{ancestor}`"));
             }

@@ -164,7 +164,9 @@ impl Clients<'_> {
                 (8..10, _) => create("batch", json!({"items": rng.u32(0..60), "batch_size": 10})),
                 (10, _) => create("saga", json!({"lane": rng.u32(0..2), "failures": rng.u32(0..2), "nap_ms": 100})),
                 (11..14, _) => create("pure", json!({})).query(&[("wait", 1)]),
-                (14..17, _) => create("mixed", json!({"url": self.ledger, "nap_ms": 0})).query(&[("wait", rng.u8(0..2))]),
+                (14..17, _) => {
+                    create("mixed", json!({"url": self.ledger, "nap_ms": 0})).query(&[("wait", rng.u8(0..2))])
+                }
                 _ => create("diamond", json!({"url": self.ledger, "nap_ms": rng.u32(0..300)})),
             };
             let reply =

@@ -52,8 +52,8 @@ def bar(x: float, y: float, length: float, kind: str) -> str:
     return f'<rect x="{x}" y="{y}" width="{length:.1f}" height="{BAR_PITCH - 2}" rx="2" class="{kind}"/>'
 
 
-def group(entry: str) -> tuple[bool, bool]:
-    return entry.startswith("stepwell"), entry.endswith("reuse")
+def group(entry: str) -> tuple[bool, bool, bool]:
+    return entry.startswith("stepwell"), entry.startswith("stepwell-rust"), entry.endswith("reuse")
 
 
 def bars(panel: Panel, engines: dict[str, list[Report]], tops: dict[str, int], shapes: list[str]) -> Iterator[str]:
@@ -76,8 +76,8 @@ def caption(results: Results) -> Iterator[str]:
     basis = f"The median of {rounds} rounds" if rounds > 1 else "One round"
     warning = " A quick run, too short to quote." if results["quick"] else ""
     yield f"{basis} on {machine['cores']} cores of {machine['processor']}.{warning}"
-    yield "Stepwell runs each step in a fresh sandbox, except with reuse. The others run theirs in none."
-    yield "The others commit every step. Stepwell commits steps with no capabilities together, except with reuse."
+    yield "Stepwell runs each step in a sandbox. The others run theirs in none."
+    yield "The others commit every step. Stepwell commits steps with no capabilities together."
 
 
 def render(results: Results) -> str:

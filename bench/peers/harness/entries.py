@@ -30,8 +30,8 @@ LABELS = {
     "temporal-local": "Temporal, local activities",
     "floor": "One PostgreSQL commit",
 }
-# Local activities are less durable than the rest.
-DEFAULT = [name for name in LABELS if name != "temporal-local"]
+# Each of those gives something up: local activities durability, and reuse isolation.
+DEFAULT = [name for name in LABELS if not name.endswith(("-local", "-reuse"))]
 # V8 has a whole SDK to optimise for DBOS and Restate; for Stepwell, only the client.
 JIT_WARM_UP = 4
 

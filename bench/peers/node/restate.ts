@@ -37,7 +37,9 @@ const dag = restate.workflow({
   name: "dag",
   handlers: {
     run: (context: restate.WorkflowContext, { shape, input }: { shape: string; input: Value }) =>
-      walk(shape, input, (steps) => restate.RestatePromise.all(steps.map(({ name, run }) => context.run<Value>(name, run as () => Promise<Value>)))),
+      walk(shape, input, (steps) =>
+        restate.RestatePromise.all(steps.map(({ name, run }) => context.run(name, async () => run()))),
+      ),
   },
 });
 

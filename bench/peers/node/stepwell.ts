@@ -31,7 +31,10 @@ function stepwell(...flags: string[]): string {
 function register(shape: string): void {
   const steps = stepsOf(shape).map(([name, parents]) => ({
     name,
-    handler: { callable: shape === CALLS ? "ask" : "mix", initialization: { parents, ...(shape === CALLS && { service }) } },
+    handler: {
+      callable: shape === CALLS ? "ask" : "mix",
+      initialization: { parents, ...(shape === CALLS && { service }) },
+    },
     dependencies: parents.filter((parent) => parent !== "input"),
   }));
   const keys = { ...lookUp<object>(VARIANTS, option("variant")), ...(shape === CALLS && capable) };
@@ -50,7 +53,15 @@ async function submit(shape: string, context: Value): Promise<Value | undefined>
 }
 
 writeFileSync("server.toml", `[grants.${NAMESPACE}]\nhttp = ["${service}"]\nprivate_addresses = true\n`);
-const flags = ["serve", "--config", "server.toml", "--listen", `${HOST}:${port}`, "--database-url", option("postgres_url")];
+const flags = [
+  "serve",
+  "--config",
+  "server.toml",
+  "--listen",
+  `${HOST}:${port}`,
+  "--database-url",
+  option("postgres_url"),
+];
 const server = new Server(option("binary"), flags);
 try {
   await server.whenReady(async () => {
@@ -70,7 +81,8 @@ try {
   const memory = { ...idle, peak_mb: server.megabytes("VmHWM"), end_pss_mb: server.megabytes("Pss") };
   writeReport({
     version: stepwell("--version"),
-    durability: "a step with a capability is committed to PostgreSQL before its dependents start; others may share a commit",
+    durability:
+      "a step with a capability is committed to PostgreSQL before its dependents start; others may share a commit",
     rows,
     memory,
   });

@@ -153,10 +153,11 @@ impl Store {
 
     /// `sql` is one of a fixed set of texts.
     pub(crate) async fn all(&self, sql: &str, params: Params<'_>) -> Result<Vec<Row>, StoreError> {
-        self.within_timeout(async {
+        // Boxed, or it would be most of every future that might ask, and be copied with it.
+        Box::pin(self.within_timeout(async {
             let mut session = self.client().await?;
             self.note(self.query(&mut session, sql, params).await)?.ok_or(StoreError::OverBudget)
-        })
+        }))
         .await
     }
 

@@ -13,9 +13,10 @@ use stepwell_model::task::{Assumptions, Lookahead, NewTask, Refusal, RunReport};
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tokio::time::{Instant, timeout_at};
 
-use super::chain::Chain;
+use super::chain::{Chain, Start};
 use super::group::{First, Submission};
 use super::inbox::Message;
+use super::slots::AheadSlots;
 use super::{Created, Inbox, Slots};
 use crate::EngineError;
 use crate::executor::{CommitSignals, Executor, TaskData};
@@ -32,13 +33,13 @@ pub(crate) struct RunAhead {
     pub(super) scheduler: Inbox,
     /// As the last commit left things.
     outlook: RwLock<Assumptions>,
-    /// Runs that hold a slot with no claim.
-    running: AtomicU32,
+    /// With no claim.
+    slots_taken: Arc<AtomicU32>,
 }
 
 impl RunAhead {
     pub(crate) fn new(executor: Arc<Executor>, slots: Slots, scheduler: Inbox) -> Self {
-        Self { executor, slots, scheduler, outlook: RwLock::default(), running: AtomicU32::new(0) }
+        Self { executor, slots, scheduler, outlook: RwLock::default(), slots_taken: Arc::default() }
     }
 
     /// Returns once the task is committed. `wait` is how long its caller will then wait for its end.
@@ -50,11 +51,11 @@ impl RunAhead {
     ) -> Result<Result<Created, Refusal>, EngineError> {
         let (reply, mut answer) = oneshot::channel();
         let first = First::Task(Submission { task: task.clone(), reply, _admitted });
-        let found = self.look(&task.revision, |now| Lookahead::after_creation(&task, now));
+        let start = self.look(&task.revision, |now| Lookahead::after_creation(&task, now));
         let deadline = Instant::now() + wait.clamp(MAX_DELAY_OF_ANSWER, MAX_DELAY);
         let layer =
             |signals| TaskData::ahead_of_creation(task.info(Timestamp::now()), task.request.context.clone(), signals);
-        let answer = match self.begin(first, found, layer, deadline) {
+        let answer = match self.begin(first, start, layer, deadline) {
             // The guests' threads may be too busy to see the deadline themselves.
             Some(chain) => match timeout_at(deadline, &mut answer).await {
                 Ok(answer) => answer,
@@ -71,56 +72,45 @@ impl RunAhead {
     /// For a run whose claim is committed.
     pub(super) fn end_run(self: &Arc<Self>, task: &Arc<TaskData>, report: Arc<RunReport>) {
         let view = task.view.lock().upgrade();
-        let found = view
+        let start = view
             .and_then(|view| self.look(&view.info.revision.clone(), |now| Lookahead::after_run(view, &report, now)));
         let layer = |signals| {
             let layer = task.ahead(signals);
             layer.remember_run(&report);
             layer
         };
-        self.begin(First::Run(report.clone()), found, layer, Instant::now() + MAX_DELAY);
+        self.begin(First::Run(report.clone()), start, layer, Instant::now() + MAX_DELAY);
     }
 
-    /// What may run ahead now. It holds the slots for that.
-    fn look(
-        &self,
-        revision: &Revision,
-        find: impl FnOnce(Stamp) -> Option<(Lookahead, Vec<Claim>)>,
-    ) -> Option<(Lookahead, Vec<Claim>)> {
+    /// What may run ahead now.
+    fn look(&self, revision: &Revision, find: impl FnOnce(Stamp) -> Option<(Lookahead, Vec<Claim>)>) -> Option<Start> {
         self.outlook.read().may_claim(&revision.template).then_some(())?;
         let (lookahead, claims) = find(Stamp { at: Timestamp::now(), node: self.slots.lease.node() })?;
-        (!claims.is_empty() && self.take_slots(claims.len())).then_some((lookahead, claims))
+        let mut slots = AheadSlots::none(self.slots_taken.clone());
+        (!claims.is_empty() && self.take_slots(&mut slots, claims.len())).then_some(Start { lookahead, claims, slots })
     }
 
     fn begin(
         self: &Arc<Self>,
         first: First,
-        found: Option<(Lookahead, Vec<Claim>)>,
+        start: Option<Start>,
         layer: impl FnOnce(CommitSignals) -> TaskData,
         deadline: Instant,
     ) -> Option<Arc<Chain>> {
-        let Some((lookahead, claims)) = found else {
+        let Some(start) = start else {
             self.scheduler.send(Message::Commit(first.into()));
             return None;
         };
-        Some(Chain::begin(self.clone(), first, layer, lookahead, claims, deadline))
+        Some(Chain::begin(self.clone(), first, layer, start, deadline))
     }
 
     /// Only what the next commit could claim without the queue, so that no step which waits there is overtaken.
-    pub(super) fn take_slots(&self, runs: usize) -> bool {
-        let free = self.outlook.read().free_slots;
-        let with_more = |running: u32| running.checked_add(runs.try_into().ok()?).filter(|all| *all <= free);
-        self.slots.is_claiming()
-            && self.slots.peers.are_all_well()
-            && self.running.fetch_update(Ordering::Relaxed, Ordering::Relaxed, with_more).is_ok()
+    pub(super) fn take_slots(&self, own: &mut AheadSlots, wanted: usize) -> bool {
+        self.slots.is_claiming() && self.slots.peers.are_all_well() && own.grow(wanted, self.outlook.read().free_slots)
     }
 
-    pub(super) fn free_slots(&self, runs: usize) {
-        self.running.fetch_sub(runs as u32, Ordering::Relaxed);
-    }
-
-    pub(super) fn running(&self) -> usize {
-        self.running.load(Ordering::Relaxed) as usize
+    pub(super) fn slots_taken(&self) -> usize {
+        self.slots_taken.load(Ordering::Relaxed) as usize
     }
 
     pub(super) fn set_outlook(&self, outlook: Assumptions) {

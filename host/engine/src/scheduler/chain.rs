@@ -18,8 +18,10 @@ use tokio_util::sync::CancellationToken;
 use super::RunAhead;
 use super::group::{Ahead, First, Item, UnclaimedRun};
 use super::inbox::Message;
+use super::slots::AheadSlots;
 use crate::executor::{CommitSignals, TaskData};
 
+/// Of results, logs and rows. It also keeps a chain to a few hundred steps.
 const MAX_BYTES: usize = 512 << 10;
 
 /// After a step as short as this, its siblings are sooner run on the same thread than another is woken for them.
@@ -36,6 +38,13 @@ pub(super) struct Chain {
     open: Mutex<Option<Open>>,
 }
 
+/// The first runs of a chain, with a slot for each.
+pub(super) struct Start {
+    pub(super) lookahead: Lookahead,
+    pub(super) claims: Vec<Claim>,
+    pub(super) slots: AheadSlots,
+}
+
 struct Open {
     first: First,
     ahead: Ahead,
@@ -50,16 +59,14 @@ struct Run {
 }
 
 impl Chain {
-    /// The caller has taken a slot for each of `claims`.
     pub(super) fn begin(
         node: Arc<RunAhead>,
         first: First,
         layer: impl FnOnce(CommitSignals) -> TaskData,
-        lookahead: Lookahead,
-        claims: Vec<Claim>,
+        Start { lookahead, claims, slots }: Start,
         deadline: Instant,
     ) -> Arc<Self> {
-        let mut ahead = Ahead::default();
+        let mut ahead = Ahead::new(slots);
         let runs = add_runs(&node, &mut ahead, claims);
         let (task, commit_needed) = (layer(ahead.signals.clone()).into(), ahead.signals.needed.clone());
         let open = Mutex::new(Some(Open { first, ahead, lookahead }));
@@ -76,7 +83,6 @@ impl Chain {
         if let Some(Open { first, ahead, lookahead }) = open.take() {
             // Or the commit would have to copy the view that they share.
             drop(lookahead);
-            self.node.free_slots(ahead.running.len());
             self.node.scheduler.send(Message::Commit(Item { first, ahead: Some(ahead) }));
         }
     }
@@ -131,13 +137,13 @@ impl Chain {
         let mut open = self.open.lock();
         let Open { ahead, lookahead, .. } = open.as_mut()?;
         ahead.end_run(report);
-        self.node.free_slots(1);
         self.task.remember_run(report);
 
         let is_within_bounds = ahead.bytes < MAX_BYTES && Instant::now() < self.deadline;
         let claims = is_within_bounds.then(|| lookahead.follow(report)).flatten();
-        let runs =
-            claims.filter(|claims| self.node.take_slots(claims.len())).map(|own| add_runs(&self.node, ahead, own));
+        let runs = claims
+            .filter(|claims| self.node.take_slots(&mut ahead.slots, ahead.running.len() + claims.len()))
+            .map(|own| add_runs(&self.node, ahead, own));
         if runs.is_none() || ahead.running.is_empty() {
             self.send(&mut open);
         }

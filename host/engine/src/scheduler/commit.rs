@@ -10,7 +10,7 @@ use stepwell_store::{Commit, Committed, StoreError};
 use tokio::time::{Instant, sleep};
 
 use super::group::{CommitGroup, First, Item};
-use super::idle::retiring_until;
+use super::idle::{MAX_BUSY_SLOTS, retiring_until};
 use super::inbox::{Created, Message};
 use super::{Committer, Scheduler};
 use crate::outage::{OUTAGE_PAUSE, Outage};
@@ -77,7 +77,7 @@ impl Scheduler {
 
     /// The slots that are taken once the group is committed, without new claims.
     fn staying(&self, group: &CommitGroup) -> usize {
-        self.held.len().saturating_sub(group.runs().count()) + self.ahead.running()
+        (self.held.len() + self.ahead.slots_taken()).saturating_sub(group.slots())
     }
 
     fn act_on(&mut self, mut group: CommitGroup, committed: &Committed) {
@@ -87,7 +87,8 @@ impl Scheduler {
         // Before any caller hears of the commit, and before the runs start, as their first checkpoints ask.
         let held = self.held.len().saturating_sub(group.runs().count()) + committed.claimed.len();
         self.ahead.set_outlook(self.tasks.cache.outlook(self.slots.open(held)));
-        self.note_queue(&committed.waiting, self.slots.open(held + self.ahead.running()) > 0);
+        self.note_queue(&committed.waiting, self.slots.open(self.staying(&group) + committed.claimed.len()) > 0);
+        self.executor.sandbox.leave_spent_instances(held + group.len() <= MAX_BUSY_SLOTS);
 
         let mut unclaimed = group.take_unclaimed_runs(&committed.outcomes);
         let (adopted, new): (Vec<_>, Vec<_>) =
@@ -116,7 +117,7 @@ impl Scheduler {
     fn answer(&self, group: CommitGroup, committed: &Committed) -> Vec<Arc<RunReport>> {
         let mut ended = Vec::new();
         for (Item { first, ahead }, outcome) in group.0.into_iter().zip(&committed.outcomes) {
-            ahead.iter().for_each(|ahead| ahead.signals.done.cancel());
+            ahead.into_iter().for_each(|ahead| ahead.signals.done.cancel());
             match first {
                 First::Run(run) => ended.push(run),
                 First::Task(submission) => {

@@ -11,6 +11,7 @@ use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tokio_util::sync::DropGuard;
 
 use super::Created;
+use super::slots::AheadSlots;
 use crate::executor::{CommitSignals, TaskData};
 
 /// Keeps a commit short, and so the wait of everything behind it. A larger item goes alone.
@@ -47,13 +48,13 @@ impl Submission {
 }
 
 /// The runs that have followed from an item's first command. Dropping it loses nothing that anyone has seen.
-#[derive(Default)]
 pub(super) struct Ahead {
     ended: Vec<Arc<RunReport>>,
     /// Of those.
     pub(super) bytes: usize,
     pub(super) running: Vec<UnclaimedRun>,
     pub(super) signals: CommitSignals,
+    pub(super) slots: AheadSlots,
 }
 
 pub(super) struct UnclaimedRun {
@@ -64,6 +65,10 @@ pub(super) struct UnclaimedRun {
 }
 
 impl Ahead {
+    pub(super) fn new(slots: AheadSlots) -> Self {
+        Self { ended: Vec::new(), bytes: 0, running: Vec::new(), signals: CommitSignals::default(), slots }
+    }
+
     pub(super) fn end_run(&mut self, report: &Arc<RunReport>) {
         self.running.retain(|run| run.claim != report.claim);
         self.bytes += run_bytes(report);
@@ -120,6 +125,11 @@ impl CommitGroup {
     /// Those whose claims the commit ends.
     pub(super) fn runs(&self) -> impl Iterator<Item = &Arc<RunReport>> {
         self.0.iter().filter_map(Item::run)
+    }
+
+    /// Those that the commit gives back.
+    pub(super) fn slots(&self) -> usize {
+        self.runs().count() + self.0.iter().flat_map(|item| &item.ahead).map(|ahead| ahead.slots.len()).sum::<usize>()
     }
 
     /// One for each item, and then one for each run that has ended ahead.

@@ -8,8 +8,8 @@ use tokio::task::yield_now;
 
 use crate::executor::Executor;
 
-/// With more, counting those that a commit has just ended, a node has no time to spare.
-pub(super) const MAX_CLAIMS: usize = 8;
+/// With more, counting all that a commit has just carried, a node has no time to spare.
+pub(super) const MAX_BUSY_SLOTS: usize = 8;
 
 /// Until `awaited` is ready, retires the instances that runs have left.
 pub(super) async fn retiring_until<T>(executor: &Executor, awaited: impl Future<Output = T>) -> T {

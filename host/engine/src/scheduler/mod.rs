@@ -190,7 +190,6 @@ impl Scheduler {
         let task = self.tasks.hold(claim.step.task);
         let stop = self.slots.lease.stop_token();
         self.held.insert(claim, stop.clone());
-        self.executor.sandbox.leave_spent_instances(self.held.len() <= idle::MAX_CLAIMS);
         let ahead = self.ahead.clone();
         let run = async move { ahead.end_run(&task, ahead.executor.run(&task, claim, &stop).await.into()) };
         if here {
@@ -223,7 +222,7 @@ impl Scheduler {
 
     /// One at a time. One that has run for a whole lease has not killed this node, and no longer keeps the next waiting.
     async fn take_poison_step(&mut self) -> Result<(), StoreError> {
-        if self.slots.free(self.held.len() + self.ahead.running()) > 0
+        if self.slots.free(self.held.len() + self.ahead.slots_taken()) > 0
             && self.poison.is_none_or(|(_, until)| until <= Instant::now())
             && let Some(claim) =
                 self.store.claim_poison_step(self.slots.lease.node(), &self.executor.serving.current()).await?

@@ -1,6 +1,7 @@
 //! How many steps the node takes with a commit.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use stepwell_model::node::NodeProfile;
 use stepwell_store::Capacity;
@@ -21,6 +22,38 @@ pub(crate) struct Slots {
     pub(crate) peers: Peers,
     pub(crate) lease: CurrentLease,
     pub(crate) shutdown: Shutdown,
+}
+
+/// The slots of one task's runs that are ahead of their commit. They are kept until it is made, which bounds the memory
+/// that results take while they wait for it.
+pub(super) struct AheadSlots {
+    of_node: Arc<AtomicU32>,
+    own: u32,
+}
+
+impl AheadSlots {
+    pub(super) fn none(of_node: Arc<AtomicU32>) -> Self {
+        Self { of_node, own: 0 }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.own as usize
+    }
+
+    /// Grows to `wanted`, unless all tasks together would then have more than `limit`.
+    pub(super) fn grow(&mut self, wanted: usize, limit: u32) -> bool {
+        let more = u32::try_from(wanted).unwrap_or(u32::MAX).saturating_sub(self.own);
+        let with_more = |all: u32| all.checked_add(more).filter(|all| *all <= limit);
+        let has_room = self.of_node.fetch_update(Ordering::Relaxed, Ordering::Relaxed, with_more).is_ok();
+        self.own += if has_room { more } else { 0 };
+        has_room
+    }
+}
+
+impl Drop for AheadSlots {
+    fn drop(&mut self) {
+        self.of_node.fetch_sub(self.own, Ordering::Relaxed);
+    }
 }
 
 /// `staying` counts the claims that the node will still hold after the commit, and `ending` those that it gives up.

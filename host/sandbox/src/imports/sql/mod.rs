@@ -121,7 +121,9 @@ pub(crate) async fn after_success(reach: &Reach) -> Result<(), Halt> {
         return Ok(());
     }
     let question = || Question::reading("end the sessions".into());
-    if let Some(name) = reach.tape.ask_if_recorded(question, async { Ok(release(reach).await) }).await?.flatten() {
+    // Boxed, or it would be most of every run's future.
+    let released = Box::pin(reach.tape.ask_if_recorded(question, async { Ok(release(reach).await) }));
+    if let Some(name) = released.await?.flatten() {
         reach.log.push(LogLevel::Warn, &format!("a transaction in `{name}` was never committed, and is rolled back"));
     }
     Ok(())
