@@ -17,7 +17,8 @@ create type stepwell.new_task as (
     source_system         text,
     reason                text,
     tags                  text[],
-    context               text
+    context               text,
+    created_at            timestamptz
 );
 
 create type stepwell.task_change as (
@@ -76,6 +77,7 @@ create type stepwell.audit_row as (
     enqueued_by       uuid,
     enqueued_at       timestamptz,
     claimed_at        timestamptz,
+    ended_at          timestamptz,
     micros            bigint,
     fuel              bigint,
     peak_memory_bytes bigint,

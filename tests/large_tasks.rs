@@ -57,7 +57,7 @@ fn a_commit_that_always_times_out_stops_no_other_and_loses_nothing() {
              perform nextval('public.timeouts');
              raise query_canceled;
          end $$;
-         create trigger slow before update on stepwell.steps for each row when (new.result like '%slow%')
+         create trigger slow before insert or update on stepwell.steps for each row when (new.result like '%slow%')
          execute function public.time_out()",
     );
     let slow = server.submit("job", json!({"is": "slow"}));

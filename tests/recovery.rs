@@ -121,7 +121,7 @@ fn a_shutdown_suspends_at_checkpoints_hands_back_the_rest_and_costs_no_attempt()
 fn a_shutdown_lets_a_running_step_end_and_starts_no_other() {
     let database = Database::start();
     let mut server = Server::serve(&database.url, "[engine]\ndrain_seconds = 300").with_guest("conformance");
-    server.register("job", "steps: [{name: a, handler: echo}, {name: b, handler: nap, dependencies: [a]}, {name: c, handler: echo, dependencies: [b]}]");
+    server.register("job", "commit: every_step\nsteps: [{name: a, handler: echo}, {name: b, handler: nap, dependencies: [a]}, {name: c, handler: echo, dependencies: [b]}]");
     let gate = Gate::close(&database.url, "runs", "new.position = 0");
     server.submit("job", json!({"nap_ms": 100}));
     gate.until_holding(1);

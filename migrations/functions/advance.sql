@@ -10,10 +10,11 @@ create or replace function stepwell.is_key(p_key uuid, p_given uuid) returns boo
 language sql immutable
 return p_key = any (array[p_given]);
 
--- A node can only guess this server's time, so each stamp that it guessed is replaced.
+-- A node can only guess this server's time, so each stamp that it guessed is replaced. Those of steps that ran ahead are
+-- kept, but none is later than its commit.
 create or replace function stepwell.restamp(p_stamp timestamptz, p_assumed timestamptz, p_now timestamptz) returns timestamptz
 language sql immutable
-return case when p_stamp = p_assumed then p_now else p_stamp end;
+return case when p_stamp = p_assumed or p_stamp > p_now then p_now else p_stamp end;
 
 -- The clock of timers, limits and schedules. Tests replace it.
 create or replace function stepwell.clock() returns timestamptz

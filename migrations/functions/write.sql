@@ -15,14 +15,14 @@ begin
             version, state, unfinished, active, delayed, wait, holds_slot, was_in_dlq, changed_by, ended_by, started_at, started_by
         )
         select (task).id, (task).revision_id, (task).namespace, (task).priority,
-            p_now - (task).head_start_ms * interval '1 millisecond',
+            created_at - (task).head_start_ms * interval '1 millisecond',
             (task).identity, (task).idempotency_key, (task).correlation_id, (task).parent_correlation_id,
-            (task).traceparent, (task).initiator, (task).source_system, (task).reason, (task).tags, (task).context, p_now, p_now,
+            (task).traceparent, (task).initiator, (task).source_system, (task).reason, (task).tags, (task).context, created_at, p_now,
             1, (head).state, (head).unfinished, (head).active, (head).delayed, (head).wait, (head).holds_slot,
             (head).was_in_dlq, (head).changed_by, (head).ended_by,
-            case when (head).is_started then p_now end, case when (head).is_started then p_node end
+            case when (head).is_started then created_at end, case when (head).is_started then p_node end
         -- An insert waits for another node's uncommitted twin, so all nodes send identities in one order.
-        from unnest(p.new_tasks);
+        from (select *, stepwell.restamp((task).created_at, p_assumed, p_now) as created_at from unnest(p.new_tasks)) x;
     end if;
 
     if p.new_steps is not null then
@@ -32,7 +32,8 @@ begin
             worker_of, batch_id, inputs
         )
         select task_id, position, state, wait, waiting_on, attempts, runs, resumes, losses, losses_in_a_row, holds_slot,
-            has_signal, child_id, p_now, stepwell.restamp(enqueued_at, p_assumed, p_now), enqueued_by,
+            has_signal, child_id, stepwell.restamp(changed_at, p_assumed, p_now),
+            stepwell.restamp(enqueued_at, p_assumed, p_now), enqueued_by,
             stepwell.restamp(claimed_at, p_assumed, p_now), stepwell.restamp(failed_at, p_assumed, p_now),
             retry_at + (p_now - p_assumed), result, worker_of, batch_id, inputs
         from unnest(p.new_steps);
@@ -75,8 +76,8 @@ begin
             micros, fuel, peak_memory_bytes, metadata, error, logs, operator, component, recording
         )
         select task_id, position, run, attempt, node_id, outcome, next_state, enqueued_by,
-            stepwell.restamp(enqueued_at, p_assumed, p_now), stepwell.restamp(claimed_at, p_assumed, p_now), p_now,
-            micros, fuel, peak_memory_bytes, metadata, error, logs, operator, component, recording
+            stepwell.restamp(enqueued_at, p_assumed, p_now), stepwell.restamp(claimed_at, p_assumed, p_now),
+            stepwell.restamp(ended_at, p_assumed, p_now), micros, fuel, peak_memory_bytes, metadata, error, logs, operator, component, recording
         from unnest(p.runs);
     end if;
 

@@ -117,9 +117,10 @@ fn run(seed: u64, backend: Backend, totals: &mut Totals) -> History {
             sql(url, &format!("select 1 from stepwell.runs where outcome = '{outcome}'")).len(),
         );
     }
-    let ran_ahead = sql(url, "select 1 from stepwell.runs where outcome = 'succeeded' and claimed_at = ended_at").len();
+    let ran_ahead =
+        sql(url, "select 1 from stepwell.runs r join stepwell.tasks t on t.id = r.task_id where t.version = 1").len();
     assert!(ran_ahead > 0, "nothing ran ahead");
-    count("runs ahead".into(), ran_ahead);
+    count("runs in their tasks' only commits".into(), ran_ahead);
     totals.recoveries.append(&mut system.recoveries);
     history
 }

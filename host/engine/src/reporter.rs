@@ -42,7 +42,9 @@ impl Reporter {
                 if let Effect::Audit(row) = effect
                     && let Some(report) = &row.report
                 {
-                    self.telemetry.run_committed(info, report);
+                    if row.ran_ahead {
+                        self.telemetry.run_ahead_ended(info, report);
+                    }
                     self.events.published(&report.events, &self.telemetry);
                 }
             }

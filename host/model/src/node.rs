@@ -28,7 +28,7 @@ pub struct NodeRecord {
     pub heartbeat_at: Timestamp,
     /// Its lease has not run out.
     pub is_alive: bool,
-    /// It has missed a heartbeat, and did not say that it was leaving.
+    /// It has sent no heartbeat for half its lease, and did not say that it was leaving.
     #[serde(default)]
     pub is_silent: bool,
 }

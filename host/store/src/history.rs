@@ -28,7 +28,7 @@ const LOGGED: &str = "
 fn steps_sql() -> String {
     format!("
     select s.position, s.state, s.enqueued_by,
-        case when s.enqueued_at >= coalesce(last_run.ended_at, '-infinity') then s.enqueued_at end as enqueued_at,
+        case when s.enqueued_at >= coalesce(last_run.ended_at, '-infinity') and last_run.is_its_stamp is not true then s.enqueued_at end as enqueued_at,
         c.node_id as claimed_by, s.claimed_at, x.logged
     from {steps} s
     left join stepwell.claims c on c.task_id = $1 and c.position = s.position
@@ -39,7 +39,9 @@ fn steps_sql() -> String {
         from stepwell.step_transitions where task_id = $1 and position = s.position
     ) x
     left join lateral (
-        select ended_at from stepwell.runs where task_id = $1 and position = s.position order by run desc limit 1
+        -- A run that was ahead can have one time for all its stamps.
+        select ended_at, enqueued_at = s.enqueued_at and outcome in ('succeeded', 'failed') as is_its_stamp
+        from stepwell.runs where task_id = $1 and position = s.position order by run desc limit 1
     ) last_run on true
     order by s.position", steps = rows_at("steps"))
 }

@@ -88,7 +88,7 @@ impl Store {
                     (None, ..) => fired[at] = Fired::Passed,
                     (Some(task), _, overlap) => {
                         let replaces = unended.filter(|_| overlap == Overlap::Replace);
-                        commands.push(Command::Create { task: task.clone(), replaces });
+                        commands.push(Command::Create { task: task.clone(), replaces, since: None });
                         starting.push(at);
                     }
                 }

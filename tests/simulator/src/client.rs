@@ -58,7 +58,7 @@ impl World<'_> {
 
     pub(crate) fn submit(&self, node: usize, submission: Submission) -> Option<Command> {
         let replaces = submission.replaces.and_then(|last| self.task(last)).map(|last| last.info.id);
-        Some(Command::Create { task: self.new_task(node, submission, None)?, replaces })
+        Some(Command::Create { task: self.new_task(node, submission, None)?, replaces, since: None })
     }
 
     pub(crate) fn signal(&self, task: TaskNumber, step: Position) -> Option<Command> {

@@ -28,7 +28,9 @@ function spansOfStep(node, step, ready) {
     if (state === "enqueued") return span(next || !step.waiting_for ? "queued" : "waiting");
     if (state !== "in_progress") return [];
     if (!hasHandler(node)) return span("waiting");
-    return span(!next ? "running" : ["error", "waiting_for_retry"].includes(next.to_state) ? "failed" : "ran");
+    // A run is shown however short it was.
+    const hasFailed = ["error", "waiting_for_retry"].includes(next?.to_state ?? "");
+    return [{ kind: !next ? "running" : hasFailed ? "failed" : "ran", from, to }];
   });
 }
 

@@ -86,11 +86,8 @@ impl Executor {
             let publishers = Publishers { sandbox: &self.sandbox, code: &code, call, host, stop };
             Box::pin(subject.publish(&mut ended, given, publishers)).await?;
         }
-        // A run that is dropped must leave no trace, so one that began ahead is counted with its commit.
-        Ok(match task.is_ahead() {
-            true => RunReport { began_ahead: Some(began), ..ended.report },
-            false => subject.finish(ended, began),
-        })
+        // A run that is dropped must leave no trace, so one that began ahead is counted once it has its claim.
+        Ok(if task.is_ahead() { ended.report } else { subject.finish(ended, began) })
     }
 
     fn judge(&self, call: Call<'_>, Run { end, usage, mut logs, events, recording }: Run) -> (RunReport, Events) {

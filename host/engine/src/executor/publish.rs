@@ -135,7 +135,7 @@ impl Subject<'_> {
     }
 
     fn refuse(&self, ended: &mut Ended, name: &str, why: &str) {
-        self.telemetry.event_refused(self.task.namespace());
+        ended.report.refused_events += 1;
         let message = format!("the event `{}` is not published: {why}", excerpt(name));
         ended.report.logs.push(LogLine { at: Timestamp::now(), level: LogLevel::Warn, message });
     }

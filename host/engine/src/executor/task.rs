@@ -59,18 +59,23 @@ impl TaskData {
     }
 
     /// A layer for the first runs of a task that is not stored yet.
-    pub(crate) fn ahead_of_creation(info: TaskInfo, context: Json, signals: CommitSignals) -> Self {
-        Self { ahead: Some(Ahead { below: None, signals }), ..Self::new(info, context) }
+    pub(crate) fn ahead_of_creation(info: TaskInfo, context: Json) -> Self {
+        Self { ahead: Some(Ahead { below: None, signals: CommitSignals::default() }), ..Self::new(info, context) }
     }
 
     /// A layer over this.
-    pub(crate) fn ahead(self: &Arc<Self>, signals: CommitSignals) -> Self {
+    pub(crate) fn ahead(self: &Arc<Self>) -> Self {
         Self {
             inputs: self.inputs.clone(),
             overrides: self.overrides.lock().clone().into(),
-            ahead: Some(Ahead { below: Some(self.clone()), signals }),
+            ahead: Some(Ahead { below: Some(self.clone()), signals: CommitSignals::default() }),
             ..Self::default()
         }
+    }
+
+    /// Only a layer's mean anything.
+    pub(crate) fn commit_signals(&self) -> CommitSignals {
+        self.ahead.as_ref().map(|ahead| ahead.signals.clone()).unwrap_or_default()
     }
 
     pub(super) fn is_ahead(&self) -> bool {

@@ -7,11 +7,10 @@ use std::time::Duration;
 use jiff::Timestamp;
 use parking_lot::RwLock;
 use stepwell_model::record::Stamp;
-use stepwell_model::revision::Revision;
 use stepwell_model::run::Claim;
-use stepwell_model::task::{Assumptions, Lookahead, NewTask, Refusal, RunReport};
+use stepwell_model::task::{Assumptions, Lookahead, NewTask, Refusal, RunReport, Task, TaskInfo};
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
-use tokio::time::{Instant, timeout_at};
+use tokio::time::Instant;
 
 use super::chain::{Chain, Start};
 use super::group::{First, Submission};
@@ -19,7 +18,7 @@ use super::inbox::Message;
 use super::slots::AheadSlots;
 use super::{Created, Inbox, Slots};
 use crate::EngineError;
-use crate::executor::{CommitSignals, Executor, TaskData};
+use crate::executor::{Executor, TaskData};
 
 /// The longest that a result, or a task whose caller waits for it anyway, is kept from its commit.
 const MAX_DELAY: Duration = Duration::from_millis(25);
@@ -32,9 +31,25 @@ pub(crate) struct RunAhead {
     pub(super) slots: Slots,
     pub(super) scheduler: Inbox,
     /// As the last commit left things.
-    outlook: RwLock<Assumptions>,
+    outlook: RwLock<Option<(Assumptions, StampClock)>>,
     /// With no claim.
     slots_taken: Arc<AtomicU32>,
+}
+
+/// The database's time, from a commit's stamp and when that commit was sent. So it is never behind, and nothing seems to
+/// have begun before its cause.
+#[derive(Clone, Copy)]
+pub(super) struct StampClock {
+    pub(super) committed_at: Timestamp,
+    pub(super) sent: Instant,
+}
+
+impl StampClock {
+    /// In whole microseconds, as PostgreSQL keeps them.
+    pub(super) fn now(self) -> Timestamp {
+        let micros = self.committed_at.as_microsecond() + self.sent.elapsed().as_micros() as i64;
+        Timestamp::from_microsecond(micros).unwrap_or(self.committed_at)
+    }
 }
 
 impl RunAhead {
@@ -49,71 +64,68 @@ impl RunAhead {
         _admitted: OwnedSemaphorePermit,
         wait: Duration,
     ) -> Result<Result<Created, Refusal>, EngineError> {
-        let (reply, mut answer) = oneshot::channel();
-        let first = First::Task(Submission { task: task.clone(), reply, _admitted });
-        let start = self.look(&task.revision, |now| Lookahead::after_creation(&task, now));
-        let deadline = Instant::now() + wait.clamp(MAX_DELAY_OF_ANSWER, MAX_DELAY);
-        let layer =
-            |signals| TaskData::ahead_of_creation(task.info(Timestamp::now()), task.request.context.clone(), signals);
-        let answer = match self.begin(first, start, layer, deadline) {
-            // The guests' threads may be too busy to see the deadline themselves.
-            Some(chain) => match timeout_at(deadline, &mut answer).await {
-                Ok(answer) => answer,
-                Err(_) => {
-                    chain.close();
-                    answer.await
-                }
-            },
-            None => answer.await,
-        };
-        Ok(answer.map_err(|_| EngineError::Unavailable("this node is shutting down; try again".into()))??)
+        let (reply, answer) = oneshot::channel();
+        let start = self.look(task.info(Timestamp::now()), |now| Lookahead::after_creation(&task, now));
+        let since = start.as_ref().map(|start| start.clock.now());
+        let first = First::Task(Submission { task: task.clone(), since, reply, _admitted });
+        match start {
+            Some(start) => {
+                let layer = TaskData::ahead_of_creation(start.task.clone(), task.request.context.clone());
+                Chain::begin(self.clone(), first, layer, start, wait.clamp(MAX_DELAY_OF_ANSWER, MAX_DELAY));
+            }
+            None => self.scheduler.send(Message::Commit(first.into())),
+        }
+        Ok(answer.await.map_err(|_| EngineError::Unavailable("this node is shutting down; try again".into()))??)
     }
 
     /// For a run whose claim is committed.
     pub(super) fn end_run(self: &Arc<Self>, task: &Arc<TaskData>, report: Arc<RunReport>) {
+        let after = |view: Arc<Task>| self.look(view.info.clone(), |now| Lookahead::after_run(view, &report, now));
         let view = task.view.lock().upgrade();
-        let start = view
-            .and_then(|view| self.look(&view.info.revision.clone(), |now| Lookahead::after_run(view, &report, now)));
-        let layer = |signals| {
-            let layer = task.ahead(signals);
-            layer.remember_run(&report);
-            layer
+        let Some(start) = view.and_then(after) else {
+            return self.scheduler.send(Message::Commit(First::Run(report).into()));
         };
-        self.begin(First::Run(report.clone()), start, layer, Instant::now() + MAX_DELAY);
+        let (layer, now) = (task.ahead(), start.clock.now());
+        layer.remember_run(&report);
+        let report = RunReport { during: Some(now..now), ..Arc::unwrap_or_clone(report) };
+        Chain::begin(self.clone(), First::Run(report.into()), layer, start, MAX_DELAY);
     }
 
     /// What may run ahead now.
-    fn look(&self, revision: &Revision, find: impl FnOnce(Stamp) -> Option<(Lookahead, Vec<Claim>)>) -> Option<Start> {
-        self.outlook.read().may_claim(&revision.template).then_some(())?;
-        let (lookahead, claims) = find(Stamp { at: Timestamp::now(), node: self.slots.lease.node() })?;
+    fn look(&self, task: TaskInfo, find: impl FnOnce(Stamp) -> Option<(Lookahead, Vec<Claim>)>) -> Option<Start> {
+        let (_, clock) =
+            *self.outlook.read().as_ref().filter(|(assumed, _)| assumed.may_claim(&task.revision.template))?;
+        let (lookahead, claims) = find(Stamp { at: clock.now(), node: self.slots.lease.node() })?;
         let mut slots = AheadSlots::none(self.slots_taken.clone());
-        (!claims.is_empty() && self.take_slots(&mut slots, claims.len())).then_some(Start { lookahead, claims, slots })
-    }
-
-    fn begin(
-        self: &Arc<Self>,
-        first: First,
-        start: Option<Start>,
-        layer: impl FnOnce(CommitSignals) -> TaskData,
-        deadline: Instant,
-    ) -> Option<Arc<Chain>> {
-        let Some(start) = start else {
-            self.scheduler.send(Message::Commit(first.into()));
-            return None;
-        };
-        Some(Chain::begin(self.clone(), first, layer, start, deadline))
+        let may_begin = !claims.is_empty() && self.take_slots(&mut slots, claims.len());
+        may_begin.then_some(Start { task, clock, lookahead, claims, slots })
     }
 
     /// Only what the next commit could claim without the queue, so that no step which waits there is overtaken.
     pub(super) fn take_slots(&self, own: &mut AheadSlots, wanted: usize) -> bool {
-        self.slots.is_claiming() && self.slots.peers.are_all_well() && own.grow(wanted, self.outlook.read().free_slots)
+        self.slots.is_claiming()
+            && self.slots.peers.are_all_well()
+            && self.outlook.read().as_ref().is_some_and(|(assumed, _)| own.grow(wanted, assumed.free_slots))
     }
 
     pub(super) fn slots_taken(&self) -> usize {
         self.slots_taken.load(Ordering::Relaxed) as usize
     }
 
-    pub(super) fn set_outlook(&self, outlook: Assumptions) {
-        *self.outlook.write() = outlook;
+    /// Chains go on while a commit is under way, so the two share the free slots. Returns how many are taken, and how many
+    /// more the commit must leave.
+    pub(super) fn share_slots_with_commit(&self) -> (usize, u32) {
+        let mut outlook = self.outlook.write();
+        let taken = self.slots_taken.load(Ordering::Relaxed);
+        let kept = outlook.as_mut().map_or(0, |(assumed, _)| {
+            let kept = assumed.free_slots.saturating_sub(taken) / 2;
+            assumed.free_slots = assumed.free_slots.min(taken + kept);
+            kept
+        });
+        (taken as usize, kept)
+    }
+
+    pub(super) fn set_outlook(&self, assumed: Assumptions, clock: StampClock) {
+        *self.outlook.write() = Some((assumed, clock));
     }
 }

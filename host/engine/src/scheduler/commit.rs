@@ -9,6 +9,7 @@ use stepwell_model::task::{Command, RunReport};
 use stepwell_store::{Commit, Committed, StoreError};
 use tokio::time::{Instant, sleep};
 
+use super::ahead::StampClock;
 use super::group::{CommitGroup, First, Item};
 use super::idle::{MAX_BUSY_SLOTS, retiring_until};
 use super::inbox::{Created, Message};
@@ -26,8 +27,9 @@ impl Scheduler {
         let mut groups = vec![self.waiting.take_one_commit()];
         let mut outcome = Ok(());
         while let Some(mut group) = groups.pop() {
+            let sent = Instant::now();
             match self.commit(&group).await {
-                Ok(committed) => self.act_on(group, &committed),
+                Ok(committed) => self.act_on(group, &committed, sent),
                 Err(StoreError::TooLarge(task)) => {
                     self.set_aside(group.take_task(task));
                     groups.push(group);
@@ -36,7 +38,10 @@ impl Scheduler {
                     tasks.into_iter().for_each(|task| self.set_aside(group.take_task(task)));
                     groups.push(group);
                 }
-                Err(StoreError::TimedOut(_)) if group.len() == 1 => self.set_aside(group),
+                Err(StoreError::TimedOut(_)) if group.len() == 1 => {
+                    group.drop_ahead();
+                    self.set_aside(group);
+                }
                 Err(error) if group.len() > 1 && error.may_spare_a_part() => {
                     groups.extend(group.halves());
                 }
@@ -60,10 +65,13 @@ impl Scheduler {
         let began = Instant::now();
         let commands = group.commands();
         let is_shared = |task| self.tasks.is_shared(task);
+        let (taken, kept) = self.ahead.share_slots_with_commit();
+        let mut capacity = self.slots.offer(self.staying(group, taken), group.runs().count(), &self.throttle);
+        capacity.open_slots = capacity.open_slots.min(self.slots.open(self.staying(group, taken) + kept as usize));
         let commit = Commit {
             node: self.slots.lease.node(),
             commands: &commands,
-            capacity: self.slots.offer(self.staying(group), group.runs().count(), &self.throttle),
+            capacity,
             lock_first: !self.slots.peers.is_empty() && commands.iter().filter_map(Command::subject).any(is_shared),
             max_rows: MAX_ROWS_PER_TASK,
             lock_timeout: Some(LOCK_TIMEOUT),
@@ -76,18 +84,24 @@ impl Scheduler {
     }
 
     /// The slots that are taken once the group is committed, without new claims.
-    fn staying(&self, group: &CommitGroup) -> usize {
-        (self.held.len() + self.ahead.slots_taken()).saturating_sub(group.slots())
+    fn staying(&self, group: &CommitGroup, taken_ahead: usize) -> usize {
+        (self.held.len() + taken_ahead).saturating_sub(group.slots())
     }
 
-    fn act_on(&mut self, mut group: CommitGroup, committed: &Committed) {
+    fn act_on(&mut self, mut group: CommitGroup, committed: &Committed, sent: Instant) {
         committed.tasks.iter().for_each(|task| self.tasks.changed(task));
         self.committer.reporter.committed(committed, |task| self.tasks.record(task.info.id, committed.at));
 
         // Before any caller hears of the commit, and before the runs start, as their first checkpoints ask.
         let held = self.held.len().saturating_sub(group.runs().count()) + committed.claimed.len();
-        self.ahead.set_outlook(self.tasks.cache.outlook(self.slots.open(held)));
-        self.note_queue(&committed.waiting, self.slots.open(self.staying(&group) + committed.claimed.len()) > 0);
+        self.ahead.set_outlook(
+            self.tasks.cache.outlook(self.slots.open(held)),
+            StampClock { committed_at: committed.at, sent },
+        );
+        self.note_queue(
+            &committed.waiting,
+            self.slots.open(self.staying(&group, self.ahead.slots_taken()) + committed.claimed.len()) > 0,
+        );
         self.executor.sandbox.leave_spent_instances(held + group.len() <= MAX_BUSY_SLOTS);
 
         let mut unclaimed = group.take_unclaimed_runs(&committed.outcomes);
@@ -117,7 +131,7 @@ impl Scheduler {
     fn answer(&self, group: CommitGroup, committed: &Committed) -> Vec<Arc<RunReport>> {
         let mut ended = Vec::new();
         for (Item { first, ahead }, outcome) in group.0.into_iter().zip(&committed.outcomes) {
-            ahead.into_iter().for_each(|ahead| ahead.signals.done.cancel());
+            ahead.into_iter().for_each(|ahead| ahead.committed.cancel());
             match first {
                 First::Run(run) => ended.push(run),
                 First::Task(submission) => {
@@ -150,11 +164,11 @@ impl Scheduler {
         }
     }
 
-    /// Commits each item alone, beside the loop. All are about one task. Nothing is claimed there, so nothing runs ahead.
+    /// Commits each item alone, beside the loop. All are about one task. Nothing is claimed there.
     fn set_aside(&mut self, mut group: CommitGroup) {
         let Some(task) = group.0.first().map(Item::task) else { return };
         group.0.extend(self.waiting.take_task(task).0);
-        group.drop_ahead();
+        group.stop_unclaimed_runs();
         self.set_aside.entry(task).or_default().0 += group.len();
         let committer = self.committer.clone();
         self.executor.threads.spawn_main(async move {
@@ -165,13 +179,14 @@ impl Scheduler {
         });
     }
 
-    pub(super) fn take_back(&mut self, item: CommitGroup, outcome: Result<Committed, StoreError>) {
+    pub(super) fn take_back(&mut self, mut item: CommitGroup, outcome: Result<Committed, StoreError>) {
         let task = item.0.first().map(Item::task);
         match outcome {
             Ok(committed) => {
                 let ended = self.answer(item, &committed);
                 self.release(&ended);
             }
+            Err(error) if !error.is_transient() && item.drop_ahead() => self.waiting.0.append(&mut item.0),
             Err(error) => self.give_up_on(item, &error),
         }
         let Some((task, (unsettled, _))) = task.and_then(|task| Some((task, self.set_aside.get_mut(&task)?))) else {

@@ -3,16 +3,17 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use stepwell_model::id::TaskId;
 use stepwell_model::run::{Claim, RunEnd};
 use stepwell_model::task::{Command, Event, NewTask, Refusal, RunReport};
 use stepwell_store::StoreError;
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
-use tokio_util::sync::DropGuard;
+use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::Created;
 use super::slots::AheadSlots;
-use crate::executor::{CommitSignals, TaskData};
+use crate::executor::TaskData;
 
 /// Keeps a commit short, and so the wait of everything behind it. A larger item goes alone.
 const MAX_BYTES: usize = 8 << 20;
@@ -36,6 +37,7 @@ pub(super) enum First {
 
 pub(super) struct Submission {
     pub(super) task: Arc<NewTask>,
+    pub(super) since: Option<Timestamp>,
     pub(super) reply: oneshot::Sender<Answer>,
     pub(super) _admitted: OwnedSemaphorePermit,
 }
@@ -53,7 +55,8 @@ pub(super) struct Ahead {
     /// Of those.
     pub(super) bytes: usize,
     pub(super) running: Vec<UnclaimedRun>,
-    pub(super) signals: CommitSignals,
+    /// Lets those use the database.
+    pub(super) committed: CancellationToken,
     pub(super) slots: AheadSlots,
 }
 
@@ -65,8 +68,8 @@ pub(super) struct UnclaimedRun {
 }
 
 impl Ahead {
-    pub(super) fn new(slots: AheadSlots) -> Self {
-        Self { ended: Vec::new(), bytes: 0, running: Vec::new(), signals: CommitSignals::default(), slots }
+    pub(super) fn new(slots: AheadSlots, committed: CancellationToken) -> Self {
+        Self { ended: Vec::new(), bytes: 0, running: Vec::new(), committed, slots }
     }
 
     pub(super) fn end_run(&mut self, report: &Arc<RunReport>) {
@@ -97,7 +100,7 @@ impl Item {
     fn command(&self) -> Command {
         match &self.first {
             First::Run(run) => Command::Apply(run.claim.step.task, Event::RunEnded(run.clone())),
-            First::Task(new) => Command::Create { task: new.task.clone(), replaces: None },
+            First::Task(new) => Command::Create { task: new.task.clone(), replaces: None, since: new.since },
         }
     }
 
@@ -148,6 +151,10 @@ impl CommitGroup {
         let refused = Vec::from_iter(tasks.zip(outcomes).filter(|(_, outcome)| outcome.is_err()).map(|(task, _)| task));
         let runs = self.0.iter_mut().flat_map(|item| &mut item.ahead).flat_map(|ahead| ahead.running.drain(..));
         runs.filter(|run| !refused.contains(&run.claim.step.task)).map(|run| (run.claim, run)).collect()
+    }
+
+    pub(super) fn stop_unclaimed_runs(&mut self) {
+        self.0.iter_mut().flat_map(|item| &mut item.ahead).for_each(|ahead| ahead.running.clear());
     }
 
     /// Returns whether anything had run ahead.

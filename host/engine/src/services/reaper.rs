@@ -56,6 +56,7 @@ async fn report(committer: &Committer, checker: &Checker, orphan: Orphan) -> Res
     let publish = move || {
         let name = &revision.step(declared).name_of(worker.as_ref());
         Subject { task: &task, claim, declared, name, telemetry: &telemetry }.publish_plainly(&mut ended);
+        telemetry.events_refused(task.namespace(), &ended.report);
         ended.report
     };
     checker.run(publish).await

@@ -154,6 +154,7 @@ impl Telemetry {
             step_name = name, attempt = claim.attempt, %outcome, error_type, duration_ms = usage.time.as_millis() as u64,
             "run ended"
         );
+        self.events_refused(task.namespace(), report);
         self.count(|metrics| {
             metrics.run_ended(task.namespace(), &step.handler.callable, verdict, usage);
             if step.undoes.is_some() && verdict.success.is_some() {
@@ -172,12 +173,11 @@ impl Telemetry {
         });
     }
 
-    /// For a run that is committed. Any that did not begin ahead was counted when it ended.
-    pub(crate) fn run_committed(&self, task: &TaskInfo, report: &RunReport) {
-        let Some(began) = report.began_ahead else { return };
+    /// The same for a run that began ahead, which is never a worker's.
+    pub(crate) fn run_ahead_ended(&self, task: &TaskInfo, report: &RunReport) {
         let step = task.revision.step(report.claim.step.position);
-        let ended = began.checked_add(report.usage.unwrap_or_default().time).unwrap_or(began);
-        self.run_ended(task, (step, &step.name), report, &report.verdict(step, 0), began..ended);
+        let during = report.during.clone().unwrap_or_default();
+        self.run_ended(task, (step, &step.name), report, &report.verdict(step, 0), during);
     }
 
     /// One commit of the scheduler, which carried `items` runs and tasks.
@@ -201,8 +201,8 @@ impl Telemetry {
         self.count(|metrics| metrics.event_published(namespace, mode));
     }
 
-    pub(crate) fn event_refused(&self, namespace: &str) {
-        self.count(|metrics| metrics.event_refused(namespace));
+    pub(crate) fn events_refused(&self, namespace: &str, report: &RunReport) {
+        (0..report.refused_events).for_each(|_| self.count(|metrics| metrics.event_refused(namespace)));
     }
 
     pub(crate) fn delivered(&self, consumer: &str, result: &str) {

@@ -10,7 +10,7 @@ use crate::id::{Position, StepId};
 use crate::record::Stamp;
 use crate::revision::Revision;
 use crate::run::{Claim, RunEnd};
-use crate::template::{CommitMode, Isolation, StepKind};
+use crate::template::{CommitMode, Isolation, OnFailure, StepKind};
 
 impl Revision {
     /// Whether the step may run before its claim is committed, and its dependents before its result is. A worker may not.
@@ -30,7 +30,7 @@ pub struct Lookahead {
     now: Stamp,
 }
 
-/// Each method gives the runs that may begin next, or `None` if something now waits for the commit.
+/// The claims are those of the runs that may begin next. There is `None` if something now waits for the commit.
 impl Lookahead {
     pub fn after_creation(task: &NewTask, now: Stamp) -> Option<(Self, Vec<Claim>)> {
         let revision = &task.revision;
@@ -48,8 +48,22 @@ impl Lookahead {
         lookahead.follow(report).map(|claims| (lookahead, claims))
     }
 
+    /// Whether a run's report may go into the commit, or must wait for a claim.
+    pub fn may_include(&self, report: &RunReport) -> bool {
+        match report.end {
+            // A plan may be too large to share a commit.
+            RunEnd::Succeeded(_) => report.branching.batches.is_empty(),
+            // A task that fails lets its running steps end, and must know which those are.
+            RunEnd::Failed(_) => {
+                let claims = self.changes.added.keys().filter(|key| matches!(key, EntryKey::Claim(_)));
+                self.task.info.revision.template.on_failure == OnFailure::Block || claims.count() == 1
+            }
+            RunEnd::Suspended | RunEnd::Released | RunEnd::Lost => false,
+        }
+    }
+
     pub fn follow(&mut self, report: &Arc<RunReport>) -> Option<Vec<Claim>> {
-        (matches!(report.end, RunEnd::Succeeded(_)) && report.branching.batches.is_empty()).then_some(())?;
+        (matches!(report.end, RunEnd::Succeeded(_)) && self.may_include(report)).then_some(())?;
         self.claim_after(&Event::RunEnded(report.clone()))
     }
 
@@ -89,6 +103,11 @@ impl Transition<'_> {
             return Err(Refusal::ClaimLost.into());
         }
         self.claim(position)?;
-        self.end_run(report)
+        if let Some(during) = &report.during {
+            let began = Stamp { at: during.start, ..self.now };
+            let step = self.step_mut(position)?;
+            (step.enqueued, step.claimed_at) = (Some(began), Some(began.at));
+        }
+        self.end_run(report, true)
     }
 }

@@ -147,6 +147,8 @@ pub struct AuditRow {
     pub attempt: u32,
     pub enqueued: Stamp,
     pub claimed: Stamp,
+    pub ended_at: Timestamp,
+    pub ran_ahead: bool,
     pub outcome: Outcome,
     pub next_state: StepState,
     pub metadata: Option<Json>,

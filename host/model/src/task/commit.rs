@@ -7,6 +7,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use uuid::Uuid;
 
 use super::{
@@ -26,6 +27,8 @@ pub enum Command {
     Create {
         task: Arc<NewTask>,
         replaces: Option<TaskId>,
+        /// When steps began to run ahead of its creation, by the database's clock.
+        since: Option<Timestamp>,
     },
     Apply(TaskId, Event),
     /// Every command fires the due timers of its task first. This one does no more.
@@ -149,9 +152,9 @@ struct Planner<'a> {
 impl Planner<'_> {
     fn command(&mut self, command: &Command) -> Result<(), Refusal> {
         match command {
-            Command::Create { task, replaces } => {
+            Command::Create { task, replaces, since } => {
                 self.check_new(task)?;
-                self.create(task);
+                self.create(task, *since);
                 // One that has ended needs no replacing.
                 replaces.iter().for_each(|last| _ = self.apply(*last, &Event::Replaced));
                 Ok(())
@@ -164,7 +167,7 @@ impl Planner<'_> {
                 self.apply(*id, event)?;
                 let starts_it = |effect: &Effect| matches!(effect, Effect::StartChild(own) if own.id == child.id);
                 if self.writes.get(id).is_some_and(|write| write.changes.effects.iter().rev().any(starts_it)) {
-                    self.create(child);
+                    self.create(child, None);
                 }
                 Ok(())
             }
@@ -189,9 +192,10 @@ impl Planner<'_> {
         }
     }
 
-    fn create(&mut self, task: &Arc<NewTask>) {
+    fn create(&mut self, task: &Arc<NewTask>, since: Option<Timestamp>) {
         self.identities.extend(task.identity);
-        let blank = task.blank(self.now.at);
+        let mut blank = task.blank(self.now.at);
+        blank.info.created_at = since.unwrap_or(self.now.at);
         self.writes.insert(task.id, TaskWrite { changes: Changes::none(&blank), new: Some((task.clone(), blank)) });
         // Nothing of a new task can be refused.
         _ = self.apply(task.id, &Event::Created);

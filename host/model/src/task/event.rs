@@ -97,8 +97,10 @@ pub struct RunReport {
     pub recording: Option<Json>,
     /// All but the fast ones are written with it.
     pub events: Vec<(DeliveryMode, event::Event)>,
-    /// When the run began, if that was before its claim was committed.
-    pub began_ahead: Option<Timestamp>,
+    /// Those that broke a rule, and were left out.
+    pub refused_events: u32,
+    /// When it ran, by the database's clock, if steps run ahead in its commit. Otherwise the commit's time stands for its end.
+    pub during: Option<Range<Timestamp>>,
 }
 
 impl RunReport {
@@ -115,7 +117,8 @@ impl RunReport {
             component: None,
             recording: None,
             events: Vec::new(),
-            began_ahead: None,
+            refused_events: 0,
+            during: None,
         }
     }
 

@@ -50,7 +50,7 @@ pub fn apply(task: &Task, event: &Event, now: Stamp, changes: &mut Changes) -> R
     match event {
         Event::Created => transition.create(),
         Event::Claimed(step) => transition.claim(*step),
-        Event::RunEnded(report) => transition.end_run(report),
+        Event::RunEnded(report) => transition.end_run(report, false),
         Event::RanAhead(report) => transition.end_run_ahead(report),
         Event::Timer(timer) => transition.fire(*timer),
         Event::Signal { step, payload, by } => transition.signal(*step, payload, by),

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use jiff::Timestamp;
+
 use super::readiness::Rank;
 use super::transition::{Applied, Transition};
 use super::{AuditRow, Due, Effect, Entry, EntryKey, Refusal, RunReport, Status, TimerKind};
@@ -37,7 +39,8 @@ impl Transition<'_> {
         Ok(())
     }
 
-    pub(super) fn end_run(&mut self, report: &Arc<RunReport>) -> Applied {
+    /// `ran_ahead` if its claim is of this same commit.
+    pub(super) fn end_run(&mut self, report: &Arc<RunReport>, ran_ahead: bool) -> Applied {
         let position = report.claim.step.position;
         let step = self.step(position)?;
         // The fence: a run whose claim is gone matches nothing, so nothing of it is written.
@@ -48,14 +51,15 @@ impl Transition<'_> {
         if let (Some(_), Some(why)) = (&verdict.success, self.too_many_steps(&report.branching)?) {
             let error = StepError::new(HostError::InvalidResult, why);
             let failed = RunReport::new(report.claim, error.into(), report.jitter);
-            return self.end_run(&RunReport { usage: report.usage, logs: report.logs.clone(), ..failed }.into());
+            return self
+                .end_run(&RunReport { usage: report.usage, logs: report.logs.clone(), ..failed }.into(), ran_ahead);
         }
         self.note_progress();
-        self.record_run(position, &verdict, report)?;
+        let ended_at = self.record_run(position, &verdict, report, ran_ahead)?;
 
         match (verdict.next_state, verdict.retry_in, &report.child) {
             (StepState::Complete, ..) => {
-                self.set_status(position, Status::Complete)?;
+                self.set_status(position, Status::Complete)?.changed_at = ended_at;
                 self.change(position)?.result = verdict.success.map(|success| success.result);
                 self.follow_up(position, &report.branching)
             }
@@ -71,8 +75,18 @@ impl Transition<'_> {
         }
     }
 
-    fn record_run(&mut self, position: Position, verdict: &Verdict, report: &Arc<RunReport>) -> Applied {
+    /// Returns when it ended.
+    fn record_run(
+        &mut self,
+        position: Position,
+        verdict: &Verdict,
+        report: &Arc<RunReport>,
+        ran_ahead: bool,
+    ) -> Applied<Timestamp> {
+        let ended_at = report.during.as_ref().map_or(self.now.at, |during| during.end);
         let row = AuditRow {
+            ended_at,
+            ran_ahead,
             metadata: verdict.success.as_ref().and_then(|success| success.metadata.clone()),
             error: verdict.error.clone(),
             report: Some(report.clone()),
@@ -89,7 +103,7 @@ impl Transition<'_> {
         if verdict.error.is_some() {
             step.failed_at = Some(now);
         }
-        Ok(())
+        Ok(ended_at)
     }
 
     /// For the run that the step has now.
@@ -105,6 +119,8 @@ impl Transition<'_> {
             attempt: step.attempts,
             enqueued: step.enqueued.unwrap_or(self.now),
             claimed,
+            ended_at: self.now.at,
+            ran_ahead: false,
             outcome,
             next_state,
             metadata: None,

@@ -198,10 +198,10 @@ impl Instance {
     }
 
     /// For a step that the commit has written.
-    pub fn restamp(&mut self, CommitTime { assumed, actual, .. }: CommitTime) {
+    pub fn restamp(&mut self, time @ CommitTime { assumed, actual, .. }: CommitTime) {
         let enqueued_at = self.enqueued.as_mut().map(|stamp| &mut stamp.at);
         let stamps = [Some(&mut self.changed_at), enqueued_at, self.claimed_at.as_mut(), self.failed_at.as_mut()];
-        stamps.into_iter().flatten().filter(|stamp| **stamp == assumed).for_each(|stamp| *stamp = actual);
+        stamps.into_iter().flatten().for_each(|stamp| *stamp = time.restamp(*stamp));
         self.retry_at = self.retry_at.and_then(|due| actual.checked_add(due.duration_since(assumed)).ok());
     }
 }
@@ -236,6 +236,13 @@ pub struct CommitTime {
     pub clock: Timestamp,
 }
 
+impl CommitTime {
+    /// The twin of `stepwell.restamp`.
+    fn restamp(self, stamp: Timestamp) -> Timestamp {
+        if stamp == self.assumed { self.actual } else { stamp.min(self.actual) }
+    }
+}
+
 impl Task {
     /// Takes in changes that are committed. Workers that have ended are forgotten, so a long batch takes little memory.
     pub fn absorb(&mut self, changes: &Changes, time: CommitTime) {
@@ -248,9 +255,7 @@ impl Task {
                 self.steps.insert(position, step);
             }
         }
-        if self.info.created_at == time.assumed {
-            self.info.created_at = time.actual;
-        }
+        self.info.created_at = time.restamp(self.info.created_at);
         self.policy.deadline = self.policy.deadline.map(|due| Due::At(due.resolve(time.clock)));
         self.info.was_blocked |= self.head.state == TaskState::BlockedByFailures;
         self.batches.extend(&changes.batches);

@@ -132,7 +132,7 @@ impl Node {
 
     /// Returns the claim of its first step.
     pub(crate) fn start_task(&mut self, database: &Database, revision: &Arc<Revision>) -> Claim {
-        self.commit(database, &[Command::Create { task: new_task(revision), replaces: None }]).unwrap();
+        self.commit(database, &[Command::Create { task: new_task(revision), replaces: None, since: None }]).unwrap();
         self.runs.pop().unwrap()
     }
 }

@@ -127,9 +127,10 @@ impl<'a> ChangeRows<'a> {
     fn add_task(&mut self, task: &'a Task, TaskWrite { new, changes }: &'a TaskWrite) {
         let id = task.info.id;
         match new {
-            Some((new, _)) => {
-                self.new_tasks.push(CreationRow { task: NewTaskRow::of(new), head: TaskRow::of(task, changes) })
-            }
+            Some((new, _)) => self.new_tasks.push(CreationRow {
+                task: NewTaskRow::of(new, task.info.created_at),
+                head: TaskRow::of(task, changes),
+            }),
             None => self.tasks.push(TaskRow::of(task, changes)),
         }
         if new.is_some() && !task.policy.is_empty() || changes.head.undoing != task.head.undoing {

@@ -46,10 +46,11 @@ pub(super) struct NewTaskRow<'a> {
     reason: &'a str,
     tags: &'a [String],
     context: &'a str,
+    created_at: Time,
 }
 
 impl<'a> NewTaskRow<'a> {
-    pub(super) fn of(task: &'a NewTask) -> Self {
+    pub(super) fn of(task: &'a NewTask, created_at: Timestamp) -> Self {
         let request = &task.request;
         Self {
             id: task.id.0,
@@ -68,6 +69,7 @@ impl<'a> NewTaskRow<'a> {
             reason: &request.reason,
             tags: &request.tags,
             context: request.context.as_str(),
+            created_at: Time(created_at),
         }
     }
 }
@@ -187,6 +189,7 @@ pub(super) struct RunRow<'a> {
     enqueued_by: Uuid,
     enqueued_at: Time,
     claimed_at: Time,
+    ended_at: Time,
     micros: Option<i64>,
     fuel: Option<i64>,
     peak_memory_bytes: Option<i64>,
@@ -213,6 +216,7 @@ impl<'a> RunRow<'a> {
             enqueued_by: row.enqueued.node.0,
             enqueued_at: Time(row.enqueued.at),
             claimed_at: Time(row.claimed.at),
+            ended_at: Time(row.ended_at),
             micros: usage.map(|usage| amount(usage.time.as_micros())),
             fuel: usage.map(|usage| amount(usage.fuel)),
             peak_memory_bytes: usage.map(|usage| amount(usage.peak_memory_bytes)),

@@ -104,7 +104,9 @@ impl Postgres<'_> {
             Arc::new(NewTask { revision, catalog, ..NewTask::clone(task) })
         };
         match command {
-            Command::Create { task, replaces } => Command::Create { task: translate(task), replaces: *replaces },
+            &Command::Create { ref task, replaces, since } => {
+                Command::Create { task: translate(task), replaces, since }
+            }
             Command::Apply(id, Event::RunEnded(report)) => {
                 let report = RunReport { child: report.child.as_ref().map(translate), ..RunReport::clone(report) };
                 Command::Apply(*id, Event::RunEnded(report.into()))

@@ -106,7 +106,7 @@ fn an_open_decision_hides_nothing_behind_a_skipped_step() {
         {"name": "join", "type": "deferred_convergence", "handler": "h", "dependencies": ["made", "skipped"]},
     ]}));
     let mut node = Node::join(&database);
-    node.commit(&database, &[Command::Create { task: new_task(&revision), replaces: None }]).unwrap();
+    node.commit(&database, &[Command::Create { task: new_task(&revision), replaces: None, since: None }]).unwrap();
     let made = *node.runs.iter().find(|claim| claim.step.position == 0).unwrap();
     node.commit(&database, &[branched(&revision, made, Next::Route(Vec::new()))]).unwrap();
 
