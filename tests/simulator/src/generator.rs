@@ -17,7 +17,7 @@ pub(crate) const MAX_SKEW_MS: i64 = 3000;
 type Choice = fn(&mut Generator, &World<'_>) -> Option<Action>;
 
 /// Each with its usual weight, and whether a history may go without it.
-const CHOICES: [(Choice, u32, bool); 14] = [
+const CHOICES: [(Choice, u32, bool); 15] = [
     (Generator::submit, 12, false),
     (Generator::finish, 40, false),
     (Generator::poll, 16, false),
@@ -28,6 +28,7 @@ const CHOICES: [(Choice, u32, bool); 14] = [
     (Generator::repair_failed, 20, true),
     (Generator::repair_any, 2, true),
     (Generator::repair_undo, 8, true),
+    (Generator::race_with_run, 2, true),
     (Generator::stop, 2, true),
     (Generator::lose_node, 2, true),
     (Generator::pause, 1, true),
@@ -52,6 +53,8 @@ pub(crate) struct Generator {
     /// Has just been given a command.
     sender: Option<usize>,
     has_run_ahead: bool,
+    /// The second half of a race.
+    follow_up: Option<Action>,
 }
 
 impl Generator {
@@ -70,12 +73,16 @@ impl Generator {
             template: [0, 0, 0, 1][rng.usize(..4)],
             sender: None,
             has_run_ahead: false,
+            follow_up: None,
             rng,
         }
     }
 
     pub(crate) fn next(&mut self, world: &World<'_>) -> Option<Action> {
         self.actions_left = self.actions_left.checked_sub(1)?;
+        if let Some(action) = self.follow_up.take() {
+            return Some(action);
+        }
         if let Some(action) = self.run_ahead(world) {
             self.has_run_ahead = true;
             return Some(action);
@@ -245,6 +252,13 @@ impl Generator {
         let task = self.task(world).filter(|task| task.head.undoing.is_some())?;
         let (step, _) = self.pick(task.instances().filter(|(_, step)| step.status == Status::Pending))?;
         Some(self.repair(task, step, &[Repair::Resolve, Repair::Complete]))
+    }
+
+    /// An operator completes a step just before its run ends, and both go into one commit.
+    fn race_with_run(&mut self, world: &World<'_>) -> Option<Action> {
+        let finish @ Action::Finish { node, task, step, .. } = self.finish(world)? else { return None };
+        self.follow_up = Some(finish);
+        Some(Action::Repair { node, task, step, how: Repair::Complete, choice: self.rng.u8(..) })
     }
 
     fn repair(&mut self, task: &StoredTask, step: Position, ways: &[Repair]) -> Action {
