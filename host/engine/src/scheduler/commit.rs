@@ -13,6 +13,7 @@ use super::ahead::StampClock;
 use super::group::{CommitGroup, First, Item};
 use super::idle::{MAX_BUSY_SLOTS, retiring_until};
 use super::inbox::{Created, Message};
+use super::throttle::Turnover;
 use super::{Committer, Scheduler};
 use crate::outage::{OUTAGE_PAUSE, Outage};
 
@@ -64,10 +65,11 @@ impl Scheduler {
     async fn commit(&mut self, group: &CommitGroup) -> Result<Committed, StoreError> {
         let began = Instant::now();
         let commands = group.commands();
-        let is_shared = |task| self.tasks.is_shared(task);
         let (taken, kept) = self.ahead.share_slots_with_commit();
-        let mut capacity = self.slots.offer(self.staying(group, taken), group.runs().count(), &self.throttle);
+        let turnover = self.turnover(group, taken);
+        let mut capacity = self.slots.offer(turnover, &self.throttle);
         capacity.open_slots = capacity.open_slots.min(self.slots.open(self.staying(group, taken) + kept as usize));
+        let is_shared = |task| self.tasks.is_shared(task);
         let commit = Commit {
             node: self.slots.lease.node(),
             commands: &commands,
@@ -81,6 +83,23 @@ impl Scheduler {
         let ran_ahead = committed.outcomes[group.len()..].iter().flatten().count();
         self.committer.reporter.telemetry.committed(group.len(), committed.claimed.len(), ran_ahead, began.elapsed());
         Ok(committed)
+    }
+
+    /// Also tells the throttle how long the group's runs took.
+    fn turnover(&mut self, group: &CommitGroup, taken_ahead: usize) -> Turnover {
+        let mut quick = 0;
+        for item in &group.0 {
+            let revision = match &item.first {
+                First::Task(submission) => submission.task.revision.id,
+                First::Run(run) => {
+                    let Some(task) = self.tasks.cache.views.get(&item.task()) else { continue };
+                    self.throttle.note_run(task.info.revision.id, run.usage.unwrap_or_default().time);
+                    task.info.revision.id
+                }
+            };
+            quick += u32::from(self.throttle.is_quick(revision));
+        }
+        Turnover { staying: self.staying(group, taken_ahead) as u32, ending: group.runs().count() as u32, quick }
     }
 
     /// The slots that are taken once the group is committed, without new claims.
@@ -113,7 +132,7 @@ impl Scheduler {
         ended.iter().for_each(|run| self.pace.note_ended(run));
 
         self.claims_made.fetch_add(committed.claimed.len(), Ordering::Relaxed);
-        self.pace.note_claimed(&new);
+        self.pace.note_claimed(&new, sent.elapsed());
         let began = Instant::now();
         for (&claim, later) in new.iter().zip((0..new.len() as u32).rev()) {
             self.start(claim, self.pace.begins_here(later, began.elapsed()));

@@ -25,7 +25,7 @@ use group::{CommitGroup, UnclaimedRun};
 use idle::retiring_until;
 use inbox::Message;
 pub(crate) use inbox::{Created, Inbox, Messages};
-use pace::{COMPANION_TIMEOUT, Pace};
+use pace::Pace;
 pub(crate) use slots::Slots;
 use stepwell_model::id::TaskId;
 use stepwell_model::run::Claim;
@@ -138,8 +138,8 @@ impl Scheduler {
         while let Ok(message) = self.messages.0.try_recv() {
             self.take(message);
         }
-        let until = Instant::now() + COMPANION_TIMEOUT;
-        while self.pace.awaits_more(&self.waiting)
+        let since = Instant::now();
+        while let Some(until) = self.pace.awaits_more(&self.waiting, since)
             && let Ok(Some(message)) = timeout_at(until, self.messages.0.recv()).await
         {
             self.take(message);

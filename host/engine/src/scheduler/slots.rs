@@ -7,7 +7,7 @@ use stepwell_model::node::NodeProfile;
 use stepwell_store::Capacity;
 use tokio::time::Instant;
 
-use super::throttle::Throttle;
+use super::throttle::{Throttle, Turnover};
 use crate::Settings;
 use crate::lifecycle::{CurrentLease, Shutdown};
 use crate::peers::Peers;
@@ -56,7 +56,7 @@ impl Drop for AheadSlots {
     }
 }
 
-/// `staying` counts the claims that the node will still hold after the commit, and `ending` those that it gives up.
+/// `staying` counts the claims that the node will still hold after the commit.
 impl Slots {
     pub(super) fn is_claiming(&self) -> bool {
         !self.shutdown.draining.is_cancelled() && self.lease.is_held()
@@ -71,9 +71,9 @@ impl Slots {
         self.free(staying).saturating_sub(self.settings.tuning.reserved_slots())
     }
 
-    pub(super) fn offer(&self, staying: usize, ending: usize, throttle: &Throttle) -> Capacity {
-        let allowance =
-            throttle.allowance(staying as u32, ending as u32, self.peers.least_load(&self.profile), Instant::now());
+    pub(super) fn offer(&self, turnover: Turnover, throttle: &Throttle) -> Capacity {
+        let allowance = throttle.allowance(turnover, self.peers.least_load(&self.profile), Instant::now());
+        let staying = turnover.staying as usize;
         let slots = self.free(staying).min(allowance);
         let open_slots = self.open(staying).min(slots);
         let few = self.settings.tuning.reserved_slots().div_ceil(RESERVE_SHARES);
