@@ -135,8 +135,9 @@ impl Launcher<'_> {
         fs::set_permissions(&partial, fs::Permissions::from_mode(0o700))?;
         self.account.iter().try_for_each(|account| account.give(&partial))?;
         let mut command = self.command("initdb", &partial, File::open(&partial)?)?;
-        let status =
-            command.args(["--username=stepwell", "--auth=trust", "--encoding=UTF8", "--no-locale"]).status()?;
+        command.args(["--username=stepwell", "--auth=trust", "--encoding=UTF8", "--no-locale"]);
+        // Every commit waits while a new file of WAL is filled with zeros, which at the usual 16 MB is tens of milliseconds.
+        let status = command.arg("--wal-segsize=2").status()?;
         ensure!(status.success(), "initdb ended with {status}");
         Ok(fs::rename(partial, cluster)?)
     }
