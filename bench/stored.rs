@@ -114,7 +114,7 @@ pub(crate) fn copy(server: &Server, task: &str, times: u32, changes: &[(&str, &s
     for (table, key) in [("tasks", "id")].into_iter().chain(by_task) {
         let columns = server.sql(&format!(
             "select quote_ident(attname) from pg_attribute
-             where attrelid = 'stepwell.{table}'::regclass and attnum > 0 and attname <> '{key}'"
+             where attrelid = 'stepwell.{table}'::regclass and attnum > 0 and not attisdropped and attname <> '{key}'"
         ));
         let value = |column: &String| match changes.iter().find(|(name, _)| table == "tasks" && name == column) {
             Some((_, expression)) => expression.to_string(),
