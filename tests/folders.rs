@@ -1,4 +1,4 @@
-//! Read-only folders, and who gets them.
+//! Read-only folders, who gets them, and the run's own `/tmp`.
 
 use std::fs;
 
@@ -77,4 +77,49 @@ fn a_folder_that_is_not_there_stops_the_start() {
     let mut dev = stepwell();
     dev.args(["dev", "--listen", "127.0.0.1:0", "--data-dir", "data", "--config", "config.toml"]).current_dir(&dir);
     dev.run().failed("`[dirs.imports]`: cannot read gone");
+}
+
+#[test]
+fn tmp_behaves_as_a_folder_on_disk_does() {
+    let folder = scratch();
+    let config =
+        format!("[dirs.imports]\npath = {:?}\nwritable = true\n[grants.test]\ndirs = ['imports']", folder.path());
+    let server = Server::dev(&config).with_guest("conformance");
+    server.register_step("change", "change_files", &format!("{ASKS}, record: never"));
+    let verbs =
+        "read size list write write append create resize open write_open mkdir mkdir rmdir remove rename rename";
+    let (verbs, paths) = (Vec::from_iter(verbs.split(' ')), ["a", "b", "é", "a/a", "a/b", "b/a", "a/a/b", "b/../a/b"]);
+    let mut random = fastrand::Rng::with_seed(21);
+    let mut pick = |words: &[&'static str]| words[random.usize(..words.len())];
+    let changes = Vec::from_iter((0..3000).map(|_| [pick(&verbs), pick(&paths), pick(&paths)]));
+    let [on_disk, in_memory] = ["/imports", "/tmp"]
+        .map(|folder| server.complete("change", json!({"folder": folder, "changes": changes}))["only"].take());
+    for (index, change) in changes.iter().enumerate() {
+        assert_eq!(in_memory[index], on_disk[index], "{index}: {change:?}");
+    }
+    assert!(on_disk.as_array().unwrap().iter().filter(|outcome| *outcome == "done").count() > 500);
+}
+
+#[test]
+fn tmp_gives_back_the_memory_of_removed_files_and_leads_nowhere_else() {
+    let server = Server::dev("").with_guest("conformance");
+    server.register_step("change", "change_files", ", limits: {memory_mb: 4}");
+    // Kept, these would count as 8 MiB.
+    let changes = Vec::from_iter((0..2048).flat_map(|_| [["write", "a", "x"], ["remove", "a", ""]]));
+    server.complete("change", json!({"folder": "/tmp", "changes": changes}));
+    let outside =
+        json!({"folder": "/tmp", "changes": [["list", "..", ""], ["read", "../etc/passwd", ""], ["rmdir", ".", ""]]});
+    assert_eq!(server.complete("change", outside)["only"], json!(vec!["permission denied"; 3]));
+}
+
+#[test]
+fn an_operators_folder_named_tmp_is_kept_for_the_steps_that_ask_for_it() {
+    let folder = scratch();
+    let config = format!("[dirs.tmp]\npath = {:?}\nwritable = true\n[grants.test]\ndirs = ['tmp']", folder.path());
+    let server = Server::dev(&config).with_guest("conformance");
+    for (keys, is_shared) in [("", false), (", capabilities: {dirs: [tmp]}", true)] {
+        server.register_step("write", "write_file", keys);
+        server.complete("write", json!({"path": "/tmp/a"}));
+        assert_eq!(folder.path().join("a").exists(), is_shared);
+    }
 }

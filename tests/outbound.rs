@@ -77,12 +77,63 @@ fn a_server_that_hangs_or_never_stops_costs_one_attempt() {
     };
     assert!(fail(", timeout_seconds: 1", json!({"url": world.site.url("/hang")})).starts_with("\"timeout\""));
     assert!(fail("", json!({"url": world.site.url("/endless")})).contains("limits.http_bytes"));
+    assert!(fail("", json!({"url": world.other.url("/bomb")})).contains("limits.http_bytes"));
+    assert!(fail("", json!({"url": world.other.url("/encoded/gzip,br")})).contains("more than once"));
+    assert!(fail("", json!({"url": world.site.url("/corrupt")})).contains("cannot be decompressed"));
     assert!(
-        fail("", json!({"url": world.site.url("/gzip"), "bearer": "pay_key"}))
+        fail("", json!({"url": world.site.url("/encoded/zstd"), "bearer": "pay_key"}))
             .contains("cannot be searched for secrets")
     );
     assert!(fail("", json!({"url": "/no/host"})).contains("not a whole URL"));
     assert!(fail("", json!({"url": world.site.url("/"), "method": "CONNECT"})).contains("not a method"));
+}
+
+#[test]
+fn a_body_is_decompressed_unless_the_handler_asked_for_an_encoding() {
+    let world = World::new();
+    let server = world.server("").with_guest("conformance");
+    let text = |context| {
+        let step = call(&server, &world.everything(), context);
+        server.replays(&step, &[]);
+        step["results"]["result"]["text"].as_str().unwrap_or_else(|| panic!("{step}")).to_owned()
+    };
+    for codings in ["gzip", "deflate", "raw", "br", "identity"] {
+        let echo = text(json!({"url": world.other.url(&format!("/encoded/{codings}"))}));
+        assert!(echo.starts_with("GET /encoded/") && echo.contains("accept-encoding: gzip, deflate, br\r\n"), "{echo}");
+    }
+    assert!(text(json!({"url": world.other.url("/encoded/gzip"), "accept_encoding": "gzip"})).starts_with('\u{1f}'));
+    let searched =
+        text(json!({"url": world.site.url("/encoded/gzip"), "accept_encoding": "gzip", "bearer": "pay_key"}));
+    assert!(searched.contains("Bearer stepwell-secret-") && !server.stores(PAY_KEY), "{searched}");
+}
+
+#[test]
+fn more_requests_than_a_run_has_connections_take_turns() {
+    let world = World::new();
+    let server = world.server("").with_guest("conformance");
+    server.register_step("many", "overlap", &world.everything());
+    let urls = Vec::from_iter((0..600).map(|number| world.other.url(&format!("/meet/256/all?{number}"))));
+    assert_eq!(server.complete("many", json!({"urls": urls}))["only"].as_array().unwrap().len(), 600);
+}
+
+#[test]
+fn a_run_that_is_ended_among_open_requests_closes_them_and_replays() {
+    let world = World::new();
+    let server = world.server("").with_guest("conformance");
+    let fail = |keys: &str, urls: &[String]| {
+        server.register_step("open", "overlap", &format!("{keys}, retry: {{max_attempts: 1}}"));
+        let step = server.step(&server.finish("open", json!({"urls": urls})), "only");
+        server.replays(&step, &[]);
+        step["results"]["error"]["error_type"].clone()
+    };
+    let only_site = format!(", capabilities: {{http: ['{}']}}", world.site.origin);
+    let urls = ["/hang", "/json", "/drip/gzip/never"].map(|path| world.site.url(path));
+    assert_eq!(fail(&format!("{only_site}, timeout_seconds: 2"), &urls), "timeout");
+    until("the connection is closed", || (world.site.hang_ups() == 1).then_some(()));
+    let astray = world.site.url(&format!("/redirect/302/{}", world.other.url("/")));
+    assert_eq!(fail(&only_site, &[world.site.url("/hang"), astray]), "capability_denied");
+    assert_eq!(fail(&only_site, &[world.site.url("/hang"), world.site.url("/reset")]), "http_error");
+    assert_eq!(fail(&only_site, &[world.site.url("/hang"), "/no/host".into()]), "http_error");
 }
 
 #[test]
@@ -164,4 +215,10 @@ fn variables_come_from_the_configuration_and_never_the_environment() {
     );
     let config = json!({"a": ["https://a.test/\":81", {"b": "81"}], "c": "${OWN}"});
     assert_eq!(server.complete("vars", json!({}))["only"]["config"], config);
+
+    server.register_step("env", "read_env", ", env: {AT: '${URL}:${PORT}'}");
+    let seen = server.complete("env", json!({"names": ["AT", "OWN"]}))["only"].take();
+    assert_eq!(seen, json!(["https://a.test/\":81", null]));
+    let keyed = "namespace: test\nname: a\nversion: 1\nsteps: [{name: a, handler: echo, env: {KEY: {secret: pay}}}]";
+    server.post("/v1/templates?component=app", keyed).refused(400, "the secret `pay`");
 }

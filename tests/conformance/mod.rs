@@ -2,6 +2,7 @@
 
 mod dynamic;
 mod events;
+mod streams;
 mod world;
 
 use std::collections::HashSet;
@@ -11,6 +12,7 @@ use dynamic::*;
 use events::*;
 use serde_json::{Value, json};
 use stepwell_build::{Language, Mode};
+use streams::*;
 use world::*;
 
 use crate::harness::{SHAPES, Server, World, conformance_guest};
@@ -64,11 +66,21 @@ fn conforms(language: Language, mode: Mode) {
         sql_commits_only_what_the_handler_commits,
         sql_values_go_out_and_back_without_loss,
         a_writable_folder_is_held_to_its_quota,
+        tmp_is_the_runs_own_and_counts_towards_its_memory,
+        a_step_has_the_variables_of_its_env_and_no_others,
+        a_compressed_answer_is_decompressed_and_then_searched,
         a_failure_replays_offline,
         a_handler_gives_its_events_payloads,
         a_publisher_shapes_an_event_or_withholds_it_and_never_fails_its_step,
         a_subscriber_gets_the_whole_event,
     ];
+    // Only Rust's SDK can leave a request open.
+    let with_open_requests = cases![
+        requests_overlap_and_replay_in_their_order,
+        a_body_is_read_as_it_arrives_and_a_secret_is_found_across_its_pieces,
+        a_request_that_times_out_is_aborted_and_the_run_goes_on,
+    ];
+    let cases = [&cases[..], if language == Language::Rust { &with_open_requests } else { &[] }].concat();
     let fails = |(_, case): &&(&str, fn(&Suite))| catch_unwind(AssertUnwindSafe(|| case(&suite))).is_err();
     assert_eq!(cases.iter().filter(fails).map(|(name, _)| *name).collect::<Vec<_>>(), [""; 0]);
 }

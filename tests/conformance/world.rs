@@ -1,4 +1,4 @@
-//! The cases for HTTP, secrets, SQL, writable folders and replay.
+//! The cases for HTTP, secrets, SQL, writable folders, `/tmp`, `env` and replay.
 
 use serde_json::{Value, json};
 use stepwell_build::Language;
@@ -8,7 +8,7 @@ use crate::harness::{PAY_KEY, SIGNING_KEY};
 
 impl Suite {
     #[track_caller]
-    fn granted(&self, handler: &str, context: Value) -> Value {
+    pub(super) fn granted(&self, handler: &str, context: Value) -> Value {
         let mut step = self.step(handler, &self.world.everything(), context);
         assert_eq!(step["current_state"], "complete", "{step}");
         step["results"]["result"].take()
@@ -58,6 +58,7 @@ pub(super) fn statuses_and_faults_are_classified(suite: &Suite) {
     assert_eq!(error("/status/404", 1)["error_code"], "404");
     assert_eq!(error("/status/429/0", 2)["retry_after_ms"], 0);
     assert_eq!(error("/status/503/Sun,_06_Nov_1994_08:49:37_GMT", 2)["retry_after_ms"], 0);
+    assert_eq!(error("/status/600/0", 2)["retry_after_ms"], 0);
     assert_eq!(error("/reset", 2)["error_code"], "broken");
     let late = suite.error("http_call", &keys, json!({"url": site.url("/hang"), "timeout_ms": 20}), "http_error", 2);
     assert_eq!(late["error_code"], "timeout");
@@ -147,6 +148,29 @@ pub(super) fn a_writable_folder_is_held_to_its_quota(suite: &Suite) {
     let step = suite.step("fill_folder", &suite.world.everything(), json!({"path": "/out/full", "megabytes": 4}));
     assert!(step["current_state"] == "error" && out.join("full").metadata().unwrap().len() <= 3 << 20, "{step}");
     suite.denied("use_folder", ", capabilities: {dirs: [imports]}", json!({"folder": "/out"}), "dirs: [\"out\"]");
+}
+
+pub(super) fn tmp_is_the_runs_own_and_counts_towards_its_memory(suite: &Suite) {
+    suite.server.register_step("tmp", "use_folder", ", isolation: reuse");
+    // Rust's and Ruby's handlers would fail to make their folder if an earlier run's were there.
+    for _ in 0..2 {
+        let result = suite.server.complete("tmp", json!({"folder": "/tmp"}))["only"].take();
+        assert_eq!(result, json!({"text": "éb", "names": ["b.txt"]}));
+    }
+    let limit = format!(", limits: {{memory_mb: {}}}", if suite.language == Language::Ruby { 112 } else { 48 });
+    let too_much = json!({"path": "/tmp/full", "megabytes": 100});
+    let error = suite.error("fill_folder", &limit, too_much, "memory_exceeded", 1);
+    assert!(text(&error["message"]).contains("/tmp"), "{error}");
+}
+
+pub(super) fn a_step_has_the_variables_of_its_env_and_no_others(suite: &Suite) {
+    let names = json!({"names": ["REGION", "PAY_KEY", "SIGNING_KEY", "SHOP_URL"]});
+    let step = suite.step("read_env", ", env: {REGION: é=1, PAY_KEY: {secret: pay_key}}", names.clone());
+    let seen = &step["results"]["result"];
+    assert_eq!([&seen[0], &seen[2], &seen[3]], [&json!("é=1"), &Value::Null, &Value::Null], "{step}");
+    assert!(text(&seen[1]).starts_with("stepwell-secret-"), "{step}");
+    suite.server.replays(&step, &[]);
+    assert_eq!(suite.result("read_env", names), json!([null, null, null, null]));
 }
 
 pub(super) fn a_failure_replays_offline(Suite { server, world, .. }: &Suite) {

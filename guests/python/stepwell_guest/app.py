@@ -54,6 +54,9 @@ def _refuse(error: LoadError) -> NoReturn:
 
 def _load_attachment(*, thoroughly: bool) -> Catalogue:
     global _catalogue
+    # A snapshot is taken with no variables, and what works here must also work there.
+    variables = dict(os.environ)
+    os.environ.clear()
     try:
         if (bundle := attachment.read()) is None:
             raise LoadError("this is a bare interpreter, with no sources attached")
@@ -62,6 +65,7 @@ def _load_attachment(*, thoroughly: bool) -> Catalogue:
             print(warning, file=sys.stderr)
     except LoadError as error:
         _refuse(error)
+    os.environ.update(variables)
     return _catalogue
 
 

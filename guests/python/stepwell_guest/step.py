@@ -4,8 +4,8 @@ from componentize_py_types import Err
 from stepwell import _run
 from stepwell._catalogue import Catalogue
 from stepwell._encoding import well_formed
-from stepwell._host import Fault, Request, Response
-from wit_world.imports import ancestors, checkpoints, events, http, secrets, sql, types
+from stepwell._host import Fault, Request, Response, Verdict
+from wit_world.imports import ancestors, checkpoints, events, http, requests, secrets, sql, types
 
 from .importer import PROJECT
 
@@ -29,14 +29,24 @@ class Host:
         events.publish(name, payload, metadata)
 
     def send_http(self, request: Request) -> Response | Fault:
-        lowered = http.Request(
-            request.method, request.url, request.headers, request.body, request.timeout_ms, request.follow_redirects
+        lowered = requests.Request(
+            request.method,
+            request.url,
+            request.headers,
+            request.body,
+            request.timeout_ms,
+            request.follow_redirects,
+            requests.Decompression.UNLESS_ASKED,
         )
         try:
-            response = http.send(lowered)
+            head, body = requests.send(lowered)
         except Err as error:
             return _fault(error.value)
-        return Response(response.status, response.url, response.headers, response.body)
+        return Response(head.status, head.url, head.headers, body)
+
+    def classify(self, status: int, retry_after: str | None) -> Verdict:
+        verdict = requests.classify(status, retry_after)
+        return Verdict(verdict.retryable, None if verdict.retry_after_ms is None else verdict.retry_after_ms / 1000)
 
     def secret(self, name: str) -> str:
         return secrets.get(name)

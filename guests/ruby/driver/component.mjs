@@ -37,8 +37,8 @@ export async function makeShell(toolchain, module) {
   const hollow = sealed(module);
   hollow.sections = hollow.sections.filter(({ id }) => id !== SECTION.dataCount);
   hollow.section(SECTION.data).body = vector([]);
-  const witSource = fs.readFileSync(WIT, "utf8");
-  const embedded = await tools.componentEmbed({ binary: hollow.encode(), witSource, world: "handler" });
+  const witSource = [WIT, shipped("glue/interpreter.wit")].map((file) => fs.readFileSync(file, "utf8")).join("\n");
+  const embedded = await tools.componentEmbed({ binary: hollow.encode(), witSource, world: "interpreter" });
   return tools.componentNew(embedded, [["wasi_snapshot_preview1", adapter]]);
 }
 

@@ -40,19 +40,23 @@ export class Interpreter {
     this.module = module;
     this.instance = new WebAssembly.Instance(new WebAssembly.Module(new Uint8Array(module)), {
       wasi_snapshot_preview1: wasi.wasiImport,
-      "stepwell:handler/ancestors@1.0.0": {
+      "stepwell:handler/ancestors@1.1.0": {
         names: needsStep,
         // For the rehearsal: there is no such ancestor.
         get: (/** @type {number} */ _step, /** @type {number} */ _size, /** @type {number} */ result) =>
           this.#store(result, [0]),
       },
-      "stepwell:handler/checkpoints@1.0.0": { save: needsStep },
-      "stepwell:handler/events@1.0.0": { publish: needsStep },
-      "stepwell:handler/log@1.0.0": { write: needsStep },
-      "stepwell:handler/http@1.0.0": { send: needsStep },
-      "stepwell:handler/secrets@1.0.0": { get: needsStep },
-      "stepwell:handler/sql@1.0.0": { run: needsStep },
-      "stepwell:handler/attachment@1.0.0": {
+      "stepwell:handler/checkpoints@1.1.0": { save: needsStep },
+      "stepwell:handler/events@1.1.0": { publish: needsStep },
+      "stepwell:handler/log@1.1.0": { write: needsStep },
+      "stepwell:handler/requests@1.1.0": { send: needsStep, classify: needsStep },
+      "stepwell:handler/secrets@1.1.0": { get: needsStep },
+      "stepwell:handler/sql@1.1.0": { run: needsStep },
+      "wasi:cli/environment@0.2.0": {
+        // For the rehearsal: there are none.
+        "get-environment": (/** @type {number} */ result) => this.#store(result, [0, 0]),
+      },
+      "stepwell:handler/attachment@1.1.0": {
         read: (/** @type {number} */ result) => this.#store(result, [1, this.#copyIn(attachment), attachment.length]),
       },
     });

@@ -34,6 +34,7 @@ export function link(toolchain, scratch) {
   const glue = new Map(
     fs
       .readdirSync(shipped("glue"))
+      .filter((file) => file.endsWith(".wat"))
       .sort()
       .map((file) => [path.parse(file).name, fs.readFileSync(shipped(`glue/${file}`), "utf8")]),
   );

@@ -6,7 +6,7 @@
   (import "ruby" "memory" (memory 0))
   (import "heap" "allocate" (func $allocate (param i32) (result i32)))
   (import "heap" "free" (func $free (param i32)))
-  (import "stepwell:handler/attachment@1.0.0" "read" (func $read_attachment (param i32)))
+  (import "stepwell:handler/attachment@1.1.0" "read" (func $read_attachment (param i32)))
 
   (global $root (mut i32) (i32.const 0))
 

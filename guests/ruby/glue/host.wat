@@ -10,15 +10,17 @@
   (import "heap" "allocate" (func $allocate (param i32) (result i32)))
   (import "archive" "mount" (func $mount))
 
-  (import "stepwell:handler/ancestors@1.0.0" "names" (func $ancestor_names (param i32)))
-  (import "stepwell:handler/ancestors@1.0.0" "get" (func $ancestor_result (param i32 i32 i32)))
-  (import "stepwell:handler/checkpoints@1.0.0" "save" (func $save_checkpoint (param i32 i32 i64 i32 i32 i32)))
-  (import "stepwell:handler/events@1.0.0" "publish" (func $publish (param i32 i32 i32 i32 i32 i32 i32)))
-  (import "stepwell:handler/log@1.0.0" "write" (func $log (param i32 i32 i32)))
-  (import "stepwell:handler/http@1.0.0" "send"
-    (func $send_http (param i32 i32 i32 i32 i32 i32 i32 i32 i32 i64 i32 i32)))
-  (import "stepwell:handler/secrets@1.0.0" "get" (func $secret (param i32 i32 i32)))
-  (import "stepwell:handler/sql@1.0.0" "run" (func $run_sql (param i32 i32 i32 i32 i32 i32 i32)))
+  (import "stepwell:handler/ancestors@1.1.0" "names" (func $ancestor_names (param i32)))
+  (import "stepwell:handler/ancestors@1.1.0" "get" (func $ancestor_result (param i32 i32 i32)))
+  (import "stepwell:handler/checkpoints@1.1.0" "save" (func $save_checkpoint (param i32 i32 i64 i32 i32 i32)))
+  (import "stepwell:handler/events@1.1.0" "publish" (func $publish (param i32 i32 i32 i32 i32 i32 i32)))
+  (import "stepwell:handler/log@1.1.0" "write" (func $log (param i32 i32 i32)))
+  (import "stepwell:handler/requests@1.1.0" "send"
+    (func $send_http (param i32 i32 i32 i32 i32 i32 i32 i32 i32 i64 i32 i32 i32)))
+  (import "stepwell:handler/requests@1.1.0" "classify" (func $classify (param i32 i32 i32 i32 i32)))
+  (import "stepwell:handler/secrets@1.1.0" "get" (func $secret (param i32 i32 i32)))
+  (import "stepwell:handler/sql@1.1.0" "run" (func $run_sql (param i32 i32 i32 i32 i32 i32 i32)))
+  (import "wasi:cli/environment@0.2.0" "get-environment" (func $environment (param i32)))
 
   (global $receiver (mut i32) (i32.const 0))
   (global $handlers_method (mut i32) (i32.const 0))
@@ -98,9 +100,9 @@
     (call $clear)
     (local.set $first (i32.load offset=4 (local.get $request)))
     (local.set $second (i32.load offset=8 (local.get $request)))
-    block $unknown block $publish block $sql block $secret block $http
+    block $unknown block $environment block $classify block $publish block $sql block $secret block $http
     block $log block $save block $result block $names block $mount block $answer block $stage
-      (br_table $stage $answer $mount $names $result $save $log $http $secret $sql $publish $unknown
+      (br_table $stage $answer $mount $names $result $save $log $http $secret $sql $publish $classify $environment $unknown
         (i32.load (local.get $request)))
     end $stage
       ;; Ruby's first request is for an empty block, before `bind` has made the queue.
@@ -149,7 +151,8 @@
         (i32.load offset=36 (local.get $request))
         (i64.load offset=40 align=4 (local.get $request))
         (i32.load offset=48 (local.get $request))
-        (call $result_area (i32.const 32)))
+        (i32.load offset=52 (local.get $request))
+        (call $result_area (i32.const 40)))
       return
     end $secret
       (call $secret (local.get $first) (local.get $second) (call $result_area (i32.const 8)))
@@ -173,6 +176,17 @@
         (i32.load offset=20 (local.get $request))
         (i32.load offset=24 (local.get $request))
         (i32.load offset=28 (local.get $request)))
+      return
+    end $classify
+      (call $classify
+        (local.get $first)
+        (local.get $second)
+        (i32.load offset=12 (local.get $request))
+        (i32.load offset=16 (local.get $request))
+        (call $result_area (i32.const 24)))
+      return
+    end $environment
+      (call $environment (call $result_area (i32.const 8)))
       return
     end $unknown
     unreachable)

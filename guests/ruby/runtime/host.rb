@@ -33,8 +33,18 @@ module Stepwell
         end
 
         def send_http(request)
-          Channel.request("LP0LP0LP0LP0LLQL", Channel::SEND_HTTP, *Records.request_fields(request))
+          Channel.request("LP0LP0LP0LP0LLQLL", Channel::SEND_HTTP, *Records.request_fields(request))
           Records.read_response(Channel.staged, request)
+        end
+
+        def classify(status, retry_after)
+          Channel.request("LLLP0L", Channel::CLASSIFY, status, *Records.optional(retry_after))
+          Records.read_verdict(Channel.staged)
+        end
+
+        def environment
+          Channel.request("L", Channel::ENVIRONMENT)
+          Records.read_pairs(Channel.staged).to_h
         end
 
         def secret(name)

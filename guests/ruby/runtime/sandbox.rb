@@ -36,6 +36,8 @@ module Stepwell
         call = CallRecord.read
         catalog
         Randomness.reseed
+        ENV.update(Host.environment)
+        HTTP.host = Host
         Records.answer_outcome(@runner.run(call, Host))
       end
 

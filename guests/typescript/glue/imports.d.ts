@@ -1,36 +1,43 @@
 // The modules that componentize-js makes of the world's imports, and those that the driver writes.
 
-declare module "stepwell:handler/ancestors@1.0.0" {
+declare module "stepwell:handler/ancestors@1.1.0" {
   export function names(): string[];
   export function get(step: string): string | undefined;
 }
 
-declare module "stepwell:handler/attachment@1.0.0" {
+declare module "stepwell:handler/attachment@1.1.0" {
   export function read(): Uint8Array | undefined;
 }
 
-declare module "stepwell:handler/checkpoints@1.0.0" {
+declare module "stepwell:handler/checkpoints@1.1.0" {
   export function save(progress: import("../../../sdk/typescript/src/host.js").SavedCheckpoint): void;
 }
 
-declare module "stepwell:handler/events@1.0.0" {
+declare module "stepwell:handler/events@1.1.0" {
   export function publish(name: string, payload: string, metadata: string | undefined): void;
 }
 
-declare module "stepwell:handler/http@1.0.0" {
-  export const send: import("../../../sdk/typescript/src/host.js").Host["sendHttp"];
+declare module "stepwell:handler/requests@1.1.0" {
+  type Request = import("../../../sdk/typescript/src/host.js").HostRequest;
+  type Head = Omit<import("../../../sdk/typescript/src/host.js").HostResponse, "body">;
+  export function send(request: Request & { decompression: string }): [head: Head, body: Uint8Array];
+  export const classify: import("../../../sdk/typescript/src/host.js").Host["classify"];
 }
 
-declare module "stepwell:handler/secrets@1.0.0" {
+declare module "stepwell:handler/secrets@1.1.0" {
   export function get(name: string): string;
 }
 
-declare module "stepwell:handler/sql@1.0.0" {
+declare module "stepwell:handler/sql@1.1.0" {
   export function run(database: string, statement: string, parameters: string): string;
 }
 
-declare module "stepwell:handler/log@1.0.0" {
+declare module "stepwell:handler/log@1.1.0" {
   export function write(level: import("../../../sdk/typescript/src/host.js").LogLevel, message: string): void;
+}
+
+declare module "wasi:cli/environment@0.2.0" {
+  export function getEnvironment(): [name: string, value: string][];
 }
 
 declare module "wasi:cli/exit@0.2.0" {

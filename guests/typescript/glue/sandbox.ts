@@ -10,6 +10,7 @@ export interface OutputStream {
 }
 
 export interface Imports extends Omit<Host, "backtrace" | "isOutOfMemory"> {
+  environment(): [name: string, value: string][];
   print(stream: "stdout" | "stderr", line: string): void;
 }
 

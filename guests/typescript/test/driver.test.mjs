@@ -139,7 +139,7 @@ test("quick builds differ only in their attachment", (t) => {
   const start = hello.lastIndexOf("\x13stepwell:attachment") - 4;
   assert.equal(hello[start], 0);
   assert.ok(hello.subarray(0, start).equals(goodbye.subarray(0, start)));
-  assert.ok(hello.includes("stepwell:handler/events@1.0.0"));
+  assert.ok(hello.includes("stepwell:handler/events@1.1.0"));
   assert.ok(goodbye.subarray(start).includes('"goodbye"'));
 });
 

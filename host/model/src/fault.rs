@@ -97,6 +97,8 @@ impl Faults {
     /// In the file's order.
     pub fn into_sorted(mut self) -> Vec<Fault> {
         self.found.sort_by_key(|fault| fault.location);
+        // A template's default is checked with each step that takes it.
+        self.found.dedup();
         self.found
     }
 }

@@ -15,6 +15,7 @@ pub mod fault;
 pub mod grants;
 pub mod graph;
 pub mod history;
+pub mod http_status;
 pub mod id;
 pub mod identity;
 pub mod json;

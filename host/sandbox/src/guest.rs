@@ -56,6 +56,7 @@ impl From<StepError> for Halt {
 pub(crate) struct Guest {
     wasi: WasiCtx,
     http: (WasiHttpCtx, http::Hooks),
+    pub(crate) requests: http::Requests,
     pub(crate) resources: ResourceTable,
     pub(crate) open_listings: usize,
     pub(crate) memory: GuestMemory,
@@ -79,6 +80,7 @@ pub(crate) struct RunState {
     pub(crate) earlier_fuel: u64,
     pub(crate) checkpoints: u64,
     pub(crate) input_bytes: usize,
+    pub(crate) env: Vec<(String, String)>,
     pub(crate) events: Events,
 }
 
@@ -90,6 +92,7 @@ impl RunState {
             earlier_fuel: 0,
             checkpoints: 0,
             input_bytes: 0,
+            env: Vec::new(),
             events: Events::default(),
         }
     }
@@ -106,6 +109,8 @@ impl Guest {
     pub(crate) fn end_run(&mut self) {
         self.kept.clear();
         self.answer.clear();
+        self.requests.abort_all();
+        self.reach.tmp.clear();
         self.reach.memory.end_run();
         self.run.step = None;
     }
@@ -132,14 +137,15 @@ impl WasiView for Guest {
 impl Sandbox {
     pub(crate) fn new_store(&self, code: &Code, limits: RunLimits, asker: Asker, tape: Tape) -> Store<Guest> {
         let budget = if asker.is_subscriber { &self.subscribers_memory } else { &self.memory };
-        let memory = Share::new(budget.clone(), &asker.namespace);
+        let memory = Share::new(budget.clone(), &asker.namespace, limits.memory_bytes);
         let reach = Arc::new(Reach::new(self.outside.clone(), asker, tape, Log::new(limits.log_bytes), memory));
         let guest = Guest {
             wasi: wasi::context(&reach.log, &reach.tape),
             http: (WasiHttpCtx::new(), http::Hooks::new(reach.clone())),
+            requests: http::Requests::default(),
             resources: wasi::resources(),
             open_listings: 0,
-            memory: GuestMemory::new(&reach.memory, limits.memory_bytes),
+            memory: GuestMemory::new(&reach.memory),
             kept: reach.memory.hold(),
             answer: reach.memory.hold(),
             reach,

@@ -1,4 +1,4 @@
-//! One instance's memory: what its guest has, under a limit that fails the run, and what the host holds for it.
+//! One instance's memory: what its guest, its `/tmp` and its open requests have, under a limit that fails the run, and what the host holds for it.
 //! Both count towards the node's [`Budget`], which makes runs wait.
 
 use std::sync::Arc;
@@ -19,18 +19,23 @@ const GRAIN_BYTES: usize = 16 << 10;
 pub(crate) struct Share {
     budget: Arc<Budget>,
     namespace: String,
+    /// For its [`Charge`]s together.
+    limit: u64,
     state: Mutex<State>,
 }
 
 #[derive(Default)]
 struct State {
     held: u64,
+    charged: u64,
+    /// The most that was charged during this run.
+    peak: u64,
     run: Option<(Ticket, Clock)>,
 }
 
 impl Share {
-    pub(crate) fn new(budget: Arc<Budget>, namespace: &str) -> Arc<Self> {
-        Arc::new(Self { budget, namespace: namespace.into(), state: Mutex::default() })
+    pub(crate) fn new(budget: Arc<Budget>, namespace: &str, limit: u64) -> Arc<Self> {
+        Arc::new(Self { budget, namespace: namespace.into(), limit, state: Mutex::default() })
     }
 
     pub(crate) fn hold(self: &Arc<Self>) -> Hold {
@@ -39,7 +44,45 @@ impl Share {
 
     pub(crate) fn begin_run(&self, clock: Clock) {
         self.end_run();
-        self.state.lock().run = Some((self.budget.begin_run(), clock));
+        let mut state = self.state.lock();
+        state.run = Some((self.budget.begin_run(), clock));
+        state.peak = state.charged;
+    }
+
+    pub(crate) fn peak(&self) -> u64 {
+        self.state.lock().peak
+    }
+
+    /// Waits for room on the node. `None` if the bytes would take the run past its own limit.
+    pub(crate) async fn charge(self: &Arc<Self>, bytes: u64) -> Option<Charge> {
+        if self.state.lock().charged.saturating_add(bytes) > self.limit {
+            return None;
+        }
+        self.take(bytes).await;
+        let charge = Charge { share: self.clone(), bytes };
+        let is_within = {
+            let mut state = self.state.lock();
+            state.charged += bytes;
+            state.peak = state.peak.max(state.charged.min(self.limit));
+            // Another charge may have been made during the wait.
+            state.charged <= self.limit
+        };
+        is_within.then_some(charge)
+    }
+
+    /// [`Self::charge`], which ends the run at its limit.
+    pub(crate) async fn charge_beside_guest(self: &Arc<Self>, bytes: u64) -> Result<Charge, Halt> {
+        self.charge(bytes).await.ok_or_else(|| self.exceeded(true))
+    }
+
+    /// An error and not a refusal, which the guest could report as anything.
+    fn exceeded(&self, has_more_than_guest: bool) -> Halt {
+        let counting = if has_more_than_guest { ", counting its files in /tmp and its open requests" } else { "" };
+        let message = format!(
+            "the step needs more than its {} of memory{counting}; raise its `limits.memory_mb`",
+            size(self.limit)
+        );
+        StepError::new(HostError::MemoryExceeded, message).into()
     }
 
     pub(crate) fn end_run(&self) {
@@ -106,38 +149,62 @@ impl Drop for Hold {
     }
 }
 
-/// A guest's memories and tables.
-pub(crate) struct GuestMemory {
-    hold: Hold,
-    limit: u64,
+/// Bytes that also count towards the run's `limits.memory_mb`, for as long as this is kept.
+pub(crate) struct Charge {
+    share: Arc<Share>,
+    bytes: u64,
 }
 
+impl Charge {
+    pub(crate) fn bytes(&self) -> u64 {
+        self.bytes
+    }
+
+    pub(crate) fn add(&mut self, mut other: Self) {
+        self.bytes += std::mem::take(&mut other.bytes);
+    }
+
+    pub(crate) fn reduce_to(&mut self, bytes: u64) {
+        let freed = self.bytes.saturating_sub(bytes);
+        self.bytes -= freed;
+        self.share.state.lock().charged -= freed;
+        self.share.give_back(freed);
+    }
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        self.reduce_to(0);
+    }
+}
+
+/// A guest's memories and tables.
+pub(crate) struct GuestMemory(Charge);
+
 impl GuestMemory {
-    pub(crate) fn new(share: &Arc<Share>, limit: u64) -> Self {
-        Self { hold: share.hold(), limit }
+    pub(crate) fn new(share: &Arc<Share>) -> Self {
+        Self(Charge { share: share.clone(), bytes: 0 })
     }
 
-    /// WebAssembly memory never shrinks, so this is its peak too.
+    /// WebAssembly memory never shrinks.
     pub(crate) fn held(&self) -> u64 {
-        self.hold.bytes
+        self.0.bytes
     }
 
-    /// An error and not a refusal, which the guest could report as anything.
     async fn grow(&mut self, bytes: u64) -> wasmtime::Result<bool> {
-        if self.held().saturating_add(bytes) > self.limit {
-            let limit = size(self.limit);
-            let message = format!("the step needs more than its {limit} of memory; raise its `limits.memory_mb`");
-            return Err(Halt::from(StepError::new(HostError::MemoryExceeded, message)).into());
-        }
-        self.hold.share.take(bytes).await;
-        self.hold.bytes += bytes;
+        let share = &self.0.share;
+        let Some(more) = share.charge(bytes).await else {
+            let has_more_than_guest = share.state.lock().charged > self.held();
+            return Err(share.exceeded(has_more_than_guest).into());
+        };
+        self.0.add(more);
         Ok(true)
     }
 }
 
 impl Drop for GuestMemory {
     fn drop(&mut self) {
-        self.hold.share.end_run();
+        self.0.share.end_run();
     }
 }
 

@@ -7,10 +7,12 @@ use parking_lot::Mutex;
 use stepwell_model::grants::{Capabilities, Capability, Denied};
 use stepwell_model::run::{HostError, RunEnd, StepError};
 use stepwell_model::trace::TraceParent;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, Semaphore};
 
 use crate::Halt;
 use crate::imports::Log;
+use crate::imports::files::Tmp;
+use crate::imports::http::MAX_CONNECTIONS;
 use crate::imports::sql::Sessions;
 use crate::memory::Share;
 use crate::outside::Outside;
@@ -25,6 +27,8 @@ pub(crate) struct Reach {
     pub(crate) log: Log,
     pub(crate) memory: Arc<Share>,
     pub(crate) sessions: Sessions,
+    pub(crate) connections: Semaphore,
+    pub(crate) tmp: Tmp,
     /// Counts the run's changes to files, so that it never reads what it has since overwritten.
     pub(crate) file_changes: AtomicU64,
     /// Of `wasi:http` bodies that the host holds for the guest.
@@ -51,7 +55,7 @@ impl Reach {
         log: Log,
         memory: Arc<Share>,
     ) -> Self {
-        let (sessions, file_changes, held_bytes, traceparent, halt) = Default::default();
+        let (sessions, tmp, file_changes, held_bytes, traceparent, halt) = Default::default();
         Self {
             outside,
             namespace,
@@ -61,6 +65,8 @@ impl Reach {
             log,
             memory,
             sessions,
+            connections: Semaphore::new(MAX_CONNECTIONS),
+            tmp,
             file_changes,
             held_bytes,
             traceparent,

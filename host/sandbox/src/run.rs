@@ -18,7 +18,7 @@ use wasmtime::Store;
 use crate::bindings::Handler;
 use crate::bindings::stepwell::handler::types;
 use crate::guest::{Guest, begin_run, refuel};
-use crate::imports::sql;
+use crate::imports::{env, sql};
 use crate::reach::Asker;
 use crate::recording::{Tape, Unkept};
 use crate::schedule::TimedOut;
@@ -118,6 +118,7 @@ impl Sandbox {
             // The engine has one copy, and the call another.
             store.data_mut().run.input_bytes = 2 * call.bytes();
             store.data_mut().count_kept_bytes().await;
+            store.data_mut().run.env = env::resolve(&step.env, &reach).await?;
             let outcome = handler.call_run(store, &call.into_wit()).await?;
             if matches!(outcome, types::Outcome::Success(_)) {
                 sql::after_success(&reach).await?;
@@ -130,6 +131,8 @@ impl Sandbox {
             end = reach.halted() => Err(end),
             returned = running => returned,
         };
+        // Also puts what they had received into the recording.
+        instance.store.data_mut().requests.abort_all();
         let masks = reach.log.masks();
         let returned = returned.inspect_err(|_| reach.tape.note_stopped());
         let may_run_again = instance.is_reused() && !step.is_at_most_once();
@@ -148,7 +151,7 @@ impl Sandbox {
         };
 
         let fuel = refuel(&mut instance.store);
-        let usage = Usage { time: began.elapsed(), fuel, peak_memory_bytes: instance.store.data().memory.held() };
+        let usage = Usage { time: began.elapsed(), fuel, peak_memory_bytes: reach.memory.peak() };
         let (logs, events) = (reach.log.take(), std::mem::take(&mut instance.store.data_mut().run.events));
         let recording = Unkept { tape: reach.tape.clone(), limits, masks, log_lines: logs.len() };
         Run { end, usage, logs, events, recording }

@@ -63,6 +63,14 @@ class Fault:
     retryable: bool
 
 
+@dataclass(slots=True)
+class Verdict:
+    """The WIT's `verdict`, with its wait in seconds."""
+
+    retryable: bool
+    retry_after: float | None
+
+
 class Host(Protocol):
     """The WIT's imports."""
 
@@ -78,6 +86,8 @@ class Host(Protocol):
     def publish(self, name: str, payload: str, metadata: str | None) -> None: ...
 
     def send_http(self, request: Request) -> Response | Fault: ...
+
+    def classify(self, status: int, retry_after: str | None) -> Verdict: ...
 
     def secret(self, name: str) -> str: ...
 

@@ -22,7 +22,7 @@ class HttpClient:
             kind = RetryableHttpError if answer.retryable else PermanentHttpError
             message = f"{describe_request(request.method, request.url)} failed: {answer.message}"
             raise kind(message, error_code=answer.code)
-        return HttpResponse(request.method, answer)
+        return HttpResponse(request.method, answer, self._host)
 
     def get(self, url: str, **options: Unpack[RequestOptions]) -> HttpResponse:
         return self.request("GET", url, **options)

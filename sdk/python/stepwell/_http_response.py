@@ -7,9 +7,8 @@ from json import JSONDecodeError, loads
 from typing import Any, Self
 
 from ._errors import HttpError, PermanentHttpError, RetryableHttpError
-from ._host import Response
+from ._host import Host, Response, Verdict
 from ._http_headers import Headers
-from ._retry_after import retry_after_seconds
 
 _EXCERPT_LENGTH = 200
 _find_charset = re.compile(r';\s*charset="?([\w.:-]+)', re.IGNORECASE).search
@@ -34,12 +33,13 @@ class HttpResponse:
     headers: Headers
     content: bytes
 
-    def __init__(self, method: str, response: Response) -> None:
+    def __init__(self, method: str, response: Response, host: Host) -> None:
         self.status = self.status_code = response.status
         self.url = response.url
         self.headers = Headers(response.headers)
         self.content = response.body
         self._method = method
+        self._host = host
 
     def __repr__(self) -> str:
         return f"<HttpResponse: {self._headline}>"
@@ -83,12 +83,12 @@ class HttpResponse:
 
     @property
     def is_retryable(self) -> bool:
-        return self.status in (408, 429) or self.is_server_error
+        return self._verdict.retryable
 
     @property
     def retry_after(self) -> float | None:
         """The seconds that `Retry-After` asks for."""
-        return retry_after_seconds(self.headers.get("retry-after"))
+        return self._verdict.retry_after
 
     def raise_for_status(self) -> Self:
         """Raises `HttpError` from 400 on. 408, 429 and 5xx are retried, after `Retry-After`; the others are final."""
@@ -98,6 +98,10 @@ class HttpResponse:
 
     def to_dict(self) -> dict[str, Any]:
         return {"status_code": self.status, "headers": dict(self.headers), "body": self.body}
+
+    @property
+    def _verdict(self) -> Verdict:
+        return self._host.classify(self.status, self.headers.get("retry-after"))
 
     @property
     def _headline(self) -> str:

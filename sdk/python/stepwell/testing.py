@@ -26,10 +26,11 @@ from ._fake_events import PublishedEvent, publisher_inputs, subscriber_inputs
 from ._fake_http import FakeHttp, SentRequest
 from ._fake_script import Gaps
 from ._fake_sql import FakeDatabase, SentStatement
-from ._host import Fault, Request, Response
+from ._host import Fault, Request, Response, Verdict
 from ._publisher import BasePublisher
 from ._publisher_context import EventDeclaration
 from ._result import StepHandlerResult
+from ._retry_after import retry_after_seconds
 from ._subscriber import BaseSubscriber
 
 __all__ = ["FakeBatch", "FakeContext", "FakeDatabase", "FakeHttp", "PublishedEvent", "SentRequest", "SentStatement"]
@@ -99,6 +100,10 @@ class _Host:
 
     def send_http(self, request: Request) -> Response | Fault:
         return self.http._send(request)
+
+    def classify(self, status: int, retry_after: str | None) -> Verdict:
+        """Stands in for the host's rule."""
+        return Verdict(status in (408, 429) or status >= 500, retry_after_seconds(retry_after))
 
     def secret(self, name: str) -> str:
         if name not in self._secrets:

@@ -1,10 +1,11 @@
 use std::cell::{Cell, RefCell};
+use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
-use crate::http::{Request, Response};
+use crate::http::{Progress, Request, Response};
 use crate::payload::{member, read, write};
 use crate::{Cursor, Error, Result};
 
@@ -63,6 +64,10 @@ pub(crate) trait Host {
     fn result_of(&self, step: &str) -> Option<String>;
     fn save(&self, checkpoint: &Checkpoint) -> Result<()>;
     fn send(&self, request: &Request) -> Result<Response>;
+    fn start(&self, request: &Request) -> u32;
+    /// `None` once `timeout` has passed.
+    fn next(&self, among: &[u32], timeout: Option<Duration>) -> Option<(u32, Progress)>;
+    fn abort(&self, id: u32);
     fn publish(&self, name: &str, payload: &str, metadata: Option<&str>);
     fn secret(&self, name: &str) -> Result<String>;
     fn sql(&self, database: &str, statement: &str, parameters: &str) -> Result<String>;

@@ -1,12 +1,14 @@
 //! The SDK's side of the WIT.
 
-use bindings::stepwell::handler::{ancestors, checkpoints, events, http, log as host_log, secrets, sql, types};
+use std::time::Duration;
+
+use bindings::stepwell::handler::{ancestors, checkpoints, events, log as host_log, requests, secrets, sql, types};
 use serde_json::{Map, Value};
 
 use crate::context::{Call, Checkpoint, Context, Host, Next};
 use crate::error::{Kind, Stop};
 use crate::handler::Entry;
-use crate::http::{Request, Response};
+use crate::http::{Progress, Request, Response, Verdict};
 use crate::{Cursor, Error, Result};
 
 pub mod bindings {
@@ -99,7 +101,7 @@ fn stopped(Error(stop): Error) -> types::Outcome {
         error_type,
         error_code: code,
         retryable: kind == Kind::Retryable,
-        retry_after_ms: retry_after.map(|delay| delay.as_millis().try_into().unwrap_or(u64::MAX)),
+        retry_after_ms: retry_after.map(milliseconds),
         backtrace: origin.map(|origin| format!("at {origin}")),
         metadata: object(metadata),
     })
@@ -107,6 +109,37 @@ fn stopped(Error(stop): Error) -> types::Outcome {
 
 fn object(members: Map<String, Value>) -> Option<String> {
     (!members.is_empty()).then(|| Value::Object(members).to_string())
+}
+
+/// Rounded up, so that a wait never ends early.
+fn milliseconds(duration: Duration) -> u64 {
+    duration.as_nanos().div_ceil(1_000_000).try_into().unwrap_or(u64::MAX)
+}
+
+fn lowered(request: &Request) -> requests::Request {
+    let Request { method, url, headers, body, timeout, follows_redirects } = request.clone();
+    requests::Request {
+        method,
+        url,
+        headers,
+        body,
+        timeout_ms: timeout.map(milliseconds),
+        follow_redirects: follows_redirects,
+        decompression: requests::Decompression::UnlessAsked,
+    }
+}
+
+fn response(requests::Head { status, url, headers, .. }: requests::Head, body: Vec<u8>) -> Response {
+    Response { status, url, headers, body, method: String::new() }
+}
+
+fn failed(requests::Fault { code, message, retryable }: requests::Fault) -> Error {
+    Error::fault("http_error", code, message, retryable)
+}
+
+pub(crate) fn classify(status: u16, retry_after: Option<&str>) -> Verdict {
+    let requests::Verdict { retryable, retry_after_ms } = requests::classify(status, retry_after);
+    Verdict { is_retryable: retryable, retry_after: retry_after_ms.map(Duration::from_millis) }
 }
 
 struct Sandbox;
@@ -127,14 +160,27 @@ impl Host for Sandbox {
     }
 
     fn send(&self, request: &Request) -> Result<Response> {
-        let Request { method, url, headers, body, timeout, follows_redirects: follow_redirects } = request.clone();
-        let timeout_ms = timeout.map(|timeout| timeout.as_millis().try_into().unwrap_or(u64::MAX));
-        match http::send(&http::Request { method, url, headers, body, timeout_ms, follow_redirects }) {
-            Ok(http::Response { status, url, headers, body }) => {
-                Ok(Response { status, url, headers, body, method: String::new() })
-            }
-            Err(http::Fault { code, message, retryable }) => Err(Error::fault("http_error", code, message, retryable)),
-        }
+        let (head, body) = requests::send(&lowered(request)).map_err(failed)?;
+        Ok(response(head, body))
+    }
+
+    fn start(&self, request: &Request) -> u32 {
+        requests::start(&lowered(request))
+    }
+
+    fn next(&self, among: &[u32], timeout: Option<Duration>) -> Option<(u32, Progress)> {
+        let (id, progress) = requests::next(among, timeout.map(milliseconds))?;
+        let progress = match progress {
+            requests::Progress::Head(head) => Progress::Head(response(head, Vec::new())),
+            requests::Progress::Data(bytes) => Progress::Data(bytes),
+            requests::Progress::End => Progress::End,
+            requests::Progress::Failed(fault) => Progress::Failed(failed(fault)),
+        };
+        Some((id, progress))
+    }
+
+    fn abort(&self, id: u32) {
+        requests::abort(id);
     }
 
     fn publish(&self, name: &str, payload: &str, metadata: Option<&str>) {

@@ -44,9 +44,11 @@ mod guest;
 mod handler;
 pub mod http;
 mod payload;
+mod runtime;
 pub mod sql;
 #[cfg(not(target_family = "wasm"))]
 pub mod testing;
+pub mod time;
 
 pub use batch::{BatchConfig, BatchContext, Cursor, FailedItem, FailureStrategy, Report, Summary};
 pub use context::Context;
@@ -67,8 +69,8 @@ pub use stepwell_macros::decision_handler;
 /// function's. Add `method = "refund"` to serve a template's `method`. A name that ends in `*` takes every callable
 /// with that beginning, and finds which in [`Context::handler_name`].
 ///
-/// The function returns `Result<T, E>`, where `T` is `Serialize` and `E` converts into [`Error`]. Its parameters are
-/// filled through serde:
+/// The function may be `async`. It returns `Result<T, E>`, where `T` is `Serialize` and `E` converts into [`Error`].
+/// Its parameters are filled through serde:
 ///
 /// | Parameter | Holds |
 /// |-|-|

@@ -100,6 +100,14 @@ export interface HostResponse {
   body: Uint8Array;
 }
 
+export type Decompression = "never" | "unless-asked" | "always";
+
+/** What a response means for the step. */
+export interface Verdict {
+  retryable: boolean;
+  retryAfterMs: bigint | undefined;
+}
+
 /** Why a request or a statement failed. */
 export interface Fault {
   code: string;
@@ -123,8 +131,9 @@ export interface Host {
   log(level: LogLevel, message: string): void;
   publish(name: string, payload: string, metadata: string | undefined): void;
   secret(name: string): string;
+  classify(status: number, retryAfter: string | undefined): Verdict;
   /** These two may throw a {@link Fault}. */
-  sendHttp(request: HostRequest): HostResponse;
+  sendHttp(request: HostRequest, decompression: Decompression): HostResponse;
   runSql(database: string, statement: string, parameters: string): string;
   /** Where an error was thrown, as the handler's author should see it. */
   backtrace(error: Error): string | undefined;

@@ -11,6 +11,7 @@ import type { BaseSubscriber } from "./events/subscriber.js";
 import type { HandlerClass } from "./handler.js";
 import type { Call, Failure, Folders, Host, LogLevel, Outcome, SavedCheckpoint } from "./host.js";
 import { type Fetch, fetchOn } from "./http/fetch.js";
+import { withoutHost } from "./http/verdict.js";
 import { parseJson, type Unchecked, writeJson } from "./json.js";
 import { Registry } from "./registry.js";
 import { BaseResolver } from "./resolver.js";
@@ -210,6 +211,7 @@ export class FakeStep {
     const host: Host = {
       folders: this.#folders,
       secret: (name) => secrets.get(name) ?? deny(`add \`${name}\` to the test's \`secrets\``),
+      classify: withoutHost.classify,
       sendHttp: (request) => this.#http.send(request, deny),
       runSql: (database, statement, parameters) => this.#sql.run(database, statement, parameters, deny),
       ancestorNames: () => Object.keys(dependencies),

@@ -1,5 +1,6 @@
-"""HTTP, the API handler in each form, and secrets."""
+"""HTTP, the API handler in each form, secrets and variables."""
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,3 +66,9 @@ def sign(context: StepContext, fail: bool = False) -> dict[str, int]:
     if fail:
         raise PermanentError(f"key {key}")
     return {"length": len(key)}
+
+
+@step_handler("read_env")
+@inputs("names")
+def read_env(names: list[str]) -> list[str | None]:
+    return [os.environ.get(name) for name in names]

@@ -15,6 +15,8 @@ module Web
     { status: response.status, text: response.text, reply: response.headers["X-Reply"] }
   end
 
+  step_handler("read_env", inputs: { names: [String] }) { |names:| ENV.values_at(*names) }
+
   api_handler "api_call", base_url: "https://unused.test", inputs: { path: String } do |path:, api:|
     api.api_success(api.get(path))
   rescue Stepwell::HTTP::Error => e

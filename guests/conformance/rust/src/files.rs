@@ -57,3 +57,31 @@ pub fn append_polling() -> Result<()> {
     }
     Ok(())
 }
+
+/// Carries out each `[verb, path, other]` below `folder`, and tells what came of it.
+#[step_handler]
+pub fn change_files(#[input] folder: PathBuf, #[input] changes: Vec<[String; 3]>) -> Result<Vec<String>> {
+    let mut open = None;
+    let mut change = |[verb, path, other]: &[String; 3]| -> std::io::Result<String> {
+        let path = folder.join(path);
+        let done = match verb.as_str() {
+            "read" => return fs::read_to_string(path),
+            "size" => return fs::metadata(path).map(|found| format!("{:?}", found.is_file().then_some(found.len()))),
+            "list" => {
+                return Ok(format!("{:?}", Vec::from_iter(fs::read_dir(path)?.flatten().map(|own| own.file_name()))));
+            }
+            "write" => fs::write(path, other),
+            "append" => File::options().append(true).open(path)?.write_all(other.as_bytes()),
+            "create" => File::create_new(path).map(drop),
+            "resize" => File::options().write(true).open(path)?.set_len(other.len() as u64),
+            "open" => File::options().write(true).open(path).map(|file| open = Some(file)),
+            "write_open" => open.as_ref().map_or(Ok(()), |mut file| file.write_all(other.as_bytes())),
+            "mkdir" => fs::create_dir(path),
+            "rmdir" => fs::remove_dir(path),
+            "remove" => fs::remove_file(path),
+            _ => fs::rename(path, folder.join(other)),
+        };
+        done.map(|()| "done".into())
+    };
+    Ok(changes.iter().map(|asked| change(asked).unwrap_or_else(|error| error.kind().to_string())).collect())
+}

@@ -6,6 +6,7 @@ mod events;
 mod files;
 mod helpers;
 mod library;
+mod streams;
 mod world;
 
 use std::collections::BTreeMap;
@@ -61,6 +62,11 @@ stepwell::handlers![
     files::use_folder,
     files::fill_folder,
     files::append_polling,
+    files::change_files,
+    streams::overlap,
+    streams::read_stream,
+    streams::give_up,
+    world::read_env,
     world::http_call,
     world::wasi_call,
     world::api_call,

@@ -17,6 +17,7 @@ pub struct Wanted {
     timeout_ms: Option<u64>,
     bearer: Option<String>,
     basic: Option<String>,
+    accept_encoding: Option<String>,
 }
 
 #[step_handler]
@@ -33,6 +34,9 @@ pub fn http_call(wanted: Wanted, context: &Context) -> Result<Value> {
     }
     if let Some(secret) = wanted.basic {
         request = request.basic_auth("me", context.secret(&secret)?);
+    }
+    if let Some(encodings) = wanted.accept_encoding {
+        request = request.header("Accept-Encoding", encodings);
     }
     let response = request.send()?;
     log::info!("{}", response.text());
@@ -146,4 +150,9 @@ pub fn ledger(#[input] url: String, #[input] nap_ms: u64, context: &Context) -> 
     context.http().request("POST", url).json(&effect).send()?.raise_for_status()?;
     std::thread::sleep(Duration::from_millis(nap_ms));
     Ok(token.into())
+}
+
+#[step_handler]
+pub fn read_env(#[input] names: Vec<String>) -> Result<Vec<Option<String>>> {
+    Ok(names.iter().map(|name| std::env::var(name).ok()).collect())
 }

@@ -1,5 +1,11 @@
 import { defineHandler, PermanentError } from "stepwell";
 
+declare const process: { env: Record<string, string | undefined> };
+
+defineHandler("read_env", { inputs: { names: "names" } }, ({ names }) =>
+  names.map((name: string) => process.env[name] ?? null),
+);
+
 defineHandler("worldly", { inputs: { url: "url" }, depends: { before: "before" } }, ({ url, before, context }) => {
   const seen = JSON.stringify({
     time: Date.now(),

@@ -1,6 +1,6 @@
 /** The entry of a quick build. It holds no project, and loads the one in its attachment when it is first called. */
 
-import { read } from "stepwell:handler/attachment@1.0.0";
+import { read } from "stepwell:handler/attachment@1.1.0";
 import { exit } from "wasi:cli/exit@0.2.0";
 import type { Call, HandlerInfo, Outcome } from "../../../../sdk/typescript/src/host.js";
 import type { Component } from "../sandbox.js";

@@ -1,10 +1,11 @@
-import { get, names } from "stepwell:handler/ancestors@1.0.0";
-import { save } from "stepwell:handler/checkpoints@1.0.0";
-import { publish } from "stepwell:handler/events@1.0.0";
-import { send } from "stepwell:handler/http@1.0.0";
-import { write } from "stepwell:handler/log@1.0.0";
-import { get as secret } from "stepwell:handler/secrets@1.0.0";
-import { run as runSql } from "stepwell:handler/sql@1.0.0";
+import { get, names } from "stepwell:handler/ancestors@1.1.0";
+import { save } from "stepwell:handler/checkpoints@1.1.0";
+import { publish } from "stepwell:handler/events@1.1.0";
+import { write } from "stepwell:handler/log@1.1.0";
+import { classify, send } from "stepwell:handler/requests@1.1.0";
+import { get as secret } from "stepwell:handler/secrets@1.1.0";
+import { run as runSql } from "stepwell:handler/sql@1.1.0";
+import { getEnvironment } from "wasi:cli/environment@0.2.0";
 import { getStderr } from "wasi:cli/stderr@0.2.0";
 import { getStdout } from "wasi:cli/stdout@0.2.0";
 import type { Bundle, Component, Imports, OutputStream, Sandbox } from "../sandbox.js";
@@ -31,7 +32,12 @@ export const imports: Imports = {
   log: write,
   publish,
   secret,
-  sendHttp: send,
+  classify,
+  sendHttp(request, decompression) {
+    const [head, body] = send({ ...request, decompression });
+    return { ...head, body };
+  },
+  environment: getEnvironment,
   runSql,
   print(stream, line) {
     streams[stream] ??= stream === "stdout" ? getStdout() : getStderr();

@@ -9,6 +9,7 @@ import { formatLine } from "../../../../sdk/typescript/src/format.js";
 import type { Host } from "../../../../sdk/typescript/src/host.js";
 import { fetchOn } from "../../../../sdk/typescript/src/http/fetch.js";
 import type { Imports } from "../sandbox.js";
+import { installProcess } from "./process.js";
 import { completeRequests } from "./request.js";
 
 type Callback = (...args: unknown[]) => void;
@@ -25,6 +26,7 @@ let current: { fail(thrown: unknown): void } | undefined;
 export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">): void {
   installConsole(imports, tracer);
   installTimers();
+  installProcess(imports, () => current);
   countStringifiedText();
   whileLoading(Math, "random", fixedSequence());
   whileLoading(performance, "now", () => 0);

@@ -12,7 +12,7 @@ import { beginRun, endRun, finishLoading, installGlobals } from "./globals.js";
 import { isOutOfMemory } from "./memory.js";
 import { rehearse } from "./rehearsal.js";
 
-const MISSING_GLOBAL = /^(?:Buffer|process|Intl|global|window|document|require|__dirname|WebAssembly) is not defined$/;
+const MISSING_GLOBAL = /^(?:Buffer|Intl|global|window|document|require|__dirname|WebAssembly) is not defined$/;
 
 export async function start(sandbox: Sandbox, entryFile: string, importEntry: () => Promise<object>): Promise<void> {
   const finder = new SourceFinder(sandbox);

@@ -193,9 +193,6 @@ impl Exporter {
     }
 }
 
-/// In seconds, or as a date.
 fn retry_after(response: &Response) -> Option<Duration> {
-    let text = response.headers().get(RETRY_AFTER)?.to_str().ok()?;
-    let until = || jiff::fmt::rfc2822::parse(text).ok()?.timestamp().duration_since(Timestamp::now()).try_into().ok();
-    text.parse().ok().map(Duration::from_secs).or_else(until)
+    stepwell_model::http_status::retry_after(response.headers().get(RETRY_AFTER)?.to_str().ok()?, Timestamp::now)
 }

@@ -49,6 +49,13 @@ properties:
       secrets: *texts
       dirs: *texts
       sql: *texts
+  env: &env
+    type: object
+    description: A run's environment variables. Naming a secret here asks for it.
+    additionalProperties:
+      anyOf:
+        - { type: [string, number, boolean] }
+        - { type: object, required: [secret], additionalProperties: false, properties: { secret: *text } }
   isolation: &isolation { enum: [fresh, reuse], description: "A new instance for each run, or a warm one." }
   record: &record { enum: [always, failures, never], description: Which runs can be replayed. }
   lifecycle: &lifecycle
@@ -94,6 +101,7 @@ properties:
         timeout_seconds: *positive
         limits: *limits
         capabilities: *capabilities
+        env: *env
   steps:
     type: array
     items:
@@ -128,6 +136,7 @@ properties:
         result_schema: { type: [object, boolean], description: A JSON Schema for its result. }
         limits: *limits
         capabilities: *capabilities
+        env: *env
         isolation: *isolation
         record: *record
         lifecycle: *lifecycle

@@ -15,6 +15,7 @@ concurrency: { limit: 1, key: /id }
 rate_limit: { limit: 1, per: 1s }
 limits: { fuel: 1000, memory_mb: 8 }
 capabilities: { http: [], secrets: [], dirs: [], sql: [] }
+env: { REGION: eu, PAY_KEY: { secret: pay_key } }
 isolation: reuse
 record: never
 lifecycle:

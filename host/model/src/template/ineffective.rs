@@ -8,7 +8,7 @@ use crate::fault::Faults;
 use crate::yaml::Node;
 
 /// They say how a handler runs.
-const OF_A_RUN: [&str; 6] = ["retry", "timeout_seconds", "limits", "capabilities", "isolation", "record"];
+const OF_A_RUN: [&str; 7] = ["retry", "timeout_seconds", "limits", "capabilities", "env", "isolation", "record"];
 
 pub(super) fn warn(document: &Node, draft: &Draft, faults: &mut Faults) {
     let mut warnings = Warnings(faults);
@@ -40,7 +40,7 @@ pub(super) fn warn(document: &Node, draft: &Draft, faults: &mut Faults) {
     }
 
     if draft.callers().next().is_none() {
-        for key in ["limits", "capabilities", "isolation", "record"] {
+        for key in ["limits", "capabilities", "env", "isolation", "record"] {
             warnings.of(document, key, "where no step has a handler", "remove it");
         }
     }

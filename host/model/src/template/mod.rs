@@ -2,6 +2,7 @@
 
 mod draft;
 mod editor_schema;
+mod env;
 mod fields;
 mod ineffective;
 mod kind;
@@ -24,9 +25,11 @@ mod waits;
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
+use std::collections::BTreeMap;
 
 pub use draft::{Bound, Drafts, Wanted};
 pub use editor_schema::editor_schema;
+pub use env::EnvValue;
 pub use kind::{BatchConfig, FailureStrategy, StepKind};
 pub use lifecycle::Lifecycle;
 pub use read::{Reading, check_namespace};
@@ -135,6 +138,8 @@ pub struct Step {
     pub limits: StepLimits,
     pub isolation: Isolation,
     pub capabilities: Capabilities,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub env: BTreeMap<String, EnvValue>,
     pub record: Record,
     pub result_schema: Option<Json>,
     /// Only a batchable step and a batch worker have one.
@@ -166,6 +171,7 @@ impl Step {
             limits: StepLimits::default(),
             isolation: Isolation::default(),
             capabilities: Capabilities::default(),
+            env: BTreeMap::new(),
             record: Record::Never,
             result_schema: None,
             batch_config: None,

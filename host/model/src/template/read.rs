@@ -6,8 +6,8 @@ use super::fields::{Field, Fields};
 use super::read_capabilities::capabilities;
 use super::read_step::{StepDraft, component, step_limits};
 use super::{
-    Lifecycle, Record, Template, ineffective, read_environments, read_events, read_kind, read_schedules, read_waits,
-    stored_form,
+    Lifecycle, Record, Template, env, ineffective, read_environments, read_events, read_kind, read_schedules,
+    read_waits, stored_form,
 };
 use crate::event::Pattern;
 use crate::fault::{Faults, Location};
@@ -99,13 +99,11 @@ fn read_keys(document: &Node, reading: Reading<'_>, faults: &mut Faults) -> Opti
     let default_isolation = fields.get("isolation").and_then(|field| field.word(faults));
     let default_record = fields.get("record").and_then(|field| field.word(faults));
     let default_capabilities = capabilities(&mut fields, faults);
+    let default_env = env::read(&mut fields, faults);
     let (default_lifecycle, _) = Lifecycle::read(&mut fields, faults);
     for draft in steps.iter_mut().chain(subscribers.iter_mut().map(|(_, draft)| draft)) {
         draft.step.lifecycle = draft.step.lifecycle.or(default_lifecycle);
-        for (key, list) in &default_capabilities {
-            draft.capabilities.entry(key).or_insert_with(|| list.clone());
-        }
-        draft.step.capabilities = draft.capabilities.values().flatten().map(|(asked, _)| asked.clone()).collect();
+        draft.inherit(&default_capabilities, &default_env);
         let usual = if draft.step.capabilities.is_empty() { Record::Failures } else { Record::Always };
         draft.step.record = draft.record.or(default_record).unwrap_or(usual);
         draft.step.isolation = draft.isolation.or(default_isolation).unwrap_or_default();

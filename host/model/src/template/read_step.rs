@@ -2,11 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use super::env::{self, EnvValue, WrittenEnv};
 use super::fields::{Field, Fields};
 use super::read_capabilities::{Asked, capabilities};
 use super::{Isolation, Lifecycle, Record, Step, StepKind, UNDO, read_events, read_kind, read_waits, variables};
 use crate::component::ComponentRef;
 use crate::fault::{Faults, Location};
+use crate::grants::Capability;
 use crate::id::Position;
 use crate::limits::{Limits, StepLimits};
 use crate::retry::{MAX_DELAY, RetryPolicy};
@@ -20,6 +22,7 @@ pub(super) struct StepDraft {
     pub(super) isolation: Option<Isolation>,
     pub(super) record: Option<Record>,
     pub(super) capabilities: Asked,
+    env: WrittenEnv,
     pub(super) component: Option<(ComponentRef, Location)>,
     pub(super) name_at: Location,
     pub(super) dependencies_at: Vec<Location>,
@@ -131,7 +134,7 @@ impl StepDraft {
             ..original
         };
         let component = undo.component.or_else(|| self.component.clone());
-        Some(Self { step, component, capabilities: self.capabilities.clone(), ..undo })
+        Some(Self { step, component, capabilities: self.capabilities.clone(), env: self.env.clone(), ..undo })
     }
 
     /// A subscriber has the keys of a handler, and those of a step that say what it may use.
@@ -146,7 +149,12 @@ impl StepDraft {
     fn running(name_at: Location, fields: &mut Fields<'_>, limits: &Limits, faults: &mut Faults) -> Self {
         let (timeout_seconds, limits) = (timeout(fields, limits, faults), step_limits(fields, limits, faults));
         let step = Step { timeout_seconds, limits, ..Step::blank() };
-        Self { step, capabilities: capabilities(fields, faults), ..Self::blank(name_at) }
+        Self {
+            step,
+            capabilities: capabilities(fields, faults),
+            env: env::read(fields, faults),
+            ..Self::blank(name_at)
+        }
     }
 
     fn blank(name_at: Location) -> Self {
@@ -155,6 +163,7 @@ impl StepDraft {
             isolation: None,
             record: None,
             capabilities: Asked::default(),
+            env: WrittenEnv::new(),
             wait_at: name_at,
             compensate: None,
             component: None,
@@ -196,6 +205,23 @@ impl StepDraft {
         }
     }
 
+    /// Takes the template's `capabilities` and `env`, key by key. Naming a secret in `env` asks for it.
+    pub(super) fn inherit(&mut self, capabilities: &Asked, env: &WrittenEnv) {
+        for (key, list) in capabilities {
+            self.capabilities.entry(key).or_insert_with(|| list.clone());
+        }
+        for (name, value) in env {
+            self.env.entry(name.clone()).or_insert_with(|| value.clone());
+        }
+        for (name, (value, location)) in &self.env {
+            if let EnvValue::Secret { secret } = value {
+                self.capabilities.entry("secrets").or_default().push((Capability::Secret(secret.clone()), *location));
+            }
+            self.step.env.insert(name.clone(), value.clone());
+        }
+        self.step.capabilities = self.capabilities.values().flatten().map(|(asked, _)| asked.clone()).collect();
+    }
+
     pub(super) fn apply(&mut self, change: &Override) {
         self.initialize(&change.initialization);
         self.step.timeout_seconds = change.timeout_seconds.or(self.step.timeout_seconds);
@@ -205,6 +231,11 @@ impl StepDraft {
     pub(super) fn fill_variables(&mut self, vars: &BTreeMap<String, String>, faults: &mut Faults) {
         if self.step.handler.initialization.as_str().contains("${") {
             self.step.handler.initialization = yaml::object(&variables::fill(&self.initialization, vars, faults));
+        }
+        for (name, (value, location)) in &self.env {
+            if let EnvValue::Text(text) = value {
+                self.step.env.insert(name.clone(), EnvValue::Text(variables::fill_at(*location, text, vars, faults)));
+            }
         }
     }
 

@@ -89,7 +89,7 @@ fn wait(entry: &Entry) -> Entry {
 fn subscriber(subscriber: &Node) -> Node {
     rewrite_entries(subscriber, |entry| match (entry.key.as_str(), handler(&entry.node)) {
         ("step", Some(handler)) => {
-            let running = ["timeout_seconds", "limits", "capabilities"].map(|key| entry.node.entry(key));
+            let running = ["timeout_seconds", "limits", "capabilities", "env"].map(|key| entry.node.entry(key));
             handler.entries().iter().chain(running.into_iter().flatten()).cloned().collect()
         }
         _ => vec![entry.clone()],

@@ -199,3 +199,31 @@ fn a_bad_wait_limit_or_schedule_is_refused_with_its_line() {
         assert!(found.len() == 1 && found[0].starts_with("line 5,") && found[0].contains(cause), "{rest}: {found:?}");
     }
 }
+
+#[test]
+fn a_steps_env_lies_over_its_templates_and_asks_for_its_secrets() {
+    let steps = template(
+        "env: {REGION: eu, PORT: 080}
+steps: [{name: a, handler: charge, compensate: charge, env: {REGION: '', KEY: {secret: pay}}}, {name: b, handler: charge}]",
+    )
+    .steps;
+    let env = |index: usize| (serde_json::json!(steps[index].env), steps[index].capabilities.secrets.join(","));
+    assert_eq!(env(0), (serde_json::json!({"KEY": {"secret": "pay"}, "PORT": "080", "REGION": ""}), "pay".into()));
+    assert_eq!(env(1), (serde_json::json!({"PORT": "080", "REGION": "eu"}), String::new()));
+    assert_eq!(env(2), env(0));
+}
+
+#[test]
+fn what_no_environment_can_hold_is_refused() {
+    let refusal = |env: &str| errors(&format!("steps: [{{name: a, handler: charge, env: {env}}}]")).join("\n");
+    for (env, cause) in [
+        ("[A=1]", "`env` must be a map, not a list"),
+        ("{A=1: x}", "`A=1` cannot be the name of an environment variable"),
+        ("{A: }", "`A` has no value"),
+        ("{A: [1]}", "`A` must be text, not a list"),
+        ("{A: {secrte: pay}}", "did you mean `secret`?"),
+        (r#"{A: "a\0"}"#, "NUL"),
+    ] {
+        assert!(refusal(env).contains(cause), "{}", refusal(env));
+    }
+}

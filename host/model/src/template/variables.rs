@@ -1,8 +1,8 @@
-//! Fills `${NAME}` in a handler's `initialization` from the server's `[vars]`.
+//! Fills `${NAME}` in a handler's `initialization` and `env` from the server's `[vars]`.
 
 use std::collections::BTreeMap;
 
-use crate::fault::Faults;
+use crate::fault::{Faults, Location};
 use crate::text::suggest;
 use crate::yaml::{Entry, Node, Value};
 
@@ -14,19 +14,22 @@ fn fill_node(node: &Node, vars: &BTreeMap<String, String>, faults: &mut Faults) 
     let mut filled = node.clone();
     filled.value = match &*node.value {
         Value::Scalar { text, .. } if text.contains("${") => {
-            let unknown = |name: &str| {
-                let known = suggest(name, vars.keys().map(String::as_str));
-                let message = format!("`${{{name}}}` is left as it is");
-                faults.warning(node.location, message, || format!("set it under the server's `[vars]`; {known}"));
-            };
             // Always text, so that what a value is never depends on the server.
-            Value::Scalar { text: fill_text(text, vars, unknown), plain: false }.into()
+            Value::Scalar { text: fill_at(node.location, text, vars, faults), plain: false }.into()
         }
         Value::Scalar { .. } => return filled,
         Value::List(items) => Value::List(items.iter().map(|item| fill_node(item, vars, faults)).collect()).into(),
         Value::Map(entries) => Value::Map(fill(entries, vars, faults)).into(),
     };
     filled
+}
+
+pub(super) fn fill_at(location: Location, text: &str, vars: &BTreeMap<String, String>, faults: &mut Faults) -> String {
+    fill_text(text, vars, |name| {
+        let known = suggest(name, vars.keys().map(String::as_str));
+        let message = format!("`${{{name}}}` is left as it is");
+        faults.warning(location, message, || format!("set it under the server's `[vars]`; {known}"));
+    })
 }
 
 /// A value is not searched again, so none can pull in another.

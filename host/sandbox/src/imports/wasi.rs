@@ -1,4 +1,4 @@
-//! Plain WASI: clocks and randomness, both by way of the tape, and no variable, argument or socket.
+//! Plain WASI: clocks and randomness, both by way of the tape, and no socket.
 
 use std::time::{Duration, Instant, SystemTime};
 
@@ -39,6 +39,12 @@ pub(crate) fn resources() -> ResourceTable {
     table
 }
 
+/// Since 1970.
+pub(super) fn wall_clock(tape: &Tape) -> Duration {
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    Duration::from_nanos(tape.read_clock(0, now.as_nanos() as u64))
+}
+
 struct WallClock(Tape);
 
 impl HostWallClock for WallClock {
@@ -47,8 +53,7 @@ impl HostWallClock for WallClock {
     }
 
     fn now(&self) -> Duration {
-        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-        Duration::from_nanos(self.0.read_clock(0, now.as_nanos() as u64))
+        wall_clock(&self.0)
     }
 }
 

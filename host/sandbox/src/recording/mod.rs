@@ -4,6 +4,7 @@
 
 pub(crate) mod bytes;
 mod export;
+mod player;
 mod replay;
 mod tape;
 
@@ -11,6 +12,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 pub use export::{Export, ExportError};
+pub(crate) use player::Played;
 pub use replay::Replay;
 use serde::{Deserialize, Serialize};
 use stepwell_model::checkpoint::Checkpoint;
@@ -20,7 +22,7 @@ use stepwell_model::limits::RunLimits;
 use stepwell_model::record::{Calls, HostCall};
 use stepwell_model::run::{RunEnd, StepError};
 use stepwell_model::text::shorten;
-pub(crate) use tape::{Question, Tape};
+pub(crate) use tape::{Question, Tape, Turn};
 
 use crate::imports::secrets::Masks;
 
@@ -43,7 +45,7 @@ impl Recording {
     pub fn make_whole<'a>(&mut self, step: &str, result_of: impl Fn(&str) -> Option<&'a Json>) {
         for name in std::mem::take(&mut self.taken.ancestors) {
             let answer = result_of(&name).map(|result| format!("[{}]", result.as_str()));
-            self.taken.entries.push(Entry { asked: tape::result_question(&name), details: None, answer });
+            self.taken.entries.push(Entry { asked: tape::result_question(&name), answer, ..Entry::default() });
         }
         if let RecordedEnd::Succeeded(digest) = &mut self.ending {
             *digest = result_of(step).map(digest_of);
@@ -92,7 +94,7 @@ fn is_usual<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 struct Entry {
     asked: String,
     /// Of the rest of the question, which may be large, or made from a secret.
@@ -100,6 +102,29 @@ struct Entry {
     details: Option<Digest>,
     /// As JSON. `None` if the run ended first.
     answer: Option<String>,
+    /// How the answer reached the guest, unless it came all at once. It is kept whole all the same, so that a secret
+    /// is found in it wherever its pieces ended.
+    #[serde(default, skip_serializing_if = "is_usual")]
+    arrivals: Vec<Arrival>,
+}
+
+/// What one wait for a streamed answer gave, with the number of that wait within the run.
+pub(crate) type Arrival = (u32, Piece);
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Piece {
+    Timeout,
+    Head,
+    /// With its length.
+    Data(usize),
+    End,
+}
+
+impl Piece {
+    fn bytes(self) -> usize {
+        if let Self::Data(length) = self { length } else { 0 }
+    }
 }
 
 /// How a run ended, as far as a replay is compared with it.

@@ -1,29 +1,27 @@
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Instant;
 
 use parking_lot::Mutex;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use stepwell_model::component::Digest;
 use stepwell_model::json::Json;
-use stepwell_model::run::{HostError, RunEnd, StepError};
-use stepwell_model::text::shorten;
+use stepwell_model::run::RunEnd;
 
-use super::{Entry, RecordedEnd, Recording, Taken};
+use super::player::{Played, Player};
+use super::{Arrival, Entry, Recording, Taken};
 use crate::Halt;
-use crate::imports::secrets::{self, Masks};
 
-/// What an entry counts as beside its texts, and what a reading of a clock does.
+/// What an entry counts as beside its texts, and what a reading of a clock or an arrival does.
 const ENTRY_BYTES: usize = 100;
 const READING_BYTES: usize = 20;
 
 /// One thing that a guest wants of the world.
 pub(crate) struct Question {
-    asked: String,
-    details: Option<Digest>,
+    pub(super) asked: String,
+    pub(super) details: Option<Digest>,
     /// Asking again changes nothing, so a fixed build may ask more often than the recorded one did.
-    is_harmless: bool,
+    pub(super) is_harmless: bool,
 }
 
 impl Question {
@@ -56,24 +54,10 @@ struct Room {
     limit: usize,
 }
 
-/// Answers are found by their questions and not by their order, which concurrent requests and a fixed build may change.
-#[derive(Debug)]
-struct Player {
-    taken: Taken,
-    answers: HashMap<(String, Option<Digest>), VecDeque<Option<String>>>,
-    readings: [usize; 2],
-    began: Instant,
-    ending: RecordedEnd,
-    secrets: BTreeMap<String, String>,
-    masks: Masks,
-    lacked: Option<String>,
-}
-
-enum Turn {
+pub(crate) enum Turn {
     /// With the entry that awaits the answer, if there is one.
     Live(Option<usize>),
-    Recorded(String),
-    Unanswered,
+    Recorded(Played),
 }
 
 impl Tape {
@@ -87,16 +71,8 @@ impl Tape {
     }
 
     /// `secrets` are the values of the readable ones, which no recording has.
-    pub(crate) fn playing(Recording { mut taken, ending, .. }: Recording, secrets: BTreeMap<String, String>) -> Self {
-        let (mut answers, mut masks) = (HashMap::<_, VecDeque<_>>::new(), Masks::default());
-        for Entry { asked, details, answer } in std::mem::take(&mut taken.entries) {
-            answers.entry((asked, details)).or_default().push_back(answer);
-        }
-        let was_read = |(name, _): &(&String, _)| answers.contains_key(&(secrets::question(name).asked, None));
-        secrets.iter().filter(was_read).for_each(|(name, value)| masks.add(name, value));
-        let began = Instant::now();
-        let player = Player { taken, answers, readings: [0; 2], began, ending, secrets, masks, lacked: None };
-        Self(Arc::new(State::Playing(player.into()).into()))
+    pub(crate) fn playing(recording: Recording, secrets: BTreeMap<String, String>) -> Self {
+        Self(Arc::new(State::Playing(Player::new(recording, secrets).into()).into()))
     }
 
     pub(crate) fn bytes(&self) -> usize {
@@ -129,7 +105,7 @@ impl Tape {
         }
     }
 
-    /// `which` is 0 for the wall clock and 1 for the monotonic one. Past its readings, a replay's clock runs on.
+    /// `which` is 0 for the wall clock and 1 for the monotonic one.
     pub(crate) fn read_clock(&self, which: usize, now: u64) -> u64 {
         match &mut *self.0.lock() {
             State::Off => now,
@@ -139,13 +115,7 @@ impl Tape {
                 }
                 now
             }
-            State::Playing(player) => {
-                let (readings, next) = (&player.taken.clocks[which], &mut player.readings[which]);
-                *next += 1;
-                let later =
-                    || readings.last().map(|last| last.saturating_add(player.began.elapsed().as_nanos() as u64));
-                readings.get(*next - 1).copied().or_else(later).unwrap_or(now)
-            }
+            State::Playing(player) => player.read_clock(which).unwrap_or(now),
         }
     }
 
@@ -162,9 +132,7 @@ impl Tape {
     /// `None` unless this is a replay.
     pub(crate) fn supplied_secret(&self, name: &str) -> Option<Result<String, Halt>> {
         let State::Playing(player) = &mut *self.0.lock() else { return None };
-        let lacks =
-            format!("the value of the secret `{name}`, which no recording has; give it with --secret {name}=VALUE");
-        Some(player.secrets.get(name).cloned().ok_or_else(|| player.lack(lacks)))
+        Some(player.secret(name))
     }
 
     /// Awaits `live` and notes its answer; or, in a replay, gives the noted answer and never polls `live`.
@@ -179,11 +147,13 @@ impl Tape {
                 entry.into_iter().for_each(|entry| self.note(entry, &answer));
                 Ok(answer)
             }
-            Turn::Recorded(answer) => serde_json::from_str(&answer).map_err(|error| {
-                StepError::new(HostError::NodeFault, format!("the recording has an answer that does not fit: {error}"))
-                    .into()
-            }),
-            Turn::Unanswered => std::future::pending().await,
+            Turn::Recorded(played) => match played.answer()? {
+                Some(answer) => Ok(answer),
+                None => match self.with_player(|player| player.unanswered(&played.asked)).flatten() {
+                    Some(halt) => Err(halt),
+                    None => std::future::pending().await,
+                },
+            },
         }
     }
 
@@ -231,26 +201,51 @@ impl Tape {
         live.await.inspect_err(|_| _ = self.turn(question))
     }
 
-    fn turn(&self, question: impl FnOnce() -> Question) -> Result<Turn, Halt> {
+    /// Begins a question. Where [`Self::ask`] will not do, the caller notes the answer itself.
+    pub(crate) fn turn(&self, question: impl FnOnce() -> Question) -> Result<Turn, Halt> {
         match &mut *self.0.lock() {
             State::Recording { taken, room } if !taken.is_cut => {
                 let Question { asked, details, .. } = question();
                 let fits = taken.spend(room, ENTRY_BYTES + asked.len());
-                taken.entries.extend(fits.then_some(Entry { asked, details, answer: None }));
+                taken.entries.extend(fits.then_some(Entry { asked, details, ..Entry::default() }));
                 Ok(Turn::Live(fits.then(|| taken.entries.len() - 1)))
             }
             State::Off | State::Recording { .. } => Ok(Turn::Live(None)),
-            State::Playing(player) => player.answer(question()),
+            State::Playing(player) => player.find(question()).map(Turn::Recorded),
         }
     }
 
-    fn note(&self, entry: usize, answer: &impl Serialize) {
+    /// Keeps room for the piece until the answer is noted. `false` once the recording is cut.
+    pub(crate) fn note_arrival(&self, entry: usize, arrival @ (_, piece): Arrival) -> bool {
+        let State::Recording { taken, room } = &mut *self.0.lock() else { return false };
+        let fits = taken.spend(room, READING_BYTES + piece.bytes());
+        taken.entries[entry].arrivals.extend(fits.then_some(arrival));
+        fits
+    }
+
+    pub(crate) fn note(&self, entry: usize, answer: &impl Serialize) {
         let text = serde_json::to_string(answer).unwrap_or_default();
-        if let State::Recording { taken, room } = &mut *self.0.lock()
-            && taken.spend(room, text.len())
-        {
-            taken.entries[entry].answer = Some(text);
+        if let State::Recording { taken, room } = &mut *self.0.lock() {
+            room.used -= taken.entries[entry].arrivals.iter().map(|(_, piece)| piece.bytes()).sum::<usize>();
+            if taken.spend(room, text.len()) {
+                taken.entries[entry].answer = Some(text);
+            }
         }
+    }
+
+    /// Ends a replay that waits for more of an answer than the recorded run got.
+    pub(crate) fn ran_out(&self, asked: &str) -> Halt {
+        let end = |player: &mut Player| {
+            player
+                .unanswered(asked)
+                .unwrap_or_else(|| player.lack_answer(asked, "the recorded run did not wait for all of it"))
+        };
+        self.with_player(end).unwrap_or_else(|| RunEnd::Released.into())
+    }
+
+    fn with_player<T>(&self, work: impl FnOnce(&mut Player) -> T) -> Option<T> {
+        let State::Playing(player) = &mut *self.0.lock() else { return None };
+        Some(work(player))
     }
 }
 
@@ -259,48 +254,5 @@ impl Taken {
         self.is_cut |= room.used + bytes > room.limit;
         room.used += if self.is_cut { 0 } else { bytes };
         !self.is_cut
-    }
-}
-
-impl Player {
-    fn has(&self, Question { asked, details, .. }: Question) -> bool {
-        self.answers.contains_key(&(asked, details))
-    }
-
-    fn answer(&mut self, Question { mut asked, details, is_harmless }: Question) -> Result<Turn, Halt> {
-        self.masks.hide(&mut asked);
-        let key = (asked, details);
-        let answer = self.answers.get_mut(&key).map(|answers| match answers.len() {
-            1 if is_harmless => answers.front().cloned(),
-            _ => answers.pop_front(),
-        });
-        let why = match answer {
-            Some(Some(Some(mut answer))) => {
-                self.masks.reveal(&mut answer);
-                return Ok(Turn::Recorded(answer));
-            }
-            _ if self.taken.is_cut => "the recording was cut before that, at the server's `limits.recording_bytes`",
-            Some(Some(None)) => return self.end().map_or(Ok(Turn::Unanswered), Err),
-            Some(None) => "the recorded run did so less often",
-            None if self.answers.keys().any(|(asked, _)| *asked == key.0) => {
-                "the recorded run did so with other headers, another body or other parameters"
-            }
-            None => "the recorded run never did",
-        };
-        Err(self.lack(format!("{}; {why}", shorten(&key.0, 2000))))
-    }
-
-    /// How the host ended the recorded run, while a question was open.
-    fn end(&self) -> Option<Halt> {
-        match &self.ending {
-            RecordedEnd::Failed(error) if self.taken.was_stopped => Some(RunEnd::Failed(error.clone()).into()),
-            RecordedEnd::Suspended => Some(RunEnd::Suspended.into()),
-            RecordedEnd::Released => Some(RunEnd::Released.into()),
-            RecordedEnd::Succeeded(_) | RecordedEnd::Failed(_) => None,
-        }
-    }
-
-    fn lack(&mut self, what: String) -> Halt {
-        StepError::new(HostError::NodeFault, self.lacked.get_or_insert(what)).into()
     }
 }

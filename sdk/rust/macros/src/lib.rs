@@ -68,19 +68,16 @@ impl Arguments {
 }
 
 fn expand(role: Role, arguments: Arguments, mut function: ItemFn) -> syn::Result<TokenStream> {
-    if let Some(keyword) = function.sig.asyncness {
-        return Err(Error::new(
-            keyword.span,
-            "a handler is a plain function: while it waits, the host frees its thread",
-        ));
-    }
     let values =
         function.sig.inputs.iter_mut().map(|parameter| value_for(role, parameter)).collect::<syn::Result<Vec<_>>>()?;
     let (visibility, ident) = (&function.vis, &function.sig.ident);
     let name = arguments.name.map_or_else(|| ident.to_string(), |name| name.value());
     let method = arguments.method.map_or_else(|| "call".into(), |method| method.value());
     let span = function.sig.output.span();
-    let returned = quote_spanned!(span=> #ident(#(#values),*)?);
+    let returned = match function.sig.asyncness {
+        Some(_) => quote_spanned!(span=> __context.block_on(#ident(#(#values),*))??),
+        None => quote_spanned!(span=> #ident(#(#values),*)?),
+    };
     let call = match role {
         Role::Step => quote_spanned!(span=> ::core::result::Result::Ok(#returned)),
         Role::Decision => quote_spanned!(span=> __context.decide(#returned)),

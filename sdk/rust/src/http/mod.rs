@@ -1,12 +1,18 @@
 //! HTTP and HTTPS, to the origins in the step's `capabilities.http`.
 
 mod response;
+mod streaming;
 
+use std::panic::Location;
+use std::pin::Pin;
 use std::time::Duration;
 
 use base64::Engine;
 pub use response::Response;
+pub(crate) use response::Verdict;
 use serde::Serialize;
+pub(crate) use streaming::Progress;
+pub use streaming::Streaming;
 
 use crate::{Context, Result, payload};
 
@@ -29,7 +35,8 @@ pub struct Request {
     pub follows_redirects: bool,
 }
 
-#[must_use = "nothing is sent until `send`"]
+/// In an `async` handler, `.await` it in place of `send`, so that requests can overlap.
+#[must_use = "nothing is sent until `send` or `.await`"]
 pub struct RequestBuilder<'a> {
     context: &'a Context,
     request: Result<Request>,
@@ -79,7 +86,7 @@ fn encode(pairs: impl IntoIterator<Item = (impl AsRef<str>, impl ToString)>) -> 
     form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish()
 }
 
-impl RequestBuilder<'_> {
+impl<'a> RequestBuilder<'a> {
     fn with(mut self, change: impl FnOnce(&mut Request)) -> Self {
         _ = self.request.as_mut().map(change);
         self
@@ -138,8 +145,32 @@ impl RequestBuilder<'_> {
     /// Fails only if no response came. See [`Response::raise_for_status`].
     #[track_caller]
     pub fn send(self) -> Result<Response> {
-        let (request, origin) = (self.request?, std::panic::Location::caller());
+        let (request, origin) = (self.request?, Location::caller());
         let response = self.context.host().send(&request).map_err(|error| error.at(origin))?;
         Ok(Response { method: request.method, ..response })
+    }
+
+    /// Is ready once the status and the headers have come.
+    #[track_caller]
+    pub fn stream(self) -> impl Future<Output = Result<Streaming<'a>>> {
+        let origin = Location::caller();
+        async move { Streaming::open(self.context, self.request?, origin).await }
+    }
+
+    /// For `join!` and others that take a future and not what can become one.
+    #[track_caller]
+    pub fn send_async(self) -> impl Future<Output = Result<Response>> {
+        let streaming = self.stream();
+        async { streaming.await?.finish().await }
+    }
+}
+
+impl<'a> IntoFuture for RequestBuilder<'a> {
+    type Output = Result<Response>;
+    type IntoFuture = Pin<Box<dyn Future<Output = Self::Output> + 'a>>;
+
+    #[track_caller]
+    fn into_future(self) -> Self::IntoFuture {
+        Box::pin(self.send_async())
     }
 }

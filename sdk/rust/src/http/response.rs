@@ -1,10 +1,20 @@
 use std::borrow::Cow;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
+#[cfg(target_family = "wasm")]
+use crate::guest::classify;
+#[cfg(not(target_family = "wasm"))]
+use crate::testing::classify;
 use crate::{Error, Result, payload};
+
+/// What the host makes of a status and a `Retry-After`.
+pub(crate) struct Verdict {
+    pub(crate) is_retryable: bool,
+    pub(crate) retry_after: Option<Duration>,
+}
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Response {
@@ -40,10 +50,11 @@ impl Response {
 
     /// Seconds or a date. A date that has passed is no wait at all.
     pub fn retry_after(&self) -> Option<Duration> {
-        let value = self.header("Retry-After")?.trim();
-        let until =
-            || Some(httpdate::parse_http_date(value).ok()?.duration_since(SystemTime::now()).unwrap_or_default());
-        value.parse().ok().map(Duration::from_secs).or_else(until)
+        self.verdict().retry_after
+    }
+
+    fn verdict(&self) -> Verdict {
+        classify(self.status, self.header("Retry-After"))
     }
 
     /// Fails from status 400 on. 408, 429 and 5xx are retried, after their `Retry-After`; the others are final.
@@ -55,9 +66,10 @@ impl Response {
         let (url, excerpt) =
             (self.url.split('?').next().unwrap_or_default(), String::from_iter(self.text().chars().take(200)));
         let message = format!("{} {url} gave {}: {excerpt}", self.method, self.status);
-        let error = match self.status {
-            408 | 429 | 500.. => self.retry_after().into_iter().fold(Error::retryable(message), Error::retry_after),
-            _ => Error::permanent(message),
+        let Verdict { is_retryable, retry_after } = self.verdict();
+        let error = match is_retryable {
+            true => retry_after.into_iter().fold(Error::retryable(message), Error::retry_after),
+            false => Error::permanent(message),
         };
         Err(error.with_type("http_error").with_code(self.status.to_string()).with_metadata("status_code", self.status))
     }

@@ -5,14 +5,16 @@ mod world;
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::time::Duration;
 
 pub use events::Published;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
+pub(crate) use world::classify;
 
 use crate::context::{Call, Checkpoint, Context, Host, Next};
 use crate::handler::Entry;
-use crate::http::{Request, Response};
+use crate::http::{Progress, Request, Response};
 use crate::{Error, FailureStrategy, Result, StepHandler, payload};
 
 /// A step that exists only in a test. Like a real one, it keeps its checkpoint from one run to the next.
@@ -232,6 +234,22 @@ impl Host for FakeContext {
 
     fn send(&self, request: &Request) -> Result<Response> {
         self.world.borrow_mut().send(request)
+    }
+
+    fn start(&self, request: &Request) -> u32 {
+        self.world.borrow_mut().start(request)
+    }
+
+    fn next(&self, among: &[u32], timeout: Option<Duration>) -> Option<(u32, Progress)> {
+        let next = self.world.borrow_mut().next(among);
+        if next.is_none() {
+            std::thread::sleep(timeout.unwrap_or_default());
+        }
+        next
+    }
+
+    fn abort(&self, id: u32) {
+        self.world.borrow_mut().abort(id);
     }
 
     fn publish(&self, name: &str, payload: &str, metadata: Option<&str>) {

@@ -1,18 +1,21 @@
 //! The fake's servers, secrets and databases.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::time::{Duration, SystemTime};
 
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::FakeContext;
-use crate::http::{Request, Response};
+use crate::http::{Progress, Request, Response, Verdict};
 use crate::{Error, Result};
 
 #[derive(Default)]
 pub(super) struct World {
     responses: VecDeque<Response>,
     requests: Vec<Request>,
+    /// What each open request has yet to give.
+    open: BTreeMap<u32, VecDeque<Progress>>,
     secrets: BTreeMap<String, String>,
     answers: Vec<(String, Value)>,
     statements: Vec<(String, Value)>,
@@ -54,6 +57,27 @@ impl World {
         Ok(Response { url: request.url.clone(), ..self.responses.pop_front().ok_or_else(unexpected)? })
     }
 
+    pub(super) fn start(&mut self, request: &Request) -> u32 {
+        let progress = match self.send(request) {
+            Ok(mut head) => {
+                let body = Some(std::mem::take(&mut head.body)).filter(|body| !body.is_empty());
+                [Progress::Head(head)].into_iter().chain(body.map(Progress::Data)).chain([Progress::End]).collect()
+            }
+            Err(error) => [Progress::Failed(error)].into(),
+        };
+        let id = self.requests.len() as u32;
+        self.open.insert(id, progress);
+        id
+    }
+
+    pub(super) fn next(&mut self, among: &[u32]) -> Option<(u32, Progress)> {
+        among.iter().find_map(|id| Some((*id, self.open.get_mut(id)?.pop_front()?)))
+    }
+
+    pub(super) fn abort(&mut self, id: u32) {
+        self.open.remove(&id);
+    }
+
     pub(super) fn secret(&self, name: &str) -> Result<String> {
         let denied =
             || Error::refusal("capability_denied", format!("the test has no secret `{name}`; add it with `secret`"));
@@ -69,5 +93,18 @@ impl World {
         let columns = Vec::from_iter(names.iter().map(|name| json!({"name": name})));
         let rows = Vec::from_iter(objects.iter().map(|row| Vec::from_iter(names.iter().map(|name| row.get(*name)))));
         Ok(json!({"columns": columns, "rows": rows, "count": rows.len()}).to_string())
+    }
+}
+
+/// Stands in for the host's rule, as a unit test has no host.
+pub(crate) fn classify(status: u16, retry_after: Option<&str>) -> Verdict {
+    let wait = |text: &str| {
+        let until =
+            || Some(httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).unwrap_or_default());
+        text.parse().ok().map(Duration::from_secs).or_else(until)
+    };
+    Verdict {
+        is_retryable: matches!(status, 408 | 429 | 500..),
+        retry_after: retry_after.map(str::trim).and_then(wait),
     }
 }

@@ -38,7 +38,7 @@ export function fetchOn(host: Sender, timeLeft?: (signal: AbortSignal) => number
 
 function send(host: Sender, request: HostRequest): HostResponse {
   try {
-    return exchange(host, request);
+    return exchange(host, request, "always");
   } catch (cause) {
     if (!(cause instanceof HttpError)) throw cause;
     const isSignalled = cause.code === "timeout" && request.timeoutMs !== undefined;

@@ -1,15 +1,15 @@
-import { faultOf, type Host, type HostRequest, type HostResponse } from "../host.js";
+import { type Decompression, faultOf, type Host, type HostRequest, type HostResponse } from "../host.js";
 import { describeRequest, HttpError } from "./error.js";
 import { buildRequest, type HttpOptions } from "./request.js";
-import { HttpResponse } from "./response.js";
+import { type Classifier, HttpResponse } from "./response.js";
 
 export type Sender = Pick<Host, "sendHttp">;
 
 /** Requests to the origins in the step's `capabilities.http`. Every call is synchronous. */
 export class Http {
-  readonly #host: Sender;
+  readonly #host: Sender & Classifier;
 
-  constructor(host: Sender) {
+  constructor(host: Sender & Classifier) {
     this.#host = host;
   }
 
@@ -40,13 +40,13 @@ export class Http {
   /** Any status is a response. If none comes, it throws an {@link HttpError}. */
   request(method: string, url: string | URL, options: HttpOptions = {}): HttpResponse {
     const request = buildRequest(method, url, options);
-    return new HttpResponse(request.method, exchange(this.#host, request));
+    return new HttpResponse(request.method, exchange(this.#host, request, "unless-asked"), this.#host);
   }
 }
 
-export function exchange(host: Sender, request: HostRequest): HostResponse {
+export function exchange(host: Sender, request: HostRequest, decompression: Decompression): HostResponse {
   try {
-    return host.sendHttp(request);
+    return host.sendHttp(request, decompression);
   } catch (thrown) {
     const { code, message, retryable } = faultOf(thrown);
     throw new HttpError(`${describeRequest(request.method, request.url)}: ${message}`, retryable, { code });

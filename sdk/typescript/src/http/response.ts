@@ -1,8 +1,10 @@
-import type { HostResponse } from "../host.js";
+import type { Host, HostResponse, Verdict } from "../host.js";
 import { parseJson, type Unchecked } from "../json.js";
 import { describeRequest, HttpError } from "./error.js";
 import { HttpHeaders } from "./headers.js";
-import { retryAfterMs } from "./retry-after.js";
+import { withoutHost } from "./verdict.js";
+
+export type Classifier = Pick<Host, "classify">;
 
 const LONGEST_EXCERPT = 200;
 
@@ -15,13 +17,15 @@ export class HttpResponse {
   readonly url: string;
   readonly headers: HttpHeaders;
   readonly #body: Uint8Array;
+  readonly #host: Classifier;
 
-  constructor(method: string, { status, url, headers, body }: HostResponse) {
+  constructor(method: string, { status, url, headers, body }: HostResponse, host: Classifier = withoutHost) {
     this.method = method;
     this.status = status;
     this.url = url;
     this.headers = new HttpHeaders(headers);
     this.#body = body;
+    this.#host = host;
   }
 
   /** Whether the status is 2xx. */
@@ -29,14 +33,19 @@ export class HttpResponse {
     return this.status >= 200 && this.status < 300;
   }
 
-  /** Whether the status is 408, 429 or 5xx. */
+  /** Whether the status is 408, 429, or 500 or more. */
   get isRetryable(): boolean {
-    return this.status === 408 || this.status === 429 || (this.status >= 500 && this.status < 600);
+    return this.#verdict().retryable;
   }
 
   /** How long `Retry-After` asks to wait. */
   get retryAfterMs(): number | null {
-    return retryAfterMs(this.headers.get("retry-after")) ?? null;
+    const { retryAfterMs } = this.#verdict();
+    return retryAfterMs === undefined ? null : Number(retryAfterMs);
+  }
+
+  #verdict(): Verdict {
+    return this.#host.classify(this.status, this.headers.get("retry-after") ?? undefined);
   }
 
   bytes(): Uint8Array {

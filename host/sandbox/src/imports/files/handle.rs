@@ -1,9 +1,10 @@
-//! An open file or folder. Each operation goes by way of the tape.
+//! An open file or folder on the node's disk. Each operation goes by way of the tape.
 
 use std::io;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use bytes::Bytes;
 use cap_std::fs::{Dir, File, FileExt, OpenOptions, OpenOptionsExt};
@@ -15,6 +16,7 @@ use stepwell_model::run::LogLevel;
 use wasmtime_wasi::p2::bindings::filesystem::types::{ErrorCode, OpenFlags};
 use wasmtime_wasi::p2::{FsError, FsResult};
 
+use super::descriptor::{Descriptor, Location, Open};
 use super::folder::{ENTRY_BYTES, Folder, Kind, Stat};
 use crate::reach::Reach;
 use crate::recording::Question;
@@ -22,7 +24,6 @@ use crate::recording::Question;
 /// Files are read in whole blocks, so a fixed build with another buffer size asks the same questions.
 const BLOCK_BYTES: u64 = 64 << 10;
 
-const MAX_PATH_BYTES: usize = 4096;
 const MAX_ENTRIES: usize = 100_000;
 
 /// A recording has errors by name, as their numbers differ between systems. Any other is `io`.
@@ -46,16 +47,12 @@ const ERRORS: [ErrorCode; 14] = {
     ]
 };
 
-#[derive(Clone)]
 pub(super) struct Handle {
     reach: Arc<Reach>,
-    folder: String,
-    path: PathBuf,
-    pub(super) kind: Kind,
-    pub(super) is_writable: bool,
+    at: Location,
     /// Empty for a folder, and in a replay.
     file: Arc<OnceLock<File>>,
-    block: Arc<Mutex<Option<Block>>>,
+    block: Mutex<Option<Block>>,
 }
 
 #[derive(Clone)]
@@ -69,10 +66,10 @@ struct Block {
 struct Contents(#[serde(with = "crate::recording::bytes")] Bytes);
 
 /// What an operation has to work with, on a thread that may block.
-pub(super) struct Place {
-    pub(super) folder: Arc<Folder>,
-    pub(super) root: Dir,
-    pub(super) path: PathBuf,
+struct Place {
+    folder: Arc<Folder>,
+    root: Dir,
+    path: PathBuf,
     file: Arc<OnceLock<File>>,
 }
 
@@ -83,24 +80,8 @@ impl Place {
 }
 
 impl Handle {
-    pub(super) fn root(reach: Arc<Reach>, folder: String, is_writable: bool) -> Self {
-        let (file, block) = Default::default();
-        Self { reach, folder, path: ".".into(), kind: Kind::Folder, is_writable, file, block }
-    }
-
-    /// Only joins the path. Whether it stays within the folder is for cap-std to say.
-    pub(super) fn child(&self, path: &str) -> FsResult<Self> {
-        match self.path.join(path) {
-            _ if self.kind != Kind::Folder => Err(ErrorCode::NotDirectory.into()),
-            joined if joined.as_os_str().len() > MAX_PATH_BYTES => Err(ErrorCode::NameTooLong.into()),
-            path => Ok(Self { path, ..Self::root(self.reach.clone(), self.folder.clone(), self.is_writable) }),
-        }
-    }
-
-    /// As the guest would write it.
-    pub(super) fn name(&self) -> String {
-        let within: PathBuf = self.path.components().filter(|part| *part != std::path::Component::CurDir).collect();
-        format!("/{}/{}", self.folder, within.display())
+    pub(super) fn new(reach: Arc<Reach>, at: Location) -> Self {
+        Self { reach, at, file: Arc::default(), block: Mutex::default() }
     }
 
     async fn perform<T: Serialize + DeserializeOwned + Send + 'static>(
@@ -108,10 +89,10 @@ impl Handle {
         question: Question,
         operation: impl FnOnce(Place) -> io::Result<T> + Send + 'static,
     ) -> FsResult<T> {
-        self.reach.check(&Capability::Dir(self.folder.clone())).map_err(FsError::trap)?;
+        self.reach.check(&Capability::Dir(self.at.folder.clone())).map_err(FsError::trap)?;
         let live = async {
-            let folder = self.reach.outside.folders.get(&self.folder).cloned();
-            let (path, file) = (self.path.clone(), self.file.clone());
+            let folder = self.reach.outside.folders.get(&self.at.folder).cloned();
+            let (path, file) = (self.at.path.clone(), self.file.clone());
             let work = move || {
                 let folder = folder.ok_or(io::ErrorKind::NotFound)?;
                 operation(Place { root: folder.root()?, folder, path, file })
@@ -122,7 +103,7 @@ impl Handle {
         let answer = self.reach.tape.ask(|| question, live).await.map_err(FsError::trap)?;
         // C libraries pass this on as a plain I/O error.
         if answer.as_ref().is_err_and(|name| name == ErrorCode::Quota.name()) {
-            let folder = &self.folder;
+            let folder = &self.at.folder;
             self.reach.log.push(
                 LogLevel::Warn,
                 &format!("/{folder} is full; delete from it, or raise `quota_mb` under `[dirs.{folder}]`"),
@@ -131,28 +112,41 @@ impl Handle {
         answer.map_err(|name| ERRORS.into_iter().find(|code| code.name() == name).unwrap_or(ErrorCode::Io).into())
     }
 
-    pub(super) async fn look<T: Serialize + DeserializeOwned + Send + 'static>(
+    async fn look<T: Serialize + DeserializeOwned + Send + 'static>(
         &self,
         verb: &str,
         operation: impl FnOnce(Place) -> io::Result<T> + Send + 'static,
     ) -> FsResult<T> {
-        self.perform(Question::reading(format!("{verb} {}", self.name())), operation).await
+        self.perform(Question::reading(format!("{verb} {}", self.at.name())), operation).await
     }
 
-    pub(super) async fn change<T: Serialize + DeserializeOwned + Send + 'static>(
+    async fn change<T: Serialize + DeserializeOwned + Send + 'static>(
         &self,
         verb: &str,
         operation: impl FnOnce(Place) -> io::Result<T> + Send + 'static,
     ) -> FsResult<T> {
-        self.reach.check(&Capability::Dir(self.folder.clone())).map_err(FsError::trap)?;
-        if !self.is_writable {
-            return Err(if self.kind == Kind::Folder { ErrorCode::ReadOnly } else { ErrorCode::BadDescriptor }.into());
+        self.reach.check(&Capability::Dir(self.at.folder.clone())).map_err(FsError::trap)?;
+        if !self.at.is_writable {
+            return Err(
+                if self.at.kind == Kind::Folder { ErrorCode::ReadOnly } else { ErrorCode::BadDescriptor }.into()
+            );
         }
         self.reach.file_changes.fetch_add(1, Relaxed);
-        self.perform(Question::acting(format!("{verb} {}", self.name()), &[]), operation).await
+        self.perform(Question::acting(format!("{verb} {}", self.at.name()), &[]), operation).await
+    }
+}
+
+#[async_trait::async_trait]
+impl Descriptor for Handle {
+    fn location(&self) -> &Location {
+        &self.at
     }
 
-    pub(super) async fn open(mut self, flags: OpenFlags, writes: bool) -> FsResult<Self> {
+    fn child(&self, path: &str) -> FsResult<Open> {
+        Ok(Arc::new(Self::new(self.reach.clone(), self.at.child(path)?)))
+    }
+
+    async fn open(&self, flags: OpenFlags, writes: bool) -> FsResult<Open> {
         let has = move |flag| flags.contains(flag);
         let changes = writes || has(OpenFlags::CREATE) || has(OpenFlags::TRUNCATE);
         let open = move |Place { folder, root, path, file }| {
@@ -172,12 +166,11 @@ impl Handle {
                 Kind::Link | Kind::Other => Err(io::ErrorKind::PermissionDenied.into()),
             }
         };
-        self.kind = if changes { self.change("open to write", open).await? } else { self.look("open", open).await? };
-        self.is_writable &= writes || self.kind == Kind::Folder;
-        Ok(self)
+        let kind = if changes { self.change("open to write", open).await? } else { self.look("open", open).await? };
+        Ok(Arc::new(Self { file: self.file.clone(), ..Self::new(self.reach.clone(), self.at.opened(kind, writes)) }))
     }
 
-    pub(super) async fn stat(&self, follows_links: bool) -> FsResult<Stat> {
+    async fn stat(&self, follows_links: bool) -> FsResult<Stat> {
         let stat = move |Place { root, path, file, .. }| match file.get() {
             Some(file) => file.metadata(),
             None if follows_links => root.metadata(path),
@@ -187,8 +180,7 @@ impl Handle {
             .await
     }
 
-    /// Sorted, so that a listing is the same on every node.
-    pub(super) async fn list(&self) -> FsResult<Vec<(String, Kind)>> {
+    async fn list(&self) -> FsResult<Vec<(String, Kind)>> {
         let list = |Place { root, path, .. }| {
             let describe =
                 |entry: cap_std::fs::DirEntry| Ok((entry.file_name().display().to_string(), entry.file_type()?.into()));
@@ -200,8 +192,8 @@ impl Handle {
         self.look("list", list).await
     }
 
-    /// From `offset` to the end of its block. Nothing at the file's end.
-    pub(super) async fn read(&self, offset: u64) -> FsResult<Bytes> {
+    /// From `offset` to the end of its block.
+    async fn read(&self, offset: u64) -> FsResult<Bytes> {
         let changes = self.reach.file_changes.load(Relaxed);
         let known = self.block.lock().clone().filter(|block| block.changes == changes && block.start <= offset);
         let start = match known.map(|block| (offset - block.start, block.bytes)) {
@@ -221,8 +213,11 @@ impl Handle {
         Ok(bytes.slice(bytes.len().min((offset - start) as usize)..))
     }
 
-    /// With no offset, at the file's end.
-    pub(super) async fn write(&self, bytes: Bytes, offset: Option<u64>) -> FsResult<()> {
+    async fn read_link(&self) -> FsResult<String> {
+        self.look("read the link", |at| Ok(at.root.read_link(at.path)?.display().to_string())).await
+    }
+
+    async fn write(&self, bytes: Bytes, offset: Option<u64>) -> FsResult<()> {
         let write = move |place: Place| {
             let (file, at) = (place.file()?, std::cell::Cell::new(0));
             let growth = || {
@@ -235,7 +230,7 @@ impl Handle {
         self.change("write to", write).await
     }
 
-    pub(super) async fn resize(&self, size: u64) -> FsResult<()> {
+    async fn resize(&self, size: u64) -> FsResult<()> {
         let resize = move |place: Place| {
             let file = place.file()?;
             place.folder.grow(|| Ok(size.saturating_sub(file.metadata()?.len())), || file.set_len(size))
@@ -243,15 +238,29 @@ impl Handle {
         self.change("resize", resize).await
     }
 
-    pub(super) async fn sync(&self) -> FsResult<()> {
+    async fn sync(&self) -> FsResult<()> {
         self.look("sync", |place| place.file.get().map_or(Ok(()), File::sync_all)).await
     }
 
-    pub(super) async fn rename(&self, to: Self) -> FsResult<()> {
-        if self.folder != to.folder {
-            return Err(ErrorCode::CrossDevice.into());
-        }
-        self.change("rename", move |Place { root, path, .. }| root.rename(path, &root, to.path)).await
+    fn set_modified(&self, _: Option<Duration>) -> FsResult<()> {
+        Err(ErrorCode::Unsupported.into())
+    }
+
+    async fn create_folder(&self) -> FsResult<()> {
+        let create = |at: Place| at.folder.grow(|| Ok(ENTRY_BYTES), || at.root.create_dir(&at.path));
+        self.change("create the folder", create).await
+    }
+
+    async fn remove_folder(&self) -> FsResult<()> {
+        self.change("remove the folder", |at| at.root.remove_dir(at.path)).await
+    }
+
+    async fn remove_file(&self) -> FsResult<()> {
+        self.change("remove", |at| at.root.remove_file(at.path)).await
+    }
+
+    async fn rename(&self, to: PathBuf) -> FsResult<()> {
+        self.change("rename", move |Place { root, path, .. }| root.rename(path, &root, to)).await
     }
 }
 

@@ -6,7 +6,7 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use wasmtime_wasi::p2::{FsError, FsResult, InputStream, OutputStream, Pollable, StreamError, StreamResult};
 
-use super::handle::Handle;
+use super::descriptor::Open;
 
 const MAX_WRITE_BYTES: usize = 1 << 20;
 
@@ -19,15 +19,15 @@ fn failed(error: FsError) -> StreamError {
 }
 
 pub(super) struct Reader {
-    handle: Handle,
+    file: Open,
     offset: u64,
     ready: StreamResult<Bytes>,
     reading: UnderWay<Bytes>,
 }
 
 impl Reader {
-    pub(super) fn new(handle: Handle, offset: u64) -> Self {
-        Self { handle, offset, ready: Ok(Bytes::new()), reading: None }
+    pub(super) fn new(file: Open, offset: u64) -> Self {
+        Self { file, offset, ready: Ok(Bytes::new()), reading: None }
     }
 }
 
@@ -35,8 +35,8 @@ impl Reader {
 impl Pollable for Reader {
     async fn ready(&mut self) {
         if self.ready.as_ref().is_ok_and(Bytes::is_empty) {
-            let (handle, offset) = (self.handle.clone(), self.offset);
-            let reading = self.reading.get_or_insert_with(|| async move { handle.read(offset).await }.boxed());
+            let (file, offset) = (self.file.clone(), self.offset);
+            let reading = self.reading.get_or_insert_with(|| async move { file.read(offset).await }.boxed());
             let read = reading.await.map_err(failed);
             self.reading = None;
             self.ready = read.and_then(|bytes| if bytes.is_empty() { Err(StreamError::Closed) } else { Ok(bytes) });
@@ -54,7 +54,7 @@ impl InputStream for Reader {
 }
 
 pub(super) struct Writer {
-    handle: Handle,
+    file: Open,
     /// `None` appends.
     offset: Option<u64>,
     unwritten: StreamResult<Vec<u8>>,
@@ -62,8 +62,8 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub(super) fn new(handle: Handle, offset: Option<u64>) -> Self {
-        Self { handle, offset, unwritten: Ok(Vec::new()), writing: None }
+    pub(super) fn new(file: Open, offset: Option<u64>) -> Self {
+        Self { file, offset, unwritten: Ok(Vec::new()), writing: None }
     }
 
     fn unwritten(&mut self) -> StreamResult<&mut Vec<u8>> {
@@ -87,9 +87,9 @@ impl Pollable for Writer {
             let Some(bytes) = self.unwritten.as_mut().ok().map(std::mem::take).filter(|bytes| !bytes.is_empty()) else {
                 return;
             };
-            let (handle, offset) = (self.handle.clone(), self.offset);
+            let (file, offset) = (self.file.clone(), self.offset);
             self.offset = offset.map(|offset| offset.saturating_add(bytes.len() as u64));
-            self.writing = Some(async move { handle.write(bytes.into(), offset).await }.boxed());
+            self.writing = Some(async move { file.write(bytes.into(), offset).await }.boxed());
         }
     }
 }

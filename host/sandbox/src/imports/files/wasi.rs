@@ -1,5 +1,7 @@
-//! `wasi:filesystem` on [`Handle`]s. The generated traits name wasmtime's own types, so ours go by their numbers.
+//! `wasi:filesystem` on our [descriptors](super::descriptor). The generated traits name wasmtime's own types, so ours go by their numbers.
 
+use std::sync::Arc;
+use std::time::Duration;
 use std::vec;
 
 use wasmtime::component::{HasData, Linker, Resource, ResourceTable};
@@ -11,10 +13,13 @@ use wasmtime_wasi::p2::bindings::filesystem::types::{
 };
 use wasmtime_wasi::p2::{DynInputStream, DynOutputStream, FsError, FsResult};
 
-use super::folder::{ENTRY_BYTES, Kind, Stat};
-use super::handle::{Handle, Place};
+use super::descriptor::{Location, Open};
+use super::folder::{Kind, Stat};
+use super::handle::Handle;
 use super::streams::{Reader, Writer};
+use super::tmp::{TMP, TmpHandle};
 use crate::guest::Guest;
+use crate::imports::wasi::wall_clock;
 
 /// Each is held whole.
 const MAX_LISTINGS: usize = 64;
@@ -29,11 +34,8 @@ impl HasData for Files<'static> {
 }
 
 pub(crate) fn link(linker: &mut Linker<Guest>) -> wasmtime::Result<()> {
-    linker.allow_shadowing(true);
     types::add_to_linker::<_, Files<'static>>(linker, |guest| Files(guest))?;
-    preopens::add_to_linker::<_, Files<'static>>(linker, |guest| Files(guest))?;
-    linker.allow_shadowing(false);
-    Ok(())
+    preopens::add_to_linker::<_, Files<'static>>(linker, |guest| Files(guest))
 }
 
 impl Files<'_> {
@@ -41,12 +43,22 @@ impl Files<'_> {
         &mut self.0.resources
     }
 
-    fn handle(&mut self, fd: &Fd) -> FsResult<Handle> {
-        Ok(self.table().get(&Resource::<Handle>::new_borrow(fd.rep()))?.clone())
+    fn handle(&mut self, fd: &Fd) -> FsResult<Open> {
+        Ok(self.table().get(&Resource::<Open>::new_borrow(fd.rep()))?.clone())
     }
 
-    fn at(&mut self, fd: &Fd, path: &str) -> FsResult<Handle> {
+    fn at(&mut self, fd: &Fd, path: &str) -> FsResult<Open> {
         self.handle(fd)?.child(path)
+    }
+
+    fn time(&self, time: NewTimestamp) -> Option<Duration> {
+        match time {
+            NewTimestamp::NoChange => None,
+            NewTimestamp::Now => Some(wall_clock(&self.0.reach.tape)),
+            NewTimestamp::Timestamp(Datetime { seconds, nanoseconds }) => {
+                Some(Duration::from_secs(seconds).saturating_add(Duration::from_nanos(nanoseconds.into())))
+            }
+        }
     }
 
     fn keep<T: Send + 'static, As: 'static>(&mut self, value: T) -> FsResult<Resource<As>> {
@@ -59,10 +71,17 @@ impl preopens::Host for Files<'_> {
     fn get_directories(&mut self) -> wasmtime::Result<Vec<(Fd, String)>> {
         let reach = self.0.reach.clone();
         let live = reach.outside.folders.iter().map(|(name, folder)| (name.clone(), folder.is_writable())).collect();
-        let preopen = |(name, is_writable): (String, bool)| {
-            Ok((self.keep(Handle::root(reach.clone(), name.clone(), is_writable))?, format!("/{name}")))
+        // A step that asks for an operator's folder of that name gets it.
+        let has_own_tmp = !reach.asked.dirs.iter().any(|name| name == TMP);
+        let shared = reach.tape.folders(live).into_iter().filter(|(name, _)| !(has_own_tmp && name == TMP));
+        let open =
+            |(name, is_writable)| Arc::new(Handle::new(reach.clone(), Location::root(name, is_writable))) as Open;
+        let own = has_own_tmp.then(|| Arc::new(TmpHandle::root(reach.clone())) as Open);
+        let preopen = |root: Open| {
+            let name = format!("/{}", root.location().folder);
+            Ok((self.keep(root)?, name))
         };
-        reach.tape.folders(live).into_iter().map(preopen).collect()
+        shared.map(open).chain(own).map(preopen).collect()
     }
 }
 
@@ -125,19 +144,19 @@ impl types::HostDescriptor for Files<'_> {
     }
 
     fn drop(&mut self, fd: Fd) -> wasmtime::Result<()> {
-        Ok(self.table().delete(Resource::<Handle>::new_own(fd.rep())).map(drop)?)
+        Ok(self.table().delete(Resource::<Open>::new_own(fd.rep())).map(drop)?)
     }
 
     async fn get_type(&mut self, fd: Fd) -> FsResult<DescriptorType> {
-        Ok(self.handle(&fd)?.kind.into())
+        Ok(self.handle(&fd)?.location().kind.into())
     }
 
     async fn get_flags(&mut self, fd: Fd) -> FsResult<DescriptorFlags> {
         let handle = self.handle(&fd)?;
-        Ok(match handle.kind {
+        Ok(match handle.location().kind {
             // So that an attempt to write gets as far as the error that says why not.
             Kind::Folder => DescriptorFlags::READ | DescriptorFlags::MUTATE_DIRECTORY,
-            _ if handle.is_writable => DescriptorFlags::READ | DescriptorFlags::WRITE,
+            _ if handle.location().is_writable => DescriptorFlags::READ | DescriptorFlags::WRITE,
             _ => DescriptorFlags::READ,
         })
     }
@@ -159,7 +178,7 @@ impl types::HostDescriptor for Files<'_> {
     }
 
     async fn is_same_object(&mut self, a: Fd, b: Fd) -> wasmtime::Result<bool> {
-        Ok(self.handle(&a)?.name() == self.handle(&b)?.name())
+        Ok(self.handle(&a)?.location().name() == self.handle(&b)?.location().name())
     }
 
     async fn read(&mut self, fd: Fd, length: u64, offset: u64) -> FsResult<(Vec<u8>, bool)> {
@@ -182,7 +201,7 @@ impl types::HostDescriptor for Files<'_> {
     }
 
     async fn readlink_at(&mut self, fd: Fd, path: String) -> FsResult<String> {
-        self.at(&fd, &path)?.look("read the link", |at| Ok(at.root.read_link(at.path)?.display().to_string())).await
+        self.at(&fd, &path)?.read_link().await
     }
 
     async fn write(&mut self, fd: Fd, bytes: Vec<u8>, offset: u64) -> FsResult<u64> {
@@ -213,21 +232,24 @@ impl types::HostDescriptor for Files<'_> {
     }
 
     async fn create_directory_at(&mut self, fd: Fd, path: String) -> FsResult<()> {
-        let create = |at: Place| at.folder.grow(|| Ok(ENTRY_BYTES), || at.root.create_dir(&at.path));
-        self.at(&fd, &path)?.change("create the folder", create).await
+        self.at(&fd, &path)?.create_folder().await
     }
 
     async fn remove_directory_at(&mut self, fd: Fd, path: String) -> FsResult<()> {
-        self.at(&fd, &path)?.change("remove the folder", |at| at.root.remove_dir(at.path)).await
+        self.at(&fd, &path)?.remove_folder().await
     }
 
     async fn unlink_file_at(&mut self, fd: Fd, path: String) -> FsResult<()> {
-        self.at(&fd, &path)?.change("remove", |at| at.root.remove_file(at.path)).await
+        self.at(&fd, &path)?.remove_file().await
     }
 
     async fn rename_at(&mut self, fd: Fd, path: String, to_fd: Fd, to_path: String) -> FsResult<()> {
-        let to = self.at(&to_fd, &to_path)?;
-        self.at(&fd, &path)?.rename(to).await
+        let from = self.at(&fd, &path)?;
+        let to = self.handle(&to_fd)?.location().child(&to_path)?;
+        if from.location().folder != to.folder {
+            return Err(ErrorCode::CrossDevice.into());
+        }
+        from.rename(to.path).await
     }
 
     /// A link that a step made could lead another program out of the folder.
@@ -239,12 +261,19 @@ impl types::HostDescriptor for Files<'_> {
         Err(ErrorCode::NotPermitted.into())
     }
 
-    async fn set_times(&mut self, _: Fd, _: NewTimestamp, _: NewTimestamp) -> FsResult<()> {
-        Err(ErrorCode::Unsupported.into())
+    async fn set_times(&mut self, fd: Fd, _: NewTimestamp, modified: NewTimestamp) -> FsResult<()> {
+        self.handle(&fd)?.set_modified(self.time(modified))
     }
 
-    async fn set_times_at(&mut self, _: Fd, _: PathFlags, _: String, _: NewTimestamp, _: NewTimestamp) -> FsResult<()> {
-        Err(ErrorCode::Unsupported.into())
+    async fn set_times_at(
+        &mut self,
+        fd: Fd,
+        _: PathFlags,
+        path: String,
+        _: NewTimestamp,
+        modified: NewTimestamp,
+    ) -> FsResult<()> {
+        self.at(&fd, &path)?.set_modified(self.time(modified))
     }
 
     async fn advise(&mut self, _: Fd, _: u64, _: u64, _: Advice) -> FsResult<()> {

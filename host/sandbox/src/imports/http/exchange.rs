@@ -1,16 +1,20 @@
 //! One request on the wire, and the redirects that follow it. Until the last moment it holds only placeholders.
 
+use std::time::Duration;
+
 use base64::Engine;
-use http::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_TYPE};
+use http::header::{ACCEPT_ENCODING, CONTENT_TYPE, RANGE};
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
+use hyper::ext::ReasonPhrase;
 use stepwell_model::grants::Capability;
 use stepwell_model::origin::Origin;
 use stepwell_model::run::{HostError, StepError};
 use stepwell_model::text::{excerpt, size};
 use url::Url;
 
+use super::body::Body;
 use super::resolve::NotPublic;
-use super::{Fault, Request, Response};
+use super::{Decompression, Fault, Head, Request, Stop, compression};
 use crate::Halt;
 use crate::clock::Clock;
 use crate::imports::secrets::Swap;
@@ -38,137 +42,157 @@ const CONNECTION_BYTES: usize = 256 << 10;
 
 /// The memory of one request, and its timeout, which stands still while it waits for more.
 pub(super) struct Room<'a> {
-    pub(super) hold: &'a mut Hold,
-    pub(super) clock: &'a Clock,
+    hold: &'a mut Hold,
+    clock: &'a Clock,
+    request_bytes: usize,
 }
 
-impl Room<'_> {
-    async fn make(&mut self, request_bytes: usize, response_bytes: usize) {
-        // A request's body is held as it was given and as it is sent.
-        self.clock.paused(self.hold.resize(CONNECTION_BYTES + 2 * request_bytes + response_bytes)).await;
+impl<'a> Room<'a> {
+    pub(super) fn new(hold: &'a mut Hold, clock: &'a Clock, request: &Request) -> Self {
+        // It is held as it was given and as it is sent.
+        Self { hold, clock, request_bytes: 2 * request.bytes() }
     }
-}
 
-/// Why an exchange ended with no response.
-enum Stop {
-    Fault(Fault),
-    Halt(Halt),
+    pub(super) fn forget_request(&mut self) {
+        self.request_bytes = 0;
+    }
+
+    pub(super) async fn make(&mut self, response_bytes: usize) {
+        self.clock.paused(self.hold.resize(CONNECTION_BYTES + self.request_bytes + response_bytes)).await;
+    }
 }
 
 fn invalid(why: impl ToString) -> Stop {
-    Stop::Fault(Fault::new(Fault::INVALID, why))
+    Fault::new(Fault::INVALID, why).into()
 }
 
 /// Messages name only this much of a URL, as the rest may hold a key.
-pub(super) fn server(url: &Url) -> String {
+fn server(url: &Url) -> String {
     url.origin().ascii_serialization()
 }
 
-pub(super) fn allowed(reach: &Reach, url: &str) -> Result<Result<Url, Fault>, Halt> {
-    let Some((origin, url)) = Url::parse(url).ok().and_then(|url| Some((Origin::of(&url)?, url))) else {
-        let message = format!("`{}` is not a whole URL that begins with https:// or http://", excerpt(url));
-        return Ok(Err(Fault::new(Fault::INVALID, message)));
-    };
-    reach.check(&Capability::Http(origin)).map(|()| Ok(url))
+pub(super) fn late(url: &Url, timeout: Duration) -> Fault {
+    Fault::new("timeout", format!("{} gave no whole answer within {timeout:?}", server(url)))
 }
 
-pub(super) async fn follow(
+pub(super) fn allowed(reach: &Reach, url: &str) -> Result<Url, Stop> {
+    let Some((origin, url)) = Url::parse(url).ok().and_then(|url| Some((Origin::of(&url)?, url))) else {
+        return Err(invalid(format!("`{}` is not a whole URL that begins with https:// or http://", excerpt(url))));
+    };
+    reach.check(&Capability::Http(origin))?;
+    Ok(url)
+}
+
+/// What is sent to one URL. A redirect may change it for the next.
+struct Hop<'a> {
+    method: &'a str,
+    url: Url,
+    headers: Vec<(String, String)>,
+    body: &'a [u8],
+    decompression: Decompression,
+}
+
+/// Sends a request, follows its redirects, and returns once the head of the last response has come.
+pub(super) async fn open(
     reach: &Reach,
     request: &Request,
-    mut url: Url,
-    mut room: Room<'_>,
-) -> Result<Result<Response, Fault>, Halt> {
-    let (mut method, mut headers, mut body) = (request.method.as_str(), request.headers.clone(), &request.body[..]);
-    for _ in 0..=MAX_REDIRECTS {
-        let response = match exchange(reach, method, &url, &headers, body, &mut room).await {
-            Ok(response) => response,
-            Err(Stop::Fault(fault)) => return Ok(Err(fault)),
-            Err(Stop::Halt(halt)) => return Err(halt),
-        };
-        let is_followed = request.follow_redirects && matches!(response.status, 301..=303 | 307 | 308);
-        let location = response.headers.iter().find(|(name, _)| is_followed && name == "location");
-        let Some(next) = location.and_then(|(_, location)| url.join(location).ok()) else { return Ok(Ok(response)) };
-
-        let mut drop_headers =
-            |names: &[&str]| headers.retain(|(name, _)| !names.contains(&&*name.to_ascii_lowercase()));
-        if next.origin() != url.origin() {
-            drop_headers(&["authorization", "cookie"]);
-        }
-        // As browsers do.
-        if (response.status == 303 && method != "HEAD") || (response.status < 303 && method == "POST") {
-            (method, body) = ("GET", &[]);
-            drop_headers(&["content-type", "content-encoding"]);
-        }
-        url = match allowed(reach, next.as_str())? {
-            Ok(url) => url,
-            Err(fault) => return Ok(Err(fault)),
-        };
-    }
-    Ok(Err(Fault::new("too_many_redirects", format!("{} redirected more than {MAX_REDIRECTS} times", server(&url)))))
-}
-
-async fn exchange(
-    reach: &Reach,
-    method: &str,
-    url: &Url,
-    headers: &[(String, String)],
-    body: &[u8],
+    url: Url,
     room: &mut Room<'_>,
-) -> Result<Response, Stop> {
-    let (origin, limit) = (Origin::of(url).ok_or_else(|| invalid("not HTTP"))?, reach.outside.limits.http_bytes);
-    if body.len() as u64 > limit {
+) -> Result<(Head, Body), Stop> {
+    let limit = reach.outside.limits.http_bytes;
+    if request.body.len() as u64 > limit {
         return Err(invalid(format!(
             "the body is larger than the limit of {}; raise `limits.http_bytes`",
             size(limit)
         )));
     }
-    let request_bytes = body.len();
-    room.make(request_bytes, 0).await;
-    let mut swap = Swap::toward(&origin, reach).await.map_err(Stop::Halt)?;
-    let mut request = on_the_wire(method, url, headers, body, &mut swap)?;
-    if let Some(span) = reach.traceparent.lock().and_then(|span| HeaderValue::try_from(span.to_string()).ok()) {
-        request.headers_mut().entry("traceparent").or_insert(span);
-    }
-
-    let may_be_private = reach.outside.grants.allows_private_addresses(&reach.namespace, &origin);
-    let failed = |error| failure(error, &origin, &reach.namespace, &swap);
-    let mut response = reach.outside.http.for_url(url, may_be_private).execute(request).await.map_err(failed)?;
-    if swap.is_active() && response.headers().get(CONTENT_ENCODING).is_some_and(|encoding| encoding != "identity") {
-        let message = format!("{origin} compressed its answer unasked, so it cannot be searched for secrets");
-        return Err(Stop::Fault(Fault::new("protocol", message)));
-    }
-    let (mut body, announced) = (Vec::new(), response.content_length().unwrap_or(0));
-    while let Some(chunk) = response.chunk().await.map_err(failed)? {
-        if (body.len() + chunk.len()) as u64 > limit {
-            let message = format!("{origin} sent more than the limit of {}; raise `limits.http_bytes`", size(limit));
-            return Err(Stop::Fault(Fault::new("too_large", message)));
-        }
-        let needed = body.len() + chunk.len();
-        if needed > body.capacity() {
-            // All at once if the length is known, or many runs would each get a part and wait for the rest.
-            let capacity = (if announced >= needed as u64 { announced } else { 2 * needed as u64 }).min(limit) as usize;
-            room.make(request_bytes, capacity).await;
-            body.reserve_exact(capacity - body.len());
-        }
-        body.extend_from_slice(&chunk);
-    }
-
-    let (length, body) = (body.len(), swap.scrub(body));
-    let header = |(name, value): (&HeaderName, &HeaderValue)| match name.as_str() {
-        "content-length" if body.len() != length => (name.to_string(), body.len().to_string()),
-        name => (swap.scrub_text(name.as_bytes()), swap.scrub_text(value.as_bytes())),
+    let has_asked = request.headers.iter().any(|(name, _)| name.eq_ignore_ascii_case(ACCEPT_ENCODING.as_str()));
+    let decompression = match request.decompression {
+        Decompression::UnlessAsked if has_asked => Decompression::Never,
+        other => other,
     };
-    let headers = response.headers().iter().map(header).collect();
-    Ok(Response { status: response.status().as_u16(), url: url.to_string(), headers, body })
+    let mut hop =
+        Hop { method: &request.method, url, headers: request.headers.clone(), body: &request.body, decompression };
+    room.make(0).await;
+    for _ in 0..=MAX_REDIRECTS {
+        let origin = Origin::of(&hop.url).ok_or_else(|| invalid("not HTTP"))?;
+        let mut swap = Swap::toward(&origin, reach).await?;
+        let response = hop.send(reach, &origin, &mut swap).await?;
+        let mut head = head_of(&response, &hop.url, &swap);
+        let is_followed = request.follow_redirects && matches!(head.status, 301..=303 | 307 | 308);
+        let location = head.headers.iter().find(|(name, _)| is_followed && name == "location");
+        let Some(next) = location.and_then(|(_, location)| hop.url.join(location).ok()) else {
+            let body = Body::new(response, &mut head, decompression, swap, origin, limit)?;
+            return Ok((head, body));
+        };
+        drain(response).await;
+        hop.redirect(head.status, allowed(reach, next.as_str())?);
+    }
+    let message = format!("{} redirected more than {MAX_REDIRECTS} times", server(&hop.url));
+    Err(Fault::new("too_many_redirects", message).into())
 }
 
-fn on_the_wire(
-    method: &str,
-    url: &Url,
-    given: &[(String, String)],
-    body: &[u8],
-    swap: &mut Swap,
-) -> Result<reqwest::Request, Stop> {
+/// Reads a short body to its end, so that its connection can be used again.
+async fn drain(mut response: reqwest::Response) {
+    let mut drained = 0;
+    while drained < CONNECTION_BYTES
+        && let Ok(Some(chunk)) = response.chunk().await
+    {
+        drained += chunk.len();
+    }
+}
+
+fn head_of(response: &reqwest::Response, url: &Url, swap: &Swap) -> Head {
+    let header = |(name, value): (&HeaderName, &HeaderValue)| {
+        (swap.scrub_text(name.as_str().as_bytes()), swap.scrub_text(value.as_bytes()))
+    };
+    // hyper keeps a reason only if it is not the usual one.
+    let reason = match response.extensions().get::<ReasonPhrase>() {
+        Some(reason) => swap.scrub_text(reason.as_bytes()),
+        None => response.status().canonical_reason().unwrap_or_default().into(),
+    };
+    let headers = response.headers().iter().map(header).collect();
+    Head { status: response.status().as_u16(), reason, url: url.to_string(), headers }
+}
+
+impl Hop<'_> {
+    async fn send(&self, reach: &Reach, origin: &Origin, swap: &mut Swap) -> Result<reqwest::Response, Stop> {
+        let mut request = on_the_wire(self, swap)?;
+        if let Some(span) = reach.traceparent.lock().and_then(|span| HeaderValue::try_from(span.to_string()).ok()) {
+            request.headers_mut().entry("traceparent").or_insert(span);
+        }
+        let namespace = &reach.namespace;
+        let may_be_private = reach.outside.grants.allows_private_addresses(namespace, origin);
+        let sent = reach.outside.http.for_url(&self.url, may_be_private).execute(request).await;
+        sent.map_err(|error| match NotPublic::behind(&error) {
+            Some(why) => {
+                let message = format!(
+                    "{origin} is refused, as {why}; if that is meant, add `private_addresses = true` under \
+                     `[grants.{namespace}]` in the server's configuration"
+                );
+                Halt::from(StepError::new(HostError::CapabilityDenied, message)).into()
+            }
+            None => failure(error, origin, swap).into(),
+        })
+    }
+
+    fn redirect(&mut self, status: u16, next: Url) {
+        let mut drop_headers =
+            |names: &[&str]| self.headers.retain(|(name, _)| !names.contains(&&*name.to_ascii_lowercase()));
+        if next.origin() != self.url.origin() {
+            drop_headers(&["authorization", "cookie"]);
+        }
+        // As browsers do.
+        if (status == 303 && self.method != "HEAD") || (status < 303 && self.method == "POST") {
+            (self.method, self.body) = ("GET", &[]);
+            drop_headers(&["content-type", "content-encoding"]);
+        }
+        self.url = next;
+    }
+}
+
+fn on_the_wire(hop: &Hop<'_>, swap: &mut Swap) -> Result<reqwest::Request, Stop> {
+    let Hop { method, url, headers: given, body, decompression } = hop;
     let refuse_method = || invalid(format!("`{}` is not a method that can be sent", excerpt(method)));
     let method = method.parse().ok().filter(|method| method != Method::CONNECT).ok_or_else(refuse_method)?;
     if given.len() > MAX_HEADERS {
@@ -191,6 +215,9 @@ fn on_the_wire(
     }
     if swap.is_active() {
         headers.insert(ACCEPT_ENCODING, HeaderValue::from_static("identity"));
+    } else if *decompression != Decompression::Never && method != Method::HEAD && !headers.contains_key(RANGE) {
+        // A length or a range would be that of the compressed body.
+        headers.entry(ACCEPT_ENCODING).or_insert(HeaderValue::from_static(compression::ACCEPTED));
     }
 
     let filled = Url::parse(&swap.url(bare.as_str())).ok().filter(|filled| filled.origin() == url.origin());
@@ -208,14 +235,7 @@ fn on_the_wire(
     Ok(request)
 }
 
-fn failure(error: reqwest::Error, origin: &Origin, namespace: &str, swap: &Swap) -> Stop {
-    if let Some(why) = NotPublic::behind(&error) {
-        let message = format!(
-            "{origin} is refused, as {why}; if that is meant, add `private_addresses = true` under \
-             `[grants.{namespace}]` in the server's configuration"
-        );
-        return Stop::Halt(StepError::new(HostError::CapabilityDenied, message).into());
-    }
+pub(super) fn failure(error: reqwest::Error, origin: &Origin, swap: &Swap) -> Fault {
     let code = match &error {
         error if error.is_timeout() => "timeout",
         error if error.is_connect() => "connect",
@@ -224,5 +244,5 @@ fn failure(error: reqwest::Error, origin: &Origin, namespace: &str, swap: &Swap)
     let error = error.without_url();
     let cause = std::iter::successors(Some(&error as &dyn std::error::Error), |cause| cause.source()).last();
     let cause = swap.scrub_text(cause.map(ToString::to_string).unwrap_or_default().as_bytes());
-    Stop::Fault(Fault::new(code, format!("the request to {origin} failed: {cause}")))
+    Fault::new(code, format!("the request to {origin} failed: {cause}"))
 }

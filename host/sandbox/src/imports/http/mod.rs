@@ -1,37 +1,64 @@
-//! HTTP and HTTPS. `wasi:http` and our own `http` interface are two doors to [`send`].
+//! HTTP and HTTPS. `wasi:http` and our own `http` and `requests` are three doors to [`exchange::open`].
 
+mod body;
 mod client;
+mod compression;
 mod exchange;
+mod recorded;
+mod requests;
 mod resolve;
+mod stream;
 mod wasi;
+mod wit;
 
 use std::time::Duration;
 
 pub(crate) use client::Client;
+use exchange::Room;
+pub(crate) use requests::Requests;
 use serde::{Deserialize, Serialize};
+pub(crate) use stream::MAX_CONNECTIONS;
 pub(crate) use wasi::Hooks;
-use wasmtime::component::LinkerInstance;
+pub(super) use wit::{link, link_requests};
 
 use crate::Halt;
-use crate::bindings::stepwell::handler::http as wit;
-use crate::bindings::stepwell::handler::http::Request;
+use crate::bindings::stepwell::handler::requests::{Decompression, Request};
 use crate::clock::Clock;
-use crate::guest::Guest;
 use crate::memory::Hold;
 use crate::reach::Reach;
 use crate::recording::Question;
 
-#[derive(Serialize, Deserialize)]
-struct Response {
+#[derive(Clone, Serialize, Deserialize)]
+struct Head {
     status: u16,
+    #[serde(default)]
+    reason: String,
     url: String,
     headers: Vec<(String, String)>,
-    #[serde(with = "crate::recording::bytes")]
-    body: Vec<u8>,
 }
 
-/// No response came. The guest sees this, unlike a [`Halt`].
-#[derive(Debug, Serialize, Deserialize)]
+/// As a recording has it.
+#[derive(Serialize, Deserialize)]
+struct Response {
+    #[serde(flatten)]
+    head: Head,
+    #[serde(with = "crate::recording::bytes")]
+    body: Vec<u8>,
+    /// Only a body that was read as it arrived can stop short.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    stopped: Option<Stopped>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Stopped {
+    Failed(Fault),
+    /// The guest aborted the request, or its run ended.
+    Unread,
+}
+
+/// No whole response came. The guest sees this, unlike a [`Halt`].
+#[derive(Debug, Clone, Serialize, Deserialize)]
 struct Fault {
     code: String,
     message: String,
@@ -45,38 +72,78 @@ impl Fault {
     }
 }
 
-pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Result<()> {
-    interface.func_wrap_async("send", |mut store, (request,): (Request,)| {
-        Box::new(async move {
-            let Guest { reach, answer, .. } = store.data_mut();
-            Ok((match send(reach, request, answer).await? {
-                Ok(Response { status, url, headers, body }) => Ok(wit::Response { status, url, headers, body }),
-                Err(Fault { code, message }) => Err(wit::Fault { retryable: code != Fault::INVALID, code, message }),
-            },))
-        })
-    })
+/// Why an exchange ended early.
+enum Stop {
+    Fault(Fault),
+    Halt(Halt),
 }
 
-/// `hold` is left with the size of the response.
-async fn send(reach: &Reach, request: Request, hold: &mut Hold) -> Result<Result<Response, Fault>, Halt> {
-    let url = match exchange::allowed(reach, &request.url)? {
+impl From<Fault> for Stop {
+    fn from(fault: Fault) -> Self {
+        Self::Fault(fault)
+    }
+}
+
+impl From<Halt> for Stop {
+    fn from(halt: Halt) -> Self {
+        Self::Halt(halt)
+    }
+}
+
+impl Stop {
+    fn split<T>(outcome: Result<T, Self>) -> Result<Result<T, Fault>, Halt> {
+        match outcome {
+            Ok(value) => Ok(Ok(value)),
+            Err(Self::Fault(fault)) => Ok(Err(fault)),
+            Err(Self::Halt(halt)) => Err(halt),
+        }
+    }
+}
+
+impl Request {
+    fn question(&self) -> Question {
+        let headers = serde_json::to_vec(&self.headers).unwrap_or_default();
+        Question::acting(self.summary(), &[headers.as_slice(), &self.body].concat())
+    }
+
+    fn summary(&self) -> String {
+        format!("{} {}", self.method, self.url)
+    }
+
+    fn bytes(&self) -> usize {
+        self.method.len() + self.url.len() + bytes_of(&self.headers) + self.body.len()
+    }
+
+    fn timeout(&self) -> Duration {
+        self.timeout_ms.map_or(Duration::MAX, Duration::from_millis)
+    }
+}
+
+fn bytes_of(headers: &[(String, String)]) -> usize {
+    headers.iter().map(|(name, value)| name.len() + value.len()).sum::<usize>() + size_of_val(headers)
+}
+
+/// Waits for the whole response. `hold` is left with its size.
+async fn send(reach: &Reach, request: Request, hold: &mut Hold) -> Result<Result<(Head, Vec<u8>), Fault>, Halt> {
+    let url = match Stop::split(exchange::allowed(reach, &request.url))? {
         Ok(url) => url,
         Err(fault) => return Ok(Err(fault)),
     };
-    let question = || {
-        let headers = serde_json::to_vec(&request.headers).unwrap_or_default();
-        Question::acting(format!("{} {}", request.method, request.url), &[headers.as_slice(), &request.body].concat())
-    };
     let live = async {
-        let limit = request.timeout_ms.map_or(Duration::MAX, Duration::from_millis);
-        let late = || {
-            Ok(Err(Fault::new("timeout", format!("{} gave no whole answer within {limit:?}", exchange::server(&url)))))
+        let clock = Clock::start(request.timeout());
+        let mut room = Room::new(&mut *hold, &clock, &request);
+        let whole = async {
+            let (mut head, mut body) = exchange::open(reach, &request, url.clone(), &mut room).await?;
+            let body = body.gather(usize::MAX, &mut head, &mut room).await?;
+            Ok(Response { head, body, stopped: None })
         };
-        let clock = Clock::start(limit);
-        let room = exchange::Room { hold: &mut *hold, clock: &clock };
-        clock.limit(exchange::follow(reach, &request, url.clone(), room)).await.unwrap_or_else(late)
+        Stop::split(clock.limit(whole).await.unwrap_or_else(|| Err(exchange::late(&url, request.timeout()).into())))
     };
-    let answer = reach.tape.ask(question, live).await?;
-    hold.resize(answer.as_ref().map_or(0, |response| response.body.capacity())).await;
+    let answer = match reach.tape.ask(|| request.question(), live).await? {
+        Ok(Response { head, body, stopped: None }) => Ok((head, body)),
+        Ok(Response { stopped: Some(Stopped::Unread), .. }) => return Err(reach.tape.ran_out(&request.summary())),
+        Ok(Response { stopped: Some(Stopped::Failed(fault)), .. }) | Err(fault) => Err(fault),
+    };
+    hold.resize(answer.as_ref().map_or(0, |(_, body)| body.capacity())).await;
     Ok(answer)
 }

@@ -1,4 +1,4 @@
-//! `wasi:http`. Bodies are gathered whole, as a secret could otherwise slip through between two chunks.
+//! `wasi:http`. Bodies are gathered whole: a replay could not repeat the order in which WASI's own `poll` finds pieces.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -8,7 +8,7 @@ use http_body_util::{BodyExt, Full};
 use tokio::sync::Semaphore;
 use wasmtime_wasi_http::{Error, RequestOptions, WasiBody, WasiHttpHooks};
 
-use super::{Fault, Request, Response, send};
+use super::{Decompression, Fault, Head, Request, send};
 use crate::memory::Hold;
 use crate::reach::Reach;
 
@@ -110,12 +110,13 @@ async fn gather(
         body,
         timeout_ms: timeout.and_then(|timeout| timeout.as_millis().try_into().ok()),
         follow_redirects: false,
+        decompression: Decompression::Never,
     };
     Ok((request, held))
 }
 
 fn respond(
-    Response { status, headers, body, .. }: Response,
+    (Head { status, headers, .. }, body): (Head, Vec<u8>),
     reach: &Arc<Reach>,
     hold: Hold,
 ) -> Result<http::Response<WasiBody>, Error> {

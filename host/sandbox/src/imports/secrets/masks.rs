@@ -9,6 +9,9 @@ use crate::recording::bytes::latin1;
 /// A shorter line of a key would be found in any text.
 const LEAST_LINE_BYTES: usize = 8;
 
+/// A shorter beginning of a value gives little away, and would be found at the end of any text.
+const LEAST_BEGINNING_BYTES: usize = 4;
+
 /// Each spelling has a mask of its own, so that a replay can put back just what was there.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Masks(Vec<(String, String)>);
@@ -36,6 +39,20 @@ impl Masks {
                 *text = text.replace(value, mask);
             }
         }
+    }
+
+    /// For a body that was cut off, perhaps within a value. What this hides cannot be revealed.
+    pub(crate) fn hide_unfinished(&self, bytes: &mut [u8]) {
+        if self.0.iter().any(|(value, _)| bytes.ends_with(value.as_bytes())) {
+            return;
+        }
+        let beginnings = self
+            .0
+            .iter()
+            .flat_map(|(value, _)| (LEAST_BEGINNING_BYTES..value.len()).map(|end| &value.as_bytes()[..end]));
+        let hidden = beginnings.filter(|beginning| bytes.ends_with(beginning)).map(<[u8]>::len).max().unwrap_or(0);
+        let kept = bytes.len() - hidden;
+        bytes[kept..].fill(b'*');
     }
 
     pub(crate) fn reveal(&self, text: &mut String) {
@@ -86,6 +103,22 @@ fn spellings(value: &str) -> Vec<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_value_that_is_cut_off_is_hidden_too() {
+        let mut masks = Masks::default();
+        masks.add("key", "signing/key");
+        for (text, hidden) in [
+            ("a signing/ke", "a **********"),
+            ("signing%2", "*********"),
+            ("a sig", "a sig"),
+            ("signing/key", "signing/key"),
+        ] {
+            let mut bytes = Vec::from(text);
+            masks.hide_unfinished(&mut bytes);
+            assert_eq!(bytes, hidden.as_bytes());
+        }
+    }
 
     #[test]
     fn every_spelling_is_hidden_and_comes_back_as_it_was() {

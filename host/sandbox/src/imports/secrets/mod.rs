@@ -14,7 +14,7 @@ use stepwell_model::component::Digest;
 use stepwell_model::grants::Capability;
 use stepwell_model::origin::Origin;
 use stepwell_model::run::{HostError, StepError};
-pub(crate) use swap::Swap;
+pub(crate) use swap::{Scrubber, Swap};
 use wasmtime::component::LinkerInstance;
 
 use crate::Halt;
@@ -123,7 +123,7 @@ pub(crate) fn question(name: &str) -> Question {
     Question::reading(format!("get the secret `{name}`"))
 }
 
-async fn get(reach: &Reach, name: &str) -> Result<String, Halt> {
+pub(super) async fn get(reach: &Reach, name: &str) -> Result<String, Halt> {
     reach.check(&Capability::Secret(name.into()))?;
     let secret = || {
         let missing = || StepError::new(HostError::NodeFault, format!("this node has no `[secrets.{name}]`"));

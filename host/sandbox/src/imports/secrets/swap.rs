@@ -2,6 +2,7 @@
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use bytes::Bytes;
 use memchr::memmem;
 use stepwell_model::origin::Origin;
 
@@ -70,12 +71,34 @@ impl Swap {
         self.fill(body, spell)
     }
 
-    pub(crate) fn scrub(&self, bytes: Vec<u8>) -> Vec<u8> {
+    fn scrub(&self, bytes: Vec<u8>) -> Vec<u8> {
         self.homeward.iter().fold(bytes, |bytes, (echo, stand_in)| echo.replace(bytes, stand_in))
     }
 
     pub(crate) fn scrub_text(&self, bytes: &[u8]) -> String {
         String::from_utf8_lossy(&self.scrub(bytes.into())).into()
+    }
+}
+
+/// Scrubs a body as it arrives. It holds back only what may be the beginning of a value.
+pub(crate) struct Scrubber {
+    pub(crate) swap: Swap,
+    /// One for each echo.
+    withheld: Vec<Vec<u8>>,
+}
+
+impl Scrubber {
+    pub(crate) fn new(swap: Swap) -> Self {
+        Self { withheld: vec![Vec::new(); swap.homeward.len()], swap }
+    }
+
+    pub(crate) fn pass(&mut self, mut chunk: Bytes, is_last: bool) -> Bytes {
+        for ((echo, stand_in), withheld) in self.swap.homeward.iter().zip(&mut self.withheld) {
+            let mut bytes = [withheld, &chunk[..]].concat();
+            *withheld = if is_last { Vec::new() } else { bytes.split_off(echo.settled(&bytes)) };
+            chunk = echo.replace(bytes, stand_in).into();
+        }
+        chunk
     }
 }
 
@@ -112,6 +135,36 @@ mod tests {
             ["/?k=a%22b%2Fc%20d", r#"{"k":"a\"b/c d"}"#, "k=a%22b%2Fc%20d", "Bearer a\"b/c d"]
         );
         assert_eq!(sent.map(|echo| text(swap().scrub(echo))), ["/?k=P", r#"{"k":"P"}"#, "k=P", "Bearer P"]);
+    }
+
+    #[test]
+    fn a_body_is_scrubbed_alike_wherever_its_chunks_end() {
+        let pieces =
+            ["a\"b/c d", r#"a\"b\/c d"#, "a%22b%2Fc+d", "YSJiL2MgZA==", "a\"b/", "YSJi", "a", "\\", "other-key", "\n"];
+        let two_secrets = || {
+            let mut swap = swap();
+            swap.homeward.push((Echo::of("other-key").unwrap(), "Q".into()));
+            swap
+        };
+        let (whole, mut random) = (two_secrets(), fastrand::Rng::with_seed(21));
+        let mut scrubber = Scrubber::new(two_secrets());
+        for _ in 0..500 {
+            let body = String::from_iter((0..6).map(|_| pieces[random.usize(..pieces.len())]));
+            let (mut rest, mut passed) = (Bytes::from(body.clone()), Vec::new());
+            while !rest.is_empty() {
+                passed.extend(scrubber.pass(rest.split_to(random.usize(1..12).min(rest.len())), false));
+            }
+            passed.extend(scrubber.pass(Bytes::new(), true));
+            assert_eq!(String::from_utf8(passed).unwrap(), whole.scrub_text(body.as_bytes()), "{body}");
+        }
+    }
+
+    #[test]
+    fn only_what_may_begin_a_value_is_held_back() {
+        let mut scrubber = Scrubber::new(swap());
+        let passed = ["data: tick", " a%22", "b/x", "a\"b/", "c d"].map(|chunk| scrubber.pass(chunk.into(), false));
+        assert_eq!(passed, ["data: tick", " ", "a%22b/x", "", "P"]);
+        assert!(scrubber.pass(vec![b'a'; 100_000].into(), false).len() > 99_000);
     }
 
     #[test]

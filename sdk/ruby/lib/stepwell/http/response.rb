@@ -10,8 +10,20 @@ require_relative "retry_after"
 module Stepwell
   # HTTP and HTTPS, by way of the host.
   module HTTP
-    # Whether a request that got this status could succeed later.
-    def self.retryable?(status) = status == 408 || status == 429 || status >= 500
+    class << self
+      # The sandbox sets it. Without one, as in a unit test, a copy of its rule stands in.
+      attr_writer :host
+
+      # Whether a request that got this status could succeed later.
+      def retryable?(status) = classify(status, nil).first
+
+      # That, and the seconds that the header `Retry-After` asks for, or nil.
+      def classify(status, retry_after)
+        return @host.classify(status.clamp(0, 999), retry_after && Text.utf8(retry_after.to_s)) if @host
+
+        [status == 408 || status == 429 || status >= 500, RetryAfter.seconds(retry_after)]
+      end
+    end
 
     # A whole response, of any status.
     class Response
@@ -38,7 +50,7 @@ module Stepwell
       def retryable? = HTTP.retryable?(status)
 
       # Seconds, or nil.
-      def retry_after = RetryAfter.seconds(headers["retry-after"])
+      def retry_after = HTTP.classify(status, headers["retry-after"]).last
 
       # The body in UTF-8, from the charset that it names. What is not valid becomes U+FFFD.
       def text

@@ -46,7 +46,7 @@ module Stepwell
           raise ValidationError, "api_failure needs a response or a message:" unless message
 
           retryable = status ? HTTP.retryable?(status) : false
-          retry_after = HTTP::RetryAfter.seconds(HTTP::Headers.new(headers)["retry-after"]) if retryable
+          retry_after = HTTP.classify(status, HTTP::Headers.new(headers)["retry-after"]).last if retryable
           details = { "status_code" => status, "execution_time_ms" => execution_time_ms }.compact
           failure(message:, error_type: error_type || "http_error", error_code: status&.to_s, retryable:, retry_after:,
                   metadata: details.merge(metadata.transform_keys(&:to_s)))

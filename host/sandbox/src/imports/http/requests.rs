@@ -1,0 +1,137 @@
+//! The requests that a run has open, and its waits for them.
+
+use std::collections::BTreeMap;
+use std::future::poll_fn;
+use std::sync::Arc;
+use std::task::Poll;
+use std::time::Duration;
+
+use futures_util::FutureExt;
+use stepwell_model::run::{HostError, StepError};
+
+use super::recorded::{Script, Transcript};
+use super::stream::{Progress, Stream};
+use super::{Request, Stop, exchange};
+use crate::Halt;
+use crate::reach::Reach;
+use crate::recording::{Tape, Turn};
+
+const MAX_OPEN: usize = 10_000;
+
+#[derive(Default)]
+pub(crate) struct Requests {
+    open: BTreeMap<u32, Open>,
+    last_id: u32,
+    waits: u32,
+}
+
+enum Open {
+    Live(Stream, Option<Transcript>),
+    Scripted(Script),
+}
+
+fn misuse(message: String) -> Halt {
+    StepError::new(HostError::Trap, message).into()
+}
+
+impl Requests {
+    pub(super) async fn start(&mut self, reach: &Arc<Reach>, request: Request) -> Result<u32, Halt> {
+        if self.open.len() >= MAX_OPEN {
+            return Err(misuse(format!(
+                "a run can have {MAX_OPEN} requests open; read or close each response, and send the rest later"
+            )));
+        }
+        let open = match Stop::split(exchange::allowed(reach, &request.url))? {
+            Err(fault) => Open::Scripted(Script::refusing(fault)),
+            Ok(url) => match reach.tape.turn(|| request.question())? {
+                Turn::Recorded(played) => Open::Scripted(Script::of(played)?),
+                Turn::Live(entry) => {
+                    let stream = Stream::start(reach.clone(), request, url).await?;
+                    Open::Live(stream, entry.map(|entry| Transcript::new(reach.clone(), entry)))
+                }
+            },
+        };
+        self.last_id = self.last_id.wrapping_add(1);
+        self.open.insert(self.last_id, open);
+        Ok(self.last_id)
+    }
+
+    /// `None` if `timeout` passes first.
+    pub(super) async fn next(
+        &mut self,
+        tape: &Tape,
+        among: &[u32],
+        timeout: Option<Duration>,
+    ) -> Result<Option<(u32, Progress)>, Halt> {
+        if let Some(id) = among.iter().find(|id| !self.open.contains_key(id)) {
+            return Err(misuse(format!("the handler waits for the request {id}, which is not open")));
+        }
+        let Some(&first) = among.first() else {
+            let never = || misuse("the handler waits for no request and with no timeout".into());
+            tokio::time::sleep(timeout.ok_or_else(never)?).await;
+            return Ok(None);
+        };
+        self.waits = self.waits.saturating_add(1);
+        let next = match (self.next_scripted(among, timeout.is_some()), &self.open[&first]) {
+            (Some((id, progress)), _) => progress.map(|progress| (id, progress)),
+            (None, Open::Scripted(script)) => return Err(tape.ran_out(&script.asked)),
+            (None, Open::Live(..)) => self.next_live(among, timeout).await?,
+        };
+
+        // A timeout is noted on the first of the requests.
+        let (id, progress) = next.as_ref().map_or((first, None), |(id, progress)| (*id, Some(progress)));
+        if let Some(Open::Live(_, Some(transcript))) = self.open.get_mut(&id) {
+            transcript.note(self.waits, progress);
+        }
+        if matches!(progress, Some(Progress::End | Progress::Failed(_))) {
+            self.abort(id);
+        }
+        Ok(next)
+    }
+
+    /// The piece that came first in the recorded run. Its timeouts are passed over if this wait has none.
+    fn next_scripted(&mut self, among: &[u32], may_time_out: bool) -> Option<(u32, Option<Progress>)> {
+        loop {
+            let upcoming = |id: &u32| match self.open.get(id)? {
+                Open::Scripted(script) => script.pieces.front().map(|(wait, _)| (*wait, *id)),
+                Open::Live(..) => None,
+            };
+            let (_, id) = among.iter().filter_map(upcoming).min()?;
+            let Open::Scripted(script) = self.open.get_mut(&id)? else { return None };
+            let (_, progress) = script.pieces.pop_front()?;
+            if progress.is_some() || may_time_out {
+                return Some((id, progress));
+            }
+        }
+    }
+
+    async fn next_live(&mut self, among: &[u32], timeout: Option<Duration>) -> Result<Option<(u32, Progress)>, Halt> {
+        // Each wait begins with another, so that a fast response cannot starve the rest.
+        let (earlier, later) = among.split_at(self.waits as usize % among.len());
+        let any = poll_fn(|context| {
+            for id in later.iter().chain(earlier) {
+                if let Some(Open::Live(stream, _)) = self.open.get_mut(id)
+                    && let Poll::Ready(progress) = stream.poll(context)
+                {
+                    return Poll::Ready(progress.map(|progress| (*id, progress)));
+                }
+            }
+            Poll::Pending
+        });
+        match timeout {
+            None => Some(any.await),
+            // A timer would take until its next millisecond.
+            Some(Duration::ZERO) => any.now_or_never(),
+            Some(timeout) => tokio::time::timeout(timeout, any).await.ok(),
+        }
+        .transpose()
+    }
+
+    pub(super) fn abort(&mut self, id: u32) {
+        self.open.remove(&id);
+    }
+
+    pub(crate) fn abort_all(&mut self) {
+        self.open.clear();
+    }
+}
