@@ -79,7 +79,8 @@ fn an_ancestor_can_be_read_by_way_of_a_skipped_step() {
 #[test]
 fn a_route_is_committed_with_its_result_or_not_at_all() {
     let mut server = Server::dev("").with_guest("conformance");
-    server.register("nested", NESTED);
+    // Or the gate might hold the task's creation too.
+    server.register("nested", &format!("commit: every_step\n{NESTED}"));
     let gate = Gate::close(&server.database_url, "runs", "new.position = 1");
     let task = server.submit("nested", json!({"route": ["plain"]}));
     gate.until_holding(1);

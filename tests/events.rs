@@ -57,7 +57,8 @@ fn a_bad_event_is_logged_and_left_out_and_fails_no_step() {
 fn the_stream_has_no_gap_when_commits_land_out_of_order_and_resumes_on_any_node() {
     let database = Database::start();
     let [slow, quick] = [(); 2].map(|()| Server::serve(&database.url, "").with_guest("conformance"));
-    slow.register_step("job", "echo", PAID);
+    // Or the gate might hold the task's creation too.
+    slow.register("job", &format!("commit: every_step\nsteps: [{{name: only, handler: echo{PAID}}}]"));
     let mut stream = quick.events("");
 
     // The first commit takes its place in the outbox, and is held after that.

@@ -97,7 +97,10 @@ fn tmp_behaves_as_a_folder_on_disk_does() {
     for (index, change) in changes.iter().enumerate() {
         assert_eq!(in_memory[index], on_disk[index], "{index}: {change:?}");
     }
-    assert!(on_disk.as_array().unwrap().iter().filter(|outcome| *outcome == "done").count() > 500);
+    for verb in verbs.into_iter().filter(|verb| !["read", "size", "list"].contains(verb)) {
+        let has_worked = |(index, change): (usize, &[&str; 3])| change[0] == verb && on_disk[index] == "done";
+        assert!(changes.iter().enumerate().any(has_worked), "no `{verb}` has worked");
+    }
 }
 
 #[test]

@@ -98,8 +98,8 @@ fn an_enormous_error_is_cut_and_stored() {
 }
 
 #[test]
-fn a_guest_has_no_variables_folders_or_sockets() {
+fn a_guest_has_no_variables_or_sockets_and_no_folder_but_its_own() {
     let server = Server::dev("").with_guest("misbehaving");
     server.register_step("look", "look_around", "");
-    assert_eq!(server.complete("look", json!({}))["only"], json!({"variables": 0, "folders": 0, "can_listen": false}));
+    assert_eq!(server.complete("look", json!({}))["only"], json!({"variables": 0, "folders": 1, "can_listen": false}));
 }
