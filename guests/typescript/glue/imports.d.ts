@@ -19,8 +19,11 @@ declare module "stepwell:handler/events@1.1.0" {
 
 declare module "stepwell:handler/requests@1.1.0" {
   type Request = import("../../../sdk/typescript/src/host.js").HostRequest;
-  type Head = Omit<import("../../../sdk/typescript/src/host.js").HostResponse, "body">;
+  type Head = import("../../../sdk/typescript/src/host.js").HostHead;
   export function send(request: Request & { decompression: string }): [head: Head, body: Uint8Array];
+  export function start(request: Request & { decompression: string }): number;
+  export const next: import("./sandbox.js").Requests["next"];
+  export function abort(id: number): void;
   export const classify: import("../../../sdk/typescript/src/host.js").Host["classify"];
 }
 

@@ -1,6 +1,6 @@
 /** What passes between a component's entry module and the bundle, which holds the project, the SDK and the runtime. */
 
-import type { Call, HandlerInfo, Host, Outcome } from "../../../sdk/typescript/src/host.js";
+import type { Call, HandlerInfo, Host, HostRequest, Outcome, Progress } from "../../../sdk/typescript/src/host.js";
 
 export interface OutputStream {
   checkWrite(): bigint;
@@ -9,7 +9,14 @@ export interface OutputStream {
   blockingWriteAndFlush(contents: Uint8Array): void;
 }
 
+export interface Requests {
+  start(request: HostRequest): number;
+  next(among: Uint32Array, timeoutMs: bigint | undefined): [id: number, progress: Progress] | undefined;
+  abort(id: number): void;
+}
+
 export interface Imports extends Omit<Host, "backtrace" | "isOutOfMemory"> {
+  requests: Requests;
   environment(): [name: string, value: string][];
   print(stream: "stdout" | "stderr", line: string): void;
 }

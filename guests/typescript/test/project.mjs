@@ -37,7 +37,8 @@ export async function loadProject(t, files) {
   const { code, locations } = await bundleProject(writeProject(t, files), toolchain);
   const timers = { setTimeout, setInterval, clearTimeout, queueMicrotask, AbortController, AbortSignal: {} };
   const crypto = { randomUUID: () => "drawn" };
-  const context = createContext({ ...timers, Request, console: {}, performance: {}, crypto });
+  const performance = { now: () => globalThis.performance.now() };
+  const context = createContext({ ...timers, Request, ReadableStream: class {}, console: {}, performance, crypto });
   runInContext(SPIDERMONKEY_STACKS, context);
   const printed = [];
   const imports = { print: (stream, line) => printed.push(`${stream} ${line}`) };

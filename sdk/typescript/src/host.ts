@@ -100,7 +100,12 @@ export interface HostResponse {
   body: Uint8Array;
 }
 
-export type Decompression = "never" | "unless-asked" | "always";
+export interface HostHead extends Omit<HostResponse, "body"> {
+  reason: string;
+}
+
+export type Progress =
+  { tag: "head"; val: HostHead } | { tag: "data"; val: Uint8Array } | { tag: "end" } | { tag: "failed"; val: Fault };
 
 /** What a response means for the step. */
 export interface Verdict {
@@ -133,7 +138,7 @@ export interface Host {
   secret(name: string): string;
   classify(status: number, retryAfter: string | undefined): Verdict;
   /** These two may throw a {@link Fault}. */
-  sendHttp(request: HostRequest, decompression: Decompression): HostResponse;
+  sendHttp(request: HostRequest): HostResponse;
   runSql(database: string, statement: string, parameters: string): string;
   /** Where an error was thrown, as the handler's author should see it. */
   backtrace(error: Error): string | undefined;

@@ -110,7 +110,9 @@ export class FakeStep {
   /** Every SQL statement that was run, `begin` and `commit` too. */
   readonly statements: SentStatement[];
   /** A `fetch` that answers from `http`, for the test to put in place of the global one. */
-  readonly fetch: Fetch = fetchOn({ sendHttp: (request) => this.#http.send(request, (remedy) => this.#deny(remedy)) });
+  readonly fetch: Fetch = fetchOn((request, report) =>
+    this.#http.start(request, report, (remedy) => this.#deny(remedy)),
+  );
 
   readonly #options: FakeStepOptions;
   readonly #folders: Folders;

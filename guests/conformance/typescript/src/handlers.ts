@@ -8,6 +8,7 @@ import "./folders.js";
 import "./library.js";
 import "./resources.js";
 import "./step.js";
+import "./streams.js";
 import "./worldly.js";
 import { Gather, Plan, Work } from "./batch-classes.js";
 import { Count } from "./count.js";

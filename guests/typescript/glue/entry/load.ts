@@ -2,7 +2,7 @@ import { get, names } from "stepwell:handler/ancestors@1.1.0";
 import { save } from "stepwell:handler/checkpoints@1.1.0";
 import { publish } from "stepwell:handler/events@1.1.0";
 import { write } from "stepwell:handler/log@1.1.0";
-import { classify, send } from "stepwell:handler/requests@1.1.0";
+import { abort, classify, next, send, start } from "stepwell:handler/requests@1.1.0";
 import { get as secret } from "stepwell:handler/secrets@1.1.0";
 import { run as runSql } from "stepwell:handler/sql@1.1.0";
 import { getEnvironment } from "wasi:cli/environment@0.2.0";
@@ -33,8 +33,9 @@ export const imports: Imports = {
   publish,
   secret,
   classify,
-  sendHttp(request, decompression) {
-    const [head, body] = send({ ...request, decompression });
+  requests: { start: (request) => start({ ...request, decompression: "always" }), next, abort },
+  sendHttp(request) {
+    const [head, body] = send({ ...request, decompression: "unless-asked" });
     return { ...head, body };
   },
   environment: getEnvironment,

@@ -9,8 +9,10 @@ import { formatLine } from "../../../../sdk/typescript/src/format.js";
 import type { Host } from "../../../../sdk/typescript/src/host.js";
 import { fetchOn } from "../../../../sdk/typescript/src/http/fetch.js";
 import type { Imports } from "../sandbox.js";
+import { EventLoop } from "./event-loop.js";
 import { installProcess } from "./process.js";
 import { completeRequests } from "./request.js";
+import { completeStreams } from "./streams.js";
 
 type Callback = (...args: unknown[]) => void;
 
@@ -18,14 +20,14 @@ const SHORT_TEXT = 512;
 
 let loading = true;
 const restorers: (() => void)[] = [];
-const timers = new Set<number>();
-/** When each signal from `AbortSignal.timeout` aborts, by `performance.now`. */
-const deadlines = new WeakMap<AbortSignal, number>();
+let loop: EventLoop | undefined;
 let current: { fail(thrown: unknown): void } | undefined;
 
 export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">): void {
   installConsole(imports, tracer);
-  installTimers();
+  const events = new EventLoop(imports.requests, (thrown) => current?.fail(thrown));
+  loop = events;
+  installTimers(events);
   installProcess(imports, () => current);
   countStringifiedText();
   whileLoading(Math, "random", fixedSequence());
@@ -33,7 +35,8 @@ export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">
   whileLoading(crypto, "getRandomValues", refusal("crypto.getRandomValues"));
   whileLoading(crypto, "randomUUID", refusal("crypto.randomUUID"));
   completeRequests();
-  globalThis.fetch = fetchOn(imports, timeLeft);
+  completeStreams();
+  globalThis.fetch = fetchOn((request, report) => (current ? events.startRequest(request, report) : () => undefined));
   whileLoading(globalThis, "fetch", refusal("fetch"));
 }
 
@@ -47,10 +50,9 @@ export function beginRun(run: NonNullable<typeof current>): void {
   current = run;
 }
 
-/** Timers that are left would fire in the next run of a reused instance. */
 export function endRun(): void {
   current = undefined;
-  if (timers.size > 0) for (const timer of timers) clearTimeout(timer);
+  loop?.stop();
 }
 
 function installConsole(imports: Imports, tracer: Pick<Host, "backtrace">): void {
@@ -63,49 +65,35 @@ function installConsole(imports: Imports, tracer: Pick<Host, "backtrace">): void
   Object.assign(console, { log: out, info: out, debug: out, warn: error, error });
 }
 
-function installTimers(): void {
-  const { setTimeout, setInterval, clearTimeout, queueMicrotask } = globalThis;
-  const guarded = (callback: Callback, args: unknown[]) => {
-    try {
-      callback(...args);
-    } catch (thrown) {
-      current?.fail(thrown);
-    }
-  };
-  const tracked =
-    (name: string, schedule: (callback: Callback, delay: number) => number) =>
+function installTimers(events: EventLoop): void {
+  const { queueMicrotask } = globalThis;
+  const setter =
+    (name: string, repeats: boolean) =>
     (callback: Callback, delay = 0, ...args: unknown[]) => {
       if (loading) refusal(name)();
-      if (!current) return 0;
-      const timer = schedule(() => {
-        if (schedule === setTimeout) timers.delete(timer);
-        guarded(callback, args);
-      }, delay);
-      timers.add(timer);
-      return timer;
+      return current ? events.setTimer(() => callback(...args), delay, repeats) : 0;
     };
-  const clear = (timer: number) => {
-    if (timers.delete(timer)) clearTimeout(timer);
-  };
+  const clear = (timer: number) => events.clearTimer(timer);
   Object.assign(globalThis, {
-    setTimeout: tracked("setTimeout", setTimeout),
-    setInterval: tracked("setInterval", setInterval),
+    setTimeout: setter("setTimeout", false),
+    setInterval: setter("setInterval", true),
     clearTimeout: clear,
     clearInterval: clear,
-    queueMicrotask: (callback: Callback) => queueMicrotask(() => guarded(callback, [])),
+    queueMicrotask: (callback: Callback) =>
+      queueMicrotask(() => {
+        try {
+          callback();
+        } catch (thrown) {
+          current?.fail(thrown);
+        }
+      }),
   });
-  // The engine's own would set a timer that is not tracked.
+  // The engine's own would set a timer that the loop does not know.
   AbortSignal.timeout = (delay) => {
     const controller = new AbortController();
     globalThis.setTimeout(() => controller.abort(new DOMException("The operation timed out.", "TimeoutError")), delay);
-    deadlines.set(controller.signal, performance.now() + delay);
     return controller.signal;
   };
-}
-
-function timeLeft(signal: AbortSignal): number | undefined {
-  const deadline = deadlines.get(signal);
-  return deadline === undefined ? undefined : deadline - performance.now();
 }
 
 /**

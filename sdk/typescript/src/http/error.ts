@@ -1,4 +1,5 @@
 import { ErrorType, type RetryOptions, StepError } from "../errors.js";
+import type { Fault, HostRequest } from "../host.js";
 
 /** A status that was refused, or a request that got no response. `code` is the status as text, or the fault's code. */
 export class HttpError extends StepError {
@@ -11,6 +12,10 @@ export class HttpError extends StepError {
     super(message, retryable, { type: ErrorType.HTTP_ERROR, metadata, ...options });
     this.status = status;
   }
+}
+
+export function faultError({ method, url }: HostRequest, { code, message, retryable }: Fault): HttpError {
+  return new HttpError(`${describeRequest(method, url)}: ${message}`, retryable, { code });
 }
 
 /** Names a request in a message, without the credentials and the query, which may hold a key. */

@@ -1,64 +1,97 @@
-/** The standard `fetch`, on the host's one-call interface. */
+/** The standard `fetch`, on the host's requests. */
 
-import type { HostRequest, HostResponse } from "../host.js";
-import { describeRequest, HttpError } from "./error.js";
-import { exchange, type Sender } from "./http.js";
+import type { Fault, HostHead, HostRequest, Progress } from "../host.js";
+import { ResponseBody } from "./body.js";
+import { describeRequest, faultError } from "./error.js";
 import { byteString } from "./request.js";
 
 export type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
 
+/** Begins a request, and gives a function that aborts it. Nothing is reported before it returns, nor after an abort. */
+export type Starter = (request: HostRequest, report: (progress: Progress) => void) => () => void;
+
 const REDIRECTS = [301, 302, 303, 307, 308];
 const WITHOUT_BODY = [204, 205, 304];
 
-/** No timer fires while the host waits, so `timeLeft` tells how many milliseconds a signal has until it aborts. */
-export function fetchOn(host: Sender, timeLeft?: (signal: AbortSignal) => number | undefined): Fetch {
+export function fetchOn(start: Starter): Fetch {
   return async (input, init) => {
     const given = input instanceof Request ? input : undefined;
     const request = new Request(given ?? String(input), init);
     const redirect = init?.redirect ?? given?.redirect ?? "follow";
     const signal = init?.signal === undefined ? given?.signal : init.signal;
-    const body = new Uint8Array(await request.arrayBuffer());
+    const sent = new Uint8Array(await request.arrayBuffer());
     signal?.throwIfAborted();
 
-    const timeout = signal ? timeLeft?.(signal) : undefined;
     const { method, url } = request;
     const headers: [string, string][] = [];
     request.headers.forEach((value, name) => void headers.push([name, value]));
-    const timeoutMs = timeout === undefined ? undefined : BigInt(Math.max(Math.ceil(timeout), 1));
-    const answer = send(host, { method, url, headers, body, timeoutMs, followRedirects: redirect === "follow" });
-    if (redirect === "error" && REDIRECTS.includes(answer.status)) {
-      throw new TypeError(`${describeRequest(method, url)} was redirected, which \`redirect: "error"\` forbids`);
+    const followRedirects = redirect === "follow";
+    const [head, body] = await open(
+      start,
+      { method, url, headers, body: sent, timeoutMs: undefined, followRedirects },
+      signal,
+    );
+    const refusal = refuse(head.status, redirect);
+    if (refusal) {
+      body.abort();
+      throw new TypeError(`${describeRequest(method, url)} ${refusal}`);
     }
-    if (answer.status < 200 || answer.status > 599) {
-      throw new TypeError(`${describeRequest(method, url)} answered ${answer.status}, which no Response can hold`);
-    }
-    return toResponse(answer, method, url);
+    return toResponse(head, method === "HEAD" || WITHOUT_BODY.includes(head.status) ? undefined : body, url);
   };
 }
 
-function send(host: Sender, request: HostRequest): HostResponse {
-  try {
-    return exchange(host, request, "always");
-  } catch (cause) {
-    if (!(cause instanceof HttpError)) throw cause;
-    const isSignalled = cause.code === "timeout" && request.timeoutMs !== undefined;
-    throw isSignalled ? new DOMException(cause.message, "TimeoutError") : new TypeError(cause.message, { cause });
-  }
+function open(start: Starter, request: HostRequest, signal?: AbortSignal | null): Promise<[HostHead, ResponseBody]> {
+  return new Promise((resolve, reject) => {
+    const abort = () => {
+      stop();
+      fail(signal?.reason);
+    };
+    const forgetSignal = () => signal?.removeEventListener("abort", abort);
+    const fail = (error: unknown) => {
+      forgetSignal();
+      reject(error);
+      body.fail(error);
+    };
+    const stop = start(request, (progress) => {
+      if (progress.tag === "head") resolve([progress.val, body]);
+      else if (progress.tag === "data") body.add(progress.val);
+      else if (progress.tag === "failed") fail(networkError(request, progress.val));
+      else {
+        forgetSignal();
+        body.end();
+      }
+    });
+    const body = new ResponseBody(() => {
+      forgetSignal();
+      stop();
+    });
+    signal?.addEventListener("abort", abort);
+  });
 }
 
-function toResponse(answer: HostResponse, method: string, requestedUrl: string): Response {
-  const { status, headers, body } = answer;
-  const hasBody = method !== "HEAD" && !WITHOUT_BODY.includes(status);
-  const response = new Response(hasBody ? (body as Uint8Array<ArrayBuffer>) : null, {
-    status,
-    headers: headers.map(([name, value]): [string, string] => [name, /[^ -~]/.test(value) ? byteString(value) : value]),
+function networkError(request: HostRequest, fault: Fault): TypeError {
+  const cause = faultError(request, fault);
+  return new TypeError(cause.message, { cause });
+}
+
+function refuse(status: number, redirect: string): string | undefined {
+  if (redirect === "error" && REDIRECTS.includes(status)) return 'was redirected, which `redirect: "error"` forbids';
+  return status < 200 || status > 599 ? `answered ${status}, which no Response can hold` : undefined;
+}
+
+function toResponse(head: HostHead, body: ResponseBody | undefined, requestedUrl: string): Response {
+  const asBytes = (text: string) => (/[^ -~]/.test(text) ? byteString(text) : text);
+  const response = new Response(body?.stream() ?? null, {
+    status: head.status,
+    statusText: asBytes(head.reason),
+    headers: head.headers.map(([name, value]): [string, string] => [name, asBytes(value)]),
   });
-  const url = withoutFragment(answer.url);
+  const url = withoutFragment(head.url);
   // The constructor cannot say where a response came from, and the engine has no `clone` of its own.
   return Object.defineProperties(response, {
     url: { value: url },
     redirected: { value: url !== withoutFragment(requestedUrl) },
-    clone: { value: () => toResponse(answer, method, requestedUrl) },
+    clone: { value: () => toResponse(head, body, requestedUrl) },
   });
 }
 

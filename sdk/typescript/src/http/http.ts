@@ -1,9 +1,9 @@
-import { type Decompression, faultOf, type Host, type HostRequest, type HostResponse } from "../host.js";
-import { describeRequest, HttpError } from "./error.js";
+import { faultOf, type Host, type HostRequest, type HostResponse } from "../host.js";
+import { faultError } from "./error.js";
 import { buildRequest, type HttpOptions } from "./request.js";
 import { type Classifier, HttpResponse } from "./response.js";
 
-export type Sender = Pick<Host, "sendHttp">;
+type Sender = Pick<Host, "sendHttp">;
 
 /** Requests to the origins in the step's `capabilities.http`. Every call is synchronous. */
 export class Http {
@@ -37,18 +37,17 @@ export class Http {
     return this.request("HEAD", url, options);
   }
 
-  /** Any status is a response. If none comes, it throws an {@link HttpError}. */
+  /** Any status is a response. If none comes, it throws an `HttpError`. */
   request(method: string, url: string | URL, options: HttpOptions = {}): HttpResponse {
     const request = buildRequest(method, url, options);
-    return new HttpResponse(request.method, exchange(this.#host, request, "unless-asked"), this.#host);
+    return new HttpResponse(request.method, exchange(this.#host, request), this.#host);
   }
 }
 
-export function exchange(host: Sender, request: HostRequest, decompression: Decompression): HostResponse {
+function exchange(host: Sender, request: HostRequest): HostResponse {
   try {
-    return host.sendHttp(request, decompression);
+    return host.sendHttp(request);
   } catch (thrown) {
-    const { code, message, retryable } = faultOf(thrown);
-    throw new HttpError(`${describeRequest(request.method, request.url)}: ${message}`, retryable, { code });
+    throw faultError(request, faultOf(thrown));
   }
 }

@@ -1,6 +1,6 @@
 /** Scripted HTTP, and what was sent to it. */
 
-import type { Header, HostRequest, HostResponse } from "../host.js";
+import { faultOf, type Header, type HostRequest, type HostResponse, type Progress } from "../host.js";
 import { HttpHeaders } from "../http/headers.js";
 import { buildRequest, type HttpOptions } from "../http/request.js";
 import { parseJson, type Unchecked } from "../json.js";
@@ -31,6 +31,20 @@ export class FakeHttp {
 
   constructor(script: Script<FakeResponse> | undefined) {
     this.#player = new Player(script);
+  }
+
+  /** For `fetch`. Its whole answer comes at once, so an abort is too late. */
+  start(request: HostRequest, report: (progress: Progress) => void, deny: (message: string) => never): () => void {
+    let all: Progress[];
+    try {
+      const { body, ...head } = this.send(request, deny);
+      const data: Progress[] = body.length > 0 ? [{ tag: "data", val: body }] : [];
+      all = [{ tag: "head", val: { ...head, reason: "" } }, ...data, { tag: "end" }];
+    } catch (thrown) {
+      all = [{ tag: "failed", val: faultOf(thrown) }];
+    }
+    queueMicrotask(() => all.forEach(report));
+    return () => undefined;
   }
 
   send(request: HostRequest, deny: (message: string) => never): HostResponse {
