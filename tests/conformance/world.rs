@@ -157,8 +157,8 @@ pub(super) fn tmp_is_the_runs_own_and_counts_towards_its_memory(suite: &Suite) {
         let result = suite.server.complete("tmp", json!({"folder": "/tmp"}))["only"].take();
         assert_eq!(result, json!({"text": "éb", "names": ["b.txt"]}));
     }
-    let limit = format!(", limits: {{memory_mb: {}}}", if suite.language == Language::Ruby { 112 } else { 48 });
-    let too_much = json!({"path": "/tmp/full", "megabytes": 100});
+    let limit = format!(", limits: {{memory_mb: {}}}", if suite.language == Language::TypeScript { 48 } else { 112 });
+    let too_much = json!({"path": "/tmp/full", "megabytes": 120});
     let error = suite.error("fill_folder", &limit, too_much, "memory_exceeded", 1);
     assert!(text(&error["message"]).contains("/tmp"), "{error}");
 }

@@ -12,6 +12,7 @@ from conformance import (
     resolution,
     resources,
     steps,
+    streams,
     web,
     worldly,
 )
@@ -28,6 +29,7 @@ __all__ = [
     "resolution",
     "resources",
     "steps",
+    "streams",
     "web",
     "worldly",
 ]

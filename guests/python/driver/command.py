@@ -23,11 +23,8 @@ def main(arguments: list[str] | None = None) -> int:
     try:
         project = Project.locate(options.project, options.source)
         cache = Cache(options.cache.absolute())
-        installed = packages.archive(project, cache)
-        if options.quick:
-            built = component.attach(bundle.pack(project, component.with_bytecode(installed, cache)), cache)
-        else:
-            built = component.snapshot(bundle.pack(project, installed), cache)
+        packed = bundle.pack(project, component.with_bytecode(packages.archive(project, cache), cache))
+        built = component.attach(packed, cache) if options.quick else component.snapshot(packed, cache)
         _replace(options.out, built)
     except (BuildError, OSError) as error:
         progress(f"error: {error}")

@@ -19,6 +19,7 @@ from wit_world.imports import attachment, types
 
 from . import bytecode, clocks, event_loop, importer, loading, output, randomness, step, warm_up
 from .diagnosis import LoadError
+from .network import connection, sockets, tls
 
 _STAGE = Path(__file__).parents[1]
 _HOST = step.Host()
@@ -27,8 +28,11 @@ _HOST = step.Host()
 def _prepare() -> Catalogue | None:
     hidden_paths.append(f"{_STAGE}/")
     os.environ.clear()
+    _set_home()
     clocks.install()
     event_loop.install()
+    sockets.install()
+    sys.modules["ssl"] = tls
     warm_up.import_hidden()
     importer.install(os.path.dirname(stepwell.__file__))
     output.install()
@@ -47,6 +51,11 @@ def _prepare() -> Catalogue | None:
     return catalogue
 
 
+def _set_home() -> None:
+    """Libraries look for their settings there, and `Path.home()` raises if there is none."""
+    os.environ.setdefault("HOME", "/tmp")
+
+
 def _refuse(error: LoadError) -> NoReturn:
     print(error, file=sys.stderr)
     os._exit(1)
@@ -54,9 +63,10 @@ def _refuse(error: LoadError) -> NoReturn:
 
 def _load_attachment(*, thoroughly: bool) -> Catalogue:
     global _catalogue
-    # A snapshot is taken with no variables, and what works here must also work there.
+    # A snapshot is taken without the step's variables, and what works here must also work there.
     variables = dict(os.environ)
     os.environ.clear()
+    _set_home()
     try:
         if (bundle := attachment.read()) is None:
             raise LoadError("this is a bare interpreter, with no sources attached")
@@ -81,6 +91,11 @@ class WitWorld(wit_world.WitWorld):
         just_seeded = _catalogue is not None and not self._has_run
         catalogue = _catalogue or _load_attachment(thoroughly=False)
         randomness.reseed(shared_too=not just_seeded)
+        if self._has_run:
+            connection.forget_last_run()
+        else:
+            # componentize-py has replaced the snapshot's variables with the step's.
+            _set_home()
         self._has_run = True
         return step.run(catalogue, call, _HOST)
 

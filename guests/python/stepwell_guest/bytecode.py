@@ -1,4 +1,4 @@
-"""Third-party packages compiled ahead of time. A quick build imports them on each run, and compiling is most of that.
+"""Third-party packages compiled ahead of time, as compiling is most of what an import costs a run.
 
 Bytecode belongs to one version of Python, so it is made here and not by the driver.
 """

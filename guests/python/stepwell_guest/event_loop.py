@@ -1,27 +1,48 @@
-"""An event loop with timers alone. The standard one needs a socket pair, and the sandbox has no sockets."""
+"""An event loop on timers and the host's requests. The standard one needs a real socket pair."""
 
 import asyncio
-import time
 from collections.abc import Callable
 from typing import Any
 
-
-class _Clock:
-    """Stands in for the selector: with no I/O to wait for, waiting is sleeping."""
-
-    def select(self, timeout: float | None) -> list[object]:
-        if timeout is None:
-            raise RuntimeError("the handler awaits something that can never happen: no task or timer is left")
-        if timeout > 0:
-            time.sleep(timeout)
-        return []
+from .network.connection import wait
+from .network.sockets import Socket
+from .network.transport import Transport
 
 
-class _TimerLoop(asyncio.BaseEventLoop):
-    _selector = _Clock()
+class _Selector:
+    def __init__(self) -> None:
+        self.reading: dict[Transport, None] = {}
 
-    def _process_events(self, events: list[object]) -> None:
-        """There is no I/O, so there are no events."""
+    def select(self, timeout: float | None) -> list[Transport]:
+        ready = wait((transport.connection for transport in self.reading), timeout)
+        return [transport for transport in self.reading if transport.connection is ready]
+
+
+class _EventLoop(asyncio.BaseEventLoop):
+    def __init__(self) -> None:
+        super().__init__()
+        self._selector = _Selector()
+
+    def _process_events(self, events: list[Transport]) -> None:
+        for transport in events:
+            self.call_soon(transport.deliver)
+
+    async def sock_connect(self, sock: Any, address: Any) -> None:
+        sock.connect(address)
+
+    async def create_connection(  # type: ignore[override]
+        self, protocol_factory: Callable[[], asyncio.Protocol], host: str = "", port: int = 0, **options: Any
+    ) -> tuple[Transport, asyncio.Protocol]:
+        if (sock := options.get("sock")) is None:
+            sock = Socket()
+            if options.get("local_addr"):
+                sock.bind(options["local_addr"])
+            sock.connect((host, port))
+        sock.connected().is_secure |= bool(options.get("ssl"))
+        protocol = protocol_factory()
+        transport = Transport(sock, protocol, self._selector.reading)
+        protocol.connection_made(transport)
+        return transport, protocol
 
     def _write_to_self(self) -> None:
         """There is no other thread that could need to wake the loop."""
@@ -45,4 +66,4 @@ def install() -> None:
 
     asyncio.events._set_running_loop(None)
     asyncio.set_event_loop(None)
-    asyncio.new_event_loop = asyncio.events.new_event_loop = _TimerLoop
+    asyncio.new_event_loop = asyncio.events.new_event_loop = _EventLoop

@@ -1,4 +1,4 @@
-"""Imports from the files in memory, with what packages expect beside that: resources and their own metadata."""
+"""Imports from the files in memory."""
 
 import io
 import os
@@ -9,13 +9,10 @@ from collections.abc import Iterator
 from importlib.abc import SourceLoader
 from importlib.machinery import ModuleSpec
 from importlib.util import spec_from_file_location
+from pathlib import Path
 from types import CodeType, ModuleType
-from typing import TYPE_CHECKING
 
-from . import bytecode, files
-
-if TYPE_CHECKING:
-    from importlib.metadata import Distribution, DistributionFinder
+from . import bytecode, file_apis, files
 
 STANDARD_LIBRARY = "/python"
 PROJECT = "/project"
@@ -34,11 +31,10 @@ def install(sdk_folder: str) -> None:
                 with open(path, "rb") as source:
                     archive.writestr(path[1:], source.read())
     files.mount(buffer.getvalue())
-    files.serve_open()
+    file_apis.install()
     sys.path[:] = [STANDARD_LIBRARY]
     sys.path_hooks[:] = [_FolderFinder]
     sys.path_importer_cache.clear()
-    sys.meta_path.append(_DistributionFinder())
     for module in list(sys.modules.values()):
         spec = getattr(module, "__spec__", None)
         if spec and spec.has_location and files.is_file(spec.origin):
@@ -69,8 +65,8 @@ class _Loader(SourceLoader):
     def get_resource_reader(self, fullname: str) -> _Loader:
         return self
 
-    def files(self) -> zipfile.Path:
-        return files.traversable(posixpath.dirname(self._path))
+    def files(self) -> Path:
+        return Path(self._path).parent
 
 
 class _FolderFinder:
@@ -97,21 +93,3 @@ class _FolderFinder:
                 yield prefix + name.removesuffix(".py"), False
             elif files.is_file(f"{self._folder}/{name}/__init__.py"):
                 yield prefix + name, True
-
-
-class _DistributionFinder:
-    """For `importlib.metadata`, from which many packages take their `__version__`."""
-
-    def find_spec(self, fullname: str, path: object = None, target: ModuleType | None = None) -> None:
-        return None
-
-    def find_distributions(self, context: DistributionFinder.Context) -> Iterator[Distribution]:
-        from importlib.metadata import PathDistribution  # Whoever calls this has imported it.
-
-        for name in sorted(files.children(PACKAGES)):
-            if name.endswith(".dist-info") and (not context.name or _plain(context.name) == _plain(name.split("-")[0])):
-                yield PathDistribution(files.traversable(f"{PACKAGES}/{name}"))
-
-
-def _plain(name: str) -> str:
-    return name.lower().replace("-", "_").replace(".", "_")

@@ -18,18 +18,18 @@ from .diagnosis import LoadError, diagnose
 from .importer import PACKAGES, PROJECT
 from .mentions import Mention, mentions
 
-_NO_SOCKETS = "has no network of its own; use `context.http` or `context.sql`"
 _UNAVAILABLE = {
     "threading": "cannot start threads",
     "concurrent.futures": "cannot start threads or processes",
     "multiprocessing": "cannot start processes",
     "subprocess": "cannot start processes",
-    "socket": _NO_SOCKETS,
-    "http.client": _NO_SOCKETS,
-    "urllib.request": _NO_SOCKETS,
-    "requests": _NO_SOCKETS,
-    "httpx": _NO_SOCKETS,
-    "ssl": _NO_SOCKETS,
+    "socket": "can send only HTTP through one",
+}
+
+# Packages that import these for their first request. Outside the snapshot, every run would pay for it.
+_IMPORTED_LATE = {
+    "httpx": ["httpcore", "anyio._backends._asyncio", "anyio.streams.tls"],
+    "requests": ["netrc"],
 }
 
 
@@ -70,6 +70,9 @@ def import_mentioned() -> list[str]:
                         f"warning: {path.removeprefix(f'{PROJECT}/')}:{mention.line}: {each}"
                         for each in _doubts(mention)
                     ]
+        for late in [late for package, names in _IMPORTED_LATE.items() if package in sys.modules for late in names]:
+            with suppress(ImportError):
+                import_module(late)
         if "zoneinfo" in sys.modules:
             with suppress(ImportError):
                 _import_time_zones()
@@ -77,7 +80,7 @@ def import_mentioned() -> list[str]:
 
 
 def _import_time_zones() -> None:
-    """`zoneinfo` would import a package for each region, and `zipfile` index the bundle, on each run."""
+    """`zoneinfo` would import a package for each region on each run."""
     zones = import_module("tzdata.zoneinfo")
     for region in walk_packages(zones.__path__, f"{zones.__name__}."):
         import_module(region.name)

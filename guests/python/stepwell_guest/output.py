@@ -33,6 +33,10 @@ def muted() -> Iterator[None]:
         _muted = False
 
 
+def is_muted() -> bool:
+    return _muted
+
+
 class _Stream(io.RawIOBase):
     def __init__(self, name: str, descriptor: int) -> None:
         self.name = name

@@ -19,7 +19,7 @@ _HIDDEN_IMPORTS = """
 # What projects often use. A bare interpreter would compile them on each run.
 _EVERYDAY_IMPORTS = """
     csv email.message email.utils fractions gzip hmac html importlib.metadata pathlib pkgutil pprint secrets shlex
-    statistics string tempfile textwrap tomllib urllib.parse xml.etree.ElementTree zoneinfo argparse
+    statistics string tempfile textwrap tomllib urllib.parse urllib.request xml.etree.ElementTree zoneinfo argparse
 """
 _ROUNDS = 32
 

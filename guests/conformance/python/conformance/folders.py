@@ -1,5 +1,7 @@
-"""Granted folders, through the ordinary file API."""
+"""Granted folders, `/tmp` and the code's own files, through the ordinary file API."""
 
+import errno
+import os
 from pathlib import Path
 
 from stepwell import inputs, step_handler
@@ -42,3 +44,30 @@ def fill_folder(path: str, megabytes: int) -> None:
     with open(path, "wb") as stream:
         for _ in range(megabytes):
             stream.write(bytes(1 << 20))
+
+
+@step_handler("own_files")
+def own_files() -> dict[str, object]:
+    import shutil
+    import tempfile
+    from importlib import metadata, resources
+
+    here = Path(__file__)
+    try:
+        refusal = str(here.write_text(""))
+    except OSError as error:
+        refusal = errno.errorcode[error.errno or 0]
+    with tempfile.TemporaryDirectory() as scratch:
+        is_copied = Path(shutil.copyfile(here, f"{scratch}/copy")).read_bytes() == here.read_bytes()
+    return {
+        "exists": [here.exists(), here.parent.is_dir(), here.with_name("none").exists()],
+        "size": here.stat().st_size == len(here.read_bytes()),
+        "glob": [path.name for path in here.parent.glob("fold*.py")],
+        "walk": here.name in next(os.walk(here.parent))[2],
+        "resource": (resources.files("certifi") / "cacert.pem").is_file(),
+        "scripts": "httpx" in metadata.entry_points(group="console_scripts").names,
+        "version": metadata.version("attrs"),
+        "refusal": refusal,
+        "home": str(Path.home()),
+        "copied": is_copied and not Path(scratch).exists(),
+    }

@@ -1,0 +1,122 @@
+"""What a socket or an asyncio transport is connected to: one server, by way of the host's `requests`."""
+
+import errno
+import math
+import time
+from collections.abc import Iterable
+from urllib.parse import urlsplit
+
+from wit_world.imports import http, requests
+
+from .. import output
+from . import wire
+
+TLS_HELLO = b"\x16stepwell\n"
+"""What `ssl` writes for a handshake, where it has only buffers and no socket to tell."""
+
+_LONGEST_WAIT_MS = 2**53
+_ERRORS = {"timeout": errno.ETIMEDOUT, "connect": errno.ECONNREFUSED, "broken": errno.ECONNRESET}
+
+_in_flight: dict[int, Connection] = {}
+
+
+class Connection:
+    def __init__(self, host: str, port: int) -> None:
+        if output.is_muted():
+            raise OSError(errno.ENETDOWN, "there is no network while the code loads; make requests inside a handler")
+        self.address = (host, port)
+        self.is_secure = False
+        self.received = bytearray()
+        self.error: OSError | None = None
+        """To be raised once `received` has been read."""
+        self.request_id: int | None = None
+        self._reader = wire.RequestReader(self.received)
+        self._method = ""
+        self._is_chunked = False
+
+    @property
+    def is_readable(self) -> bool:
+        return bool(self.received or self.error)
+
+    def write(self, data: bytes) -> None:
+        if not self.is_secure and data.startswith(TLS_HELLO):
+            self.is_secure, data = True, data.removeprefix(TLS_HELLO)
+        if request := self._reader.feed(data):
+            self._reader = wire.RequestReader(self.received)
+            self._start(request)
+
+    def close(self) -> None:
+        if self.request_id is not None:
+            requests.abort(self.request_id)
+            self._end(None)
+
+    def _start(self, request: wire.Request) -> None:
+        host, port = self.address
+        if not request.target.startswith("/"):
+            raise OSError(errno.ENOTSUP, "a handler cannot choose a proxy; set HTTPS_PROXY for the server")
+        if request.header("upgrade"):
+            raise wire.not_http()
+        if (named := urlsplit(f"//{request.header('host')}").hostname) and named.strip(".") != host.lower().strip("."):
+            raise OSError(errno.ENOTSUP, f"a request to {host} cannot name {named} as its Host; put that in its URL")
+        # A client may send the next request as soon as it has counted the last body's bytes.
+        self.close()
+        authority = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        url = f"{'https' if self.is_secure else 'http'}://{authority}{request.target}"
+        self._method = request.method
+        self.request_id = requests.start(
+            requests.Request(
+                method=request.method,
+                url=url,
+                headers=request.headers,
+                body=request.body,
+                timeout_ms=None,
+                follow_redirects=False,
+                decompression=requests.Decompression.NEVER,
+            )
+        )
+        _in_flight[self.request_id] = self
+
+    def _take(self, progress: requests.Progress) -> None:
+        match progress:
+            case requests.Progress_Head(head):
+                framed, self._is_chunked = wire.response_head(self._method, head.status, head.reason, head.headers)
+                self.received += framed
+            case requests.Progress_Data(data):
+                self.received += wire.chunk(data) if self._is_chunked else data
+            case requests.Progress_End():
+                self.received += wire.LAST_CHUNK if self._is_chunked else b""
+                self._end(None)
+            case requests.Progress_Failed(fault):
+                self._end(_error(fault))
+
+    def _end(self, error: OSError | None) -> None:
+        if self.request_id is not None:
+            del _in_flight[self.request_id]
+        self.request_id, self.error = None, error or self.error
+
+
+def _error(fault: http.Fault) -> OSError:
+    return OSError(_ERRORS.get(fault.code, errno.EPROTO), fault.message)
+
+
+def wait(connections: Iterable[Connection], timeout: float | None) -> Connection | None:
+    """Gives the one whose request has made progress, or `None` after `timeout` seconds."""
+    among = [own.request_id for own in connections if own.request_id is not None]
+    if not among:
+        if timeout is None:
+            raise RuntimeError("the handler waits for something that can never happen: no request or timer is left")
+        if timeout > 0:
+            time.sleep(timeout)
+        return None
+    timeout_ms = None if timeout is None else math.ceil(min(timeout * 1000, _LONGEST_WAIT_MS))
+    if (arrived := requests.next(among, timeout_ms)) is None:
+        return None
+    connection = _in_flight[arrived[0]]
+    connection._take(arrived[1])
+    return connection
+
+
+def forget_last_run() -> None:
+    """The host has aborted what it left open, but a reused instance's pools may still hold those connections."""
+    for connection in list(_in_flight.values()):
+        connection._end(OSError(errno.ECONNRESET, "the run that made this request has ended"))

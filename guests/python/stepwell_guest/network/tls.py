@@ -1,0 +1,223 @@
+"""Takes the place of `ssl`. Wrapping a connection makes its requests HTTPS, and the host does the rest.
+
+The host always checks the server's certificate and name, against its own roots. So a setting that would loosen the
+check changes nothing, and one that the host cannot follow raises.
+"""
+
+from collections.abc import Buffer
+from enum import Enum, IntEnum, IntFlag
+from os import PathLike, fsdecode
+from typing import Any, NoReturn
+
+from ..importer import PACKAGES
+from .connection import TLS_HELLO
+from .sockets import Socket
+
+OPENSSL_VERSION = "rustls, in Stepwell's host"
+OPENSSL_VERSION_INFO = (0, 0, 0, 0, 0)
+OPENSSL_VERSION_NUMBER = 0
+HAS_SNI = HAS_ALPN = HAS_TLSv1_2 = HAS_TLSv1_3 = HAS_NEVER_CHECK_COMMON_NAME = True
+PROTOCOL_TLS = PROTOCOL_SSLv23 = 2
+PROTOCOL_TLSv1_2, PROTOCOL_TLS_CLIENT, PROTOCOL_TLS_SERVER = 5, 16, 17
+SSL_ERROR_WANT_READ, SSL_ERROR_WANT_WRITE, SSL_ERROR_EOF = 2, 3, 8
+
+
+class VerifyMode(IntEnum):
+    CERT_NONE = 0
+    CERT_OPTIONAL = 1
+    CERT_REQUIRED = 2
+
+
+class TLSVersion(IntEnum):
+    MINIMUM_SUPPORTED = -2
+    MAXIMUM_SUPPORTED = -1
+    SSLv3 = 768
+    TLSv1 = 769
+    TLSv1_1 = 770
+    TLSv1_2 = 771
+    TLSv1_3 = 772
+
+
+class Purpose(Enum):
+    SERVER_AUTH = "1.3.6.1.5.5.7.3.1"
+    CLIENT_AUTH = "1.3.6.1.5.5.7.3.2"
+
+
+class Options(IntFlag):
+    OP_NO_SSLv2 = 0
+    OP_NO_TICKET = 1 << 14
+    OP_NO_COMPRESSION = 1 << 17
+    OP_NO_SSLv3 = 1 << 25
+    OP_NO_TLSv1 = 1 << 26
+    OP_NO_TLSv1_1 = 1 << 28
+
+
+class VerifyFlags(IntFlag):
+    VERIFY_DEFAULT = 0
+    VERIFY_X509_STRICT = 1 << 5
+    VERIFY_X509_TRUSTED_FIRST = 1 << 15
+    VERIFY_X509_PARTIAL_CHAIN = 1 << 19
+
+
+globals().update({**VerifyMode.__members__, **Options.__members__, **VerifyFlags.__members__})
+
+
+class SSLError(OSError):
+    pass
+
+
+class SSLCertVerificationError(SSLError, ValueError):
+    pass
+
+
+class SSLEOFError(SSLError):
+    pass
+
+
+class SSLSyscallError(SSLError):
+    pass
+
+
+class SSLWantReadError(SSLError):
+    pass
+
+
+class SSLWantWriteError(SSLError):
+    pass
+
+
+class SSLZeroReturnError(SSLError):
+    pass
+
+
+CertificateError = SSLCertVerificationError
+
+
+class _Session:
+    """What the host agrees with the server is not known here."""
+
+    server_side = False
+
+    def selected_alpn_protocol(self) -> None:
+        return None
+
+    cipher = version = shared_ciphers = get_channel_binding = selected_alpn_protocol
+
+    def getpeercert(self, binary_form: bool = False) -> dict[str, object]:
+        raise SSLError("a handler cannot see a certificate; the host checks it and its name")
+
+
+class SSLSocket(Socket, _Session):
+    _sslobj = _Session()
+
+    def getpeercert(self, binary_form: bool = False) -> dict[str, object]:
+        """Has only the name that the host holds the certificate to, for libraries that check it once more."""
+        if binary_form:
+            return super().getpeercert()
+        name = self.getpeername()[0].rstrip(".")
+        is_address = ":" in name or name.replace(".", "").isdigit()
+        return {"subjectAltName": (("IP Address" if is_address else "DNS", name),)}
+
+    def do_handshake(self) -> None:
+        """The host does it, with the first request."""
+
+    def connect(self, address: tuple[str, int]) -> None:
+        super().connect(address)
+        self.connected().is_secure = True
+
+
+class MemoryBIO:
+    def __init__(self) -> None:
+        self._unread = bytearray()
+        self._has_ended = False
+
+    @property
+    def pending(self) -> int:
+        return len(self._unread)
+
+    @property
+    def eof(self) -> bool:
+        return self._has_ended and not self._unread
+
+    def read(self, size: int = -1) -> bytes:
+        data = bytes(self._unread if size < 0 else self._unread[:size])
+        del self._unread[: len(data)]
+        return data
+
+    def write(self, data: Buffer) -> int:
+        self._unread += (written := bytes(data))
+        return len(written)
+
+    def write_eof(self) -> None:
+        self._has_ended = True
+
+
+class SSLObject(_Session):
+    def __init__(self, incoming: MemoryBIO, outgoing: MemoryBIO) -> None:
+        self._incoming = incoming
+        self.write = outgoing.write
+
+    def do_handshake(self) -> None:
+        self.write(TLS_HELLO)
+
+    def read(self, size: int = 1024) -> bytes:
+        if not (self._incoming.pending or self._incoming.eof):
+            raise SSLWantReadError(SSL_ERROR_WANT_READ, "no data yet")
+        return self._incoming.read(size)
+
+    def unwrap(self) -> None:
+        """The host keeps the real connection."""
+
+
+class SSLContext:
+    check_hostname = True
+    verify_mode = VerifyMode.CERT_REQUIRED
+    verify_flags = VerifyFlags.VERIFY_DEFAULT
+    options = Options.OP_NO_SSLv3
+    minimum_version = TLSVersion.TLSv1_2
+    maximum_version = TLSVersion.MAXIMUM_SUPPORTED
+    post_handshake_auth = None
+
+    def __init__(self, protocol: int = PROTOCOL_TLS_CLIENT) -> None:
+        self.protocol = protocol
+
+    def load_verify_locations(
+        self, cafile: str | PathLike[str] | None = None, capath: str | None = None, cadata: object = None
+    ) -> None:
+        """Takes only a package's copy of the public roots, such as certifi's, for which the host's stand in."""
+        if capath or cadata or not (cafile and fsdecode(cafile).startswith(f"{PACKAGES}/")):
+            raise SSLError("a handler cannot choose whom to trust; put the authority in the server's `tls.ca_file`")
+
+    def load_cert_chain(self, *_: object, **__: object) -> NoReturn:
+        raise SSLError("the host sends no client certificate; call this service through a proxy that does")
+
+    def load_default_certs(self, *_: object) -> None:
+        """The host has."""
+
+    set_default_verify_paths = load_default_certs
+
+    def set_ciphers(self, _: object) -> None:
+        """The host chooses."""
+
+    set_alpn_protocols = set_ciphers
+
+    def wrap_socket(self, sock: Socket, server_side: bool = False, *_: object, **__: object) -> SSLSocket:
+        wrapped = SSLSocket(sock.family)
+        wrapped.settimeout(sock.gettimeout())
+        wrapped.connection, sock.connection = sock.connection, None
+        if wrapped.connection:
+            wrapped.connection.is_secure = True
+        return wrapped
+
+    def wrap_bio(self, incoming: MemoryBIO, outgoing: MemoryBIO, *_: object, **__: object) -> SSLObject:
+        return SSLObject(incoming, outgoing)
+
+
+def create_default_context(purpose: Purpose = Purpose.SERVER_AUTH, **locations: Any) -> SSLContext:
+    context = SSLContext()
+    if any(locations.values()):
+        context.load_verify_locations(**locations)
+    return context
+
+
+_create_default_https_context = _create_unverified_context = create_default_context
