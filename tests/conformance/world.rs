@@ -39,6 +39,9 @@ pub(super) fn requests_go_only_where_the_step_asked(suite: &Suite) {
         assert!(
             text(&suite.granted("fetch_call", json!({"url": world.site.url("/")}))["text"]).ends_with("\r\n\r\nhi")
         );
+        world.other.requests();
+        suite.granted("fetch_and_forget", json!({"url": world.other.url("/")}));
+        assert_eq!(world.other.requests().len(), 2);
     }
     world.other.requests();
     suite.denied(

@@ -25,6 +25,13 @@ defineHandler("fetch_call", { inputs: { url: "url" } }, async ({ url }) => {
   return { status: response.status, text: await response.text() };
 });
 
+defineHandler("fetch_and_forget", { inputs: { url: "url" } }, async ({ url }) => {
+  void fetch(url, { method: "POST", body: "early" });
+  await new Promise((resolve) => setTimeout(resolve));
+  void fetch(url, { method: "POST", body: "last" });
+  return null;
+});
+
 async function relay(api: APICapable, path: string) {
   const response = await api.get(path);
   if (!response.ok) return api.apiFailure(response);

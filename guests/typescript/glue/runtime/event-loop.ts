@@ -12,6 +12,9 @@ const TURNS_BEFORE_WAITING = 2;
 /** Node takes a longer delay, or one that is no number, for the shortest. */
 const LONGEST_DELAY = 2 ** 31 - 1;
 
+/** How long the end of a run waits for answers to the writes that nothing has awaited. */
+const LAST_WAIT_MS = 5000;
+
 const engine = { setTimeout: setTimeout.bind(globalThis), clearTimeout: clearTimeout.bind(globalThis) };
 
 interface Timer {
@@ -26,6 +29,8 @@ export class EventLoop {
   readonly #host: Requests;
   readonly #fail: (thrown: unknown) => void;
   readonly #open = new Map<number, (progress: Progress) => void>();
+  /** Those with no answer yet, other than GET and HEAD. */
+  readonly #writes = new Set<number>();
   readonly #timers = new Map<number, Timer>();
   /** The next one last. Those that were cleared stay until they get there. */
   readonly #queue: Timer[] = [];
@@ -54,21 +59,31 @@ export class EventLoop {
   startRequest(request: HostRequest, report: (progress: Progress) => void): () => void {
     const id = this.#host.start(request);
     this.#open.set(id, report);
+    if (request.method !== "GET" && request.method !== "HEAD") this.#writes.add(id);
     this.#quietTurns = 0;
     this.#turnAfter(0);
     return () => {
+      this.#writes.delete(id);
       if (this.#open.delete(id)) this.#host.abort(id);
     };
   }
 
-  /** What is left would go on in the next run of a reused instance. The host aborts the requests. */
-  stop(): void {
-    if (this.#turn === undefined) return;
+  /** What is left would go on in the next run of a reused instance. Gives the number of writes that stay unanswered. */
+  stop(): number {
+    if (this.#turn === undefined) return 0;
     engine.clearTimeout(this.#turn);
     this.#turn = undefined;
     this.#open.clear();
     this.#timers.clear();
     this.#queue.length = 0;
+    while (this.#writes.size > 0) {
+      const arrived = this.#host.next(new Uint32Array(this.#writes), BigInt(LAST_WAIT_MS));
+      if (!arrived) break;
+      this.#writes.delete(arrived[0]);
+    }
+    const unanswered = this.#writes.size;
+    this.#writes.clear();
+    return unanswered;
   }
 
   #enqueue(timer: Timer): void {
@@ -112,6 +127,7 @@ export class EventLoop {
     if (!arrived) return false;
     const [id, progress] = arrived;
     const report = this.#open.get(id);
+    this.#writes.delete(id);
     if (progress.tag === "end" || progress.tag === "failed") this.#open.delete(id);
     this.#quietTurns = 0;
     report?.(progress);

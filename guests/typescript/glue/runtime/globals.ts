@@ -20,13 +20,15 @@ const SHORT_TEXT = 512;
 
 let loading = true;
 const restorers: (() => void)[] = [];
-let loop: EventLoop | undefined;
+let stopEvents: (() => void) | undefined;
 let current: { fail(thrown: unknown): void } | undefined;
 
 export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">): void {
   installConsole(imports, tracer);
   const events = new EventLoop(imports.requests, (thrown) => current?.fail(thrown));
-  loop = events;
+  stopEvents = () => {
+    if (events.stop() > 0) imports.log("warn", "a request that nothing awaited had no answer, and was aborted");
+  };
   installTimers(events);
   installProcess(imports, () => current);
   countStringifiedText();
@@ -36,7 +38,12 @@ export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">
   whileLoading(crypto, "randomUUID", refusal("crypto.randomUUID"));
   completeRequests();
   completeStreams();
-  globalThis.fetch = fetchOn((request, report) => (current ? events.startRequest(request, report) : () => undefined));
+  globalThis.fetch = fetchOn((request, report) => {
+    const abort = events.startRequest(request, report);
+    // The handler has returned without awaiting it.
+    if (!current) stopEvents?.();
+    return abort;
+  });
   whileLoading(globalThis, "fetch", refusal("fetch"));
 }
 
@@ -52,7 +59,7 @@ export function beginRun(run: NonNullable<typeof current>): void {
 
 export function endRun(): void {
   current = undefined;
-  loop?.stop();
+  stopEvents?.();
 }
 
 function installConsole(imports: Imports, tracer: Pick<Host, "backtrace">): void {
