@@ -113,7 +113,7 @@ fn stuck_across_runs() -> Outcome {
     Outcome::Suspended
 }
 
-/// Reports what it can reach of the machine, which must be nothing.
+/// Reports what it can reach, which must be nothing but its own `/tmp`.
 fn look_around() -> Outcome {
     let variables = std::env::vars_os().count();
     let folders = ["/", ".", "/tmp"].iter().filter(|path| std::fs::read_dir(path).is_ok()).count();

@@ -31,6 +31,8 @@ def test_a_client_that_asks_is_told_to_go_on():
     "sent",
     [
         b"*1\r\n$4\r\nPING\r\n",
+        b"metric 1 123\n",
+        b"\x00\x00\x00\x08",
         b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n",
         b"GET / HTTP/1.1\r\nno colon\r\n\r\n",
         b"PUT / HTTP/1.1\r\nContent-Length: -1\r\n\r\n",

@@ -29,21 +29,28 @@ class Connection:
         self.received = bytearray()
         self.error: OSError | None = None
         """To be raised once `received` has been read."""
+        self.is_at_eof = False
         self.request_id: int | None = None
         self._reader = wire.RequestReader(self.received)
         self._method = ""
         self._is_chunked = False
+        self._is_last = False
 
     @property
     def is_readable(self) -> bool:
-        return bool(self.received or self.error)
+        return bool(self.received or self.error or self.is_at_eof)
 
     def write(self, data: bytes) -> None:
         if not self.is_secure and data.startswith(TLS_HELLO):
             self.is_secure, data = True, data.removeprefix(TLS_HELLO)
-        if request := self._reader.feed(data):
-            self._reader = wire.RequestReader(self.received)
-            self._start(request)
+        try:
+            if request := self._reader.feed(data):
+                self._reader = wire.RequestReader(self.received)
+                self._start(request)
+        except OSError as refusal:
+            # Some libraries pass over a failed write, and read to learn why.
+            self.error = refusal
+            raise
 
     def close(self) -> None:
         if self.request_id is not None:
@@ -56,10 +63,15 @@ class Connection:
             raise OSError(errno.ENOTSUP, "a handler cannot choose a proxy; set HTTPS_PROXY for the server")
         if request.header("upgrade"):
             raise wire.not_http()
-        if (named := urlsplit(f"//{request.header('host')}").hostname) and named.strip(".") != host.lower().strip("."):
-            raise OSError(errno.ENOTSUP, f"a request to {host} cannot name {named} as its Host; put that in its URL")
+        named = urlsplit(f"//{request.header('host')}")
+        if named.hostname and (named.hostname.strip("."), named.port or port) != (host.lower().strip("."), port):
+            raise OSError(
+                errno.ENOTSUP, f"a request to {host} cannot have the Host {named.netloc}; put that in its URL"
+            )
         # A client may send the next request as soon as it has counted the last body's bytes.
         self.close()
+        self.error, self.is_at_eof = None, False
+        self._is_last = request.header("connection").lower() == "close"
         authority = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
         url = f"{'https' if self.is_secure else 'http'}://{authority}{request.target}"
         self._method = request.method
@@ -85,6 +97,7 @@ class Connection:
                 self.received += wire.chunk(data) if self._is_chunked else data
             case requests.Progress_End():
                 self.received += wire.LAST_CHUNK if self._is_chunked else b""
+                self.is_at_eof = self._is_last
                 self._end(None)
             case requests.Progress_Failed(fault):
                 self._end(_error(fault))

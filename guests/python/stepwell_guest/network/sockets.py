@@ -70,6 +70,8 @@ class Socket:
         while not connection.received:
             if connection.error:
                 raise connection.error
+            if connection.is_at_eof:
+                break
             if connection.request_id is None:
                 raise wire.not_http()
             if wait([connection], self._timeout) is None:
@@ -132,10 +134,11 @@ class Socket:
             connection.close()
 
 
-def _getaddrinfo(host: str | bytes, port: str | int, *_: int, **__: int) -> list[tuple[Any, ...]]:
+def _getaddrinfo(host: str | bytes, port: str | int | None, *_: int, **__: int) -> list[tuple[Any, ...]]:
     """A name stands for its own address. The host resolves it, and checks what it finds."""
     name = host.decode() if isinstance(host, bytes) else host
-    return [(socket.AF_INET6 if ":" in name else socket.AF_INET, socket.SOCK_STREAM, 6, "", (name, int(port)))]
+    number = {"http": 80, "https": 443}.get(str(port)) or int(port or 0)
+    return [(socket.AF_INET6 if ":" in name else socket.AF_INET, socket.SOCK_STREAM, 6, "", (name, number))]
 
 
 def _descriptor(waited: Any) -> int:

@@ -156,9 +156,11 @@ class SSLObject(_Session):
     def __init__(self, incoming: MemoryBIO, outgoing: MemoryBIO) -> None:
         self._incoming = incoming
         self.write = outgoing.write
+        # At once, as a first write need not wait for `do_handshake`.
+        self.write(TLS_HELLO)
 
     def do_handshake(self) -> None:
-        self.write(TLS_HELLO)
+        """The host does it, with the first request."""
 
     def read(self, size: int = 1024) -> bytes:
         if not (self._incoming.pending or self._incoming.eof):
@@ -201,7 +203,15 @@ class SSLContext:
 
     set_alpn_protocols = set_ciphers
 
-    def wrap_socket(self, sock: Socket, server_side: bool = False, *_: object, **__: object) -> SSLSocket:
+    def _check_version(self) -> None:
+        if self.minimum_version in (TLSVersion.TLSv1_3, TLSVersion.MAXIMUM_SUPPORTED):
+            raise SSLError("the host takes TLS 1.2 too, and a handler cannot narrow that")
+
+    def wrap_socket(self, sock: Socket, *_: object, server_hostname: str | None = None, **__: object) -> SSLSocket:
+        self._check_version()
+        host = sock.connection and sock.connection.address[0]
+        if host and server_hostname and server_hostname.lower().strip(".") != host.lower().strip("."):
+            raise SSLError(f"the host holds the certificate of {host} to that name, not {server_hostname}")
         wrapped = SSLSocket(sock.family)
         wrapped.settimeout(sock.gettimeout())
         wrapped.connection, sock.connection = sock.connection, None
@@ -210,6 +220,7 @@ class SSLContext:
         return wrapped
 
     def wrap_bio(self, incoming: MemoryBIO, outgoing: MemoryBIO, *_: object, **__: object) -> SSLObject:
+        self._check_version()
         return SSLObject(incoming, outgoing)
 
 

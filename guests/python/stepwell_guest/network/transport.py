@@ -22,7 +22,7 @@ class Transport(asyncio.Transport):
         if self.is_reading() and (data := bytes(self.connection.received)):
             self.connection.received.clear()
             self._protocol.data_received(data)
-        if self.is_reading() and self.connection.error:
+        if self.is_reading() and (self.connection.error or self.connection.is_at_eof):
             self._close(self.connection.error)
 
     def write(self, data: Buffer) -> None:

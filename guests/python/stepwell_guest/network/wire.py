@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 Headers = list[tuple[str, str]]
 
-_REQUEST_LINE = re.compile(r"([\w!#$%&'*+.^`|~-]+) (\S+) HTTP/1\.[01]")
+_REQUEST_LINE = re.compile(r"([\w!#$%&'*+.^`|~-]+) (\S+) HTTP/1\.1")
+_IN_NO_REQUEST_LINE = re.compile(rb"[\x00-\x0c\x0e-\x1f]")
 _CONTINUE = b"HTTP/1.1 100 Continue\r\n\r\n"
 LAST_CHUNK = b"0\r\n\r\n"
 
@@ -54,6 +55,11 @@ class RequestReader:
         return None
 
     def _read(self) -> Generator[None, None, Request]:
+        while b"\r\n" not in self._unread:
+            # Other protocols may never send a line's end, nor wait for an answer.
+            if _IN_NO_REQUEST_LINE.search(self._unread):
+                raise ValueError
+            yield
         if not (start := _REQUEST_LINE.fullmatch((yield from self._line()))):
             raise ValueError
         request = Request(start[1], start[2], (yield from self._headers()), b"")
