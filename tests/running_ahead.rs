@@ -248,3 +248,14 @@ fn each_claim_is_committed_for_a_while_after_a_node_is_lost_but_not_after_one_le
     );
     until_in_commits(&server, "job", json!({"value": 1}), 1);
 }
+
+#[test]
+fn a_creation_that_does_not_wait_shows_the_task_as_it_began() {
+    let server = Server::dev("").counting_commits();
+    server.register_step("job", "echo", "");
+    until("a task ends in the commit that creates it", || {
+        let created = server.create("job", "", json!({"context": {"n": fastrand::u64(..)}})).expect(201);
+        assert_eq!(created["completed_steps"], 0, "{created}");
+        (commits(&server, &server.wait(created["task_uuid"].as_str().unwrap())) == 1).then_some(())
+    });
+}

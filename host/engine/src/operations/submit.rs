@@ -17,13 +17,13 @@ impl Engine {
         let watcher = (!wait.is_zero()).then(|| self.node.watchers.watch(id));
         let (new, created) = self.node.submitter.submit(id, name, request, Backlog::Heed, wait).await?;
 
-        // The task is accepted whatever happens to a read or to the wait, and an error would say otherwise.
+        let as_it_began = || new.first_record(Stamp { at: created.at, node: self.node.lease.node() });
         let record = match created.record {
+            // Callers expect a new task's steps, and how far it has run ahead is a matter of chance.
+            _ if created.has_results && wait.is_zero() => as_it_began(),
             Some(record) => record,
-            None => match Box::pin(self.read(id)).await {
-                Ok(task) => task.record,
-                Err(_) => new.first_record(Stamp { at: created.at, node: self.node.lease.node() }),
-            },
+            // The task is accepted whatever happens to a read or to the wait, and an error would say otherwise.
+            None => Box::pin(self.read(id)).await.map_or_else(|_| as_it_began(), |task| task.record),
         };
         let task = Task { record, revision: new.revision.clone() };
         match watcher {

@@ -10,7 +10,7 @@ use stepwell_store::{Commit, Committed, StoreError};
 use tokio::time::{Instant, sleep};
 
 use super::ahead::StampClock;
-use super::group::{CommitGroup, First, Item};
+use super::group::{Ahead, CommitGroup, First, Item};
 use super::idle::{MAX_BUSY_SLOTS, retiring_until};
 use super::inbox::{Created, Message};
 use super::throttle::Turnover;
@@ -150,12 +150,13 @@ impl Scheduler {
     fn answer(&self, group: CommitGroup, committed: &Committed) -> Vec<Arc<RunReport>> {
         let mut ended = Vec::new();
         for (Item { first, ahead }, outcome) in group.0.into_iter().zip(&committed.outcomes) {
+            let has_results = ahead.as_ref().is_some_and(Ahead::has_results);
             ahead.into_iter().for_each(|ahead| ahead.committed.cancel());
             match first {
                 First::Run(run) => ended.push(run),
                 First::Task(submission) => {
                     let record = || self.tasks.record(submission.task.id, committed.at);
-                    let created = outcome.clone().map(|()| Created { at: committed.at, record: record() });
+                    let created = outcome.clone().map(|()| Created { at: committed.at, record: record(), has_results });
                     submission.answer(Ok(created));
                 }
             }

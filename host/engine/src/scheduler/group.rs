@@ -72,6 +72,10 @@ impl Ahead {
         Self { ended: Vec::new(), bytes: 0, running: Vec::new(), committed, slots }
     }
 
+    pub(super) fn has_results(&self) -> bool {
+        !self.ended.is_empty()
+    }
+
     pub(super) fn end_run(&mut self, report: &Arc<RunReport>) {
         self.running.retain(|run| run.claim != report.claim);
         self.bytes += run_bytes(report);

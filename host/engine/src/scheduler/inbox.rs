@@ -23,6 +23,8 @@ pub(crate) struct Created {
     pub(crate) at: Timestamp,
     /// `None` if it must be read.
     pub(crate) record: Option<TaskRecord>,
+    /// Steps that ran ahead were committed with it.
+    pub(crate) has_results: bool,
 }
 
 /// Slots bound the ended runs in it, and admission the new tasks.

@@ -65,7 +65,7 @@ impl Task {
 }
 
 impl NewTask {
-    /// The task as it begins, for an answer when it is committed and cannot be read back.
+    /// The task as it begins, for the answer to its creation.
     pub fn first_record(&self, created: Stamp) -> TaskRecord {
         let mut task = self.blank(created.at);
         let mut changes = Changes::none(&task);
