@@ -1,0 +1,1 @@
+"""Ordinary libraries at their everyday jobs, in the real sandbox."""
