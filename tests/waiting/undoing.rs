@@ -3,6 +3,7 @@ use serde_json::json;
 use super::server;
 use crate::harness::{Gate, Server};
 
+/// Steps that share a commit may share its time, so a test of their order gives each its own.
 fn undone(server: &Server) -> Vec<String> {
     server.sql(
         "select name from stepwell.workflow_steps where name like '%:undo' and state = 'complete' order by changed_at",
@@ -15,6 +16,7 @@ fn a_final_failure_lets_running_steps_end_cancels_the_rest_and_undoes_dependents
     server.register(
         "trip",
         "on_failure: fail
+commit: every_step
 steps:
   - {name: flight, handler: echo, compensate: {callable: ancestors, initialization: {ask: [flight]}}}
   - {name: hotel, handler: count, dependencies: [flight], compensate: echo}

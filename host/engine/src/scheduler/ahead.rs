@@ -16,6 +16,7 @@ use super::chain::{Chain, Start};
 use super::group::{First, Submission};
 use super::inbox::Message;
 use super::slots::AheadSlots;
+use super::stamp_clock::StampClock;
 use super::{Created, Inbox, Slots};
 use crate::EngineError;
 use crate::executor::{Executor, TaskData};
@@ -34,22 +35,6 @@ pub(crate) struct RunAhead {
     outlook: RwLock<Option<(Assumptions, StampClock)>>,
     /// With no claim.
     slots_taken: Arc<AtomicU32>,
-}
-
-/// The database's time, from a commit's stamp and when that commit was sent. So it is never behind, and nothing seems to
-/// have begun before its cause.
-#[derive(Clone, Copy)]
-pub(super) struct StampClock {
-    pub(super) committed_at: Timestamp,
-    pub(super) sent: Instant,
-}
-
-impl StampClock {
-    /// In whole microseconds, as PostgreSQL keeps them.
-    pub(super) fn now(self) -> Timestamp {
-        let micros = self.committed_at.as_microsecond() + self.sent.elapsed().as_micros() as i64;
-        Timestamp::from_microsecond(micros).unwrap_or(self.committed_at)
-    }
 }
 
 impl RunAhead {
@@ -126,6 +111,8 @@ impl RunAhead {
     }
 
     pub(super) fn set_outlook(&self, assumed: Assumptions, clock: StampClock) {
-        *self.outlook.write() = Some((assumed, clock));
+        let mut outlook = self.outlook.write();
+        let clock = outlook.as_ref().map_or(clock, |(_, earlier)| clock.or_closer(*earlier, Instant::now()));
+        *outlook = Some((assumed, clock));
     }
 }

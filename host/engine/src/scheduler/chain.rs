@@ -16,10 +16,11 @@ use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::ahead::{RunAhead, StampClock};
+use super::ahead::RunAhead;
 use super::group::{Ahead, First, Item, UnclaimedRun};
 use super::inbox::Message;
 use super::slots::AheadSlots;
+use super::stamp_clock::StampClock;
 use crate::executor::{CommitSignals, TaskData};
 
 /// Of results, logs and rows. It also keeps a chain to a few hundred steps.

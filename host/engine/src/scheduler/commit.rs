@@ -9,10 +9,10 @@ use stepwell_model::task::{Command, RunReport};
 use stepwell_store::{Commit, Committed, StoreError};
 use tokio::time::{Instant, sleep};
 
-use super::ahead::StampClock;
 use super::group::{Ahead, CommitGroup, First, Item};
 use super::idle::{MAX_BUSY_SLOTS, retiring_until};
 use super::inbox::{Created, Message};
+use super::stamp_clock::StampClock;
 use super::throttle::Turnover;
 use super::{Committer, Scheduler};
 use crate::outage::{OUTAGE_PAUSE, Outage};
@@ -68,7 +68,7 @@ impl Scheduler {
         let (taken, kept) = self.ahead.share_slots_with_commit();
         let turnover = self.turnover(group, taken);
         let mut capacity = self.slots.offer(turnover, &self.throttle);
-        capacity.open_slots = capacity.open_slots.min(self.slots.open(self.staying(group, taken) + kept as usize));
+        capacity.open_slots = capacity.open_slots.min(self.slots.open((turnover.staying + kept) as usize));
         let is_shared = |task| self.tasks.is_shared(task);
         let commit = Commit {
             node: self.slots.lease.node(),

@@ -10,6 +10,7 @@ mod idle;
 mod inbox;
 mod pace;
 mod slots;
+mod stamp_clock;
 mod tasks;
 mod throttle;
 
