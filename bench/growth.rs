@@ -8,7 +8,7 @@ use stepwell_dev_postgres::Postgres;
 use crate::harness::{Server, guest, scratch};
 use crate::nodes::processor_seconds;
 use crate::scale::{BATCH, compare, request, timed};
-use crate::{percentile, verdict};
+use crate::{percentile, spread, verdict};
 
 const SHARED_WORKERS: u64 = 20_000;
 
@@ -18,8 +18,10 @@ pub(crate) fn run() {
     undoing();
     schedules();
     let rounds = [(); 3].map(|()| [1, 3].map(batch_cost));
-    let [alone, shared] = [0, 1].map(|at| 1e6 * percentile(&mut rounds.map(|round| round[at]), 0.5));
-    let measured = format!("{:.2} ({alone:.0} and {shared:.0} µs of CPU)", shared / alone);
+    let mut micros = [0, 1].map(|at| rounds.map(|round| 1e6 * round[at]));
+    let [alone, shared] = micros.each_mut().map(|micros| percentile(micros, 0.5));
+    let [on_one, on_three] = micros.each_mut().map(|micros| spread(micros, 0));
+    let measured = format!("{:.2}, of {on_one} and {on_three} µs of CPU", shared / alone);
     verdict(
         "a worker costs PostgreSQL at most twice as much on three nodes as on one",
         measured,

@@ -14,6 +14,9 @@ use crate::{percentile, verdict};
 const ALONE: Load = Load { in_flight: 1, tasks: 300, time: Duration::from_secs(60) };
 const FULL: Load = Load { in_flight: 64, tasks: u32::MAX as u64, time: Duration::from_secs(4) };
 
+/// Long enough for a visit of autovacuum.
+const STEADY_SECONDS: f64 = 60.0;
+
 pub(crate) fn run() {
     guest("conformance");
     let (mut server, shape) = (Server::dev("").with_guest("conformance"), &SHAPES[0]);
@@ -34,6 +37,8 @@ pub(crate) fn run() {
     let new = Server::dev("").with_guest("conformance");
     new.register_shape(shape);
     new.finish(shape.name, json!({"value": 1_u64 << 40}));
+    // Or the first commits would wait for the copy of the cluster to reach the disk.
+    rustix::fs::sync();
     at_half_load("a new database", &Driver::new(&new));
     drop(new);
     contexts(&driver, shape);
@@ -66,7 +71,8 @@ fn at_rest(server: &mut Server) {
 
 /// Tasks arrive on a timetable, and each is timed from its turn, so that a stall counts against all that it holds up.
 fn steadily(driver: &Driver, shape: &Shape, per_second: f64) -> Vec<f64> {
-    let (began, turns) = (Instant::now() + Duration::from_millis(200), RefCell::new(0..(per_second * 10.0) as u32));
+    let (began, turns) =
+        (Instant::now() + Duration::from_millis(200), RefCell::new(0..(per_second * STEADY_SECONDS) as u32));
     let lane = async |_| {
         let (mut connection, mut samples) = (driver.connect().await, Vec::new());
         while let Some(turn) = { turns.borrow_mut().next() } {

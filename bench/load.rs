@@ -94,8 +94,8 @@ impl Driver {
         milliseconds
     }
 
-    /// In milliseconds, of 100.
-    pub(crate) fn median_read(&self, path: &str) -> f64 {
+    /// The milliseconds of each of 100.
+    pub(crate) fn reads(&self, path: &str) -> Vec<f64> {
         block_on(async {
             let (mut connection, mut samples) = (self.connect().await, Vec::new());
             for _ in 0..100 {
@@ -103,7 +103,7 @@ impl Driver {
                 assert_eq!(self.send(&mut connection, Request::get(path), String::new()).await.0, 200);
                 samples.push(began.elapsed().as_secs_f64() * 1000.0);
             }
-            percentile(&mut samples, 0.5)
+            samples
         })
     }
 

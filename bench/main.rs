@@ -60,6 +60,12 @@ fn percentile(samples: &mut [f64], fraction: f64) -> f64 {
     samples[(samples.len() as f64 * fraction).ceil() as usize - 1]
 }
 
+/// The median, with the lowest and the highest.
+fn spread(samples: &mut [f64], decimals: usize) -> String {
+    let median = percentile(samples, 0.5);
+    format!("{median:.decimals$} ({:.decimals$}–{:.decimals$})", samples[0], samples[samples.len() - 1])
+}
+
 fn verdict(goal: &str, measured: String, is_met: bool) {
     println!("{:7} {goal}: {measured}", if is_met { "met" } else { "MISSED" });
 }

@@ -8,7 +8,7 @@ use stepwell_dev_postgres::Postgres;
 
 use crate::harness::{SHAPES, Server, guest, scratch, sql, until};
 use crate::load::{CAPABILITY, Driver, GRANT, Load};
-use crate::{percentile, verdict};
+use crate::{percentile, spread, verdict};
 
 const IN_FLIGHT: usize = 64;
 const TASKS: u64 = 16_000;
@@ -28,16 +28,19 @@ pub(crate) fn run() {
     cases.extend(baseline.as_ref().map(|binary| ("pure, 1 node of BASELINE", Path::new(binary), 1, "")));
     let round = |()| Vec::from_iter(cases.iter().map(|&(_, binary, nodes, keys)| measure(binary, nodes, keys)));
     let rounds = [(); ROUNDS].map(round);
-    let median = |figure: &dyn Fn(&[[f64; 4]]) -> f64| percentile(&mut rounds.each_ref().map(|own| figure(own)), 0.5);
 
-    println!("\n{:25} {:>8} {:>12} {:>15} {:>18}", "", "steps/s", "CPU µs/step", "WAL bytes/step", "transactions/step");
+    println!(
+        "\n{:25} {:>22} {:>16} {:>18} {:>22}",
+        "", "steps/s", "CPU µs/step", "WAL bytes/step", "transactions/step"
+    );
     for (at, (name, ..)) in cases.iter().enumerate() {
-        let [rate, cpu, wal, trips] = [0, 1, 2, 3].map(|figure| median(&|round| round[at][figure]));
-        println!("{name:25} {rate:8.0} {:12.1} {wal:15.0} {trips:18.3}", cpu * 1e6);
+        let [rate, cpu, wal, trips] = [(0, 0), (1, 0), (2, 0), (3, 2)]
+            .map(|(figure, decimals)| spread(&mut rounds.each_ref().map(|round| round[at][figure]), decimals));
+        println!("{name:25} {rate:>22} {cpu:>16} {wal:>18} {trips:>22}");
     }
     let check = |goal, case: usize, other: usize, figure: usize, bound| {
-        let ratio = median(&|round| round[case][figure] / round[other][figure]);
-        verdict(goal, format!("{ratio:.2}"), ratio <= bound);
+        let mut ratios = rounds.each_ref().map(|round| round[case][figure] / round[other][figure]);
+        verdict(goal, spread(&mut ratios, 2), percentile(&mut ratios, 0.5) <= bound);
     };
     check("a step with a capability at most twice the CPU on four nodes", 2, 0, 1, 2.0);
     if baseline.is_some() {
@@ -46,7 +49,7 @@ pub(crate) fn run() {
     }
 }
 
-/// On a new database. Returns steps a second, and each step's share of processor seconds, WAL bytes and transactions.
+/// On a new database. Returns steps a second, and each step's share of processor µs, WAL bytes and transactions.
 fn measure(binary: &Path, nodes: usize, keys: &str) -> [f64; 4] {
     let (dir, shape) = (scratch(), &SHAPES[0]);
     let postgres = Postgres::start(dir.path()).unwrap();
@@ -63,7 +66,7 @@ fn measure(binary: &Path, nodes: usize, keys: &str) -> [f64; 4] {
         })
     };
     let number = |query: &str| sql(&url, query)[0].parse::<f64>().unwrap();
-    let spent = || [processor_seconds(dir.path()), number("select pg_current_wal_lsn() - '0/0'")];
+    let spent = || [1e6 * processor_seconds(dir.path()), number("select pg_current_wal_lsn() - '0/0'")];
 
     drive(TASKS / 8);
     rustix::fs::sync();

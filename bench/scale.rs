@@ -8,7 +8,7 @@ use stepwell_dev_postgres::Postgres;
 
 use crate::floor::Floor;
 use crate::harness::{Server, granting, guest, scratch};
-use crate::{percentile, verdict};
+use crate::{percentile, spread, verdict};
 
 const ROUNDS: usize = 5;
 const CHECKPOINTS: u64 = 2000;
@@ -68,9 +68,11 @@ pub(crate) fn compare(what: &str, sizes: [u64; 2], mut seconds: impl FnMut(u64, 
     for index in [0, 1].repeat(ROUNDS) {
         samples[index].push(seconds(sizes[index], index));
     }
-    let ([few, many], [short, long]) = (sizes, samples.map(|mut samples| percentile(&mut samples, 0.5)));
-    let measured = format!("{:.1} ({short:.3} s and {long:.3} s)", long / short);
-    verdict(&format!("{many} {what} in at most 12 times the time of {few}"), measured, long <= 12.0 * short);
+    let mut ratios = Vec::from_iter(samples[0].iter().zip(&samples[1]).map(|(short, long)| long / short));
+    let ([few, many], [short, long]) = (sizes, samples.map(|mut samples| spread(&mut samples, 2)));
+    let measured = format!("{}, of {short} s and {long} s", spread(&mut ratios, 1));
+    let is_met = percentile(&mut ratios, 0.5) <= 12.0;
+    verdict(&format!("{many} {what} in at most 12 times the time of {few}"), measured, is_met);
 }
 
 fn checkpoints(server: &Server, floor: &Floor) {
@@ -85,7 +87,7 @@ fn checkpoints(server: &Server, floor: &Floor) {
         costs.push(1000.0 * seconds / CHECKPOINTS as f64);
     }
     let (floor, cost) = (percentile(&mut floors, 0.5), percentile(&mut costs, 0.5));
-    let measured = format!("{:.1} ({cost:.3} ms and {floor:.3} ms)", cost / floor);
+    let measured = format!("{:.1}, of {} ms and {} ms", cost / floor, spread(&mut costs, 2), spread(&mut floors, 2));
     verdict("a checkpoint within 3 times the floor's latency", measured, cost <= 3.0 * floor);
 }
 

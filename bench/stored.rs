@@ -2,13 +2,14 @@
 
 use std::time::{Duration, Instant};
 
+use rustix::process::Signal;
 use serde_json::json;
 use stepwell_dev_postgres::Postgres;
 
 use crate::floor::Floor;
 use crate::harness::{SHAPES, Server, block_on, connect, guest, scratch, until};
-use crate::load::{Driver, Load, compare_rates};
-use crate::{percentile, verdict};
+use crate::load::{Driver, compare_rates};
+use crate::{percentile, spread, verdict};
 
 /// A common and a rare value for each of the list's filters.
 const VARIETY: &[(&str, &str)] = &[
@@ -46,41 +47,48 @@ pub(crate) fn run() {
     let serve = |postgres: &Postgres| {
         Server::serve(&postgres.url(), "[engine]\nnamespaces = ['test']").with_guest("conformance")
     };
-    let servers @ [_, full] = &databases.each_ref().map(serve);
+    let servers @ [empty, full] = &databases.each_ref().map(serve);
     let steps = format!("identity_strategy: strict\n{}", shape.yaml());
     servers.iter().for_each(|server| _ = server.register(shape.name, &steps));
-    full.post("/v1/templates?component=app", format!("namespace: later\nname: job\nversion: '1'\n{steps}")).expect(201);
+    let later = format!("namespace: later\nname: job\nversion: '1'\n{steps}");
+    servers.iter().for_each(|server| _ = server.post("/v1/templates?component=app", later.clone()).expect(201));
     full.register("rare", &steps);
 
     let ended = full.finish(shape.name, json!({"value": 1_u64 << 40}));
     copy(full, &ended, 1_000_000, VARIETY);
-    let queued =
-        full.post("/v1/tasks", r#"{"namespace": "later", "name": "job", "context": {"value": 1}}"#).expect(201);
-    copy(full, queued["task_uuid"].as_str().unwrap(), 100_000, &[]);
-    ["vacuum analyze", "checkpoint"].into_iter().for_each(|statement| _ = full.sql(statement));
-    rustix::fs::sync();
+    fill_queue(full);
 
     let drivers = servers.each_ref().map(Driver::new);
     reads(full, &drivers[1], &Floor::on(&databases[1]), &ended);
     let names = ["none", "a million ended tasks and 100,000 queued"];
     compare_rates(&[0, 1].map(|at| (names[at].into(), &drivers[at], shape)), 15.0);
 
-    let load = Load { in_flight: 64, tasks: u32::MAX.into(), time: Duration::from_secs(5) };
-    let usual = drivers[0].drive(shape, load).tasks_per_second() * shape.steps.len() as f64;
-    let draining = drain(&databases[1]) / usual;
-    verdict("working off that queue at 0.85 of the empty database's rate", format!("{draining:.2}"), draining >= 0.85);
+    fill_queue(empty);
+    let rounds = [(); 5].map(|()| databases.each_ref().map(drain));
+    let mut ratios = rounds.map(|[empty, full]| full / empty);
+    let measured = format!("{}, at {} steps/s", spread(&mut ratios, 2), spread(&mut rounds.map(|round| round[1]), 0));
+    verdict(
+        "working off that queue at 0.85 of its rate with no ended task",
+        measured,
+        percentile(&mut ratios, 0.5) >= 0.85,
+    );
+}
+
+fn fill_queue(server: &Server) {
+    let queued =
+        server.post("/v1/tasks", r#"{"namespace": "later", "name": "job", "context": {"value": 1}}"#).expect(201);
+    copy(server, queued["task_uuid"].as_str().unwrap(), 100_000, &[]);
+    ["vacuum analyze", "checkpoint"].into_iter().for_each(|statement| _ = server.sql(statement));
+    rustix::fs::sync();
 }
 
 fn reads(server: &Server, driver: &Driver, floor: &Floor, task: &str) {
     let floor = percentile(&mut floor.milliseconds(), 0.5);
     println!("\nthe floor's commit takes {floor:.2} ms");
-    let judge = |what: &str, milliseconds: f64| {
-        let times = milliseconds / floor;
-        verdict(
-            &format!("{what} within 10 times the floor"),
-            format!("{times:.1} ({milliseconds:.2} ms)"),
-            times < 10.0,
-        );
+    let judge = |what: &str, mut milliseconds: Vec<f64>| {
+        let [low, median, high] = [0.25, 0.5, 0.75].map(|fraction| percentile(&mut milliseconds, fraction));
+        let measured = format!("{:.1} ({median:.2} ms, quartiles {low:.2} and {high:.2})", median / floor);
+        verdict(&format!("{what} within 10 times the floor"), measured, median < 10.0 * floor);
     };
     let picking = block_on(async {
         let (client, mut samples) = (connect(&server.database_url).await, Vec::new());
@@ -89,23 +97,27 @@ fn reads(server: &Server, driver: &Driver, floor: &Floor, task: &str) {
             assert_eq!(client.execute("select * from stepwell.get_next_ready_tasks(5)", &[]).await.unwrap(), 5);
             samples.push(began.elapsed().as_secs_f64() * 1000.0);
         }
-        percentile(&mut samples, 0.5)
+        samples
     });
     judge("picking the next five ready tasks", picking);
-    judge("reading a task", driver.median_read(&format!("/v1/tasks/{task}")));
+    judge("reading a task", driver.reads(&format!("/v1/tasks/{task}")));
     for filter in FILTERS.iter().copied().chain([format!("correlation_id={task}").as_str()]) {
-        judge(&format!("listing ?{filter}"), driver.median_read(&format!("/v1/tasks?{filter}")));
+        judge(&format!("listing ?{filter}"), driver.reads(&format!("/v1/tasks?{filter}")));
     }
 }
 
 /// Steps a second of a node that starts on the whole queue.
 fn drain(postgres: &Postgres) -> f64 {
-    let server = Server::serve(&postgres.url(), "");
+    let mut server = Server::serve(&postgres.url(), "");
     let done = || server.metric("stepwell_steps_successes_total");
     let first = until("it has warmed up", || Some(done()).filter(|steps| *steps > 0.0));
     let began = Instant::now();
-    std::thread::sleep(Duration::from_secs(10));
-    (done() - first) / began.elapsed().as_secs_f64()
+    std::thread::sleep(Duration::from_secs(3));
+    let rate = (done() - first) / began.elapsed().as_secs_f64();
+    // Killed, it would leave its claims to the next round.
+    server.signal(Signal::TERM);
+    server.wait_for_exit();
+    rate
 }
 
 /// In SQL, which takes seconds where requests would take many minutes. `changes` are expressions for columns of `tasks`.

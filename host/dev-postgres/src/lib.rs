@@ -31,13 +31,12 @@ const LONGEST_SOCKET_DIR: usize = 80;
 const TIMEOUT: Duration = Duration::from_secs(300);
 
 /// Durability is PostgreSQL's default: `fsync` and `synchronous_commit` are on.
-const SETTINGS: [&str; 6] = [
+const SETTINGS: [&str; 5] = [
     "--port=5432",
     "--listen_addresses=",
     "--unix_socket_directories=.",
     "--shared_buffers=256MB",
     "--max_wal_size=2GB",
-    "--autovacuum_naptime=10s",
 ];
 
 /// Stops when it is dropped.
