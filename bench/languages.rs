@@ -102,7 +102,7 @@ async fn in_the_sandbox(hello: &Hello, wasm: &[u8]) -> Costs {
     let code = sandbox.compile(wasm, Digest::of(wasm)).await.unwrap();
     let compile_seconds = began.elapsed().as_secs_f64();
 
-    let component = Component { digest: Digest::of(wasm), handlers: sandbox.handlers(&code).await.unwrap() };
+    let component = Component { digest: Digest::of(wasm), handlers: sandbox.handlers(&code).await.unwrap().handlers };
     let file = std::fs::read(hello.dir.join("templates/greet.yaml")).unwrap();
     let drafts = Drafts::read(&file, Reading { limits: &Limits::default(), environment: "" }, None);
     let found = drafts.wanted().into_iter().map(|wanted| (wanted, component.clone())).collect();

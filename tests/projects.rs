@@ -5,7 +5,7 @@ use std::process::Command;
 
 use stepwell_build::Language;
 
-use crate::harness::{Finished, Hello, Run, Server, stepwell};
+use crate::harness::{Finished, Hello, Run, Server, stepwell, until};
 
 fn build(hello: &Hello) -> Finished {
     stepwell().arg("build").current_dir(&hello.dir).run()
@@ -38,6 +38,28 @@ fn dev_deploys_each_save_and_outlives_a_broken_one(language: Language) {
 
     hello.edit(|source| source.replace(")) not a program", ""));
     assert!(server.deployed(3));
+    assert_eq!(server.greeting().unwrap(), "Goodbye, Ada!");
+}
+
+#[test]
+fn dev_charges_no_step_for_loading_and_optimises_a_project_that_is_slow_to_load() {
+    let hello = Hello::new(Language::Python);
+    hello.edit(|source| source + "\nTABLE = sum(number * number for number in range(500_000))\n");
+    let server = Server::dev_with("", |command| _ = command.arg(&hello.dir));
+    let has_attachment = || {
+        server.count("components where length(tail) > 0 and digest = (select digest from stepwell.component_names)")
+            == 1
+    };
+    assert!(server.deployed(1), "{}", server.log());
+    assert_eq!(server.greeting().unwrap(), "Hello, Ada!");
+    assert_eq!((server.count("runs") > 0, server.count("runs where fuel > 20000000")), (true, 0));
+
+    until("it is optimised", || server.log().contains("Optimised").then_some(()));
+    assert!(!has_attachment());
+    assert_eq!(server.greeting().unwrap(), "Hello, Ada!");
+
+    hello.edit(|source| source.replace("Hello,", "Goodbye,"));
+    assert!(server.deployed(2) && has_attachment());
     assert_eq!(server.greeting().unwrap(), "Goodbye, Ada!");
 }
 

@@ -109,7 +109,6 @@ impl Guest {
     pub(crate) fn end_run(&mut self) {
         self.kept.clear();
         self.answer.clear();
-        self.requests.abort_all();
         self.reach.tmp.clear();
         self.reach.memory.end_run();
         self.run.step = None;

@@ -1,22 +1,30 @@
-//! Lists a component's handlers.
+//! Lists a component's handlers, which is also what makes an interpreter load its attachment.
 
 use std::collections::HashSet;
 
 use stepwell_model::component::HandlerInfo;
 use stepwell_model::limits::StepLimits;
-use stepwell_model::run::RunEnd;
+use stepwell_model::run::{HostError, RunEnd, StepError};
 use stepwell_model::text::{check_label, excerpt};
+use wasmtime::Store;
 
+use crate::bindings::Handler;
+use crate::guest::{Guest, refuel};
 use crate::reach::Asker;
 use crate::recording::Tape;
 use crate::warm::Instance;
-use crate::{Code, LoadError, Sandbox};
+use crate::{Code, Halt, LoadError, Sandbox};
 
 const MAX_HANDLERS: usize = 10_000;
 
+pub struct Listing {
+    pub handlers: Vec<HandlerInfo>,
+    pub fuel: u64,
+}
+
 impl Sandbox {
     /// Asks a component what it offers. That runs its code, so it is done under a run's default limits.
-    pub async fn handlers(&self, code: &Code) -> Result<Vec<HandlerInfo>, LoadError> {
+    pub async fn handlers(&self, code: &Code) -> Result<Listing, LoadError> {
         let _slot = self.slots.acquire().await;
         let limits = self.settings.limits.for_run(StepLimits::default(), None);
         let mut instance = Instance::new(self.new_store(code, limits, Asker::default(), Tape::off()));
@@ -31,7 +39,24 @@ impl Sandbox {
         let handlers: Vec<_> =
             listed.into_iter().map(|info| HandlerInfo { name: info.name, methods: info.methods }).collect();
         check_handlers(&handlers).map_err(LoadError::Listing)?;
-        Ok(handlers)
+        Ok(Listing { handlers, fuel: refuel(&mut instance.store) })
+    }
+
+    /// Does what a snapshot did when it was built, so the step gets neither its cost nor its output. The limits are those
+    /// that the upload passed.
+    pub(crate) async fn load_attachment(&self, handler: &Handler, store: &mut Store<Guest>) -> wasmtime::Result<()> {
+        let limits = self.settings.limits.for_run(StepLimits::default(), None);
+        let (tank, clock) = (store.get_fuel()?, store.data().run.clock.clone());
+        store.set_fuel(limits.fuel)?;
+        let loaded = clock.paused(tokio::time::timeout(limits.timeout, handler.call_handlers(&mut *store))).await;
+        store.set_fuel(tank)?;
+        let too_slow = |_| {
+            let message = "loading the project's code took too long; use `stepwell deploy`, which loads it only once";
+            Halt::from(StepError::new(HostError::Timeout, message))
+        };
+        loaded.map_err(too_slow)??;
+        store.data().reach.log.take();
+        Ok(())
     }
 }
 

@@ -28,6 +28,7 @@ use std::sync::Arc;
 
 pub use compile::{Compiler, compile_in_this_process};
 pub use guest::{Halt, StepHost};
+pub use handlers::Listing;
 pub use imports::events::Events;
 pub use imports::files::DirSettings;
 pub use imports::secrets::SecretSettings;

@@ -48,6 +48,15 @@ impl Code {
         Self { attachment: parts::contents(tail), ..self }
     }
 
+    /// Version 1.0 of the WIT promised that `handlers` is called only on upload.
+    pub(crate) fn is_listed_before_run(&self) -> bool {
+        let (component, engine) = (self.pre.instance_pre().component(), self.pre.engine());
+        let is_later = |(name, _): (&str, _)| {
+            name.strip_prefix("stepwell:handler/attachment@").is_some_and(|version| !version.starts_with("1.0."))
+        };
+        self.attachment.is_some() && component.component_type().imports(engine).any(is_later)
+    }
+
     /// What it keeps mapped.
     pub fn size(&self) -> usize {
         let image = self.pre.instance_pre().component().image_range();

@@ -114,11 +114,15 @@ impl Sandbox {
         let (began, step, limits) = (Instant::now(), call.step, instance.store.data().limits);
         let reach = instance.store.data().reach.clone();
         *reach.traceparent.lock() = call.traceparent;
+        let must_load = !instance.is_reused() && code.is_listed_before_run();
         let running = self.enter(code, instance, host, async |handler, store| {
             // The engine has one copy, and the call another.
             store.data_mut().run.input_bytes = 2 * call.bytes();
             store.data_mut().count_kept_bytes().await;
             store.data_mut().run.env = env::resolve(&step.env, &reach).await?;
+            if must_load {
+                self.load_attachment(handler, store).await?;
+            }
             let outcome = handler.call_run(store, &call.into_wit()).await?;
             if matches!(outcome, types::Outcome::Success(_)) {
                 sql::after_success(&reach).await?;

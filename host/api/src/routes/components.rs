@@ -23,7 +23,7 @@ pub(super) fn routes() -> Vec<Route> {
             .says("Upload a component; the answer comes once it can run")
             .query::<Upload>()
             .takes_as::<String>("application/octet-stream")
-            .gives::<Component<'_>>(201),
+            .gives::<Uploaded<'_>>(201),
         Route::new("GET /v1/components", ComponentsRead, list)
             .says("List components, newest first")
             .gives::<ComponentList<'_>>(200),
@@ -85,6 +85,14 @@ impl<'a> Component<'a> {
 }
 
 #[derive(Serialize, JsonSchema)]
+struct Uploaded<'a> {
+    #[serde(flatten)]
+    component: Component<'a>,
+    /// What it burnt to list its handlers. For a build of `stepwell dev`, that includes loading the project's code.
+    load_fuel: u64,
+}
+
+#[derive(Serialize, JsonSchema)]
 struct ComponentList<'a> {
     components: Vec<Component<'a>>,
     total_count: usize,
@@ -94,8 +102,9 @@ async fn upload(Scoped(engine): Scoped, Query(naming): Query<Upload>, request: R
     let wasm = extract::body(request, "component", engine.limits().component_bytes, 0).await?;
     let name = naming.name.ok_or_else(|| ApiError::bad_request("the component needs a name; add `?name=NAME`"))?;
     let name = ComponentName { namespace: naming.namespace, name };
-    let record = engine.upload(wasm, &name).await?;
-    Ok((StatusCode::CREATED, json(Component::new(&record, Some(&name)))).into_response())
+    let (record, load_fuel) = engine.upload(wasm, &name).await?;
+    let component = Component::new(&record, Some(&name));
+    Ok((StatusCode::CREATED, json(Uploaded { component, load_fuel })).into_response())
 }
 
 async fn list(Scoped(engine): Scoped) -> Reply {

@@ -130,6 +130,9 @@ pub(crate) struct Component {
     pub(crate) handlers: Vec<String>,
     pub(crate) size_bytes: u64,
     pub(crate) uploaded_at: Timestamp,
+    /// Only in the answer to an upload.
+    #[serde(default)]
+    pub(crate) load_fuel: u64,
 }
 
 #[derive(Deserialize)]

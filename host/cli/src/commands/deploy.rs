@@ -25,6 +25,9 @@ pub(super) struct Deployment {
     templates: Vec<Json>,
     #[serde(skip)]
     pub(super) lines: Vec<String>,
+    /// Of the component that needs most.
+    #[serde(skip)]
+    pub(super) load_fuel: u64,
 }
 
 /// A project's only component serves the templates that name none.
@@ -79,6 +82,7 @@ impl Deployment {
                 deployment
                     .lines
                     .extend((index == 0).then(|| component::uploaded(&spec.name, &answer.body, homes.len())));
+                deployment.load_fuel = deployment.load_fuel.max(answer.body.load_fuel);
                 deployment.components.push(answer.raw);
             }
         }

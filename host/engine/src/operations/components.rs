@@ -3,14 +3,15 @@ use stepwell_model::component::{Component, ComponentRef, Digest, check_name};
 use stepwell_model::limits::OverLimit;
 use stepwell_model::record::{ComponentName, ComponentRecord};
 use stepwell_model::template::check_namespace;
-use stepwell_sandbox::Parts;
+use stepwell_sandbox::{Listing, Parts};
 use stepwell_store::Deletion;
 
 use crate::{Engine, EngineError};
 
 impl Engine {
-    /// Returns once the component can run. One that is refused leaves nothing in the database.
-    pub async fn upload(&self, wasm: Bytes, name: &ComponentName) -> Result<ComponentRecord, EngineError> {
+    /// Returns once the component can run, with the fuel that listing its handlers took.
+    /// One that is refused leaves nothing in the database.
+    pub async fn upload(&self, wasm: Bytes, name: &ComponentName) -> Result<(ComponentRecord, u64), EngineError> {
         check_name(&name.name).map_err(|error| EngineError::Invalid(error.to_string()))?;
         name.namespace.as_deref().map(check_namespace).transpose().map_err(EngineError::Invalid)?;
         self.check_scope(name.namespace.as_deref())?;
@@ -25,9 +26,10 @@ impl Engine {
 
         let loaded = self.node.executor.components.code(code_digest, async { Ok(&code) }).await?.with_tail(&tail);
         let sandbox = self.node.executor.sandbox.clone();
-        let handlers = self.node.executor.threads.spawn_guest(async move { sandbox.handlers(&loaded).await }).await??;
+        let Listing { handlers, fuel } =
+            self.node.executor.threads.spawn_guest(async move { sandbox.handlers(&loaded).await }).await??;
         self.node.store.put_component(&Component { digest, handlers }, (code_digest, &code), &tail, name).await?;
-        self.component(&ComponentRef::Digest(digest), None).await
+        Ok((self.component(&ComponentRef::Digest(digest), None).await?, fuel))
     }
 
     /// Newest first.

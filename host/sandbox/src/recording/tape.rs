@@ -93,8 +93,7 @@ impl Tape {
 
     /// The first thing that a replay asked for and the recording did not have.
     pub(super) fn lacked(&self) -> Option<String> {
-        let State::Playing(player) = &*self.0.lock() else { return None };
-        player.lacked.clone()
+        self.with_player(|player| player.lacked.clone())?
     }
 
     pub(crate) fn seed(&self) -> [u128; 2] {
@@ -131,8 +130,7 @@ impl Tape {
 
     /// `None` unless this is a replay.
     pub(crate) fn supplied_secret(&self, name: &str) -> Option<Result<String, Halt>> {
-        let State::Playing(player) = &mut *self.0.lock() else { return None };
-        Some(player.secret(name))
+        self.with_player(|player| player.secret(name))
     }
 
     /// Awaits `live` and notes its answer; or, in a replay, gives the noted answer and never polls `live`.
