@@ -7,7 +7,7 @@ PATH := $(STEPWELL_CACHE_DIR)/node/bin:$(PATH):$(HOME)/.cargo/bin
 RUST_TEST_THREADS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) \* 3 / 2)
 export STEPWELL_CACHE_DIR CARGO_TARGET_DIR PATH RUST_TEST_THREADS
 
-.PHONY: demo test build-tests test-upgrade test-install compat chaos simulate fuzz lint lint-rust lint-others
+.PHONY: demo test build-tests test-libraries test-upgrade test-install compat chaos simulate fuzz lint lint-rust lint-others
 .PHONY: bench bench-peers dist release install prerequisites servers
 .NOTPARALLEL:
 
@@ -26,6 +26,11 @@ test: prerequisites servers
 build-tests:
 	cargo test --locked --workspace --no-run
 	scripts/check-guests test
+
+## Runs ordinary libraries in the sandbox. LIBRARIES=ruby runs only those. `make test` runs a sample.
+test-libraries: prerequisites
+	cargo build --locked --workspace
+	cd tests && python3 -B -m libraries "$(CARGO_TARGET_DIR)/debug/stepwell" $(LIBRARIES)
 
 ## Holds today's binary to what each release stored, and to its programs. PARTS=dev runs only that part.
 test-upgrade: prerequisites
