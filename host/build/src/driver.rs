@@ -2,7 +2,7 @@
 //! is, and all take the same arguments. `docs/architecture.md` has the protocol.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::SystemTime;
 
@@ -10,7 +10,10 @@ use stepwell_model::component::Digest;
 
 use crate::error::{BuildError, Doing};
 use crate::kit::Kit;
-use crate::{ComponentSpec, Language, Mode, Project, Sources, fuse, write_if_changed};
+use crate::{ComponentSpec, Language, Mode, Project, RustToolchain, Sources, fuse, lock, write_if_changed};
+
+/// The status with which a driver asks to be run again with `--rustc`. So other projects need no Rust.
+const NEEDS_RUST: i32 = 69;
 
 pub(crate) fn build(
     project: &Project,
@@ -43,16 +46,19 @@ pub(crate) fn build(
 
         let (tool, partial) = (language.find_build_tool()?, builds.join("partial.wasm"));
         let script = if language == Language::Python { "build.py" } else { "build.mjs" };
-        let status = Command::new(&tool)
+        let mut driver = Command::new(&tool);
+        driver
             .arg(kit_dir.join("guests").join(language.as_str()).join(script))
             .args([Path::new("--project"), &project.dir, Path::new("--source"), &component.source])
             .args([Path::new("--cache"), &toolchain, Path::new("--out"), &partial])
             .args((mode == Mode::Quick).then_some("--quick"))
             .current_dir(&project.dir)
             .stdin(Stdio::null())
-            .stdout(std::io::stderr())
-            .status()
-            .doing("run", &tool)?;
+            .stdout(std::io::stderr());
+        let mut status = driver.status().doing("run", &tool)?;
+        if status.code() == Some(NEEDS_RUST) {
+            status = driver.arg("--rustc").arg(rustc(cache, &project.dir)?).status().doing("run", &tool)?;
+        }
         if !status.success() {
             return Err(BuildError::Failed(component.name.clone()));
         }
@@ -63,6 +69,17 @@ pub(crate) fn build(
         fs::rename(&partial, &built).doing("keep", &partial)?;
     }
     write_if_changed(output, &fs::read(&built).doing("read", &built)?)
+}
+
+/// The compiler that a Rust project in `dir` would be built with.
+fn rustc(cache: &Path, dir: &Path) -> Result<PathBuf, BuildError> {
+    Language::Rust.find_build_tool()?;
+    // A Rust project's build may be installing the same one.
+    let _lock = lock(cache, Language::Rust)?;
+    Ok(match RustToolchain::ensure(cache, dir)? {
+        RustToolchain::Installed => "rustc".into(),
+        RustToolchain::Private(rustc) => rustc,
+    })
 }
 
 /// Each is tens of megabytes, and `dev` makes one for every save. Those used longest ago go.

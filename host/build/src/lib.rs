@@ -49,7 +49,7 @@ pub fn build(project: &Project, component: &ComponentSpec, mode: Mode) -> Result
     scaffold::refresh_sdk(project, component)?;
 
     // Projects share a language's toolchain and its scratch space.
-    let _lock = lock(&cache.join("locks").join(component.language.as_str()))?;
+    let _lock = lock(&cache, component.language)?;
     match component.language {
         Language::Rust => rust::build(component, mode, &cache, &output)?,
         _ => driver::build(project, component, mode, &cache, &output)?,
@@ -57,7 +57,8 @@ pub fn build(project: &Project, component: &ComponentSpec, mode: Mode) -> Result
     Ok(output)
 }
 
-fn lock(path: &Path) -> Result<File, BuildError> {
+fn lock(cache: &Path, language: Language) -> Result<File, BuildError> {
+    let path = &cache.join("locks").join(language.as_str());
     create_parent(path)?;
     let file = File::create(path).doing("create", path)?;
     if file.try_lock().is_err() {

@@ -30,7 +30,7 @@ impl RustToolchain {
         private.join("done").exists().then(|| Self::Private(private.join("rustc")))
     }
 
-    pub(super) fn ensure(cache: &Path, dir: &Path) -> Result<Self, BuildError> {
+    pub(crate) fn ensure(cache: &Path, dir: &Path) -> Result<Self, BuildError> {
         let find = || Self::find(cache, dir);
         let by_rustup = || {
             eprintln!("Installing Rust's {TARGET} target with rustup");
