@@ -14,6 +14,7 @@ from types import NoneType, UnionType
 from typing import Any, get_args, get_origin
 from uuid import UUID
 
+from . import _pydantic
 from ._annotations import annotations_of, parameters_of
 from ._errors import ValidationError
 from ._paths import Path, spell
@@ -32,6 +33,7 @@ _KINDS = {
 _WRAPPERS = (typing.Annotated, typing.Required, typing.NotRequired, typing.Final)
 LOAD_METHODS = ("model_validate", "parse_obj", "from_dict")
 _LARGEST_EXACT_FLOAT = 2**53
+_MAX_OTHER_FAULTS = 9
 
 
 class MismatchError(Exception):
@@ -114,6 +116,8 @@ def converter(annotation: Any, enclosing: tuple[Any, ...] = ()) -> Converter:
     enclosing = (*enclosing, annotation)
     origin, arguments = get_origin(annotation) or annotation, get_args(annotation)
 
+    if _pydantic.owns(annotation):
+        return _by_pydantic(annotation)
     if origin in _WRAPPERS:
         return converter(arguments[0], enclosing)
     if isinstance(origin, typing.NewType):
@@ -131,6 +135,20 @@ def converter(annotation: Any, enclosing: tuple[Any, ...] = ()) -> Converter:
     if issubclass(origin, Enum):
         return _one_of([(member.value, member) for member in origin])
     return _container(origin, arguments, enclosing) or _model(origin, enclosing)
+
+
+def _by_pydantic(annotation: Any) -> Converter:
+    read = _pydantic.reader(annotation)
+
+    def convert(value: object) -> object:
+        try:
+            return read(value)
+        except ValueError as error:
+            (path, complaint), *others = _pydantic.faults(error)
+            also = "".join(f"; `{spell(where)}` {what}" for where, what in others[:_MAX_OTHER_FAULTS])
+            raise MismatchError(complaint + also, path) from None
+
+    return convert
 
 
 def _one_of(choices: list[tuple[object, object]]) -> Converter:

@@ -11,6 +11,7 @@ from enum import Enum
 from typing import Any
 from uuid import UUID
 
+from . import _pydantic
 from ._errors import InvalidResultError
 from ._paths import Path, spell
 
@@ -34,6 +35,11 @@ def _simplify(value: Any) -> object:
         return str(value)
     if isinstance(value, Enum):
         return value.value
+    if _pydantic.owns(type(value)):
+        try:
+            return _pydantic.write(value)
+        except ValueError as error:
+            raise _NoJsonFormError(f"cannot be written: {error}") from None
     if not isinstance(value, type):
         for name in DUMP_METHODS:
             if callable(dump := getattr(value, name, None)):

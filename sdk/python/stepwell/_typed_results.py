@@ -18,7 +18,7 @@ from ._result import StepHandlerResult
 _ANSWERS = (StepHandlerResult, Decision, BatchConfig)
 _MODEL_MARKS = ("__required_keys__", "__attrs_attrs__", "_fields", *LOAD_METHODS)
 # A class with one of these may write other fields than its constructor takes.
-_OWN_FORM_MARKS = ("__post_init__", "__attrs_attrs__", *DUMP_METHODS)
+_OWN_FORM_MARKS = ("__post_init__", "__attrs_attrs__", "__pydantic_serializer__", *DUMP_METHODS)
 
 
 def result_check(function: Callable[..., Any]) -> Callable[[Any], Any] | None:
@@ -30,7 +30,14 @@ def result_check(function: Callable[..., Any]) -> Callable[[Any], Any] | None:
     if not models:
         return None
     convert = converter(Union[promised])  # noqa: UP007 - `|` takes no tuple.
-    trusted = tuple(model for model in models if model in promised and _has_any(model, _OWN_FORM_MARKS))
+    own_form = [model for model in models if _has_any(model, _OWN_FORM_MARKS)]
+    trusted = tuple(model for model in own_form if model in promised)
+    trusted_in_list = tuple(model for model in own_form if list[model] in promised)  # type: ignore[valid-type]
+
+    def is_trusted(value: object) -> bool:
+        if trusted_in_list and isinstance(value, list):
+            return all(isinstance(element, trusted_in_list) for element in value)
+        return isinstance(value, trusted)
 
     def check(answer: Any) -> Any:
         if isinstance(answer, Decision | BatchConfig):
@@ -40,7 +47,7 @@ def result_check(function: Callable[..., Any]) -> Callable[[Any], Any] | None:
             if not answer.is_success or StepHandlerResult in options:
                 return answer
             value = answer.result
-        if not isinstance(value, trusted):
+        if not is_trusted(value):
             try:
                 convert(loads(to_json(value, "the result")))
             except MismatchError as mismatch:
