@@ -23,6 +23,13 @@ pub(super) fn pythons_http_libraries_go_through_the_host(suite: &Suite) {
     suite.error("post_with_each", only_secret, json!({"url": suite.world.other.url("/")}), "capability_denied", 1);
 }
 
+pub(super) fn pythons_standard_library_is_right_or_raises(suite: &Suite) {
+    let [first, second] = [(); 2].map(|()| suite.result("standard_library", json!({})));
+    assert_ne!(first["drawn_by_sqlite"], second["drawn_by_sqlite"]);
+    let error = suite.error("standard_library", ", env: {TZ: Europe/Paris}", json!({}), "permanent_error", 1);
+    assert!(text(&error["message"]).contains("ZoneInfo"), "{error}");
+}
+
 pub(super) fn pythons_own_files_are_one_read_only_file_system(suite: &Suite) {
     let expected = json!({
         "exists": [true, true, false],
@@ -35,6 +42,8 @@ pub(super) fn pythons_own_files_are_one_read_only_file_system(suite: &Suite) {
         "refusal": "EROFS",
         "home": "/tmp",
         "copied": true,
+        "descriptor": true,
+        "by_path": [true, true],
     });
     assert_eq!(suite.result("own_files", json!({})), expected);
 }

@@ -4,11 +4,13 @@ import argparse
 import os
 from pathlib import Path
 
-from . import bundle, component, packages
+from . import component, packages
 from .cache import Cache
 from .project import Project
 from .report import BuildError, progress
+from .rust import NeedsCompilerError
 
+_NEEDS_RUST = 69
 _INTERRUPTED = 130
 
 
@@ -19,13 +21,16 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--cache", type=Path, required=True, help="where the toolchain and packages are kept")
     parser.add_argument("--out", type=Path, required=True, help="the component to write")
     parser.add_argument("--quick", action="store_true", help="attach the sources to a cached interpreter")
+    parser.add_argument("--rustc", help="a compiler with the wasm32-wasip2 target, for extensions in Rust")
     options = parser.parse_args(arguments)
     try:
         project = Project.locate(options.project, options.source)
         cache = Cache(options.cache.absolute())
-        packed = bundle.pack(project, component.with_bytecode(packages.archive(project, cache), cache))
-        built = component.attach(packed, cache) if options.quick else component.snapshot(packed, cache)
-        _replace(options.out, built)
+        build = component.attach if options.quick else component.snapshot
+        _replace(options.out, build(project, packages.install(project, options.rustc, cache), cache))
+    except NeedsCompilerError as need:
+        progress(str(need))
+        return _NEEDS_RUST
     except (BuildError, OSError) as error:
         progress(f"error: {error}")
         return 1

@@ -6,8 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-from . import pip
+from . import bundle, pip, time_zones
 from .cache import Cache
+from .packages import Packages
+from .project import Project
 from .report import BuildError, progress
 
 _GUEST = Path(__file__).resolve().parents[1]
@@ -19,37 +21,49 @@ _FRAME = re.compile(r"0x[0-9a-f]+ - |Caused by:|wasm backtrace:")
 _LAUNCH = "import sys; sys.path.insert(0, sys.argv.pop(1)); import componentize_py; componentize_py.script()"
 
 
-def snapshot(bundle: bytes, cache: Cache) -> bytes:
+def snapshot(project: Project, packages: Packages | None, cache: Cache) -> bytes:
     """A component in which the project is already loaded."""
-    return _componentize(
-        {**_runtime_files(), "bundle.zip": bundle}, cache, "Loading the handlers and taking a snapshot"
-    )
+    files = {**_runtime_files(), **_package_files(packages, cache), "project.zip": bundle.pack(project)}
+    return _componentize(files, cache, "Loading the handlers and taking a snapshot")
 
 
-def attach(bundle: bytes, cache: Cache) -> bytes:
-    """The bare interpreter, which loads the project from a custom section whenever it starts."""
-    files = _runtime_files()
+def attach(project: Project, packages: Packages | None, cache: Cache) -> bytes:
+    """An interpreter that has the packages, and loads the project from a custom section whenever it starts."""
+    runtime, packed = _runtime_files(), bundle.pack(project)
+    # A package that is imported already could not be hidden by a module of the project.
+    preloads = packages is not None and project.top_modules().isdisjoint(packages.top_modules())
 
     def fill(folder: Path) -> None:
+        # Today's imports are only a hint of what to load ahead, so a change to them needs no new interpreter.
+        files = {**runtime, **_package_files(packages, cache), **({"hints.zip": packed} if preloads else {})}
         (folder / "python.wasm").write_bytes(_componentize(files, cache, "Preparing the Python interpreter (once)"))
 
-    made_from = [_PINS.read_bytes(), *(name.encode() for name in files), *files.values()]
+    made_from = [_PINS.read_bytes(), *map(str.encode, runtime), *runtime.values()]
+    made_from += [packages.folder.name.encode(), bytes([preloads])] if packages else []
     interpreter = (cache.folder("interpreter", made_from, fill) / "python.wasm").read_bytes()
-    return interpreter + custom_section(_SECTION_NAME, bundle)
+    return interpreter + custom_section(_SECTION_NAME, packed)
 
 
-def with_bytecode(packages: bytes, cache: Cache) -> bytes:
-    """The same zip file of packages, with each module compiled by the sandbox's Python."""
-    if not packages:
-        return packages
-    files = {**_runtime_files(), "packages.zip": packages}
+def _package_files(packages: Packages | None, cache: Cache) -> dict[str, bytes]:
+    files = {"time-zones.zip": time_zones.pack(packages, _toolchain(cache))}
+    if packages:
+        archive = packages.archive.read_bytes()
+        files |= {"packages.zip": archive, "bytecode.zip": _bytecode(archive, cache)}
+        # componentize-py links each that it finds.
+        files |= {f"libraries/{name}": contents for name, contents in packages.libraries().items()}
+    return files
+
+
+def _bytecode(archive: bytes, cache: Cache) -> bytes:
+    """A zip file of the packages' modules, compiled by the sandbox's Python."""
+    files = {**_runtime_files(), "uncompiled.zip": archive}
 
     def fill(folder: Path) -> None:
-        compiled = _componentize(files, cache, "Compiling the packages (once)", output="packages.zip")
-        (folder / "packages.zip").write_bytes(compiled)
+        compiled = _componentize(files, cache, "Compiling the packages (once)", output="bytecode.zip")
+        (folder / "bytecode.zip").write_bytes(compiled)
 
-    made_from = [_PINS.read_bytes(), files["stepwell_guest/bytecode.py"], packages]
-    return (cache.folder("bytecode", made_from, fill) / "packages.zip").read_bytes()
+    made_from = [_PINS.read_bytes(), files["stepwell_guest/bytecode.py"], archive]
+    return (cache.folder("bytecode", made_from, fill) / "bytecode.zip").read_bytes()
 
 
 def custom_section(name: bytes, contents: bytes) -> bytes:
@@ -106,7 +120,12 @@ def _componentize(files: dict[str, bytes], cache: Cache, activity: str, output: 
             raise BuildError("importing the handlers does not end; move long work into a handler") from None
         if (error := stage / "error.txt").exists():
             raise BuildError(error.read_text(encoding="utf-8"))
-        if done.returncode != 0:
+        if b"component-init-get-memory" in done.stderr:
+            raise BuildError(
+                "the packages and what is imported from them take over 128 MiB, which is all that a snapshot holds; "
+                "import large packages inside the handlers that use them, or split the project into components"
+            )
+        if not (stage / output).exists():
             raise BuildError(f"the interpreter stopped while importing the handlers: {_cause(done.stderr)}")
         if (warnings := stage / "warnings.txt").exists():
             progress(warnings.read_text(encoding="utf-8"))

@@ -1,84 +1,160 @@
-"""Installs a project's third-party packages, and refuses those with native code."""
+"""Installs a project's third-party packages, each in a form that the sandbox can load."""
 
+import shutil
+from dataclasses import dataclass
 from importlib.metadata import Distribution, distributions
 from pathlib import Path
 from zipfile import ZipFile
 
-from . import bundle, pip, requirements
+from . import bundle, installed, pip, pure, requirements, rust
 from .cache import Cache
 from .project import Project
 from .report import BuildError, progress
+from .requirements import Requirements
 
 _PURE_ONLY = ("--only-binary=:all:", "--platform=any", "--implementation=py", "--abi=none", "--python-version=3.14")
-_NATIVE_SUFFIXES = (".so", ".pyd", ".dylib", ".dll")
-_LEFT_OUT = ("RECORD", "direct_url.json")  # They hold paths of the machine that builds.
+_LIBRARY_SUFFIX = ".cpython-314-wasm32-wasi.so"
+_WAYS_ROUND = (
+    "Use a pure-Python package in its place, or in place of the one that needs it; "
+    "or run the step outside the sandbox, with `worker:` in its template"
+)
+
+Files = dict[str, Path]
 
 
-def archive(project: Project, cache: Cache) -> bytes:
-    """A zip file with `site-packages/`, or nothing if the project needs no package."""
+@dataclass(frozen=True)
+class Packages:
+    folder: Path
+    """In the cache, and so named by what it was made from."""
+
+    @property
+    def archive(self) -> Path:
+        """A zip file with `site-packages/`, where each extension is an empty file."""
+        return self.folder / "packages.zip"
+
+    def libraries(self) -> dict[str, bytes]:
+        """The extensions that were compiled for the sandbox, by their paths among the packages."""
+        return {path.relative_to(self.folder).as_posix(): path.read_bytes() for path in self.folder.rglob("*.so")}
+
+    def top_modules(self) -> list[str]:
+        # Reading them from the archive would add to every save.
+        return (self.folder / "top-modules.txt").read_text(encoding="utf-8").split()
+
+    def read(self, folder: str) -> dict[str, bytes]:
+        with ZipFile(self.archive) as packed:
+            prefix = f"site-packages/{folder}"
+            return {
+                name.removeprefix(prefix): packed.read(name) for name in packed.namelist() if name.startswith(prefix)
+            }
+
+
+def install(project: Project, rustc: str | None, cache: Cache) -> Packages | None:
+    """`None` if the project needs no package."""
     wanted = requirements.find(project)
     if wanted is None:
-        return b""
+        return None
 
     def fill(folder: Path) -> None:
         source = project.relative(wanted.source)
         progress(f"Installing the packages in {source}")
         with cache.scratch() as scratch, ZipFile(folder / "packages.zip", "w") as packed:
-            for name, path in sorted(_install(wanted, source, Path(scratch)).items()):
-                bundle.add(packed, f"site-packages/{name}", path.read_bytes())
+            files, libraries = _Installation(wanted, source, Path(scratch)).run(rustc, cache)
+            for name, path in sorted((files | libraries).items()):
+                bundle.add(packed, f"site-packages/{name}", b"" if installed.is_native(name) else path.read_bytes())
+        for name, path in libraries.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, folder / name)
+        tops = {name.partition("/")[0].removesuffix(".py") for name in files}
+        (folder / "top-modules.txt").write_text("\n".join(sorted(tops)), encoding="utf-8")
 
-    made_from = [Path(__file__).read_bytes(), wanted.text.encode(), *map(Path.read_bytes, wanted.local_files)]
-    return (cache.folder("packages", made_from, fill) / "packages.zip").read_bytes()
-
-
-def _install(wanted: requirements.Requirements, source: str, scratch: Path) -> dict[str, Path]:
-    """Resolves as for this machine, so that the sandbox gets the versions that the unit tests do.
-
-    Asking pip for pure wheels alone would make it fall back, silently, to years-old versions that had no native code.
-    """
-    listing = scratch / "requirements.txt"
-    listing.write_text(wanted.text, encoding="utf-8")
-    # Hashes pin every version, and must also hold for the pure wheels.
-    options = _PURE_ONLY if "--hash" in wanted.text else ()
-    try:
-        pip.install(scratch / "resolved", "-r", str(listing), *options, cwd=wanted.source.parent)
-    except pip.PipError as error:
-        hint = "its names and versions, and that each package is pure Python"
-        raise BuildError(f"pip could not install {source}; check {hint}:\n{error}") from None
-
-    files: dict[str, Path] = {}
-    native: list[str] = []
-    for package in distributions(path=[str(scratch / "resolved")]):
-        if pure := (_pure_twin(package, wanted, scratch) if _is_native(package) else package):
-            files |= _files(pure)
-        else:
-            native.append(f"`{package.name}` {package.version}")
-    if native:
-        raise BuildError(
-            f"{source}: the sandbox cannot load native extensions, and there is no pure-Python wheel of "
-            f"{', '.join(sorted(native))}. Use a pure-Python package in place of it, or of the one that needs it"
-        )
-    return files
+    recipe = [Path(module.__file__ or "") for module in (installed, pure, rust)]
+    made_from = [wanted.text.encode(), *map(Path.read_bytes, [Path(__file__), *recipe, *wanted.local_files])]
+    return Packages(cache.folder("packages", made_from, fill))
 
 
-def _is_native(package: Distribution) -> bool:
-    return any(file.suffix in _NATIVE_SUFFIXES for file in package.files or [])
+class _Installation:
+    def __init__(self, wanted: Requirements, source: str, scratch: Path) -> None:
+        self._wanted, self._source, self._scratch = wanted, source, scratch
+        self._packages = self._resolve()
 
+    def run(self, rustc: str | None, cache: Cache) -> tuple[Files, Files]:
+        """Gives the packages' files, and the libraries that were compiled for them."""
+        files: Files = {}
+        in_rust: list[Distribution] = []
+        refusals: list[str] = []
+        for package in self._packages:
+            usable = self._pure_form(package) if installed.extensions(package) else package
+            if usable:
+                files |= installed.files(usable)
+            elif all(map(rust.is_pyo3, installed.extensions(package).values())):
+                files |= installed.files(package)
+                in_rust.append(package)
+            else:
+                refusals.append(f"{self._describe(package)} needs a native extension that the sandbox cannot load")
+        # Before the compiler, which takes minutes.
+        if refusals:
+            raise BuildError("".join(f"{self._source}: {refusal}.\n" for refusal in refusals) + _WAYS_ROUND)
+        libraries = {
+            module.replace(".", "/") + _LIBRARY_SUFFIX: self._compile(package, module, rustc, cache)
+            for package in in_rust
+            for module in installed.extensions(package)
+        }
+        return files, libraries
 
-def _pure_twin(package: Distribution, wanted: requirements.Requirements, scratch: Path) -> Distribution | None:
-    """Some packages use native code only for speed, and publish a wheel without it too."""
-    target, listing = scratch / f"pure-{package.name}", scratch / "twin.txt"
-    index_options = [
-        line for line in wanted.lines if line.startswith("-") and not line.startswith(("-e", "--editable"))
-    ]
-    listing.write_text("\n".join([*index_options, f"{package.name}=={package.version}"]), encoding="utf-8")
-    try:
-        pip.install(target, "-r", str(listing), "--no-deps", *_PURE_ONLY, cwd=wanted.source.parent)
-    except pip.PipError:
-        return None
-    return next((twin for twin in distributions(path=[str(target)]) if not _is_native(twin)), None)
+    def _resolve(self) -> list[Distribution]:
+        """As for this machine, so that the sandbox gets the versions that the unit tests do.
 
+        Asking pip for pure wheels alone would make it fall back, silently, to old versions that had no native code.
+        """
+        target = self._scratch / "resolved"
+        try:
+            pip.install(target, *self._listing(self._wanted.lines), cwd=self._wanted.source.parent)
+        except pip.PipError as error:
+            raise BuildError(f"pip could not install {self._source}; check its names and versions:\n{error}") from None
+        return sorted(distributions(path=[str(target)]), key=lambda package: package.name)
 
-def _files(package: Distribution) -> dict[str, Path]:
-    kept = [file for file in package.files or [] if file.parts[0] != ".." and file.name not in _LEFT_OUT]
-    return {file.as_posix(): path for file in kept if (path := Path(file.locate())).is_file()}
+    def _pure_form(self, package: Distribution) -> Distribution | None:
+        """Many packages use native code only for speed. Some publish a wheel without it, and the others fall back."""
+        return self._pure_wheel(package) or (package if pure.works_without_extensions(package) else None)
+
+    def _pure_wheel(self, package: Distribution) -> Distribution | None:
+        if installed.origin(package):  # A package of the same name on an index may be anyone's.
+            return None
+        target, listing = self._scratch / f"pure-{package.name}", self._wanted.only(package.name, package.version)
+        try:
+            pip.install(target, *self._listing(listing), "--no-deps", *_PURE_ONLY, cwd=self._wanted.source.parent)
+        except pip.PipError:
+            return None
+        return next((twin for twin in distributions(path=[str(target)]) if not installed.extensions(twin)), None)
+
+    def _compile(self, package: Distribution, module: str, rustc: str | None, cache: Cache) -> Path:
+        origin = installed.origin(package)
+
+        def fetch_source(folder: Path) -> Path:
+            if origin and not origin.url.endswith(".tar.gz"):
+                raise rust.CompileError("it is not from an index; name its source package, a `.tar.gz` file")
+            lines = self._wanted.only(package.name, package.version, origin.url if origin else None)
+            try:
+                listing = self._listing([*lines, f"--no-binary={package.name}"])
+                return pip.download(folder, *listing, cwd=self._wanted.source.parent)
+            except pip.PipError as error:
+                raise rust.CompileError(f"pip could not fetch its source package:\n{error}") from None
+
+        release = f"{requirements.canonical(package.name)} {package.version} {origin.digest if origin else ''}"
+        try:
+            return rust.library(rust.Extension(module, release, self._describe(package), fetch_source), rustc, cache)
+        except rust.CompileError as error:
+            raise BuildError(
+                f"{self._source}: {self._describe(package)} has an extension in Rust, but {error}.\n"
+                f"A later version may do. {_WAYS_ROUND}"
+            ) from None
+
+    def _describe(self, package: Distribution) -> str:
+        needers = "".join(f", which `{needer.name}` needs" for needer in installed.needers(package, self._packages))
+        return f"`{package.name}` {package.version}{needers and f'{needers},'}"
+
+    def _listing(self, lines: list[str]) -> tuple[str, str]:
+        """pip takes hashes only from a file."""
+        listing = self._scratch / "requirements.txt"
+        listing.write_text("\n".join(lines), encoding="utf-8")
+        return "-r", str(listing)

@@ -37,6 +37,10 @@ class Project:
         return root
 
     @property
+    def import_roots(self) -> list[Path]:
+        return list(dict.fromkeys([self.import_root, self.folder]))
+
+    @property
     def entry_module(self) -> str:
         return ".".join(self.entry.relative_to(self.import_root).with_suffix("").parts).removesuffix(".__init__")
 
@@ -46,6 +50,11 @@ class Project:
     def files(self) -> list[Path]:
         """All code, and the data files inside packages. Other files may be large or private, and stay out."""
         return sorted({self.entry, *self._walk(self.folder, in_package=False, seen=set())})
+
+    def top_modules(self) -> set[str]:
+        """Those that hide a package of the same name."""
+        files = {path.parent if path.name == "__init__.py" else path for path in self.files() if path.suffix == ".py"}
+        return {path.stem for path in files if path.parent in self.import_roots}
 
     def _walk(self, folder: Path, *, in_package: bool, seen: set[Path]) -> Iterator[Path]:
         seen = seen | {folder.resolve()}  # A symbolic link may lead back up.

@@ -14,6 +14,7 @@ from .report import BuildError
 _SDK = re.compile(r"^stepwell(?![\w.-])|\.stepwell/sdk/", re.IGNORECASE)
 _FILE_OPTION = re.compile(r"(-r|--requirement|-c|--constraint)[\s=]*(\S.*)")
 _LINKS_OPTION = re.compile(r"(?:-f|--find-links)[\s=]*(\S.*)")
+_HASH = re.compile(r"--hash[\s=]+\S+")
 _LOCAL = re.compile(r"(?:-[ce]\s*|--editable[\s=]+|[\w.\[\],-]+\s*@\s*)?(?:file:(?://)?)?([^\s;\[]+)")
 
 
@@ -28,6 +29,20 @@ class Requirements:
     @property
     def text(self) -> str:
         return "\n".join(self.lines)
+
+    def only(self, name: str, version: str, url: str | None = None) -> list[str]:
+        """Lines that ask for just this release, from the same indexes and held to the same hashes."""
+        options = [line for line in self.lines if line.startswith("-") and not line.startswith(("-e", "--editable"))]
+        own = " ".join(line for line in self.lines if name_in(line) == canonical(name))
+        return [*options, " ".join([f"{name} @ {url}" if url else f"{name}=={version}", *_HASH.findall(own)])]
+
+
+def canonical(name: str) -> str:
+    return re.sub(r"[-_.]+", "-", name).lower()
+
+
+def name_in(requirement: str) -> str:
+    return canonical(re.split(r"[^\w.-]", requirement, maxsplit=1)[0])
 
 
 def find(project: Project) -> Requirements | None:

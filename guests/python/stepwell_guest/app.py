@@ -1,14 +1,17 @@
 """The component's exports. componentize-py imports this during the build, and snapshots what that leaves in memory.
 
-With a bundle beside this package, the project is loaded now. Without one, it comes from the attachment later.
-Packages beside it are compiled in place, for the driver to take back.
+The files that the driver puts beside this package say what to do:
+
+- `time-zones.zip`, `packages.zip` and `bytecode.zip` are mounted.
+- `project.zip` is loaded now. Without it, the project comes from the attachment later.
+- `hints.zip` is the project of a quick build, whose packages are loaded now.
+- `uncompiled.zip` is compiled, for the driver to take back.
 """
 
 import gc
 import os
 import sys
 from pathlib import Path
-from typing import NoReturn
 
 import stepwell
 import wit_world
@@ -17,32 +20,45 @@ from stepwell._catalogue import Catalogue
 from stepwell._encoding import well_formed
 from wit_world.imports import attachment, types
 
-from . import bytecode, clocks, event_loop, importer, loading, output, randomness, step, warm_up
+from . import bytecode, event_loop, importer, loading, output, phase, preloading, randomness, step, warm_up
 from .diagnosis import LoadError
+from .filesystem import files, modes
 from .network import connection, sockets, tls
+from .stdlib import repairs
 
 _STAGE = Path(__file__).parents[1]
 _HOST = step.Host()
 
 
-def _prepare() -> Catalogue | None:
+def _start_interpreter() -> None:
     hidden_paths.append(f"{_STAGE}/")
     os.environ.clear()
-    _set_home()
-    clocks.install()
+    repairs.install()
     event_loop.install()
     sockets.install()
-    sys.modules["ssl"] = tls
+    sys.modules["ssl"] = sys.modules["_ssl"] = tls
     warm_up.import_hidden()
-    importer.install(os.path.dirname(stepwell.__file__))
+    importer.install(os.path.dirname(stepwell.__file__), libraries=f"{_STAGE}/libraries", repairs=repairs.ON_IMPORT)
     output.install()
-    if (packages := _STAGE / "packages.zip").exists():
-        bytecode.add_to(packages)
-    if not (bundle := _STAGE / "bundle.zip").exists():
+    for archive in (_STAGE / "time-zones.zip", _STAGE / "packages.zip", _STAGE / "bytecode.zip"):
+        if archive.exists():
+            files.mount(archive.read_bytes())
+
+
+def _prepare() -> Catalogue | None:
+    if (packages := _STAGE / "uncompiled.zip").exists():
+        bytecode.compile_all(packages, _STAGE / "draft.zip")
+        # The driver goes by this file alone, since leaving early saves a snapshot but counts as a failure.
+        (_STAGE / "draft.zip").rename(_STAGE / "bytecode.zip")
+        os._exit(0)
+    _start_interpreter()
+    if not (project := _STAGE / "project.zip").exists():
         warm_up.import_everyday()
+        if (hints := _STAGE / "hints.zip").exists():
+            preloading.preload(hints)
         return None
     try:
-        catalogue = loading.load(bundle.read_bytes())
+        catalogue = loading.load(project.read_bytes())
         if warnings := loading.import_mentioned():
             (_STAGE / "warnings.txt").write_text("\n".join(warnings), "utf-8")
     except LoadError as error:
@@ -51,22 +67,8 @@ def _prepare() -> Catalogue | None:
     return catalogue
 
 
-def _set_home() -> None:
-    """Libraries look for their settings there, and `Path.home()` raises if there is none."""
-    os.environ.setdefault("HOME", "/tmp")
-
-
-def _refuse(error: LoadError) -> NoReturn:
-    print(error, file=sys.stderr)
-    os._exit(1)
-
-
 def _load_attachment(*, thoroughly: bool) -> Catalogue:
     global _catalogue
-    # A snapshot is taken without the step's variables, and what works here must also work there.
-    variables = dict(os.environ)
-    os.environ.clear()
-    _set_home()
     try:
         if (bundle := attachment.read()) is None:
             raise LoadError("this is a bare interpreter, with no sources attached")
@@ -74,8 +76,8 @@ def _load_attachment(*, thoroughly: bool) -> Catalogue:
         for warning in loading.import_mentioned() if thoroughly else []:
             print(warning, file=sys.stderr)
     except LoadError as error:
-        _refuse(error)
-    os.environ.update(variables)
+        print(error, file=sys.stderr)
+        os._exit(1)
     return _catalogue
 
 
@@ -87,20 +89,20 @@ class WitWorld(wit_world.WitWorld):
         return [types.HandlerInfo(name, methods) for name, methods in catalogue.describe().items()]
 
     def run(self, call: types.Call) -> types.Outcome:
-        # componentize-py seeds the shared generator when an instance starts, and seeding is a good part of a run.
-        just_seeded = _catalogue is not None and not self._has_run
         catalogue = _catalogue or _load_attachment(thoroughly=False)
-        randomness.reseed(shared_too=not just_seeded)
+        # componentize-py seeds the shared generator when an instance starts, and seeding is a good part of a run.
+        randomness.reseed(shared_too=self._has_run or not _IS_SNAPSHOT)
         if self._has_run:
             connection.forget_last_run()
+            modes.forget_last_run()
         else:
-            # componentize-py has replaced the snapshot's variables with the step's.
-            _set_home()
+            phase.add_own_variables()
         self._has_run = True
         return step.run(catalogue, call, _HOST)
 
 
 _catalogue = _prepare()
+_IS_SNAPSHOT = _catalogue is not None
 warm_up.rehearse()
 # The collector writes to each object that it looks at. Frozen, the snapshot's pages stay shared between instances.
 gc.collect()

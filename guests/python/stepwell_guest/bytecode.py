@@ -9,18 +9,19 @@ from pathlib import Path
 from types import CodeType
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
-from . import files
+from .filesystem import files
 
 _FOLDER = "bytecode"
 
 
-def add_to(packages: Path) -> None:
-    with ZipFile(packages, "a") as archive:
-        for name in [name for name in archive.namelist() if name.endswith(".py")]:
+def compile_all(packages: Path, output: Path) -> None:
+    """Writes a zip file of just the bytecode."""
+    with ZipFile(packages) as sources, ZipFile(output, "w") as compiled:
+        for name in [name for name in sources.namelist() if name.endswith(".py")]:
             # A package may ship files that it never imports, such as templates. If it does import one, that fails then.
             with suppress(SyntaxError, ValueError):
-                code = compile(archive.read(name), f"/{name}", "exec", dont_inherit=True)
-                archive.writestr(ZipInfo(f"{_FOLDER}/{name}"), marshal.dumps(code), ZIP_DEFLATED)
+                code = compile(sources.read(name), f"/{name}", "exec", dont_inherit=True)
+                compiled.writestr(ZipInfo(f"{_FOLDER}/{name}"), marshal.dumps(code), ZIP_DEFLATED)
 
 
 def find(source_path: str) -> CodeType | None:

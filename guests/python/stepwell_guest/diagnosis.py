@@ -6,9 +6,9 @@ from traceback import walk_tb
 from stepwell import DefinitionError
 from stepwell._backtrace import format_backtrace
 
-from . import files
+from .filesystem import files
 from .importer import PACKAGES, PROJECT
-from .remedies import remedy_for_missing
+from .remedies import WORKER, remedy_for_missing
 
 
 class LoadError(Exception):
@@ -33,16 +33,21 @@ def diagnose(error: BaseException, place: str) -> LoadError:
     elif isinstance(error, ModuleNotFoundError) and error.name:
         summary = _missing(error.name, package and package.removesuffix(".py"))
     else:
-        summary = f"importing this raised {type(error).__name__}; code outside a handler runs during the build"
+        summary = (
+            f"importing this raised {type(error).__name__}; "
+            "code outside a handler runs during the build, with no variables, folders or network"
+        )
     return LoadError(f"{place}: {summary}\n{format_backtrace(error, PROJECT)}")
 
 
 def _missing(module: str, package: str | None) -> str:
     if module in sys.stdlib_module_names:
         lack = f"`{module.lstrip('_')}`, a part of the standard library that the sandbox lacks"
-        return f"the package `{package}` needs {lack}; use another package" if package else f"this needs {lack}"
+        if package:
+            return f"the package `{package}` needs {lack}; use another package, or {WORKER}"
+        return f"this needs {lack}; do without it, or {WORKER}"
     if extension := _native_extension(module):
-        return f"{extension} is a native extension, which the sandbox cannot load; use pure Python"
+        return f"{extension} is a native extension, which the sandbox cannot load; use pure Python, or {WORKER}"
     importer = f"the package `{package}` imports `{module}`, but there is" if package else "there is"
     what = "no such module" if package else f"no module `{module}`"
     return f"{importer} {what}; {remedy_for_missing(module)}"

@@ -2,11 +2,14 @@
 
 import asyncio
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from .network.connection import wait
 from .network.sockets import Socket
 from .network.transport import Transport
+from .stdlib import processes
+from .stdlib.threads import call_apart
 
 
 class _Selector:
@@ -50,13 +53,27 @@ class _EventLoop(asyncio.BaseEventLoop):
     def run_in_executor[*Arguments, Result](
         self, executor: Any, func: Callable[[*Arguments], Result], *args: *Arguments
     ) -> asyncio.Future[Result]:
-        """Calls the function at once, so that `asyncio.to_thread` works without threads."""
+        """Makes the call in the loop's next turn, so that `asyncio.to_thread` works without threads."""
         future = self.create_future()
-        try:
-            future.set_result(func(*args))
-        except Exception as error:
-            future.set_exception(error)
+
+        def call() -> None:
+            if future.cancelled():
+                return
+            try:
+                settle = partial(future.set_result, call_apart(executor_call))
+            except (Exception, SystemExit) as error:
+                settle = partial(future.set_exception, error)
+            # As a timer, it comes after any timeout that has passed meanwhile.
+            self.call_later(0, lambda: future.cancelled() or settle())
+
+        def executor_call() -> Result:
+            result: Result = executor.submit(func, *args).result() if executor else func(*args)
+            return result
+
+        self.call_soon(call)
         return future
+
+    _make_subprocess_transport = processes.refuse
 
 
 def install() -> None:

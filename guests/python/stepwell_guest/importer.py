@@ -5,14 +5,15 @@ import os
 import posixpath
 import sys
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from importlib.abc import SourceLoader
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ExtensionFileLoader, ModuleSpec
 from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import CodeType, ModuleType
 
-from . import bytecode, file_apis, files
+from . import bytecode
+from .filesystem import apis, files
 
 STANDARD_LIBRARY = "/python"
 PROJECT = "/project"
@@ -20,10 +21,19 @@ PACKAGES = "/site-packages"
 
 # They need a screen or a process of their own, or are no code.
 _UNUSABLE = {"__pycache__", "ensurepip", "idlelib", "pydoc_data", "site-packages", "test", "turtledemo", "venv"}
+_EXTENSION = ".cpython-314-wasm32-wasi.so"
+# A snapshot can hold 128 MiB, and one import of a large package may take 40.
+_ROOM = 84 * 2**20
+
+Repairs = Mapping[str, Callable[[ModuleType], None]]
 
 
-def install(sdk_folder: str) -> None:
-    """Copies the standard library into memory while the real files are still there, and imports from there on."""
+def install(sdk_folder: str, libraries: str, repairs: Repairs) -> None:
+    """Copies the standard library into memory while the real files are still there, and imports from there on.
+
+    `libraries` is the folder from which componentize-py linked the packages' extensions. Each of `repairs` is given its
+    module as soon as that is imported.
+    """
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=4) as archive:
         for root in (STANDARD_LIBRARY, sdk_folder):
@@ -31,14 +41,33 @@ def install(sdk_folder: str) -> None:
                 with open(path, "rb") as source:
                     archive.writestr(path[1:], source.read())
     files.mount(buffer.getvalue())
-    file_apis.install()
-    sys.path[:] = [STANDARD_LIBRARY]
-    sys.path_hooks[:] = [_FolderFinder]
+    apis.install()
+    _Loader.repairs, _FolderFinder.libraries = repairs, libraries
+    sys.path[:] = [STANDARD_LIBRARY, PACKAGES]
+    sys.path_hooks.insert(0, _FolderFinder)
+    sys.dont_write_bytecode = True
     sys.path_importer_cache.clear()
     for module in list(sys.modules.values()):
         spec = getattr(module, "__spec__", None)
         if spec and spec.has_location and files.is_file(spec.origin):
             module.__loader__ = spec.loader = _Loader(spec.origin)
+    for name in repairs.keys() & sys.modules.keys():
+        repairs[name](sys.modules[name])
+
+
+def loaded_from(folder: str, seen: set[str]) -> Iterator[tuple[str, ModuleType]]:
+    """The modules that are not yet in `seen`, with their files. Also those that are imported meanwhile."""
+    while names := sorted(sys.modules.keys() - seen):
+        seen.update(names)
+        for module in map(sys.modules.get, names):
+            path = vars(module).get("__file__") if isinstance(module, ModuleType) else None
+            if module and isinstance(path, str) and path.startswith(f"{folder}/") and files.is_file(path):
+                yield path, module
+
+
+def has_room() -> bool:
+    """Whether to load what could also wait until a run needs it. An object's `id` is its place in memory."""
+    return max(map(id, sys.modules.values())) < _ROOM
 
 
 def _sources(folder: str) -> Iterator[str]:
@@ -50,6 +79,8 @@ def _sources(folder: str) -> Iterator[str]:
 
 
 class _Loader(SourceLoader):
+    repairs: Repairs
+
     def __init__(self, path: str) -> None:
         self._path = path
 
@@ -62,6 +93,11 @@ class _Loader(SourceLoader):
     def get_code(self, fullname: str) -> CodeType | None:
         return bytecode.find(self._path) or super().get_code(fullname)
 
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        if repair := self.repairs.get(module.__name__):
+            repair(module)
+
     def get_resource_reader(self, fullname: str) -> _Loader:
         return self
 
@@ -72,14 +108,22 @@ class _Loader(SourceLoader):
 class _FolderFinder:
     """Finds modules in one folder of `sys.path`, or of a package."""
 
+    libraries: str
+
     def __init__(self, folder: str) -> None:
         self._folder = posixpath.normpath(folder)
+        if not files.children(self._folder):
+            raise ImportError("it is no folder in memory", path=folder)
 
     def find_spec(self, fullname: str, target: ModuleType | None = None) -> ModuleSpec | None:
         base = f"{self._folder}/{fullname.rpartition('.')[2]}"
         for path in (f"{base}/__init__.py", f"{base}.py"):
             if files.is_file(path):
                 return spec_from_file_location(fullname, path, loader=_Loader(path))
+        if base.startswith(f"{PACKAGES}/") and files.is_file(path := base + _EXTENSION):
+            # The loader reads no file, and finds what was linked by this name.
+            linked = self.libraries + path.removeprefix(PACKAGES)
+            return spec_from_file_location(fullname, linked, loader=ExtensionFileLoader(fullname, linked))
         if not files.children(base):
             return None
         namespace = ModuleSpec(fullname, None)
@@ -88,7 +132,7 @@ class _FolderFinder:
 
     def iter_modules(self, prefix: str = "") -> Iterator[tuple[str, bool]]:
         """For `pkgutil`, with which a project can import every module of a package."""
-        for name in sorted(files.children(self._folder) - {"__init__.py"}):
+        for name in sorted({*files.children(self._folder)} - {"__init__.py"}):
             if name.endswith(".py"):
                 yield prefix + name.removesuffix(".py"), False
             elif files.is_file(f"{self._folder}/{name}/__init__.py"):

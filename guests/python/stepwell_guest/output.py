@@ -1,17 +1,17 @@
-"""Sends `print` and `logging` to the step's log."""
+"""Sends `print` and `logging` to the step's log. While code loads there is none, and they are dropped."""
 
 import io
 import logging
 import os
 import sys
-from collections.abc import Buffer, Iterator
-from contextlib import contextmanager
+from collections.abc import Buffer
 
 from stepwell._backtrace import format_backtrace
 from stepwell._encoding import well_formed
 from wit_world.imports import log
 
 from .importer import PROJECT
+from .phase import is_loading
 
 _LEVELS = (
     (logging.ERROR, log.Level.ERROR),
@@ -19,22 +19,6 @@ _LEVELS = (
     (logging.INFO, log.Level.INFO),
     (logging.DEBUG, log.Level.DEBUG),
 )
-_muted = False
-
-
-@contextmanager
-def muted() -> Iterator[None]:
-    """For importing. While a snapshot is taken there is no step, and calling the host would trap."""
-    global _muted
-    _muted = True
-    try:
-        yield
-    finally:
-        _muted = False
-
-
-def is_muted() -> bool:
-    return _muted
 
 
 class _Stream(io.RawIOBase):
@@ -50,7 +34,7 @@ class _Stream(io.RawIOBase):
 
     def write(self, data: Buffer, /) -> int:
         whole = rest = memoryview(data).cast("B")
-        while rest and not _muted:
+        while rest and not is_loading():
             rest = rest[os.write(self._descriptor, rest) :]
         return len(whole)
 
@@ -62,7 +46,7 @@ class _Formatter(logging.Formatter):
 
 class _StepLog(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        if _muted:
+        if is_loading():
             return
         level = next((level for least, level in _LEVELS if record.levelno >= least), log.Level.TRACE)
         try:

@@ -1,4 +1,6 @@
-"""What to do about a module that is not there."""
+"""What to do about something that the sandbox lacks."""
+
+WORKER = "run the step outside the sandbox, with `worker:` in its template"
 
 
 def remedy_for_missing(module: str) -> str:

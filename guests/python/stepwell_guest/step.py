@@ -1,13 +1,14 @@
 """Runs a step, between the WIT's types and the SDK's."""
 
 from componentize_py_types import Err
-from stepwell import _run
-from stepwell._catalogue import Catalogue
+from stepwell import StepContext, _run
+from stepwell._catalogue import Catalogue, Entry
 from stepwell._encoding import well_formed
 from stepwell._host import Fault, Request, Response, Verdict
 from wit_world.imports import ancestors, checkpoints, events, http, requests, secrets, sql, types
 
 from .importer import PROJECT
+from .stdlib import clocks
 
 _DEPENDENTS = types.Next_Dependents()
 
@@ -72,7 +73,11 @@ def _next(success: _run.Success) -> types.Next:
 
 
 def run(catalogue: Catalogue, call: types.Call, host: Host) -> types.Outcome:
-    match _run.run(catalogue.find, call, host):
+    def find(context: StepContext) -> Entry:
+        clocks.check_zone()
+        return catalogue.find(context)
+
+    match _run.run(find, call, host):
         case _run.Success() as success:
             return types.Outcome_Success(types.Success(success.value, success.metadata, _next(success)))
         case _run.Failure() as failure:

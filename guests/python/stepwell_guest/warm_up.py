@@ -7,7 +7,7 @@ from stepwell._catalogue import Catalogue
 from stepwell._declarations import Declaration
 from wit_world.imports import types
 
-from . import output, step
+from . import phase, step
 
 # The standard library imports these by itself, in the middle of a call.
 _HIDDEN_IMPORTS = """
@@ -52,7 +52,7 @@ async def _failing() -> None:
 def rehearse() -> None:
     """CPython rewrites code as it runs, and fills caches. In a fresh instance each such write would copy a page."""
     catalogue = Catalogue([Declaration("plain", _plain, ""), Declaration("failing", _failing, "")])
-    with output.muted():
+    with phase.loading():
         for name in ["failing"] * 2 + ["plain"] * _ROUNDS:
             call = types.Call(name, "call", None, "", "", "", "", 1, 1, '{"value": 1, "half": 0.5}', "{}", None, None)
             step.run(catalogue, call, _NoHost())

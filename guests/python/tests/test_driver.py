@@ -7,39 +7,10 @@ from zipfile import ZipFile
 
 import pytest
 
-from driver import bundle, packages, requirements
-from driver.cache import Cache
+from driver import bundle, requirements
 from driver.command import main
 from driver.component import custom_section
-from driver.project import Project
 from driver.report import BuildError
-
-
-@pytest.fixture
-def make_project(tmp_path):
-    def make(files, entry="handlers.py"):
-        for name, text in {entry: "", **files}.items():
-            (tmp_path / "project" / name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / "project" / name).write_text(text)
-        return Project.locate(tmp_path / "project", tmp_path / "project" / entry)
-
-    return make
-
-
-@pytest.fixture
-def cache(tmp_path):
-    return Cache(tmp_path / "cache")
-
-
-def write_wheel(folder, name, files, tag="py3-none-any", needs=""):
-    info = f"{name}-1.0.dist-info"
-    files = files | {
-        f"{info}/METADATA": f"Metadata-Version: 2.1\nName: {name}\nVersion: 1.0\n{needs and f'Requires-Dist: {needs}'}",
-        f"{info}/WHEEL": f"Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: {tag}\n",
-    }
-    with ZipFile(folder / f"{name}-1.0-{tag}.whl", "w") as wheel:
-        for path, text in (files | {f"{info}/RECORD": "".join(f"{path},,\n" for path in files)}).items():
-            wheel.writestr(path, text)
 
 
 def unpack(contents):
@@ -52,7 +23,7 @@ def test_a_bundle_has_code_and_package_data_and_nothing_else(make_project):
     left_out = ["key.json", "shop/.env", "tests/a.py", "test_a.py", "dist/a.py", ".stepwell/a.py", "env/a.py"]
     project = make_project(dict.fromkeys([*kept, *left_out, "env/pyvenv.cfg"], ""))
     (project.folder / "loose/up").symlink_to(project.folder)
-    assert set(unpack(bundle.pack(project, b""))) == {
+    assert set(unpack(bundle.pack(project))) == {
         "manifest.json",
         *(f"project/{n}" for n in ["handlers.py", *kept]),
     }
@@ -60,14 +31,14 @@ def test_a_bundle_has_code_and_package_data_and_nothing_else(make_project):
 
 def test_a_bundle_does_not_depend_on_file_times(make_project):
     project = make_project({})
-    before = bundle.pack(project, b"")
+    before = bundle.pack(project)
     os.utime(project.entry, (1e9, 1e9))
-    assert bundle.pack(project, b"") == before
+    assert bundle.pack(project) == before
 
 
 def test_an_entry_file_in_a_package_is_imported_by_its_full_name(make_project):
     project = make_project({"src/shop/__init__.py": ""}, entry="src/shop/steps.py")
-    manifest = json.loads(unpack(bundle.pack(project, b""))["manifest.json"])
+    manifest = json.loads(unpack(bundle.pack(project))["manifest.json"])
     assert manifest == {"entry": "shop.steps", "roots": ["src", "."]}
 
 
@@ -97,23 +68,15 @@ def test_a_bad_listing_is_explained(make_project, files, complaint):
         requirements.find(make_project(files))
 
 
-def test_packages_are_installed_once_with_their_dependencies(make_project, cache):
-    project = make_project({"requirements.txt": "--no-index\n--find-links .\ntop"})
-    write_wheel(project.folder, "top", {"top.py": ""}, needs="base")
-    write_wheel(project.folder, "base", {"base/data.bin": "data"})
-    archive = packages.archive(project, cache)
-    assert unpack(archive).items() >= {"site-packages/top.py": b"", "site-packages/base/data.bin": b"data"}.items()
-    for wheel in project.folder.glob("*.whl"):
-        wheel.unlink()
-    assert packages.archive(project, cache) == archive
+def test_one_release_is_asked_for_with_the_listings_indexes_and_its_own_hashes(make_project):
+    listing = "--no-index\nA_b==1 \\\n --hash=sha256:1 --hash=sha256:2\na-b-c==2 --hash=sha256:3\n"
+    wanted = requirements.find(make_project({"requirements.txt": listing}))
+    assert wanted.only("a.b", "1") == ["--no-index", "a.b==1 --hash=sha256:1 --hash=sha256:2"]
 
 
-def test_a_native_extension_is_refused_by_name(make_project, cache):
-    project = make_project({"requirements.txt": "--no-index\n./fast-1.0-py3-none-any.whl"})
-    write_wheel(project.folder, "fast", {"fast/_core.abi3.so": ""})
-    with pytest.raises(BuildError, match=r"requirements.txt: .*native extensions.*`fast` 1.0"):
-        packages.archive(project, cache)
-    assert list(cache.root.iterdir()) == []
+def test_the_modules_that_could_hide_a_package_are_those_at_a_root(make_project):
+    project = make_project({"yaml.py": "", "src/shop/__init__.py": "", "src/shop/inner.py": ""}, entry="src/steps.py")
+    assert project.top_modules() == {"yaml", "shop", "steps"}
 
 
 def test_a_custom_section_has_its_sizes_in_leb128():

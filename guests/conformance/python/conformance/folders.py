@@ -48,9 +48,10 @@ def fill_folder(path: str, megabytes: int) -> None:
 
 @step_handler("own_files")
 def own_files() -> dict[str, object]:
+    import runpy
     import shutil
     import tempfile
-    from importlib import metadata, resources
+    from importlib import metadata, resources, util
 
     here = Path(__file__)
     try:
@@ -59,7 +60,17 @@ def own_files() -> dict[str, object]:
         refusal = errno.errorcode[error.errno or 0]
     with tempfile.TemporaryDirectory() as scratch:
         is_copied = Path(shutil.copyfile(here, f"{scratch}/copy")).read_bytes() == here.read_bytes()
+    descriptor = os.open(here, os.O_RDONLY)
+    start, size = os.read(descriptor, 3), os.fstat(descriptor).st_size
+    with os.fdopen(descriptor, "rb") as stream:
+        whole = start + stream.read()
+    spec = util.spec_from_file_location("by_path", helpers := here.with_name("helpers.py"))
+    assert spec is not None
+    assert spec.loader is not None
+    spec.loader.exec_module(module := util.module_from_spec(spec))
     return {
+        "descriptor": (whole, size) == (here.read_bytes(), len(whole)),
+        "by_path": [bool(module.__doc__), runpy.run_path(str(helpers))["__doc__"] == module.__doc__],
         "exists": [here.exists(), here.parent.is_dir(), here.with_name("none").exists()],
         "size": here.stat().st_size == len(here.read_bytes()),
         "glob": [path.name for path in here.parent.glob("fold*.py")],

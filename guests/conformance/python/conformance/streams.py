@@ -1,4 +1,4 @@
-"""HTTP through Python's own libraries. Each is imported where it is used, as a quick build imports on each run."""
+"""HTTP through Python's own libraries."""
 
 import asyncio
 

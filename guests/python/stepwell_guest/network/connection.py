@@ -4,28 +4,30 @@ import errno
 import math
 import time
 from collections.abc import Iterable
+from functools import cache
 from urllib.parse import urlsplit
 
 from wit_world.imports import http, requests
 
-from .. import output
+from ..phase import is_loading
 from . import wire
 
 TLS_HELLO = b"\x16stepwell\n"
 """What `ssl` writes for a handshake, where it has only buffers and no socket to tell."""
 
 _LONGEST_WAIT_MS = 2**53
-_ERRORS = {"timeout": errno.ETIMEDOUT, "connect": errno.ECONNREFUSED, "broken": errno.ECONNRESET}
+_ERRORS = {"timeout": errno.ETIMEDOUT, "broken": errno.ECONNRESET}
 
 _in_flight: dict[int, Connection] = {}
 
 
 class Connection:
     def __init__(self, host: str, port: int) -> None:
-        if output.is_muted():
+        if is_loading():
             raise OSError(errno.ENETDOWN, "there is no network while the code loads; make requests inside a handler")
         self.address = (host, port)
         self.is_secure = False
+        self.is_used = False
         self.received = bytearray()
         self.error: OSError | None = None
         """To be raised once `received` has been read."""
@@ -43,6 +45,7 @@ class Connection:
     def write(self, data: bytes) -> None:
         if not self.is_secure and data.startswith(TLS_HELLO):
             self.is_secure, data = True, data.removeprefix(TLS_HELLO)
+        self.is_used |= bool(data)
         try:
             if request := self._reader.feed(data):
                 self._reader = wire.RequestReader(self.received)
@@ -109,7 +112,24 @@ class Connection:
 
 
 def _error(fault: http.Fault) -> OSError:
+    if fault.code == "connect":
+        return _unreachable()(errno.ECONNREFUSED, fault.message)
     return OSError(_ERRORS.get(fault.code, errno.EPROTO), fault.message)
+
+
+@cache
+def _unreachable() -> type[OSError]:
+    """`urlopen` turns an error into a `URLError` only while it connects, and here that shows when it reads."""
+    from urllib.error import URLError
+
+    class UnreachableError(ConnectionRefusedError, URLError):
+        def __init__(self, code: int, message: str) -> None:
+            OSError.__init__(self, code, message)
+            self.reason = ConnectionRefusedError(code, message)
+
+        __str__ = OSError.__str__
+
+    return UnreachableError
 
 
 def wait(connections: Iterable[Connection], timeout: float | None) -> Connection | None:

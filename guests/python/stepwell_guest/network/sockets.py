@@ -5,6 +5,7 @@ import itertools
 import select
 import selectors
 import socket
+import sys
 import time
 from collections.abc import Buffer, Iterable
 from typing import Any, NoReturn, Self
@@ -52,6 +53,9 @@ class Socket:
     def connect(self, address: tuple[str, int]) -> None:
         """Nothing is sent yet, so a server that cannot be reached shows only when its answer is read."""
         self.connection = Connection(address[0], address[1])
+
+    def connect_ex(self, address: tuple[str, int]) -> NoReturn:
+        raise _no_probes()
 
     def connected(self) -> Connection:
         if self.connection is None:
@@ -119,9 +123,13 @@ class Socket:
 
     def close(self) -> None:
         """A response goes on being read through `makefile` after this."""
+        # To connect and only close is to ask whether a port is open, unless an error has cut the work short.
+        is_probe = self.connection and not self.connection.is_used and sys.exception() is None
         self._is_closed = True
         if not self._io_refs:
             self._release()
+        if is_probe:
+            raise _no_probes()
 
     def _decref_socketios(self) -> None:
         self._io_refs -= 1
@@ -134,8 +142,19 @@ class Socket:
             connection.close()
 
 
-def _getaddrinfo(host: str | bytes, port: str | int | None, *_: int, **__: int) -> list[tuple[Any, ...]]:
+def _no_probes() -> Exception:
+    """No `OSError`, which would be taken for a port that is closed."""
+    return NotImplementedError("a handler's socket connects only to send a request; to try a server, send it one")
+
+
+def _refuse_lookup(*_: object) -> NoReturn:
+    raise socket.gaierror(socket.EAI_FAIL, "only the host resolves names, as it sends a request; use the name itself")
+
+
+def _getaddrinfo(host: str | bytes, port: str | int | None, *hints: int, **named: int) -> list[tuple[Any, ...]]:
     """A name stands for its own address. The host resolves it, and checks what it finds."""
+    if socket.SOCK_DGRAM in (*hints[1:2], named.get("type")):
+        raise wire.not_http()
     name = host.decode() if isinstance(host, bytes) else host
     number = {"http": 80, "https": 443}.get(str(port)) or int(port or 0)
     return [(socket.AF_INET6 if ":" in name else socket.AF_INET, socket.SOCK_STREAM, 6, "", (name, number))]
@@ -181,6 +200,9 @@ class _Poll:
 
 def install() -> None:
     vars(socket).update(_OPTIONS | vars(socket), socket=Socket, getaddrinfo=_getaddrinfo)
+    lookups = ["gethostbyname", "gethostbyname_ex", "gethostbyaddr", "getnameinfo"]
+    # The C library's name for the machine is `(none)`, which is no host name.
+    vars(socket).update(dict.fromkeys(lookups, _refuse_lookup), gethostname=lambda: "localhost")
     vars(select).update(select=_select, poll=_Poll, POLLIN=_POLLIN, POLLOUT=_POLLOUT)
     # It has kept the functions that it found when it was imported.
     setattr(selectors.SelectSelector, "_select", staticmethod(_select))  # noqa: B010 - the stubs lack it.

@@ -7,7 +7,7 @@ check changes nothing, and one that the host cannot follow raises.
 from collections.abc import Buffer
 from enum import Enum, IntEnum, IntFlag
 from os import PathLike, fsdecode
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from ..importer import PACKAGES
 from .connection import TLS_HELLO
@@ -45,6 +45,7 @@ class Purpose(Enum):
 
 class Options(IntFlag):
     OP_NO_SSLv2 = 0
+    OP_IGNORE_UNEXPECTED_EOF = 1 << 7
     OP_NO_TICKET = 1 << 14
     OP_NO_COMPRESSION = 1 << 17
     OP_NO_SSLv3 = 1 << 25
@@ -91,6 +92,8 @@ class SSLZeroReturnError(SSLError):
 
 
 CertificateError = SSLCertVerificationError
+# Libraries name these in annotations.
+SSLSession, _SSLMethod = object, int
 
 
 class _Session:
@@ -118,7 +121,7 @@ class SSLSocket(Socket, _Session):
         is_address = ":" in name or name.replace(".", "").isdigit()
         return {"subjectAltName": (("IP Address" if is_address else "DNS", name),)}
 
-    def do_handshake(self) -> None:
+    def do_handshake(self, block: bool = False) -> None:
         """The host does it, with the first request."""
 
     def connect(self, address: tuple[str, int]) -> None:
@@ -171,13 +174,22 @@ class SSLObject(_Session):
         """The host keeps the real connection."""
 
 
-class SSLContext:
+def _setting(name: str, default: object) -> Any:
+    return property(lambda own: vars(own).get(name, default), lambda own, value: vars(own).update({name: value}))
+
+
+class _Settings:
+    """Subclasses of `SSLContext` reach for these descriptors in its base class."""
+
+    verify_mode = _setting("verify_mode", VerifyMode.CERT_REQUIRED)
+    verify_flags = _setting("verify_flags", VerifyFlags.VERIFY_DEFAULT)
+    options = _setting("options", Options.OP_NO_SSLv3)
+    minimum_version = _setting("minimum_version", TLSVersion.TLSv1_2)
+    maximum_version = _setting("maximum_version", TLSVersion.MAXIMUM_SUPPORTED)
+
+
+class SSLContext(_Settings):
     check_hostname = True
-    verify_mode = VerifyMode.CERT_REQUIRED
-    verify_flags = VerifyFlags.VERIFY_DEFAULT
-    options = Options.OP_NO_SSLv3
-    minimum_version = TLSVersion.TLSv1_2
-    maximum_version = TLSVersion.MAXIMUM_SUPPORTED
     post_handshake_auth = None
 
     def __init__(self, protocol: int = PROTOCOL_TLS_CLIENT) -> None:
@@ -222,6 +234,20 @@ class SSLContext:
     def wrap_bio(self, incoming: MemoryBIO, outgoing: MemoryBIO, *_: object, **__: object) -> SSLObject:
         self._check_version()
         return SSLObject(incoming, outgoing)
+
+
+class DefaultVerifyPaths(NamedTuple):
+    """The roots are the host's, and in no file here."""
+
+    cafile: None = None
+    capath: None = None
+    openssl_cafile_env: str = "SSL_CERT_FILE"
+    openssl_cafile: str = ""
+    openssl_capath_env: str = "SSL_CERT_DIR"
+    openssl_capath: str = ""
+
+
+get_default_verify_paths = DefaultVerifyPaths
 
 
 def create_default_context(purpose: Purpose = Purpose.SERVER_AUTH, **locations: Any) -> SSLContext:

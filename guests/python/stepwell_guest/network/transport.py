@@ -65,5 +65,5 @@ class Transport(asyncio.Transport):
         if not self._is_closing:
             self._is_closing = True
             self.pause_reading()
-            self._socket.close()
             self._loop.call_soon(self._protocol.connection_lost, error)
+            self._socket.close()

@@ -16,7 +16,8 @@ LAST_CHUNK = b"0\r\n\r\n"
 def not_http() -> OSError:
     return OSError(
         errno.EPROTONOSUPPORT,
-        "a handler's sockets carry only HTTP/1.1; use `context.sql` for PostgreSQL, or the service's HTTP API",
+        "a handler's sockets carry only HTTP/1.1; use `context.sql` for PostgreSQL, the service's HTTP API, "
+        "or `worker:` in the step's template",
     )
 
 

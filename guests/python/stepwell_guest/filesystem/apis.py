@@ -1,0 +1,213 @@
+"""Shows the files in memory to `open` and `os`, and so to `pathlib`, `glob` and all else that is built on those."""
+
+import _io
+import builtins
+import errno
+import io
+import os
+import posixpath
+import stat
+import tokenize
+import zlib
+from collections.abc import Callable, Iterator
+from functools import update_wrapper
+from typing import IO, Any, NoReturn, Self
+
+from ..phase import is_loading
+from . import descriptors, files, modes
+
+# The start of 1980, which is the earliest that a zip file can hold.
+_MODIFIED = 315_532_800
+_CHANGES = ("chmod", "remove", "rename", "replace", "rmdir", "truncate", "unlink", "utime")
+_CHANGING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
+_real_access = os.access
+
+
+def install() -> None:
+    modes.install()
+    opener = staticmethod(update_wrapper(_serving(io.open, _open, _open_number), io.open))
+    # The import system finds it in `_io`.
+    for module, name in [(builtins, "open"), (io, "open"), (_io, "open"), (tokenize, "_builtin_open")]:
+        setattr(module, name, opener)
+    by_path: dict[str, Callable[..., Any]] = {
+        "access": _access,
+        "listdir": _listdir,
+        "scandir": _scandir,
+        "open": _open_descriptor,
+        "mkdir": _mkdir,
+        "chdir": _chdir,
+        "readlink": _readlink,
+        **dict.fromkeys(_CHANGES, _refuse_change),
+    }
+    for name, own in by_path.items():
+        modes.replace(name, _serving(getattr(os, name), own))
+    for name in ("stat", "lstat", "fstat"):
+        modes.replace(name, _serving(getattr(os, name), _stat, lambda descriptor: _stat(descriptor.path)))
+    for name in ("read", "readinto", "pread", "lseek", "write", "close"):
+        modes.replace(name, _serving_numbers(getattr(os, name), name))
+
+
+def _serving(
+    real: Callable[..., Any], own: Callable[..., Any], by_number: Callable[..., Any] | None = None
+) -> Callable[..., Any]:
+    """`own` gets the calls whose first argument names something in memory, with that path in its plain form first."""
+
+    def call(*arguments: Any, **options: Any) -> Any:
+        given: Any = arguments[0] if arguments else options.get("path", options.get("file"))
+        if by_number and (descriptor := descriptors.find(given)):
+            return by_number(descriptor, *arguments[1:], **options)
+        path = posixpath.normpath(os.fsdecode(given)) if isinstance(given, str | bytes | os.PathLike) else "/"
+        if not _is_ours(path):
+            return real(*arguments, **options)
+        options = {name: value for name, value in options.items() if name not in ("path", "file")}
+        return own(path, os.fspath(given), *arguments[1:], **options)
+
+    return call
+
+
+def _serving_numbers(real: Callable[..., Any], name: str) -> Callable[..., Any]:
+    def call(fd: int, *arguments: Any) -> Any:
+        descriptor = descriptors.find(fd)
+        return getattr(descriptor, name)(*arguments) if descriptor else real(fd, *arguments)
+
+    return call
+
+
+def _is_ours(path: str) -> bool:
+    if files.is_file(path) or path == os.devnull:
+        return True
+    top = "/".join(path.split("/", 2)[:2])
+    if not files.children(top):
+        return False
+    # One of the step's folders may have the same name as one of ours.
+    return (path != top and _exists(path)) or is_loading() or not _real_access(top, os.F_OK)
+
+
+def _exists(path: str) -> bool:
+    return files.is_file(path) or bool(files.children(path)) or path == os.devnull
+
+
+def _fail(code: int, given: str | bytes) -> NoReturn:
+    raise OSError(code, os.strerror(code), given)
+
+
+def _refuse_change(path: str, given: str | bytes, *_: Any, **__: Any) -> NoReturn:
+    if not (_exists(path) or _exists(posixpath.dirname(path))):
+        _fail(errno.ENOENT, given)
+    raise OSError(errno.EROFS, "the code's own files are read-only; write to /tmp", given)
+
+
+def _mkdir(path: str, given: str | bytes, *_: Any, **__: Any) -> NoReturn:
+    if _exists(path):
+        _fail(errno.EEXIST, given)
+    _refuse_change(path, given)
+
+
+def _chdir(path: str, given: str | bytes) -> NoReturn:
+    _listdir(path, given)
+    raise OSError(errno.ENOTSUP, "the code's own folders cannot be the current one; use whole paths", given)
+
+
+def _readlink(path: str, given: str | bytes, **_: Any) -> NoReturn:
+    _fail(errno.EINVAL if _exists(path) else errno.ENOENT, given)
+
+
+def _descriptor(path: str, given: str | bytes, *, is_changing: bool) -> descriptors.Descriptor:
+    if files.children(path):
+        _fail(errno.EISDIR, given)
+    if is_changing and path != os.devnull:
+        _refuse_change(path, given)
+    if not _exists(path):
+        _fail(errno.ENOENT, given)
+    return descriptors.Descriptor(path)
+
+
+def _open_descriptor(path: str, given: str | bytes, flags: int, *_: Any, **__: Any) -> int:
+    if files.children(path):
+        raise OSError(errno.ENOTSUP, "the code's own folders have no descriptors; use whole paths", given)
+    return _descriptor(path, given, is_changing=bool(flags & _CHANGING)).number
+
+
+def _open(path: str, given: str | bytes, mode: str = "r", *arguments: Any, **options: Any) -> IO[Any]:
+    descriptor = _descriptor(path, given, is_changing=not set(mode) <= set("rbt"))
+    return descriptors.stream(descriptor, given, mode, *arguments, **options)
+
+
+def _open_number(descriptor: descriptors.Descriptor, *arguments: Any, **options: Any) -> IO[Any]:
+    return descriptors.stream(descriptor, descriptor.number, *arguments, **options)
+
+
+def _stat(path: str, given: str | bytes = "", **_: Any) -> os.stat_result:
+    if files.is_file(path):
+        mode, size = stat.S_IFREG | 0o644, files.size(path)
+    elif files.children(path):
+        mode, size = stat.S_IFDIR | 0o755, 0
+    elif path == os.devnull:
+        mode, size = stat.S_IFCHR | 0o666, 0
+    else:
+        _fail(errno.ENOENT, given)
+    times = {f"st_{which}time_ns": _MODIFIED * 10**9 for which in "amc"}
+    return os.stat_result((mode, zlib.crc32(path.encode()), 0, 1, 0, 0, size, *[_MODIFIED] * 3), times)
+
+
+def _access(path: str, _: str | bytes, mode: int, **__: Any) -> bool:
+    refused = os.X_OK if path == os.devnull else os.W_OK | os.X_OK if files.is_file(path) else os.W_OK
+    return _exists(path) and not mode & refused
+
+
+def _listdir(path: str, given: str | bytes) -> list[Any]:
+    if not files.children(path):
+        _fail(errno.ENOTDIR if _exists(path) else errno.ENOENT, given)
+    return [os.fsencode(name) if isinstance(given, bytes) else name for name in sorted(files.children(path))]
+
+
+class _Entry:
+    """As `os.DirEntry`, of which no instance can be made."""
+
+    def __init__(self, folder: Any, name: Any) -> None:
+        self.name = name
+        self.path = posixpath.join(folder, name)
+
+    def __fspath__(self) -> Any:
+        return self.path
+
+    def stat(self, *, follow_symlinks: bool = True) -> os.stat_result:
+        return os.stat(self.path)
+
+    def inode(self) -> int:
+        return self.stat().st_ino
+
+    def is_dir(self, *, follow_symlinks: bool = True) -> bool:
+        return stat.S_ISDIR(self.stat().st_mode)
+
+    def is_file(self, *, follow_symlinks: bool = True) -> bool:
+        return not self.is_dir()
+
+    def is_symlink(self) -> bool:
+        return False
+
+    is_junction = is_symlink
+
+
+class _Entries:
+    def __init__(self, entries: list[_Entry]) -> None:
+        self._entries = iter(entries)
+
+    def __iter__(self) -> Iterator[_Entry]:
+        return self._entries
+
+    def __next__(self) -> _Entry:
+        return next(self._entries)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._entries = iter([])
+
+
+def _scandir(path: str, given: str | bytes) -> _Entries:
+    return _Entries([_Entry(given, name) for name in _listdir(path, given)])
