@@ -11,6 +11,7 @@ import { isMainThread, Worker } from "node:worker_threads";
 import { archive } from "./driver/archive.mjs";
 import { customSection } from "./driver/binary.mjs";
 import { BuildError } from "./driver/build-error.mjs";
+import { libraryBytecode } from "./driver/bytecode.mjs";
 import { Cache } from "./driver/cache.mjs";
 import { wrap } from "./driver/component.mjs";
 import { Interpreter } from "./driver/interpreter.mjs";
@@ -34,15 +35,16 @@ function readOptions() {
 
 async function build() {
   const { project, source, cache, out, quick } = readOptions();
-  const sources = archive(projectFiles(project, source));
+  const files = projectFiles(project, source);
   const toolchain = await Toolchain.install(cache);
   const booted = await bootedRuby(cache, toolchain);
   fs.mkdirSync(path.dirname(out), { recursive: true });
   if (quick) {
     fs.copyFileSync(booted.component, out);
-    fs.appendFileSync(out, customSection("stepwell:attachment", sources));
+    const bytecode = await libraryBytecode(cache, toolchain, booted.module, files);
+    fs.appendFileSync(out, customSection("stepwell:attachment", archive([...files, ...bytecode])));
   } else {
-    const ruby = await Interpreter.start(toolchain, fs.readFileSync(booted.module), sources);
+    const ruby = await Interpreter.start(toolchain, fs.readFileSync(booted.module), archive(files));
     ruby.evaluate("Stepwell::Sandbox.prepare");
     fs.writeFileSync(out, wrap(fs.readFileSync(booted.shell), ruby.snapshot()));
   }

@@ -6,14 +6,22 @@ const FILESTAT_SIZE = 64;
 const DIRENT_SIZE = 24;
 const FILE_TYPE = { directory: 3, regular: 4 };
 
-/** @param {Iterable<[path: string, content: Buffer]>} files By absolute path. */
-export function archive(files) {
+/** Inode numbers are offsets, so each archive is a device. The standard library is on 0, and the host's folders on 1. */
+export const DEVICE = { project: 2, system: 3 };
+
+/**
+ * @param {Iterable<[path: string, content: Buffer]>} files By absolute path. Those that share a buffer are stored once.
+ * @param {number} device
+ */
+export function archive(files, device = DEVICE.project) {
   /** @type {Folder} */
   const root = new Map();
   for (const [file, content] of files) insert(root, file.split("/").slice(1), content);
 
   /** @type {Buffer[]} */
   const nodes = [];
+  /** @type {Map<Folder | Buffer, number>} */
+  const offsets = new Map();
   let size = 0;
 
   /**
@@ -21,9 +29,11 @@ export function archive(files) {
    * @param {number} parent
    */
   function append(node, parent) {
-    const offset = size;
+    const offset = offsets.get(node) ?? size;
+    if (offsets.has(node)) return offset;
+    offsets.set(node, offset);
     const content = node instanceof Map ? Buffer.alloc(listingSize(node)) : node;
-    nodes.push(filestat(offset, typeOf(node), content.length), content);
+    nodes.push(filestat(device, offset, typeOf(node), content.length), content);
     size += FILESTAT_SIZE + content.length;
     if (node instanceof Map) {
       let at = writeDirent(content, 0, ".", offset, FILE_TYPE.directory);
@@ -60,13 +70,14 @@ function listingSize(folder) {
 }
 
 /**
+ * @param {number} device
  * @param {number} inode
  * @param {number} type
  * @param {number} size
  */
-function filestat(inode, type, size) {
+function filestat(device, inode, type, size) {
   const record = Buffer.alloc(FILESTAT_SIZE);
-  record.writeUInt32LE(1, 0); // The standard library is on device 0.
+  record.writeUInt32LE(device, 0);
   record.writeUInt32LE(inode, 8);
   record.writeUInt8(type, 16);
   record.writeUInt32LE(1, 24); // Links.

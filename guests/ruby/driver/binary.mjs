@@ -15,7 +15,18 @@ export const SECTION = {
   dataCount: 12,
 };
 export const KIND = { function: 0, global: 3 };
-export const OPCODE = { end: 0x0b, call: 0x10, localGet: 0x20, i32Const: 0x41 };
+export const OPCODE = {
+  loop: 0x03,
+  if: 0x04,
+  end: 0x0b,
+  brIf: 0x0d,
+  return: 0x0f,
+  call: 0x10,
+  localGet: 0x20,
+  globalGet: 0x23,
+  i32Const: 0x41,
+  i32Eqz: 0x45,
+};
 const PREAMBLE_SIZE = 8;
 
 export class Reader {

@@ -8,10 +8,11 @@ const KEPT_FOR_MS = 30 * 24 * 60 * 60 * 1000;
 /**
  * A key for whatever is made from these files and folders, wherever they are.
  * @param {string[]} sources
+ * @param {Buffer | string} more Anything else that goes into it.
  * @returns {string}
  */
-export function fingerprint(sources) {
-  const hash = createHash("sha256");
+export function fingerprint(sources, more = "") {
+  const hash = createHash("sha256").update(more);
   for (const source of sources) {
     const inside = fs.statSync(source).isDirectory() && fs.readdirSync(source).sort();
     hash.update(`${path.basename(source)}\0`);

@@ -6,6 +6,7 @@ import path from "node:path";
 /** Under `vendor/`. The first group is the gem's folder. */
 const GEM = /^((?:bundle\/ruby\/[^/]+\/(?:bundler\/)?gems\/|gems\/)?[^/]+)\/lib\//;
 const SIGN_OF_NATIVE_CODE = /\/extconf\.rb$|\.(so|bundle|dll)$/;
+const DECLARES_EXTENSIONS = /^[^#\n]*\.extensions\s*(=|<<)(?!\s*\[\])/m;
 
 /**
  * @param {string} project
@@ -23,11 +24,12 @@ export function vendoredGems(project, vendor, files) {
     const gemspec = vendored.includes(installed)
       ? installed
       : own.find((file) => file.endsWith(".gemspec") && path.posix.dirname(file) === folder);
-    const declared = gemspec ? requirePaths(fs.readFileSync(path.join(project, gemspec), "utf8")) : [];
+    const specification = gemspec ? fs.readFileSync(path.join(project, gemspec), "utf8") : "";
+    const declared = requirePaths(specification);
     return {
       folder,
       loadPath: (declared.length > 0 ? declared : ["lib"]).map((inside) => `${folder}/${inside}`),
-      native: own.some((file) => SIGN_OF_NATIVE_CODE.test(file)),
+      native: DECLARES_EXTENSIONS.test(specification) || own.some((file) => SIGN_OF_NATIVE_CODE.test(file)),
     };
   });
 }

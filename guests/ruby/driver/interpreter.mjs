@@ -49,7 +49,17 @@ export class Interpreter {
       "stepwell:handler/checkpoints@1.1.0": { save: needsStep },
       "stepwell:handler/events@1.1.0": { publish: needsStep },
       "stepwell:handler/log@1.1.0": { write: needsStep },
-      "stepwell:handler/requests@1.1.0": { send: needsStep, classify: needsStep },
+      "stepwell:handler/requests@1.1.0": {
+        send: needsStep,
+        start: needsStep,
+        // With no requests it sleeps, as code may while it loads.
+        next: (/** @type {[number, number, number, bigint, number]} */ ...[, , , milliseconds, result]) => {
+          Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, Number(milliseconds));
+          this.#store(result, [0]);
+        },
+        abort: needsStep,
+        classify: needsStep,
+      },
       "stepwell:handler/secrets@1.1.0": { get: needsStep },
       "stepwell:handler/sql@1.1.0": { run: needsStep },
       "wasi:cli/environment@0.2.0": {
@@ -71,7 +81,7 @@ export class Interpreter {
     const list = this.#call("allocate", argv.length * 4);
     this.#store(list, argv);
     this.#call("ruby-init", list, ARGUMENTS.length);
-    const sandbox = this.evaluate('require "/runtime/sandbox"; Stepwell::Sandbox');
+    const sandbox = this.evaluate('require "/usr/share/stepwell/runtime/sandbox"; Stepwell::Sandbox');
     const methods = ["handlers", "run"].map((name) => this.#call("rb-intern", ...this.#string(name)));
     this.#call("bind", sandbox, ...methods);
   }
@@ -81,10 +91,27 @@ export class Interpreter {
    * @returns {number} The Ruby value.
    */
   evaluate(code) {
+    const value = this.#evaluate(code);
+    process.stderr.write(this.#takePrinted());
+    return value;
+  }
+
+  /**
+   * The string that the code gives, with nothing of what it prints.
+   * @param {string} code
+   */
+  read(code) {
+    this.#evaluate(`$stepwell_answer = (${code})`);
+    this.#printed = [];
+    this.#evaluate("STDOUT.binmode.write($stepwell_answer)");
+    return Buffer.concat(this.#printed.splice(0));
+  }
+
+  /** @param {string} code */
+  #evaluate(code) {
     const guarded = `begin; ${code}; rescue Exception; warn $!.full_message(highlight: false); exit!(1); end`;
     try {
       const result = this.#call("rb-eval-string-protect", ...this.#string(guarded));
-      process.stderr.write(this.#takePrinted());
       return this.#memory.readUInt32LE(result);
     } catch (error) {
       const crash = error instanceof WebAssembly.RuntimeError || error instanceof RangeError;

@@ -4,13 +4,16 @@ import { execFileSync } from "node:child_process";
 import fs from "node:fs";
 import path from "node:path";
 
-import { Binary, bytes, KIND, OPCODE, Reader, SECTION, sized, unsigned, vector } from "./binary.mjs";
+import { Binary, bytes, KIND, Reader, SECTION, sized, unsigned, vector } from "./binary.mjs";
+import { addHooks } from "./hooks.mjs";
 import { shipped } from "./toolchain.mjs";
 
 const WASI = "wasi_snapshot_preview1";
 const RUBY = "@ruby/4.0-wasm-wasi/dist/ruby+stdlib.wasm";
 /** The same functions in the same order, with their names. */
 const RUBY_WITH_NAMES = "@ruby/4.0-wasm-wasi/dist/ruby.debug+stdlib.wasm";
+/** C functions that the glue calls or hooks, and that ruby.wasm does not export. */
+const PRIVATE_FUNCTIONS = ["__secs_to_zone", "fiber_free", "rb_locale_charmap_index", "sighandler", "vm_exec_core"];
 const BOOT_MEMORY_PAGES = 2048;
 const FUNCTION_NAMES = 1;
 const FEATURES = [
@@ -41,7 +44,7 @@ export function link(toolchain, scratch) {
   const ruby = new Binary(fs.readFileSync(toolchain.path(RUBY)));
   ruby.exports = [
     ...ruby.exports.map((entry) => ({ ...entry, name: withoutSignature(entry.name) })),
-    { name: "fiber_free", kind: KIND.function, index: functionIndex(toolchain, "fiber_free") },
+    ...privateExports(toolchain),
   ];
   const traps = redirectImports(ruby, glue);
   const linked = merge(toolchain, scratch, [["ruby", ruby.encode()], ...glue, ["traps", traps]]);
@@ -57,18 +60,20 @@ function withoutSignature(name) {
 
 /**
  * @param {import("./toolchain.mjs").Toolchain} toolchain
- * @param {string} wanted The name of a C function.
+ * @returns {import("./binary.mjs").Export[]}
  */
-function functionIndex(toolchain, wanted) {
+function privateExports(toolchain) {
   const { sections } = new Binary(fs.readFileSync(toolchain.path(RUBY_WITH_NAMES)));
   const custom = sections.filter(({ id }) => id === SECTION.custom).map(({ body }) => new Reader(body));
   const names = custom.find((section) => section.name() === "name");
   while (names && names.byte() !== FUNCTION_NAMES) names.sized();
   const functions =
     names && new Reader(names.sized()).vector((item) => ({ index: item.unsigned(), name: item.name() }));
-  const found = functions?.find(({ name }) => name === wanted);
-  if (!found) throw new Error(`CRuby has no function ${wanted}`);
-  return found.index;
+  return PRIVATE_FUNCTIONS.map((wanted) => {
+    const found = functions?.find(({ name }) => name === wanted);
+    if (!found) throw new Error(`CRuby has no function ${wanted}`);
+    return { ...found, kind: KIND.function };
+  });
 }
 
 /**
@@ -110,47 +115,6 @@ function merge(toolchain, scratch, modules) {
   const merged = new Binary(fs.readFileSync(path.join(folder, "merged")));
   fs.rmSync(folder, { recursive: true });
   return merged;
-}
-
-/**
- * Has three of CRuby's functions call glue/unwind.wat and glue/fibers.wat.
- * @param {Binary} module
- */
-function addHooks(module) {
-  const functions = new Map(
-    module.exports.filter(({ kind }) => kind === KIND.function).map(({ name, index }) => [name, index]),
-  );
-  const imported = module.items(SECTION.import, (item) => [
-    item.name(),
-    item.name(),
-    item.byte(),
-    item.unsigned(),
-  ]).length;
-  const call = (/** @type {string} */ name) => bytes(OPCODE.call, unsigned(Number(functions.get(name))));
-  const bodies = module.items(SECTION.code, (item, position) => {
-    const body = item.sized();
-    switch (imported + position) {
-      case functions.get("asyncify_start_unwind"):
-        return prepend(body, bytes(OPCODE.localGet, 0, call("before_unwind")));
-      case functions.get("fiber_free"):
-        return prepend(body, bytes(OPCODE.localGet, 0, call("before_fiber_free")));
-      case functions.get("asyncify_stop_unwind"):
-        return bytes(body.subarray(0, -1), call("after_unwind"), OPCODE.end);
-      default:
-        return body;
-    }
-  });
-  module.section(SECTION.code).body = vector(bodies.map(sized));
-}
-
-/**
- * @param {Buffer} body A function: its locals, and then its instructions.
- * @param {Buffer} instructions
- */
-function prepend(body, instructions) {
-  const reader = new Reader(body);
-  reader.vector((locals) => [locals.unsigned(), locals.byte()]);
-  return bytes(body.subarray(0, reader.offset), instructions, body.subarray(reader.offset));
 }
 
 /**

@@ -9,6 +9,10 @@ import { vendoredGems } from "./gems.mjs";
 const ROOT = "/app";
 /** Left out wherever they are, unless inside a `lib`, where `test` or `templates` can be part of a library. */
 const IGNORED_FOLDERS = new Set(["dist", "node_modules", "spec", "target", "templates", "test", "tests"]);
+/** A gem may read any of its other folders while it runs. */
+const IGNORED_IN_GEMS = new Set(["node_modules", "spec", "test", "tests"]);
+/** Some packagers have a gem read its data from /usr/share, so this folder is seen there too. */
+const SHARED = "vendor/share/";
 /** Bundler's downloads, and what it builds from them. */
 const BUNDLER_SCRATCH = /(^|\/)vendor\/(cache|bundle\/ruby\/[^/]+\/(bin|build_info|cache|doc|extensions))$/;
 const TEST_FILE = /_(test|spec)\.rb$/;
@@ -61,15 +65,26 @@ export function projectFiles(project, source) {
 
   const manifest = {
     entry: inSandbox(entry),
-    load_path: [...homes.map((home) => `${home}/lib`), ...loadPathOf(false), ...vendors].map(inSandbox),
+    load_path: homes.map((home) => inSandbox(`${home}/lib`)),
+    gem_load_path: [...loadPathOf(false), ...vendors].map(inSandbox),
     native_load_path: loadPathOf(true).map(inSandbox),
     sources: packed.filter((file) => isRuby(file) && !under(["vendor", "data"])(file)).map(inSandbox),
+    gems: gems.map((gem) => inSandbox(gem.folder)),
     native_gems: gems.filter((gem) => gem.native).map((gem) => inSandbox(gem.folder)),
     native_files: native.map(inSandbox),
   };
   /** @type {[string, Buffer][]} */
   const files = packed.map((file) => [inSandbox(file), fs.readFileSync(path.join(project, file))]);
-  return [["/manifest.json", Buffer.from(JSON.stringify(manifest))], ...files];
+  /** @type {[string, Buffer][]} */
+  const shared = files.flatMap(([file, content]) =>
+    file.startsWith(inSandbox(SHARED)) ? [[file.replace(inSandbox(SHARED), "/usr/share/"), content]] : [],
+  );
+  return [["/manifest.json", Buffer.from(JSON.stringify(manifest))], ...files, ...shared];
+}
+
+/** @param {string} file A path in the sandbox. */
+export function isVendored(file) {
+  return file.includes("/vendor/");
 }
 
 /** @param {string} file */
@@ -81,7 +96,8 @@ function inSandbox(file) {
 function isSource(folder) {
   const names = folder.split("/");
   if (BUNDLER_SCRATCH.test(folder)) return false;
-  return names.includes("lib") || names.includes("data") || !IGNORED_FOLDERS.has(path.posix.basename(folder));
+  const ignored = names.includes("vendor") ? IGNORED_IN_GEMS : IGNORED_FOLDERS;
+  return names.includes("lib") || names.includes("data") || !ignored.has(path.posix.basename(folder));
 }
 
 /**

@@ -3,20 +3,18 @@
 import fs from "node:fs";
 import path from "node:path";
 
-import { archive } from "./archive.mjs";
 import { fingerprint } from "./cache.mjs";
 import { makeShell, WIT, wrap } from "./component.mjs";
 import { Interpreter } from "./interpreter.mjs";
 import { link } from "./link.mjs";
-import { filesUnder } from "./project.mjs";
 import { exposeGlobals } from "./snapshot.mjs";
+import { systemArchive } from "./system.mjs";
 import { tell } from "./terminal.mjs";
 import { shipped, Toolchain } from "./toolchain.mjs";
 
-const LINKER = ["binary", "component", "link", "snapshot"].map((name) => shipped(`driver/${name}.mjs`));
+const LINKER = ["binary", "component", "hooks", "link", "snapshot"].map((name) => shipped(`driver/${name}.mjs`));
 const LINKED_FROM = [...Toolchain.PINS, ...LINKER, shipped("glue"), WIT];
-const RUBY_FOLDERS = { "/sdk": shipped("../../sdk/ruby/lib"), "/runtime": shipped("runtime") };
-const BOOTED_FROM = [...LINKED_FROM, shipped("driver"), ...Object.values(RUBY_FOLDERS)];
+const BOOTED_FROM = [...LINKED_FROM, shipped("driver")];
 
 /**
  * CRuby with the SDK loaded and no project yet.
@@ -35,23 +33,14 @@ export async function bootedRuby(cache, toolchain) {
   });
   const shell = path.join(linked, "shell.wasm");
 
-  const booted = await cache.entry(`booted-${fingerprint(BOOTED_FROM)}`, async (draft) => {
+  const system = systemArchive();
+  const booted = await cache.entry(`booted-${fingerprint(BOOTED_FROM, system)}`, async (draft) => {
     tell("Loading the SDK into CRuby (first build only)");
-    const ruby = await Interpreter.start(toolchain, fs.readFileSync(path.join(linked, "module.wasm")), ownCode());
+    const ruby = await Interpreter.start(toolchain, fs.readFileSync(path.join(linked, "module.wasm")), system);
     ruby.boot();
     const module = ruby.snapshot();
     fs.writeFileSync(path.join(draft, "module.wasm"), module.encode());
     fs.writeFileSync(path.join(draft, "component.wasm"), wrap(fs.readFileSync(shell), module));
   });
   return { module: path.join(booted, "module.wasm"), shell, component: path.join(booted, "component.wasm") };
-}
-
-function ownCode() {
-  return archive(
-    Object.entries(RUBY_FOLDERS).flatMap(([mountPoint, folder]) =>
-      filesUnder(folder).map(
-        (file) => /** @type {[string, Buffer]} */ ([`${mountPoint}/${file}`, fs.readFileSync(path.join(folder, file))]),
-      ),
-    ),
-  );
 }

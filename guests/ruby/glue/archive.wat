@@ -1,4 +1,4 @@
-;; Finds paths in the attachment, which driver/archive.mjs writes.
+;; Finds paths in the two archives that driver/archive.mjs writes: the project's, and under it Stepwell's own.
 ;;
 ;; A node is a WASI `filestat` of 64 bytes and then its contents. A folder's contents are WASI `dirent`s, in which
 ;; the inode number is the offset of the entry's node. The root comes first.
@@ -8,24 +8,55 @@
   (import "heap" "free" (func $free (param i32)))
   (import "stepwell:handler/attachment@1.1.0" "read" (func $read_attachment (param i32)))
 
-  (global $root (mut i32) (i32.const 0))
+  (global $system (mut i32) (i32.const 0))
+  (global $project (mut i32) (i32.const 0))
+  ;; The path "usr/share".
+  (global $share (mut i32) (i32.const 0))
 
-  ;; Makes the attachment the file system, in place of any earlier one.
+  ;; The first attachment has Stepwell's own files, and the second has the project's.
   (func (export "mount")
     (local $result i32)
-    (call $free (global.get $root))
     (local.set $result (call $allocate (i32.const 12)))
     (call $read_attachment (local.get $result))
     (if (i32.eqz (i32.load8_u (local.get $result)))
       (then unreachable))
-    (global.set $root (i32.load offset=4 (local.get $result)))
-    (call $free (local.get $result)))
+    (global.set $project (i32.load offset=4 (local.get $result)))
+    (call $free (local.get $result))
+    (if (i32.eqz (global.get $system))
+      (then
+        (global.set $system (global.get $project))
+        (global.set $share (call $allocate (i32.const 9)))
+        (i64.store (global.get $share) (i64.const 0x726168732f727375))
+        (i32.store8 offset=8 (global.get $share) (i32.const 0x65)))))
 
   (func (export "root") (result i32)
-    (global.get $root))
+    (global.get $project))
+
+  (func (export "share") (result i32)
+    (global.get $share))
+
+  ;; The node at a path from the root, or 0.
+  (func (export "find_from_root") (param $path i32) (param $length i32) (result i32)
+    (call $find_in_either (global.get $project) (global.get $system) (local.get $path) (local.get $length)))
+
+  ;; The node at a path from /usr/share, or 0.
+  (func (export "find_shared") (param $path i32) (param $length i32) (result i32)
+    (call $find_in_either
+      (call $find (global.get $project) (global.get $share) (i32.const 9))
+      (call $find (global.get $system) (global.get $share) (i32.const 9))
+      (local.get $path)
+      (local.get $length)))
+
+  (func $find_in_either (param $first i32) (param $second i32) (param $path i32) (param $length i32) (result i32)
+    (local $node i32)
+    (if (local.get $first)
+      (then (local.set $node (call $find (local.get $first) (local.get $path) (local.get $length)))))
+    (if (result i32) (local.get $node)
+      (then (local.get $node))
+      (else (call $find (local.get $second) (local.get $path) (local.get $length)))))
 
   ;; The node at a path below $node, or 0.
-  (func (export "find") (param $node i32) (param $path i32) (param $length i32) (result i32)
+  (func $find (export "find") (param $node i32) (param $path i32) (param $length i32) (result i32)
     (local $end i32)
     (local $name i32)
     (local.set $end (i32.add (local.get $path) (local.get $length)))
@@ -52,15 +83,17 @@
   (func $child (param $folder i32) (param $name i32) (param $length i32) (result i32)
     (local $entry i32)
     (local $end i32)
+    (local $root i32)
     (if (i32.ne (i32.load8_u offset=16 (local.get $folder)) (i32.const 3 (; directory ;)))
       (then (return (i32.const 0))))
+    (local.set $root (i32.sub (local.get $folder) (i32.load offset=8 (local.get $folder))))
     (local.set $entry (i32.add (local.get $folder) (i32.const 64)))
     (local.set $end (i32.add (local.get $entry) (i32.load offset=32 (local.get $folder))))
     (loop $entries
       (if (i32.eq (i32.load offset=16 (local.get $entry)) (local.get $length))
         (then
           (if (call $same_bytes (i32.add (local.get $entry) (i32.const 24)) (local.get $name) (local.get $length))
-            (then (return (i32.add (global.get $root) (i32.load offset=8 (local.get $entry))))))))
+            (then (return (i32.add (local.get $root) (i32.load offset=8 (local.get $entry))))))))
       (local.set $entry (i32.add (local.get $entry) (i32.add (i32.const 24) (i32.load offset=16 (local.get $entry)))))
       (br_if $entries (i32.lt_u (local.get $entry) (local.get $end))))
     (i32.const 0))

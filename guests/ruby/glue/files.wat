@@ -1,16 +1,19 @@
 ;; WASI's file calls, served from the archive and from the step's folders, so that `require`, `File` and `Dir` need no
 ;; patches. Those that change something are in changes.wat.
 ;;
-;; Descriptors 0 to 2 are the host's, and 3 is the root. One with the bits of $GRANTED holds a descriptor of the host's
-;; between them. Any other is the address of an open file of the archive: its node, and at offset 8 its position.
-;; ruby.wasm keeps the standard library in a layer above this one, which also gives out the small numbers that Ruby
-;; sees.
+;; Descriptors 0 to 2 are the host's, 3 is the root and 4 is /usr/share. One with the bits of $GRANTED holds a
+;; descriptor of the host's between them. Any other is the address of an open file of the archive: its node, and at
+;; offset 8 its position. ruby.wasm keeps the standard library, and so the rest of /usr, in a layer above this one,
+;; which also gives out the small numbers that Ruby sees.
 (module
   (import "ruby" "memory" (memory 0))
   (import "heap" "allocate" (func $allocate (param i32) (result i32)))
   (import "heap" "free" (func $free (param i32)))
   (import "archive" "root" (func $root (result i32)))
-  (import "archive" "find" (func $find (param i32 i32 i32) (result i32)))
+  (import "archive" "find" (func $find_below (param i32 i32 i32) (result i32)))
+  (import "archive" "find_from_root" (func $find_from_root (param i32 i32) (result i32)))
+  (import "archive" "find_shared" (func $find_shared (param i32 i32) (result i32)))
+  (import "archive" "share" (func $share (result i32)))
   (import "folders" "locate" (func $locate (param i32 i32) (result i32 i32 i32)))
   (import "wasi_snapshot_preview1" "fd_close" (func $host_close (param i32) (result i32)))
   (import "wasi_snapshot_preview1" "fd_fdstat_get" (func $host_fdstat_get (param i32 i32) (result i32)))
@@ -60,12 +63,19 @@
     (local.get $length))
 
   (func $is_open_file (param $fd i32) (result i32)
-    (i32.gt_u (local.get $fd) (i32.const 3)))
+    (i32.gt_u (local.get $fd) (i32.const 4)))
 
   (func $node (param $fd i32) (result i32)
     (if (result i32) (call $is_open_file (local.get $fd))
       (then (i32.load (local.get $fd)))
       (else (call $root))))
+
+  (func $find (param $fd i32) (param $path i32) (param $length i32) (result i32)
+    (if (i32.eq (local.get $fd) (i32.const 3))
+      (then (return (call $find_from_root (local.get $path) (local.get $length)))))
+    (if (i32.eq (local.get $fd) (i32.const 4))
+      (then (return (call $find_shared (local.get $path) (local.get $length)))))
+    (call $find_below (call $node (local.get $fd)) (local.get $path) (local.get $length)))
 
   (func $is_folder (param $node i32) (result i32)
     (i32.eq (i32.load8_u offset=16 (local.get $node)) (i32.const 3)))
@@ -85,14 +95,16 @@
     (local.get $count))
 
   (func (export "fd_prestat_get") (param $fd i32) (param $prestat i32) (result i32)
-    (if (i32.ne (local.get $fd) (i32.const 3))
+    (if (call $is_open_file (local.get $fd))
       (then (return (global.get $EBADF))))
     (i32.store (local.get $prestat) (i32.const 0))
-    (i32.store offset=4 (local.get $prestat) (i32.const 1))
+    (i32.store offset=4 (local.get $prestat) (select (i32.const 1) (i32.const 10) (i32.eq (local.get $fd) (i32.const 3))))
     (global.get $OK))
 
   (func (export "fd_prestat_dir_name") (param $fd i32) (param $name i32) (param $length i32) (result i32)
     (i32.store8 (local.get $name) (i32.const 0x2f (; / ;)))
+    (if (i32.eq (local.get $fd) (i32.const 4))
+      (then (memory.copy (i32.add (local.get $name) (i32.const 1)) (call $share) (i32.const 9))))
     (global.get $OK))
 
   (func (export "path_open")
@@ -120,7 +132,7 @@
           (i32.and (local.get $flags) (i32.const 9 (; create, truncate ;)))
           (i32.and (i32.wrap_i64 (local.get $rights)) (i32.const 64 (; write ;))))
       (then (return (global.get $EROFS))))
-    (local.set $node (call $find (call $node (local.get $fd)) (local.get $path) (local.get $length)))
+    (local.set $node (call $find (local.get $fd) (local.get $path) (local.get $length)))
     (if (i32.eqz (local.get $node))
       (then (return (global.get $ENOENT))))
     (if (i32.and (local.get $flags) (i32.const 2 (; directory ;)))
@@ -154,7 +166,7 @@
         (return
           (call $host_stat
             (local.get $folder) (local.get $lookup) (local.get $rest) (local.get $rest_length) (local.get $filestat)))))
-    (local.set $node (call $find (call $node (local.get $fd)) (local.get $path) (local.get $length)))
+    (local.set $node (call $find (local.get $fd) (local.get $path) (local.get $length)))
     (if (i32.eqz (local.get $node))
       (then (return (global.get $ENOENT))))
     (memory.copy (local.get $filestat) (local.get $node) (i32.const 64))
@@ -269,4 +281,4 @@
     (select
       (global.get $EINVAL)
       (global.get $ENOENT)
-      (call $find (call $node (local.get $fd)) (local.get $path) (local.get $length)))))
+      (call $find (local.get $fd) (local.get $path) (local.get $length)))))

@@ -1,13 +1,12 @@
 ;; Finds the folders that the step is granted, which are the host's WASI preopens.
 ;;
-;; libc reads the preopens once, before the snapshot, when there are none. So it is shown only the root, and the host
-;; is asked here for each path.
+;; libc reads the preopens once, before the snapshot, when there are none. So it is shown only the archive, and the
+;; host is asked here for each path.
 (module
   (import "ruby" "memory" (memory 0))
   (import "heap" "allocate" (func $allocate (param i32) (result i32)))
   (import "heap" "free" (func $free (param i32)))
-  (import "archive" "root" (func $root (result i32)))
-  (import "archive" "find" (func $find (param i32 i32 i32) (result i32)))
+  (import "archive" "find_from_root" (func $find (param i32 i32) (result i32)))
   (import "archive" "next_slash" (func $next_slash (param i32 i32) (result i32)))
   (import "archive" "same_bytes" (func $same_bytes (param i32 i32 i32) (result i32)))
   (import "wasi_snapshot_preview1" "fd_prestat_get" (func $prestat (param i32 i32) (result i32)))
@@ -25,7 +24,7 @@
     (local.set $end (i32.add (local.get $path) (local.get $length)))
     (local.set $rest (call $next_slash (local.get $path) (local.get $end)))
     (local.set $length (i32.sub (local.get $rest) (local.get $path)))
-    (if (i32.eqz (call $find (call $root) (local.get $path) (local.get $length)))
+    (if (i32.eqz (call $find (local.get $path) (local.get $length)))
       (then (local.set $folder (call $preopen (local.get $path) (local.get $length)))))
     (loop $slashes
       (if (i32.eq (local.get $rest) (local.get $end))

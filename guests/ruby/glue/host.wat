@@ -9,6 +9,8 @@
     (func $send (param $receiver i32) (param $method i32) (param $argv i32) (param $argc i32) (result i32)))
   (import "heap" "allocate" (func $allocate (param i32) (result i32)))
   (import "archive" "mount" (func $mount))
+  (import "alarm" "set_alarm" (func $set_alarm (param i32)))
+  (import "zone" "set_zone" (func $set_zone (param i32 i32)))
 
   (import "stepwell:handler/ancestors@1.1.0" "names" (func $ancestor_names (param i32)))
   (import "stepwell:handler/ancestors@1.1.0" "get" (func $ancestor_result (param i32 i32 i32)))
@@ -17,6 +19,10 @@
   (import "stepwell:handler/log@1.1.0" "write" (func $log (param i32 i32 i32)))
   (import "stepwell:handler/requests@1.1.0" "send"
     (func $send_http (param i32 i32 i32 i32 i32 i32 i32 i32 i32 i64 i32 i32 i32)))
+  (import "stepwell:handler/requests@1.1.0" "start"
+    (func $start_request (param i32 i32 i32 i32 i32 i32 i32 i32 i32 i64 i32 i32) (result i32)))
+  (import "stepwell:handler/requests@1.1.0" "next" (func $next_progress (param i32 i32 i32 i64 i32)))
+  (import "stepwell:handler/requests@1.1.0" "abort" (func $abort_request (param i32)))
   (import "stepwell:handler/requests@1.1.0" "classify" (func $classify (param i32 i32 i32 i32 i32)))
   (import "stepwell:handler/secrets@1.1.0" "get" (func $secret (param i32 i32 i32)))
   (import "stepwell:handler/sql@1.1.0" "run" (func $run_sql (param i32 i32 i32 i32 i32 i32 i32)))
@@ -100,9 +106,11 @@
     (call $clear)
     (local.set $first (i32.load offset=4 (local.get $request)))
     (local.set $second (i32.load offset=8 (local.get $request)))
-    block $unknown block $environment block $classify block $publish block $sql block $secret block $http
+    block $unknown block $zone block $alarm block $abort block $next block $start
+    block $environment block $classify block $publish block $sql block $secret block $http
     block $log block $save block $result block $names block $mount block $answer block $stage
-      (br_table $stage $answer $mount $names $result $save $log $http $secret $sql $publish $classify $environment $unknown
+      (br_table $stage $answer $mount $names $result $save $log $http $secret $sql $publish $classify $environment
+        $start $next $abort $alarm $zone $unknown
         (i32.load (local.get $request)))
     end $stage
       ;; Ruby's first request is for an empty block, before `bind` has made the queue.
@@ -187,6 +195,40 @@
       return
     end $environment
       (call $environment (call $result_area (i32.const 8)))
+      return
+    end $start
+      (i32.store
+        (call $result_area (i32.const 4))
+        (call $start_request
+          (local.get $first)
+          (local.get $second)
+          (i32.load offset=12 (local.get $request))
+          (i32.load offset=16 (local.get $request))
+          (i32.load offset=20 (local.get $request))
+          (i32.load offset=24 (local.get $request))
+          (i32.load offset=28 (local.get $request))
+          (i32.load offset=32 (local.get $request))
+          (i32.load offset=36 (local.get $request))
+          (i64.load offset=40 align=4 (local.get $request))
+          (i32.load offset=48 (local.get $request))
+          (i32.load offset=52 (local.get $request))))
+      return
+    end $next
+      (call $next_progress
+        (local.get $first)
+        (local.get $second)
+        (i32.load offset=12 (local.get $request))
+        (i64.load offset=16 align=4 (local.get $request))
+        (call $result_area (i32.const 40)))
+      return
+    end $abort
+      (call $abort_request (local.get $first))
+      return
+    end $alarm
+      (call $set_alarm (local.get $first))
+      return
+    end $zone
+      (call $set_zone (local.get $first) (local.get $second))
       return
     end $unknown
     unreachable)

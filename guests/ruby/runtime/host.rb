@@ -33,13 +33,30 @@ module Stepwell
         end
 
         def send_http(request)
-          Channel.request("LP0LP0LP0LP0LLQLL", Channel::SEND_HTTP, *Records.request_fields(request))
-          Records.read_response(Channel.staged, request)
+          return Exchange.response_to(request) if defined?(Exchange) && Scheduler.busy?
+
+          Channel.request(HTTPRecords::REQUEST, Channel::SEND_HTTP, *HTTPRecords.request_fields(request, :unless_asked))
+          HTTPRecords.read_response(Channel.staged, request)
         end
+
+        def start_request(request, decompression)
+          Channel.request(HTTPRecords::REQUEST, Channel::START_REQUEST,
+                          *HTTPRecords.request_fields(request, decompression))
+          Channel.staged.unpack1("L")
+        end
+
+        # Answers a request's id and its progress, or nil once the seconds have passed.
+        def next_progress(ids, seconds)
+          wait = Records.milliseconds(seconds && Rational((seconds * 1000).ceil, 1000))
+          Channel.request("LP0LLQ", Channel::NEXT_PROGRESS, ids.pack("L*"), ids.size, *wait)
+          HTTPRecords.read_progress(Channel.staged)
+        end
+
+        def abort_request(id) = Channel.request("LL", Channel::ABORT_REQUEST, id)
 
         def classify(status, retry_after)
           Channel.request("LLLP0L", Channel::CLASSIFY, status, *Records.optional(retry_after))
-          Records.read_verdict(Channel.staged)
+          HTTPRecords.read_verdict(Channel.staged)
         end
 
         def environment

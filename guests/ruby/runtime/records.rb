@@ -16,9 +16,6 @@ module Stepwell
       BATCH = "#{STRING_OUT * 3}Q".freeze
       PLAN = "#{OPTION_OUT}#{STRING_OUT}x4Q".freeze
       # A result's value follows its tag.
-      RESPONSE = "x4Sx2#{STRING_IN * 4}".freeze
-      VERDICT = "Cx7Cx7Q"
-      DECOMPRESS_UNLESS_ASKED = 1
       FAULT = "x4#{STRING_IN * 2}C".freeze
       # Ruby keeps a shorter string inside its object, where it may not be aligned for a u64.
       ALIGNED_CAPACITY = 1024
@@ -28,27 +25,6 @@ module Stepwell
         def read_string(bytes) = string(bytes.unpack(STRING_IN))
         def read_strings(bytes) = take_strings(*bytes.unpack("LL"))
         def read_pairs(bytes) = take_pairs(*bytes.unpack("LL"))
-
-        def request_fields(request)
-          headers, count = strings(request.headers.pairs.flatten)
-          [*sized(request.verb), *sized(request.url), headers, count / 2, *sized(request.body),
-           *milliseconds(request.timeout), request.follow_redirects ? 1 : 0, DECOMPRESS_UNLESS_ASKED]
-        end
-
-        def read_response(bytes, request)
-          fault(bytes) || begin
-            status, *fields = bytes.unpack(RESPONSE)
-            _reason, url = Array.new(2) { string(fields) }
-            headers = take_pairs(fields.shift, fields.shift)
-            HTTP::Response.new(request, status:, url:, headers:, bytes: string(fields).force_encoding(Encoding::BINARY))
-          end
-        end
-
-        def read_verdict(bytes)
-          retryable, has_wait, wait = bytes.unpack(VERDICT)
-          seconds = (wait % 1000).zero? ? wait / 1000 : wait / 1000.0
-          [retryable == 1, has_wait == 1 ? seconds : nil]
-        end
 
         def read_sql_answer(bytes) = fault(bytes) || string(bytes.unpack("x4#{STRING_IN}"))
 
@@ -68,6 +44,18 @@ module Stepwell
 
         def sized(text) = [text, text.bytesize]
         def optional(text) = text ? [1, text, text.bytesize] : [0, nil, 0]
+        def strings(texts) = [texts.flat_map { |text| sized(text) }.pack(STRING_OUT * texts.size), texts.size]
+        def milliseconds(seconds) = seconds ? [1, [seconds * 1000, MAX_U64].min.round] : [0, 0]
+        def string(fields) = Channel.take(fields.shift, fields.shift)
+        def take_pairs(address, count) = take_strings(address, count * 2).each_slice(2).to_a
+
+        # That of a result or a variant, unless its tag is 0.
+        def fault(bytes)
+          return if bytes.getbyte(0).zero?
+
+          fields = bytes.unpack(FAULT)
+          Fault.new(string(fields), string(fields), fields.shift == 1)
+        end
 
         private
 
@@ -85,8 +73,6 @@ module Stepwell
           [PLAN, NEXT[:batches], *optional(plan.worker_template), *batches(plan.batches), plan.total_items]
         end
 
-        def strings(texts) = [texts.flat_map { |text| sized(text) }.pack(STRING_OUT * texts.size), texts.size]
-
         def batches(list)
           fields = list.flat_map do |batch|
             [*sized(batch.batch_id), *sized(batch.start_cursor), *sized(batch.end_cursor), batch.batch_size]
@@ -100,22 +86,9 @@ module Stepwell
                          *optional(failure.backtrace), *optional(failure.metadata))
         end
 
-        def milliseconds(seconds) = seconds ? [1, [seconds * 1000, MAX_U64].min.round] : [0, 0]
-
-        def string(fields) = Channel.take(fields.shift, fields.shift)
-
         def take_strings(address, count)
           fields = Channel.take(address, count * 8).unpack("L*")
           Array.new(count) { string(fields) }
-        end
-
-        def take_pairs(address, count) = take_strings(address, count * 2).each_slice(2).to_a
-
-        def fault(bytes)
-          return if bytes.getbyte(0).zero?
-
-          fields = bytes.unpack(FAULT)
-          Fault.new(string(fields), string(fields), fields.shift == 1)
         end
       end
     end

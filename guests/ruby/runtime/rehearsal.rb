@@ -27,7 +27,7 @@ module Stepwell
           %w[typed plain typed plain].each do |name|
             CallRecord.read
             Randomness.reseed
-            ENV.update(Host.environment)
+            Variables.load
             call = Call.new(name, "call", nil, "", "", "", "step", 1, 1, JSON_TEXT, JSON_TEXT)
             Records.answer_outcome(runner.run(call, Ancestors))
           end

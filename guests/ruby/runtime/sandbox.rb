@@ -14,13 +14,21 @@ $stdout.sync = true
 
 require "stepwell"
 
+require_relative "bytecode"
 require_relative "call_record"
 require_relative "channel"
+require_relative "exit_hooks"
+require_relative "file_locks"
+require_relative "file_modes"
 require_relative "host"
+require_relative "http_records"
+require_relative "load_advice"
+require_relative "processes"
 require_relative "project"
 require_relative "randomness"
 require_relative "records"
 require_relative "rehearsal"
+require_relative "variables"
 
 module Stepwell
   # The world's exports. glue/host.wat calls {handlers} and {run}.
@@ -28,6 +36,8 @@ module Stepwell
     @runner = Runner.new(Stepwell.registry, root: Project::ROOT)
 
     class << self
+      attr_reader :project
+
       def handlers
         Records.answer_handlers(catalog)
       end
@@ -36,10 +46,15 @@ module Stepwell
         call = CallRecord.read
         catalog
         Randomness.reseed
-        ENV.update(Host.environment)
-        HTTP.host = Host
-        Records.answer_outcome(@runner.run(call, Host))
+        @running = true
+        outcome = Variables.load || @runner.run(call, Host)
+        ExitHooks.run
+        @project.advise(outcome) if outcome.is_a?(Failure)
+        Records.answer_outcome(outcome)
       end
+
+      # False while the code loads.
+      def running? = @running || false
 
       # Does all that can be done before the snapshot.
       def prepare
@@ -51,12 +66,28 @@ module Stepwell
         nil
       end
 
+      # For the driver. Loads the project, and answers what {Bytecode.use} reads.
+      def compile_libraries
+        built_in = $LOADED_FEATURES.dup
+        catalog
+        Bytecode.compile($LOADED_FEATURES - built_in)
+      end
+
       private
 
       # A snapshot has loaded the project already. Without one, the first call does.
       def catalog
-        @catalog ||= Project.new.load.tap { Randomness.stop_watching }
+        @catalog ||= (@project = Project.new).load.tap do
+          Randomness.stop_watching
+          HTTP.host = Host
+        end
       end
     end
   end
+end
+
+# RubyGems' own knows nothing of the vendored gems, which are on the load path already.
+def gem(name, *requirements)
+  Stepwell::Sandbox.project.gem?(name, requirements) or
+    raise LoadError, "there is no gem #{[name, *requirements].join(" ")}"
 end

@@ -15,11 +15,16 @@ const FAULTS = {
   ],
   "a native extension": [
     {
-      "handlers.rb": 'require "fast"',
+      "handlers.rb": 'require "shop"',
+      "vendor/shop-2.0/lib/shop.rb": 'require "fast"',
       "vendor/fast-1.0/lib/fast.rb": 'require "fast/core"',
       "vendor/fast-1.0/ext/extconf.rb": "",
     },
-    /the gem fast-1\.0 has a native extension/,
+    /the gem fast-1\.0 has a native extension.* needed by shop-2\.0, for handlers\.rb:1; .*pure Ruby.*`worker:`/,
+  ],
+  "a request while the code loads": [
+    { "handlers.rb": 'require "net/http"; Net::HTTP.get(URI("http://127.0.0.1/"))' },
+    /no network while the code loads/,
   ],
   "two handlers with one name": [
     { "handlers.rb": `${HANDLER}require_relative "more"`, "more.rb": `\n${HANDLER}` },
@@ -63,6 +68,33 @@ test("Ruby sees the project's code, gems and data, read-only, and nothing else o
     "23",
     "Errno::EROFS",
   ]);
+});
+
+test("a gem finds its version, its other folders, and its data in /usr/share", () => {
+  const { stderr } = build({
+    "handlers.rb": `
+      puts gem("tiny", "~> 1.2"), begin; gem("tiny", ">= 2"); rescue LoadError; $!.message; end
+      puts File.read("vendor/tiny-1.2.3/templates/a.erb"), File.read("/usr/share/tiny/list")
+      puts File.file?("/usr/share/zoneinfo/UTC")
+      exit!`,
+    "vendor/tiny-1.2.3/lib/tiny.rb": "",
+    "vendor/tiny-1.2.3/templates/a.erb": "template",
+    "vendor/share/tiny/list": "list",
+  });
+
+  assert.match(stderr, /^true\nthere is no gem tiny >= 2\ntemplate\nlist\ntrue$/m);
+});
+
+test("a quick build has the bytecode of its gems as they are now, and not of its own files", () => {
+  for (const word of ["first-word", "second-word"]) {
+    const files = {
+      "handlers.rb": `${HANDLER}require "tiny"; "own-word"`,
+      "vendor/tiny/lib/tiny.rb": `TINY = "${word}"`,
+    };
+    const attachment = new Binary(build(files, "--quick").component).sections.pop().body.toString("latin1");
+
+    assert.deepEqual([attachment.split(word).length - 1, attachment.split("own-word").length - 1], [2, 1]);
+  }
 });
 
 test("quick builds differ only in their last section, the attachment", () => {

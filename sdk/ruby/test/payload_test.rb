@@ -1,5 +1,6 @@
 # frozen_string_literal: true
 
+require "bigdecimal"
 require "set"
 require "test_helper"
 
@@ -14,6 +15,16 @@ class PayloadTest < Minitest::Test
     value = { "id" => 9_007_199_254_740_993, "max" => (2**64) - 1, "tenth" => 0.1, "text" => "\0😀" }
 
     assert_equal value, step(input: value).run!(handler { |context| context.input_data.dup })
+  end
+
+  def test_a_big_decimal_is_an_exact_string_both_ways
+    total = BigDecimal("12345678901234567890.10")
+    double = handler(inputs: { price: BigDecimal }) { |price:| { price => price * 2 } }
+
+    assert_equal({ "12345678901234567890.1" => "24691357802469135780.2" }, step(input: { price: total }).run!(double))
+    assert_equal({ "0.1" => "0.2" }, step(input: { price: 0.1 }).run!(double))
+    assert_failure "validation_error", /must be BigDecimal/, step(input: { price: "NaN" }).run(double)
+    assert_failure "invalid_result", /is Infinity/, result_of([total / 0])
   end
 
   def test_raw_json_is_passed_on_untouched

@@ -6,8 +6,6 @@ require "json"
 require "securerandom"
 require "tzinfo"
 
-TZInfo::DataSource.set(:zoneinfo, File.expand_path("../vendor/zoneinfo", __dir__))
-
 # Everyday use of the standard library, and of a gem.
 module Library
   extend Stepwell::StepHandler::Functional

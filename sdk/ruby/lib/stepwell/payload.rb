@@ -80,12 +80,19 @@ module Stepwell
       when Float then value.finite? ? value : refuse("is #{value}")
       when String, Symbol then text(value.to_s)
       when Rational then Text.exact(value)
+      when Numeric then other_number(value)
       when Time, Date then iso8601(value)
       else inside(value) { container(value) }
       end
     end
 
     private
+
+    def other_number(value)
+      return inside(value) { container(value) } unless Text.decimal?(value)
+
+      value.finite? ? value.to_s("F") : refuse("is #{value}")
+    end
 
     def iso8601(moment) = moment.is_a?(Time) && !moment.subsec.zero? ? moment.iso8601(6) : moment.iso8601
 
@@ -109,7 +116,7 @@ module Stepwell
       case key
       when String, Symbol, Integer, Float, true, false, nil then text(key.to_s)
       when Rational, Time, Date then simplify(key)
-      else refuse("has a key of class #{key.class}; convert it to a string")
+      else Text.decimal?(key) ? simplify(key) : refuse("has a key of class #{key.class}; convert it to a string")
       end
     end
 

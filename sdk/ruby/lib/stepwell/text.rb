@@ -29,6 +29,9 @@ module Stepwell
       "#{"-" if number.negative?}#{digits[0..digits.rindex(/[^0]/)].chomp(".")}"
     end
 
+    # Whether it is a BigDecimal, without loading that library for a project that has none.
+    def self.decimal?(value) = value.is_a?(Numeric) && value.class.name == "BigDecimal" # rubocop:disable Style/ClassEqualityComparison
+
     # A place in a JSON value, from the keys and indexes that lead to it: `items[0].price`.
     def self.path(keys)
       keys.map { |key| key.is_a?(Integer) ? "[#{key}]" : ".#{utf8(key)}" }.join.delete_prefix(".")

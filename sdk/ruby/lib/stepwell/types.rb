@@ -9,7 +9,7 @@ module Stepwell
   # Checks JSON data against a type, and converts it. A type is one of:
   #
   # - a class, a range, a regular expression or anything else with `===`;
-  # - Float, Rational, Symbol, Time or Date, made from the JSON that stands for it;
+  # - Float, Rational, BigDecimal, Symbol, Time or Date, made from the JSON that stands for it;
   # - {Boolean}, `Types.optional(type)` or `Types.one_of(*values)`;
   # - `[type]` for an array, `{ String => type }` for a map, `{ key: type }` for a hash with those keys;
   # - a {Model}, Data or Struct class, made from an object.
@@ -37,7 +37,12 @@ module Stepwell
       Time => ->(value) { Time.iso8601(value) if value.is_a?(String) },
       Date => ->(value) { Date.iso8601(value) if value.is_a?(String) }
     }.compare_by_identity.freeze
-    private_constant :EXACT_FLOATS, :CONVERSIONS
+    # Found by its class's name, as only a project that wants BigDecimal loads it.
+    DECIMAL = lambda do |value|
+      number = BigDecimal(value.to_s) if value.is_a?(Numeric) || value.is_a?(String)
+      number if number&.finite?
+    end
+    private_constant :EXACT_FLOATS, :CONVERSIONS, :DECIMAL
 
     def self.optional(type) = Optional.new(type)
     def self.one_of(*choices) = OneOf.new(choices)
@@ -83,10 +88,12 @@ module Stepwell
         return type.cast(value, self) if type.is_a?(Class) && type < Model
         return record(members_of(value), type) if type.is_a?(Class) && type.respond_to?(:members)
 
-        CONVERSIONS[type]&.call(value) || mismatch(value, type.inspect)
+        conversion(type)&.call(value) || mismatch(value, type.inspect)
       rescue ArgumentError
         mismatch(value, type.inspect)
       end
+
+      def conversion(type) = CONVERSIONS[type] || (DECIMAL if type.is_a?(Class) && type.name == "BigDecimal")
 
       def record(object, type)
         members = object.transform_keys(&:to_sym).slice(*type.members)

@@ -36,6 +36,7 @@ module Stepwell
           case value
           when Time then value.iso8601.b
           when Rational then Text.exact(value).b
+          when Text.method(:decimal?) then value.to_s("F").b
           else value.is_a?(String) && value.encoding == Encoding::BINARY ? value : Text.utf8(value).b
           end
         end

@@ -18,7 +18,7 @@ module Stepwell
         def plain(value, depth = 0)
           case value
           when Array then depth > Payload::MAX_DEPTH ? value : value.map { |item| plain(item, depth + 1) }
-          when Float then value.finite? ? value : value.to_s
+          when Float, Text.method(:decimal?) then value.finite? ? value : value.to_s
           when String then bytes?(value) ? "\\x#{value.unpack1("H*")}" : value
           when Time, Date then moment(value)
           else value

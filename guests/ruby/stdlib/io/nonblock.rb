@@ -1,0 +1,3 @@
+# frozen_string_literal: true
+
+# Libraries require it for their sockets, which have these methods already.
