@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from . import chat, s3, services, web
+from . import chat, s3, services, stall, web
 from .exchange import API_KEY, Reply, Request
 from .s3 import AWS_SECRET_KEY
 
@@ -23,6 +23,7 @@ ROUTES = {
     "gzip": web.compressed,
     "status": web.status,
     "redirect": web.redirect,
+    "stall": stall.stall,
 }
 
 
