@@ -9,32 +9,41 @@ module Stepwell
       @of_every_run = []
       @of_this_run = []
       @cleanups = {}
+      @any = false
 
       class << self
         # A hook from while the code loads is inherited by every run, as it would be by each fork of a server.
         def add(hook)
           raise ArgumentError, "called without a block" unless hook
 
+          @any = true
           (Sandbox.running? ? @of_this_run : @of_every_run) << hook
           hook
         end
 
         # The block is the runtime's own, and follows the hooks at the end of every run. Each owner has one.
-        def clean_up(owner, &block) = @cleanups[owner] = block
+        def clean_up(owner, &block)
+          @any = true
+          @cleanups[owner] = block
+        end
 
         # The signal EXIT is another way to add a hook. It has one handler, which each call replaces.
         def trap(signal, *command, &block)
           return TRAP.call(signal, *command, &block) unless signal.to_s.match?(/\A(0|(SIG)?EXIT)\z/)
 
+          @any = true
           (@on_exit || "DEFAULT").tap { @on_exit = command.first || block }
         end
+
+        # Asking is cheaper than finding nothing to run.
+        def any? = @any
 
         def run
           call(-> { @on_exit.call(0) }) if @on_exit.respond_to?(:call)
           call_added
-          @of_every_run.reverse_each { |hook| call(hook) } unless @of_every_run.empty?
+          @of_every_run.reverse_each { |hook| call(hook) }
           call_added
-          @cleanups.each_value(&:call) unless @cleanups.empty?
+          @cleanups.each_value(&:call)
         end
 
         private

@@ -26,10 +26,8 @@ module Stepwell
           runner = Runner.new(registry, root: Project::ROOT)
           %w[typed plain typed plain].each do |name|
             CallRecord.read
-            Randomness.reseed
-            Variables.load
             call = Call.new(name, "call", nil, "", "", "", "step", 1, 1, JSON_TEXT, JSON_TEXT)
-            Records.answer_outcome(runner.run(call, Ancestors))
+            Sandbox.perform(runner, call, Ancestors)
           end
         end
 

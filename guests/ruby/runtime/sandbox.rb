@@ -34,6 +34,7 @@ module Stepwell
   # The world's exports. glue/host.wat calls {handlers} and {run}.
   module Sandbox
     @runner = Runner.new(Stepwell.registry, root: Project::ROOT)
+    @running = false
 
     class << self
       attr_reader :project
@@ -44,17 +45,22 @@ module Stepwell
 
       def run
         call = CallRecord.read
-        catalog
-        Randomness.reseed
+        catalog unless @catalog
         @running = true
-        outcome = Variables.load || @runner.run(call, Host)
-        ExitHooks.run
+        perform(@runner, call, Host)
+      end
+
+      # All of a run that a {Rehearsal} can go through too.
+      def perform(runner, call, host)
+        Randomness.reseed
+        outcome = Variables.load || runner.run(call, host)
+        ExitHooks.run if ExitHooks.any? && @running
         @project.advise(outcome) if outcome.is_a?(Failure)
         Records.answer_outcome(outcome)
       end
 
       # False while the code loads.
-      def running? = @running || false
+      def running? = @running
 
       # Does all that can be done before the snapshot.
       def prepare
