@@ -1,11 +1,15 @@
-/** Makes one function of the project, its packages, the SDK and the runtime. `glue/sandbox.ts` has its type. */
+/** Makes one function of the project, its packages, the SDK, the runtime and its features. See `glue/sandbox.ts`. */
 
 import { relative, sep } from "node:path";
-import { explainBundling, watchImports } from "./diagnosis.mjs";
+import { explainBundling } from "./diagnosis.mjs";
+import { compileFeatures, UNICODE_PATTERNS_AS_CALLS } from "./features/compile.mjs";
+import { detectNeeds } from "./features/detect.mjs";
 import { locationTable } from "./locations.mjs";
+import { readManifest } from "./manifest.mjs";
+import { refuseNativePackages } from "./native.mjs";
+import { isStandIn, NodeModules } from "./node-modules.mjs";
 import { packageFolders } from "./packages.mjs";
 import { ownFile } from "./toolchain.mjs";
-import { expandUnicodeProperties } from "./unicode.mjs";
 
 /** @typedef {{folder: string, entryFile: string}} Project */
 /** @typedef {{code: string, locations: string}} Bundle */
@@ -38,46 +42,68 @@ const ownSdk = {
  * @returns {Promise<Bundle>}
  */
 export async function bundleProject(project, toolchain) {
-  const nodePaths = await packageFolders(project, toolchain.cache);
+  const manifest = readManifest(project);
+  const nodePaths = await packageFolders(manifest, toolchain.cache);
+  const { outputFiles, metafile } = await link(project, nodePaths, toolchain, new NodeModules());
+  refuseNativePackages(metafile.inputs, isStandIn, project.folder);
+
+  const output = (/** @type {string} */ suffix) => outputFiles.find(({ path }) => path.endsWith(suffix))?.text ?? "";
+  const linked = output(".js");
+  const features = await compileFeatures(detectNeeds(linked, Object.keys(metafile.inputs), manifest), toolchain);
+  // The project has a scope of its own, or its names would hide globals from the features. Its lines stay where they are.
+  const head = 'async function (__sandbox) { "use strict"; const __nodeModules = {}; await (async () => {';
+  return {
+    code: `${head}${linked}})();\nfunction __installFeatures() {${features}}}`,
+    locations: locationTable(output(".js.map"), project.folder, [SDK_SOURCE, ownFile("glue/")], toolchain),
+  };
+}
+
+/**
+ * @param {Project} project
+ * @param {string[]} nodePaths
+ * @param {import("./toolchain.mjs").Toolchain} toolchain
+ * @param {NodeModules} nodeModules
+ * @returns {Promise<import("esbuild").BuildResult<{write: false, metafile: true}>>}
+ */
+async function link(project, nodePaths, toolchain, nodeModules) {
   const entryName = relative(project.folder, project.entryFile).replaceAll(sep, "/");
   // The project is imported late, so that the runtime is there to report what goes wrong as it loads.
   const contents = `
     import { start } from ${JSON.stringify(ownFile("glue/runtime/start.ts"))};
-    await start(__sandbox, ${JSON.stringify(entryName)}, () => import(${JSON.stringify(project.entryFile)}));`;
-  const imports = watchImports();
-
-  const { outputFiles } = await toolchain.esbuild
-    .build({
+    await start(__sandbox, ${JSON.stringify(entryName)}, () => {
+      __installFeatures();
+      return import(${JSON.stringify(project.entryFile)});
+    });`;
+  try {
+    return await toolchain.esbuild.build({
       stdin: { contents, resolveDir: project.folder },
       absWorkingDir: project.folder,
       outfile: "bundle.js",
       write: false,
+      metafile: true,
       bundle: true,
       format: "esm",
-      banner: { js: 'async function (__sandbox) { "use strict";' },
-      footer: { js: "}" },
+      // The line that the function's head goes on.
+      banner: { js: ";" },
       // A package's build for workers needs neither Node nor a DOM.
       platform: "browser",
       conditions: ["worker", "module"],
       define: { "process.env.NODE_ENV": '"production"', global: "globalThis" },
+      loader: { ".node": "empty" },
       target: "es2024",
-      supported: { "import-meta": false, "regexp-unicode-property-escapes": false },
+      supported: { "import-meta": false, ...UNICODE_PATTERNS_AS_CALLS },
       // A class's name is an error's type and may be a handler's name.
       keepNames: true,
       legalComments: "none",
       sourcemap: "external",
       sourcesContent: false,
       nodePaths,
-      plugins: [ownSdk, imports.plugin],
+      plugins: [ownSdk, nodeModules.plugin],
       logLevel: "silent",
-    })
-    .catch((failure) => {
-      throw explainBundling(failure, project, nodePaths, imports.packages);
     });
-
-  const output = (/** @type {string} */ suffix) => outputFiles.find(({ path }) => path.endsWith(suffix))?.text ?? "";
-  return {
-    code: expandUnicodeProperties(output(".js").trimEnd(), toolchain),
-    locations: locationTable(output(".js.map"), project.folder, [SDK_SOURCE, ownFile("glue/")], toolchain),
-  };
+  } catch (thrown) {
+    const failure = /** @type {import("esbuild").BuildFailure} */ (thrown);
+    if (nodeModules.standInFor(failure, project.folder)) return link(project, nodePaths, toolchain, nodeModules);
+    throw explainBundling(failure);
+  }
 }

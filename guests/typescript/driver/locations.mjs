@@ -11,6 +11,21 @@ export function displayPath(path) {
   return path.replace(/^.*(?=node_modules\/)/, "");
 }
 
+/** @param {string} specifier */
+export function packageName(specifier) {
+  return /^(?:@[^/]+\/)?[^/]+/.exec(specifier)?.[0] ?? specifier;
+}
+
+/**
+ * The package that a file belongs to, unless it is the project's own.
+ *
+ * @param {string} path
+ */
+export function packageOf(path) {
+  const [, inPackages] = displayPath(path).split("node_modules/");
+  return inPackages && packageName(inPackages);
+}
+
 /**
  * The table that `glue/runtime/backtrace.ts` reads, as one line of JSON.
  *

@@ -1,27 +1,21 @@
 /** A project's npm packages: its own `node_modules` where that has them all, else a copy in the cache. */
 
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
-import { dirname, join, relative, resolve } from "node:path";
+import { join, resolve } from "node:path";
 import { cachedFolder } from "./cache.mjs";
-import { BuildFault } from "./fault.mjs";
+import { foldersAbove } from "./manifest.mjs";
 import { npm } from "./npm.mjs";
 
 /**
  * The folders in which the bundler should look for packages that it finds nowhere else.
  *
- * @param {import("./bundle.mjs").Project} project
+ * @param {import("./manifest.mjs").Manifest} manifest
  * @param {string} cache
  * @returns {Promise<string[]>}
  */
-export async function packageFolders(project, cache) {
-  const home = foldersAbove(dirname(project.entryFile))
-    .filter((folder) => !relative(project.folder, folder).startsWith(".."))
-    .find((folder) => existsSync(join(folder, "package.json")));
-  if (!home) return [];
-
-  const { dependencies, overrides } = readManifest(join(home, "package.json"), project.folder);
+export async function packageFolders({ home, dependencies, overrides }, cache) {
   // The SDK is always the driver's own copy.
-  const wanted = Object.entries(dependencies ?? {}).filter(([name]) => name !== "stepwell");
+  const wanted = Object.entries(dependencies).filter(([name]) => name !== "stepwell");
   const isInstalled = (/** @type {string} */ name) =>
     foldersAbove(home).some((folder) => existsSync(join(folder, "node_modules", name)));
   if (wanted.every(([name]) => isInstalled(name))) return [];
@@ -43,19 +37,6 @@ export async function packageFolders(project, cache) {
 }
 
 /**
- * @param {string} file
- * @param {string} projectFolder
- * @returns {{dependencies?: Record<string, string>, overrides?: object}}
- */
-function readManifest(file, projectFolder) {
-  try {
-    return { ...JSON.parse(readFileSync(file, "utf8")) };
-  } catch (error) {
-    throw new BuildFault(`${relative(projectFolder, file)}: ${/** @type {Error} */ (error).message}`);
-  }
-}
-
-/**
  * A relative path would lead nowhere from the cache.
  *
  * @param {string} range
@@ -63,12 +44,4 @@ function readManifest(file, projectFolder) {
  */
 function anchor(range, home) {
   return /^(file:|\.)/.test(range) ? `file:${resolve(home, range.replace(/^file:/, ""))}` : range;
-}
-
-/**
- * @param {string} folder
- * @returns {string[]} the folder and its ancestors, nearest first
- */
-function foldersAbove(folder) {
-  return dirname(folder) === folder ? [folder] : [folder, ...foldersAbove(dirname(folder))];
 }

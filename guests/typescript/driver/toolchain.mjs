@@ -30,14 +30,28 @@ export async function openToolchain(cache) {
   if (major < 20 || (major === 20 && minor < 19)) {
     throw new BuildFault(`building TypeScript needs Node 20.19 or later, and this is ${process.versions.node}`);
   }
-  const manifest = readFileSync(ownFile("package.json"));
-  const lock = readFileSync(ownFile("package-lock.json"));
-  const folder = await cachedFolder(cache, "tools", [lock, process.platform, process.arch], (draft) => {
-    console.error("Fetching the TypeScript toolchain with npm (once)");
-    writeFileSync(join(draft, "package.json"), manifest);
-    writeFileSync(join(draft, "package-lock.json"), lock);
-    npm("ci", draft, "the TypeScript toolchain");
-  });
+  const folder = await installPinned(cache, ".", "the TypeScript toolchain");
   const require = createRequire(join(folder, "package.json"));
   return { cache, folder, require, esbuild: require("esbuild") };
+}
+
+/** @param {Toolchain} toolchain */
+export function intlFolder({ cache }) {
+  return installPinned(cache, "intl", "the packages for Intl");
+}
+
+/**
+ * @param {string} cache
+ * @param {string} home the driver's folder that has the manifest and its lock file
+ * @param {string} what for messages
+ */
+function installPinned(cache, home, what) {
+  const manifest = readFileSync(ownFile(`${home}/package.json`));
+  const lock = readFileSync(ownFile(`${home}/package-lock.json`));
+  return cachedFolder(cache, "tools", [lock, process.platform, process.arch], (draft) => {
+    console.error(`Fetching ${what} with npm (once)`);
+    writeFileSync(join(draft, "package.json"), manifest);
+    writeFileSync(join(draft, "package-lock.json"), lock);
+    npm("ci", draft, what);
+  });
 }

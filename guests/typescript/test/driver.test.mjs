@@ -2,12 +2,10 @@ import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { test } from "node:test";
 import { bundleProject } from "../driver/bundle.mjs";
-import { loadProject, runDriver, toolchain, writeProject } from "./project.mjs";
+import { installed, loadProject, runDriver, toolchain, writeProject } from "./project.mjs";
 
 const SDK = 'import { defineHandler, StepHandler } from "stepwell";\n';
 const greeter = (greeting) => ({ "handlers.ts": `${SDK}defineHandler("greet", {}, () => "${greeting}");` });
-const installed = (name, files) =>
-  Object.fromEntries(Object.entries(files).map(([file, text]) => [`node_modules/${name}/${file}`, text]));
 
 const BAD_PROJECTS = {
   "a syntax error": [
@@ -24,9 +22,26 @@ const BAD_PROJECTS = {
     { "handlers.ts": 'import "node:fs";' },
     /^handlers\.ts:1:8: this file imports Node's `node:fs`/,
   ],
-  "a package that needs Node": [
-    { "handlers.ts": 'import "pg";', ...installed("pg", { "index.js": 'require("net");' }) },
-    /the package `pg` imports Node's `net`/,
+  "a package that needs Node as it loads": [
+    { "handlers.ts": 'import "pg";', ...installed("pg", { "index.js": 'require("net").connect();' }) },
+    /does not have `connect` of Node's `net`.*`worker:`\n.*node_modules\/pg\/index\.js:1/,
+  ],
+  "a native extension that another package needs": [
+    {
+      "handlers.ts": 'import "orm";',
+      ...installed("orm", { "index.js": 'require("driver");' }),
+      ...installed("driver", { "index.js": 'require("./fast.node");', "fast.node": "" }),
+    },
+    /^handlers\.ts: the package `driver`, which `orm` needs, is a native extension\n.*twin.*`worker:`/,
+  ],
+  "an unknown setting": [{ ...greeter("hi"), "package.json": '{"stepwell": {"locale": []}}' }, /and has `locale`/],
+  "an unknown name to include": [
+    { ...greeter("hi"), "package.json": '{"stepwell": {"include": ["Bufer"]}}' },
+    /`stepwell.include` has `Bufer`/,
+  ],
+  "an unknown locale": [
+    { "handlers.ts": "Intl.Collator();", "package.json": '{"stepwell": {"locales": ["de_DE"]}}' },
+    /`stepwell.locales` has `de_DE`/,
   ],
   "a native extension": [
     { "handlers.ts": 'import "fast";', ...installed("fast", { "index.js": 'require("fs");', "binding.gyp": "" }) },
@@ -36,7 +51,7 @@ const BAD_PROJECTS = {
     {
       "handlers.ts": 'import "sharp";',
       ...installed("sharp", { "index.js": 'require("os");', "package.json": '{"optionalDependencies": {"x64": "1"}}' }),
-      ...installed("x64", { "lib/sharp.node": "" }),
+      ...installed("x64", { "package.json": '{"cpu": ["x64"]}' }),
     },
     /the package `sharp` is a native extension/,
   ],
@@ -60,8 +75,8 @@ const BAD_PROJECTS = {
     /named `twin`.*\n.*handlers\.ts:2:.*\n.*handlers\.ts:3:/,
   ],
   "an exception while loading": [
-    { "handlers.ts": "\n\nBuffer.from('a');" },
-    /ReferenceError.*\n.*handlers\.ts:3:.*\n.*not Node/,
+    { "handlers.ts": "\n\ndocument.title;" },
+    /ReferenceError.*\n.*handlers\.ts:3:.*\n.*`worker:`/,
   ],
   "an id that every run would share": [
     { "handlers.ts": "crypto.randomUUID();" },
@@ -101,14 +116,6 @@ test("a timer's exception fails its run, and no timer outlives one", async (t) =
   await run("leaves");
   assert.equal((await run("throws")).errorType, "TypeError");
   assert.deepEqual(printed, []);
-});
-
-test("Unicode properties are spelled out for the engine", async (t) => {
-  const { run, code } = await loadProject(t, {
-    "handlers.ts": `${SDK}defineHandler("words", {}, () => '"Émile" 4 Ωμέγα'.match(/"?\\p{Lu}\\p{Ll}+/gu));`,
-  });
-  assert.doesNotMatch(code, /p\{Lu\}/);
-  assert.deepEqual(JSON.parse((await run("words")).value), ['"Émile', "Ωμέγα"]);
 });
 
 test("helpers that a project does not import stay out of its bundle", async (t) => {

@@ -16,6 +16,10 @@ const SPIDERMONKEY_STACKS = `Error.prepareStackTrace = (_, sites) => sites
   .map((site) => \`\${site.getFunctionName() ?? ""}@\${site.getFileName()}:\${site.getLineNumber()}:\${site.getColumnNumber()}\`)
   .join("\\n")`;
 
+export function installed(name, files) {
+  return Object.fromEntries(Object.entries(files).map(([file, text]) => [`node_modules/${name}/${file}`, text]));
+}
+
 export function writeProject(t, files) {
   const folder = realpathSync(mkdtempSync(join(tmpdir(), "stepwell project ")));
   t.after(() => rmSync(folder, { recursive: true }));
@@ -35,10 +39,11 @@ export function runDriver({ folder, entryFile }, ...flags) {
 
 export async function loadProject(t, files) {
   const { code, locations } = await bundleProject(writeProject(t, files), toolchain);
-  const timers = { setTimeout, setInterval, clearTimeout, queueMicrotask, AbortController, AbortSignal: {} };
+  const timers = { setTimeout, setInterval, clearTimeout, queueMicrotask };
+  const web = { TextDecoder, TextEncoder, atob, btoa, URL: class {}, URLSearchParams: class {} };
   const crypto = { randomUUID: () => "drawn" };
   const performance = { now: () => globalThis.performance.now() };
-  const context = createContext({ ...timers, Request, ReadableStream: class {}, console: {}, performance, crypto });
+  const context = createContext({ ...timers, ...web, console: {}, performance, crypto });
   runInContext(SPIDERMONKEY_STACKS, context);
   const printed = [];
   const imports = { print: (stream, line) => printed.push(`${stream} ${line}`) };

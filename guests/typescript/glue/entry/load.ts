@@ -36,7 +36,8 @@ export const imports: Imports = {
   requests: { start: (request) => start({ ...request, decompression: "always" }), next, abort },
   sendHttp(request) {
     const [head, body] = send({ ...request, decompression: "unless-asked" });
-    return { ...head, body };
+    // The bindings have a `Uint8Array` of their own, which `instanceof` would not know.
+    return { ...head, body: new Uint8Array(body.buffer, body.byteOffset, body.length) };
   },
   environment: getEnvironment,
   runSql,

@@ -15,6 +15,8 @@ export interface Frame {
 }
 
 const FRAME = /^(?:.*\*)?(.*)@(?:.*\/)?bundle\.js:(\d+):(\d+)$/;
+/** As `features/node/stack.ts` respells it. */
+const NODE_FRAME = /^ {4}at (.*) \((?:.*\/)?bundle\.js:(\d+):(\d+)\)$/;
 /** The engine names an anonymous function after what surrounds it, which is the bundler's code. */
 const PLAIN_NAME = /^[\w$#]+$/;
 const MOST_FRAMES = 50;
@@ -23,7 +25,7 @@ export function framesOf(error: Error): Frame[] {
   return String(error.stack)
     .split("\n")
     .flatMap((text) => {
-      const [, name = "", line, column] = FRAME.exec(text) ?? [];
+      const [, name = "", line, column] = FRAME.exec(text) ?? NODE_FRAME.exec(text) ?? [];
       return line ? [{ name, line: Number(line), column: Number(column) }] : [];
     });
 }

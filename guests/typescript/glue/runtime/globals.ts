@@ -11,12 +11,21 @@ import { fetchOn } from "../../../../sdk/typescript/src/http/fetch.js";
 import type { Imports } from "../sandbox.js";
 import { EventLoop } from "./event-loop.js";
 import { installProcess } from "./process.js";
-import { completeRequests } from "./request.js";
-import { completeStreams } from "./streams.js";
+import { Timeout } from "./timeout.js";
 
 type Callback = (...args: unknown[]) => void;
 
 const SHORT_TEXT = 512;
+
+/** Node has none of these. No event ever comes, and there is no page to have a location. */
+const FOR_BROWSERS = [
+  "addEventListener",
+  "removeEventListener",
+  "dispatchEvent",
+  "location",
+  "WorkerLocation",
+  "MultipartFormData",
+];
 
 let loading = true;
 const restorers: (() => void)[] = [];
@@ -34,10 +43,11 @@ export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">
   countStringifiedText();
   whileLoading(Math, "random", fixedSequence());
   whileLoading(performance, "now", () => 0);
+  // The engine's is fixed when the snapshot is taken.
+  Object.defineProperty(performance, "timeOrigin", { get: () => Date.now() - performance.now() });
   whileLoading(crypto, "getRandomValues", refusal("crypto.getRandomValues"));
   whileLoading(crypto, "randomUUID", refusal("crypto.randomUUID"));
-  completeRequests();
-  completeStreams();
+  for (const name of FOR_BROWSERS) Reflect.deleteProperty(globalThis, name);
   globalThis.fetch = fetchOn((request, report) => {
     const abort = events.startRequest(request, report);
     // The handler has returned without awaiting it.
@@ -78,29 +88,32 @@ function installTimers(events: EventLoop): void {
     (name: string, repeats: boolean) =>
     (callback: Callback, delay = 0, ...args: unknown[]) => {
       if (loading) refusal(name)();
-      return current ? events.setTimer(() => callback(...args), delay, repeats) : 0;
+      checkCallback(name, callback);
+      const start = () => (current ? events.setTimer(() => callback.apply(timeout, args), delay, repeats) : 0);
+      const timeout: Timeout = new Timeout(start, (id) => events.clearTimer(id));
+      return timeout;
     };
-  const clear = (timer: number) => events.clearTimer(timer);
+  const clear = (timer: unknown) => void (timer instanceof Timeout ? timer.close() : events.clearTimer(Number(timer)));
   Object.assign(globalThis, {
     setTimeout: setter("setTimeout", false),
     setInterval: setter("setInterval", true),
     clearTimeout: clear,
     clearInterval: clear,
-    queueMicrotask: (callback: Callback) =>
+    queueMicrotask(callback: Callback) {
+      checkCallback("queueMicrotask", callback);
       queueMicrotask(() => {
         try {
           callback();
         } catch (thrown) {
           current?.fail(thrown);
         }
-      }),
+      });
+    },
   });
-  // The engine's own would set a timer that the loop does not know.
-  AbortSignal.timeout = (delay) => {
-    const controller = new AbortController();
-    globalThis.setTimeout(() => controller.abort(new DOMException("The operation timed out.", "TimeoutError")), delay);
-    return controller.signal;
-  };
+}
+
+function checkCallback(name: string, callback: unknown): void {
+  if (typeof callback !== "function") throw new TypeError(`${name} needs a function`);
 }
 
 /**

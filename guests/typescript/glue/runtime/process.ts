@@ -1,4 +1,4 @@
-/** `process`, for its `env`. The other members are those that libraries read to learn that this is not Node. */
+/** `process`, for its `env`. `features/node/process.ts` adds the rest. */
 
 import type { Imports } from "../sandbox.js";
 
@@ -25,7 +25,5 @@ export function installProcess(imports: Imports, currentRun: () => object | unde
   });
   const nextTick = (callback: (...args: unknown[]) => void, ...args: unknown[]) =>
     queueMicrotask(() => callback(...args));
-  Object.assign(globalThis, {
-    process: { env, nextTick, argv: [], browser: true, platform: "wasi", version: "", versions: {} },
-  });
+  Object.assign(globalThis, { process: { env, nextTick } });
 }

@@ -12,7 +12,9 @@ import { beginRun, endRun, finishLoading, installGlobals } from "./globals.js";
 import { isOutOfMemory } from "./memory.js";
 import { rehearse } from "./rehearsal.js";
 
-const MISSING_GLOBAL = /^(?:Buffer|Intl|global|window|document|require|__dirname|WebAssembly) is not defined$/;
+const MISSING_GLOBAL = /^(?:window|document|require|Worker|WebAssembly|SharedArrayBuffer) is not defined$/;
+const MISSING_GLOBAL_HELP =
+  "  help: the sandbox does not have that; use a package that does without, or run the step on a worker, with `worker:`";
 
 export async function start(sandbox: Sandbox, entryFile: string, importEntry: () => Promise<object>): Promise<void> {
   const finder = new SourceFinder(sandbox);
@@ -55,7 +57,7 @@ function explain(thrown: unknown, definitions: Definitions | undefined, finder: 
     });
     return [thrown.message, ...places].filter(Boolean).join("\n");
   }
-  const help = MISSING_GLOBAL.test(thrown.message) && "  help: the sandbox is not Node; use code made for web workers";
+  const help = MISSING_GLOBAL.test(thrown.message) && MISSING_GLOBAL_HELP;
   const fault = `loading it threw ${className(thrown)}: ${thrown.message}`;
   return [fault, finder.backtrace(thrown), help].filter(Boolean).join("\n");
 }

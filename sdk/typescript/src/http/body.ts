@@ -35,8 +35,8 @@ export class ResponseBody {
     const pull = async (controller: ReadableStreamDefaultController<Uint8Array>) => {
       while (next === this.#chunks.length && !this.#ending) await new Promise<void>((wake) => this.#waiting.push(wake));
       const chunk = this.#chunks[next++];
-      // A copy, as a reader may change it or give its buffer away.
-      if (chunk) controller.enqueue(chunk.slice());
+      // A copy, as a reader may change it or give its buffer away. `slice` would keep the class of the host's bindings.
+      if (chunk) controller.enqueue(new Uint8Array(chunk));
       else if (this.#ending && "error" in this.#ending) controller.error(this.#ending.error);
       else controller.close();
     };

@@ -19,10 +19,12 @@ export function fetchOn(start: Starter): Fetch {
     const request = new Request(given ?? String(input), init);
     const redirect = init?.redirect ?? given?.redirect ?? "follow";
     const signal = init?.signal === undefined ? given?.signal : init.signal;
+    if (request.integrity) throw new TypeError("the sandbox's fetch cannot check `integrity`; hash the body instead");
     const sent = new Uint8Array(await request.arrayBuffer());
     signal?.throwIfAborted();
 
     const { method, url } = request;
+    if (url.startsWith("data:")) return dataResponse(url);
     const headers: [string, string][] = [];
     request.headers.forEach((value, name) => void headers.push([name, value]));
     const followRedirects = redirect === "follow";
@@ -69,6 +71,14 @@ function open(start: Starter, request: HostRequest, signal?: AbortSignal | null)
   });
 }
 
+function dataResponse(url: string): Response {
+  const [, type, isBase64, data] = /^data:([^,]*?)(;base64)?,([^#]*)/i.exec(url) ?? [];
+  if (data === undefined) throw new TypeError("a data: URL needs a comma before its data");
+  const unescaped = data.replace(/%([\da-f]{2})/gi, (_, code) => String.fromCharCode(Number.parseInt(code, 16)));
+  const bytes = Uint8Array.from(isBase64 ? atob(unescaped) : unescaped, (byte) => byte.charCodeAt(0));
+  return new Response(bytes, { statusText: "OK", headers: { "content-type": type || "text/plain;charset=US-ASCII" } });
+}
+
 function networkError(request: HostRequest, fault: Fault): TypeError {
   const cause = faultError(request, fault);
   return new TypeError(cause.message, { cause });
@@ -87,11 +97,17 @@ function toResponse(head: HostHead, body: ResponseBody | undefined, requestedUrl
     headers: head.headers.map(([name, value]): [string, string] => [name, asBytes(value)]),
   });
   const url = withoutFragment(head.url);
-  // The constructor cannot say where a response came from, and the engine has no `clone` of its own.
+  // The constructor cannot say where a response came from, and a copy shares the bytes that have come.
   return Object.defineProperties(response, {
+    type: { value: "basic" },
     url: { value: url },
     redirected: { value: url !== withoutFragment(requestedUrl) },
-    clone: { value: () => toResponse(head, body, requestedUrl) },
+    clone: {
+      value() {
+        if (response.bodyUsed) throw new TypeError("a response whose body has been read cannot be cloned");
+        return toResponse(head, body, requestedUrl);
+      },
+    },
   });
 }
 
