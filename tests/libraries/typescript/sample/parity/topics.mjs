@@ -1,0 +1,16 @@
+export { default as events } from "./snippets/aborting-and-events.mjs";
+export { default as bodies } from "./snippets/bodies.mjs";
+export { default as buffers } from "./snippets/buffers.mjs";
+export { default as cloning } from "./snippets/cloning.mjs";
+export { default as collation } from "./snippets/collation.mjs";
+export { default as dates } from "./snippets/dates.mjs";
+export { default as encodings } from "./snippets/encodings.mjs";
+export { default as fetching } from "./snippets/fetching.mjs";
+export { default as intl } from "./snippets/intl.mjs";
+export { default as node_crypto } from "./snippets/node-crypto.mjs";
+export { default as node_modules } from "./snippets/node-modules.mjs";
+export { default as regexps } from "./snippets/regexps.mjs";
+export { default as streams } from "./snippets/streams.mjs";
+export { default as timers } from "./snippets/timers.mjs";
+export { default as urls } from "./snippets/urls.mjs";
+export { default as web_crypto } from "./snippets/web-crypto.mjs";
