@@ -55,6 +55,11 @@ class BasicSocket < IO
   def send(bytes, *) = write(bytes)
   def recv(size, *) = (readpartial(size) unless eof?)
   def remote_address = Addrinfo.tcp(connection.host, connection.port)
+  def getpeername = remote_address.to_sockaddr
+
+  # As for a socket that is not bound, since the host's own address is not a handler's to know.
+  def local_address = Addrinfo.tcp("0.0.0.0", 0)
+  def getsockname = local_address.to_sockaddr
   def inspect = "#<#{self.class}#{" #{@connection.host}:#{@connection.port}" if @connection}>"
 
   private
@@ -65,10 +70,11 @@ class BasicSocket < IO
   end
 end
 
-# Names are the host's to resolve, so each stands for itself.
+# Names are the host's to resolve.
 class IPSocket < BasicSocket
   def self.getaddress(host) = Addrinfo.ip(host).numeric? ? host : unsupported("look up #{host}")
 
+  def addr(*) = local_address.to_a.first(4)
   def peeraddr(*) = remote_address.to_a.first(4)
 end
 

@@ -38,10 +38,10 @@ module OpenSSL
       { OFF: 0, CLIENT: 1, SERVER: 2, BOTH: 3, NO_AUTO_CLEAR: 0x80, NO_INTERNAL_LOOKUP: 0x100,
         NO_INTERNAL_STORE: 0x200, NO_INTERNAL: 0x300 }.each { |name, value| const_set("SESSION_CACHE_#{name}", value) }
 
-      attr_accessor :alpn_protocols, :ca_file, :ca_path, :cert, :cert_store, :ciphers, :ciphersuites, :client_cert_cb,
-                    :extra_chain_cert, :key, :max_version, :min_version, :options, :security_level,
-                    :session_cache_mode, :session_new_cb, :ssl_timeout, :ssl_version, :timeout, :verify_callback,
-                    :verify_depth, :verify_hostname, :verify_mode
+      attr_accessor :alpn_protocols, :ca_file, :ca_path, :cert, :cert_store, :ciphers, :ciphersuites, :client_ca,
+                    :client_cert_cb, :extra_chain_cert, :key, :max_version, :min_version, :npn_protocols, :options,
+                    :security_level, :session_cache_mode, :session_cache_size, :session_new_cb, :ssl_timeout,
+                    :ssl_version, :timeout, :verify_callback, :verify_depth, :verify_hostname, :verify_mode
 
       def initialize(version = nil)
         @ssl_version = version
@@ -100,7 +100,10 @@ module OpenSSL
       def connection = io.connection
       def closed? = io.closed?
       def setsockopt(...) = io.setsockopt(...)
+      def addr(...) = io.addr(...)
       def peeraddr(...) = io.peeraddr(...)
+      def local_address = io.local_address
+      def remote_address = io.remote_address
       def pending = 0
       def alpn_protocol = nil
       def session_reused? = false

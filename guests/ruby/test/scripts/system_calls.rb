@@ -14,7 +14,7 @@ NEED_A_WORKER = [
   "UDPSocket.new", "UNIXSocket.pair", 'UNIXSocket.new("a")', "Socket.new(:INET, :STREAM).listen(1)",
   "Socket.ip_address_list", 'IPSocket.getaddress("a.test")',
   'Resolv::DNS.new(nameserver: ["127.0.0.1"]).getaddresses("a.test")',
-  "OpenSSL::SSL::SSLSocket.new(nil).peer_cert"
+  'Resolv.getaddresses("a.test")', "OpenSSL::SSL::SSLSocket.new(nil).peer_cert"
 ].freeze
 
 RAISE = {
@@ -22,8 +22,7 @@ RAISE = {
   'File.chmod(0o777, "script.rb")' => Errno::EPERM, 'File.chown(1, 1, "script.rb")' => Errno::ENOTSUP,
   'File.symlink("a", "b")' => Errno::EPERM, 'File.link("script.rb", "b")' => Errno::EPERM,
   'File.utime(nil, nil, "script.rb")' => Errno::ENOTSUP, 'ENV["TZ"] = "Mars/Olympus"' => ArgumentError,
-  'ENV.update("TZ" => "zone.tab")' => ArgumentError, "Queue.new.pop" => ThreadError,
-  'Resolv.getaddresses("a.test")' => Errno::ENOENT
+  'ENV.update("TZ" => "zone.tab")' => ArgumentError, "Queue.new.pop" => ThreadError
 }.freeze
 
 GIVE = {
