@@ -90,7 +90,7 @@ class _Installation:
                 files |= installed.files(package)
                 in_rust.append(package)
             else:
-                refusals.append(f"{self._describe(package)} needs a native extension that the sandbox cannot load")
+                refusals.append(f"{self._describe(package)} depends on native code that the sandbox cannot load")
         # Before the compiler, which takes minutes.
         if refusals:
             raise BuildError("".join(f"{self._source}: {refusal}.\n" for refusal in refusals) + _WAYS_ROUND)

@@ -96,7 +96,7 @@ class WitWorld(wit_world.WitWorld):
             connection.forget_last_run()
             modes.forget_last_run()
         else:
-            phase.add_own_variables()
+            phase.restore_process()
         self._has_run = True
         return step.run(catalogue, call, _HOST)
 

@@ -73,6 +73,9 @@ class _EventLoop(asyncio.BaseEventLoop):
         self.call_soon(call)
         return future
 
+    async def shutdown_default_executor(self, timeout: float | None = None) -> None:
+        """It has no threads to wait for, and the standard way to wait would start one."""
+
     _make_subprocess_transport = processes.refuse
 
 

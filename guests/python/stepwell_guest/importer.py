@@ -21,9 +21,10 @@ PACKAGES = "/site-packages"
 
 # They need a screen or a process of their own, or are no code.
 _UNUSABLE = {"__pycache__", "ensurepip", "idlelib", "pydoc_data", "site-packages", "test", "turtledemo", "venv"}
+_UNUSABLE |= {"curses", "tkinter", "turtle.py"}
 _EXTENSION = ".cpython-314-wasm32-wasi.so"
-# A snapshot can hold 128 MiB, and one import of a large package may take 40.
-_ROOM = 84 * 2**20
+# A little under the 128 MiB of memory that componentize-py can keep, and that a server takes as an upload.
+_SNAPSHOT_BYTES = 124 * 2**20
 
 Repairs = Mapping[str, Callable[[ModuleType], None]]
 
@@ -65,16 +66,19 @@ def loaded_from(folder: str, seen: set[str]) -> Iterator[tuple[str, ModuleType]]
                 yield path, module
 
 
-def has_room() -> bool:
-    """Whether to load what could also wait until a run needs it. An object's `id` is its place in memory."""
-    return max(map(id, sys.modules.values())) < _ROOM
+def has_room(mebibytes: int = 40) -> bool:
+    """Whether to load what could also wait until a run needs it. The default is what a very large package takes."""
+    # An object's `id` is its place in memory, and the newest modules are near the end.
+    return max(map(id, sys.modules.values())) + mebibytes * 2**20 < _SNAPSHOT_BYTES
 
 
 def _sources(folder: str) -> Iterator[str]:
     for entry in os.scandir(folder):
+        if entry.name in _UNUSABLE:
+            continue
         if entry.name.endswith(".py"):
             yield entry.path
-        elif entry.name not in _UNUSABLE and entry.is_dir():
+        elif entry.is_dir():
             yield from _sources(entry.path)
 
 

@@ -1,11 +1,11 @@
-"""Imports ahead of time what packages import inside their functions, since otherwise every run would pay for it."""
+"""Imports ahead of time what packages import only when they are used, since otherwise every run would pay for it."""
 
 import dis
 import inspect
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from importlib.util import resolve_name
 from types import CodeType, ModuleType
@@ -18,6 +18,7 @@ from .importer import PACKAGES, has_room, loaded_from
 _MAX_BYTES = 2_000_000
 # `import_module(f"backends.{name}")` chooses among a few modules, or else among too many to guess.
 _MAX_CHOICES = 4
+_MAX_IMPORT_MIB = 10
 _IMPORT_NAME = dis.opmap["IMPORT_NAME"]
 
 _seen: set[str] = set()
@@ -26,14 +27,34 @@ _spent: Counter[str] = Counter()
 Import = tuple[str, tuple[str, ...]]
 
 
-def import_all(project_sources: Iterable[bytes]) -> None:
+def import_all(project_sources: list[bytes]) -> None:
     used = {name.decode() for source in project_sources for name in re.findall(rb"\.(\w+)", source)}
+    for package in _lazy_packages(sys.modules):
+        for source in project_sources:
+            _import_within_budget("", _members(package, source))
     for path, module in loaded_from(PACKAGES, _seen):
-        package = module.__name__.partition(".")[0]
-        if _spent[package] < _MAX_BYTES and (code := bytecode.find(path)):
-            for name, members in _imports(code, module, used):
-                if _spent[package] < _MAX_BYTES and has_room():
-                    _spent[package] += _import(name, members)
+        own = module.__name__.partition(".")[0]
+        if _spent[own] < _MAX_BYTES and (code := bytecode.find(path)):
+            _import_within_budget(own, _imports(code, module, used))
+            for package in _lazy_packages(vars(module)):
+                _import_within_budget(own, _members(package, files.read(path)))
+
+
+def _import_within_budget(package: str, imports: Iterable[Import]) -> None:
+    for name, members in imports:
+        if _spent[package] < _MAX_BYTES and has_room(_MAX_IMPORT_MIB):
+            _spent[package] += _import(name, members)
+
+
+def _lazy_packages(names: Mapping[str, object]) -> list[str]:
+    """Those that import a member only when it is asked for."""
+    modules = {name: vars(own) for name, own in names.items() if type(own) is ModuleType}
+    return [name for name, own in modules.items() if "__getattr__" in own and files.children(f"{PACKAGES}/{name}")]
+
+
+def _members(package: str, source: bytes) -> list[Import]:
+    names = re.findall(rb"\b%b\.(\w+)" % re.escape(package).encode(), source)
+    return [(package, (name.decode(),)) for name in dict.fromkeys(names)]
 
 
 def _import(name: str, members: tuple[str, ...]) -> int:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from importlib import import_module
 from types import ModuleType
 
+from stepwell import DefinitionError
 from stepwell._catalogue import Catalogue
 
 from . import lazy_imports, phase
@@ -61,7 +62,7 @@ def import_mentioned() -> list[str]:
                 if mention.in_function and _must_wait(mention):
                     doubts.append(f"the snapshot is full, so each run that needs `{mention.module}` will load it")
                 elif mention.in_function:
-                    _import(mention, module, path)
+                    doubts += _import(mention, module, path)
                 warnings += [f"warning: {path.removeprefix(f'{PROJECT}/')}:{mention.line}: {each}" for each in doubts]
         lazy_imports.import_all(sources)
     return warnings
@@ -73,16 +74,21 @@ def _must_wait(mention: Mention) -> bool:
     return is_new_package and not has_room()
 
 
-def _import(mention: Mention, importer: ModuleType, path: str) -> None:
+def _import(mention: Mention, importer: ModuleType, path: str) -> list[str]:
+    """Gives warnings."""
     try:
         module = __import__(mention.module, vars(importer), None, mention.names, mention.level)
     except BaseException as error:
         if mention.is_optional:
-            return
-        raise diagnose(error, f"{path}:{mention.line}") from None
+            return []
+        if isinstance(error, ModuleNotFoundError | SyntaxError | DefinitionError):
+            raise diagnose(error, f"{path}:{mention.line}") from None
+        # It may need a step's variables, or a caller may expect it to fail.
+        return [f"importing this ahead of time raised {error!r}, so each run that needs it will import it"]
     for name in mention.names:
         if not (mention.is_optional or hasattr(module, name)):
             raise LoadError(f"{path}:{mention.line}: there is no `{name}` in `{module.__name__}` to import")
+    return []
 
 
 def _doubts(mention: Mention) -> Iterator[str]:

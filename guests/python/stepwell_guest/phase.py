@@ -1,14 +1,16 @@
 """Whether code is loading or a step is running. While a snapshot is taken, calling the host would trap."""
 
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from . import randomness
 
-# Libraries look for their settings there, and `Path.home()` raises if there is none.
-_own_variables = {"HOME": "/tmp"}
+_TMP = "/tmp"
+# Also those that code sets while it loads. Libraries look for settings at home, and `Path.home()` raises without one.
+_own_variables = {b"HOME": _TMP.encode()}
 _is_loading = False
 
 
@@ -22,20 +24,27 @@ def loading() -> Iterator[None]:
     global _is_loading
     of_step = dict(os.environ)
     os.environ.clear()
-    add_own_variables()
+    restore_process()
     # `tempfile` would try the folder out, and a build has none.
-    tempfile.tempdir = tempfile.tempdir or "/tmp"
+    tempfile.tempdir = tempfile.tempdir or _TMP
     _is_loading = True
     try:
         with randomness.noting_generators():
             yield
     finally:
         _is_loading = False
-        _own_variables.update(os.environ)
+        tempfile.tempdir = None if tempfile.tempdir == _TMP else tempfile.tempdir
+        _own_variables.update(variables())
         os.environ.update(of_step)
 
 
-def add_own_variables() -> None:
-    """Those that the code set while it loaded. componentize-py replaces a snapshot's variables with the step's."""
-    for name, value in _own_variables.items():
-        os.environ.setdefault(name, value)
+def variables() -> dict[bytes, bytes]:
+    """What is behind `os.environ`, whose own methods would add a tenth to a small run's cost."""
+    return os.environ._data  # type: ignore[attr-defined, no-any-return]
+
+
+def restore_process() -> None:
+    """componentize-py replaces a snapshot's variables with the step's, and leaves it no arguments."""
+    variables().update(_own_variables | variables())
+    # `argparse` and `runpy` count on a program's name.
+    sys.argv[:] = ["handler"]

@@ -18,18 +18,25 @@ def preload(project: Path) -> None:
     with ZipFile(project) as archive:
         sources = [archive.read(name) for name in archive.namelist() if name.endswith(".py")]
     tops = [name.removesuffix(".py") for name in files.children(PACKAGES)]
-    wanted = [(own.module, own.names) for own in _mentions(sources) if own.module.partition(".")[0] in tops]
-    wanted += [(name, ()) for name in tops if name.isidentifier() and not name.startswith("_")]
+    mentioned = [own for own in _mentions(sources) if own.module.partition(".")[0] in tops]
     # A package that uses the SDK may declare handlers, which only the project's own import of it should add.
     sdk, sys.modules["stepwell"] = sys.modules["stepwell"], None  # type: ignore[assignment]
     with phase.loading():
-        for module, names in wanted:
-            # If the project needs it, it fails again then, where the error has a line to blame.
-            with suppress(Exception, SystemExit):
-                if has_room():
-                    __import__(module, fromlist=names)
+        for own in sorted(mentioned, key=lambda own: own.in_function):
+            if not own.in_function or has_room():
+                _try_import(own.module, own.names)
+        lazy_imports.import_all(sources)
+        for name in tops:
+            if name.isidentifier() and not name.startswith("_") and has_room():
+                _try_import(name, ())
         lazy_imports.import_all(sources)
     sys.modules["stepwell"] = sdk
+
+
+def _try_import(module: str, names: tuple[str, ...]) -> None:
+    # If the project needs it, it fails again then, where the error has a line to blame.
+    with suppress(Exception, SystemExit):
+        __import__(module, fromlist=names)
 
 
 def _mentions(sources: list[bytes]) -> Iterator[Mention]:

@@ -49,7 +49,7 @@ def test_packages_are_installed_once_with_their_dependencies_and_without_optiona
 
 def test_a_package_that_cannot_work_is_named_with_what_needs_it_and_the_ways_round(needing_fast, cache):
     project = needing_fast({"fast/__init__.py": NEEDS_IT, "fast/_core.abi3.so": ""})
-    complaint = r"requirements.txt: `fast` 1.0, which `top` needs, .*native extension.*\n.*pure-Python.*`worker:`"
+    complaint = r"requirements.txt: `fast` 1.0, which `top` needs, .*native code.*\n.*pure-Python.*`worker:`"
     with pytest.raises(BuildError, match=complaint):
         packages.install(project, None, cache)
     assert list(cache.root.iterdir()) == []

@@ -8,13 +8,13 @@ import socket
 import stat
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
 from stepwell import step_handler
 
-# Loading must leave these for the runs.
+# Loading must leave it for the runs.
 os.environ["SET_WHILE_LOADING"] = "yes"
 
 
@@ -37,10 +37,8 @@ def standard_library() -> dict[str, int]:
         check()
     assert os.environ["SET_WHILE_LOADING"] == "yes"
     assert min(*os.times(), time.process_time()) >= 0
-    with suppress(ImportError):
+    with raises(ImportError, "never loads"):
         import conformance.unloadable  # noqa: F401
-
-        raise AssertionError("it loaded")
     return {"drawn_by_sqlite": sqlite3.connect(":memory:").execute("select random()").fetchone()[0]}
 
 

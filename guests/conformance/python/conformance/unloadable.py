@@ -1,3 +1,3 @@
-"""A handler imports this in a `try`, so its failure must not fail the build."""
+"""A handler imports this and expects the failure, so it must not fail the build."""
 
 raise ImportError("this module never loads")

@@ -5,9 +5,10 @@ import time
 
 from stepwell import PermanentError
 
+from ..phase import variables
 from . import absent
 
-_UTC = {"", "UTC", "UTC0", "Etc/UTC", "GMT", "GMT0", "Etc/GMT"}
+_UTC = {b"UTC", b"UTC0", b"Etc/UTC", b"GMT", b"GMT0", b"Etc/GMT"}
 _ONLY_UTC = "a handler's local time is always UTC; use `datetime.now(ZoneInfo(name))`"
 
 
@@ -22,6 +23,5 @@ def install() -> None:
 
 def check_zone() -> None:
     """`datetime` asks the C library for local time, which passes over `TZ`, and there is no way to come between."""
-    # A miss in `os.environ` itself would cost a run two exceptions.
-    if b"TZ" in vars(os.environ)["_data"] and (zone := os.environ["TZ"]).removeprefix(":") not in _UTC:
-        raise PermanentError(f"the variable TZ is {zone}, but {_ONLY_UTC}")
+    if (zone := variables().get(b"TZ")) and zone.removeprefix(b":") not in _UTC:
+        raise PermanentError(f"the variable TZ is {os.fsdecode(zone)}, but {_ONLY_UTC}")

@@ -4,7 +4,6 @@ import errno
 import os
 import signal
 import subprocess
-import sys
 from typing import NoReturn
 
 from ..remedies import WORKER
@@ -14,8 +13,6 @@ _NO_PROCESSES = f"a handler cannot start or signal processes; {WORKER}"
 
 
 def install() -> None:
-    # `argparse` and its kin count on a program's name.
-    sys.argv[:] = ["handler"]
     vars(os).update(system=refuse)
     subprocess.Popen.__init__ = refuse  # type: ignore[method-assign]
     absent.explain(os, "execv execve fork kill pipe posix_spawn spawnl spawnv wait waitpid WNOHANG", _NO_PROCESSES)
