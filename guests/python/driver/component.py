@@ -10,7 +10,7 @@ from . import bundle, pip, time_zones
 from .cache import Cache
 from .packages import Packages
 from .project import Project
-from .report import BuildError, progress
+from .report import WAYS_ROUND, BuildError, progress
 
 _GUEST = Path(__file__).resolve().parents[1]
 _ROOT = _GUEST.parents[1]
@@ -120,16 +120,23 @@ def _componentize(files: dict[str, bytes], cache: Cache, activity: str, output: 
             raise BuildError("importing the handlers does not end; move long work into a handler") from None
         if (error := stage / "error.txt").exists():
             raise BuildError(error.read_text(encoding="utf-8"))
-        if b"component-init-get-memory" in done.stderr:
-            raise BuildError(
-                "the packages and what is imported from them take over 128 MiB, which is all that a snapshot holds; "
-                "import large packages inside the handlers that use them, or split the project into components"
-            )
         if not (stage / output).exists():
-            raise BuildError(f"the interpreter stopped while importing the handlers: {_cause(done.stderr)}")
+            raise BuildError(_explain(_cause(done.stderr)))
         if (warnings := stage / "warnings.txt").exists():
             progress(warnings.read_text(encoding="utf-8"))
         return (stage / output).read_bytes()
+
+
+def _explain(cause: str) -> str:
+    if "component-init-get-memory" in cause:
+        return (
+            "the packages and what is imported from them take over 128 MiB, which is all that a snapshot holds; "
+            "import large packages inside the handlers that use them, or split the project into components"
+        )
+    if cause.startswith("unresolved symbol"):
+        needs = cause.partition("\n")[2].replace("/0/libraries/", "  ")
+        return f"a package's extension needs functions that the sandbox lacks:\n{needs}\n{WAYS_ROUND}"
+    return f"the interpreter stopped while importing the handlers: {cause}"
 
 
 def _cause(stderr: bytes) -> str:

@@ -9,15 +9,11 @@ from zipfile import ZipFile
 from . import bundle, installed, pip, pure, requirements, rust
 from .cache import Cache
 from .project import Project
-from .report import BuildError, progress
+from .report import WAYS_ROUND, BuildError, progress
 from .requirements import Requirements
 
 _PURE_ONLY = ("--only-binary=:all:", "--platform=any", "--implementation=py", "--abi=none", "--python-version=3.14")
 _LIBRARY_SUFFIX = ".cpython-314-wasm32-wasi.so"
-_WAYS_ROUND = (
-    "Use a pure-Python package in its place, or in place of the one that needs it; "
-    "or run the step outside the sandbox, with `worker:` in its template"
-)
 
 Files = dict[str, Path]
 
@@ -93,7 +89,7 @@ class _Installation:
                 refusals.append(f"{self._describe(package)} depends on native code that the sandbox cannot load")
         # Before the compiler, which takes minutes.
         if refusals:
-            raise BuildError("".join(f"{self._source}: {refusal}.\n" for refusal in refusals) + _WAYS_ROUND)
+            raise BuildError("".join(f"{self._source}: {refusal}.\n" for refusal in refusals) + WAYS_ROUND)
         libraries = {
             module.replace(".", "/") + _LIBRARY_SUFFIX: self._compile(package, module, rustc, cache)
             for package in in_rust
@@ -146,7 +142,7 @@ class _Installation:
         except rust.CompileError as error:
             raise BuildError(
                 f"{self._source}: {self._describe(package)} has an extension in Rust, but {error}.\n"
-                f"A later version may do. {_WAYS_ROUND}"
+                f"A later version may do. {WAYS_ROUND}"
             ) from None
 
     def _describe(self, package: Distribution) -> str:
