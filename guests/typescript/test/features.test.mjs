@@ -32,6 +32,12 @@ test("a global that the build missed raises, and its remedy works", async (t) =>
   assert.equal(await evaluate(t, expression, { settings: { include: ["Buffer"] } }), "function");
 });
 
+test("a pattern that comes whole from data raises, and its remedy works", async (t) => {
+  const expression = 'new RegExp(...atob("XHB7THV9IHU=").split(" ")).test("É")';
+  assert.match(await evaluate(t, expression), /"include": \["\\\\p\{Lu\}"\]/);
+  assert.equal(await evaluate(t, expression, { settings: { include: ["\\p{Lu}"] } }), true);
+});
+
 test("a package's list of method names does not bring in Intl, and the method raises", async (t) => {
   const library = 'class Locale {}; module.exports = (n) => [new Locale(), n[["toLocaleString"][0]]()];';
   assert.match(await evaluate(t, "lib(1234)", { library }), /left out `toLocaleString`/);

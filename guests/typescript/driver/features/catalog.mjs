@@ -19,6 +19,7 @@ export const FEATURES = {
   console: { file: "web/console.ts", mention: /\bconsole\b(?!\.(?:log|info|debug|warn|error)\b)/ },
   url: { file: "web/url.ts", mention: /\bURL(?:SearchParams)?\b/ },
   base64: { file: "web/base64.ts", mention: /\b(?:atob|btoa)\b/ },
+  navigator: { file: "web/navigator.ts", provides: ["navigator"] },
   clone: { file: "web/clone.ts", provides: ["structuredClone"] },
   events: {
     file: "web/events.ts",

@@ -10,7 +10,8 @@ import { chooseLocales } from "./locales.mjs";
  * @property {string[]} features each after those that it needs
  * @property {string[]} modules of Node's, whether or not the sandbox has them
  * @property {string[]} locales
- * @property {boolean} emojiSequences whether a pattern may use a property of strings, such as `RGI_Emoji`
+ * @property {boolean} unicodeProperties whether a pattern may have a `\p{...}`: the code has one, or has its flag
+ * @property {boolean} emojiSequences whether that may be a property of strings, such as `RGI_Emoji`
  */
 
 /** @typedef {{isOwn: boolean, code: string}} Source */
@@ -37,6 +38,7 @@ export function detectNeeds(bundle, inputs, manifest) {
     features,
     modules,
     locales: features.includes("intl") ? chooseLocales(sources, manifest.locales) : [],
+    unicodeProperties: /\\[pP]\{|["'`][dgimsy]*[uv][dgimsy]*["'`]/.test(code),
     emojiSequences: /\{(?:RGI_|Basic_Emoji|Emoji_Keycap)/.test(code),
   };
 }

@@ -24,7 +24,8 @@ import { stringProperties, unicodeProperties } from "./unicode-properties.mjs";
  * @param {Toolchain} toolchain
  * @returns {import("esbuild").Plugin}
  */
-export function tablesPlugin({ locales, emojiSequences }, toolchain) {
+export function tablesPlugin(needs, toolchain) {
+  const { locales } = needs;
   const kept = keeper(toolchain);
   /** @type {Promise<import("./time-zones.mjs").Zones> | undefined} */
   let sharedZones;
@@ -50,14 +51,15 @@ export function tablesPlugin({ locales, emojiSequences }, toolchain) {
     "date-patterns": () => byLocale("date formats", datePatterns),
     locales: () => localeSpellings(locales),
     normalization: async () => JSON.stringify(await kept("normal forms", normalization)),
-    "string-properties": () => (emojiSequences ? stringProperties(toolchain) : {}),
+    "string-properties": () => (needs.emojiSequences ? stringProperties(toolchain) : {}),
     "supported-values": () => ({
       currency: Intl.supportedValuesOf("currency"),
       timeZone: Intl.supportedValuesOf("timeZone"),
       unit: Intl.supportedValuesOf("unit"),
     }),
     "time-zones": async () => (await zones()).table,
-    "unicode-properties": () => kept("Unicode properties", () => unicodeProperties(toolchain)),
+    "unicode-properties": () =>
+      needs.unicodeProperties ? kept("Unicode properties", () => unicodeProperties(toolchain)) : "",
     "zone-names": () => byLocale("time zone names", async (locale) => zoneNames(locale, await zones())),
   };
 

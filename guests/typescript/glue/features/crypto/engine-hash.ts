@@ -2,11 +2,6 @@
 
 import type { CHash } from "@noble/hashes/utils.js";
 
-type Hasher = ReturnType<CHash["create"]>;
-
-/** The engine takes its input whole. Beyond this much in pieces, memory matters more than speed. */
-const MAX_GATHERED = 32 * 2 ** 20;
-
 const NOTHING = new Uint8Array();
 
 const { subtle } = crypto;
@@ -36,20 +31,15 @@ function digestNow(algorithm: string, data: Uint8Array): Uint8Array {
 }
 
 export function onEngine(algorithm: string, library: CHash): CHash {
+  /** The engine takes its input whole. */
   class Gatherer {
     readonly blockLen = library.blockLen;
     readonly outputLen = library.outputLen;
     gathered = NOTHING;
     length = 0;
-    overflow: Hasher | undefined;
 
     update(data: Uint8Array): this {
       const length = this.length + data.length;
-      if (this.overflow || (length > MAX_GATHERED && this.length > 0)) {
-        this.overflow ??= library.create().update(this.gathered.subarray(0, this.length));
-        this.overflow.update(data);
-        return this;
-      }
       if (length > this.gathered.length) {
         const larger = new Uint8Array(Math.max(length, 2 * this.length));
         larger.set(this.gathered);
@@ -61,7 +51,7 @@ export function onEngine(algorithm: string, library: CHash): CHash {
     }
 
     digest(): Uint8Array {
-      return this.overflow?.digest() ?? digestNow(algorithm, this.gathered.subarray(0, this.length));
+      return digestNow(algorithm, this.gathered.subarray(0, this.length));
     }
 
     digestInto(output: Uint8Array): void {
@@ -71,8 +61,7 @@ export function onEngine(algorithm: string, library: CHash): CHash {
     /** PBKDF2 does this twice in each round, and so keeps the memory that `copy` has. */
     _cloneInto(copy = new Gatherer()): Gatherer {
       copy.length = 0;
-      copy.overflow = this.overflow?.clone();
-      return copy.overflow ? copy : copy.update(this.gathered.subarray(0, this.length));
+      return copy.update(this.gathered.subarray(0, this.length));
     }
 
     clone(): Gatherer {

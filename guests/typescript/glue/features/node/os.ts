@@ -5,6 +5,7 @@ export default {
   availableParallelism: () => 1,
   endianness: () => "LE",
   platform: () => "wasi",
+  release: () => "0.2.0",
   tmpdir: () => "/tmp",
   type: () => "WASI",
 };

@@ -43,7 +43,9 @@ Object.assign(process, {
   argv: [],
   browser: true,
   execArgv: [],
+  pid: 1,
   platform: "wasi",
+  title: "stepwell",
   // Packages compare this to learn which of Node's functions they may call.
   version: "v20.19.0",
   versions: {},

@@ -34,15 +34,20 @@ function expand(pattern: string, classesNest: boolean): string {
     pattern.replace(PIECE, (piece, letter?: string, name = "") => {
       if (piece === "[" || piece === "]") isInClass = piece === "[";
       if (!letter) return piece;
+      if (!properties) throw missing(piece);
       const ranges = rangesOf(name, letter === "P");
       if (ranges !== undefined) return isInClass && !classesNest ? ranges : `[${ranges}]`;
       // The engine says what is wrong with any other.
       if (!classesNest || letter === "P" || !/^RGI_|^Basic_Emoji$|^Emoji_Keycap_Sequence$/.test(name)) return piece;
-      if (!stringProperties[name]) throw new SyntaxError(leftOut(`\`${piece}\``, "include", piece));
+      if (!stringProperties[name]) throw missing(piece);
       return stringProperties[name];
     });
   if (expanded !== pattern) expansions.set(key, expanded);
   return expanded;
+}
+
+function missing(property: string): SyntaxError {
+  return new SyntaxError(leftOut(`\`${property}\``, "include", property));
 }
 
 function rangesOf(name: string, isNegated: boolean): string | undefined {
