@@ -41,3 +41,25 @@ fn the_manuals_tutorial_runs_and_its_templates_and_links_hold() {
         .run()
         .succeeded();
 }
+
+/// `make test-libraries` runs the other projects too.
+fn libraries_do_their_jobs(project: &str) {
+    let mut python = std::process::Command::new("python3");
+    python.args(["-B", "-m", "libraries", env!("CARGO_BIN_EXE_stepwell"), project]);
+    python.current_dir(repository().join("tests")).run().succeeded();
+}
+
+#[test]
+fn a_sample_of_python_packages_works() {
+    libraries_do_their_jobs("python/sample");
+}
+
+#[test]
+fn a_sample_of_npm_packages_works_and_web_apis_behave_as_in_node() {
+    libraries_do_their_jobs("typescript/sample");
+}
+
+#[test]
+fn a_sample_of_gems_works() {
+    libraries_do_their_jobs("ruby/sample");
+}

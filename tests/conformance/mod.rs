@@ -75,19 +75,16 @@ fn conforms(language: Language, mode: Mode) {
         a_handler_gives_its_events_payloads,
         a_publisher_shapes_an_event_or_withholds_it_and_never_fails_its_step,
         a_subscriber_gets_the_whole_event,
-    ];
-    let with_open_requests = cases![
         requests_overlap_and_replay_in_their_order,
         a_body_is_read_as_it_arrives_and_a_secret_is_found_across_its_pieces,
         a_request_that_times_out_is_aborted_and_the_run_goes_on,
     ];
-    let of_python = cases![pythons_http_libraries_go_through_the_host, pythons_own_files_are_one_read_only_file_system];
-    let cases = match language {
-        Language::Rust | Language::TypeScript => [&cases[..], &with_open_requests].concat(),
-        Language::Python => [&cases[..], &with_open_requests, &of_python].concat(),
-        // It waits for each whole response.
-        Language::Ruby => cases.to_vec(),
-    };
+    let of_python = cases![
+        pythons_http_libraries_go_through_the_host,
+        pythons_own_files_are_one_read_only_file_system,
+        pythons_standard_library_is_right_or_raises,
+    ];
+    let cases = [&cases[..], if language == Language::Python { &of_python } else { &[] }].concat();
     let fails = |(_, case): &&(&str, fn(&Suite))| catch_unwind(AssertUnwindSafe(|| case(&suite))).is_err();
     assert_eq!(cases.iter().filter(fails).map(|(name, _)| *name).collect::<Vec<_>>(), [""; 0]);
 }
