@@ -38,7 +38,7 @@ def _start_interpreter() -> None:
     sockets.install()
     sys.modules["ssl"] = sys.modules["_ssl"] = tls
     warm_up.import_hidden()
-    importer.install(os.path.dirname(stepwell.__file__), libraries=f"{_STAGE}/libraries", repairs=repairs.ON_IMPORT)
+    importer.install(os.path.dirname(stepwell.__file__), _STAGE, repairs.ON_IMPORT)
     output.install()
     for archive in (_STAGE / "time-zones.zip", _STAGE / "packages.zip", _STAGE / "bytecode.zip"):
         if archive.exists():

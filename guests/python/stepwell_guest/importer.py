@@ -1,6 +1,5 @@
 """Imports from the files in memory."""
 
-import io
 import os
 import posixpath
 import sys
@@ -29,21 +28,21 @@ _SNAPSHOT_BYTES = 124 * 2**20
 Repairs = Mapping[str, Callable[[ModuleType], None]]
 
 
-def install(sdk_folder: str, libraries: str, repairs: Repairs) -> None:
+def install(sdk_folder: str, stage: Path, repairs: Repairs) -> None:
     """Copies the standard library into memory while the real files are still there, and imports from there on.
 
-    `libraries` is the folder from which componentize-py linked the packages' extensions. Each of `repairs` is given its
-    module as soon as that is imported.
+    `stage` is the driver's folder, which has the packages' extensions. Each of `repairs` is given its module as soon as
+    that is imported.
     """
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=4) as archive:
+    # By way of a file, as a buffer that grows may leave megabytes behind in the snapshot.
+    with zipfile.ZipFile(packed := stage / "python.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=4) as archive:
         for root in (STANDARD_LIBRARY, sdk_folder):
             for path in _sources(root):
                 with open(path, "rb") as source:
                     archive.writestr(path[1:], source.read())
-    files.mount(buffer.getvalue())
+    files.mount(packed.read_bytes())
     apis.install()
-    _Loader.repairs, _FolderFinder.libraries = repairs, libraries
+    _Loader.repairs, _FolderFinder.libraries = repairs, f"{stage}/libraries"
     sys.path[:] = [STANDARD_LIBRARY, PACKAGES]
     sys.path_hooks.insert(0, _FolderFinder)
     sys.dont_write_bytecode = True

@@ -18,7 +18,8 @@ def preload(project: Path) -> None:
     with ZipFile(project) as archive:
         sources = [archive.read(name) for name in archive.namelist() if name.endswith(".py")]
     tops = [name.removesuffix(".py") for name in files.children(PACKAGES)]
-    mentioned = [own for own in _mentions(sources) if own.module.partition(".")[0] in tops]
+    not_the_projects = {*tops, *sys.stdlib_module_names}
+    mentioned = [own for own in _mentions(sources) if own.module.partition(".")[0] in not_the_projects]
     # A package that uses the SDK may declare handlers, which only the project's own import of it should add.
     sdk, sys.modules["stepwell"] = sys.modules["stepwell"], None  # type: ignore[assignment]
     with phase.loading():

@@ -8,7 +8,7 @@ import socket
 import stat
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from importlib import import_module
 from pathlib import Path
 
@@ -104,6 +104,13 @@ def files() -> None:
     assert stat.filemode(copy.stat().st_mode) == "-rw-r--r--"
     copy.chmod(0o600)
     assert stat.filemode(copy.stat().st_mode) == "-rw-------"
+    assert Path.cwd().is_dir()
+    with chdir("/tmp"):
+        assert Path(copy.name).is_file()
+        with chdir(Path(__file__).parent):
+            assert Path("unloadable.py").read_text() == Path.cwd().joinpath("unloadable.py").read_text()
+            assert Path("../../tmp", copy.name).is_file()
+    assert (os.getcwd(), Path(copy.name).exists(), os.listdir("/tmp")) == ("/", False, [copy.name])
     with open(os.devnull, "w") as nowhere:
         assert nowhere.write("gone") == 4
     with raises(OSError, "read-only"):

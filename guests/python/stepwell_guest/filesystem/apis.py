@@ -14,7 +14,7 @@ from functools import update_wrapper
 from typing import IO, Any, NoReturn, Self
 
 from ..phase import is_loading
-from . import descriptors, files, modes
+from . import current, descriptors, files, modes
 
 # The start of 1980, which is the earliest that a zip file can hold.
 _MODIFIED = 315_532_800
@@ -35,12 +35,14 @@ def install() -> None:
         "scandir": _scandir,
         "open": _open_descriptor,
         "mkdir": _mkdir,
-        "chdir": _chdir,
         "readlink": _readlink,
         **dict.fromkeys(_CHANGES, _refuse_change),
     }
     for name, own in by_path.items():
         modes.replace(name, _serving(getattr(os, name), own))
+    modes.replace("chdir", _serving(current.enter_real, _chdir))
+    modes.replace("getcwd", current.getcwd)
+    modes.replace("getcwdb", lambda: os.fsencode(current.getcwd()))
     for name in ("stat", "lstat", "fstat"):
         modes.replace(name, _serving(getattr(os, name), _stat, lambda descriptor: _stat(descriptor.path)))
     for name in ("read", "readinto", "pread", "lseek", "write", "close"):
@@ -52,15 +54,21 @@ def _serving(
 ) -> Callable[..., Any]:
     """`own` gets the calls whose first argument names something in memory, with that path in its plain form first."""
 
+    default = "." if own in (_listdir, _scandir) else None
+
     def call(*arguments: Any, **options: Any) -> Any:
-        given: Any = arguments[0] if arguments else options.get("path", options.get("file"))
+        given: Any = arguments[0] if arguments else options.get("path", options.get("file", default))
         if by_number and (descriptor := descriptors.find(given)):
             return by_number(descriptor, *arguments[1:], **options)
-        path = posixpath.normpath(os.fsdecode(given)) if isinstance(given, str | bytes | os.PathLike) else "/"
-        if not _is_ours(path):
+        if not isinstance(given, str | bytes | os.PathLike) or options.get("dir_fd") is not None:
             return real(*arguments, **options)
-        options = {name: value for name, value in options.items() if name not in ("path", "file")}
-        return own(path, os.fspath(given), *arguments[1:], **options)
+        path = current.resolve(written) if (written := os.fsdecode(given)) else ""
+        others = {name: value for name, value in options.items() if name not in ("path", "file")}
+        if path and _is_ours(path):
+            return own(path, os.fspath(given), *arguments[1:], **others)
+        if current.is_own() and path and not posixpath.isabs(written):
+            return real(os.fsencode(path) if isinstance(given, bytes) else path, *arguments[1:], **others)
+        return real(*arguments, **options)
 
     return call
 
@@ -74,7 +82,7 @@ def _serving_numbers(real: Callable[..., Any], name: str) -> Callable[..., Any]:
 
 
 def _is_ours(path: str) -> bool:
-    if files.is_file(path) or path == os.devnull:
+    if files.is_file(path) or path in (os.devnull, "/"):
         return True
     top = "/".join(path.split("/", 2)[:2])
     if not files.children(top):
@@ -83,8 +91,13 @@ def _is_ours(path: str) -> bool:
     return (path != top and _exists(path)) or is_loading() or not _real_access(top, os.F_OK)
 
 
+def _is_folder(path: str) -> bool:
+    """A run starts in the root, which the C library knows nothing of."""
+    return path == "/" or bool(files.children(path))
+
+
 def _exists(path: str) -> bool:
-    return files.is_file(path) or bool(files.children(path)) or path == os.devnull
+    return files.is_file(path) or _is_folder(path) or path == os.devnull
 
 
 def _fail(code: int, given: str | bytes) -> NoReturn:
@@ -103,9 +116,10 @@ def _mkdir(path: str, given: str | bytes, *_: Any, **__: Any) -> NoReturn:
     _refuse_change(path, given)
 
 
-def _chdir(path: str, given: str | bytes) -> NoReturn:
-    _listdir(path, given)
-    raise OSError(errno.ENOTSUP, "the code's own folders cannot be the current one; use whole paths", given)
+def _chdir(path: str, given: str | bytes) -> None:
+    if not _is_folder(path):
+        _fail(errno.ENOTDIR if _exists(path) else errno.ENOENT, given)
+    current.enter_own(path)
 
 
 def _readlink(path: str, given: str | bytes, **_: Any) -> NoReturn:
@@ -113,7 +127,7 @@ def _readlink(path: str, given: str | bytes, **_: Any) -> NoReturn:
 
 
 def _descriptor(path: str, given: str | bytes, *, is_changing: bool) -> descriptors.Descriptor:
-    if files.children(path):
+    if _is_folder(path):
         _fail(errno.EISDIR, given)
     if is_changing and path != os.devnull:
         _refuse_change(path, given)
@@ -123,7 +137,7 @@ def _descriptor(path: str, given: str | bytes, *, is_changing: bool) -> descript
 
 
 def _open_descriptor(path: str, given: str | bytes, flags: int, *_: Any, **__: Any) -> int:
-    if files.children(path):
+    if _is_folder(path):
         raise OSError(errno.ENOTSUP, "the code's own folders have no descriptors; use whole paths", given)
     return _descriptor(path, given, is_changing=bool(flags & _CHANGING)).number
 
@@ -140,7 +154,7 @@ def _open_number(descriptor: descriptors.Descriptor, *arguments: Any, **options:
 def _stat(path: str, given: str | bytes = "", **_: Any) -> os.stat_result:
     if files.is_file(path):
         mode, size = stat.S_IFREG | 0o644, files.size(path)
-    elif files.children(path):
+    elif _is_folder(path):
         mode, size = stat.S_IFDIR | 0o755, 0
     elif path == os.devnull:
         mode, size = stat.S_IFCHR | 0o666, 0
@@ -156,6 +170,8 @@ def _access(path: str, _: str | bytes, mode: int, **__: Any) -> bool:
 
 
 def _listdir(path: str, given: str | bytes) -> list[Any]:
+    if path == "/":
+        raise OSError(errno.ENOTSUP, "the root cannot be listed; name /tmp, a step's folder or the code's own", given)
     if not files.children(path):
         _fail(errno.ENOTDIR if _exists(path) else errno.ENOENT, given)
     return [os.fsencode(name) if isinstance(given, bytes) else name for name in sorted(files.children(path))]
