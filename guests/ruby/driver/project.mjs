@@ -4,7 +4,8 @@ import fs from "node:fs";
 import path from "node:path";
 
 import { BuildError } from "./build-error.mjs";
-import { vendoredGems } from "./gems.mjs";
+import { findGems } from "./gems.mjs";
+import { tell } from "./terminal.mjs";
 
 const ROOT = "/app";
 /** Left out wherever they are, unless inside a `lib`, where `test` or `templates` can be part of a library. */
@@ -14,11 +15,14 @@ const IGNORED_IN_GEMS = new Set(["node_modules", "spec", "test", "tests"]);
 /** Some packagers have a gem read its data from /usr/share, so this folder is seen there too. */
 const SHARED = "vendor/share/";
 /** Bundler's downloads, and what it builds from them. */
-const BUNDLER_SCRATCH = /(^|\/)vendor\/(cache|bundle\/ruby\/[^/]+\/(bin|build_info|cache|doc|extensions))$/;
+const BUNDLER_SCRATCH = /(^|\/)vendor\/(cache|([^/]+\/)?ruby\/\d[^/]*\/(bin|build_info|cache|doc|extensions))$/;
 const TEST_FILE = /_(test|spec)\.rb$/;
 /** Every file in these is packed. Elsewhere only Ruby is, so that a stray key or dump is not uploaded. */
 const PACKED_WHOLE = ["data", "lib", "vendor"];
 const NATIVE_FILE = /\.(so|bundle|dll|dylib|jar|o)$/;
+const INSTALLED_GEMSPEC = /\/specifications\/[^/]+\.gemspec$/;
+/** Ruby runs these only as the interpreter ends, and has no hook for them. */
+const END_BLOCK = /^[ \t]*END[ \t]*\{/;
 
 /**
  * The paths of the files under a folder, from there and in order. Links are followed.
@@ -51,15 +55,23 @@ export function projectFiles(project, source) {
   const under = (/** @type {string[]} */ names) => (/** @type {string} */ file) =>
     homes.some((home) => names.some((name) => file.startsWith(path.posix.join(home, name, "/"))));
 
-  const found = [
+  const all = [
     ...new Set([entry, ...filesUnder(project, (folder) => entry.startsWith(`${folder}/`) || isSource(folder))]),
   ];
+  const bundles = homes.map((home) => findGems(project, home, all));
+  const gems = bundles.flatMap((bundle) => bundle.gems);
+  const found = all.filter((file) => !bundles.some((bundle) => isAmong(file, bundle.unused)));
+
   const native = found.filter((file) => NATIVE_FILE.test(file));
   const isRuby = (/** @type {string} */ file) => file === entry || (file.endsWith(".rb") && !TEST_FILE.test(file));
-  const packed = found.filter((file) => !NATIVE_FILE.test(file) && (isRuby(file) || under(PACKED_WHOLE)(file)));
+  const ofGems = gems.flatMap((gem) => [...gem.loadPath, `${gem.folder}/data`]);
+  const packed = found.filter(
+    (file) => !NATIVE_FILE.test(file) && (isRuby(file) || under(PACKED_WHOLE)(file) || isAmong(file, ofGems)),
+  );
+  const sources = packed.filter((file) => isRuby(file) && !under(["vendor", "data"])(file));
+  for (const file of sources) warnOfEndBlock(project, file);
 
   const vendors = homes.map((home) => path.posix.join(home, "vendor"));
-  const gems = vendors.flatMap((vendor) => vendoredGems(project, vendor, found));
   const loadPathOf = (/** @type {boolean} */ isNative) =>
     gems.filter((gem) => gem.native === isNative).flatMap((gem) => gem.loadPath);
 
@@ -68,7 +80,8 @@ export function projectFiles(project, source) {
     load_path: homes.map((home) => inSandbox(`${home}/lib`)),
     gem_load_path: [...loadPathOf(false), ...vendors].map(inSandbox),
     native_load_path: loadPathOf(true).map(inSandbox),
-    sources: packed.filter((file) => isRuby(file) && !under(["vendor", "data"])(file)).map(inSandbox),
+    sources: sources.map(inSandbox),
+    gemspecs: packed.filter((file) => under(["vendor"])(file) && INSTALLED_GEMSPEC.test(file)).map(inSandbox),
     gems: gems.map((gem) => inSandbox(gem.folder)),
     native_gems: gems.filter((gem) => gem.native).map((gem) => inSandbox(gem.folder)),
     native_files: native.map(inSandbox),
@@ -85,6 +98,24 @@ export function projectFiles(project, source) {
 /** @param {string} file A path in the sandbox. */
 export function isVendored(file) {
   return file.includes("/vendor/");
+}
+
+/**
+ * @param {string} file
+ * @param {string[]} places Files and folders.
+ */
+function isAmong(file, places) {
+  return places.some((place) => file === place || file.startsWith(`${place}/`));
+}
+
+/**
+ * @param {string} project
+ * @param {string} file
+ */
+function warnOfEndBlock(project, file) {
+  const lines = fs.readFileSync(path.join(project, file), "utf8").split("\n");
+  const index = lines.findIndex((line) => END_BLOCK.test(line));
+  if (index >= 0) tell(`warning: the END block at ${file}:${index + 1} will never run\n  help: use \`at_exit\``);
 }
 
 /** @param {string} file */

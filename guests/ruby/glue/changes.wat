@@ -12,6 +12,8 @@
   (import "wasi_snapshot_preview1" "path_remove_directory" (func $remove_folder (param i32 i32 i32) (result i32)))
   (import "wasi_snapshot_preview1" "path_unlink_file" (func $unlink (param i32 i32 i32) (result i32)))
   (import "wasi_snapshot_preview1" "path_rename" (func $rename (param i32 i32 i32 i32 i32 i32) (result i32)))
+  (import "wasi_snapshot_preview1" "path_filestat_set_times"
+    (func $set_times (param i32 i32 i32 i32 i64 i64 i32) (result i32)))
   (import "files" "path_filestat_get" (func $stat (param i32 i32 i32 i32 i32) (result i32)))
   (import "heap" "allocate" (func $allocate (param i32) (result i32)))
   (import "heap" "free" (func $free (param i32)))
@@ -78,7 +80,7 @@
     (call $rename
       (local.get $fd) (local.get $path) (local.get $length) (local.get $to_fd) (local.get $to) (local.get $to_length)))
 
-  ;; The host makes no links and sets no times.
+  ;; The host makes no links.
   (func (export "path_symlink") (param i32 i32 i32 i32 i32) (result i32)
     (global.get $EPERM))
 
@@ -87,11 +89,21 @@
 
   ;; `FileUtils.touch` makes a file only if this says that it is missing.
   (func (export "path_filestat_set_times")
-    (param $fd i32) (param $lookup i32) (param $path i32) (param $length i32) (param i64 i64 i32) (result i32)
+    (param $fd i32) (param $lookup i32) (param $path i32) (param $length i32)
+    (param $accessed i64) (param $modified i64) (param $flags i32) (result i32)
     (local $filestat i32)
     (local $error i32)
     (local.set $filestat (call $allocate (i32.const 64)))
     (local.set $error
       (call $stat (local.get $fd) (local.get $lookup) (local.get $path) (local.get $length) (local.get $filestat)))
     (call $free (local.get $filestat))
-    (select (local.get $error) (global.get $ENOTSUP) (local.get $error))))
+    (if (local.get $error)
+      (then (return (local.get $error))))
+    (call $on_host (local.get $fd) (local.get $path) (local.get $length))
+    (local.set $length)
+    (local.set $path)
+    (if (result i32) (local.tee $fd)
+      (then
+        (call $set_times (local.get $fd) (local.get $lookup) (local.get $path) (local.get $length)
+          (local.get $accessed) (local.get $modified) (local.get $flags)))
+      (else (global.get $ENOTSUP)))))

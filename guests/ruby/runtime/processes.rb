@@ -23,6 +23,18 @@ module Stepwell
 
       def IO.pipe(*) = raise(Errno::ENOTSUP, "the sandbox has no pipes and cannot start programs; #{WAY_ROUND}")
 
+      # Pools size themselves by it. It is that of the table of descriptors in the WASI adapter.
+      MAX_OPEN_FILES = 128
+      Process.const_set(:RLIMIT_NOFILE, 7)
+
+      # Of the other limits, the host keeps its own account.
+      module Limits
+        def getrlimit(resource)
+          [Process::RLIMIT_NOFILE, :NOFILE, "NOFILE"].include?(resource) ? [MAX_OPEN_FILES] * 2 : super
+        end
+      end
+      Process.singleton_class.prepend(Limits)
+
       # Ruby's own stubs, such as `fork`, are kept because `respond_to?` is false for them, and libraries ask.
       module Unimplemented
         def to_s
@@ -45,22 +57,6 @@ module Stepwell
         end
       end
       Thread.singleton_class.prepend(FirstThread)
-
-      # libc would count from a reading that it took during the build, and count waits too.
-      module ProcessorClock
-        def times
-          require_relative "processor_time"
-          Process::Tms.new(ProcessorTime.nanoseconds / 1e9, 0.0, 0.0, 0.0)
-        end
-
-        def clock_gettime(clock, unit = :float_second)
-          return super unless clock == Process::CLOCK_PROCESS_CPUTIME_ID
-
-          require_relative "processor_time"
-          ProcessorTime.in_unit(unit)
-        end
-      end
-      Process.singleton_class.prepend(ProcessorClock)
     end
   end
 end

@@ -7,9 +7,6 @@ module Stepwell
     # The time that a run has not spent waiting for the host. It starts at 0 when it is first read, so that no other
     # run pays for timing its waits. With threads loaded, `sleep` waits for the host too.
     module ProcessorTime
-      UNITS = { nanosecond: 1, microsecond: 1000, millisecond: 1_000_000, second: 1_000_000_000,
-                float_microsecond: 1e3, float_millisecond: 1e6, float_second: 1e9, nil => 1e9 }.freeze
-
       # Stops the clock during each call to the host.
       module Waits
         def request(...) = ProcessorTime.paused { super }
@@ -17,8 +14,6 @@ module Stepwell
       Channel.singleton_class.prepend(Waits)
 
       class << self
-        def in_unit(unit) = nanoseconds / UNITS.fetch(unit) { raise ArgumentError, "unexpected unit: #{unit}" }
-
         def nanoseconds
           reading = now
           # A run's clock has nothing to do with the build's.

@@ -8,6 +8,8 @@ module Stepwell
       MANIFEST = "/manifest.json"
       # What this build of Ruby lacks of its standard library. It also wins over vendored gems of the same names.
       STDLIB = File.expand_path("../stdlib", __dir__)
+      NO_BUNDLER = "the build has put the vendored gems on the load path, without Bundler; `require` each by name"
+      NO_VARIABLES = "`ENV` is empty while the code loads; read it inside a handler, where it has the step's `env`"
 
       def initialize
         Channel.request("L", Channel::MOUNT)
@@ -30,14 +32,18 @@ module Stepwell
         exit!(1)
       end
 
-      # Adds the way round to the failure of a `require` that a handler made while it ran.
+      # Adds the way round to a handler's failure, if there is one.
       def advise(failure)
-        failure.message += "\n  help: #{advice(failure.exception)}" if failure.exception.is_a?(LoadError)
+        help = advice(failure.exception)
+        failure.message += "\n  help: #{help}" if help
       end
+
+      # Those that were installed with the vendored gems.
+      def gemspecs = @manifest[:gemspecs]
 
       # Whether `gem` would find it, among the vendored gems and Ruby's own.
       def gem?(name, requirements)
-        folders = [*$LOAD_PATH, *Dir.glob("/usr/local/lib/ruby/gems/*/specifications/default/*")]
+        folders = [*$LOAD_PATH, *gemspecs, *Dir.glob("/usr/local/lib/ruby/gems/*/specifications/default/*")]
         folders.filter_map { |folder| folder.to_s[%r{/#{Regexp.escape(name)}-(\d[\w.]*?)(\.gemspec)?(/|\z)}, 1] }
                .any? { |version| Gem::Requirement.new(requirements).satisfied_by?(Gem::Version.new(version)) }
       end
@@ -70,11 +76,24 @@ module Stepwell
         return message if error.is_a?(SyntaxError)
 
         heading = error.is_a?(DefinitionError) || error.is_a?(LoadError) ? message : "#{message} (#{error.class})"
-        help = "  help: #{advice(error)}" if error.is_a?(LoadError)
+        help = advice(error)&.then { |text| "  help: #{text}" }
         [heading, *@report.frames(error).map { |frame| "  at #{frame}" }, *help].join("\n")
       end
 
-      def advice(error) = LoadAdvice.new(@manifest, error.path.to_s, @report.frames(error)).to_s
+      def advice(error)
+        case error
+        when LoadError then LoadAdvice.new(@manifest, error.path.to_s, @report.frames(error)).to_s
+        when NameError then NO_BUNDLER if error.name == :Bundler
+        when KeyError then NO_VARIABLES if !Sandbox.running? && from_env?(error)
+        end
+      end
+
+      # `receiver` raises for an error that was made without one.
+      def from_env?(error)
+        error.receiver.equal?(ENV)
+      rescue ArgumentError
+        false
+      end
     end
   end
 end

@@ -17,7 +17,9 @@ require "stepwell"
 require_relative "bytecode"
 require_relative "call_record"
 require_relative "channel"
+require_relative "clocks"
 require_relative "exit_hooks"
+require_relative "file_limits"
 require_relative "file_locks"
 require_relative "file_modes"
 require_relative "host"
@@ -69,6 +71,7 @@ module Stepwell
         Process.warmup
         # Compacting has emptied some of the caches again.
         Rehearsal.perform
+        Clocks.carry_over
         nil
       end
 

@@ -45,15 +45,26 @@ class BasicSocket < IO
     nil
   end
 
+  def shutdown(how = :RDWR)
+    how == Socket::SHUT_WR || how.to_s.match?(/\A(SHUT_)?WR\z/) ? close_write : connection.close
+    0
+  end
+
+  def recv(size, flags = 0, buffer = nil)
+    BasicSocket.unsupported("receive with the flags #{flags}") unless [0, Socket::MSG_PEEK].include?(flags)
+    return if eof?
+
+    bytes = flags.zero? ? readpartial(size) : connection.received.byteslice(0, size)
+    buffer ? buffer.replace(bytes) : bytes
+  end
+
   # The options tune a connection, and that is the host's to do.
   def setsockopt(*) = 0
-  def shutdown(*) = 0
-  def close_write = nil
+  def close_write = connection.close_write
   def closed? = @closed || false
   def nonblock? = nonblock != false
   def to_io = self
   def send(bytes, *) = write(bytes)
-  def recv(size, *) = (readpartial(size) unless eof?)
   def remote_address = Addrinfo.tcp(connection.host, connection.port)
   def getpeername = remote_address.to_sockaddr
 

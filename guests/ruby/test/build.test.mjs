@@ -26,6 +26,14 @@ const FAULTS = {
     { "handlers.rb": 'require "net/http"; Net::HTTP.get(URI("http://127.0.0.1/"))' },
     /no network while the code loads/,
   ],
+  "a variable that is read while the code loads": [
+    { "handlers.rb": 'KEY = ENV.fetch("KEY")' },
+    /key not found: "KEY".*help: `ENV` is empty while the code loads/s,
+  ],
+  "a call of Bundler": [
+    { "handlers.rb": 'require "bundler/setup"; Bundler.require' },
+    /help: .*`require` each by name/,
+  ],
   "two handlers with one name": [
     { "handlers.rb": `${HANDLER}require_relative "more"`, "more.rb": `\n${HANDLER}` },
     /two handlers are named `noop`, at handlers\.rb:1 and more\.rb:2/,
@@ -83,6 +91,46 @@ test("a gem finds its version, its other folders, and its data in /usr/share", (
   });
 
   assert.match(stderr, /^true\nthere is no gem tiny >= 2\ntemplate\nlist\ntrue$/m);
+});
+
+for (const root of ["vendor/bundle", "vendor"]) {
+  test(`of what Bundler has left in ${root}, the versions in Gemfile.lock are loaded`, () => {
+    const home = `${root}/ruby/3.1.0`;
+    const installed = ["locked-1.0.0", "locked-2.0.0", "locked-3.0.0", "free-1.10.0", "free-1.9.0", "behind-1.0.0"];
+    const files = installed.flatMap((gem) => {
+      const [name, version] = gem.split("-");
+      return [
+        [`${home}/gems/${gem}/lib/${name}.rb`, `puts "${gem}"`],
+        [`${home}/specifications/${gem}.gemspec`, `Gem::Specification.new("${name}", "${version}")`],
+      ];
+    });
+    const { stderr } = build({
+      ...Object.fromEntries(files),
+      [`${home}/bundler/gems/forked-aaaaaaaaaaaa/lib/forked.rb`]: 'puts "old commit"',
+      [`${home}/bundler/gems/forked-bbbbbbbbbbbb/lib/forked.rb`]: 'puts "locked commit"',
+      "gems/own/lib/own.rb": 'puts File.read(File.join(__dir__, "own.txt"))',
+      "gems/own/lib/own.txt": "by path",
+      "Gemfile.lock": [
+        `GIT\n  remote: ../forked\n  revision: ${"b".repeat(40)}\n  specs:\n    forked (1.0)\n`,
+        "PATH\n  remote: gems/own\n  specs:\n    own (1.0)\n",
+        "GEM\n  specs:\n    behind (1.1.0)\n    locked (2.0.0)\n      free (1.9.0)\n",
+      ].join("\n"),
+      "handlers.rb": `
+        %w[locked free forked own].each { require _1 }
+        puts Gem.loaded_specs["locked"].version, File.basename(Gem::Specification.find_by_name("free").gem_dir)
+        exit!`,
+    });
+
+    assert.match(stderr, /^locked-2.0.0\nfree-1.10.0\nlocked commit\nby path\n2.0.0\nfree-1.10.0$/m);
+    assert.match(stderr, /warning: Gemfile.lock has behind 1.1.0, but .*behind-1.0.0 is used/);
+  });
+}
+
+test("the build warns of an END block", () => {
+  const { status, stderr } = build({ "handlers.rb": `${HANDLER}END { puts 1 }` }, "--quick");
+
+  assert.equal(status, 0);
+  assert.match(stderr, /the END block at handlers.rb:2 will never run\n {2}help: use `at_exit`/);
 });
 
 test("a quick build has the bytecode of its gems as they are now, and not of its own files", () => {

@@ -39,6 +39,8 @@ module Stepwell
       def check = (raise @error if @error)
 
       def write(bytes)
+        raise IOError, "not opened for writing" if @write_closed
+
         start(@reader.tap { @reader = new_reader }) if @reader.feed(bytes)
       rescue SystemCallError => e
         # Some libraries pass over a failed write, and read to learn why.
@@ -47,6 +49,13 @@ module Stepwell
 
       # Whether more could come only after another request.
       def idle? = !@exchange&.open?
+
+      # A server hangs up once it has answered a client that will say no more.
+      def close_write
+        @write_closed = @is_last = true
+        @at_end = true if idle?
+        nil
+      end
 
       def close
         @exchange&.abort

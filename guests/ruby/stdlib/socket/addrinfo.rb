@@ -1,5 +1,7 @@
 # frozen_string_literal: true
 
+autoload :IPAddr, "ipaddr"
+
 # Where a socket connects to. The host resolves names, so its address may be a name, and is good only for connecting.
 class Addrinfo
   class << self
@@ -32,4 +34,14 @@ class Addrinfo
   def connect(**options, &) = Socket.tcp(ip_address, ip_port, **options, &)
   def to_a = [ipv6? ? "AF_INET6" : "AF_INET", ip_port, ip_address, ip_address, afamily, socktype, protocol]
   def inspect = "#<Addrinfo: #{ip_address}:#{ip_port} TCP>"
+
+  def ipv4_private? = ipv4? && parsed.private?
+  def ipv4_loopback? = ipv4? && parsed.loopback?
+  def ipv6_loopback? = ipv6? && parsed == IPAddr.new("::1")
+  def ipv6_linklocal? = ipv6? && IPAddr.new("fe80::/10").include?(parsed)
+
+  private
+
+  # Raises for a name, of which nothing can be told.
+  def parsed = IPAddr.new(IPSocket.getaddress(ip_address))
 end

@@ -14,12 +14,14 @@ NEED_A_WORKER = [
   "UDPSocket.new", "UNIXSocket.pair", 'UNIXSocket.new("a")', "Socket.new(:INET, :STREAM).listen(1)",
   "Socket.ip_address_list", 'IPSocket.getaddress("a.test")',
   'Resolv::DNS.new(nameserver: ["127.0.0.1"]).getaddresses("a.test")',
-  'Resolv.getaddresses("a.test")', "OpenSSL::SSL::SSLSocket.new(nil).peer_cert"
+  'Resolv.getaddresses("a.test")', "OpenSSL::SSL::SSLSocket.new(nil).peer_cert", 'File.symlink("a", "b")',
+  'File.chown(1, 1, "script.rb")', 'File.utime(nil, nil, "script.rb")', "$stdout.dup", "Process.getrlimit(:CORE)",
+  'Addrinfo.ip("a.test").ipv4_private?'
 ].freeze
 
 RAISE = {
   "Process.wait" => SystemCallError, "Process.kill(0, 1)" => SystemCallError, "Dir.home" => ArgumentError,
-  'File.chmod(0o777, "script.rb")' => Errno::EPERM, 'File.chown(1, 1, "script.rb")' => Errno::ENOTSUP,
+  'File.chmod(0o777, "script.rb")' => Errno::EPERM, 'File.chown(1, 1, "script.rb")' => Errno::EPERM,
   'File.symlink("a", "b")' => Errno::EPERM, 'File.link("script.rb", "b")' => Errno::EPERM,
   'File.utime(nil, nil, "script.rb")' => Errno::ENOTSUP, 'ENV["TZ"] = "Mars/Olympus"' => ArgumentError,
   'ENV.update("TZ" => "zone.tab")' => ArgumentError, "Queue.new.pop" => ThreadError
@@ -32,6 +34,8 @@ GIVE = {
   'got = nil; trap("USR1") { got = _1 }; Process.kill("USR1", Process.pid); got' => 10,
   'got = []; at_exit { got << 1 }; trap("EXIT") { got << 2 }; Stepwell::Sandbox::ExitHooks.run; got' => [2, 1],
   "Benchmark.measure { sleep 0.05 }.then { _1.real - _1.total > 0.04 }" => true,
+  'File.chown(0, nil, "script.rb")' => 1, "Process.getrlimit(Process::RLIMIT_NOFILE)" => [128, 128],
+  "%w[10.0.0.1 192.0.2.1].map { Addrinfo.ip(_1).ipv4_private? }" => [true, false],
   'require "stepwell/presence"; " ".blank?' => true
 }.freeze
 

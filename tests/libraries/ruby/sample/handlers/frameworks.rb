@@ -20,6 +20,8 @@ Job.define "activesupport" do
   encryptor = ActiveSupport::MessageEncryptor.new(SecureRandom.bytes(32), cipher: "aes-256-gcm")
   expect encryptor.decrypt_and_verify(encryptor.encrypt_and_sign("card")), "card"
   expect ActiveSupport::Cache::MemoryStore.new.then { |cache| [1, 2].map { |n| cache.fetch(:key) { n } } }, [1, 1]
+  %w[old new].each { |text| File.atomic_write("/tmp/note") { |file| file.write(text) } }
+  expect File.read("/tmp/note"), "new"
 end
 
 Job.define "activesupport-time-zones" do

@@ -1,6 +1,7 @@
 # frozen_string_literal: true
 
 require "net/http"
+require "net/http/persistent"
 require "net/smtp"
 require "open-uri"
 
@@ -45,6 +46,21 @@ Job.define "open-uri" do
     expect [reply.base_uri.path, reply.content_type, JSON.parse(reply.read)["method"]], %w[/echo application/json GET]
   end
   expect_error(OpenURI::HTTPError, /404 Not Found/) { mock("/status/404").read }
+end
+
+Job.define "net-http-persistent" do
+  http = Net::HTTP::Persistent.new(name: "shop")
+  expect [200, 404].map { |status| http.request(mock("/status/#{status}")).code }, %w[200 404]
+  http.shutdown
+end
+
+Job.define "socket" do
+  TCPSocket.open(mock.host, mock.port) do |socket|
+    socket.write("GET /status/200 HTTP/1.1\r\n\r\n")
+    socket.close_write
+    expect [socket.recv(4, Socket::MSG_PEEK), socket.read.lines.first], ["HTTP", "HTTP/1.1 200 OK\r\n"]
+    expect_error(IOError, /not opened for writing/) { socket.write("a") }
+  end
 end
 
 Job.define("net-smtp") { Net::SMTP.start(mock.host, mock.port) }

@@ -43,6 +43,11 @@ Job.define "tempfile" do
   folder = Dir.mktmpdir do |own|
     PStore.new("#{own}/store").then { |store| store.transaction { store[:count] = 1 } }
     expect [Dir.children(own), File.writable?(own), File.executable?("#{own}/store")], [["store"], true, false]
+    FileUtils.touch("#{own}/store", mtime: Time.utc(2020))
+    FileUtils.cp("#{own}/store", "#{own}/copy", preserve: true)
+    expect File.mtime("#{own}/copy"), Time.utc(2020)
+    FileUtils.touch("#{own}/copy")
+    expect File.mtime("#{own}/copy") > Time.utc(2020), true
     own
   end
   expect Dir.exist?(folder), false

@@ -4,6 +4,10 @@ require "concurrent"
 require "net/http"
 require "timeout"
 
+LOADED_AT = Process.clock_gettime(Process::CLOCK_MONOTONIC)
+
+Job.define("monotonic-clock") { expect Process.clock_gettime(Process::CLOCK_MONOTONIC) >= LOADED_AT, true }
+
 Job.define "timeout" do
   expect Timeout.timeout(60) { Net::HTTP.get_response(mock("/echo")).code }, "200"
   expect_error(Timeout::Error) { Timeout.timeout(0.05) { Net::HTTP.get(mock("/stall")) } }
