@@ -7,6 +7,7 @@ import { detectNeeds } from "./features/detect.mjs";
 import { locationTable } from "./locations.mjs";
 import { readManifest } from "./manifest.mjs";
 import { refuseNativePackages } from "./native.mjs";
+import { nodeBuilds } from "./node-builds.mjs";
 import { isStandIn, NodeModules } from "./node-modules.mjs";
 import { packageFolders } from "./packages.mjs";
 import { ownFile } from "./toolchain.mjs";
@@ -44,7 +45,8 @@ const ownSdk = {
 export async function bundleProject(project, toolchain) {
   const manifest = readManifest(project);
   const nodePaths = await packageFolders(manifest, toolchain.cache);
-  const { outputFiles, metafile } = await link(project, nodePaths, toolchain, new NodeModules());
+  const builds = await nodeBuilds(project, manifest, nodePaths, toolchain);
+  const { outputFiles, metafile } = await link(project, nodePaths, toolchain, builds, new NodeModules());
   refuseNativePackages(metafile.inputs, isStandIn, project.folder);
 
   const output = (/** @type {string} */ suffix) => outputFiles.find(({ path }) => path.endsWith(suffix))?.text ?? "";
@@ -62,10 +64,11 @@ export async function bundleProject(project, toolchain) {
  * @param {Project} project
  * @param {string[]} nodePaths
  * @param {import("./toolchain.mjs").Toolchain} toolchain
+ * @param {import("esbuild").Plugin} builds
  * @param {NodeModules} nodeModules
  * @returns {Promise<import("esbuild").BuildResult<{write: false, metafile: true}>>}
  */
-async function link(project, nodePaths, toolchain, nodeModules) {
+async function link(project, nodePaths, toolchain, builds, nodeModules) {
   const entryName = relative(project.folder, project.entryFile).replaceAll(sep, "/");
   // The project is imported late, so that the runtime is there to report what goes wrong as it loads.
   const contents = `
@@ -98,12 +101,13 @@ async function link(project, nodePaths, toolchain, nodeModules) {
       sourcemap: "external",
       sourcesContent: false,
       nodePaths,
-      plugins: [ownSdk, nodeModules.plugin],
+      plugins: [ownSdk, builds, nodeModules.plugin],
       logLevel: "silent",
     });
   } catch (thrown) {
     const failure = /** @type {import("esbuild").BuildFailure} */ (thrown);
-    if (nodeModules.standInFor(failure, project.folder)) return link(project, nodePaths, toolchain, nodeModules);
+    if (nodeModules.standInFor(failure, project.folder))
+      return link(project, nodePaths, toolchain, builds, nodeModules);
     throw explainBundling(failure);
   }
 }

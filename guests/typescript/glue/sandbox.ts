@@ -1,6 +1,7 @@
 /** What passes between a component's entry module and the bundle, which holds the project, the SDK and the runtime. */
 
 import type { Call, HandlerInfo, Host, HostRequest, Outcome, Progress } from "../../../sdk/typescript/src/host.js";
+import type { Starter } from "../../../sdk/typescript/src/http/fetch.js";
 
 export interface OutputStream {
   checkWrite(): bigint;
@@ -10,7 +11,8 @@ export interface OutputStream {
 }
 
 export interface Requests {
-  start(request: HostRequest): number;
+  /** It decompresses as `fetch` does, unless told otherwise. */
+  start(request: HostRequest & { decompression?: "never" }): number;
   next(among: Uint32Array, timeoutMs: bigint | undefined): [id: number, progress: Progress] | undefined;
   abort(id: number): void;
 }
@@ -29,6 +31,8 @@ export interface Sandbox {
   locations(): string;
   /** Whether what is done while loading is done once and for all. */
   snapshot: boolean;
+  /** The runtime sets this for the features. */
+  startRequest?: Starter;
   /** The bundle sets this when it has loaded. */
   component?: Component;
 }

@@ -35,6 +35,10 @@ const BAD_PROJECTS = {
     /^handlers\.ts: the package `driver`, which `orm` needs, is a native extension\n.*twin.*`worker:`/,
   ],
   "an unknown setting": [{ ...greeter("hi"), "package.json": '{"stepwell": {"locale": []}}' }, /and has `locale`/],
+  "an unknown build of a package": [
+    { ...greeter("hi"), "package.json": '{"stepwell": {"builds": {"lib": "deno"}}}' },
+    /`stepwell.builds` must give "node" or "browser"/,
+  ],
   "an unknown name to include": [
     { ...greeter("hi"), "package.json": '{"stepwell": {"include": ["Bufer"]}}' },
     /`stepwell.include` has `Bufer`/,

@@ -2,9 +2,10 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { bundleProject } from "../driver/bundle.mjs";
 import { chooseLocales } from "../driver/features/locales.mjs";
 import { localeSpellings } from "../driver/tables/locales.mjs";
-import { installed, loadProject } from "./project.mjs";
+import { installed, loadProject, toolchain, writeProject } from "./project.mjs";
 
 /** What `expression` gives, or the message that it throws. `lib` is the package that has `library` for its code. */
 async function evaluate(t, expression, { library = "", manifest = {}, settings = {} } = {}) {
@@ -13,7 +14,10 @@ async function evaluate(t, expression, { library = "", manifest = {}, settings =
       import lib from "lib";
       defineHandler("it", {}, () => ${expression});`,
     "package.json": JSON.stringify({ stepwell: settings }),
-    ...installed("lib", { "index.js": `module.exports = {};\n${library}`, "package.json": JSON.stringify(manifest) }),
+    ...installed("lib", {
+      "index.js": `module.exports = {};\n${library}`,
+      "package.json": JSON.stringify(manifest),
+    }),
   });
   const { value, message } = await run("it");
   return message ?? JSON.parse(value);
@@ -65,11 +69,11 @@ test("a module is the same with and without its prefix, and wins over a package 
 
 test("a module that the sandbox lacks raises only where it is used", async (t) => {
   const library = `const { promises, constants } = require("node:fs");
-    class Agent extends require("http").Agent {}
-    module.exports = { Agent, flag: constants.R_OK, read: () => promises.readFile("a") };`;
+    class Link extends require("net").Socket {}
+    module.exports = { Link, flag: constants.R_OK, read: () => promises.readFile("a") };`;
   assert.equal(await evaluate(t, "lib.flag", { library }), 4);
   assert.match(
-    await evaluate(t, "lib.read()", { library }),
+    await evaluate(t, "lib.read().catch((error) => error.message)", { library }),
     /`readFile` of Node's `fs\/promises`; use `context.files`/,
   );
 });
@@ -84,6 +88,37 @@ test("a package that can do without a module is left to", async (t) => {
 test("a package that has native code for Node and JavaScript for browsers builds", async (t) => {
   const library = 'module.exports = require("path").sep;';
   assert.equal(await evaluate(t, "lib", { library, manifest: { gypfile: true } }), "/");
+});
+
+const CLIENT = 'require("https"); require("crypto");';
+
+for (const [name, expression, imports, builds, expected] of [
+  ["a service's client gets its build for Node", "process.env && lib", CLIENT, {}, "node"],
+  ["a project for web APIs alone keeps the build for browsers", "lib", CLIENT, {}, "browser"],
+  ["a package that opens sockets keeps it", "process.env && lib", `${CLIENT} require("net");`, {}, "browser"],
+  ["a package that makes no requests keeps it", "process.env && lib", 'require("crypto");', {}, "browser"],
+  ["the build for Node can be chosen", "lib", "", { lib: "node" }, "node"],
+  ["the build for browsers can be chosen", "process.env && lib", CLIENT, { lib: "browser" }, "browser"],
+]) {
+  test(name, async (t) => {
+    const project = writeProject(t, {
+      "handlers.ts": `import lib from "lib"; console.log(${expression});`,
+      "package.json": JSON.stringify({ dependencies: { lib: "*" }, stepwell: { builds } }),
+      ...installed("lib", {
+        "package.json": JSON.stringify({ browser: { "./node.js": "./browser.js" } }),
+        "index.js": 'module.exports = require("./node.js");',
+        "node.js": `${imports} module.exports = "built for node";`,
+        "browser.js": 'module.exports = "built for browser";',
+      }),
+    });
+    const { code } = await bundleProject(project, toolchain);
+    assert.deepEqual(code.match(/(?<="built for )\w+/g), [expected]);
+  });
+}
+
+test("a timer is a number, unless the code uses the methods of Node's", async (t) => {
+  assert.equal(await evaluate(t, "typeof setTimeout(() => {})"), "number");
+  assert.deepEqual(await evaluate(t, "({ id: setTimeout(() => {}).unref() })"), { id: 1 });
 });
 
 test("locales are taken from the project's strings, but from a package only where it passes one", () => {

@@ -16,6 +16,7 @@ export const FEATURES = {
   normalize: { file: "text/normalize.ts", provides: ["String.prototype.normalize"] },
 
   stack: { file: "node/stack.ts", mention: /\.stack\b/ },
+  timeout: { file: "node/timeout.ts", mention: /\.(?:unref|hasRef)\b|\.(?:ref|refresh)\(\)/ },
   console: { file: "web/console.ts", mention: /\bconsole\b(?!\.(?:log|info|debug|warn|error)\b)/ },
   url: { file: "web/url.ts", mention: /\bURL(?:SearchParams)?\b/ },
   base64: { file: "web/base64.ts", mention: /\b(?:atob|btoa)\b/ },
@@ -24,6 +25,11 @@ export const FEATURES = {
   events: {
     file: "web/events.ts",
     provides: ["Event", "EventTarget", "CustomEvent", "AbortController", "AbortSignal"],
+  },
+  "global-events": {
+    file: "web/global-events.ts",
+    mention: /(?<![.\w])(?:globalThis\.|self\.)?(?:(?:add|remove)EventListener|dispatchEvent)\(/,
+    needs: ["events"],
   },
   streams: {
     file: "web/streams.ts",
@@ -100,6 +106,8 @@ export const FEATURES = {
   "node:buffer": { file: "node/buffer.ts", provides: ["Buffer"] },
   "node:crypto": { file: "node/crypto/index.ts", needs: ["subtle", "node:stream"] },
   "node:events": { file: "node/events.ts", needs: ["events"] },
+  "node:http": { file: "node/http/http.ts", needs: ["node:stream", "url"] },
+  "node:https": { file: "node/http/https.ts", needs: ["node:http"] },
   "node:os": { file: "node/os.ts", isPartial: true },
   "node:path": { file: "node/path.ts", needs: ["node:process"] },
   "node:process": { file: "node/process.ts", mention: /\bprocess\b(?!\.env\b)|\b__(?:dir|file)name\b/ },
@@ -109,12 +117,13 @@ export const FEATURES = {
   "node:stream/promises": { file: "node/stream-promises.ts", needs: ["node:stream"] },
   "node:stream/web": { file: "web/streams.ts", needs: ["streams"] },
   "node:string_decoder": { file: "node/string-decoder.ts", needs: ["node:buffer"] },
-  "node:timers": { file: "node/timers.ts", provides: ["setImmediate", "clearImmediate"] },
+  "node:timers": { file: "node/timers.ts", provides: ["setImmediate", "clearImmediate"], needs: ["timeout"] },
   "node:timers/promises": { file: "node/timers-promises.ts" },
   "node:tty": { file: "node/tty.ts", isPartial: true },
   "node:url": { file: "node/url.ts", needs: ["url", "node:path", "node:querystring"] },
   "node:util": { file: "node/util.ts", needs: ["node:buffer", "node:process", "node:timers", "stack"] },
   "node:util/types": { file: "node/util-types.ts" },
+  "node:zlib": { file: "node/zlib.ts", needs: ["node:stream"] },
   "node:path/posix": { file: "node/path.ts", needs: ["node:path"] },
   "node:assert/strict": { file: "node/assert-strict.ts", needs: ["node:assert"] },
 };

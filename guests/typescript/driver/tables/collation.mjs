@@ -7,6 +7,9 @@
 
 import { assignedCharacters } from "./normalization.mjs";
 
+/** For a locale with no order of its own. Node would take that of the machine's locale. */
+const FALLBACK = "en";
+
 /** @typedef {(a: string, b: string) => number} Compare */
 /** @typedef {[letter: number, accent: number, variant: number]} Weights */
 
@@ -35,8 +38,8 @@ export function collation(locale) {
   /** @type {(weights: Weights) => unknown[]} */
   const inWholeNumbers = ([l, a, v]) => [places[l] ?? 0, accentRanks.get(a), variantRanks.get(v)];
 
-  const unpunctuated = new Intl.Collator(locale, { ignorePunctuation: true });
-  const { caseFirst, collation, ignorePunctuation } = new Intl.Collator(locale).resolvedOptions();
+  const unpunctuated = new Intl.Collator([locale, FALLBACK], { ignorePunctuation: true });
+  const { caseFirst, collation, ignorePunctuation } = new Intl.Collator([locale, FALLBACK]).resolvedOptions();
   return {
     defaults: { caseFirst, collation, ignorePunctuation },
     accentsBackwards: order.byAccent("côte", "coté") < 0,
@@ -56,7 +59,7 @@ class Order {
   constructor(locale) {
     /** @type {(sensitivity: "base" | "accent" | "variant") => Compare} */
     const comparer = (sensitivity) =>
-      new Intl.Collator(locale, { sensitivity, caseFirst: "false", ignorePunctuation: false }).compare;
+      new Intl.Collator([locale, FALLBACK], { sensitivity, caseFirst: "false", ignorePunctuation: false }).compare;
     this.byLetter = comparer("base");
     this.byAccent = comparer("accent");
     this.byVariant = comparer("variant");

@@ -5,6 +5,9 @@ import { createRequire } from "node:module";
 /** Members that are plain data, the same on every machine, and often read as a package loads. */
 const DATA = /^(?:constants|METHODS|STATUS_CODES|[A-Z]_OK)$/;
 
+/** Node itself lacks these on some systems or in some versions, so packages look before they call. */
+const OPTIONAL = /^(?:[gs]ete?[gu]id|(?:get|set|init)groups|getBuiltinModule)$/;
+
 /**
  * @param {string} name
  * @returns {import("../../glue/features/outline.js").Outline}
@@ -21,7 +24,7 @@ export function moduleOutline(name) {
  * @returns {import("../../glue/features/outline.js").Outline}
  */
 function outline(module) {
-  const names = Object.keys(module).filter((name) => !name.startsWith("_"));
+  const names = Object.keys(module).filter((name) => !name.startsWith("_") && !OPTIONAL.test(name));
   const isFunction = (/** @type {string} */ name) => typeof module[name] === "function";
   return {
     functions: names.filter(isFunction),

@@ -33,7 +33,7 @@ export const imports: Imports = {
   publish,
   secret,
   classify,
-  requests: { start: (request) => start({ ...request, decompression: "always" }), next, abort },
+  requests: { start: (request) => start({ decompression: "always", ...request }), next, abort },
   sendHttp(request) {
     const [head, body] = send({ ...request, decompression: "unless-asked" });
     // The bindings have a `Uint8Array` of their own, which `instanceof` would not know.

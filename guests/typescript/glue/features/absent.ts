@@ -6,8 +6,8 @@ const ON_A_WORKER = "run the step on a worker, with `worker:`";
 
 const ALTERNATIVES: [modules: RegExp, remedy: string][] = [
   [/^fs\b/, "use `context.files`"],
-  [/^(?:https?|http2|net|tls|dns)\b/, "use `fetch` or `context.sql`"],
-  [/^zlib$/, "use `CompressionStream`, or a package in JavaScript alone such as `fflate`"],
+  [/^(?:https?|http2|net|tls|dns)\b/, "use `fetch`, `https.request` or `context.sql`"],
+  [/^zlib$/, "use gzip"],
   [/^perf_hooks$/, "use the global `performance`"],
 ];
 
@@ -72,7 +72,11 @@ export function completeModule(name: string, given: object | undefined, outline:
   const describe = (member: string) => `\`${member}\` of Node's \`${name}\``;
   for (const [member, value] of Object.entries(outline.data)) if (lacks(member)) module[member] = value;
   if (outline.promises && lacks("promises")) module.promises = completeModule(`${name}/promises`, {}, outline.promises);
-  for (const member of outline.functions?.filter(lacks) ?? []) module[member] = refusal(describe(member), remedy);
+  for (const member of outline.functions?.filter(lacks) ?? []) {
+    const refuse = refusal(describe(member), remedy);
+    // A caller that can do without a file catches the promise's rejection.
+    module[member] = name.endsWith("/promises") && /^[a-z]/.test(member) ? async () => refuse() : refuse;
+  }
   for (const member of outline.values?.filter(lacks) ?? []) {
     raiseOnRead(module, member, () => unsupported(describe(member), remedy));
   }

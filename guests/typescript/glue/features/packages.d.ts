@@ -5,6 +5,8 @@ declare module "@xmldom/xmldom";
 declare module "assert/*";
 declare module "*/inspect.cjs";
 declare module "events/*";
+declare module "pako";
+declare module "pako/*";
 declare module "path-browserify";
 declare module "readable-stream/*";
 declare module "string_decoder/*";

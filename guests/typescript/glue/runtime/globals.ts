@@ -7,17 +7,16 @@
 
 import { formatLine } from "../../../../sdk/typescript/src/format.js";
 import type { Host } from "../../../../sdk/typescript/src/host.js";
-import { fetchOn } from "../../../../sdk/typescript/src/http/fetch.js";
+import { fetchOn, type Starter } from "../../../../sdk/typescript/src/http/fetch.js";
 import type { Imports } from "../sandbox.js";
 import { EventLoop } from "./event-loop.js";
 import { installProcess } from "./process.js";
-import { Timeout } from "./timeout.js";
 
 type Callback = (...args: unknown[]) => void;
 
 const SHORT_TEXT = 512;
 
-/** Node has none of these. No event ever comes, and there is no page to have a location. */
+/** Node has none of these. There is no page to have a location, and `web/global-events.ts` has the events. */
 const FOR_BROWSERS = [
   "addEventListener",
   "removeEventListener",
@@ -32,7 +31,8 @@ const restorers: (() => void)[] = [];
 let stopEvents: (() => void) | undefined;
 let current: { fail(thrown: unknown): void } | undefined;
 
-export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">): void {
+/** Gives what `fetch` is built on, for Node's `http`. */
+export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">): Starter {
   installConsole(imports, tracer);
   const events = new EventLoop(imports.requests, (thrown) => current?.fail(thrown));
   stopEvents = () => {
@@ -48,13 +48,16 @@ export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">
   whileLoading(crypto, "getRandomValues", refusal("crypto.getRandomValues"));
   whileLoading(crypto, "randomUUID", refusal("crypto.randomUUID"));
   for (const name of FOR_BROWSERS) Reflect.deleteProperty(globalThis, name);
-  globalThis.fetch = fetchOn((request, report) => {
+  const startRequest: Starter = (request, report) => {
+    if (loading) refusal("A request")();
     const abort = events.startRequest(request, report);
     // The handler has returned without awaiting it.
     if (!current) stopEvents?.();
     return abort;
-  });
+  };
+  globalThis.fetch = fetchOn(startRequest);
   whileLoading(globalThis, "fetch", refusal("fetch"));
+  return startRequest;
 }
 
 export function finishLoading(): void {
@@ -89,11 +92,9 @@ function installTimers(events: EventLoop): void {
     (callback: Callback, delay = 0, ...args: unknown[]) => {
       if (loading) refusal(name)();
       checkCallback(name, callback);
-      const start = () => (current ? events.setTimer(() => callback.apply(timeout, args), delay, repeats) : 0);
-      const timeout: Timeout = new Timeout(start, (id) => events.clearTimer(id));
-      return timeout;
+      return current ? events.setTimer(() => callback(...args), delay, repeats) : 0;
     };
-  const clear = (timer: unknown) => void (timer instanceof Timeout ? timer.close() : events.clearTimer(Number(timer)));
+  const clear = (timer: unknown) => events.clearTimer(Number(timer));
   Object.assign(globalThis, {
     setTimeout: setter("setTimeout", false),
     setInterval: setter("setInterval", true),

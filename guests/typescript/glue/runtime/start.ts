@@ -23,7 +23,7 @@ export async function start(sandbox: Sandbox, entryFile: string, importEntry: ()
     backtrace: (error) => finder.backtrace(error),
     isOutOfMemory: (thrown) => isOutOfMemory(thrown, finder),
   };
-  installGlobals(sandbox.imports, host);
+  sandbox.startRequest = installGlobals(sandbox.imports, host);
 
   let registry: Registry;
   let definitions: Definitions | undefined;

@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import crypto from "node:crypto";
+import https from "node:https";
 import os from "node:os";
 import { defineHandler } from "stepwell";
 
@@ -17,6 +18,8 @@ const REFUSALS: [use: () => unknown, message: RegExp][] = [
   [() => "\u{13000}".localeCompare("a"), /alphabet of U\+13000/],
   [() => Reflect.get(globalThis, XML_PARSER), /"include": \["DOMP/],
   [() => crypto.createDiffieHellman(512), /`createDiffieHellman` of Node's `crypto`.*`worker:`/],
+  [() => https.request("https://shop.example", { ca: "PEM" }), /the option `ca`.*`worker:`/],
+  [() => https.request("https://shop.example", { agent: { addRequest() {} } }), /make their own connections/],
   [() => os.hostname(), /`hostname` of Node's `os`/],
   [() => process.on("exit", () => {}), /the event `exit`/],
   [() => process.exit(0), /return from the handler/],

@@ -2,6 +2,8 @@
 # Has Node run the snippets in parity/, against a mock of its own, and write down what each gives.
 set -euo pipefail
 cd "$(dirname "$0")"
+# The sandbox's defaults, whatever the machine's are.
+export TZ=UTC LC_ALL=C
 PYTHONPATH=../../.. python3 -B -c '
 import os, subprocess
 from libraries import mock

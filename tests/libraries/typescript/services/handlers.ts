@@ -6,6 +6,7 @@ import { GetObjectCommand, NoSuchKey, PutObjectCommand, S3Client } from "@aws-sd
 import { Octokit } from "@octokit/rest";
 import { generateText, streamText } from "ai";
 import axios from "axios";
+import nodeFetch from "node-fetch";
 import OpenAI from "openai";
 import { defineHandler } from "stepwell";
 import Stripe from "stripe";
@@ -58,21 +59,15 @@ defineHandler("stripe", {}, async () => {
 
   const [payload, time] = ['{"id": "evt_1", "object": "event"}', Math.floor(Date.now() / 1000)];
   const header = `t=${time},v1=${createHmac("sha256", "whsec_1").update(`${time}.${payload}`).digest("hex")}`;
+  assert.equal(stripe.webhooks.constructEvent(payload, header, "whsec_1").id, "evt_1");
   assert.equal((await stripe.webhooks.constructEventAsync(payload, header, "whsec_1")).id, "evt_1");
   await assert.rejects(stripe.webhooks.constructEventAsync(payload, header, "whsec_2"), {
     type: "StripeSignatureVerificationError",
   });
 });
 
-defineHandler("stripe's constructEvent", {}, () => {
-  const payload = '{"id": "evt_1", "object": "event"}';
-  const header = Stripe.webhooks.generateTestHeaderString({ payload, secret: "whsec_1" });
-  assert.equal(Stripe.webhooks.constructEvent(payload, header, "whsec_1").id, "evt_1");
-});
-
 defineHandler("@aws-sdk/client-s3", {}, async () => {
-  const credentials = { accessKeyId: env.AWS_ACCESS_KEY_ID, secretAccessKey: env.AWS_SECRET_ACCESS_KEY };
-  const s3 = new S3Client({ endpoint: env.MOCK_URL, forcePathStyle: true, region: env.AWS_REGION, credentials });
+  const s3 = new S3Client({ endpoint: env.MOCK_URL, forcePathStyle: true });
   const object = { Bucket: "bucket", Key: "typescript/é 1.txt" };
   const { ETag } = await s3.send(new PutObjectCommand({ ...object, Body: Buffer.from("hello") }));
   assert.equal(ETag, '"5d41402abc4b2a76b9719d911017c592"');
@@ -80,11 +75,6 @@ defineHandler("@aws-sdk/client-s3", {}, async () => {
   const missing = await s3.send(new GetObjectCommand({ ...object, Key: "none" })).catch((error) => error);
   assert.ok(missing instanceof NoSuchKey, missing);
   assert.equal(missing.message, "The specified key does not exist.");
-});
-
-defineHandler("@aws-sdk/client-s3 with no settings", {}, async () => {
-  const s3 = new S3Client({ endpoint: env.MOCK_URL, forcePathStyle: true });
-  await s3.send(new PutObjectCommand({ Bucket: "bucket", Key: "typescript/plain.txt", Body: "hello" }));
 });
 
 defineHandler("@octokit/rest", {}, async () => {
@@ -109,4 +99,13 @@ defineHandler("axios", {}, async () => {
   assert.match((await client.postForm("/echo", { file: new Blob(["x"]) })).data.body, /name="file"; filename="blob"/);
   assert.deepEqual((await client.get("/gzip")).data, { compressed: true });
   await assert.rejects(client.get("/status/404"), { code: "ERR_BAD_REQUEST", status: 404 });
+});
+
+defineHandler("node-fetch", {}, async () => {
+  const headers = { Authorization: `Bearer ${env.API_KEY}` };
+  const echo = await (await nodeFetch(`${env.MOCK_URL}/echo`, { method: "POST", headers, body: "é" })).json();
+  assert.deepEqual([echo.body, echo.has_key], ["é", true]);
+  assert.deepEqual(await (await nodeFetch(`${env.MOCK_URL}/gzip`)).json(), { compressed: true });
+  assert.equal((await nodeFetch(`${env.MOCK_URL}/redirect`)).url, `${env.MOCK_URL}/echo`);
+  await assert.rejects(nodeFetch(`${env.MOCK_URL}/stall`, { signal: AbortSignal.timeout(1) }), { name: "AbortError" });
 });

@@ -15,6 +15,8 @@ export interface Locale {
 }
 
 const DEFAULT = "en-US";
+/** Well formed, but no locale has such a name. Code writes `"default"` or `"und"` to get the default. */
+const NO_LANGUAGE = /^(?:und|[a-z]{5,8})$/i;
 const TAG =
   /^([a-z]{2,3}|[a-z]{5,8})(-[a-z]{4})?(-[a-z]{2}|-\d{3})?((?:-[a-z\d]{5,8}|-\d[a-z\d]{3})*)((?:-[a-z\d](?:-[a-z\d]{1,8})+)*)$/;
 
@@ -27,7 +29,7 @@ export function resolveLocale(
   variants: Record<string, string | undefined> = {},
   usual: (key: string) => Record<string, string> = () => ({}),
 ): Locale {
-  const { name, extensions } = parse(listOf(locales)[0] ?? DEFAULT);
+  const { name, extensions } = parse(listOf(locales).find((tag) => !NO_LANGUAGE.test(tag)) ?? DEFAULT);
   const plainKey = keys[name];
   const suffix = Object.entries(variants)
     .map(([extension, option]) => [extension, option ?? extensions[extension]] as const)

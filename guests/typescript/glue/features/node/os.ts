@@ -4,6 +4,7 @@ export default {
   arch: () => "wasm32",
   availableParallelism: () => 1,
   endianness: () => "LE",
+  homedir: () => "/",
   platform: () => "wasi",
   release: () => "0.2.0",
   tmpdir: () => "/tmp",

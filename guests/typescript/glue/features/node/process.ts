@@ -47,7 +47,7 @@ Object.assign(process, {
   platform: "wasi",
   title: "stepwell",
   // Packages compare this to learn which of Node's functions they may call.
-  version: "v20.19.0",
+  version: "v22.12.0",
   versions: {},
   cwd: () => "/",
   emitWarning: (warning: unknown) => console.warn(warning instanceof Error ? warning : `Warning: ${warning}`),

@@ -1,25 +1,20 @@
 import crypto from "node:crypto";
+import zlib from "node:zlib";
+import { seededKey } from "./seeded-keys.mjs";
 
-const KINDS = {
-  rsa: ["rsa", { modulusLength: 2048 }],
-  "P-256": ["ec", { namedCurve: "P-256" }],
-  "P-384": ["ec", { namedCurve: "P-384" }],
-  "P-521": ["ec", { namedCurve: "P-521" }],
-  secp256k1: ["ec", { namedCurve: "secp256k1" }],
-  ed25519: ["ed25519"],
-  x25519: ["x25519"],
-};
+const KINDS = ["rsa", "P-256", "P-384", "P-521", "secp256k1", "ed25519", "x25519"];
 
-/** Keys made by Node, with what Node signed and sealed with them. Bytes are in base64, and the message is "order-7". */
+/** Keys, and what Node signed, sealed and compressed. Bytes are in base64, and the message is "order-7". */
 export function makeFixtures() {
   const message = Buffer.from("order-7");
-  const entries = Object.entries(KINDS).map(([name, [type, options]]) => {
-    const { privateKey: key, publicKey } = crypto.generateKeyPairSync(type, options);
+  const entries = KINDS.map((type) => {
+    const key = seededKey(type, 1);
+    const publicKey = crypto.createPublicKey(key);
     const sign = (extra) => crypto.sign(type === "ed25519" ? null : "sha256", message, { key, ...extra });
     const bytes = {
       pkcs8: key.export({ type: "pkcs8", format: "der" }),
       spki: publicKey.export({ type: "spki", format: "der" }),
-      otherSpki: crypto.generateKeyPairSync(type, options).publicKey.export({ type: "spki", format: "der" }),
+      otherSpki: crypto.createPublicKey(seededKey(type, 2)).export({ type: "spki", format: "der" }),
       ...(type !== "x25519" && { signature: sign({ dsaEncoding: "ieee-p1363" }), derSignature: sign() }),
       ...(type === "rsa" && {
         pssSignature: sign({ padding: crypto.constants.RSA_PKCS1_PSS_PADDING, saltLength: 32 }),
@@ -32,7 +27,8 @@ export function makeFixtures() {
       publicPem: publicKey.export({ type: "spki", format: "pem" }),
     };
     const spelled = Object.entries(bytes).map(([what, value]) => [what, value.toString("base64")]);
-    return [name, { ...texts, ...Object.fromEntries(spelled) }];
+    return [type, { ...texts, ...Object.fromEntries(spelled) }];
   });
-  return Object.fromEntries(entries);
+  const brotli = zlib.brotliCompressSync(`the first ${message} `.repeat(9000)).toString("base64");
+  return { ...Object.fromEntries(entries), brotli };
 }

@@ -1,6 +1,6 @@
 /** AES for data that comes in pieces. The library takes it whole, so each mode carries its place from call to call. */
 
-import { cbc, ecb, gcm } from "@noble/ciphers/aes.js";
+import { aeskw, cbc, ecb, gcm } from "@noble/ciphers/aes.js";
 import { equalBytes } from "@noble/curves/utils.js";
 import { concat } from "../../bytes.js";
 import { BLOCK, counterMode } from "../../crypto/aes.js";
@@ -28,6 +28,7 @@ export const MODES: Record<string, (settings: Settings) => Mode> = {
   ecb: (settings) => blockMode(settings, false),
   ctr: ({ key, iv }) => ({ update: keystream(key, iv, 128), final: () => NOTHING }),
   gcm: galoisMode,
+  wrap: ({ key, way }) => ({ update: (data) => aeskw(key)[way](data.slice()), final: () => NOTHING }),
 };
 
 function blockMode(settings: Settings, isChained: boolean): Mode {

@@ -13,8 +13,19 @@ interface Options {
   authTagLength?: number;
 }
 
-const NAMES = [128, 192, 256].flatMap((bits) => Object.keys(MODES).map((mode) => `aes-${bits}-${mode}`));
+const NAMES = [128, 192, 256].flatMap((bits) => Object.keys(MODES).map((mode) => nameOf(bits, mode)));
+/** The library wraps keys with the standard's own IV alone. */
+const WRAP_IV = Buffer.alloc(8, 0xa6);
 const TAG_LENGTHS = [4, 8, 12, 13, 14, 15, 16];
+
+function nameOf(bits: number, mode: string): string {
+  return mode === "wrap" ? `aes${bits}-wrap` : `aes-${bits}-${mode}`;
+}
+
+function isFitIv(iv: Uint8Array, mode: string): boolean {
+  if (mode === "wrap") return WRAP_IV.equals(Buffer.from(iv));
+  return mode === "gcm" ? iv.length > 0 : iv.length === (mode === "ecb" ? 0 : 16);
+}
 
 class Cipher extends Stream.Transform {
   readonly #settings: Settings;
@@ -29,10 +40,10 @@ class Cipher extends Stream.Transform {
     if (!NAMES.includes(name)) {
       throw coded("ERR_CRYPTO_UNKNOWN_CIPHER", new Error(`Unknown cipher: the sandbox has ${NAMES.join(", ")}`));
     }
-    const [, bits, mode = ""] = name.split("-");
+    const [, bits, mode = ""] = /(\d+)-(.*)/.exec(name) ?? [];
     const [key, iv] = [secretOf(givenKey), bytesOf(givenIv ?? "").slice()];
     if (key.length * 8 !== Number(bits)) throw coded("ERR_CRYPTO_INVALID_KEYLEN", new RangeError("Invalid key length"));
-    if (mode === "gcm" ? iv.length === 0 : iv.length !== (mode === "ecb" ? 0 : 16)) {
+    if (!isFitIv(iv, mode)) {
       throw coded("ERR_CRYPTO_INVALID_IV", new TypeError("Invalid initialization vector"));
     }
     this.#tagLength = options?.authTagLength;

@@ -30,6 +30,12 @@ const DIGITS = [
 
 export default [
   () => (1234.5).toLocaleString("de-DE", { style: "currency", currency: "EUR" }),
+  () =>
+    each(["default", "und", ["default", "de"]], (locale) => [
+      (1234.5).toLocaleString(locale),
+      new Date(0).toLocaleString(locale, { month: "long", timeZone: "UTC" }),
+      "a".localeCompare("B", locale),
+    ]),
   () => {
     const { times, pick, below } = seeded(1);
     return times(200, () => {

@@ -79,6 +79,11 @@ export default [
       },
     ),
   () => {
+    const args = ["aes256-wrap", filled(32), Buffer.alloc(8, 0xa6)];
+    const wrapped = crypto.createCipheriv(...args).update(filled(24));
+    return [wrapped, crypto.createDecipheriv(...args).update(wrapped)];
+  },
+  () => {
     const cipher = crypto.createCipheriv("aes-128-cbc", filled(16), filled(16));
     const sealed = cipher.update("é".repeat(20), "utf8", "base64") + cipher.final("base64");
     return each([filled(16), Buffer.alloc(16)], (key) => {
