@@ -54,7 +54,7 @@ impl Sources {
         self.fingerprint(|path| {
             is_code(path)
                 || has_extension(path, &["yaml", "yml", "toml", "json", "wit"])
-                || path.ends_with("requirements.txt")
+                || ["requirements.txt", "Gemfile", "Gemfile.lock"].iter().any(|name| path.ends_with(name))
         })
     }
 
@@ -106,6 +106,9 @@ mod tests {
         let second = marks();
         assert!(second.0 == first.0 && second.1 != first.1);
         write("app/main.py", "2");
-        assert!(marks().0 != second.0 && marks().1 != second.1);
+        let third = marks();
+        assert!(third.0 != second.0 && third.1 != second.1);
+        write("Gemfile.lock", "1");
+        assert_ne!(marks().0, third.0);
     }
 }
