@@ -17,6 +17,8 @@ _ROOT = _GUEST.parents[1]
 _PINS = _GUEST / "toolchain.txt"
 _SECTION_NAME = b"stepwell:attachment"
 _TIMEOUT_SECONDS = 900
+# Each takes 30 to 130 MB, and every change to a list of packages makes another.
+_KEPT_INTERPRETERS = 8
 _FRAME = re.compile(r"0x[0-9a-f]+ - |Caused by:|wasm backtrace:")
 _LAUNCH = "import sys; sys.path.insert(0, sys.argv.pop(1)); import componentize_py; componentize_py.script()"
 
@@ -37,6 +39,7 @@ def attach(project: Project, packages: Packages | None, cache: Cache) -> bytes:
         # Today's imports are only a hint of what to load ahead, so a change to them needs no new interpreter.
         files = {**runtime, **_package_files(packages, cache), **({"hints.zip": packed} if preloads else {})}
         (folder / "python.wasm").write_bytes(_componentize(files, cache, "Preparing the Python interpreter (once)"))
+        cache.prune("interpreter", keep=_KEPT_INTERPRETERS - 1)
 
     made_from = [_PINS.read_bytes(), *map(str.encode, runtime), *runtime.values()]
     made_from += [packages.folder.name.encode(), bytes([preloads])] if packages else []

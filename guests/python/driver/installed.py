@@ -1,16 +1,17 @@
 """What an installed package's metadata says."""
 
+import csv
 import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib.metadata import Distribution
+from importlib.metadata import Distribution, PackagePath
 from pathlib import Path
 
 from .requirements import canonical, name_in
 
 _NATIVE = re.compile(r"\.(so(\.\d+)*|pyd|dylib|dll)$")
-_LEFT_OUT = ("RECORD", "direct_url.json")  # They hold paths of the machine that builds.
+_LEFT_OUT = "direct_url.json"  # It holds paths of the machine that builds, as do the scripts outside the folder.
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,22 @@ def is_native(name: str) -> bool:
 
 
 def files(package: Distribution) -> dict[str, Path]:
-    kept = [file for file in package.files or [] if file.parts[0] != ".." and file.name not in _LEFT_OUT]
-    return {file.as_posix(): path for file in kept if (path := Path(file.locate())).is_file()}
+    return {file.as_posix(): Path(file.locate()) for file in _kept(package)}
+
+
+def trim_record(package: Distribution) -> None:
+    """Makes its list of files, which `importlib.metadata` reads, name only those that the sandbox gets."""
+    kept = _kept(package)
+    rows = [(file, file.hash and f"{file.hash.mode}={file.hash.value}", file.size) for file in kept]
+    for file in kept:
+        if file.parts[1:] == ("RECORD",) and file.parent.suffix == ".dist-info":
+            with Path(file.locate()).open("w", encoding="utf-8", newline="") as record:
+                csv.writer(record).writerows(rows)
+
+
+def _kept(package: Distribution) -> list[PackagePath]:
+    inside = [file for file in package.files or [] if file.parts[0] != ".." and file.name != _LEFT_OUT]
+    return [file for file in inside if Path(file.locate()).is_file()]
 
 
 def module_name(file: str) -> str:

@@ -80,6 +80,7 @@ class _Installation:
         refusals: list[str] = []
         for package in self._packages:
             usable = self._pure_form(package) if installed.extensions(package) else package
+            installed.trim_record(usable or package)
             if usable:
                 files |= installed.files(usable)
             elif all(map(rust.is_pyo3, installed.extensions(package).values())):

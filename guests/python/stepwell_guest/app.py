@@ -24,7 +24,7 @@ from . import bytecode, event_loop, importer, loading, output, phase, preloading
 from .diagnosis import LoadError
 from .filesystem import files, modes
 from .network import connection, sockets, tls
-from .stdlib import repairs
+from .stdlib import clocks, repairs
 
 _STAGE = Path(__file__).parents[1]
 _HOST = step.Host()
@@ -96,6 +96,7 @@ class WitWorld(wit_world.WitWorld):
             connection.forget_last_run()
             modes.forget_last_run()
         else:
+            clocks.note_zone()
             phase.restore_process()
         self._has_run = True
         return step.run(catalogue, call, _HOST)

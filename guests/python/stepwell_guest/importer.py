@@ -47,7 +47,12 @@ def install(sdk_folder: str, stage: Path, repairs: Repairs) -> None:
     sys.path_hooks.insert(0, _FolderFinder)
     sys.dont_write_bytecode = True
     sys.path_importer_cache.clear()
+    # The modules that are built into the interpreter name their files by where it expects the library.
+    expected = vars(sys)["_stdlib_dir"]
+    vars(sys).update(_stdlib_dir=STANDARD_LIBRARY)
     for module in list(sys.modules.values()):
+        if (file := getattr(module, "__file__", None)) and file.startswith(expected):
+            module.__file__ = STANDARD_LIBRARY + file.removeprefix(expected)
         spec = getattr(module, "__spec__", None)
         if spec and spec.has_location and files.is_file(spec.origin):
             module.__loader__ = spec.loader = _Loader(spec.origin)

@@ -35,6 +35,7 @@ def loading() -> Iterator[None]:
         _is_loading = False
         tempfile.tempdir = None if tempfile.tempdir == _TMP else tempfile.tempdir
         _own_variables.update(variables())
+        os.environ.clear()
         os.environ.update(of_step)
 
 

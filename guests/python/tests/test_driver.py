@@ -79,6 +79,18 @@ def test_the_modules_that_could_hide_a_package_are_those_at_a_root(make_project)
     assert project.top_modules() == {"yaml", "shop", "steps"}
 
 
+def test_pruning_keeps_the_folders_that_were_used_last_and_those_of_other_kinds(cache):
+    def get(kind, name):
+        return cache.folder(kind, [name], lambda folder: (folder / "file").touch())
+
+    folders = [get("other", b"a"), get("big", b"a"), get("big", b"b"), get("big", b"c")]
+    for age, folder in enumerate(folders):
+        os.utime(folder, (age, age))
+    get("big", b"a")
+    cache.prune("big", keep=2)
+    assert set(cache.root.iterdir()) == {*folders} - {folders[2]}
+
+
 def test_a_custom_section_has_its_sizes_in_leb128():
     assert custom_section(b"n", bytes(298)) == b"\x00\xac\x02\x01n" + bytes(298)
 

@@ -47,6 +47,15 @@ def test_packages_are_installed_once_with_their_dependencies_and_without_optiona
     assert packages.install(project, None, cache) == installed
 
 
+def test_a_packages_record_lists_the_files_that_the_sandbox_gets(needing_fast, cache):
+    project = needing_fast(
+        {"fast.py": "", "fast-1.0.dist-info/entry_points.txt": "[console_scripts]\nfast = fast:main"}
+    )
+    installed = packages.install(project, None, cache)
+    listed = {line.split(",")[0] for line in installed.read("fast-1.0.dist-info/")["RECORD"].decode().splitlines()}
+    assert listed == {f"fast{name}" for name in installed.read("fast")}
+
+
 def test_a_package_that_cannot_work_is_named_with_what_needs_it_and_the_ways_round(needing_fast, cache):
     project = needing_fast({"fast/__init__.py": NEEDS_IT, "fast/_core.abi3.so": ""})
     complaint = r"requirements.txt: `fast` 1.0, which `top` needs, .*native code.*\n.*pure-Python.*`worker:`"

@@ -14,7 +14,8 @@ _CONSTRAINTS = ("pydantic", "annotated_types")
 
 def owns(annotation: Any) -> bool:
     """A model, a type such as `HttpUrl`, or a type with constraints, such as `Annotated[int, Field(gt=0)]`."""
-    if "pydantic" not in sys.modules:
+    # Pydantic 1 has no JSON mode.
+    if "pydantic" not in sys.modules or getattr(sys.modules["pydantic"], "VERSION", "1.").startswith("1."):
         return False
     if get_origin(annotation) is Annotated:
         notes = get_args(annotation)[1:]

@@ -1,9 +1,11 @@
+import sys
 from datetime import UTC, datetime
 from decimal import Decimal
 from enum import Enum
 from typing import Annotated, Any
 from uuid import UUID
 
+import pydantic.v1
 import pytest
 from pydantic import BaseModel, ConfigDict, Field, HttpUrl, PositiveInt
 from pydantic.dataclasses import dataclass
@@ -100,3 +102,13 @@ def test_a_model_with_no_json_form_is_an_invalid_result():
     outcome = FakeContext().run(lambda: {"box": Box(content=object())})
     assert outcome.error_type == "invalid_result"
     assert "`box` cannot be written" in outcome.error_message
+
+
+def test_a_constraint_of_pydantic_1_is_passed_over(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pydantic", pydantic.v1)
+
+    @inputs("count")
+    def double(count: Annotated[int, pydantic.v1.Field(gt=0)]):
+        return count * 2
+
+    assert FakeContext({"count": 2}).run(double).result == 4

@@ -16,6 +16,8 @@ from stepwell import step_handler
 
 # Loading must leave it for the runs.
 os.environ["SET_WHILE_LOADING"] = "yes"
+# Only a step's own `TZ` is refused.
+os.environ["TZ"] = "Asia/Tokyo"
 
 
 @contextmanager
@@ -33,7 +35,7 @@ def raises(kind: type[Exception], words: str) -> Iterator[None]:
 def standard_library() -> dict[str, int]:
     import sqlite3
 
-    for check in (threads, pools, processes, sockets, files, locales, hashes):
+    for check in (threads, pools, processes, sockets, cancelling, files, locales, hashes):
         check()
     assert os.environ["SET_WHILE_LOADING"] == "yes"
     assert min(*os.times(), time.process_time()) >= 0
@@ -93,8 +95,26 @@ def sockets() -> None:
         socket.create_connection(("service.invalid", 80)).close()
     with raises(NotImplementedError, "send it one"):
         socket.socket().connect_ex(("service.invalid", 80))
+    with raises(NotImplementedError, "send it one"):
+        socket.create_connection(("service.invalid", 80)).shutdown(socket.SHUT_RDWR)
     with raises(socket.gaierror, "only the host"):
         socket.gethostbyname("service.invalid")
+
+
+def cancelling() -> None:
+    """A connection that a cancelled request left unused can be closed. Nothing reaches the host."""
+
+    async def connect() -> asyncio.StreamWriter:
+        return (await asyncio.open_connection("service.invalid", 80))[1]
+
+    async def close_both() -> None:
+        left_in_pool = await asyncio.create_task(connect())
+        left_in_pool.write_eof()
+        left_in_pool.close()
+        with raises(NotImplementedError, "send it one"):
+            (await connect()).close()
+
+    asyncio.run(close_both())
 
 
 def files() -> None:
@@ -105,6 +125,7 @@ def files() -> None:
     copy.chmod(0o600)
     assert stat.filemode(copy.stat().st_mode) == "-rw-------"
     assert Path.cwd().is_dir()
+    assert Path(os.__file__).is_file()
     with chdir("/tmp"):
         assert Path(copy.name).is_file()
         with chdir(Path(__file__).parent):
@@ -113,6 +134,8 @@ def files() -> None:
     assert (os.getcwd(), Path(copy.name).exists(), os.listdir("/tmp")) == ("/", False, [copy.name])
     with open(os.devnull, "w") as nowhere:
         assert nowhere.write("gone") == 4
+    with raises(FileNotFoundError, "write to /tmp"):
+        Path("report.csv").write_text("")
     with raises(OSError, "read-only"):
         Path(__file__).with_name("new").touch()
 
@@ -122,7 +145,12 @@ def locales() -> None:
 
     with raises(locale.Error, "unsupported"):
         locale.setlocale(locale.LC_ALL, "de_DE.UTF-8")
+    with raises(locale.Error, "unsupported"):
+        locale.setlocale(locale.LC_NUMERIC, "en_US.UTF-8")
     assert locale.setlocale(locale.LC_NUMERIC) == "C"
+    for name, written in [("en_US.UTF-8", "January|01/01/1970|01:00:00 AM|%x"), ("", "January|01/01/70|01:00:00|%x")]:
+        locale.setlocale(locale.LC_TIME, name)
+        assert time.strftime("%B|%x|%X|%%x", time.gmtime(3600)) == written
     assert time.strftime("%l|%-k|%P|%^a|%Q|%%l|%d", time.gmtime(3600)) == " 1|1|am|THU|%Q|%l|01"
     with raises(AttributeError, "ZoneInfo"):
         time.tzset()

@@ -20,6 +20,7 @@ from . import current, descriptors, files, modes
 _MODIFIED = 315_532_800
 _CHANGES = ("chmod", "remove", "rename", "replace", "rmdir", "truncate", "unlink", "utime")
 _CHANGING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
+_NOTHING_IN_ROOT = "a run starts in /, which has no files; write to /tmp, and find the code's own from `__file__`"
 _real_access = os.access
 
 
@@ -66,6 +67,8 @@ def _serving(
         others = {name: value for name, value in options.items() if name not in ("path", "file")}
         if path and _is_ours(path):
             return own(path, os.fspath(given), *arguments[1:], **others)
+        if own is _open and "/" not in written and path == f"/{written}" and not options.get("opener"):
+            raise FileNotFoundError(errno.ENOENT, _NOTHING_IN_ROOT, os.fspath(given))
         if current.is_own() and path and not posixpath.isabs(written):
             return real(os.fsencode(path) if isinstance(given, bytes) else path, *arguments[1:], **others)
         return real(*arguments, **options)

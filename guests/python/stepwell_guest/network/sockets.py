@@ -48,7 +48,7 @@ class Socket:
         self.close()
 
     def __del__(self) -> None:
-        self._release()
+        self.release()
 
     def connect(self, address: tuple[str, int]) -> None:
         """Nothing is sent yet, so a server that cannot be reached shows only when its answer is read."""
@@ -118,17 +118,21 @@ class Socket:
         return ("0.0.0.0", 0)
 
     def shutdown(self, how: int) -> None:
+        self._refuse_probe()
         if how != socket.SHUT_WR:
-            self._release()
+            self.release()
 
     def close(self) -> None:
         """A response goes on being read through `makefile` after this."""
-        # To connect and only close is to ask whether a port is open, unless an error has cut the work short.
-        is_probe = self.connection and not self.connection.is_used and sys.exception() is None
         self._is_closed = True
+        self._refuse_probe()
         if not self._io_refs:
-            self._release()
-        if is_probe:
+            self.release()
+
+    def _refuse_probe(self) -> None:
+        """To connect and only close is to ask whether a port is open, unless an error has cut the work short."""
+        if self.connection and not self.connection.is_used and sys.exception() is None:
+            self.release()
             raise _no_probes()
 
     def _decref_socketios(self) -> None:
@@ -136,7 +140,7 @@ class Socket:
         if self._is_closed:
             self.close()
 
-    def _release(self) -> None:
+    def release(self) -> None:
         if connection := self.connection:
             self.connection = None
             connection.close()

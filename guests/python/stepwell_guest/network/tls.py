@@ -6,7 +6,7 @@ check changes nothing, and one that the host cannot follow raises.
 
 from collections.abc import Buffer
 from enum import Enum, IntEnum, IntFlag
-from os import PathLike, fsdecode
+from os import PathLike, fsdecode, urandom
 from typing import Any, NamedTuple, NoReturn
 
 from ..importer import PACKAGES
@@ -16,10 +16,22 @@ from .sockets import Socket
 OPENSSL_VERSION = "rustls, in Stepwell's host"
 OPENSSL_VERSION_INFO = (0, 0, 0, 0, 0)
 OPENSSL_VERSION_NUMBER = 0
-HAS_SNI = HAS_ALPN = HAS_TLSv1_2 = HAS_TLSv1_3 = HAS_NEVER_CHECK_COMMON_NAME = True
+HAS_SNI = HAS_ALPN = HAS_ECDH = HAS_TLSv1_2 = HAS_TLSv1_3 = HAS_NEVER_CHECK_COMMON_NAME = True
+HAS_SSLv2 = HAS_SSLv3 = HAS_TLSv1 = HAS_TLSv1_1 = HAS_NPN = HAS_PSK = False
 PROTOCOL_TLS = PROTOCOL_SSLv23 = 2
-PROTOCOL_TLSv1_2, PROTOCOL_TLS_CLIENT, PROTOCOL_TLS_SERVER = 5, 16, 17
-SSL_ERROR_WANT_READ, SSL_ERROR_WANT_WRITE, SSL_ERROR_EOF = 2, 3, 8
+PROTOCOL_TLSv1, PROTOCOL_TLSv1_1, PROTOCOL_TLSv1_2, PROTOCOL_TLS_CLIENT, PROTOCOL_TLS_SERVER = 3, 4, 5, 16, 17
+RAND_bytes = urandom
+
+
+class SSLErrorNumber(IntEnum):
+    SSL_ERROR_SSL = 1
+    SSL_ERROR_WANT_READ = 2
+    SSL_ERROR_WANT_WRITE = 3
+    SSL_ERROR_WANT_X509_LOOKUP = 4
+    SSL_ERROR_SYSCALL = 5
+    SSL_ERROR_ZERO_RETURN = 6
+    SSL_ERROR_WANT_CONNECT = 7
+    SSL_ERROR_EOF = 8
 
 
 class VerifyMode(IntEnum):
@@ -45,12 +57,17 @@ class Purpose(Enum):
 
 class Options(IntFlag):
     OP_NO_SSLv2 = 0
+    OP_LEGACY_SERVER_CONNECT = 1 << 2
     OP_IGNORE_UNEXPECTED_EOF = 1 << 7
     OP_NO_TICKET = 1 << 14
     OP_NO_COMPRESSION = 1 << 17
     OP_NO_SSLv3 = 1 << 25
     OP_NO_TLSv1 = 1 << 26
+    OP_NO_TLSv1_2 = 1 << 27
     OP_NO_TLSv1_1 = 1 << 28
+    OP_NO_TLSv1_3 = 1 << 29
+    OP_NO_RENEGOTIATION = 1 << 30
+    OP_ALL = 0x80000050
 
 
 class VerifyFlags(IntFlag):
@@ -60,7 +77,8 @@ class VerifyFlags(IntFlag):
     VERIFY_X509_PARTIAL_CHAIN = 1 << 19
 
 
-globals().update({**VerifyMode.__members__, **Options.__members__, **VerifyFlags.__members__})
+for _constants in (SSLErrorNumber, VerifyMode, Options, VerifyFlags):
+    globals().update(_constants.__members__)
 
 
 class SSLError(OSError):
@@ -167,7 +185,7 @@ class SSLObject(_Session):
 
     def read(self, size: int = 1024) -> bytes:
         if not (self._incoming.pending or self._incoming.eof):
-            raise SSLWantReadError(SSL_ERROR_WANT_READ, "no data yet")
+            raise SSLWantReadError(SSLErrorNumber.SSL_ERROR_WANT_READ, "no data yet")
         return self._incoming.read(size)
 
     def unwrap(self) -> None:
@@ -216,7 +234,8 @@ class SSLContext(_Settings):
     set_alpn_protocols = set_ciphers
 
     def _check_version(self) -> None:
-        if self.minimum_version in (TLSVersion.TLSv1_3, TLSVersion.MAXIMUM_SUPPORTED):
+        only_newer = self.minimum_version in (TLSVersion.TLSv1_3, TLSVersion.MAXIMUM_SUPPORTED)
+        if only_newer or self.options & Options.OP_NO_TLSv1_2:
             raise SSLError("the host takes TLS 1.2 too, and a handler cannot narrow that")
 
     def wrap_socket(self, sock: Socket, *_: object, server_hostname: str | None = None, **__: object) -> SSLSocket:
@@ -257,4 +276,4 @@ def create_default_context(purpose: Purpose = Purpose.SERVER_AUTH, **locations: 
     return context
 
 
-_create_default_https_context = _create_unverified_context = create_default_context
+_create_default_https_context = _create_unverified_context = _create_stdlib_context = create_default_context

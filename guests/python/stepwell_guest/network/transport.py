@@ -14,6 +14,7 @@ class Transport(asyncio.Transport):
         self._socket = sock
         self._protocol = protocol
         self._loop = asyncio.get_running_loop()
+        self._opener = asyncio.current_task()
         self._reading = reading
         self._is_closing = False
         reading[self] = None
@@ -47,7 +48,10 @@ class Transport(asyncio.Transport):
         return 0
 
     def can_write_eof(self) -> bool:
-        return False
+        return True
+
+    def write_eof(self) -> None:
+        """A request says itself where it ends."""
 
     def is_closing(self) -> bool:
         return self._is_closing
@@ -66,4 +70,7 @@ class Transport(asyncio.Transport):
             self._is_closing = True
             self.pause_reading()
             self._loop.call_soon(self._protocol.connection_lost, error)
+            # A cancelled request may leave a connection on which nothing was sent, and that was no probe of a port.
+            if asyncio.current_task(self._loop) is not self._opener or (self._opener and self._opener.cancelling()):
+                self._socket.release()
             self._socket.close()

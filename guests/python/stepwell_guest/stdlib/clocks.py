@@ -1,6 +1,7 @@
 """The sandbox has no CPU clock, and its local time is UTC."""
 
 import os
+import re
 import time
 
 from stepwell import PermanentError
@@ -8,8 +9,10 @@ from stepwell import PermanentError
 from ..phase import variables
 from . import absent
 
-_UTC = {b"UTC", b"UTC0", b"Etc/UTC", b"GMT", b"GMT0", b"Etc/GMT"}
+_UTC = re.compile(rb":?(/etc/localtime|(Etc/)?(Universal|Zulu|Greenwich|(UTC|UCT|GMT)([+-]?0)?))?")
 _ONLY_UTC = "a handler's local time is always UTC; use `datetime.now(ZoneInfo(name))`"
+
+_other_zone: bytes | None = None
 
 
 def install() -> None:
@@ -21,7 +24,14 @@ def install() -> None:
     absent.explain(time, "tzset", _ONLY_UTC)
 
 
+def note_zone() -> None:
+    """Call it while the variables are only the step's. If code sets `TZ`, it is `tzset` that must refuse."""
+    global _other_zone
+    if (zone := variables().get(b"TZ")) and not _UTC.fullmatch(zone):
+        _other_zone = zone
+
+
 def check_zone() -> None:
     """`datetime` asks the C library for local time, which passes over `TZ`, and there is no way to come between."""
-    if (zone := variables().get(b"TZ")) and zone.removeprefix(b":") not in _UTC:
-        raise PermanentError(f"the variable TZ is {os.fsdecode(zone)}, but {_ONLY_UTC}")
+    if _other_zone:
+        raise PermanentError(f"the variable TZ is {os.fsdecode(_other_zone)}, but {_ONLY_UTC}")

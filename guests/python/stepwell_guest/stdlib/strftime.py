@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from .locales import localize
+
 _DIRECTIVE = re.compile(r"%([-_0^#]*)(\d*)[EO]?(.?)", re.DOTALL)
 _PADDED_WITH_SPACES = {"k": "H", "l": "I"}
 
@@ -16,6 +18,7 @@ def install() -> None:
 
 def completing(builtin: Callable[..., str]) -> Callable[..., str]:
     def strftime(template: str, /, *moment: Any) -> str:
+        template = localize(template)
         return builtin(template, *moment) or _by_directive(builtin, template, moment or (time.localtime(),))
 
     return strftime

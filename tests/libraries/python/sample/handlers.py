@@ -116,6 +116,7 @@ def read_metadata():
     assert metadata.version("pyyaml") == yaml.__version__
     assert metadata.entry_points(group="babel.extractors")["jinja2"].load().__name__ == "babel_extract"
     assert metadata.requires("jinja2")[0] == "MarkupSafe>=2.0"
+    assert metadata.packages_distributions()["jinja2"] == ["Jinja2"]
 
 
 @step_handler("importlib.resources")
