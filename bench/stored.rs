@@ -68,7 +68,7 @@ pub(crate) fn run() {
     let mut ratios = rounds.map(|[empty, full]| full / empty);
     let measured = format!("{}, at {} steps/s", spread(&mut ratios, 2), spread(&mut rounds.map(|round| round[1]), 0));
     verdict(
-        "working off that queue at 0.85 of its rate with no ended task",
+        "working off that queue at 0.85 of its rate on the other database",
         measured,
         percentile(&mut ratios, 0.5) >= 0.85,
     );
