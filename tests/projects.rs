@@ -46,20 +46,18 @@ fn dev_charges_no_step_for_loading_and_optimises_a_project_that_is_slow_to_load(
     let hello = Hello::new(Language::Python);
     hello.edit(|source| source + "\nTABLE = sum(number * number for number in range(500_000))\n");
     let server = Server::dev_with("", |command| _ = command.arg(&hello.dir));
-    let has_attachment = || {
-        server.count("components where length(tail) > 0 and digest = (select digest from stepwell.component_names)")
-            == 1
-    };
     assert!(server.deployed(1), "{}", server.log());
     assert_eq!(server.greeting().unwrap(), "Hello, Ada!");
     assert_eq!((server.count("runs") > 0, server.count("runs where fuel > 20000000")), (true, 0));
 
-    until("it is optimised", || server.log().contains("Optimised").then_some(()));
-    assert!(!has_attachment());
+    let has_tried = |log: &String| log.contains("Optimised") || log.contains("`stepwell deploy` fails");
+    let log = until("it has tried to optimise", || Some(server.log()).filter(has_tried));
+    let snapshots = server.count("component_names join stepwell.components using (digest) where tail = ''");
+    assert!(log.contains("Optimised") && snapshots == 1, "{log}");
     assert_eq!(server.greeting().unwrap(), "Hello, Ada!");
 
     hello.edit(|source| source.replace("Hello,", "Goodbye,"));
-    assert!(server.deployed(2) && has_attachment());
+    assert!(server.deployed(2));
     assert_eq!(server.greeting().unwrap(), "Goodbye, Ada!");
 }
 

@@ -18,8 +18,7 @@ export async function cachedFolder(cache, kind, ingredients, fill) {
   const folder = join(cache, `${kind}-${hash.digest("hex").slice(0, 16)}`);
   if (existsSync(folder)) return folder;
 
-  mkdirSync(cache, { recursive: true });
-  const draft = mkdtempSync(join(cache, `.${kind}-`));
+  const draft = scratchFolder(cache);
   try {
     await fill(draft);
     if (!existsSync(folder)) renameSync(draft, folder);
@@ -27,6 +26,16 @@ export async function cachedFolder(cache, kind, ingredients, fill) {
     rmSync(draft, { recursive: true, force: true });
   }
   return folder;
+}
+
+/**
+ * Named so that `stepwell build` removes it if the driver is killed.
+ *
+ * @param {string} cache
+ */
+export function scratchFolder(cache) {
+  mkdirSync(cache, { recursive: true });
+  return mkdtempSync(join(cache, "scratch-"));
 }
 
 /**

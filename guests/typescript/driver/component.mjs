@@ -1,9 +1,8 @@
 /** Puts a bundle on the engine: loaded and snapshotted, or attached to an interpreter that is made once. */
 
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { cachedFolder } from "./cache.mjs";
+import { cachedFolder, scratchFolder } from "./cache.mjs";
 import { loadComponentizer } from "./engine.mjs";
 import { BuildFault } from "./fault.mjs";
 import { ownFile } from "./toolchain.mjs";
@@ -71,7 +70,7 @@ function world() {
  */
 async function componentize(modules, toolchain) {
   const { componentize, engine } = await loadComponentizer(toolchain);
-  const [origin, scratch] = [process.cwd(), mkdtempSync(join(tmpdir(), "stepwell-"))];
+  const [origin, scratch] = [process.cwd(), scratchFolder(toolchain.cache)];
   try {
     // componentize-js opens the working directory to the engine if the sources lie beneath it.
     process.chdir(scratch);

@@ -4,7 +4,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use stepwell_model::component::Digest;
 
@@ -43,6 +43,7 @@ pub(crate) fn build(
             fs::create_dir_all(dir).doing("create", dir)?;
         }
         forget_old(&builds);
+        remove_abandoned(&toolchain);
 
         let (tool, partial) = (language.find_build_tool()?, builds.join("partial.wasm"));
         let script = if language == Language::Python { "build.py" } else { "build.mjs" };
@@ -88,4 +89,32 @@ fn forget_old(builds: &Path) {
     let mut files: Vec<_> = fs::read_dir(builds).into_iter().flatten().flatten().collect();
     files.sort_by_cached_key(|file| std::cmp::Reverse(file.metadata().and_then(|metadata| metadata.modified()).ok()));
     files.iter().skip(KEPT).for_each(|file| _ = fs::remove_file(file.path()));
+}
+
+/// A driver that is killed, as by a save under `dev`, leaves its scratch folders.
+fn remove_abandoned(toolchain: &Path) {
+    const LONGEST_BUILD: Duration = Duration::from_secs(3600);
+    for entry in fs::read_dir(toolchain).into_iter().flatten().flatten() {
+        let age = entry.metadata().ok().and_then(|metadata| metadata.modified().ok()?.elapsed().ok());
+        if entry.file_name().as_encoded_bytes().starts_with(b"scratch-") && age > Some(LONGEST_BUILD) {
+            _ = fs::remove_dir_all(entry.path());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_old_scratch_folders_are_removed() {
+        let toolchain = tempfile::tempdir().unwrap();
+        let folders = ["scratch-old", "tools-old", "scratch-new"].map(|name| toolchain.path().join(name));
+        folders.iter().for_each(|folder| fs::create_dir(folder).unwrap());
+        for folder in &folders[..2] {
+            fs::File::open(folder).unwrap().set_modified(SystemTime::UNIX_EPOCH).unwrap();
+        }
+        remove_abandoned(toolchain.path());
+        assert_eq!(folders.map(|folder| folder.exists()), [false, true, true]);
+    }
 }

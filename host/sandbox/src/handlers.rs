@@ -42,8 +42,8 @@ impl Sandbox {
         Ok(Listing { handlers, fuel: refuel(&mut instance.store) })
     }
 
-    /// Does what a snapshot did when it was built, so the step gets neither its cost nor its output. The limits are those
-    /// that the upload passed.
+    /// Does what a snapshot did when it was built, so the step gets neither its cost nor its output. It gets the fuel and
+    /// the time that were enough for its upload.
     pub(crate) async fn load_attachment(&self, handler: &Handler, store: &mut Store<Guest>) -> wasmtime::Result<()> {
         let limits = self.settings.limits.for_run(StepLimits::default(), None);
         let (tank, clock) = (store.get_fuel()?, store.data().run.clock.clone());

@@ -9,7 +9,7 @@ use std::process::{Child, Command, Stdio};
 use anyhow::{Result, anyhow};
 
 /// Runs its arguments, and ends them and their compilers once its standard input closes, also if `dev` is killed.
-const UNTIL_INPUT_CLOSES: &str = r#"exec 3<&0; (read -r _ <&3; kill 0) & exec nice "$@" </dev/null"#;
+const UNTIL_INPUT_CLOSES: &str = r#"exec 3<&0; (read -r _ <&3; kill 0) & exec "$@" </dev/null"#;
 
 /// Dropping it stops it.
 pub(super) struct FullDeploy {

@@ -20,6 +20,9 @@ const QUIET: Duration = Duration::from_millis(40);
 /// For folders that send no events, such as those shared with a container.
 const LOOK_ANYWAY: Duration = Duration::from_secs(2);
 
+/// After a save, as the next often follows at once.
+const OPTIMISE_AFTER: Duration = Duration::from_secs(2);
+
 /// About 30 ms of each run. For less, it is not worth compiling and storing tens of megabytes after each save.
 const SLOW_LOAD_FUEL: u64 = 100_000_000;
 
@@ -34,7 +37,7 @@ pub(super) fn deploy_on_save(dir: &Path, server: &str, key: &str, limits: &Limit
             _ = sender.send(());
         }
     })?;
-    let (mut deployed, mut is_slow, mut full) = (None, false, None::<FullDeploy>);
+    let (mut deployed, mut slow_since, mut full) = (None, None, None::<FullDeploy>);
     loop {
         // Folder by folder, to leave out the database and the build's output.
         let sources = Sources::of(dir);
@@ -42,7 +45,11 @@ pub(super) fn deploy_on_save(dir: &Path, server: &str, key: &str, limits: &Limit
         let edits = Some(sources.edits());
         if edits != deployed {
             (deployed, full) = (edits, None);
-            is_slow = deploy(dir, &client, limits).is_some_and(|deployment| deployment.load_fuel > SLOW_LOAD_FUEL);
+            let is_slow = deploy(dir, &client, limits).is_some_and(|deployment| deployment.load_fuel > SLOW_LOAD_FUEL);
+            slow_since = is_slow.then(Instant::now);
+        }
+        if slow_since.take_if(|since| since.elapsed() >= OPTIMISE_AFTER).is_some() {
+            full = FullDeploy::start(dir, server, key).map_err(stay_slow).ok();
         }
         if let Some(outcome) = full.as_mut().and_then(FullDeploy::outcome) {
             full = None;
@@ -51,8 +58,6 @@ pub(super) fn deploy_on_save(dir: &Path, server: &str, key: &str, limits: &Limit
         if saves.recv_timeout(LOOK_ANYWAY).is_ok() {
             let first = Instant::now();
             while first.elapsed() < LOOK_ANYWAY && saves.recv_timeout(QUIET).is_ok() {}
-        } else if std::mem::take(&mut is_slow) {
-            full = FullDeploy::start(dir, server, key).map_err(stay_slow).ok();
         }
     }
 }
