@@ -190,8 +190,9 @@ fn a_slow_step_holds_back_neither_the_answer_nor_the_steps_before_it() {
     assert_eq!(server.outcomes(task["task_uuid"].as_str().unwrap(), "slow"), ["succeeded"]);
     until("it began before its claim", || {
         let task = run(&server, "job", json!({"nap_ms": 200}));
-        let created: jiff::Timestamp = task["created_at"].as_str().unwrap().parse().unwrap();
-        (task["result"]["slow"]["began"].as_i64().unwrap() < created.as_millisecond()).then_some(())
+        let step = server.step(task["task_uuid"].as_str().unwrap(), "slow");
+        let claimed: jiff::Timestamp = step["last_attempted_at"].as_str().unwrap().parse().unwrap();
+        (task["result"]["slow"]["began"].as_i64().unwrap() < claimed.as_millisecond()).then_some(())
     });
 }
 
