@@ -48,6 +48,18 @@ impl Sources {
         sources
     }
 
+    /// Whether a `requirements.txt` or a `pyproject.toml` asks for any package.
+    pub fn has_python_packages(&self) -> bool {
+        let lists_any = |text: String| {
+            let manifest = text.parse::<toml::Table>().ok()?;
+            manifest.get("project")?.get("dependencies")?.as_array()?.first().map(drop)
+        };
+        self.files.iter().any(|path| {
+            path.ends_with("requirements.txt")
+                || path.ends_with("pyproject.toml") && fs::read_to_string(path).ok().and_then(lists_any).is_some()
+        })
+    }
+
     /// Changes when code, a template or a manifest does. Anything else could be a log that a deployment writes to.
     pub fn edits(&self) -> String {
         let is_code = |path: &Path| Language::ALL.iter().any(|language| has_extension(path, language.extensions()));

@@ -40,6 +40,8 @@ pub enum LoadError {
 pub struct Code {
     pub(crate) pre: HandlerPre<Guest>,
     pub(crate) attachment: Option<Bytes>,
+    /// It imports `attachment` of a version after 1.0.
+    loads_in_handlers: bool,
 }
 
 impl Code {
@@ -50,11 +52,7 @@ impl Code {
 
     /// Version 1.0 of the WIT promised that `handlers` is called only on upload.
     pub(crate) fn is_listed_before_run(&self) -> bool {
-        let (component, engine) = (self.pre.instance_pre().component(), self.pre.engine());
-        let is_later = |(name, _): (&str, _)| {
-            name.strip_prefix("stepwell:handler/attachment@").is_some_and(|version| !version.starts_with("1.0."))
-        };
-        self.attachment.is_some() && component.component_type().imports(engine).any(is_later)
+        self.attachment.is_some() && self.loads_in_handlers
     }
 
     /// What it keeps mapped.
@@ -94,7 +92,11 @@ impl Sandbox {
 
     fn link(&self, component: &Component) -> Result<Code, LoadError> {
         let pre = self.linker.instantiate_pre(component).and_then(HandlerPre::new);
-        Ok(Code { pre: pre.map_err(|error| LoadError::OtherWorld(format!("{error:#}")))?, attachment: None })
+        let pre = pre.map_err(|error| LoadError::OtherWorld(format!("{error:#}")))?;
+        let loads_in_handlers = component.component_type().imports(&self.engine).any(|(name, _)| {
+            name.strip_prefix("stepwell:handler/attachment@").is_some_and(|version| !version.starts_with("1.0."))
+        });
+        Ok(Code { pre, attachment: None, loads_in_handlers })
     }
 }
 

@@ -125,6 +125,7 @@ fn lowered(request: &Request) -> requests::Request {
         body,
         timeout_ms: timeout.map(milliseconds),
         follow_redirects: follows_redirects,
+        connect_timeout_ms: None,
         decompression: requests::Decompression::UnlessAsked,
     }
 }

@@ -45,7 +45,9 @@ pub(super) fn deploy_on_save(dir: &Path, server: &str, key: &str, limits: &Limit
         let edits = Some(sources.edits());
         if edits != deployed {
             (deployed, full) = (edits, None);
-            let is_slow = deploy(dir, &client, limits).is_some_and(|deployment| deployment.load_fuel > SLOW_LOAD_FUEL);
+            // A quick build starts with Python's packages loaded, so their cost is in pages to map and not in fuel.
+            let is_slow = deploy(dir, &client, limits)
+                .is_some_and(|deployment| deployment.load_fuel > SLOW_LOAD_FUEL || sources.has_python_packages());
             slow_since = is_slow.then(Instant::now);
         }
         if slow_since.take_if(|since| since.elapsed() >= OPTIMISE_AFTER).is_some() {

@@ -3,11 +3,31 @@
 use std::time::Duration;
 
 use hyper_util::client::proxy::matcher::Matcher;
+use tower::timeout::Timeout;
+use tower::{Service, ServiceExt};
 use url::Url;
 
 use super::resolve::{PublicOnly, SYSTEM};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+
+tokio::task_local! {
+    /// A request's own limit. reqwest has only one for a whole client, and calls its connector in the request's task.
+    pub(super) static OWN_CONNECT_TIMEOUT: Option<Duration>;
+}
+
+fn with_own_timeout<S, R>(
+    connector: S,
+) -> impl Service<R, Response = S::Response, Error = tower::BoxError, Future: Send> + Clone
+where
+    S: Service<R, Error = tower::BoxError, Future: Send> + Clone + Send,
+    R: Send,
+{
+    tower::service_fn(move |target| {
+        let limit = OWN_CONNECT_TIMEOUT.try_get().ok().flatten().unwrap_or(Duration::MAX);
+        Timeout::new(connector.clone(), limit).oneshot(target)
+    })
+}
 
 /// Two pools, so that a connection to an inner address is never lent to a request that may not have one.
 pub(crate) struct Client {
@@ -24,6 +44,7 @@ impl Client {
                 .tls_backend_preconfigured(tls.clone())
                 .redirect(reqwest::redirect::Policy::none())
                 .connect_timeout(CONNECT_TIMEOUT)
+                .connector_layer(tower::layer::layer_fn(with_own_timeout))
                 .user_agent(concat!("stepwell/", env!("CARGO_PKG_VERSION")))
         };
         Ok(Self {

@@ -13,6 +13,7 @@ use stepwell_model::text::{excerpt, size};
 use url::Url;
 
 use super::body::Body;
+use super::client::OWN_CONNECT_TIMEOUT;
 use super::resolve::NotPublic;
 use super::{Decompression, Fault, Head, Request, Stop, compression};
 use crate::Halt;
@@ -89,6 +90,7 @@ struct Hop<'a> {
     url: Url,
     headers: Vec<(String, String)>,
     body: &'a [u8],
+    connect_timeout: Option<Duration>,
     decompression: Decompression,
 }
 
@@ -111,8 +113,14 @@ pub(super) async fn open(
         Decompression::UnlessAsked if has_asked => Decompression::Never,
         other => other,
     };
-    let mut hop =
-        Hop { method: &request.method, url, headers: request.headers.clone(), body: &request.body, decompression };
+    let mut hop = Hop {
+        method: &request.method,
+        url,
+        headers: request.headers.clone(),
+        body: &request.body,
+        connect_timeout: request.connect_timeout_ms.map(Duration::from_millis),
+        decompression,
+    };
     room.make(0).await;
     for _ in 0..=MAX_REDIRECTS {
         let origin = Origin::of(&hop.url).ok_or_else(|| invalid("not HTTP"))?;
@@ -163,7 +171,8 @@ impl Hop<'_> {
         }
         let namespace = &reach.namespace;
         let may_be_private = reach.outside.grants.allows_private_addresses(namespace, origin);
-        let sent = reach.outside.http.for_url(&self.url, may_be_private).execute(request).await;
+        let client = reach.outside.http.for_url(&self.url, may_be_private);
+        let sent = OWN_CONNECT_TIMEOUT.scope(self.connect_timeout, client.execute(request)).await;
         sent.map_err(|error| match NotPublic::behind(&error) {
             Some(why) => {
                 let message = format!(
@@ -171,6 +180,9 @@ impl Hop<'_> {
                      `[grants.{namespace}]` in the server's configuration"
                 );
                 Halt::from(StepError::new(HostError::CapabilityDenied, message)).into()
+            }
+            None if self.connect_timeout.is_some() && error.is_connect() && error.is_timeout() => {
+                Fault::new("connect_timeout", format!("{origin} accepted no connection in time")).into()
             }
             None => failure(error, origin, swap).into(),
         })
@@ -192,7 +204,7 @@ impl Hop<'_> {
 }
 
 fn on_the_wire(hop: &Hop<'_>, swap: &mut Swap) -> Result<reqwest::Request, Stop> {
-    let Hop { method, url, headers: given, body, decompression } = hop;
+    let Hop { method, url, headers: given, body, decompression, .. } = hop;
     let refuse_method = || invalid(format!("`{}` is not a method that can be sent", excerpt(method)));
     let method = method.parse().ok().filter(|method| method != Method::CONNECT).ok_or_else(refuse_method)?;
     if given.len() > MAX_HEADERS {

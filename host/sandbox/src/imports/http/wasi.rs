@@ -110,6 +110,7 @@ async fn gather(
         body,
         timeout_ms: timeout.and_then(|timeout| timeout.as_millis().try_into().ok()),
         follow_redirects: false,
+        connect_timeout_ms: None,
         decompression: Decompression::Never,
     };
     Ok((request, held))

@@ -58,7 +58,8 @@ pub(crate) fn link_requests(interface: &mut LinkerInstance<'_, Guest>) -> wasmti
 
 impl From<http::Request> for Request {
     fn from(http::Request { method, url, headers, body, timeout_ms, follow_redirects }: http::Request) -> Self {
-        Self { method, url, headers, body, timeout_ms, follow_redirects, decompression: Decompression::Never }
+        let decompression = Decompression::Never;
+        Self { method, url, headers, body, timeout_ms, follow_redirects, connect_timeout_ms: None, decompression }
     }
 }
 
