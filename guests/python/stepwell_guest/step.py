@@ -37,7 +37,8 @@ class Host:
             request.body,
             request.timeout_ms,
             request.follow_redirects,
-            requests.Decompression.UNLESS_ASKED,
+            connect_timeout_ms=None,
+            decompression=requests.Decompression.UNLESS_ASKED,
         )
         try:
             head, body = requests.send(lowered)

@@ -86,6 +86,7 @@ class Connection:
                 body=request.body,
                 timeout_ms=None,
                 follow_redirects=False,
+                connect_timeout_ms=None,
                 decompression=requests.Decompression.NEVER,
             )
         )
