@@ -9,6 +9,7 @@ from upgrade.harness.node import node
 from upgrade.harness.process import scratch
 
 from . import mock
+from .mock import down
 from .project import SECRETS, Project, server_settings
 
 
@@ -16,13 +17,14 @@ def main(binary: Path, patterns: list[str]) -> int:
     def is_chosen(name: str) -> bool:
         return not patterns or any(f"{name}/".startswith(f"{pattern}/") for pattern in patterns)
 
-    with mock.serving() as origin, scratch() as folder:
+    with mock.serving() as origin, down.ports() as down_origins, scratch() as folder:
+        origins = {"MOCK_URL": origin, **down_origins}
         config = folder / "server.toml"
-        config.write_text(server_settings(origin))
+        config.write_text(server_settings(origins))
         with node(binary, "dev", "--data-dir", folder / "data", "--config", config, env=SECRETS) as server:
             parts = {
                 f"{project.name}/{library}": partial(project.check, library)
-                for project in Project.all(server, origin)
+                for project in Project.all(server, origins)
                 for library in project.libraries
                 if is_chosen(f"{project.name}/{library}")
             }

@@ -16,25 +16,27 @@ from .mock import API_KEY, AWS_SECRET_KEY
 SECRETS = {"MOCK_API_KEY": API_KEY, "MOCK_AWS_SECRET_KEY": AWS_SECRET_KEY}
 
 
-def server_settings(origin: str) -> str:
+def server_settings(origins: dict[str, str]) -> str:
+    origin = origins["MOCK_URL"]
     return f"""
 [secrets]
 api_key = {{ env = "MOCK_API_KEY", send_to = ["{origin}"] }}
 aws_secret_key = {{ env = "MOCK_AWS_SECRET_KEY", readable = true }}
 
 [grants.libraries]
-http = ["{origin}"]
+http = {json.dumps([*origins.values()])}
 secrets = ["api_key", "aws_secret_key"]
 """
 
 
-def capabilities(origin: str) -> dict[str, Any]:
+def capabilities(origins: dict[str, str]) -> dict[str, Any]:
     """What every step gets. The variables are those that the services' own clients read."""
+    origin = origins["MOCK_URL"]
     key = {"secret": "api_key"}
     return {
-        "capabilities": {"http": [origin], "secrets": ["api_key", "aws_secret_key"]},
+        "capabilities": {"http": [*origins.values()], "secrets": ["api_key", "aws_secret_key"]},
         "env": {
-            "MOCK_URL": origin,
+            **origins,
             "API_KEY": key,
             "OPENAI_API_KEY": key,
             "OPENAI_BASE_URL": f"{origin}/openai/v1",
@@ -49,15 +51,15 @@ def capabilities(origin: str) -> dict[str, Any]:
 
 
 class Project:
-    def __init__(self, folder: Path, server: Node, origin: str) -> None:
+    def __init__(self, folder: Path, server: Node, origins: dict[str, str]) -> None:
         self.name = f"{folder.parent.name}/{folder.name}"
         self.libraries: dict[str, dict[str, Any]] = tomllib.loads((folder / "libraries.toml").read_text())
-        self._folder, self._server, self._origin = folder, server, origin
+        self._folder, self._server, self._origins = folder, server, origins
 
     @classmethod
-    def all(cls, server: Node, origin: str) -> Iterator["Project"]:
+    def all(cls, server: Node, origins: dict[str, str]) -> Iterator["Project"]:
         for listing in sorted(Path(__file__).parent.glob("*/*/libraries.toml")):
-            yield cls(listing.parent, server, origin)
+            yield cls(listing.parent, server, origins)
 
     def check(self, library: str) -> None:
         """Its job must succeed, or fail in the words that its entry gives."""
@@ -80,7 +82,7 @@ class Project:
 
     def _run(self, library: str, settings: dict[str, Any]) -> str | None:
         [component] = tomllib.loads((self._folder / "stepwell.toml").read_text())["components"]
-        step = {"name": "job", "handler": library, "retry": {"max_attempts": 1}, **capabilities(self._origin)}
+        step = {"name": "job", "handler": library, "retry": {"max_attempts": 1}, **capabilities(self._origins)}
         name = "".join(letter if letter.isalnum() else "_" for letter in f"{self.name}/{library}")
         self._server.register("libraries", name, {"steps": [{**step, **settings}]}, component)
         task = self._server.call("POST", "/v1/tasks?wait=300", {"namespace": "libraries", "name": name, "context": {}})

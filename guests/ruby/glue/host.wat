@@ -18,9 +18,9 @@
   (import "stepwell:handler/events@1.1.0" "publish" (func $publish (param i32 i32 i32 i32 i32 i32 i32)))
   (import "stepwell:handler/log@1.1.0" "write" (func $log (param i32 i32 i32)))
   (import "stepwell:handler/requests@1.1.0" "send"
-    (func $send_http (param i32 i32 i32 i32 i32 i32 i32 i32 i32 i64 i32 i32 i32)))
+    (func $send_http (param i32 i32 i32 i32 i32 i32 i32 i32 i32 i64 i32 i32 i64 i32 i32)))
   (import "stepwell:handler/requests@1.1.0" "start"
-    (func $start_request (param i32 i32 i32 i32 i32 i32 i32 i32 i32 i64 i32 i32) (result i32)))
+    (func $start_request (param i32 i32 i32 i32 i32 i32 i32 i32 i32 i64 i32 i32 i64 i32) (result i32)))
   (import "stepwell:handler/requests@1.1.0" "next" (func $next_progress (param i32 i32 i32 i64 i32)))
   (import "stepwell:handler/requests@1.1.0" "abort" (func $abort_request (param i32)))
   (import "stepwell:handler/requests@1.1.0" "classify" (func $classify (param i32 i32 i32 i32 i32)))
@@ -160,6 +160,8 @@
         (i64.load offset=40 align=4 (local.get $request))
         (i32.load offset=48 (local.get $request))
         (i32.load offset=52 (local.get $request))
+        (i64.load offset=56 align=4 (local.get $request))
+        (i32.load offset=64 (local.get $request))
         (call $result_area (i32.const 40)))
       return
     end $secret
@@ -211,7 +213,9 @@
           (i32.load offset=36 (local.get $request))
           (i64.load offset=40 align=4 (local.get $request))
           (i32.load offset=48 (local.get $request))
-          (i32.load offset=52 (local.get $request))))
+          (i32.load offset=52 (local.get $request))
+          (i64.load offset=56 align=4 (local.get $request))
+          (i32.load offset=64 (local.get $request))))
       return
     end $next
       (call $next_progress

@@ -39,9 +39,9 @@ module Stepwell
           HTTPRecords.read_response(Channel.staged, request)
         end
 
-        def start_request(request, decompression)
+        def start_request(request, decompression, connect_timeout)
           Channel.request(HTTPRecords::REQUEST, Channel::START_REQUEST,
-                          *HTTPRecords.request_fields(request, decompression))
+                          *HTTPRecords.request_fields(request, decompression, connect_timeout))
           Channel.staged.unpack1("L")
         end
 

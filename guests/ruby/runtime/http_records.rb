@@ -6,7 +6,7 @@ module Stepwell
     module HTTPRecords
       Head = Struct.new(:status, :reason, :url, :headers)
 
-      REQUEST = "LP0LP0LP0LP0LLQLL"
+      REQUEST = "LP0LP0LP0LP0LLQLLQL"
       DECOMPRESSION = { never: 0, unless_asked: 1 }.freeze
       # Each follows the tag of a result or a variant.
       HEAD = "x4Sx2L6"
@@ -15,10 +15,11 @@ module Stepwell
       VERDICT = "Cx7Cx7Q"
 
       class << self
-        def request_fields(request, decompression)
+        def request_fields(request, decompression, connect_timeout = nil)
           headers, count = Records.strings(request.headers.pairs.flatten)
           [*Records.sized(request.verb), *Records.sized(request.url), headers, count / 2, *Records.sized(request.body),
-           *Records.milliseconds(request.timeout), request.follow_redirects ? 1 : 0, DECOMPRESSION[decompression]]
+           *Records.milliseconds(request.timeout), request.follow_redirects ? 1 : 0,
+           *Records.milliseconds(connect_timeout), DECOMPRESSION[decompression]]
         end
 
         def read_response(bytes, request)

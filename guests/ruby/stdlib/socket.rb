@@ -75,8 +75,10 @@ class BasicSocket < IO
 
   private
 
-  def connect_to(host, port)
-    @connection = Stepwell::Sandbox::Connection.new(host || "localhost", Socket.port_number(port))
+  def connect_to(host, port, timeout = nil)
+    raise ArgumentError, "time interval must not be negative" if timeout&.negative?
+
+    @connection = Stepwell::Sandbox::Connection.new(host || "localhost", Socket.port_number(port), timeout)
     @sync = true
   end
 end
@@ -91,9 +93,10 @@ end
 
 # Making one contacts nobody, so a server that is down shows when its answer is read.
 class TCPSocket < IPSocket
-  def initialize(host, port, local_host = nil, local_port = nil, open_timeout: nil, **) # rubocop:disable Lint
+  # Net::HTTP passes its `open_timeout` only if it finds that keyword here.
+  def initialize(host, port, local_host = nil, local_port = nil, open_timeout: nil, **options) # rubocop:disable Lint
     BasicSocket.unsupported("choose a local address") if local_host || local_port
-    connect_to(host, port)
+    connect_to(host, port, open_timeout || options[:connect_timeout])
   end
 end
 

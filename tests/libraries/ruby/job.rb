@@ -10,6 +10,8 @@ module Job
   end
 
   def mock(path = "") = URI("#{ENV.fetch("MOCK_URL")}#{path}")
+  def refusing = URI(ENV.fetch("REFUSING_URL"))
+  def unanswering = URI(ENV.fetch("UNANSWERING_URL"))
   def bearer = { "Authorization" => "Bearer #{ENV.fetch("API_KEY")}" }
 
   def expect(actual, expected)

@@ -15,13 +15,15 @@ module Stepwell
       attr_reader :host, :port, :received, :exchange
       attr_writer :secure
 
-      def initialize(host, port)
+      # `connect_timeout` is in seconds, or nil.
+      def initialize(host, port, connect_timeout)
         unless Sandbox.running?
           raise Errno::ENETDOWN, "there is no network while the code loads; make requests inside a handler"
         end
 
         @host = Text.utf8(host)
         @port = port
+        @connect_timeout = connect_timeout
         @received = "".b
         @reader = new_reader
       end
@@ -75,7 +77,7 @@ module Stepwell
         @is_last = written.header("connection")&.casecmp?("close")
         url = "#{@secure ? "https" : "http"}://#{host.include?(":") ? "[#{host}]" : host}:#{port}#{written.target}"
         request = Request.new(@verb, url, HTTP::Headers.new(written.headers), written.body, nil, false)
-        @exchange = Exchange.new(request, :never) { |progress| take(progress) }
+        @exchange = Exchange.new(request, :never, @connect_timeout) { |progress| take(progress) }
       end
 
       def check_request(request)
@@ -112,10 +114,11 @@ module Stepwell
 
       def take_chunk(data) = @received << data.bytesize.to_s(16) << "\r\n" << data << "\r\n"
 
-      # The class that the same fault has outside. The host's only timeout here is the one for connecting.
+      # The class that the same fault has outside. `timeout` is the host's own limit on connecting.
       def error_for(fault)
         case fault.code
-        when "timeout" then (defined?(Net::OpenTimeout) ? Net::OpenTimeout : Errno::ETIMEDOUT)
+        when "connect_timeout" then defined?(Net::OpenTimeout) ? Net::OpenTimeout : IO::TimeoutError
+        when "timeout" then defined?(Net::OpenTimeout) ? Net::OpenTimeout : Errno::ETIMEDOUT
         when "connect" then connect_error(fault.message)
         when "broken" then Errno::ECONNRESET
         else Errno::EPROTO

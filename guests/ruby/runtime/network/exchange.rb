@@ -36,9 +36,9 @@ module Stepwell
       attr_reader :id
 
       # The block gets each progress, as {HTTPRecords.read_progress} gives it.
-      def initialize(request, decompression, &receiver)
+      def initialize(request, decompression, connect_timeout = nil, &receiver)
         @receiver = receiver
-        @id = Host.start_request(request, decompression)
+        @id = Host.start_request(request, decompression, connect_timeout)
         Exchange.open[@id] = self
       end
 

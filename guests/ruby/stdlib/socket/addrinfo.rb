@@ -31,7 +31,7 @@ class Addrinfo
   def socktype = Socket::SOCK_STREAM
   def protocol = Socket::IPPROTO_TCP
   def ip_unpack = [ip_address, ip_port]
-  def connect(**options, &) = Socket.tcp(ip_address, ip_port, **options, &)
+  def connect(timeout: nil, &) = Socket.tcp(ip_address, ip_port, connect_timeout: timeout, &)
   def to_a = [ipv6? ? "AF_INET6" : "AF_INET", ip_port, ip_address, ip_address, afamily, socktype, protocol]
   def inspect = "#<Addrinfo: #{ip_address}:#{ip_port} TCP>"
 

@@ -14,7 +14,7 @@ ANSWERS = {
 def SANDBOX.running? = true
 
 class << SANDBOX::Host
-  def start_request(request, _decompression)
+  def start_request(request, _decompression, _connect_timeout)
     puts "#{request.verb} #{request.url} #{request.body}".strip
     @progress = ANSWERS.fetch(URI(request.url).path).dup
     1

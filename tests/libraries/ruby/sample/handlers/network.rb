@@ -1,5 +1,6 @@
 # frozen_string_literal: true
 
+require "faraday"
 require "net/http"
 require "net/http/persistent"
 require "net/smtp"
@@ -39,6 +40,22 @@ Job.define "net-http-faults" do
     Net::HTTP.start(mock.host, mock.port, use_ssl: true, cert: OpenSSL::X509::Certificate.new)
   end
   expect_error(Errno::ENOTSUP, /cannot listen.*worker:/) { TCPServer.new(0) }
+end
+
+Job.define "connect-faults" do
+  # Were `open_timeout` lost, `read_timeout` would pass before the host's own limit.
+  limits = { open_timeout: 0.05, read_timeout: 5 }
+  expect_error(Net::OpenTimeout) { Net::HTTP.start(unanswering.host, unanswering.port, limits) { _1.get("/") } }
+  expect_error(Errno::ECONNREFUSED) { Net::HTTP.get(refusing) }
+
+  failure = ->(url) { expect_error(Faraday::ConnectionFailed) { Faraday.new(url:, request: limits).get("/") } }
+  expect [unanswering, refusing].map { |url| failure[url].cause.class }, [Net::OpenTimeout, Errno::ECONNREFUSED]
+
+  Socket.tcp(unanswering.host, unanswering.port, connect_timeout: 0.05) do |socket|
+    socket.timeout = 5
+    socket.write("GET / HTTP/1.1\r\n\r\n")
+    expect_error(Net::OpenTimeout) { socket.read }
+  end
 end
 
 Job.define "open-uri" do
