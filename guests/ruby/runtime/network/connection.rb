@@ -10,6 +10,8 @@ module Stepwell
     class Connection
       Request = Struct.new(:verb, :url, :headers, :body, :timeout, :follow_redirects)
       FRAMING = /\A(transfer-encoding|content-length)\z/
+      # Seconds in which the host can report that connecting has timed out.
+      CONNECT_MARGIN = 0.05
 
       # `received` is what has not been read yet.
       attr_reader :host, :port, :received, :exchange
@@ -30,11 +32,11 @@ module Stepwell
 
       def ended? = !(@error || @at_end).nil?
       def readable? = !@received.empty? || ended?
-      def wait_readable(seconds) = Scheduler.wait(seconds, [*@exchange]) { readable? }
+      def wait_readable(seconds) = Scheduler.wait(read_timeout(seconds), [*@exchange]) { readable? }
 
       def wait_for_more(seconds)
         size = @received.bytesize
-        Scheduler.wait(seconds, [*@exchange]) { @received.bytesize > size || !@exchange.open? }
+        Scheduler.wait(read_timeout(seconds), [*@exchange]) { @received.bytesize > size || !@exchange.open? }
       end
 
       # Raises why nothing more will come, unless the response has simply ended.
@@ -65,6 +67,9 @@ module Stepwell
       end
 
       private
+
+      # Clients often give both timeouts the same value. Outside, the one for connecting would pass first.
+      def read_timeout(seconds) = seconds && seconds == @connect_timeout ? seconds + CONNECT_MARGIN : seconds
 
       def new_reader = RequestReader.new { @received << "HTTP/1.1 100 Continue\r\n\r\n" }
 
