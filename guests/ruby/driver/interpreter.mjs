@@ -62,10 +62,7 @@ export class Interpreter {
       },
       "stepwell:handler/secrets@1.1.0": { get: needsStep },
       "stepwell:handler/sql@1.1.0": { run: needsStep },
-      "wasi:cli/environment@0.2.0": {
-        // For the rehearsal: there are none.
-        "get-environment": (/** @type {number} */ result) => this.#store(result, [0, 0]),
-      },
+      "wasi:cli/environment@0.2.0": { "get-environment": needsStep },
       "stepwell:handler/attachment@1.1.0": {
         read: (/** @type {number} */ result) => this.#store(result, [1, this.#copyIn(attachment), attachment.length]),
       },

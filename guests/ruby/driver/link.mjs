@@ -13,7 +13,14 @@ const RUBY = "@ruby/4.0-wasm-wasi/dist/ruby+stdlib.wasm";
 /** The same functions in the same order, with their names. */
 const RUBY_WITH_NAMES = "@ruby/4.0-wasm-wasi/dist/ruby.debug+stdlib.wasm";
 /** C functions that the glue calls or hooks, and that ruby.wasm does not export. */
-const PRIVATE_FUNCTIONS = ["__secs_to_zone", "fiber_free", "rb_locale_charmap_index", "sighandler", "vm_exec_core"];
+const PRIVATE_FUNCTIONS = [
+  "__secs_to_zone",
+  "default_mt",
+  "fiber_free",
+  "rb_locale_charmap_index",
+  "sighandler",
+  "vm_exec_core",
+];
 const BOOT_MEMORY_PAGES = 2048;
 const FUNCTION_NAMES = 1;
 const FEATURES = [

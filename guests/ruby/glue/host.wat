@@ -10,6 +10,8 @@
   (import "heap" "allocate" (func $allocate (param i32) (result i32)))
   (import "archive" "mount" (func $mount))
   (import "alarm" "set_alarm" (func $set_alarm (param i32)))
+  (import "random" "find_generator" (func $find_generator))
+  (import "random" "forget_seed" (func $forget_seed))
   (import "zone" "set_zone" (func $set_zone (param i32 i32)))
 
   (import "stepwell:handler/ancestors@1.1.0" "names" (func $ancestor_names (param i32)))
@@ -44,13 +46,15 @@
     (global.set $handlers_method (local.get $handlers_method))
     (global.set $run_method (local.get $run_method))
     (global.set $queue (call $allocate (i32.const 128)))
-    (global.set $answer (call $allocate (i32.const 256))))
+    (global.set $answer (call $allocate (i32.const 256)))
+    (call $find_generator))
 
   (func (export "handlers") (result i32)
     (call $enter (global.get $handlers_method)))
 
-  ;; A request costs Ruby several times what collecting does, so the strings that every call has are staged unasked.
+  ;; A request costs Ruby several times what collecting does, so what every run reads is staged unasked.
   (func (export "run") (param $call i32) (result i32)
+    (call $forget_seed)
     (call $clear)
     (call $stage_string (local.get $call) (i32.const 0)) ;; callable
     (call $stage_string (local.get $call) (i32.const 8)) ;; method
@@ -61,6 +65,7 @@
     (call $stage_string (local.get $call) (i32.const 68)) ;; context
     (call $stage_string (local.get $call) (i32.const 76)) ;; config
     (call $stage (local.get $call) (i32.const 136))
+    (call $stage_variables)
     (call $enter (global.get $run_method)))
 
   (func $enter (param $method i32) (result i32)
@@ -83,6 +88,11 @@
     (local $field i32)
     (local.set $field (i32.add (local.get $record) (local.get $offset)))
     (call $stage (i32.load (local.get $field)) (i32.load offset=4 (local.get $field))))
+
+  ;; The list's elements, each a pair of strings.
+  (func $stage_variables
+    (call $environment (global.get $answer))
+    (call $stage (i32.load (global.get $answer)) (i32.mul (i32.load offset=4 (global.get $answer)) (i32.const 16))))
 
   ;; Stages a new block, for an import to write its result in.
   (func $result_area (param $size i32) (result i32)
@@ -107,9 +117,9 @@
     (local.set $first (i32.load offset=4 (local.get $request)))
     (local.set $second (i32.load offset=8 (local.get $request)))
     block $unknown block $zone block $alarm block $abort block $next block $start
-    block $environment block $classify block $publish block $sql block $secret block $http
+    block $classify block $publish block $sql block $secret block $http
     block $log block $save block $result block $names block $mount block $answer block $stage
-      (br_table $stage $answer $mount $names $result $save $log $http $secret $sql $publish $classify $environment
+      (br_table $stage $answer $mount $names $result $save $log $http $secret $sql $publish $classify
         $start $next $abort $alarm $zone $unknown
         (i32.load (local.get $request)))
     end $stage
@@ -194,9 +204,6 @@
         (i32.load offset=12 (local.get $request))
         (i32.load offset=16 (local.get $request))
         (call $result_area (i32.const 24)))
-      return
-    end $environment
-      (call $environment (call $result_area (i32.const 8)))
       return
     end $start
       (i32.store

@@ -8,16 +8,18 @@ module Stepwell
       OFFSETS = { resolver: 16, attempts: 60, inputs: 84, checkpoint: 96, accumulated_results: 120 }.freeze
 
       class << self
-        # The glue has staged the strings that every call has, and then the record.
+        # The glue has staged the strings that every call has, the record, and the step's variables. Answers the {Call},
+        # and what {Variables.load} takes.
         def read
           call = Call.new(Channel.staged, Channel.staged, nil, Channel.staged, Channel.staged, Channel.staged,
                           Channel.staged, nil, nil, Channel.staged, Channel.staged)
           bytes = Channel.staged
+          variables = Channel.staged
           call.attempt, call.max_attempts = bytes.byteslice(OFFSETS[:attempts], 8)&.unpack("L2")
           call.resolver = option(bytes, :resolver)
           call.inputs = option(bytes, :inputs)
           call.checkpoint = checkpoint(bytes)
-          call
+          [call, variables]
         end
 
         private

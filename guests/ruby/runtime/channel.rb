@@ -7,8 +7,8 @@ module Stepwell
     # Ruby's end of glue/host.wat.
     module Channel
       STAGE, ANSWER, MOUNT, ANCESTOR_NAMES, ANCESTOR_RESULT, SAVE_CHECKPOINT, LOG = (0..6).to_a
-      SEND_HTTP, SECRET, RUN_SQL, PUBLISH, CLASSIFY, ENVIRONMENT = (7..12).to_a
-      START_REQUEST, NEXT_PROGRESS, ABORT_REQUEST, SET_ALARM, SET_ZONE = (13..17).to_a
+      SEND_HTTP, SECRET, RUN_SQL, PUBLISH, CLASSIFY = (7..11).to_a
+      START_REQUEST, NEXT_PROGRESS, ABORT_REQUEST, SET_ALARM, SET_ZONE = (12..16).to_a
 
       # There is no JavaScript behind it, so it gives up its name.
       BRIDGE = Object.send(:remove_const, :JS)

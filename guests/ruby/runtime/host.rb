@@ -59,11 +59,6 @@ module Stepwell
           HTTPRecords.read_verdict(Channel.staged)
         end
 
-        def environment
-          Channel.request("L", Channel::ENVIRONMENT)
-          Records.read_pairs(Channel.staged).to_h
-        end
-
         def secret(name)
           Channel.request("LP0L", Channel::SECRET, *Records.sized(name))
           Records.read_string(Channel.staged)

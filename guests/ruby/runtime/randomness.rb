@@ -5,6 +5,7 @@ module Stepwell
     # Keeps instances that start from one snapshot from drawing the same numbers.
     #
     # SecureRandom asks the host each time and needs nothing. A generator that was given a seed keeps its sequence.
+    # glue/random.wat sees to the one behind `rand`.
     module Randomness
       @made = ObjectSpace::WeakMap.new
       @generators = []
@@ -27,12 +28,14 @@ module Stepwell
         def stop_watching
           @generators = @made.keys.reject(&:frozen?)
           @made = nil
+          @has_openssl = defined?(OpenSSL::Random)
+          # If the code was loaded by a run, the glue has had its turn already.
+          Random.srand
         end
 
         def reseed
-          Random.srand
           @generators.each { |generator| SEED.bind_call(generator) }
-          OpenSSL::Random.random_add(Random.urandom(32), 32) if defined?(OpenSSL::Random)
+          OpenSSL::Random.random_add(Random.urandom(32), 32) if @has_openssl
         end
       end
     end

@@ -24,7 +24,7 @@ module Stepwell
       class << self
         def read_string(bytes) = string(bytes.unpack(STRING_IN))
         def read_strings(bytes) = take_strings(*bytes.unpack("LL"))
-        def read_pairs(bytes) = take_pairs(*bytes.unpack("LL"))
+        def read_pairs(elements) = take_each(elements).each_slice(2).to_a
 
         def read_sql_answer(bytes) = fault(bytes) || string(bytes.unpack("x4#{STRING_IN}"))
 
@@ -47,7 +47,7 @@ module Stepwell
         def strings(texts) = [texts.flat_map { |text| sized(text) }.pack(STRING_OUT * texts.size), texts.size]
         def milliseconds(seconds) = seconds ? [1, [seconds * 1000, MAX_U64].min.round] : [0, 0]
         def string(fields) = Channel.take(fields.shift, fields.shift)
-        def take_pairs(address, count) = take_strings(address, count * 2).each_slice(2).to_a
+        def take_pairs(address, count) = read_pairs(Channel.take(address, count * 16))
 
         # That of a result or a variant, unless its tag is 0.
         def fault(bytes)
@@ -86,9 +86,11 @@ module Stepwell
                          *optional(failure.backtrace), *optional(failure.metadata))
         end
 
-        def take_strings(address, count)
-          fields = Channel.take(address, count * 8).unpack("L*")
-          Array.new(count) { string(fields) }
+        def take_strings(address, count) = take_each(Channel.take(address, count * 8))
+
+        def take_each(elements)
+          fields = elements.unpack("L*")
+          Array.new(fields.size / 2) { string(fields) }
         end
       end
     end

@@ -25,9 +25,9 @@ module Stepwell
           registry.register("plain", plain_handler)
           runner = Runner.new(registry, root: Project::ROOT)
           %w[typed plain typed plain].each do |name|
-            CallRecord.read
+            _, variables = CallRecord.read
             call = Call.new(name, "call", nil, "", "", "", "step", 1, 1, JSON_TEXT, JSON_TEXT)
-            Sandbox.perform(runner, call, Ancestors)
+            Sandbox.perform(runner, call, variables, Ancestors)
           end
         end
 

@@ -46,16 +46,16 @@ module Stepwell
       end
 
       def run
-        call = CallRecord.read
+        call, variables = CallRecord.read
         catalog unless @catalog
         @running = true
-        perform(@runner, call, Host)
+        perform(@runner, call, variables, Host)
       end
 
       # All of a run that a {Rehearsal} can go through too.
-      def perform(runner, call, host)
+      def perform(runner, call, variables, host)
         Randomness.reseed
-        outcome = Variables.load || runner.run(call, host)
+        outcome = Variables.load(variables) || runner.run(call, host)
         ExitHooks.run if ExitHooks.any? && @running
         @project.advise(outcome) if outcome.is_a?(Failure)
         Records.answer_outcome(outcome)

@@ -15,10 +15,9 @@ module Stepwell
       ENV.singleton_class.prepend(Watch)
 
       class << self
-        # Answers a {Failure} if the variables cannot be used.
-        def load
-          variables = Host.environment
-          ENV.update(variables) unless variables.empty?
+        # Takes the elements of the host's list. Answers a {Failure} if the variables cannot be used.
+        def load(elements)
+          ENV.update(Records.read_pairs(elements).to_h) unless elements.empty?
           nil
         rescue ArgumentError => e
           Failure.new(message: "the step's `env` is invalid: #{e.message}", error_type: "validation_error",
