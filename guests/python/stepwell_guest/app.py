@@ -23,7 +23,7 @@ from wit_world.imports import attachment, types
 from . import bytecode, event_loop, importer, loading, output, phase, preloading, randomness, step, warm_up
 from .diagnosis import LoadError
 from .filesystem import files, modes
-from .network import connection, sockets, tls
+from .network import clients, connection, sockets, tls
 from .stdlib import clocks, repairs
 
 _STAGE = Path(__file__).parents[1]
@@ -38,7 +38,7 @@ def _start_interpreter() -> None:
     sockets.install()
     sys.modules["ssl"] = sys.modules["_ssl"] = tls
     warm_up.import_hidden()
-    importer.install(os.path.dirname(stepwell.__file__), _STAGE, repairs.ON_IMPORT)
+    importer.install(os.path.dirname(stepwell.__file__), _STAGE, repairs.ON_IMPORT | clients.ON_IMPORT)
     output.install()
     for archive in (_STAGE / "time-zones.zip", _STAGE / "packages.zip", _STAGE / "bytecode.zip"):
         if archive.exists():

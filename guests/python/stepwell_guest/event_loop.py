@@ -38,6 +38,7 @@ class _EventLoop(asyncio.BaseEventLoop):
     ) -> tuple[Transport, asyncio.Protocol]:
         if (sock := options.get("sock")) is None:
             sock = Socket()
+            sock.setblocking(False)
             if options.get("local_addr"):
                 sock.bind(options["local_addr"])
             sock.connect((host, port))

@@ -4,10 +4,9 @@ import errno
 import math
 import time
 from collections.abc import Iterable
-from functools import cache
 from urllib.parse import urlsplit
 
-from wit_world.imports import http, requests
+from wit_world.imports import requests
 
 from ..phase import is_loading
 from . import wire
@@ -16,16 +15,20 @@ TLS_HELLO = b"\x16stepwell\n"
 """What `ssl` writes for a handshake, where it has only buffers and no socket to tell."""
 
 _LONGEST_WAIT_MS = 2**53
-_ERRORS = {"timeout": errno.ETIMEDOUT, "broken": errno.ECONNRESET}
+# These requests have no limit on the whole exchange, so `timeout` is the host's own on connecting.
+_CONNECT_ERRORS = {"connect": errno.ECONNREFUSED, "connect_timeout": errno.ETIMEDOUT, "timeout": errno.ETIMEDOUT}
+_ERRORS = {**_CONNECT_ERRORS, "broken": errno.ECONNRESET}
+_CONNECT_GRACE_SECONDS = 0.1
 
 _in_flight: dict[int, Connection] = {}
 
 
 class Connection:
-    def __init__(self, host: str, port: int) -> None:
+    def __init__(self, host: str, port: int, connect_timeout: float | None) -> None:
         if is_loading():
             raise OSError(errno.ENETDOWN, "there is no network while the code loads; make requests inside a handler")
         self.address = (host, port)
+        self.connect_timeout = connect_timeout
         self.is_secure = False
         self.is_used = False
         self.received = bytearray()
@@ -37,10 +40,17 @@ class Connection:
         self._method = ""
         self._is_chunked = False
         self._is_last = False
+        self._has_head = False
 
     @property
     def is_readable(self) -> bool:
         return bool(self.received or self.error or self.is_at_eof)
+
+    def read_timeout(self, timeout: float | None) -> float | None:
+        """The first read also waits for the host to connect. Given one timeout for both, connecting must fail first."""
+        if self._has_head or not (timeout and self.connect_timeout) or timeout < self.connect_timeout:
+            return timeout
+        return max(timeout, self.connect_timeout + _CONNECT_GRACE_SECONDS)
 
     def write(self, data: bytes) -> None:
         if not self.is_secure and data.startswith(TLS_HELLO):
@@ -73,7 +83,7 @@ class Connection:
             )
         # A client may send the next request as soon as it has counted the last body's bytes.
         self.close()
-        self.error, self.is_at_eof = None, False
+        self.error, self.is_at_eof, self._has_head = None, False, False
         self._is_last = request.header("connection").lower() == "close"
         authority = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
         url = f"{'https' if self.is_secure else 'http'}://{authority}{request.target}"
@@ -86,7 +96,7 @@ class Connection:
                 body=request.body,
                 timeout_ms=None,
                 follow_redirects=False,
-                connect_timeout_ms=None,
+                connect_timeout_ms=_milliseconds(self.connect_timeout),
                 decompression=requests.Decompression.NEVER,
             )
         )
@@ -97,6 +107,7 @@ class Connection:
             case requests.Progress_Head(head):
                 framed, self._is_chunked = wire.response_head(self._method, head.status, head.reason, head.headers)
                 self.received += framed
+                self._has_head = True
             case requests.Progress_Data(data):
                 self.received += wire.chunk(data) if self._is_chunked else data
             case requests.Progress_End():
@@ -104,7 +115,7 @@ class Connection:
                 self.is_at_eof = self._is_last
                 self._end(None)
             case requests.Progress_Failed(fault):
-                self._end(_error(fault))
+                self._end(OSError(_ERRORS.get(fault.code, errno.EPROTO), fault.message))
 
     def _end(self, error: OSError | None) -> None:
         if self.request_id is not None:
@@ -112,25 +123,17 @@ class Connection:
         self.request_id, self.error = None, error or self.error
 
 
-def _error(fault: http.Fault) -> OSError:
-    if fault.code == "connect":
-        return _unreachable()(errno.ECONNREFUSED, fault.message)
-    return OSError(_ERRORS.get(fault.code, errno.EPROTO), fault.message)
+def connect_failure(error: BaseException | None) -> OSError | None:
+    """The failure to connect that `error` is, or that caused it."""
+    while error:
+        if isinstance(error, OSError) and error.errno in _CONNECT_ERRORS.values():
+            return error
+        error = error.__cause__
+    return None
 
 
-@cache
-def _unreachable() -> type[OSError]:
-    """`urlopen` turns an error into a `URLError` only while it connects, and here that shows when it reads."""
-    from urllib.error import URLError
-
-    class UnreachableError(ConnectionRefusedError, URLError):
-        def __init__(self, code: int, message: str) -> None:
-            OSError.__init__(self, code, message)
-            self.reason = ConnectionRefusedError(code, message)
-
-        __str__ = OSError.__str__
-
-    return UnreachableError
+def _milliseconds(seconds: float | None) -> int | None:
+    return None if seconds is None else math.ceil(min(seconds * 1000, _LONGEST_WAIT_MS))
 
 
 def wait(connections: Iterable[Connection], timeout: float | None) -> Connection | None:
@@ -142,8 +145,7 @@ def wait(connections: Iterable[Connection], timeout: float | None) -> Connection
         if timeout > 0:
             time.sleep(timeout)
         return None
-    timeout_ms = None if timeout is None else math.ceil(min(timeout * 1000, _LONGEST_WAIT_MS))
-    if (arrived := requests.next(among, timeout_ms)) is None:
+    if (arrived := requests.next(among, _milliseconds(timeout))) is None:
         return None
     connection = _in_flight[arrived[0]]
     connection._take(arrived[1])

@@ -52,7 +52,7 @@ class Socket:
 
     def connect(self, address: tuple[str, int]) -> None:
         """Nothing is sent yet, so a server that cannot be reached shows only when its answer is read."""
-        self.connection = Connection(address[0], address[1])
+        self.connection = Connection(address[0], address[1], self._timeout or None)
 
     def connect_ex(self, address: tuple[str, int]) -> NoReturn:
         raise _no_probes()
@@ -78,7 +78,7 @@ class Socket:
                 break
             if connection.request_id is None:
                 raise wire.not_http()
-            if wait([connection], self._timeout) is None:
+            if wait([connection], connection.read_timeout(self._timeout)) is None:
                 raise TimeoutError("timed out") if self._timeout else BlockingIOError(errno.EAGAIN, "no data yet")
         data = bytes(connection.received[:size])
         if not flags & getattr(socket, "MSG_PEEK", 0):

@@ -1,6 +1,9 @@
 """The clients of language models."""
 
+import os
+
 import anthropic
+import httpx2
 import openai
 from stepwell import step_handler
 
@@ -27,6 +30,22 @@ async def use_openai_async():
     async with openai.AsyncOpenAI() as client:
         chunks = await client.chat.completions.create(model="m", messages=MESSAGES, stream=True)
         assert [chunk.choices[0].delta.content async for chunk in chunks] == [*WORDS, None]
+
+
+@step_handler("openai-connect-faults")
+async def fail_with_openai():
+    causes = []
+    for name in ("REFUSING_URL", "UNANSWERING_URL"):
+        settings = {"base_url": os.environ[name], "timeout": 0.2, "max_retries": 0}
+        try:
+            openai.OpenAI(**settings).chat.completions.create(model="m", messages=MESSAGES)
+        except openai.APIConnectionError as error:
+            causes.append(type(error.__cause__))
+        try:
+            await openai.AsyncOpenAI(**settings).chat.completions.create(model="m", messages=MESSAGES)
+        except openai.APIConnectionError as error:
+            causes.append(type(error.__cause__))
+    assert causes == [httpx2.ConnectError] * 2 + [httpx2.ConnectTimeout] * 2
 
 
 @step_handler("anthropic")

@@ -82,6 +82,17 @@ def open_url():
     assert status == -404
 
 
+@step_handler("urllib-connect-faults")
+def fail_to_connect():
+    reasons = []
+    for name in ("REFUSING_URL", "UNANSWERING_URL"):
+        try:
+            urllib.request.urlopen(os.environ[name], timeout=0.5)
+        except urllib.error.URLError as error:
+            reasons.append(type(error.reason))
+    assert reasons == [ConnectionRefusedError, TimeoutError]
+
+
 @step_handler("tempfile")
 def archive():
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as packed:

@@ -9,7 +9,9 @@ import boto3
 import httpx
 import requests
 import stripe
-from botocore.exceptions import ClientError
+import urllib3
+from botocore.config import Config
+from botocore.exceptions import ClientError, ConnectTimeoutError, EndpointConnectionError
 from slack_sdk import WebClient
 from slack_sdk.errors import SlackApiError
 from stepwell import step_handler
@@ -41,6 +43,28 @@ def use_requests():
             session.get(url("/status/503")).raise_for_status()
 
 
+@step_handler("requests-connect-faults")
+def fail_with_requests():
+    with raises(requests.ConnectionError) as caught:
+        requests.get(os.environ["REFUSING_URL"])
+    assert type(caught[0].args[0].reason) is urllib3.exceptions.NewConnectionError
+    for timeout in (0.2, (0.05, 5)):
+        with raises(requests.ConnectTimeout):
+            requests.get(os.environ["UNANSWERING_URL"], timeout=timeout)
+    with raises(requests.ReadTimeout):
+        requests.get(url("/stall"), timeout=0.5)
+
+
+@step_handler("urllib3-retries")
+def retry_with_urllib3():
+    """A POST is repeated only if it was never sent. Its first connection is refused, and its second is to the mock."""
+    ports = (urllib3.util.parse_url(os.environ[name]).port for name in ("REFUSING_URL", "MOCK_URL"))
+    pool = urllib3.connection_from_url(url(""), retries=urllib3.Retry(connect=1, read=0))
+    pool.ConnectionCls = lambda port, **options: urllib3.connection.HTTPConnection(port=next(ports), **options)
+    reply = pool.request("POST", "/echo", body=iter([b"a", b"b"]), headers={"Content-Length": "2"})
+    assert (reply.json()["body"], len(reply.retries.history)) == ("ab", 1)
+
+
 @step_handler("httpx")
 def use_httpx():
     with httpx.Client(base_url=url(""), follow_redirects=True) as client:
@@ -54,6 +78,22 @@ async def use_httpx_async():
     async with httpx.AsyncClient(base_url=url("")) as client:
         replies = await asyncio.gather(*(client.get(f"/status/{code}") for code in (200, 404, 500)))
     assert [reply.json()["status"] for reply in replies] == [200, 404, 500]
+
+
+@step_handler("httpx-connect-faults")
+async def fail_with_httpx():
+    cases = [
+        (os.environ["REFUSING_URL"], 5, httpx.ConnectError),
+        (os.environ["UNANSWERING_URL"], 0.2, httpx.ConnectTimeout),
+        (os.environ["UNANSWERING_URL"], httpx.Timeout(5, connect=0.05), httpx.ConnectTimeout),
+        (url("/stall"), 0.5, httpx.ReadTimeout),
+    ]
+    async with httpx.AsyncClient() as client:
+        for address, timeout, kind in cases:
+            with raises(kind):
+                httpx.get(address, timeout=timeout)
+            errors = await asyncio.gather(*(client.get(address, timeout=timeout) for _ in "ab"), return_exceptions=True)
+            assert [type(error) for error in errors] == [kind, kind]
 
 
 @step_handler("stripe")
@@ -76,6 +116,14 @@ def use_s3():
     with raises(ClientError) as caught:
         s3.get_object(Bucket="bucket", Key="python/none")
     assert caught[0].response["Error"]["Code"] == "NoSuchKey"
+
+
+@step_handler("boto3-connect-faults")
+def fail_with_s3():
+    config = Config(connect_timeout=0.2, read_timeout=5, retries={"total_max_attempts": 1})
+    for name, kind in [("REFUSING_URL", EndpointConnectionError), ("UNANSWERING_URL", ConnectTimeoutError)]:
+        with raises(kind):
+            boto3.client("s3", endpoint_url=os.environ[name], config=config).put_object(Bucket="b", Key="k", Body=b"x")
 
 
 @step_handler("slack-sdk")
