@@ -34,6 +34,7 @@ def _start_interpreter() -> None:
     hidden_paths.append(f"{_STAGE}/")
     os.environ.clear()
     repairs.install()
+    randomness.install()
     event_loop.install()
     sockets.install()
     sys.modules["ssl"] = sys.modules["_ssl"] = tls
@@ -67,13 +68,13 @@ def _prepare() -> Catalogue | None:
     return catalogue
 
 
-def _load_attachment(*, thoroughly: bool) -> Catalogue:
+def _load_attachment() -> Catalogue:
     global _catalogue
     try:
         if (bundle := attachment.read()) is None:
             raise LoadError("this is a bare interpreter, with no sources attached")
         _catalogue = loading.load(bundle)
-        for warning in loading.import_mentioned() if thoroughly else []:
+        for warning in loading.import_mentioned():
             print(warning, file=sys.stderr)
     except LoadError as error:
         print(error, file=sys.stderr)
@@ -81,30 +82,39 @@ def _load_attachment(*, thoroughly: bool) -> Catalogue:
     return _catalogue
 
 
+def _begin_first_run() -> None:
+    # componentize-py seeds the shared generator when an instance starts, and seeding is a good part of a run.
+    randomness.reseed(shared_too=not _IS_SNAPSHOT)
+    clocks.note_zone()
+    phase.restore_process()
+
+
+def _begin_later_run() -> None:
+    randomness.reseed(shared_too=True)
+    connection.forget_last_run()
+    modes.forget_last_run()
+
+
 class WitWorld(wit_world.WitWorld):
     _has_run = False
 
     def handlers(self) -> list[types.HandlerInfo]:
-        catalogue = _catalogue or _load_attachment(thoroughly=True)
+        catalogue = _catalogue or _load_attachment()
         return [types.HandlerInfo(name, methods) for name, methods in catalogue.describe().items()]
 
     def run(self, call: types.Call) -> types.Outcome:
-        catalogue = _catalogue or _load_attachment(thoroughly=False)
-        # componentize-py seeds the shared generator when an instance starts, and seeding is a good part of a run.
-        randomness.reseed(shared_too=self._has_run or not _IS_SNAPSHOT)
+        catalogue = _catalogue or _load_attachment()
         if self._has_run:
-            connection.forget_last_run()
-            modes.forget_last_run()
+            _begin_later_run()
         else:
-            clocks.note_zone()
-            phase.restore_process()
+            _begin_first_run()
         self._has_run = True
         return step.run(catalogue, call, _HOST)
 
 
 _catalogue = _prepare()
 _IS_SNAPSHOT = _catalogue is not None
-warm_up.rehearse()
+warm_up.rehearse(_begin_first_run)
 # The collector writes to each object that it looks at. Frozen, the snapshot's pages stay shared between instances.
 gc.collect()
 gc.freeze()

@@ -8,6 +8,16 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 _generators: list[random.Random] = []
+_builtin_seed = random.seed
+
+
+def install() -> None:
+    """componentize-py calls `random.seed` whenever an instance starts."""
+    vars(random).update(seed=_seed)
+
+
+def _seed(a: Any = None, version: int = 2) -> None:
+    _builtin_seed(_entropy() if a is None else a, version)
 
 
 @contextmanager
@@ -33,7 +43,7 @@ def noting_generators() -> Iterator[None]:
 def reseed(*, shared_too: bool) -> None:
     """The shared generator is the one behind `random.random` and its kin."""
     if shared_too:
-        random.seed(_entropy())
+        _seed()
     for generator in _generators:
         generator.seed(_entropy())
 

@@ -1,5 +1,7 @@
 """Does before the snapshot what each run would otherwise do again."""
 
+import random
+from collections.abc import Callable
 from importlib import import_module
 
 from stepwell import StepContext, depends_on, inputs
@@ -49,9 +51,14 @@ async def _failing() -> None:
     raise ValueError(_plain.__name__)
 
 
-def rehearse() -> None:
+def rehearse(begin_run: Callable[[], None]) -> None:
     """CPython rewrites code as it runs, and fills caches. In a fresh instance each such write would copy a page."""
     catalogue = Catalogue([Declaration("plain", _plain, ""), Declaration("failing", _failing, "")])
+    for _ in range(_ROUNDS):
+        # As componentize-py starts an instance.
+        phase.variables().clear()
+        random.seed()
+        begin_run()
     with phase.loading():
         for name in ["failing"] * 2 + ["plain"] * _ROUNDS:
             call = types.Call(name, "call", None, "", "", "", "", 1, 1, '{"value": 1, "half": 0.5}', "{}", None, None)

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from json import loads
+from json import JSONDecoder, loads
 from typing import Any, NoReturn
 
 from ._arguments import checked_text
@@ -16,6 +16,8 @@ from ._host import Call, Host
 from ._http import HttpClient
 from ._numbers import LARGEST_COUNT
 from ._sql import Database
+
+_DECODER = JSONDecoder()
 
 
 @dataclass(frozen=True)
@@ -232,5 +234,6 @@ class StepContext:
 
 
 def _parse_object(text: str) -> dict[str, Any]:
-    members: dict[str, Any] = loads(text)
+    # The host has checked the text, and `loads` would spend as much again on the space around a small one.
+    members: dict[str, Any] = _DECODER.raw_decode(text.lstrip())[0]
     return members

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 from pathlib import Path
 
 from stepwell import inputs, step_handler
@@ -35,6 +36,10 @@ def use_folder(folder: str) -> dict[str, object]:
     renamed = (sub / "a.txt").rename(sub / "b.txt")
     gone.write_text("x")
     gone.unlink()
+    # These also copy the times, which only `/tmp` can keep.
+    shutil.copy2(shutil.move(renamed, "/tmp/moved"), renamed)
+    shutil.rmtree(shutil.copytree(sub, gone))
+    shutil.move("/tmp/moved", renamed)
     return {"text": renamed.read_text(), "names": sorted(entry.name for entry in sub.iterdir())}
 
 
@@ -49,7 +54,6 @@ def fill_folder(path: str, megabytes: int) -> None:
 @step_handler("own_files")
 def own_files() -> dict[str, object]:
     import runpy
-    import shutil
     import tempfile
     from importlib import metadata, resources, util
 

@@ -124,6 +124,8 @@ def files() -> None:
     assert stat.filemode(copy.stat().st_mode) == "-rw-r--r--"
     copy.chmod(0o600)
     assert stat.filemode(copy.stat().st_mode) == "-rw-------"
+    [entry] = os.scandir("/tmp")
+    assert (isinstance(entry, os.DirEntry), stat.filemode(entry.stat().st_mode)) == (True, "-rw-------")
     assert Path.cwd().is_dir()
     assert Path(os.__file__).is_file()
     with chdir("/tmp"):

@@ -9,12 +9,12 @@ import posixpath
 import stat
 import tokenize
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import update_wrapper
-from typing import IO, Any, NoReturn, Self
+from typing import IO, Any, NoReturn
 
 from ..phase import is_loading
-from . import current, descriptors, files, modes
+from . import current, descriptors, entries, files, modes, times
 
 # The start of 1980, which is the earliest that a zip file can hold.
 _MODIFIED = 315_532_800
@@ -26,6 +26,8 @@ _real_access = os.access
 
 def install() -> None:
     modes.install()
+    times.install()
+    modes.replace("scandir", entries.scan_real)
     opener = staticmethod(update_wrapper(_serving(io.open, _open, _open_number), io.open))
     # The import system finds it in `_io`.
     for module, name in [(builtins, "open"), (io, "open"), (_io, "open"), (tokenize, "_builtin_open")]:
@@ -163,8 +165,8 @@ def _stat(path: str, given: str | bytes = "", **_: Any) -> os.stat_result:
         mode, size = stat.S_IFCHR | 0o666, 0
     else:
         _fail(errno.ENOENT, given)
-    times = {f"st_{which}time_ns": _MODIFIED * 10**9 for which in "amc"}
-    return os.stat_result((mode, zlib.crc32(path.encode()), 0, 1, 0, 0, size, *[_MODIFIED] * 3), times)
+    exact = {f"st_{which}time_ns": _MODIFIED * 10**9 for which in "amc"}
+    return os.stat_result((mode, zlib.crc32(path.encode()), 0, 1, 0, 0, size, *[_MODIFIED] * 3), exact)
 
 
 def _access(path: str, _: str | bytes, mode: int, **__: Any) -> bool:
@@ -180,53 +182,5 @@ def _listdir(path: str, given: str | bytes) -> list[Any]:
     return [os.fsencode(name) if isinstance(given, bytes) else name for name in sorted(files.children(path))]
 
 
-class _Entry:
-    """As `os.DirEntry`, of which no instance can be made."""
-
-    def __init__(self, folder: Any, name: Any) -> None:
-        self.name = name
-        self.path = posixpath.join(folder, name)
-
-    def __fspath__(self) -> Any:
-        return self.path
-
-    def stat(self, *, follow_symlinks: bool = True) -> os.stat_result:
-        return os.stat(self.path)
-
-    def inode(self) -> int:
-        return self.stat().st_ino
-
-    def is_dir(self, *, follow_symlinks: bool = True) -> bool:
-        return stat.S_ISDIR(self.stat().st_mode)
-
-    def is_file(self, *, follow_symlinks: bool = True) -> bool:
-        return not self.is_dir()
-
-    def is_symlink(self) -> bool:
-        return False
-
-    is_junction = is_symlink
-
-
-class _Entries:
-    def __init__(self, entries: list[_Entry]) -> None:
-        self._entries = iter(entries)
-
-    def __iter__(self) -> Iterator[_Entry]:
-        return self._entries
-
-    def __next__(self) -> _Entry:
-        return next(self._entries)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        self._entries = iter([])
-
-
-def _scandir(path: str, given: str | bytes) -> _Entries:
-    return _Entries([_Entry(given, name) for name in _listdir(path, given)])
+def _scandir(path: str, given: str | bytes) -> entries.Entries[entries.OwnEntry]:
+    return entries.Entries(entries.OwnEntry(given, name) for name in _listdir(path, given))

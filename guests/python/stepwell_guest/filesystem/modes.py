@@ -16,7 +16,7 @@ _changed: dict[tuple[int, int], int] = {}
 
 def install() -> None:
     for name in ("stat", "lstat", "fstat"):
-        replace(name, _with_permissions(getattr(os, name)))
+        replace(name, with_permissions(getattr(os, name)))
     replace("chmod", _chmod)
 
 
@@ -34,7 +34,7 @@ def forget_last_run() -> None:
     _changed.clear()
 
 
-def _with_permissions(real: Callable[..., os.stat_result]) -> Callable[..., os.stat_result]:
+def with_permissions(real: Callable[..., os.stat_result]) -> Callable[..., os.stat_result]:
     def call(*arguments: Any, **options: Any) -> os.stat_result:
         found = real(*arguments, **options)
         permissions = _changed.get((found.st_dev, found.st_ino), 0o755 if stat.S_ISDIR(found.st_mode) else 0o644)

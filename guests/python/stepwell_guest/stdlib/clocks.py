@@ -27,8 +27,8 @@ def install() -> None:
 def note_zone() -> None:
     """Call it while the variables are only the step's. If code sets `TZ`, it is `tzset` that must refuse."""
     global _other_zone
-    if (zone := variables().get(b"TZ")) and not _UTC.fullmatch(zone):
-        _other_zone = zone
+    zone = variables().get(b"TZ")
+    _other_zone = zone if zone and not _UTC.fullmatch(zone) else None
 
 
 def check_zone() -> None:
