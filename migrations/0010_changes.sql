@@ -18,6 +18,7 @@ create type stepwell.new_task as (
     reason                text,
     tags                  text[],
     context               text,
+    cause                 text,
     created_at            timestamptz
 );
 
@@ -63,7 +64,11 @@ create type stepwell.step_change as (
     result          text,
     worker_of       integer,
     batch_id        text,
-    inputs          text
+    inputs          text,
+    is_bypassed     boolean,
+    is_prepared     boolean,
+    in_loop         integer,
+    body            integer[]
 );
 
 create type stepwell.audit_row as (
@@ -141,13 +146,17 @@ create type stepwell.batch_change as (
     completed    integer,
     failed       integer,
     cancelled    integer,
-    resolved     integer
+    resolved     integer,
+    handled      integer,
+    passed_over  integer
 );
 
 create type stepwell.undo_worker as (task_id uuid, position integer, original integer);
 create type stepwell.new_event as (task_id uuid, namespace text, name text, event text);
 create type stepwell.logged_change as (task_id uuid, position integer, state text, changed_by text, operator text);
 create type stepwell.new_signal as (task_id uuid, position integer, sender text, payload text);
+create type stepwell.kept_signal as (task_id uuid, name text, sender text, payload text);
+create type stepwell.named_signal as (task_id uuid, position integer, name text);
 create type stepwell.checkpoint_reset as (task_id uuid, position integer, keep boolean);
 create type stepwell.new_override as (task_id uuid, replaced text, component text);
 create type stepwell.dlq_closing as (task_id uuid, resolution stepwell.dlq_resolution, resolved_by text, notes text);
@@ -176,6 +185,9 @@ create type stepwell.changes as (
     returned_tokens   stepwell.step_key[],
     log               stepwell.logged_change[],
     signals           stepwell.new_signal[],
+    kept_signals      stepwell.kept_signal[],
+    taken_signals     stepwell.named_signal[],
+    named_waits       stepwell.named_signal[],
     checkpoint_resets stepwell.checkpoint_reset[],
     overrides         stepwell.new_override[],
     dlq_closings      stepwell.dlq_closing[],
@@ -218,5 +230,9 @@ create type stepwell.loaded_step as (
     claimed_at      timestamptz,
     failed_at       timestamptz,
     retry_at        timestamptz,
-    worker_of       integer
+    worker_of       integer,
+    is_bypassed     boolean,
+    is_prepared     boolean,
+    in_loop         integer,
+    body            integer[]
 );

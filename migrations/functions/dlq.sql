@@ -30,6 +30,7 @@ language sql stable as $$
             from stepwell.steps s
             join stepwell.revision_steps d on d.revision_id = t.revision_id and d.position = coalesce(s.worker_of, s.position)
             where s.task_id = p_task and s.state in ('error', 'enqueued', 'in_progress', 'waiting_for_retry')
+                and not s.is_bypassed and s.wait::text is distinct from 'steps'
             order by s.position
             limit 10
         )

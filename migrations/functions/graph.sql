@@ -17,6 +17,7 @@ create or replace function stepwell.step_name(declared stepwell.revision_steps, 
 language sql immutable
 return case
     when batch_id is null then declared.name
+    when declared.is_repeated then batch_id || substring(declared.name from '[^*]*$')
     when declared.undoes is null then declared.name || '_' || batch_id
     else left(declared.name, -length(':undo')) || '_' || batch_id || ':undo'
 end;
@@ -27,7 +28,7 @@ select stepwell.step_uuid(s.task_id, s.position) as workflow_step_uuid,
     s.task_id, s.position, s.state, s.waiting_on, s.attempts, s.runs, s.resumes, s.changed_at, s.enqueued_at, s.enqueued_by,
     s.claimed_at, s.failed_at, s.retry_at, s.result, s.worker_of, s.batch_id, s.inputs,
     t.revision_id, d.position as declared, stepwell.step_name(d, s.batch_id) as name,
-    d.kind, d.dependencies, d.dependents, d.retryable, d.max_attempts
+    d.kind, d.dependencies, d.dependents, d.retryable, d.max_attempts, s.is_bypassed, s.in_loop
 from stepwell.steps s
 join stepwell.tasks t on t.id = s.task_id
 join stepwell.revision_steps d on d.revision_id = t.revision_id and d.position = coalesce(s.worker_of, s.position)
@@ -42,9 +43,10 @@ language sql stable as $$
         select w.revision_id, unnest(case when w.kind = 'decision' then w.dependents else array[w.position] end)
         from stepwell.workflow_steps w
         where w.task_id = input_task_uuid
-            and (w.kind = 'decision' and w.state <> 'complete' or w.kind = 'batch_worker' and w.worker_of is null)
+            and w.worker_of is null
+            and (w.kind = 'decision' and w.state <> 'complete' and not w.is_bypassed or w.kind = 'batch_worker')
         union
-        select r.revision_id, unnest(d.dependents)
+        select r.revision_id, unnest(d.dependents || d.members)
         from reached r
         join stepwell.revision_steps d using (revision_id, position)
         join stepwell.steps s on s.task_id = input_task_uuid and s.position = r.position
@@ -108,6 +110,7 @@ language sql stable as $$
         w.result::json
     from (select task_id, position, min(distance) as distance from reached group by task_id, position) r
     join stepwell.workflow_steps w on w.task_id = r.task_id and w.declared = r.position
+    where w.in_loop is null or w.batch_id = (select batch_id from stepwell.find_step(target_step_uuid))
     order by r.distance, w.position
 $$;
 

@@ -48,7 +48,8 @@ begin
                     select c.node_id from stepwell.claims c where c.task_id = t.id and c.position = s.position
                 ) end,
                 s.waiting_on, s.attempts, s.runs, s.resumes, s.losses, s.losses_in_a_row, s.holds_slot, s.has_signal, s.child_id,
-                s.changed_at, s.enqueued_at, s.enqueued_by, s.claimed_at, s.failed_at, s.retry_at, s.worker_of
+                s.changed_at, s.enqueued_at, s.enqueued_by, s.claimed_at, s.failed_at, s.retry_at, s.worker_of,
+                s.is_bypassed, s.is_prepared, s.in_loop, s.body
             )::stepwell.loaded_step
             from (
                 select unnest(w.firsts), unnest(w.lasts)
@@ -71,7 +72,8 @@ begin
         select array(
                 select (
                     t.id, b.position, b.first_worker, b.last_worker, b.next_worker, b.unfinished, b.room, coalesce(b.pending, 0),
-                    coalesce(b.completed, 0), coalesce(b.failed, 0), coalesce(b.cancelled, 0), coalesce(b.resolved, 0)
+                    coalesce(b.completed, 0), coalesce(b.failed, 0), coalesce(b.cancelled, 0), coalesce(b.resolved, 0),
+                    b.handled, b.passed_over
                 )::stepwell.batch_change
                 from stepwell.batches b where b.task_id = t.id
             ) as batches,

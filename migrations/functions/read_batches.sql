@@ -1,10 +1,11 @@
 -- A task's batches, at a cost that does not grow with them.
 
--- Each with its counts, and with these of its workers: all that are in flight, the first few, and the first few that have failed.
+-- Each with its counts, and with these of its workers: all that are in flight, the first few, the last, and the first
+-- few that have failed.
 create or replace function stepwell.read_batches(p_task uuid)
 returns table (
     worker_of integer, pending integer, completed integer, failed integer, cancelled integer, resolved integer,
-    changed_at timestamptz, workers stepwell.step_summary[]
+    handled integer, passed_over integer, changed_at timestamptz, workers stepwell.step_summary[]
 )
 language plpgsql stable
 set enable_seqscan = off
@@ -23,6 +24,8 @@ declare
 begin
     for v_batch in select * from stepwell.batches b where b.task_id = p_task loop
         worker_of := v_batch.position;
+        handled := v_batch.handled;
+        passed_over := v_batch.passed_over;
         if v_batch.changed_at is null then
             select count(*) filter (where s.state = 'pending'), count(*) filter (where s.state = 'complete'),
                 count(*) filter (where s.state = 'error'), count(*) filter (where s.state = 'cancelled'),
@@ -35,6 +38,7 @@ begin
                 array(
                     select s.position from stepwell.steps s
                     where s.task_id = p_task and s.is_failed_worker and s.position between v_batch.first_worker and v_batch.last_worker
+                        and s.worker_of + 0 = v_batch.position
                     order by s.position
                     limit c_few
                 )
@@ -42,10 +46,11 @@ begin
         end if;
         workers := array(
             select (
-                s.position, s.worker_of, s.batch_id, s.state, s.attempts, s.changed_at, s.claimed_at, s.failed_at, s.retry_at, null
+                s.position, s.worker_of, s.batch_id, s.state, s.attempts, s.changed_at, s.claimed_at, s.failed_at, s.retry_at, null,
+                s.is_bypassed
             )::stepwell.step_summary
             from (
-                select unnest(v_in_flight || v_failed)
+                select unnest(v_in_flight || v_failed || v_batch.last_worker)
                 union select generate_series(v_batch.first_worker, v_batch.first_worker + c_few - 1)
             ) chosen (position),
             lateral (select * from stepwell.steps r where r.task_id = p_task and r.position = chosen.position offset 0) s
@@ -93,7 +98,7 @@ begin
         -- `+ 0` keeps the planner to the key.
         select position from stepwell.steps
         where task_id = p_task and position between v_first and v_batch.last_worker
-            and worker_of + 0 = p_batch and state = coalesce(p_state, state)
+            and worker_of + 0 = p_batch and state = coalesce(p_state, state) and state <> 'skipped'
         order by position offset v_skip limit p_take
     );
 end $$;

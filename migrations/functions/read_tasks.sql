@@ -1,5 +1,5 @@
 -- Tasks with their steps, from one snapshot. A step has its `result` only if it is part of the task's:
--- it is complete, and no dependent of it is.
+-- it is complete, it is in no group, loop or `finally`, and no dependent of it is complete.
 --
 -- If their contexts and results may come to more than `p_max_bytes`, none of those is read, and `context` is null.
 -- Steps past `p_last` are left out: a large task is read in pages, or with its batches folded.
@@ -50,7 +50,10 @@ begin
                         from stepwell.steps done
                         where done.task_id = t.id and done.position <= p_last and done.result is not null
                     )) is true
-                ) then s.result end
+                    union all
+                    select d.position from stepwell.revision_steps d where d.revision_id = t.revision_id and not d.is_top_level
+                ) then s.result end,
+                s.is_bypassed
             )::stepwell.step_summary
             from stepwell.steps s
             where s.task_id = t.id and s.position <= p_last

@@ -55,11 +55,18 @@ select w.workflow_step_uuid,
 from stepwell.workflow_steps w,
 lateral (
     select count(*)::integer as total,
-        count(*) filter (where p.state in ('complete', 'resolved_manually'))::integer as completed
+        count(*) filter (where p.state in ('complete', 'resolved_manually') or p.is_bypassed)::integer as completed
     from unnest(w.dependencies) parent
-    left join stepwell.batches b on b.task_id = w.task_id and b.position = parent
-    join stepwell.steps p on p.task_id = w.task_id
-        and p.position between coalesce(b.first_worker, parent) and coalesce(b.last_worker, parent)
+    left join stepwell.batches b on b.task_id = w.task_id and b.position = parent,
+    lateral (
+        select state, is_bypassed from stepwell.steps
+        where w.in_loop is null and task_id = w.task_id and coalesce(worker_of, position) = parent
+            and position between coalesce(b.first_worker, parent) and coalesce(b.last_worker, parent)
+        union all
+        -- In a loop, only that of its own instance.
+        select state, is_bypassed from stepwell.steps
+        where w.in_loop is not null and task_id = w.task_id and worker_of = parent and batch_id = w.batch_id
+    ) p
     where p.state <> 'skipped'
 ) parents,
 lateral (
@@ -114,8 +121,8 @@ returns table (
 )
 language sql stable as $$
     select t.id, t.state::text, c.total, c.pending, c.running, c.completed, c.failed, c.ready, x.status, x.action,
-        coalesce(round(100.0 * c.completed / nullif(c.total, 0), 2), 100),
-        case when c.failed > 0 then 'blocked' when c.retrying > 0 then 'recovering' else 'healthy' end
+        coalesce(round(100.0 * (c.completed + h.handled) / nullif(c.total, 0), 2), 100),
+        case when c.failed > h.handled then 'blocked' when c.retrying > 0 then 'recovering' else 'healthy' end
     from stepwell.tasks t,
     lateral (
         select count(*) as total,
@@ -125,14 +132,15 @@ language sql stable as $$
             count(*) filter (where current_state = 'error') as failed,
             count(*) filter (where ready_for_execution) as ready,
             count(*) filter (
-                where last_failure_at is not null and current_state not in ('complete', 'resolved_manually', 'cancelled')
+                where last_failure_at is not null and current_state not in ('complete', 'resolved_manually', 'cancelled', 'error')
             ) as retrying
         from stepwell.get_step_readiness_status(t.id)
     ) c,
+    lateral (select count(*) from stepwell.steps where task_id = t.id and state = 'error' and is_bypassed) h (handled),
     lateral (
         select status, action
         from (values
-            (1, c.failed > 0, 'blocked_by_failures', 'handle_failures'),
+            (1, c.failed > h.handled, 'blocked_by_failures', 'handle_failures'),
             (2, c.ready > 0, 'has_ready_steps', 'execute_ready_steps'),
             (3, c.running > 0, 'processing', 'wait_for_completion'),
             (4, c.pending = 0, 'all_complete', 'finalize_task'),

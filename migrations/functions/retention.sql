@@ -56,6 +56,7 @@ language sql stable as $$
         union all select 'checkpoints', to_json(r) from stepwell.checkpoints r where task_id = any (p_ids)
         union all select 'controls', to_json(r) from stepwell.controls r where task_id = any (p_ids)
         union all select 'signals', to_json(r) from stepwell.signals r where task_id = any (p_ids)
+        union all select 'kept_signals', to_json(r) from stepwell.kept_signals r where task_id = any (p_ids)
         union all select 'dlq_entries', to_json(r) from stepwell.dlq_entries r where task_id = any (p_ids)
         union all select 'events', to_json(r) from stepwell.events r where task_id = any (p_ids)
     ) exported (name, content)
@@ -74,6 +75,7 @@ begin
     delete from stepwell.dlq_entries where task_id = any (p_ids);
     delete from stepwell.checkpoints where task_id = any (p_ids);
     delete from stepwell.signals where task_id = any (p_ids);
+    delete from stepwell.kept_signals where task_id = any (p_ids);
     delete from stepwell.controls where task_id = any (p_ids);
     delete from stepwell.mends where task_id = any (p_ids);
     delete from stepwell.task_transitions where task_id = any (p_ids);

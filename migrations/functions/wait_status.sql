@@ -49,7 +49,7 @@ $$;
 create or replace function stepwell.read_circumstances(p_task uuid) returns text
 language sql stable as $$
     select json_build_object(
-        'run_at', c.run_at, 'deadline', c.deadline, 'ends_as', c.ends_as,
+        'run_at', c.run_at, 'deadline', c.deadline, 'ends_as', c.ends_as, 'is_undoing', c.next_undo is not null,
         'is_paused', not stepwell.has_ended(t.state) and stepwell.is_paused(t.revision_id),
         'parent', case when c.parent_id is not null then json_build_object(
             'task_uuid', c.parent_id, 'step_uuid', stepwell.step_uuid(c.parent_id, c.parent_position)
@@ -69,7 +69,7 @@ language sql stable as $$
                 where turn.task_id = p_task
             )
             select json_build_object(
-                'position', own.position, 'kind', kind, 'since', since,
+                'position', own.position, 'kind', kind, 'since', since, 'signal_name', signal_name,
                 'until', coalesce(turns.due_at, (
                     select m.due_at from stepwell.timers m
                     where m.task_id = p_task and coalesce(m.position, -1) = coalesce(own.position, -1) and m.kind = 'elapsed'

@@ -11,13 +11,14 @@ begin
     if p.new_tasks is not null then
         insert into stepwell.tasks (
             id, revision_id, namespace, priority, rank, identity, idempotency_key, correlation_id, parent_correlation_id,
-            traceparent, initiator, source_system, reason, tags, context, created_at, changed_at,
+            traceparent, initiator, source_system, reason, tags, context, cause, created_at, changed_at,
             version, state, unfinished, active, delayed, wait, holds_slot, was_in_dlq, changed_by, ended_by, started_at, started_by
         )
         select (task).id, (task).revision_id, (task).namespace, (task).priority,
             created_at - (task).head_start_ms * interval '1 millisecond',
             (task).identity, (task).idempotency_key, (task).correlation_id, (task).parent_correlation_id,
-            (task).traceparent, (task).initiator, (task).source_system, (task).reason, (task).tags, (task).context, created_at, p_now,
+            (task).traceparent, (task).initiator, (task).source_system, (task).reason, (task).tags, (task).context,
+            (task).cause, created_at, p_now,
             1, (head).state, (head).unfinished, (head).active, (head).delayed, (head).wait, (head).holds_slot,
             (head).was_in_dlq, (head).changed_by, (head).ended_by,
             case when (head).is_started then created_at end, case when (head).is_started then p_node end
@@ -29,13 +30,13 @@ begin
         insert into stepwell.steps (
             task_id, position, state, wait, waiting_on, attempts, runs, resumes, losses, losses_in_a_row, holds_slot,
             has_signal, child_id, changed_at, enqueued_at, enqueued_by, claimed_at, failed_at, retry_at, result,
-            worker_of, batch_id, inputs
+            worker_of, batch_id, inputs, is_bypassed, is_prepared, in_loop, body
         )
         select task_id, position, state, wait, waiting_on, attempts, runs, resumes, losses, losses_in_a_row, holds_slot,
             has_signal, child_id, stepwell.restamp(changed_at, p_assumed, p_now),
             stepwell.restamp(enqueued_at, p_assumed, p_now), enqueued_by,
             stepwell.restamp(claimed_at, p_assumed, p_now), stepwell.restamp(failed_at, p_assumed, p_now),
-            retry_at + (p_now - p_assumed), result, worker_of, batch_id, inputs
+            retry_at + (p_now - p_assumed), result, worker_of, batch_id, inputs, is_bypassed, is_prepared, in_loop, body
         from unnest(p.new_steps);
     end if;
 
@@ -55,6 +56,7 @@ begin
             set state = x.state, wait = x.wait, waiting_on = x.waiting_on, attempts = x.attempts, runs = x.runs,
                 resumes = x.resumes, losses = x.losses, losses_in_a_row = x.losses_in_a_row, holds_slot = x.holds_slot,
                 has_signal = x.has_signal, child_id = x.child_id, enqueued_by = x.enqueued_by,
+                is_bypassed = x.is_bypassed, is_prepared = x.is_prepared, body = x.body,
                 is_failed_worker = x.state = 'error' and x.worker_of is not null,
                 changed_at = stepwell.restamp(x.changed_at, p_assumed, p_now),
                 enqueued_at = stepwell.restamp(x.enqueued_at, p_assumed, p_now),
@@ -93,6 +95,9 @@ begin
         p.undo_workers, p.spent_tokens, p.returned_tokens, p.log, p.signals, p.checkpoint_resets, p.overrides, p.dlq_closings, p.blocked
     ) > 0 then
         perform stepwell.write_effects(p, p_now, p_clock);
+    end if;
+    if num_nonnulls(p.kept_signals, p.taken_signals, p.named_waits) > 0 then
+        perform stepwell.write_mail(p, p_clock);
     end if;
     if p.to_admit is null then
         return false;
@@ -167,13 +172,14 @@ begin
     if p.batches is not null then
         insert into stepwell.batches (
             task_id, position, first_worker, last_worker, next_worker, unfinished, room,
-            pending, completed, failed, cancelled, resolved, changed_at
+            pending, completed, failed, cancelled, resolved, handled, passed_over, changed_at
         )
         select *, p_now from unnest(p.batches)
         on conflict (task_id, position) do update
         set last_worker = excluded.last_worker, next_worker = excluded.next_worker, unfinished = excluded.unfinished,
             room = excluded.room, pending = excluded.pending, completed = excluded.completed, failed = excluded.failed,
-            cancelled = excluded.cancelled, resolved = excluded.resolved, changed_at = p_now;
+            cancelled = excluded.cancelled, resolved = excluded.resolved, handled = excluded.handled,
+            passed_over = excluded.passed_over, changed_at = p_now;
     end if;
     if p.events is not null then
         insert into stepwell.outbox (task_id, namespace, name, event) select * from unnest(p.events);
@@ -229,4 +235,28 @@ begin
     if p.blocked is not null then
         perform stepwell.enter_blocked_task(task, p_now) from unnest(p.blocked) task;
     end if;
+end $$;
+
+create or replace function stepwell.write_mail(p stepwell.changes, p_clock timestamptz) returns void
+language plpgsql as $$
+declare
+    v_taken stepwell.named_signal;
+begin
+    insert into stepwell.kept_signals (task_id, name, sent_at, sender, payload)
+    select task_id, name, p_clock, sender, payload from unnest(p.kept_signals);
+
+    -- One by one, as two steps may take signals of one name.
+    foreach v_taken in array coalesce(p.taken_signals, '{}') loop
+        with taken as (
+            delete from stepwell.kept_signals
+            where ctid = (select ctid from stepwell.kept_signals where task_id = v_taken.task_id and name = v_taken.name order by id limit 1)
+            returning sent_at, sender, payload
+        )
+        insert into stepwell.signals (task_id, position, sent_at, sender, payload)
+        select v_taken.task_id, v_taken.position, sent_at, sender, payload from taken;
+    end loop;
+
+    update stepwell.waits w set signal_name = x.name
+    from unnest(p.named_waits) x
+    where stepwell.is_key(w.task_id, x.task_id) and coalesce(w.position, -1) = x.position and w.kind = 'signal';
 end $$;

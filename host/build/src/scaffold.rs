@@ -9,20 +9,21 @@ use crate::{BuildError, ComponentSpec, Language, Project, write_if_changed};
 /// Within a project.
 const SDK_HOME: &str = ".stepwell";
 
-/// Writes a working project: the component `hello`, the template `hello/greet` and a unit test.
-pub fn new_project(dir: &Path, language: Language) -> Result<(), BuildError> {
+/// Writes a working project: the component `hello`, the template `hello/greet` and a unit test. With no
+/// language, there is only a template.
+pub fn new_project(dir: &Path, language: Option<Language>) -> Result<(), BuildError> {
     let is_empty = |entries: fs::ReadDir| entries.flatten().all(|entry| entry.file_name() == ".git");
     if dir.exists() && !fs::read_dir(dir).is_ok_and(is_empty) {
         return Err(BuildError::Occupied(dir.into()));
     }
-    for folder in ["all", language.as_str()] {
+    for folder in language.map_or(vec!["none"], |language| vec!["all", language.as_str()]) {
         for (path, bytes) in kit::below(&format!("host/build/scaffolds/{folder}")) {
             // Under their real names, these two would take effect in our own repository.
             let path = if path == "gitignore" { ".gitignore" } else { path.trim_end_matches(".in") };
             write_if_changed(&dir.join(path), bytes)?;
         }
     }
-    Kit::sdk(language).unpack(&dir.join(SDK_HOME))
+    language.map_or(Ok(()), |language| Kit::sdk(language).unpack(&dir.join(SDK_HOME)))
 }
 
 /// Brings the project's copy of the SDK level with this binary, if it has or refers to one.

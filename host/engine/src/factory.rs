@@ -5,6 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use stepwell_model::id::{RevisionId, TaskId};
 use stepwell_model::identity::{IdentityStrategy, identity};
+use stepwell_model::json::Json;
 use stepwell_model::revision::Revision;
 use stepwell_model::schedule::ScheduleRecord;
 use stepwell_model::task::{Binding, NewTask, TaskRequest};
@@ -34,6 +35,7 @@ impl TaskFactory {
         if revision.template.identity_strategy == IdentityStrategy::AlwaysUnique {
             request.idempotency_key = request.idempotency_key.or(request.fallback_key.take());
         }
+        request.cause.take_if(|_| !revision.reads_cause());
         let has_schema = revision.template.input_schema.is_some();
         let checked = if has_schema || request.context.as_str().len() > HASHED_IN_PLACE_BYTES {
             let (revision, own) = (Arc::clone(&revision), request.clone());
@@ -64,6 +66,7 @@ impl TaskFactory {
             initiator: "schedule".into(),
             source_system: "stepwell".into(),
             reason: format!("the schedule `{}`, for {time}", own.schedule.name),
+            cause: Json::of(&serde_json::json!({"scheduled_for": time})).ok(),
             ..TaskRequest::new(own.schedule.context.clone())
         };
         self.new_task(TaskId(Uuid::now_v7()), revision, catalog, request).await

@@ -41,8 +41,11 @@ impl Override {
             return Err(format!("a step of type `{}` runs no component; reset it without one", step.kind));
         }
         let may_run = |record: &&StepRecord| match record.state {
-            StepState::Skipped => revision.step(record.declared()).undoes.is_some(),
-            state => !state.is_done(),
+            StepState::Skipped => {
+                let Step { undoes, control, .. } = revision.step(record.declared());
+                undoes.is_some() || control.is_repeated || control.is_in_finally
+            }
+            _ => !record.is_done(),
         };
         let waiting = steps.iter().filter(may_run).map(|record| revision.step(record.declared()));
         for Step { name, handler, publishes_events, .. } in waiting.filter(|other| other.component == step.component) {

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::de::{MapAccess, Visitor};
+use serde::{Deserialize, Deserializer as _, Serialize};
 use serde_json::Value;
 use serde_json::value::RawValue;
 
@@ -36,6 +37,21 @@ impl Json {
 
     pub fn is_object(&self) -> bool {
         self.as_str().starts_with('{')
+    }
+
+    /// Of an object, in their order.
+    pub fn members(&self) -> Option<Vec<(String, Self)>> {
+        serde_json::Deserializer::from_str(self.as_str()).deserialize_map(InOrder).ok()
+    }
+
+    /// This object with the members of another, which take the place of any that have their keys.
+    pub fn overlaid(&self, over: &Self) -> Option<Self> {
+        let over = over.members()?;
+        let replaced = std::collections::HashSet::<_>::from_iter(over.iter().map(|(key, _)| key));
+        let own = self.members()?;
+        let members = own.iter().filter(|(key, _)| !replaced.contains(key)).chain(&over);
+        let members = Vec::from_iter(members.map(|(key, value)| format!("{}:{}", quote(key), value.as_str())));
+        Self::parse(format!("{{{}}}", members.join(","))).ok()
     }
 
     /// How many arrays and objects the innermost value is inside.
@@ -108,6 +124,20 @@ impl schemars::JsonSchema for Json {
 impl PartialEq for Json {
     fn eq(&self, other: &Self) -> bool {
         self.as_str() == other.as_str()
+    }
+}
+
+struct InOrder;
+
+impl<'de> Visitor<'de> for InOrder {
+    type Value = Vec<(String, Json)>;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<Map: MapAccess<'de>>(self, mut map: Map) -> Result<Self::Value, Map::Error> {
+        std::iter::from_fn(|| map.next_entry().transpose()).collect()
     }
 }
 

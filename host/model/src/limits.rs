@@ -22,6 +22,8 @@ pub struct Limits {
     pub template_steps: u64,
     pub task_steps: u64,
     pub component_bytes: u64,
+    /// Of all the expressions of one run: operations, and eighths of the bytes that they make or search.
+    pub expression_cost: u64,
     /// Checkpoints in a row with the same cursor.
     pub checkpoint_repeats: u64,
     /// Triggers in a row, each for an event of the task that the last one started.
@@ -59,6 +61,7 @@ impl Default for Limits {
             template_steps: 10_000,
             task_steps: 100_000,
             component_bytes: 128 * MIB,
+            expression_cost: 5_000_000,
             checkpoint_repeats: 100,
             trigger_hops: 100,
             trigger_loop_tasks: 1000,

@@ -52,6 +52,9 @@ pub struct WorkerCounts {
     pub failed: u32,
     pub cancelled: u32,
     pub resolved: u32,
+    /// Of the failed ones.
+    pub handled: u32,
+    pub passed_over: u32,
 }
 
 impl WorkerCounts {
@@ -98,6 +101,8 @@ pub struct StepRecord {
     pub position: Position,
     pub worker: Option<Worker>,
     pub state: StepState,
+    /// It is `skipped` by its `when`, or in `error` under `on_error: continue`.
+    pub is_bypassed: bool,
     /// Attempts begun.
     pub attempts: u32,
     pub changed_at: Timestamp,
@@ -106,11 +111,12 @@ pub struct StepRecord {
     pub retry_at: Option<Timestamp>,
 }
 
-/// What makes a step one of a batch's workers.
+/// What makes a step one of a batch's workers, or part of an item or a round.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Worker {
-    /// Its `batch_worker` step.
+    /// The template's step that it runs.
     pub of: Position,
+    /// In a loop, the name of its instance.
     pub batch_id: String,
 }
 
@@ -118,6 +124,18 @@ impl StepRecord {
     /// The position of the template's step that it is, or is a worker of.
     pub fn declared(&self) -> Position {
         self.worker.as_ref().map_or(self.position, |worker| worker.of)
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.state.is_done() || self.is_bypassed
+    }
+
+    pub fn is_handled_failure(&self) -> bool {
+        self.state == StepState::Error && self.is_bypassed
+    }
+
+    pub fn is_passed_over(&self) -> bool {
+        self.state == StepState::Skipped && self.is_bypassed
     }
 
     /// It could run now, and no node has claimed it.

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use crate::branching::{Branching, Next};
+use crate::expression::Expression;
+use crate::flow::Nesting;
 use crate::graph::Graph;
 use crate::id::{Position, RevisionId};
 use crate::json::Json;
@@ -20,6 +22,7 @@ pub struct Revision {
     pub number: u32,
     pub template: Template,
     pub graph: Graph,
+    pub(crate) nesting: Nesting,
     /// From each step that has a `compensate` to its undo.
     undos: HashMap<Position, Position>,
     positions: HashMap<String, Position>,
@@ -49,12 +52,29 @@ impl Revision {
         Ok(Self {
             id,
             number,
-            graph: template.graph(),
-            undos: template.steps.iter().zip(0..).filter_map(|(step, at)| Some((step.undoes?, at))).collect(),
-            positions: template.positions(),
             input_schema: compile(&template.input_schema)?,
             result_schemas: template.steps.iter().map(|step| compile(&step.result_schema)).collect::<Result<_, _>>()?,
             event_schemas: template.steps.iter().map(of_events).collect::<Result<_, String>>()?,
+            ..Self::without_schemas(template)?
+        })
+    }
+
+    /// For questions about its shape alone. It accepts any context and any result.
+    pub fn without_schemas(template: Template) -> Result<Self, String> {
+        Ok(Self {
+            id: RevisionId(0),
+            number: 0,
+            graph: template.graph(),
+            nesting: Nesting::of(&template.steps)?,
+            undos: template.steps.iter().zip(0..).filter_map(|(step, at)| Some((step.undoes?, at))).collect(),
+            positions: template.positions(),
+            input_schema: None,
+            result_schemas: template.steps.iter().map(|_| None).collect(),
+            event_schemas: template
+                .steps
+                .iter()
+                .map(|step| step.publishes_events.iter().map(|_| None).collect())
+                .collect(),
             template,
         })
     }
@@ -80,10 +100,11 @@ impl Revision {
         })
     }
 
-    /// Each `batch_worker` step, an undo too, that could have a worker of this name, with that worker's batch id.
+    /// Each step, an undo too, that could have a worker or an instance of this name, with that one's batch id.
     pub fn workers_named<'a>(&self, name: &'a str) -> impl Iterator<Item = (Position, &'a str)> {
         let undo = name.strip_suffix(UNDO).and_then(|original| self.worker(original));
-        self.worker(name).into_iter().chain(undo.and_then(|(original, id)| Some((self.undo_of(original)?, id))))
+        let undo = undo.and_then(|(original, id)| Some((self.undo_of(original)?, id)));
+        self.worker(name).into_iter().chain(undo).chain(self.instances_named(name))
     }
 
     pub fn check_context(&self, context: &Json) -> Result<(), String> {
@@ -102,6 +123,17 @@ impl Revision {
             && self.undos.is_empty()
             && template.limits().next().is_none()
             && template.steps.iter().all(|step| step.wait.is_none())
+    }
+
+    /// Whether any expression may read what started its task.
+    pub fn reads_cause(&self) -> bool {
+        let steps = self.template.steps.iter();
+        let until = steps.clone().filter_map(|step| Some(&step.control.repeat.as_ref()?.until));
+        let mut references = steps.flat_map(Step::expressions).chain(until).flat_map(Expression::references);
+        references.any(|own| {
+            own.variable == "task"
+                && own.fields.first().is_none_or(|field| field == "event" || field == "scheduled_for")
+        })
     }
 
     /// Each signal's name, with the step that waits for it.

@@ -39,6 +39,8 @@ word_enum! {
         SignalTimeout = "signal_timeout",
         /// Its child task could not be started, or was cancelled or ended in `error`.
         ChildFailed = "child_failed",
+        ExpressionError = "expression_error",
+        RepeatExhausted = "repeat_exhausted",
     }
 }
 

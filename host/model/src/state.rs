@@ -66,6 +66,8 @@ impl TaskState {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Ending {
     Cancel,
+    /// With no undos and no `finally`, or no more of them.
+    ForcedCancel,
     GiveUp,
     Resolve,
 }
@@ -73,7 +75,7 @@ pub enum Ending {
 impl Ending {
     pub fn state(self) -> TaskState {
         match self {
-            Self::Cancel => TaskState::Cancelled,
+            Self::Cancel | Self::ForcedCancel => TaskState::Cancelled,
             Self::GiveUp => TaskState::Error,
             Self::Resolve => TaskState::ResolvedManually,
         }

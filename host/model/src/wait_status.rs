@@ -18,8 +18,9 @@ use crate::template::{Step, Wait};
 pub struct WaitStatus {
     pub run_at: Option<Timestamp>,
     pub deadline: Option<Timestamp>,
-    /// Set from when it begins to be undone.
+    /// Set from when it begins to be undone, or its `finally` begins.
     pub ends_as: Option<TaskState>,
+    pub is_undoing: bool,
     pub is_paused: bool,
     pub parent: Option<Parent>,
     /// Oldest first.
@@ -48,6 +49,8 @@ struct OpenWait {
     kind: WaitKind,
     since: Timestamp,
     until: Option<Timestamp>,
+    /// For a signal whose name is not the template's own.
+    signal_name: Option<String>,
     /// For a child: the nearest task below it that is blocked.
     blocked_descendant: Option<TaskId>,
 }
@@ -60,6 +63,9 @@ pub struct Waiting {
     pub since: Option<Timestamp>,
     /// When it ends at the latest, if that is known. For a rate limit it is an estimate.
     pub until: Option<Timestamp>,
+    /// The name to send a signal under.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub signal: Option<String>,
 }
 
 /// Of a namespace or of one template.
@@ -78,19 +84,24 @@ impl WaitStatus {
         Self { run_at, deadline, ..Self::default() }
     }
 
+    /// Whether a step with a mailbox does.
+    pub fn awaits_signal(&self, name: &str) -> bool {
+        self.waits.iter().any(|wait| wait.signal_name.as_deref() == Some(name))
+    }
+
     fn wait_at(&self, position: Option<Position>) -> Option<&OpenWait> {
         self.waits.binary_search_by_key(&position, |wait| wait.position).ok().map(|at| &self.waits[at])
     }
 
     fn pause(&self) -> Option<Waiting> {
         let kind = WaitKind::Pause;
-        self.is_paused.then(|| Waiting { kind, what: describe(kind).into(), since: None, until: None })
+        self.is_paused.then(|| Waiting { kind, what: describe(kind).into(), since: None, until: None, signal: None })
     }
 }
 
 impl OpenWait {
     fn described(&self, what: String) -> Waiting {
-        Waiting { kind: self.kind, what, since: Some(self.since), until: self.until }
+        Waiting { kind: self.kind, what, since: Some(self.since), until: self.until, signal: None }
     }
 }
 
@@ -114,7 +125,8 @@ impl TaskRecord {
                 wait.blocked_descendant.is_some()
                     || child.is_some_and(|child| child.status == TaskState::BlockedByFailures)
             };
-            let wait = wait_status.waits.iter().find(leads_to_blocked).or(wait_status.waits.first())?;
+            let mut waits = wait_status.waits.iter().filter(|wait| wait.kind != WaitKind::Steps);
+            let wait = waits.clone().find(leads_to_blocked).or(waits.next())?;
             let step = self.step(wait.position?)?;
             self.step_waiting(step, revision.step(step.declared()))
         })
@@ -124,8 +136,12 @@ impl TaskRecord {
         let Some(wait) = self.wait_status.wait_at(Some(step.position)).filter(|_| !step.state.has_ended()) else {
             return self.wait_status.pause().filter(|_| step.state == StepState::Enqueued);
         };
+        if let (WaitKind::Signal, Some(Wait::Signal { name, .. })) = (wait.kind, &declared.wait) {
+            let name = wait.signal_name.as_ref().unwrap_or(name);
+            return Some(Waiting { signal: Some(name.clone()), ..wait.described(format!("the signal `{name}`")) });
+        }
         Some(wait.described(match (wait.kind, &declared.wait) {
-            (WaitKind::Signal, Some(Wait::Signal { name, .. })) => format!("the signal `{name}`"),
+            (WaitKind::Sleep, None) => "its next round".into(),
             (WaitKind::Child, _) if let Some(child) = self.child_of(step.position) => {
                 let below = wait
                     .blocked_descendant
@@ -152,5 +168,7 @@ pub fn describe(kind: WaitKind) -> &'static str {
         WaitKind::Concurrency => "a slot under its `concurrency`",
         WaitKind::RateLimit => "its turn under its `rate_limit`",
         WaitKind::Pause => "its template or namespace to be resumed",
+        WaitKind::Steps => "its steps",
+        WaitKind::Stop => "its running steps to stop",
     }
 }

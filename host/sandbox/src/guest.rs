@@ -134,10 +134,14 @@ impl WasiView for Guest {
 }
 
 impl Sandbox {
-    pub(crate) fn new_store(&self, code: &Code, limits: RunLimits, asker: Asker, tape: Tape) -> Store<Guest> {
+    pub(crate) fn new_reach(&self, limits: RunLimits, asker: Asker, tape: Tape) -> Arc<Reach> {
         let budget = if asker.is_subscriber { &self.subscribers_memory } else { &self.memory };
         let memory = Share::new(budget.clone(), &asker.namespace, limits.memory_bytes);
-        let reach = Arc::new(Reach::new(self.outside.clone(), asker, tape, Log::new(limits.log_bytes), memory));
+        Arc::new(Reach::new(self.outside.clone(), asker, tape, Log::new(limits.log_bytes), memory))
+    }
+
+    pub(crate) fn new_store(&self, code: &Code, limits: RunLimits, asker: Asker, tape: Tape) -> Store<Guest> {
+        let reach = self.new_reach(limits, asker, tape);
         let guest = Guest {
             wasi: wasi::context(&reach.log, &reach.tape),
             http: (WasiHttpCtx::new(), http::Hooks::new(reach.clone())),

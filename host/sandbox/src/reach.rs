@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicU64;
 
 use parking_lot::Mutex;
 use stepwell_model::grants::{Capabilities, Capability, Denied};
+use stepwell_model::id::StepId;
 use stepwell_model::run::{HostError, RunEnd, StepError};
 use stepwell_model::trace::TraceParent;
 use tokio::sync::{Notify, Semaphore};
@@ -23,6 +24,7 @@ pub(crate) struct Reach {
     pub(crate) namespace: String,
     step: String,
     pub(crate) asked: Capabilities,
+    pub(crate) http_step: Option<StepId>,
     pub(crate) tape: Tape,
     pub(crate) log: Log,
     pub(crate) memory: Arc<Share>,
@@ -45,12 +47,14 @@ pub(crate) struct Asker {
     pub(crate) step: String,
     pub(crate) asked: Capabilities,
     pub(crate) is_subscriber: bool,
+    /// Set if there is no guest, but a step of type `http`.
+    pub(crate) http_step: Option<StepId>,
 }
 
 impl Reach {
     pub(crate) fn new(
         outside: Arc<Outside>,
-        Asker { namespace, step, asked, .. }: Asker,
+        Asker { namespace, step, asked, http_step, .. }: Asker,
         tape: Tape,
         log: Log,
         memory: Arc<Share>,
@@ -61,6 +65,7 @@ impl Reach {
             namespace,
             step,
             asked,
+            http_step,
             tape,
             log,
             memory,

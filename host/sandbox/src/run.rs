@@ -93,13 +93,7 @@ impl Sandbox {
     }
 
     pub(crate) fn new_instance(&self, code: &Code, call: Call<'_>, limits: RunLimits, tape: Tape) -> Instance {
-        let asker = Asker {
-            namespace: call.revision.template.namespace.clone(),
-            step: call.step.name.clone(),
-            asked: call.step.capabilities.clone(),
-            is_subscriber: call.role == Role::Subscriber,
-        };
-        Instance::new(self.new_store(code, limits, asker, tape))
+        Instance::new(self.new_store(code, limits, call.asker(), tape))
     }
 
     /// The caller holds a slot.
@@ -186,6 +180,16 @@ impl Sandbox {
 }
 
 impl Call<'_> {
+    pub(crate) fn asker(&self) -> Asker {
+        Asker {
+            namespace: self.revision.template.namespace.clone(),
+            step: self.step.name.clone(),
+            asked: self.step.capabilities.clone(),
+            is_subscriber: self.role == Role::Subscriber,
+            http_step: None,
+        }
+    }
+
     fn key(&self) -> Option<Key> {
         (self.role == Role::Step).then_some((self.revision.id, self.declared, self.component))
     }

@@ -5,7 +5,6 @@ use stepwell_model::id::{Position, StepId, TaskId};
 use stepwell_model::outline::Outline;
 use stepwell_model::record::{FoldedBatch, TaskRecord, WorkerCounts};
 use stepwell_model::state::StepState;
-use stepwell_model::template::StepKind;
 
 use crate::rows::{Columns, Count, StepRow, Word};
 use crate::tasks::task_record;
@@ -22,7 +21,7 @@ impl Store {
         let Some(row) = self.optional(sql, &[&id.0, &max_bytes]).await? else { return Ok(None) };
         let mut record = task_record(&row)?;
         let revision = self.revision(record.revision).await?;
-        if revision.template.steps.iter().all(|step| step.kind != StepKind::BatchWorker) {
+        if revision.template.steps.iter().all(|step| !step.has_workers()) {
             return Ok(Some(record));
         }
 
@@ -33,6 +32,8 @@ impl Store {
                 failed: row.count("failed")?,
                 cancelled: row.count("cancelled")?,
                 resolved: row.count("resolved")?,
+                handled: row.count("handled")?,
+                passed_over: row.count("passed_over")?,
             };
             record.folded.push(FoldedBatch {
                 of: row.count("worker_of")?,

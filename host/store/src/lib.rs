@@ -43,6 +43,7 @@ pub use meter::{Meter, charge, metered};
 pub use migrate::Migrated;
 pub use nodes::Orphan;
 pub use notifications::Notifications;
+pub use results::{OwnRow, TaskFacts};
 pub use retention::{Expired, Expiry, Rows};
 pub use schedules::{Fired, Firing};
 pub use tasks::{Overrides, Payloads, TaskInputs};

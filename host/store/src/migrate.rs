@@ -28,7 +28,8 @@ const MIGRATIONS: &[(&str, &str)] = &sql_files![
     "0007_advance",
     "0008_bounds",
     "0009_state_machine",
-    "0010_changes"
+    "0010_changes",
+    "0011_control_flow"
 ];
 
 const FUNCTIONS: &[(&str, &str)] = &sql_files![

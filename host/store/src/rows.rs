@@ -12,6 +12,7 @@ use stepwell_model::json::Json;
 use stepwell_model::record::{StepRecord, Worker};
 use stepwell_model::run::Claim;
 use stepwell_model::state::StepState;
+use stepwell_model::task::Body;
 use uuid::Uuid;
 
 type Conversion<T> = Result<T, Box<dyn Error + Sync + Send>>;
@@ -199,6 +200,7 @@ pub(crate) struct StepRow {
     failed_at: Option<Timestamp>,
     retry_at: Option<Timestamp>,
     result: Option<Stored<Json>>,
+    is_bypassed: bool,
 }
 
 impl StepRow {
@@ -207,6 +209,7 @@ impl StepRow {
             position: self.position.0,
             worker: self.worker_of.zip(self.batch_id).map(|(of, batch_id)| Worker { of: of.0, batch_id }),
             state: self.state.0,
+            is_bypassed: self.is_bypassed,
             attempts: self.attempts.0,
             changed_at: self.changed_at,
             claimed_at: self.claimed_at,
@@ -215,6 +218,12 @@ impl StepRow {
         };
         (record, self.result.map(|result| result.0))
     }
+}
+
+/// From the column of that name.
+pub(crate) fn body(numbers: &[Count]) -> Option<Body> {
+    let [first, next, end, unfinished, busy] = <&[Count; 5]>::try_from(numbers).ok()?.each_ref().map(|count| count.0);
+    Some(Body { first, next, end, unfinished, busy })
 }
 
 /// Reads columns by name, out of their wrappers.

@@ -28,7 +28,7 @@ impl Store {
     ) -> Result<Vec<StepDetail>, StoreError> {
         let sql = format!(
             "select (s.position, s.worker_of, s.batch_id, s.state, s.attempts, s.changed_at, s.claimed_at,
-                        s.failed_at, s.retry_at, case when $4 then s.result end)::stepwell.step_summary as step,
+                        s.failed_at, s.retry_at, case when $4 then s.result end, s.is_bypassed)::stepwell.step_summary as step,
                  case when $4 then s.inputs end as inputs, c.checkpoint, c.repeats, c.saved_at, c.history, last_run.*
              from {steps} s
              left join stepwell.checkpoints c on $4 and c.task_id = $1 and c.position = s.position

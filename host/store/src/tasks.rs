@@ -64,7 +64,8 @@ impl Store {
     async fn read_further_steps(&self, record: &mut TaskRecord, has_payloads: bool) -> Result<(), StoreError> {
         let sql = format!(
             "select array(
-                 select (position, worker_of, batch_id, state, attempts, changed_at, claimed_at, failed_at, retry_at, null)::stepwell.step_summary
+                 select (position, worker_of, batch_id, state, attempts, changed_at, claimed_at, failed_at, retry_at, null, is_bypassed)
+                     ::stepwell.step_summary
                  from {} s order by position
              )",
             rows_at("steps")
@@ -167,6 +168,7 @@ pub(crate) fn task_record(row: &Row) -> Result<TaskRecord, StoreError> {
             reason: row.try_get("reason")?,
             tags: row.try_get("tags")?,
             traceparent: row.maybe_word("traceparent")?,
+            cause: None,
             run_at: wait_status.run_at,
             deadline: wait_status.deadline,
             parent: wait_status.parent.and_then(|parent| StepId::from_uuid(parent.task_uuid, parent.step_uuid)),

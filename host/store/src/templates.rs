@@ -3,6 +3,7 @@
 use deadpool_postgres::Transaction;
 use stepwell_model::id::RevisionId;
 use stepwell_model::record::TemplateRecord;
+use stepwell_model::revision::Revision;
 use stepwell_model::template::{Template, compare_versions};
 use tokio_postgres::Row;
 
@@ -101,7 +102,8 @@ async fn insert(transaction: &Transaction<'_>, template: &Template) -> Result<Te
         transaction.query_one(&sql, &[namespace, name, version, &description, &step_count, &Stored(template)]).await?;
     let record = record(&row)?;
 
-    let graph = template.graph();
+    let revision = Revision::without_schemas(template.clone()).map_err(StoreError::unreadable)?;
+    let graph = &revision.graph;
     let rows: Vec<_> = (graph.positions().zip(steps))
         .map(|(position, step)| {
             serde_json::json!({
@@ -111,10 +113,13 @@ async fn insert(transaction: &Transaction<'_>, template: &Template) -> Result<Te
                 "kind": step.kind,
                 "dependencies": graph.dependencies(position),
                 "dependents": graph.dependents(position),
-                "retryable": step.retry.retryable,
-                "max_attempts": step.retry.max_attempts,
+                "retryable": step.retry_policy().retryable,
+                "max_attempts": step.retry_policy().max_attempts,
                 "component": step.bound_component(),
                 "undoes": step.undoes,
+                "members": revision.members(position),
+                "is_repeated": step.control.is_repeated,
+                "is_top_level": revision.is_top_level(position),
                 "max_waiting_for_dependencies_minutes": step.lifecycle.max_waiting_for_dependencies_minutes,
                 "max_waiting_for_retry_minutes": step.lifecycle.max_waiting_for_retry_minutes,
                 "max_steps_in_process_minutes": step.lifecycle.max_steps_in_process_minutes,

@@ -19,7 +19,7 @@ pub struct Signal {
 /// What a step of type `task` must know.
 #[derive(Debug)]
 pub struct Family {
-    /// The run number of the step's last reset, or 0.
+    /// The run number of the step's last reset or failed child, or 0.
     pub reset: u32,
     /// The child that it has started since.
     pub child: Option<TaskId>,
@@ -41,19 +41,28 @@ impl Store {
         }))
     }
 
-    pub async fn family(&self, step: StepId) -> Result<Family, StoreError> {
+    /// How many of them a task has, and their bytes.
+    pub async fn kept_signals(&self, task: TaskId) -> Result<(u64, u64), StoreError> {
+        let sql =
+            "select count(*), coalesce(sum(octet_length(payload)), 0) from stepwell.kept_signals where task_id = $1";
+        let row = self.one(sql, &[&task.0]).await?;
+        Ok((row.try_get::<_, i64>(0)?.unsigned_abs(), row.try_get::<_, i64>(1)?.unsigned_abs()))
+    }
+
+    pub async fn family(&self, step: StepId, retries_child: bool) -> Result<Family, StoreError> {
         let sql = "with recursive line (id) as (
                        select $1::uuid
                        union all
                        select p.parent_id from line join stepwell.controls p on p.task_id = line.id where p.parent_id is not null
                    )
-                   select (select coalesce(max(run), 0) from stepwell.runs where task_id = $1 and position = $2 and outcome = 'reset') as reset,
+                   select (select coalesce(max(run), 0) from stepwell.runs
+                           where task_id = $1 and position = $2 and (outcome = 'reset' or $3 and outcome = 'failed')) as reset,
                        (select child_id from stepwell.steps where task_id = $1 and position = $2) as child,
                        (select priority from stepwell.tasks where id = $1),
                        (select count(*)::integer from line) as depth,
                        array(select limiter_id from stepwell.waits
                              where task_id = any (array(select id from line)) and position is null and kind = 'concurrency') as slots";
-        let row = self.one(sql, &[&step.task.0, &Count(step.position)]).await?;
+        let row = self.one(sql, &[&step.task.0, &Count(step.position), &retries_child]).await?;
         Ok(Family {
             reset: row.count("reset")?,
             child: row.try_get::<_, Option<Uuid>>("child")?.map(TaskId),

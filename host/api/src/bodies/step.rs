@@ -37,7 +37,7 @@ pub(crate) struct Readiness<Time> {
 impl<Time> Readiness<Time> {
     pub(crate) fn new(placed: &Placed<'_>, time: fn(Timestamp) -> Time) -> Self {
         let Placed { record: step, declared, total_parents, completed_parents } = *placed;
-        let retry = &declared.retry;
+        let retry = &declared.retry_policy();
         let backoff = step.retry_at.zip(step.failed_at).map(|(retry, failure)| retry.duration_since(failure));
         Self {
             current_state: step.state,
@@ -63,8 +63,10 @@ pub(crate) struct StepBody<'a> {
     name: Cow<'a, str>,
     step_type: StepKind,
     waiting_for: Option<Waiting>,
-    /// For a batch's worker, the template's step.
+    /// For a batch's worker or a step in a loop, the template's step.
     worker_of: Option<&'a str>,
+    /// It has failed under `on_error: continue`, and holds nothing up.
+    is_handled: bool,
     dependencies: &'a [String],
     inputs: Option<&'a Json>,
     created_at: Timestamp,
@@ -94,6 +96,7 @@ impl<'a> StepBody<'a> {
             step_type: declared.kind,
             waiting_for: task.record.step_waiting(step, declared),
             worker_of: step.worker.as_ref().map(|_| declared.name.as_str()),
+            is_handled: step.is_handled_failure(),
             dependencies: &declared.dependencies,
             inputs: inputs.as_ref(),
             created_at: task.record.created_at,

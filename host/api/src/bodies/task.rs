@@ -57,6 +57,8 @@ pub(crate) struct TaskBody<'a> {
     waiting_for: Option<Waiting>,
     /// While it is being undone, the state that it will end in.
     undoing_to: Option<TaskState>,
+    /// While its `finally` runs, the state that it will end in.
+    ending_as: Option<TaskState>,
     parent: Option<Parent>,
     children: &'a [Child],
     context: &'a Json,
@@ -97,7 +99,8 @@ impl<'a> Overview<'a> {
         let (running, completed, failed) =
             (count(&[InProgress]), count(&[Complete, ResolvedManually]), count(&[Error]));
         let ready = steps().filter(|step| step.is_ready(now)).count();
-        let (execution_status, recommended_action) = match (failed, ready, running, pending) {
+        let handled = groups.iter().map(|group| group.handled() as usize).sum::<usize>();
+        let (execution_status, recommended_action) = match (failed - handled, ready, running, pending) {
             (1.., ..) => ("blocked_by_failures", "handle_failures"),
             (_, 1.., ..) => ("has_ready_steps", "execute_ready_steps"),
             (_, _, 1.., _) => ("processing", "wait_for_completion"),
@@ -105,7 +108,7 @@ impl<'a> Overview<'a> {
             _ => ("waiting_for_dependencies", "wait_for_dependencies"),
         };
         let is_recovering = |step: &StepRecord| step.failed_at.is_some() && !step.state.has_ended();
-        let health_status = match failed {
+        let health_status = match failed - handled {
             1.. => "blocked",
             0 if steps().any(is_recovering) => "recovering",
             0 => "healthy",
@@ -135,7 +138,7 @@ impl<'a> Overview<'a> {
             completion_percentage: if total == 0 {
                 100.0
             } else {
-                (1e4 * completed as f64 / total as f64).round() / 100.0
+                (1e4 * (completed + handled) as f64 / total as f64).round() / 100.0
             },
             health_status,
         }
@@ -166,6 +169,7 @@ impl<'a> TaskBody<'a> {
 
     fn counting(task: &'a Task, groups: &[Group<'_>]) -> Self {
         let (request, wait_status) = (&task.record.request, &task.record.wait_status);
+        let ends_as = wait_status.ends_as.filter(|_| !task.record.state.has_ended());
         Self {
             overview: Overview::of(task, groups),
             priority: request.priority,
@@ -175,7 +179,8 @@ impl<'a> TaskBody<'a> {
             run_at: request.run_at,
             deadline: request.deadline,
             waiting_for: task.record.waiting(&task.revision),
-            undoing_to: wait_status.ends_as.filter(|_| !task.record.state.has_ended()),
+            undoing_to: ends_as.filter(|_| wait_status.is_undoing),
+            ending_as: ends_as.filter(|_| !wait_status.is_undoing),
             parent: wait_status.parent,
             children: &wait_status.children,
             context: &request.context,

@@ -7,6 +7,7 @@ use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::Serialize;
 use stepwell_engine::{Payloads, Task, TaskHistory};
+use stepwell_model::expression::Expression;
 use stepwell_model::outline::{Group, Placed};
 use stepwell_model::permission::Permission::{StepsRead, TasksRead};
 use stepwell_model::state::{StepState, TaskState};
@@ -47,13 +48,26 @@ struct GraphNode<'a> {
     /// For an undo, its original.
     undoes: Option<&'a str>,
     signal: Option<&'a str>,
+    /// The group or the loop that it is directly in. A loop's body is named `LOOP.*`.
+    parent: Option<&'a str>,
+    is_in_finally: bool,
+    /// These three are expressions, as the template has them.
+    when: Option<&'a str>,
+    for_each: Option<&'a str>,
+    until: Option<&'a str>,
+    /// For a `repeat`, its latest round. While it waits, that one is the next.
+    round: Option<u32>,
+    /// How often its `when` was false. Those are not in `counts`.
+    passed_over: u32,
+    /// How many of those in `error` have failed under `on_error: continue`, and hold nothing up.
+    handled: u32,
     can_be_undone: bool,
     is_skipped: bool,
-    /// It waits for a decision or a batch plan, and may never run.
+    /// It waits for a decision, a batch plan, its loop's first instance or the task's `finally`, and may never run.
     is_undecided: bool,
     /// Of all its steps, by state.
     counts: BTreeMap<&'static str, u32>,
-    /// The step itself, or the twelve workers that most need a look.
+    /// The step itself, or the twelve workers or instances that most need a look.
     steps: Vec<GraphStep<'a>>,
     started_at: Option<Timestamp>,
     ended_at: Option<Timestamp>,
@@ -64,6 +78,7 @@ struct GraphStep<'a> {
     step_uuid: Uuid,
     name: Cow<'a, str>,
     waiting_for: Option<Waiting>,
+    is_handled: bool,
     #[serde(flatten)]
     readiness: Readiness<Timestamp>,
     state_transitions: Vec<TransitionBody<'a, StepState>>,
@@ -98,6 +113,14 @@ async fn graph(Scoped(engine): Scoped, caller: Caller, TaskPath(id): TaskPath) -
             dependencies: &step.dependencies,
             undoes: step.undoes.map(|original| task.revision.step(original).name.as_str()),
             signal: if let Some(Wait::Signal { name, .. }) = &step.wait { Some(name) } else { None },
+            parent: step.control.parent.map(|parent| task.revision.step(parent).name.as_str()),
+            is_in_finally: step.control.is_in_finally,
+            when: step.control.when.as_ref().map(Expression::source),
+            for_each: step.control.for_each.as_ref().map(|own| own.list.source()),
+            until: step.control.repeat.as_ref().map(|own| own.until.source()),
+            round: outline.round(at),
+            passed_over: outline.passed_over(at),
+            handled: group.map_or(0, Group::handled),
             can_be_undone: task.revision.undo_of(at).is_some(),
             is_skipped,
             is_undecided: !is_skipped && group.is_none(),
@@ -126,6 +149,7 @@ impl<'a> GraphStep<'a> {
             step_uuid: task.step_id(step.record.position).uuid(),
             name: step.name(),
             waiting_for: task.record.step_waiting(step.record, step.declared),
+            is_handled: step.record.is_handled_failure(),
             readiness: Readiness::new(step, |at| at),
             state_transitions: transitions(history.steps.get(&step.record.position).map_or(&[], Vec::as_slice)),
         }

@@ -5,7 +5,7 @@ use axum::http::StatusCode;
 use axum::response::IntoResponse;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use stepwell_engine::Engine;
+use stepwell_engine::{Engine, EngineError};
 use stepwell_model::action::Operator;
 use stepwell_model::id::TaskId;
 use stepwell_model::json::Json;
@@ -41,6 +41,7 @@ pub(super) fn routes() -> Vec<Route> {
             .says("Cancel a task, and stop its running steps")
             .query::<Attribution>()
             .query::<Compensation>()
+            .query::<Force>()
             .gives::<TaskBody<'_>>(200),
         Route::new("POST /v1/tasks/{task}/give_up", TasksCancel, give_up)
             .says("End a task in `error`")
@@ -114,14 +115,29 @@ struct Compensation {
     compensate: bool,
 }
 
+#[derive(Deserialize, JsonSchema)]
+struct Force {
+    /// End it at once, without its `finally` or the rest of it.
+    #[serde(default)]
+    force: bool,
+}
+
 async fn cancel(
     Scoped(engine): Scoped,
     caller: Caller,
     TaskPath(id): TaskPath,
     Query(who): Query<Attribution>,
     Query(how): Query<Compensation>,
+    Query(Force { force }): Query<Force>,
 ) -> Reply {
-    end(&engine, id, Ending::Cancel, &who.operator(&caller), how.compensate).await
+    if force && how.compensate {
+        return Err(EngineError::Invalid(
+            "`force` ends the task at once, and so cannot `compensate`; give one of the two".into(),
+        )
+        .into());
+    }
+    end(&engine, id, if force { Ending::ForcedCancel } else { Ending::Cancel }, &who.operator(&caller), how.compensate)
+        .await
 }
 
 #[derive(Deserialize, JsonSchema)]

@@ -10,7 +10,11 @@ mod typescript;
 use std::collections::{HashMap, HashSet};
 
 use names::Names;
-use stepwell_model::template::{Step, StepKind, Template};
+use serde_json::json;
+use stepwell_model::id::Position;
+use stepwell_model::json::Json;
+use stepwell_model::revision::Revision;
+use stepwell_model::template::{OnError, Step, StepKind, Template};
 use types::{Record, Type, Types};
 
 use crate::Language;
@@ -85,7 +89,8 @@ impl Handler<'_> {
 
 /// The text of a component's entry file. Each handler in it fails for good until it is written.
 pub fn generate(templates: &[Template], language: Language) -> String {
-    let plan = plan(templates);
+    let revisions = Vec::from_iter(templates.iter().filter_map(|own| Revision::without_schemas(own.clone()).ok()));
+    let plan = plan(&revisions);
     match language {
         Language::Rust => rust::write(&plan),
         Language::Python => python::write(&plan),
@@ -94,23 +99,30 @@ pub fn generate(templates: &[Template], language: Language) -> String {
     }
 }
 
-fn plan(templates: &[Template]) -> Plan<'_> {
+fn plan(revisions: &[Revision]) -> Plan<'_> {
     let (mut types, mut names) = (Types::default(), Names::default());
     let mut handlers: Vec<Handler<'_>> = Vec::new();
     let mut known = HashMap::new();
-    for template in templates {
-        let inputs = types.read(template.input_schema.as_ref(), &format!("{} input", template.name));
-        let inputs = Some(inputs).filter(|inputs| matches!(inputs, Type::Record(_)));
-        let mut results = HashMap::new();
-        for step in &template.steps {
-            let result = types.read(step.result_schema.as_ref(), &format!("{} result", step.name));
-            results.insert(step.name.as_str(), (step, result));
-        }
-        for step in template.steps.iter().filter(|step| step.kind.has_handler()) {
+    for revision in revisions {
+        let template = &revision.template;
+        let as_record = |inputs| Some(inputs).filter(|inputs| matches!(inputs, Type::Record(_)));
+        let of_task = as_record(types.read(template.input_schema.as_ref(), &format!("{} input", template.name)));
+        let mut result = |(at, step): (Position, &Step)| {
+            types.read(step.result_schema.as_ref(), &format!("{} result", revision.local_name(at)))
+        };
+        let results = Vec::from_iter((0..).zip(&template.steps).map(&mut result));
+        for (position, step) in (0..).zip(&template.steps).filter(|(_, step)| step.kind.has_handler()) {
+            let parents = parents(revision, position, &results);
+            let inputs = match overlaid_inputs(revision, position) {
+                Some(schema) => {
+                    as_record(types.read(Some(&schema), &format!("{} input", revision.local_name(position))))
+                }
+                None => of_task.clone(),
+            };
             let at = *known.entry((&step.handler.callable, &step.handler.method)).or_insert(handlers.len());
             // A handler that serves several steps is given only what all of them have.
             if let Some(shared) = handlers.get_mut(at) {
-                let is_common = |parent: &Parent<'_>| step.dependencies.iter().any(|name| name == parent.step);
+                let is_common = |parent: &Parent<'_>| parents.iter().any(|own| own.step == parent.step);
                 shared.parents.retain(is_common);
                 shared.inputs.take_if(|own| Some(&*own) != inputs.as_ref());
                 continue;
@@ -121,25 +133,53 @@ fn plan(templates: &[Template]) -> Plan<'_> {
                 step,
                 function: names.snake(called),
                 class: types.names.pascal(&format!("{last_word} handler")),
-                inputs: inputs.clone(),
-                parents: parents(step, &results),
-                result: results[step.name.as_str()].1.clone(),
+                inputs,
+                parents,
+                result: results[position as usize].clone(),
             });
         }
     }
     Plan { records: types.records, handlers }
 }
 
+/// The template's `input_schema` with the keys of the step's `with`, or else with any `item` and `index`.
+fn overlaid_inputs(revision: &Revision, position: Position) -> Option<Json> {
+    let step = revision.step(position);
+    let mut around = revision.containers(step.undoes.unwrap_or(position));
+    let added = match &step.control.with {
+        Some(with) => Vec::from_iter(with.members().iter().map(|(key, _)| (key.as_str(), json!({})))),
+        None if around.any(|at| revision.step(at).kind == StepKind::ForEach) => {
+            vec![("item", json!({})), ("index", json!({"type": "integer"}))]
+        }
+        None => return None,
+    };
+    let declared = revision.template.input_schema.as_ref().map(Json::to_value);
+    let mut schema = declared.filter(|own| own["properties"].is_object()).unwrap_or_else(|| json!({"type": "object"}));
+    let mut required = schema["required"].as_array().cloned().unwrap_or_default();
+    for (key, own) in added {
+        schema["properties"][key] = own;
+        required.push(key.into());
+    }
+    schema["required"] = required.into();
+    Json::of(&schema).ok()
+}
+
 /// A batch has no one result, so it is left to the context.
-fn parents<'a>(step: &'a Step, results: &HashMap<&str, (&Step, Type)>) -> Vec<Parent<'a>> {
+fn parents<'a>(revision: &'a Revision, position: Position, results: &[Type]) -> Vec<Parent<'a>> {
+    // A loop has its body's dependencies.
+    let written = revision.containers(position).take_while(|&at| revision.step(at).kind.is_loop()).last();
     let (mut names, mut seen) = (Names::default(), HashSet::new());
-    let parent = |name: &'a String| {
-        let (_, result) = results.get(name.as_str()).filter(|(parent, _)| parent.kind != StepKind::BatchWorker)?;
-        let may_be_skipped = step.kind == StepKind::DeferredConvergence;
-        let result = if may_be_skipped { result.clone().or_null() } else { result.clone() };
+    let parent = |name: &String| {
+        let at = revision.position(name).filter(|&at| revision.step(at).kind != StepKind::BatchWorker)?;
+        let (Step { kind, control, .. }, name) = (revision.step(at), revision.local_name(at));
+        let result = results[if *kind == StepKind::Repeat { revision.body(at) } else { at } as usize].clone();
+        let may_lack_it = revision.step(position).kind == StepKind::DeferredConvergence
+            || revision.step(position).undoes.is_none()
+                && (control.when.is_some() || control.on_error == OnError::Continue);
+        let result = if may_lack_it { result.or_null() } else { result };
         seen.insert(name).then(|| Parent { step: name, parameter: names.snake(name), result })
     };
-    step.dependencies.iter().filter_map(parent).collect()
+    revision.step(written.unwrap_or(position)).dependencies.iter().filter_map(parent).collect()
 }
 
 /// A description as one comment, with nothing in it that could end the comment or command a terminal.

@@ -26,7 +26,8 @@ pub(crate) struct Task {
     pub(crate) result: Json,
     pub(crate) deadline: Option<Timestamp>,
     pub(crate) waiting_for: Option<Waiting>,
-    pub(crate) undoing_to: Option<String>,
+    undoing_to: Option<String>,
+    ending_as: Option<String>,
     pub(crate) parent: Option<Parent>,
 }
 
@@ -48,6 +49,12 @@ impl Task {
         format!("{}/{}@{}", self.namespace, self.name, self.version)
     }
 
+    /// What it does before it ends, and the state that it will end in.
+    pub(crate) fn ending(&self) -> Option<(&'static str, &str)> {
+        let undoing = self.undoing_to.as_deref().map(|end| ("being undone", end));
+        undoing.or(self.ending_as.as_deref().map(|end| ("running its `finally`", end)))
+    }
+
     pub(crate) fn is_ended_or_blocked(&self) -> bool {
         self.completed_at.is_some() || self.status.parse().is_ok_and(TaskState::is_ended_or_blocked)
     }
@@ -59,6 +66,8 @@ pub(crate) struct Step {
     pub(crate) current_state: String,
     pub(crate) attempts: u32,
     pub(crate) worker_of: Option<String>,
+    #[serde(default)]
+    pub(crate) is_handled: bool,
     inputs: Option<WorkerInputs>,
     pub(crate) results: Option<Results>,
     pub(crate) checkpoint: Option<Checkpoint>,
@@ -72,7 +81,12 @@ struct WorkerInputs {
 
 impl Step {
     pub(crate) fn is_done(&self) -> bool {
-        self.current_state.parse().is_ok_and(StepState::is_done)
+        self.current_state.parse().is_ok_and(StepState::is_done) || self.is_handled
+    }
+
+    /// It has failed for good, and holds up its task.
+    pub(crate) fn needs_repair(&self) -> bool {
+        self.current_state == "error" && !self.is_handled
     }
 
     /// How many items it has in all, if its batch's plan says.

@@ -90,10 +90,14 @@ impl Retry {
         }
         for (task_uuid, template) in tasks {
             let steps: Vec<Step> = client.get(&["v1", "tasks", &task_uuid.to_string(), "workflow_steps"]).send()?.body;
-            for step in steps.into_iter().filter(|step| step.current_state == "error") {
+            for step in steps.into_iter().filter(Step::needs_repair) {
                 let error_type =
                     step.results.and_then(|results| results.error).map(|error| error.error_type).unwrap_or_default();
-                if self.step.as_ref().is_none_or(|name| *name == step.name || Some(name) == step.worker_of.as_ref())
+                // An instance goes by `invoices.*.send`, and by `invoices.send` too.
+                let is_one_of = |name: &String| {
+                    step.worker_of.as_ref().is_some_and(|of| of == name || of.replace(".*", "") == *name)
+                };
+                if self.step.as_ref().is_none_or(|name| *name == step.name || is_one_of(name))
                     && self.error_type.as_ref().is_none_or(|wanted| *wanted == error_type)
                 {
                     resets.push(Reset {

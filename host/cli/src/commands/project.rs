@@ -17,21 +17,24 @@ use crate::output::{Output, Table, printable};
 pub(crate) struct New {
     /// A new or empty folder
     dir: PathBuf,
-    /// The handlers' language
-    #[arg(long, default_value = "rust", value_parser = languages())]
-    lang: Language,
+    /// The handlers' language, or `none` for a workflow that needs no code
+    #[arg(long, default_value = "rust", value_parser = PossibleValuesParser::new(Language::ALL.map(Language::as_str).into_iter().chain(["none"])))]
+    lang: String,
+}
+
+fn language(name: &str) -> Option<Language> {
+    Language::ALL.into_iter().find(|language| language.as_str() == name)
 }
 
 pub(super) fn languages() -> impl TypedValueParser<Value = Language> {
-    let named = |name: String| Language::ALL.into_iter().find(|language| language.as_str() == name).ok_or("unknown");
-    PossibleValuesParser::new(Language::ALL.map(Language::as_str)).try_map(named)
+    PossibleValuesParser::new(Language::ALL.map(Language::as_str)).try_map(|name| language(&name).ok_or("unknown"))
 }
 
 impl New {
     pub(super) fn run(self, output: Output) -> Result<()> {
-        stepwell_build::new_project(&self.dir, self.lang)?;
+        stepwell_build::new_project(&self.dir, language(&self.lang))?;
         let dir = self.dir.to_string_lossy();
-        output.result(&json!({"dir": dir, "language": self.lang.as_str()}), || {
+        output.result(&json!({"dir": dir, "language": self.lang}), || {
             let is_plain = dir.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c));
             let quoted =
                 printable(&if is_plain { dir.to_string() } else { format!("'{}'", dir.replace('\'', r"'\''")) });
@@ -39,7 +42,7 @@ impl New {
                 "Made a {} project. Start it, and then submit a task from another terminal:\n\n  \
                  stepwell dev {quoted}\n  \
                  stepwell task submit hello/greet --context '{{\"name\": \"Ada\"}}' --wait",
-                self.lang
+                language(&self.lang).map_or("no-code", Language::as_str)
             )
         });
         Ok(())

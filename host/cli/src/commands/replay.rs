@@ -99,13 +99,18 @@ async fn replay(
         limits: export.limits.clone(),
         access: Access::default(),
     })?;
+    let code = if wasm.is_empty() { None } else { Some(load(&sandbox, wasm).await?) };
+    sandbox.replay(code.as_ref(), is_mended, export, secrets).await.map_err(|why| anyhow!(why))
+}
+
+async fn load(sandbox: &Sandbox, wasm: &Bytes) -> Result<stepwell_sandbox::Code> {
     let Parts { code, tail } = Parts::split(wasm)?;
     let digest = Digest::of(&code);
     let code = match sandbox.cached(digest).await {
         Some(compiled) => compiled,
         None => sandbox.compile(&code, digest).await?,
     };
-    sandbox.replay(&code.with_tail(&tail), is_mended, export, secrets).await.map_err(|why| anyhow!(why))
+    Ok(code.with_tail(&tail))
 }
 
 impl Report<'_> {

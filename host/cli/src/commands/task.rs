@@ -34,7 +34,13 @@ pub(crate) enum Command {
         why: Why,
     },
     /// End a task, and stop its running steps
-    Cancel(Undoable),
+    Cancel {
+        #[command(flatten)]
+        how: Undoable,
+        /// End it at once, without its `finally` or the rest of it
+        #[arg(long, conflicts_with = "compensate")]
+        force: bool,
+    },
     /// End a task in `error`, as one that will not be repaired
     GiveUp(Undoable),
     /// End a task as `resolved_manually`, as one whose work was done another way
@@ -101,10 +107,12 @@ impl Command {
                 let answer = request.json(&read_json("--data", &data)?.1).send::<serde::de::IgnoredAny>()?;
                 output.result(&answer.raw, || format!("Sent `{}` to task {task}", printable(&name)));
             }
-            Self::Cancel(Undoable { ending: Ending { task, why }, compensate }) => {
-                let request = client.request(Method::DELETE, &["v1", "tasks", &task.to_string()]);
+            Self::Cancel { how: Undoable { ending: Ending { task, why }, compensate }, force } => {
+                let request = client
+                    .request(Method::DELETE, &["v1", "tasks", &task.to_string()])
+                    .with("force", force.then_some(true));
                 let answer = request.query(&why).with("compensate", compensate.then_some(true)).send::<Task>()?;
-                output.result(&answer.raw, || undoing(&answer.body).unwrap_or(format!("Cancelled task {task}")));
+                output.result(&answer.raw, || ending_later(&answer.body).unwrap_or(format!("Cancelled task {task}")));
             }
             Self::GiveUp(Undoable { ending, compensate }) => ending.post("give_up", compensate, client, output)?,
             Self::Resolve(ending) => ending.post("resolve", false, client, output)?,
@@ -122,15 +130,15 @@ impl Ending {
             .json(&self.why)
             .send::<Task>()?;
         output.result(&answer.raw, || {
-            undoing(&answer.body).unwrap_or(format!("Task {task} has ended as {}", state(&answer.body.status)))
+            ending_later(&answer.body).unwrap_or(format!("Task {task} has ended as {}", state(&answer.body.status)))
         });
         Ok(())
     }
 }
 
-fn undoing(task: &Task) -> Option<String> {
-    let (id, end) = (printable(&task.task_uuid), state(task.undoing_to.as_ref()?));
-    Some(format!("Task {id} is being undone, and will end as {end}\nFollow it with: stepwell task watch {id}"))
+fn ending_later(task: &Task) -> Option<String> {
+    let (id, (doing, end)) = (printable(&task.task_uuid), task.ending()?);
+    Some(format!("Task {id} is {doing}, and will end as {}\nFollow it with: stepwell task watch {id}", state(end)))
 }
 
 impl List {

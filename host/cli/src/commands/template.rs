@@ -7,6 +7,7 @@ use serde_json::json;
 use stepwell_model::fault::Fault;
 use stepwell_model::json::Json;
 use stepwell_model::limits::Limits;
+use stepwell_model::revision::Revision;
 use stepwell_model::task::TemplateName;
 use stepwell_model::template::{Drafts, Reading, Template as Definition};
 
@@ -72,7 +73,11 @@ impl Command {
             Self::List { namespace } => list(&client()?, namespace, output),
             Self::Show { template } => show(&client()?, &template, output),
             Self::Graph { template, format } => {
-                let drawings: Vec<_> = definitions(&template, client, output)?.iter().map(|t| format.draw(t)).collect();
+                let draw = |template| {
+                    Revision::without_schemas(template).map(|own| format.draw(&own)).map_err(anyhow::Error::msg)
+                };
+                let drawings =
+                    definitions(&template, client, output)?.into_iter().map(draw).collect::<Result<Vec<_>>>()?;
                 let drawing = drawings.join("\n\n");
                 output.result(&json!({"graph": drawing}), || &drawing);
                 Ok(())

@@ -40,7 +40,7 @@ pub(super) fn show(client: &Client, Answer { raw, body: task }: &Answer<Task>, o
             format!("Status   {}{}", state(&task.status), took.unwrap_or_default()),
         ];
         lines.extend(task.waiting_for.iter().map(|waiting| format!("         {}", printable(&waiting.to_string()))));
-        lines.extend(task.undoing_to.iter().map(|end| format!("         being undone, to end as {}", state(end))));
+        lines.extend(task.ending().map(|(doing, end)| format!("         {doing}, to end as {}", state(end))));
         lines.push(format!("Context  {}", printable(&shorten(&task.context.compact(), PAYLOAD_BYTES))));
         lines.extend(task.deadline.map(|time| format!("Deadline {}", local_time(time))));
         lines.extend(task.parent.map(|parent| format!("Parent   {}", parent.task_uuid)));
@@ -48,7 +48,7 @@ pub(super) fn show(client: &Client, Answer { raw, body: task }: &Answer<Task>, o
             lines.push(format!("Result   {}", printable(&shorten(&task.result.compact(), PAYLOAD_BYTES))));
         }
         lines.push(format!("\n{}", steps_table(StepLine::folded(&steps))));
-        let failed = steps.iter().filter(|step| step.current_state == "error");
+        let failed = steps.iter().filter(|step| step.needs_repair());
         lines.extend(failed.clone().filter_map(failure).take(MAX_FAILURES));
         if let Some(more @ 1..) = failed.count().checked_sub(MAX_FAILURES) {
             lines.push(format!("\n{more} more failed; `stepwell task steps` lists them all"));

@@ -52,11 +52,11 @@ impl StepLine {
             attempts: Some(step.attempts),
             micros: metadata.map(|run| run.execution_time_us),
             fuel: metadata.and_then(|run| run.fuel_used),
-            outcome,
+            outcome: if step.is_handled { format!("handled: {outcome}") } else { outcome },
         }
     }
 
-    /// With each large batch as one line, followed by the workers that have failed or are running.
+    /// With each large batch or loop as one line, followed by the workers that have failed or are running.
     pub(crate) fn folded(steps: &[Step]) -> Vec<Self> {
         let mut lines = Vec::new();
         for group in steps.chunk_by(|a, b| a.worker_of.is_some() && a.worker_of == b.worker_of) {
@@ -73,7 +73,7 @@ impl StepLine {
     }
 
     fn of_batch(workers: &[Step]) -> Self {
-        let has = |state: &&str| workers.iter().any(|worker| worker.current_state == *state);
+        let has = |state: &&str| workers.iter().any(|worker| worker.current_state == *state && !worker.is_handled);
         let states = ["in_progress", "enqueued", "waiting_for_retry", "error", "cancelled", "pending"];
         let done = workers.iter().filter(|worker| worker.is_done()).count() as u64;
         let sum = |part: &dyn Fn(&Step) -> Option<u64>| workers.iter().filter_map(part).reduce(u64::saturating_add);
@@ -82,9 +82,11 @@ impl StepLine {
             true => worker.items(),
             false => worker.checkpoint.as_ref().map(|saved| saved.items_processed),
         });
-        let count = format!("{} of {} workers", HumanCount(done), HumanCount(workers.len() as u64));
+        let of = workers[0].worker_of.as_deref().unwrap_or_default();
+        let (name, what) = if of.contains(".*") { (of.into(), "instances") } else { (format!("{of}_*"), "workers") };
+        let count = format!("{} of {} {what}", HumanCount(done), HumanCount(workers.len() as u64));
         Self {
-            name: format!("{}_*", workers[0].worker_of.as_deref().unwrap_or_default()),
+            name,
             state: states.into_iter().find(has).unwrap_or("complete").into(),
             attempts: None,
             micros: sum(&|worker| Some(worker.results.as_ref()?.metadata.execution_time_us)),

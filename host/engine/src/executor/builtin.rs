@@ -1,4 +1,4 @@
-//! The steps that have no handler. `apply` holds each back for as long as it waits, so a run only gives its result.
+//! The steps that wait. `apply` holds each back for as long as it waits, so a run only gives its result.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use serde_json::json;
 use stepwell_model::branching::Next;
-use stepwell_model::id::{StepId, TaskId};
+use stepwell_model::id::TaskId;
 use stepwell_model::json::Json;
 use stepwell_model::run::{Claim, HostError, RunEnd, StepError, Success};
 use stepwell_model::state::TaskState;
@@ -17,7 +17,7 @@ use uuid::Uuid;
 
 use super::publish::{Ended, Subject};
 use super::task::Inputs;
-use super::{Executor, leave_scheduler_for_checks, unavailable};
+use super::{Claimed, Executor, leave_scheduler_for_checks, unavailable};
 use crate::EngineError;
 use crate::error::no_task;
 
@@ -30,35 +30,62 @@ enum Outcome {
 impl Executor {
     pub(super) async fn run_builtin(
         self: &Arc<Self>,
-        inputs: &Inputs,
-        claim: Claim,
+        claimed: &Claimed<'_>,
         wait: &Wait,
+        context: Json,
     ) -> Result<RunReport, RunEnd> {
         let began = Timestamp::now();
-        let outcome = self
-            .threads
-            .retry(|| self.clone().outcome(inputs.clone(), claim, wait.clone()))
-            .await
-            .map_err(unavailable)?;
-        let (end, child) = match outcome {
-            Outcome::Ended(end) => (end, None),
-            Outcome::Child(child) => (RunEnd::Suspended, Some(child.into())),
-        };
-        let revision = &inputs.info.revision;
-        let declared = claim.step.position;
-        leave_scheduler_for_checks(revision, declared).await;
-        let (end, branching) = revision.judge(declared, end, &self.settings.limits);
-
-        let step = revision.step(declared);
-        let mut ended =
-            Ended::new(RunReport { branching, child, ..RunReport::new(claim, end, fastrand::f64()) }, step, 0);
-        let subject = Subject { task: &inputs.info, claim, declared, name: &step.name, telemetry: &self.telemetry };
-        subject.publish_plainly(&mut ended);
-        Ok(subject.finish(ended, began))
+        let task = Inputs { context, ..claimed.inputs.clone() };
+        let ask = || self.clone().outcome(task.clone(), claimed.claim, claimed.name().into(), wait.clone());
+        Ok(match self.threads.retry(ask).await.map_err(unavailable)? {
+            Outcome::Ended(end) => self.report(claimed, end, None, began).await,
+            Outcome::Child(child) => self.report(claimed, RunEnd::Suspended, Some(child.into()), began).await,
+        })
     }
 
-    /// It only reads, and so may be repeated.
-    async fn outcome(self: Arc<Self>, task: Inputs, claim: Claim, wait: Wait) -> Result<Outcome, EngineError> {
+    /// For a run that has not been in the sandbox.
+    pub(super) async fn report(
+        &self,
+        claimed: &Claimed<'_>,
+        end: RunEnd,
+        child: Option<Arc<NewTask>>,
+        began: Timestamp,
+    ) -> RunReport {
+        leave_scheduler_for_checks(claimed.revision(), claimed.declared()).await;
+        let (end, branching) = claimed.revision().judge(claimed.declared(), end, &self.settings.limits);
+        self.finish_plainly(
+            claimed,
+            RunReport { branching, child, ..RunReport::new(claimed.claim, end, fastrand::f64()) },
+            began,
+        )
+    }
+
+    pub(super) fn finish_plainly(&self, claimed: &Claimed<'_>, report: RunReport, began: Timestamp) -> RunReport {
+        let (mut ended, name) = (Ended::new(report, claimed.step(), 0), claimed.name());
+        let subject = self.subject(claimed, &name);
+        subject.publish_plainly(&mut ended);
+        // One that began ahead is counted once it has its claim.
+        if claimed.task.is_ahead() { ended.report } else { subject.finish(ended, began) }
+    }
+
+    pub(super) fn subject<'a>(&'a self, claimed: &'a Claimed<'_>, name: &'a str) -> Subject<'a> {
+        Subject {
+            task: &claimed.inputs.info,
+            claim: claimed.claim,
+            declared: claimed.declared(),
+            name,
+            telemetry: &self.telemetry,
+        }
+    }
+
+    /// It only reads, and so may be repeated. `task` has the context for a child.
+    async fn outcome(
+        self: Arc<Self>,
+        task: Inputs,
+        claim: Claim,
+        step_name: String,
+        wait: Wait,
+    ) -> Result<Outcome, EngineError> {
         match wait {
             Wait::SleepSeconds(_) | Wait::SleepUntil(_) => {
                 Ok(success(to_json(&json!({"woke_at": Timestamp::now()}))?, None))
@@ -73,15 +100,15 @@ impl Executor {
                     failure(HostError::SignalTimeout, format!("the signal `{name}` did not come within its `timeout`"))
                 }
             }),
-            Wait::Task { template, context_from } => {
+            Wait::Task { template, retry, .. } => {
                 if let Err(denied) = self.settings.access.grants.check_child(task.info.namespace(), &template.namespace)
                 {
                     return Ok(failure(HostError::CapabilityDenied, denied));
                 }
-                let family = self.store.family(claim.step).await?;
+                let family = self.store.family(claim.step, retry.is_some()).await?;
                 let outcome = match family.child {
-                    Some(child) => self.result_of(child).await,
-                    None => self.new_child(&task, claim, (&template, context_from.as_deref()), &family).await,
+                    Some(child) => self.result_of(child, &template, retry.is_some()).await,
+                    None => self.new_child(&task, claim, (&template, &step_name), &family).await,
                 };
                 outcome.or_else(|error| match error.retry_after() {
                     Some(_) => Err(error),
@@ -95,7 +122,7 @@ impl Executor {
         &self,
         Inputs { info: parent, context }: &Inputs,
         claim: Claim,
-        (template, context_from): (&TemplateName, Option<&str>),
+        (template, step_name): (&TemplateName, &str),
         family: &Family,
     ) -> Result<Outcome, EngineError> {
         let refuse = |why: &str| Err(EngineError::Invalid(why.into()));
@@ -104,14 +131,7 @@ impl Executor {
                 "tasks may be only {MAX_DEPTH} deep; see whether a template starts itself without end"
             ));
         }
-        let context = match context_from.and_then(|name| parent.revision.position(name)) {
-            Some(position) => self.store.result(StepId { position, ..claim.step }).await?.filter(Json::is_object),
-            None => Some(context.clone()),
-        };
-        let Some(context) = context else {
-            return refuse("the step that `context_from` names has no JSON object as its result");
-        };
-        self.settings.limits.check_context(&context)?;
+        self.settings.limits.check_context(context)?;
         let request = TaskRequest {
             priority: family.priority,
             idempotency_key: Some(child_key(claim.step, family.reset)),
@@ -119,10 +139,10 @@ impl Executor {
             parent_correlation_id: Some(parent.correlation_id),
             initiator: "parent".into(),
             source_system: "stepwell".into(),
-            reason: format!("step `{}` of task {}", parent.revision.step(claim.step.position).name, parent.id),
+            reason: format!("step `{step_name}` of task {}", parent.id),
             traceparent: self.telemetry.span_of_run(parent, claim),
             parent: Some(claim.step),
-            ..TaskRequest::new(context)
+            ..TaskRequest::new(context.clone())
         };
         let choice = self.catalog.choose(template).await?;
         let revision = self.store.revision(choice.revision).await?;
@@ -138,7 +158,7 @@ impl Executor {
         Ok(Outcome::Child(child.into()))
     }
 
-    async fn result_of(&self, id: TaskId) -> Result<Outcome, EngineError> {
+    async fn result_of(&self, id: TaskId, template: &TemplateName, may_retry: bool) -> Result<Outcome, EngineError> {
         let child = self.store.tasks(&[id], Payloads::Read).await?.pop().ok_or_else(|| no_task(id))?;
         match child.state {
             TaskState::Complete | TaskState::ResolvedManually => {
@@ -150,7 +170,9 @@ impl Executor {
                 Ok(success(result, Some(to_json(&json!({"child_task_uuid": id}))?)))
             }
             state if state.has_ended() => {
-                Err(EngineError::Invalid(format!("task {id} ended as `{state}`; see its history")))
+                let message = format!("the child task `{template}`: task {id} ended as `{state}`; see its history");
+                let retryable = may_retry && state == TaskState::Error;
+                Ok(Outcome::Ended(StepError { retryable, ..StepError::new(HostError::ChildFailed, message) }.into()))
             }
             state => Ok(failure(HostError::NodeFault, format!("its child task {id} is still `{state}`"))),
         }

@@ -1,4 +1,4 @@
-//! Runs a step's handler in a sandbox.
+//! Runs a step's handler in a sandbox, or sends its request from there.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -6,28 +6,21 @@ use std::time::Instant;
 use jiff::Timestamp;
 use stepwell_model::checkpoint::SavedCheckpoint;
 use stepwell_model::component::Digest;
-use stepwell_model::id::Position;
+use stepwell_model::flow::HttpRequest;
 use stepwell_model::json::Json;
-use stepwell_model::record::Worker;
-use stepwell_model::revision::Revision;
 use stepwell_model::run::{Claim, LogLevel, LogLine, RunEnd, StepError};
 use stepwell_model::task::RunReport;
-use stepwell_model::template::Record;
+use stepwell_model::template::{Record, StepKind};
 use stepwell_sandbox::{Call, Code, Events, Role, Run};
 use tokio_util::sync::CancellationToken;
 
-use super::ancestors::Ancestors;
 use super::host::Host;
-use super::publish::{Ended, Publishers, Subject};
-use super::task::{Inputs, TaskData};
-use super::{Executor, leave_scheduler_for_checks, unavailable};
+use super::publish::{Ended, Publishers};
+use super::task::Inputs;
+use super::{Claimed, Executor, leave_scheduler_for_checks, unavailable};
 use crate::EngineError;
 
 struct Prepared {
-    /// The template's step that this is, or is a worker of.
-    declared: Position,
-    worker: Option<Worker>,
-    step_inputs: Option<Json>,
     component: Digest,
     code: Code,
     saved: Option<SavedCheckpoint>,
@@ -36,18 +29,16 @@ struct Prepared {
 impl Executor {
     pub(super) async fn run_handler(
         self: &Arc<Self>,
-        task: &Arc<TaskData>,
-        Inputs { info, context }: &Inputs,
-        claim: Claim,
+        claimed: &Claimed<'_>,
+        context: &Json,
         stop: &CancellationToken,
     ) -> Result<RunReport, RunEnd> {
-        let revision = &info.revision;
-        let prepared = stop.run_until_cancelled(self.prepare(task, revision, claim)).await.ok_or(RunEnd::Released)?;
-        let Prepared { declared, worker, step_inputs, component, code, saved } = prepared.map_err(unavailable)?;
+        let prepared = stop.run_until_cancelled(self.prepare(claimed)).await.ok_or(RunEnd::Released)?;
+        let Prepared { component, code, saved } = prepared.map_err(unavailable)?;
         let began = Timestamp::now();
-        let step = revision.step(declared);
-        let subject =
-            Subject { task: info, claim, declared, name: &step.name_of(worker.as_ref()), telemetry: &self.telemetry };
+        let Claimed { task, claim, .. } = *claimed;
+        let (step, name, inputs) = (claimed.step(), claimed.name(), claimed.batch_inputs());
+        let subject = self.subject(claimed, &name);
 
         let checkpoint = saved.as_ref().map(|saved| saved.checkpoint.clone());
         let host = Arc::new(Host {
@@ -56,27 +47,20 @@ impl Executor {
             claim,
             began: Instant::now(),
             may_be_suspended: !step.is_at_most_once(),
-            ancestors: Ancestors::new(claim.step.task, task.clone(), revision.clone(), declared),
+            ancestors: claimed.place(),
             last_saved: saved.into(),
         });
         let call = Call {
-            revision,
-            declared,
-            step,
-            role: Role::Step,
-            name: subject.name,
             component,
-            claim,
-            correlation_id: info.correlation_id,
-            traceparent: self.telemetry.span_of_run(info, claim),
             context,
-            inputs: step_inputs.as_ref(),
+            inputs: inputs.as_ref(),
             checkpoint: checkpoint.as_ref(),
+            ..self.call(claimed, &name)
         };
-        let (report, given) = match self.check_grants(info.namespace(), step) {
+        let (report, given) = match self.check_grants(subject.task.namespace(), step) {
             Ok(()) => {
                 let run = self.sandbox.run(&code, call, host.clone(), stop.cancelled()).await;
-                leave_scheduler_for_checks(revision, declared).await;
+                leave_scheduler_for_checks(call.revision, call.declared).await;
                 self.judge(call, run)
             }
             Err(denied) => (RunReport::new(claim, RunEnd::Failed(denied), fastrand::f64()), Events::default()),
@@ -90,11 +74,45 @@ impl Executor {
         Ok(if task.is_ahead() { ended.report } else { subject.finish(ended, began) })
     }
 
+    pub(super) async fn send(
+        &self,
+        claimed: &Claimed<'_>,
+        request: HttpRequest,
+        stop: &CancellationToken,
+    ) -> RunReport {
+        let (began, name) = (Timestamp::now(), claimed.name());
+        if let Err(denied) = self.check_grants(claimed.inputs.info.namespace(), claimed.step()) {
+            return self.report(claimed, RunEnd::Failed(denied), None, began).await;
+        }
+        let call = self.call(claimed, &name);
+        let run = self.sandbox.send(call, request, stop.cancelled()).await;
+        leave_scheduler_for_checks(call.revision, call.declared).await;
+        self.finish_plainly(claimed, self.judge(call, run).0, began)
+    }
+
+    fn call<'a>(&self, claimed: &'a Claimed<'_>, name: &'a str) -> Call<'a> {
+        let Inputs { info, context } = claimed.inputs;
+        Call {
+            revision: &info.revision,
+            declared: claimed.declared(),
+            step: claimed.step(),
+            role: Role::Step,
+            name,
+            component: claimed.step().component,
+            claim: claimed.claim,
+            correlation_id: info.correlation_id,
+            traceparent: self.telemetry.span_of_run(info, claimed.claim),
+            context,
+            inputs: None,
+            checkpoint: None,
+        }
+    }
+
     fn judge(&self, call: Call<'_>, Run { end, usage, mut logs, events, recording }: Run) -> (RunReport, Events) {
         let Call { revision, declared, step, claim, component, .. } = call;
         let limits = &self.settings.limits;
         let (end, branching) = match end {
-            RunEnd::Released if step.is_at_most_once() && usage.fuel > 0 => {
+            RunEnd::Released if step.is_at_most_once() && (usage.fuel > 0 || step.kind == StepKind::Http) => {
                 (StepError::cut_off().into(), Default::default())
             }
             end => revision.judge(declared, end, limits),
@@ -117,19 +135,8 @@ impl Executor {
     }
 
     /// The step's timeout has not begun yet, however long a compilation takes.
-    async fn prepare(
-        &self,
-        task: &TaskData,
-        revision: &Revision,
-        Claim { step, run, .. }: Claim,
-    ) -> Result<Prepared, EngineError> {
-        let (declared, worker, step_inputs) = if revision.graph.positions().contains(&step.position) {
-            (step.position, None, revision.planner_inputs(step.position))
-        } else {
-            let (worker, inputs) = self.read(task, move |store| async move { store.worker(step).await }).await?;
-            (worker.of, Some(worker), Some(inputs))
-        };
-
+    async fn prepare(&self, claimed: &Claimed<'_>) -> Result<Prepared, EngineError> {
+        let Claimed { task, claim: Claim { step, run, .. }, .. } = *claimed;
         let mut saved = None;
         if run > 1 {
             let read = self.read(task, move |store| async move {
@@ -139,13 +146,13 @@ impl Executor {
             task.overrides.lock().extend(overrides);
             saved = checkpoint;
         }
-        let bound = revision.step(declared).component;
+        let bound = claimed.step().component;
         let component = task.overrides.lock().get(&bound).copied().unwrap_or(bound);
         let code = self.components.ready(component).await.inspect_err(|error| {
             if let EngineError::Local(why) = error {
-                self.serving.cannot_load(&revision.template.namespace, component, why);
+                self.serving.cannot_load(claimed.inputs.info.namespace(), component, why);
             }
         })?;
-        Ok(Prepared { declared, worker, step_inputs, component, code, saved })
+        Ok(Prepared { component, code, saved })
     }
 }

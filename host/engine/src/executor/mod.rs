@@ -1,28 +1,36 @@
 //! Runs one claimed step, and reports how the run ended. It changes no state: the scheduler commits the report.
 //!
-//! There is a file for each way of running a step: `handler.rs` in a sandbox, and `builtin.rs` for those with no handler.
+//! `evaluation.rs` finds what a step with expressions is to do. `handler.rs` then runs it in a sandbox, or `builtin.rs` gives
+//! the result of a wait.
 
 mod ancestors;
 mod builtin;
+mod evaluation;
 mod handler;
 mod host;
 mod publish;
 mod subscriber;
 mod task;
+mod variables;
 
+use std::borrow::Cow;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use ancestors::Ancestors;
+use evaluation::Work;
 use futures_util::FutureExt;
+use jiff::Timestamp;
 pub(crate) use publish::{Ended, Subject};
 use stepwell_model::id::{Position, TaskId};
+use stepwell_model::json::Json;
 use stepwell_model::revision::Revision;
 use stepwell_model::run::{Claim, HostError, RunEnd, StepError};
 use stepwell_model::task::RunReport;
-use stepwell_model::template::Step;
+use stepwell_model::template::{Step, StepKind, Wait};
 use stepwell_sandbox::Sandbox;
-use stepwell_store::{Store, StoreError, TaskInputs};
+use stepwell_store::{OwnRow, Store, StoreError, TaskInputs};
 use task::Inputs;
 pub(crate) use task::{CommitSignals, TaskData};
 use tokio_util::sync::CancellationToken;
@@ -53,6 +61,44 @@ pub(crate) struct Executor {
     pub(crate) crowded: AtomicBool,
 }
 
+/// A step that this node is to run, with its row.
+struct Claimed<'a> {
+    task: &'a Arc<TaskData>,
+    inputs: &'a Inputs,
+    claim: Claim,
+    row: OwnRow,
+}
+
+impl Claimed<'_> {
+    fn revision(&self) -> &Arc<Revision> {
+        &self.inputs.info.revision
+    }
+
+    /// The template's step that it is, or is a worker or an instance of.
+    fn declared(&self) -> Position {
+        self.row.worker.as_ref().map_or(self.claim.step.position, |worker| worker.of)
+    }
+
+    fn step(&self) -> &Step {
+        self.revision().step(self.declared())
+    }
+
+    fn name(&self) -> Cow<'_, str> {
+        self.step().name_of(self.row.worker.as_ref())
+    }
+
+    fn place(&self) -> Ancestors {
+        let instance = self.row.worker.as_ref().filter(|_| self.step().control.is_repeated);
+        Ancestors::new(self, self.declared(), instance.map(|own| own.batch_id.clone()))
+    }
+
+    /// For a batchable step or a worker.
+    fn batch_inputs(&self) -> Option<Json> {
+        let of_worker = self.row.inputs.clone().filter(|_| self.step().kind == StepKind::BatchWorker);
+        of_worker.or_else(|| self.revision().planner_inputs(self.declared()))
+    }
+}
+
 impl Executor {
     /// Always gives a report, because a claim that is never settled would hold its step for ever.
     pub(crate) async fn run(
@@ -75,15 +121,46 @@ impl Executor {
         claim: Claim,
         stop: &CancellationToken,
     ) -> Result<RunReport, RunEnd> {
-        let inputs = stop.run_until_cancelled(self.inputs(task, claim.step.task)).await.ok_or(RunEnd::Released)?;
-        let inputs = inputs.map_err(unavailable)?;
-        match inputs.info.revision.template.steps.get(claim.step.position as usize).and_then(|step| step.wait.as_ref())
-        {
-            Some(wait) => stop
-                .run_until_cancelled(Box::pin(self.run_builtin(inputs, claim, wait)))
+        let found = stop.run_until_cancelled(self.find_work(task, claim)).await.ok_or(RunEnd::Released)?;
+        let (claimed, work) = found.map_err(unavailable)?;
+        match (work, &claimed.step().wait) {
+            (Work::Call { context }, None) => self.run_handler(&claimed, &context, stop).await,
+            (Work::Call { context }, Some(wait)) => stop
+                .run_until_cancelled(Box::pin(self.run_builtin(&claimed, wait, context)))
                 .await
                 .ok_or(RunEnd::Released)?,
-            None => self.run_handler(task, inputs, claim, stop).await,
+            (Work::Send(request), _) => Ok(Box::pin(self.send(&claimed, request, stop)).await),
+            (Work::Prepared(preparation), _) => Ok(RunReport::prepared(claim, preparation)),
+            (Work::Ended(end), _) => Ok(Box::pin(self.report(&claimed, end, None, Timestamp::now())).await),
+        }
+    }
+
+    async fn find_work<'a>(&self, task: &'a Arc<TaskData>, claim: Claim) -> Result<(Claimed<'a>, Work), EngineError> {
+        let inputs = self.inputs(task, claim.step.task).await?;
+        let is_as_created = |step: &Step| !step.kind.is_container() && !step.needs_preparation() || claim.run == 1;
+        let row = match inputs.info.revision.template.steps.get(claim.step.position as usize) {
+            Some(step) if is_as_created(step) => OwnRow::default(),
+            _ => self.read(task, move |store| async move { store.own_row(claim.step).await }).await?,
+        };
+        let claimed = Claimed { task, inputs, claim, row };
+        let step = claimed.step();
+        let is_plain = step.control.is_empty() && !step.kind.is_container() && !step.needs_preparation();
+        let work = match &step.wait {
+            None | Some(Wait::SleepSeconds(_) | Wait::SleepUntil(_) | Wait::Signal { .. }) if is_plain => {
+                Work::Call { context: inputs.context.clone() }
+            }
+            _ => Box::pin(self.work(&claimed)).await?,
+        };
+        Ok((claimed, work))
+    }
+
+    /// The context and the inputs that a run was given, which its recording leaves out. Expressions give the same each time.
+    pub(crate) async fn given_to(&self, claim: Claim) -> Result<(Json, Option<Json>), EngineError> {
+        let task = Arc::default();
+        match self.find_work(&task, claim).await? {
+            (claimed, Work::Call { context }) => Ok((context, claimed.batch_inputs())),
+            (claimed, Work::Send(request)) => Ok((claimed.inputs.context.clone(), Json::of(&request).ok())),
+            _ => Err(EngineError::Conflict("the step's expressions no longer give what they did; see `[vars]`".into())),
         }
     }
 
@@ -126,6 +203,9 @@ fn unavailable(error: EngineError) -> RunEnd {
     if let EngineError::Local(_) = error {
         // No guest was entered, so another node takes the step at no cost.
         return RunEnd::Released;
+    }
+    if let EngineError::TooLarge(why) = error {
+        return StepError::new(HostError::InvalidResult, why).into();
     }
     StepError::new(HostError::NodeFault, format!("this node could not serve the step: {error}")).into()
 }

@@ -2,9 +2,10 @@
 //! All of it is committed, but for the results in a layer that only runs ahead of their commit can see.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 
 use parking_lot::Mutex;
+use stepwell_model::expression::Value;
 use stepwell_model::id::Position;
 use stepwell_model::json::Json;
 use stepwell_model::run::RunEnd;
@@ -22,6 +23,7 @@ pub(crate) struct TaskData {
     /// The one thing here that can change. A step that an operator has reset reads it again.
     pub(super) overrides: Mutex<Overrides>,
     results: Mutex<Results>,
+    context_value: OnceLock<Value>,
     /// As of this node's last commit of it. Weak, so that the next commit can change it in place.
     pub(crate) view: Mutex<Weak<Task>>,
     /// Set on a layer for runs that begin before their claims are committed.
@@ -49,7 +51,10 @@ pub(super) struct Inputs {
 
 #[derive(Default)]
 struct Results {
-    by_step: HashMap<Position, Json>,
+    /// `None` for a step that was passed over.
+    by_step: HashMap<Position, Option<Json>>,
+    /// Each keeps what expressions have parsed of it, which the items of a long list would each do again.
+    values: HashMap<Position, Value>,
     bytes: usize,
 }
 
@@ -90,24 +95,35 @@ impl TaskData {
         }
     }
 
-    pub(crate) fn remember(&self, step: Position, result: &Json) {
+    pub(crate) fn remember(&self, step: Position, result: Option<&Json>) {
         let mut results = self.results.lock();
         if results.bytes > MAX_RESULT_BYTES {
             *results = Results::default();
         }
-        results.bytes += result.as_str().len();
-        results.by_step.insert(step, result.clone());
+        results.bytes += result.map_or(0, |result| result.as_str().len());
+        results.by_step.insert(step, result.cloned());
     }
 
     pub(crate) fn remember_run(&self, report: &RunReport) {
-        if let RunEnd::Succeeded(success) = &report.end {
-            self.remember(report.claim.step.position, &success.result);
+        match &report.end {
+            RunEnd::Succeeded(success) => self.remember(report.claim.step.position, Some(&success.result)),
+            _ if report.is_passed_over() => self.remember(report.claim.step.position, None),
+            _ => {}
         }
     }
 
-    pub(crate) fn result(&self, step: Position) -> Option<Json> {
+    /// Its result, or that it was passed over.
+    pub(crate) fn known(&self, step: Position) -> Option<Option<Json>> {
         let own = self.results.lock().by_step.get(&step).cloned();
-        own.or_else(|| self.ahead.as_ref()?.below.as_ref()?.result(step))
+        own.or_else(|| self.ahead.as_ref()?.below.as_ref()?.known(step))
+    }
+
+    pub(super) fn result_value(&self, step: Position, result: Json) -> Value {
+        self.results.lock().values.entry(step).or_insert_with(|| result.into()).clone()
+    }
+
+    pub(super) fn context_value(&self, context: &Json) -> Value {
+        self.context_value.get_or_init(|| context.clone().into()).clone()
     }
 
     /// Of its context and its results.

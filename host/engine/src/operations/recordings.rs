@@ -2,6 +2,7 @@ use std::collections::HashMap;
 
 use stepwell_model::outline::Placed;
 use stepwell_model::record::{Calls, RunChoice, RunRecord};
+use stepwell_model::run::Claim;
 use stepwell_model::template::{Isolation, Record};
 use stepwell_sandbox::{Export, Recording};
 use stepwell_store::Payloads;
@@ -16,26 +17,45 @@ impl Engine {
         let (run, mut recording) = self.recording(task, step, choice).await?;
         let steps = self.steps(task, Payloads::Read).await?;
         let named: HashMap<_, _> = steps.iter().map(|detail| (task.revision.name_of(&detail.step), detail)).collect();
-        recording.make_whole(&step.name(), |name| named.get(name)?.result.as_ref());
+        let (revision, name) = (&task.revision, step.name());
+        let enclosing = revision.enclosing(declared, step.record.worker.as_ref().map(|own| own.batch_id.as_str()));
+        // A handler knows its ancestors by the names that they have inside their groups.
+        let whole_names = |local: &str| match revision.ancestor_named(declared, local) {
+            Some(at) => vec![
+                revision
+                    .batch_id_of(at, &enclosing)
+                    .map_or_else(|| revision.step(at).name.clone(), |id| revision.step(at).worker_name(id)),
+            ],
+            None => {
+                let groups = revision.containers(step.declared.undoes.unwrap_or(declared));
+                groups.map(|group| format!("{}.{local}", revision.step(group).name)).chain([local.into()]).collect()
+            }
+        };
+        let own_result = named.get(&name).and_then(|detail| detail.result.as_ref());
+        recording.make_whole(own_result, |local| {
+            whole_names(local).iter().find_map(|name| named.get(name.as_str())?.result.as_ref())
+        });
+        let (context, inputs) =
+            self.node.executor.given_to(Claim { step: id, run: run.run, attempt: run.attempt }).await?;
 
         let export = Export {
             template: task.revision.template.clone(),
             task: id.task,
             correlation_id: task.record.correlation_id(),
-            context: self.read(id.task).await?.record.request.context,
+            context,
             position: id.position,
             declared,
             step_name: step.name().into(),
-            inputs: steps
-                .get(id.position as usize)
-                .and_then(|own| own.inputs.clone())
-                .or_else(|| task.revision.planner_inputs(declared)),
+            inputs,
             run: run.run,
             attempt: run.attempt,
             limits: self.limits().clone(),
             recording,
         };
-        let component = self.wasm(run.component.unwrap_or(step.declared.component)).await?;
+        let component = match run.component.or(step.declared.bound_component()) {
+            Some(digest) => self.wasm(digest).await?,
+            None => Vec::new(),
+        };
         tokio::task::spawn_blocking(move || export.write(&component)).await?.map_err(internal)
     }
 

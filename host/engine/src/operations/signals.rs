@@ -6,24 +6,31 @@ use stepwell_model::run::Success;
 use stepwell_model::state::StepState;
 use stepwell_model::task::{Event, Refusal};
 use stepwell_model::template::Wait;
-use stepwell_model::text::{excerpt, suggest};
+use stepwell_model::text::{check_label, excerpt, size, suggest};
 use stepwell_store::Payloads;
 
 use super::Task;
 use crate::{Engine, EngineError};
+
+const MAX_KEPT_SIGNALS: u64 = 10_000;
+const MAX_KEPT_BYTES: u64 = 64 << 20;
 
 impl Engine {
     /// Returns the task, folded and without its payloads, once the signal is committed. Its step takes it then, or when it comes to wait.
     pub async fn signal(&self, id: TaskId, name: &str, payload: Json, by: &Operator) -> Result<Task, EngineError> {
         by.check().map_err(EngineError::Invalid)?;
         let task = self.folded_task(id, Payloads::Omit).await?;
-        let Some((_, position)) = task.revision.signals().find(|(own, _)| *own == name) else {
+        let has_own_row = |&(own, at): &(&str, Position)| own == name && !task.revision.step(at).has_mailbox();
+        let own_row = task.revision.signals().find(has_own_row).map(|(_, position)| position);
+        let by_mail = task.revision.mailboxes_for(name).filter(|_| check_label(name, 255).is_ok());
+        let steps = own_row.map_or_else(|| by_mail.collect(), |position| vec![position]);
+        if steps.is_empty() {
             let hint = suggest(name, task.revision.signals().map(|(own, _)| own));
             return Err(EngineError::NotFound(format!(
                 "no step of task {id} waits for a signal `{}`; {hint}",
                 excerpt(name)
             )));
-        };
+        }
         let ended = || EngineError::Conflict(format!("task {id} has ended, and takes no more signals"));
         if task.record.state.has_ended() {
             return Err(ended());
@@ -31,17 +38,51 @@ impl Engine {
         self.limits().check_result(Some(&payload), None)?;
         let success = Success { result: payload.clone(), metadata: None, next: Next::Dependents };
         let (node, revision) = (self.node.clone(), task.revision.clone());
-        let check = move || revision.accept(position, &success, &node.settings.limits);
+        // Any of them may be the one to take it, and that one checks it again.
+        let check = move || {
+            let mut verdicts =
+                steps.iter().map(|&step| revision.accept(step, &success, &node.settings.limits).map(drop));
+            verdicts.clone().find(Result::is_ok).or_else(|| verdicts.next()).unwrap_or(Ok(()))
+        };
         self.node.checker.run_on(&payload, check).await?.map_err(EngineError::Invalid)?;
 
-        match self.node.committer.apply(id, Event::Signal { step: position, payload, by: by.clone().into() }).await? {
+        let by = by.clone().into();
+        let event = match own_row {
+            Some(step) => Event::Signal { step, payload, by },
+            None => self.check_room_for_signal(&task, name).await.map(|()| Event::Mail {
+                name: name.into(),
+                payload,
+                by,
+            })?,
+        };
+        match self.node.committer.apply(id, event).await? {
             Ok(()) => self.folded_task(id, Payloads::Omit).await,
             Err(Refusal::TaskEnded(_)) => Err(ended()),
             Err(Refusal::SignalRepeated) => {
                 Err(EngineError::Conflict(format!("the signal `{name}` was sent already, and the first one counts")))
             }
-            Err(_) => Err(too_late(&self.folded_task(id, Payloads::Omit).await?, position, name)),
+            Err(_) if let Some(step) = own_row => {
+                Err(too_late(&self.folded_task(id, Payloads::Omit).await?, step, name))
+            }
+            Err(_) => Err(EngineError::Conflict(format!(
+                "no step of task {id} can wait for the signal `{name}` any longer; to act on it, submit a new task"
+            ))),
         }
+    }
+
+    /// One that a step waits for needs none.
+    async fn check_room_for_signal(&self, task: &Task, name: &str) -> Result<(), EngineError> {
+        if task.record.wait_status.awaits_signal(name) {
+            return Ok(());
+        }
+        let (count, bytes) = self.node.store.kept_signals(task.record.id).await?;
+        if count < MAX_KEPT_SIGNALS && bytes < MAX_KEPT_BYTES {
+            return Ok(());
+        }
+        Err(EngineError::Conflict(format!(
+            "the task keeps {count} signals of {} that no step has taken, and can keep no more; send it once its step waits",
+            size(bytes)
+        )))
     }
 }
 
@@ -51,7 +92,7 @@ fn too_late(task: &Task, position: Position, signal: &str) -> EngineError {
     let anew = "to act on this signal, submit a new task";
     let why = match task.record.steps[position as usize].state {
         _ if task.record.state.has_ended() => format!("the task has ended as `{}`; {anew}", task.record.state),
-        _ if task.record.wait_status.ends_as.is_some() => format!("the task is being undone; {anew}"),
+        _ if task.record.wait_status.is_undoing => format!("the task is being undone; {anew}"),
         StepState::Skipped | StepState::Cancelled => format!("it does not run in this task; {anew}"),
         StepState::ResolvedManually => format!("an operator has resolved it; {anew}"),
         StepState::Complete if !has_default => format!("an operator has completed it; {anew}"),

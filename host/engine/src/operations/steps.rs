@@ -5,10 +5,9 @@ use stepwell_model::component::ComponentRef;
 use stepwell_model::history::Transition;
 use stepwell_model::id::{Position, StepId, TaskId};
 use stepwell_model::outline::Placed;
-use stepwell_model::record::{RunLog, RunRecord, StepDetail};
+use stepwell_model::record::{RunLog, RunRecord, StepDetail, StepRecord};
 use stepwell_model::state::{StepState, TaskState};
 use stepwell_model::task::{Event, Refusal};
-use stepwell_model::template::StepKind;
 use stepwell_model::text::{excerpt, suggest};
 use stepwell_model::wait_status::describe;
 use stepwell_store::Payloads;
@@ -33,8 +32,8 @@ impl Task {
         if let Some(found) = visible.iter().find(|found| Some(found.record.position) == by_id || found.name() == step) {
             return Ok(*found);
         }
-        let declared = by_id.filter(|position| self.revision.graph.positions().contains(position));
-        Err(EngineError::NotFound(match declared.or_else(|| self.revision.position(step)) {
+        let is_meant = |own: &&StepRecord| Some(own.position) == by_id || self.revision.name_of(own) == step;
+        Err(EngineError::NotFound(match self.record.steps.iter().find(is_meant) {
             Some(hidden) => format!("step `{step}` of task {task} {}", outline.why_hidden(hidden)),
             None => {
                 let names: Vec<_> = visible.iter().take(1000).map(Placed::name).collect();
@@ -81,8 +80,7 @@ impl Engine {
         let StepPage { worker_of, state, mut offset, limit } = page;
         let mut positions = Vec::new();
         for group in task.outline().groups() {
-            let is_batch = group.declared.kind == StepKind::BatchWorker;
-            if worker_of.is_some_and(|name| !is_batch || name != group.declared.name) {
+            if worker_of.is_some_and(|name| !group.declared.has_workers() || name != group.declared.name) {
                 continue;
             }
             let matches = state.map_or(group.total(), |state| group.count(state));
@@ -174,6 +172,14 @@ impl Engine {
             }
             Err(Refusal::TaskEnded(state)) => return Err(already_ended(id, state)),
             Err(Refusal::Undoing) => "the task is being undone, so only an undo can be reset".into(),
+            Err(Refusal::Closing) => "the task is running its `finally`, so only those steps can be repaired".into(),
+            Err(Refusal::HasOpenSteps) => {
+                format!("step `{}` waits for its own steps; act on one of those", step.name())
+            }
+            Err(Refusal::FailureHandled) => format!(
+                "step `{}` has failed under `on_error: continue`, and the task has gone on without it; submit the task again",
+                step.name()
+            ),
             Err(Refusal::NotStarted(kind)) => {
                 format!("the task waits for {}; act once it has started, or end it", describe(kind))
             }

@@ -166,6 +166,9 @@ impl Engine {
         match self.node.committer.apply(id, Event::End { ending, undo, by: by.clone().into() }).await? {
             Ok(()) => self.read(id).await,
             Err(Refusal::TaskEnded(state)) => Err(already_ended(id, state)),
+            Err(Refusal::Closing) => Err(EngineError::Conflict(format!(
+                "task {id} is running its `finally`, and ends after that; repair those steps, or cancel with `force` to drop them"
+            ))),
             Err(_) => Err(no_task(id)),
         }
     }

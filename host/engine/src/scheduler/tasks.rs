@@ -53,7 +53,11 @@ impl Tasks {
         if let Some(entry) = self.entries.get(&info.id) {
             *entry.data.view.lock() = self.cache.views.get(&info.id).map_or_else(Weak::new, Arc::downgrade);
             for (position, change) in &changes.steps {
-                change.result.iter().for_each(|result| entry.data.remember(*position, result));
+                if change.step.in_loop.is_none()
+                    && (change.result.is_some() || change.step.status == Status::PassedOver)
+                {
+                    entry.data.remember(*position, change.result.as_ref());
+                }
             }
         }
     }
@@ -122,6 +126,6 @@ impl Tasks {
 
     pub(super) fn record(&self, task: TaskId, changed_at: Timestamp) -> Option<TaskRecord> {
         let entry = self.entries.get(&task)?;
-        self.cache.views.get(&task)?.record(entry.new.as_ref()?, changed_at, |step| entry.data.result(step))
+        self.cache.views.get(&task)?.record(entry.new.as_ref()?, changed_at, |step| entry.data.known(step).flatten())
     }
 }

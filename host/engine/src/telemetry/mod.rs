@@ -175,6 +175,9 @@ impl Telemetry {
 
     /// The same for a run that began ahead, which is never a worker's.
     pub(crate) fn run_ahead_ended(&self, task: &TaskInfo, report: &RunReport) {
+        if report.preparation.is_some() {
+            return;
+        }
         let step = task.revision.step(report.claim.step.position);
         let during = report.during.clone().unwrap_or_default();
         self.run_ended(task, (step, &step.name), report, &report.verdict(step, 0), during);

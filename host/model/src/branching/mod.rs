@@ -4,7 +4,7 @@
 mod tests;
 mod wire;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -46,7 +46,7 @@ pub struct Cursor {
 /// A checked route or plan.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Branching {
-    /// Direct dependents only. What follows from them depends on the task's other branches, which `apply` knows.
+    /// As the template has them, and for a route only direct dependents. What follows from them depends on the task's other branches, which `apply` knows.
     pub skipped: Vec<Position>,
     pub batches: Vec<BatchPlan>,
 }
@@ -81,6 +81,15 @@ impl Revision {
         Json::of(&json!({"batch_config": config})).ok()
     }
 
+    /// For a step that has no result, and whose dependents go on.
+    pub(crate) fn choosing_nothing(&self, step: Position) -> Branching {
+        match self.step(step).kind {
+            StepKind::Decision => self.route(step, &[]).unwrap_or_default(),
+            StepKind::Batchable => Branching { skipped: self.workers_after(step).collect(), batches: Vec::new() },
+            _ => Branching::default(),
+        }
+    }
+
     fn workers_after(&self, step: Position) -> impl Iterator<Item = Position> + Clone {
         self.graph.dependents(step).iter().copied().filter(|&at| self.step(at).kind == StepKind::BatchWorker)
     }
@@ -88,22 +97,26 @@ impl Revision {
     fn route(&self, decision: Position, names: &[String]) -> Result<Branching, String> {
         let dependents = self.graph.dependents(decision).iter().copied();
         let branches: Vec<_> = dependents.filter(|&at| self.step(at).undoes.is_none()).collect();
+        let by_name = HashMap::<_, _>::from_iter(branches.iter().map(|&at| (self.local_name(at), at)));
         let find = |name: &String| {
-            self.position(name).filter(|at| branches.binary_search(at).is_ok()).ok_or_else(|| {
-                let hint = suggest(name, branches.iter().map(|&at| self.step(at).name.as_str()));
+            by_name.get(name.as_str()).copied().ok_or_else(|| {
+                let hint = suggest(name, branches.iter().map(|&at| self.local_name(at)));
                 format!("the route names `{}`, which does not depend directly on this decision; {hint}", excerpt(name))
             })
         };
         let chosen = names.iter().map(find).collect::<Result<HashSet<_>, _>>()?;
-        let is_left = |at: &Position| !chosen.contains(at) && self.step(*at).kind != StepKind::DeferredConvergence;
+        let is_left = |at: &Position| !chosen.contains(at) && !self.is_convergence(*at);
         Ok(Branching { skipped: branches.iter().copied().filter(is_left).collect(), batches: Vec::new() })
     }
 
     fn plan(&self, planner: Position, plan: &Plan, limits: &Limits) -> Result<Branching, String> {
         let candidates = self.workers_after(planner);
-        let names = candidates.clone().map(|at| self.step(at).name.as_str());
+        let names = candidates.clone().map(|at| self.local_name(at));
         let configured = self.step(planner).batch_config.as_ref().and_then(|config| config.worker_template.as_deref());
-        let wanted = plan.worker_template.as_deref().or(configured);
+        // In a group, the configuration has the worker's whole name.
+        let wanted = plan.worker_template.as_deref().or(configured).map(|name| {
+            candidates.clone().find(|&at| self.step(at).name == name).map_or(name, |at| self.local_name(at))
+        });
         match wanted {
             Some(name) if !names.clone().any(|known| known == name) => {
                 let (hint, name) = (suggest(name, names), excerpt(name));
@@ -115,7 +128,7 @@ impl Revision {
             _ => {}
         }
         let (chosen, skipped): (Vec<_>, _) =
-            candidates.partition(|&at| wanted.is_none_or(|name| name == self.step(at).name));
+            candidates.partition(|&at| wanted.is_none_or(|name| name == self.local_name(at)));
         let batches = chosen.into_iter().map(|at| self.batch(at, &plan.cursors, limits)).collect::<Result<_, _>>()?;
         Ok(Branching { skipped, batches })
     }

@@ -132,6 +132,21 @@ pub struct EventMetadata {
 }
 
 impl Event {
+    /// For the variable `task` of a task that it starts.
+    pub fn as_cause(&self) -> Option<Json> {
+        #[derive(Serialize)]
+        struct Cause<'a> {
+            id: Uuid,
+            name: &'a str,
+            namespace: &'a str,
+            payload: &'a Json,
+            metadata: &'a EventMetadata,
+        }
+        let Self { event_id: id, event_name: name, payload, metadata, .. } = self;
+        let event = Json::of(&Cause { id: *id, name, namespace: &metadata.namespace, payload, metadata }).ok()?;
+        Some(Json::member("event", &event))
+    }
+
     /// The context of a task that it starts, or of a subscriber. A context must be an object.
     pub fn context(&self) -> Json {
         match self.payload.is_object() {

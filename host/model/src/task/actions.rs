@@ -11,6 +11,7 @@ use crate::id::Position;
 use crate::record::Stamp;
 use crate::run::Outcome;
 use crate::state::StepState;
+use crate::template::StepKind;
 
 impl Transition<'_> {
     pub(super) fn act(
@@ -58,8 +59,14 @@ impl Transition<'_> {
         let is_reset = matches!(action, Action::Reset { .. });
         let refusal = if is_reset && head.undoing.is_some() && self.declared(position)?.undoes.is_none() {
             Refusal::Undoing
+        } else if head.closing.is_some() && !self.declared(position)?.control.is_in_finally {
+            Refusal::Closing
         } else if let Some(kind) = head.wait {
             Refusal::NotStarted(kind)
+        } else if status == Status::OPEN {
+            Refusal::HasOpenSteps
+        } else if status == Status::Handled {
+            Refusal::FailureHandled
         } else if status != Status::Failed && (is_reset || status.has_ended()) {
             Refusal::WrongState(status.state())
         } else if let Some(why) = self.too_many_steps(branching)? {
@@ -73,12 +80,15 @@ impl Transition<'_> {
     /// The step has all its attempts again.
     fn reset(&mut self, position: Position) -> Applied {
         let is_undo = self.changes.head.undoing.is_some();
+        let kind = self.declared(position)?.kind;
         let step = self.step_mut(position)?;
+        // A loop then begins another round, and a signal waits under its name again.
+        step.is_prepared &= kind != StepKind::Repeat && (kind != StepKind::Signal || step.has_signal);
         step.attempts = 0;
         step.losses = 0;
         step.losses_in_a_row = 0;
         step.child = None;
-        match (step.worker_of, step.waiting_on) {
+        match (step.batch(), step.waiting_on) {
             (Some(batch), _) => self.requeue_worker(position, batch),
             // An undo starts in its turn, which a late completion may have given to another.
             (None, 0) if !is_undo => self.make_ready(position, Rank::Now),

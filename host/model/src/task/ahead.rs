@@ -17,8 +17,9 @@ impl Revision {
     pub fn may_run_ahead(&self, position: Position) -> bool {
         self.template.commit == CommitMode::AsNeeded
             && self.template.steps.get(position as usize).is_some_and(|step| {
-                let has_own_run = step.kind.has_handler() && step.kind != StepKind::BatchWorker;
-                has_own_run && step.capabilities.is_empty() && step.isolation == Isolation::Fresh
+                let is_pure = step.kind == StepKind::Value
+                    || step.kind.has_handler() && step.capabilities.is_empty() && step.isolation == Isolation::Fresh;
+                is_pure && !(step.has_workers() || step.needs_preparation() || step.control.is_in_finally)
             })
     }
 }
@@ -34,8 +35,7 @@ pub struct Lookahead {
 impl Lookahead {
     pub fn after_creation(task: &NewTask, now: Stamp) -> Option<(Self, Vec<Claim>)> {
         let revision = &task.revision;
-        let mut roots = revision.graph.positions().filter(|&step| revision.graph.dependencies(step).is_empty());
-        roots.all(|root| revision.may_run_ahead(root)).then_some(())?;
+        revision.roots(false).all(|root| revision.may_run_ahead(root)).then_some(())?;
         let mut lookahead = Self::of(task.blank(now.at).into(), now);
         lookahead.claim_after(&Event::Created).map(|claims| (lookahead, claims))
     }
@@ -58,12 +58,13 @@ impl Lookahead {
                 let claims = self.changes.added.keys().filter(|key| matches!(key, EntryKey::Claim(_)));
                 self.task.info.revision.template.on_failure == OnFailure::Block || claims.count() == 1
             }
-            RunEnd::Suspended | RunEnd::Released | RunEnd::Lost => false,
+            RunEnd::Suspended => report.is_passed_over(),
+            RunEnd::Released | RunEnd::Lost => false,
         }
     }
 
     pub fn follow(&mut self, report: &Arc<RunReport>) -> Option<Vec<Claim>> {
-        (matches!(report.end, RunEnd::Succeeded(_)) && self.may_include(report)).then_some(())?;
+        (!matches!(report.end, RunEnd::Failed(_)) && self.may_include(report)).then_some(())?;
         self.claim_after(&Event::RunEnded(report.clone()))
     }
 

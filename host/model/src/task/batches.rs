@@ -41,15 +41,20 @@ impl Transition<'_> {
     }
 
     pub(super) fn add_workers(&mut self, of: Position, workers: impl IntoIterator<Item = NewWorker>) {
-        let first = self.size();
+        for (position, worker) in (self.size()..).zip(workers) {
+            self.add_worker(position, Instance::pending(Some(of), 0, self.now.at), worker);
+        }
+    }
+
+    /// `position` is the task's next.
+    pub(super) fn add_worker(&mut self, position: Position, step: Instance, worker: NewWorker) {
+        let Some(of) = step.worker_of else { return };
         let room = self.revision.step(of).parallelism();
         let counts = Default::default();
-        let empty = Batch { first_worker: first, last_worker: first, next_worker: first, unfinished: 0, room, counts };
-        for (position, worker) in (first..).zip(workers) {
-            let batch = Batch { last_worker: position, ..self.batch(of).unwrap_or(empty) };
-            self.changes.batches.insert(of, batch);
-            self.add_step(position, Instance::pending(Some(of), 0, self.now.at), Some(worker));
-        }
+        let empty =
+            Batch { first_worker: position, last_worker: position, next_worker: position, unfinished: 0, room, counts };
+        self.changes.batches.insert(of, Batch { last_worker: position, ..self.batch(of).unwrap_or(empty) });
+        self.add_step(position, step, Some(worker));
     }
 
     /// Each worker of a batch, with its status. None if it is not planned.
@@ -107,7 +112,7 @@ impl Transition<'_> {
 
     /// After a step has ended, which may be a worker.
     pub(super) fn advance_batch_of(&mut self, position: Position) -> Applied {
-        let Some(of) = self.step(position)?.worker_of else { return Ok(()) };
+        let Some(of) = self.step(position)?.batch() else { return Ok(()) };
         if self.step(of)?.status != Status::Pending {
             Ok(())
         } else if self.batch(of).is_some_and(|batch| batch.unfinished > 0) {

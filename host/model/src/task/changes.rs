@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::{Batch, Due, Head, Instance, Limiter, NewTask, RunReport, Task, Timer, WaitKind};
+use super::{Batch, Due, Head, Instance, Limiter, Mailbox, NewTask, RunReport, Task, Timer, WaitKind};
 use crate::action::{Operator, Override};
 use crate::dlq::Resolution;
 use crate::id::{NodeId, Position, TaskId};
@@ -23,6 +23,8 @@ pub struct Changes {
     pub ended_by: Option<Arc<Operator>>,
     pub steps: BTreeMap<Position, StepChange>,
     pub batches: BTreeMap<Position, Batch>,
+    /// For the later events of the same commit. What is written is in `effects`.
+    pub mailboxes: BTreeMap<String, Mailbox>,
     /// These go before the `added` ones come, as a key may be in both.
     pub removed: BTreeSet<EntryKey>,
     pub added: BTreeMap<EntryKey, Entry>,
@@ -60,6 +62,11 @@ pub enum NewWorker {
     Planned {
         batch_id: String,
         inputs: Json,
+    },
+    /// A row of an item or a round. Only the first has inputs.
+    OfInstance {
+        name: Arc<str>,
+        inputs: Option<Json>,
     },
     /// It has the batch id and the inputs of the worker that it undoes.
     UndoOf(Position),
@@ -117,6 +124,21 @@ pub enum Effect {
         payload: Json,
         by: Arc<Operator>,
     },
+    KeepSignal {
+        name: String,
+        payload: Json,
+        by: Arc<Operator>,
+    },
+    /// The oldest of that name that is kept becomes the step's.
+    TakeSignal {
+        step: Position,
+        name: String,
+    },
+    /// The step's wait is for a signal of this name.
+    NameWait {
+        step: Position,
+        name: String,
+    },
     /// A timer of another task, due at once.
     Tell(TaskId, Timer),
     /// [`super::plan`] creates it in the same commit.
@@ -167,6 +189,7 @@ impl Changes {
             ended_by: None,
             steps: BTreeMap::new(),
             batches: BTreeMap::new(),
+            mailboxes: BTreeMap::new(),
             removed: BTreeSet::new(),
             added: BTreeMap::new(),
             effects: Vec::new(),

@@ -14,9 +14,9 @@ use crate::state::TaskState;
 /// Of tasks within tasks, the outermost included.
 pub const MAX_DEPTH: u32 = 16;
 
-/// The key of the child that a step starts, after the reset that had this run number.
-pub fn child_key(step: StepId, reset: u32) -> String {
-    format!("step:{}:{reset}", step.uuid())
+/// The key of the child that a step starts, after the reset or the failed child that had this run number.
+pub fn child_key(step: StepId, after_run: u32) -> String {
+    format!("step:{}:{after_run}", step.uuid())
 }
 
 impl RunReport {
@@ -60,8 +60,10 @@ impl Transition<'_> {
     }
 
     pub(super) fn lose_parent(&mut self, undo: bool) -> Applied {
+        let was_closing = self.changes.head.closing.is_some();
         self.stop(TaskState::Cancelled, undo, "its parent no longer waits for it")?;
-        if undo {
+        // One that is in its `finally` will not be undone, and says how it has ended once it has.
+        if undo && !was_closing {
             // The parent does not wait for the undos, only for word that there will be no result.
             self.tell_parent(TimerKind::ChildStopped);
         }

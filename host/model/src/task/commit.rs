@@ -13,6 +13,7 @@ use uuid::Uuid;
 use super::{
     Changes, Effect, Entry, EntryKey, Event, NewTask, Refusal, Rejected, Task, Timer, TimerKind, WaitKind, apply,
 };
+use crate::flow::Preparation;
 use crate::id::{Position, TaskId};
 use crate::node::Served;
 use crate::record::Stamp;
@@ -50,6 +51,19 @@ impl Command {
             // It follows a command that has, or that creates the task.
             Self::Apply(_, Event::RanAhead(_)) => None,
             Self::Apply(task, _) | Self::FireTimers(task) => Some(*task),
+        }
+    }
+
+    /// The name whose mailbox must be in its task's view. Only a view that is loaded under the task's lock has one.
+    pub fn mailbox(&self) -> Option<&str> {
+        match self {
+            Self::Apply(_, Event::Mail { name, .. }) => Some(name),
+            Self::Apply(_, Event::RunEnded(report))
+                if let Some(Preparation::AwaitSignal(name)) = &report.preparation =>
+            {
+                Some(name)
+            }
+            _ => None,
         }
     }
 

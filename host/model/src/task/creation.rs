@@ -11,6 +11,7 @@ use super::{Binding, Head, Instance, Policy, Status, Task, TaskInfo, TaskRequest
 use crate::id::{RevisionId, TaskId};
 use crate::revision::Revision;
 use crate::state::TaskState;
+use crate::template::Step;
 
 /// A request that has been checked against its template, and is yet to be stored.
 #[derive(Debug, Clone)]
@@ -54,11 +55,13 @@ impl NewTask {
                 wait: None,
                 holds_slot: false,
                 undoing: None,
+                closing: None,
                 was_in_dlq: false,
             },
             steps: BTreeMap::new(),
             batches: BTreeMap::new(),
             due: Vec::new(),
+            mailboxes: BTreeMap::new(),
         }
     }
 }
@@ -68,12 +71,13 @@ impl Transition<'_> {
         self.note_progress();
         let graph = &self.revision.graph;
         for position in graph.positions() {
-            let step = match self.revision.step(position).undoes {
-                // An undo waits for its turn and not for its dependency, and is skipped until it is needed.
-                Some(_) => Instance { status: Status::Skipped, ..Instance::pending(None, 0, self.now.at) },
-                None => Instance::pending(None, graph.dependencies(position).len() as u32, self.now.at),
-            };
-            self.add_step(position, step, None);
+            let Step { undoes, control, .. } = self.revision.step(position);
+            // An undo waits for its turn and not for its dependency.
+            let awaited = if undoes.is_some() { 0 } else { self.revision.awaited(position) };
+            // An undo and `finally` are skipped until they are needed, and a step in a loop leaves the work to its instances.
+            let is_dormant = undoes.is_some() || control.is_in_finally || control.is_repeated;
+            let status = if is_dormant { Status::Skipped } else { Status::Pending };
+            self.add_step(position, Instance { status, ..Instance::pending(None, awaited, self.now.at) }, None);
         }
         if self.changes.head.unfinished == 0 {
             return Ok(());

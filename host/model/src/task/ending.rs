@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::transition::{Applied, Transition};
-use super::{Actor, Effect, Status, TimerKind, WaitKind};
+use super::{Actor, Closing, Effect, Refusal, Status, TimerKind, WaitKind};
 use crate::action::Operator;
 use crate::dlq::Resolution;
 use crate::id::Position;
@@ -14,6 +14,14 @@ use crate::template::OnFailure;
 impl Transition<'_> {
     pub(super) fn end_by_operator(&mut self, ending: Ending, undo: bool, by: &Arc<Operator>) -> Applied {
         self.refuse_if_ended()?;
+        if ending == Ending::ForcedCancel {
+            self.close_dead_letter(Resolution::of(ending.state()), by);
+            self.cancel_steps()?;
+            return self.end_at_once(ending.state(), by);
+        }
+        if self.changes.head.closing.is_some() {
+            return Err(Refusal::Closing.into());
+        }
         // The first cause decides.
         if undo && self.changes.head.undoing.is_some() {
             return Ok(());
@@ -35,9 +43,9 @@ impl Transition<'_> {
         self.stop(TaskState::Cancelled, false, "its schedule replaced it")
     }
 
-    /// For a reason of the engine's own, which never cuts undos short.
+    /// For a reason of the engine's own, which never cuts undos or `finally` short.
     pub(super) fn stop(&mut self, state: TaskState, undo: bool, reason: &str) -> Applied {
-        if self.changes.head.undoing.is_some() {
+        if self.changes.head.undoing.is_some() || self.changes.head.closing.is_some() {
             return Ok(());
         }
         let by = Arc::new(Operator { name: "stepwell".into(), reason: reason.into(), authenticated_as: None });
@@ -49,14 +57,30 @@ impl Transition<'_> {
         }
     }
 
-    /// Cancels every step that has not ended.
+    /// Cancels every step that has not ended, and ends the task after any `finally`.
     pub(super) fn end(&mut self, state: TaskState, by: &Arc<Operator>) -> Applied {
+        let has_stopped_runs = self.cancel_steps()?;
+        if self.needs_finally() {
+            return self.begin_finally(Closing { ends_as: state, by: Some(by.clone()) }, has_stopped_runs);
+        }
+        self.end_at_once(state, by)
+    }
+
+    /// Returns whether any of them, or a child, was running.
+    fn cancel_steps(&mut self) -> Applied<bool> {
         self.require(0..self.size())?;
+        let mut was_running = false;
         for position in 0..self.size() {
-            if !self.step(position)?.status.has_ended() {
+            let status = self.step(position)?.status;
+            was_running |= matches!(status, Status::Running(_) | Status::Waiting(WaitKind::Child));
+            if !status.has_ended() {
                 self.withdraw(position, Status::Cancelled)?;
             }
         }
+        Ok(was_running)
+    }
+
+    pub(super) fn end_at_once(&mut self, state: TaskState, by: &Arc<Operator>) -> Applied {
         self.release(state)?;
         self.actor = Some(Actor::Operator(by.clone()));
         self.changes.ended_by = Some(by.clone());

@@ -10,6 +10,7 @@ use crate::action::{Action, Operator};
 use crate::branching::Branching;
 use crate::component::Digest;
 use crate::event::{self, DeliveryMode};
+use crate::flow::Preparation;
 use crate::id::Position;
 use crate::json::Json;
 use crate::run::{Attempt, Claim, LogLine, RunEnd, Usage, Verdict};
@@ -28,6 +29,12 @@ pub enum Event {
     Timer(Timer),
     Signal {
         step: Position,
+        payload: Json,
+        by: Arc<Operator>,
+    },
+    /// A signal for whichever step waits under its name, now or next.
+    Mail {
+        name: String,
         payload: Json,
         by: Arc<Operator>,
     },
@@ -90,6 +97,8 @@ pub struct RunReport {
     pub branching: Branching,
     /// With [`RunEnd::Suspended`]: a task to create in the same commit, and to wait for.
     pub child: Option<Arc<NewTask>>,
+    /// With [`RunEnd::Suspended`] too. Nothing else of such a run is stored.
+    pub preparation: Option<Preparation>,
     pub usage: Option<Usage>,
     pub logs: Vec<LogLine>,
     /// Set if an operator's build ran in place of the template's.
@@ -112,6 +121,7 @@ impl RunReport {
             jitter,
             branching: Branching::default(),
             child: None,
+            preparation: None,
             usage: None,
             logs: Vec::new(),
             component: None,
@@ -122,11 +132,22 @@ impl RunReport {
         }
     }
 
+    pub fn prepared(claim: Claim, preparation: Preparation) -> Self {
+        Self { preparation: Some(preparation), ..Self::new(claim, RunEnd::Suspended, 0.0) }
+    }
+
+    pub fn is_passed_over(&self) -> bool {
+        self.preparation == Some(Preparation::PassOver)
+    }
+
     /// What [`super::apply`] will make of it, which an executor must know to choose the run's events. `losses` matters
     /// only to a run that was lost.
     pub fn verdict(&self, step: &Step, losses: u32) -> Verdict {
         let at_most_once = step.is_at_most_once();
-        self.end.verdict(Attempt { number: self.claim.attempt, losses, retry: step.retry, at_most_once }, self.jitter)
+        self.end.verdict(
+            Attempt { number: self.claim.attempt, losses, retry: step.retry_policy(), at_most_once },
+            self.jitter,
+        )
     }
 }
 
@@ -148,6 +169,12 @@ pub enum Refusal {
     NotStarted(WaitKind),
     /// Only an undo can be reset now.
     Undoing,
+    /// Its `finally` has begun. Only those steps can be repaired now, and only a forced cancel ends the task.
+    Closing,
+    /// A group or a loop is repaired through its steps.
+    HasOpenSteps,
+    /// It has failed, and its task has gone on.
+    FailureHandled,
     WrongState(StepState),
     /// With the reason, for the user.
     TooManySteps(String),

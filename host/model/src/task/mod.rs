@@ -11,10 +11,13 @@ mod batches;
 mod changes;
 mod children;
 mod commit;
+mod containers;
 mod creation;
 mod ending;
 mod event;
+mod finally;
 mod policy;
+mod preparation;
 mod readiness;
 mod record;
 mod request;
@@ -24,6 +27,7 @@ mod signals;
 mod tests;
 mod transition;
 mod undo;
+mod undo_rounds;
 mod view;
 mod waits;
 
@@ -36,7 +40,7 @@ pub use event::{Event, Refusal, Rejected, RunReport, Timer, TimerKind};
 pub use policy::{Binding, Due, Limiter, Policy, WaitKind};
 pub use request::{TaskRequest, TaskSubmission, TemplateName};
 pub(crate) use request::{check_time, label};
-pub use view::{Batch, CommitTime, Head, Instance, Status, Task, TaskInfo, Undoing};
+pub use view::{Batch, Body, Closing, CommitTime, Head, Instance, Mailbox, Status, Task, TaskInfo, Undoing};
 
 use crate::record::Stamp;
 use transition::Transition;
@@ -54,6 +58,7 @@ pub fn apply(task: &Task, event: &Event, now: Stamp, changes: &mut Changes) -> R
         Event::RanAhead(report) => transition.end_run_ahead(report),
         Event::Timer(timer) => transition.fire(*timer),
         Event::Signal { step, payload, by } => transition.signal(*step, payload, by),
+        Event::Mail { name, payload, by } => transition.deliver_or_keep(name, payload, by),
         Event::Act { step, action, branching, by } => transition.act(*step, action, branching, by),
         Event::End { ending, undo, by } => transition.end_by_operator(*ending, *undo, by),
         Event::Replaced => transition.replace(),

@@ -32,17 +32,26 @@ fn dependents(revision: &Revision, position: Position) -> impl Iterator<Item = P
 impl Transition<'_> {
     /// The task's own waits are over.
     pub(super) fn start_roots(&mut self) -> Applied {
-        let graph = &self.revision.graph;
-        for root in graph.positions().filter(|&position| graph.dependencies(position).is_empty()) {
-            self.make_ready(root, Rank::Task)?;
-        }
-        Ok(())
+        let mut roots = self.revision.roots(self.changes.head.closing.is_some());
+        roots.try_for_each(|root| self.make_ready(root, Rank::Task))
     }
 
     /// Begins an attempt: the step goes through its waits, and then into the queue.
     pub(super) fn make_ready(&mut self, position: Position, rank: Rank) -> Applied {
-        self.step_mut(position)?.enqueued = Some(self.now);
-        self.proceed(position, None, rank)
+        if self.hold_back(position)? {
+            return Ok(());
+        }
+        let (declared, now) = (self.declared(position)?, self.now);
+        let step = self.step_mut(position)?;
+        step.enqueued = Some(now);
+        let rank = if step.in_loop.is_some() { Rank::Now } else { rank };
+        match declared.kind {
+            _ if declared.needs_preparation() && !step.is_prepared => self.enqueue(position, rank),
+            StepKind::Group if step.body.is_none() => self.open_group(position),
+            // Its run makes its result.
+            kind if kind.is_container() => self.enqueue(position, rank),
+            _ => self.proceed(position, None, rank),
+        }
     }
 
     pub(super) fn enqueue(&mut self, position: Position, rank: Rank) -> Applied {
@@ -55,62 +64,77 @@ impl Transition<'_> {
         Ok(())
     }
 
-    /// All that follows from a step that has just been completed or resolved.
+    /// All that follows from a step that has just become done.
     pub(super) fn follow_up(&mut self, position: Position, branching: &Branching) -> Applied {
         if self.changes.head.undoing.is_some() {
             self.note_late_completion(position)?;
-        } else if self.step(position)?.worker_of.is_none() {
+        } else if self.step(position)?.batch().is_none() {
             branching.batches.iter().try_for_each(|plan| self.plan_batch(plan))?;
             return self.propagate(position, &branching.skipped);
         }
         self.advance_batch_of(position)
     }
 
-    /// Skips `unwanted`, and lets go of all that waited only for them and for `done`.
+    /// Skips the steps beside `done` that are `unwanted`, and lets go of all that waited only for them and for `done`.
     pub(super) fn propagate(&mut self, done: Position, unwanted: &[Position]) -> Applied {
-        let mut cleared = self.skip(unwanted.to_vec())?;
+        self.skip_body(done)?;
+        let mut cleared = self.skip(done, unwanted.to_vec())?;
         if self.step(done)?.waiting_on == 0 {
             cleared.push(done);
         }
+        self.clear(cleared)
+    }
+
+    /// Each of `cleared` is done, and so are its ancestors.
+    pub(super) fn clear(&mut self, mut cleared: Vec<Position>) -> Applied {
         while let Some(position) = cleared.pop() {
-            for later in dependents(self.revision, position) {
-                let step = self.step_mut(later)?;
-                let was_last = step.waiting_on == 1;
-                step.waiting_on = step.waiting_on.saturating_sub(1);
-                match (was_last, step.status, self.revision.step(later).kind) {
-                    (true, Status::Pending, StepKind::BatchWorker) => self.release_workers(later)?,
-                    (true, Status::Pending, _) => self.make_ready(later, Rank::Task)?,
-                    (true, status, _) if status.is_done() => cleared.push(later),
-                    _ => {}
-                }
+            for later in dependents(self.revision, self.declared_at(position)?) {
+                cleared.extend(self.count_down(self.beside(position, later)?)?);
             }
+            self.leave_container(position)?;
         }
         Ok(())
     }
 
+    /// The step waits for one thing less. Returns it if it is done already, and now waits for nothing.
+    pub(super) fn count_down(&mut self, position: Position) -> Applied<Option<Position>> {
+        let kind = self.declared(position)?.kind;
+        let step = self.step_mut(position)?;
+        let was_last = step.waiting_on == 1;
+        step.waiting_on = step.waiting_on.saturating_sub(1);
+        match (was_last, step.status, kind) {
+            (true, Status::Pending, StepKind::BatchWorker) => self.release_workers(position)?,
+            (true, Status::Pending, _) => self.make_ready(position, Rank::Task)?,
+            (true, status, _) if status.is_done() => return Ok(Some(position)),
+            _ => {}
+        }
+        Ok(None)
+    }
+
     /// A step with a skipped dependency is skipped, and a convergence if all of them are. Returns those that wait for nothing.
-    fn skip(&mut self, mut unwanted: Vec<Position>) -> Applied<Vec<Position>> {
+    fn skip(&mut self, beside: Position, mut unwanted: Vec<Position>) -> Applied<Vec<Position>> {
         let mut cleared = Vec::new();
         while !unwanted.is_empty() {
             // Each is looked at once for all that spreads to it, however many dependencies it has.
             let mut convergences = BTreeSet::new();
-            while let Some(position) = unwanted.pop() {
+            while let Some(declared) = unwanted.pop() {
+                let position = self.beside(beside, declared)?;
                 if self.step(position)?.status != Status::Pending {
                     continue;
                 }
                 if self.set_status(position, Status::Skipped)?.waiting_on == 0 {
                     cleared.push(position);
                 }
-                self.skip_workers(position)?;
-                for later in dependents(self.revision, position) {
-                    match self.revision.step(later).kind {
-                        StepKind::DeferredConvergence => _ = convergences.insert(later),
-                        _ => unwanted.push(later),
+                self.skip_body(position)?;
+                for later in dependents(self.revision, declared) {
+                    match self.revision.is_convergence(later) {
+                        true => _ = convergences.insert(later),
+                        false => unwanted.push(later),
                     }
                 }
             }
             for convergence in convergences {
-                if self.are_all_skipped(self.revision.graph.dependencies(convergence))? {
+                if self.are_all_skipped(beside, self.revision.graph.dependencies(convergence))? {
                     unwanted.push(convergence);
                 }
             }
@@ -118,9 +142,9 @@ impl Transition<'_> {
         Ok(cleared)
     }
 
-    fn are_all_skipped(&self, positions: &[Position]) -> Applied<bool> {
-        for &position in positions {
-            if self.step(position)?.status != Status::Skipped {
+    fn are_all_skipped(&self, beside: Position, steps: &[Position]) -> Applied<bool> {
+        for &declared in steps {
+            if self.step(self.beside(beside, declared)?)?.status != Status::Skipped {
                 return Ok(false);
             }
         }

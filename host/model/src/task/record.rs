@@ -19,7 +19,8 @@ impl Task {
         let graph = &self.info.revision.graph;
         let is_simple = |step: &Instance| step.status.wait().is_none() && step.child.is_none();
         let head = &self.head;
-        if head.wait.is_some() || head.undoing.is_some() || self.policy.parent.is_some() || !self.batches.is_empty() {
+        let is_ending = head.undoing.is_some() || head.closing.is_some();
+        if head.wait.is_some() || is_ending || self.policy.parent.is_some() || !self.batches.is_empty() {
             return None;
         }
         graph.positions().all(|position| self.steps.get(&position).is_some_and(is_simple)).then_some(())?;
@@ -27,6 +28,7 @@ impl Task {
         let is_complete = |position: &Position| self.steps[position].status == Status::Complete;
         let last = graph
             .positions()
+            .filter(|&position| self.info.revision.is_top_level(position))
             .filter(|position| is_complete(position) && !graph.dependents(*position).iter().any(is_complete));
         let result = last.map(|position| Some((position, result_of(position)?))).collect::<Option<_>>()?;
         Some(TaskRecord { result, ..self.bare_record(new, changed_at) })
@@ -41,6 +43,7 @@ impl Task {
                 position,
                 worker: None,
                 state: status.state(),
+                is_bypassed: status.is_bypassed(),
                 attempts,
                 changed_at,
                 claimed_at,

@@ -67,6 +67,8 @@ pub struct TaskRequest {
     pub deadline: Option<Timestamp>,
     /// The step that starts it as its child.
     pub parent: Option<StepId>,
+    /// `{"scheduled_for"}` or `{"event"}`, for the template's expressions.
+    pub cause: Option<Json>,
 }
 
 /// Far enough from the ends of what PostgreSQL and JSON can hold that any wait can be added.
@@ -93,6 +95,7 @@ impl TaskRequest {
             run_at: None,
             deadline: None,
             parent: None,
+            cause: None,
         }
     }
 
@@ -166,6 +169,7 @@ impl TaskSubmission {
             run_at: self.run_at,
             deadline: self.deadline,
             parent: None,
+            cause: None,
             correlation_id: self.correlation_id,
             parent_correlation_id: self.parent_correlation_id,
             initiator: self.initiator.unwrap_or_default(),

@@ -7,9 +7,10 @@ use jiff::Timestamp;
 use super::readiness::Rank;
 use super::transition::{Applied, Transition};
 use super::{AuditRow, Due, Effect, Entry, EntryKey, Refusal, RunReport, Status, TimerKind};
+use crate::flow::Preparation;
 use crate::id::Position;
 use crate::record::Stamp;
-use crate::run::{HostError, Outcome, StepError, Verdict};
+use crate::run::{HostError, Outcome, RunEnd, StepError, Verdict};
 use crate::state::{StepState, TaskState};
 use crate::template::OnFailure;
 
@@ -47,14 +48,34 @@ impl Transition<'_> {
         if !matches!(step.status, Status::Running(_)) || step.runs != report.claim.run {
             return Err(Refusal::ClaimLost.into());
         }
-        let verdict = report.verdict(self.declared(position)?, step.losses);
-        if let (Some(_), Some(why)) = (&verdict.success, self.too_many_steps(&report.branching)?) {
+        let declared = self.declared(position)?;
+        // A run that was only to evaluate expressions cannot have acted.
+        if report.end == RunEnd::Lost && declared.is_at_most_once() && declared.needs_preparation() && !step.is_prepared
+        {
+            return self.end_run(&RunReport::new(report.claim, RunEnd::Released, 0.0).into(), ran_ahead);
+        }
+        let verdict = report.verdict(declared, step.losses);
+        let too_many = match (&verdict.success, &report.preparation) {
+            (Some(_), _) => self.too_many_steps(&report.branching)?,
+            (_, Some(Preparation::Instances { instances, max_steps })) => {
+                self.too_many_instances(position, instances.len(), *max_steps)?
+            }
+            _ => None,
+        };
+        if let Some(why) = too_many {
             let error = StepError::new(HostError::InvalidResult, why);
             let failed = RunReport::new(report.claim, error.into(), report.jitter);
             return self
                 .end_run(&RunReport { usage: report.usage, logs: report.logs.clone(), ..failed }.into(), ran_ahead);
         }
         self.note_progress();
+        if let Some(preparation) = &report.preparation {
+            return self.end_preparation(position, preparation);
+        }
+        let has_failed_with =
+            |kind: HostError| verdict.error.as_ref().is_some_and(|own| own.error_type == kind.as_str());
+        let (is_lost, has_child_failed) =
+            (has_failed_with(HostError::NodeLost), has_failed_with(HostError::ChildFailed));
         let ended_at = self.record_run(position, &verdict, report, ran_ahead)?;
 
         match (verdict.next_state, verdict.retry_in, &report.child) {
@@ -63,8 +84,10 @@ impl Transition<'_> {
                 self.change(position)?.result = verdict.success.map(|success| success.result);
                 self.follow_up(position, &report.branching)
             }
-            (StepState::Error, ..) => self.fail(position),
+            (StepState::Error, ..) => self.fail(position, is_lost && declared.has_effects()),
             (_, Some(delay), _) => {
+                // Its next attempt starts another.
+                self.step_mut(position)?.child.take_if(|_| has_child_failed);
                 let due = Due::After(delay);
                 self.set_status(position, Status::BackingOff)?.retry_at = Some(due.resolve(self.now.at));
                 self.set_timer(Some(position), TimerKind::Retry, due);
@@ -130,7 +153,12 @@ impl Transition<'_> {
         })
     }
 
-    fn fail(&mut self, position: Position) -> Applied {
+    fn fail(&mut self, position: Position, is_effect_unknown: bool) -> Applied {
+        if let Some(branching) = self.revision.after_failure(self.declared_at(position)?).filter(|_| !is_effect_unknown)
+        {
+            self.set_status(position, Status::Handled)?;
+            return self.follow_up(position, &branching);
+        }
         self.set_status(position, Status::Failed)?;
         if self.revision.template.on_failure == OnFailure::Fail {
             self.stop(TaskState::Error, true, "a step failed for good")?;

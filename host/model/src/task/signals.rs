@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::readiness::Rank;
 use super::transition::{Applied, Transition};
-use super::{Actor, Effect, Refusal, Status, WaitKind};
+use super::{Actor, Effect, Mailbox, Refusal, Status, WaitKind};
 use crate::action::Operator;
 use crate::id::Position;
 use crate::json::Json;
@@ -14,10 +14,12 @@ impl Transition<'_> {
     /// One that comes early is kept until its step is ready.
     pub(super) fn signal(&mut self, position: Position, payload: &Json, by: &Arc<Operator>) -> Applied {
         self.refuse_if_ended()?;
-        let step = self.step(position)?;
+        let (step, declared) = (self.step(position)?, self.declared(position)?);
         let is_waiting = match step.status {
             _ if step.has_signal => return Err(Refusal::SignalRepeated.into()),
             Status::Pending => false,
+            Status::Skipped if self.awaits_finally(self.declared_at(position)?) => false,
+            status if declared.needs_preparation() && !step.is_prepared && !status.has_ended() => false,
             Status::Waiting(WaitKind::Signal) => true,
             _ => return Err(Refusal::SignalTooLate.into()),
         };
@@ -30,6 +32,48 @@ impl Transition<'_> {
                 by: Actor::Operator(by.clone()),
             });
             self.end_wait(Some(position), WaitKind::Signal, Rank::Now)?;
+        }
+        Ok(())
+    }
+
+    fn mailbox(&mut self, name: &str) -> &mut Mailbox {
+        let stored = || self.task.mailboxes.get(name).cloned().unwrap_or_default();
+        self.changes.mailboxes.entry(name.into()).or_insert_with(stored)
+    }
+
+    /// Gives it to the step that has waited longest under that name, or keeps it if one may yet come to wait.
+    pub(super) fn deliver_or_keep(&mut self, name: &str, payload: &Json, by: &Arc<Operator>) -> Applied {
+        self.refuse_if_ended()?;
+        while let Some(position) = self.mailbox(name).waiting.pop_front() {
+            // It may have timed out earlier in this commit.
+            if self.step(position)?.status == Status::Waiting(WaitKind::Signal) {
+                return self.signal(position, payload, by);
+            }
+        }
+        for declared in self.revision.mailboxes_for(name) {
+            let mut outwards = [declared].into_iter().chain(self.revision.containers(declared));
+            let row = outwards.find(|&at| !self.revision.step(at).control.is_repeated);
+            let step = self.step(row.unwrap_or(declared))?;
+            let has_had_its_wait = row == Some(declared) && step.is_prepared;
+            if self.awaits_finally(declared) || !step.status.has_ended() && !has_had_its_wait {
+                self.mailbox(name).kept += 1;
+                self.effect(Effect::KeepSignal { name: name.into(), payload: payload.clone(), by: by.clone() });
+                return Ok(());
+            }
+        }
+        Err(Refusal::SignalTooLate.into())
+    }
+
+    /// The step takes a signal that was kept, or else will wait under this name.
+    pub(super) fn await_mail(&mut self, position: Position, name: &str) -> Applied {
+        let mailbox = self.mailbox(name);
+        if let Some(left) = mailbox.kept.checked_sub(1) {
+            mailbox.kept = left;
+            self.step_mut(position)?.has_signal = true;
+            self.effect(Effect::TakeSignal { step: position, name: name.into() });
+        } else {
+            mailbox.waiting.push_back(position);
+            self.effect(Effect::NameWait { step: position, name: name.into() });
         }
         Ok(())
     }

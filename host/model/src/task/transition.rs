@@ -1,5 +1,6 @@
 //! One event at work: reads that see earlier changes, the one way to change a step's status, and the task's own state.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -7,7 +8,7 @@ use jiff::SignedDuration;
 
 use super::{
     Actor, Batch, Changes, Effect, EntryKey, Instance, NewWorker, Refusal, Rejected, Status, StepChange, Task, Timer,
-    TimerKind,
+    TimerKind, WaitKind,
 };
 use crate::action::Operator;
 use crate::dlq::Resolution;
@@ -29,12 +30,22 @@ pub(super) struct Transition<'a> {
     pub(super) changes: &'a mut Changes,
     /// Who has moved the task on with this event.
     pub(super) actor: Option<Actor>,
+    /// The loops in which this event has left room for another instance.
+    pub(super) loops_with_room: BTreeSet<Position>,
     was_started: bool,
 }
 
 impl<'a> Transition<'a> {
     pub(super) fn new(task: &'a Task, now: Stamp, changes: &'a mut Changes) -> Self {
-        Self { task, revision: &task.info.revision, now, was_started: changes.head.is_started, changes, actor: None }
+        Self {
+            task,
+            revision: &task.info.revision,
+            now,
+            was_started: changes.head.is_started,
+            changes,
+            actor: None,
+            loops_with_room: BTreeSet::new(),
+        }
     }
 
     pub(super) fn node(&self) -> Actor {
@@ -96,6 +107,11 @@ impl<'a> Transition<'a> {
         Ok(self.revision.step(self.declared_at(position)?))
     }
 
+    /// The row of the template's step `other` in the same instance as `position`.
+    pub(super) fn beside(&self, position: Position, other: Position) -> Applied<Position> {
+        Ok(self.revision.row_beside((position, self.declared_at(position)?), other))
+    }
+
     pub(super) fn batch(&self, position: Position) -> Option<Batch> {
         self.changes.batches.get(&position).or_else(|| self.task.batches.get(&position)).copied()
     }
@@ -114,10 +130,14 @@ impl<'a> Transition<'a> {
     pub(super) fn set_status(&mut self, position: Position, status: Status) -> Applied<&mut Instance> {
         let now = self.now.at;
         let step = self.step_mut(position)?;
+        let was_busy = step.is_busy();
         let before = std::mem::replace(&mut step.status, status);
         let worker_of = step.worker_of;
         step.changed_at = now;
         step.retry_at = None;
+        if step.in_loop.is_some() && step.is_busy() != was_busy {
+            self.count_busy(position, !was_busy)?;
+        }
         self.count(worker_of, before, -1);
         self.count(worker_of, status, 1);
 
@@ -129,6 +149,8 @@ impl<'a> Transition<'a> {
             Status::Pending
             | Status::Complete
             | Status::Failed
+            | Status::Handled
+            | Status::PassedOver
             | Status::Cancelled
             | Status::Skipped
             | Status::Resolved => {}
@@ -146,10 +168,13 @@ impl<'a> Transition<'a> {
         add(&mut head.unfinished, !status.is_done(), by);
         add(&mut head.active, status.is_active(), by);
         add(&mut head.delayed, status == Status::BackingOff, by);
+        let has_room = worker_of.is_some_and(|of| self.revision.step(of).is_batch());
         if let Some(batch) = worker_of.and_then(|position| self.batch_mut(position)) {
             add(&mut batch.unfinished, !status.is_done(), by);
             batch.counts.of_mut(status.state()).into_iter().for_each(|count| add(count, true, by));
-            add(&mut batch.room, status.is_active() || status == Status::BackingOff, -by);
+            add(&mut batch.counts.handled, status == Status::Handled, by);
+            add(&mut batch.counts.passed_over, status == Status::PassedOver, by);
+            add(&mut batch.room, has_room && (status.is_active() || status == Status::BackingOff), -by);
         }
     }
 
@@ -157,10 +182,14 @@ impl<'a> Transition<'a> {
         self.changes.remove(EntryKey::Timer(Timer { step, kind }));
     }
 
-    /// After every event: the next undo begins if it can, and the task's state follows from its counters.
+    /// After every event: the next instances, undo or `finally` begin if they can, and the task's state follows from its counters.
     pub(super) fn conclude(&mut self) -> Applied {
         if !self.changes.head.state.has_ended() {
+            self.fill_loops()?;
             self.continue_undoing()?;
+        }
+        if !self.changes.head.state.has_ended() {
+            self.continue_finally()?;
         }
         if !self.changes.head.state.has_ended() {
             let state = self.state_by_counters();
@@ -183,7 +212,7 @@ impl<'a> Transition<'a> {
             TaskState::Complete
         } else if !head.is_started {
             TaskState::Pending
-        } else if head.active > 0 || head.delayed > 0 && is_undoing {
+        } else if head.active > 0 || head.delayed > 0 && is_undoing || head.wait == Some(WaitKind::Stop) {
             TaskState::StepsInProcess
         } else if head.delayed > 0 {
             TaskState::WaitingForRetry

@@ -10,7 +10,6 @@ use crate::action::Operator;
 use crate::dlq::Resolution;
 use crate::id::Position;
 use crate::state::{StepState, TaskState};
-use crate::template::StepKind;
 
 impl Transition<'_> {
     pub(super) fn begin_undoing(&mut self, ends_as: TaskState, by: Arc<Operator>) -> Applied {
@@ -38,6 +37,8 @@ impl Transition<'_> {
             Status::Running(_)
             | Status::Complete
             | Status::Failed
+            | Status::Handled
+            | Status::PassedOver
             | Status::Cancelled
             | Status::Skipped
             | Status::Resolved => Ok(()),
@@ -65,7 +66,11 @@ impl Transition<'_> {
     }
 
     /// After a late completion, a batch of undos may have pending workers while another undo runs or is to run first.
+    /// Those of rounds are started one by one.
     pub(super) fn is_out_of_turn(&self, of: Position, batch: Batch) -> bool {
+        if self.revision.undos_of_rounds(of).is_some() {
+            return true;
+        }
         let head = &self.changes.head;
         let own_workers = self.revision.step(of).parallelism() - batch.room;
         head.undoing.as_ref().is_some_and(|undoing| undoing.next != of || head.active + head.delayed > own_workers)
@@ -80,23 +85,29 @@ impl Transition<'_> {
         };
         for undo in next..self.revision.graph.positions().end {
             self.changes.head.undoing.iter_mut().for_each(|undoing| undoing.next = undo);
+            if let Some(undos) = self.revision.undos_of_rounds(undo) {
+                match self.undo_rounds(undos)? {
+                    true => return Ok(()),
+                    false => continue,
+                }
+            }
             if self.step(undo)?.status == Status::Skipped {
                 self.call_for(undo)?;
             }
-            match (self.step(undo)?.status, self.revision.step(undo).kind) {
+            match (self.step(undo)?.status, self.revision.step(undo).is_batch()) {
                 (status, _) if status.is_done() => {}
-                (Status::Pending, StepKind::BatchWorker) => return self.release_workers(undo),
+                (Status::Pending, true) => return self.release_workers(undo),
                 (Status::Pending, _) => return self.make_ready(undo, Rank::Now),
                 _ => return Ok(()),
             }
         }
-        self.close_dead_letter_of_undoing(ends_as, &by);
+        self.close_dead_letter_at_last(ends_as, &by);
         self.end(ends_as, &by)
     }
 
-    fn close_dead_letter_of_undoing(&mut self, ends_as: TaskState, by: &Arc<Operator>) {
+    pub(super) fn close_dead_letter_at_last(&mut self, ends_as: TaskState, by: &Arc<Operator>) {
         match self.actor.clone() {
-            // They have repaired the last undo.
+            // They have repaired the last undo, or the last step of `finally`.
             Some(Actor::Operator(repairer)) => self.close_dead_letter(Resolution::ManuallyResolved, &repairer),
             _ => self.close_dead_letter_as(Resolution::of(ends_as), Actor::Operator(by.clone()), None),
         }
@@ -105,9 +116,8 @@ impl Transition<'_> {
     /// Makes an undo pending if its original is complete. A batch is undone by a batch, with a worker for each that is.
     fn call_for(&mut self, undo: Position) -> Applied {
         let Some(original) = self.revision.step(undo).undoes else { return Ok(()) };
-        if self.revision.step(undo).kind == StepKind::BatchWorker {
-            let completed = self.workers(original)?.into_iter().filter(|(_, status)| *status == Status::Complete);
-            self.call_for_workers(undo, completed.map(|(worker, _)| worker).collect())
+        if self.revision.step(undo).is_batch() {
+            self.call_for_workers(undo, self.completed_workers(original)?)
         } else if self.step(original)?.status == Status::Complete {
             self.make_pending(undo)
         } else {
@@ -115,7 +125,12 @@ impl Transition<'_> {
         }
     }
 
-    fn call_for_workers(&mut self, undo: Position, originals: Vec<Position>) -> Applied {
+    pub(super) fn completed_workers(&self, of: Position) -> Applied<Vec<Position>> {
+        let completed = self.workers(of)?.into_iter().filter(|(_, status)| *status == Status::Complete);
+        Ok(completed.map(|(worker, _)| worker).collect())
+    }
+
+    pub(super) fn call_for_workers(&mut self, undo: Position, originals: Vec<Position>) -> Applied {
         if originals.is_empty() {
             return Ok(());
         }
@@ -128,13 +143,13 @@ impl Transition<'_> {
         Ok(())
     }
 
-    fn make_pending(&mut self, undo: Position) -> Applied {
-        self.set_status(undo, Status::Pending)?;
-        self.log_pending(undo);
+    pub(super) fn make_pending(&mut self, position: Position) -> Applied {
+        self.set_status(position, Status::Pending)?;
+        self.log_pending(position);
         Ok(())
     }
 
-    /// An undo's history begins when its turn comes, and not with its task.
+    /// Its history begins when its turn comes, and not with its task.
     fn log_pending(&mut self, step: Position) {
         self.effect(Effect::LogStep { step, state: StepState::Pending, by: self.node() });
     }

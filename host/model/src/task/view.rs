@@ -1,6 +1,7 @@
 //! A task as a node holds it in memory.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -23,10 +24,20 @@ pub struct Task {
     pub version: u32,
     pub head: Head,
     pub steps: BTreeMap<Position, Instance>,
-    /// All of them, by their `batch_worker` steps.
+    /// All of them, by the template's steps.
     pub batches: BTreeMap<Position, Batch>,
     /// The timers that were due when it was loaded.
     pub due: Vec<Timer>,
+    /// Of the names that the commands at hand need. See [`super::Command::mailbox`].
+    pub mailboxes: BTreeMap<String, Mailbox>,
+}
+
+/// The steps that wait for signals of one name, or else the signals that no step has taken yet.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Mailbox {
+    /// The first to wait is first.
+    pub waiting: VecDeque<Position>,
+    pub kept: u32,
 }
 
 /// What runs, events and telemetry need to know of a task.
@@ -52,7 +63,7 @@ impl TaskInfo {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Head {
     pub state: TaskState,
-    /// Steps that are not complete, resolved or skipped.
+    /// Steps that are not [done](Status::is_done).
     pub unfinished: u32,
     /// Steps that are waiting, queued or running.
     pub active: u32,
@@ -60,11 +71,13 @@ pub struct Head {
     pub delayed: u32,
     /// Some step has been claimed, or has begun a wait that is its work.
     pub is_started: bool,
-    /// What keeps its first steps back.
+    /// What keeps its first steps back, or those of its `finally`.
     pub wait: Option<WaitKind>,
     /// Under the template's own `concurrency`.
     pub holds_slot: bool,
     pub undoing: Option<Undoing>,
+    /// Set from when its `finally` begins, which is after any undoing.
+    pub closing: Option<Closing>,
     /// So that the end of any other task need not look for an entry to close.
     pub was_in_dlq: bool,
 }
@@ -77,6 +90,13 @@ pub struct Undoing {
     pub next: Position,
 }
 
+#[derive(Debug, Clone, PartialEq)]
+pub struct Closing {
+    pub ends_as: TaskState,
+    /// `None` if it completes.
+    pub by: Option<Arc<Operator>>,
+}
+
 /// Where a step stands. Users see it as a [`StepState`], which does not tell waits apart.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Status {
@@ -87,12 +107,19 @@ pub enum Status {
     BackingOff,
     Complete,
     Failed,
+    /// It has failed for good under `on_error: continue`, its own or a container's.
+    Handled,
     Cancelled,
     Skipped,
+    /// By its `when`. Its dependents are not skipped with it.
+    PassedOver,
     Resolved,
 }
 
 impl Status {
+    /// Of a group or a loop whose steps are under way.
+    pub const OPEN: Self = Self::Waiting(WaitKind::Steps);
+
     /// At a limit a step has not begun. Any other wait is its work.
     pub fn state(self) -> StepState {
         match self {
@@ -102,16 +129,18 @@ impl Status {
             Self::Waiting(_) | Self::Running(_) => StepState::InProgress,
             Self::BackingOff => StepState::WaitingForRetry,
             Self::Complete => StepState::Complete,
-            Self::Failed => StepState::Error,
+            Self::Failed | Self::Handled => StepState::Error,
             Self::Cancelled => StepState::Cancelled,
-            Self::Skipped => StepState::Skipped,
+            Self::Skipped | Self::PassedOver => StepState::Skipped,
             Self::Resolved => StepState::ResolvedManually,
         }
     }
 
     /// From what is stored. `None` for a step that is in progress with neither a wait nor a claim.
-    pub fn of(state: StepState, wait: Option<WaitKind>, claimed_by: Option<NodeId>) -> Option<Self> {
+    pub fn of(state: StepState, wait: Option<WaitKind>, claimed_by: Option<NodeId>, is_bypassed: bool) -> Option<Self> {
         match state {
+            StepState::Error if is_bypassed => Some(Self::Handled),
+            StepState::Skipped if is_bypassed => Some(Self::PassedOver),
             StepState::Pending => Some(Self::Pending),
             StepState::Enqueued => Some(wait.map_or(Self::Queued, Self::Waiting)),
             StepState::InProgress => wait.map(Self::Waiting).or(claimed_by.map(Self::Running)),
@@ -128,12 +157,19 @@ impl Status {
         if let Self::Waiting(kind) = self { Some(kind) } else { None }
     }
 
+    /// A container that waits for its steps is not, so that a failure among those can block the task.
     pub fn is_active(self) -> bool {
-        matches!(self, Self::Waiting(_) | Self::Queued | Self::Running(_))
+        matches!(self, Self::Waiting(_) | Self::Queued | Self::Running(_)) && self != Self::OPEN
     }
 
+    /// It has no result, and its dependents go on, though its state would not say so.
+    pub fn is_bypassed(self) -> bool {
+        matches!(self, Self::Handled | Self::PassedOver)
+    }
+
+    /// It has ended in a way that lets its dependents go on.
     pub fn is_done(self) -> bool {
-        self.state().is_done()
+        self.state().is_done() || self.is_bypassed()
     }
 
     pub fn has_ended(self) -> bool {
@@ -145,8 +181,14 @@ impl Status {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Instance {
     pub status: Status,
-    /// For a batch's worker, its `batch_worker` step.
+    /// For a batch's worker, or a step in a loop: the template's step that it runs.
     pub worker_of: Option<Position>,
+    /// For a step in a loop, the row of the innermost one.
+    pub in_loop: Option<Position>,
+    /// For a group or a loop, once it has opened.
+    pub body: Option<Body>,
+    /// See [`crate::template::Step::needs_preparation`].
+    pub is_prepared: bool,
     /// Its dependencies that are not done, or that have an ancestor which is not.
     pub waiting_on: u32,
     /// Begun since its last reset.
@@ -170,11 +212,36 @@ pub struct Instance {
     pub retry_at: Option<Timestamp>,
 }
 
+/// How far a group's steps have got, or a loop's instances. For `repeat` those are only the latest round.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Body {
+    /// Of a loop's rows. No instance before `next` waits for its turn.
+    pub first: Position,
+    pub next: Position,
+    pub end: Position,
+    pub unfinished: u32,
+    /// Those that have a step under way. It is kept only in and for loops.
+    pub busy: u32,
+}
+
 impl Instance {
+    /// For a batch's worker, its batch.
+    pub fn batch(&self) -> Option<Position> {
+        self.worker_of.filter(|_| self.in_loop.is_none())
+    }
+
+    /// It or a step within it is active or backing off.
+    pub(super) fn is_busy(&self) -> bool {
+        self.status.is_active() || self.status == Status::BackingOff || self.body.is_some_and(|body| body.busy > 0)
+    }
+
     pub(super) fn pending(worker_of: Option<Position>, waiting_on: u32, now: Timestamp) -> Self {
         Self {
             status: Status::Pending,
             worker_of,
+            in_loop: None,
+            body: None,
+            is_prepared: false,
             waiting_on,
             attempts: 0,
             runs: 0,
@@ -208,6 +275,8 @@ impl Instance {
 
 /// The workers of one `batch_worker` step. That step never runs: it is pending while they do, and completes with the
 /// last of them. So the rules of the graph know nothing of workers.
+///
+/// A step in a loop has one too, for the bounds and the counts of its instances. Their loops' rows say when those start.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Batch {
     pub first_worker: Position,
@@ -221,8 +290,8 @@ pub struct Batch {
 }
 
 impl Batch {
-    /// An undo that gained a worker late may have other batches' workers in between.
-    pub(super) fn positions(&self) -> std::ops::Range<Position> {
+    /// Other steps' workers may be in between.
+    pub(super) fn positions(&self) -> Range<Position> {
         self.first_worker..self.last_worker + 1
     }
 }
@@ -261,5 +330,25 @@ impl Task {
         self.batches.extend(&changes.batches);
         self.head = changes.head.clone();
         self.due.clear();
+        self.mailboxes.clear();
+    }
+
+    /// What an event of a step in a loop is likely to need, as far as the loaded rows tell: its own instance, those around
+    /// it, and each loop's next `upcoming` instances.
+    pub fn rows_around(&self, mut position: Position, upcoming: u32) -> Vec<Range<Position>> {
+        let revision = &self.info.revision;
+        let mut ranges = Vec::new();
+        while let Some(step) = self.steps.get(&position) {
+            let declared = step.worker_of.unwrap_or(position);
+            if let Some(body) = step.body {
+                let rows = revision.rows_of_instance(declared).len() as u32;
+                ranges.push(body.next..body.end.min(body.next.saturating_add(upcoming.saturating_mul(rows))));
+            }
+            let Some((row, of_loop)) = step.in_loop.zip(revision.loop_around(declared)) else { break };
+            let first = revision.row_beside((position, declared), revision.body(of_loop));
+            ranges.extend([first..first + revision.rows_of_instance(of_loop).len() as u32, row..row + 1]);
+            position = row;
+        }
+        ranges
     }
 }

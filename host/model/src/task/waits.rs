@@ -4,6 +4,7 @@
 
 use std::time::Duration;
 
+use super::finally::TIME_TO_STOP;
 use super::readiness::Rank;
 use super::transition::{Applied, Transition};
 use super::{Due, Effect, Entry, EntryKey, Limiter, Status, Timer, TimerKind, WaitKind};
@@ -25,10 +26,11 @@ impl Transition<'_> {
         }
     }
 
-    /// The same for a step, which then goes into the queue.
+    /// The same for a step, which then goes into the queue. A loop begins its next round.
     pub(super) fn proceed(&mut self, position: Position, passed: Option<WaitKind>, rank: Rank) -> Applied {
         match self.next_wait(Some(position), passed)? {
             Some(kind) => self.begin_wait(position, kind),
+            None if self.declared(position)?.kind.is_loop() => self.open_loop(position),
             None => self.enqueue(position, rank),
         }
     }
@@ -56,14 +58,20 @@ impl Transition<'_> {
     fn due(&self, step: Option<Position>, kind: WaitKind) -> Applied<Option<Due>> {
         let after = |seconds| Due::After(Duration::from_secs(seconds));
         let Some(position) = step else {
-            return Ok(self.task.policy.run_at.filter(|_| kind == WaitKind::Start).map(Due::At));
+            return Ok(match kind {
+                WaitKind::Start => self.task.policy.run_at.map(Due::At),
+                WaitKind::Stop => Some(Due::After(TIME_TO_STOP)),
+                _ => None,
+            });
         };
-        Ok(match (kind, &self.declared(position)?.wait) {
+        let declared = self.declared(position)?;
+        Ok(match (kind, &declared.wait) {
             (WaitKind::Signal, Some(Wait::Signal { timeout_seconds, .. })) => timeout_seconds.map(after),
             (WaitKind::Sleep, Some(Wait::SleepSeconds(seconds))) => Some(after(*seconds)),
             (WaitKind::Sleep, Some(Wait::SleepUntil(_))) => {
-                self.task.policy.binding(step, kind).and_then(|binding| binding.until).map(Due::At)
+                self.task.policy.binding(Some(self.declared_at(position)?), kind).and_then(|own| own.until).map(Due::At)
             }
+            (WaitKind::Sleep, None) => declared.control.repeat.as_ref().and_then(|own| own.every_seconds).map(after),
             _ => None,
         })
     }
@@ -86,7 +94,7 @@ impl Transition<'_> {
         self.note_start()
     }
 
-    fn enter_wait(&mut self, step: Option<Position>, kind: WaitKind) -> Applied {
+    pub(super) fn enter_wait(&mut self, step: Option<Position>, kind: WaitKind) -> Applied {
         let key = EntryKey::Wait(step, kind, self.limiter(step, kind)?);
         self.changes.added.insert(key, Entry::Wait { is_admitted: false });
         if let Some(due) = self.due(step, kind)? {

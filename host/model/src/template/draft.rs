@@ -126,7 +126,11 @@ impl Drafts {
         if !self.drafts.iter().any(|draft| draft.steps.iter().any(|step| child(step).is_some())) {
             return;
         }
-        let decides = |template: &Template| template.steps.iter().any(|step| step.kind == StepKind::Decision);
+        let decides = |template: &Template| {
+            template.steps.iter().any(|step| {
+                step.kind == StepKind::Decision || step.control.when.is_some() || step.kind == StepKind::ForEach
+            })
+        };
         let own = Vec::from_iter(self.unbound().zip(&self.drafts).filter(|(template, _)| !decides(template)));
         let starts = Starts::among(own.iter().map(|(template, _)| template), |_, _| false);
         for (index, (template, draft)) in own.iter().enumerate() {
@@ -158,7 +162,7 @@ impl Drafts {
     pub fn check_grants(&mut self, grants: &Grants) {
         for draft in &self.drafts {
             // A default is asked for by every step, and reported once.
-            let asked: BTreeSet<_> = draft.callers().flat_map(|step| step.capabilities.values().flatten()).collect();
+            let asked: BTreeSet<_> = draft.sandboxed().flat_map(|step| step.capabilities.values().flatten()).collect();
             for (capability, location) in asked {
                 if let Err(Denied { what, remedy }) = grants.check(&draft.template.namespace, capability) {
                     self.faults.error(*location, what, || remedy);
@@ -178,6 +182,19 @@ impl Drafts {
     pub fn fill_variables(&mut self, vars: &BTreeMap<String, String>) {
         for step in self.drafts.iter_mut().flat_map(Draft::callers_mut) {
             step.fill_variables(vars, &mut self.faults);
+        }
+        let steps = self.drafts.iter().flat_map(|draft| &draft.steps).filter(|own| !own.step.kind.is_loop());
+        for (expression, location) in steps.flat_map(|own| &own.expressions_at) {
+            let named = expression
+                .references()
+                .iter()
+                .filter(|own| own.variable == "vars")
+                .filter_map(|own| own.fields.first());
+            for name in named.filter(|name| !vars.contains_key(*name)) {
+                let known = suggest(name, vars.keys().map(String::as_str));
+                let message = format!("this server has no `vars.{}`", shorten(name, 100));
+                self.faults.warning(*location, message, || format!("set it under the server's `[vars]`; {known}"));
+            }
         }
     }
 

@@ -112,7 +112,7 @@ properties:
         name: *text
         description: *text
         type: &kind
-          enum: [standard, decision, deferred_convergence, batchable, batch_worker, signal, sleep, task, decision_point, deferred]
+          enum: [standard, decision, deferred_convergence, batchable, batch_worker, signal, sleep, task, http, value, group, decision_point, deferred]
         step_type: *kind
         handler: &handler
           type: [string, object]
@@ -123,6 +123,32 @@ properties:
         compensate: *handler
         dependencies: *texts
         depends_on: *texts
+        when: { type: [string, boolean], description: "An expression. If it is false the step is passed over, and its dependents go on." }
+        with: &filled { type: [object, string], description: "A map, whose texts may hold ${{ EXPRESSION }}." }
+        on_error: { enum: [fail, continue], description: "With continue, a step that fails for good holds nothing up." }
+        for_each: { type: [string, array], description: An expression that gives a list. The step runs once for each item. }
+        parallelism: { type: integer, minimum: 1, default: 100, description: How many items are under way at once. }
+        repeat:
+          type: object
+          required: [until]
+          additionalProperties: false
+          properties:
+            until: { type: [string, boolean], description: "An expression, asked after each round." }
+            every: *duration
+            max: { type: integer, minimum: 1, default: 1000 }
+        steps: { $ref: "#/properties/steps", description: They make the step a group. }
+        value: { description: "The result of a step of type value. Its texts may hold ${{ EXPRESSION }}." }
+        http:
+          type: object
+          required: [url]
+          additionalProperties: false
+          properties:
+            method: { type: string, default: GET }
+            url: { type: string, description: What is filled into its path or its query is percent-encoded. }
+            query: *filled
+            headers: *filled
+            json: { description: A body to send as JSON. }
+            body: { type: string }
         retry: &retry
           type: object
           additionalProperties: false
@@ -164,6 +190,8 @@ properties:
           properties:
             template: { type: string, description: "NAMESPACE/NAME, perhaps with @VERSION." }
             context_from: { type: string, description: The ancestor whose result is the child's context. }
+            context: *filled
+            retry: { anyOf: [*count, *retry], description: How often a child that ends in error is started anew. }
         publishes_events:
           type: array
           items:
@@ -179,6 +207,7 @@ properties:
               publisher: *text
         system_dependency: &inert { description: "Tasker's, and of no effect." }
         composition: *inert
+  finally: { $ref: "#/properties/steps", description: "Steps that run last, however the task ends." }
   environments:
     type: object
     description: Overrides, by the server's environment.

@@ -46,6 +46,18 @@ steps:
   - { name: nap, type: sleep, sleep: { duration: 1m } }
   - { name: hold, type: sleep, sleep: { until: /at } }
   - { name: ship, type: task, task: { template: shop/ship, context_from: ask }, dependencies: [ask] }
+  - { name: again, type: task, task: { template: shop/ship, context: { id: "${{ task.id }}" }, retry: 2 } }
+  - name: each
+    when: "true"
+    for_each: context.items
+    parallelism: 2
+    on_error: continue
+    steps:
+      - { name: poll, handler: a, with: { id: "${{ item }}" }, repeat: { until: result.done, every: 1s, max: 2 } }
+      - { name: get, type: http, http: { method: PUT, url: "https://example.com", query: {}, headers: {}, json: {} } }
+      - { name: put, type: http, http: { url: "https://example.com", body: a } }
+finally:
+  - { name: last, type: value, value: "${{ task.outcome }}" }
 environments:
   test:
     steps: [{ name: ALL, timeout_seconds: 2 }]

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::read::Draft;
-use super::{Isolation, Record, Step, StepKind};
+use super::{ANY_INSTANCE, Isolation, Record, Step, StepKind};
 use crate::fault::Faults;
 use crate::yaml::Node;
 
@@ -14,15 +14,33 @@ pub(super) fn warn(document: &Node, draft: &Draft, faults: &mut Faults) {
     let mut warnings = Warnings(faults);
     let steps = || draft.steps.iter().map(|own| &own.step);
     let by_name: HashMap<_, _> = steps().map(|step| (step.name.as_str(), step)).collect();
-    let step_of = |node: &Node| by_name.get(node.get("name")?.text()?).copied();
+    // For a loop, its body.
+    let named = |name: String| {
+        let mut bodies = std::iter::successors(Some(name), |name| Some(format!("{name}.{ANY_INSTANCE}")));
+        bodies.find_map(|name| match by_name.get(name.as_str()) {
+            Some(step) if step.kind.is_loop() => None,
+            found => Some(found.copied()),
+        })?
+    };
+    let step_of = |node: &Node| named(node.get("name")?.text()?.into());
 
-    for node in list(document, "steps") {
-        let Some(step) = step_of(node) else { continue };
+    let mut pending = Vec::from_iter(
+        ["steps", "finally"].iter().flat_map(|key| list(document, key)).map(|node| (node, step_of(node))),
+    );
+    while let Some((node, step)) = pending.pop() {
+        let Some(step) = step else { continue };
+        let member = |own: &Node| named(format!("{}.{}", step.name, own.get("name")?.text()?));
+        pending.extend(list(node, "steps").iter().map(|own| (own, member(own))));
         // An undo runs as its original says.
-        if !step.kind.has_handler() && node.get("compensate").is_none() {
+        if !step.kind.is_sandboxed() && node.get("compensate").is_none() {
             warnings.without_handler(node, step);
         } else {
             warnings.of_retries(node);
+            if step.kind == StepKind::Http && node.get("compensate").is_none() {
+                for key in ["limits", "env", "isolation"] {
+                    warnings.of(node, key, "on a step of type `http`", "it runs no handler, so remove it");
+                }
+            }
             if step.isolation == Isolation::Reuse && step.record != Record::Never {
                 warnings.of(node, "record", "under `isolation: reuse`", "a reused instance cannot be replayed");
             }
@@ -32,14 +50,14 @@ pub(super) fn warn(document: &Node, draft: &Draft, faults: &mut Faults) {
     for environment in document.get("environments").map_or(&[][..], Node::entries) {
         for node in list(&environment.node, "steps") {
             let has_undo = |step: &Step| by_name.contains_key(format!("{}{}", step.name, super::UNDO).as_str());
-            if let Some(step) = step_of(node).filter(|step| !step.kind.has_handler() && !has_undo(step)) {
+            if let Some(step) = step_of(node).filter(|step| !step.kind.is_sandboxed() && !has_undo(step)) {
                 warnings.without_handler(node, step);
                 warnings.of(node, "handler", "on a step that has none", "remove it");
             }
         }
     }
 
-    if draft.callers().next().is_none() {
+    if draft.sandboxed().next().is_none() {
         for key in ["limits", "capabilities", "env", "isolation", "record"] {
             warnings.of(document, key, "where no step has a handler", "remove it");
         }
@@ -69,7 +87,10 @@ impl Warnings<'_> {
             let hint = match (step.kind, key) {
                 (StepKind::Signal, "timeout_seconds") => "to end the wait, give `signal` a `timeout`, such as 72h",
                 (StepKind::Task, "timeout_seconds") => "to end the wait, give the child's template a `deadline`",
-                (StepKind::Task, "retry") => "give the child's steps their own, or reset this step once it has failed",
+                (StepKind::Task, "retry") => {
+                    "give the child's steps their own, or give `task` a `retry` to start it anew"
+                }
+                (StepKind::Group, _) => "give it to the group's steps",
                 _ => "it runs no handler, so remove it",
             };
             self.of(node, key, &place, hint);

@@ -22,12 +22,39 @@ word_enum! {
         Sleep = "sleep",
         /// Starts a child task, and waits for its result.
         Task = "task",
+        /// Sends one request.
+        Http = "http",
+        /// Its result is written in the template.
+        Value = "value",
+        /// It has steps of its own.
+        Group = "group",
+        /// Runs its body once for each item.
+        ForEach = "for_each",
+        /// Runs its body in rounds.
+        Repeat = "repeat",
     }
 }
 
 impl StepKind {
     pub fn has_handler(self) -> bool {
-        !matches!(self, Self::Signal | Self::Sleep | Self::Task)
+        matches!(
+            self,
+            Self::Standard | Self::Decision | Self::DeferredConvergence | Self::Batchable | Self::BatchWorker
+        )
+    }
+
+    /// It runs under grants, limits and a timeout.
+    pub fn is_sandboxed(self) -> bool {
+        self.has_handler() || self == Self::Http
+    }
+
+    pub fn is_loop(self) -> bool {
+        matches!(self, Self::ForEach | Self::Repeat)
+    }
+
+    /// Its result is made of other steps' results.
+    pub fn is_container(self) -> bool {
+        self.is_loop() || self == Self::Group
     }
 }
 

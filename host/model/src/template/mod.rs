@@ -1,15 +1,19 @@
 //! Templates: reading Tasker's YAML, checking it, and binding it to components.
 
+mod check_expressions;
+mod control;
 mod draft;
 mod editor_schema;
 mod env;
 mod fields;
+mod flatten;
 mod ineffective;
 mod kind;
 mod lifecycle;
 pub mod pasted;
 mod read;
 mod read_capabilities;
+mod read_control;
 mod read_environments;
 mod read_events;
 mod read_kind;
@@ -27,6 +31,8 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
+pub(crate) use control::ANY_INSTANCE;
+pub use control::{Control, ForEach, OnError, Repeat};
 pub use draft::{Bound, Drafts, Wanted};
 pub use editor_schema::editor_schema;
 pub use env::EnvValue;
@@ -98,7 +104,7 @@ pub struct Template {
     pub metadata: Option<Json>,
     pub identity_strategy: IdentityStrategy,
     pub input_schema: Option<Json>,
-    /// Those that it declares, and then an undo for each `compensate`, in the order in which they would run.
+    /// Those that it declares, with `finally` last, and then an undo for each `compensate`, in the order in which they would run.
     pub steps: Vec<Step>,
     #[serde(default)]
     pub triggers: Vec<Trigger>,
@@ -129,7 +135,7 @@ pub struct Step {
     pub description: Option<String>,
     #[serde(rename = "type")]
     pub kind: StepKind,
-    /// This and `component` are blank if it has a `wait`.
+    /// This and `component` are blank unless its kind has a handler.
     pub handler: Handler,
     pub component: Digest,
     pub dependencies: Vec<String>,
@@ -154,6 +160,8 @@ pub struct Step {
     pub flow_limits: FlowLimits,
     /// For an undo, its original.
     pub undoes: Option<Position>,
+    #[serde(default, skip_serializing_if = "Control::is_empty")]
+    pub control: Box<Control>,
 }
 
 impl Step {
@@ -180,6 +188,7 @@ impl Step {
             wait: None,
             flow_limits: FlowLimits::default(),
             undoes: None,
+            control: Box::default(),
         }
     }
 
@@ -197,19 +206,38 @@ impl Step {
 
     /// It acts on the world and may not be tried again, so the host never starts it a second time by itself.
     pub fn is_at_most_once(&self) -> bool {
-        !self.retry.retryable && !self.capabilities.is_empty() && self.kind.has_handler()
+        !self.retry.retryable && self.has_effects()
     }
 
-    /// Of a `batch_worker` step: how many of its workers may be under way at once.
+    pub fn has_effects(&self) -> bool {
+        !self.capabilities.is_empty() && self.kind.is_sandboxed()
+    }
+
+    /// Its `retry`, unless its child has one.
+    pub fn retry_policy(&self) -> RetryPolicy {
+        if let Some(Wait::Task { retry: Some(own), .. }) = self.wait { own } else { self.retry }
+    }
+
+    /// How many of its workers or its instances may be under way at once.
     pub fn parallelism(&self) -> u32 {
-        self.batch_config.as_ref().and_then(|config| config.parallelism).unwrap_or(BatchConfig::DEFAULT_PARALLELISM)
+        let of_batch = || self.batch_config.as_ref()?.parallelism;
+        let of_loop = self.control.for_each.as_ref().map(|own| own.parallelism);
+        of_loop.or_else(of_batch).unwrap_or(BatchConfig::DEFAULT_PARALLELISM)
     }
 
     pub fn bound_component(&self) -> Option<Digest> {
         self.kind.has_handler().then_some(self.component)
     }
 
+    /// What follows the last `*` of its name.
+    pub(crate) fn name_in_instance(&self) -> &str {
+        self.name.rsplit(ANY_INSTANCE).next().unwrap_or_default()
+    }
+
     pub fn worker_name(&self, batch_id: &str) -> String {
+        if self.control.is_repeated {
+            return [batch_id, self.name_in_instance()].concat();
+        }
         match self.name.strip_suffix(UNDO).filter(|_| self.undoes.is_some()) {
             Some(original) => format!("{original}_{batch_id}{UNDO}"),
             None => format!("{}_{batch_id}", self.name),

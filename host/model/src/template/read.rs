@@ -3,11 +3,12 @@
 use std::collections::HashMap;
 
 use super::fields::{Field, Fields};
+use super::flatten::flatten;
 use super::read_capabilities::capabilities;
 use super::read_step::{StepDraft, component, step_limits};
 use super::{
-    Lifecycle, Record, Template, env, ineffective, read_environments, read_events, read_kind, read_schedules,
-    read_waits, stored_form,
+    Lifecycle, Record, Template, check_expressions, env, ineffective, read_environments, read_events, read_kind,
+    read_schedules, read_waits, stored_form,
 };
 use crate::event::Pattern;
 use crate::fault::{Faults, Location};
@@ -39,6 +40,12 @@ impl Draft {
     /// All that calls a handler.
     pub(super) fn callers(&self) -> impl Iterator<Item = &StepDraft> {
         let steps = self.steps.iter().filter(|draft| draft.step.kind.has_handler());
+        steps.chain(self.subscribers.iter().map(|(_, draft)| draft))
+    }
+
+    /// The same with the steps of type `http`: all that grants are for.
+    pub(super) fn sandboxed(&self) -> impl Iterator<Item = &StepDraft> {
+        let steps = self.steps.iter().filter(|draft| draft.step.kind.is_sandboxed());
         steps.chain(self.subscribers.iter().map(|(_, draft)| draft))
     }
 
@@ -82,16 +89,10 @@ fn read_keys(document: &Node, reading: Reading<'_>, faults: &mut Faults) -> Opti
         ..Template::default()
     };
 
-    let mut steps = match fields.get("steps").map(|field| (field, field.list(faults))) {
-        Some((field, items)) if !within_step_limits(field, items.len() as u64, reading.limits, faults) => return None,
-        Some((_, items)) => {
-            items.into_iter().filter_map(|item| StepDraft::read(item, reading.limits, faults)).collect()
-        }
-        None => Vec::new(),
-    };
+    let mut steps = read_steps(&mut fields, reading.limits, faults)?;
     let triggers = read_events::triggers(&mut fields, &steps, faults);
     let mut subscribers = read_events::subscribers(&mut fields, reading.limits, faults);
-    if steps.is_empty() && subscribers.is_empty() && !faults.has_errors() {
+    if steps.iter().all(|draft| draft.step.control.is_in_finally) && subscribers.is_empty() && !faults.has_errors() {
         faults.warning(document.location, "there are no steps, so every task ends at once", || "add `steps`".into());
     }
     let (default_component, default_limits) =
@@ -114,7 +115,8 @@ fn read_keys(document: &Node, reading: Reading<'_>, faults: &mut Faults) -> Opti
     let graph = check_graph(&steps, &positions, faults);
     read_kind::link(&mut steps, &graph, faults);
     read_environments::apply(&mut fields, &mut steps, &positions, reading, faults);
-    read_waits::check(&steps, &positions, &graph, faults);
+    read_waits::check_signal_names(&steps, faults);
+    check_expressions::check(&template, &steps, faults);
     let schedules = read_schedules::schedules(&mut fields, &template, &steps, faults);
     add_undos(&mut steps, &positions, &graph, faults);
 
@@ -124,12 +126,38 @@ fn read_keys(document: &Node, reading: Reading<'_>, faults: &mut Faults) -> Opti
     Some(Draft { template: Template { triggers, schedules, ..template }, steps, subscribers, triggers_at })
 }
 
+/// Those of `steps` and of `finally`, laid out flat. `None` if they are too many.
+fn read_steps(fields: &mut Fields<'_>, limits: &Limits, faults: &mut Faults) -> Option<Vec<StepDraft>> {
+    let lists = ["steps", "finally"].map(|key| fields.get(key));
+    let mut count = 0;
+    let mut pending = Vec::from_iter(lists.iter().flatten().map(|field| field.node));
+    while let Some(list) = pending.pop() {
+        count += list.items().len() as u64;
+        pending.extend(list.items().iter().filter_map(|step| step.get("steps")));
+    }
+    if lists.iter().flatten().next().is_some_and(|field| !within_step_limits(*field, count, limits, faults)) {
+        return None;
+    }
+    let [steps, finally] = lists.map(|field| {
+        let items = field.map(|field| field.list(faults)).unwrap_or_default();
+        items.into_iter().filter_map(|item| StepDraft::read(item, limits, faults)).collect()
+    });
+    Some(flatten(steps, finally, faults))
+}
+
 /// Deepest first, so that each comes after the undos of all that depends on its original.
 fn add_undos(steps: &mut Vec<StepDraft>, positions: &HashMap<String, Position>, graph: &Graph, faults: &mut Faults) {
     let mut undos: Vec<_> = (0..).zip(&mut *steps).filter_map(|(at, draft)| Some((at, draft.take_undo(at)?))).collect();
     if !undos.is_empty() && graph.cycles().is_empty() {
         let levels = graph.levels();
-        undos.sort_by_key(|(at, _)| std::cmp::Reverse((levels[*at as usize], *at)));
+        undos.sort_by_cached_key(|(at, _)| {
+            let outwards = std::iter::successors(Some(*at), |&at| steps[at as usize].step.control.parent);
+            // A group ends after its steps, and so is undone before them.
+            let mut path =
+                Vec::from_iter([(u32::MAX, 0)].into_iter().chain(outwards.map(|at| (levels[at as usize], at))));
+            path.reverse();
+            std::cmp::Reverse(path)
+        });
     }
     for (_, undo) in undos {
         if let Some(&twin) = positions.get(&undo.step.name) {
@@ -175,20 +203,49 @@ pub(super) fn names(steps: &[StepDraft]) -> impl Iterator<Item = &str> + Clone {
     steps.iter().map(|draft| draft.step.name.as_str())
 }
 
+/// The steps that `draft` depends on, among those beside it.
+fn dependencies(
+    draft: &StepDraft,
+    steps: &[StepDraft],
+    positions: &HashMap<String, Position>,
+    faults: &mut Faults,
+) -> Vec<Position> {
+    let StepDraft { step, dependencies_at, .. } = draft;
+    let prefix = step.control.parent.map_or(0, |group| steps[group as usize].step.name.len() + 1);
+    let is_beside = |other: &StepDraft| {
+        let (own, other) = (&step.control, &other.step.control);
+        own.parent == other.parent && own.is_in_finally == other.is_in_finally
+    };
+    let find = |(dependency, &location): (&String, &Location)| {
+        let found = positions.get(dependency).copied();
+        found.filter(|&at| is_beside(&steps[at as usize])).or_else(|| {
+            let written = &dependency[prefix..];
+            let is_nested = |other: &StepDraft| {
+                other.step.control.parent.is_some() && other.step.name.rsplit('.').next() == Some(written)
+            };
+            let is_elsewhere = found.is_some() || positions.contains_key(written) || steps.iter().any(is_nested);
+            let why = if is_elsewhere { "is not in the same list of steps" } else { "does not exist" };
+            faults.error(
+                location,
+                format!("step `{}` depends on `{}`, which {why}", step.name, excerpt(written)),
+                || {
+                    let others = steps.iter().filter(|other| is_beside(other) && other.step.name != step.name);
+                    match (is_elsewhere, step.control.parent, step.control.is_in_finally) {
+                        (false, ..) => suggest(written, others.map(|other| &other.step.name[prefix..])),
+                        (_, Some(_), _) => "give that dependency to the group, whose ancestors its steps see".into(),
+                        (_, None, true) => "remove it: `finally` comes after all other steps, and sees them".into(),
+                        (_, None, false) => "depend on its group; and nothing can come after `finally`".into(),
+                    }
+                },
+            );
+            None
+        })
+    };
+    step.dependencies.iter().zip(dependencies_at).filter_map(find).collect()
+}
+
 fn check_graph(steps: &[StepDraft], positions: &HashMap<String, Position>, faults: &mut Faults) -> Graph {
-    let mut edges = Vec::new();
-    for StepDraft { step, dependencies_at, .. } in steps {
-        let known = step.dependencies.iter().zip(dependencies_at).filter_map(|(dependency, &location)| {
-            positions.get(dependency).copied().or_else(|| {
-                let message =
-                    format!("step `{}` depends on `{}`, which does not exist", step.name, excerpt(dependency));
-                faults.error(location, message, || suggest(dependency, names(steps).filter(|name| *name != step.name)));
-                None
-            })
-        });
-        edges.push(known.collect());
-    }
-    let graph = Graph::new(edges);
+    let graph = Graph::new(steps.iter().map(|draft| dependencies(draft, steps, positions, faults)).collect());
     for cycle in graph.cycles() {
         let path: Vec<_> = cycle.iter().chain(&cycle[..1]).map(|&at| steps[at as usize].step.name.as_str()).collect();
         let first = &steps[cycle[0] as usize];

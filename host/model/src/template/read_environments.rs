@@ -29,9 +29,13 @@ pub(super) fn apply(
             let Some((name, location)) = target.and_then(|field| Some((field.text(faults)?, field.location()))) else {
                 continue;
             };
-            let chosen = match positions.get(name) {
+            let chosen = match positions.get(name).map(|&position| position as usize) {
                 _ if name == "ALL" => 0..steps.len(),
-                Some(&position) => position as usize..position as usize + 1,
+                Some(position) => {
+                    // What is overridden belongs to a loop's body, which comes next.
+                    let body = position + steps[position..].iter().take_while(|own| own.step.kind.is_loop()).count();
+                    body..body + 1
+                }
                 None => {
                     let message = format!("there is no step `{}` to override", excerpt(name));
                     faults.warning(location, message, || suggest(name, names(steps).chain(["ALL"])));

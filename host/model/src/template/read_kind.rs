@@ -12,11 +12,19 @@ use crate::text::{excerpt, suggest};
 
 /// `None` is a fault.
 pub(super) fn kind(fields: &mut Fields<'_>, faults: &mut Faults) -> Option<StepKind> {
-    let Some(field) = fields.either("type", "step_type", faults) else { return Some(StepKind::Standard) };
+    let Some(field) = fields.either("type", "step_type", faults) else {
+        return Some(if fields.get("steps").is_some() { StepKind::Group } else { StepKind::Standard });
+    };
     match field.text(faults)? {
         // As Tasker's manual spells them.
         "decision_point" => Some(StepKind::Decision),
         "deferred" => Some(StepKind::DeferredConvergence),
+        key @ ("for_each" | "repeat") => {
+            faults.error(field.location(), format!("`{key}` is no type"), || {
+                "it is a key of the step, beside its `type`".into()
+            });
+            None
+        }
         _ => field.word(faults),
     }
 }

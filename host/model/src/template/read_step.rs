@@ -5,7 +5,10 @@ use std::collections::BTreeMap;
 use super::env::{self, EnvValue, WrittenEnv};
 use super::fields::{Field, Fields};
 use super::read_capabilities::{Asked, capabilities};
-use super::{Isolation, Lifecycle, Record, Step, StepKind, UNDO, read_events, read_kind, read_waits, variables};
+use super::read_control::{self, Places};
+use super::{
+    Control, Isolation, Lifecycle, Record, Step, StepKind, UNDO, read_events, read_kind, read_waits, variables,
+};
 use crate::component::ComponentRef;
 use crate::fault::{Faults, Location};
 use crate::grants::Capability;
@@ -31,6 +34,9 @@ pub(super) struct StepDraft {
     /// `None` if the handler could not be read, which is a fault already.
     pub(super) callable_at: Option<Location>,
     pub(super) wait_at: Location,
+    pub(super) expressions_at: Places,
+    /// A group's steps, until they are laid out flat.
+    pub(super) members: Vec<Self>,
     /// With only its handler read.
     compensate: Option<Box<Self>>,
     initialization: Vec<Entry>,
@@ -78,8 +84,13 @@ impl StepDraft {
             publishers_at,
             ..running
         };
-        if let Some((wait, at)) = kind.and_then(|_| read_waits::wait(&mut fields, &draft.step, faults)) {
-            (draft.step.wait, draft.wait_at) = (Some(wait), at);
+        if kind.is_some() {
+            let places = &mut draft.expressions_at;
+            *draft.step.control = read_control::control(&mut fields, draft.step.kind, places, faults);
+            if let Some((wait, at)) = read_waits::wait(&mut fields, &draft.step, places, faults) {
+                (draft.step.wait, draft.wait_at) = (Some(wait), at);
+            }
+            draft.members = Self::read_members(&mut fields, draft.step.kind, limits, faults);
         }
         match fields.get("handler") {
             handler if !draft.step.kind.has_handler() => draft.refuse_what_needs_a_handler(handler, faults),
@@ -90,15 +101,63 @@ impl StepDraft {
             None => {}
         }
         draft.compensate = fields.get("compensate").map(|field| Self::compensation(field, faults).into());
-        fields.allow(&["system_dependency", "composition", "signal", "sleep", "task"]);
+        fields.allow(&["system_dependency", "composition", "signal", "sleep", "task", "steps", "value", "http"]);
+        fields.allow(&["when", "with", "on_error", "for_each", "parallelism", "repeat"]);
         fields.warn_of_the_rest(faults);
         (!draft.step.name.is_empty()).then_some(draft)
+    }
+
+    fn read_members(fields: &mut Fields<'_>, kind: StepKind, limits: &Limits, faults: &mut Faults) -> Vec<Self> {
+        let example = "[{name: charge, handler: orders.charge}]";
+        let field =
+            if kind == StepKind::Group { fields.require("steps", example, faults) } else { fields.get("steps") };
+        let Some(field) = field else { return Vec::new() };
+        if kind != StepKind::Group {
+            let message = format!("a step of type `{kind}` has no `steps`");
+            faults.error(field.location(), message, || "remove its `type`, to make it a group".into());
+            return Vec::new();
+        }
+        if matches!(&*field.node.value, yaml::Value::List(items) if items.is_empty()) {
+            faults.error(field.location(), "the group has no steps", || "give it one, or remove it".into());
+        }
+        let items = field.list(faults);
+        items
+            .into_iter()
+            .filter_map(|item| stacker::maybe_grow(256 << 10, 2 << 20, || Self::read(item, limits, faults)))
+            .collect()
+    }
+
+    /// The loop that this step becomes the body of. It takes the step's place in the graph.
+    pub(super) fn take_loop(&mut self, kind: StepKind, control: Control) -> Self {
+        let own = &mut self.step;
+        // A failed item leaves a null in the list, but a failed round ends its loop.
+        let on_error =
+            if kind == StepKind::Repeat { std::mem::take(&mut own.control.on_error) } else { own.control.on_error };
+        let step = Step {
+            name: own.name.clone(),
+            description: own.description.take(),
+            kind,
+            dependencies: std::mem::take(&mut own.dependencies),
+            control: Control { when: own.control.when.take(), on_error, ..control }.into(),
+            ..Step::blank()
+        };
+        Self {
+            step,
+            dependencies_at: std::mem::take(&mut self.dependencies_at),
+            expressions_at: self.expressions_at.clone(),
+            ..Self::blank(self.name_at)
+        }
+    }
+
+    pub(super) fn has_undo(&self) -> bool {
+        self.compensate.is_some()
     }
 
     fn refuse_what_needs_a_handler(&self, handler: Option<Field<'_>>, faults: &mut Faults) {
         let events = self.step.publishes_events.iter().zip(&self.publishers_at);
         let publishers = events.filter(|(event, _)| event.publisher.is_some()).map(|(_, at)| ("`publisher`", *at));
-        let limits = (!self.step.flow_limits.is_empty()).then_some(("`concurrency` or `rate_limit`", self.name_at));
+        let limits = (!self.step.flow_limits.is_empty() && !self.step.kind.is_sandboxed())
+            .then_some(("`concurrency` or `rate_limit`", self.name_at));
         for (what, at) in
             handler.map(|field| ("`handler`", field.location())).into_iter().chain(limits).chain(publishers)
         {
@@ -131,6 +190,12 @@ impl StepDraft {
             wait: None,
             flow_limits: Default::default(),
             undoes: Some(position),
+            control: Control {
+                is_repeated: original.control.is_repeated,
+                with: original.control.with,
+                ..Control::default()
+            }
+            .into(),
             ..original
         };
         let component = undo.component.or_else(|| self.component.clone());
@@ -165,6 +230,8 @@ impl StepDraft {
             capabilities: Asked::default(),
             env: WrittenEnv::new(),
             wait_at: name_at,
+            expressions_at: Places::new(),
+            members: Vec::new(),
             compensate: None,
             component: None,
             name_at,
@@ -295,7 +362,7 @@ pub(super) fn step_limits(fields: &mut Fields<'_>, limits: &Limits, faults: &mut
     asked
 }
 
-fn retry(fields: &mut Fields<'_>, faults: &mut Faults) -> Option<RetryPolicy> {
+pub(super) fn retry(fields: &mut Fields<'_>, faults: &mut Faults) -> Option<RetryPolicy> {
     let mut fields = fields.get("retry")?.map(faults)?;
     let default = RetryPolicy::default();
     let mut up_to = |key, most, hint| fields.get(key)?.number(0..=most, hint, faults);

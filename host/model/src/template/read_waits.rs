@@ -1,17 +1,18 @@
 //! Reads `signal`, `sleep`, `task`, `concurrency` and `rate_limit`.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use super::fields::{Field, Fields};
-use super::read_step::StepDraft;
+use super::read_control::{Places, interpolated, interpolated_map};
+use super::read_step::{self, StepDraft};
 use super::{FlowLimits, Limit, StepKind, Wait, check_namespace};
+use crate::expression::Interpolated;
 use crate::fault::{Faults, Location};
-use crate::graph::Graph;
-use crate::id::Position;
 use crate::json::Json;
+use crate::retry::RetryPolicy;
 use crate::schema::Schema;
 use crate::task::TemplateName;
-use crate::text::{excerpt, parse_duration, suggest};
+use crate::text::{excerpt, parse_duration};
 
 pub(super) fn seconds(field: Field<'_>, faults: &mut Faults) -> Option<u64> {
     field.parsed(faults, parse_duration).map(|length| length.as_secs())
@@ -28,7 +29,12 @@ fn pointer(field: Field<'_>, faults: &mut Faults) -> Option<String> {
 }
 
 /// The block that is named as the step's type is, with its place. `None` for a step with a handler.
-pub(super) fn wait(fields: &mut Fields<'_>, step: &super::Step, faults: &mut Faults) -> Option<(Wait, Location)> {
+pub(super) fn wait(
+    fields: &mut Fields<'_>,
+    step: &super::Step,
+    places: &mut Places,
+    faults: &mut Faults,
+) -> Option<(Wait, Location)> {
     let mut own = None;
     for kind in [StepKind::Signal, StepKind::Sleep, StepKind::Task] {
         match fields.get(kind.as_str()) {
@@ -49,16 +55,19 @@ pub(super) fn wait(fields: &mut Fields<'_>, step: &super::Step, faults: &mut Fau
     };
     let at = own?.location();
     let wait = match step.kind {
-        StepKind::Signal => signal(&mut block, step.result_schema.as_ref(), faults),
+        StepKind::Signal => signal(&mut block, step.result_schema.as_ref(), places, faults),
         StepKind::Sleep => sleep(&mut block, at, faults),
-        _ => child(&mut block, faults),
+        _ => child(&mut block, places, faults),
     };
     block.refuse_the_rest(faults);
     Some((wait?, at))
 }
 
-fn signal(block: &mut Fields<'_>, schema: Option<&Json>, faults: &mut Faults) -> Option<Wait> {
-    let name = block.require("name", "approved", faults).and_then(|field| field.label(255, faults));
+fn signal(block: &mut Fields<'_>, schema: Option<&Json>, places: &mut Places, faults: &mut Faults) -> Option<Wait> {
+    let field = block.require("name", "approved", faults);
+    let name = field.and_then(|field| field.label(255, faults));
+    let name_from =
+        field.filter(|_| name.is_some_and(Interpolated::is_in)).and_then(|own| interpolated(own, places, faults));
     let (timeout, default) = (block.get("timeout"), block.get("default"));
     if let Some(field) = default {
         if timeout.is_none() {
@@ -67,7 +76,12 @@ fn signal(block: &mut Fields<'_>, schema: Option<&Json>, faults: &mut Faults) ->
         check_against(schema, &field.node.to_json(), ("default", "result_schema"), field.location(), faults);
     }
     let timeout_seconds = timeout.and_then(|field| seconds(field, faults));
-    Some(Wait::Signal { name: name?.into(), timeout_seconds, default: default.map(|field| field.node.to_json()) })
+    Some(Wait::Signal {
+        name: name?.into(),
+        name_from,
+        timeout_seconds,
+        default: default.map(|field| field.node.to_json()),
+    })
 }
 
 pub(super) fn check_against(
@@ -95,7 +109,7 @@ fn sleep(block: &mut Fields<'_>, at: Location, faults: &mut Faults) -> Option<Wa
     }
 }
 
-fn child(block: &mut Fields<'_>, faults: &mut Faults) -> Option<Wait> {
+fn child(block: &mut Fields<'_>, places: &mut Places, faults: &mut Faults) -> Option<Wait> {
     let name = |text: &str| {
         let refuse = |hint: &str| format!("`{}` names no template; {hint}", excerpt(text));
         let name = text.parse::<TemplateName>().map_err(refuse)?;
@@ -103,7 +117,21 @@ fn child(block: &mut Fields<'_>, faults: &mut Faults) -> Option<Wait> {
     };
     let template = block.require("template", "shipping/dispatch", faults).and_then(|field| field.parsed(faults, name));
     let context_from = block.get("context_from").and_then(|field| field.text(faults)).map(Into::into);
-    Some(Wait::Task { template: template?, context_from })
+    let context = block.get("context").and_then(|field| {
+        if context_from.is_some() {
+            faults
+                .error(field.location(), "`context_from` gives the context already", || "remove one of the two".into());
+        }
+        interpolated_map(field, places, faults)
+    });
+    let retry = match block.get("retry") {
+        Some(count) if count.scalar().is_some() => {
+            let again = count.number(0..=1_000_000, "it is how often the child is started anew", faults);
+            again.map(|again| RetryPolicy { max_attempts: again as u32 + 1, ..RetryPolicy::default() })
+        }
+        _ => read_step::retry(block, faults),
+    };
+    Some(Wait::Task { template: template?, context_from, context, retry })
 }
 
 pub(super) fn flow_limits(fields: &mut Fields<'_>, faults: &mut Faults) -> FlowLimits {
@@ -120,27 +148,13 @@ pub(super) fn flow_limits(fields: &mut Fields<'_>, faults: &mut Faults) -> FlowL
     FlowLimits { concurrency: limit("concurrency", false), rate_limit: limit("rate_limit", true) }
 }
 
-/// What can be told only from the other steps.
-pub(super) fn check(steps: &[StepDraft], positions: &HashMap<String, Position>, graph: &Graph, faults: &mut Faults) {
+pub(super) fn check_signal_names(steps: &[StepDraft], faults: &mut Faults) {
     let mut signals = HashSet::new();
-    for (position, StepDraft { step, wait_at, .. }) in (0..).zip(steps) {
-        match &step.wait {
-            Some(Wait::Signal { name, .. }) if !signals.insert(name) => {
-                faults
-                    .error(*wait_at, format!("another step waits for the signal `{name}` too"), || "rename one".into());
-            }
-            Some(Wait::Task { context_from: Some(source), .. }) => {
-                let has_result = |at: &Position| steps[*at as usize].step.kind != StepKind::BatchWorker;
-                if !positions.get(source).is_some_and(|at| has_result(at) && graph.is_ancestor(*at, position)) {
-                    let message =
-                        format!("`context_from` is `{}`, which is no ancestor with one result", excerpt(source));
-                    faults.error(*wait_at, message, || {
-                        let ancestors: Vec<_> = graph.ancestors(position).into_iter().filter(has_result).collect();
-                        suggest(source, ancestors.iter().map(|&at| steps[at as usize].step.name.as_str()))
-                    });
-                }
-            }
-            _ => {}
+    for StepDraft { step, wait_at, .. } in steps {
+        if let Some(Wait::Signal { name, name_from: None, .. }) = &step.wait
+            && !signals.insert(name)
+        {
+            faults.error(*wait_at, format!("another step waits for the signal `{name}` too"), || "rename one".into());
         }
     }
 }

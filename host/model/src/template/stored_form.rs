@@ -3,6 +3,7 @@
 //! It works on the YAML tree, so that a fault in an edited copy keeps its line, and what it does not know is left for the
 //! reader to refuse.
 
+use super::StepKind;
 use crate::yaml::{Entry, Node, Value};
 
 /// `None` for a template as people write it.
@@ -11,7 +12,7 @@ pub(super) fn rewrite(document: &Node) -> Option<Node> {
     let is_stored = |node: &&Node| has(node, "gates") && has(node, "deadline_seconds");
     let stored = [Some(document), document.get("configuration")].into_iter().flatten().find(is_stored)?;
     Some(rewrite_entries(stored, |entry| match entry.key.as_str() {
-        "steps" => vec![with(entry, "steps", steps(&entry.node))],
+        "steps" => steps(entry),
         "subscribers" => {
             // They have the template's, and no key of their own for it.
             let lifecycle = entry.node.items().first().and_then(|own| own.get("step")?.entry("lifecycle"));
@@ -31,31 +32,94 @@ fn ordinary(entry: &Entry) -> Vec<Entry> {
         }
         "deadline_seconds" => vec![length(entry, "deadline")],
         "per_seconds" => vec![length(entry, "per")],
+        "every_seconds" => vec![length(entry, "every")],
         "catch_up_seconds" => vec![length(entry, "catch_up")],
         _ => vec![entry.clone()],
     }
 }
 
-/// Each undo goes back into its original, as `compensate`.
-fn steps(list: &Node) -> Node {
-    if list.items().is_empty() {
-        return list.clone();
+/// `steps` and `finally`. Each undo goes back into its original, as `compensate`, and each step into its group or its loop.
+fn steps(entry: &Entry) -> Vec<Entry> {
+    let stored = entry.node.items();
+    if stored.is_empty() {
+        return vec![entry.clone()];
     }
-    let mut steps = Vec::from_iter(list.items().iter().map(|own| Some(step(own))));
-    for (index, undo) in list.items().iter().enumerate() {
+    let earlier = |link: &Entry, index| link.node.text()?.parse::<usize>().ok().filter(|at| *at < index);
+    let mut steps = Vec::from_iter(stored.iter().map(|own| Some(step(own))));
+    for (index, undo) in stored.iter().enumerate() {
         let Some(link) = undo.entry("undoes") else { continue };
-        let original = link.node.text().and_then(|text| text.parse::<usize>().ok()).filter(|at| *at < index);
-        if let (Some(Some(original)), Some(handler)) = (original.map(|at| &mut steps[at]), handler(undo)) {
+        if let (Some(Some(original)), Some(handler)) = (earlier(link, index).map(|at| &mut steps[at]), handler(undo)) {
             *original = extended(original, with(link, "compensate", handler));
             steps[index] = None;
         }
     }
-    list.holding(Value::List(steps.into_iter().flatten().collect()))
+    let mut members = vec![Vec::new(); stored.len()];
+    let mut finally = Vec::new();
+    // From the last, as a step comes after the one that contains it.
+    for (index, own) in stored.iter().enumerate().rev() {
+        let Some(step) = steps[index].take().map(|step| containing(step, std::mem::take(&mut members[index]))) else {
+            continue;
+        };
+        let control = |key| own.get("control")?.entry(key);
+        match control("parent").and_then(|link| earlier(link, index)) {
+            Some(parent) => members[parent].insert(0, step),
+            None if control("is_in_finally").is_some_and(|own| own.node.text() == Some("true")) => {
+                finally.insert(0, step)
+            }
+            None => steps[index] = Some(step),
+        }
+    }
+    let list = |key, steps| with(entry, key, entry.node.holding(Value::List(steps)));
+    vec![list("steps", steps.into_iter().flatten().collect()), list("finally", finally)]
+}
+
+fn containing(step: Node, members: Vec<Node>) -> Node {
+    let (Some(kind), Some(first)) = (step.entry("type"), members.first()) else { return step };
+    if kind.node.text() == Some("group") {
+        let prefix = format!("{}.", step.get("name").and_then(Node::text).unwrap_or_default());
+        let members = Value::List(members.iter().map(|member| unqualified(member, &prefix)).collect());
+        return extended(&step, with(kind, "steps", step.holding(members)));
+    }
+    let of_loop = ["name", "description", "dependencies", "when", "on_error", "for_each", "parallelism", "repeat"];
+    let own = Vec::from_iter(of_loop.iter().filter_map(|key| step.entry(key)));
+    let of_body = first.entries().iter().filter(|entry| own.iter().all(|own| own.key != entry.key));
+    step.holding(Value::Map(own.iter().copied().chain(of_body).cloned().collect()))
+}
+
+/// With the names that it has inside its group.
+fn unqualified(step: &Node, prefix: &str) -> Node {
+    let local = |name: &Node| match name.text().and_then(|text| text.strip_prefix(prefix)) {
+        Some(text) => name.holding(Value::Scalar { text: text.into(), plain: false }),
+        None => name.clone(),
+    };
+    rewrite_entries(step, |entry| {
+        let node = match entry.key.as_str() {
+            "name" | "worker_template" => local(&entry.node),
+            "dependencies" => each(&entry.node, local),
+            "batch_config" => unqualified(&entry.node, prefix),
+            _ => entry.node.clone(),
+        };
+        vec![with(entry, &entry.key, node)]
+    })
+}
+
+fn control(entry: &Entry) -> Vec<Entry> {
+    match entry.key.as_str() {
+        "parent" | "is_repeated" | "is_in_finally" => Vec::new(),
+        "for_each" => {
+            let list = entry.node.entry("list").map(|list| with(list, "for_each", list.node.clone()));
+            list.into_iter().chain(entry.node.entry("parallelism").cloned()).collect()
+        }
+        "repeat" => vec![with(entry, "repeat", rewrite_entries(&entry.node, ordinary))],
+        _ => vec![entry.clone()],
+    }
 }
 
 fn step(step: &Node) -> Node {
+    let kind = step.get("type").and_then(Node::text).and_then(|kind| kind.parse::<StepKind>().ok());
     rewrite_entries(step, |entry| match entry.key.as_str() {
-        "handler" if step.get("wait").is_some() => Vec::new(),
+        "handler" if kind.is_some_and(|kind| !kind.has_handler()) => Vec::new(),
+        "control" => present(&entry.node).flat_map(control).collect(),
         "handler" => Vec::from_iter(handler(step).map(|handler| with(entry, "handler", handler))),
         "component" => Vec::new(),
         "wait" => present(&entry.node).map(wait).collect(),
@@ -71,6 +135,7 @@ fn handler(step: &Node) -> Option<Node> {
 fn wait(entry: &Entry) -> Entry {
     let sleep = |only: Entry| with(entry, "sleep", entry.node.holding(Value::Map(vec![only])));
     let in_block = |own: &Entry| match own.key.as_str() {
+        "name_from" => Vec::new(),
         "timeout_seconds" => vec![length(own, "timeout")],
         "template" => {
             let [namespace, name, version] = ["namespace", "name", "version"].map(|key| own.node.get(key)?.text());

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::expression::Interpolated;
 use crate::json::Json;
+use crate::retry::RetryPolicy;
 use crate::task::TemplateName;
 use crate::words::word_enum;
 
@@ -17,12 +19,15 @@ word_enum! {
     }
 }
 
-/// What a step with no handler does.
+/// What a step waits for, in place of running a handler.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Wait {
     Signal {
         name: String,
+        /// The name again, if it has an expression in it.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        name_from: Option<Interpolated>,
         timeout_seconds: Option<u64>,
         /// Its result at the timeout. With none, it fails then.
         #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -35,6 +40,11 @@ pub enum Wait {
         template: TemplateName,
         /// The ancestor whose result is the child's context.
         context_from: Option<String>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        context: Option<Interpolated>,
+        /// For a child that ends in `error`.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        retry: Option<RetryPolicy>,
     },
 }
 

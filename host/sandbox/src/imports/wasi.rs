@@ -68,3 +68,8 @@ impl HostMonotonicClock for MonotonicClock {
         self.0.read_clock(1, self.1.elapsed().as_nanos() as u64)
     }
 }
+
+/// The same as a time.
+pub(crate) fn timestamp(tape: &Tape) -> jiff::Timestamp {
+    jiff::Timestamp::from_duration(wall_clock(tape).try_into().unwrap_or_default()).unwrap_or_default()
+}

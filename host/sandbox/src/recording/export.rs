@@ -27,6 +27,7 @@ pub struct Export {
     /// The template's step that it is, or is a worker of.
     pub declared: Position,
     pub step_name: String,
+    /// For a step of type `http`, its request. No component follows then.
     pub inputs: Option<Json>,
     pub run: u32,
     pub attempt: u32,

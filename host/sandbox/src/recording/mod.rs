@@ -41,14 +41,14 @@ pub struct Recording {
 }
 
 impl Recording {
-    /// Takes in the results that it left out, which never change. `step` is its own step's name.
-    pub fn make_whole<'a>(&mut self, step: &str, result_of: impl Fn(&str) -> Option<&'a Json>) {
+    /// Takes in the results that it left out, which never change.
+    pub fn make_whole<'a>(&mut self, own_result: Option<&Json>, result_of: impl Fn(&str) -> Option<&'a Json>) {
         for name in std::mem::take(&mut self.taken.ancestors) {
             let answer = result_of(&name).map(|result| format!("[{}]", result.as_str()));
             self.taken.entries.push(Entry { asked: tape::result_question(&name), answer, ..Entry::default() });
         }
         if let RecordedEnd::Succeeded(digest) = &mut self.ending {
-            *digest = result_of(step).map(digest_of);
+            *digest = own_result.map(digest_of);
         }
     }
 

@@ -1,4 +1,5 @@
 use std::collections::BTreeMap;
+use std::future::pending;
 
 use stepwell_model::id::{RevisionId, StepId};
 use stepwell_model::revision::Revision;
@@ -18,10 +19,10 @@ pub struct Replay {
 }
 
 impl Sandbox {
-    /// Runs an exported run again. `secrets` are the values of the readable ones.
+    /// Runs an exported run again. `secrets` are the values of the readable ones. A step of type `http` has no `code`.
     pub async fn replay(
         &self,
-        code: &Code,
+        code: Option<&Code>,
         is_mended: bool,
         export: Export,
         secrets: BTreeMap<String, String>,
@@ -49,8 +50,17 @@ impl Sandbox {
         };
         let tape = Tape::playing(recording, secrets);
         let _slot = self.slots.acquire().await;
-        let mut instance = self.new_instance(code, call, limits, tape.clone());
-        let Run { end, mut logs, .. } = self.run_in(&mut instance, code, call, None, std::future::pending()).await;
+        let Run { end, mut logs, .. } = match code {
+            Some(code) => {
+                let mut instance = self.new_instance(code, call, limits, tape.clone());
+                self.run_in(&mut instance, code, call, None, pending()).await
+            }
+            None => {
+                let request = export.inputs.as_ref().and_then(|request| serde_json::from_str(request.as_str()).ok());
+                self.send_with(call, request.ok_or("the recording has no component")?, limits, tape.clone(), pending())
+                    .await
+            }
+        };
         // No tape has the moment of a timeout, and this machine may get further than the node did.
         if let Some(end) = cut_off.filter(|_| !is_mended) {
             logs.truncate(log_lines);

@@ -55,8 +55,8 @@ impl TaskCache {
     /// `None` unless the write would prove each view that the plan rests on. A refusal alone writes nothing, and so
     /// could come from a stale view unnoticed.
     pub(super) fn plan_from_memory(&self, commands: &[Command], now: Stamp) -> Option<Plan> {
-        // Only a new view knows which timers are due.
-        commands.iter().all(|command| !matches!(command, Command::FireTimers(_))).then_some(())?;
+        // Only a view that was just loaded knows which timers are due, or has a mailbox.
+        commands.iter().all(|own| !matches!(own, Command::FireTimers(_)) && own.mailbox().is_none()).then_some(())?;
         let subjects = || commands.iter().filter_map(Command::subject);
         subjects().all(|task| self.views.contains_key(&task)).then_some(())?;
         self.plan(commands, now).ok().filter(|plan| subjects().all(|task| plan.writes.contains_key(&task)))

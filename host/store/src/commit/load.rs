@@ -1,6 +1,6 @@
 //! Reads views from `stepwell.load_tasks`.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,14 +12,14 @@ use stepwell_model::record::Stamp;
 use stepwell_model::revision::Revision;
 use stepwell_model::state::StepState;
 use stepwell_model::task::{
-    Command, Due, Head, Instance, Missing, Policy, Status, Task, TaskInfo, Timer, Undoing, WaitKind,
+    Closing, Command, Due, Head, Instance, Mailbox, Missing, Policy, Status, Task, TaskInfo, Timer, Undoing, WaitKind,
 };
 use tokio_postgres::Row;
 use uuid::Uuid;
 
 use super::rows::{BatchRow, TimerRow};
 use super::{Commit, TaskCache};
-use crate::rows::{Columns, Count, Word, amount};
+use crate::rows::{Columns, Count, Word, amount, body};
 use crate::transaction::Transaction;
 use crate::{Store, StoreError};
 
@@ -75,7 +75,47 @@ impl Store {
                 own.workers.0 += 1;
             }
         }
-        self.load_tasks(transaction, cache, Vec::from_iter(wanted.into_values()), commit.lock_timeout).await
+        self.load_tasks(transaction, cache, Vec::from_iter(wanted.into_values()), commit.lock_timeout).await?;
+        self.load_loops(transaction, cache, commit.commands).await?;
+        load_mailboxes(transaction, cache, commit.commands).await
+    }
+
+    /// The rows around each step that is in a loop, which `apply` would otherwise ask for one by one.
+    async fn load_loops(
+        &self,
+        transaction: &Transaction<'_>,
+        cache: &mut TaskCache,
+        commands: &[Command],
+    ) -> Result<(), StoreError> {
+        let mut steps = BTreeMap::<TaskId, Vec<Position>>::new();
+        for command in commands {
+            let Some(view) =
+                command.subject().and_then(|task| cache.views.get(&task)).filter(|view| !view.batches.is_empty())
+            else {
+                continue;
+            };
+            let of_timers = || Vec::from_iter(view.due.iter().filter_map(|timer| timer.step));
+            steps.entry(view.info.id).or_insert_with(of_timers).extend(command.step());
+        }
+        // Each round finds the loops around those of the last.
+        let mut asked = HashSet::new();
+        loop {
+            let mut wanted = Vec::new();
+            for (&task, steps) in &steps {
+                let mut own = Wanted { even_if_current: true, ..Wanted::of(task, cache) };
+                let view = &cache.views[&task];
+                for range in steps.iter().flat_map(|&step| view.rows_around(step, steps.len() as u32)) {
+                    if asked.insert((task, range.clone())) && range.clone().any(|row| !view.steps.contains_key(&row)) {
+                        own.add(range);
+                    }
+                }
+                wanted.extend((!own.firsts.is_empty()).then_some(own));
+            }
+            if wanted.is_empty() {
+                return Ok(());
+            }
+            self.load_tasks(transaction, cache, wanted, None).await?;
+        }
     }
 
     pub(super) async fn load_missing(
@@ -146,13 +186,40 @@ impl Store {
     }
 }
 
+async fn load_mailboxes(
+    transaction: &Transaction<'_>,
+    cache: &mut TaskCache,
+    commands: &[Command],
+) -> Result<(), StoreError> {
+    let (tasks, names): (Vec<_>, Vec<_>) =
+        commands.iter().filter_map(|own| Some((own.task().0, own.mailbox()?))).unzip();
+    if tasks.is_empty() {
+        return Ok(());
+    }
+    let sql = "select task_id, name,
+                   array(
+                       select position from stepwell.waits
+                       where task_id = wanted.task_id and signal_name = wanted.name order by since, position
+                   ) as waiting,
+                   (select count(*)::integer from stepwell.kept_signals where task_id = wanted.task_id and name = wanted.name) as kept
+               from unnest($1::uuid[], $2::text[]) wanted (task_id, name)";
+    for row in transaction.all(sql, &[&tasks, &names]).await? {
+        let waiting = row.try_get::<_, Vec<Count>>("waiting")?.into_iter().map(|position| position.0).collect();
+        if let Some(view) = cache.views.get_mut(&TaskId(row.try_get("task_id")?)) {
+            Arc::make_mut(view).mailboxes.insert(row.try_get("name")?, Mailbox { waiting, kept: row.count("kept")? });
+        }
+    }
+    Ok(())
+}
+
 /// With no steps yet.
 fn view(row: &Row, id: TaskId, revision: Arc<Revision>) -> Result<Task, StoreError> {
     let position = |column| row.try_get::<_, Option<Count>>(column).map(|count| count.map(|count| count.0));
     let parent = row.try_get::<_, Option<Uuid>>("parent_id")?.zip(position("parent_position")?);
-    let undoing = match (row.maybe_word("ends_as")?, row.maybe_stored("operator")?, position("next_undo")?) {
-        (Some(ends_as), Some(by), Some(next)) => Some(Undoing { ends_as, by, next }),
-        _ => None,
+    let (undoing, closing) = match (row.maybe_word("ends_as")?, row.maybe_stored("operator")?, position("next_undo")?) {
+        (Some(ends_as), Some(by), Some(next)) => (Some(Undoing { ends_as, by, next }), None),
+        (Some(ends_as), by, None) if !revision.finally().is_empty() => (None, Some(Closing { ends_as, by })),
+        _ => (None, None),
     };
     let timer = |row: TimerRow| Timer { step: row.position.map(|position| position.0), kind: row.kind.0 };
     Ok(Task {
@@ -180,11 +247,13 @@ fn view(row: &Row, id: TaskId, revision: Arc<Revision>) -> Result<Task, StoreErr
             wait: row.maybe_word("wait")?,
             holds_slot: row.try_get("holds_slot")?,
             undoing,
+            closing,
             was_in_dlq: row.try_get("was_in_dlq")?,
         },
         steps: BTreeMap::new(),
         batches: row.try_get::<_, Vec<BatchRow>>("batches")?.into_iter().map(BatchRow::into_batch).collect(),
         due: row.try_get::<_, Vec<TimerRow>>("due")?.into_iter().map(timer).collect(),
+        mailboxes: BTreeMap::new(),
     })
 }
 
@@ -212,14 +281,22 @@ struct StepRow {
     failed_at: Option<Timestamp>,
     retry_at: Option<Timestamp>,
     worker_of: Option<Count>,
+    is_bypassed: bool,
+    is_prepared: bool,
+    in_loop: Option<Count>,
+    body: Option<Vec<Count>>,
 }
 
 impl StepRow {
     fn instance(self) -> Result<(Position, Instance), StoreError> {
-        let status = Status::of(self.state.0, self.wait.map(|wait| wait.0), self.claimed_by.map(NodeId));
+        let status =
+            Status::of(self.state.0, self.wait.map(|wait| wait.0), self.claimed_by.map(NodeId), self.is_bypassed);
         let instance = Instance {
             status: status.ok_or_else(|| StoreError::unreadable("a step is in progress with no claim and no wait"))?,
             worker_of: self.worker_of.map(|position| position.0),
+            in_loop: self.in_loop.map(|position| position.0),
+            body: self.body.as_deref().and_then(body),
+            is_prepared: self.is_prepared,
             waiting_on: self.waiting_on.try_into().unwrap_or(0),
             attempts: self.attempts.0,
             runs: self.runs.0,

@@ -24,7 +24,7 @@ pub(crate) fn check(input: &[u8]) -> Option<()> {
     let (again, same_component) = read(write(&export)).expect("what was written can be read");
     assert_eq!((write(&again), &same_component), (write(&export), &component));
 
-    export.recording.make_whole(&export.step_name, |_| Some(&export.context));
+    export.recording.make_whole(Some(&export.context), |_| Some(&export.context));
     export.recording.into_calls();
     let revision = Revision::new(RevisionId(0), 0, export.template).ok()?;
     _ = revision.check_result(export.declared, &export.context);

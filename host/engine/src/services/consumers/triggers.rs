@@ -47,6 +47,7 @@ pub(super) async fn start(submitter: &Submitter, event: Event, target: RevisionI
         source_system: "stepwell".into(),
         reason: format!("the event `{}` of task {}", event.event_name, cause.task_uuid),
         traceparent: cause.traceparent.as_ref().and_then(|span| span.parse().ok()),
+        cause: event.as_cause(),
         ..TaskRequest::new(event.context())
     };
     match submitter.submit(TaskId(Uuid::now_v7()), &name, request, Backlog::Ignore, Duration::ZERO).await {

@@ -29,12 +29,12 @@ use crate::reach::Reach;
 use crate::recording::Question;
 
 #[derive(Clone, Serialize, Deserialize)]
-struct Head {
-    status: u16,
+pub(crate) struct Head {
+    pub(crate) status: u16,
     #[serde(default)]
     reason: String,
-    url: String,
-    headers: Vec<(String, String)>,
+    pub(crate) url: String,
+    pub(crate) headers: Vec<(String, String)>,
 }
 
 /// As a recording has it.
@@ -59,13 +59,17 @@ enum Stopped {
 
 /// No whole response came. The guest sees this, unlike a [`Halt`].
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Fault {
-    code: String,
-    message: String,
+pub(crate) struct Fault {
+    pub(crate) code: String,
+    pub(crate) message: String,
 }
 
 impl Fault {
     const INVALID: &str = "invalid_request";
+
+    pub(crate) fn is_retryable(&self) -> bool {
+        self.code != Self::INVALID
+    }
 
     fn new(code: &str, message: impl ToString) -> Self {
         Self { code: code.into(), message: message.to_string() }
@@ -124,7 +128,11 @@ fn bytes_of(headers: &[(String, String)]) -> usize {
 }
 
 /// Waits for the whole response. `hold` is left with its size.
-async fn send(reach: &Reach, request: Request, hold: &mut Hold) -> Result<Result<(Head, Vec<u8>), Fault>, Halt> {
+pub(crate) async fn send(
+    reach: &Reach,
+    request: Request,
+    hold: &mut Hold,
+) -> Result<Result<(Head, Vec<u8>), Fault>, Halt> {
     let url = match Stop::split(exchange::allowed(reach, &request.url))? {
         Ok(url) => url,
         Err(fault) => return Ok(Err(fault)),

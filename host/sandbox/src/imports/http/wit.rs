@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use jiff::{SignedDuration, Timestamp};
 use stepwell_model::http_status;
 use wasmtime::component::LinkerInstance;
 
@@ -10,7 +9,7 @@ use super::stream::Progress;
 use super::{Decompression, Fault, Head, Request, send};
 use crate::bindings::stepwell::handler::{http, requests};
 use crate::guest::Guest;
-use crate::imports::wasi::wall_clock;
+use crate::imports::wasi::timestamp;
 
 pub(crate) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Result<()> {
     interface.func_wrap_async("send", |mut store, (request,): (http::Request,)| {
@@ -48,8 +47,7 @@ pub(crate) fn link_requests(interface: &mut LinkerInstance<'_, Guest>) -> wasmti
         Ok(())
     })?;
     interface.func_wrap("classify", |store, (status, retry_after): (u16, Option<String>)| {
-        let since_1970 = || SignedDuration::try_from(wall_clock(&store.data().reach.tape)).unwrap_or_default();
-        let now = || Timestamp::from_duration(since_1970()).unwrap_or_default();
+        let now = || timestamp(&store.data().reach.tape);
         let wait = retry_after.and_then(|header| http_status::retry_after(&header, now));
         let retry_after_ms = wait.map(|wait| wait.as_millis() as u64);
         Ok((requests::Verdict { retryable: http_status::is_retryable(status), retry_after_ms },))
@@ -64,8 +62,8 @@ impl From<http::Request> for Request {
 }
 
 impl From<Fault> for http::Fault {
-    fn from(Fault { code, message }: Fault) -> Self {
-        Self { retryable: code != Fault::INVALID, code, message }
+    fn from(fault: Fault) -> Self {
+        Self { retryable: fault.is_retryable(), code: fault.code, message: fault.message }
     }
 }
 

@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use stepwell_model::component::Digest;
 use stepwell_model::grants::Capability;
+use stepwell_model::id::StepId;
 use stepwell_model::origin::Origin;
 use stepwell_model::run::{HostError, StepError};
 pub(crate) use swap::{Scrubber, Swap};
@@ -108,8 +109,11 @@ impl Secret {
 
 /// The same in every run, and made of characters that no encoding changes. It need not be hard to guess: it is only
 /// swapped for a step that asked for the secret.
-fn placeholder(name: &str) -> String {
-    format!("stepwell-secret-{}", &Digest::of(name.as_bytes()).hex()[..16])
+///
+/// A step of type `http` has its own, so that one which comes with its task's data stays text.
+pub fn placeholder(name: &str, http_step: Option<StepId>) -> String {
+    let salt = http_step.map(|step| step.uuid().to_string()).unwrap_or_default();
+    format!("stepwell-secret-{}", &Digest::of([name, &salt].concat().as_bytes()).hex()[..16])
 }
 
 pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Result<()> {
@@ -130,7 +134,7 @@ pub(super) async fn get(reach: &Reach, name: &str) -> Result<String, Halt> {
         reach.outside.secrets.get(name).ok_or_else(|| Halt::from(missing()))
     };
     if !reach.tape.ask(|| question(name), async { Ok(secret()?.settings.readable) }).await? {
-        return Ok(placeholder(name));
+        return Ok(placeholder(name, None));
     }
     let value = match reach.tape.supplied_secret(name) {
         Some(supplied) => supplied?,

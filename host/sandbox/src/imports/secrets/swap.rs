@@ -5,6 +5,7 @@ use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
 use memchr::memmem;
 use stepwell_model::origin::Origin;
+use stepwell_model::run::{HostError, StepError};
 
 use super::{Echo, json_escaped, percent_encoded, placeholder};
 use crate::Halt;
@@ -22,15 +23,23 @@ impl Swap {
     pub(crate) async fn toward(origin: &Origin, reach: &Reach) -> Result<Self, Halt> {
         let mut swap = Self::default();
         for secret in reach.outside.secrets.values() {
-            if !secret.settings.send_to.iter().any(|allowed| allowed.covers(origin)) {
+            let is_asked_for = reach.asked.secrets.contains(&secret.name);
+            // A handler would be given this one to send itself.
+            let is_readable = secret.settings.readable && is_asked_for && reach.http_step.is_some();
+            if !is_readable && !secret.settings.send_to.iter().any(|allowed| allowed.covers(origin)) {
                 continue;
             }
-            if reach.asked.secrets.contains(&secret.name) {
-                swap.outward.push((placeholder(&secret.name), secret.value().await?));
+            let stand_in = placeholder(&secret.name, None);
+            if is_asked_for {
+                let value = secret.value().await?;
+                if is_readable {
+                    let echo = Echo::of(&value).map_err(|why| StepError::new(HostError::NodeFault, why))?;
+                    swap.homeward.push((echo, stand_in.clone()));
+                }
+                swap.outward.push((placeholder(&secret.name, reach.http_step), value));
             }
             // Also those that this step has not asked for: the server may show it what another step sent.
-            swap.homeward
-                .extend(secret.values.lock().iter().rev().map(|(_, echo)| (echo.clone(), placeholder(&secret.name))));
+            swap.homeward.extend(secret.values.lock().iter().rev().map(|(_, echo)| (echo.clone(), stand_in.clone())));
         }
         Ok(swap)
     }

@@ -68,6 +68,9 @@ change_rows! {
     returned_tokens: StepKey,
     log: LogRow<'a>,
     signals: SignalRow<'a>,
+    kept_signals: KeptSignalRow<'a>,
+    taken_signals: NamedSignalRow<'a>,
+    named_waits: NamedSignalRow<'a>,
     checkpoint_resets: CheckpointResetRow,
     overrides: OverrideRow,
     dlq_closings: ClosingRow<'a>,
@@ -133,7 +136,8 @@ impl<'a> ChangeRows<'a> {
             }),
             None => self.tasks.push(TaskRow::of(task, changes)),
         }
-        if new.is_some() && !task.policy.is_empty() || changes.head.undoing != task.head.undoing {
+        let has_new_ending = changes.head.undoing != task.head.undoing || changes.head.closing != task.head.closing;
+        if new.is_some() && !task.policy.is_empty() || has_new_ending {
             self.policies.push(PolicyRow::of(task, changes));
         }
         for (&position, change) in &changes.steps {
@@ -213,6 +217,15 @@ impl<'a> ChangeRows<'a> {
                     sender: Stored(by),
                     payload: payload.as_str(),
                 });
+            }
+            Effect::KeepSignal { name, payload, by } => {
+                self.kept_signals.push(KeptSignalRow { task_id, name, sender: Stored(by), payload: payload.as_str() });
+            }
+            Effect::TakeSignal { step, name } => {
+                self.taken_signals.push(NamedSignalRow { task_id, position: Count(*step), name })
+            }
+            Effect::NameWait { step, name } => {
+                self.named_waits.push(NamedSignalRow { task_id, position: Count(*step), name })
             }
             Effect::Tell(task, timer) => {
                 self.timers.push(TimerRow::of(*task, *timer, Some(Due::After(Default::default()))))

@@ -12,8 +12,8 @@ use stepwell_model::record::WorkerCounts;
 use stepwell_model::run::{LogLine, Outcome, StepError};
 use stepwell_model::state::{StepState, TaskState};
 use stepwell_model::task::{
-    Actor, AuditRow, Batch, Binding, Changes, Due, Limiter, NewTask, NewWorker, StepChange, Task, Timer, TimerKind,
-    WaitKind,
+    Actor, AuditRow, Batch, Binding, Body, Changes, Due, Limiter, NewTask, NewWorker, StepChange, Task, Timer,
+    TimerKind, WaitKind,
 };
 use stepwell_model::trace::TraceParent;
 use uuid::Uuid;
@@ -46,6 +46,7 @@ pub(super) struct NewTaskRow<'a> {
     reason: &'a str,
     tags: &'a [String],
     context: &'a str,
+    cause: Option<&'a str>,
     created_at: Time,
 }
 
@@ -69,6 +70,7 @@ impl<'a> NewTaskRow<'a> {
             reason: &request.reason,
             tags: &request.tags,
             context: request.context.as_str(),
+            cause: request.cause.as_ref().map(Json::as_str),
             created_at: Time(created_at),
         }
     }
@@ -136,6 +138,10 @@ pub(super) struct StepRow<'a> {
     worker_of: Option<Count>,
     batch_id: Option<&'a str>,
     inputs: Option<&'a str>,
+    is_bypassed: bool,
+    is_prepared: bool,
+    in_loop: Option<Count>,
+    body: Option<Vec<Count>>,
 }
 
 impl<'a> StepRow<'a> {
@@ -146,6 +152,7 @@ impl<'a> StepRow<'a> {
     ) -> Self {
         let (batch_id, inputs) = match new_worker {
             Some(NewWorker::Planned { batch_id, inputs }) => (Some(batch_id.as_str()), Some(inputs.as_str())),
+            Some(NewWorker::OfInstance { name, inputs }) => (Some(&**name), inputs.as_ref().map(Json::as_str)),
             Some(NewWorker::UndoOf(_)) | None => (None, None),
         };
         Self {
@@ -172,6 +179,12 @@ impl<'a> StepRow<'a> {
             worker_of: step.worker_of.map(Count),
             batch_id,
             inputs,
+            is_bypassed: step.status.is_bypassed(),
+            is_prepared: step.is_prepared,
+            in_loop: step.in_loop.map(Count),
+            body: step.body.map(|Body { first, next, end, unfinished, busy }| {
+                [first, next, end, unfinished, busy].map(Count).into()
+            }),
         }
     }
 }
@@ -333,13 +346,14 @@ pub(super) struct PolicyRow<'a> {
     bindings: Option<Stored<&'a [Binding]>>,
     ends_as: Option<Word<TaskState>>,
     operator: Option<Stored<&'a Operator>>,
+    /// Null while `finally` runs.
     next_undo: Option<Count>,
 }
 
 impl<'a> PolicyRow<'a> {
     pub(super) fn of(Task { info, policy, .. }: &'a Task, changes: &'a Changes) -> Self {
         let (deadline, deadline_after_micros) = split(policy.deadline);
-        let undoing = changes.head.undoing.as_ref();
+        let (undoing, closing) = (changes.head.undoing.as_ref(), changes.head.closing.as_ref());
         Self {
             task_id: info.id.0,
             run_at: policy.run_at,
@@ -348,8 +362,8 @@ impl<'a> PolicyRow<'a> {
             parent_id: policy.parent.map(|step| step.task.0),
             parent_position: policy.parent.map(|step| Count(step.position)),
             bindings: (!policy.bindings.is_empty()).then_some(Stored(&policy.bindings)),
-            ends_as: undoing.map(|undoing| Word(undoing.ends_as)),
-            operator: undoing.map(|undoing| Stored(&*undoing.by)),
+            ends_as: undoing.map(|own| own.ends_as).or(closing.map(|own| own.ends_as)).map(Word),
+            operator: undoing.map(|own| &*own.by).or(closing.and_then(|own| own.by.as_deref())).map(Stored),
             next_undo: undoing.map(|undoing| Count(undoing.next)),
         }
     }
@@ -370,6 +384,8 @@ pub(crate) struct BatchRow {
     failed: Count,
     cancelled: Count,
     resolved: Count,
+    handled: Count,
+    passed_over: Count,
 }
 
 impl BatchRow {
@@ -387,6 +403,8 @@ impl BatchRow {
             failed: Count(batch.counts.failed),
             cancelled: Count(batch.counts.cancelled),
             resolved: Count(batch.counts.resolved),
+            handled: Count(batch.counts.handled),
+            passed_over: Count(batch.counts.passed_over),
         }
     }
 
@@ -398,6 +416,8 @@ impl BatchRow {
             failed: self.failed.0,
             cancelled: self.cancelled.0,
             resolved: self.resolved.0,
+            handled: self.handled.0,
+            passed_over: self.passed_over.0,
         };
         let batch = Batch {
             first_worker: self.first_worker.0,
@@ -445,6 +465,23 @@ pub(super) struct SignalRow<'a> {
     pub(super) position: Count,
     pub(super) sender: Stored<&'a Operator>,
     pub(super) payload: &'a str,
+}
+
+#[derive(Debug, ToSql)]
+#[postgres(name = "kept_signal")]
+pub(super) struct KeptSignalRow<'a> {
+    pub(super) task_id: Uuid,
+    pub(super) name: &'a str,
+    pub(super) sender: Stored<&'a Operator>,
+    pub(super) payload: &'a str,
+}
+
+#[derive(Debug, ToSql)]
+#[postgres(name = "named_signal")]
+pub(super) struct NamedSignalRow<'a> {
+    pub(super) task_id: Uuid,
+    pub(super) position: Count,
+    pub(super) name: &'a str,
 }
 
 #[derive(Debug, ToSql)]
