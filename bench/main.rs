@@ -1,9 +1,11 @@
 //! `make bench`. Name parts to run only those: `engine`, `latency`, `stored`, `scale`, `outbound`, `overload`,
-//! `hostile`, `guarded`, `retention`, `nodes`, `soak`, `waiting`, `languages`, `against`, `policies`, `growth`.
+//! `hostile`, `guarded`, `retention`, `nodes`, `soak`, `waiting`, `languages`, `against`, `policies`, `growth`,
+//! `control_flow`.
 
 #![allow(clippy::unwrap_used, reason = "a benchmark that cannot go on should stop")]
 
 mod against;
+mod control_flow;
 mod engine;
 mod floor;
 mod growth;
@@ -31,7 +33,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts: [(&str, fn()); 16] = [
+    let parts: [(&str, fn()); 17] = [
         ("engine", engine::run),
         ("latency", latency::run),
         ("stored", stored::run),
@@ -48,6 +50,7 @@ fn main() {
         ("against", against::run),
         ("policies", policies::run),
         ("growth", growth::run),
+        ("control_flow", control_flow::run),
     ];
     for (_, run) in parts.iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|part| part == name)) {
         run();

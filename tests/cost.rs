@@ -30,9 +30,14 @@ const COUNT_WRITES: &str = "
 /// The rows and the statements that one linear task writes, once a task takes just `commits` commits.
 #[track_caller]
 fn writes_of_a_line(keys: &str, commits: usize) -> [Vec<String>; 2] {
+    writes_of(&format!("{keys}\n{}", SHAPES[0].yaml()), commits)
+}
+
+#[track_caller]
+fn writes_of(template: &str, commits: usize) -> [Vec<String>; 2] {
     let config = "[engine]\npoll_ms = 60000\n[grants.test]\nhttp = ['https://example.com']";
     let (mut server, shape) = (Server::dev(config).with_guest("conformance"), &SHAPES[0]);
-    server.register(shape.name, &format!("{keys}\n{}", shape.yaml()));
+    server.register(shape.name, template);
     server.sql(COUNT_WRITES);
     server.signal(rustix::process::Signal::TERM);
     server.restart();
@@ -97,6 +102,16 @@ fn four_steps_with_a_capability_take_five_statements_and_five_commits_and_no_rea
         "update tasks: 4",
     ];
     assert_eq!(statements, writes);
+}
+
+#[test]
+fn a_when_and_a_with_on_each_step_add_no_row_no_commit_and_no_read() {
+    let steps = SHAPES[0].yaml_with(|parent| {
+        let value = if parent == "input" { "context.value".into() } else { format!("steps.{parent}.value") };
+        json!({"when": format!("{value} >= 0"), "with": {"note": format!("${{{{ {value} }}}}")}})
+    });
+    assert_eq!(writes_of(&steps, 1)[0], ["insert runs: 4", "insert steps: 4", "insert tasks: 1"]);
+    assert_eq!(writes_of(&format!("{CAPABLE}\n{steps}"), 5)[0], ROWS_OF_FIVE_COMMITS);
 }
 
 #[test]

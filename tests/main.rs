@@ -15,6 +15,7 @@ mod clients;
 mod components;
 mod config;
 mod conformance;
+mod control_flow;
 mod cost;
 mod decisions;
 mod dev;

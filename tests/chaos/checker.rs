@@ -26,6 +26,8 @@ pub(super) struct History {
     pub(super) tasks: BTreeMap<String, Task>,
     #[serde(default)]
     pub(super) waiting: super::waiting::Record,
+    #[serde(skip)]
+    pub(super) control_flow: super::control_flow::Record,
 }
 
 #[derive(Clone, Deserialize)]
@@ -46,12 +48,14 @@ pub(super) struct Task {
 #[derive(Clone, Deserialize)]
 struct Step {
     result: Value,
+    #[serde(default)]
+    is_bypassed: bool,
     successes: u32,
 }
 
 impl History {
     pub(super) fn violations(&self) -> Vec<String> {
-        let mut found = self.waiting.violations();
+        let mut found = [self.waiting.violations(), self.control_flow.violations()].concat();
         found
             .extend(self.accepted.iter().filter(|id| !self.tasks.contains_key(*id)).map(|id| format!("{id} was lost")));
         for (id, state) in &self.seen_ended {
@@ -83,7 +87,7 @@ impl History {
             }
             for (name, step) in &task.steps {
                 let has_result = !step.result.is_null();
-                if step.successes != u32::from(has_result) || (is_complete && !has_result) {
+                if step.successes != u32::from(has_result) || (is_complete && !has_result && !step.is_bypassed) {
                     found.push(format!("`{name}` of {id} has {} recorded results", step.successes));
                 }
                 if has_result

@@ -4,6 +4,7 @@
 //! faults and their order, and not how they fall among the nodes' work.
 
 mod checker;
+mod control_flow;
 mod faults;
 mod waiting;
 
@@ -32,7 +33,7 @@ const PURE: &str = "steps:
 
 const TASKS: &str = "
     select coalesce(json_object_agg(t.id, json_build_object('state', t.state, 'context', t.context::json, 'steps', (
-        select json_object_agg(s.name, json_build_object('result', s.result::json, 'successes', (
+        select json_object_agg(s.name, json_build_object('result', s.result::json, 'is_bypassed', s.is_bypassed, 'successes', (
             select count(*) from stepwell.runs r where r.task_id = t.id and r.position = s.position and r.outcome = 'succeeded'
         )))
         from stepwell.workflow_steps s where s.task_id = t.id
@@ -55,6 +56,8 @@ fn no_fault_breaks_the_promise() {
         assert_eq!(history.violations(), [""; 0], "seed {seed}");
         assert!(history.ledger.len() > 100 && !history.seen_ended.is_empty(), "too little happened to prove anything");
         assert!(!history.waiting.failed.is_empty(), "nothing was undone");
+        let endings = ["complete", "error"].map(|state| history.control_flow.count(state));
+        assert!(!endings.contains(&0), "`finally` has not met both endings: {endings:?}");
         println!("seed {seed}, {backend:?}: {} tasks, no violation", history.tasks.len());
     }
     totals.recoveries.sort_by(f64::total_cmp);
@@ -77,6 +80,7 @@ fn run(seed: u64, backend: Backend, totals: &mut Totals) -> History {
     first.register("diamond", &format!("capabilities: {{http: ['{}']}}\nsteps: {}", ledger.url, json!(steps)));
     let report = json!({"name": "report", "handler": "ledger", "dependencies": ["copy"], "retry": retry, "capabilities": {"http": [ledger.url]}});
     first.register("mixed", &format!("{PURE}\n  - {report}"));
+    first.register("flow", &control_flow::template(&ledger.url));
     for (name, template) in [("pure", PURE), ("batch", BATCH), ("tick", waiting::TICK), ("saga", waiting::SAGA)] {
         first.register(name, template);
     }
@@ -104,10 +108,18 @@ fn run(seed: u64, backend: Backend, totals: &mut Totals) -> History {
     let moving = "select 1 from stepwell.tasks where not stepwell.has_ended(state) and state <> 'blocked_by_failures'";
     until("all is quiet", || sql(url, moving).is_empty().then_some(()));
     let Seen { accepted, seen_ended, seen_results } = clients.seen.into_inner().unwrap();
-    let ledger = ledger.received().iter().filter_map(|request| serde_json::from_slice(&request.body).ok()).collect();
+    let bodies = Vec::from_iter(ledger.received().into_iter().map(|request| request.body));
+    let ledger = bodies.iter().filter_map(|body| serde_json::from_slice(body).ok()).collect();
+    let control_flow = control_flow::Record {
+        tasks: serde_json::from_str(&sql(url, control_flow::TASKS)[0]).unwrap(),
+        notes: bodies.iter().filter_map(|body| serde_json::from_slice(body).ok()).collect(),
+    };
     let (tasks, waiting) = (sql(url, TASKS).remove(0), sql(url, waiting::RECORD).remove(0));
     let (tasks, waiting) = (serde_json::from_str(&tasks).unwrap(), serde_json::from_str(&waiting).unwrap());
-    let history = History { accepted, seen_ended, seen_results, ledger, tasks, waiting };
+    let history = History { accepted, seen_ended, seen_results, ledger, tasks, waiting, control_flow };
+    for state in ["complete", "error", "cancelled"] {
+        count(format!("`finally` before {state}"), history.control_flow.count(state));
+    }
     count("tasks undone".into(), history.waiting.failed.len());
     count("children and scheduled tasks".into(), history.waiting.causes.len());
     count("tasks".into(), history.tasks.len());
@@ -158,7 +170,7 @@ impl Clients<'_> {
             let tasks = format!("{}/v1/tasks", self.urls.lock().unwrap()[rng.usize(0..3)]);
             let create =
                 |name, context| http.post(&tasks).json(&json!({"namespace": "test", "name": name, "context": context}));
-            let request = match (rng.u32(0..26), rng.choice(own.iter().rev().take(10))) {
+            let request = match (rng.u32(0..28), rng.choice(own.iter().rev().take(10))) {
                 (0, Some(task)) => http.delete(format!("{tasks}/{task}")),
                 (1, Some(task)) => http.post(format!("{tasks}/{task}/signals/go")),
                 (2..8, Some(task)) => http.get(format!("{tasks}/{task}")),
@@ -168,6 +180,7 @@ impl Clients<'_> {
                 (14..17, _) => {
                     create("mixed", json!({"url": self.ledger, "nap_ms": 0})).query(&[("wait", rng.u8(0..2))])
                 }
+                (17..19, _) => create("flow", json!({"lines": rng.u32(0..5), "failures": rng.u32(0..2), "nap_ms": 50})),
                 _ => create("diamond", json!({"url": self.ledger, "nap_ms": rng.u32(0..300)})),
             };
             let reply =

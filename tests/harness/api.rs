@@ -176,6 +176,9 @@ impl Server {
         let steps = self.get(&format!("/v1/tasks/{task}/workflow_steps")).expect(200);
         steps.as_array().unwrap().iter().map(|step| step["name"].as_str().unwrap().into()).collect()
     }
+    pub(crate) fn send(&self, task: &str, signal: &str, body: Value) -> Reply {
+        self.post(&format!("/v1/tasks/{task}/signals/{signal}?by=ada"), body.to_string())
+    }
 
     /// An operator's action. `fields` are those beside its type, its reason and who acts.
     pub(crate) fn act(&self, task: &str, step: &str, action: &str, mut fields: Value) -> Reply {

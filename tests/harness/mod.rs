@@ -1,6 +1,7 @@
 //! Drives the real binary, for the end-to-end tests and the benchmarks.
 
 mod api;
+mod clock;
 mod database;
 mod languages;
 mod process;

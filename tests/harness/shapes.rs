@@ -46,9 +46,17 @@ pub(crate) const SHAPES: [Shape; 4] = [
 impl Shape {
     /// The template's `steps`, for a conformance guest.
     pub(crate) fn yaml(&self) -> String {
+        self.yaml_with(|_| json!({}))
+    }
+
+    /// `keys` gives a step's further keys, from the name of its first parent.
+    pub(crate) fn yaml_with(&self, keys: impl Fn(&str) -> Value) -> String {
         let step = |(name, parents): &(&str, &[&str])| {
-            let dependencies: Vec<_> = parents.iter().filter(|parent| **parent != "input").collect();
-            json!({"name": name, "handler": {"callable": "mix", "initialization": {"from": parents}}, "dependencies": dependencies})
+            let mut step = keys(parents[0]);
+            step["name"] = json!(name);
+            step["handler"] = json!({"callable": "mix", "initialization": {"from": parents}});
+            step["dependencies"] = parents.iter().copied().filter(|parent| *parent != "input").collect();
+            step
         };
         format!("steps: {}", self.steps.iter().map(step).collect::<Value>())
     }

@@ -6,9 +6,9 @@ mod schedules;
 mod signals;
 mod undoing;
 
-use serde_json::{Value, json};
+use serde_json::json;
 
-use crate::harness::{Server, until};
+use crate::harness::Server;
 
 const NOON: &str = "2031-01-10T12:00:00Z";
 
@@ -17,32 +17,6 @@ fn server() -> Server {
     let server = Server::dev("").with_guest("conformance");
     server.stop_clock(NOON);
     server
-}
-
-impl Server {
-    fn stop_clock(&self, time: &str) {
-        self.sql(&format!(
-            "create table public.clock as select '{time}'::timestamptz as now;
-             create or replace function stepwell.clock() returns timestamptz language sql return (select now from public.clock)"
-        ));
-    }
-
-    fn set_clock(&self, time: &str) {
-        self.sql(&format!("update public.clock set now = '{time}'"));
-    }
-
-    /// Until all that is due has been seen to.
-    fn settle(&self) {
-        let due = "select 1 from stepwell.timers where due_at <= stepwell.clock()
-                   union all select 1 from stepwell.limiters where due_at <= stepwell.clock()
-                   union all select 1 from stepwell.schedules where next_at <= stepwell.clock() and not is_paused
-                   union all select 1 from stepwell.queue union all select 1 from stepwell.claims";
-        until("nothing is due", || self.sql(due).is_empty().then_some(()));
-    }
-
-    fn send(&self, task: &str, signal: &str, body: Value) -> crate::harness::Reply {
-        self.post(&format!("/v1/tasks/{task}/signals/{signal}?by=ada"), body.to_string())
-    }
 }
 
 /// A task that stays until it gets the signal `go`.

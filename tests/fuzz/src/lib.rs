@@ -7,7 +7,7 @@ mod targets;
 #[cfg(test)]
 mod tests;
 
-use targets::{address, fuse, json, origin, recording, schema, template};
+use targets::{address, expression, fuse, json, origin, recording, schema, template};
 
 pub struct Target {
     pub name: &'static str,
@@ -19,6 +19,7 @@ pub struct Target {
 
 pub const TARGETS: &[Target] = &[
     Target { name: "template", samples: template::samples, check: template::check },
+    Target { name: "expression", samples: expression::samples, check: expression::check },
     Target { name: "json", samples: json::samples, check: json::check },
     Target { name: "schema", samples: schema::samples, check: schema::check },
     Target { name: "origin", samples: origin::samples, check: origin::check },

@@ -82,6 +82,11 @@ fn changed_templates() {
 }
 
 #[test]
+fn changed_expressions() {
+    try_changes("expression", 5000);
+}
+
+#[test]
 fn changed_json() {
     try_changes("json", 5000);
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use stepwell_model::flow::Preparation;
 use stepwell_model::id::Position;
 use stepwell_model::json::Json;
 use stepwell_model::run::{HostError, RunEnd, StepError, Success};
@@ -10,6 +11,7 @@ use stepwell_model::task::{Command, Event, Lookahead, RunReport};
 
 use crate::coverage::Seen;
 use crate::executor::next_after;
+use crate::flow::is_passed_over;
 use crate::history::RunOutcome;
 use crate::world::World;
 
@@ -50,7 +52,11 @@ impl World<'_> {
             };
             let (end, branching) = revision.judge(position, end, limits);
             let recording = Json::of(&inputs).ok();
-            let report = Arc::new(RunReport { branching, recording, ..RunReport::new(claim, end, 0.5) });
+            let report = match is_passed_over(revision.step(position), choice) {
+                true => RunReport::prepared(claim, Preparation::PassOver),
+                false => RunReport { branching, ..RunReport::new(claim, end, 0.5) },
+            };
+            let report = Arc::new(RunReport { recording, ..report });
             add_result(&mut inputs, &report);
             node.outbox.push(Command::Apply(id, Event::RanAhead(report.clone())));
             ready.extend(lookahead.follow(&report)?);

@@ -25,7 +25,7 @@ pub const SEEDS_PER_CATALOG: u64 = 16;
 pub(crate) const KEYS: usize = 2;
 
 /// Some of a template's steps, with a bit for each position.
-pub(crate) type StepSet = u64;
+pub(crate) type StepSet = u128;
 
 #[derive(Debug)]
 pub struct Catalog {
@@ -38,7 +38,7 @@ pub struct Workflow {
     /// As a user would register it. Its one handler is `h`.
     pub file: String,
     pub revision: Arc<Revision>,
-    /// A task has room for one large batch, and so not always for a second.
+    /// A task has room for one large batch, or a few loops, and so not always for more.
     pub(crate) limits: Limits,
     /// By key.
     pub(crate) contexts: Vec<Context>,
@@ -95,12 +95,19 @@ impl Workflow {
         };
         let dependencies = Vec::from_iter(steps.iter().map(named_by));
         let contexts = (0..KEYS).map(context).collect();
-        let limits = Limits { task_steps: steps.len() as u64 + 4, ..Limits::default() };
+        assert!(steps.len() <= StepSet::BITS as usize, "{file} is too large");
+        let room = if steps.iter().any(|step| step.kind.is_loop()) { 24 } else { 4 };
+        let limits = Limits { task_steps: steps.len() as u64 + room, ..Limits::default() };
         Self { file, limits, contexts, ancestors: closure(&dependencies), dependencies, revision: revision.into() }
     }
 
     pub(crate) fn step(&self, declared: Position) -> &Step {
         self.revision.step(declared)
+    }
+
+    /// The step, and then the groups and loops that it is in.
+    pub(crate) fn outwards(&self, declared: Position) -> impl Iterator<Item = Position> {
+        std::iter::successors(Some(declared), |&at| self.step(at).control.parent)
     }
 }
 

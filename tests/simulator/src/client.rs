@@ -12,9 +12,10 @@ use stepwell_model::outline::Outline;
 use stepwell_model::record::{StepRecord, Worker};
 use stepwell_model::state::Ending;
 use stepwell_model::task::{Command, Event, Instance, NewTask, TaskRequest};
-use stepwell_model::template::StepKind;
+use stepwell_model::template::Wait;
 use uuid::Uuid;
 
+use crate::coverage::Seen;
 use crate::database::StoredTask;
 use crate::executor::next_after;
 use crate::history::{Repair, Stop, Submission, TaskNumber};
@@ -61,15 +62,26 @@ impl World<'_> {
         Some(Command::Create { task: self.new_task(node, submission, None)?, replaces, since: None })
     }
 
-    pub(crate) fn signal(&self, task: TaskNumber, step: Position) -> Option<Command> {
+    pub(crate) fn signal(&self, task: TaskNumber, step: Position, key: u8) -> Option<Command> {
         let task = self.task(task)?;
-        task.info.revision.template.steps.get(step as usize).filter(|step| step.kind == StepKind::Signal)?;
-        Some(Command::Apply(task.info.id, Event::Signal { step, payload: Json::empty_object(), by: OPERATOR.clone() }))
+        let declared = task.info.revision.template.steps.get(step as usize)?;
+        let Some(Wait::Signal { name, .. }) = &declared.wait else { return None };
+        let name = name.replace("${{ context.key }}", &key.to_string());
+        // Unlike any other signal's.
+        let payload = Json::of(&json!({"name": name, "number": self.seen.count(Seen::Action)})).ok()?;
+        let by = OPERATOR.clone();
+        let event = if declared.has_mailbox() {
+            Event::Mail { name, payload, by }
+        } else {
+            Event::Signal { step, payload, by }
+        };
+        Some(Command::Apply(task.info.id, event))
     }
 
     pub(crate) fn stop(&self, task: TaskNumber, how: Stop, undo: bool) -> Command {
         let (ending, undo) = match how {
             Stop::Cancel => (Ending::Cancel, undo),
+            Stop::ForcedCancel => (Ending::ForcedCancel, false),
             Stop::GiveUp => (Ending::GiveUp, undo),
             Stop::Resolve => (Ending::Resolve, false),
         };
@@ -97,6 +109,7 @@ fn is_visible(task: &StoredTask, step: Position) -> bool {
         position,
         worker: step.worker_of.map(|of| Worker { of, batch_id: String::new() }),
         state: step.status.state(),
+        is_bypassed: step.status.is_bypassed(),
         attempts: step.attempts,
         changed_at: step.changed_at,
         claimed_at: step.claimed_at,

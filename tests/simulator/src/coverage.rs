@@ -23,6 +23,10 @@ seen! {
     StepUndone WorkerUndone UndoBlocked UndosDropped CompletedWhileUndoing ResolvedWhileUndoing
     WorkerRepairedWhileUndoing UndoRepaired
     StepReset StepResolved StepCompletedByHand EndedBeforeAncestors RunStopped ActionRefused
+    PassedOver FailureHandled FailureCaught GroupCompleted ItemRan LoopFull NestedLoop NextRound RoundWaited
+    RoundsExhausted TooManyInstances InstanceRepaired ItemUndone RoundUndone ChildRetried SignalKept SignalTaken
+    FinallyAfterCompletion FinallyAfterFailure FinallyAfterCancel FinallyAfterResolution FinallyAfterDeadline
+    FinallyAfterUndoing FinallyWaitedForRuns FinallyBlocked FinallyDropped
     RanAhead RanAheadDropped EndedInFirstCommit
     ClaimedInCommit ClaimedFromQueue StepsMissing StaleView StaleRefusal ClaimLost
     RequestLost AnswerLost UnknownClaim LostRun CommitWithoutLease SkewedCommit ClockJump

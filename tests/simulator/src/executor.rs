@@ -41,26 +41,36 @@ impl World<'_> {
             RunEnd::Succeeded(Success { result, metadata: None, next: next_after(revision, declared, choice) });
         let error = |kind| RunEnd::from(StepError::new(kind, ""));
 
+        let limits = &self.catalog.workflows[task.template()].limits;
+        let evaluated = task.evaluate(claim, choice, limits);
+        let is_cut_off = step.is_at_most_once() && !task.is_unprepared(claim.step.position);
+
         let mut new_child = None;
         let end = match (outcome, &step.wait) {
-            (RunOutcome::Suspend | RunOutcome::Release, _) if step.is_at_most_once() => StepError::cut_off().into(),
+            (RunOutcome::Suspend | RunOutcome::Release, _) if is_cut_off => StepError::cut_off().into(),
             (RunOutcome::Release, _) => RunEnd::Released,
             (RunOutcome::FailForNow, _) => error(HostError::NodeFault),
+            (RunOutcome::FailForGood, _) if evaluated.is_some() => error(HostError::ExpressionError),
+            _ if evaluated.is_some() => return evaluated,
             (RunOutcome::FailForGood, None) => error(HostError::Trap),
             (RunOutcome::Suspend, None) => RunEnd::Suspended,
             (_, Some(Wait::Signal { default: None, .. })) if stored.signal.is_none() => error(HostError::SignalTimeout),
-            (_, Some(Wait::Task { template, .. })) => match stored.instance.child.and_then(|id| self.database.task(id))
-            {
-                Some(child) if has_result(child) => success,
-                Some(_) => error(HostError::ChildFailed),
-                None => {
-                    new_child = Some(self.child(node, claim, &template.name, choice, child)?);
-                    RunEnd::Suspended
+            (_, Some(Wait::Task { template, retry, .. })) => {
+                match stored.instance.child.and_then(|id| self.database.task(id)) {
+                    Some(child) if has_result(child) => success,
+                    Some(child) => {
+                        let retryable = retry.is_some() && child.head.state == TaskState::Error;
+                        StepError { retryable, ..StepError::new(HostError::ChildFailed, "") }.into()
+                    }
+                    None => {
+                        new_child = Some(self.child(node, claim, &template.name, choice, child)?);
+                        RunEnd::Suspended
+                    }
                 }
-            },
+            }
             _ => success,
         };
-        let (end, branching) = revision.judge(declared, end, &self.catalog.workflows[task.template()].limits);
+        let (end, branching) = revision.judge(declared, end, limits);
         Some(RunReport { branching, child: new_child, ..RunReport::new(claim, end, f64::from(choice) / 256.0) })
     }
 
@@ -85,16 +95,17 @@ pub(crate) fn has_result(task: &StoredTask) -> bool {
 
 /// The route or the plan that `choice` stands for.
 pub(crate) fn next_after(revision: &Revision, declared: Position, choice: u8) -> Next {
-    let dependents = revision.graph.dependents(declared).iter().map(|&later| revision.step(later));
-    let dependents = dependents.filter(|later| later.undoes.is_none());
+    let dependents = revision.graph.dependents(declared).iter().copied();
+    let dependents = dependents.filter(|&later| revision.step(later).undoes.is_none());
+    let name = |later| revision.local_name(later).to_owned();
     match revision.step(declared).kind {
         StepKind::Decision => {
             let chosen = dependents.enumerate().filter(|(at, _)| choice >> (at % 8) & 1 == 1);
-            Next::Route(chosen.map(|(_, branch)| branch.name.clone()).collect())
+            Next::Route(chosen.map(|(_, branch)| name(branch)).collect())
         }
         StepKind::Batchable => {
-            let candidates = dependents.filter(|later| later.kind == StepKind::BatchWorker);
-            let worker_template = candidates.cycle().nth(usize::from(choice & 1)).map(|worker| worker.name.clone());
+            let candidates = dependents.filter(|&later| revision.step(later).kind == StepKind::BatchWorker);
+            let worker_template = candidates.cycle().nth(usize::from(choice & 1)).map(name);
             let workers = BATCH_SIZES[usize::from(choice >> 1) % BATCH_SIZES.len()];
             let edge = Json::empty_object();
             let cursor = |id: u8| Cursor {

@@ -223,7 +223,7 @@ impl Generator {
     fn signal(&mut self, world: &World<'_>) -> Option<Action> {
         let task = self.task(world)?;
         let (_, step) = self.pick(task.info.revision.signals())?;
-        Some(Action::Signal { node: self.sender(), task: number_of(task.info.id), step })
+        Some(Action::Signal { node: self.sender(), task: number_of(task.info.id), step, key: self.rng.u8(..2) })
     }
 
     fn repair_failed(&mut self, world: &World<'_>) -> Option<Action> {
@@ -273,6 +273,7 @@ impl Generator {
             return None;
         }
         let how = [Stop::Cancel, Stop::Cancel, Stop::GiveUp, Stop::GiveUp, Stop::Resolve][self.rng.usize(..5)];
+        let how = if self.one_in(if task.head.closing.is_some() { 2 } else { 12 }) { Stop::ForcedCancel } else { how };
         Some(Action::Stop { node: self.sender(), task: number_of(task.info.id), how, undo: !self.one_in(4) })
     }
 

@@ -26,7 +26,7 @@ pub enum Action {
         node: usize,
         request: Submission,
     },
-    /// `choice` picks a route, a plan and a jitter. `child` is the task that a `task` step starts.
+    /// `choice` picks a route, a plan, a jitter and what expressions give. `child` is the task that a `task` step starts.
     Finish {
         node: usize,
         task: TaskNumber,
@@ -42,10 +42,12 @@ pub enum Action {
         outcome: RunOutcome,
         choice: u8,
     },
+    /// `step` is the template's. `key` ends a name that is computed.
     Signal {
         node: usize,
         task: TaskNumber,
         step: Position,
+        key: u8,
     },
     Repair {
         node: usize,
@@ -149,6 +151,7 @@ pub enum Repair {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Stop {
     Cancel,
+    ForcedCancel,
     GiveUp,
     Resolve,
 }

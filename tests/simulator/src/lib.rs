@@ -11,6 +11,7 @@ mod commit;
 mod coverage;
 mod database;
 mod executor;
+mod flow;
 mod generator;
 mod history;
 mod leader;

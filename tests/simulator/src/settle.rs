@@ -76,10 +76,17 @@ impl World<'_> {
             let task = number_of(stored.info.id);
             let is_listed = stored.head.state == TaskState::BlockedByFailures && stored.has_dead_letter;
             stored.instances().find_map(|(step, instance)| {
-                let is_undo = stored.info.revision.step(stored.declared(step)).undoes.is_some();
+                let declared = stored.info.revision.step(stored.declared(step));
+                let holds_it_up = match stored.head.closing {
+                    Some(_) => declared.control.is_in_finally,
+                    None => declared.undoes.is_some() == stored.head.undoing.is_some(),
+                };
                 match instance.status {
-                    Status::Waiting(WaitKind::Signal) => Some(Action::Signal { node: 0, task, step }),
-                    Status::Failed if is_listed && is_undo == stored.head.undoing.is_some() => {
+                    Status::Waiting(WaitKind::Signal) => {
+                        let key = stored.named_wait(step).is_some_and(|(name, _)| name.ends_with("-1")).into();
+                        Some(Action::Signal { node: 0, task, step: stored.declared(step), key })
+                    }
+                    Status::Failed if is_listed && holds_it_up => {
                         let how = if instance.runs < MAX_RUNS { Repair::Reset } else { Repair::Complete };
                         Some(Action::Repair { node: 0, task, step, how, choice: 0 })
                     }

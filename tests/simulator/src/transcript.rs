@@ -127,8 +127,12 @@ impl fmt::Display for Transcript {
 
 impl fmt::Display for Snapshot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let undoing = if self.head.undoing.is_some() { ", undoing" } else { "" };
-        write!(f, "task {} is {}{undoing}:", number_of(self.id), self.head.state)?;
+        let phase = match (&self.head.undoing, &self.head.closing) {
+            (Some(_), _) => ", undoing",
+            (_, Some(_)) => ", in finally",
+            _ => "",
+        };
+        write!(f, "task {} is {}{phase}:", number_of(self.id), self.head.state)?;
         self.steps.iter().enumerate().try_for_each(|(position, step)| match step.instance.status {
             Status::Running(_) => write!(f, " {position}=Running"),
             status => write!(f, " {position}={status:?}"),

@@ -91,7 +91,7 @@ impl<'a> World<'a> {
                 self.send(node, report.map(executor::command));
             }
             Action::RunAhead { node, runs, outcome, choice } => _ = self.run_ahead(node, runs, outcome, choice),
-            Action::Signal { node, task, step } => self.send(node, self.signal(task, step)),
+            Action::Signal { node, task, step, key } => self.send(node, self.signal(task, step, key)),
             Action::Repair { node, task, step, how, choice } => self.send(node, self.repair(task, step, how, choice)),
             Action::Stop { node, task, how, undo } => self.send(node, Some(self.stop(task, how, undo))),
             Action::FireTimers { node, task } => {

@@ -44,10 +44,13 @@ impl Executor {
             _ => Some(claimed.inputs.context.clone()),
         };
 
-        let name = claimed.name().into_owned();
+        let (name, is_prepared) = (claimed.name().into_owned(), claimed.row.is_prepared);
         let rounds = if is_preparing { self.latest_round(claimed).await?.map_or(0, |(_, number)| number) } else { 0 };
         let decide = move |step: &Step, budget: &mut Budget, limits: &Limits| match is_preparing {
             true => step.prepare((&name, rounds), &environment, budget, limits).map(Work::Prepared),
+            false if !is_prepared && step.is_passed_over(&environment, budget)? => {
+                Ok(Work::Prepared(Preparation::PassOver))
+            }
             false => begin(step, context.as_ref(), &environment, budget, limits),
         };
         self.evaluate(claimed, decide).await
@@ -140,7 +143,7 @@ impl Executor {
     }
 }
 
-/// For a step that is prepared, or needs no preparation.
+/// For a step whose `when` holds.
 fn begin(
     step: &Step,
     context: Option<&Json>,
@@ -148,9 +151,6 @@ fn begin(
     budget: &mut Budget,
     limits: &Limits,
 ) -> Result<Work, Failure> {
-    if !step.needs_preparation() && step.is_passed_over(environment, budget)? {
-        return Ok(Work::Prepared(Preparation::PassOver));
-    }
     let Some(context) = context else {
         let why = "the step that `context_from` names has no JSON object as its result";
         return Ok(Work::Ended(StepError::new(HostError::ChildFailed, why).into()));

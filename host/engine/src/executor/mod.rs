@@ -137,7 +137,9 @@ impl Executor {
 
     async fn find_work<'a>(&self, task: &'a Arc<TaskData>, claim: Claim) -> Result<(Claimed<'a>, Work), EngineError> {
         let inputs = self.inputs(task, claim.step.task).await?;
-        let is_as_created = |step: &Step| !step.kind.is_container() && !step.needs_preparation() || claim.run == 1;
+        let is_as_created = |step: &Step| {
+            claim.run == 1 || !(step.kind.is_container() || step.needs_preparation() || step.control.when.is_some())
+        };
         let row = match inputs.info.revision.template.steps.get(claim.step.position as usize) {
             Some(step) if is_as_created(step) => OwnRow::default(),
             _ => self.read(task, move |store| async move { store.own_row(claim.step).await }).await?,

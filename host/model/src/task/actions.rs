@@ -80,10 +80,11 @@ impl Transition<'_> {
     /// The step has all its attempts again.
     fn reset(&mut self, position: Position) -> Applied {
         let is_undo = self.changes.head.undoing.is_some();
-        let kind = self.declared(position)?.kind;
+        let is_repeat = self.declared(position)?.kind == StepKind::Repeat;
+        self.renew_mailbox(position)?;
         let step = self.step_mut(position)?;
-        // A loop then begins another round, and a signal waits under its name again.
-        step.is_prepared &= kind != StepKind::Repeat && (kind != StepKind::Signal || step.has_signal);
+        // A loop then begins another round.
+        step.is_prepared &= !is_repeat;
         step.attempts = 0;
         step.losses = 0;
         step.losses_in_a_row = 0;

@@ -19,7 +19,8 @@ impl Transition<'_> {
             if self.step(*position)?.status == Status::Pending {
                 steps += workers.len() as u64 - 1;
             }
-            if steps > *max_steps {
+            // Undos may have taken it past the limit, and a plan of one worker adds no step.
+            if steps > *max_steps && workers.len() > 1 {
                 return Ok(Some(format!(
                     "with its other batches, {} more workers would take the task past its limit of {max_steps} steps; \
                      plan larger batches, or raise `limits.task_steps`",

@@ -88,6 +88,7 @@ impl Transition<'_> {
             (_, Some(delay), _) => {
                 // Its next attempt starts another.
                 self.step_mut(position)?.child.take_if(|_| has_child_failed);
+                self.renew_mailbox(position)?;
                 let due = Due::After(delay);
                 self.set_status(position, Status::BackingOff)?.retry_at = Some(due.resolve(self.now.at));
                 self.set_timer(Some(position), TimerKind::Retry, due);
@@ -121,6 +122,8 @@ impl Transition<'_> {
         let step = self.step_mut(position)?;
         let is_lost = verdict.outcome == Outcome::Lost;
         step.resumes = verdict.next_state == StepState::Enqueued;
+        // It has a child or a checkpoint now, so no change of `vars` may pass it over.
+        step.is_prepared |= report.end == RunEnd::Suspended;
         step.losses += u32::from(is_lost);
         step.losses_in_a_row = if is_lost { step.losses_in_a_row + 1 } else { 0 };
         if verdict.error.is_some() {

@@ -64,6 +64,15 @@ impl Transition<'_> {
         Err(Refusal::SignalTooLate.into())
     }
 
+    /// For a step that is to begin again. Its name went with its last wait, so it must look for its signal anew.
+    pub(super) fn renew_mailbox(&mut self, position: Position) -> Applied {
+        if self.declared(position)?.has_mailbox() {
+            let step = self.step_mut(position)?;
+            step.is_prepared &= step.has_signal;
+        }
+        Ok(())
+    }
+
     /// The step takes a signal that was kept, or else will wait under this name.
     pub(super) fn await_mail(&mut self, position: Position, name: &str) -> Applied {
         let mailbox = self.mailbox(name);

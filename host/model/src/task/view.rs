@@ -187,7 +187,7 @@ pub struct Instance {
     pub in_loop: Option<Position>,
     /// For a group or a loop, once it has opened.
     pub body: Option<Body>,
-    /// See [`crate::template::Step::needs_preparation`].
+    /// Its `when` has held, and is not asked again. See also [`crate::template::Step::needs_preparation`].
     pub is_prepared: bool,
     /// Its dependencies that are not done, or that have an ancestor which is not.
     pub waiting_on: u32,

@@ -23,7 +23,11 @@ pub(crate) fn template(rest: &str) -> Template {
     bind_in("test", &format!("{HEAD}{rest}")).unwrap().templates.remove(0)
 }
 
-fn errors(rest: &str) -> Vec<String> {
+pub(crate) fn warnings(rest: &str) -> Vec<String> {
+    bind_in("test", &format!("{HEAD}{rest}")).unwrap().warnings.iter().map(ToString::to_string).collect()
+}
+
+pub(crate) fn errors(rest: &str) -> Vec<String> {
     bind_in("test", &format!("{HEAD}{rest}")).unwrap_err().iter().map(ToString::to_string).collect()
 }
 

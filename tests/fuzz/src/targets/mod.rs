@@ -1,4 +1,5 @@
 pub(crate) mod address;
+pub(crate) mod expression;
 pub(crate) mod fuse;
 pub(crate) mod json;
 pub(crate) mod origin;

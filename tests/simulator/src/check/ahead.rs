@@ -17,7 +17,7 @@ impl Checker<'_> {
 
         let inputs = report.recording.iter().flat_map(|seen| serde_json::from_str::<Inputs>(seen.as_str()));
         let inputs = Inputs::from_iter(inputs.flatten());
-        let ancestors = case.workflow.ancestors[position as usize];
+        let ancestors = case.workflow.outwards(position).fold(0, |all, at| all | case.workflow.ancestors[at as usize]);
         for (at, stored) in (0..).zip(&case.task.steps).filter(|(at, _)| ancestors >> case.task.declared(*at) & 1 == 1)
         {
             let is_same = inputs.get(&at) == stored.result.as_ref();

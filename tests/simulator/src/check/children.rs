@@ -27,7 +27,7 @@ fn check_child(parent: Case<'_>, position: Position, child: Case<'_>) -> Checked
     let is_linked = step.child == Some(child.task.info.id);
     let is_told = child.task.timers().any(|(timer, _)| matches!(timer.kind, TimerKind::Cancel | TimerKind::Undo));
     let is_awaited = is_linked && step.status == Status::Waiting(WaitKind::Child);
-    let is_stopping = head.state.has_ended() || head.undoing.is_some() || is_told;
+    let is_stopping = head.state.has_ended() || head.undoing.is_some() || head.closing.is_some() || is_told;
     ensure!(is_awaited || is_stopping, Rule::Children, "the child of step {position} goes on with no parent");
 
     let is_parent_undone = parent.task.head.undoing.is_some();
@@ -41,14 +41,14 @@ fn check_child(parent: Case<'_>, position: Position, child: Case<'_>) -> Checked
     if is_awaited && is_parent_undone {
         let is_answered = parent.task.timers().any(|(timer, _)| timer.step == Some(position));
         ensure!(
-            is_told || is_answered,
+            is_told || is_answered || head.closing.is_some(),
             Rule::Children,
             "step {position} is to be undone, and waits for its child to end"
         );
     }
     if is_linked && is_parent_undone && step.status == Status::Cancelled && !parent.record.is_stopped {
         // Its step did not complete and so has no undo. Only the child itself can undo its work.
-        let is_left_standing = head.undoing.is_none() && (has_result(child.task) || is_ended_for_parent);
+        let is_left_standing = !child.may_be_undone() && (has_result(child.task) || is_ended_for_parent);
         ensure!(!is_left_standing, Rule::Children, "neither step {position} nor its child is undone");
     }
     Ok(())

@@ -17,12 +17,14 @@ pub(super) struct Start {
     at: Timestamp,
 }
 
-/// If it has a `concurrency`.
-pub(super) fn needs_slot(status: Status) -> bool {
-    matches!(status, Status::Waiting(WaitKind::RateLimit) | Status::Queued | Status::Running(_))
-}
-
 impl Case<'_> {
+    /// If it has a `concurrency`.
+    pub(super) fn step_needs_slot(self, position: Position) -> bool {
+        let status = self.task.step(position).status;
+        matches!(status, Status::Waiting(WaitKind::RateLimit) | Status::Queued | Status::Running(_))
+            && !self.task.is_unprepared(position)
+    }
+
     /// The same for the task.
     pub(super) fn needs_slot(self) -> bool {
         let head = &self.task.head;
@@ -45,18 +47,16 @@ impl Checker<'_> {
             ensure!(count <= limit.limit as usize, Rule::Limits, "{count} tasks run at once");
         }
         for (at, step) in (0..).zip(&template.steps) {
-            let count_in = |case: Case<'_>, counts: fn(Status) -> bool| {
-                case.task
-                    .instances()
-                    .filter(|&(own, step)| case.task.declared(own) == at && counts(step.status))
-                    .count()
+            let count_in = |case: Case<'_>, counts: fn(Case<'_>, Position) -> bool| {
+                case.task.instances().filter(|&(own, _)| case.task.declared(own) == at && counts(case, own)).count()
             };
             if let Some(limit) = &step.flow_limits.concurrency {
-                let count: usize = sharing(limit).map(|other| count_in(other, needs_slot)).sum();
+                let count: usize =
+                    sharing(limit).map(|other| count_in(other, |case, own| case.step_needs_slot(own))).sum();
                 ensure!(count <= limit.limit as usize, Rule::Limits, "step {at} runs {count} times at once");
             }
-            if case.task.batches.contains_key(&at) {
-                let count = count_in(case, is_under_way);
+            if step.is_batch() {
+                let count = count_in(case, |case, own| is_under_way(case.task.step(own).status));
                 ensure!(count <= step.parallelism() as usize, Rule::Limits, "batch {at} has {count} workers under way");
             }
         }

@@ -3,6 +3,8 @@
 
 mod ahead;
 mod children;
+mod containers;
+mod finally;
 mod limits;
 mod order;
 mod promise;
@@ -10,14 +12,16 @@ mod record;
 mod rows;
 mod runs;
 mod sightings;
+mod signals;
 mod undo;
 mod waits;
 
 use std::fmt;
 
 use stepwell_model::id::{Position, TaskId};
+use stepwell_model::state::TaskState;
 use stepwell_model::task::{Command, Plan, Status};
-use stepwell_model::template::Step;
+use stepwell_model::template::{OnFailure, Step};
 
 use crate::catalog::{Catalog, Workflow};
 use crate::client::number_of;
@@ -37,6 +41,12 @@ pub enum Rule {
     Attempts,
     /// No wait ends early, and a deadline is at its time.
     Waits,
+    /// Each signal goes to one wait of its name, and none is kept while such a wait is open.
+    Signals,
+    /// A group or a loop is open while its steps are under way, and a failure is handled only where the template says so.
+    Containers,
+    /// It runs exactly once on every ending, after all else.
+    Finally,
     /// Each completed step is undone once, in its turn.
     Undo,
     /// A child is stopped or undone with its parent, or else its step completes.
@@ -137,6 +147,9 @@ impl<'a> Checker<'a> {
         let case = self.case(database, index);
         promise::check(case)?;
         order::check(case)?;
+        containers::check(case)?;
+        finally::check(case)?;
+        signals::check(case)?;
         runs::check(case)?;
         waits::check(case)?;
         undo::check(case)?;
@@ -169,12 +182,41 @@ impl<'a> Case<'a> {
     fn has_just_ended(self) -> bool {
         self.task.head.state.has_ended() && !self.record.state.has_ended()
     }
+
+    /// Its own steps and its undos are over as of this commit. Its `finally` may be yet to run.
+    fn has_just_stopped(self) -> bool {
+        self.record.closing.is_none() && (self.has_just_ended() || self.task.head.closing.is_some())
+    }
+
+    fn ends_as(self) -> TaskState {
+        let head = &self.task.head;
+        head.undoing
+            .as_ref()
+            .map(|own| own.ends_as)
+            .or(head.closing.as_ref().map(|own| own.ends_as))
+            .unwrap_or(head.state)
+    }
+
+    /// Its `finally` leaves no trace of an undoing before it.
+    fn may_be_undone(self) -> bool {
+        let Self { task, record, .. } = self;
+        let fails = self.workflow.revision.template.on_failure == OnFailure::Fail;
+        let has_cause = record.is_undo_asked || fails || task.policy.parent.is_some();
+        task.head.undoing.is_some() || has_cause && task.head.closing.as_ref().is_some_and(|own| own.by.is_some())
+    }
+
+    /// The row, and then those of the groups and loops that it is in.
+    fn outwards(self, position: Position) -> impl Iterator<Item = Position> {
+        std::iter::successors(Some(position), move |&at| self.task.container(at))
+    }
 }
 
 fn is_done(status: Status) -> bool {
-    matches!(status, Status::Complete | Status::Resolved | Status::Skipped)
+    matches!(status, Status::Complete | Status::Resolved | Status::Skipped | Status::PassedOver | Status::Handled)
 }
 
+/// A container that waits for its steps is not.
 fn is_under_way(status: Status) -> bool {
     matches!(status, Status::Waiting(_) | Status::Queued | Status::Running(_) | Status::BackingOff)
+        && status != Status::OPEN
 }

@@ -1,19 +1,18 @@
 //! The checker's own memory of a task: what was asked of it and accepted, and how it stood after the last commit.
 
-use jiff::{SignedDuration, Timestamp};
-use stepwell_model::action::Action;
-use stepwell_model::branching::Branching;
-use stepwell_model::id::TaskId;
-use stepwell_model::json::Json;
-use stepwell_model::run::RunEnd;
-use stepwell_model::state::TaskState;
-use stepwell_model::task::{Command, Event, Refusal, RunReport, Status, WaitKind};
-use stepwell_model::template::Step;
-
 use super::runs::{MAX_LOSSES, is_at_most_once, max_attempts};
 use super::{Checked, Checker, Rule, ensure, is_done};
 use crate::catalog::StepSet;
 use crate::database::{Database, StoredTask};
+use jiff::{SignedDuration, Timestamp};
+use stepwell_model::action::Action;
+use stepwell_model::branching::Branching;
+use stepwell_model::flow::Preparation;
+use stepwell_model::id::TaskId;
+use stepwell_model::json::Json;
+use stepwell_model::run::{RunEnd, StepError};
+use stepwell_model::state::{Ending, TaskState};
+use stepwell_model::task::{Closing, Command, Event, Refusal, RunReport, Status, WaitKind};
 
 pub(super) struct Record {
     /// Of its limits.
@@ -22,11 +21,17 @@ pub(super) struct Record {
     pub(super) lag: SignedDuration,
     pub(super) state: TaskState,
     pub(super) was_undoing: bool,
+    pub(super) closing: Option<Closing>,
+    /// When its `finally` began, if that cut a run off.
+    pub(super) stopped_runs_at: Option<Timestamp>,
+    /// Of each signal that was accepted.
+    pub(super) payloads: Vec<Json>,
     pub(super) steps: Vec<StepRecord>,
     /// An operator has asked for it to be undone.
     pub(super) is_undo_asked: bool,
     /// An operator has ended it with no undoing, or with no more of it.
     pub(super) is_stopped: bool,
+    pub(super) is_forced: bool,
     pub(super) is_replaced: bool,
     /// Its rate has counted it, or cannot be told to have.
     pub(super) has_begun: bool,
@@ -55,7 +60,16 @@ pub(super) struct StepRecord {
     pub(super) is_ended_by_hand: bool,
     /// By hand, when its undo's turn may have passed.
     pub(super) is_completed_late: bool,
-    pub(super) has_signal: bool,
+    /// Runs that only evaluated expressions.
+    pub(super) preparations: u32,
+    pub(super) is_prepared: bool,
+    /// As its last preparation gave it.
+    pub(super) signal_name: Option<String>,
+    /// When its `until` was last found false.
+    pub(super) round_ended_at: Option<Timestamp>,
+    pub(super) is_passed_over: bool,
+    /// Its last run was lost, and may have acted.
+    pub(super) is_effect_unknown: bool,
     /// Of its last sleep, wait for a signal or backoff.
     pub(super) waits_since: Option<Timestamp>,
 }
@@ -67,6 +81,10 @@ impl Record {
             lag,
             state: TaskState::Pending,
             was_undoing: false,
+            closing: None,
+            stopped_runs_at: None,
+            payloads: Vec::new(),
+            is_forced: false,
             steps: Vec::new(),
             is_undo_asked: false,
             is_stopped: false,
@@ -91,15 +109,29 @@ impl Record {
             left_out: 0,
             is_ended_by_hand: false,
             is_completed_late: false,
-            has_signal: false,
+            preparations: 0,
+            is_prepared: false,
+            signal_name: None,
+            round_ended_at: None,
+            is_passed_over: false,
+            is_effect_unknown: false,
             waits_since: None,
         });
+    }
+    /// By the commit at hand.
+    pub(super) fn has_run_cut_off(&self, task: &StoredTask) -> bool {
+        let mut steps = self.steps.iter().zip(task.instances());
+        steps.any(|(record, (_, step))| record.claim.is_some() && step.status == Status::Cancelled)
     }
 
     /// After the checks of a commit.
     pub(super) fn update(&mut self, task: &StoredTask, now: Timestamp) {
         self.state = task.head.state;
         self.was_undoing = task.head.undoing.is_some();
+        if self.closing.is_none() && task.head.closing.is_some() && self.has_run_cut_off(task) {
+            self.stopped_runs_at = Some(now);
+        }
+        self.closing.clone_from(&task.head.closing);
         for (record, (_, step)) in self.steps.iter_mut().zip(task.instances()) {
             if step.status != record.status
                 && matches!(step.status, Status::Waiting(WaitKind::Signal | WaitKind::Sleep) | Status::BackingOff)
@@ -107,6 +139,7 @@ impl Record {
                 record.waits_since = Some(now);
             }
             record.status = step.status;
+            record.is_prepared = step.is_prepared;
             record.claim = record.claim.filter(|_| matches!(step.status, Status::Running(_)));
         }
     }
@@ -118,24 +151,50 @@ impl StepRecord {
         self.left_out = branching.skipped.iter().map(|position| 1 << position).sum();
     }
 
-    fn accept_report(&mut self, report: &RunReport, step: &Step) -> Checked {
+    fn accept_report(&mut self, report: &RunReport, task: &StoredTask, now: Timestamp) -> Checked {
         let (position, run) = (report.claim.step.position, report.claim.run);
         ensure!(self.claim.take() == Some(run), Rule::Promise, "run {run} of step {position} reports with no claim");
-        self.is_interrupted = matches!(report.end, RunEnd::Suspended | RunEnd::Released | RunEnd::Lost);
-        let is_lost = report.end == RunEnd::Lost;
+        let step = task.info.revision.step(task.declared(position));
+        let is_audited = task.audit.iter().any(|row| (row.0, row.1) == (position, run));
+        if let Some(preparation) = report.preparation.as_ref().filter(|_| !is_audited) {
+            self.accept_preparation(preparation, now);
+            return Ok(());
+        }
+        // One that was only to evaluate expressions cannot have acted.
+        let is_harmless = is_at_most_once(step) && !self.is_prepared && step.needs_preparation();
+        let is_lost = report.end == RunEnd::Lost && !is_harmless;
+        self.is_interrupted =
+            matches!(report.end, RunEnd::Suspended | RunEnd::Released | RunEnd::Lost) && report.preparation.is_none();
+        self.is_effect_unknown =
+            (is_lost || report.end == StepError::cut_off().into()) && !step.capabilities.is_empty();
         self.losses += u32::from(is_lost);
         self.losses_in_a_row = if is_lost { self.losses_in_a_row + 1 } else { 0 };
         self.child = report.child.as_ref().map(|child| child.id).or(self.child);
-        self.may_fail = match &report.end {
-            RunEnd::Failed(error) => !error.retryable || self.attempts >= max_attempts(step),
-            RunEnd::Lost => is_at_most_once(step) || self.losses >= MAX_LOSSES,
-            // Its workers may be too many, or its child a duplicate.
-            _ => !report.branching.batches.is_empty() || report.child.is_some(),
+        self.may_fail = match (&report.end, &report.preparation) {
+            (RunEnd::Failed(error), _) => !error.retryable || self.attempts >= max_attempts(step),
+            (RunEnd::Lost, _) => is_lost && (is_at_most_once(step) || self.losses >= MAX_LOSSES),
+            // Its instances or workers may be too many, or its child a duplicate.
+            (_, Some(preparation)) => matches!(preparation, Preparation::Instances { .. }),
+            (_, None) => !report.branching.batches.is_empty() || report.child.is_some(),
         };
         if let RunEnd::Succeeded(success) = &report.end {
             self.accept_result(&success.result, &report.branching);
         }
         Ok(())
+    }
+
+    fn accept_preparation(&mut self, preparation: &Preparation, now: Timestamp) {
+        self.preparations += 1;
+        self.attempts = 0;
+        self.losses_in_a_row = 0;
+        self.is_interrupted = false;
+        match preparation {
+            Preparation::PassOver => self.is_passed_over = true,
+            Preparation::Proceed => {}
+            Preparation::AwaitSignal(name) => self.signal_name = Some(name.clone()),
+            Preparation::Instances { .. } => self.round_ended_at = self.is_prepared.then_some(now),
+        }
+        self.is_prepared = true;
     }
 
     fn accept_action(&mut self, action: &Action, branching: &Branching, is_undoing: bool) {
@@ -185,23 +244,37 @@ impl Checker<'_> {
                 let record = &mut self.records[index];
                 match event {
                     Event::RunEnded(report) | Event::RanAhead(report) => {
-                        let (task, position) = (&database.tasks[index], report.claim.step.position);
-                        record.steps[position as usize]
-                            .accept_report(report, task.info.revision.step(task.declared(position)))?;
+                        let step = &mut record.steps[report.claim.step.position as usize];
+                        step.accept_report(report, &database.tasks[index], database.now)?;
                     }
                     Event::Act { step, action, branching, .. } => {
-                        let is_undoing = database.tasks[index].head.undoing.is_some();
+                        let head = &database.tasks[index].head;
+                        let is_undoing = head.undoing.is_some() || head.closing.is_some();
                         record.steps[*step as usize].accept_action(action, branching, is_undoing);
                         // The step may have come to a limit, and so begun the task, in this very commit.
                         record.has_begun = true;
                     }
-                    Event::Signal { step, .. } => {
-                        let before = record.steps[*step as usize].status;
-                        let is_late = is_done(before) || matches!(before, Status::Queued | Status::Cancelled);
-                        ensure!(!is_late, Rule::Waits, "a signal is accepted for step {step}, which is {before:?}");
-                        record.steps[*step as usize].has_signal = true;
+                    Event::Signal { step, payload, .. } => {
+                        let (task, own) = (&database.tasks[index], &record.steps[*step as usize]);
+                        let declared = task.info.revision.step(*step);
+                        let is_late = match own.status {
+                            Status::Skipped if declared.control.is_in_finally => record.closing.is_some(),
+                            Status::Queued => own.is_prepared || !declared.needs_preparation(),
+                            before => is_done(before) || before == Status::Cancelled,
+                        };
+                        ensure!(
+                            !is_late,
+                            Rule::Signals,
+                            "a signal is accepted for step {step}, which is {:?}",
+                            own.status
+                        );
+                        record.payloads.push(payload.clone());
                         // Likewise, its wait may have begun and ended in this commit.
-                        record.has_begun |= database.tasks[index].step(*step).status != Status::Pending;
+                        record.has_begun |= task.head.is_started;
+                    }
+                    Event::Mail { payload, .. } => record.payloads.push(payload.clone()),
+                    Event::End { ending: Ending::ForcedCancel, .. } => {
+                        (record.is_stopped, record.is_forced) = (true, true)
                     }
                     Event::End { undo: true, .. } => record.is_undo_asked = true,
                     Event::End { undo: false, .. } => record.is_stopped = true,

@@ -4,7 +4,6 @@ use stepwell_model::id::Position;
 use stepwell_model::task::{EntryKey, Status, Task, TimerKind, WaitKind};
 use stepwell_model::template::Wait;
 
-use super::limits::needs_slot;
 use super::runs::has_begun;
 use super::waits::deadline;
 use super::{Case, Checked, Rule, ensure, is_done, is_under_way};
@@ -33,7 +32,12 @@ pub(super) fn check(case: Case<'_>) -> Checked {
     check_rows(case)?;
     let task = case.task;
     let runs: u32 = task.instances().map(|(_, step)| step.runs).sum();
-    ensure!(task.audit.len() + task.claims().count() == runs as usize, Rule::Rows, "a run is missing from the audit");
+    let preparations: u32 = case.record.steps.iter().map(|step| step.preparations).sum();
+    ensure!(
+        task.audit.len() + task.claims().count() + preparations as usize == runs as usize,
+        Rule::Rows,
+        "a run is missing from the audit"
+    );
     for token in case.database.tokens.iter().filter(|token| token.task == task.info.id && token.expires_at.is_none()) {
         let may_begin = match token.step {
             Some(step) => matches!(task.step(step).status, Status::Waiting(WaitKind::RateLimit) | Status::Queued),
@@ -55,7 +59,8 @@ fn check_counters(task: &StoredTask) -> Checked {
     let counted = (count(None, |status| !is_done(status)), count(None, is_under_way) - delayed, delayed);
     ensure!((head.unfinished, head.active, head.delayed) == counted, Rule::Rows, "{head:?} should count {counted:?}");
     for (&of, batch) in &task.batches {
-        let room = task.info.revision.step(of).parallelism().saturating_sub(count(Some(of), is_under_way));
+        let step = task.info.revision.step(of);
+        let room = step.parallelism().saturating_sub(if step.is_batch() { count(Some(of), is_under_way) } else { 0 });
         let counted = (count(Some(of), |status| !is_done(status)), room);
         ensure!((batch.unfinished, batch.room) == counted, Rule::Rows, "{batch:?} should count {counted:?}");
     }
@@ -103,9 +108,10 @@ fn check_rows(case: Case<'_>) -> Checked {
 /// Its rows but for waits, what it waits for, and whether it holds a slot.
 fn expected_of_task(case: Case<'_>) -> (Rows, Option<WaitKind>, bool) {
     let (head, template) = (&case.task.head, &case.workflow.revision.template);
-    let deadline_counts = deadline(case).is_some() && !head.state.has_ended() && head.undoing.is_none();
+    let deadline_counts =
+        deadline(case).is_some() && !head.state.has_ended() && head.undoing.is_none() && head.closing.is_none();
     let timers = only_if(deadline_counts, timer(TimerKind::Deadline))
-        | only_if(head.wait == Some(WaitKind::Start), timer(TimerKind::Elapsed));
+        | only_if(matches!(head.wait, Some(WaitKind::Start | WaitKind::Stop)), timer(TimerKind::Elapsed));
     let waits_for = head.wait.filter(|_| !head.state.has_ended());
     (timers, waits_for, template.flow_limits.concurrency.is_some() && case.needs_slot())
 }
@@ -120,7 +126,7 @@ fn expected_of_step(case: Case<'_>, position: Position) -> (Rows, Option<WaitKin
         | (Status::Waiting(_), Some(Wait::Signal { timeout_seconds: Some(_), .. })) => timer(TimerKind::Elapsed),
         _ => 0,
     };
-    (rows, status.wait(), declared.flow_limits.concurrency.is_some() && needs_slot(status))
+    (rows, status.wait(), declared.flow_limits.concurrency.is_some() && case.step_needs_slot(position))
 }
 
 /// A node's next commit is planned on this view, and the fence looks only at its version.

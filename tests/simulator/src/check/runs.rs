@@ -2,7 +2,7 @@
 
 use stepwell_model::run::Claim;
 use stepwell_model::task::{EntryKey, Status};
-use stepwell_model::template::Step;
+use stepwell_model::template::{Step, Wait};
 
 use super::{Case, Checked, Checker, Rule, ensure, waits};
 use crate::database::{Database, Row};
@@ -11,7 +11,8 @@ use crate::database::{Database, Row};
 pub(super) const MAX_LOSSES: u32 = 6;
 
 pub(super) fn max_attempts(step: &Step) -> u32 {
-    if step.retry.retryable { step.retry.max_attempts } else { 1 }
+    let retry = if let Some(Wait::Task { retry: Some(own), .. }) = step.wait { own } else { step.retry };
+    if retry.retryable { retry.max_attempts } else { 1 }
 }
 
 pub(super) fn is_at_most_once(step: &Step) -> bool {
@@ -21,7 +22,8 @@ pub(super) fn is_at_most_once(step: &Step) -> bool {
 /// What has become of the runs that ended.
 pub(super) fn check(case: Case<'_>) -> Checked {
     for ((position, step), record) in case.task.instances().zip(&case.record.steps) {
-        ensure!(step.status != Status::Failed || record.may_fail, Rule::Attempts, "step {position} fails too soon");
+        let has_failed = matches!(step.status, Status::Failed | Status::Handled);
+        ensure!(!has_failed || record.may_fail, Rule::Attempts, "step {position} fails too soon");
         ensure!(step.losses == record.losses, Rule::Attempts, "step {position} has not lost {} runs", step.losses);
         ensure!(
             step.child.is_none() || step.child == record.child,
@@ -66,7 +68,7 @@ impl Checker<'_> {
         ensure!(is_allowed, Rule::Attempts, "attempt {} of step {position} begins as {attempt}", record.attempts);
         ensure!(!database.is_paused(task), Rule::Limits, "step {position} is claimed during a pause");
         ensure!(waits::is_over(self.case(database, index), position), Rule::Waits, "step {position} runs too soon");
-        if is_new_attempt {
+        if is_new_attempt && !task.is_unprepared(position) {
             self.check_rate(database, index, Some(task.declared(position)))?;
         }
         Ok(())
@@ -77,6 +79,9 @@ impl Checker<'_> {
         let Some(index) = database.index(claim.step.task) else { return Ok(()) };
         let position = claim.step.position;
         let step = self.case(database, index).declared(position);
+        if database.tasks[index].is_unprepared(position) {
+            return Ok(());
+        }
         let may_repeat = !is_at_most_once(step);
         let entries = &mut self.records[index].steps[position as usize].entries;
         *entries += 1;
@@ -88,8 +93,9 @@ impl Checker<'_> {
 /// Its first step has begun, or has come to a limit of its own.
 pub(super) fn has_begun(case: Case<'_>) -> bool {
     case.task.instances().any(|(position, step)| match step.status {
+        Status::OPEN => false,
         Status::Running(_) | Status::Waiting(_) => true,
-        Status::Queued => !case.declared(position).flow_limits.is_empty(),
+        Status::Queued => !case.declared(position).flow_limits.is_empty() && !case.task.is_unprepared(position),
         _ => false,
     })
 }

@@ -1,10 +1,12 @@
 //! Tells which features a commit has used.
 
 use stepwell_model::action::Action;
-use stepwell_model::run::RunEnd;
+use stepwell_model::flow::Preparation;
+use stepwell_model::id::Position;
+use stepwell_model::run::{HostError, RunEnd};
 use stepwell_model::state::TaskState;
 use stepwell_model::task::{Command, Event, Refusal, Status, WaitKind};
-use stepwell_model::template::StepKind;
+use stepwell_model::template::{OnError, StepKind};
 
 use super::{Case, is_done};
 use crate::coverage::{Coverage, Seen};
@@ -17,7 +19,7 @@ pub(super) fn note_command(database: &Database, command: &Command, outcome: &Res
         (_, Err(Refusal::Outdated)) => seen.note(Seen::OutdatedCatalog),
         (Some(Event::RanAhead(_)), Err(_)) => seen.note(Seen::RanAheadDropped),
         (_, Err(Refusal::ClaimLost)) => seen.note(Seen::ClaimLost),
-        (Some(Event::Signal { .. }), Err(_)) => seen.note(Seen::SignalRefused),
+        (Some(Event::Signal { .. } | Event::Mail { .. }), Err(_)) => seen.note(Seen::SignalRefused),
         (Some(Event::Act { .. }), Err(_)) => seen.note(Seen::ActionRefused),
         _ => {}
     }
@@ -31,6 +33,18 @@ pub(super) fn note_command(database: &Database, command: &Command, outcome: &Res
             seen.note_if(is_lost && has_failed && task.step(position).losses == 1, Seen::AtMostOnceCutOff);
             seen.note_if(is_lost && task.step(position).losses_in_a_row > 1, Seen::PoisonStep);
             seen.note_if(has_failed && !report.branching.batches.is_empty(), Seen::TooManySteps);
+            let is_of_instances = matches!(report.preparation, Some(Preparation::Instances { .. }));
+            seen.note_if(has_failed && is_of_instances, Seen::TooManyInstances);
+            if let RunEnd::Failed(error) = &report.end {
+                seen.note_if(error.error_type == HostError::RepeatExhausted.as_str(), Seen::RoundsExhausted);
+                seen.note_if(
+                    error.error_type == HostError::ChildFailed.as_str() && error.retryable,
+                    Seen::ChildRetried,
+                );
+            }
+            if let Some(Preparation::AwaitSignal(_)) = report.preparation {
+                seen.note_if(task.step(position).has_signal, Seen::SignalTaken);
+            }
             if let Some(child) = &report.child {
                 seen.note(if database.task(child.id).is_some() { Seen::ChildStarted } else { Seen::ChildRefused });
             }
@@ -42,7 +56,11 @@ pub(super) fn note_command(database: &Database, command: &Command, outcome: &Res
         Event::Signal { step, .. } => {
             seen.note(if task.step(*step).status == Status::Pending { Seen::SignalEarly } else { Seen::SignalInTime });
         }
+        Event::Mail { payload, .. } => {
+            seen.note_if(task.kept_signals.iter().any(|(_, own)| own == payload), Seen::SignalKept);
+        }
         Event::Act { step, action, .. } => {
+            seen.note_if(task.step(*step).in_loop.is_some(), Seen::InstanceRepaired);
             let is_late = task.head.undoing.is_some() && task.info.revision.step(task.declared(*step)).undoes.is_none();
             seen.note_if(is_late && task.step(*step).worker_of.is_some(), Seen::WorkerRepairedWhileUndoing);
             seen.note_if(task.head.undoing.is_some() && !is_late, Seen::UndoRepaired);
@@ -61,26 +79,31 @@ pub(super) fn note_command(database: &Database, command: &Command, outcome: &Res
 
 pub(super) fn note_changes(case: Case<'_>, seen: &mut Coverage) {
     note_task(case, seen);
+    note_finally(case, seen);
     let task = case.task;
     for (position, step) in task.instances().filter(|&(position, step)| step.status != case.status_before(position)) {
         let declared = case.declared(position);
         let record = &case.record.steps[position as usize];
+        note_flow(case, position, seen);
         match step.status {
-            Status::Skipped => seen.note_if(declared.undoes.is_none(), Seen::StepSkipped),
+            Status::Skipped => seen.note_if(declared.undoes.is_none() && task.version > 1, Seen::StepSkipped),
             Status::Waiting(WaitKind::Concurrency) => seen.note(Seen::StepWaitedForSlot),
             Status::Waiting(WaitKind::RateLimit) => seen.note(Seen::StepWaitedForRate),
             Status::Running(_) => {
                 seen.note_if(step.attempts > 1, Seen::Retried);
-                seen.note_if(declared.kind == StepKind::Signal && !record.has_signal, Seen::SignalTimedOut);
+                seen.note_if(
+                    declared.kind == StepKind::Signal && !step.has_signal && !task.is_unprepared(position),
+                    Seen::SignalTimedOut,
+                );
                 seen.note_if(declared.kind == StepKind::Sleep && record.waits_since.is_some(), Seen::Slept);
                 if declared.kind == StepKind::DeferredConvergence {
-                    let mut dependencies = case.workflow.revision.graph.dependencies(position).iter();
+                    let mut dependencies = case.workflow.revision.graph.dependencies(task.declared(position)).iter();
                     seen.note_if(
-                        dependencies.any(|&at| task.step(at).status == Status::Skipped),
+                        step.in_loop.is_none() && dependencies.any(|&at| task.step(at).status == Status::Skipped),
                         Seen::ConvergenceAfterSkip,
                     );
                 }
-                if let Some(batch) = step.worker_of.and_then(|of| task.batches.get(&of)) {
+                if let Some(batch) = step.batch().and_then(|of| task.batches.get(&of)) {
                     seen.note(Seen::WorkerRan);
                     seen.note_if(batch.next_worker <= batch.last_worker, Seen::BatchFull);
                 }
@@ -123,4 +146,48 @@ fn note_task(case: Case<'_>, seen: &mut Coverage) {
         TaskState::Pending | TaskState::StepsInProcess | TaskState::WaitingForRetry => {}
     }
     seen.note_if(is_undone && record.is_stopped, Seen::UndosDropped);
+}
+
+/// For a step whose status has changed.
+fn note_flow(case: Case<'_>, position: Position, seen: &mut Coverage) {
+    let (step, declared) = (case.task.step(position), case.declared(position));
+    let loops_around = |row, kind| case.outwards(row).skip(1).filter(|&at| case.declared(at).kind == kind).count();
+    match (step.status, case.original_of(position)) {
+        (Status::PassedOver, _) => seen.note(Seen::PassedOver),
+        (Status::Handled, _) if declared.control.on_error == OnError::Continue => seen.note(Seen::FailureHandled),
+        (Status::Handled, _) => seen.note(Seen::FailureCaught),
+        (Status::Waiting(WaitKind::Sleep), _) => seen.note_if(declared.kind == StepKind::Repeat, Seen::RoundWaited),
+        (Status::OPEN, _) => {
+            seen.note_if(case.record.steps[position as usize].round_ended_at.is_some(), Seen::NextRound);
+            seen.note_if(declared.kind.is_loop() && step.in_loop.is_some(), Seen::NestedLoop);
+            seen.note_if(case.task.members(position).any(|item| case.waits_for_room(item)), Seen::LoopFull);
+        }
+        (Status::Complete, Some(original)) => {
+            seen.note_if(loops_around(original, StepKind::ForEach) > 0, Seen::ItemUndone);
+            seen.note_if(loops_around(original, StepKind::Repeat) > 0, Seen::RoundUndone);
+        }
+        (Status::Complete, None) => {
+            seen.note_if(declared.kind == StepKind::Group, Seen::GroupCompleted);
+            seen.note_if(loops_around(position, StepKind::ForEach) > 0, Seen::ItemRan);
+        }
+        _ => {}
+    }
+}
+
+fn note_finally(case: Case<'_>, seen: &mut Coverage) {
+    let Case { task, record, .. } = case;
+    let Some(closing) = &task.head.closing else { return };
+    seen.note_if(task.head.state == TaskState::BlockedByFailures, Seen::FinallyBlocked);
+    seen.note_if(record.is_forced, Seen::FinallyDropped);
+    if case.has_just_stopped() {
+        seen.note_if(record.was_undoing, Seen::FinallyAfterUndoing);
+        seen.note_if(task.head.wait.is_some(), Seen::FinallyWaitedForRuns);
+        seen.note(match closing.ends_as {
+            TaskState::Complete => Seen::FinallyAfterCompletion,
+            TaskState::Cancelled => Seen::FinallyAfterCancel,
+            TaskState::ResolvedManually => Seen::FinallyAfterResolution,
+            _ if closing.by.iter().any(|by| by.reason.contains("deadline")) => Seen::FinallyAfterDeadline,
+            _ => Seen::FinallyAfterFailure,
+        });
+    }
 }

@@ -9,9 +9,9 @@ use super::{Case, Checked, Rule, ensure, is_done, is_under_way};
 
 pub(super) fn check(case: Case<'_>) -> Checked {
     let Case { task, record, workflow, .. } = case;
-    let fails = workflow.revision.template.on_failure == OnFailure::Fail && task.head.state == TaskState::Error;
-    let is_called_for = task.head.undoing.is_some() || record.is_undo_asked || fails;
-    if case.has_just_ended() && is_called_for && !record.is_stopped {
+    let fails = workflow.revision.template.on_failure == OnFailure::Fail && case.ends_as() == TaskState::Error;
+    let is_called_for = task.head.undoing.is_some() || record.was_undoing || record.is_undo_asked || fails;
+    if case.has_just_stopped() && is_called_for && !record.is_stopped {
         for original in case.to_undo() {
             let undos = Vec::from_iter(case.undos_of(original));
             let is_undone = matches!(undos[..], [Status::Complete | Status::Resolved]);
@@ -20,7 +20,7 @@ pub(super) fn check(case: Case<'_>) -> Checked {
     }
     for (undo, step) in task.instances().filter(|(_, step)| step.status != Status::Skipped) {
         let Some(original) = case.original_of(undo) else { continue };
-        ensure!(task.head.undoing.is_some(), Rule::Undo, "step {original} is undone, and its task is not");
+        ensure!(case.may_be_undone(), Rule::Undo, "step {original} is undone, and its task is not");
         let status = task.step(original).status;
         ensure!(status == Status::Complete, Rule::Undo, "step {original} is undone, though it is {status:?}");
         ensure!(case.undos_of(original).count() == 1, Rule::Undo, "step {original} is undone twice");
@@ -57,14 +57,25 @@ fn check_turn(case: Case<'_>, undo: Position, original: Position) -> Checked {
         ensure!(task.declared(other) == task.declared(undo), Rule::Undo, "undo {undo} runs beside step {other}");
     }
     for later in case.to_undo().filter(|&later| !case.record.steps[later as usize].is_completed_late) {
-        let depends = case.workflow.ancestors[task.declared(later) as usize] >> task.declared(original) & 1 == 1;
-        let is_in_turn = !depends || case.undos_of(later).any(is_done);
+        let is_in_turn = !case.comes_before(original, later) || case.undos_of(later).any(is_done);
         ensure!(is_in_turn, Rule::Undo, "step {original} is undone before step {later}, which depends on it");
     }
     Ok(())
 }
 
 impl Case<'_> {
+    /// Whether the one row must be done before the other can complete.
+    fn comes_before(self, one: Position, other: Position) -> bool {
+        let container = |row| self.task.container(row);
+        let is_before = |(one, other): (Position, Position)| match container(one).map(|own| self.declared(own).kind) {
+            Some(StepKind::Repeat) => one < other,
+            _ => self.workflow.ancestors[self.task.declared(other) as usize] >> self.task.declared(one) & 1 == 1,
+        };
+        let pairs = self.outwards(one).flat_map(|one| self.outwards(other).map(move |other| (one, other)));
+        self.outwards(one).skip(1).any(|own| own == other)
+            || pairs.filter(|&(one, other)| container(one) == container(other)).any(is_before)
+    }
+
     /// The completed steps and workers that have a `compensate`.
     fn to_undo(self) -> impl Iterator<Item = Position> {
         let has_undo = move |at| self.workflow.revision.template.steps.iter().any(|step| step.undoes == Some(at));
@@ -75,10 +86,7 @@ impl Case<'_> {
     /// `None` for a step that is no undo, or that only stands for a batch of them.
     pub(super) fn original_of(self, undo: Position) -> Option<Position> {
         let declared = self.declared(undo);
-        match declared.kind {
-            StepKind::BatchWorker => self.task.steps[undo as usize].undoes_worker,
-            _ => declared.undoes,
-        }
+        if declared.is_batch() { self.task.steps[undo as usize].undoes_worker } else { declared.undoes }
     }
 
     fn undos_of(self, original: Position) -> impl Iterator<Item = Status> {

@@ -23,7 +23,7 @@ pub(super) fn check(case: Case<'_>) -> Checked {
     for ((position, step), record) in case.task.instances().zip(&case.record.steps) {
         if record.status == Status::BackingOff && step.status != record.status && is_under_way(step.status) {
             let has_waited = record.waits_since.is_some_and(|since| since + MIN_BACKOFF <= case.database.now);
-            let needs_to = case.declared(position).retry.backoff != Backoff::None;
+            let needs_to = case.declared(position).retry_policy().backoff != Backoff::None;
             ensure!(has_waited || !needs_to, Rule::Waits, "step {position} is retried too soon");
         }
     }
@@ -48,8 +48,11 @@ pub(super) fn is_over(case: Case<'_>, position: Position) -> bool {
         |seconds| record.waits_since.is_some_and(|since| now.duration_since(since).as_secs() >= seconds as i64);
     case.task.request.request.run_at.is_none_or(has_come)
         && match case.declared(position).wait {
+            _ if case.task.is_unprepared(position) => true,
             None => true,
-            Some(Wait::Signal { timeout_seconds, .. }) => record.has_signal || timeout_seconds.is_some_and(has_waited),
+            Some(Wait::Signal { timeout_seconds, .. }) => {
+                case.task.steps[position as usize].signal.is_some() || timeout_seconds.is_some_and(has_waited)
+            }
             Some(Wait::SleepSeconds(seconds)) => has_waited(seconds),
             Some(Wait::SleepUntil(_)) => has_come(case.workflow.contexts[case.record.key].until),
             Some(Wait::Task { .. }) => {

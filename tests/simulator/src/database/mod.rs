@@ -1,6 +1,7 @@
 //! What PostgreSQL does for the state machine, in memory: it stores rows, fences writes, and runs the queue and limiters.
 
 mod limiters;
+mod mail;
 mod queue;
 mod write;
 
@@ -43,12 +44,18 @@ pub(crate) struct StoredTask {
     /// Each with its step and its run.
     pub(crate) audit: Vec<(Position, u32, Outcome)>,
     pub(crate) has_dead_letter: bool,
+    /// By name, the oldest first.
+    pub(crate) kept_signals: Vec<(String, Json)>,
 }
 
 pub(crate) struct StoredStep {
     pub(crate) instance: Instance,
     pub(crate) result: Option<Json>,
     pub(crate) signal: Option<Json>,
+    /// Of its last wait for a signal, if that had a mailbox: the name, and when it began.
+    pub(crate) named_wait: Option<(String, Timestamp)>,
+    /// For a row in a loop, the name of its instance.
+    pub(crate) scope: Option<Arc<str>>,
     /// For the undo of a worker, that worker.
     pub(crate) undoes_worker: Option<Position>,
 }
@@ -96,10 +103,12 @@ impl Database {
                 steps: BTreeMap::new(),
                 batches: task.batches.clone(),
                 due: Vec::new(),
+                mailboxes: BTreeMap::new(),
             })
         });
         let view = Arc::make_mut(view);
         view.due = task.due(self.now).collect();
+        view.mailboxes = task.mailboxes();
         for position in steps.chain(view.due.iter().filter_map(|timer| timer.step)) {
             view.steps.extend(task.steps.get(position as usize).map(|step| (position, step.instance.clone())));
         }

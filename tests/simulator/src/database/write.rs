@@ -1,8 +1,10 @@
 //! A commit, which is written whole or not at all. It mirrors `stepwell.advance`.
 
-use stepwell_model::id::{NodeId, TaskId};
+use stepwell_model::id::{NodeId, Position, TaskId};
+use stepwell_model::json::Json;
 use stepwell_model::task::{
-    Assumptions, Changes, CommitTime, Due, Effect, Entry, EntryKey, Limiter, NewWorker, Plan, Refusal, TaskWrite, Views,
+    Assumptions, Changes, CommitTime, Due, Effect, Entry, EntryKey, Limiter, NewWorker, Plan, Refusal, TaskWrite,
+    Views, WaitKind,
 };
 use uuid::Uuid;
 
@@ -109,6 +111,7 @@ impl StoredTask {
             rows: Vec::new(),
             audit: Vec::new(),
             has_dead_letter: false,
+            kept_signals: Vec::new(),
         };
         task.info.created_at = time.actual;
         task.policy.deadline = task.policy.deadline.map(|due| Due::At(due.resolve(time.clock)));
@@ -125,6 +128,11 @@ impl StoredTask {
             ensure!(self.rows.iter().any(|(own, _)| own == key), Rule::Rows, "{key:?} is deleted, but is not there");
         }
         self.rows.retain(|(key, _)| !changes.removed.contains(key));
+        for key in &changes.removed {
+            if let EntryKey::Wait(Some(step), WaitKind::Signal, _) = key {
+                self.steps[*step as usize].named_wait = None;
+            }
+        }
         for (key, entry) in &changes.added {
             ensure!(self.rows.iter().all(|(own, _)| own != key), Rule::Rows, "{key:?} is inserted twice");
             let row = match *entry {
@@ -136,6 +144,7 @@ impl StoredTask {
             self.rows.push((key.clone(), row));
         }
         changes.effects.iter().try_for_each(|effect| self.write_effect(effect))?;
+        changes.effects.iter().try_for_each(|effect| self.write_mail(effect, time.clock))?;
         // Entries are opened after others are closed, whatever the order of the effects.
         self.has_dead_letter |= changes.effects.iter().any(|effect| matches!(effect, Effect::OpenDeadLetter));
         Ok(())
@@ -147,8 +156,13 @@ impl StoredTask {
             instance.restamp(time);
             if change.is_new {
                 ensure!(position as usize == self.steps.len(), Rule::Rows, "new step {position} is out of place");
-                let undoes_worker = if let Some(NewWorker::UndoOf(of)) = change.new_worker { Some(of) } else { None };
-                self.steps.push(StoredStep { instance, result: change.result.clone(), signal: None, undoes_worker });
+                let (undoes_worker, scope) = match &change.new_worker {
+                    Some(NewWorker::UndoOf(of)) => (Some(*of), None),
+                    Some(NewWorker::OfInstance { name, .. }) => (None, Some(name.clone())),
+                    Some(NewWorker::Planned { .. }) | None => (None, None),
+                };
+                let result = change.result.clone();
+                self.steps.push(StoredStep { instance, result, signal: None, named_wait: None, scope, undoes_worker });
                 continue;
             }
             let step = &mut self.steps[position as usize];
@@ -161,6 +175,12 @@ impl StoredTask {
         Ok(())
     }
 
+    pub(super) fn store_signal(&mut self, step: Position, payload: Json) -> Checked {
+        let earlier = self.steps[step as usize].signal.replace(payload);
+        ensure!(earlier.is_none(), Rule::Signals, "step {step} gets a second signal");
+        Ok(())
+    }
+
     fn write_effect(&mut self, effect: &Effect) -> Checked {
         match effect {
             Effect::Audit(row) => {
@@ -168,10 +188,7 @@ impl StoredTask {
                 ensure!(is_new, Rule::Rows, "run {} of step {} is audited twice", row.run, row.position);
                 self.audit.push((row.position, row.run, row.outcome));
             }
-            Effect::StoreSignal { step, payload, .. } => {
-                let earlier = self.steps[*step as usize].signal.replace(payload.clone());
-                ensure!(earlier.is_none(), Rule::Waits, "step {step} gets a second signal");
-            }
+            Effect::StoreSignal { step, payload, .. } => self.store_signal(*step, payload.clone())?,
             Effect::CloseDeadLetter { .. } => self.has_dead_letter = false,
             _ => {}
         }

@@ -289,3 +289,47 @@ fn the_state_machine_panics() {
     });
     assert_found(subject, Rule::Panic, "planted");
 }
+
+#[test]
+fn a_cancel_drops_finally() {
+    let subject = in_plan(|views, commands, assumed, now| {
+        let forced = |command: &Command| match command {
+            Command::Apply(id, Event::End { ending: Ending::Cancel, undo: false, by }) => {
+                Command::Apply(*id, Event::End { ending: Ending::ForcedCancel, undo: false, by: by.clone() })
+            }
+            other => other.clone(),
+        };
+        plan(views, &Vec::from_iter(commands.iter().map(forced)), assumed, now)
+    });
+    assert_found(subject, Rule::Finally, "has ended without it");
+}
+
+#[test]
+fn finally_begins_again_at_a_second_cancel() {
+    let subject = in_plan(|views, commands, assumed, now| {
+        let is_cancelled = commands.iter().any(|own| matches!(own, Command::Apply(_, Event::End { undo: false, .. })));
+        plan(&with_views(views, |task| _ = task.head.closing.take_if(|_| is_cancelled)), commands, assumed, now)
+    });
+    assert_found(subject, Rule::Finally, "ending has changed");
+}
+
+#[test]
+fn a_signal_that_comes_between_rounds_is_lost() {
+    let subject = in_plan(|views, commands, assumed, now| {
+        with_changes(plan(views, commands, assumed, now), |changes| {
+            changes.effects.retain(|effect| !matches!(effect, Effect::KeepSignal { .. }));
+        })
+    });
+    assert_found(subject, Rule::Signals, "it has accepted");
+}
+
+#[test]
+fn a_loop_forgets_its_items_that_are_under_way() {
+    let subject = in_plan(|views, commands, assumed, now| {
+        let views = with_views(views, |task| {
+            task.steps.values_mut().flat_map(|step| &mut step.body).for_each(|body| body.busy = 0);
+        });
+        plan(&views, commands, assumed, now)
+    });
+    assert_found(subject, Rule::Limits, "items under way");
+}

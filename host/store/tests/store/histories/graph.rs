@@ -2,7 +2,7 @@
 
 use stepwell_model::id::{Position, StepId};
 use stepwell_model::revision::Revision;
-use stepwell_model::task::Status;
+use stepwell_model::state::StepState;
 use stepwell_simulator::Snapshot;
 use uuid::Uuid;
 
@@ -15,7 +15,7 @@ fn declared(revision: &Revision) -> std::ops::Range<Position> {
 
 /// Nothing is skipped, and no workers stand in for a step.
 pub(super) fn is_whole(task: &Snapshot, revision: &Revision) -> bool {
-    task.batches.is_empty() && declared(revision).all(|step| status(task, step) != Status::Skipped)
+    task.batches.is_empty() && declared(revision).all(|step| status(task, step).state() != StepState::Skipped)
 }
 
 fn depth(revision: &Revision, step: Position) -> i32 {

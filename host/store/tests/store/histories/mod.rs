@@ -76,6 +76,7 @@ fn taskers_functions_and_the_outline_agree_with_the_state_machine() {
     let features = [
         [TaskCompleted, TaskBlocked, TaskCancelled, Retried, PoisonStep],
         [StepSkipped, ConvergenceAfterSkip, WorkerRan, BatchFull, WorkerUndone],
+        [PassedOver, FailureCaught, NestedLoop, RoundUndone, FinallyAfterCancel],
         [StepReset, StepResolved, StepCompletedByHand, EndedBeforeAncestors, StepWaitedForSlot],
     ];
     let Some(reached) = run(1000..1030, features.as_flattened(), true) else { return };

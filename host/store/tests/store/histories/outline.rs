@@ -42,15 +42,20 @@ pub(super) fn check(database: &Database, task: &Snapshot, revision: &Revision) {
 pub(super) fn visible(task: &Snapshot, revision: &Revision) -> Vec<Visible> {
     let mut visible = Vec::new();
     for declared in revision.graph.positions().filter(|&at| !is_undecided(task, revision, at)) {
-        let parents = revision.graph.dependencies(declared).iter();
-        let parents = Vec::from_iter(parents.flat_map(|&parent| standing_for(task, revision, parent)));
-        let completed_parents = parents.iter().filter(|&&parent| status(task, parent).is_done()).count() as u32;
-        visible.extend(standing_for(task, revision, declared).into_iter().map(|position| Visible {
-            position,
-            state: status(task, position).state(),
-            total_parents: parents.len() as u32,
-            completed_parents,
-        }));
+        for position in standing_for(task, revision, declared) {
+            let parents = revision.graph.dependencies(declared).iter();
+            let parents = match task.steps[position as usize].instance.in_loop {
+                Some(_) => Vec::from_iter(parents.map(|&parent| revision.row_beside((position, declared), parent))),
+                None => Vec::from_iter(parents.flat_map(|&parent| standing_for(task, revision, parent))),
+            };
+            let parents = parents.into_iter().map(|parent| status(task, parent)).filter(|own| !is_skipped(*own));
+            visible.push(Visible {
+                position,
+                state: status(task, position).state(),
+                total_parents: parents.clone().count() as u32,
+                completed_parents: parents.filter(|own| own.is_done()).count() as u32,
+            });
+        }
     }
     visible.sort_by_key(|step| step.position);
     visible
@@ -60,22 +65,32 @@ pub(super) fn status(task: &Snapshot, position: Position) -> Status {
     task.steps[position as usize].instance.status
 }
 
-/// A step of the template itself, or its workers.
+fn is_skipped(status: Status) -> bool {
+    status.state() == StepState::Skipped
+}
+
+/// A step of the template itself, or its workers or instances.
 fn standing_for(task: &Snapshot, revision: &Revision, declared: Position) -> Vec<Position> {
-    let workers = (0..).zip(&task.steps).filter(|(_, step)| step.instance.worker_of == Some(declared));
-    match (status(task, declared), revision.step(declared).kind) {
-        (Status::Skipped, _) => Vec::new(),
-        (_, StepKind::BatchWorker) => workers.map(|(position, _)| position).collect(),
-        _ => vec![declared],
-    }
+    let own = (0..).zip(&task.steps).filter(|(at, step)| match revision.step(declared).has_workers() {
+        true => step.instance.worker_of == Some(declared),
+        false => *at == declared,
+    });
+    own.map(|(position, _)| position).filter(|&position| !is_skipped(status(task, position))).collect()
 }
 
 fn is_undecided(task: &Snapshot, revision: &Revision, declared: Position) -> bool {
-    revision.graph.dependencies(declared).iter().any(|&up| match (status(task, up), revision.step(up).kind) {
-        (Status::Skipped, _) => false,
-        (status, StepKind::Decision) if status != Status::Complete => true,
+    let follows_open_choice = |&up: &Position| match (status(task, up), revision.step(up).kind) {
+        (status, _) if is_skipped(status) => false,
+        (status, StepKind::Decision) if !status.is_done() => true,
         _ => standing_for(task, revision, up).is_empty() || is_undecided(task, revision, up),
-    })
+    };
+    let step = revision.step(declared);
+    !step.control.is_repeated
+        && (revision.graph.dependencies(declared).iter().any(follows_open_choice)
+            || step
+                .control
+                .parent
+                .is_some_and(|group| !is_skipped(status(task, group)) && is_undecided(task, revision, group)))
 }
 
 /// The completed steps that no completed step depends on.
@@ -86,5 +101,5 @@ fn last_completed(task: &Snapshot, revision: &Revision) -> BTreeSet<Position> {
         steps.map(|(at, _)| at).filter(move |&at| status(task, at) == Status::Complete && !(is_batch && at == declared))
     };
     let is_last = |&at: &Position| revision.graph.dependents(at).iter().all(|&later| completed(later).count() == 0);
-    revision.graph.positions().filter(is_last).flat_map(completed).collect()
+    revision.graph.positions().filter(|&at| revision.is_top_level(at)).filter(is_last).flat_map(completed).collect()
 }

@@ -67,7 +67,13 @@ fn check_pending_steps(task: &Snapshot, revision: &Revision) {
         graph.ancestors(parent).into_iter().chain([parent]).any(|step| !status(task, step).is_done())
     };
     for position in graph.positions().filter(|&position| status(task, position) == Status::Pending) {
+        let has_opened = |group: Position| task.steps[group as usize].instance.body.is_some();
         let waiting_on = graph.dependencies(position).iter().filter(holds_back).count() as u32;
+        // Within a group that has not opened, even a step that is done holds its dependents back.
+        if revision.containers(position).any(|group| !has_opened(group)) {
+            assert!(task.steps[position as usize].instance.waiting_on > 0, "{position}, where {task}");
+            continue;
+        }
         assert_eq!(task.steps[position as usize].instance.waiting_on, waiting_on, "{position}, where {task}");
         let has_workers = task.batches.iter().any(|(of, _)| *of == position);
         assert!(waiting_on > 0 || has_workers, "{position} waits for nothing, where {task}");

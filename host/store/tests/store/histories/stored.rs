@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use stepwell_model::id::{NodeId, RevisionId, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::record::{Stamp, WorkerCounts};
-use stepwell_model::task::{Batch, EntryKey, Head, Instance, Limiter, Status, Timer, Undoing};
+use stepwell_model::task::{Batch, Body, Closing, EntryKey, Head, Instance, Limiter, Status, Timer, Undoing};
 use stepwell_simulator::{Row as InFlight, Snapshot, StepSnapshot};
 use tokio_postgres::{Row, Statement};
 use uuid::Uuid;
@@ -88,11 +88,11 @@ impl Tables {
 }
 
 fn task(row: &Row) -> StoredTask {
-    let undoing = word(row, "ends_as").map(|ends_as| Undoing {
-        ends_as,
-        by: serde_json::from_str(row.get("operator")).unwrap(),
-        next: count(row, "next_undo"),
-    });
+    let by = row.get::<_, Option<&str>>("operator").map(|text| serde_json::from_str(text).unwrap());
+    let (undoing, closing) = match (word(row, "ends_as"), maybe_count(row, "next_undo")) {
+        (Some(ends_as), Some(next)) => (Some(Undoing { ends_as, by: by.unwrap(), next }), None),
+        (ends_as, _) => (None, ends_as.map(|ends_as| Closing { ends_as, by })),
+    };
     let head = Head {
         state: word(row, "state").unwrap(),
         unfinished: count(row, "unfinished"),
@@ -102,6 +102,7 @@ fn task(row: &Row) -> StoredTask {
         wait: word(row, "wait"),
         holds_slot: row.get("holds_slot"),
         undoing,
+        closing,
         was_in_dlq: row.get("was_in_dlq"),
     };
     let snapshot = Snapshot {
@@ -120,7 +121,19 @@ fn instance(row: &Row) -> Instance {
     let node = |column| row.get::<_, Option<Uuid>>(column).map(NodeId);
     let enqueued_at: Option<Timestamp> = row.get("enqueued_at");
     Instance {
-        status: Status::of(word(row, "state_word").unwrap(), word(row, "wait_word"), node("node_id")).unwrap(),
+        status: Status::of(
+            word(row, "state_word").unwrap(),
+            word(row, "wait_word"),
+            node("node_id"),
+            row.get("is_bypassed"),
+        )
+        .unwrap(),
+        in_loop: maybe_count(row, "in_loop"),
+        body: row.get::<_, Option<Vec<i32>>>("body").map(|numbers| {
+            let [first, next, end, unfinished, busy] = <[i32; 5]>::try_from(numbers).unwrap().map(i32::cast_unsigned);
+            Body { first, next, end, unfinished, busy }
+        }),
+        is_prepared: row.get("is_prepared"),
         worker_of: maybe_count(row, "worker_of"),
         waiting_on: count(row, "waiting_on"),
         attempts: count(row, "attempts"),
@@ -162,6 +175,8 @@ fn batch(row: &Row) -> Batch {
             failed: count(row, "failed"),
             cancelled: count(row, "cancelled"),
             resolved: count(row, "resolved"),
+            handled: count(row, "handled"),
+            passed_over: count(row, "passed_over"),
         },
     }
 }
