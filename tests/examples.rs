@@ -252,6 +252,78 @@ fn the_web_application_shows_a_signup_complete_and_another_undo_itself() {
     assert_eq!(send("email=ada&nickname=ada&key=3").status(), 400);
 }
 
+/// The billing example, with its pretend back office.
+struct Billing {
+    server: Server,
+    port: String,
+    _sidecar: Sidecar,
+}
+
+impl Billing {
+    /// A payment is awaited for `timeout` in each round.
+    fn start(timeout: &str) -> Self {
+        let example = repository().join("examples/billing");
+        let (_sidecar, port) = Sidecar::start("billing/office.py", &[]);
+        let read = |file: &str| fs::read_to_string(example.join(file)).unwrap().replace("8097", &port);
+        let server = Server::dev_with(&read("server.toml"), |dev| _ = without_proxies(dev));
+        server.cli(&["build", example.to_str().unwrap()]).succeeded();
+        server.upload("billing", &example.join("dist/billing.wasm"));
+        let template = read("templates/month.yaml").replace("timeout: 2s", &format!("timeout: {timeout}"));
+        assert_eq!(server.post("/v1/templates", template).expect(201)["warnings"], json!([]));
+        Self { server, port, _sidecar }
+    }
+
+    fn books(&self) -> Value {
+        browser().get(format!("http://127.0.0.1:{}", self.port)).send().unwrap().json().unwrap()
+    }
+
+    /// The subject of each, up to its colon.
+    fn mails_to(&self, address: &str) -> Vec<String> {
+        let books = self.books();
+        let own = books["mails"].as_array().unwrap().iter().filter(|mail| mail["to"] == address);
+        own.map(|mail| mail["subject"].as_str().unwrap().split(':').next().unwrap().to_owned()).collect()
+    }
+}
+
+#[test]
+fn a_month_is_billed_with_three_reminders_at_most_and_none_after_payment() {
+    let billing = Billing::start("1s");
+    let server = &billing.server;
+    // The pause lets the payment come before the first timeout, however busy the machine is.
+    server.cli(&["template", "pause", "billing"]).succeeded();
+    let task = create(server, "billing", "month", json!({"period": "2030-01"}));
+    server.cli(&["task", "signal", &task, "paid-garage", "--data", r#"{"paid": true}"#]).succeeded();
+    server.cli(&["template", "resume", "billing"]).succeeded();
+
+    assert_eq!(server.result(&task), json!({"summary": {"billed_cents": 35062, "to_follow_up": ["2030-01-studio"]}}));
+    assert_eq!(billing.mails_to("garage@example.com"), ["Your card payment failed"]);
+    assert_eq!(
+        billing.mails_to("studio@example.com"),
+        ["Your card payment failed", "Reminder", "Second reminder", "Final reminder"]
+    );
+    assert_eq!(server.step(&task, "booked.3")["results"]["result"]["body"]["state"], "booked");
+
+    let books = billing.books();
+    let invoices = books["exports"][0]["invoices"].as_array().unwrap();
+    let states = Vec::from_iter(invoices.iter().map(|invoice| invoice["state"].as_str().unwrap()));
+    assert_eq!(states, ["charged", "free", "transferred", "overdue"]);
+    assert_eq!(books["charges"], json!([{"account": "bakery", "cents": 4860}]));
+    assert_eq!(books["locks"], json!({}));
+}
+
+#[test]
+fn a_billing_run_that_is_cancelled_releases_its_lock() {
+    let billing = Billing::start("7d");
+    let server = &billing.server;
+    let task = create(server, "billing", "month", json!({"period": "2030-01"}));
+    until("the garage is asked for a transfer", || billing.mails_to("garage@example.com").pop());
+    assert_eq!(billing.books()["locks"], json!({"2030-01": task}));
+
+    server.cli(&["task", "cancel", &task]).succeeded();
+    assert_eq!(server.wait(&task)["status"], "cancelled");
+    assert_eq!(billing.books()["locks"], json!({}));
+}
+
 fn run_example(server: &Server, template: &str, context_file: &str) -> Value {
     let context = format!("@{}", repository().join("examples").join(context_file).display());
     server.cli(&["task", "submit", template, "--context", &context, "--wait", "--json"]).succeeded().json()["result"]
