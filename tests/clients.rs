@@ -21,6 +21,15 @@ fn server() -> Server {
     ]);
     let template = json!({"namespace": "clients", "name": "approval", "version": "1.0.0", "steps": steps});
     server.post("/v1/templates?component=app", template.to_string()).expect(201);
+    let cleanup = json!({
+        "namespace": "clients", "name": "cleanup", "version": "1.0.0",
+        "steps": [
+            {"name": "optional", "handler": "fail", "on_error": "continue"},
+            {"name": "approval", "type": "signal", "dependencies": ["optional"], "signal": {"name": "approved"}},
+        ],
+        "finally": [{"name": "clean", "type": "signal", "signal": {"name": "cleaned"}}],
+    });
+    server.post("/v1/templates?component=app", cleanup.to_string()).expect(201);
     server
 }
 
@@ -69,6 +78,25 @@ fn rust() {
 
         let page = client.list(&Filter { after: Some(napping), per_page: Some(1), ..Filter::default() }).await.unwrap();
         assert_eq!((page.tasks[0].task_uuid, page.pagination.has_next), (failing, true));
+    });
+}
+
+#[test]
+fn rust_cancels_with_finally_and_then_by_force() {
+    let server = server();
+    let task = server.post("/v1/tasks", r#"{"namespace": "clients", "name": "cleanup", "context": {}}"#).task_id();
+    server.until_step(&task, "approval", "/waiting_for/kind", |kind| kind == "signal");
+
+    let client = Client::new(&server.url).unwrap();
+    let id: Uuid = task.parse().unwrap();
+    block_on(async {
+        let steps = client.steps(id).await.unwrap();
+        assert!(steps[0].is_handled);
+        assert_eq!(steps[1].waiting_for.as_ref().unwrap().signal.as_deref(), Some("approved"));
+
+        assert_eq!(client.cancel(id).await.unwrap().ending_as.as_deref(), Some("cancelled"));
+        assert!(matches!(client.cancel(id).await, Err(Error::Refused { status: 409, .. })));
+        assert_eq!(client.force_cancel(id).await.unwrap().status, "cancelled");
     });
 }
 

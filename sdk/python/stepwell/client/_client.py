@@ -177,15 +177,18 @@ class Client:
                 return
             after = page.tasks[-1].task_uuid
 
-    def cancel_task(self, task_uuid: str | UUID, *, compensate: bool = False) -> Task:
-        """With `compensate`, its completed steps are undone first, and it ends once that is done."""
-        query = {"compensate": "true" if compensate else None}
+    def cancel_task(self, task_uuid: str | UUID, *, compensate: bool = False, force: bool = False) -> Task:
+        """The task ends after any `finally`. With `compensate`, its completed steps are undone before that.
+
+        With `force` it ends at once, without its `finally` or the rest of it.
+        """
+        query = {"compensate": "true" if compensate else None, "force": "true" if force else None}
         return _read(Task, self._transport.send_with_retries("DELETE", _task_path(task_uuid), query))
 
     def send_signal(
         self, task_uuid: str | UUID, name: str, data: Any = None, *, by: str | None = None, reason: str | None = None
     ) -> TaskOverview:
-        """`data` becomes the result of the step that waits for the signal, or will. A second one is a 409."""
+        """`data` becomes the result of the step that waits for the signal, or will. If none can, it is a 409."""
         path = f"{_task_path(task_uuid)}/signals/{quote(name, safe='')}"
         body = _encode({} if data is None else data, "the signal")
         return _read(TaskOverview, self._transport.send_with_retries("POST", path, {"by": by, "reason": reason}, body))

@@ -10,12 +10,14 @@ _SETTLED = frozenset({"complete", "error", "cancelled", "resolved_manually", "bl
 @dataclass(frozen=True, kw_only=True)
 class Waiting:
     kind: str
-    """`start`, `signal`, `sleep`, `child`, `concurrency`, `rate_limit` or `pause`."""
+    """`start`, `signal`, `sleep`, `child`, `concurrency`, `rate_limit`, `pause`, `steps` or `stop`."""
     what: str
     """In words, to follow "waiting for"."""
     since: datetime | None
     until: datetime | None
     """When it ends at the latest, if that is known."""
+    signal: str | None = None
+    """For a signal, the name to send it under."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +77,8 @@ class Task(TaskOverview):
     """What keeps the whole task from starting or going on."""
     undoing_to: str | None = None
     """While it is being undone, the status that it will end in."""
+    ending_as: str | None = None
+    """While its `finally` runs, the status that it will end in."""
     parent: Parent | None = None
     children: list[Child] = field(default_factory=list)
 
@@ -110,6 +114,8 @@ class Step:
     completed_at: datetime | None
     next_retry_at: datetime | None
     waiting_for: Waiting | None = None
+    is_handled: bool = False
+    """It has failed under `on_error: continue`, and holds nothing up."""
 
     @property
     def result(self) -> Any:

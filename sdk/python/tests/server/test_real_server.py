@@ -1,4 +1,4 @@
-"""Needs the server at STEPWELL_URL, with the templates `clients/echo`, `nap`, `fail` and `approval`."""
+"""Needs the server at STEPWELL_URL, with the templates `clients/echo`, `nap`, `fail`, `approval` and `cleanup`."""
 
 import time
 from datetime import UTC, datetime
@@ -66,6 +66,21 @@ def test_a_cancel_can_undo_what_was_done(client):
     client.cancel_task(task_uuid, compensate=True)
     assert client.wait_for_task(task_uuid, PATIENCE).status == "cancelled"
     assert {step.name: step.current_state for step in client.list_task_steps(task_uuid)}["hold:undo"] == "complete"
+
+
+def test_a_cancelled_task_runs_its_finally_until_it_is_forced_to_end(client):
+    task_uuid = client.create_task("clients", "cleanup", unique()).task_uuid
+    give_up_at = time.monotonic() + PATIENCE
+    while not client.get_step(task_uuid, "approval").waiting_for:
+        assert time.monotonic() < give_up_at
+    optional, approval = client.list_task_steps(task_uuid)
+    assert (optional.is_handled, approval.is_handled, approval.waiting_for.signal) == (True, False, "approved")
+
+    assert client.cancel_task(task_uuid).ending_as == "cancelled"
+    with pytest.raises(ApiError) as raised:
+        client.cancel_task(task_uuid)
+    assert raised.value.status == 409
+    assert client.cancel_task(task_uuid, force=True).status == "cancelled"
 
 
 def test_the_templates_own_identity_is_kept(client):

@@ -76,12 +76,14 @@ module Stepwell
       end
     end
 
-    # With `compensate`, its completed steps are undone first, and it ends once that is done.
-    def cancel_task(task_uuid, compensate: false)
-      Task.new(write(:delete, task_path(task_uuid), query: compensate ? { compensate: true } : {}))
+    # The task ends after any `finally`. With `compensate`, its completed steps are undone before that.
+    # With `force` it ends at once, without its `finally` or the rest of it.
+    def cancel_task(task_uuid, compensate: false, force: false)
+      query = { compensate: (true if compensate), force: (true if force) }.compact
+      Task.new(write(:delete, task_path(task_uuid), query:))
     end
 
-    # `data` becomes the result of the step that waits for the signal, or will. A second one is a {ConflictError}.
+    # `data` becomes the result of the step that waits for the signal, or will. If none can, it is a {ConflictError}.
     def send_signal(task_uuid, name, data = {}, by: nil, reason: nil)
       body = Payload.generate(data, "the signal")
       TaskOverview.new(write(:post, task_path(task_uuid, "signals", name), query: { by:, reason: }, body:))

@@ -5,7 +5,7 @@ require "securerandom"
 require "stepwell/client"
 require "timeout"
 
-# Against the server at STEPWELL_URL, with the templates clients/echo, nap, fail and approval.
+# Against the server at STEPWELL_URL, with the templates clients/echo, nap, fail, approval and cleanup.
 class LiveClientTest < Minitest::Test
   Client = Stepwell::Client
 
@@ -69,6 +69,23 @@ class LiveClientTest < Minitest::Test
 
     assert_equal "cancelled", client.wait_for_task(id, timeout: 60).status
     assert_equal "complete", client.list_task_steps(id).find { |step| step.name == "hold:undo" }.current_state
+  end
+
+  def test_a_cancelled_task_runs_its_finally_until_it_is_forced_to_end
+    id = create("cleanup").task_uuid
+    Timeout.timeout(60) { Thread.pass until client.get_step(id, "approval").waiting_for }
+
+    assert_equal "cancelled", client.cancel_task(id).ending_as
+    assert_raises(Client::ConflictError) { client.cancel_task(id) }
+    assert_equal "cancelled", client.cancel_task(id, force: true).status
+  end
+
+  def test_steps_show_a_handled_failure_and_the_name_of_a_signal
+    id = create("cleanup").task_uuid
+    Timeout.timeout(60) { Thread.pass until client.get_step(id, "approval").waiting_for }
+    optional, approval = client.list_task_steps(id)
+
+    assert_equal [true, false, "approved"], [optional.handled?, approval.handled?, approval.waiting_for.signal]
   end
 
   def test_a_key_is_taken_once_and_finds_its_task

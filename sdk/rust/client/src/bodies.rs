@@ -97,6 +97,8 @@ pub struct Task {
     pub waiting_for: Option<Waiting>,
     /// While it is being undone, the status that it will end in.
     pub undoing_to: Option<String>,
+    /// While its `finally` runs, the status that it will end in.
+    pub ending_as: Option<String>,
     pub parent: Option<Parent>,
     #[serde(default)]
     pub children: Vec<Child>,
@@ -122,13 +124,15 @@ impl Task {
 #[derive(Debug, Clone, Deserialize)]
 #[non_exhaustive]
 pub struct Waiting {
-    /// `start`, `signal`, `sleep`, `child`, `concurrency`, `rate_limit` or `pause`.
+    /// `start`, `signal`, `sleep`, `child`, `concurrency`, `rate_limit`, `pause`, `steps` or `stop`.
     pub kind: String,
     /// In words, to follow "waiting for".
     pub what: String,
     pub since: Option<String>,
     /// When it ends at the latest, if that is known.
     pub until: Option<String>,
+    /// For a signal, the name to send it under.
+    pub signal: Option<String>,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -169,6 +173,9 @@ pub struct Step {
     pub current_state: String,
     pub attempts: u32,
     pub waiting_for: Option<Waiting>,
+    /// It has failed under `on_error: continue`, and holds nothing up.
+    #[serde(default)]
+    pub is_handled: bool,
     /// The last run's `success`, `result`, `error` and `metadata`; null before any has ended.
     pub results: Value,
 }

@@ -36,6 +36,13 @@ const LONGEST_POLL: Duration = Duration::from_secs(25);
 #[derive(Clone)]
 pub struct Client(Transport);
 
+#[derive(Clone, Copy, PartialEq)]
+enum Cancel {
+    Plain,
+    Compensate,
+    Force,
+}
+
 impl Client {
     pub fn new(url: &str) -> Result<Self, Error> {
         Transport::new(url).map(Self)
@@ -127,27 +134,38 @@ impl Client {
         self.0.read(&["tasks"], filter).await
     }
 
+    /// The task ends after any `finally`.
     pub async fn cancel(&self, task: Uuid) -> Result<Task, Error> {
-        self.delete(task, false).await
+        self.delete(task, Cancel::Plain).await
     }
 
     /// Undoes its completed steps first. The task ends once that is done.
     pub async fn cancel_and_compensate(&self, task: Uuid) -> Result<Task, Error> {
-        self.delete(task, true).await
+        self.delete(task, Cancel::Compensate).await
     }
 
-    async fn delete(&self, task: Uuid, compensate: bool) -> Result<Task, Error> {
+    /// Ends it at once, without its `finally` or the rest of it.
+    pub async fn force_cancel(&self, task: Uuid) -> Result<Task, Error> {
+        self.delete(task, Cancel::Force).await
+    }
+
+    async fn delete(&self, task: Uuid, how: Cancel) -> Result<Task, Error> {
         let request = self.0.request(Method::DELETE, &["tasks", &task.to_string()]);
+        let compensate = how == Cancel::Compensate;
+        let force = how == Cancel::Force;
         let took_effect = |found: &Task| {
-            found.status == "cancelled" || (compensate && found.undoing_to.as_deref() == Some("cancelled"))
+            found.status == "cancelled"
+                || (compensate && found.undoing_to.as_deref() == Some("cancelled"))
+                || (!force && found.ending_as.as_deref() == Some("cancelled"))
         };
-        match self.0.once(request.query(&[("compensate", compensate.then_some(true))])).await {
+        let query = [("compensate", compensate.then_some(true)), ("force", force.then_some(true))];
+        match self.0.once(request.query(&query)).await {
             Err(error) if error.may_have_taken_effect() => self.get(task).await.ok().filter(took_effect).ok_or(error),
             answered => answered,
         }
     }
 
-    /// `data` becomes the result of the step that waits for the signal, or will. A second one is refused with 409.
+    /// `data` becomes the result of the step that waits for the signal, or will. If none can, it is refused with 409.
     pub async fn send_signal(&self, task: Uuid, name: &str, data: impl Serialize) -> Result<(), Error> {
         let request = self.0.request(Method::POST, &["tasks", &task.to_string(), "signals", name]).json(&data);
         self.0.once::<IgnoredAny>(request).await.map(|_| ())

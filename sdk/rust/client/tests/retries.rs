@@ -80,6 +80,15 @@ async fn a_creation_stays_in_doubt_if_the_look_for_it_is_refused() {
 }
 
 #[tokio::test]
+async fn a_running_finally_shows_that_a_lost_cancel_arrived_but_not_that_a_forced_one_did() {
+    let mut ending = task();
+    ending["ending_as"] = json!("cancelled");
+    let (client, _) = scripted(vec![(0, json!({})), (200, ending.clone()), (0, json!({})), (200, ending)]);
+    assert_eq!(client.cancel(Uuid::max()).await.unwrap().ending_as.as_deref(), Some("cancelled"));
+    assert!(client.force_cancel(Uuid::max()).await.unwrap_err().may_have_taken_effect());
+}
+
+#[tokio::test]
 async fn a_redirect_is_not_followed() {
     let (client, requests) = scripted(vec![(307, json!({}))]);
     assert!(matches!(client.bearer_token("t").get(Uuid::max()).await, Err(Error::Refused { status: 307, .. })));

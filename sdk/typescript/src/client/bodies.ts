@@ -29,12 +29,14 @@ export type StepState =
   | "resolved_manually";
 
 export interface Waiting {
-  kind: "start" | "signal" | "sleep" | "child" | "concurrency" | "rate_limit" | "pause";
+  kind: "start" | "signal" | "sleep" | "child" | "concurrency" | "rate_limit" | "pause" | "steps" | "stop";
   /** In words, to follow "waiting for". */
   what: string;
   since: string | null;
   /** When it ends at the latest, if that is known. */
   until: string | null;
+  /** For a signal, the name to send it under. */
+  signal?: string;
 }
 
 /** A task without its payloads. */
@@ -76,6 +78,8 @@ export interface Task extends TaskOverview {
   waiting_for?: Waiting | null;
   /** While it is being undone, the status that it will end in. */
   undoing_to?: TaskStatus | null;
+  /** While its `finally` runs, the status that it will end in. */
+  ending_as?: TaskStatus | null;
   parent?: { task_uuid: string; step_uuid: string } | null;
   /** Each with the step of this task that started it. */
   children?: { task_uuid: string; step_uuid: string; status: TaskStatus }[];
@@ -106,6 +110,8 @@ export interface Step extends Readiness {
   updated_at: string;
   completed_at?: string | null;
   results?: StepResults | null;
+  /** It has failed under `on_error: continue`, and holds nothing up. */
+  is_handled?: boolean;
 }
 
 export interface StepResults {

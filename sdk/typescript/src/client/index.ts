@@ -76,6 +76,8 @@ export interface WaitOptions extends RequestOptions {
 export interface CancelOptions extends RequestOptions {
   /** Undo its completed steps first. The task ends once that is done. */
   compensate?: boolean;
+  /** End it at once, without its `finally` or the rest of it. */
+  force?: boolean;
 }
 
 export interface SendSignalOptions extends RequestOptions {
@@ -165,12 +167,12 @@ export class Client {
   }
 
   /** Cancels a task. One that has ended is an {@link ApiError}, so a request that may have arrived is not repeated. */
-  cancel(taskUuid: string, { compensate, signal }: CancelOptions = {}): Promise<Task> {
-    const query = { compensate: compensate ? "true" : undefined };
+  cancel(taskUuid: string, { compensate, force, signal }: CancelOptions = {}): Promise<Task> {
+    const query = { compensate: compensate ? "true" : undefined, force: force ? "true" : undefined };
     return this.#write({ method: "DELETE", path: taskPath(taskUuid), query, signal });
   }
 
-  /** `data` becomes the result of the step that waits for the signal, or will. A second one is a 409. */
+  /** `data` becomes the result of the step that waits for the signal, or will. If none can, it is a 409. */
   async sendSignal(
     taskUuid: string,
     name: string,

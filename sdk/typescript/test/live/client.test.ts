@@ -1,4 +1,4 @@
-/** The client against the server at STEPWELL_URL, with the templates `clients/echo`, `nap`, `fail` and `approval`. */
+/** Needs the server at STEPWELL_URL, with the templates `clients/echo`, `nap`, `fail`, `approval` and `cleanup`. */
 
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
@@ -84,6 +84,17 @@ test("a cancel can undo what was done", { timeout: PATIENCE.timeoutMs }, async (
   await client.cancel(task_uuid, { compensate: true });
   assert.equal((await client.wait(task_uuid, PATIENCE)).status, "cancelled");
   assert.equal((await client.steps(task_uuid)).find(({ name }) => name === "hold:undo")?.current_state, "complete");
+});
+
+test("a cancel runs `finally`, unless it is forced", { timeout: PATIENCE.timeoutMs }, async ({ signal }) => {
+  const { task_uuid } = await client.create(request("cleanup"));
+  while (!(await client.steps(task_uuid)).at(-1)?.waiting_for) signal.throwIfAborted();
+  const [optional, approval] = await client.steps(task_uuid);
+  assert.deepEqual([optional?.is_handled, approval?.waiting_for?.signal], [true, "approved"]);
+
+  assert.equal((await client.cancel(task_uuid)).ending_as, "cancelled");
+  await assert.rejects(client.cancel(task_uuid), { status: 409 });
+  assert.equal((await client.cancel(task_uuid, { force: true })).status, "cancelled");
 });
 
 test("an unknown task is a 404", () => assert.rejects(client.get(randomUUID()), { status: 404, code: "NOT_FOUND" }));

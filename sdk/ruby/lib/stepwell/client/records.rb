@@ -26,8 +26,9 @@ module Stepwell
     end
 
     # Why a task or a step is not moving. `what` is in words, and `until` is the latest end, if that is known.
+    # For a signal, `signal` is the name to send it under.
     class Waiting < Record
-      fields :kind, :what
+      fields :kind, :what, :signal
       times :since, :until
     end
 
@@ -61,9 +62,9 @@ module Stepwell
     end
 
     # One run of a workflow. `result` maps the names of its last steps to their results. While it is being undone,
-    # `undoing_to` is the status that it will end in.
+    # `undoing_to` is the status that it will end in; while its `finally` runs, `ending_as` is.
     class Task < TaskOverview
-      fields :context, :result, :tags, :priority, :undoing_to
+      fields :context, :result, :tags, :priority, :undoing_to, :ending_as
       times :run_at, :deadline
 
       # What keeps the whole task from starting or going on.
@@ -79,6 +80,9 @@ module Stepwell
       times :created_at, :updated_at, :completed_at
 
       def waiting_for = self[:waiting_for]&.then { |body| Waiting.new(body) }
+
+      # It has failed under `on_error: continue`, and holds nothing up.
+      def handled? = self[:is_handled] == true
 
       # What the handler returned.
       def result = results&.[]("result")
