@@ -15,10 +15,12 @@ export interface Operator {
 }
 
 export interface Waiting {
-  kind: "start" | "signal" | "sleep" | "child" | "concurrency" | "rate_limit" | "pause";
+  kind: "start" | "signal" | "sleep" | "child" | "concurrency" | "rate_limit" | "pause" | "steps" | "stop";
   what: string;
   since: Time | null;
   until: Time | null;
+  /** The name to send a signal under. */
+  signal?: string;
 }
 
 export interface Transition {
@@ -48,6 +50,7 @@ export interface Task extends TemplateName {
   completed_steps: number;
   failed_steps: number;
   in_progress_steps: number;
+  health_status: string;
   priority: number;
   tags: string[];
   idempotency_key: string | null;
@@ -55,6 +58,8 @@ export interface Task extends TemplateName {
   deadline: Time | null;
   waiting_for: Waiting | null;
   undoing_to: string | null;
+  /** While its `finally` runs, the state that it will end in. */
+  ending_as: string | null;
   parent: { task_uuid: string } | null;
   children: { task_uuid: string; step_uuid: string; status: string }[];
   context: Record<string, unknown>;
@@ -71,6 +76,8 @@ export interface StepStanding {
   name: string;
   current_state: string;
   waiting_for: Waiting | null;
+  /** It has failed under `on_error: continue`. */
+  is_handled: boolean;
   attempts: number;
   max_attempts: number;
   next_retry_at: Time | null;
@@ -81,13 +88,25 @@ export interface GraphStep extends StepStanding {
   state_transitions: Transition[];
 }
 
-/** A step of the template, with the one step or the first few workers that stand for it. */
+/** A step of the template, with the one step or the first few workers or instances that stand for it. */
 export interface GraphNode {
   name: string;
   step_type: string;
   dependencies: string[];
   undoes: string | null;
   signal: string | null;
+  /** The group or the loop that it is directly in. A loop's body is named `LOOP.*`. */
+  parent: string | null;
+  is_in_finally: boolean;
+  when: string | null;
+  for_each: string | null;
+  until: string | null;
+  /** For a `repeat`, its latest round. While it waits, that one is the next. */
+  round: number | null;
+  /** These are not in `counts`. */
+  passed_over: number;
+  /** These are among the `error` of `counts`. */
+  handled: number;
   can_be_undone: boolean;
   is_skipped: boolean;
   is_undecided: boolean;
@@ -127,6 +146,7 @@ export interface RunEnd {
 }
 
 export interface Step extends StepStanding {
+  worker_of: string | null;
   updated_at: Time;
   inputs: unknown;
   results: RunEnd | null;
@@ -170,6 +190,19 @@ export interface Schema {
   maximum?: number;
 }
 
+export interface Control {
+  /** A position among the template's steps. */
+  parent: number | null;
+  is_in_finally: boolean;
+  when: string | null;
+  with: object | string | null;
+  on_error: "fail" | "continue";
+  for_each: { list: string; parallelism: number } | null;
+  repeat: { until: string; every_seconds: number | null; max: number } | null;
+  value: unknown;
+  http: { method?: string | null; url: string } | null;
+}
+
 export interface DeclaredStep {
   name: string;
   description: string | null;
@@ -185,9 +218,10 @@ export interface DeclaredStep {
     signal?: { name: string };
     sleep_seconds?: number;
     sleep_until?: string;
-    task?: { template: { namespace: string; name: string } };
+    task?: { template: { namespace: string; name: string }; context?: object | string };
   } | null;
   undoes: number | null;
+  control?: Control;
 }
 
 export interface TemplateSummary extends TemplateName {

@@ -17,6 +17,11 @@ LAY_OUT = """async (graphs) => {
     return JSON.stringify([NODE, JSON.parse(graphs).map(layOut)], plain);
 }"""
 
+PLACE = """async (graphs) => {
+    const { place } = await import("/ui/assets/graph/placement.js");
+    return JSON.stringify(JSON.parse(graphs).map(place));
+}"""
+
 Graph = dict[str, list[str]]
 
 
@@ -80,8 +85,59 @@ def a_chain_is_straight_and_a_diamond_is_even(visit: Visit) -> None:
     equal("the diamond's ends", [even["a"], even["d"]], [(even["b"] + even["c"]) / 2] * 2)
 
 
+def random_shapes(dice: random.Random, depth: int) -> list[dict[str, Any]]:
+    graph = list(random_graph(dice.randrange(SEEDS), 2).items())[:8]
+    return [
+        {
+            "name": name,
+            "dependencies": [each for each in before if each in dict(graph)],
+            "face": {"width": dice.randint(188, 236), "height": 2 * dice.randint(29, 60)},
+            "members": random_shapes(dice, depth - 1) if depth and dice.random() < 0.25 else [],
+        }
+        for name, before in graph
+    ]
+
+
+def check_plan(seed: int, shapes: list[dict[str, Any]], plan: dict[str, Any]) -> None:
+    spots = {spot["name"]: spot for spot in plan["spots"]}
+    sides = {name: (s["x"], s["y"], s["x"] + s["width"], s["y"] + s["height"]) for name, s in spots.items()}
+
+    def overlap(a: tuple[float, ...], b: tuple[float, ...]) -> bool:
+        return a[0] < b[2] and b[0] < a[2] and a[1] <= b[3] and b[1] <= a[3]
+
+    for a, b in itertools.combinations(sides.values(), 2):
+        expect(not overlap(a, b), f"seed {seed}: two boxes overlap")
+    equal(f"seed {seed}: the edges", len(plan["edges"]), sum(len(shape["dependencies"]) for shape in shapes))
+    for edge in plan["edges"]:
+        ends = [edge["points"][0]["x"], edge["points"][-1]["x"]]
+        equal(f"seed {seed}: an edge's ends", ends, [sides[edge["from"]][2], sides[edge["to"]][0]])
+        for a, b in itertools.pairwise(edge["points"]):
+            stretch = (a["x"], min(a["y"], b["y"]), b["x"], max(a["y"], b["y"]))
+            expect(not any(overlap(stretch, box) for box in sides.values()), f"seed {seed}: an edge crosses a box")
+    for shape in shapes:
+        spot, (left, top, right, bottom) = spots[shape["name"]], sides[shape["name"]]
+        expect(
+            left >= 0 and top >= 0 and right <= plan["width"] and bottom <= plan["height"],
+            f"seed {seed}: a box is outside",
+        )
+        if shape["members"]:
+            inside = spot["inside"]
+            expect(0 < inside["x"] < spot["width"] - inside["width"], f"seed {seed}: a group is too narrow")
+            is_below_face = shape["face"]["height"] <= inside["y"] < spot["height"] - inside["height"]
+            expect(is_below_face, f"seed {seed}: a group is too low")
+            check_plan(seed, shape["members"], inside)
+
+
+def a_group_encloses_its_steps_and_overlaps_nothing(visit: Visit) -> None:
+    graphs = [random_shapes(random.Random(seed), 2) for seed in range(SEEDS)]
+    plans = json.loads(visit.page.evaluate(PLACE, json.dumps(graphs)))
+    for seed, (shapes, plan) in enumerate(zip(graphs, plans, strict=True)):
+        check_plan(seed, shapes, plan)
+
+
 CHECKS = [
     no_step_overlaps_another_and_no_edge_crosses_a_step,
     the_edges_of_a_tree_never_cross,
     a_chain_is_straight_and_a_diamond_is_even,
+    a_group_encloses_its_steps_and_overlaps_nothing,
 ]

@@ -1,10 +1,11 @@
 """Users' text stays text, and stays within a narrow screen."""
 
+import json
 from urllib.parse import quote, urlencode
 
 from playwright.sync_api import expect
 from rest import equal
-from visit import Visit, step
+from visit import Visit, finally_, group, signal, step, value
 
 MARKUP = """</svg></title>"'><img src=x onerror=alert(1)><marquee>&amp;`#?%2F"""
 
@@ -74,6 +75,37 @@ def markup_in_every_field_stays_text(visit: Visit) -> None:
     visit.confirm("Submit")
 
 
+def markup_in_expressions_and_instances_stays_text(visit: Visit) -> None:
+    literal, loop = json.dumps(MARKUP), marked("loop")
+    never, items, until = f"{literal} == ''", f"[{literal}]", f"round == 2 || {literal} == ''"
+    visit.register(
+        "marked",
+        value("passed", 1, when=never),
+        group(loop, value("<marquee>", "${{ item }}"), for_each=items),
+        value("again", MARKUP, repeat={"until": until, "every": "3h"}),
+        step("call", type="http", when="false", http={"url": f"https://chat.example.com/{MARKUP}"}),
+        **finally_(signal("close", when=never)),
+    )
+    task = visit.submit("marked")
+    visit.page.set_viewport_size({"width": 360, "height": 740})
+    of_task, of_template = f"/tasks/{task}", f"/templates/{visit.namespace}/marked"
+    for page, query, text in [
+        (of_task, {"step": "passed"}, f"as {never} was false"),
+        (of_task, {"step": loop}, f"For each{items}"),
+        (of_task, {"step": f"{loop}.*", "worker": f"{loop}.0"}, f"{loop}.0.<marquee>Complete"),
+        (of_task, {"step": f"{loop}.*.<marquee>", "worker": f"{loop}.0.<marquee>", "tab": "inputs"}, literal),
+        (of_task, {"step": "again"}, f"Until{until}"),
+        (of_template, {"step": "passed"}, f"When{never}"),
+        (of_template, {"step": "again"}, literal),
+        (of_template, {"step": "call"}, f"GET https://chat.example.com/{MARKUP}"),
+    ]:
+        visit.open(f"{page}?{urlencode(query)}")
+        expect(visit.page.locator("#step")).to_contain_text(text)
+        expect(visit.node("passed").locator(".expression")).to_contain_text('when "</svg></title>')
+        equal(f"the stray elements of {visit.page.url}", visit.page.evaluate(STRAYS), 0)
+        equal(f"the pixels of {visit.page.url} that are off the screen", visit.page.evaluate(OVERFLOW), 0)
+
+
 def the_policy_refuses_text_as_markup(visit: Visit) -> None:
     attempt = "() => { try { document.createElement('p').innerHTML = '<b>' } catch (error) { return error.name } }"
     with visit.page.expect_console_message(lambda message: message.text == "require-trusted-types-for"):
@@ -81,4 +113,8 @@ def the_policy_refuses_text_as_markup(visit: Visit) -> None:
     visit.faults.clear()
 
 
-CHECKS = [markup_in_every_field_stays_text, the_policy_refuses_text_as_markup]
+CHECKS = [
+    markup_in_every_field_stays_text,
+    markup_in_expressions_and_instances_stays_text,
+    the_policy_refuses_text_as_markup,
+]

@@ -18,15 +18,19 @@ from playwright.sync_api import expect, sync_playwright
 sys.path.append(str(Path(__file__).parent.parent))
 
 import access
+import conditions
+import endings
 import layout
 import lists
+import loops
 import markup
 import repairs
 import watching
 from visit import PATIENCE_MS, Visit
 
 # The first check of `lists` needs a server with nothing in it.
-CHECKS = [*lists.CHECKS, *watching.CHECKS, *repairs.CHECKS, *access.CHECKS, *markup.CHECKS, *layout.CHECKS]
+MODULES = [lists, watching, repairs, loops, conditions, endings, access, markup, layout]
+CHECKS = [check for module in MODULES for check in module.CHECKS]
 
 
 def main(url: str, key: str, only: str = "") -> None:

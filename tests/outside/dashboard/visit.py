@@ -27,6 +27,18 @@ def signal(name: str, *dependencies: str, **more: Any) -> dict[str, Any]:
     return step(name, None, *dependencies, type="signal", signal={"name": name}, **more)
 
 
+def value(name: str, result: object, *dependencies: str, **more: Any) -> dict[str, Any]:
+    return step(name, None, *dependencies, type="value", value=result, **more)
+
+
+def group(name: str, *steps: dict[str, Any], **more: Any) -> dict[str, Any]:
+    return {"name": name, "steps": steps, **more}
+
+
+def finally_(*steps: dict[str, Any]) -> dict[str, Any]:
+    return {"finally": steps}
+
+
 class Visit:
     def __init__(self, browser: Browser, url: str, key: str) -> None:
         self.url, self.key = url.rstrip("/"), key
@@ -113,6 +125,17 @@ class Visit:
 
     def node(self, name: str) -> Locator:
         return self.card("Graph").get_by_role("link", name=f"{name}: ")
+
+    def box(self, name: str) -> Locator:
+        return self.card("Graph").get_by_role("group", name=name, exact=True)
+
+    @property
+    def panel(self) -> Locator:
+        return self.card("Selected step")
+
+    def select(self, name: str) -> None:
+        self.node(name).click()
+        self.settle()
 
     def press(self, label: str, within: Locator | None = None) -> None:
         (within or self.main).get_by_role("button", name=label, exact=True).click()

@@ -1,64 +1,53 @@
-// Draws a graph of steps in SVG. Each step is a link that selects it.
+// Draws a graph of steps in SVG. Each step is a link that selects it, and a group is a box around its own graph.
 
 import { h, svg } from "../core/dom.js";
 import { count } from "../core/format.js";
 import { here } from "../core/router.js";
-import { icon } from "../widgets/icons.js";
 import { card, remark } from "../widgets/panels.js";
-import { layOut, NODE } from "./layout.js";
+import { drawFace, faceSize } from "./face.js";
+import { unnest } from "./nesting.js";
+import { enclose, place } from "./placement.js";
 
-/** @import { IconName } from "../widgets/icons.js" */
+/** @import { Child } from "../core/dom.js" */
 /** @import { Tone } from "../widgets/states.js" */
-/** @import { Layout, Point } from "./layout.js" */
+/** @import { Face } from "./face.js" */
+/** @import { Point, Size } from "./layout.js" */
+/** @import { Plan, Shape, Spot } from "./placement.js" */
 
 /**
- * @typedef {object} Box
+ * @typedef {object} Standing
  * @property {string} name
- * @property {string[]} dependencies
- * @property {string} kind The step's type, or `undo`.
- * @property {string} caption
- * @property {string} href
+ * @property {string[]} dependencies Among the boxes beside it.
+ * @property {Box[]} members
+ * @property {string} [href]
  * @property {Tone | "accent"} tone
- * @property {IconName} icon
+ * @property {boolean} [isInFinally]
+ * @property {boolean} [isStacked] It stands for many.
  * @property {boolean} [isDimmed] It is not taken, or may not be.
- * @property {boolean} [isDone]
- * @property {[tone: Tone, share: number][]} [progress]
+ * @property {boolean} [isDone] The steps after it may go on.
  */
+/** @typedef {Face & Standing} Box */
+/** @typedef {{ selected: string | undefined, fonts: { text: string, code: string } }} Style */
 
 /** Beyond this a drawing is slow to place, and says nothing to the eye. */
 const MOST_STEPS = 500;
 const MARGIN = 20;
-const TEXT_X = 38;
+const FINALLY_GAP = 36;
 
-/** @type {Record<string, IconName>} */
-export const KIND_ICONS = {
-  decision: "branch",
-  deferred_convergence: "merge",
-  batchable: "list",
-  batch_worker: "layers",
-  signal: "send",
-  sleep: "clock",
-  task: "flow",
-  undo: "undo",
+/** No step has an empty name. @type {Omit<Box, "members">} */
+const FINALLY = {
+  name: "",
+  label: "finally",
+  caption: "However the task ends",
+  kind: "finally",
+  icon: "flag",
+  tone: "idle",
+  dependencies: [],
+  notes: [],
 };
 
-const ruler = document.createElement("canvas").getContext("2d");
-
-/** @type {{ shape: string, layout: Layout } | undefined} */
+/** @type {{ key: string, plan: Plan } | undefined} */
 let last;
-
-/**
- * SVG has no ellipsis of its own.
- * @type {(text: string, font: string, width: number) => string}
- */
-function fit(text, font, width) {
-  if (!ruler) return text;
-  ruler.font = font;
-  if (ruler.measureText(text).width <= width) return text;
-  const letters = [...text].slice(0, 48);
-  while (ruler.measureText(`${letters.join("")}…`).width > width) letters.pop();
-  return `${letters.join("")}…`;
-}
 
 /** @type {(points: Point[]) => string} */
 const curve = (points) =>
@@ -66,94 +55,118 @@ const curve = (points) =>
     .map(({ x, y }, at) => {
       const from = points[at - 1];
       if (!from) return `M${x} ${y}`;
-      if (at % 2 === 0) return `H${x}`;
+      if (from.y === y) return `H${x}`;
       const middle = (from.x + x - 10) / 2;
       return `C${middle} ${from.y} ${middle} ${y} ${x - 10} ${y}h10`;
     })
     .concat("m-5-3l4 3l-4 3")
     .join("");
 
-/** @type {(progress: [Tone, number][]) => SVGElement} */
-function progressBar(progress) {
-  const bar = { y: NODE.height - 12, height: 4, rx: 2 };
-  const full = NODE.width - TEXT_X - 14;
-  let x = TEXT_X;
-  const shown = progress.filter(([, share]) => share > 0);
-  const parts = shown.map(([tone, share]) => {
-    // One failure among thousands must still be seen.
-    const width = 4 + share * (full - 4 * shown.length);
-    x += width;
-    return svg("rect", { ...bar, class: tone, x: x - width, width });
-  });
-  return svg("g", { class: "progress" }, svg("rect", { ...bar, class: "track", x: TEXT_X, width: full }), parts);
+/** @type {(box: Box, size: Size) => Child} */
+const outline = (box, { width, height }) => [
+  box.isStacked &&
+    [8, 4].map((by) => svg("rect", { class: "sheet", x: by, y: by, width: width - 2 * by, height, rx: 10 })),
+  svg("rect", { class: "halo", x: -3, y: -3, width: width + 6, height: height + 6, rx: 13 }),
+  svg("rect", { class: "body", width, height, rx: 10 }),
+];
+
+/** @type {(box: Box, spot: Spot, style: Style) => SVGElement} */
+function drawBox(box, spot, style) {
+  const { x, y, width, inside } = spot;
+  const look = `${box.tone}${box.isDimmed ? " dimmed" : ""}`;
+  const placed = { key: box.name, transform: `translate(${x} ${y})` };
+  const face = drawFace(box, width, style.fonts);
+  const title = [`${box.name} (${box.kind.replaceAll("_", " ")})`, ...box.notes.map((note) => note.join(" "))];
+  /** @type {(attributes: Partial<typeof placed>, ground: Child) => SVGElement} */
+  const link = (attributes, ground) =>
+    svg(
+      "a",
+      {
+        ...attributes,
+        class: `node ${look}`,
+        href: box.href,
+        "aria-label": `${box.name}: ${box.caption}`,
+        "aria-current": box.name === style.selected && "true",
+        "aria-controls": "step",
+      },
+      svg("title", {}, title.join("\n")),
+      ground,
+      face,
+    );
+  if (!inside) return link(placed, outline(box, spot));
+  return svg(
+    "g",
+    { ...placed, class: `group ${look}`, role: "group", "aria-label": box.name || box.label },
+    outline(box, spot),
+    box.href ? link({}, svg("rect", { class: "target", width, height: inside.y })) : face,
+    svg("g", { transform: `translate(${inside.x} ${inside.y})` }, drawPlan(box.members, inside, style)),
+  );
 }
 
-/** @type {(box: Box, corner: Point, isSelected: boolean, family: string) => SVGElement} */
-function drawBox(box, { x, y }, isSelected, family) {
-  const kindIcon = KIND_ICONS[box.kind];
-  const hasKindIcon = kindIcon !== undefined && kindIcon !== box.icon;
-  const room = NODE.width - TEXT_X - 10;
-  const lift = box.progress ? 5 : 0;
-  const outline = { ...NODE, rx: 10 };
-  return svg(
-    "a",
-    {
-      key: box.name,
-      class: `node ${box.tone}${box.isDimmed ? " dimmed" : ""}`,
-      href: box.href,
-      transform: `translate(${x} ${y})`,
-      "aria-label": `${box.name}: ${box.caption}`,
-      "aria-current": isSelected && "true",
-      "aria-controls": "step",
-    },
-    svg("title", {}, `${box.name} (${box.kind.replaceAll("_", " ")})`),
-    box.kind === "batch_worker" &&
-      [8, 4].map((by) => svg("rect", { ...outline, class: "sheet", x: by, y: by, width: NODE.width - 2 * by })),
-    svg("rect", { class: "halo", x: -3, y: -3, width: NODE.width + 6, height: NODE.height + 6, rx: 13 }),
-    svg("rect", { ...outline, class: "body" }),
-    icon(box.icon, { x: 13, y: 13 - lift }),
-    svg(
-      "text",
-      { class: "name", x: TEXT_X, y: 25.5 - lift },
-      fit(box.name, `600 13px ${family}`, room - (hasKindIcon ? 20 : 0)),
-    ),
-    svg("text", { class: "caption", x: TEXT_X, y: 43 - lift }, fit(box.caption, `11.5px ${family}`, room)),
-    hasKindIcon && svg("g", { class: "kind" }, icon(kindIcon, { x: NODE.width - 27, y: 13 - lift })),
-    box.progress && progressBar(box.progress),
+/** @type {(boxes: Box[], plan: Plan, style: Style) => Child} */
+function drawPlan(boxes, plan, style) {
+  const byName = new Map(boxes.map((box) => [box.name, box]));
+  const edges = plan.edges.map(({ from, to, points }) => {
+    const [source, target] = [byName.get(from), byName.get(to)];
+    const isOff = target?.isDimmed || (source?.isDimmed && !source.isDone);
+    const look = isOff ? "dimmed" : source?.isDone ? "taken" : "ahead";
+    return { look, path: svg("path", { class: `edge ${look}`, d: curve(points) }) };
+  });
+  // Edges share lanes, and the path that was taken belongs on top.
+  const paths = ["dimmed", "ahead", "taken"].flatMap((look) =>
+    edges.filter((edge) => edge.look === look).map((edge) => edge.path),
   );
+  const drawn = plan.spots.map((spot) => drawBox(/** @type {Box} */ (byName.get(spot.name)), spot, style));
+  return [svg("g", {}, paths), svg("g", {}, drawn)];
+}
+
+/** @type {(box: Box) => Shape} */
+const shapeOf = ({ name, dependencies, notes, members }) => ({
+  name,
+  dependencies,
+  face: faceSize(notes),
+  members: members.map(shapeOf),
+});
+
+/**
+ * `finally` follows every ending and no one step, so it stands to the right of them all, with no edge.
+ * @type {(steps: Shape[], closing: Shape) => Plan}
+ */
+function placeWithFinally(steps, closing) {
+  const plan = place(steps);
+  if (closing.members.length === 0) return plan;
+  const size = enclose(closing.face, closing.members);
+  const spot = {
+    ...size,
+    name: closing.name,
+    x: plan.width + FINALLY_GAP,
+    y: Math.max(0, (plan.height - size.height) / 2),
+  };
+  return {
+    ...plan,
+    width: spot.x + size.width,
+    height: Math.max(plan.height, size.height),
+    spots: [...plan.spots, spot],
+  };
 }
 
 /** @type {(boxes: Box[], selected: string | undefined, summary: string, query: URLSearchParams) => Element} */
 export function graphCard(boxes, selected, summary, query) {
-  if (boxes.length > MOST_STEPS)
-    return card("Graph", summary, remark(`${count(boxes.length)} steps are too many to draw.`));
-  const shape = JSON.stringify(boxes.map((box) => [box.name, box.dependencies]));
-  if (last?.shape !== shape) last = { shape, layout: layOut(boxes) };
-  const { layout } = last;
+  const total = unnest(boxes).length;
+  if (total > MOST_STEPS) return card("Graph", summary, remark(`${count(total)} steps are too many to draw.`));
+  const steps = boxes.filter((box) => !box.isInFinally);
+  const closing = { ...FINALLY, members: boxes.filter((box) => box.isInFinally) };
+  const key = JSON.stringify([...steps, closing].map(shapeOf));
+  if (last?.key !== key) last = { key, plan: placeWithFinally(steps.map(shapeOf), shapeOf(closing)) };
+  const { plan } = last;
 
-  const byName = new Map(boxes.map((box) => [box.name, box]));
-  const edges = layout.edges.map(({ from, to, points }) => {
-    const [source, target] = [byName.get(from), byName.get(to)];
-    const style = source?.isDimmed || target?.isDimmed ? "dimmed" : source?.isDone ? "taken" : "ahead";
-    return { style, path: svg("path", { class: `edge ${style}`, d: curve(points) }) };
-  });
-  // Edges share lanes, and the path that was taken belongs on top.
-  const paths = ["dimmed", "ahead", "taken"].flatMap((style) => edges.filter((edge) => edge.style === style));
-
-  const family = getComputedStyle(document.body).fontFamily;
-  const nodes = [...layout.corners]
-    .sort(([, a], [, b]) => a.x - b.x || a.y - b.y)
-    .map(([name, corner]) => drawBox(/** @type {Box} */ (byName.get(name)), corner, name === selected, family));
-  const [width, height] = [layout.width + 2 * MARGIN, layout.height + 2 * MARGIN];
+  const page = getComputedStyle(document.body);
+  const fonts = { text: page.fontFamily, code: page.getPropertyValue("--mono") };
+  const [width, height] = [plan.width + 2 * MARGIN, plan.height + 2 * MARGIN];
   const drawing = svg(
     "svg",
     { viewBox: `${-MARGIN} ${-MARGIN} ${width} ${height}`, vars: { width: `${width}px` } },
-    svg(
-      "g",
-      {},
-      paths.map(({ path }) => path),
-    ),
-    svg("g", {}, nodes),
+    drawPlan([...steps, closing], plan, { selected, fonts }),
   );
   const isLarge = width > innerWidth || height > 560;
   const isFitted = isLarge && query.has("fit");

@@ -6,14 +6,15 @@ const NODE_GAP = 18;
 const LANE_GAP = 12;
 const SWEEPS = 4;
 
-/** @typedef {{ name: string, dependencies: string[] }} Vertex */
+/** @typedef {{ width: number, height: number }} Size */
+/** @typedef {{ name: string, dependencies: string[], size?: Size }} Vertex Its size is `NODE` by default. */
 /** @typedef {{ x: number, y: number }} Point */
-/** @typedef {{ from: string, to: string, points: Point[] }} Edge Its points alternate: a gap, then across a column. */
+/** @typedef {{ from: string, to: string, points: Point[] }} Edge It rises or falls only in the gaps between columns. */
 /** @typedef {{ width: number, height: number, corners: Map<string, Point>, edges: Edge[] }} Layout */
 
 /**
  * A place in a column: a step, or a lane that is kept free for edges that pass through. `y` is its middle.
- * @typedef {{ column: number, height: number, y: number, before: Slot[], after: Slot[] }} Slot
+ * @typedef {Size & { column: number, y: number, before: Slot[], after: Slot[] }} Slot
  */
 
 /** @type {(vertices: Vertex[]) => Layout} */
@@ -29,15 +30,25 @@ export function layOut(vertices) {
 
   const top = columns.reduce((y, [first]) => Math.min(y, first ? first.y - first.height / 2 : y), Infinity);
   const bottom = columns.flat().reduce((y, slot) => Math.max(y, slot.y + slot.height / 2), -Infinity);
-  /** @type {(slot: Slot) => Point} */
-  const left = (slot) => ({ x: slot.column * (NODE.width + COLUMN_GAP), y: Math.round(slot.y - top) });
-  /** @type {(slot: Slot) => Point[]} */
-  const across = (slot) => [left(slot), { ...left(slot), x: left(slot).x + NODE.width }];
+  const widths = columns.map((column) => Math.max(...column.map((slot) => slot.width)));
+  const starts = [0];
+  for (const width of widths) starts.push((starts.at(-1) ?? 0) + width + COLUMN_GAP);
+  /** @type {(slot: Slot, indent?: number) => Point} */
+  const point = (slot, indent = 0) => ({ x: (starts[slot.column] ?? 0) + indent, y: Math.round(slot.y - top) });
+  /**
+   * From the step's right side, or the lane's beginning, to the end of the column.
+   * @type {(slot: Slot) => Point[]}
+   */
+  const onwards = (slot) => [...new Set([slot.width, widths[slot.column]])].map((indent) => point(slot, indent));
   return {
-    width: columns.length * (NODE.width + COLUMN_GAP) - COLUMN_GAP,
+    width: (starts.at(-1) ?? 0) - COLUMN_GAP,
     height: Math.ceil(bottom - top),
-    corners: new Map([...steps].map(([name, slot]) => [name, { ...left(slot), y: left(slot).y - NODE.height / 2 }])),
-    edges: routes.map(({ from, to, slots }) => ({ from, to, points: slots.flatMap(across).slice(1, -1) })),
+    corners: new Map([...steps].map(([name, slot]) => [name, { ...point(slot), y: point(slot).y - slot.height / 2 }])),
+    edges: routes.map(({ from, to, slots }) => ({
+      from,
+      to,
+      points: slots.flatMap((slot, at) => (at < slots.length - 1 ? onwards(slot) : point(slot))),
+    })),
   };
 }
 
@@ -53,9 +64,9 @@ function intoColumns(vertices) {
   /** @type {{ from: string, to: string, slots: Slot[] }[]} */
   const routes = [];
 
-  /** @type {(column: number, height: number, before: Slot[]) => Slot} */
-  function add(column, height, before) {
-    const slot = { column, height, y: 0, before, after: [] };
+  /** @type {(column: number, size: Size, before: Slot[]) => Slot} */
+  function add(column, { width, height }, before) {
+    const slot = { column, width, height, y: 0, before, after: [] };
     for (const earlier of before) earlier.after.push(slot);
     columns[column] ??= [];
     columns[column].push(slot);
@@ -66,7 +77,7 @@ function intoColumns(vertices) {
   function trailUpTo(name, column) {
     const trail = trails.get(name) ?? [];
     for (let last = trail.at(-1); last && last.column < column - 1; last = trail.at(-1)) {
-      trail.push(add(last.column + 1, 0, [last]));
+      trail.push(add(last.column + 1, { width: 0, height: 0 }, [last]));
     }
     return trail.filter((slot) => slot.column < column);
   }
@@ -80,7 +91,7 @@ function intoColumns(vertices) {
     const ways = dependencies.map((from) => ({ from, trail: trailUpTo(from, column) }));
     const slot = add(
       column,
-      NODE.height,
+      byName.get(name)?.size ?? NODE,
       ways.flatMap(({ trail }) => trail.slice(-1)),
     );
     for (const { from, trail } of ways) routes.push({ from, to: name, slots: [...trail, slot] });

@@ -24,7 +24,8 @@ const taskTable = (tasks) =>
         meter(
           task.total_steps,
           ["good", task.completed_steps],
-          ["bad", task.failed_steps],
+          // A task is healthy if all its failures are handled.
+          [task.health_status === "blocked" ? "bad" : "wait", task.failed_steps],
           ["busy", task.in_progress_steps],
         ),
     ],

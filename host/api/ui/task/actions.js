@@ -7,6 +7,8 @@ import { navigate } from "../core/router.js";
 import { button } from "../widgets/controls.js";
 import { ask, checkbox, reasonField, reasonOf } from "../widgets/dialog.js";
 import { jsonEditor } from "../widgets/schema-form.js";
+import { look } from "../widgets/states.js";
+import { withCode } from "../widgets/values.js";
 
 /** @import { Graph, Task, TemplateName } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
@@ -36,6 +38,25 @@ function askToRunAgain(task) {
   });
 }
 
+/**
+ * While `finally` runs, the server refuses every other way of ending the task.
+ * @type {(task: Task, endingAs: string) => void}
+ */
+const askToForce = (task, endingAs) =>
+  ask({
+    title: "Force this task to end?",
+    text: withCode(
+      `The task is in its \`finally\`, and will then end as ${look(endingAs).label.toLowerCase()}. A forced cancel ` +
+        "stops those steps, so their cleanup may stay undone, and the task ends at once as cancelled. This is final.",
+    ),
+    fields: reasonField(),
+    verb: "Force the cancel",
+    isFinal: true,
+    act: (value) =>
+      send("DELETE", withQuery(path`/v1/tasks/${task.task_uuid}`, { reason: reasonOf(value), force: true })),
+    done: "The task is cancelled.",
+  });
+
 /** @type {(graph: Graph) => Child} */
 export function taskActions({ task, nodes }) {
   const address = path`/v1/tasks/${task.task_uuid}`;
@@ -43,21 +64,25 @@ export function taskActions({ task, nodes }) {
   const fields = () => [reasonField(), hasUndos && checkbox("First undo the steps that have completed", "compensate")];
   /** @type {(value: (field: string) => string) => { reason: string, compensate: boolean }} */
   const how = (value) => ({ reason: reasonOf(value), compensate: value("compensate") !== "" });
+  const hasFinally = nodes.some((node) => node.is_in_finally);
+  /** @type {(text: string) => Child} */
+  const ending = (text) =>
+    withCode(`${text}${hasFinally ? " If any step has begun, its `finally` runs before it ends." : ""} This is final.`);
 
   const askToCancel = () =>
     ask({
       title: "Cancel this task?",
-      text: "For a task that is no longer wanted. Its unfinished steps are stopped. This is final.",
-      fields: fields(),
+      text: ending("For a task that is no longer wanted. Its unfinished steps are stopped."),
+      fields: [fields(), hasFinally && checkbox("Force it: end at once, without its finally", "force")],
       verb: "Cancel the task",
       isFinal: true,
-      act: (value) => send("DELETE", withQuery(address, how(value))),
+      act: (value) => send("DELETE", withQuery(address, { ...how(value), force: value("force") !== "" })),
       done: "The task is being cancelled.",
     });
   const askToGiveUp = () =>
     ask({
       title: "Give up on this task?",
-      text: "For a task that will not be repaired. It ends as failed. This is final.",
+      text: ending("For a task that will not be repaired. It ends as failed."),
       fields: fields(),
       verb: "Give up",
       isFinal: true,
@@ -67,7 +92,7 @@ export function taskActions({ task, nodes }) {
   const askToResolve = () =>
     ask({
       title: "Resolve this task?",
-      text: "For a task whose work was done some other way. Its unfinished steps are cancelled. This is final.",
+      text: ending("For a task whose work was done some other way. Its unfinished steps are cancelled."),
       fields: reasonField(),
       verb: "Resolve the task",
       isFinal: true,
@@ -75,11 +100,13 @@ export function taskActions({ task, nodes }) {
       done: "The task is resolved.",
     });
 
-  const isOpen = !task.completed_at;
+  const { ending_as } = task;
+  const isOpen = !task.completed_at && !ending_as;
   return [
     can("tasks:create") && button("Run again", () => askToRunAgain(task), { icon: "play" }),
     isOpen && can("tasks:resolve") && button("Resolve task", askToResolve),
-    task.status === "blocked_by_failures" && can("tasks:cancel") && button("Give up", askToGiveUp),
+    isOpen && task.status === "blocked_by_failures" && can("tasks:cancel") && button("Give up", askToGiveUp),
     isOpen && can("tasks:cancel") && button("Cancel", askToCancel, { icon: "cancelled" }),
+    ending_as && can("tasks:cancel") && button("Cancel", () => askToForce(task, ending_as), { icon: "cancelled" }),
   ];
 }

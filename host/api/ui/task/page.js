@@ -4,13 +4,15 @@ import { get, path } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { count, plural, shortId } from "../core/format.js";
 import { graphCard } from "../graph/drawing.js";
+import { nest, nestedAt } from "../graph/nesting.js";
 import { copyButton } from "../widgets/controls.js";
 import { card, heading } from "../widgets/panels.js";
 import { badge, taskState } from "../widgets/states.js";
 import { code, payload } from "../widgets/values.js";
 import { taskActions } from "./actions.js";
+import { boxesOf } from "./boxes.js";
 import { history, taskFacts } from "./facts.js";
-import { boxOf, mostTelling } from "./nodes.js";
+import { mostTelling } from "./nodes.js";
 import { stepPanel } from "./step.js";
 import { timeline } from "./timeline.js";
 import { why } from "./why.js";
@@ -34,11 +36,20 @@ export async function taskPage({ parts, query }) {
   /** @type {Graph} */
   const graph = await get(path`/v1/tasks/${parts.join("/")}/graph`);
   const { task, nodes } = graph;
+  // The API leaves `finally` undecided in a task that has ended without it.
+  if (task.completed_at) for (const node of nodes) node.is_undecided &&= !node.is_in_finally;
   const name = `${task.namespace}/${task.name}`;
-  const selected = nodes.find((node) => node.name === query.get("step")) ?? mostTelling(nodes);
+  // In `finally`, a failure before it is past repair.
+  const telling = mostTelling(task.ending_as ? nodes.filter((node) => node.is_in_finally) : nodes);
+  const written = nest(nodes);
+  const selected = nodes.find((node) => node.name === query.get("step")) ?? nestedAt(written, telling?.name)?.head;
+  // A loop and its body are drawn as one.
+  const drawn = nestedAt(written, selected?.name)?.head;
   const [reasons, step] = await Promise.all([why(graph), selected && stepPanel(graph, selected, query)]);
   const hasResult = task.completed_at !== null && Object.keys(task.result).length > 0;
-  const progress = `${count(task.completed_steps)} of ${plural(task.total_steps, "step")} done`;
+  const handled = nodes.reduce((sum, node) => sum + node.handled, 0);
+  const done = `${count(task.completed_steps)} of ${plural(task.total_steps, "step")} done`;
+  const progress = handled > 0 ? `${done}, ${count(handled)} failed and handled` : done;
   const body = [
     heading(
       [name, h("span", { role: "status" }, badge(taskState(task)))],
@@ -47,7 +58,7 @@ export async function taskPage({ parts, query }) {
     ),
     taskFacts(task),
     h("div", { class: "reasons" }, reasons),
-    graphCard(nodes.map(boxOf), selected?.name, progress, query),
+    graphCard(boxesOf(nodes), drawn?.name, progress, query),
     h(
       "div",
       { class: "columns" },
@@ -60,7 +71,7 @@ export async function taskPage({ parts, query }) {
       h(
         "div",
         { class: "stack" },
-        timeline(graph, selected),
+        timeline(graph, drawn),
         card("Context", null, h("div", { class: "padded" }, payload(task, "context"))),
         graph.state_transitions.length > 0 && card("History", null, history(graph.state_transitions)),
       ),

@@ -1,6 +1,6 @@
 // Where the page finds what a task's graph leaves out.
 
-import { path, withQuery } from "../core/api.js";
+import { ifMissing, messageOf, path, withQuery } from "../core/api.js";
 import { can } from "../core/caller.js";
 import { remembered } from "../core/memory.js";
 import { versionOf } from "./nodes.js";
@@ -17,6 +17,30 @@ export const stepAddress = (task, step) => path`/v1/tasks/${task}/workflow_steps
 export function wholeStep(task, step) {
   const isRunning = step.current_state === "in_progress" && !step.waiting_for;
   return remembered(stepAddress(task.task_uuid, step), isRunning ? performance.now() : versionOf(step));
+}
+
+/**
+ * A step or an instance of `node`. For one that the API does not show, it gives the state in which the page shows that.
+ * @type {(task: Task, node: GraphNode, name: string) => Promise<Step | "passed_over" | "skipped">}
+ */
+export async function stepNamed(task, node, name) {
+  const address = path`/v1/tasks/${task.task_uuid}/workflow_steps/${name}`;
+  try {
+    return await remembered(address, countsVersion(node));
+  } catch (error) {
+    ifMissing(error);
+    // Only the refusal's words tell the two apart.
+    return node.passed_over > 0 && messageOf(error).includes("`when: ") ? "passed_over" : "skipped";
+  }
+}
+
+/**
+ * It changes whenever any step of the node may have.
+ * @type {(node: GraphNode) => unknown}
+ */
+export function countsVersion({ counts, passed_over, steps }) {
+  const isRunning = steps.some((step) => step.current_state === "in_progress" && !step.waiting_for);
+  return isRunning ? performance.now() : JSON.stringify([counts, passed_over, steps.map(versionOf)]);
 }
 
 /**

@@ -6,11 +6,11 @@ import { plural } from "../core/format.js";
 import { button } from "../widgets/controls.js";
 import { ask, checkbox, reasonField, reasonOf, textField } from "../widgets/dialog.js";
 import { jsonEditor, schemaEditor } from "../widgets/schema-form.js";
-import { hasEnded } from "../widgets/states.js";
-import { hasHandler } from "./nodes.js";
+import { hasEnded, isOpen } from "../widgets/states.js";
+import { hasHandler, isFolded } from "./nodes.js";
 import { declarationOf, stepAddress } from "./sources.js";
 
-/** @import { GraphNode, Step, StepStanding, Task } from "../bodies.js" */
+/** @import { Graph, GraphNode, Step, StepStanding, Task } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
 
 /** These shape the rest of the task by their result, so they cannot go without one. @type {Record<string, object>} */
@@ -27,7 +27,10 @@ const reset = (task, step, fields) =>
 const askToRetry = (task, node, step) =>
   ask({
     title: `Retry ${step.name}?`,
-    text: "The step gets all its attempts again, and the task goes on.",
+    text:
+      node.step_type === "repeat"
+        ? "The loop begins another round, and the task goes on."
+        : "The step gets all its attempts again, and the task goes on.",
     fields: [
       reasonField(),
       can("templates:write") &&
@@ -38,7 +41,7 @@ const askToRetry = (task, node, step) =>
           { placeholder: "The same as before" },
           "The name or digest of an uploaded build.",
         ),
-      checkbox("Start afresh, without its checkpoint", "clear"),
+      hasHandler(node) && checkbox("Start afresh, without its checkpoint", "clear"),
     ],
     verb: "Retry",
     act: (value) =>
@@ -50,10 +53,26 @@ const askToRetry = (task, node, step) =>
     done: "The step is queued again.",
   });
 
+/**
+ * Once a task's `finally` has begun, only its steps can be reset.
+ * @type {(task: string, steps: Step[]) => Promise<Step[]>}
+ */
+async function withoutClosed(task, steps) {
+  /** @type {Graph | null} */
+  const graph = can("tasks:read") ? await get(path`/v1/tasks/${task}/graph`) : null;
+  if (!graph?.task.ending_as) return steps;
+  const open = new Set(graph.nodes.filter((node) => node.is_in_finally).map((node) => node.name));
+  return steps.filter((step) => open.has(step.worker_of ?? step.name));
+}
+
 /** @type {(task: string) => Promise<void>} */
 export async function askToRetryFailed(task) {
   /** @type {Step[]} */
-  const failed = await get(path`/v1/tasks/${task}/workflow_steps`, { state: "error" });
+  const errors = await get(path`/v1/tasks/${task}/workflow_steps`, { state: "error" });
+  const failed = await withoutClosed(
+    task,
+    errors.filter((step) => !step.is_handled),
+  );
   // While a task is being undone, only its undos can be reset.
   const undos = failed.filter((step) => step.name.endsWith(":undo"));
   const left = undos.length > 0 ? undos : failed;
@@ -110,13 +129,13 @@ async function askToComplete(task, node, step) {
   });
 }
 
-/** @type {(task: Task, node: GraphNode, signal: string) => Promise<void>} */
-async function askToSignal(task, node, signal) {
+/** @type {(task: Task, node: GraphNode, step: StepStanding, signal: string) => Promise<void>} */
+async function askToSignal(task, node, step, signal) {
   const data = schemaEditor("Data", (await declarationOf(task, node))?.result_schema);
   const address = path`/v1/tasks/${task.task_uuid}/signals/${signal}`;
   ask({
     title: `Send the signal ${signal}`,
-    text: `Its data becomes the result of ${node.name}. A signal can be sent once.`,
+    text: `Its data becomes the result of ${step.name}. ${isFolded(node) ? "Each signal is used once" : "A signal can be sent once"}.`,
     fields: [data.element, reasonField()],
     verb: "Send",
     act: (value) => send("POST", withQuery(address, { reason: value("reason") }), data.read()),
@@ -126,16 +145,25 @@ async function askToSignal(task, node, signal) {
 
 /** @type {(task: Task, node: GraphNode, step: StepStanding) => Child} */
 export function signalButton(task, node, step) {
-  const { signal } = node;
+  // A name with an expression is known only once its step waits, and in a loop an early signal may go to another instance.
+  const isFixed = !isFolded(node) && !node.signal?.includes("${{");
+  const signal = step.waiting_for?.signal ?? (isFixed && node.signal);
   if (!signal || task.completed_at || hasEnded(step) || !can("tasks:signal")) return null;
-  return button("Send signal", () => askToSignal(task, node, signal), { icon: "send", classes: "small primary" });
+  return button("Send signal", () => askToSignal(task, node, step, signal), { icon: "send", classes: "small primary" });
 }
+
+/**
+ * Whether the task has gone past the step: it is being undone, is in its `finally`, or has ended.
+ * @type {(task: Task, node: GraphNode) => boolean}
+ */
+export const isLeftBehind = ({ completed_at, undoing_to, ending_as }, node) =>
+  Boolean(completed_at || (undoing_to && !node.undoes) || (ending_as && !node.is_in_finally));
 
 /** @type {(task: Task, node: GraphNode, step: StepStanding) => Child} */
 export function mendButtons(task, node, step) {
-  const hasFailed = step.current_state === "error";
-  const isHeld = task.waiting_for?.kind === "start" || (task.undoing_to && !node.undoes);
-  if (!can("steps:resolve") || task.completed_at || isHeld || (hasEnded(step) && !hasFailed)) return null;
+  const hasFailed = step.current_state === "error" && !step.is_handled;
+  const isHeld = ["start", "stop"].includes(task.waiting_for?.kind ?? "") || isLeftBehind(task, node);
+  if (!can("steps:resolve") || isHeld || isOpen(step) || (hasEnded(step) && !hasFailed)) return null;
   const small = { classes: "small" };
   return [
     hasFailed && button("Retry", () => askToRetry(task, node, step), { icon: "retry", classes: "small primary" }),

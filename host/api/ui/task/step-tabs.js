@@ -6,18 +6,21 @@ import { h } from "../core/dom.js";
 import { bytes, count, duration, millisecond, plural, second } from "../core/format.js";
 import { remembered } from "../core/memory.js";
 import { button } from "../widgets/controls.js";
+import { requestLine } from "../widgets/declared.js";
 import { facts, remark } from "../widgets/panels.js";
 import { badge } from "../widgets/states.js";
 import { block, code, componentLink, errorReport, payload, taskLink, time } from "../widgets/values.js";
 import { callRow } from "./calls.js";
-import { hasHandler, isBatch, selecting, tally } from "./nodes.js";
-import { declarationOf, stepAddress, wholeStep } from "./sources.js";
+import { controlFacts } from "./control.js";
+import { inputs } from "./inputs.js";
+import { hasHandler, isSandboxed } from "./nodes.js";
+import { declarationOf, stepAddress } from "./sources.js";
 
 /** @import { Calls, Graph, GraphNode, Run, RunEnd, RunLog, Step } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
 /** @typedef {(graph: Graph, node: GraphNode, step: Step) => Promise<Child>} Tab */
 
-/** A step that is suspended often has thousands of runs, and one that joins many has as many dependencies. */
+/** A step that is suspended often has thousands of runs. */
 const MOST_SHOWN = 20;
 const LINES_SHOWN = 1000;
 const CALLS_SHOWN = 200;
@@ -34,8 +37,9 @@ const ofRuns = ({ task }, step, route) => remembered(`${stepAddress(task.task_uu
 /** @type {(end: RunEnd) => Record<string, Child>} */
 const usage = ({ metadata: { execution_time_us, fuel_used, peak_memory_bytes, component } }) => ({
   Time: fuel_used !== null && duration(execution_time_us / 1000),
-  Fuel: fuel_used !== null && count(fuel_used),
-  Memory: peak_memory_bytes !== null && bytes(peak_memory_bytes),
+  // An `http` step has a time, but runs no component.
+  Fuel: component && fuel_used !== null && count(fuel_used),
+  Memory: component && peak_memory_bytes !== null && bytes(peak_memory_bytes),
   Component: component && componentLink(component),
 });
 
@@ -47,15 +51,19 @@ function recordingButton({ task }, step, run) {
 }
 
 /** @type {Tab} */
-async function result({ task }, node, step) {
+async function result({ task, nodes }, node, step) {
   const { results, checkpoint } = step;
   const declared = await declarationOf(task, node);
   const child = task.children.findLast((each) => each.step_uuid === step.step_uuid);
+  const request = declared && requestLine(declared);
   return [
     declared?.description && h("p", {}, declared.description),
     facts({
-      Handler: declared && !declared.wait && code(declared.handler.callable),
-      Attempts: hasHandler(node) && `${step.attempts} of ${step.max_attempts}`,
+      Handler: declared && hasHandler(node) && code(declared.handler.callable),
+      Request: request && code(request),
+      Status: node.step_type === "http" && results?.success && Object(results.result).status,
+      ...controlFacts(nodes, node, step),
+      Attempts: (isSandboxed(node) || step.attempts > 1) && `${step.attempts} of ${step.max_attempts}`,
       "Child task": child && taskLink(child.task_uuid),
       ...(results && usage(results)),
     }),
@@ -73,29 +81,7 @@ async function result({ task }, node, step) {
 }
 
 /** @type {Tab} */
-async function inputs({ task, nodes }, node, step) {
-  const handler = (await declarationOf(task, node))?.handler;
-  const parents = nodes.filter((each) => node.dependencies.includes(each.name));
-  const given = parents.slice(0, MOST_SHOWN).map(async (parent) => {
-    const [first] = parent.steps;
-    const heading = title("From ", h("a", { href: selecting(parent) }, parent.name));
-    if (isBatch(parent)) return [heading, remark(`The results of ${plural(tally(parent).done, "worker")}.`)];
-    const results = first?.current_state === "complete" && (await wholeStep(task, first)).results;
-    return [heading, results ? payload(results, "result") : remark("No result.")];
-  });
-  return [
-    step.inputs !== null && [title("Its own"), payload(step, "inputs")],
-    handler &&
-      Object.keys(handler.initialization).length > 0 && [title("Initialization"), payload(handler, "initialization")],
-    await Promise.all(given),
-    leftOut(parents.length, MOST_SHOWN, "step"),
-    title("The task's context"),
-    payload(task, "context"),
-  ];
-}
-
-/** @type {Tab} */
-async function attempts(graph, _, step) {
+async function attempts(graph, node, step) {
   /** @type {Run[]} */
   const runs = await ofRuns(graph, step, "audit");
   if (runs.length === 0) return remark("No run has ended yet.");
@@ -111,7 +97,9 @@ async function attempts(graph, _, step) {
           h("strong", {}, operator ? `By ${operator.name}` : `Attempt ${attempt}`),
           badge(outcome),
           time(recorded_at, second),
-          outcome === "failed" && end.metadata.component && recordingButton(graph, step, run),
+          outcome === "failed" &&
+            (end.metadata.component || node.step_type === "http") &&
+            recordingButton(graph, step, run),
         ),
         operator ? h("p", {}, operator.reason) : facts({ ...usage(end), Node: end.metadata.worker_hostname }),
         end.error && errorReport(end.error),
@@ -165,11 +153,23 @@ async function calls(graph, _, step) {
   ];
 }
 
-/** By their value in the address. @type {[value: string, label: string, tab: Tab][]} */
-export const TABS = [
-  ["", "Result", result],
-  ["inputs", "Inputs", inputs],
-  ["attempts", "Attempts", attempts],
-  ["logs", "Logs", logs],
-  ["calls", "Calls", calls],
-];
+/** @type {Record<string, string>} */
+const MEMBERS = { group: "Steps", for_each: "Items", repeat: "Rounds" };
+
+/**
+ * By their value in the address. A group or a loop begins with the list of what is in it, which is no `Tab`.
+ * @type {(node: GraphNode) => [value: string, label: string, tab?: Tab][]}
+ */
+export function tabsOf(node) {
+  const members = MEMBERS[node.step_type];
+  /** @type {([string, string, Tab?] | false)[]} */
+  const all = [
+    members !== undefined && ["", members],
+    [members ? "result" : "", "Result", result],
+    ["inputs", "Inputs", inputs],
+    ["attempts", "Attempts", attempts],
+    hasHandler(node) && ["logs", "Logs", logs],
+    isSandboxed(node) && ["calls", "Calls", calls],
+  ];
+  return all.filter((tab) => tab !== false);
+}

@@ -3,14 +3,17 @@
 import { get, ifMissing, path } from "../core/api.js";
 import { can } from "../core/caller.js";
 import { h } from "../core/dom.js";
-import { here } from "../core/router.js";
 import { tabs } from "../widgets/controls.js";
 import { remark } from "../widgets/panels.js";
-import { badge, stepState } from "../widgets/states.js";
-import { isBatch, nodeState } from "./nodes.js";
+import { badge } from "../widgets/states.js";
+import { code } from "../widgets/values.js";
+import { whyAbsent } from "./absence.js";
+import { selecting, stateWithin } from "./containers.js";
+import { members } from "./members.js";
+import { isFolded, nodeState } from "./nodes.js";
 import { wholeStep } from "./sources.js";
 import { mendButtons, signalButton } from "./step-actions.js";
-import { TABS } from "./step-tabs.js";
+import { tabsOf } from "./step-tabs.js";
 import { workers } from "./workers.js";
 
 /** @import { Graph, GraphNode, Step } from "../bodies.js" */
@@ -25,48 +28,51 @@ const panel = (title, state, actions, ...content) =>
     content,
   );
 
-/** @type {(graph: Graph, node: GraphNode) => string} */
-function whyHidden({ task }, node) {
-  if (node.is_skipped) return "It never runs: a decision or a batch's plan did not take this path.";
-  if (task.completed_at) return "The task ended before it was known whether this step would run.";
-  return "Whether it runs depends on a decision that is not made, or a batch that is not planned.";
-}
+/** @type {(node: GraphNode) => Child} */
+const handledRemark = (node) =>
+  remark(
+    "It failed under ",
+    code("on_error: continue"),
+    node.parent === null ? "" : ", its own or its group's",
+    ", so it blocks nothing. It cannot be retried, as the steps after it may have acted on its error.",
+  );
 
 /** @type {(graph: Graph, node: GraphNode, query: URLSearchParams) => Promise<Element>} */
 export async function stepPanel(graph, node, query) {
-  const { task } = graph;
+  const { task, nodes } = graph;
   const [first] = node.steps;
-  if (!first) return panel(node.name, nodeState(node), null, remark(whyHidden(graph, node)));
+  if (!first) return panel(node.name, nodeState(nodes, node), null, remark(whyAbsent(graph, node)));
 
-  const name = isBatch(node) && can("steps:read") && query.get("worker");
+  const name = isFolded(node) && can("steps:read") && query.get("worker");
   /** @type {Step | null} */
   const worker = name ? await get(path`/v1/tasks/${task.task_uuid}/workflow_steps/${name}`).catch(ifMissing) : null;
-  if (isBatch(node) && !worker) return panel(node.name, nodeState(node), null, await workers(task, node, query));
+  if (isFolded(node) && !worker)
+    return panel(node.name, nodeState(nodes, node), null, await workers(graph, node, query));
 
   const standing = worker ?? first;
-  const title = [worker && [h("a", { href: here({ worker: null }) }, node.name), "/"], h("span", {}, standing.name)];
+  const state = stateWithin(nodes, standing);
+  const title = [worker && [h("a", { href: selecting(node) }, node.name), "/"], h("span", {}, standing.name)];
   const actions = [signalButton(task, node, standing), mendButtons(task, node, standing)];
+  const handled = standing.is_handled && handledRemark(node);
   if (!can("steps:read")) {
-    return panel(
-      title,
-      stepState(standing),
-      actions,
-      remark("Results, errors and logs need the permission steps:read."),
-    );
+    return panel(title, state, actions, handled, remark("Results, errors and logs need the permission steps:read."));
   }
-  const [current = "", , tab] = TABS.find(([value]) => value === query.get("tab")) ?? TABS[0] ?? [];
-  const content = await tab?.(graph, node, worker ?? (await wholeStep(task, first)));
+  const choices = tabsOf(node);
+  const [current = "", , tab] = choices.find(([value]) => value === query.get("tab")) ?? choices[0] ?? [];
+  const step = worker ?? (await wholeStep(task, first));
+  const content = await (tab ? tab(graph, node, step) : members(graph, node, step, query));
   return panel(
     title,
-    stepState(standing),
+    state,
     actions,
+    handled,
     tabs(
       "About the step",
       "tab",
       current,
-      TABS.map(([value, label]) => [value, label]),
+      choices.map(([value, label]) => [value, label]),
       { step: node.name },
     ),
-    h("div", { class: "padded", key: `${standing.name} ${current}` }, content),
+    h("div", { class: tab && "padded", key: `${standing.name} ${current}` }, content),
   );
 }

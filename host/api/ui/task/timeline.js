@@ -2,10 +2,12 @@
 
 import { h } from "../core/dom.js";
 import { duration, instant } from "../core/format.js";
+import { isContainer, nest, unnest } from "../graph/nesting.js";
 import { icon } from "../widgets/icons.js";
 import { card } from "../widgets/panels.js";
 import { look } from "../widgets/states.js";
-import { hasHandler, isBatch, nodeState, selecting, tally } from "./nodes.js";
+import { containersOf, selecting } from "./containers.js";
+import { isDone, isFolded, nodeState, onlyWaits, tally } from "./nodes.js";
 
 /** @import { Graph, GraphNode, GraphStep } from "../bodies.js" */
 /** @typedef {{ kind: keyof typeof KINDS, from: number, to: number }} Span `to` is infinite while it lasts. */
@@ -27,7 +29,7 @@ function spansOfStep(node, step, ready) {
     if (state === "waiting_for_retry") return span("waiting");
     if (state === "enqueued") return span(next || !step.waiting_for ? "queued" : "waiting");
     if (state !== "in_progress") return [];
-    if (!hasHandler(node)) return span("waiting");
+    if (onlyWaits(node)) return span("waiting");
     // A run is shown however short it was.
     const hasFailed = ["error", "waiting_for_retry"].includes(next?.to_state ?? "");
     return [{ kind: !next ? "running" : hasFailed ? "failed" : "ran", from, to }];
@@ -35,13 +37,19 @@ function spansOfStep(node, step, ready) {
 }
 
 /**
- * One span from start to end: for a batch, of whose workers the graph has only a few, or a step with no history.
- * @type {(node: GraphNode) => Span[]}
+ * One span from start to end: for a container, a folded node or a step with no history.
+ * @type {(node: GraphNode, state: string) => Span[]}
  */
-function wholeSpan(node) {
-  if (!node.started_at) return [];
-  const kind = !node.ended_at ? "running" : tally(node).failed > 0 ? "failed" : "ran";
-  return [{ kind, from: instant(node.started_at), to: node.ended_at ? instant(node.ended_at) : Infinity }];
+function wholeSpan(node, state) {
+  // `started_at` is of a run, and that of a container or a wait comes at its end.
+  const hops = node.steps.flatMap((step) => step.state_transitions.find((hop) => hop.to_state === "in_progress") ?? []);
+  const starts = [node.started_at ?? [], hops.map((hop) => hop.timestamp)].flat().map(instant);
+  if (starts.length === 0) return [];
+  const { failed, handled } = tally(node);
+  const isIdle = !node.ended_at && ["pending", "waiting", "blocked_by_failures"].includes(state);
+  const ending = failed + handled > 0 ? "failed" : "ran";
+  const kind = onlyWaits(node) || isIdle ? "waiting" : node.ended_at ? ending : "running";
+  return [{ kind, from: Math.min(...starts), to: node.ended_at ? instant(node.ended_at) : Infinity }];
 }
 
 /**
@@ -50,24 +58,21 @@ function wholeSpan(node) {
  */
 function doneAt(node) {
   if (node.is_skipped) return 0;
-  const { done, total } = tally(node);
-  return node.ended_at && done === total ? instant(node.ended_at) : Infinity;
+  return node.ended_at && isDone(node) ? instant(node.ended_at) : Infinity;
 }
 
 /** @type {(graph: Graph, selected: GraphNode | undefined) => Element} */
 export function timeline({ task, nodes }, selected) {
   const done = new Map(nodes.map((node) => [node.name, doneAt(node)]));
-  const rows = nodes.flatMap((node) => {
+  const rows = unnest(nest(nodes)).flatMap(({ head: node, label: name }) => {
     const [step] = node.steps;
     if (!step) return [];
-    // An undo waits for the task to fail, which is no delay of its own.
-    const ready = node.undoes ? Infinity : Math.max(0, ...node.dependencies.map((name) => done.get(name) ?? 0));
-    return [
-      {
-        node,
-        spans: isBatch(node) || step.state_transitions.length === 0 ? wholeSpan(node) : spansOfStep(node, step, ready),
-      },
-    ];
+    // An undo waits for the task to fail, and a group's first step for the group, which is no delay of their own.
+    const isHeld = node.undoes || (node.parent !== null && node.dependencies.length === 0);
+    const ready = isHeld ? Infinity : Math.max(0, ...node.dependencies.map((name) => done.get(name) ?? 0));
+    const isWhole = isFolded(node) || isContainer(node) || step.state_transitions.length === 0;
+    const state = nodeState(nodes, node);
+    return [{ node, name, state, spans: isWhole ? wholeSpan(node, state) : spansOfStep(node, step, ready) }];
   });
 
   // The axis ends with the last activity, so the bars of a blocked task do not shrink as it sits there.
@@ -86,8 +91,9 @@ export function timeline({ task, nodes }, selected) {
       vars: { from: (span.from - start) / (end - start), share: length(span) / (end - start) },
     });
 
-  const lines = rows.map(({ node, spans }) => {
-    const { label, tone, icon: picture } = look(nodeState(node));
+  const lines = rows.map(({ node, name, state, spans }) => {
+    const { label, tone, icon: picture } = look(state);
+    const depth = containersOf(nodes, node).filter((each) => each.step_type === "group").length;
     const total = spans.reduce((sum, span) => sum + length(span), 0);
     const told = spans.map((span) => `${KINDS[span.kind]} ${duration(length(span))}`).join(", ");
     return h(
@@ -99,7 +105,7 @@ export function timeline({ task, nodes }, selected) {
         "aria-controls": "step",
         "aria-current": node === selected && "true",
       },
-      h("span", { class: "lane-name", title: node.name }, icon(picture), h("span", {}, node.name)),
+      h("span", { class: "lane-name", title: node.name, vars: { depth } }, icon(picture), h("span", {}, name)),
       h("span", { class: "lane-track", role: "img", "aria-label": `${label}. ${told}` }, spans.map(bar)),
       h("span", { class: "lane-total" }, spans.length > 0 && duration(total)),
     );

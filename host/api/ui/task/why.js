@@ -6,12 +6,13 @@ import { h } from "../core/dom.js";
 import { count, instant, plural } from "../core/format.js";
 import { button } from "../widgets/controls.js";
 import { notice } from "../widgets/panels.js";
-import { hasEnded, look } from "../widgets/states.js";
+import { hasEnded, isOpen, look, stepState } from "../widgets/states.js";
 import { code, errorLine, taskLink, templateLink, time, withCode } from "../widgets/values.js";
+import { selecting } from "./containers.js";
 import { byWhom } from "./facts.js";
-import { isBatch, selecting } from "./nodes.js";
+import { isFolded, tally } from "./nodes.js";
 import { wholeStep } from "./sources.js";
-import { askToRetryFailed, mendButtons, signalButton } from "./step-actions.js";
+import { askToRetryFailed, isLeftBehind, mendButtons, signalButton } from "./step-actions.js";
 
 /** @import { Graph, GraphNode, GraphStep, ServerNode, Task, Waiting } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
@@ -31,7 +32,7 @@ function isLongInQueue({ current_state, waiting_for, state_transitions }) {
 
 /** @type {(placed: Placed) => Element} */
 const stepLink = ({ node, step }) =>
-  h("a", { href: selecting(node, isBatch(node) ? step.name : undefined), "aria-controls": "step" }, code(step.name));
+  h("a", { href: selecting(node, step.name), "aria-controls": "step" }, code(step.name));
 
 /** @type {(task: Task, step: GraphStep) => Promise<Child>} */
 async function lastError(task, step) {
@@ -49,7 +50,8 @@ function period({ kind, since, until }) {
 async function failure(task, placed) {
   const { node, step } = placed;
   const tries = step.attempts > 1 ? ` after ${step.attempts} attempts` : "";
-  const outcome = task.status === "blocked_by_failures" ? ", so the task is blocked until it is repaired" : "";
+  const isBlocking = task.status === "blocked_by_failures" && !isLeftBehind(task, node);
+  const outcome = isBlocking ? ", so the task is blocked until it is repaired" : "";
   const title = [stepLink(placed), ` failed${tries}${outcome}`];
   return notice("bad", "cross", title, await lastError(task, step), mendButtons(task, node, step));
 }
@@ -66,6 +68,11 @@ async function retry(task, placed) {
 function wait(task, placed) {
   const { node, step } = placed;
   if (!step.waiting_for) return null;
+  if (node.step_type === "repeat" && step.waiting_for.until) {
+    const round = isFolded(node) || node.round === null ? "its next round" : `round ${count(node.round)}`;
+    const title = [stepLink(placed), ` begins ${round} `, time(step.waiting_for.until)];
+    return notice("wait", "loop", title, ["It repeats until ", code(node.until), "."]);
+  }
   const child = task.children.findLast((each) => each.step_uuid === step.step_uuid);
   const isChildBlocked = child?.status === "blocked_by_failures";
   // The server's words then name the blocked task further down.
@@ -114,7 +121,7 @@ function ownWait({ task: { waiting_for }, nodes }) {
 /** @type {(graph: Graph) => Child} */
 function ofWholeTask(graph) {
   const { task, dlq, state_transitions } = graph;
-  const { status, undoing_to } = task;
+  const { status, undoing_to, ending_as } = task;
   const waiting_for = ownWait(graph);
   const { label, tone, icon } = look(status);
   if (task.completed_at) {
@@ -140,6 +147,13 @@ function ofWholeTask(graph) {
         "The task is being undone",
         `Each completed step is undone in turn. It then ends as ${look(undoing_to).label.toLowerCase()}.`,
       ),
+    ending_as &&
+      notice(
+        "busy",
+        "flag",
+        ["The task is in its ", code("finally"), `, and will end as ${look(ending_as).label.toLowerCase()}`],
+        "It ends once those steps are done.",
+      ),
     dlq.in_dlq &&
       dlqTitle &&
       notice("wait", "inbox", dlqTitle, "It is in the dead-letter queue, and may still go on by itself."),
@@ -149,17 +163,23 @@ function ofWholeTask(graph) {
 /** @type {(graph: Graph) => Promise<Child>} */
 export async function why(graph) {
   const { task, nodes } = graph;
-  const all = nodes.flatMap((node) => node.steps.map((step) => ({ node, step })));
+  // What holds the task up now comes before what it has left behind.
+  const all = nodes
+    .toSorted((a, b) => Number(isLeftBehind(task, a)) - Number(isLeftBehind(task, b)))
+    .flatMap((node) => node.steps.map((step) => ({ node, step })));
   /** @type {(test: (step: GraphStep) => unknown) => Placed[]} */
   const some = (test) => all.filter(({ step }) => test(step)).slice(0, MOST_OF_A_KIND);
 
-  const failed = some((step) => step.current_state === "error");
-  const untold = task.failed_steps - failed.length;
-  const mayRetry = !task.completed_at && can("steps:read") && can("steps:resolve");
+  const failed = some((step) => stepState(step) === "error");
+  const untold = nodes.reduce((sum, node) => sum + tally(node).failed, 0) - failed.length;
+  const hasRepairs = nodes.some((node) => tally(node).failed > 0 && !isLeftBehind(task, node));
+  const mayRetry = hasRepairs && can("steps:read") && can("steps:resolve");
   const retryAll =
     mayRetry && button("Retry all", () => askToRetryFailed(task.task_uuid), { icon: "retry", classes: "small" });
   const told = ownWait(graph)?.kind;
-  const waiting = some((step) => !hasEnded(step) && step.waiting_for && step.waiting_for.kind !== told);
+  const waiting = some(
+    (step) => !hasEnded(step) && !isOpen(step) && step.waiting_for && step.waiting_for.kind !== told,
+  );
   const [queued] = some(isLongInQueue);
   const isRunning = all.some(({ step }) => step.current_state === "in_progress" && !step.waiting_for);
   return Promise.all([

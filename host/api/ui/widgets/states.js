@@ -23,6 +23,10 @@ const LOOKS = {
   // What the dashboard tells apart within those
   waiting: ["Waiting", "wait", "clock"],
   undoing: ["Undoing", "wait", "undo"],
+  in_finally: ["In finally", "busy", "flag"],
+  steps_open: ["Open", "busy", "group"],
+  handled: ["Failed, handled", "wait", "cross"],
+  passed_over: ["Passed over", "idle", "skip"],
   skipped: ["Not taken", "idle", "skip"],
   undecided: ["Undecided", "idle", "ring"],
   // Runs
@@ -60,13 +64,23 @@ export function badge(state) {
 }
 
 /** @type {(task: import("../bodies.js").Task) => string} */
-export function taskState({ status, completed_at, undoing_to, waiting_for }) {
+export function taskState({ status, completed_at, undoing_to, ending_as, waiting_for }) {
   if (completed_at || status === "blocked_by_failures") return status;
-  return undoing_to ? "undoing" : waiting_for ? "waiting" : status;
+  return undoing_to ? "undoing" : ending_as ? "in_finally" : waiting_for ? "waiting" : status;
 }
 
 /** @type {(step: import("../bodies.js").StepStanding) => string} */
-export const stepState = (step) => (step.waiting_for && !hasEnded(step) ? "waiting" : step.current_state);
+export function stepState(step) {
+  if (step.is_handled) return "handled";
+  if (isOpen(step)) return "steps_open";
+  return step.waiting_for && !hasEnded(step) ? "waiting" : step.current_state;
+}
+
+/**
+ * Whether it is a group or a loop that waits for the steps in it.
+ * @type {(step: import("../bodies.js").StepStanding) => boolean}
+ */
+export const isOpen = (step) => step.waiting_for?.kind === "steps";
 
 /** @type {(step: import("../bodies.js").StepStanding) => boolean} */
 export const hasEnded = (step) => ["complete", "resolved_manually", "error", "cancelled"].includes(step.current_state);
