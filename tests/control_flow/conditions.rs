@@ -140,3 +140,20 @@ fn a_child_gets_the_context_that_is_written_and_is_started_anew_as_often_as_allo
     assert_eq!(result, json!({"each": [{"only": 3}, null]}));
     assert_eq!(server.count("tasks where state = 'error'"), 3);
 }
+
+#[test]
+fn a_when_does_not_change_which_steps_make_the_tasks_result() {
+    let server = server("");
+    server.register(
+        "flow",
+        "steps:
+  - {name: a, type: value, value: 1}
+  - {name: b, type: value, value: 2, dependencies: [a], when: context.is_wanted}
+  - {name: c, type: value, value: 3, dependencies: [b]}",
+    );
+    for is_wanted in [true, false] {
+        let task = server.create("flow", "?wait=60", json!({"context": {"is_wanted": is_wanted}})).expect(201);
+        assert_eq!(task["result"], json!({"c": 3}));
+        assert_eq!(server.task(task["task_uuid"].as_str().unwrap())["result"], task["result"]);
+    }
+}

@@ -215,15 +215,13 @@ impl<'a> Outline<'a> {
         steps.filter(|(step, node)| node.is_skipped() && step.undoes.is_none()).map(|(step, node)| (step, node.record))
     }
 
-    /// Whether the step's results are in the task's: it has some, and no dependent of it has.
+    /// Whether the step's results are in the task's.
     pub fn is_in_result(&self, step: Position) -> bool {
-        let has_results = |&at: &Position| match &self.nodes[at as usize] {
+        let has_results = |at: Position| match &self.nodes[at as usize] {
             Node { workers, record, .. } if workers.is_empty() => record.state == StepState::Complete,
             Node { workers, folded, .. } => count(*folded, workers.iter().copied(), StepState::Complete) > 0,
         };
-        self.revision.is_top_level(step)
-            && has_results(&step)
-            && !self.revision.graph.dependents(step).iter().any(has_results)
+        self.revision.is_in_result(step, has_results, |at| self.nodes[at as usize].record.is_bypassed)
     }
 
     pub fn is_skipped(&self, step: Position) -> bool {

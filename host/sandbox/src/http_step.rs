@@ -99,8 +99,9 @@ fn result(Head { status, headers: given, .. }: Head, body: &[u8]) -> Result<Json
     #[derive(Serialize)]
     struct Answer {
         status: u16,
-        headers: BTreeMap<String, String>,
         body: Json,
+        /// Last, as a table shows only the beginning of a result.
+        headers: BTreeMap<String, String>,
     }
     let mut headers = BTreeMap::<String, String>::new();
     for (name, value) in given {

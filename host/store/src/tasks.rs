@@ -54,6 +54,11 @@ impl Store {
             if record.steps.len() == STEPS_PER_PAGE {
                 let has_payloads = row.try_get::<_, Option<&str>>("context")?.is_some();
                 Box::pin(self.read_further_steps(&mut record, has_payloads)).await?;
+            } else if record.result.len() > 1 && record.steps.iter().any(|step| step.is_bypassed) {
+                // The statement looks only at direct dependents.
+                let revision = self.revision(record.revision).await?;
+                let outline = Outline::new(&revision, &record.steps);
+                record.result.retain(|(position, _)| outline.is_in_result(record.steps[*position as usize].declared()));
             }
             records.push(record);
         }

@@ -10,6 +10,7 @@ use stepwell_engine::{Payloads, Task, TaskHistory};
 use stepwell_model::expression::Expression;
 use stepwell_model::outline::{Group, Placed};
 use stepwell_model::permission::Permission::{StepsRead, TasksRead};
+use stepwell_model::record::StepRecord;
 use stepwell_model::state::{StepState, TaskState};
 use stepwell_model::template::{StepKind, Wait};
 use stepwell_model::wait_status::Waiting;
@@ -88,7 +89,7 @@ async fn graph(Scoped(engine): Scoped, caller: Caller, TaskPath(id): TaskPath) -
     let task = engine.folded_task(id, Payloads::Read).await?;
     let outline = task.outline();
     let mut groups: HashMap<_, _> = outline.groups().into_iter().map(|group| (group.position, group)).collect();
-    groups.values_mut().for_each(|group| group.steps.sort_by_key(|step| urgency(step.record.state)));
+    groups.values_mut().for_each(|group| group.steps.sort_by_key(|step| urgency(step.record)));
     let history = match caller.check(StepsRead) {
         Ok(()) => {
             engine
@@ -138,9 +139,14 @@ fn shown<'a, 'b>(group: &'b Group<'a>) -> impl Iterator<Item = &'b Placed<'a>> {
     group.steps.iter().take(MAX_WORKERS)
 }
 
-fn urgency(state: StepState) -> usize {
-    let first = [StepState::Error, StepState::InProgress, StepState::WaitingForRetry];
-    first.iter().position(|urgent| *urgent == state).unwrap_or(first.len())
+fn urgency(step: &StepRecord) -> u8 {
+    match step.state {
+        _ if step.is_handled_failure() => 3,
+        StepState::Error => 0,
+        StepState::InProgress => 1,
+        StepState::WaitingForRetry => 2,
+        _ => 4,
+    }
 }
 
 impl<'a> GraphStep<'a> {

@@ -81,9 +81,12 @@ fn internal(error: serde_json::Error) -> EngineError {
 
 fn unrecorded(step: &Placed<'_>, choice: RunChoice) -> EngineError {
     let why = match (step.declared.isolation, step.declared.record) {
+        _ if !step.declared.kind.is_sandboxed() => "it runs no handler and sends no request",
         (Isolation::Reuse, _) => "it has `isolation: reuse`, and a reused instance cannot be replayed",
         (_, Record::Never) => "it has `record: never`",
-        (_, Record::Failures) => "only its failed runs keep one; for all, give it `record: always`",
+        (_, Record::Failures) => {
+            "only its failed runs keep one, and not those that an expression has failed; for all, give it `record: always`"
+        }
         (_, Record::Always) => "a run has one once it has ended, unless it was lost, cancelled or never began",
     };
     let named = [("attempt", choice.attempt), ("run", choice.run)].into_iter();

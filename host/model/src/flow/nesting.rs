@@ -3,7 +3,7 @@
 //! Each instance of a loop's body has a row for the body and, if that is a group, for each step in it, side by side. A loop
 //! among those adds its own instances later. The steps that are in no loop use the rows that every task begins with.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use crate::branching::Branching;
@@ -99,8 +99,30 @@ impl Revision {
 
     /// Whether its result may be part of its task's.
     pub fn is_top_level(&self, step: Position) -> bool {
-        let Step { control, .. } = self.step(step);
-        control.parent.is_none() && !control.is_repeated && !control.is_in_finally
+        let Step { control, .. } = self.step(self.step(step).undoes.unwrap_or(step));
+        control.parent.is_none() && !control.is_in_finally
+    }
+
+    /// Whether its result is part of its task's: it has one, and no dependent of it has. A step that is bypassed stands
+    /// for its own dependents, so that a `when` does not change the shape of the task's result.
+    pub(crate) fn is_in_result(
+        &self,
+        step: Position,
+        has_result: impl Fn(Position) -> bool,
+        is_bypassed: impl Fn(Position) -> bool,
+    ) -> bool {
+        if !(self.is_top_level(step) && has_result(step)) {
+            return false;
+        }
+        let (mut pending, mut seen) = (vec![step], HashSet::new());
+        while let Some(earlier) = pending.pop() {
+            let dependents = self.graph.dependents(earlier).iter().copied();
+            if dependents.clone().any(&has_result) {
+                return false;
+            }
+            pending.extend(dependents.filter(|&later| is_bypassed(later) && seen.insert(later)));
+        }
+        true
     }
 
     /// A loop takes its body's place in the graph, in this too.

@@ -25,11 +25,9 @@ impl Task {
         }
         graph.positions().all(|position| self.steps.get(&position).is_some_and(is_simple)).then_some(())?;
 
-        let is_complete = |position: &Position| self.steps[position].status == Status::Complete;
-        let last = graph
-            .positions()
-            .filter(|&position| self.info.revision.is_top_level(position))
-            .filter(|position| is_complete(position) && !graph.dependents(*position).iter().any(is_complete));
+        let status = |position| self.steps[&position].status;
+        let (has_result, is_bypassed) = (|at| status(at) == Status::Complete, |at| status(at).is_bypassed());
+        let last = graph.positions().filter(|&at| self.info.revision.is_in_result(at, has_result, is_bypassed));
         let result = last.map(|position| Some((position, result_of(position)?))).collect::<Option<_>>()?;
         Some(TaskRecord { result, ..self.bare_record(new, changed_at) })
     }

@@ -149,9 +149,12 @@ impl Drafts {
 
     /// The templates' names and other headings, without their steps, and how many steps each has.
     pub fn outlines(&self) -> impl Iterator<Item = (&Template, usize)> {
-        self.drafts
-            .iter()
-            .map(|draft| (&draft.template, draft.steps.iter().filter(|own| own.step.undoes.is_none()).count()))
+        self.drafts.iter().map(|draft| {
+            (
+                &draft.template,
+                draft.steps.iter().filter(|own| own.step.undoes.is_none() && !own.step.kind.is_loop()).count(),
+            )
+        })
     }
 
     pub fn wanted(&self) -> BTreeSet<Wanted> {

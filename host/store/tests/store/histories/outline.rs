@@ -100,6 +100,13 @@ fn last_completed(task: &Snapshot, revision: &Revision) -> BTreeSet<Position> {
         let is_batch = revision.step(declared).kind == StepKind::BatchWorker;
         steps.map(|(at, _)| at).filter(move |&at| status(task, at) == Status::Complete && !(is_batch && at == declared))
     };
-    let is_last = |&at: &Position| revision.graph.dependents(at).iter().all(|&later| completed(later).count() == 0);
+    let is_last = |&at: &Position| followers(task, revision, at).into_iter().all(|later| completed(later).count() == 0);
     revision.graph.positions().filter(|&at| revision.is_top_level(at)).filter(is_last).flat_map(completed).collect()
+}
+
+/// Its dependents, and those of each that is bypassed.
+fn followers(task: &Snapshot, revision: &Revision, declared: Position) -> Vec<Position> {
+    let dependents = revision.graph.dependents(declared).iter().copied();
+    let bypassed = dependents.clone().filter(|&later| status(task, later).is_bypassed());
+    dependents.chain(bypassed.flat_map(|later| followers(task, revision, later))).collect()
 }
