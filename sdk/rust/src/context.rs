@@ -5,6 +5,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
+use crate::durable::Awaited;
 use crate::http::{Progress, Request, Response};
 use crate::payload::{member, read, write};
 use crate::{Cursor, Error, Result};
@@ -21,6 +22,8 @@ pub struct Context {
     next: RefCell<Next>,
     /// The checkpoint is then a finished batch's report.
     pub(crate) has_processed_items: Cell<bool>,
+    /// Signals, with their payloads, that the host gave to a future which was dropped before it read them. Oldest first.
+    pub(crate) unread_signals: RefCell<Vec<(Awaited, String)>>,
 }
 
 /// What a step decided about the steps after it.
@@ -68,6 +71,12 @@ pub(crate) trait Host {
     /// `None` once `timeout` has passed.
     fn next(&self, among: &[u32], timeout: Option<Duration>) -> Option<(u32, Progress)>;
     fn abort(&self, id: u32);
+    /// Gives an id for `next` and `abort`.
+    fn open_wait(&self, awaited: &Awaited) -> u32;
+    fn start_task(&self, template: &str, context: &str) -> String;
+    /// For the fake's record. The sleep itself is a timeout of `next`.
+    fn note_sleep(&self, _: Duration) {}
+    fn stream(&self, name: &str, data: &str);
     fn publish(&self, name: &str, payload: &str, metadata: Option<&str>);
     fn secret(&self, name: &str) -> Result<String>;
     fn sql(&self, database: &str, statement: &str, parameters: &str) -> Result<String>;
@@ -82,6 +91,7 @@ impl Context {
             metadata: RefCell::default(),
             next: RefCell::default(),
             has_processed_items: Cell::default(),
+            unread_signals: RefCell::default(),
         }
     }
 

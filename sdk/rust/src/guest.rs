@@ -2,10 +2,13 @@
 
 use std::time::Duration;
 
-use bindings::stepwell::handler::{ancestors, checkpoints, events, log as host_log, requests, secrets, sql, types};
+use bindings::stepwell::handler::{
+    ancestors, checkpoints, durable, events, log as host_log, output, requests, secrets, sql, types,
+};
 use serde_json::{Map, Value};
 
 use crate::context::{Call, Checkpoint, Context, Host, Next};
+use crate::durable::Awaited;
 use crate::error::{Kind, Stop};
 use crate::handler::Entry;
 use crate::http::{Progress, Request, Response, Verdict};
@@ -182,6 +185,21 @@ impl Host for Sandbox {
 
     fn abort(&self, id: u32) {
         requests::abort(id);
+    }
+
+    fn open_wait(&self, awaited: &Awaited) -> u32 {
+        match awaited {
+            Awaited::Signal(name) => durable::await_signal(name),
+            Awaited::Task(task_uuid) => durable::await_task(task_uuid),
+        }
+    }
+
+    fn start_task(&self, template: &str, context: &str) -> String {
+        durable::start_task(template, context)
+    }
+
+    fn stream(&self, name: &str, data: &str) {
+        output::write(name, data);
     }
 
     fn publish(&self, name: &str, payload: &str, metadata: Option<&str>) {

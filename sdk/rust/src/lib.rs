@@ -36,6 +36,7 @@
 mod batch;
 mod context;
 mod decision;
+mod durable;
 mod error;
 pub mod events;
 mod finite;
@@ -53,6 +54,7 @@ pub mod time;
 pub use batch::{BatchConfig, BatchContext, Cursor, FailedItem, FailureStrategy, Report, Summary};
 pub use context::Context;
 pub use decision::Decision;
+pub use durable::{Child, First};
 pub use error::{Error, Result};
 pub use handler::StepHandler;
 pub use serde_json::value::RawValue;

@@ -1,4 +1,4 @@
-//! Runs an `async` handler: one future on one thread, woken by the host's requests and by timers.
+//! Runs an `async` handler: one future on one thread, woken by the host's requests and waits, and by timers.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -24,11 +24,13 @@ pub(crate) struct Reactor {
     arrived: BTreeMap<u32, Progress>,
     timers: BTreeMap<Timer, Waker>,
     timers_made: u64,
+    /// Time that the host said had passed, and the clock did not show. A test's fake never really waits.
+    skipped: Duration,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Timer {
-    pub(crate) due: Instant,
+    due: Instant,
     number: u64,
 }
 
@@ -41,14 +43,27 @@ impl Reactor {
         Poll::Pending
     }
 
-    pub(crate) fn forget_request(&mut self, id: u32) {
+    /// Gives what had arrived for it and was never polled.
+    pub(crate) fn forget_request(&mut self, id: u32) -> Option<Progress> {
         self.waiting.remove(&id);
-        self.arrived.remove(&id);
+        self.arrived.remove(&id)
     }
 
-    pub(crate) fn new_timer(&mut self, due: Instant) -> Timer {
+    fn now(&self) -> Instant {
+        Instant::now() + self.skipped
+    }
+
+    pub(crate) fn new_timer(&mut self, duration: Duration) -> Timer {
         self.timers_made += 1;
-        Timer { due, number: self.timers_made }
+        Timer { due: self.now() + duration, number: self.timers_made }
+    }
+
+    pub(crate) fn is_due(&self, timer: Timer) -> bool {
+        timer.due <= self.now()
+    }
+
+    pub(crate) fn has_timer(&self, timer: Timer) -> bool {
+        self.timers.contains_key(&timer)
     }
 
     pub(crate) fn wake_at(&mut self, timer: Timer, waker: &Waker) {
@@ -63,17 +78,22 @@ impl Reactor {
         self.waiting.is_empty() && self.timers.is_empty()
     }
 
+    fn until_first_timer(&self) -> Option<Duration> {
+        Some(self.timers.first_key_value()?.0.due.saturating_duration_since(self.now()))
+    }
+
     /// Waits for a request or the first timer, and gives the futures that can go on.
     fn turn(&mut self, host: &dyn Host, may_wait: bool) -> Vec<Waker> {
-        let until_timer = || Some(self.timers.first_key_value()?.0.due.saturating_duration_since(Instant::now()));
-        let timeout = if may_wait { until_timer() } else { Some(Duration::ZERO) };
+        let timeout = if may_wait { self.until_first_timer() } else { Some(Duration::ZERO) };
         let mut ready = Vec::new();
         if let Some((id, progress)) = host.next(&Vec::from_iter(self.waiting.keys().copied()), timeout) {
             self.arrived.insert(id, progress);
             ready.extend(self.waiting.remove(&id));
+        } else if may_wait {
+            self.skipped += self.until_first_timer().unwrap_or_default();
         }
-        while let Some(first) = self.timers.first_entry().filter(|first| first.key().due <= Instant::now()) {
-            ready.push(first.remove());
+        while let Some(&first) = self.timers.keys().next().filter(|first| self.is_due(**first)) {
+            ready.extend(self.timers.remove(&first));
         }
         ready
     }
@@ -90,7 +110,8 @@ impl Wake for Woken {
 impl Context {
     /// Runs a future to its end. [`step_handler`](crate::step_handler) does so for an `async fn`.
     ///
-    /// It can wait for [requests](crate::http) and for [time](crate::time). Anything that needs Tokio's runtime cannot run.
+    /// It can wait for [requests](crate::http), [time](crate::time), signals and children. Anything that needs Tokio's
+    /// runtime cannot run.
     pub fn block_on<T>(&self, future: impl IntoFuture<Output = T>) -> Result<T> {
         let mut future = pin!(future.into_future());
         let woken = Arc::new(Woken(false.into()));

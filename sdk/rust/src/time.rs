@@ -2,8 +2,8 @@
 
 use std::future::poll_fn;
 use std::pin::pin;
-use std::task::Poll;
-use std::time::{Duration, Instant};
+use std::task::{Poll, Waker};
+use std::time::Duration;
 
 use crate::runtime::{REACTOR, Timer};
 
@@ -22,25 +22,51 @@ impl std::fmt::Display for Elapsed {
 
 impl std::error::Error for Elapsed {}
 
-struct Running(Timer);
+/// Dropping it takes it out of the reactor.
+pub(crate) struct RunningTimer {
+    timer: Timer,
+    was_polled: bool,
+}
 
-impl Drop for Running {
+impl RunningTimer {
+    pub(crate) fn start(duration: Duration) -> Self {
+        Self { timer: REACTOR.with_borrow_mut(|reactor| reactor.new_timer(duration.min(LONGEST))), was_polled: false }
+    }
+
+    /// Is ready as soon as the time has passed.
+    fn poll_due(&self, waker: &Waker) -> Poll<()> {
+        REACTOR.with_borrow_mut(|reactor| {
+            if reactor.is_due(self.timer) {
+                return Poll::Ready(());
+            }
+            reactor.wake_at(self.timer, waker);
+            Poll::Pending
+        })
+    }
+
+    /// Is ready only after a turn of the reactor, so that a wait with a timeout of zero still asks the host once.
+    pub(crate) fn poll_fired(&mut self, waker: &Waker) -> Poll<()> {
+        REACTOR.with_borrow_mut(|reactor| {
+            if self.was_polled && !reactor.has_timer(self.timer) {
+                return Poll::Ready(());
+            }
+            self.was_polled = true;
+            reactor.wake_at(self.timer, waker);
+            Poll::Pending
+        })
+    }
+}
+
+impl Drop for RunningTimer {
     fn drop(&mut self) {
-        REACTOR.with_borrow_mut(|reactor| reactor.forget_timer(self.0));
+        REACTOR.with_borrow_mut(|reactor| reactor.forget_timer(self.timer));
     }
 }
 
 /// The handler's other futures go on meanwhile.
 pub async fn sleep(duration: Duration) {
-    let timer = Running(REACTOR.with_borrow_mut(|reactor| reactor.new_timer(Instant::now() + duration.min(LONGEST))));
-    poll_fn(|context| {
-        if timer.0.due <= Instant::now() {
-            return Poll::Ready(());
-        }
-        REACTOR.with_borrow_mut(|reactor| reactor.wake_at(timer.0, context.waker()));
-        Poll::Pending
-    })
-    .await;
+    let timer = RunningTimer::start(duration);
+    poll_fn(|context| timer.poll_due(context.waker())).await;
 }
 
 /// Drops the future if it takes longer, which aborts its requests.

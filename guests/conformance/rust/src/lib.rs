@@ -2,6 +2,7 @@
 
 mod batches;
 mod decisions;
+mod durable;
 mod events;
 mod files;
 mod helpers;
@@ -54,6 +55,7 @@ stepwell::handlers![
     batches::slow_work,
     batches::gather,
     batches::Gather,
+    durable::durable_script,
     events::announce,
     events::receipt,
     events::note,

@@ -1,5 +1,6 @@
 //! Runs a handler natively, under `cargo test`, with no server and no sandbox.
 
+mod durable;
 mod events;
 mod world;
 
@@ -7,12 +8,14 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::Duration;
 
+pub use durable::Started;
 pub use events::Published;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 pub(crate) use world::classify;
 
 use crate::context::{Call, Checkpoint, Context, Host, Next};
+use crate::durable::Awaited;
 use crate::handler::Entry;
 use crate::http::{Progress, Request, Response};
 use crate::{Error, FailureStrategy, Result, StepHandler, payload};
@@ -25,6 +28,7 @@ pub struct FakeContext {
     suspends: bool,
     recorded: Rc<RefCell<Recorded>>,
     world: Rc<RefCell<world::World>>,
+    durable: Rc<RefCell<durable::Durable>>,
 }
 
 #[derive(Default)]
@@ -59,7 +63,14 @@ impl Default for FakeContext {
             config: "{}".into(),
             inputs: None,
         };
-        Self { call, ancestors: Vec::new(), suspends: false, recorded: Rc::default(), world: Rc::default() }
+        Self {
+            call,
+            ancestors: Vec::new(),
+            suspends: false,
+            recorded: Rc::default(),
+            world: Rc::default(),
+            durable: Rc::default(),
+        }
     }
 }
 
@@ -241,15 +252,35 @@ impl Host for FakeContext {
     }
 
     fn next(&self, among: &[u32], timeout: Option<Duration>) -> Option<(u32, Progress)> {
-        let next = self.world.borrow_mut().next(among);
-        if next.is_none() {
-            std::thread::sleep(timeout.unwrap_or_default());
-        }
-        next
+        let mut world = self.world.borrow_mut();
+        world.next(among).or_else(|| {
+            let (id, answer) = self.durable.borrow_mut().answer(among, timeout)?;
+            world.answer(id, answer.map(|json| Response::new(200, json)));
+            world.next(&[id])
+        })
     }
 
     fn abort(&self, id: u32) {
         self.world.borrow_mut().abort(id);
+        self.durable.borrow_mut().open.remove(&id);
+    }
+
+    fn open_wait(&self, awaited: &Awaited) -> u32 {
+        let id = self.world.borrow_mut().new_id();
+        self.durable.borrow_mut().open.insert(id, awaited.clone());
+        id
+    }
+
+    fn start_task(&self, template: &str, context: &str) -> String {
+        self.start_child(template, serde_json::from_str(context).unwrap_or_default())
+    }
+
+    fn note_sleep(&self, duration: Duration) {
+        self.durable.borrow_mut().slept.push(duration);
+    }
+
+    fn stream(&self, name: &str, data: &str) {
+        self.durable.borrow_mut().streamed.push((name.into(), serde_json::from_str(data).unwrap_or_default()));
     }
 
     fn publish(&self, name: &str, payload: &str, metadata: Option<&str>) {

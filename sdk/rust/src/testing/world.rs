@@ -14,6 +14,7 @@ use crate::{Error, Result};
 pub(super) struct World {
     responses: VecDeque<Response>,
     requests: Vec<Request>,
+    last_id: u32,
     /// What each open request has yet to give.
     open: BTreeMap<u32, VecDeque<Progress>>,
     secrets: BTreeMap<String, String>,
@@ -58,16 +59,27 @@ impl World {
     }
 
     pub(super) fn start(&mut self, request: &Request) -> u32 {
-        let progress = match self.send(request) {
+        let id = self.new_id();
+        let response = self.send(request);
+        self.answer(id, response);
+        id
+    }
+
+    /// For a request or a wait.
+    pub(super) fn new_id(&mut self) -> u32 {
+        self.last_id += 1;
+        self.last_id
+    }
+
+    pub(super) fn answer(&mut self, id: u32, response: Result<Response>) {
+        let progress = match response {
             Ok(mut head) => {
                 let body = Some(std::mem::take(&mut head.body)).filter(|body| !body.is_empty());
                 [Progress::Head(head)].into_iter().chain(body.map(Progress::Data)).chain([Progress::End]).collect()
             }
             Err(error) => [Progress::Failed(error)].into(),
         };
-        let id = self.requests.len() as u32;
         self.open.insert(id, progress);
-        id
     }
 
     pub(super) fn next(&mut self, among: &[u32]) -> Option<(u32, Progress)> {

@@ -1,0 +1,126 @@
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use serde::Deserialize;
+use stepwell::{Child, Context, Error, First, Result, Value, json, log, step_handler};
+
+#[derive(Deserialize)]
+#[serde(tag = "do", rename_all = "snake_case")]
+pub enum Action {
+    Get {
+        url: String,
+    },
+    Post {
+        url: String,
+    },
+    Gather {
+        urls: Vec<String>,
+    },
+    Sql {
+        database: String,
+        statement: String,
+    },
+    Sleep {
+        seconds: f64,
+    },
+    OwnSleep {
+        seconds: f64,
+    },
+    Signal {
+        name: String,
+        timeout: Option<f64>,
+    },
+    Start {
+        template: String,
+        #[serde(default)]
+        context: Value,
+    },
+    Result {
+        child: usize,
+    },
+    Any {
+        #[serde(default)]
+        signals: Vec<String>,
+        #[serde(default)]
+        children: Vec<usize>,
+        timeout: Option<f64>,
+    },
+    Stream {
+        name: String,
+        data: Value,
+    },
+    Log {
+        text: String,
+    },
+    Now,
+    Fail {
+        before_attempt: u32,
+    },
+}
+
+/// Performs the actions in order, and gives an outcome for each.
+#[step_handler]
+pub async fn durable_script(#[input] script: Vec<Action>, context: &Context) -> Result<Value> {
+    let mut started = Vec::new();
+    let mut outcomes = Vec::new();
+    for action in script {
+        outcomes.push(perform(action, context, &mut started).await?);
+    }
+    Ok(json!({"outcomes": outcomes}))
+}
+
+async fn perform<'a>(action: Action, context: &'a Context, started: &mut Vec<Child<'a>>) -> Result<Value> {
+    let http = context.http();
+    Ok(match action {
+        Action::Get { url } => http.get(url).send()?.raise_for_status()?.status.into(),
+        Action::Post { url } => {
+            let key = uuid::Uuid::new_v4().to_string();
+            http.post(url).json(&json!({"key": key})).send()?.raise_for_status()?;
+            key.into()
+        }
+        Action::Gather { urls } => {
+            let responses = join_all(urls.iter().map(|url| http.post(url).json(&json!({})).send_async())).await;
+            responses.into_iter().map(|response| Ok(response?.raise_for_status()?.status)).collect::<Result<_>>()?
+        }
+        Action::Sql { database, statement } => context.sql(&database).execute(&statement, ())?.into(),
+        Action::Sleep { seconds } => {
+            context.sleep(Duration::from_secs_f64(seconds));
+            Value::Null
+        }
+        Action::OwnSleep { seconds } => {
+            std::thread::sleep(Duration::from_secs_f64(seconds));
+            Value::Null
+        }
+        Action::Signal { name, timeout } => {
+            context.wait_for_signal_async(&name, timeout.map(Duration::from_secs_f64)).await?.unwrap_or_default()
+        }
+        Action::Start { template, context: input } => {
+            let child = context.start_task(&template, input)?;
+            started.push(child.clone());
+            child.task_uuid().into()
+        }
+        Action::Result { child } => started[child].result(None)?.unwrap_or_default(),
+        Action::Any { signals, children, timeout } => {
+            let signals = Vec::from_iter(signals.iter().map(String::as_str));
+            let children = Vec::from_iter(children.iter().map(|index| started[*index].clone()));
+            match context.wait_for_any::<Value>(&signals, &children, timeout.map(Duration::from_secs_f64))? {
+                Some(First::Signal { name, payload }) => json!({"signal": name, "payload": payload}),
+                Some(First::Child(child)) => json!({"child": started.iter().position(|other| *other == child)}),
+                None => Value::Null,
+            }
+        }
+        Action::Stream { name, data } => {
+            context.stream(&name, data)?;
+            Value::Null
+        }
+        Action::Log { text } => {
+            log::info!("{text}");
+            Value::Null
+        }
+        Action::Now => json!(crate::now_ms()?),
+        Action::Fail { before_attempt } if context.attempt() < before_attempt => {
+            return Err(Error::retryable(format!("attempt {} fails, as asked", context.attempt())));
+        }
+        Action::Fail { .. } => Value::Null,
+    })
+}
