@@ -1,10 +1,13 @@
-"""An event loop on timers and the host's requests. The standard one needs a real socket pair."""
+"""An event loop on timers and the host's requests and waits. The standard one needs a real socket pair."""
 
 import asyncio
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from stepwell._numbers import LONGEST_WAIT_SECONDS
+
+from . import waits
 from .network.connection import wait
 from .network.sockets import Socket
 from .network.transport import Transport
@@ -17,7 +20,8 @@ class _Selector:
         self.reading: dict[Transport, None] = {}
 
     def select(self, timeout: float | None) -> list[Transport]:
-        ready = wait((transport.connection for transport in self.reading), timeout)
+        # A wait ends in here, so its task wakes before any timer that is due, and a signal wins over a timeout.
+        ready = wait((transport.connection for transport in self.reading), timeout, waits.pending())
         return [transport for transport in self.reading if transport.connection is ready]
 
 
@@ -87,4 +91,6 @@ def install() -> None:
 
     asyncio.events._set_running_loop(None)
     asyncio.set_event_loop(None)
+    # By default the loop wakes once a day, and each time a durable step would be run again.
+    vars(asyncio.base_events).update(MAXIMUM_SELECT_TIMEOUT=LONGEST_WAIT_SECONDS)
     asyncio.new_event_loop = asyncio.events.new_event_loop = _EventLoop

@@ -1,12 +1,15 @@
 """Runs a step, between the WIT's types and the SDK's."""
 
+import asyncio
+
 from componentize_py_types import Err
 from stepwell import StepContext, _run
 from stepwell._catalogue import Catalogue, Entry
 from stepwell._encoding import well_formed
 from stepwell._host import Fault, Request, Response, Verdict
-from wit_world.imports import ancestors, checkpoints, events, http, requests, secrets, sql, types
+from wit_world.imports import ancestors, checkpoints, durable, events, http, output, requests, secrets, sql, types
 
+from . import waits
 from .importer import PROJECT
 from .stdlib import clocks
 
@@ -15,6 +18,8 @@ _DEPENDENTS = types.Next_Dependents()
 
 class Host:
     project_dir = PROJECT
+    wait = staticmethod(waits.wait)
+    wait_async = staticmethod(waits.wait_async)
 
     def ancestor_names(self) -> list[str]:
         return ancestors.names()
@@ -58,6 +63,18 @@ class Host:
             return sql.run(database, statement, parameters)
         except Err as error:
             return _fault(error.value)
+
+    def stream(self, name: str, data: str) -> None:
+        output.write(name, data)
+
+    def start_task(self, template: str, context: str) -> str:
+        return durable.start_task(template, context)
+
+    def sleep(self, duration_ms: int) -> None:
+        requests.next([], duration_ms)
+
+    async def sleep_async(self, duration_ms: int) -> None:
+        await asyncio.sleep(duration_ms / 1000)
 
 
 def _fault(fault: http.Fault | sql.Fault) -> Fault:

@@ -30,6 +30,7 @@ from ._resolver import BaseResolver, HandlerDefinition, resolver
 from ._result import StepHandlerResult
 from ._roles import batch_analyzer, batch_worker, decision_handler
 from ._sql import Database
+from ._waits import Arrival, ChildTask
 from .domain_events import (
     BasePublisher,
     BaseSubscriber,
@@ -50,6 +51,7 @@ __all__ = [
     "APIMixin",
     "ApiHandler",
     "ApiResponse",
+    "Arrival",
     "BasePublisher",
     "BaseResolver",
     "BaseSubscriber",
@@ -67,6 +69,7 @@ __all__ = [
     "BatchableHandler",
     "BatchableMixin",
     "Checkpoint",
+    "ChildTask",
     "CursorConfig",
     "Database",
     "Decision",

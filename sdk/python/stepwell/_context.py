@@ -1,21 +1,23 @@
 """What a handler knows about its step, and its way to the host."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cached_property
 from json import JSONDecoder, loads
 from typing import Any, NoReturn
 
-from ._arguments import checked_text
+from ._arguments import checked_json, checked_text
 from ._batch_context import BatchWorkerContext
 from ._encoding import to_json
-from ._errors import InvalidResultError, Suspension
+from ._errors import InvalidResultError, Suspension, ValidationError
 from ._events import send_event, withhold_event
 from ._host import Call, Host
 from ._http import HttpClient
-from ._numbers import LARGEST_COUNT
+from ._numbers import LARGEST_COUNT, milliseconds
 from ._sql import Database
+from ._waits import Arrival, ChildTask, Wait
 
 _DECODER = JSONDecoder()
 
@@ -184,6 +186,51 @@ class StepContext:
         name = checked_text(name, "the database's name")
         # One for each name, since it knows whether a transaction is open.
         return self._databases.setdefault(name, Database(name, self._host))
+
+    def stream(self, name: str, data: Any) -> None:
+        """Adds an item to the task's stream, which clients can follow while the step runs."""
+        self._host.stream(checked_text(name, "the item's name"), checked_json(data, "the item's data"))
+
+    def sleep(self, duration: float | timedelta) -> None:
+        """Sleeps for that many seconds. A durable step holds no sandbox during a long sleep."""
+        self._host.sleep(milliseconds(duration, "the duration"))
+
+    async def sleep_async(self, duration: float | timedelta) -> None:
+        """As `sleep`, while other tasks run."""
+        await self._host.sleep_async(milliseconds(duration, "the duration"))
+
+    def wait_for_signal(self, name: str, timeout: float | timedelta | None = None) -> Any:
+        """The payload of the next signal of this name, or `None` at the timeout. The step must be durable."""
+        arrival = self.wait_for_any([name], timeout=timeout)
+        return arrival and arrival.payload
+
+    async def wait_for_signal_async(self, name: str, timeout: float | timedelta | None = None) -> Any:
+        """As `wait_for_signal`, while other tasks run. Cancelling it leaves the signal for a later wait."""
+        arrival = await self.wait_for_any_async([name], timeout=timeout)
+        return arrival and arrival.payload
+
+    def start_task(self, template: str, context: Any = None) -> ChildTask:
+        """Starts a child of `NAMESPACE/NAME[@VERSION]`, from a dictionary or a model. The step must be durable."""
+        text = checked_json({} if context is None else context, "the child's context")
+        if not text.startswith("{"):
+            raise ValidationError(f"the child's context is of type {type(context).__name__}; make it a dictionary")
+        return ChildTask(self._host.start_task(checked_text(template, "the child's template"), text), self._host)
+
+    def child(self, task_uuid: str) -> ChildTask:
+        """A child that this step has started, such as before its last checkpoint."""
+        return ChildTask(checked_text(task_uuid, "the child's id"), self._host)
+
+    def wait_for_any(
+        self, signals: Iterable[str] = (), children: Iterable[ChildTask] = (), timeout: float | timedelta | None = None
+    ) -> Arrival | None:
+        """The first of these signals to come or children to end, or `None` at the timeout. It takes no other signal."""
+        return Wait(self._host, signals, children, timeout).first()
+
+    async def wait_for_any_async(
+        self, signals: Iterable[str] = (), children: Iterable[ChildTask] = (), timeout: float | timedelta | None = None
+    ) -> Arrival | None:
+        """As `wait_for_any`, while other tasks run."""
+        return await Wait(self._host, signals, children, timeout).first_async()
 
     def has_checkpoint(self) -> bool:
         return self._saved is not None

@@ -71,6 +71,15 @@ class Verdict:
     retry_after: float | None
 
 
+@dataclass(slots=True)
+class Answer:
+    """What ended a wait."""
+
+    index: int
+    """Among the wait's signals and then its children."""
+    outcome: str | Fault
+
+
 class Host(Protocol):
     """The WIT's imports."""
 
@@ -92,3 +101,15 @@ class Host(Protocol):
     def secret(self, name: str) -> str: ...
 
     def run_sql(self, database: str, statement: str, parameters: str) -> str | Fault: ...
+
+    def stream(self, name: str, data: str) -> None: ...
+
+    def start_task(self, template: str, context: str) -> str: ...
+
+    def sleep(self, duration_ms: int) -> None: ...
+
+    async def sleep_async(self, duration_ms: int) -> None: ...
+
+    def wait(self, signals: list[str], children: list[str], timeout_ms: int | None) -> Answer | None: ...
+
+    async def wait_async(self, signals: list[str], children: list[str], timeout_ms: int | None) -> Answer | None: ...

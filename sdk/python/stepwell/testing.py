@@ -26,6 +26,7 @@ from ._fake_events import PublishedEvent, publisher_inputs, subscriber_inputs
 from ._fake_http import FakeHttp, SentRequest
 from ._fake_script import Gaps
 from ._fake_sql import FakeDatabase, SentStatement
+from ._fake_waits import FakeChildren, FakeWaits, StartedTask
 from ._host import Fault, Request, Response, Verdict
 from ._publisher import BasePublisher
 from ._publisher_context import EventDeclaration
@@ -33,7 +34,17 @@ from ._result import StepHandlerResult
 from ._retry_after import retry_after_seconds
 from ._subscriber import BaseSubscriber
 
-__all__ = ["FakeBatch", "FakeContext", "FakeDatabase", "FakeHttp", "PublishedEvent", "SentRequest", "SentStatement"]
+__all__ = [
+    "FakeBatch",
+    "FakeChildren",
+    "FakeContext",
+    "FakeDatabase",
+    "FakeHttp",
+    "PublishedEvent",
+    "SentRequest",
+    "SentStatement",
+    "StartedTask",
+]
 
 _MAX_REPEATS = 100
 _BATCH_CONFIG_KEYS = ("batch_size", "parallelism", "cursor_field", "worker_template", "failure_strategy")
@@ -66,12 +77,14 @@ class _Call:
     checkpoint: _Saved | None = None
 
 
-class _Host:
+class _Host(FakeWaits):
     def __init__(self, ancestors: dict[str, str], secrets: dict[str, str], *, suspends: bool) -> None:
         self.project_dir = os.getcwd()
         self.saved: list[_Saved] = []
         self.published: list[PublishedEvent] = []
+        self.streamed: list[tuple[str, Any]] = []
         self.gaps = Gaps()
+        super().__init__(self.gaps)
         self.http = FakeHttp(self.gaps)
         self._databases: dict[str, FakeDatabase] = {}
         self._secrets = secrets
@@ -97,6 +110,9 @@ class _Host:
     def publish(self, name: str, payload: str, metadata: str | None) -> None:
         if payload != UNUSABLE_PAYLOAD:
             self.published.append(PublishedEvent(name, loads(payload), loads(metadata or "{}")))
+
+    def stream(self, name: str, data: str) -> None:
+        self.streamed.append((name, loads(data)))
 
     def send_http(self, request: Request) -> Response | Fault:
         return self.http._send(request)
@@ -186,6 +202,12 @@ class FakeContext:
     """What handlers and publishers gave the host, in all runs. No condition or schema is applied."""
     http: FakeHttp
     """Scripts the answers to requests, and shows what was sent."""
+    children: FakeChildren
+    """Stands in for child tasks, and shows what was started."""
+    streamed: list[tuple[str, Any]]
+    """The name and the data of each item, in all runs."""
+    slept: list[float]
+    """The seconds of each `context.sleep`, in all runs. None of them really passes."""
 
     def __init__(
         self,
@@ -210,6 +232,9 @@ class FakeContext:
         self._host = _Host(ancestors, dict(secrets or {}), suspends=suspend_at_checkpoints)
         self.http = self._host.http
         self.published = self._host.published
+        self.children = self._host.children
+        self.streamed = self._host.streamed
+        self.slept = self._host.slept
         if checkpoint:
             cursor = to_json(checkpoint.cursor, "the checkpoint's cursor")
             results = to_json(checkpoint.accumulated_results, "`accumulated_results`")
@@ -224,6 +249,10 @@ class FakeContext:
         """Scripts the answers of one database, and shows what was sent."""
         return self._host.database(name)
 
+    def send_signal(self, name: str, data: Any = None) -> None:
+        """Queues a signal, by default with `{}`. A wait that finds none times out at once."""
+        self._host.signals[name].append(to_json({} if data is None else data, "the signal"))
+
     def context(self) -> StepContext:
         """For calling a handler's function directly."""
         return StepContext(self._next_call(), self._host)
@@ -235,7 +264,7 @@ class FakeContext:
 
         `handler` is a function, a class, or a template's `callable`, which is looked up among the imported handlers.
         The answer has a decision's `route` and an analyzer's `plan`.
-        Raises `AssertionError` if the handler needs a response, a secret or rows that the test has not given.
+        Raises `AssertionError` if the handler needs a response, a signal or anything else that the test has not given.
         """
         return self._attempt(handler, method, resolver=resolver)
 

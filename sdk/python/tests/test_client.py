@@ -230,3 +230,49 @@ def test_bad_arguments_are_refused_before_anything_is_sent(server):
         Client("no-scheme")
     with pytest.raises(ValueError, match="line break"):
         Client(api_key="key\n")
+
+
+def events(body, **headers):
+    return 200, body, {"Content_Type": "text/event-stream", **headers}
+
+
+def tick(number):
+    return f'id: {number}\nevent: tick\ndata: {{"n": {number}}}\n\n'.encode()
+
+
+def test_a_stream_gives_its_items_and_passes_over_the_rest(server):
+    body = ': alive\n\nretry: 500\n\nid:7\r\nevent:token\r\n: alive\r\ndata:"a: \u2028é"\r\n\r\n'.encode()
+    server.answers += [task(), events(body)]
+    [item] = Client().stream_task("t1", after=6)
+    assert (item.id, item.name, item.data) == (7, "token", "a: \u2028é")
+    assert (server.requests[1].path, server.requests[1].query) == ("/v1/tasks/t1/stream", {"after": "6"})
+
+
+def test_a_stream_goes_on_after_its_last_whole_item_until_the_task_had_ended(server):
+    server.answers += [task("steps_in_process"), events(tick(1) + tick(2)[:-1])]
+    server.answers += [task("blocked_by_failures"), HANG_UP, error(503), events(tick(2)), task(), events(tick(3))]
+    assert [item.id for item in Client().stream_task("t1")] == [1, 2, 3]
+    asked = [request.query.get("after") for request in server.requests if request.path.endswith("/stream")]
+    assert asked == [None, "1", "1", "1", "2"]
+
+
+@pytest.mark.parametrize(
+    "cut_off",
+    [
+        events(b"%x\r\n%s\r\n" % (len(tick(1)), tick(1)), Transfer_Encoding="chunked"),
+        events(tick(1), Content_Length="1000"),
+    ],
+)
+def test_an_ended_tasks_stream_that_breaks_is_opened_again(server, cut_off):
+    server.answers += [task(), cut_off, task(), events(tick(2))]
+    assert [item.id for item in Client().stream_task("t1")] == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [(error(403), "403"), ((200, b"<html>"), "no event stream"), (events(b"id: x\ndata: 1\n\n"), "no item")],
+)
+def test_a_stream_that_cannot_be_read_raises(server, answer, words):
+    server.answers += [task(), answer]
+    with pytest.raises(ClientError, match=words):
+        list(Client().stream_task("t1"))

@@ -3,11 +3,12 @@
 import errno
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from urllib.parse import urlsplit
 
 from wit_world.imports import requests
 
+from .. import waits
 from ..phase import is_loading
 from . import wire
 
@@ -136,9 +137,10 @@ def _milliseconds(seconds: float | None) -> int | None:
     return None if seconds is None else math.ceil(min(seconds * 1000, _LONGEST_WAIT_MS))
 
 
-def wait(connections: Iterable[Connection], timeout: float | None) -> Connection | None:
-    """Gives the one whose request has made progress, or `None` after `timeout` seconds."""
+def wait(connections: Iterable[Connection], timeout: float | None, wait_ids: Sequence[int] = ()) -> Connection | None:
+    """Gives the one whose request has made progress; or `None`, after `timeout` seconds or when a wait has ended."""
     among = [own.request_id for own in connections if own.request_id is not None]
+    among += wait_ids
     if not among:
         if timeout is None:
             raise RuntimeError("the handler waits for something that can never happen: no request or timer is left")
@@ -146,6 +148,9 @@ def wait(connections: Iterable[Connection], timeout: float | None) -> Connection
             time.sleep(timeout)
         return None
     if (arrived := requests.next(among, _milliseconds(timeout))) is None:
+        return None
+    if arrived[0] in wait_ids:
+        waits.deliver(*arrived)
         return None
     connection = _in_flight[arrived[0]]
     connection._take(arrived[1])

@@ -8,7 +8,7 @@ print(task.result)
 
 from ._client import Client
 from ._errors import ApiError, ClientError, NetworkError, WaitTimeoutError
-from ._records import AuditEntry, Child, Pagination, Parent, Step, Task, TaskOverview, TaskPage, Waiting
+from ._records import AuditEntry, Child, Pagination, Parent, Step, StreamItem, Task, TaskOverview, TaskPage, Waiting
 
 __all__ = [
     "ApiError",
@@ -20,6 +20,7 @@ __all__ = [
     "Pagination",
     "Parent",
     "Step",
+    "StreamItem",
     "Task",
     "TaskOverview",
     "TaskPage",

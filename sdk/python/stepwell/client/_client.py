@@ -4,6 +4,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
 from datetime import datetime
 from functools import cache
 from typing import Any, TypedDict, TypeVar, Unpack
@@ -13,8 +14,9 @@ from uuid import UUID, uuid4
 from .._decoding import Converter, MismatchError, converter
 from .._encoding import to_json
 from .._errors import InvalidResultError
-from ._errors import ApiError, ClientError, WaitTimeoutError
-from ._records import AuditEntry, Step, Task, TaskOverview, TaskPage
+from ._errors import ApiError, ClientError, NetworkError, WaitTimeoutError
+from ._event_stream import read_items
+from ._records import AuditEntry, Step, StreamItem, Task, TaskOverview, TaskPage
 from ._transport import Transport
 
 Record = TypeVar("Record")
@@ -162,6 +164,23 @@ class Client:
             time.sleep(_SHORTEST_POLL)  # A server that is shutting down answers at once.
             task = _read(Task, self._get(_task_path(task.task_uuid), wait=_hold(deadline)))
         return task
+
+    def stream_task(self, task_uuid: str | UUID, *, after: int | None = None) -> Iterator[StreamItem]:
+        """What the task's steps stream, from the first item or after that id, until the task has ended.
+
+        A connection that breaks is opened again, and no item comes twice.
+        """
+        while True:
+            # A node that shuts down also closes the stream, so only one opened after the task's end is known whole.
+            has_ended = self.get_task(task_uuid).has_ended
+            pieces = self._transport.open_stream(f"{_task_path(task_uuid)}/stream", {"after": after})
+            with closing(pieces), suppress(NetworkError):
+                for item in read_items(pieces):
+                    after = item.id
+                    yield item
+                if has_ended:
+                    return
+            time.sleep(_SHORTEST_POLL)
 
     def list_tasks(self, *, page: int = 1, per_page: int = 25, **conditions: Unpack[TaskFilter]) -> TaskPage:
         """One page of tasks, newest first."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-_SETTLED = frozenset({"complete", "error", "cancelled", "resolved_manually", "blocked_by_failures"})
+_ENDED = frozenset({"complete", "error", "cancelled", "resolved_manually"})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,9 +58,13 @@ class TaskOverview:
     completion_percentage: float
 
     @property
+    def has_ended(self) -> bool:
+        return self.status in _ENDED
+
+    @property
     def is_settled(self) -> bool:
         """Whether it has ended, or is blocked until someone repairs it."""
-        return self.status in _SETTLED
+        return self.has_ended or self.status == "blocked_by_failures"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,3 +147,13 @@ class AuditEntry:
     worker_uuid: str | None
     execution_time_ms: float | None
     result: Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreamItem:
+    """What a step gave to `context.stream`."""
+
+    id: int
+    """Pass it as `after` to go on from here."""
+    name: str
+    data: Any

@@ -4,9 +4,11 @@ import json
 import random
 import ssl
 import time
-from collections.abc import Mapping
-from http.client import HTTPException, HTTPResponse
-from typing import Any
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import contextmanager
+from http import HTTPStatus
+from http.client import HTTPException, HTTPResponse, IncompleteRead
+from typing import Any, TypeVar
 from urllib.error import URLError
 from urllib.parse import urlencode, urlsplit
 from urllib.request import HTTPHandler, HTTPSHandler, OpenerDirector, ProxyHandler, Request
@@ -14,6 +16,10 @@ from urllib.request import HTTPHandler, HTTPSHandler, OpenerDirector, ProxyHandl
 from .._retry_after import retry_after_seconds
 from ._errors import ApiError, ClientError, NetworkError
 
+Answer = TypeVar("Answer")
+
+_JSON = "application/json"
+_EVENTS = "text/event-stream"
 _LONGEST_BACKOFF = 10
 _LONGEST_RETRY_AFTER = 300
 
@@ -25,7 +31,7 @@ class Transport:
         if not all(value.isascii() and value.isprintable() for value in headers.values()):
             raise ValueError("the API key or token has a line break, or another character that a header cannot hold")
         self._url = url.rstrip("/")
-        self._headers = {"Accept": "application/json", "Content-Type": "application/json", **headers}
+        self._headers = {"Content-Type": _JSON, **headers}
         self._timeout = timeout
         self._retries = retries
         self._backoff = backoff
@@ -36,11 +42,46 @@ class Transport:
 
     def send(self, method: str, path: str, query: Mapping[str, Any], body: bytes | None = None) -> Any:
         """Tries once, and gives the parsed answer."""
-        given = urlencode({name: value for name, value in query.items() if value is not None})
-        request = Request(f"{self._url}{path}?{given}".removesuffix("?"), body, self._headers, method=method)
+        with self._open(method, path, query, body, _JSON) as response, self._network_errors(method, path):
+            text = response.read()
         try:
-            with self._opener.open(request, timeout=self._timeout + (query.get("wait") or 0)) as response:
-                text = response.read()
+            return json.loads(text)
+        except ValueError:
+            raise ApiError(response.status, "INVALID_RESPONSE", f"the answer from {self._url} is not JSON") from None
+
+    def send_with_retries(self, method: str, path: str, query: Mapping[str, Any], body: bytes | None = None) -> Any:
+        return self._retry(method, lambda: self.send(method, path, query, body))
+
+    def open_stream(self, path: str, query: Mapping[str, Any]) -> Generator[bytes, None, None]:
+        """Connects, with retries. The pieces of the body then come as they arrive, or raise `NetworkError`."""
+        response = self._retry("GET", lambda: self._open("GET", path, query, None, _EVENTS))
+        if response.status != HTTPStatus.NO_CONTENT and response.headers.get_content_type() != _EVENTS:
+            response.close()
+            raise ApiError(response.status, "INVALID_RESPONSE", f"the answer from {self._url} is no event stream")
+        return self._pieces(response, path)
+
+    def _pieces(self, response: HTTPResponse, path: str) -> Generator[bytes, None, None]:
+        with response, self._network_errors("GET", path):
+            # `readline` would take a body that is cut off for a whole one.
+            yield from iter(response.read1, b"")
+            if response.length:
+                raise IncompleteRead(b"", response.length)
+
+    def _open(self, method: str, path: str, query: Mapping[str, Any], body: bytes | None, accept: str) -> HTTPResponse:
+        given = urlencode({name: value for name, value in query.items() if value is not None})
+        headers = {**self._headers, "Accept": accept}
+        request = Request(f"{self._url}{path}?{given}".removesuffix("?"), body, headers, method=method)
+        with self._network_errors(method, path):
+            response: HTTPResponse = self._opener.open(request, timeout=self._timeout + (query.get("wait") or 0))
+            if not 200 <= response.status < 300:
+                with response:
+                    raise _api_error(response, response.read())
+        return response
+
+    @contextmanager
+    def _network_errors(self, method: str, path: str) -> Iterator[None]:
+        try:
+            yield
         except (OSError, HTTPException) as error:
             # urllib wraps only what goes wrong before the whole request is written.
             unsent = isinstance(error, URLError)
@@ -48,19 +89,13 @@ class Transport:
             failure = NetworkError(f"{method} {self._url}{path} failed: {reason}", may_have_taken_effect=not unsent)
             failure.is_transient = not isinstance(reason, ssl.SSLCertVerificationError)
             raise failure from error
-        if not 200 <= response.status < 300:
-            raise _api_error(response, text)
-        try:
-            return json.loads(text)
-        except ValueError:
-            raise ApiError(response.status, "INVALID_RESPONSE", f"the answer from {self._url} is not JSON") from None
 
-    def send_with_retries(self, method: str, path: str, query: Mapping[str, Any], body: bytes | None = None) -> Any:
+    def _retry(self, method: str, send: Callable[[], Answer]) -> Answer:
         """Repeats a read after any passing failure, and a write only if it cannot have taken effect."""
         failures = 0
         while True:
             try:
-                return self.send(method, path, query, body)
+                return send()
             except ClientError as error:
                 failures += 1
                 if (method != "GET" and error.may_have_taken_effect) or not self.pause_after(error, failures):

@@ -1,4 +1,4 @@
-"""Needs the server at STEPWELL_URL, with the templates `clients/echo`, `nap`, `fail`, `approval` and `cleanup`."""
+"""Needs the server at STEPWELL_URL, with `clients/echo`, `nap`, `fail`, `approval`, `cleanup` and `streaming`."""
 
 import time
 from datetime import UTC, datetime
@@ -110,3 +110,11 @@ def test_an_unknown_task_is_not_found(client):
     with pytest.raises(ApiError) as raised:
         client.get_task(uuid4())
     assert (raised.value.status, raised.value.code) == (404, "NOT_FOUND")
+
+
+def test_a_stream_is_followed_to_its_end_and_read_again_after_an_item(client):
+    task_uuid = client.create_task("clients", "streaming", unique()).task_uuid
+    items = list(client.stream_task(task_uuid))
+    assert [(item.name, item.data) for item in items] == [("tick", {"n": n}) for n in (1, 2, 3)]
+    assert client.get_task(task_uuid).status == "complete"
+    assert list(client.stream_task(task_uuid, after=items[0].id)) == items[1:]
