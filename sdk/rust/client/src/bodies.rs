@@ -191,3 +191,19 @@ pub struct AuditRow {
     /// As [`Step::results`].
     pub result: Value,
 }
+
+/// What a step gave to `context.stream`.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct StreamItem {
+    /// Rises within a task.
+    pub id: u64,
+    pub name: String,
+    pub data: Box<RawValue>,
+}
+
+impl StreamItem {
+    pub fn data_as<'a, T: Deserialize<'a>>(&'a self) -> Result<T, serde_json::Error> {
+        serde_json::from_str(self.data.get())
+    }
+}

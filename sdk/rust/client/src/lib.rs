@@ -17,15 +17,18 @@
 
 mod bodies;
 mod error;
+mod sse;
+mod stream;
 mod transport;
 
 use std::time::{Duration, Instant};
 
-pub use bodies::{AuditRow, Child, Filter, NewTask, Page, Pagination, Parent, Step, Task, Waiting};
+pub use bodies::{AuditRow, Child, Filter, NewTask, Page, Pagination, Parent, Step, StreamItem, Task, Waiting};
 pub use error::Error;
 use reqwest::Method;
 use serde::Serialize;
 use serde::de::IgnoredAny;
+pub use stream::TaskStream;
 use transport::Transport;
 pub use uuid::Uuid;
 
@@ -165,10 +168,17 @@ impl Client {
         }
     }
 
-    /// `data` becomes the result of the step that waits for the signal, or will. If none can, it is refused with 409.
+    /// `data` goes to the step that waits for the signal, or will. If none can, it is refused with 409.
     pub async fn send_signal(&self, task: Uuid, name: &str, data: impl Serialize) -> Result<(), Error> {
         let request = self.0.request(Method::POST, &["tasks", &task.to_string(), "signals", name]).json(&data);
         self.0.once::<IgnoredAny>(request).await.map(|_| ())
+    }
+
+    /// Follows what the task's steps stream, until the task has ended. It reconnects, and misses nothing that is kept.
+    ///
+    /// `after` is the id of the last item that was read, or `None` to begin with the first.
+    pub fn stream(&self, task: Uuid, after: Option<u64>) -> TaskStream {
+        TaskStream::new(self.clone(), task, after)
     }
 
     pub async fn steps(&self, task: Uuid) -> Result<Vec<Step>, Error> {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use reqwest::{Method, RequestBuilder, Url};
+use reqwest::{Method, RequestBuilder, Response, Url};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +13,18 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 /// Before each retry.
 pub(crate) fn pauses() -> impl Iterator<Item = Duration> {
     [100, 400, 1600].into_iter().map(Duration::from_millis)
+}
+
+/// For a request that changes nothing.
+pub(crate) async fn retry<T, F: Future<Output = Result<T, Error>>>(send: impl Fn() -> F) -> Result<T, Error> {
+    let mut pauses = pauses();
+    loop {
+        let pause = match (send().await, pauses.next()) {
+            (Err(error), Some(pause)) if error.is_transient() => error.retry_after().unwrap_or(pause),
+            (settled, _) => return settled,
+        };
+        tokio::time::sleep(pause).await;
+    }
 }
 
 #[derive(Clone)]
@@ -47,17 +59,15 @@ impl Transport {
     }
 
     pub(crate) async fn read<T: DeserializeOwned>(&self, path: &[&str], query: &impl Serialize) -> Result<T, Error> {
-        let mut pauses = pauses();
-        loop {
-            let pause = match (self.once(self.request(Method::GET, path).query(query)).await, pauses.next()) {
-                (Err(error), Some(pause)) if error.is_transient() => error.retry_after().unwrap_or(pause),
-                (settled, _) => return settled,
-            };
-            tokio::time::sleep(pause).await;
-        }
+        retry(|| self.once(self.request(Method::GET, path).query(query))).await
     }
 
     pub(crate) async fn once<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<T, Error> {
+        Ok(serde_json::from_slice(&self.open(request).await?.bytes().await?)?)
+    }
+
+    /// Gives a success with its body unread.
+    pub(crate) async fn open(&self, request: RequestBuilder) -> Result<Response, Error> {
         #[derive(Deserialize)]
         struct Body {
             error: Refusal,
@@ -68,11 +78,11 @@ impl Transport {
             message: String,
         }
         let response = request.send().await?;
+        if response.status().is_success() {
+            return Ok(response);
+        }
         let seconds = response.headers().get("retry-after").and_then(|value| value.to_str().ok()?.parse().ok());
         let (status, bytes) = (response.status(), response.bytes().await?);
-        if status.is_success() {
-            return Ok(serde_json::from_slice(&bytes)?);
-        }
         // A proxy's refusal has no such body.
         let plain = |_| Refusal { code: "HTTP_ERROR".into(), message: status.to_string() };
         let Refusal { code, message } = serde_json::from_slice(&bytes).map_or_else(plain, |body: Body| body.error);

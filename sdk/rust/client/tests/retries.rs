@@ -1,17 +1,28 @@
 //! What the client does when answers go wrong, against a scripted server. The end-to-end tests cover a real one.
 
+use std::fmt::Display;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpListener;
 use std::thread::JoinHandle;
 
 use serde_json::{Value, json};
-use stepwell_client::{Client, Error, NewTask, Uuid};
+use stepwell_client::{Client, Error, NewTask, TaskStream, Uuid};
 
 /// Gives each answer in turn, where status 0 hangs up. Returns the requests' heads once all have been given.
 fn scripted(answers: Vec<(u16, Value)>) -> (Client, JoinHandle<Vec<String>>) {
+    scripted_text(answers.into_iter().map(|(status, body)| response(status, body)).collect())
+}
+
+fn response(status: u16, body: impl Display) -> String {
+    let headers = "connection: close\r\nretry-after: 0\r\nlocation: /elsewhere";
+    if status == 0 { String::new() } else { format!("HTTP/1.1 {status} X\r\n{headers}\r\n\r\n{body}") }
+}
+
+/// The same, with each answer as it goes on the wire.
+fn scripted_text(answers: Vec<String>) -> (Client, JoinHandle<Vec<String>>) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let client = Client::new(&format!("http://{}", listener.local_addr().unwrap())).unwrap();
-    let answer = move |(status, body): (u16, Value)| {
+    let answer = move |text: String| {
         let mut stream = BufReader::new(listener.accept().unwrap().0);
         let mut head = String::new();
         while !head.ends_with("\r\n\r\n") {
@@ -19,10 +30,7 @@ fn scripted(answers: Vec<(u16, Value)>) -> (Client, JoinHandle<Vec<String>>) {
         }
         let length = head.lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
         stream.read_exact(&mut vec![0; length.unwrap_or(0)]).unwrap();
-        if status != 0 {
-            let headers = "connection: close\r\nretry-after: 0\r\nlocation: /elsewhere";
-            write!(stream.get_mut(), "HTTP/1.1 {status} X\r\n{headers}\r\n\r\n{body}").unwrap();
-        }
+        stream.get_mut().write_all(text.as_bytes()).unwrap();
         head
     };
     (client, std::thread::spawn(move || answers.into_iter().map(answer).collect()))
@@ -93,4 +101,55 @@ async fn a_redirect_is_not_followed() {
     let (client, requests) = scripted(vec![(307, json!({}))]);
     assert!(matches!(client.bearer_token("t").get(Uuid::max()).await, Err(Error::Refused { status: 307, .. })));
     assert!(requests.join().unwrap()[0].contains("authorization: Bearer t"));
+}
+
+fn ended_task() -> String {
+    let mut ended = task();
+    ended["completed_at"] = json!("2030-01-01T00:00:00Z");
+    response(200, ended)
+}
+
+fn tick(id: u64) -> String {
+    format!("id: {id}\nevent: tick\ndata: {{\"n\": {id}}}\n\n")
+}
+
+async fn ids(mut stream: TaskStream) -> Vec<u64> {
+    let mut ids = Vec::new();
+    while let Some(item) = stream.next().await.unwrap() {
+        assert_eq!((&*item.name, item.data_as::<Value>().unwrap()), ("tick", json!({"n": item.id})));
+        ids.push(item.id);
+    }
+    ids
+}
+
+/// The query of each request for a stream.
+fn stream_queries(requests: JoinHandle<Vec<String>>) -> Vec<String> {
+    let query = |head: &String| Some(head.split(' ').nth(1)?.split_once("/stream")?.1.into());
+    requests.join().unwrap().iter().filter_map(query).collect()
+}
+
+#[tokio::test]
+async fn a_stream_goes_on_until_a_connection_that_was_opened_after_the_end_closes() {
+    let answers = vec![response(200, task()), response(200, tick(1) + &tick(2)), ended_task(), response(200, tick(3))];
+    let (client, requests) = scripted_text(answers);
+    // Spawned, as an application would, which needs the future to be `Send`.
+    assert_eq!(tokio::spawn(ids(client.stream(Uuid::max(), None))).await.unwrap(), [1, 2, 3]);
+    assert_eq!(stream_queries(requests), ["", "?after=2"]);
+}
+
+#[tokio::test]
+async fn a_stream_that_breaks_within_an_item_resumes_after_the_last_whole_one() {
+    let cut = format!("HTTP/1.1 200 X\r\ncontent-length: 999\r\n\r\n{}id: 6\nevent: tick\ndata: {{", tick(5));
+    let answers = vec![ended_task(), cut, ended_task(), response(503, ""), response(200, tick(6))];
+    let (client, requests) = scripted_text(answers);
+    assert_eq!(ids(client.stream(Uuid::max(), Some(4))).await, [5, 6]);
+    assert_eq!(stream_queries(requests), ["?after=4", "?after=5", "?after=5"]);
+}
+
+#[tokio::test]
+async fn a_refused_stream_gives_the_error_and_can_be_tried_again() {
+    let (client, _) = scripted_text(vec![ended_task(), response(403, ""), ended_task(), response(200, tick(1))]);
+    let mut stream = client.stream(Uuid::max(), None);
+    assert!(matches!(stream.next().await, Err(Error::Refused { status: 403, .. })));
+    assert_eq!(ids(stream).await, [1]);
 }
