@@ -47,8 +47,10 @@ export class Interpreter {
           this.#store(result, [0]),
       },
       "stepwell:handler/checkpoints@1.1.0": { save: needsStep },
+      "stepwell:handler/durable@1.1.0": { "await-signal": needsStep, "start-task": needsStep, "await-task": needsStep },
       "stepwell:handler/events@1.1.0": { publish: needsStep },
       "stepwell:handler/log@1.1.0": { write: needsStep },
+      "stepwell:handler/output@1.1.0": { write: needsStep },
       "stepwell:handler/requests@1.1.0": {
         send: needsStep,
         start: needsStep,

@@ -17,8 +17,12 @@
   (import "stepwell:handler/ancestors@1.1.0" "names" (func $ancestor_names (param i32)))
   (import "stepwell:handler/ancestors@1.1.0" "get" (func $ancestor_result (param i32 i32 i32)))
   (import "stepwell:handler/checkpoints@1.1.0" "save" (func $save_checkpoint (param i32 i32 i64 i32 i32 i32)))
+  (import "stepwell:handler/durable@1.1.0" "await-signal" (func $await_signal (param i32 i32) (result i32)))
+  (import "stepwell:handler/durable@1.1.0" "start-task" (func $start_task (param i32 i32 i32 i32 i32)))
+  (import "stepwell:handler/durable@1.1.0" "await-task" (func $await_task (param i32 i32) (result i32)))
   (import "stepwell:handler/events@1.1.0" "publish" (func $publish (param i32 i32 i32 i32 i32 i32 i32)))
   (import "stepwell:handler/log@1.1.0" "write" (func $log (param i32 i32 i32)))
+  (import "stepwell:handler/output@1.1.0" "write" (func $stream (param i32 i32 i32 i32)))
   (import "stepwell:handler/requests@1.1.0" "send"
     (func $send_http (param i32 i32 i32 i32 i32 i32 i32 i32 i32 i64 i32 i32 i64 i32 i32)))
   (import "stepwell:handler/requests@1.1.0" "start"
@@ -116,11 +120,12 @@
     (call $clear)
     (local.set $first (i32.load offset=4 (local.get $request)))
     (local.set $second (i32.load offset=8 (local.get $request)))
-    block $unknown block $zone block $alarm block $abort block $next block $start
+    block $unknown block $stream block $await_task block $start_task block $await_signal
+    block $zone block $alarm block $abort block $next block $start
     block $classify block $publish block $sql block $secret block $http
     block $log block $save block $result block $names block $mount block $answer block $stage
       (br_table $stage $answer $mount $names $result $save $log $http $secret $sql $publish $classify
-        $start $next $abort $alarm $zone $unknown
+        $start $next $abort $alarm $zone $await_signal $start_task $await_task $stream $unknown
         (i32.load (local.get $request)))
     end $stage
       ;; Ruby's first request is for an empty block, before `bind` has made the queue.
@@ -240,6 +245,27 @@
       return
     end $zone
       (call $set_zone (local.get $first) (local.get $second))
+      return
+    end $await_signal
+      (i32.store (call $result_area (i32.const 4)) (call $await_signal (local.get $first) (local.get $second)))
+      return
+    end $start_task
+      (call $start_task
+        (local.get $first)
+        (local.get $second)
+        (i32.load offset=12 (local.get $request))
+        (i32.load offset=16 (local.get $request))
+        (call $result_area (i32.const 8)))
+      return
+    end $await_task
+      (i32.store (call $result_area (i32.const 4)) (call $await_task (local.get $first) (local.get $second)))
+      return
+    end $stream
+      (call $stream
+        (local.get $first)
+        (local.get $second)
+        (i32.load offset=12 (local.get $request))
+        (i32.load offset=16 (local.get $request)))
       return
     end $unknown
     unreachable)

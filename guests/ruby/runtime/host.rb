@@ -33,7 +33,7 @@ module Stepwell
         end
 
         def send_http(request)
-          return Exchange.response_to(request) if defined?(Exchange) && Scheduler.busy?
+          return Exchange.response_to(request) if scheduled?
 
           Channel.request(HTTPRecords::REQUEST, Channel::SEND_HTTP, *HTTPRecords.request_fields(request, :unless_asked))
           HTTPRecords.read_response(Channel.staged, request)
@@ -68,6 +68,30 @@ module Stepwell
           Channel.request("LP0LP0LP0L", Channel::RUN_SQL, *Records.sized(database), *Records.sized(statement),
                           *Records.sized(parameters))
           Records.read_sql_answer(Channel.staged)
+        end
+
+        def stream(name, data)
+          Channel.request("LP0LP0L", Channel::STREAM, *Records.sized(name), *Records.sized(data))
+        end
+
+        def start_task(template, context)
+          Channel.request("LP0LP0L", Channel::START_TASK, *Records.sized(template), *Records.sized(context))
+          Records.read_string(Channel.staged)
+        end
+
+        def await_signal(name) = open_wait(Channel::AWAIT_SIGNAL, name)
+        def await_task(task_uuid) = open_wait(Channel::AWAIT_TASK, task_uuid)
+        def wait_for_any(signals, children, seconds) = DurableWait.first(signals, children, seconds)
+        def sleep(seconds) = scheduled? ? Scheduler.wait(seconds) { false } : next_progress([], seconds)
+
+        # Whether a wait must go through the {Scheduler}, so that other threads and timeouts go on.
+        def scheduled? = defined?(Scheduler) && Scheduler.busy?
+
+        private
+
+        def open_wait(operation, subject)
+          Channel.request("LP0L", operation, *Records.sized(subject))
+          Channel.staged.unpack1("L")
         end
       end
     end

@@ -82,7 +82,7 @@ module Stepwell
         @is_last = written.header("connection")&.casecmp?("close")
         url = "#{@secure ? "https" : "http"}://#{host.include?(":") ? "[#{host}]" : host}:#{port}#{written.target}"
         request = Request.new(@verb, url, HTTP::Headers.new(written.headers), written.body, nil, false)
-        @exchange = Exchange.new(request, :never, @connect_timeout) { |progress| take(progress) }
+        @exchange = Exchange.new(Host.start_request(request, :never, @connect_timeout)) { |progress| take(progress) }
       end
 
       def check_request(request)

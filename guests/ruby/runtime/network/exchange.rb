@@ -2,7 +2,7 @@
 
 module Stepwell
   module Sandbox
-    # One request that the host has open.
+    # One request or durable wait that the host has open.
     class Exchange
       RUN_ENDED = Fault.new("broken", "the run that made this request has ended", true).freeze
 
@@ -21,7 +21,7 @@ module Stepwell
         # As {Host.send_http}, while other threads and timeouts go on.
         def response_to(request)
           pieces = []
-          exchange = new(request, :unless_asked) { |progress| pieces << progress }
+          exchange = new(Host.start_request(request, :unless_asked, nil)) { |progress| pieces << progress }
           Scheduler.wait(nil, [exchange]) { !exchange.open? }
           head, *body, last = pieces
           last == :end ? HTTPRecords.response(request, head, body.join.b) : pieces.last
@@ -36,9 +36,9 @@ module Stepwell
       attr_reader :id
 
       # The block gets each progress, as {HTTPRecords.read_progress} gives it.
-      def initialize(request, decompression, connect_timeout = nil, &receiver)
+      def initialize(id, &receiver)
         @receiver = receiver
-        @id = Host.start_request(request, decompression, connect_timeout)
+        @id = id
         Exchange.open[@id] = self
       end
 

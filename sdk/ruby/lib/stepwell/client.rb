@@ -5,6 +5,7 @@ require_relative "client/errors"
 require_relative "client/records"
 require_relative "client/retries"
 require_relative "client/submission"
+require_relative "client/task_stream"
 
 module Stepwell
   # Submits and follows tasks, for the application outside the sandbox. Threads may share one.
@@ -89,6 +90,20 @@ module Stepwell
       TaskOverview.new(write(:post, task_path(task_uuid, "signals", name), query: { by:, reason: }, body:))
     rescue InvalidResultError => e
       raise ArgumentError, e.message
+    end
+
+    # Yields each {StreamItem} of the task as it comes, until the task has ended. `after` is the id of the last one that
+    # you have. A connection that breaks is opened again, with nothing missed or repeated.
+    def stream_task(task_uuid, after: nil, &block)
+      return enum_for(:stream_task, task_uuid, after:) unless block
+
+      stream = TaskStream.new(@connection, @retries, task_path(task_uuid, "stream"), after)
+      ended = false
+      until stream.read(ended:, &block) && ended
+        ended = get_task(task_uuid).finished?
+        sleep(WAIT_PAUSE) unless ended
+      end
+      self
     end
 
     def list_task_steps(task_uuid)

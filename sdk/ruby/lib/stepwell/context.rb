@@ -3,6 +3,7 @@
 require_relative "batch_processing/batch_worker_context"
 require_relative "capabilities"
 require_relative "checkpointing"
+require_relative "durable"
 require_relative "events"
 require_relative "payload"
 require_relative "resolver"
@@ -16,6 +17,7 @@ module Stepwell
   class Context
     include Capabilities
     include Checkpointing
+    include Durable
     include Events
 
     # In the order of the WIT's `level`.

@@ -52,6 +52,11 @@ module Stepwell
     def error_type = "invalid_result"
   end
 
+  # A child task ended with no result.
+  class ChildFailedError < PermanentError
+    def error_type = "child_failed"
+  end
+
   # Where Tasker's handlers look for these.
   module Errors
     PermanentError = Stepwell::PermanentError

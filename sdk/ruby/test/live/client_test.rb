@@ -5,7 +5,7 @@ require "securerandom"
 require "stepwell/client"
 require "timeout"
 
-# Against the server at STEPWELL_URL, with the templates clients/echo, nap, fail, approval and cleanup.
+# Against the server at STEPWELL_URL, with the templates clients/echo, nap, fail, approval, cleanup and streaming.
 class LiveClientTest < Minitest::Test
   Client = Stepwell::Client
 
@@ -86,6 +86,14 @@ class LiveClientTest < Minitest::Test
     optional, approval = client.list_task_steps(id)
 
     assert_equal [true, false, "approved"], [optional.handled?, approval.handled?, approval.waiting_for.signal]
+  end
+
+  def test_a_stream_gives_every_item_and_resumes_after_one
+    id = create("streaming").task_uuid
+    items = Timeout.timeout(60) { client.stream_task(id).to_a }
+
+    assert_equal((1..3).map { ["tick", { "n" => _1 }] }, items.map { [_1.name, _1.data] })
+    assert_equal items.drop(1), client.stream_task(id, after: items.first.id).to_a
   end
 
   def test_a_key_is_taken_once_and_finds_its_task

@@ -28,10 +28,21 @@ module Stepwell
 
       # The answer's JSON. `body` is JSON text, and `wait` the seconds that the server may hold the request.
       def request(verb, path, query: {}, body: nil, wait: nil)
-        parameters = query.merge(wait:).compact.transform_values { |value| parameter(value) }
-        target = "#{@url.path.chomp("/")}#{path}#{"?#{URI.encode_www_form(parameters)}" unless parameters.empty?}"
-        response = exchange(verb, target, body, @timeout + (wait || 0))
+        headers = body ? @headers.merge("Content-Type" => "application/json") : @headers
+        response = connect(@timeout + (wait || 0)) do |http|
+          http.send_request(verb.to_s.upcase, target(path, query.merge(wait:)), body, headers)
+        end
         response.is_a?(Net::HTTPSuccess) ? decode(response) : raise(api_error(response))
+      end
+
+      # Yields a response of server-sent events, whose body is yet to be read.
+      def stream(path, query: {})
+        headers = @headers.merge("Accept" => "text/event-stream", "Accept-Encoding" => "identity")
+        connect(@timeout) do |http|
+          http.request_get(target(path, query), headers) do |response|
+            response.is_a?(Net::HTTPSuccess) ? yield(response) : raise(api_error(response))
+          end
+        end
       end
 
       # Without the credentials.
@@ -40,6 +51,11 @@ module Stepwell
       private
 
       def origin = "#{@url.scheme}://#{@url.host}:#{@url.port}"
+
+      def target(path, query)
+        parameters = query.compact.transform_values { |value| parameter(value) }
+        "#{@url.path.chomp("/")}#{path}#{"?#{URI.encode_www_form(parameters)}" unless parameters.empty?}"
+      end
 
       def parameter(value) = value.is_a?(Time) ? value.iso8601(6) : value
 
@@ -50,14 +66,13 @@ module Stepwell
         raise ArgumentError, "the server's address must be an http:// or https:// URL, not #{url.inspect}"
       end
 
-      def exchange(verb, target, body, read_timeout)
+      def connect(read_timeout)
         connected = false
         # Net::HTTP would send some requests again by itself.
         options = { use_ssl: @url.scheme == "https", max_retries: 0, open_timeout: @timeout, read_timeout: }
         Net::HTTP.start(@url.hostname, @url.port, write_timeout: @timeout, **options) do |http|
           connected = true
-          headers = body ? @headers.merge("Content-Type" => "application/json") : @headers
-          http.send_request(verb.to_s.upcase, target, body, headers)
+          yield http
         end
       rescue *NETWORK_ERRORS => e
         distrusted = !connected && e.is_a?(OpenSSL::SSL::SSLError)

@@ -100,6 +100,11 @@ module Stepwell
       def success? = self[:success]
     end
 
+    # What a step gave to `context.stream`.
+    class StreamItem < Record
+      fields :id, :name, :data
+    end
+
     # Some of the tasks that a query matches.
     class Page
       include Enumerable

@@ -91,6 +91,25 @@ module Stepwell
       # The {FakeDatabase} that answers the handler's statements.
       def sql(name) = @host.database(name.to_s)
 
+      # Queues a signal for the handler's next wait of that name.
+      def queue_signal(name, payload = {}) = tap { @host.durable.queue_signal(name, payload) }
+
+      # Stands in for the children of a template, with a `result:`, a `failure:`'s message, or a block. The block takes
+      # the child's context, and answers its result or raises a {StepError}. A child with no stand-in never ends.
+      def stub_child(template, **ending, &)
+        @host.durable.stub_child(template, **ending, &)
+        self
+      end
+
+      # Each {StreamedItem} so far.
+      def streamed = @host.durable.streamed
+
+      # The seconds of each `context.sleep`.
+      def slept = @host.durable.slept
+
+      # Each {StartedTask} so far.
+      def started = @host.durable.started
+
       # The cursor of each checkpoint that was saved.
       def cursors = @host.checkpoints.map { |checkpoint| Payload.parse(checkpoint.cursor) }
 

@@ -1,6 +1,7 @@
 # frozen_string_literal: true
 
 require_relative "fake_database"
+require_relative "fake_durable"
 require_relative "fake_events"
 require_relative "fake_http"
 
@@ -11,13 +12,14 @@ module Stepwell
       # The engine's rule, without which a handler that ignores its checkpoint would hang the test.
       MAX_REPEATS = 100
 
-      attr_reader :checkpoints, :logs, :http, :published
+      attr_reader :checkpoints, :durable, :logs, :http, :published
 
       # `results` maps the names of ancestors to JSON text.
       def initialize(results, suspends:, secrets: {})
         @results = results
         @secrets = secrets.transform_keys(&:to_s)
         @http = FakeHTTP.new
+        @durable = FakeDurable.new
         @databases = {}
         @suspends = suspends
         @checkpoints = []
@@ -38,6 +40,11 @@ module Stepwell
 
         @published << PublishedEvent.new(name, Payload.parse(payload), Payload.parse(metadata || "{}"))
       end
+
+      def stream(name, data) = durable.stream(name, data)
+      def sleep(seconds) = durable.sleep(seconds)
+      def start_task(template, context) = durable.start_task(template, context)
+      def wait_for_any(signals, children, seconds) = durable.wait_for_any(signals, children, seconds)
 
       def send_http(request) = http.answer(request)
       def run_sql(name, statement, parameters) = database(name).answer(statement, parameters)
