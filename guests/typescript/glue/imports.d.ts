@@ -13,6 +13,16 @@ declare module "stepwell:handler/checkpoints@1.1.0" {
   export function save(progress: import("../../../sdk/typescript/src/host.js").SavedCheckpoint): void;
 }
 
+declare module "stepwell:handler/durable@1.1.0" {
+  export function awaitSignal(name: string): number;
+  export function startTask(template: string, context: string): string;
+  export function awaitTask(taskUuid: string): number;
+}
+
+declare module "stepwell:handler/output@1.1.0" {
+  export function write(name: string, data: string): void;
+}
+
 declare module "stepwell:handler/events@1.1.0" {
   export function publish(name: string, payload: string, metadata: string | undefined): void;
 }

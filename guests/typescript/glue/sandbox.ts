@@ -17,8 +17,15 @@ export interface Requests {
   abort(id: number): void;
 }
 
-export interface Imports extends Omit<Host, "backtrace" | "isOutOfMemory"> {
+/** Each gives an id for `Requests.next`. */
+export interface Waits {
+  awaitSignal(name: string): number;
+  awaitTask(taskUuid: string): number;
+}
+
+export interface Imports extends Omit<Host, "backtrace" | "isOutOfMemory" | "startWait"> {
   requests: Requests;
+  waits: Waits;
   environment(): [name: string, value: string][];
   print(stream: "stdout" | "stderr", line: string): void;
 }

@@ -37,16 +37,26 @@ export function runDriver({ folder, entryFile }, ...flags) {
   return { status, stderr, component: status === 0 ? readFileSync(out) : undefined };
 }
 
-export async function loadProject(t, files) {
+/** The sandbox's features change the class that they find, so Node's own must stay out of their reach. */
+function ownUrlClass() {
+  return class extends URL {
+    get href() {
+      return super.href;
+    }
+  };
+}
+
+/** `host` replaces the imports' defaults, under which a sleep ends at once. */
+export async function loadProject(t, files, host = {}) {
   const { code, locations } = await bundleProject(writeProject(t, files), toolchain);
   const timers = { setTimeout, setInterval, clearTimeout, queueMicrotask };
-  const web = { TextDecoder, TextEncoder, atob, btoa, URL: class {}, URLSearchParams: class {} };
+  const web = { TextDecoder, TextEncoder, atob, btoa, DOMException, URL: ownUrlClass(), URLSearchParams: class {} };
   const crypto = { randomUUID: () => "drawn" };
-  const performance = { now: () => globalThis.performance.now() };
+  const performance = { now: host.now ?? (() => globalThis.performance.now()) };
   const context = createContext({ ...timers, ...web, console: {}, performance, crypto });
   runInContext(SPIDERMONKEY_STACKS, context);
   const printed = [];
-  const imports = { print: (stream, line) => printed.push(`${stream} ${line}`) };
+  const imports = { print: (stream, line) => printed.push(`${stream} ${line}`), requests: { next() {} }, ...host };
   const sandbox = { imports, code: () => `(${code})`, locations: () => locations, snapshot: true };
   await runInContext(sandbox.code(), context, "bundle.js")(sandbox);
   const run = async (callable, inputs) =>

@@ -1,4 +1,6 @@
 import { type BatchWorkerContext, readBatchContext } from "./batch/worker-context.js";
+import { ChildTask, type FirstArrival, type WaitForAnyOptions } from "./durable/child.js";
+import { type AbortOptions, readAnswer, requireDuration, requireText, type WaitOptions, wait } from "./durable/wait.js";
 import { ErrorType, validationError } from "./errors.js";
 import { type DomainEvent, readEvent } from "./events/event.js";
 import { sendEventOrWarn } from "./events/send.js";
@@ -248,6 +250,43 @@ export class StepContext {
    */
   publish(name: string, payload: unknown, metadata?: object | null): void {
     sendEventOrWarn(this.#run, name, payload, metadata);
+  }
+
+  /** Adds an item to the task's live output. */
+  stream(name: string, data: unknown): void {
+    const json = writeJson(data, "the streamed item", ErrorType.VALIDATION_ERROR);
+    this.#run.host.writeOutput(requireText(name, "a streamed item's name"), json);
+  }
+
+  /** A durable step holds no sandbox during a long sleep. */
+  async sleep(milliseconds: number, { signal }: AbortOptions = {}): Promise<void> {
+    await wait(this.#run, {}, { timeoutMs: requireDuration(milliseconds, "the sleep's length"), signal });
+  }
+
+  /** In a durable step, gives the payload of the task's next signal of this name, or `null` at the timeout. */
+  async waitForSignal<T = Unchecked>(name: string, options: WaitOptions = {}): Promise<T | null> {
+    const arrival = await wait(this.#run, { signals: [name] }, options);
+    return arrival ? readAnswer(arrival.answer) : null;
+  }
+
+  /** In a durable step, starts a child task. `template` is `NAMESPACE/NAME` or `NAMESPACE/NAME@VERSION`. */
+  startTask(template: string, context: object = {}): ChildTask {
+    const json = writeJson(context, "the child's context", ErrorType.VALIDATION_ERROR);
+    return this.child(this.#run.host.startTask(requireText(template, "a child's template"), json));
+  }
+
+  /** A child that this step has started, as before its last checkpoint. */
+  child(taskUuid: string): ChildTask {
+    return new ChildTask(this.#run, taskUuid);
+  }
+
+  /**
+   * In a durable step, gives the first signal to come or child to end, or `null` at the timeout.
+   *
+   * Unlike `Promise.race`, it gives up the other waits, so that their signals stay queued.
+   */
+  waitForAny(options: WaitForAnyOptions = {}): Promise<FirstArrival | null> {
+    return ChildTask.waitForAny(this.#run, options);
   }
 
   get logger(): Logger {

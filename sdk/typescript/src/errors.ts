@@ -6,6 +6,7 @@ export const ErrorType = {
   HANDLER_ERROR: "handler_error",
   HTTP_ERROR: "http_error",
   SQL_ERROR: "sql_error",
+  CHILD_FAILED: "child_failed",
   CAPABILITY_DENIED: "capability_denied",
   INVALID_RESULT: "invalid_result",
   MEMORY_EXCEEDED: "memory_exceeded",

@@ -127,6 +127,28 @@ export function faultOf(thrown: unknown): Fault {
   return fault;
 }
 
+/** The first of these ends a wait. With no signal and no task, it is a sleep. */
+export interface WaitRequest {
+  signals: readonly string[];
+  taskUuids: readonly string[];
+  timeoutMs: number | undefined;
+}
+
+/** A signal's payload or a child's result; or why there is none. */
+export type WaitAnswer = { json: string } | { fault: Fault };
+
+/** What ended a wait. `index` counts through its signals, and then its tasks. */
+export interface Arrival {
+  index: number;
+  answer: WaitAnswer;
+}
+
+/**
+ * Begins a wait, and gives a function that aborts it. `settle` gets nothing at the timeout. It is called once at most,
+ * and neither before this returns nor after an abort.
+ */
+export type WaitStarter = (request: WaitRequest, settle: (arrival?: Arrival) => void) => () => void;
+
 /** The sandbox, or a test's fake. */
 export interface Host {
   folders: Folders;
@@ -135,6 +157,9 @@ export interface Host {
   saveCheckpoint(checkpoint: SavedCheckpoint): void;
   log(level: LogLevel, message: string): void;
   publish(name: string, payload: string, metadata: string | undefined): void;
+  writeOutput(name: string, data: string): void;
+  startTask(template: string, context: string): string;
+  startWait: WaitStarter;
   secret(name: string): string;
   classify(status: number, retryAfter: string | undefined): Verdict;
   /** These two may throw a {@link Fault}. */

@@ -42,6 +42,8 @@ export {
   type DecisionPointOutcome,
 } from "./decision-mixin.js";
 export { type Dependency, defineHandler, type HandlerArguments, type HandlerOptions } from "./define.js";
+export type { ChildTask, FirstArrival, WaitForAnyOptions } from "./durable/child.js";
+export type { AbortOptions, WaitOptions } from "./durable/wait.js";
 export {
   ErrorType,
   type Metadata,

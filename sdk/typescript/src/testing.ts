@@ -29,10 +29,12 @@ import { fakeFolders } from "./testing/folders.js";
 import { FakeHttp, type FakeResponse, type SentRequest } from "./testing/http.js";
 import type { Script } from "./testing/script.js";
 import { type FakeRows, FakeSql, type SentStatement } from "./testing/sql.js";
+import { type FakeChild, FakeWaits, type StartedTask } from "./testing/waits.js";
 
 export type {
   FakeBatch,
   FakeBatchConfig,
+  FakeChild,
   FakeEventMetadata,
   FakeOutcome,
   FakeResponse,
@@ -41,6 +43,7 @@ export type {
   RecordedPlan,
   SentRequest,
   SentStatement,
+  StartedTask,
 };
 
 type Handler = HandlerClass | BaseResolver;
@@ -84,6 +87,10 @@ export interface FakeStepOptions {
   secrets?: Record<string, string>;
   /** For each database, answers by a part of their statement: `{ shop: { "from orders": { rows: [] } } }`. */
   sql?: Record<string, Script<FakeRows>>;
+  /** The payloads that are queued under each name: `{ approve: [{ by: "ada" }] }`. */
+  signals?: Record<string, unknown[]>;
+  /** How children end, by their template, with or without its version: `{ "tools/run": { run: 5 } }`. */
+  children?: Record<string, FakeChild>;
 }
 
 /** The host's rule, without which a handler that ignores its checkpoint would hang the test. */
@@ -109,6 +116,12 @@ export class FakeStep {
   readonly requests: SentRequest[];
   /** Every SQL statement that was run, `begin` and `commit` too. */
   readonly statements: SentStatement[];
+  /** What went through `context.stream`. */
+  readonly streamed: { name: string; data: Unchecked }[] = [];
+  /** The milliseconds of each `context.sleep`. None of them takes that time. */
+  readonly slept: number[];
+  /** Every child that was started. */
+  readonly started: StartedTask[];
   /** A `fetch` that answers from `http`, for the test to put in place of the global one. */
   readonly fetch: Fetch = fetchOn((request, report) =>
     this.#http.start(request, report, (remedy) => this.#deny(remedy)),
@@ -118,6 +131,7 @@ export class FakeStep {
   readonly #folders: Folders;
   readonly #http: FakeHttp;
   readonly #sql: FakeSql;
+  readonly #waits: FakeWaits;
   #run: Run | undefined;
   #saved: SavedCheckpoint | undefined;
   #repeats = 0;
@@ -129,8 +143,16 @@ export class FakeStep {
     this.#folders = fakeFolders(options.files ?? {}, options.writable ?? []);
     this.#http = new FakeHttp(options.http);
     this.#sql = new FakeSql(options.sql);
+    this.#waits = new FakeWaits(options.signals, options.children);
     this.requests = this.#http.requests;
     this.statements = this.#sql.statements;
+    this.slept = this.#waits.slept;
+    this.started = this.#waits.started;
+  }
+
+  /** Queues a signal after those in `signals`. */
+  sendSignal(name: string, payload: unknown = {}): void {
+    this.#waits.sendSignal(name, payload);
   }
 
   /** A context for code that is called directly. */
@@ -224,6 +246,9 @@ export class FakeStep {
         if (payload === UNUSABLE_PAYLOAD) return;
         this.published.push({ name, payload: parseJson(payload), metadata: parseJson(metadata) });
       },
+      writeOutput: (name, data) => this.streamed.push({ name, data: parseJson(data) }),
+      startTask: (template, context) => this.#waits.startTask(template, context, deny),
+      startWait: (request, settle) => this.#waits.start(request, settle, deny),
       log: (level, message) => this.logs.push({ level, message }),
       backtrace: (error) => error.stack?.match(/^\s+at .*/gm)?.join("\n"),
       isOutOfMemory: () => false,
@@ -232,7 +257,7 @@ export class FakeStep {
       const refuse = () => halt(run, "a publisher has no capabilities", ErrorType.CAPABILITY_DENIED);
       Object.assign(host, { folders: fakeFolders({}, []), secret: refuse, sendHttp: refuse, runSql: refuse });
     }
-    const run = new Run(call, host);
+    const run = new Run(call, host, () => this.#waits.abortAll());
     this.#run = run;
     this.#sql.inTransaction.clear();
     return run;

@@ -158,3 +158,72 @@ test("wait ends at its timeout or its signal", async (t) => {
   await assert.rejects(client.wait("t1", { timeoutMs: 0 }), { name: "WaitTimeoutError", task: running });
   await assert.rejects(client.wait("t1", { signal: controller.signal }), { name: "AbortError" });
 });
+
+const EVENT_STREAM = { "content-type": "text/event-stream" };
+const tick = (id: number) => `id: ${id}\nevent: tick\ndata: {"n": ${id}}\n\n`;
+const events =
+  (body: string): Reply =>
+  (response) =>
+    response.writeHead(200, EVENT_STREAM).end(body);
+const cutOff =
+  (body: string): Reply =>
+  (response) =>
+    response.writeHead(200, EVENT_STREAM).write(body, () => response.socket?.end());
+
+async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {
+  const all: T[] = [];
+  for await (const item of items) all.push(item);
+  return all;
+}
+
+test("stream goes on after its last item, until a connection made after the task's end closes", async (t) => {
+  const blocked = json(200, { status: "blocked_by_failures" });
+  const first = cutOff(`retry: 5\n\n: hello\n\n${tick(8)}id: 9\nevent: tick\ndata: {`);
+  const replies = [first, blocked, refusal(503, "BUSY"), events(tick(9)), task, cutOff(":\n"), task, events(tick(10))];
+  const { client, requests } = await scripted(t, replies);
+  const expected = [8, 9, 10].map((id) => ({ id, name: "tick", data: { n: id } }));
+  assert.deepEqual(await collect(client.stream("t1", { after: 7 })), expected);
+  const afters = requests.flatMap(({ line }) => /stream\?after=(\d+)/.exec(line)?.[1] ?? []);
+  assert.deepEqual(afters, ["7", "8", "8", "9", "9"]);
+});
+
+test("stream keeps every digit and character, however the bytes are split", async () => {
+  const bytes = Buffer.from('id:1\r\nevent:a\r\ndata:["é: 😀", 9007199254740993]\r\n\r\n');
+  const body = new ReadableStream({
+    start(controller) {
+      for (const byte of bytes) controller.enqueue(Uint8Array.of(byte));
+    },
+  });
+  const client = new Client({ fetch: async () => new Response(body, { headers: EVENT_STREAM }) });
+  const { value } = await client.stream("t1").next();
+  assert.deepEqual(value, { id: 1, name: "a", data: ["é: 😀", 9007199254740993n] });
+});
+
+test("stream closes its connection when the caller leaves, and ends at its signal", async (t) => {
+  const closings: Promise<unknown>[] = [];
+  const endless: Reply = (response) => {
+    closings.push(once(response, "close"));
+    response.writeHead(200, EVENT_STREAM).write(tick(1));
+  };
+  const { client } = await scripted(t, [endless, endless]);
+  for await (const _ of client.stream("t1")) break;
+  await closings[0];
+
+  const controller = new AbortController();
+  const items = client.stream("t1", { signal: controller.signal });
+  await items.next();
+  controller.abort();
+  await assert.rejects(items.next(), { name: "AbortError" });
+});
+
+test("stream gives up on a refusal, a foreign answer, silence, and an ended task's broken connections", async (t) => {
+  const replies = [refusal(404, "NOT_FOUND"), task, cutOff(":\n"), task, cutOff(":\n")];
+  const { client } = await scripted(t, replies, { retries: 0 });
+  await assert.rejects(collect(client.stream("t1")), { status: 404, code: "NOT_FOUND" });
+  await assert.rejects(collect(client.stream("t1")), /the answer is not an event stream/);
+  await assert.rejects(collect(client.stream("t1")), { name: "ConnectionError" });
+  assert.equal(replies.length, 0);
+
+  const silent = await scripted(t, [silence], { retries: 0, timeoutMs: 20 });
+  await assert.rejects(collect(silent.client.stream("t1")), /timed out/);
+});

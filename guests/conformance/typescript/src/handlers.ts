@@ -3,6 +3,7 @@
 import "./arithmetic.js";
 import "./batches.js";
 import "./databases.js";
+import "./durable.js";
 import "./failures.js";
 import "./folders.js";
 import "./library.js";

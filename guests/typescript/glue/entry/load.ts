@@ -1,7 +1,9 @@
 import { get, names } from "stepwell:handler/ancestors@1.1.0";
 import { save } from "stepwell:handler/checkpoints@1.1.0";
+import { awaitSignal, awaitTask, startTask } from "stepwell:handler/durable@1.1.0";
 import { publish } from "stepwell:handler/events@1.1.0";
 import { write } from "stepwell:handler/log@1.1.0";
+import { write as writeOutput } from "stepwell:handler/output@1.1.0";
 import { abort, classify, next, send, start } from "stepwell:handler/requests@1.1.0";
 import { get as secret } from "stepwell:handler/secrets@1.1.0";
 import { run as runSql } from "stepwell:handler/sql@1.1.0";
@@ -31,6 +33,9 @@ export const imports: Imports = {
   saveCheckpoint: save,
   log: write,
   publish,
+  writeOutput,
+  startTask,
+  waits: { awaitSignal, awaitTask },
   secret,
   classify,
   requests: { start: (request) => start({ decompression: "always", ...request }), next, abort },

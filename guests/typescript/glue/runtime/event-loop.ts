@@ -1,6 +1,6 @@
 /**
- * A run's timers and requests. The engine's own loop cannot wait for the host's requests, so it is given a single timer,
- * whose callback does the waiting. What happens next then depends only on what a recording has.
+ * A run's timers, requests and waits. The engine's own loop cannot wait for the host's requests, so it is given a single
+ * timer of 0 ms, whose callback does the waiting. What happens next then depends only on what a recording has.
  */
 
 import type { HostRequest, Progress } from "../../../../sdk/typescript/src/host.js";
@@ -9,8 +9,8 @@ import type { Requests } from "../sandbox.js";
 /** After anything has happened, the engine gets this many turns for work of its own, such as reading a body. */
 const TURNS_BEFORE_WAITING = 2;
 
-/** Node takes a longer delay, or one that is no number, for the shortest. */
-const LONGEST_DELAY = 2 ** 31 - 1;
+/** A longer delay, or one that is no number, is the shortest, as in Node. Its limit of 25 days is too low here. */
+const LONGEST_DELAY = Number.MAX_SAFE_INTEGER;
 
 /** How long the end of a run waits for answers to the writes that nothing has awaited. */
 const LAST_WAIT_MS = 5000;
@@ -36,6 +36,8 @@ export class EventLoop {
   readonly #queue: Timer[] = [];
   #lastId = 0;
   #quietTurns = 0;
+  /** Whether the last turn got progress, so that more is likely to be ready. */
+  #hasProgressed = false;
   #turn: number | undefined;
 
   constructor(host: Requests, fail: (thrown: unknown) => void) {
@@ -48,7 +50,7 @@ export class EventLoop {
     const timer = { id: ++this.#lastId, due: performance.now() + delay, every: repeats ? delay : undefined, callback };
     this.#timers.set(timer.id, timer);
     this.#enqueue(timer);
-    this.#turnAfter(0);
+    this.#scheduleTurn();
     return timer.id;
   }
 
@@ -58,10 +60,16 @@ export class EventLoop {
 
   startRequest(request: HostRequest, report: (progress: Progress) => void): () => void {
     const id = this.#host.start(request);
-    this.#open.set(id, report);
     if (request.method !== "GET" && request.method !== "HEAD") this.#writes.add(id);
+    return this.watch(id, report);
+  }
+
+  /** Reports the progress of an open request or wait, and gives a function that aborts it. */
+  watch(id: number, report: (progress: Progress) => void): () => void {
+    this.#open.set(id, report);
     this.#quietTurns = 0;
-    this.#turnAfter(0);
+    this.#hasProgressed = false;
+    this.#scheduleTurn();
     return () => {
       this.#writes.delete(id);
       if (this.#open.delete(id)) this.#host.abort(id);
@@ -73,6 +81,7 @@ export class EventLoop {
     if (this.#turn === undefined) return 0;
     engine.clearTimeout(this.#turn);
     this.#turn = undefined;
+    this.#quietTurns = 0;
     this.#open.clear();
     this.#timers.clear();
     this.#queue.length = 0;
@@ -101,9 +110,8 @@ export class EventLoop {
     return this.#queue.at(-1);
   }
 
-  #turnAfter(delay: number): void {
-    if (this.#turn !== undefined) engine.clearTimeout(this.#turn);
-    this.#turn = engine.setTimeout(() => this.#takeTurn(), delay);
+  #scheduleTurn(): void {
+    this.#turn ??= engine.setTimeout(() => this.#takeTurn(), 0);
   }
 
   /** One event, so that promises settle between any two. */
@@ -111,15 +119,28 @@ export class EventLoop {
     this.#turn = undefined;
     const timer = this.#nextTimer();
     if (!timer && this.#open.size === 0) return;
-    const wait = timer && Math.max(Math.ceil(timer.due - performance.now()), 0);
-    this.#turnAfter(this.#open.size > 0 ? 0 : (wait ?? 0));
+    this.#scheduleTurn();
     try {
-      // Requests come first, or a timer that is always due would starve them.
-      const hasProgressed = this.#open.size > 0 && this.#progress(this.#quietTurns++ < TURNS_BEFORE_WAITING ? 0 : wait);
-      if (!hasProgressed && timer && wait === 0) this.#fire(timer);
+      this.#advance(timer);
     } catch (thrown) {
       this.#fail(thrown);
     }
+  }
+
+  #advance(timer: Timer | undefined): void {
+    const isOpen = this.#open.size > 0;
+    const mayPoll = isOpen && this.#hasProgressed;
+    this.#hasProgressed = false;
+    const wait = timer && Math.max(Math.ceil(timer.due - performance.now()), 0);
+    if (wait !== 0 && this.#quietTurns++ < TURNS_BEFORE_WAITING) {
+      // A poll that finds nothing still goes into the journal, so most of these turns make none.
+      if (mayPoll) this.#progress(0);
+      return;
+    }
+    // Requests come first, or a timer that is always due would starve them.
+    if ((isOpen || wait !== 0) && this.#progress(wait)) return;
+    // The host's timeout decides, and not the clock, so that a wait of any length is one call.
+    if (timer) this.#fire(timer);
   }
 
   #progress(wait: number | undefined): boolean {
@@ -130,6 +151,7 @@ export class EventLoop {
     this.#writes.delete(id);
     if (progress.tag === "end" || progress.tag === "failed") this.#open.delete(id);
     this.#quietTurns = 0;
+    this.#hasProgressed = true;
     report?.(progress);
     return true;
   }

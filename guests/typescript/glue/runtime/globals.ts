@@ -6,11 +6,12 @@
  */
 
 import { formatLine } from "../../../../sdk/typescript/src/format.js";
-import type { Host } from "../../../../sdk/typescript/src/host.js";
+import type { Host, WaitStarter } from "../../../../sdk/typescript/src/host.js";
 import { fetchOn, type Starter } from "../../../../sdk/typescript/src/http/fetch.js";
 import type { Imports } from "../sandbox.js";
 import { EventLoop } from "./event-loop.js";
 import { installProcess } from "./process.js";
+import { waitsOn } from "./waits.js";
 
 type Callback = (...args: unknown[]) => void;
 
@@ -31,8 +32,13 @@ const restorers: (() => void)[] = [];
 let stopEvents: (() => void) | undefined;
 let current: { fail(thrown: unknown): void } | undefined;
 
-/** Gives what `fetch` is built on, for Node's `http`. */
-export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">): Starter {
+/** The ways into the event loop: for Node's `http`, and for the SDK's waits. */
+interface Starters {
+  startRequest: Starter;
+  startWait: WaitStarter;
+}
+
+export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">): Starters {
   installConsole(imports, tracer);
   const events = new EventLoop(imports.requests, (thrown) => current?.fail(thrown));
   stopEvents = () => {
@@ -57,7 +63,7 @@ export function installGlobals(imports: Imports, tracer: Pick<Host, "backtrace">
   };
   globalThis.fetch = fetchOn(startRequest);
   whileLoading(globalThis, "fetch", refusal("fetch"));
-  return startRequest;
+  return { startRequest, startWait: waitsOn(events, imports) };
 }
 
 export function finishLoading(): void {

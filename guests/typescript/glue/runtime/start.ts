@@ -18,12 +18,14 @@ const MISSING_GLOBAL_HELP =
 
 export async function start(sandbox: Sandbox, entryFile: string, importEntry: () => Promise<object>): Promise<void> {
   const finder = new SourceFinder(sandbox);
+  const { startRequest, startWait } = installGlobals(sandbox.imports, finder);
   const host: Host = {
     ...sandbox.imports,
+    startWait,
     backtrace: (error) => finder.backtrace(error),
     isOutOfMemory: (thrown) => isOutOfMemory(thrown, finder),
   };
-  sandbox.startRequest = installGlobals(sandbox.imports, host);
+  sandbox.startRequest = startRequest;
 
   let registry: Registry;
   let definitions: Definitions | undefined;

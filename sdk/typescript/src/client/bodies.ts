@@ -37,6 +37,8 @@ export interface Waiting {
   until: string | null;
   /** For a signal, the name to send it under. */
   signal?: string;
+  /** Every name that would end the wait. Only a durable step can have several. */
+  signals?: string[];
 }
 
 /** A task without its payloads. */
@@ -149,4 +151,12 @@ export interface TaskPage {
     has_next: boolean;
     has_previous: boolean;
   };
+}
+
+/** What a step gave to `context.stream`. */
+export interface StreamItem {
+  /** Rises with each item of a task. */
+  id: number;
+  name: string;
+  data: Unchecked;
 }

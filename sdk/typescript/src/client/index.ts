@@ -2,10 +2,11 @@
 
 import { writeJson } from "../json.js";
 import { snakeCase } from "../spelling.js";
-import type { AuditEntry, Step, Task, TaskOverview, TaskPage, TaskStatus } from "./bodies.js";
-import { ApiError, WaitTimeoutError } from "./errors.js";
+import type { AuditEntry, Step, StreamItem, Task, TaskOverview, TaskPage, TaskStatus } from "./bodies.js";
+import { ApiError, ConnectionError, WaitTimeoutError } from "./errors.js";
+import { readItems } from "./event-stream.js";
 import { isTransient, mayHaveCommitted, pause, type RetryPolicy, retrying } from "./retry.js";
-import { type Exchange, type Server, send } from "./transport.js";
+import { type Exchange, openStream, type Server, send } from "./transport.js";
 
 export type * from "./bodies.js";
 export { ApiError, ConnectionError, WaitTimeoutError } from "./errors.js";
@@ -86,7 +87,13 @@ export interface SendSignalOptions extends RequestOptions {
   reason?: string;
 }
 
-const SETTLED: TaskStatus[] = ["complete", "error", "cancelled", "resolved_manually", "blocked_by_failures"];
+export interface StreamOptions extends RequestOptions {
+  /** The `id` of the last item that you have. Default: begin with the first. */
+  after?: number | undefined;
+}
+
+const ENDED: TaskStatus[] = ["complete", "error", "cancelled", "resolved_manually"];
+const SETTLED: TaskStatus[] = [...ENDED, "blocked_by_failures"];
 /** The server allows 300, but proxies often cut a connection that is silent for a minute. */
 const LONGEST_HOLD_SECONDS = 50;
 const POLL_MS = 100;
@@ -154,6 +161,31 @@ export class Client {
       if (remainingMs() === 0) throw new WaitTimeoutError(task, timeoutMs);
       // A server that is shutting down answers at once, and the last second is not held at all.
       await pause(Math.min(POLL_MS, remainingMs()), signal);
+    }
+  }
+
+  /** Yields what the task's steps stream, until the task has ended. It reconnects, and then repeats no item. */
+  async *stream(taskUuid: string, { after, signal }: StreamOptions = {}): AsyncGenerator<StreamItem, void> {
+    const query = { after };
+    const exchange: Exchange = { method: "GET", path: `${taskPath(taskUuid)}/stream`, query, signal };
+    let hadEnded = false;
+    let breaks = 0;
+    for (;;) {
+      const body = await retrying(this.#policy, signal, isTransient, () => openStream(this.#server, exchange));
+      try {
+        for await (const item of readItems(this.#server, exchange, body)) {
+          query.after = item.id;
+          breaks = 0;
+          yield item;
+        }
+        // A server that shuts down closes cleanly too, so only a connection made after the end has surely given all.
+        if (hadEnded) return;
+      } catch (error) {
+        // A proxy may cut a running task's silent stream any number of times.
+        if (!(error instanceof ConnectionError) || (hadEnded && ++breaks > this.#policy.retries)) throw error;
+      }
+      hadEnded = ENDED.includes((await this.get(taskUuid, { signal })).status);
+      if (!hadEnded || breaks > 0) await pause(this.#policy.retryDelayMs, signal);
     }
   }
 

@@ -24,37 +24,70 @@ export interface Server {
 
 const NEVER_CONNECTED = ["ECONNREFUSED", "ENOTFOUND", "EAI_AGAIN", "UND_ERR_CONNECT_TIMEOUT"];
 const LONGEST_EXCERPT = 200;
+const EVENT_STREAM = "text/event-stream";
 
 export async function send(server: Server, exchange: Exchange): Promise<Unchecked> {
-  const { method, path, query = {}, body, holdMs = 0, signal } = exchange;
+  const deadline = AbortSignal.timeout(Math.ceil(server.timeoutMs + (exchange.holdMs ?? 0)));
+  const response = await request(server, exchange, "application/json", deadline);
+  const text = await readText(server, exchange, response);
+  const answer = readJson(text);
+  if (response.ok && answer !== undefined) return answer;
+  throw apiError(response, text, "JSON");
+}
+
+/** Gives the body of an event stream. The timeout is only for its head, as a stream may be silent for long. */
+export async function openStream(server: Server, exchange: Exchange): Promise<ReadableStream<Uint8Array>> {
+  const deadline = new AbortController();
+  const timer = setTimeout(() => deadline.abort(new Error("the request timed out")), server.timeoutMs);
+  try {
+    const response = await request(server, exchange, EVENT_STREAM, deadline.signal);
+    const isStream = response.ok && response.headers.get("content-type")?.startsWith(EVENT_STREAM);
+    if (isStream && response.body) return response.body;
+    throw apiError(response, await readText(server, exchange, response), "an event stream");
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Throws the reason instead, if the caller has aborted. */
+export function connectionError(server: Server, { signal }: Exchange, error: unknown): ConnectionError {
+  signal?.throwIfAborted();
+  const reason: Unchecked = (error as Error).cause ?? error;
+  const message = `no answer from ${new URL(server.url).origin}: ${reason.message || reason.code}`;
+  return new ConnectionError(message, !NEVER_CONNECTED.includes(reason.code), error);
+}
+
+async function request(server: Server, exchange: Exchange, accept: string, deadline: AbortSignal): Promise<Response> {
+  const { method, path, query = {}, body, signal } = exchange;
   const url = new URL(`${server.url}${path}`);
   for (const [name, value] of Object.entries(query)) if (value !== undefined) url.searchParams.set(name, `${value}`);
-  const deadline = AbortSignal.timeout(Math.ceil(server.timeoutMs + holdMs));
-  const request: RequestInit = {
+  const init: RequestInit = {
     method,
-    headers: { accept: "application/json", ...(body && { "content-type": "application/json" }), ...server.headers },
+    headers: { accept, ...(body && { "content-type": "application/json" }), ...server.headers },
     body: body ?? null,
     // Following one would hand the API key to whoever it points at.
     redirect: "manual",
     signal: signal ? AbortSignal.any([signal, deadline]) : deadline,
   };
-
-  let response: Response;
-  let text: string;
   try {
-    response = await server.fetch(url, request);
-    text = await response.text();
+    return await server.fetch(url, init);
   } catch (error) {
-    signal?.throwIfAborted();
-    const reason: Unchecked = (error as Error).cause ?? error;
-    const message = `no answer from ${url.origin}: ${reason.message || reason.code}`;
-    throw new ConnectionError(message, !NEVER_CONNECTED.includes(reason.code), error);
+    throw connectionError(server, exchange, error);
   }
+}
 
-  const answer = readJson(text);
-  if (response.ok && answer !== undefined) return answer;
-  const { code = `HTTP_${response.status}`, message = describeForeign(response, text) } = answer?.error ?? {};
-  throw new ApiError(response.status, code, message, retryAfterMs(response.headers.get("retry-after")));
+async function readText(server: Server, exchange: Exchange, response: Response): Promise<string> {
+  try {
+    return await response.text();
+  } catch (error) {
+    throw connectionError(server, exchange, error);
+  }
+}
+
+function apiError(response: Response, text: string, expected: string): ApiError {
+  const { code = `HTTP_${response.status}`, message = describeForeign(response, text, expected) } =
+    readJson(text)?.error ?? {};
+  return new ApiError(response.status, code, message, retryAfterMs(response.headers.get("retry-after")));
 }
 
 function readJson(text: string): Unchecked {
@@ -66,9 +99,9 @@ function readJson(text: string): Unchecked {
 }
 
 /** An answer that is not the API's own: a proxy's, say. */
-function describeForeign(response: Response, text: string): string {
+function describeForeign(response: Response, text: string, expected: string): string {
   const location = response.headers.get("location");
   if (location) return `the server redirects to ${location}; if you trust it, give the client that address`;
   const excerpt = text.trim().slice(0, LONGEST_EXCERPT);
-  return response.ok ? `the answer is not JSON: ${excerpt}` : excerpt || response.statusText;
+  return response.ok ? `the answer is not ${expected}: ${excerpt}` : excerpt || response.statusText;
 }

@@ -1,4 +1,4 @@
-/** Needs the server at STEPWELL_URL, with the templates `clients/echo`, `nap`, `fail`, `approval` and `cleanup`. */
+/** Needs the server at STEPWELL_URL, with the `clients/` templates that `tests/clients.rs` registers. */
 
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
@@ -95,6 +95,22 @@ test("a cancel runs `finally`, unless it is forced", { timeout: PATIENCE.timeout
   assert.equal((await client.cancel(task_uuid)).ending_as, "cancelled");
   await assert.rejects(client.cancel(task_uuid), { status: 409 });
   assert.equal((await client.cancel(task_uuid, { force: true })).status, "cancelled");
+});
+
+test("a stream gives every item, or those after one, and ends with its task", async () => {
+  const { task_uuid } = await client.create(request("streaming"));
+  const read = async (after?: number) => {
+    const items = [];
+    const signal = AbortSignal.timeout(PATIENCE.timeoutMs);
+    for await (const item of client.stream(task_uuid, { after, signal })) items.push(item);
+    return items;
+  };
+  const items = await read();
+  assert.deepEqual(
+    items.map(({ name, data }) => [name, data]),
+    [1, 2, 3].map((n) => ["tick", { n }]),
+  );
+  assert.deepEqual(await read(items[0]?.id), items.slice(1));
 });
 
 test("an unknown task is a 404", () => assert.rejects(client.get(randomUUID()), { status: 404, code: "NOT_FOUND" }));
