@@ -86,6 +86,7 @@ class LiveClientTest < Minitest::Test
     optional, approval = client.list_task_steps(id)
 
     assert_equal [true, false, "approved"], [optional.handled?, approval.handled?, approval.waiting_for.signal]
+    assert_equal ["approved"], approval.waiting_for.signals
   end
 
   def test_a_stream_gives_every_item_and_resumes_after_one

@@ -26,10 +26,12 @@ module Stepwell
     end
 
     # Why a task or a step is not moving. `what` is in words, and `until` is the latest end, if that is known.
-    # For a signal, `signal` is the name to send it under.
+    # For a signal, `signal` is the name to send it under. A durable step may await several, which are in `signals`.
     class Waiting < Record
       fields :kind, :what, :signal
       times :since, :until
+
+      def signals = self[:signals] || [signal].compact
     end
 
     # The task that started another, and the step that did it.
