@@ -20,6 +20,8 @@ class _Selector:
         self.reading: dict[Transport, None] = {}
 
     def select(self, timeout: float | None) -> list[Transport]:
+        if timeout == 0 and not (self.reading or waits.awaited):
+            return []
         # A wait ends in here, so its task wakes before any timer that is due, and a signal wins over a timeout.
         ready = wait((transport.connection for transport in self.reading), timeout, waits.pending())
         return [transport for transport in self.reading if transport.connection is ready]

@@ -8,7 +8,7 @@ from stepwell._host import Answer, Fault
 from wit_world.imports import durable, requests
 
 # The async waits, by the id of each of their signals and children: what gets the answer, and the answer's index.
-_awaited: dict[int, tuple[asyncio.Future[Answer | None], int]] = {}
+awaited: dict[int, tuple[asyncio.Future[Answer | None], int]] = {}
 # Names and payloads that the host gave to a task which was cancelled before it woke. The next waits get them.
 _unclaimed: list[tuple[str, str | Fault]] = []
 
@@ -27,7 +27,7 @@ async def wait_async(signals: list[str], children: list[str], timeout_ms: int | 
     loop = asyncio.get_running_loop()
     future: asyncio.Future[Answer | None] = loop.create_future()
     with _opened(signals, children) as ids:
-        _awaited.update({own: (future, index) for index, own in enumerate(ids)})
+        awaited.update({own: (future, index) for index, own in enumerate(ids)})
         timer = None if timeout_ms is None else loop.call_later(timeout_ms / 1000, _time_out, future)
         try:
             return await future
@@ -39,16 +39,16 @@ async def wait_async(signals: list[str], children: list[str], timeout_ms: int | 
             if timer:
                 timer.cancel()
             for own in ids:
-                del _awaited[own]
+                del awaited[own]
 
 
 def pending() -> list[int]:
     """For the event loop to watch. A wait that is over, but whose task has yet to wake, must take no signal."""
-    return [own for own, (future, _) in _awaited.items() if not future.done()]
+    return [own for own, (future, _) in awaited.items() if not future.done()]
 
 
 def deliver(wait_id: int, progress: requests.Progress) -> None:
-    future, index = _awaited[wait_id]
+    future, index = awaited[wait_id]
     future.set_result(Answer(index, _read(wait_id, progress)))
 
 
