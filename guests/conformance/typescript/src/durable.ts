@@ -75,7 +75,8 @@ async function perform(action: Action, context: StepContext, children: ChildTask
 async function gather(urls: string[]): Promise<number[]> {
   const post = async (url: string) => {
     const response = await fetch(url, { method: "POST", headers: { "content-type": "application/json" }, body: "{}" });
-    await response.arrayBuffer();
+    // Only the status counts, so a body that a crash has cut off is no failure.
+    await response.arrayBuffer().catch(() => undefined);
     return response.status;
   };
   const statuses = await Promise.all(urls.map(post));

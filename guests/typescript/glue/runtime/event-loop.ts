@@ -1,13 +1,12 @@
 /**
  * A run's timers, requests and waits. The engine's own loop cannot wait for the host's requests, so it is given a single
  * timer of 0 ms, whose callback does the waiting. What happens next then depends only on what a recording has.
+ *
+ * That callback may block, as the engine has no other tasks: the features replace its bodies and blobs, which have some.
  */
 
 import type { HostRequest, Progress } from "../../../../sdk/typescript/src/host.js";
 import type { Requests } from "../sandbox.js";
-
-/** After anything has happened, the engine gets this many turns for work of its own, such as reading a body. */
-const TURNS_BEFORE_WAITING = 2;
 
 /** A longer delay, or one that is no number, is the shortest, as in Node. Its limit of 25 days is too low here. */
 const LONGEST_DELAY = Number.MAX_SAFE_INTEGER;
@@ -35,9 +34,7 @@ export class EventLoop {
   /** The next one last. Those that were cleared stay until they get there. */
   readonly #queue: Timer[] = [];
   #lastId = 0;
-  #quietTurns = 0;
-  /** Whether the last turn got progress, so that more is likely to be ready. */
-  #hasProgressed = false;
+  #hasStarted = false;
   #turn: number | undefined;
 
   constructor(host: Requests, fail: (thrown: unknown) => void) {
@@ -67,8 +64,6 @@ export class EventLoop {
   /** Reports the progress of an open request or wait, and gives a function that aborts it. */
   watch(id: number, report: (progress: Progress) => void): () => void {
     this.#open.set(id, report);
-    this.#quietTurns = 0;
-    this.#hasProgressed = false;
     this.#scheduleTurn();
     return () => {
       this.#writes.delete(id);
@@ -78,10 +73,10 @@ export class EventLoop {
 
   /** What is left would go on in the next run of a reused instance. Gives the number of writes that stay unanswered. */
   stop(): number {
-    if (this.#turn === undefined) return 0;
-    engine.clearTimeout(this.#turn);
+    if (!this.#hasStarted) return 0;
+    this.#hasStarted = false;
+    if (this.#turn !== undefined) engine.clearTimeout(this.#turn);
     this.#turn = undefined;
-    this.#quietTurns = 0;
     this.#open.clear();
     this.#timers.clear();
     this.#queue.length = 0;
@@ -111,6 +106,7 @@ export class EventLoop {
   }
 
   #scheduleTurn(): void {
+    this.#hasStarted = true;
     this.#turn ??= engine.setTimeout(() => this.#takeTurn(), 0);
   }
 
@@ -119,28 +115,16 @@ export class EventLoop {
     this.#turn = undefined;
     const timer = this.#nextTimer();
     if (!timer && this.#open.size === 0) return;
-    this.#scheduleTurn();
+    const wait = timer && Math.max(Math.ceil(timer.due - performance.now()), 0);
     try {
-      this.#advance(timer);
+      // Requests come first, or a timer that is always due would starve them.
+      const hasProgressed = (this.#open.size > 0 || wait !== 0) && this.#progress(wait);
+      // The host's timeout decides, and not the clock, so that a wait of any length is one call.
+      if (timer && !hasProgressed) this.#fire(timer);
     } catch (thrown) {
       this.#fail(thrown);
     }
-  }
-
-  #advance(timer: Timer | undefined): void {
-    const isOpen = this.#open.size > 0;
-    const mayPoll = isOpen && this.#hasProgressed;
-    this.#hasProgressed = false;
-    const wait = timer && Math.max(Math.ceil(timer.due - performance.now()), 0);
-    if (wait !== 0 && this.#quietTurns++ < TURNS_BEFORE_WAITING) {
-      // A poll that finds nothing still goes into the journal, so most of these turns make none.
-      if (mayPoll) this.#progress(0);
-      return;
-    }
-    // Requests come first, or a timer that is always due would starve them.
-    if ((isOpen || wait !== 0) && this.#progress(wait)) return;
-    // The host's timeout decides, and not the clock, so that a wait of any length is one call.
-    if (timer) this.#fire(timer);
+    if (this.#queue.length > 0 || this.#open.size > 0) this.#scheduleTurn();
   }
 
   #progress(wait: number | undefined): boolean {
@@ -150,8 +134,6 @@ export class EventLoop {
     const report = this.#open.get(id);
     this.#writes.delete(id);
     if (progress.tag === "end" || progress.tag === "failed") this.#open.delete(id);
-    this.#quietTurns = 0;
-    this.#hasProgressed = true;
     report?.(progress);
     return true;
   }
@@ -160,7 +142,6 @@ export class EventLoop {
     this.#queue.pop();
     if (timer.every === undefined) this.#timers.delete(timer.id);
     else this.#enqueue({ ...timer, due: performance.now() + timer.every });
-    this.#quietTurns = 0;
     timer.callback();
   }
 }
