@@ -132,6 +132,8 @@ async fn median_run(sandbox: &Sandbox, code: &Code, revision: &Revision) -> (f64
             context: &context,
             inputs: None,
             checkpoint: None,
+            journal: None,
+            task_host: None,
             component: revision.step(0).component,
         };
         let began = Instant::now();

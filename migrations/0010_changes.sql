@@ -157,6 +157,9 @@ create type stepwell.logged_change as (task_id uuid, position integer, state tex
 create type stepwell.new_signal as (task_id uuid, position integer, sender text, payload text);
 create type stepwell.kept_signal as (task_id uuid, name text, sender text, payload text);
 create type stepwell.named_signal as (task_id uuid, position integer, name text);
+create type stepwell.new_segment as (task_id uuid, position integer, number integer, run integer, records text);
+create type stepwell.new_item as (task_id uuid, position integer, segment integer, name text, data text, max_items bigint);
+create type stepwell.new_lines as (task_id uuid, position integer, segment integer, run integer, attempt integer, lines text);
 create type stepwell.checkpoint_reset as (task_id uuid, position integer, keep boolean);
 create type stepwell.new_override as (task_id uuid, replaced text, component text);
 create type stepwell.dlq_closing as (task_id uuid, resolution stepwell.dlq_resolution, resolved_by text, notes text);
@@ -188,6 +191,11 @@ create type stepwell.changes as (
     kept_signals      stepwell.kept_signal[],
     taken_signals     stepwell.named_signal[],
     named_waits       stepwell.named_signal[],
+    child_timers      stepwell.timer[],
+    items             stepwell.new_item[],
+    live_logs         stepwell.new_lines[],
+    segments          stepwell.new_segment[],
+    cleared_journals  stepwell.step_key[],
     checkpoint_resets stepwell.checkpoint_reset[],
     overrides         stepwell.new_override[],
     dlq_closings      stepwell.dlq_closing[],

@@ -27,9 +27,9 @@ alter type stepwell.step_summary add attribute is_bypassed boolean;
 
 alter table stepwell.batches add handled integer not null default 0, add passed_over integer not null default 0;
 
-alter table stepwell.waits add signal_name text;
+alter table stepwell.waits add signal_names text[];
 
--- Signals that came for a step in a loop, or under a computed name, while none was waiting.
+-- Signals that no step has taken yet: for a step in a loop, under a computed name, or for a durable step.
 create table stepwell.kept_signals (
     task_id uuid not null,
     name    text not null,

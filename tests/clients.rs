@@ -30,6 +30,10 @@ fn server() -> Server {
         "finally": [{"name": "clean", "type": "signal", "signal": {"name": "cleaned"}}],
     });
     server.post("/v1/templates?component=app", cleanup.to_string()).expect(201);
+    let script = Vec::from_iter((1..=3).map(|n| json!({"do": "stream", "name": "tick", "data": {"n": n}})));
+    let steps = json!([{"name": "only", "handler": "durable_script", "with": {"script": script}}]);
+    let streaming = json!({"namespace": "clients", "name": "streaming", "version": "1.0.0", "steps": steps});
+    server.post("/v1/templates?component=app", streaming.to_string()).expect(201);
     server
 }
 
@@ -124,5 +128,26 @@ fn rust_signals_undoes_and_starts_later() {
         let later = client.create(request(3).run_at(start).deadline(end)).await.unwrap();
         assert_eq!((later.run_at.as_deref(), later.deadline.as_deref()), (Some(start), Some(end)));
         assert_eq!(later.waiting_for.unwrap().kind, "start");
+    });
+}
+
+#[test]
+fn rust_follows_a_stream_from_the_start_or_after_an_item() {
+    let server = server();
+    let client = Client::new(&server.url).unwrap();
+    block_on(async {
+        let id = client.create(NewTask::new("clients", "streaming", json!({}))).await.unwrap().task_uuid;
+        let read = async |after| {
+            let mut stream = client.stream(id, after);
+            let mut items = Vec::new();
+            while let Some(item) = stream.next().await.unwrap() {
+                items.push((item.id, json!([item.name, item.data_as::<Value>().unwrap()])));
+            }
+            items
+        };
+        let all = read(None).await;
+        let expected = [1, 2, 3].map(|n| json!(["tick", {"n": n}]));
+        assert_eq!(Vec::from_iter(all.iter().map(|(_, item)| item.clone())), expected);
+        assert_eq!(read(Some(all[0].0)).await, all[1..]);
     });
 }

@@ -20,6 +20,7 @@ mod cost;
 mod decisions;
 mod dev;
 mod dlq;
+mod durable;
 mod events;
 mod examples;
 mod folders;

@@ -57,6 +57,9 @@ language sql stable as $$
         union all select 'controls', to_json(r) from stepwell.controls r where task_id = any (p_ids)
         union all select 'signals', to_json(r) from stepwell.signals r where task_id = any (p_ids)
         union all select 'kept_signals', to_json(r) from stepwell.kept_signals r where task_id = any (p_ids)
+        union all select 'journals', to_json(r) from stepwell.journals r where task_id = any (p_ids)
+        union all select 'stream_items', to_json(r) from stepwell.stream_items r where task_id = any (p_ids)
+        union all select 'live_logs', to_json(r) from stepwell.live_logs r where task_id = any (p_ids)
         union all select 'dlq_entries', to_json(r) from stepwell.dlq_entries r where task_id = any (p_ids)
         union all select 'events', to_json(r) from stepwell.events r where task_id = any (p_ids)
     ) exported (name, content)
@@ -76,6 +79,9 @@ begin
     delete from stepwell.checkpoints where task_id = any (p_ids);
     delete from stepwell.signals where task_id = any (p_ids);
     delete from stepwell.kept_signals where task_id = any (p_ids);
+    delete from stepwell.journals where task_id = any (p_ids);
+    delete from stepwell.stream_items where task_id = any (p_ids);
+    delete from stepwell.live_logs where task_id = any (p_ids);
     delete from stepwell.controls where task_id = any (p_ids);
     delete from stepwell.mends where task_id = any (p_ids);
     delete from stepwell.task_transitions where task_id = any (p_ids);

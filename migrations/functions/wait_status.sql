@@ -69,7 +69,7 @@ language sql stable as $$
                 where turn.task_id = p_task
             )
             select json_build_object(
-                'position', own.position, 'kind', kind, 'since', since, 'signal_name', signal_name,
+                'position', own.position, 'kind', kind, 'since', since, 'signal_names', coalesce(signal_names, '{}'),
                 'until', coalesce(turns.due_at, (
                     select m.due_at from stepwell.timers m
                     where m.task_id = p_task and coalesce(m.position, -1) = coalesce(own.position, -1) and m.kind = 'elapsed'

@@ -99,6 +99,9 @@ begin
     if num_nonnulls(p.kept_signals, p.taken_signals, p.named_waits) > 0 then
         perform stepwell.write_mail(p, p_clock);
     end if;
+    if num_nonnulls(p.child_timers, p.items, p.live_logs, p.segments, p.cleared_journals) > 0 then
+        perform stepwell.write_appends(p, p_clock);
+    end if;
     if p.to_admit is null then
         return false;
     end if;
@@ -245,7 +248,7 @@ begin
     insert into stepwell.kept_signals (task_id, name, sent_at, sender, payload)
     select task_id, name, p_clock, sender, payload from unnest(p.kept_signals);
 
-    -- One by one, as two steps may take signals of one name.
+    -- One by one, as two steps may take signals of one name. One with no position has gone into a journal.
     foreach v_taken in array coalesce(p.taken_signals, '{}') loop
         with taken as (
             delete from stepwell.kept_signals
@@ -253,10 +256,54 @@ begin
             returning sent_at, sender, payload
         )
         insert into stepwell.signals (task_id, position, sent_at, sender, payload)
-        select v_taken.task_id, v_taken.position, sent_at, sender, payload from taken;
+        select v_taken.task_id, v_taken.position, sent_at, sender, payload from taken where v_taken.position is not null;
     end loop;
 
-    update stepwell.waits w set signal_name = x.name
-    from unnest(p.named_waits) x
+    update stepwell.waits w set signal_names = x.names
+    from (select task_id, position, array_agg(name) as names from unnest(p.named_waits) group by task_id, position) x
     where stepwell.is_key(w.task_id, x.task_id) and coalesce(w.position, -1) = x.position and w.kind = 'signal';
+end $$;
+
+-- A node sends an append again if its answer was lost. What came with a segment that is stored is then left out.
+create or replace function stepwell.write_appends(p stepwell.changes, p_clock timestamptz) returns void
+language plpgsql as $$
+begin
+    if p.items is not null then
+        insert into stepwell.stream_items (task_id, number, name, data)
+        select x.task_id,
+            coalesce((select max(i.number) from stepwell.stream_items i where i.task_id = x.task_id), 0)
+                + row_number() over (partition by x.task_id order by x.ordinality),
+            x.name, x.data
+        from unnest(p.items) with ordinality x
+        where (select true from stepwell.journals j where (j.task_id, j.position, j.number) = (x.task_id, x.position, x.segment)) is null;
+        -- A statement of its own, so that it sees the new items too.
+        delete from stepwell.stream_items i
+        using (
+            select x.task_id, (select max(n.number) from stepwell.stream_items n where n.task_id = x.task_id) as last
+            from unnest(p.items) x group by x.task_id
+        ) own
+        where stepwell.is_key(i.task_id, own.task_id) and i.number <= own.last - (p.items[1]).max_items;
+    end if;
+    if p.live_logs is not null then
+        insert into stepwell.live_logs (task_id, position, run, attempt, lines)
+        select x.task_id, x.position, x.run, x.attempt, x.lines from unnest(p.live_logs) x
+        where (select true from stepwell.journals j where (j.task_id, j.position, j.number) = (x.task_id, x.position, x.segment)) is null;
+    end if;
+    if p.segments is not null then
+        insert into stepwell.journals (task_id, position, number, run, records) select * from unnest(p.segments)
+        on conflict do nothing;
+    end if;
+    if p.cleared_journals is not null then
+        delete from stepwell.journals j using unnest(p.cleared_journals) x
+        where stepwell.is_key(j.task_id, x.task_id) and j.position = x.position;
+    end if;
+
+    if p.child_timers is not null then
+        insert into stepwell.timers (task_id, kind, due_at)
+        select c.task_id, x.kind, p_clock
+        from unnest(p.child_timers) x
+        join stepwell.controls c on stepwell.is_key(c.parent_id, x.task_id) and c.parent_position = coalesce(x.position, c.parent_position)
+        join stepwell.tasks t on stepwell.is_key(t.id, c.task_id)
+        where not stepwell.has_ended(t.state);
+    end if;
 end $$;

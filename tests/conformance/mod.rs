@@ -1,5 +1,6 @@
 //! One table of behaviours, run against each language's guest in the real sandbox, in both kinds of build.
 
+mod durable;
 mod dynamic;
 mod events;
 mod python;
@@ -9,6 +10,7 @@ mod world;
 use std::collections::HashSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use durable::*;
 use dynamic::*;
 use events::*;
 use python::*;
@@ -78,6 +80,9 @@ fn conforms(language: Language, mode: Mode) {
         requests_overlap_and_replay_in_their_order,
         a_body_is_read_as_it_arrives_and_a_secret_is_found_across_its_pieces,
         a_request_that_times_out_is_aborted_and_the_run_goes_on,
+        a_durable_handler_that_crashes_after_any_commit_repeats_no_answered_call,
+        a_durable_handler_gives_up_its_instance_for_a_long_wait,
+        any_step_can_stream_and_sleep_and_only_a_durable_one_can_wait,
     ];
     let of_python = cases![
         pythons_http_libraries_go_through_the_host,

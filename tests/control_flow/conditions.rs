@@ -19,6 +19,8 @@ fn a_step_that_is_passed_over_lets_its_dependents_go_on_and_a_group_takes_its_st
     let task = server.submit("flow", json!({"n": 1}));
     assert_eq!(server.result(&task), json!({"last": [false, false]}));
     assert_eq!(server.names(&task), ["last"]);
+    let shown = server.cli(&["task", "get", &task]).succeeded().stdout;
+    assert!(shown.contains("first was passed over, by `when: context.n > 1`"), "{shown}");
     let node = server.graph_node(&task, "first");
     assert_eq!([&node["when"], &node["passed_over"]], [&json!("context.n > 1"), &json!(1)]);
     server.get(&format!("/v1/tasks/{task}/workflow_steps/first")).refused(404, "`when: context.n > 1` is false");

@@ -80,3 +80,26 @@ fn it_waits_while_its_task_is_blocked_and_a_failure_in_it_is_repaired_or_dropped
     assert_eq!(server.task(&dropped)["status"], "cancelled");
     assert_eq!(server.count("dlq_entries where resolution = 'pending'"), 0);
 }
+
+#[test]
+fn it_sees_the_completed_steps_and_the_failure_inside_a_loop_that_was_cut_short() {
+    let server = server("");
+    server.register(
+        "flow",
+        "steps:
+  - name: each
+    for_each: [4, 0]
+    steps:
+      - {name: lock, type: value, value: '${{ item }}'}
+      - {name: share, type: value, value: '${{ 8 / item }}', dependencies: [lock]}
+  - {name: never, dependencies: [each], steps: [{name: a, type: value, value: 1}]}
+finally:
+  - {name: seen, type: value, value: '${{ [steps.each, errors.each.error_type, has(steps.never)] }}'}",
+    );
+    let task = server.finish("flow", json!({}));
+    server.delete(&format!("/v1/tasks/{task}")).expect(200);
+    assert_eq!(
+        server.step_result(&task, "seen"),
+        json!([[{"lock": 4, "share": 2}, {"lock": 0}], "expression_error", false])
+    );
+}

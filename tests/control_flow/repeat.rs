@@ -106,3 +106,14 @@ steps:
     assert_eq!(server.sql(undos), ["loop.2.b:undo", "loop.2.a:undo", "loop.1.b:undo", "loop.1.a:undo"]);
     assert_eq!(server.step_result(&task, "loop.2.a:undo"), json!({"n": 2}));
 }
+
+#[test]
+fn a_reset_after_until_has_failed_asks_it_again_and_repeats_no_round() {
+    let server = server("");
+    server.register_step("flow", "echo", ", repeat: {until: result.done}");
+    let task = server.finish("flow", json!({}));
+    server.act(&task, "only", "reset_for_retry", json!({})).expect(200);
+    server.until_state(&task, "only", "error");
+    assert_eq!(server.outcomes(&task, "only"), ["failed", "reset", "failed"]);
+    assert_eq!(server.names(&task), ["only", "only.1"]);
+}

@@ -79,7 +79,7 @@ pub(crate) struct Server {
     pub(crate) dir: TempDir,
     /// The API key that requests carry.
     pub(crate) key: Option<String>,
-    pub(super) http: reqwest::blocking::Client,
+    pub(crate) http: reqwest::blocking::Client,
     command: Command,
     child: Child,
 }

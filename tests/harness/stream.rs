@@ -1,4 +1,4 @@
-//! Reads `/v1/events`.
+//! Reads `/v1/events`, and a task's stream.
 
 use std::io::{BufRead, BufReader};
 
@@ -34,5 +34,18 @@ impl Server {
         own.take(count[0].parse().unwrap())
             .map(|event| Value::from([&event["event_name"], &event["payload"]].map(Value::clone)))
             .collect()
+    }
+
+    /// Each item of a task's stream as its id, its name and its data, until the task ends. `next` waits for one.
+    #[track_caller]
+    pub(crate) fn stream(&self, task: &str, after: Option<u64>) -> impl Iterator<Item = (u64, String, Value)> + use<> {
+        let request = self.request(Method::GET, &format!("/v1/tasks/{task}/stream"));
+        let request = after.into_iter().fold(request, |request, id| request.header("Last-Event-ID", id));
+        let (response, mut id, mut name) = (request.send().unwrap().error_for_status().unwrap(), 0, String::new());
+        BufReader::new(response).lines().map_while(Result::ok).filter_map(move |line| {
+            id = line.strip_prefix("id: ").map_or(id, |text| text.parse().unwrap());
+            line.strip_prefix("event: ").into_iter().for_each(|own| name = own.into());
+            Some((id, name.clone(), serde_json::from_str(line.strip_prefix("data: ")?).unwrap()))
+        })
     }
 }

@@ -35,7 +35,9 @@ use std::time::Duration;
 pub use endpoint::Endpoint;
 pub use error::EngineError;
 pub use messaging::MessagingSettings;
-pub use operations::{EVENT_PAGE_BYTES, EventFilter, Health, StepPage, Streamed, Task, TaskHistory, TaskPage};
+pub use operations::{
+    EVENT_PAGE_BYTES, EventFilter, Health, STREAM_PAGE_BYTES, StepPage, Streamed, Task, TaskHistory, TaskPage,
+};
 pub use services::consumers::WebhookSettings;
 pub use services::retention::RetentionSettings;
 pub use settings::{Settings, Tuning};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use stepwell_model::record::TaskRecord;
-use stepwell_model::task::{Effect, EntryKey};
+use stepwell_model::task::{Effect, EntryKey, Timer, TimerKind};
 use stepwell_store::{ChangedTask, Committed};
 use tokio::sync::Notify;
 
@@ -47,6 +47,17 @@ impl Reporter {
                     }
                     self.events.published(&report.events, &self.telemetry);
                 }
+            }
+            // A stream's reader or a waiting run should not have to wait for the poller.
+            let is_news = |effect: &Effect| match effect {
+                Effect::Append(_, append) => !append.items.is_empty(),
+                effect => matches!(effect, Effect::KeepSignal { .. }),
+            };
+            let is_of_child = |key: &EntryKey| {
+                matches!(key, EntryKey::Timer(Timer { kind: TimerKind::ChildCompleted | TimerKind::ChildStopped, .. }))
+            };
+            if changes.effects.iter().any(is_news) || changes.removed.iter().any(is_of_child) {
+                self.watchers.followers.notify(info.id);
             }
             let state = changes.head.state;
             if state != *state_before && state.is_ended_or_blocked() {

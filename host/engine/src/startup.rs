@@ -57,7 +57,10 @@ pub(crate) async fn start(store: Store, mut settings: Settings) -> Result<(Node,
         timer_set: Arc::default(),
     };
     let threads = Arc::new(Threads::start(tuning.threads)?);
+    let (inbox, messages) = Inbox::new();
     let executor = Arc::new(Executor {
+        scheduler: inbox.clone(),
+        followers: reporter.watchers.followers.clone(),
         settings: settings.clone(),
         store: store.clone(),
         components: Components::new(store.clone(), sandbox.clone(), threads.clone(), tuning.component_cache_mb),
@@ -70,7 +73,6 @@ pub(crate) async fn start(store: Store, mut settings: Settings) -> Result<(Node,
         factory: TaskFactory { checker: Checker::new(), priority_ageing_ms: tuning.priority_ageing_ms.into() },
         crowded: AtomicBool::new(false),
     });
-    let (inbox, messages) = Inbox::new();
     let peers = Peers::default();
     let slots = Slots {
         settings: settings.clone(),

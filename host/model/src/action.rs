@@ -17,6 +17,7 @@ pub enum Action {
     /// Gives a failed step all its attempts again.
     Reset {
         keep_checkpoint: bool,
+        keep_journal: bool,
         build: Option<Override>,
     },
     /// Lets its dependents go on with no result of it.

@@ -10,6 +10,7 @@ pub mod checkpoint;
 pub mod component;
 pub mod deadlock;
 pub mod dlq;
+pub mod durable;
 pub mod event;
 pub mod expression;
 pub mod fault;

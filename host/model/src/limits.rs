@@ -34,6 +34,11 @@ pub struct Limits {
     pub enforce_result_schemas: bool,
     pub log_bytes: u64,
     pub recording_bytes: u64,
+    /// Of one durable step, since its last checkpoint.
+    pub journal_bytes: u64,
+    pub stream_item_bytes: u64,
+    /// The latest of a task's, which are kept.
+    pub stream_items: u64,
     pub http_bytes: u64,
     pub sql_rows: u64,
     pub sql_bytes: u64,
@@ -68,6 +73,9 @@ impl Default for Limits {
             enforce_result_schemas: true,
             log_bytes: 256 * KIB,
             recording_bytes: 4 * MIB,
+            journal_bytes: 32 * MIB,
+            stream_item_bytes: 64 * KIB,
+            stream_items: 10_000,
             http_bytes: 16 * MIB,
             sql_rows: 10_000,
             sql_bytes: 16 * MIB,

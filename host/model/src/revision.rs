@@ -121,8 +121,13 @@ impl Revision {
         let template = &self.template;
         template.on_failure == OnFailure::Block
             && self.undos.is_empty()
+            && !self.has_durable_steps()
             && template.limits().next().is_none()
             && template.steps.iter().all(|step| step.wait.is_none())
+    }
+
+    pub fn has_durable_steps(&self) -> bool {
+        self.template.steps.iter().any(|step| step.is_durable)
     }
 
     /// Whether any expression may read what started its task.

@@ -41,6 +41,9 @@ word_enum! {
         ChildFailed = "child_failed",
         ExpressionError = "expression_error",
         RepeatExhausted = "repeat_exhausted",
+        /// A durable step asked for something other than its journal has next.
+        JournalMismatch = "journal_mismatch",
+        JournalFull = "journal_full",
     }
 }
 

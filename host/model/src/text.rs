@@ -114,6 +114,11 @@ pub fn check_label(text: &str, max_chars: usize) -> Result<(), String> {
     }
 }
 
+/// For a signal or a streamed item, whose name is known only at run time and is part of a URL or a line.
+pub fn check_name(text: &str) -> Result<(), String> {
+    if ["", ".", ".."].contains(&text) { Err("is empty, or only dots".into()) } else { check_label(text, 255) }
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

@@ -49,8 +49,8 @@ struct OpenWait {
     kind: WaitKind,
     since: Timestamp,
     until: Option<Timestamp>,
-    /// For a signal whose name is not the template's own.
-    signal_name: Option<String>,
+    /// For signals whose names are not the template's own.
+    signal_names: Vec<String>,
     /// For a child: the nearest task below it that is blocked.
     blocked_descendant: Option<TaskId>,
 }
@@ -66,6 +66,9 @@ pub struct Waiting {
     /// The name to send a signal under.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub signal: Option<String>,
+    /// Every name that would end the wait. Only a durable step can have several.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub signals: Vec<String>,
 }
 
 /// Of a namespace or of one template.
@@ -86,7 +89,7 @@ impl WaitStatus {
 
     /// Whether a step with a mailbox does.
     pub fn awaits_signal(&self, name: &str) -> bool {
-        self.waits.iter().any(|wait| wait.signal_name.as_deref() == Some(name))
+        self.waits.iter().any(|wait| wait.signal_names.iter().any(|own| own == name))
     }
 
     fn wait_at(&self, position: Option<Position>) -> Option<&OpenWait> {
@@ -95,13 +98,20 @@ impl WaitStatus {
 
     fn pause(&self) -> Option<Waiting> {
         let kind = WaitKind::Pause;
-        self.is_paused.then(|| Waiting { kind, what: describe(kind).into(), since: None, until: None, signal: None })
+        self.is_paused.then(|| Waiting {
+            kind,
+            what: describe(kind).into(),
+            since: None,
+            until: None,
+            signal: None,
+            signals: Vec::new(),
+        })
     }
 }
 
 impl OpenWait {
     fn described(&self, what: String) -> Waiting {
-        Waiting { kind: self.kind, what, since: Some(self.since), until: self.until, signal: None }
+        Waiting { kind: self.kind, what, since: Some(self.since), until: self.until, signal: None, signals: Vec::new() }
     }
 }
 
@@ -136,12 +146,16 @@ impl TaskRecord {
         let Some(wait) = self.wait_status.wait_at(Some(step.position)).filter(|_| !step.state.has_ended()) else {
             return self.wait_status.pause().filter(|_| step.state == StepState::Enqueued);
         };
-        if let (WaitKind::Signal, Some(Wait::Signal { name, .. })) = (wait.kind, &declared.wait) {
-            let name = wait.signal_name.as_ref().unwrap_or(name);
-            return Some(Waiting { signal: Some(name.clone()), ..wait.described(format!("the signal `{name}`")) });
+        if wait.kind == WaitKind::Signal {
+            let names = match (&wait.signal_names[..], &declared.wait) {
+                ([], Some(Wait::Signal { name, .. })) => std::slice::from_ref(name),
+                (names, _) => names,
+            };
+            let what = format!("the signal `{}`", names.join("` or `"));
+            return Some(Waiting { signal: names.first().cloned(), signals: names.into(), ..wait.described(what) });
         }
         Some(wait.described(match (wait.kind, &declared.wait) {
-            (WaitKind::Sleep, None) => "its next round".into(),
+            (WaitKind::Sleep, None) if declared.kind.is_loop() => "its next round".into(),
             (WaitKind::Child, _) if let Some(child) = self.child_of(step.position) => {
                 let below = wait
                     .blocked_descendant
@@ -152,9 +166,11 @@ impl TaskRecord {
         }))
     }
 
+    /// Its latest. Of a durable step's many, one that is blocked comes first, and then one that goes on.
     fn child_of(&self, position: Position) -> Option<&Child> {
         let step = StepId { task: self.id, position }.uuid();
-        self.wait_status.children.iter().rfind(|child| child.step_uuid == step)
+        let own = self.wait_status.children.iter().filter(|child| child.step_uuid == step);
+        own.max_by_key(|child| (child.status == TaskState::BlockedByFailures, !child.status.has_ended()))
     }
 }
 

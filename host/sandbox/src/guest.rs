@@ -137,7 +137,8 @@ impl Sandbox {
     pub(crate) fn new_reach(&self, limits: RunLimits, asker: Asker, tape: Tape) -> Arc<Reach> {
         let budget = if asker.is_subscriber { &self.subscribers_memory } else { &self.memory };
         let memory = Share::new(budget.clone(), &asker.namespace, limits.memory_bytes);
-        Arc::new(Reach::new(self.outside.clone(), asker, tape, Log::new(limits.log_bytes), memory))
+        let log = Log::new(limits.log_bytes, tape.journal().cloned());
+        Arc::new(Reach::new(self.outside.clone(), asker, tape, log, memory))
     }
 
     pub(crate) fn new_store(&self, code: &Code, limits: RunLimits, asker: Asker, tape: Tape) -> Store<Guest> {

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
+use encoding_rs::{Encoding, UTF_8};
 use serde::Serialize;
 use stepwell_model::branching::Next;
 use stepwell_model::flow::HttpRequest;
@@ -29,7 +31,7 @@ impl Sandbox {
     pub async fn send(&self, call: Call<'_>, request: HttpRequest, stop: impl Future<Output = ()>) -> Run {
         let limits = &self.settings.limits;
         let tape =
-            if call.step.record == Record::Never { Tape::off() } else { Tape::recording(limits.recording_bytes) };
+            if call.step.record == Record::Never { Tape::off() } else { Tape::recording(limits.recording_bytes, None) };
         self.send_with(call, request, limits.for_run(call.step.limits, call.step.timeout_seconds), tape, stop).await
     }
 
@@ -61,7 +63,7 @@ impl Sandbox {
         let usage = Usage { time: began.elapsed(), fuel: 0, peak_memory_bytes: reach.memory.peak() };
         reach.memory.end_run();
         let recording = Unkept { tape: reach.tape.clone(), limits, masks: reach.log.masks(), log_lines: 0 };
-        Run { end, usage, logs: Vec::new(), events: Events::default(), recording }
+        Run { end, usage, logs: Vec::new(), events: Events::default(), recording, append: None, awaited: None }
     }
 
     async fn exchange(
@@ -100,6 +102,8 @@ fn result(Head { status, headers: given, .. }: Head, body: &[u8]) -> Result<Json
     struct Answer {
         status: u16,
         body: Json,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        body_base64: Option<String>,
         /// Last, as a table shows only the beginning of a result.
         headers: BTreeMap<String, String>,
     }
@@ -107,11 +111,15 @@ fn result(Head { status, headers: given, .. }: Head, body: &[u8]) -> Result<Json
     for (name, value) in given {
         headers.entry(name).and_modify(|earlier| earlier.extend([", ", &value])).or_insert(value);
     }
-    let text = String::from_utf8_lossy(body);
-    let says_json = headers.get("content-type").is_some_and(|kind| kind.to_ascii_lowercase().contains("json"));
-    let parsed = (says_json || text.trim_start().starts_with(['{', '['])).then(|| Json::parse(text.to_string()).ok());
-    let body = parsed.flatten().map_or_else(|| Json::of(&text), Ok);
-    body.and_then(|body| Json::of(&Answer { status, headers, body })).map_err(|error| error.to_string())
+    let kind = headers.get("content-type").map(|kind| kind.to_ascii_lowercase()).unwrap_or_default();
+    let charset = kind.split(';').find_map(|parameter| parameter.trim().strip_prefix("charset="));
+    let encoding = charset.and_then(|label| Encoding::for_label(label.trim_matches('"').as_bytes()));
+    let (text, _, is_malformed) = encoding.unwrap_or(UTF_8).decode(body);
+    let body_base64 = is_malformed.then(|| BASE64_STANDARD.encode(body));
+    let may_be_json = kind.contains("json") || text.trim_start().starts_with(['{', '[']);
+    let parsed = (may_be_json && !is_malformed).then(|| Json::parse(text.to_string()).ok());
+    let body = parsed.flatten().map_or_else(|| Json::of(&Some(text).filter(|_| !is_malformed)), Ok);
+    body.and_then(|body| Json::of(&Answer { status, body, body_base64, headers })).map_err(|error| error.to_string())
 }
 
 /// As the SDKs' `raise_for_status` has it.
@@ -141,5 +149,22 @@ fn unanswered(fault: Fault) -> StepError {
         retry_after_ms: None,
         backtrace: None,
         context: None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_body_is_text_in_its_charset_and_what_is_no_text_is_kept_in_base64() {
+        let body = |kind: &str, bytes: &[u8]| {
+            let head = serde_json::json!({"status": 200, "url": "", "headers": [["content-type", kind]]});
+            let result = result(serde_json::from_value(head).unwrap(), bytes).unwrap().to_value();
+            format!("{} {}", result["body"], result["body_base64"])
+        };
+        assert_eq!(body("text/plain; charset=ISO-8859-1", b"Zo\xeb"), r#""Zoë" null"#);
+        assert_eq!(body("application/json", b"\xef\xbb\xbf[1]"), "[1] null");
+        assert_eq!(body("image/png", b"\x89PNG"), r#"null "iVBORw==""#);
     }
 }

@@ -3,6 +3,7 @@
 //!
 //! Start at [`Sandbox::run`].
 
+mod appender;
 mod budget;
 mod cache;
 mod clock;
@@ -12,6 +13,7 @@ mod guest;
 mod handlers;
 mod http_step;
 mod imports;
+mod journal;
 mod load;
 mod memory;
 mod outcome;
@@ -22,11 +24,13 @@ mod recording;
 mod run;
 mod schedule;
 mod spare;
+mod waits;
 mod warm;
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub use appender::{Found, Look, TaskHost};
 pub use compile::{Compiler, compile_in_this_process};
 pub use guest::{Halt, StepHost};
 pub use handlers::Listing;
@@ -35,6 +39,7 @@ pub use imports::files::DirSettings;
 pub use imports::secrets::SecretSettings;
 pub use imports::secrets::placeholder;
 pub use imports::sql::SqlSettings;
+pub use journal::timeline;
 pub use load::{Code, LoadError};
 pub use outside::{Access, TlsSettings};
 pub use parts::Parts;

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use stepwell_model::checkpoint::Checkpoint;
 use stepwell_model::component::Digest;
+use stepwell_model::durable::{Append, Awaited, StoredJournal};
 use stepwell_model::id::Position;
 use stepwell_model::json::Json;
 use stepwell_model::limits::RunLimits;
@@ -19,12 +20,13 @@ use crate::bindings::Handler;
 use crate::bindings::stepwell::handler::types;
 use crate::guest::{Guest, begin_run, refuel};
 use crate::imports::{env, sql};
+use crate::journal::Journal;
 use crate::reach::Asker;
 use crate::recording::{Tape, Unkept};
 use crate::schedule::TimedOut;
 use crate::spare::BRIEF_RUN;
 use crate::warm::{Instance, Key};
-use crate::{Code, Events, Sandbox, StepHost, outcome};
+use crate::{Code, Events, Sandbox, StepHost, TaskHost, outcome};
 
 /// What a handler is called with.
 #[derive(Clone, Copy)]
@@ -44,6 +46,10 @@ pub struct Call<'a> {
     pub context: &'a Json,
     pub inputs: Option<&'a Json>,
     pub checkpoint: Option<&'a Checkpoint>,
+    /// For a durable step.
+    pub journal: Option<&'a StoredJournal>,
+    /// For a step's own run.
+    pub task_host: Option<&'a Arc<dyn TaskHost>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -61,6 +67,10 @@ pub struct Run {
     pub logs: Vec<LogLine>,
     pub events: Events,
     pub recording: Unkept,
+    /// What it has yet to append.
+    pub append: Option<Append>,
+    /// If it is durable, and has ended to wait.
+    pub awaited: Option<Awaited>,
 }
 
 impl Sandbox {
@@ -74,13 +84,23 @@ impl Sandbox {
     ) -> Run {
         let (step, _slot) = (call.step, self.slots.acquire().await);
         let limits = self.settings.limits.for_run(step.limits, step.timeout_seconds);
+        let open = |stored| Journal::open(stored, self.settings.limits.journal_bytes, step.retry.retryable);
+        let (journal, unreadable) = match call.journal.map(open).transpose() {
+            Ok(journal) => (journal, None),
+            Err(halt) => (None, Some(halt)),
+        };
         let new_instance = || {
             // What a warm instance does depends on runs that no tape has.
             let is_recorded = step.record != Record::Never && step.isolation == Isolation::Fresh;
-            let tape = if is_recorded { Tape::recording(self.settings.limits.recording_bytes) } else { Tape::off() };
+            let tape = if is_recorded {
+                Tape::recording(self.settings.limits.recording_bytes, journal.clone())
+            } else {
+                Tape::off()
+            };
             self.new_instance(code, call, limits, tape)
         };
         let mut instance = call.key().and_then(|key| self.warm.take(key)).unwrap_or_else(new_instance);
+        unreadable.into_iter().for_each(|halt| instance.store.data().reach.halt(halt));
         let run = self.run_in(&mut instance, code, call, Some(host), stop).await;
         match (call.key(), &run.end) {
             (Some(key), RunEnd::Succeeded(_)) if step.isolation == Isolation::Reuse => self.warm.put(key, instance),
@@ -110,6 +130,7 @@ impl Sandbox {
         *reach.traceparent.lock() = call.traceparent;
         let must_load = !instance.is_reused() && code.is_listed_before_run();
         let running = self.enter(code, instance, host, async |handler, store| {
+            reach.appender.begin_run(call.task_host.cloned(), store.data().run.clock.clone());
             // The engine has one copy, and the call another.
             store.data_mut().run.input_bytes = 2 * call.bytes();
             store.data_mut().count_kept_bytes().await;
@@ -119,16 +140,18 @@ impl Sandbox {
             }
             let outcome = handler.call_run(store, &call.into_wit()).await?;
             if matches!(outcome, types::Outcome::Success(_)) {
+                reach.tape.journal().map_or(Ok(()), |journal| journal.check_finished())?;
                 sql::after_success(&reach).await?;
             }
             Ok(outcome)
         });
         let returned = tokio::select! {
-            biased;
-            () = stop => Err(RunEnd::Released),
-            end = reach.halted() => Err(end),
-            returned = running => returned,
-        };
+                    biased;
+                    () = stop => Err(RunEnd::Released),
+                    end = reach.halted() => Err(end),
+                    returned = running => returned,
+        end = reach.keep_appending() => Err(end),
+                };
         // Also puts what they had received into the recording.
         instance.store.data_mut().requests.abort_all();
         let masks = reach.log.masks();
@@ -148,11 +171,17 @@ impl Sandbox {
             end => end,
         };
 
+        let (end, append) = match reach.last_append(&end).await {
+            Ok(append) => (end, append),
+            Err(end) => (end, None),
+        };
+        let awaited = reach.appender.awaited.lock().take().filter(|_| end == RunEnd::Suspended);
+
         let fuel = refuel(&mut instance.store);
         let usage = Usage { time: began.elapsed(), fuel, peak_memory_bytes: reach.memory.peak() };
         let (logs, events) = (reach.log.take(), std::mem::take(&mut instance.store.data_mut().run.events));
         let recording = Unkept { tape: reach.tape.clone(), limits, masks, log_lines: logs.len() };
-        Run { end, usage, logs, events, recording }
+        Run { end, usage, logs, events, recording, append, awaited }
     }
 
     /// Calls an export under the instance's limits. Instantiating runs guest code too, so it is inside them.
@@ -186,12 +215,13 @@ impl Call<'_> {
             step: self.step.name.clone(),
             asked: self.step.capabilities.clone(),
             is_subscriber: self.role == Role::Subscriber,
+            is_durable: self.step.is_durable,
             http_step: None,
         }
     }
 
     fn key(&self) -> Option<Key> {
-        (self.role == Role::Step).then_some((self.revision.id, self.declared, self.component))
+        (self.role == Role::Step && !self.step.is_durable).then_some((self.revision.id, self.declared, self.component))
     }
 
     fn bytes(&self) -> usize {

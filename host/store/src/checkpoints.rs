@@ -9,14 +9,16 @@ use crate::rows::{Columns, Count, Stored};
 use crate::{Store, StoreError};
 
 impl Store {
-    /// Returns false, having written nothing, if the claim is gone.
+    /// It takes the place of the step's journal. Returns false, having written nothing, if the claim is gone.
     pub async fn save_checkpoint(&self, claim: Claim, saved: &SavedCheckpoint) -> Result<bool, StoreError> {
         // The lock keeps the claim from ending until this is committed, so the step's next run cannot miss it.
-        let sql = "insert into stepwell.checkpoints (task_id, position, repeats, saved_at, checkpoint, history)
-                   select task_id, position, $4, $5, $6, $7
-                   from stepwell.claims
-                   where task_id = $1 and position = $2 and run = $3
-                   for key share
+        let sql = "with claim as (
+                       select task_id, position from stepwell.claims where task_id = $1 and position = $2 and run = $3 for key share
+                   ), dropped as (
+                       delete from stepwell.journals where task_id = $1 and position = $2 and exists (select from claim)
+                   )
+                   insert into stepwell.checkpoints (task_id, position, repeats, saved_at, checkpoint, history)
+                   select task_id, position, $4, $5, $6, $7 from claim
                    on conflict (task_id, position) do update
                    set repeats = excluded.repeats, saved_at = excluded.saved_at,
                        checkpoint = excluded.checkpoint, history = excluded.history

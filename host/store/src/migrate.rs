@@ -29,7 +29,8 @@ const MIGRATIONS: &[(&str, &str)] = &sql_files![
     "0008_bounds",
     "0009_state_machine",
     "0010_changes",
-    "0011_control_flow"
+    "0011_control_flow",
+    "0012_durable"
 ];
 
 const FUNCTIONS: &[(&str, &str)] = &sql_files![

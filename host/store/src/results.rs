@@ -106,6 +106,24 @@ impl Store {
         Ok(Some(outcomes))
     }
 
+    /// Those of `rows` that have opened and have no result, each by its index among them.
+    pub async fn unfinished_containers(
+        &self,
+        task: TaskId,
+        rows: &[Position],
+    ) -> Result<Vec<(usize, Body)>, StoreError> {
+        let sql = "select (place - 1)::integer as index, s.body
+                   from unnest($2::integer[]) with ordinality wanted (position, place),
+                   lateral (select body, result from stepwell.steps where task_id = $1 and position = wanted.position offset 0) s
+                   where s.body is not null and s.result is null";
+        let mut found = Vec::new();
+        for row in self.all(sql, &[&task.0, &counts(rows)]).await? {
+            let index = row.count("index")? as usize;
+            found.extend(body(&row.try_get::<_, Vec<Count>>("body")?).map(|body| (index, body)));
+        }
+        Ok(found)
+    }
+
     /// Those of a template's steps that have a result, each batch as its workers with their batch ids.
     pub async fn completed(
         &self,

@@ -76,7 +76,7 @@ impl<T: serde::Serialize + std::fmt::Debug> ToSql for Stored<T> {
 }
 
 /// A count or position in an `integer` column.
-#[derive(Debug)]
+#[derive(Debug, Clone, Copy)]
 pub(crate) struct Count(pub(crate) u32);
 
 impl FromSql<'_> for Count {

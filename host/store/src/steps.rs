@@ -6,10 +6,10 @@ use std::time::Duration;
 use stepwell_model::id::{NodeId, Position, StepId, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::record::{RunChoice, RunLog, RunRecord, Stamp, StepDetail};
-use stepwell_model::run::Usage;
+use stepwell_model::run::{LogLine, Usage};
 use tokio_postgres::Row;
 
-use crate::rows::{Columns, Count, StepRow};
+use crate::rows::{Columns, Count, StepRow, Stored};
 use crate::{Payloads, Store, StoreError, checkpoints};
 
 /// What [`run_record`] reads, from `stepwell.runs r`. Logs are left out, as they can be long.
@@ -89,11 +89,19 @@ impl Store {
         row.map(|row| Ok((run_record(&row)?, row.stored("recording")?))).transpose()
     }
 
-    /// Oldest first.
+    /// Oldest first. A run that goes on, or that never reported its end, has the lines that it stored on its way.
     pub async fn logs(&self, step: StepId) -> Result<Vec<RunLog>, StoreError> {
-        let sql = "select run, attempt, logs from stepwell.runs where task_id = $1 and position = $2 order by run";
+        let sql = "select run, coalesce(ended.attempt, live.attempt) as attempt,
+                       case when ended.logs is null then coalesce(live.pieces, '{}') else array[ended.logs] end as pieces
+                   from (select run, attempt, logs from stepwell.runs where task_id = $1 and position = $2) ended
+                   full join (
+                       select run, attempt, array_agg(lines order by id) as pieces
+                       from stepwell.live_logs where task_id = $1 and position = $2 group by run, attempt
+                   ) live using (run)
+                   order by run";
         let log = |row: &Row| {
-            let lines = row.maybe_stored("logs")?.unwrap_or_default();
+            let pieces = row.try_get::<_, Vec<Stored<Vec<LogLine>>>>("pieces")?;
+            let lines = pieces.into_iter().flat_map(|piece| piece.0).collect();
             Ok(RunLog { run: row.count("run")?, attempt: row.count("attempt")?, lines })
         };
         self.all(sql, &[&step.task.0, &Count(step.position)]).await?.iter().map(log).collect()

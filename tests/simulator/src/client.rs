@@ -17,6 +17,7 @@ use uuid::Uuid;
 
 use crate::coverage::Seen;
 use crate::database::StoredTask;
+use crate::durable::signal_name;
 use crate::executor::next_after;
 use crate::history::{Repair, Stop, Submission, TaskNumber};
 use crate::world::World;
@@ -65,12 +66,14 @@ impl World<'_> {
     pub(crate) fn signal(&self, task: TaskNumber, step: Position, key: u8) -> Option<Command> {
         let task = self.task(task)?;
         let declared = task.info.revision.template.steps.get(step as usize)?;
-        let Some(Wait::Signal { name, .. }) = &declared.wait else { return None };
-        let name = name.replace("${{ context.key }}", &key.to_string());
+        let name = match &declared.wait {
+            Some(Wait::Signal { name, .. }) => name.replace("${{ context.key }}", &key.to_string()),
+            _ => declared.is_durable.then(|| signal_name(key))?,
+        };
         // Unlike any other signal's.
         let payload = Json::of(&json!({"name": name, "number": self.seen.count(Seen::Action)})).ok()?;
         let by = OPERATOR.clone();
-        let event = if declared.has_mailbox() {
+        let event = if declared.has_mailbox() || declared.is_durable {
             Event::Mail { name, payload, by }
         } else {
             Event::Signal { step, payload, by }
@@ -92,7 +95,7 @@ impl World<'_> {
         let task = self.task(task).filter(|task| is_visible(task, step))?;
         let (revision, declared) = (&task.info.revision, task.declared(step));
         let action = match how {
-            Repair::Reset => Action::Reset { keep_checkpoint: true, build: None },
+            Repair::Reset => Action::Reset { keep_checkpoint: true, keep_journal: choice > 63, build: None },
             Repair::Resolve => Action::Resolve,
             Repair::Complete => {
                 Action::Complete { result: by_hand(next_after(revision, declared, choice))?, metadata: None }

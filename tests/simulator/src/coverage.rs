@@ -27,6 +27,7 @@ seen! {
     RoundsExhausted TooManyInstances InstanceRepaired ItemUndone RoundUndone ChildRetried SignalKept SignalTaken
     FinallyAfterCompletion FinallyAfterFailure FinallyAfterCancel FinallyAfterResolution FinallyAfterDeadline
     FinallyAfterUndoing FinallyWaitedForRuns FinallyBlocked FinallyDropped
+    Appended AppendRefused DurableChild SignalJournalled DurableWait WokenAtOnce DurableWaitUndone
     RanAhead RanAheadDropped EndedInFirstCommit
     ClaimedInCommit ClaimedFromQueue StepsMissing StaleView StaleRefusal ClaimLost
     RequestLost AnswerLost UnknownClaim LostRun CommitWithoutLease SkewedCommit ClockJump

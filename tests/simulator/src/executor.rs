@@ -71,10 +71,22 @@ impl World<'_> {
             _ => success,
         };
         let (end, branching) = revision.judge(declared, end, limits);
-        Some(RunReport { branching, child: new_child, ..RunReport::new(claim, end, f64::from(choice) / 256.0) })
+        let awaited = self.database.awaited(claim.step, choice).filter(|_| step.is_durable && end == RunEnd::Suspended);
+        Some(RunReport {
+            branching,
+            child: new_child,
+            awaited,
+            ..RunReport::new(claim, end, f64::from(choice) / 256.0)
+        })
     }
-
-    fn child(&self, node: usize, claim: Claim, name: &str, choice: u8, task: TaskNumber) -> Option<Arc<NewTask>> {
+    pub(crate) fn child(
+        &self,
+        node: usize,
+        claim: Claim,
+        name: &str,
+        choice: u8,
+        task: TaskNumber,
+    ) -> Option<Arc<NewTask>> {
         let parent = self.database.task(claim.step.task)?;
         let submission = Submission {
             task,

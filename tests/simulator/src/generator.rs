@@ -1,8 +1,9 @@
 //! Chooses the next action of a history. It looks at the world, so that most actions find something to act on.
 
 use fastrand::Rng;
-use stepwell_model::id::Position;
+use stepwell_model::id::{Position, StepId};
 use stepwell_model::task::{Command, Event, Status};
+use stepwell_model::template::StepKind;
 
 use crate::catalog::KEYS;
 use crate::client::number_of;
@@ -17,9 +18,10 @@ pub(crate) const MAX_SKEW_MS: i64 = 3000;
 type Choice = fn(&mut Generator, &World<'_>) -> Option<Action>;
 
 /// Each with its usual weight, and whether a history may go without it.
-const CHOICES: [(Choice, u32, bool); 15] = [
+const CHOICES: [(Choice, u32, bool); 16] = [
     (Generator::submit, 12, false),
     (Generator::finish, 40, false),
+    (Generator::append, 25, false),
     (Generator::poll, 16, false),
     (Generator::fire_timers, 16, false),
     (Generator::tick, 5, false),
@@ -164,9 +166,21 @@ impl Generator {
         // A task that fails at once reaches little.
         let has_progress = world.database.task(step.task)?.audit.len() >= 2;
         let failure_odds = if has_progress { self.failure_odds } else { self.failure_odds / 3.0 };
-        let outcome = self.outcome(failure_odds);
+        let waits = world.database.task(step.task)?.is_durable(step.position) && self.rng.bool();
+        let outcome = if waits { RunOutcome::Suspend } else { self.outcome(failure_odds) };
         let (task, choice) = (number_of(step.task), self.rng.u8(..));
         Some(Action::Finish { node, task, step: step.position, outcome, choice, child: world.next_task })
+    }
+
+    fn append(&mut self, world: &World<'_>) -> Option<Action> {
+        let runs =
+            world.nodes.iter().enumerate().flat_map(|(at, node)| node.runs.iter().map(move |run| (at, run.step)));
+        let is_durable =
+            |step: &StepId| world.database.task(step.task).is_some_and(|task| task.is_durable(step.position));
+        let (node, step) = self.pick(runs.filter(|(_, step)| is_durable(step)))?;
+        self.sender = Some(node);
+        let (task, choice) = (number_of(step.task), self.rng.u8(..));
+        Some(Action::Append { node, task, step: step.position, choice, child: world.next_task })
     }
 
     fn outcome(&mut self, failure_odds: f32) -> RunOutcome {
@@ -222,7 +236,8 @@ impl Generator {
 
     fn signal(&mut self, world: &World<'_>) -> Option<Action> {
         let task = self.task(world)?;
-        let (_, step) = self.pick(task.info.revision.signals())?;
+        let steps = (0..).zip(&task.info.revision.template.steps);
+        let (step, _) = self.pick(steps.filter(|(_, step)| step.is_durable || step.kind == StepKind::Signal))?;
         Some(Action::Signal { node: self.sender(), task: number_of(task.info.id), step, key: self.rng.u8(..2) })
     }
 

@@ -35,6 +35,14 @@ pub enum Action {
         choice: u8,
         child: TaskNumber,
     },
+    /// A durable run adds to its journal, and goes on. `choice` picks whether it starts `child` or takes a signal.
+    Append {
+        node: usize,
+        task: TaskNumber,
+        step: Position,
+        choice: u8,
+        child: TaskNumber,
+    },
     /// Up to `runs` steps follow from the node's last command. The last of those may fail.
     RunAhead {
         node: usize,

@@ -10,6 +10,7 @@ mod client;
 mod commit;
 mod coverage;
 mod database;
+mod durable;
 mod executor;
 mod flow;
 mod generator;

@@ -73,7 +73,7 @@ impl Node {
         self.assumed.free_slots = slots;
         self.assumed.refused.clear();
         let commands = std::mem::take(&mut self.outbox);
-        let is_locked = std::mem::take(&mut self.must_lock) || commands.iter().any(|own| own.mailbox().is_some());
+        let is_locked = std::mem::take(&mut self.must_lock) || commands.iter().any(|own| !own.mailboxes().is_empty());
         let plan = self.plan(database, &commands, is_locked, seen)?;
         Ok((commands, plan))
     }

@@ -83,7 +83,7 @@ impl World<'_> {
                 };
                 match instance.status {
                     Status::Waiting(WaitKind::Signal) => {
-                        let key = stored.named_wait(step).is_some_and(|(name, _)| name.ends_with("-1")).into();
+                        let key = stored.named_waits(step).first().is_some_and(|(name, _)| name.ends_with("-1")).into();
                         Some(Action::Signal { node: 0, task, step: stored.declared(step), key })
                     }
                     Status::Failed if is_listed && holds_it_up => {

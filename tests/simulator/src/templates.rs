@@ -18,6 +18,7 @@ struct Odds {
     dependency: f32,
     compensate: f32,
     limit: f32,
+    durable: f32,
     /// Of each of `when`, `on_error: continue`, `for_each` and `repeat`.
     flow: [f32; 4],
 }
@@ -42,6 +43,7 @@ pub(crate) fn random_template(rng: &mut Rng, index: usize) -> Value {
         dependency: 0.15 + rng.f32() * 0.5,
         compensate: [0.0, 0.5, 0.9, 0.9][rng.usize(..4)],
         limit: [0.0, 0.0, 0.2, 0.5][rng.usize(..4)],
+        durable: [0.0, 0.0, 0.3, 0.7][rng.usize(..4)],
         flow: [0.0; 4],
     };
     // An even mix seldom reaches where undoing meets batches and children, or where branches meet again.
@@ -178,6 +180,9 @@ fn add_flow(rng: &mut Rng, odds: &Odds, kind: StepKind, place: &Place, step: &mu
 
 fn add_handler(rng: &mut Rng, odds: &Odds, step: &mut Value) {
     step["handler"] = json!("h");
+    if rng.f32() < odds.durable {
+        step["durable"] = json!(true);
+    }
     if rng.u8(..6) == 0 {
         step["retry"] = json!({"retryable": false});
         step["capabilities"] = json!({"secrets": ["key"]});

@@ -90,6 +90,10 @@ impl<'a> World<'a> {
                 }
                 self.send(node, report.map(executor::command));
             }
+            Action::Append { node, task, step, choice, child } => {
+                self.next_task = self.next_task.max(child + 1);
+                self.send(node, self.append(node, task, step, choice, child));
+            }
             Action::RunAhead { node, runs, outcome, choice } => _ = self.run_ahead(node, runs, outcome, choice),
             Action::Signal { node, task, step, key } => self.send(node, self.signal(task, step, key)),
             Action::Repair { node, task, step, how, choice } => self.send(node, self.repair(task, step, how, choice)),

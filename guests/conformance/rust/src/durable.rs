@@ -1,3 +1,5 @@
+use std::fs::File;
+use std::io::Write;
 use std::time::Duration;
 
 use futures_util::future::join_all;
@@ -123,4 +125,32 @@ async fn perform<'a>(action: Action, context: &'a Context, started: &mut Vec<Chi
         }
         Action::Fail { .. } => Value::Null,
     })
+}
+
+/// A loop that ends each round with a checkpoint, and so with an empty journal.
+#[step_handler]
+pub fn durable_rounds(#[input] url: String, #[input] rounds: u64, #[input] calls: u64, context: &Context) -> Result<u64> {
+    for round in context.checkpoint_cursor()?.unwrap_or(0)..rounds {
+        for _ in 0..calls {
+            context.http().get(&url).send()?.raise_for_status()?;
+        }
+        context.save_checkpoint(round + 1, round + 1, ())?;
+    }
+    Ok(rounds)
+}
+
+/// Whether what a site echoed before the wait holds the secret as it is after it.
+#[step_handler]
+pub fn durable_signing(#[input] url: String, context: &Context) -> Result<bool> {
+    let echo = context.http().get(url).bearer(context.secret("signing")?).send()?;
+    context.wait_for_signal::<Value>("go", None)?;
+    Ok(echo.text().contains(&context.secret("signing")?))
+}
+
+#[step_handler]
+pub fn durable_file(#[input] path: String, context: &Context) -> Result<()> {
+    let mut file = File::create(path)?;
+    file.write_all(b"before ")?;
+    context.wait_for_signal::<Value>("go", None)?;
+    Ok(file.write_all(b"after")?)
 }

@@ -32,7 +32,10 @@ struct StepAction {
     reset_by: Option<String>,
     resolved_by: Option<String>,
     completed_by: Option<String>,
+    /// For a reset: begin at the very start, with no journal either.
     clear_checkpoint: Option<bool>,
+    /// For a reset of a durable step: make every call since its last checkpoint again, also the writes.
+    clear_journal: Option<bool>,
     /// For a reset: a fixed build to go on with. It also needs `templates:write`.
     component: Option<String>,
     completion_data: Option<Completion>,
@@ -51,7 +54,11 @@ impl StepAction {
         let (action, name) = match self.action_type.replace('_', "").to_lowercase().as_str() {
             "resetforretry" => {
                 let keep_checkpoint = self.clear_checkpoint != Some(true);
-                (Action::Reset { keep_checkpoint, build }, self.reset_by.ok_or_else(|| missing("reset_by"))?)
+                let keep_journal = keep_checkpoint && self.clear_journal != Some(true);
+                (
+                    Action::Reset { keep_checkpoint, keep_journal, build },
+                    self.reset_by.ok_or_else(|| missing("reset_by"))?,
+                )
             }
             "resolvemanually" | "completemanually" if build.is_some() => {
                 return Err("only `reset_for_retry` takes `component`".into());
@@ -73,6 +80,12 @@ impl StepAction {
 async fn act(Scoped(engine): Scoped, caller: Caller, StepPath(task, step): StepPath, request: Request) -> Reply {
     let body = extract::body(request, "result", engine.limits().result_bytes, ENVELOPE_BYTES).await?;
     let (body, placed): (StepAction, _) = (extract::json(&body)?, task.find_step(&step)?);
+    if body.clear_journal == Some(true) && !placed.declared.is_durable {
+        return Err(ApiError::bad_request(format!(
+            "step `{}` has no journal to clear, as it is not `durable`",
+            placed.name()
+        )));
+    }
     if body.component.is_some() {
         // It chooses what code runs with the step's grants, as a template does.
         caller.check(Permission::TemplatesWrite)?;

@@ -1,6 +1,7 @@
-//! The two streams of server-sent events: a task's progress, and the durable domain events.
+//! The streams of server-sent events: a task's progress, its live output, and the durable domain events.
 
 use std::convert::Infallible;
+use std::time::Duration;
 
 use axum::Extension;
 use axum::http::HeaderMap;
@@ -10,7 +11,8 @@ use futures_util::{Stream, StreamExt, stream};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
-use stepwell_engine::{EVENT_PAGE_BYTES, EventFilter, Payloads, Streamed};
+use stepwell_engine::{EVENT_PAGE_BYTES, EventFilter, Payloads, STREAM_PAGE_BYTES, Streamed};
+use stepwell_model::durable::StreamItem;
 use stepwell_model::event::{self, Pattern};
 use stepwell_model::json::Json;
 use stepwell_model::permission::Permission::{EventsRead, TasksRead};
@@ -29,6 +31,10 @@ pub(super) fn routes() -> Vec<Route> {
         Route::new("GET /v1/tasks/{task}/events", TasksRead, progress)
             .says("Follow a task until it ends or is blocked")
             .gives_as::<TaskBody<'_>>(200, STREAM),
+        Route::new("GET /v1/tasks/{task}/stream", TasksRead, output)
+            .says("Follow what a task's steps stream until it ends, from the first item or from `Last-Event-ID`")
+            .query::<After>()
+            .gives_as::<Json>(200, STREAM),
         Route::new("GET /v1/events", EventsRead, domain_events)
             .says("Follow the durable domain events, from now or from `Last-Event-ID`")
             .query::<Selection>()
@@ -67,6 +73,41 @@ async fn progress(
 }
 
 #[derive(Deserialize, JsonSchema)]
+struct After {
+    /// Begin after the item with this id. The header `Last-Event-ID` wins over it.
+    after: Option<i64>,
+}
+
+fn last_event_id(headers: &HeaderMap) -> Reply<Option<i64>> {
+    let refusal =
+        || ApiError::bad_request("`Last-Event-ID` must be the `id` of an event in this stream, a whole number");
+    headers
+        .get("last-event-id")
+        .map(|id| id.to_str().ok().and_then(|id| id.parse().ok()).ok_or_else(refusal))
+        .transpose()
+}
+
+async fn output(
+    Scoped(engine): Scoped,
+    caller: Caller,
+    Extension(share): Extension<Share>,
+    TaskPath(id): TaskPath,
+    headers: HeaderMap,
+    Query(After { after }): Query<After>,
+) -> Reply {
+    let after = last_event_id(&headers)?.or(after).unwrap_or(0);
+    share.resize_stream(STREAM_PAGE_BYTES)?;
+    let events = engine.stream(id, after).await?.map(|item| match item {
+        Some((number, StreamItem { name, data })) => {
+            carrying(Event::default().id(number.to_string()).event(name), &data)
+        }
+        // A browser would connect again every few seconds.
+        None => (Event::default().comment("the task has ended").retry(Duration::from_hours(24)), 0),
+    });
+    Ok(answer(events, share, STREAM_PAGE_BYTES, caller))
+}
+
+#[derive(Deserialize, JsonSchema)]
 struct Selection {
     /// Begin after the event with this id; 0 gives all that are kept. The header `Last-Event-ID` wins over it.
     after: Option<i64>,
@@ -83,13 +124,9 @@ async fn domain_events(
     headers: HeaderMap,
     Query(query): Query<Selection>,
 ) -> Reply {
-    let refusal =
-        || ApiError::bad_request("`Last-Event-ID` must be the `id` of an event in this stream, a whole number");
-    let resumed =
-        headers.get("last-event-id").map(|id| id.to_str().ok().and_then(|id| id.parse().ok()).ok_or_else(refusal));
     share.resize_stream(EVENT_PAGE_BYTES)?;
     let filter = EventFilter { namespace: query.namespace, name: query.name };
-    let (start, events) = engine.events(resumed.transpose()?.or(query.after), filter).await?;
+    let (start, events) = engine.events(last_event_id(&headers)?.or(query.after), filter).await?;
     // An id at once, so that a client which is cut off before any event still resumes with no gap. Events have no
     // type, or a browser would hand over only those that it was asked for by name.
     let events = events.map(|streamed| match streamed {

@@ -52,6 +52,7 @@ struct GraphNode<'a> {
     /// The group or the loop that it is directly in. A loop's body is named `LOOP.*`.
     parent: Option<&'a str>,
     is_in_finally: bool,
+    is_durable: bool,
     /// These three are expressions, as the template has them.
     when: Option<&'a str>,
     for_each: Option<&'a str>,
@@ -116,6 +117,7 @@ async fn graph(Scoped(engine): Scoped, caller: Caller, TaskPath(id): TaskPath) -
             signal: if let Some(Wait::Signal { name, .. }) = &step.wait { Some(name) } else { None },
             parent: step.control.parent.map(|parent| task.revision.step(parent).name.as_str()),
             is_in_finally: step.control.is_in_finally,
+            is_durable: step.is_durable,
             when: step.control.when.as_ref().map(Expression::source),
             for_each: step.control.for_each.as_ref().map(|own| own.list.source()),
             until: step.control.repeat.as_ref().map(|own| own.until.source()),

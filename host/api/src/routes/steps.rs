@@ -6,6 +6,7 @@ use axum::response::IntoResponse;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use stepwell_engine::{Engine, EngineError, Payloads, StepPage, Task};
+use stepwell_model::durable::Timeline;
 use stepwell_model::json::Json;
 use stepwell_model::outline::{Outline, Placed};
 use stepwell_model::permission::Permission::{RecordingsRead, StepsRead};
@@ -32,7 +33,7 @@ pub(super) fn routes() -> Vec<Route> {
             .says("List a step's runs and operators' actions, newest first")
             .gives::<Vec<AuditBody<'_>>>(200),
         Route::new("GET /v1/tasks/{task}/workflow_steps/{step}/logs", StepsRead, logs)
-            .says("Read the log of each of a step's runs")
+            .says("Read the log of each of a step's runs, also of one that goes on")
             .query::<RunChoice>()
             .gives::<Vec<RunLog>>(200),
         Route::new("GET /v1/tasks/{task}/workflow_steps/{step}/recording", RecordingsRead, recording)
@@ -43,6 +44,9 @@ pub(super) fn routes() -> Vec<Route> {
             .says("List what a recorded run asked of the world, and what it was told")
             .query::<RunChoice>()
             .gives::<Calls>(200),
+        Route::new("GET /v1/tasks/{task}/workflow_steps/{step}/journal", RecordingsRead, journal)
+            .says("List a durable step's calls, waits and children")
+            .gives::<Timeline>(200),
     ]
 }
 
@@ -126,4 +130,8 @@ async fn recording(Scoped(engine): Scoped, StepPath(task, step): StepPath, Query
 
 async fn calls(Scoped(engine): Scoped, StepPath(task, step): StepPath, Query(only): Query<RunChoice>) -> Reply {
     Ok(json(engine.calls(&task, &task.find_step(&step)?, only).await?))
+}
+
+async fn journal(Scoped(engine): Scoped, StepPath(task, step): StepPath) -> Reply {
+    Ok(json(engine.journal(&task, &task.find_step(&step)?).await?))
 }

@@ -172,3 +172,16 @@ pub(crate) struct Templates {
     #[serde(default)]
     pub(crate) faults: Vec<Fault>,
 }
+
+#[derive(Deserialize)]
+pub(crate) struct Graph {
+    pub(crate) nodes: Vec<GraphNode>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct GraphNode {
+    pub(crate) name: String,
+    pub(crate) when: Option<String>,
+    #[serde(default)]
+    pub(crate) passed_over: u32,
+}

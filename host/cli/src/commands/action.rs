@@ -15,13 +15,16 @@ use crate::output::{Output, printable, state};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
-    /// Give a failed step all its attempts again. It goes on from its checkpoint
+    /// Give a failed step all its attempts again. It goes on from its checkpoint and its journal
     Reset {
         #[command(flatten)]
         target: Target,
         /// Start from the beginning instead
         #[arg(long)]
         clear_checkpoint: bool,
+        /// For a durable step: make every call since its last checkpoint again, also the writes
+        #[arg(long)]
+        clear_journal: bool,
         /// A fixed build for the rest of the task: a component's name or digest, or a file to upload
         #[arg(long, value_name = "NAME|FILE")]
         component: Option<String>,
@@ -49,7 +52,7 @@ pub(crate) struct Target {
 #[derive(Serialize)]
 #[serde(tag = "action_type", rename_all = "snake_case")]
 enum Action {
-    ResetForRetry { reset_by: String, clear_checkpoint: bool, component: Option<String> },
+    ResetForRetry { reset_by: String, clear_checkpoint: bool, clear_journal: bool, component: Option<String> },
     ResolveManually { resolved_by: String },
     CompleteManually { completed_by: String, completion_data: Completion },
 }
@@ -70,10 +73,10 @@ impl Command {
         let (Self::Reset { target, .. } | Self::Resolve(target) | Self::Complete { target, .. }) = &self;
         let by = target.why.by.clone();
         let action = match &self {
-            Self::Reset { clear_checkpoint, component, .. } => {
+            &Self::Reset { clear_checkpoint, clear_journal, ref component, .. } => {
                 let component =
                     component.as_deref().map(|build| stored(build, &target.which, client, output)).transpose()?;
-                Action::ResetForRetry { reset_by: by, clear_checkpoint: *clear_checkpoint, component }
+                Action::ResetForRetry { reset_by: by, clear_checkpoint, clear_journal, component }
             }
             Self::Resolve(_) => Action::ResolveManually { resolved_by: by },
             Self::Complete { result, .. } => {

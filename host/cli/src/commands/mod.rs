@@ -9,6 +9,7 @@ mod dlq;
 mod dlq_retry;
 mod doctor;
 mod examples;
+mod follow_logs;
 mod generate;
 mod history;
 mod node;

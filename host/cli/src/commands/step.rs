@@ -6,11 +6,12 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use console::style;
 use serde_json::json;
+use stepwell_model::durable::{Timeline, TimelineEntry};
 use stepwell_model::run::LogLine;
 use stepwell_model::text::shorten;
 use uuid::Uuid;
 
-use super::action;
+use super::{action, follow_logs};
 use crate::client::bodies::{Audit, RunLog};
 use crate::client::{Client, Request};
 use crate::output::{Output, Table, duration, local_time, printable, printable_lines, state};
@@ -19,14 +20,19 @@ use crate::output::{Output, Table, duration, local_time, printable, printable_li
 pub(crate) enum Command {
     /// Show each run of a step that has ended, newest first
     Audit(Which),
-    /// Show what those runs logged
+    /// Show what its runs have logged
     Logs {
         #[command(flatten)]
         which: Which,
         /// Only this attempt, counted from 1
         #[arg(long)]
         attempt: Option<u32>,
+        /// Go on printing lines until the step ends. With --json, one object on each line
+        #[arg(long, short)]
+        follow: bool,
     },
+    /// Show a durable step's calls, waits and children
+    Journal(Which),
     /// Save a run's recording, with all that `stepwell replay` needs
     Export {
         #[command(flatten)]
@@ -52,7 +58,7 @@ pub(crate) struct Which {
 }
 
 impl Which {
-    fn get<'a>(&self, client: &'a Client, part: &str) -> Request<'a> {
+    pub(super) fn get<'a>(&self, client: &'a Client, part: &str) -> Request<'a> {
         client.get(&["v1", "tasks", &self.task.to_string(), "workflow_steps", &self.step, part])
     }
 }
@@ -65,11 +71,17 @@ impl Command {
                 let headings = ["RUN", "ATTEMPT", "OUTCOME", "ENDED", "TIME", "BY", "RESULT"];
                 output.result(&answer.raw, || Table::new(headings, answer.body.iter().map(audit_row)));
             }
-            Self::Logs { which, attempt } => {
+            Self::Journal(which) => {
+                let answer = which.get(client, "journal").send::<Timeline>()?;
+                let rows = answer.body.entries.iter().map(journal_row);
+                output.result(&answer.raw, || Table::new(["AT", "CALL", "ANSWER"], rows));
+            }
+            Self::Logs { which, attempt, follow: true } => follow_logs::run(&which, attempt, client, output)?,
+            Self::Logs { which, attempt, follow: false } => {
                 let answer = which.get(client, "logs").with("attempt", attempt).send::<Vec<RunLog>>()?;
                 let runs: Vec<_> = answer.body.iter().filter(|run| !run.lines.is_empty()).map(run_log).collect();
                 output.result(&answer.raw, || match runs[..] {
-                    [] => "Nothing is logged. A run's log is stored when the run ends.".into(),
+                    [] => "Nothing is logged.".into(),
                     _ => runs.join("\n"),
                 });
             }
@@ -110,6 +122,10 @@ fn audit_row(audit: &Audit) -> [String; 7] {
         printable(by),
         printable(&shorten(&what, 400)),
     ]
+}
+
+fn journal_row(entry: &TimelineEntry) -> [String; 3] {
+    [local_time(entry.asked_at), printable(&entry.asked), printable(entry.answer.as_deref().unwrap_or_default())]
 }
 
 fn run_log(RunLog { run, attempt, lines }: &RunLog) -> String {

@@ -8,7 +8,7 @@ use console::Term;
 use indicatif::ProgressBar;
 use stepwell_model::text::shorten;
 
-use crate::client::bodies::{Step, Task};
+use crate::client::bodies::{Graph, GraphNode, Step, Task};
 use crate::client::{Answer, Client, Refusal, Unreachable};
 use crate::output::{
     Output, Shown, StepLine, duration, live_table, local_time, printable, printable_lines, state, steps_table, tell,
@@ -29,6 +29,7 @@ pub(super) fn steps(client: &Client, task: &Task) -> Result<Answer<Vec<Step>>> {
 
 pub(super) fn show(client: &Client, Answer { raw, body: task }: &Answer<Task>, output: Output) -> Result<()> {
     let steps = if output.json { Vec::new() } else { steps(client, task)?.body };
+    let passed_over = if output.json { Vec::new() } else { passed_over(client, task)? };
     output.result(raw, || {
         let took = task
             .completed_at
@@ -48,6 +49,7 @@ pub(super) fn show(client: &Client, Answer { raw, body: task }: &Answer<Task>, o
             lines.push(format!("Result   {}", printable(&shorten(&task.result.compact(), PAYLOAD_BYTES))));
         }
         lines.push(format!("\n{}", steps_table(StepLine::folded(&steps))));
+        lines.extend(passed_over);
         let failed = steps.iter().filter(|step| step.needs_repair());
         lines.extend(failed.clone().filter_map(failure).take(MAX_FAILURES));
         if let Some(more @ 1..) = failed.count().checked_sub(MAX_FAILURES) {
@@ -56,6 +58,17 @@ pub(super) fn show(client: &Client, Answer { raw, body: task }: &Answer<Task>, o
         lines.join("\n")
     });
     Ok(())
+}
+
+/// A line for each step that its `when` has passed over, as the table has none of those.
+fn passed_over(client: &Client, task: &Task) -> Result<Vec<String>> {
+    let nodes = client.get(&["v1", "tasks", &task.task_uuid, "graph"]).send::<Graph>()?.body.nodes;
+    let line = |GraphNode { name, when, passed_over }| {
+        let times = if passed_over > 1 { format!(" {passed_over} times") } else { String::new() };
+        let when = when.filter(|_| passed_over > 0)?;
+        Some(printable(&format!("{name} was passed over{times}, by `when: {when}`")))
+    };
+    Ok(nodes.into_iter().filter_map(line).collect())
 }
 
 /// At more length than the table has room for.

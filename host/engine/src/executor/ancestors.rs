@@ -15,6 +15,7 @@ use stepwell_model::template::StepKind;
 use stepwell_store::Store;
 use tokio::sync::OnceCell;
 
+use super::so_far::SoFar;
 use super::{Claimed, Executor, TaskData};
 use crate::EngineError;
 
@@ -115,6 +116,12 @@ impl Ancestors {
         let batch_id = self.revision.batch_id_of(ancestor, &self.enclosing()).map(String::from);
         let is_own_row = batch_id.is_none();
         let outcome = self.read_outcome(executor, ancestor, batch_id).await?;
+        let is_finally = |at| self.revision.step(at).control.is_in_finally;
+        let is_cut_short = outcome.result.is_none() && self.revision.step(ancestor).kind.is_container();
+        if is_cut_short && is_finally(self.of) && !is_finally(ancestor) {
+            let so_far = SoFar { executor, task: self.task, data: &self.data, revision: &self.revision };
+            return so_far.of(ancestor, outcome).await;
+        }
         outcome.result.iter().filter(|_| is_own_row).for_each(|result| self.data.remember(ancestor, Some(result)));
         Ok(outcome)
     }

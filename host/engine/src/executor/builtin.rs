@@ -1,6 +1,5 @@
 //! The steps that wait. `apply` holds each back for as long as it waits, so a run only gives its result.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -10,17 +9,14 @@ use stepwell_model::id::TaskId;
 use stepwell_model::json::Json;
 use stepwell_model::run::{Claim, HostError, RunEnd, StepError, Success};
 use stepwell_model::state::TaskState;
-use stepwell_model::task::{MAX_DEPTH, NewTask, RunReport, TaskRequest, TemplateName, WaitKind, child_key};
+use stepwell_model::task::{NewTask, RunReport, TemplateName, child_key};
 use stepwell_model::template::Wait;
-use stepwell_store::{Family, Payloads};
-use uuid::Uuid;
 
+use super::children::{Parent, child_error, no_result};
 use super::publish::{Ended, Subject};
 use super::task::Inputs;
 use super::{Claimed, Executor, leave_scheduler_for_checks, unavailable};
 use crate::EngineError;
-use crate::error::no_task;
-
 enum Outcome {
     Ended(RunEnd),
     /// To create with the run's end, and to wait for.
@@ -101,85 +97,36 @@ impl Executor {
                 }
             }),
             Wait::Task { template, retry, .. } => {
-                if let Err(denied) = self.settings.access.grants.check_child(task.info.namespace(), &template.namespace)
-                {
-                    return Ok(failure(HostError::CapabilityDenied, denied));
-                }
                 let family = self.store.family(claim.step, retry.is_some()).await?;
                 let outcome = match family.child {
-                    Some(child) => self.result_of(child, &template, retry.is_some()).await,
-                    None => self.new_child(&task, claim, (&template, &step_name), &family).await,
+                    Some(child) => self.end_by_child(child, &template, retry.is_some()).await,
+                    None => {
+                        let parent = Parent { task: &task.info, claim, step_name: &step_name, family: &family };
+                        let key = Some(child_key(claim.step, family.reset));
+                        self.new_child(parent, &template, task.context, key)
+                            .await
+                            .map(|child| Outcome::Child(child.into()))
+                    }
                 };
-                outcome.or_else(|error| match error.retry_after() {
-                    Some(_) => Err(error),
-                    None => Ok(failure(HostError::ChildFailed, format!("the child task `{template}`: {error}"))),
-                })
+                outcome.or_else(|error| child_error(&template, error).map(|error| Outcome::Ended(error.into())))
             }
         }
     }
 
-    async fn new_child(
-        &self,
-        Inputs { info: parent, context }: &Inputs,
-        claim: Claim,
-        (template, step_name): (&TemplateName, &str),
-        family: &Family,
-    ) -> Result<Outcome, EngineError> {
-        let refuse = |why: &str| Err(EngineError::Invalid(why.into()));
-        if family.depth >= MAX_DEPTH {
-            return refuse(&format!(
-                "tasks may be only {MAX_DEPTH} deep; see whether a template starts itself without end"
-            ));
-        }
-        self.settings.limits.check_context(context)?;
-        let request = TaskRequest {
-            priority: family.priority,
-            idempotency_key: Some(child_key(claim.step, family.reset)),
-            correlation_id: Some(parent.correlation_id),
-            parent_correlation_id: Some(parent.correlation_id),
-            initiator: "parent".into(),
-            source_system: "stepwell".into(),
-            reason: format!("step `{step_name}` of task {}", parent.id),
-            traceparent: self.telemetry.span_of_run(parent, claim),
-            parent: Some(claim.step),
-            ..TaskRequest::new(context.clone())
-        };
-        let choice = self.catalog.choose(template).await?;
-        let revision = self.store.revision(choice.revision).await?;
-        let child = self.factory.new_task(TaskId(Uuid::now_v7()), revision, choice.catalog, request).await?;
-        if let Some(limiter) =
-            child.blank(parent.created_at).policy.limiter(&child.revision.template, None, WaitKind::Concurrency)
-            && family.slots.iter().filter(|held| **held == limiter.id).count() >= limiter.max as usize
-        {
-            return refuse(
-                "its ancestors hold every slot of its `concurrency`; raise the limit, or give it another key",
-            );
-        }
-        Ok(Outcome::Child(child.into()))
-    }
-
-    async fn result_of(&self, id: TaskId, template: &TemplateName, may_retry: bool) -> Result<Outcome, EngineError> {
-        let child = self.store.tasks(&[id], Payloads::Read).await?.pop().ok_or_else(|| no_task(id))?;
-        match child.state {
-            TaskState::Complete | TaskState::ResolvedManually => {
-                let revision = self.store.revision(child.revision).await?;
-                let named =
-                    child.result.iter().map(|(at, result)| (revision.name_of(&child.steps[*at as usize]), result));
-                let result = to_json(&BTreeMap::from_iter(named))?;
-                self.settings.limits.check_result(Some(&result), None)?;
-                Ok(success(result, Some(to_json(&json!({"child_task_uuid": id}))?)))
-            }
-            state if state.has_ended() => {
-                let message = format!("the child task `{template}`: task {id} ended as `{state}`; see its history");
+    async fn end_by_child(&self, id: TaskId, template: &TemplateName, may_retry: bool) -> Result<Outcome, EngineError> {
+        Ok(match self.child_result(id).await? {
+            Ok(result) => success(result, Some(to_json(&json!({"child_task_uuid": id}))?)),
+            Err(state) if state.has_ended() => {
+                let message = format!("the child task `{template}`: {}", no_result(id, state));
                 let retryable = may_retry && state == TaskState::Error;
-                Ok(Outcome::Ended(StepError { retryable, ..StepError::new(HostError::ChildFailed, message) }.into()))
+                Outcome::Ended(StepError { retryable, ..StepError::new(HostError::ChildFailed, message) }.into())
             }
-            state => Ok(failure(HostError::NodeFault, format!("its child task {id} is still `{state}`"))),
-        }
+            Err(state) => failure(HostError::NodeFault, format!("its child task {id} is still `{state}`")),
+        })
     }
 }
 
-fn to_json(value: &impl serde::Serialize) -> Result<Json, EngineError> {
+pub(super) fn to_json(value: &impl serde::Serialize) -> Result<Json, EngineError> {
     Json::of(value).map_err(|error| EngineError::Internal(error.to_string()))
 }
 

@@ -121,12 +121,8 @@ impl Executor {
     ) -> Result<Option<Vec<MemberOutcome>>, EngineError> {
         let (revision, declared, own) = (claimed.revision(), claimed.declared(), claimed.claim.step);
         let members = revision.members(declared);
-        let rows: Arc<[_]> = match (claimed.step().kind, claimed.row.body.unwrap_or_default()) {
-            (StepKind::Group, _) => {
-                members.iter().map(|&member| revision.row_beside((own.position, declared), member)).collect()
-            }
-            (_, body) => (body.first..body.end).step_by(revision.rows_of_instance(declared).len()).collect(),
-        };
+        let rows: Arc<[_]> =
+            revision.member_rows((own.position, declared), claimed.row.body.unwrap_or_default()).into();
         let with_errors = members.iter().any(|&member| revision.step(member).control.on_error != OnError::Continue);
         let max_bytes = self.settings.limits.result_bytes;
         let read = |store: stepwell_store::Store| {

@@ -6,12 +6,13 @@ use std::time::Instant;
 use jiff::Timestamp;
 use stepwell_model::checkpoint::SavedCheckpoint;
 use stepwell_model::component::Digest;
+use stepwell_model::durable::StoredJournal;
 use stepwell_model::flow::HttpRequest;
 use stepwell_model::json::Json;
 use stepwell_model::run::{Claim, LogLevel, LogLine, RunEnd, StepError};
 use stepwell_model::task::RunReport;
 use stepwell_model::template::{Record, StepKind};
-use stepwell_sandbox::{Call, Code, Events, Role, Run};
+use stepwell_sandbox::{Call, Code, Events, Role, Run, TaskHost};
 use tokio_util::sync::CancellationToken;
 
 use super::host::Host;
@@ -24,6 +25,7 @@ struct Prepared {
     component: Digest,
     code: Code,
     saved: Option<SavedCheckpoint>,
+    journal: Option<StoredJournal>,
 }
 
 impl Executor {
@@ -34,7 +36,7 @@ impl Executor {
         stop: &CancellationToken,
     ) -> Result<RunReport, RunEnd> {
         let prepared = stop.run_until_cancelled(self.prepare(claimed)).await.ok_or(RunEnd::Released)?;
-        let Prepared { component, code, saved } = prepared.map_err(unavailable)?;
+        let Prepared { component, code, saved, journal } = prepared.map_err(unavailable)?;
         let began = Timestamp::now();
         let Claimed { task, claim, .. } = *claimed;
         let (step, name, inputs) = (claimed.step(), claimed.name(), claimed.batch_inputs());
@@ -47,10 +49,16 @@ impl Executor {
             claim,
             began: Instant::now(),
             may_be_suspended: !step.is_at_most_once(),
+            is_durable: step.is_durable,
+            step_name: if step.is_durable { name.to_string() } else { String::new() },
+            changes: Default::default(),
             ancestors: claimed.place(),
             last_saved: saved.into(),
         });
+        let task_host: Arc<dyn TaskHost> = host.clone();
         let call = Call {
+            journal: journal.as_ref(),
+            task_host: Some(&task_host),
             component,
             context,
             inputs: inputs.as_ref(),
@@ -105,10 +113,16 @@ impl Executor {
             context,
             inputs: None,
             checkpoint: None,
+            journal: None,
+            task_host: None,
         }
     }
 
-    fn judge(&self, call: Call<'_>, Run { end, usage, mut logs, events, recording }: Run) -> (RunReport, Events) {
+    fn judge(
+        &self,
+        call: Call<'_>,
+        Run { end, usage, mut logs, events, recording, append, awaited }: Run,
+    ) -> (RunReport, Events) {
         let Call { revision, declared, step, claim, component, .. } = call;
         let limits = &self.settings.limits;
         let (end, branching) = match end {
@@ -126,6 +140,8 @@ impl Executor {
         let report = RunReport {
             recording: is_kept.then(|| Json::of(&recording.keep(call.checkpoint.cloned(), &end)?).ok()).flatten(),
             branching,
+            append: append.map(Arc::new),
+            awaited,
             usage: Some(usage),
             logs,
             component: (component != step.component).then_some(component),
@@ -137,7 +153,7 @@ impl Executor {
     /// The step's timeout has not begun yet, however long a compilation takes.
     async fn prepare(&self, claimed: &Claimed<'_>) -> Result<Prepared, EngineError> {
         let Claimed { task, claim: Claim { step, run, .. }, .. } = *claimed;
-        let mut saved = None;
+        let (mut saved, mut journal) = (None, claimed.step().is_durable.then(StoredJournal::default));
         if run > 1 {
             let read = self.read(task, move |store| async move {
                 Ok((store.checkpoint(step).await?, store.overrides(step.task).await?))
@@ -145,6 +161,9 @@ impl Executor {
             let (checkpoint, overrides) = read.await?;
             task.overrides.lock().extend(overrides);
             saved = checkpoint;
+            if let Some(journal) = &mut journal {
+                *journal = self.read(task, move |store| async move { store.journal(step).await }).await?;
+            }
         }
         let bound = claimed.step().component;
         let component = task.overrides.lock().get(&bound).copied().unwrap_or(bound);
@@ -153,6 +172,6 @@ impl Executor {
                 self.serving.cannot_load(claimed.inputs.info.namespace(), component, why);
             }
         })?;
-        Ok(Prepared { component, code, saved })
+        Ok(Prepared { component, code, saved, journal })
     }
 }

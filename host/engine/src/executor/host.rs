@@ -11,6 +11,7 @@ use stepwell_model::checkpoint::{Checkpoint, SavedCheckpoint};
 use stepwell_model::json::Json;
 use stepwell_model::run::{Claim, HostError, RunEnd, StepError};
 use stepwell_sandbox::{Halt, StepHost};
+use tokio::sync::watch;
 
 use super::ancestors::Ancestors;
 use super::{Executor, TaskData, unavailable};
@@ -21,6 +22,11 @@ pub(super) struct Host {
     pub(super) claim: Claim,
     pub(super) began: Instant,
     pub(super) may_be_suspended: bool,
+    pub(super) is_durable: bool,
+    /// Only for a durable step, whose children are told it.
+    pub(super) step_name: String,
+    /// Of its task's version, from its first wait on.
+    pub(super) changes: tokio::sync::Mutex<Option<watch::Receiver<i64>>>,
     pub(super) ancestors: Ancestors,
     pub(super) last_saved: Mutex<Option<SavedCheckpoint>>,
 }
@@ -51,6 +57,8 @@ impl StepHost for Host {
         let had_its_turn = self.executor.crowded.load(Ordering::Relaxed) && self.began.elapsed() >= turn;
         match still_claimed {
             false => Err(RunEnd::Released.into()),
+            // Its journal begins here, so its run must: one that went on would have other state than a replay.
+            true if self.is_durable => Err(RunEnd::Suspended.into()),
             true if self.may_be_suspended && (had_its_turn || self.executor.shutdown.draining.is_cancelled()) => {
                 Err(RunEnd::Suspended.into())
             }

@@ -5,12 +5,15 @@
 
 mod ancestors;
 mod builtin;
+mod children;
 mod evaluation;
 mod handler;
 mod host;
 mod publish;
+mod so_far;
 mod subscriber;
 mod task;
+mod task_host;
 mod variables;
 
 use std::borrow::Cow;
@@ -39,7 +42,9 @@ use crate::catalog::Catalog;
 use crate::components::Components;
 use crate::error::no_task;
 use crate::factory::TaskFactory;
+use crate::followers::Followers;
 use crate::lifecycle::Shutdown;
+use crate::scheduler::Inbox;
 use crate::serving::Serving;
 use crate::telemetry::Telemetry;
 use crate::threads::Threads;
@@ -54,6 +59,8 @@ pub(crate) struct Executor {
     pub(crate) serving: Serving,
     pub(crate) telemetry: Arc<Telemetry>,
     pub(crate) shutdown: Shutdown,
+    pub(crate) scheduler: Inbox,
+    pub(crate) followers: Followers,
     /// These two make children.
     pub(crate) catalog: Arc<Catalog>,
     pub(crate) factory: TaskFactory,

@@ -145,7 +145,15 @@ impl Publishers<'_> {
     /// A run of its own, since a step that trapped or timed out has no instance left to ask. Its log joins the step's.
     async fn run(&self, name: &str, event: &Declaration, ended: &mut Ended) -> (RunEnd, Vec<Shaped>) {
         let (step, inputs) = (self.call.step.publisher(name), publisher_inputs(event, ended));
-        let call = Call { step: &step, role: Role::Publisher, inputs: inputs.as_ref(), checkpoint: None, ..self.call };
+        let call = Call {
+            step: &step,
+            role: Role::Publisher,
+            inputs: inputs.as_ref(),
+            checkpoint: None,
+            journal: None,
+            task_host: None,
+            ..self.call
+        };
         let host = Arc::new(Aside(Some(self.host.clone())));
         let mut run = self.sandbox.run(self.code, call, host, self.stop.cancelled()).await;
         ended.report.logs.append(&mut run.logs);

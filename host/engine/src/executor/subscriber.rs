@@ -36,6 +36,8 @@ impl Executor {
                 context: &event.context(),
                 inputs: Some(&inputs),
                 checkpoint: None,
+                journal: None,
+                task_host: None,
             };
             let run =
                 self.sandbox.run(&code, call, Arc::new(Aside::default()), self.shutdown.stopped.cancelled()).await;

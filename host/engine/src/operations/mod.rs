@@ -11,6 +11,7 @@ mod reports;
 mod schedules;
 mod signals;
 mod steps;
+mod streams;
 mod submit;
 mod tasks;
 mod templates;
@@ -22,6 +23,7 @@ pub use health::Health;
 pub(crate) use reports::Reports;
 pub use steps::{StepPage, TaskHistory};
 use stepwell_store::Store;
+pub use streams::STREAM_PAGE_BYTES;
 pub use tasks::{Task, TaskPage};
 
 use crate::Settings;

@@ -1,5 +1,6 @@
 use std::collections::HashMap;
 
+use stepwell_model::durable::Timeline;
 use stepwell_model::outline::Placed;
 use stepwell_model::record::{Calls, RunChoice, RunRecord};
 use stepwell_model::run::Claim;
@@ -61,6 +62,17 @@ impl Engine {
 
     pub async fn calls(&self, task: &Task, step: &Placed<'_>, choice: RunChoice) -> Result<Calls, EngineError> {
         Ok(self.recording(task, step, choice).await?.1.into_calls())
+    }
+
+    pub async fn journal(&self, task: &Task, step: &Placed<'_>) -> Result<Timeline, EngineError> {
+        if !step.declared.is_durable {
+            return Err(EngineError::NotFound(format!(
+                "step `{}` has no journal, as it is not `durable`",
+                step.name()
+            )));
+        }
+        let stored = self.node.store.journal(task.step_id(step.record.position)).await?;
+        tokio::task::spawn_blocking(move || stepwell_sandbox::timeline(&stored)).await?.map_err(internal)
     }
 
     async fn recording(

@@ -6,7 +6,7 @@ use stepwell_model::run::Success;
 use stepwell_model::state::StepState;
 use stepwell_model::task::{Event, Refusal};
 use stepwell_model::template::Wait;
-use stepwell_model::text::{check_label, excerpt, size, suggest};
+use stepwell_model::text::{check_name, excerpt, size, suggest};
 use stepwell_store::Payloads;
 
 use super::Task;
@@ -21,9 +21,15 @@ impl Engine {
         by.check().map_err(EngineError::Invalid)?;
         let task = self.folded_task(id, Payloads::Omit).await?;
         let has_own_row = |&(own, at): &(&str, Position)| own == name && !task.revision.step(at).has_mailbox();
-        let own_row = task.revision.signals().find(has_own_row).map(|(_, position)| position);
-        let by_mail = task.revision.mailboxes_for(name).filter(|_| check_label(name, 255).is_ok());
-        let steps = own_row.map_or_else(|| by_mail.collect(), |position| vec![position]);
+        let is_awaited_by_mail = task.record.wait_status.awaits_signal(name);
+        let own_row =
+            task.revision.signals().find(has_own_row).map(|(_, position)| position).filter(|_| !is_awaited_by_mail);
+        let by_mail = task.revision.mailboxes_for(name).filter(|_| check_name(name).is_ok());
+        let mut steps = own_row.map_or_else(|| by_mail.collect(), |position| vec![position]);
+        // A step that has this very name is meant, before any that could compute it.
+        if let Some((_, named)) = task.revision.signals().find(|(own, at)| *own == name && steps.contains(at)) {
+            steps = vec![named];
+        }
         if steps.is_empty() {
             let hint = suggest(name, task.revision.signals().map(|(own, _)| own));
             return Err(EngineError::NotFound(format!(
@@ -40,8 +46,10 @@ impl Engine {
         let (node, revision) = (self.node.clone(), task.revision.clone());
         // Any of them may be the one to take it, and that one checks it again.
         let check = move || {
-            let mut verdicts =
-                steps.iter().map(|&step| revision.accept(step, &success, &node.settings.limits).map(drop));
+            let mut verdicts = steps.iter().map(|&step| match revision.step(step).is_durable {
+                true => Ok(()),
+                false => revision.accept(step, &success, &node.settings.limits).map(drop),
+            });
             verdicts.clone().find(Result::is_ok).or_else(|| verdicts.next()).unwrap_or(Ok(()))
         };
         self.node.checker.run_on(&payload, check).await?.map_err(EngineError::Invalid)?;

@@ -122,7 +122,7 @@ impl Engine {
         Ok(self.node.store.runs(task.step_id(step.record.position)).await?)
     }
 
-    /// Of each run that has ended, oldest first.
+    /// Of each run, oldest first.
     pub async fn logs(&self, task: &Task, step: &Placed<'_>) -> Result<Vec<RunLog>, EngineError> {
         Ok(self.node.store.logs(task.step_id(step.record.position)).await?)
     }

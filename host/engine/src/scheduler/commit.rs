@@ -91,6 +91,7 @@ impl Scheduler {
         for item in &group.0 {
             let revision = match &item.first {
                 First::Task(submission) => submission.task.revision.id,
+                First::Append(..) => continue,
                 First::Run(run) => {
                     let Some(task) = self.tasks.cache.views.get(&item.task()) else { continue };
                     self.throttle.note_run(task.info.revision.id, run.usage.unwrap_or_default().time);
@@ -154,6 +155,7 @@ impl Scheduler {
             ahead.into_iter().for_each(|ahead| ahead.committed.cancel());
             match first {
                 First::Run(run) => ended.push(run),
+                First::Append(.., reply) => _ = reply.send(Ok(outcome.clone())),
                 First::Task(submission) => {
                     let record = || self.tasks.record(submission.task.id, committed.at);
                     let created = outcome.clone().map(|()| Created { at: committed.at, record: record(), has_results });
@@ -180,6 +182,7 @@ impl Scheduler {
                     self.take(Message::Commit(First::Run(run).into()));
                 }
                 First::Task(submission) => submission.answer(Err(error.clone())),
+                First::Append(.., reply) => _ = reply.send(Err(error.clone())),
             }
         }
     }

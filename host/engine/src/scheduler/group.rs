@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use jiff::Timestamp;
+use stepwell_model::durable::Append;
 use stepwell_model::id::TaskId;
 use stepwell_model::run::{Claim, RunEnd};
 use stepwell_model::task::{Command, Event, NewTask, Refusal, RunReport};
@@ -33,6 +34,8 @@ pub(super) enum First {
     /// Under a claim.
     Run(Arc<RunReport>),
     Task(Submission),
+    /// From a run that goes on.
+    Append(Claim, Arc<Append>, oneshot::Sender<Result<Result<(), Refusal>, StoreError>>),
 }
 
 pub(super) struct Submission {
@@ -94,6 +97,7 @@ impl Item {
         match &self.first {
             First::Run(run) => run.claim.step.task,
             First::Task(new) => new.task.id,
+            First::Append(claim, ..) => claim.step.task,
         }
     }
 
@@ -101,10 +105,19 @@ impl Item {
         if let First::Run(run) = &self.first { Some(run) } else { None }
     }
 
+    fn child(&self) -> Option<&Arc<NewTask>> {
+        match &self.first {
+            First::Run(run) => run.child.as_ref(),
+            First::Append(_, append, _) => append.child.as_ref(),
+            First::Task(_) => None,
+        }
+    }
+
     fn command(&self) -> Command {
         match &self.first {
             First::Run(run) => Command::Apply(run.claim.step.task, Event::RunEnded(run.clone())),
             First::Task(new) => Command::Create { task: new.task.clone(), replaces: None, since: new.since },
+            First::Append(claim, append, _) => Command::Apply(claim.step.task, Event::Appended(*claim, append.clone())),
         }
     }
 
@@ -112,6 +125,7 @@ impl Item {
         let first = match &self.first {
             First::Run(run) => run_bytes(run),
             First::Task(new) => task_bytes(&new.task),
+            First::Append(_, append, _) => append_bytes(append),
         };
         first + self.ahead.as_ref().map_or(0, |ahead| ahead.bytes)
     }
@@ -168,8 +182,8 @@ impl CommitGroup {
 
     /// All that is about one task, or about the parent that is starting it.
     pub(super) fn take_task(&mut self, task: TaskId) -> Self {
-        let parent = self.runs().find(|run| run.child.as_ref().is_some_and(|child| child.id == task));
-        let task = parent.map_or(task, |run| run.claim.step.task);
+        let parent = self.0.iter().find(|item| item.child().is_some_and(|child| child.id == task));
+        let task = parent.map_or(task, Item::task);
         Self(self.0.extract_if(.., |item| item.task() == task).collect())
     }
 
@@ -177,7 +191,7 @@ impl CommitGroup {
     pub(super) fn take_one_commit(&mut self) -> Self {
         let (mut of_runs, mut of_tasks) = (0, 0);
         let fits = |item: &mut Item| {
-            let total = if item.run().is_some() { &mut of_runs } else { &mut of_tasks };
+            let total = if let First::Task(_) = item.first { &mut of_tasks } else { &mut of_runs };
             let is_first = *total == 0;
             *total += item.bytes();
             is_first || *total <= MAX_BYTES
@@ -196,7 +210,11 @@ fn task_bytes(task: &NewTask) -> usize {
     task.request.context.as_str().len() + ROW_BYTES * (1 + task.revision.template.steps.len())
 }
 
-fn run_bytes(RunReport { end, branching, child, logs, recording, events, .. }: &RunReport) -> usize {
+fn append_bytes(append: &Append) -> usize {
+    ROW_BYTES + append.bytes() + append.child.as_deref().map_or(0, task_bytes)
+}
+
+fn run_bytes(RunReport { end, branching, child, logs, recording, events, append, .. }: &RunReport) -> usize {
     let success = if let RunEnd::Succeeded(success) = end { Some(success) } else { None };
     let error = if let RunEnd::Failed(error) = end { Some(error) } else { None };
     let workers = branching.batches.iter().flat_map(|batch| &batch.workers);
@@ -210,7 +228,10 @@ fn run_bytes(RunReport { end, branching, child, logs, recording, events, .. }: &
         .chain(error.map(|error| &error.message))
         .chain(error.and_then(|error| error.backtrace.as_ref()));
     let lengths = payloads.map(|json| json.as_str().len()).chain(texts.map(String::len));
-    ROW_BYTES * (1 + events.len()) + lengths.sum::<usize>() + child.as_deref().map_or(0, task_bytes)
+    ROW_BYTES * (1 + events.len())
+        + lengths.sum::<usize>()
+        + append.as_deref().map_or(0, append_bytes)
+        + child.as_deref().map_or(0, task_bytes)
 }
 
 #[cfg(test)]

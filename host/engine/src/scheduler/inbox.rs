@@ -1,13 +1,17 @@
 //! How the rest of the node speaks to the scheduler.
 
+use std::sync::Arc;
+
 use jiff::Timestamp;
+use stepwell_model::durable::Append;
 use stepwell_model::id::TaskId;
 use stepwell_model::record::TaskRecord;
 use stepwell_model::run::Claim;
+use stepwell_model::task::Refusal;
 use stepwell_store::{Committed, StoreError};
 use tokio::sync::{mpsc, oneshot};
 
-use super::group::{CommitGroup, Item};
+use super::group::{CommitGroup, First, Item};
 
 pub(super) enum Message {
     Commit(Item),
@@ -27,7 +31,7 @@ pub(crate) struct Created {
     pub(crate) has_results: bool,
 }
 
-/// Slots bound the ended runs in it, and admission the new tasks.
+/// Slots bound the appends and the ended runs in it, and admission the new tasks.
 #[derive(Clone)]
 pub(crate) struct Inbox(mpsc::UnboundedSender<Message>);
 
@@ -42,6 +46,17 @@ impl Inbox {
     /// Once the scheduler has ended the message is dropped, and with it any channel for a reply.
     pub(super) fn send(&self, message: Message) {
         _ = self.0.send(message);
+    }
+
+    /// It goes with the next commit. `None` if the scheduler has ended.
+    pub(crate) async fn append(
+        &self,
+        claim: Claim,
+        append: Arc<Append>,
+    ) -> Option<Result<Result<(), Refusal>, StoreError>> {
+        let (reply, answer) = oneshot::channel();
+        self.send(Message::Commit(First::Append(claim, append, reply).into()));
+        answer.await.ok()
     }
 
     /// Steps may be in the queue.

@@ -103,6 +103,10 @@ impl Evaluator<'_> {
                 }
                 outcome.map(Value::Bool)
             }
+            Node::Or(sides) => match self.value(&sides[0])? {
+                Value::Absent => self.value(&sides[1]),
+                present => Ok(present),
+            },
             Node::Operator(operator, sides) => {
                 let (left, right) = (self.value(&sides[0])?, self.value(&sides[1])?);
                 operator.apply(&left, &right, self.budget)
@@ -159,7 +163,10 @@ impl Evaluator<'_> {
             Value::Map(entries) => {
                 let path = node.path().map(|path| format!(", so there is no `{path}.{key}`")).unwrap_or_default();
                 let known = entries.keys().map(String::as_str).filter(|known| known.len() < 100).take(50);
-                format!("{subject} has no field `{key}`{path}; test for it with `has()`; {}", suggest(&key, known))
+                format!(
+                    "{subject} has no field `{key}`{path}; test for it with `has()`, or write `.?{key}`; {}",
+                    suggest(&key, known)
+                )
             }
             Value::List(items) => format!("{subject} is a list of {} items, and has no `{key}`", items.len()),
             other => format!("{subject} is {}, and has no `{key}`", other.kind()),
@@ -172,6 +179,7 @@ impl Evaluator<'_> {
             other => other,
         };
         let (level, mut list, mut matches) = (self.locals.len(), Vec::new(), 0);
+        let mut failed = None;
         for item in range.list()? {
             self.locals.push(item.clone());
             let holds = condition.as_ref().map_or(Ok(true), |condition| self.holds(condition));
@@ -183,12 +191,17 @@ impl Evaluator<'_> {
             };
             self.locals.truncate(level);
             list.extend(given?);
-            match (gives, holds?) {
-                (Gives::All, false) => return Ok(Value::Bool(false)),
-                (Gives::Exists, true) => return Ok(Value::Bool(true)),
-                (_, holds) => matches += usize::from(holds),
+            match (gives, holds) {
+                (Gives::All, Ok(false)) => return Ok(Value::Bool(false)),
+                (Gives::Exists, Ok(true)) => return Ok(Value::Bool(true)),
+                // As with `&&` and `||`, a later item may yet decide.
+                (Gives::All | Gives::Exists, Err(failure)) if !failure.is_over_budget => {
+                    _ = failed.get_or_insert(failure)
+                }
+                (_, holds) => matches += usize::from(holds?),
             }
         }
+        failed.map_or(Ok(()), Err)?;
         Ok(match gives {
             Gives::All => Value::Bool(true),
             Gives::Exists => Value::Bool(false),

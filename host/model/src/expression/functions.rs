@@ -32,7 +32,11 @@ static FUNCTIONS: &[Function] = &[
     Function("bool", 1..=1, |args, _| parsed_or(&args[0], Value::boolean).map(Value::Bool)),
     Function("dyn", 1..=1, |args, _| Ok(args[0].clone())),
     Function("hasValue", 1..=1, |args, _| Ok(Value::Bool(!matches!(args[0], Value::Absent)))),
-    Function("orValue", 2..=2, |args, _| Ok(args[usize::from(matches!(args[0], Value::Absent))].clone())),
+    Function(
+        "value",
+        1..=1,
+        |args, _| if let Value::Absent = args[0] { fail("there is none") } else { Ok(args[0].clone()) },
+    ),
     Function("toJson", 1..=1, |args, budget| Ok(args[0].to_json(budget)?.compact().as_str().into())),
     Function("fromJson", 1..=1, from_json),
     Function("contains", 2..=2, |args, _| Ok(Value::Bool(args[0].text()?.contains(args[1].text()?)))),
@@ -46,6 +50,8 @@ static FUNCTIONS: &[Function] = &[
     Function("split", 2..=2, split),
     Function("substring", 2..=3, substring),
     Function("indexOf", 2..=2, index_of),
+    Function("lastIndexOf", 2..=2, last_index_of),
+    Function("charAt", 2..=2, char_at),
     Function("join", 1..=2, join),
     Function("keys", 1..=1, keys),
     Function("lists.range", 1..=1, range),
@@ -73,6 +79,7 @@ static FUNCTIONS: &[Function] = &[
     Function("getHours", 1..=2, |args, budget| time::clock_field(args, budget, 3600, |time| time.hour())),
     Function("getMinutes", 1..=2, |args, budget| time::clock_field(args, budget, 60, |time| time.minute())),
     Function("getSeconds", 1..=2, |args, budget| time::clock_field(args, budget, 1, |time| time.second())),
+    Function("getMilliseconds", 1..=2, time::milliseconds),
 ];
 
 pub(super) fn is_module(name: &str) -> bool {
@@ -84,6 +91,12 @@ pub(super) fn find(name: &str, given: usize, is_method: bool) -> Result<&'static
     let Some(function @ Function(_, arity, _)) = FUNCTIONS.iter().find(|function| function.0 == name) else {
         let hint = match name {
             "now" => "an expression gives the same on every attempt, so use `task.created_at`".into(),
+            "all" | "exists" | "exists_one" | "map" | "filter" => {
+                format!("it is a macro, as in `list.{name}(item, item > 0)`")
+            }
+            "or" | "orValue" => format!("write `a.?b.{name}(c)`"),
+            "min" => "did you mean `math.least`?".into(),
+            "max" => "did you mean `math.greatest`?".into(),
             "len" | "length" | "count" => "did you mean `size`?".into(),
             _ => suggest(name, FUNCTIONS.iter().skip(2).map(|function| function.0)).replace("; ", ", "),
         };
@@ -189,6 +202,18 @@ fn index_of(args: &[Value], budget: &mut Budget) -> Evaluated {
         other => position(other.list()?, &args[1], budget)?,
     };
     Ok(found.map_or(Value::Int(-1), Value::from))
+}
+
+fn last_index_of(args: &[Value], _: &mut Budget) -> Evaluated {
+    let text = args[0].text()?;
+    Ok(text.rfind(args[1].text()?).map_or(Value::Int(-1), |at| text[..at].chars().count().into()))
+}
+
+/// Empty at the very end.
+fn char_at(args: &[Value], _: &mut Budget) -> Evaluated {
+    let text = args[0].text()?;
+    let start = span(args, text.chars().count())?.start;
+    Ok(String::from_iter(text.chars().nth(start)).as_str().into())
 }
 
 fn items<'a>(list: &'a Value, budget: &mut Budget) -> Evaluated<&'a [Value]> {

@@ -41,7 +41,9 @@ impl Piece {
             pieces.push(Self::Expression(Expression::parse(&rest[..end])?));
             text = &rest[end + 2..];
         }
-        pieces.extend((!text.is_empty()).then(|| Self::Text(text.into())));
+        // A block of YAML ends in a line break, and is the natural place for one long expression.
+        let is_block = text == "\n" && matches!(pieces[..], [Self::Expression(_)]);
+        pieces.extend((!text.is_empty() && !is_block).then(|| Self::Text(text.into())));
         Ok(pieces)
     }
 

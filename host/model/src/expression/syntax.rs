@@ -32,6 +32,8 @@ pub(super) enum Node {
         decided_by: bool,
         sides: Box<[Node; 2]>,
     },
+    /// The first, unless that has no value.
+    Or(Box<[Node; 2]>),
     Operator(Operator, Box<[Node; 2]>),
     /// A method's target is its first argument.
     Call(&'static Function, Vec<Node>),
@@ -98,7 +100,7 @@ impl Node {
             Self::Select { of, key, .. } => vec![of, key],
             Self::Has(of, _) => vec![of],
             Self::Conditional(parts) => parts.iter().collect(),
-            Self::Logic { sides, .. } | Self::Operator(_, sides) => sides.iter().collect(),
+            Self::Logic { sides, .. } | Self::Or(sides) | Self::Operator(_, sides) => sides.iter().collect(),
             Self::Loop(own) => {
                 let item = if let Gives::List(item) = &own.gives { Some(item) } else { None };
                 [Some(&own.over), own.condition.as_ref(), item].into_iter().flatten().collect()
@@ -141,6 +143,7 @@ fn hint(source: &str) -> &'static str {
     match () {
         () if source.contains("${{") => "write it bare here, without `${{` and `}}`",
         () if ["and", "or", "not"].into_iter().any(has_word) => "write `&&`, `||` and `!`",
+        () if source.contains(['“', '”', '‘', '’', '\u{a0}']) => "use straight quotes and plain spaces",
         () if has_word("=") || has_word("===") => "compare with `==`",
         () => "write CEL, as in `steps.check.total > 100 && context.plan == \"pro\"`",
     }
@@ -233,6 +236,9 @@ impl<'a> Lowering<'a> {
                 key: self.node(key)?.into(),
                 is_optional: name != cel_names::INDEX,
             },
+            ("or" | "orValue", [other]) if let Some(own) = target => {
+                Node::Or([self.node(own)?, self.node(other)?].into())
+            }
             (_, [left, right]) if let Some(operator) = Operator::named(name) => {
                 Node::Operator(operator, [self.node(left)?, self.node(right)?].into())
             }

@@ -43,6 +43,18 @@ fn expressions_give_these_values() {
         ("[1, 2, 3].map(n, n > 1, [n].map(m, m * n))", "[[4],[9]]"),
         ("[[1, 2].all(n, n > 1), [1, 2].exists(n, n > 1), [1, 2].exists_one(n, n > 0)]", "[false,true,false]"),
         ("[true].all(b, b && b) && [true].exists(b, b ? b : false)", "true"),
+        (
+            "[[0, 1].exists(n, 1 / n == 1), [0, 2].all(n, 2 / n == 2), context.?id.orValue(1 / 0) > 0]",
+            "[true,false,true]",
+        ),
+        (
+            "['abab'.lastIndexOf('a'), context.name.charAt(2), context.?gone.or(context.?name).value()]",
+            r#"[2,"ë","Zoë"]"#,
+        ),
+        (
+            "[timestamp(0).getHours('+05:30'), duration('0').getSeconds(), duration('1.5s').getMilliseconds()]",
+            "[5,0,500]",
+        ),
         ("context.nested.map(key, key)", r#"["a","z"]"#),
         ("context.tags.distinct().sort().join('+')", r#""a+b""#),
         ("[size(context.name), context.name.indexOf('ë'), context.name.substring(2)]", r#"[3,2,"ë"]"#),
@@ -72,6 +84,7 @@ fn a_failure_names_its_cause() {
         ("9223372036854775807 + 1", "overflow"),
         ("context.big + 1", "overflow"),
         ("1e308 * 10.0", "overflow"),
+        ("[0, 2].exists(n, 1 / n == 1)", "divides by zero"),
         ("1.0 / 0.0", "divides by zero"),
         ("'a' + 1", "a text and a whole number"),
         ("[1, 'a'].sort()", "cannot order"),
@@ -102,11 +115,11 @@ fn references_have_their_fields_and_leave_out_the_variables_of_macros() {
 #[test]
 fn a_whole_expression_keeps_its_type_and_what_it_gives_is_never_evaluated() {
     let written = r#"{"z": "${{ context.price }}", "a": ["=${{ context.price }} ${{ context.trap }}", 1e400],
-        "m": "${{ {'a': {'b': '}}'}} }}", "t": "${{ context.trap }}"}"#;
+        "m": "${{ {'a': {'b': '}}'}} }}", "t": "${{ context.trap }}", "b": "${{ [1] }}\n"}"#;
     let filled = Interpolated::try_from(json(written)).unwrap().fill(&environment(), &mut Budget::new(1000)).unwrap();
     assert_eq!(
         filled.as_str(),
-        r#"{"z":1.10,"a":["=1.10 ${{ 1 + 1 }}",1e400],"m":{"a":{"b":"}}"}},"t":"${{ 1 + 1 }}"}"#
+        r#"{"z":1.10,"a":["=1.10 ${{ 1 + 1 }}",1e400],"m":{"a":{"b":"}}"}},"t":"${{ 1 + 1 }}","b":[1]}"#
     );
 }
 

@@ -27,7 +27,7 @@ pub(super) fn duration(args: &[Value], _: &mut Budget) -> Evaluated {
     if let Value::Duration(_) = args[0] {
         return Ok(args[0].clone());
     }
-    let text = args[0].text()?;
+    let text = args[0].text().map(|text| if text == "0" { "0s" } else { text })?;
     let with_days = || text.parse::<Span>()?.to_duration(SpanRelativeTo::days_are_24_hours());
     let span = text.parse::<SignedDuration>().or_else(|_| with_days());
     span.map(Value::Duration).or_else(|_| fail(format!("{:?} is no duration such as \"1h30m\"", excerpt(text))))
@@ -37,6 +37,9 @@ fn zoned(time: &Value, zone: Option<&Value>, budget: &mut Budget) -> Evaluated<Z
     let Value::Time(time) = time else { return time.is_not("a time, from `timestamp()`") };
     let Some(zone) = zone else { return Ok(time.to_zoned(TimeZone::UTC)) };
     budget.spend(ZONE_COST)?;
+    if let Ok(Some(offset)) = jiff::fmt::strtime::parse("%:z", zone.text()?).map(|parsed| parsed.offset()) {
+        return Ok(time.to_zoned(offset.to_time_zone()));
+    }
     zones::get(&excerpt(zone.text()?)).map(|zone| time.to_zoned(zone)).or_else(fail)
 }
 
@@ -60,5 +63,12 @@ pub(super) fn clock_field(args: &[Value], budget: &mut Budget, seconds: i64, of:
     match args {
         [Value::Duration(span)] => Ok(Value::Int((span.as_secs() / seconds).into())),
         _ => field(args, budget, of),
+    }
+}
+
+pub(super) fn milliseconds(args: &[Value], budget: &mut Budget) -> Evaluated {
+    match args {
+        [Value::Duration(span)] => Ok(Value::Int(span.subsec_millis().into())),
+        _ => field(args, budget, Zoned::millisecond),
     }
 }

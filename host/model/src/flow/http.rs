@@ -56,6 +56,8 @@ fn fill_url(pieces: &[Piece], environment: &Environment, budget: &mut Budget) ->
             let why = match text.as_str() {
                 _ if index == 0 => return Ok(text),
                 _ if is_in_host && encoded(&text) != text => "is no part of a host's name; put a `/` before it",
+                _ if value.is_null() => "is no part of a URL; test for null first",
+                "" if url.ends_with('/') => "would leave out a part of the path",
                 "." | ".." if !url.contains(['?', '#']) => "would lead to another path",
                 _ => return Ok(encoded(&text)),
             };

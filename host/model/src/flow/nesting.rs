@@ -9,6 +9,7 @@ use std::ops::Range;
 use crate::branching::Branching;
 use crate::id::Position;
 use crate::revision::Revision;
+use crate::task::Body;
 use crate::template::{OnError, Step, StepKind};
 
 #[derive(Debug, Default)]
@@ -72,6 +73,16 @@ impl Revision {
     /// Where `other` has its row in the instance in which `step` has `row`.
     pub fn row_beside(&self, (row, step): (Position, Position), other: Position) -> Position {
         row + self.nesting.offsets[other as usize] - self.nesting.offsets[step as usize]
+    }
+
+    /// Of a group's steps, a loop's items or its latest round.
+    pub fn member_rows(&self, (row, container): (Position, Position), body: Body) -> Vec<Position> {
+        match self.step(container).kind {
+            StepKind::Group => {
+                self.members(container).iter().map(|&own| self.row_beside((row, container), own)).collect()
+            }
+            _ => (body.first..body.end).step_by(self.rows_of_instance(container).len().max(1)).collect(),
+        }
     }
 
     /// The innermost loop that it is in.

@@ -12,7 +12,7 @@ use crate::limits::Limits;
 use crate::revision::Revision;
 use crate::run::{HostError, StepError};
 use crate::template::{OnError, Step, StepKind, Wait};
-use crate::text::{check_label, excerpt};
+use crate::text::{check_name, excerpt};
 
 /// How one of a container's steps, items or rounds has ended.
 #[derive(Debug, Clone, Default)]
@@ -66,7 +66,7 @@ impl Step {
                 let name = pattern.fill_as_text(environment, budget)?;
                 let refuse =
                     |why| refusal(format!("`{written}` gives the signal's name {:?}, which {why}", excerpt(&name)));
-                check_label(&name, 255).map_err(refuse)?;
+                check_name(&name).map_err(refuse)?;
                 Ok(Preparation::AwaitSignal(name))
             }
             (_, Some(Wait::Signal { name, .. })) if self.has_mailbox() => Ok(Preparation::AwaitSignal(name.clone())),

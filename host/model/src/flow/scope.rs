@@ -99,12 +99,12 @@ impl Revision {
         repeated.filter_map(move |(at, step)| Some((at, fits(step)?)))
     }
 
-    /// The steps with a mailbox that may wait for a signal of this name.
+    /// The steps with a mailbox that may wait for a signal of this name. A durable one may wait for any.
     pub fn mailboxes_for(&self, name: &str) -> impl Iterator<Item = Position> {
         let may_be = move |step: &Step| match &step.wait {
             Some(Wait::Signal { name_from: Some(pattern), .. }) => could_give(pattern.pieces(), name),
             Some(Wait::Signal { name: own, .. }) => own == name && step.has_mailbox(),
-            _ => false,
+            _ => step.is_durable,
         };
         self.graph.positions().filter(move |&at| may_be(self.step(at)))
     }

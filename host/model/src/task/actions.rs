@@ -11,8 +11,6 @@ use crate::id::Position;
 use crate::record::Stamp;
 use crate::run::Outcome;
 use crate::state::StepState;
-use crate::template::StepKind;
-
 impl Transition<'_> {
     pub(super) fn act(
         &mut self,
@@ -30,6 +28,9 @@ impl Transition<'_> {
         };
         let was_enqueued = self.step(position)?.status.state() == StepState::Enqueued;
         self.withdraw(position, status)?;
+        if status != Status::Pending && self.declared(position)?.is_durable {
+            self.stop_durable_children(Some(position));
+        }
 
         let step = self.step_mut(position)?;
         step.runs += 1;
@@ -39,7 +40,8 @@ impl Transition<'_> {
         self.effect(Effect::Audit(AuditRow { enqueued, metadata, operator: Some(by.clone()), ..row }.into()));
 
         match action {
-            Action::Reset { keep_checkpoint, build } => {
+            Action::Reset { keep_checkpoint, keep_journal, build } => {
+                self.changes.effects.extend((!keep_journal).then_some(Effect::ClearJournal(position)));
                 self.changes.effects.extend(build.map(Effect::Override));
                 self.effect(Effect::ResetCheckpoint { step: position, keep: *keep_checkpoint });
                 self.reset(position)
@@ -57,7 +59,7 @@ impl Transition<'_> {
         let head = &self.changes.head;
         let status = self.step(position)?.status;
         let is_reset = matches!(action, Action::Reset { .. });
-        let refusal = if is_reset && head.undoing.is_some() && self.declared(position)?.undoes.is_none() {
+        let refusal = if is_reset && self.is_undone(position)? {
             Refusal::Undoing
         } else if head.closing.is_some() && !self.declared(position)?.control.is_in_finally {
             Refusal::Closing
@@ -80,11 +82,8 @@ impl Transition<'_> {
     /// The step has all its attempts again.
     fn reset(&mut self, position: Position) -> Applied {
         let is_undo = self.changes.head.undoing.is_some();
-        let is_repeat = self.declared(position)?.kind == StepKind::Repeat;
         self.renew_mailbox(position)?;
         let step = self.step_mut(position)?;
-        // A loop then begins another round.
-        step.is_prepared &= !is_repeat;
         step.attempts = 0;
         step.losses = 0;
         step.losses_in_a_row = 0;

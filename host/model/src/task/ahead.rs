@@ -18,7 +18,10 @@ impl Revision {
         self.template.commit == CommitMode::AsNeeded
             && self.template.steps.get(position as usize).is_some_and(|step| {
                 let is_pure = step.kind == StepKind::Value
-                    || step.kind.has_handler() && step.capabilities.is_empty() && step.isolation == Isolation::Fresh;
+                    || step.kind.has_handler()
+                        && step.capabilities.is_empty()
+                        && step.isolation == Isolation::Fresh
+                        && !step.is_durable;
                 is_pure && !(step.has_workers() || step.needs_preparation() || step.control.is_in_finally)
             })
     }

@@ -6,13 +6,14 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 
-use super::{Batch, Due, Head, Instance, Limiter, Mailbox, NewTask, RunReport, Task, Timer, WaitKind};
+use super::{Batch, Due, Head, Instance, Limiter, Mailbox, NewTask, RunReport, Task, Timer, TimerKind, WaitKind};
 use crate::action::{Operator, Override};
 use crate::dlq::Resolution;
+use crate::durable::Append;
 use crate::id::{NodeId, Position, TaskId};
 use crate::json::Json;
 use crate::record::Stamp;
-use crate::run::{Outcome, StepError};
+use crate::run::{Claim, Outcome, StepError};
 use crate::state::{StepState, TaskState};
 
 #[derive(Debug, Clone)]
@@ -134,19 +135,30 @@ pub enum Effect {
         step: Position,
         name: String,
     },
-    /// The step's wait is for a signal of this name.
+    /// The oldest of that name that is kept is in a journal now.
+    DropSignal {
+        name: String,
+    },
+    /// The step's wait is for a signal of this name. A durable one's may have several.
     NameWait {
         step: Position,
         name: String,
     },
     /// A timer of another task, due at once.
     Tell(TaskId, Timer),
+    /// The same for each child that has not ended, of one step or of all.
+    TellChildren {
+        step: Option<Position>,
+        kind: TimerKind,
+    },
+    Append(Claim, Arc<Append>),
     /// [`super::plan`] creates it in the same commit.
     StartChild(Arc<NewTask>),
     ResetCheckpoint {
         step: Position,
         keep: bool,
     },
+    ClearJournal(Position),
     Override(Override),
     /// A rate's period begins for what it has admitted.
     SpendToken(Option<Position>),
@@ -205,7 +217,8 @@ impl Changes {
     pub fn sets_timer_within(&self, span: Duration, now: Timestamp) -> bool {
         let is_soon =
             |entry: &Entry| matches!(entry, Entry::Timer(due) if due.resolve(now) <= Due::After(span).resolve(now));
-        self.added.values().any(is_soon) || self.effects.iter().any(|effect| matches!(effect, Effect::Tell(..)))
+        self.added.values().any(is_soon)
+            || self.effects.iter().any(|effect| matches!(effect, Effect::Tell(..) | Effect::TellChildren { .. }))
     }
 
     /// Returns whether the row is stored. One that was added since the last commit never needs to be.

@@ -54,16 +54,19 @@ impl Command {
         }
     }
 
-    /// The name whose mailbox must be in its task's view. Only a view that is loaded under the task's lock has one.
-    pub fn mailbox(&self) -> Option<&str> {
+    /// The names whose mailboxes must be in its task's view. Only a view that is loaded under the task's lock has any.
+    pub fn mailboxes(&self) -> &[String] {
         match self {
-            Self::Apply(_, Event::Mail { name, .. }) => Some(name),
-            Self::Apply(_, Event::RunEnded(report))
-                if let Some(Preparation::AwaitSignal(name)) = &report.preparation =>
-            {
-                Some(name)
+            Self::Apply(_, Event::Mail { name, .. }) => std::slice::from_ref(name),
+            Self::Apply(_, Event::Appended(_, append)) if let Some((name, _)) = &append.signal => {
+                std::slice::from_ref(name)
             }
-            _ => None,
+            Self::Apply(_, Event::RunEnded(report)) => match (&report.preparation, &report.awaited) {
+                (Some(Preparation::AwaitSignal(name)), _) => std::slice::from_ref(name),
+                (_, Some(awaited)) => &awaited.signals,
+                _ => &[],
+            },
+            _ => &[],
         }
     }
 
@@ -71,6 +74,7 @@ impl Command {
     pub fn step(&self) -> Option<Position> {
         match self {
             Self::Apply(_, Event::RunEnded(report)) => Some(report.claim.step.position),
+            Self::Apply(_, Event::Appended(claim, _)) => Some(claim.step.position),
             Self::Apply(_, Event::Claimed(step) | Event::Signal { step, .. } | Event::Act { step, .. }) => Some(*step),
             _ => None,
         }
@@ -178,12 +182,11 @@ impl Planner<'_> {
                 if let Err(refusal) = self.check_new(child) {
                     return self.apply(*id, &Event::RunEnded(report.without_child(&refusal).into()));
                 }
-                self.apply(*id, event)?;
-                let starts_it = |effect: &Effect| matches!(effect, Effect::StartChild(own) if own.id == child.id);
-                if self.writes.get(id).is_some_and(|write| write.changes.effects.iter().rev().any(starts_it)) {
-                    self.create(child, None);
-                }
-                Ok(())
+                self.apply_with_child(*id, event, child)
+            }
+            Command::Apply(id, event @ Event::Appended(_, append)) if let Some(child) = &append.child => {
+                self.check_new(child)?;
+                self.apply_with_child(*id, event, child)
             }
             Command::Apply(id, event @ Event::RanAhead(_)) => {
                 if self.with_refusals.contains(id) || !self.may_claim(*id) {
@@ -194,6 +197,15 @@ impl Planner<'_> {
             Command::Apply(id, event) => self.apply(*id, event),
             Command::FireTimers(id) => self.begin(*id),
         }
+    }
+
+    fn apply_with_child(&mut self, id: TaskId, event: &Event, child: &Arc<NewTask>) -> Result<(), Refusal> {
+        self.apply(id, event)?;
+        let starts_it = |effect: &Effect| matches!(effect, Effect::StartChild(own) if own.id == child.id);
+        if self.writes.get(&id).is_some_and(|write| write.changes.effects.iter().rev().any(starts_it)) {
+            self.create(child, None);
+        }
+        Ok(())
     }
 
     fn check_new(&self, task: &NewTask) -> Result<(), Refusal> {

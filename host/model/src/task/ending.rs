@@ -69,6 +69,7 @@ impl Transition<'_> {
     /// Returns whether any of them, or a child, was running.
     fn cancel_steps(&mut self) -> Applied<bool> {
         self.require(0..self.size())?;
+        self.stop_durable_children(None);
         let mut was_running = false;
         for position in 0..self.size() {
             let status = self.step(position)?.status;

@@ -9,6 +9,7 @@ use super::{NewTask, WaitKind};
 use crate::action::{Action, Operator};
 use crate::branching::Branching;
 use crate::component::Digest;
+use crate::durable::{Append, Awaited};
 use crate::event::{self, DeliveryMode};
 use crate::flow::Preparation;
 use crate::id::Position;
@@ -26,6 +27,7 @@ pub enum Event {
     RunEnded(Arc<RunReport>),
     /// A claim and the end of its run at once. See [`super::Lookahead`].
     RanAhead(Arc<RunReport>),
+    Appended(Claim, Arc<Append>),
     Timer(Timer),
     Signal {
         step: Position,
@@ -99,6 +101,10 @@ pub struct RunReport {
     pub child: Option<Arc<NewTask>>,
     /// With [`RunEnd::Suspended`] too. Nothing else of such a run is stored.
     pub preparation: Option<Preparation>,
+    /// With [`RunEnd::Suspended`] too, from a durable step.
+    pub awaited: Option<Awaited>,
+    /// What it had yet to append when it ended.
+    pub append: Option<Arc<Append>>,
     pub usage: Option<Usage>,
     pub logs: Vec<LogLine>,
     /// Set if an operator's build ran in place of the template's.
@@ -122,6 +128,8 @@ impl RunReport {
             branching: Branching::default(),
             child: None,
             preparation: None,
+            awaited: None,
+            append: None,
             usage: None,
             logs: Vec::new(),
             component: None,
@@ -167,7 +175,7 @@ pub enum Refusal {
     TaskEnded(TaskState),
     /// The steps after the one that was acted on would start while the task still waits for this.
     NotStarted(WaitKind),
-    /// Only an undo can be reset now.
+    /// Only an undo can be reset now, or start a child.
     Undoing,
     /// Its `finally` has begun. Only those steps can be repaired now, and only a forced cancel ends the task.
     Closing,
@@ -179,6 +187,8 @@ pub enum Refusal {
     /// With the reason, for the user.
     TooManySteps(String),
     SignalRepeated,
+    /// Another step has taken the signal that a durable one had seen.
+    SignalTaken,
     /// Its step has timed out, or has ended some other way.
     SignalTooLate,
     /// Of a new task: a stored one has the same identity.

@@ -13,6 +13,7 @@ mod children;
 mod commit;
 mod containers;
 mod creation;
+mod durable;
 mod ending;
 mod event;
 mod finally;
@@ -56,6 +57,7 @@ pub fn apply(task: &Task, event: &Event, now: Stamp, changes: &mut Changes) -> R
         Event::Claimed(step) => transition.claim(*step),
         Event::RunEnded(report) => transition.end_run(report, false),
         Event::RanAhead(report) => transition.end_run_ahead(report),
+        Event::Appended(claim, append) => transition.append(*claim, append),
         Event::Timer(timer) => transition.fire(*timer),
         Event::Signal { step, payload, by } => transition.signal(*step, payload, by),
         Event::Mail { name, payload, by } => transition.deliver_or_keep(name, payload, by),

@@ -14,7 +14,7 @@ impl Transition<'_> {
         step.attempts = 0;
         step.resumes = false;
         step.losses_in_a_row = 0;
-        if self.changes.head.undoing.is_some() && self.declared(position)?.undoes.is_none() {
+        if self.is_undone(position)? {
             return self.cancel_for_undoing(position);
         }
         match preparation {

@@ -10,7 +10,7 @@ use super::{AuditRow, Due, Effect, Entry, EntryKey, Refusal, RunReport, Status, 
 use crate::flow::Preparation;
 use crate::id::Position;
 use crate::record::Stamp;
-use crate::run::{HostError, Outcome, RunEnd, StepError, Verdict};
+use crate::run::{Claim, HostError, Outcome, RunEnd, StepError, Verdict};
 use crate::state::{StepState, TaskState};
 use crate::template::OnFailure;
 
@@ -40,15 +40,18 @@ impl Transition<'_> {
         Ok(())
     }
 
+    /// The fence: a run whose claim is gone matches nothing, so nothing of it is written.
+    pub(super) fn check_claim(&self, claim: Claim) -> Applied {
+        let step = self.step(claim.step.position)?;
+        let is_held = matches!(step.status, Status::Running(_)) && step.runs == claim.run;
+        if is_held { Ok(()) } else { Err(Refusal::ClaimLost.into()) }
+    }
+
     /// `ran_ahead` if its claim is of this same commit.
     pub(super) fn end_run(&mut self, report: &Arc<RunReport>, ran_ahead: bool) -> Applied {
         let position = report.claim.step.position;
-        let step = self.step(position)?;
-        // The fence: a run whose claim is gone matches nothing, so nothing of it is written.
-        if !matches!(step.status, Status::Running(_)) || step.runs != report.claim.run {
-            return Err(Refusal::ClaimLost.into());
-        }
-        let declared = self.declared(position)?;
+        self.check_claim(report.claim)?;
+        let (step, declared) = (self.step(position)?, self.declared(position)?);
         // A run that was only to evaluate expressions cannot have acted.
         if report.end == RunEnd::Lost && declared.is_at_most_once() && declared.needs_preparation() && !step.is_prepared
         {
@@ -64,7 +67,10 @@ impl Transition<'_> {
         };
         if let Some(why) = too_many {
             let error = StepError::new(HostError::InvalidResult, why);
-            let failed = RunReport::new(report.claim, error.into(), report.jitter);
+            let failed = RunReport {
+                append: report.append.clone(),
+                ..RunReport::new(report.claim, error.into(), report.jitter)
+            };
             return self
                 .end_run(&RunReport { usage: report.usage, logs: report.logs.clone(), ..failed }.into(), ran_ahead);
         }
@@ -72,10 +78,13 @@ impl Transition<'_> {
         if let Some(preparation) = &report.preparation {
             return self.end_preparation(position, preparation);
         }
+        report.append.iter().try_for_each(|append| self.append(report.claim, append))?;
         let has_failed_with =
             |kind: HostError| verdict.error.as_ref().is_some_and(|own| own.error_type == kind.as_str());
         let (is_lost, has_child_failed) =
             (has_failed_with(HostError::NodeLost), has_failed_with(HostError::ChildFailed));
+        // A reset then begins another round. After any other failure it asks `until` again.
+        self.step_mut(position)?.is_prepared &= !has_failed_with(HostError::RepeatExhausted);
         let ended_at = self.record_run(position, &verdict, report, ran_ahead)?;
 
         match (verdict.next_state, verdict.retry_in, &report.child) {
@@ -95,6 +104,13 @@ impl Transition<'_> {
                 self.cancel_if_undoing(position)
             }
             (_, None, Some(child)) => self.start_child(position, child),
+            (_, None, None) if let Some(awaited) = &report.awaited => self.begin_durable_wait(position, awaited),
+            // It was refused a child, or has saved a checkpoint. Either way it could go on for ever.
+            (_, None, None)
+                if declared.is_durable && report.end == RunEnd::Suspended && self.is_undone(position)? =>
+            {
+                self.cancel_for_undoing(position)
+            }
             (_, None, None) => self.enqueue(position, Rank::Now),
         }
     }

@@ -36,32 +36,48 @@ impl Transition<'_> {
         Ok(())
     }
 
-    fn mailbox(&mut self, name: &str) -> &mut Mailbox {
+    pub(super) fn mailbox(&mut self, name: &str) -> &mut Mailbox {
         let stored = || self.task.mailboxes.get(name).cloned().unwrap_or_default();
         self.changes.mailboxes.entry(name.into()).or_insert_with(stored)
     }
 
-    /// Gives it to the step that has waited longest under that name, or keeps it if one may yet come to wait.
+    /// Gives it to the signal step that has waited longest under that name, or keeps it if any step may yet take it.
     pub(super) fn deliver_or_keep(&mut self, name: &str, payload: &Json, by: &Arc<Operator>) -> Applied {
         self.refuse_if_ended()?;
         while let Some(position) = self.mailbox(name).waiting.pop_front() {
-            // It may have timed out earlier in this commit.
-            if self.step(position)?.status == Status::Waiting(WaitKind::Signal) {
-                return self.signal(position, payload, by);
+            match self.step(position)?.status {
+                // Its run takes the signal, with the journal's entry for it.
+                Status::Waiting(WaitKind::Signal) if self.declared(position)?.is_durable => self.wake(position)?,
+                Status::Waiting(WaitKind::Signal) => return self.signal(position, payload, by),
+                // It has timed out earlier in this commit.
+                _ => {}
             }
         }
         for declared in self.revision.mailboxes_for(name) {
-            let mut outwards = [declared].into_iter().chain(self.revision.containers(declared));
-            let row = outwards.find(|&at| !self.revision.step(at).control.is_repeated);
-            let step = self.step(row.unwrap_or(declared))?;
-            let has_had_its_wait = row == Some(declared) && step.is_prepared;
-            if self.awaits_finally(declared) || !step.status.has_ended() && !has_had_its_wait {
+            if self.may_yet_wait(declared)? {
                 self.mailbox(name).kept += 1;
                 self.effect(Effect::KeepSignal { name: name.into(), payload: payload.clone(), by: by.clone() });
                 return Ok(());
             }
         }
         Err(Refusal::SignalTooLate.into())
+    }
+
+    /// Whether the template's step, or some instance of it, can still come to wait for a signal.
+    fn may_yet_wait(&self, declared: Position) -> Applied<bool> {
+        let own = self.revision.step(declared);
+        if own.undoes.is_some() {
+            return Ok(self.changes.head.undoing.is_some());
+        }
+        let mut outwards = [declared].into_iter().chain(self.revision.containers(declared));
+        let row = outwards.find(|&at| !self.revision.step(at).control.is_repeated).unwrap_or(declared);
+        let step = self.step(row)?;
+        Ok(match step.status {
+            _ if self.awaits_finally(declared) => true,
+            // It may be reset.
+            Status::Failed => own.is_durable,
+            status => !status.has_ended() && (own.is_durable || row != declared || !step.is_prepared),
+        })
     }
 
     /// For a step that is to begin again. Its name went with its last wait, so it must look for its signal anew.
@@ -77,7 +93,7 @@ impl Transition<'_> {
     pub(super) fn await_mail(&mut self, position: Position, name: &str) -> Applied {
         let mailbox = self.mailbox(name);
         if let Some(left) = mailbox.kept.checked_sub(1) {
-            mailbox.kept = left;
+            (mailbox.kept, mailbox.oldest) = (left, None);
             self.step_mut(position)?.has_signal = true;
             self.effect(Effect::TakeSignal { step: position, name: name.into() });
         } else {

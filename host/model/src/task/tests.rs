@@ -209,7 +209,7 @@ steps:
     task.fail(task.at("hotel"));
     task.fail(task.at("flight:undo"));
     task.act(task.at("hotel"), by_hand());
-    task.act(task.at("flight:undo"), Action::Reset { keep_checkpoint: true, build: None });
+    task.act(task.at("flight:undo"), Action::Reset { keep_checkpoint: true, keep_journal: true, build: None });
     assert_eq!(task.run_to_the_end(), [task.at("hotel:undo"), task.at("flight:undo")]);
 }
 

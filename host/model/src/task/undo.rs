@@ -17,18 +17,24 @@ impl Transition<'_> {
         self.stop_waiting()?;
         let next = self.revision.template.declared_steps().len() as Position;
         self.changes.head.undoing = Some(Undoing { ends_as, by, next });
+        self.stop_durable_children(None);
         self.require(0..self.size())?;
         (0..self.size()).try_for_each(|position| self.cancel_if_undoing(position))
     }
 
+    /// Whether its task is being undone, and it is none of the undos.
+    pub(super) fn is_undone(&self, position: Position) -> Applied<bool> {
+        Ok(self.changes.head.undoing.is_some() && self.declared(position)?.undoes.is_none())
+    }
+
     /// A step that may have acted is left to end, so that it can be undone.
     pub(super) fn cancel_if_undoing(&mut self, position: Position) -> Applied {
-        if self.changes.head.undoing.is_none() || self.declared(position)?.undoes.is_some() {
+        if !self.is_undone(position)? {
             return Ok(());
         }
         let step = self.step(position)?;
         match step.status {
-            Status::Waiting(WaitKind::Child) => self.stop_child(position),
+            Status::Waiting(WaitKind::Child) if step.child.is_some() => self.stop_child(position),
             Status::Queued if step.resumes => Ok(()),
             _ if step.child.is_some() => Ok(()),
             Status::Pending | Status::Waiting(_) | Status::Queued | Status::BackingOff => {

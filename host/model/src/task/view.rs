@@ -10,6 +10,7 @@ use uuid::Uuid;
 use super::{Changes, Due, Policy, Timer, WaitKind};
 use crate::action::Operator;
 use crate::id::{NodeId, Position, TaskId};
+use crate::json::Json;
 use crate::record::{Stamp, WorkerCounts};
 use crate::revision::Revision;
 use crate::state::{StepState, TaskState};
@@ -28,7 +29,7 @@ pub struct Task {
     pub batches: BTreeMap<Position, Batch>,
     /// The timers that were due when it was loaded.
     pub due: Vec<Timer>,
-    /// Of the names that the commands at hand need. See [`super::Command::mailbox`].
+    /// Of the names that the commands at hand need. See [`super::Command::mailboxes`].
     pub mailboxes: BTreeMap<String, Mailbox>,
 }
 
@@ -38,6 +39,8 @@ pub struct Mailbox {
     /// The first to wait is first.
     pub waiting: VecDeque<Position>,
     pub kept: u32,
+    /// The payload of the first of those. It is loaded only for a durable step that takes it.
+    pub oldest: Option<Json>,
 }
 
 /// What runs, events and telemetry need to know of a task.
@@ -202,6 +205,7 @@ pub struct Instance {
     pub losses_in_a_row: u32,
     /// Under its own `concurrency`, from its admission until its attempt ends.
     pub holds_slot: bool,
+    /// For a durable step: a child of it has ended while it ran.
     pub has_signal: bool,
     /// The task that it has started since its last reset.
     pub child: Option<TaskId>,

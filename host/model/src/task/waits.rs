@@ -112,10 +112,14 @@ impl Transition<'_> {
         {
             self.clear_timer(step, TimerKind::Admitted);
         }
-        if self.due(step, kind)?.is_some() {
+        if self.due(step, kind)?.is_some() || self.is_durable(step)? && !kind.is_limit() {
             self.clear_timer(step, TimerKind::Elapsed);
         }
         Ok(())
+    }
+
+    fn is_durable(&self, step: Option<Position>) -> Applied<bool> {
+        step.map_or(Ok(false), |position| Ok(self.declared(position)?.is_durable))
     }
 
     fn holds_slot(&mut self, step: Option<Position>) -> Applied<&mut bool> {
@@ -165,6 +169,14 @@ impl Transition<'_> {
             (TimerKind::Deadline, ..) => self.miss_deadline(),
             (TimerKind::Cancel, ..) => self.lose_parent(false),
             (TimerKind::Undo, ..) => self.lose_parent(true),
+            (TimerKind::ChildCompleted | TimerKind::ChildStopped, Some(position), _)
+                if self.is_durable(timer.step)? =>
+            {
+                self.hear_from_any_child(position)
+            }
+            (TimerKind::Elapsed, Some(position), Some(kind)) if self.is_durable(timer.step)? && !kind.is_limit() => {
+                self.wake(position)
+            }
             (TimerKind::ChildCompleted, Some(position), Some(WaitKind::Child)) => self.hear_from_child(position, true),
             (TimerKind::ChildStopped, Some(position), Some(WaitKind::Child)) => self.hear_from_child(position, false),
             (TimerKind::Retry, Some(position), _) if status == Some(Status::BackingOff) => {

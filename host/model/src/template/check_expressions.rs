@@ -189,7 +189,7 @@ fn result_schema(revision: &Revision, position: Position) -> Value {
         (StepKind::Group, _) => json!({"properties": Value::from_iter(revision.members(position).iter().map(member))}),
         (StepKind::ForEach, _) => json!({"items": result_schema(revision, revision.body(position))}),
         (StepKind::Repeat, _) => result_schema(revision, revision.body(position)),
-        (StepKind::Http, _) => with_fields(&["status", "headers", "body"]),
+        (StepKind::Http, _) => with_fields(&["status", "headers", "body", "body_base64"]),
         _ => Value::Null,
     }
 }

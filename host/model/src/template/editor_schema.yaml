@@ -165,6 +165,7 @@ properties:
         env: *env
         isolation: *isolation
         record: *record
+        durable: { type: boolean, description: "Journals the handler's calls, so that it can wait for days and survive a crash." }
         lifecycle: *lifecycle
         concurrency: *concurrency
         rate_limit: *rate_limit

@@ -14,7 +14,7 @@ deadline: 1d
 concurrency: { limit: 1, key: /id }
 rate_limit: { limit: 1, per: 1s }
 limits: { fuel: 1000, memory_mb: 8 }
-capabilities: { http: [], secrets: [], dirs: [], sql: [] }
+capabilities: { http: ["https://example.com"], secrets: [], dirs: [], sql: [] }
 env: { REGION: eu, PAY_KEY: { secret: pay_key } }
 isolation: reuse
 record: never
@@ -42,6 +42,7 @@ steps:
     system_dependency: a
     composition: {}
   - { name: work, step_type: batch_worker, handler: a, lifecycle: { max_retries: 1 }, depends_on: [plan] }
+  - { name: agent, handler: a, durable: true, isolation: fresh, record: failures }
   - { name: ask, type: signal, signal: { name: go, timeout: 1h, default: {} } }
   - { name: nap, type: sleep, sleep: { duration: 1m } }
   - { name: hold, type: sleep, sleep: { until: /at } }

@@ -138,6 +138,19 @@ impl<'a> Fields<'a> {
         Some(Field { key, node: &entry.node })
     }
 
+    /// A key that holds a bare expression. YAML would drop a `!` at its beginning, and with it the whole or its sense.
+    pub(super) fn expression(&mut self, key: &'static str, faults: &mut Faults) -> Option<Field<'a>> {
+        self.known.push(key);
+        let Entry { node, location, .. } = self.entries.iter().find(|entry| entry.key == key)?;
+        let (message, hint) = match node {
+            _ if node.has_tag => ("begins with `!`, which YAML takes for a tag", "put quotes round the expression"),
+            _ if node.is_null() => ("is empty", "write an expression, or remove the key"),
+            _ => return Some(Field { key, node }),
+        };
+        faults.error(*location, format!("`{key}` {message}"), || hint.into());
+        None
+    }
+
     /// A key with two spellings.
     pub(super) fn either(&mut self, key: &'static str, alias: &'static str, faults: &mut Faults) -> Option<Field<'a>> {
         let (first, second) = (self.get(key), self.get(alias));
@@ -191,6 +204,8 @@ impl<'a> Fields<'a> {
             "max_delay" => "max_backoff_ms",
             "timeout" => "timeout_seconds",
             "memory" => "memory_mb",
+            "if" | "condition" => "when",
+            "foreach" | "with_items" | "loop" => "for_each",
             other => other,
         };
         suggest(if self.known.contains(&meant) { meant } else { &entry.key }, self.known.iter().copied())

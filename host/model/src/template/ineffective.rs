@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::read::Draft;
 use super::{ANY_INSTANCE, Isolation, Record, Step, StepKind};
+use crate::expression::Interpolated;
 use crate::fault::Faults;
 use crate::yaml::Node;
 
@@ -31,6 +32,8 @@ pub(super) fn warn(document: &Node, draft: &Draft, faults: &mut Faults) {
         let Some(step) = step else { continue };
         let member = |own: &Node| named(format!("{}.{}", step.name, own.get("name")?.text()?));
         pending.extend(list(node, "steps").iter().map(|own| (own, member(own))));
+        warnings.of_stray_expressions(node);
+        warnings.of_pointers(node, step);
         // An undo runs as its original says.
         if !step.kind.is_sandboxed() && node.get("compensate").is_none() {
             warnings.without_handler(node, step);
@@ -97,6 +100,36 @@ impl Warnings<'_> {
         }
         if let Some(lifecycle) = node.get("lifecycle") {
             self.of(lifecycle, "max_retries", &place, "remove it");
+        }
+    }
+
+    fn of_stray_expressions(&mut self, step: &Node) {
+        let literal = [
+            ("handler", step.get("handler")),
+            ("env", step.get("env")),
+            ("signal.default", step.get("signal").and_then(|own| own.get("default"))),
+            ("task.template", step.get("task").and_then(|own| own.get("template"))),
+        ];
+        for (key, node) in literal.into_iter().filter_map(|(key, node)| Some((key, node?))) {
+            if Interpolated::is_in(node.to_json().as_str()) {
+                let hint = || "only `with`, `value`, `http`, `task.context` and `signal.name` evaluate it".into();
+                self.0.warning(node.location, format!("`${{{{ }}}}` in `{key}` stays text"), hint);
+            }
+        }
+    }
+
+    fn of_pointers(&mut self, node: &Node, step: &Step) {
+        let pointers = [("concurrency", "key"), ("rate_limit", "key"), ("sleep", "until")];
+        for pointer in pointers.into_iter().filter_map(|(block, key)| node.get(block)?.get(key)) {
+            let first = pointer.text().and_then(|text| text.split('/').nth(1)).unwrap_or_default();
+            let is_of_item = step.control.is_repeated && ["item", "index"].contains(&first);
+            if is_of_item || step.control.with.as_ref().is_some_and(|with| with.member(first).is_some()) {
+                let message =
+                    format!("this points into the task's own context, where `with` and `for_each` put no `{first}`");
+                self.0.warning(pointer.location, message, || {
+                    "for a key or a time of its own, make the step a child task".into()
+                });
+            }
         }
     }
 

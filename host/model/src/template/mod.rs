@@ -147,6 +147,8 @@ pub struct Step {
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub env: BTreeMap<String, EnvValue>,
     pub record: Record,
+    #[serde(default, rename = "durable", skip_serializing_if = "std::ops::Not::not")]
+    pub is_durable: bool,
     pub result_schema: Option<Json>,
     /// Only a batchable step and a batch worker have one.
     pub batch_config: Option<BatchConfig>,
@@ -178,6 +180,7 @@ impl Step {
             timeout_seconds: None,
             limits: StepLimits::default(),
             isolation: Isolation::default(),
+            is_durable: false,
             capabilities: Capabilities::default(),
             env: BTreeMap::new(),
             record: Record::Never,
@@ -204,9 +207,10 @@ impl Step {
         }
     }
 
-    /// It acts on the world and may not be tried again, so the host never starts it a second time by itself.
+    /// It acts on the world and may not be tried again, so the host never starts it a second time by itself. A durable
+    /// step is started again, and fails only if its journal has a write that was in flight.
     pub fn is_at_most_once(&self) -> bool {
-        !self.retry.retryable && self.has_effects()
+        !self.retry.retryable && self.has_effects() && !self.is_durable
     }
 
     pub fn has_effects(&self) -> bool {

@@ -105,11 +105,20 @@ fn read_keys(document: &Node, reading: Reading<'_>, faults: &mut Faults) -> Opti
     for draft in steps.iter_mut().chain(subscribers.iter_mut().map(|(_, draft)| draft)) {
         draft.step.lifecycle = draft.step.lifecycle.or(default_lifecycle);
         draft.inherit(&default_capabilities, &default_env);
-        let usual = if draft.step.capabilities.is_empty() { Record::Failures } else { Record::Always };
+        // A durable step has its journal, and each suspension would record all of that again.
+        let usual =
+            if draft.step.capabilities.is_empty() || draft.step.is_durable { Record::Failures } else { Record::Always };
         draft.step.record = draft.record.or(default_record).unwrap_or(usual);
         draft.step.isolation = draft.isolation.or(default_isolation).unwrap_or_default();
         draft.component = draft.component.take().or_else(|| default_component.clone());
         draft.step.limits = draft.step.limits.or(default_limits);
+        draft.check_durable(faults);
+        if draft.step.kind == super::StepKind::Http && draft.step.capabilities.http.is_empty() {
+            let message = format!("step `{}` sends a request, and asks for no origin", draft.step.name);
+            faults.error(draft.name_at, message, || {
+                "add one, as in `capabilities: {http: [\"https://example.com\"]}`".into()
+            });
+        }
     }
     let positions = index(&steps, faults);
     let graph = check_graph(&steps, &positions, faults);

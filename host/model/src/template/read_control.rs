@@ -2,7 +2,7 @@
 
 use super::fields::{Field, Fields};
 use super::{BatchConfig, Control, ForEach, Repeat, StepKind, read_waits};
-use crate::expression::{Expression, Interpolated, Piece};
+use crate::expression::{Budget, Environment, Expression, Failure, Interpolated, Piece};
 use crate::fault::{Faults, Location};
 use crate::yaml::{Node, Value};
 
@@ -59,6 +59,19 @@ fn check_map(field: Field<'_>, faults: &mut Faults) -> Option<()> {
     if field.node.text().is_some_and(is_one_expression) { Some(()) } else { field.entries(faults).map(drop) }
 }
 
+/// One that reads nothing is known to fail already. A costly one is left to its run.
+fn check_constant(expression: &Expression, gives_list: bool) -> Result<(), Failure> {
+    if !expression.references().is_empty() {
+        return Ok(());
+    }
+    let (environment, budget) = (Environment::new(), &mut Budget::new(1000));
+    let checked = match gives_list {
+        true => expression.evaluate_as(&environment, budget, |value, _| value.list().map(drop)),
+        false => expression.holds(&environment, budget).map(drop),
+    };
+    checked.or_else(|failure| if failure.is_over_budget { Ok(()) } else { Err(failure) })
+}
+
 struct Reader<'a> {
     kind: StepKind,
     places: &'a mut Places,
@@ -73,12 +86,18 @@ impl Reader<'_> {
         let node: Option<Node> = written.map(|text| field.node.holding(Value::Scalar { text, plain: false }));
         let expression =
             Field { node: node.as_ref().unwrap_or(field.node), ..field }.parsed(self.faults, Expression::parse)?;
-        if as_json && Interpolated::is_in(expression.source()) {
+        let is_variable = |item: &Node| {
+            ["context.", "steps.", "vars."].iter().any(|own| item.text().is_some_and(|text| text.starts_with(own)))
+        };
+        if as_json && Interpolated::is_in(expression.source()) || field.node.items().iter().any(is_variable) {
             return self.refuse(
                 field,
                 "a list here is taken as it is",
                 "quote it, and write it as one bare expression",
             );
+        }
+        if let Err(failure) = check_constant(&expression, field.key == "for_each") {
+            return self.refuse(field, &failure.message, "write one that reads `context` or `steps`");
         }
         self.places.push((expression.clone(), field.location()));
         Some(expression)
@@ -94,7 +113,7 @@ impl Reader<'_> {
     }
 
     fn when(&mut self, fields: &mut Fields<'_>) -> Option<Expression> {
-        let field = fields.get("when")?;
+        let field = fields.expression("when", self.faults)?;
         if self.kind == StepKind::BatchWorker {
             return self.refuse(field, "its plan says which workers run", "give it to the batchable step");
         }
@@ -132,7 +151,7 @@ impl Reader<'_> {
     }
 
     fn for_each(&mut self, fields: &mut Fields<'_>) -> Option<ForEach> {
-        let (field, parallelism) = match (fields.get("for_each"), fields.get("parallelism")) {
+        let (field, parallelism) = match (fields.expression("for_each", self.faults), fields.get("parallelism")) {
             (None, stray) => {
                 return self.refuse(stray?, "there is no `for_each`", "a batch has it in its `batch_config`");
             }
@@ -151,7 +170,10 @@ impl Reader<'_> {
         let field = fields.get("repeat")?;
         self.check_loop(field)?;
         let mut block = field.map(self.faults)?;
-        let until = block.require("until", "result.done", self.faults).and_then(|own| self.expression(own));
+        if field.node.entry("until").is_none() {
+            block.missing::<()>("until", "result.done", self.faults);
+        }
+        let until = block.expression("until", self.faults).and_then(|own| self.expression(own));
         let every_seconds = block.get("every").and_then(|own| read_waits::seconds(own, self.faults));
         let max = block.get("max").and_then(|own| own.number(1..=1_000_000, "it counts rounds", self.faults));
         block.refuse_the_rest(self.faults);

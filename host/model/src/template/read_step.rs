@@ -34,6 +34,7 @@ pub(super) struct StepDraft {
     /// `None` if the handler could not be read, which is a fault already.
     pub(super) callable_at: Option<Location>,
     pub(super) wait_at: Location,
+    pub(super) durable_at: Option<Location>,
     pub(super) expressions_at: Places,
     /// A group's steps, until they are laid out flat.
     pub(super) members: Vec<Self>,
@@ -84,6 +85,9 @@ impl StepDraft {
             publishers_at,
             ..running
         };
+        let durable = fields.get("durable").filter(|field| field.boolean(faults) == Some(true));
+        draft.step.is_durable = durable.is_some();
+        draft.durable_at = durable.map(|field| field.location());
         if kind.is_some() {
             let places = &mut draft.expressions_at;
             *draft.step.control = read_control::control(&mut fields, draft.step.kind, places, faults);
@@ -151,6 +155,21 @@ impl StepDraft {
 
     pub(super) fn has_undo(&self) -> bool {
         self.compensate.is_some()
+    }
+    /// Once it has its template's defaults.
+    pub(super) fn check_durable(&self, faults: &mut Faults) {
+        let Some(at) = self.durable_at else { return };
+        let (why, hint) = match (self.step.isolation, self.step.record) {
+            _ if !self.step.kind.has_handler() => ("runs no handler", "remove `durable`"),
+            (Isolation::Reuse, _) => {
+                ("has `isolation: reuse`, and a reused instance cannot be replayed", "give it `isolation: fresh`")
+            }
+            (_, Record::Never) => {
+                ("has `record: never`, and a journal records all that it learns", "give it `record: failures`")
+            }
+            _ => return,
+        };
+        faults.error(at, format!("step `{}` cannot be durable, as it {why}", self.step.name), || hint.into());
     }
 
     fn refuse_what_needs_a_handler(&self, handler: Option<Field<'_>>, faults: &mut Faults) {
@@ -230,6 +249,7 @@ impl StepDraft {
             capabilities: Asked::default(),
             env: WrittenEnv::new(),
             wait_at: name_at,
+            durable_at: None,
             expressions_at: Places::new(),
             members: Vec::new(),
             compensate: None,

@@ -17,6 +17,8 @@ use crate::text::{excerpt, size};
 pub(crate) struct Node {
     pub(crate) location: Location,
     pub(crate) value: Arc<Value>,
+    /// It began with `!`, which YAML has taken away with the word after it.
+    pub(crate) has_tag: bool,
     /// Roughly its length as text, with every alias written out.
     weight: u64,
     depth: u64,
@@ -84,9 +86,19 @@ impl Builder<'_> {
     fn take(&mut self, event: Event<'_>, location: Location) -> Result<Option<Node>, Fault> {
         let (anchor, node) = match event {
             Event::Scalar(text, style, anchor, tag) => {
+                let has_tag = tag.as_ref().is_some_and(|tag| tag.suffix != "str");
                 let plain = style == ScalarStyle::Plain && tag.is_none_or(|tag| tag.suffix != "str");
                 let weight = text.len() as u64 + 1;
-                (anchor, Node { location, value: Value::Scalar { text: text.into(), plain }.into(), weight, depth: 0 })
+                (
+                    anchor,
+                    Node {
+                        location,
+                        value: Value::Scalar { text: text.into(), plain }.into(),
+                        has_tag,
+                        weight,
+                        depth: 0,
+                    },
+                )
             }
             Event::SequenceStart(anchor, _) | Event::MappingStart(anchor, _) => {
                 self.check_depth(1, location)?;
@@ -98,7 +110,7 @@ impl Builder<'_> {
                 let weight = 1 + children.iter().map(|child| child.weight).sum::<u64>();
                 let depth = 1 + children.iter().map(|child| child.depth).max().unwrap_or(0);
                 let value = if event == Event::MappingEnd { self.map(&children) } else { Value::List(children) };
-                (anchor, Node { location, value: value.into(), weight, depth })
+                (anchor, Node { location, value: value.into(), has_tag: false, weight, depth })
             }
             Event::Alias(anchor) => return self.alias(anchor, location).map(Some),
             _ => return Ok(None),
@@ -172,6 +184,8 @@ fn syntax_error(source: &str, error: &ScanError) -> Fault {
     let line = source.lines().nth(location.line - 1).unwrap_or_default();
     let hint = if line.trim_start_matches(' ').starts_with('\t') {
         "indent with spaces, not tabs"
+    } else if ["${{", "when:", "until:", "for_each:"].iter().any(|sign| line.contains(sign)) {
+        "put quotes round the expression, and check the indentation and brackets here"
     } else {
         "check the indentation, brackets and quotes here and on the line before"
     };

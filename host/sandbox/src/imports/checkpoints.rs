@@ -25,6 +25,10 @@ async fn save(mut store: StoreContextMut<'_, Guest>, progress: types::Checkpoint
     let ((host, clock, tape), reach) = (store.data().step(), store.data().reach.clone());
     let live = async {
         sql::before_checkpoint(&reach).await?;
+        if let Some(journal) = reach.tape.journal() {
+            journal.check_replayed("save a checkpoint")?;
+        }
+        reach.commit().await?;
         clock.paused(host?.save(checkpoint.clone())).await
     };
     let number = store.data().run.checkpoints + 1;

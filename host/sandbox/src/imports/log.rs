@@ -11,6 +11,7 @@ use parking_lot::Mutex;
 use stepwell_model::run::{LogLevel, LogLine};
 use stepwell_model::text::{shorten, size};
 use tokio::io::AsyncWrite;
+use tokio::sync::Notify;
 use wasmtime::component::LinkerInstance;
 use wasmtime_wasi::cli::{IsTerminal, StdoutStream};
 use wasmtime_wasi::p2::{OutputStream, Pollable, StreamError};
@@ -18,6 +19,7 @@ use wasmtime_wasi::p2::{OutputStream, Pollable, StreamError};
 use super::secrets::Masks;
 use crate::bindings::stepwell::handler::log::Level;
 use crate::guest::Guest;
+use crate::journal::{Journal, Output};
 
 /// What a line's time and level take when stored. Without it, empty lines would be free.
 const LINE_OVERHEAD: usize = 64;
@@ -41,6 +43,7 @@ pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Resul
 #[derive(Clone)]
 pub(crate) struct Log {
     buffer: Arc<Mutex<Buffer>>,
+    written: Arc<Notify>,
 }
 
 #[derive(Default)]
@@ -49,6 +52,9 @@ struct Buffer {
     used: usize,
     is_cut: bool,
     lines: Vec<LogLine>,
+    /// How many of them an append has taken.
+    stored: usize,
+    journal: Option<Journal>,
     /// What standard output and standard error have of a line that has not ended.
     unfinished: [Vec<u8>; 2],
     /// The end of standard error, kept even past the limit: a panic's text appears nowhere else.
@@ -57,8 +63,19 @@ struct Buffer {
 }
 
 impl Log {
-    pub(crate) fn new(limit: u64) -> Self {
-        Self { buffer: Arc::new(Mutex::new(Buffer { limit: limit as usize, ..Buffer::default() })) }
+    pub(crate) fn new(limit: u64, journal: Option<Journal>) -> Self {
+        let buffer = Buffer { limit: limit as usize, journal, ..Buffer::default() };
+        Self { buffer: Arc::new(buffer.into()), written: Arc::default() }
+    }
+
+    pub(crate) async fn written(&self) {
+        self.written.notified().await;
+    }
+
+    /// The lines since the last call. The log keeps them.
+    pub(crate) fn take_unstored(&self) -> Vec<LogLine> {
+        let Buffer { lines, stored, .. } = &mut *self.buffer.lock();
+        lines[std::mem::replace(stored, lines.len())..].to_vec()
     }
 
     pub(super) fn stdout(&self) -> Stream {
@@ -71,6 +88,7 @@ impl Log {
 
     pub(super) fn push(&self, level: LogLevel, message: &str) {
         self.buffer.lock().push(level, message);
+        self.written.notify_one();
     }
 
     /// From now on, and in later runs of a warm instance, which may have kept the value.
@@ -103,9 +121,16 @@ impl Log {
     }
 }
 
+impl Stream {
+    fn write_bytes(&self, bytes: &[u8]) {
+        self.log.buffer.lock().write(self.level, bytes);
+        self.log.written.notify_one();
+    }
+}
+
 impl Buffer {
     fn push(&mut self, level: LogLevel, message: &str) {
-        if self.is_cut {
+        if self.journal.as_ref().is_some_and(|journal| !journal.is_new(Output::Line)) || self.is_cut {
             return;
         }
         let mut message = message.to_owned();
@@ -174,7 +199,7 @@ impl StdoutStream for Stream {
 
 impl OutputStream for Stream {
     fn write(&mut self, bytes: Bytes) -> Result<(), StreamError> {
-        self.log.buffer.lock().write(self.level, &bytes);
+        self.write_bytes(&bytes);
         Ok(())
     }
 
@@ -194,7 +219,7 @@ impl Pollable for Stream {
 
 impl AsyncWrite for Stream {
     fn poll_write(self: Pin<&mut Self>, _: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        self.log.buffer.lock().write(self.level, bytes);
+        self.write_bytes(bytes);
         Poll::Ready(Ok(bytes.len()))
     }
 
@@ -217,7 +242,7 @@ mod tests {
 
     #[test]
     fn a_line_may_arrive_in_pieces_that_split_a_character() {
-        let log = Log::new(1000);
+        let log = Log::new(1000, None);
         for piece in [&b"caf\xc3"[..], b"\xa9\r\nand", b" more"] {
             log.stdout().write(Bytes::from_static(piece)).unwrap();
         }
@@ -226,7 +251,7 @@ mod tests {
 
     #[test]
     fn empty_lines_reach_the_limit_too_and_last_words_outlive_it() {
-        let log = Log::new(1000);
+        let log = Log::new(1000, None);
         log.stdout().write(vec![b'\n'; 10_000].into()).unwrap();
         log.stderr().write("panicked".into()).unwrap();
         assert_eq!(log.last_words(), "panicked");

@@ -3,13 +3,16 @@
 mod ancestors;
 mod attachment;
 mod checkpoints;
+mod durable;
 pub(crate) mod env;
 pub(crate) mod events;
 pub(crate) mod files;
 pub(crate) mod http;
 mod log;
+mod output;
 pub(crate) mod secrets;
 pub(crate) mod sql;
+pub(crate) mod timers;
 pub(crate) mod wasi;
 
 pub(crate) use log::Log;
@@ -21,14 +24,16 @@ use crate::guest::Guest;
 pub(crate) fn linker(engine: &Engine) -> wasmtime::Result<Linker<Guest>> {
     type Link = fn(&mut LinkerInstance<'_, Guest>) -> wasmtime::Result<()>;
     // By hand and not through the generated traits, which would give `checkpoints` no way to the store's fuel.
-    let interfaces: [(&str, Link); 10] = [
+    let interfaces: [(&str, Link); 12] = [
         ("types", |_| Ok(())),
         ("ancestors", ancestors::link),
         ("attachment", attachment::link),
         ("checkpoints", checkpoints::link),
+        ("durable", durable::link),
         ("events", events::link),
         ("http", http::link),
         ("log", log::link),
+        ("output", output::link),
         ("requests", http::link_requests),
         ("secrets", secrets::link),
         ("sql", sql::link),
@@ -40,6 +45,7 @@ pub(crate) fn linker(engine: &Engine) -> wasmtime::Result<Linker<Guest>> {
     linker.allow_shadowing(true);
     env::link(&mut linker)?;
     files::link(&mut linker)?;
+    timers::link(&mut linker)?;
     linker.allow_shadowing(false);
     for (name, link) in interfaces {
         // wasmtime also gives these to a component that asks for 1.0.

@@ -8,7 +8,7 @@ use wasmtime::component::ResourceTable;
 use wasmtime_wasi::{HostMonotonicClock, HostWallClock, WasiCtx};
 
 use super::Log;
-use crate::recording::Tape;
+use crate::recording::{MONOTONIC, Tape, WALL};
 
 /// wasmtime's defaults for these would let a guest make the host allocate far more.
 const MAX_RANDOM_BYTES: u64 = 1 << 20;
@@ -42,7 +42,7 @@ pub(crate) fn resources() -> ResourceTable {
 /// Since 1970.
 pub(super) fn wall_clock(tape: &Tape) -> Duration {
     let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    Duration::from_nanos(tape.read_clock(0, now.as_nanos() as u64))
+    Duration::from_nanos(tape.read_clock(WALL, now.as_nanos() as u64))
 }
 
 struct WallClock(Tape);
@@ -65,7 +65,7 @@ impl HostMonotonicClock for MonotonicClock {
     }
 
     fn now(&self) -> u64 {
-        self.0.read_clock(1, self.1.elapsed().as_nanos() as u64)
+        self.0.read_clock(MONOTONIC, self.1.elapsed().as_nanos() as u64)
     }
 }
 

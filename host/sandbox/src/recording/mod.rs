@@ -22,7 +22,7 @@ use stepwell_model::limits::RunLimits;
 use stepwell_model::record::{Calls, HostCall};
 use stepwell_model::run::{RunEnd, StepError};
 use stepwell_model::text::shorten;
-pub(crate) use tape::{Question, Tape, Turn};
+pub(crate) use tape::{MONOTONIC, Question, Tape, Turn, WALL};
 
 use crate::imports::secrets::Masks;
 

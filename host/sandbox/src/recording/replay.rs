@@ -47,6 +47,8 @@ impl Sandbox {
             context: &export.context,
             inputs: export.inputs.as_ref(),
             checkpoint: checkpoint.as_ref(),
+            journal: None,
+            task_host: None,
         };
         let tape = Tape::playing(recording, secrets);
         let _slot = self.slots.acquire().await;

@@ -11,17 +11,22 @@ use stepwell_model::run::RunEnd;
 use super::player::{Played, Player};
 use super::{Arrival, Entry, Recording, Taken};
 use crate::Halt;
+use crate::journal::Journal;
+
+pub(crate) const WALL: usize = 0;
+pub(crate) const MONOTONIC: usize = 1;
 
 /// What an entry counts as beside its texts, and what a reading of a clock or an arrival does.
 const ENTRY_BYTES: usize = 100;
 const READING_BYTES: usize = 20;
 
 /// One thing that a guest wants of the world.
+#[derive(Clone)]
 pub(crate) struct Question {
-    pub(super) asked: String,
-    pub(super) details: Option<Digest>,
+    pub(crate) asked: String,
+    pub(crate) details: Option<Digest>,
     /// Asking again changes nothing, so a fixed build may ask more often than the recorded one did.
-    pub(super) is_harmless: bool,
+    pub(crate) is_harmless: bool,
 }
 
 impl Question {
@@ -39,7 +44,10 @@ pub(super) fn result_question(ancestor: &str) -> String {
 }
 
 #[derive(Debug, Clone)]
-pub(crate) struct Tape(Arc<Mutex<State>>);
+pub(crate) struct Tape {
+    state: Arc<Mutex<State>>,
+    journal: Option<Journal>,
+}
 
 #[derive(Debug)]
 enum State {
@@ -61,33 +69,45 @@ pub(crate) enum Turn {
 }
 
 impl Tape {
-    pub(crate) fn off() -> Self {
-        Self(Arc::new(State::Off.into()))
+    fn new(state: State, journal: Option<Journal>) -> Self {
+        Self { state: Arc::new(state.into()), journal }
     }
 
-    pub(crate) fn recording(max_bytes: u64) -> Self {
-        let taken = Taken { seed: rand::random(), ..Taken::default() };
-        Self(Arc::new(State::Recording { taken, room: Room { used: 0, limit: max_bytes as usize } }.into()))
+    pub(crate) fn off() -> Self {
+        Self::new(State::Off, None)
+    }
+
+    /// What a `journal` answers is recorded as if the world had, so the run can be replayed as any other.
+    pub(crate) fn recording(max_bytes: u64, journal: Option<Journal>) -> Self {
+        let taken = Taken { seed: journal.as_ref().map_or_else(rand::random, Journal::seed), ..Taken::default() };
+        Self::new(State::Recording { taken, room: Room { used: 0, limit: max_bytes as usize } }, journal)
     }
 
     /// `secrets` are the values of the readable ones, which no recording has.
     pub(crate) fn playing(recording: Recording, secrets: BTreeMap<String, String>) -> Self {
-        Self(Arc::new(State::Playing(Player::new(recording, secrets).into()).into()))
+        Self::new(State::Playing(Player::new(recording, secrets).into()), None)
+    }
+
+    pub(crate) fn journal(&self) -> Option<&Journal> {
+        self.journal.as_ref()
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        if let State::Recording { room, .. } = &*self.0.lock() { room.used } else { 0 }
+        let recorded = if let State::Recording { room, .. } = &*self.state.lock() { room.used } else { 0 };
+        recorded + self.journal().map_or(0, Journal::bytes)
     }
 
     /// The host ended the run, and not its guest.
     pub(crate) fn note_stopped(&self) {
-        if let State::Recording { taken, .. } = &mut *self.0.lock() {
+        if let State::Recording { taken, .. } = &mut *self.state.lock() {
             taken.was_stopped = true;
         }
     }
 
     pub(super) fn stop(&self) -> Option<Taken> {
-        let State::Recording { taken, .. } = std::mem::replace(&mut *self.0.lock(), State::Off) else { return None };
+        let State::Recording { taken, .. } = std::mem::replace(&mut *self.state.lock(), State::Off) else {
+            return None;
+        };
         Some(taken)
     }
 
@@ -97,16 +117,17 @@ impl Tape {
     }
 
     pub(crate) fn seed(&self) -> [u128; 2] {
-        match &*self.0.lock() {
+        match &*self.state.lock() {
             State::Off => rand::random(),
             State::Recording { taken, .. } => taken.seed,
             State::Playing(player) => player.taken.seed,
         }
     }
 
-    /// `which` is 0 for the wall clock and 1 for the monotonic one.
+    /// `which` is [`WALL`] or [`MONOTONIC`].
     pub(crate) fn read_clock(&self, which: usize, now: u64) -> u64 {
-        match &mut *self.0.lock() {
+        let now = self.journal().map_or(now, |journal| journal.read_clock(which, now));
+        match &mut *self.state.lock() {
             State::Off => now,
             State::Recording { taken, room } => {
                 if taken.spend(room, READING_BYTES) {
@@ -120,7 +141,7 @@ impl Tape {
 
     /// The names of the node's folders, and whether each is writable.
     pub(crate) fn folders(&self, live: Vec<(String, bool)>) -> Vec<(String, bool)> {
-        match &mut *self.0.lock() {
+        match &mut *self.state.lock() {
             State::Off => {}
             State::Recording { taken, .. } => taken.folders.clone_from(&live),
             State::Playing(player) => return player.taken.folders.clone(),
@@ -161,9 +182,9 @@ impl Tape {
         name: &str,
         live: impl Future<Output = Result<Option<Json>, Halt>>,
     ) -> Result<Option<Json>, Halt> {
-        let is_replay = matches!(&*self.0.lock(), State::Playing(_));
+        let is_replay = matches!(&*self.state.lock(), State::Playing(_));
         if !is_replay && let Some(result) = live.await? {
-            if let State::Recording { taken, room } = &mut *self.0.lock()
+            if let State::Recording { taken, room } = &mut *self.state.lock()
                 && !taken.ancestors.contains(name)
                 && taken.spend(room, name.len())
             {
@@ -181,7 +202,7 @@ impl Tape {
         question: impl Fn() -> Question,
         live: impl Future<Output = Result<T, Halt>>,
     ) -> Result<Option<T>, Halt> {
-        if matches!(&*self.0.lock(), State::Playing(player) if !player.has(question())) {
+        if matches!(&*self.state.lock(), State::Playing(player) if !player.has(question())) {
             return Ok(None);
         }
         self.ask(question, live).await.map(Some)
@@ -193,7 +214,7 @@ impl Tape {
         question: impl Fn() -> Question,
         live: impl Future<Output = Result<(), Halt>>,
     ) -> Result<(), Halt> {
-        if let State::Playing(player) = &*self.0.lock() {
+        if let State::Playing(player) = &*self.state.lock() {
             return player.end().filter(|_| player.has(question())).map_or(Ok(()), Err);
         }
         live.await.inspect_err(|_| _ = self.turn(question))
@@ -201,7 +222,7 @@ impl Tape {
 
     /// Begins a question. Where [`Self::ask`] will not do, the caller notes the answer itself.
     pub(crate) fn turn(&self, question: impl FnOnce() -> Question) -> Result<Turn, Halt> {
-        match &mut *self.0.lock() {
+        match &mut *self.state.lock() {
             State::Recording { taken, room } if !taken.is_cut => {
                 let Question { asked, details, .. } = question();
                 let fits = taken.spend(room, ENTRY_BYTES + asked.len());
@@ -215,7 +236,7 @@ impl Tape {
 
     /// Keeps room for the piece until the answer is noted. `false` once the recording is cut.
     pub(crate) fn note_arrival(&self, entry: usize, arrival @ (_, piece): Arrival) -> bool {
-        let State::Recording { taken, room } = &mut *self.0.lock() else { return false };
+        let State::Recording { taken, room } = &mut *self.state.lock() else { return false };
         let fits = taken.spend(room, READING_BYTES + piece.bytes());
         taken.entries[entry].arrivals.extend(fits.then_some(arrival));
         fits
@@ -223,7 +244,7 @@ impl Tape {
 
     pub(crate) fn note(&self, entry: usize, answer: &impl Serialize) {
         let text = serde_json::to_string(answer).unwrap_or_default();
-        if let State::Recording { taken, room } = &mut *self.0.lock() {
+        if let State::Recording { taken, room } = &mut *self.state.lock() {
             room.used -= taken.entries[entry].arrivals.iter().map(|(_, piece)| piece.bytes()).sum::<usize>();
             if taken.spend(room, text.len()) {
                 taken.entries[entry].answer = Some(text);
@@ -242,7 +263,7 @@ impl Tape {
     }
 
     fn with_player<T>(&self, work: impl FnOnce(&mut Player) -> T) -> Option<T> {
-        let State::Playing(player) = &mut *self.0.lock() else { return None };
+        let State::Playing(player) = &mut *self.state.lock() else { return None };
         Some(work(player))
     }
 }

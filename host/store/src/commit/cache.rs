@@ -56,7 +56,7 @@ impl TaskCache {
     /// could come from a stale view unnoticed.
     pub(super) fn plan_from_memory(&self, commands: &[Command], now: Stamp) -> Option<Plan> {
         // Only a view that was just loaded knows which timers are due, or has a mailbox.
-        commands.iter().all(|own| !matches!(own, Command::FireTimers(_)) && own.mailbox().is_none()).then_some(())?;
+        commands.iter().all(|own| !matches!(own, Command::FireTimers(_)) && own.mailboxes().is_empty()).then_some(())?;
         let subjects = || commands.iter().filter_map(Command::subject);
         subjects().all(|task| self.views.contains_key(&task)).then_some(())?;
         self.plan(commands, now).ok().filter(|plan| subjects().all(|task| plan.writes.contains_key(&task)))

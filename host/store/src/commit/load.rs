@@ -12,7 +12,8 @@ use stepwell_model::record::Stamp;
 use stepwell_model::revision::Revision;
 use stepwell_model::state::StepState;
 use stepwell_model::task::{
-    Closing, Command, Due, Head, Instance, Mailbox, Missing, Policy, Status, Task, TaskInfo, Timer, Undoing, WaitKind,
+    Closing, Command, Due, Event, Head, Instance, Mailbox, Missing, Policy, Status, Task, TaskInfo, Timer, Undoing,
+    WaitKind,
 };
 use tokio_postgres::Row;
 use uuid::Uuid;
@@ -191,22 +192,32 @@ async fn load_mailboxes(
     cache: &mut TaskCache,
     commands: &[Command],
 ) -> Result<(), StoreError> {
-    let (tasks, names): (Vec<_>, Vec<_>) =
-        commands.iter().filter_map(|own| Some((own.task().0, own.mailbox()?))).unzip();
-    if tasks.is_empty() {
+    let mut wanted = BTreeMap::<(Uuid, &str), bool>::new();
+    for command in commands {
+        for name in command.mailboxes() {
+            *wanted.entry((command.task().0, name)).or_default() |=
+                matches!(command, Command::Apply(_, Event::Appended(..)));
+        }
+    }
+    if wanted.is_empty() {
         return Ok(());
     }
+    let (tasks, names): (Vec<_>, Vec<_>) = wanted.keys().copied().unzip();
     let sql = "select task_id, name,
                    array(
                        select position from stepwell.waits
-                       where task_id = wanted.task_id and signal_name = wanted.name order by since, position
+                       where task_id = wanted.task_id and wanted.name = any (signal_names) order by since, position
                    ) as waiting,
-                   (select count(*)::integer from stepwell.kept_signals where task_id = wanted.task_id and name = wanted.name) as kept
-               from unnest($1::uuid[], $2::text[]) wanted (task_id, name)";
-    for row in transaction.all(sql, &[&tasks, &names]).await? {
+                   (select count(*)::integer from stepwell.kept_signals where task_id = wanted.task_id and name = wanted.name) as kept,
+                   case when is_taken then (
+                       select payload from stepwell.kept_signals where task_id = wanted.task_id and name = wanted.name order by id limit 1
+                   ) end as oldest
+               from unnest($1::uuid[], $2::text[], $3::boolean[]) wanted (task_id, name, is_taken)";
+    for row in transaction.all(sql, &[&tasks, &names, &Vec::from_iter(wanted.into_values())]).await? {
         let waiting = row.try_get::<_, Vec<Count>>("waiting")?.into_iter().map(|position| position.0).collect();
+        let mailbox = Mailbox { waiting, kept: row.count("kept")?, oldest: row.maybe_stored("oldest")? };
         if let Some(view) = cache.views.get_mut(&TaskId(row.try_get("task_id")?)) {
-            Arc::make_mut(view).mailboxes.insert(row.try_get("name")?, Mailbox { waiting, kept: row.count("kept")? });
+            Arc::make_mut(view).mailboxes.insert(row.try_get("name")?, mailbox);
         }
     }
     Ok(())

@@ -22,6 +22,9 @@ impl Checker<'_> {
 }
 
 fn check_child(parent: Case<'_>, position: Position, child: Case<'_>) -> Checked {
+    if parent.task.is_durable(position) {
+        return super::durable::check_child(parent, position, child);
+    }
     let step = parent.task.step(position);
     let head = &child.task.head;
     let is_linked = step.child == Some(child.task.info.id);

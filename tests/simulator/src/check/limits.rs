@@ -23,6 +23,7 @@ impl Case<'_> {
         let status = self.task.step(position).status;
         matches!(status, Status::Waiting(WaitKind::RateLimit) | Status::Queued | Status::Running(_))
             && !self.task.is_unprepared(position)
+            || self.is_in_durable_wait(position)
     }
 
     /// The same for the task.

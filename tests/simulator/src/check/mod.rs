@@ -4,6 +4,7 @@
 mod ahead;
 mod children;
 mod containers;
+mod durable;
 mod finally;
 mod limits;
 mod order;
@@ -148,6 +149,7 @@ impl<'a> Checker<'a> {
         promise::check(case)?;
         order::check(case)?;
         containers::check(case)?;
+        durable::check(case)?;
         finally::check(case)?;
         signals::check(case)?;
         runs::check(case)?;

@@ -7,6 +7,7 @@ use crate::database::{Database, StoredTask};
 use jiff::{SignedDuration, Timestamp};
 use stepwell_model::action::Action;
 use stepwell_model::branching::Branching;
+use stepwell_model::durable::Awaited;
 use stepwell_model::flow::Preparation;
 use stepwell_model::id::TaskId;
 use stepwell_model::json::Json;
@@ -26,6 +27,8 @@ pub(super) struct Record {
     pub(super) stopped_runs_at: Option<Timestamp>,
     /// Of each signal that was accepted.
     pub(super) payloads: Vec<Json>,
+    /// Those that appends have, in their order.
+    pub(super) journalled: Vec<Json>,
     pub(super) steps: Vec<StepRecord>,
     /// An operator has asked for it to be undone.
     pub(super) is_undo_asked: bool,
@@ -67,6 +70,8 @@ pub(super) struct StepRecord {
     pub(super) signal_name: Option<String>,
     /// When its `until` was last found false.
     pub(super) round_ended_at: Option<Timestamp>,
+    /// As its last run said.
+    pub(super) awaited: Option<Awaited>,
     pub(super) is_passed_over: bool,
     /// Its last run was lost, and may have acted.
     pub(super) is_effect_unknown: bool,
@@ -84,6 +89,7 @@ impl Record {
             closing: None,
             stopped_runs_at: None,
             payloads: Vec::new(),
+            journalled: Vec::new(),
             is_forced: false,
             steps: Vec::new(),
             is_undo_asked: false,
@@ -113,6 +119,7 @@ impl Record {
             is_prepared: false,
             signal_name: None,
             round_ended_at: None,
+            awaited: None,
             is_passed_over: false,
             is_effect_unknown: false,
             waits_since: None,
@@ -155,6 +162,7 @@ impl StepRecord {
         let (position, run) = (report.claim.step.position, report.claim.run);
         ensure!(self.claim.take() == Some(run), Rule::Promise, "run {run} of step {position} reports with no claim");
         let step = task.info.revision.step(task.declared(position));
+        self.awaited.clone_from(&report.awaited);
         let is_audited = task.audit.iter().any(|row| (row.0, row.1) == (position, run));
         if let Some(preparation) = report.preparation.as_ref().filter(|_| !is_audited) {
             self.accept_preparation(preparation, now);
@@ -271,6 +279,14 @@ impl Checker<'_> {
                         record.payloads.push(payload.clone());
                         // Likewise, its wait may have begun and ended in this commit.
                         record.has_begun |= task.head.is_started;
+                    }
+                    Event::Appended(claim, append) => {
+                        let step = &mut record.steps[claim.step.position as usize];
+                        ensure!(step.claim == Some(claim.run), Rule::Promise, "{claim:?} appends with no claim");
+                        if step.losses > 0 {
+                            (step.losses, step.losses_in_a_row) = (0, 0);
+                        }
+                        record.journalled.extend(append.signal.iter().map(|(_, payload)| payload.clone()));
                     }
                     Event::Mail { payload, .. } => record.payloads.push(payload.clone()),
                     Event::End { ending: Ending::ForcedCancel, .. } => {

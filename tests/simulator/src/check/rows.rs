@@ -122,6 +122,10 @@ fn expected_of_step(case: Case<'_>, position: Position) -> (Rows, Option<WaitKin
         (Status::Queued, _) => QUEUE,
         (Status::Running(_), _) => CLAIM,
         (Status::BackingOff, _) => timer(TimerKind::Retry),
+        _ if case.is_in_durable_wait(position) => {
+            let awaited = &case.record.steps[position as usize].awaited;
+            only_if(awaited.as_ref().is_some_and(|own| own.until.is_some()), timer(TimerKind::Elapsed))
+        }
         (Status::Waiting(WaitKind::Sleep), _)
         | (Status::Waiting(_), Some(Wait::Signal { timeout_seconds: Some(_), .. })) => timer(TimerKind::Elapsed),
         _ => 0,

@@ -16,7 +16,7 @@ pub(super) fn max_attempts(step: &Step) -> u32 {
 }
 
 pub(super) fn is_at_most_once(step: &Step) -> bool {
-    !step.retry.retryable && !step.capabilities.is_empty()
+    !step.retry.retryable && !step.capabilities.is_empty() && !step.is_durable
 }
 
 /// What has become of the runs that ended.

@@ -18,6 +18,7 @@ pub(super) fn note_command(database: &Database, command: &Command, outcome: &Res
         (_, Err(Refusal::Duplicate)) => seen.note(Seen::DuplicateTask),
         (_, Err(Refusal::Outdated)) => seen.note(Seen::OutdatedCatalog),
         (Some(Event::RanAhead(_)), Err(_)) => seen.note(Seen::RanAheadDropped),
+        (Some(Event::Appended(..)), Err(_)) => seen.note(Seen::AppendRefused),
         (_, Err(Refusal::ClaimLost)) => seen.note(Seen::ClaimLost),
         (Some(Event::Signal { .. } | Event::Mail { .. }), Err(_)) => seen.note(Seen::SignalRefused),
         (Some(Event::Act { .. }), Err(_)) => seen.note(Seen::ActionRefused),
@@ -33,6 +34,12 @@ pub(super) fn note_command(database: &Database, command: &Command, outcome: &Res
             seen.note_if(is_lost && has_failed && task.step(position).losses == 1, Seen::AtMostOnceCutOff);
             seen.note_if(is_lost && task.step(position).losses_in_a_row > 1, Seen::PoisonStep);
             seen.note_if(has_failed && !report.branching.batches.is_empty(), Seen::TooManySteps);
+            match task.step(position).status {
+                _ if report.awaited.is_none() => {}
+                Status::Waiting(_) => seen.note(Seen::DurableWait),
+                Status::Cancelled => seen.note(Seen::DurableWaitUndone),
+                _ => seen.note(Seen::WokenAtOnce),
+            }
             let is_of_instances = matches!(report.preparation, Some(Preparation::Instances { .. }));
             seen.note_if(has_failed && is_of_instances, Seen::TooManyInstances);
             if let RunEnd::Failed(error) = &report.end {
@@ -48,6 +55,11 @@ pub(super) fn note_command(database: &Database, command: &Command, outcome: &Res
             if let Some(child) = &report.child {
                 seen.note(if database.task(child.id).is_some() { Seen::ChildStarted } else { Seen::ChildRefused });
             }
+        }
+        Event::Appended(_, append) => {
+            seen.note(Seen::Appended);
+            seen.note_if(append.child.is_some(), Seen::DurableChild);
+            seen.note_if(append.signal.is_some(), Seen::SignalJournalled);
         }
         Event::RanAhead(_) => {
             seen.note(Seen::RanAhead);

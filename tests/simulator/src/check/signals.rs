@@ -7,7 +7,9 @@ use super::{Case, Checked, Rule, ensure};
 pub(super) fn check(case: Case<'_>) -> Checked {
     let Case { task, record, .. } = case;
     let kept = task.kept_signals.iter().map(|(_, payload)| payload);
-    let stored = Vec::from_iter(task.steps.iter().flat_map(|step| &step.signal).chain(kept));
+    let stored = Vec::from_iter(task.steps.iter().flat_map(|step| &step.signal).chain(kept).chain(&record.journalled));
+    let dropped = &task.dropped_signals;
+    ensure!(*dropped == record.journalled, Rule::Signals, "journals have {:?}, and not {dropped:?}", record.journalled);
     let is_each_stored_once =
         stored.len() == record.payloads.len() && record.payloads.iter().all(|own| stored.contains(&own));
     ensure!(is_each_stored_once, Rule::Signals, "it has accepted {:?}, and has {stored:?}", record.payloads);

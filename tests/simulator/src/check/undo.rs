@@ -39,6 +39,8 @@ fn check_cancelled(case: Case<'_>) -> Checked {
         match step.status {
             // Its child decides: see `children.rs`.
             _ if record.child.is_some() => {}
+            // It may wait for days, or go on for ever.
+            Status::Cancelled if case.task.is_durable(position) && record.claim.is_none() => {}
             Status::Cancelled => {
                 ensure!(!may_have_acted, Rule::Undo, "step {position} is cancelled, but may have acted")
             }

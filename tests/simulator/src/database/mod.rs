@@ -46,14 +46,16 @@ pub(crate) struct StoredTask {
     pub(crate) has_dead_letter: bool,
     /// By name, the oldest first.
     pub(crate) kept_signals: Vec<(String, Json)>,
+    /// Those that have gone into journals.
+    pub(crate) dropped_signals: Vec<Json>,
 }
 
 pub(crate) struct StoredStep {
     pub(crate) instance: Instance,
     pub(crate) result: Option<Json>,
     pub(crate) signal: Option<Json>,
-    /// Of its last wait for a signal, if that had a mailbox: the name, and when it began.
-    pub(crate) named_wait: Option<(String, Timestamp)>,
+    /// Of its last wait for a signal, if that had a mailbox: each name, and when it began.
+    pub(crate) named_waits: Vec<(String, Timestamp)>,
     /// For a row in a loop, the name of its instance.
     pub(crate) scope: Option<Arc<str>>,
     /// For the undo of a worker, that worker.

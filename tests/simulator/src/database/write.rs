@@ -1,10 +1,10 @@
 //! A commit, which is written whole or not at all. It mirrors `stepwell.advance`.
 
-use stepwell_model::id::{NodeId, Position, TaskId};
+use stepwell_model::id::{NodeId, Position, StepId, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::task::{
     Assumptions, Changes, CommitTime, Due, Effect, Entry, EntryKey, Limiter, NewWorker, Plan, Refusal, TaskWrite,
-    Views, WaitKind,
+    Timer, Views, WaitKind,
 };
 use uuid::Uuid;
 
@@ -75,6 +75,14 @@ impl Database {
                     Effect::Tell(other, timer) => {
                         self.index(*other).into_iter().for_each(|index| self.tasks[index].notify(*timer, time.actual));
                     }
+                    &Effect::TellChildren { step, kind } => {
+                        let is_meant =
+                            |parent: StepId| parent.task == id && step.is_none_or(|own| own == parent.position);
+                        let children = self.tasks.iter_mut().filter(|task| task.policy.parent.is_some_and(is_meant));
+                        for child in children.filter(|child| !child.head.state.has_ended()) {
+                            child.notify(Timer { step: None, kind }, time.actual);
+                        }
+                    }
                     Effect::SpendToken(step) => self.spend_token(id, *step),
                     Effect::ReturnToken(step, limiter) => {
                         self.return_token(id, *step);
@@ -112,6 +120,7 @@ impl StoredTask {
             audit: Vec::new(),
             has_dead_letter: false,
             kept_signals: Vec::new(),
+            dropped_signals: Vec::new(),
         };
         task.info.created_at = time.actual;
         task.policy.deadline = task.policy.deadline.map(|due| Due::At(due.resolve(time.clock)));
@@ -130,7 +139,7 @@ impl StoredTask {
         self.rows.retain(|(key, _)| !changes.removed.contains(key));
         for key in &changes.removed {
             if let EntryKey::Wait(Some(step), WaitKind::Signal, _) = key {
-                self.steps[*step as usize].named_wait = None;
+                self.steps[*step as usize].named_waits.clear();
             }
         }
         for (key, entry) in &changes.added {
@@ -162,7 +171,14 @@ impl StoredTask {
                     Some(NewWorker::Planned { .. }) | None => (None, None),
                 };
                 let result = change.result.clone();
-                self.steps.push(StoredStep { instance, result, signal: None, named_wait: None, scope, undoes_worker });
+                self.steps.push(StoredStep {
+                    instance,
+                    result,
+                    signal: None,
+                    named_waits: Vec::new(),
+                    scope,
+                    undoes_worker,
+                });
                 continue;
             }
             let step = &mut self.steps[position as usize];

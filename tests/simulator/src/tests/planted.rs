@@ -333,3 +333,22 @@ fn a_loop_forgets_its_items_that_are_under_way() {
     });
     assert_found(subject, Rule::Limits, "items under way");
 }
+
+#[test]
+fn a_durable_step_waits_though_its_signal_is_kept() {
+    let subject = in_plan(|views, commands, assumed, now| {
+        let is_waiting = reports(commands).any(|report| report.awaited.is_some());
+        plan(&with_views(views, |task| task.mailboxes.retain(|_, _| !is_waiting)), commands, assumed, now)
+    });
+    assert_found(subject, Rule::Signals, "while the durable step");
+}
+
+#[test]
+fn the_children_of_a_durable_step_are_told_nothing() {
+    let subject = in_plan(|views, commands, assumed, now| {
+        with_changes(plan(views, commands, assumed, now), |changes| {
+            changes.effects.retain(|effect| !matches!(effect, Effect::TellChildren { .. }));
+        })
+    });
+    assert_found(subject, Rule::Children, "outlives its parent");
+}

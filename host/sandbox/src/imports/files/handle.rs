@@ -11,6 +11,7 @@ use cap_std::fs::{Dir, File, FileExt, OpenOptions, OpenOptionsExt};
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use stepwell_model::durable::EntryKind;
 use stepwell_model::grants::Capability;
 use stepwell_model::run::LogLevel;
 use wasmtime_wasi::p2::bindings::filesystem::types::{ErrorCode, OpenFlags};
@@ -18,6 +19,8 @@ use wasmtime_wasi::p2::{FsError, FsResult};
 
 use super::descriptor::{Descriptor, Location, Open};
 use super::folder::{ENTRY_BYTES, Folder, Kind, Stat};
+use crate::imports::secrets::Masks;
+use crate::journal::Gist;
 use crate::reach::Reach;
 use crate::recording::Question;
 
@@ -71,12 +74,24 @@ struct Place {
     root: Dir,
     path: PathBuf,
     file: Arc<OnceLock<File>>,
+    at: Location,
 }
 
 impl Place {
+    /// If an earlier run of a durable step has opened it, this one does so on first use.
     fn file(&self) -> io::Result<&File> {
+        if self.file.get().is_none() && self.at.kind == Kind::File {
+            _ = self.file.set(self.root.open_with(&self.path, options().write(self.at.is_writable))?);
+        }
         self.file.get().ok_or(io::ErrorKind::IsADirectory.into())
     }
+}
+
+fn options() -> OpenOptions {
+    let mut options = OpenOptions::new();
+    // Opening a pipe would hold the thread for ever.
+    options.read(true).custom_flags(rustix::fs::OFlags::NONBLOCK.bits() as i32);
+    options
 }
 
 impl Handle {
@@ -92,15 +107,24 @@ impl Handle {
         self.reach.check(&Capability::Dir(self.at.folder.clone())).map_err(FsError::trap)?;
         let live = async {
             let folder = self.reach.outside.folders.get(&self.at.folder).cloned();
-            let (path, file) = (self.at.path.clone(), self.file.clone());
+            let (at, file) = (self.at.clone(), self.file.clone());
             let work = move || {
                 let folder = folder.ok_or(io::ErrorKind::NotFound)?;
-                operation(Place { root: folder.root()?, folder, path, file })
+                operation(Place { root: folder.root()?, folder, path: at.path.clone(), file, at })
             };
             let done = tokio::task::spawn_blocking(work).await.unwrap_or_else(|error| Err(error.into()));
             Ok(done.map_err(|error| code(&error).name().to_owned()))
         };
-        let answer = self.reach.tape.ask(|| question, live).await.map_err(FsError::trap)?;
+        let is_change = !question.is_harmless;
+        let gist = |answer: &Result<T, String>| {
+            Gist::new(
+                answer.as_ref().err().map_or("done", String::as_str),
+                is_change && answer.is_ok(),
+                &Masks::default(),
+            )
+        };
+        let live = self.reach.journalled(EntryKind::File, || question.clone(), is_change, live, gist);
+        let answer = self.reach.tape.ask(|| question.clone(), live).await.map_err(FsError::trap)?;
         // C libraries pass this on as a plain I/O error.
         if answer.as_ref().is_err_and(|name| name == ErrorCode::Quota.name()) {
             let folder = &self.at.folder;
@@ -125,6 +149,20 @@ impl Handle {
         verb: &str,
         operation: impl FnOnce(Place) -> io::Result<T> + Send + 'static,
     ) -> FsResult<T> {
+        self.change_with(verb, &[], operation).await
+    }
+
+    /// Only a durable step's `details` are compared, as the first recordings have none.
+    async fn change_with<T: Serialize + DeserializeOwned + Send + 'static>(
+        &self,
+        verb: &str,
+        details: &[u8],
+        operation: impl FnOnce(Place) -> io::Result<T> + Send + 'static,
+    ) -> FsResult<T> {
+        if let Some(journal) = self.reach.tape.journal() {
+            journal.refuse_in_transaction("change a file").map_err(FsError::trap)?;
+        }
+        let details = if self.reach.is_durable { self.reach.log.masks().hidden(details) } else { Vec::new() };
         self.reach.check(&Capability::Dir(self.at.folder.clone())).map_err(FsError::trap)?;
         if !self.at.is_writable {
             return Err(
@@ -132,7 +170,7 @@ impl Handle {
             );
         }
         self.reach.file_changes.fetch_add(1, Relaxed);
-        self.perform(Question::acting(format!("{verb} {}", self.at.name()), &[]), operation).await
+        self.perform(Question::acting(format!("{verb} {}", self.at.name()), &details), operation).await
     }
 }
 
@@ -149,11 +187,10 @@ impl Descriptor for Handle {
     async fn open(&self, flags: OpenFlags, writes: bool) -> FsResult<Open> {
         let has = move |flag| flags.contains(flag);
         let changes = writes || has(OpenFlags::CREATE) || has(OpenFlags::TRUNCATE);
-        let open = move |Place { folder, root, path, file }| {
-            let mut options = OpenOptions::new();
-            options.read(true).write(changes).truncate(has(OpenFlags::TRUNCATE)).create(has(OpenFlags::CREATE));
-            // Opening a pipe would hold the thread for ever.
-            options.create_new(has(OpenFlags::EXCLUSIVE)).custom_flags(rustix::fs::OFlags::NONBLOCK.bits() as i32);
+        let open = move |Place { folder, root, path, file, .. }| {
+            let mut options = options();
+            options.write(changes).truncate(has(OpenFlags::TRUNCATE)).create(has(OpenFlags::CREATE));
+            options.create_new(has(OpenFlags::EXCLUSIVE));
             let opened = match has(OpenFlags::CREATE) {
                 true => folder
                     .grow(|| Ok(if root.exists(&path) { 0 } else { ENTRY_BYTES }), || root.open_with(&path, &options)),
@@ -218,6 +255,7 @@ impl Descriptor for Handle {
     }
 
     async fn write(&self, bytes: Bytes, offset: Option<u64>) -> FsResult<()> {
+        let details = bytes.clone();
         let write = move |place: Place| {
             let (file, at) = (place.file()?, std::cell::Cell::new(0));
             let growth = || {
@@ -227,7 +265,7 @@ impl Descriptor for Handle {
             };
             place.folder.grow(growth, || file.write_all_at(&bytes, at.get()))
         };
-        self.change("write to", write).await
+        self.change_with("write to", &details, write).await
     }
 
     async fn resize(&self, size: u64) -> FsResult<()> {
@@ -260,7 +298,8 @@ impl Descriptor for Handle {
     }
 
     async fn rename(&self, to: PathBuf) -> FsResult<()> {
-        self.change("rename", move |Place { root, path, .. }| root.rename(path, &root, to)).await
+        let details = to.as_os_str().as_encoded_bytes().to_vec();
+        self.change_with("rename", &details, move |Place { root, path, .. }| root.rename(path, &root, to)).await
     }
 }
 

@@ -4,6 +4,7 @@ mod body;
 mod client;
 mod compression;
 mod exchange;
+mod journalled;
 mod recorded;
 mod requests;
 mod resolve;
@@ -15,8 +16,11 @@ use std::time::Duration;
 
 pub(crate) use client::Client;
 use exchange::Room;
+pub(crate) use journalled::Wait;
 pub(crate) use requests::Requests;
 use serde::{Deserialize, Serialize};
+use stepwell_model::durable::EntryKind;
+use stepwell_model::run::HostError;
 pub(crate) use stream::MAX_CONNECTIONS;
 pub(crate) use wasi::Hooks;
 pub(super) use wit::{link, link_requests};
@@ -24,9 +28,26 @@ pub(super) use wit::{link, link_requests};
 use crate::Halt;
 use crate::bindings::stepwell::handler::requests::{Decompression, Request};
 use crate::clock::Clock;
+use crate::imports::secrets::Masks;
+use crate::journal::Gist;
 use crate::memory::Hold;
 use crate::reach::Reach;
 use crate::recording::Question;
+
+/// Parts of the names of headers that carry credentials, or tell of the client.
+const PASSING_HEADERS: [&str; 11] = [
+    "auth",
+    "key",
+    "token",
+    "secret",
+    "sign",
+    "cookie",
+    "hmac",
+    "credential",
+    "user-agent",
+    "telemetry",
+    "x-stainless",
+];
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Head {
@@ -35,6 +56,12 @@ pub(crate) struct Head {
     reason: String,
     pub(crate) url: String,
     pub(crate) headers: Vec<(String, String)>,
+}
+
+impl Head {
+    fn gist(&self, is_write: bool, masks: &Masks) -> Gist {
+        Gist::new(format!("{} {}", self.status, self.reason).trim_end(), is_write && self.status < 400, masks)
+    }
 }
 
 /// As a recording has it.
@@ -68,7 +95,7 @@ impl Fault {
     const INVALID: &str = "invalid_request";
 
     pub(crate) fn is_retryable(&self) -> bool {
-        self.code != Self::INVALID
+        self.code != Self::INVALID && self.code != HostError::ChildFailed.as_str()
     }
 
     fn new(code: &str, message: impl ToString) -> Self {
@@ -110,6 +137,22 @@ impl Request {
         Question::acting(self.summary(), &[headers.as_slice(), &self.body].concat())
     }
 
+    /// For a journal, which must outlast a rotated key and an upgraded library. Any header may be signed with a readable
+    /// secret, so once the run has read one, none is compared.
+    fn lasting_question(&self, masks: &Masks, is_streamed: bool) -> Question {
+        let is_compared = |(name, _): &&(String, String)| {
+            let name = name.to_ascii_lowercase();
+            masks.is_empty() && (name == "idempotency-key" || !PASSING_HEADERS.iter().any(|part| name.contains(part)))
+        };
+        let headers = Vec::from_iter(self.headers.iter().filter(is_compared));
+        let head = serde_json::to_vec(&(is_streamed, headers)).unwrap_or_default();
+        Question::acting(self.summary(), &[head, masks.hidden(&self.body)].concat())
+    }
+
+    fn is_write(&self) -> bool {
+        !["GET", "HEAD"].iter().any(|method| self.method.eq_ignore_ascii_case(method))
+    }
+
     fn summary(&self) -> String {
         format!("{} {}", self.method, self.url)
     }
@@ -147,6 +190,13 @@ pub(crate) async fn send(
         };
         Stop::split(clock.limit(whole).await.unwrap_or_else(|| Err(exchange::late(&url, request.timeout()).into())))
     };
+    let gist = |answer: &Result<Response, Fault>| match answer {
+        Ok(response) => response.head.gist(request.is_write(), &reach.log.masks()),
+        Err(fault) => Gist::new(&fault.message, false, &reach.log.masks()),
+    };
+    reach.tape.journal().map_or(Ok(()), |journal| journal.refuse_in_transaction("send a request"))?;
+    let lasting = || request.lasting_question(&reach.log.masks(), false);
+    let live = reach.journalled(EntryKind::Request, lasting, request.is_write(), live, gist);
     let answer = match reach.tape.ask(|| request.question(), live).await? {
         Ok(Response { head, body, stopped: None }) => Ok((head, body)),
         Ok(Response { stopped: Some(Stopped::Unread), .. }) => return Err(reach.tape.ran_out(&request.summary())),

@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use bytes::Bytes;
 use http_body_util::{BodyExt, Full};
+use stepwell_model::run::{HostError, StepError};
 use tokio::sync::Semaphore;
 use wasmtime_wasi_http::{Error, RequestOptions, WasiBody, WasiHttpHooks};
 
@@ -42,6 +43,12 @@ impl WasiHttpHooks for Hooks {
     ) -> Box<dyn Future<Output = Result<(http::Response<WasiBody>, Io), Error>> + Send> {
         let (reach, turns) = (self.reach.clone(), self.turns.clone());
         Box::new(async move {
+            if reach.is_durable {
+                let message = "a durable step cannot use `wasi:http`, whose answers have no order that could be replayed; \
+                               build it again with today's SDK, and send through that";
+                reach.halt(StepError::new(HostError::CapabilityDenied, message).into());
+                return std::future::pending().await;
+            }
             let mut hold = reach.memory.hold();
             let (request, _sent) = gather(request, options.unwrap_or_default(), &reach, &mut hold).await?;
             let _turn = turns.acquire().await;

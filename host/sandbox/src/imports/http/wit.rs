@@ -38,7 +38,7 @@ pub(crate) fn link_requests(interface: &mut LinkerInstance<'_, Guest>) -> wasmti
     interface.func_wrap_async("next", |mut store, (among, timeout_ms): (Vec<u32>, Option<u64>)| {
         Box::new(async move {
             let Guest { reach, requests, .. } = store.data_mut();
-            let next = requests.next(&reach.tape, &among, timeout_ms.map(Duration::from_millis)).await?;
+            let next = requests.next(reach, &among, timeout_ms.map(Duration::from_millis)).await?;
             Ok((next.map(|(id, progress)| (id, requests::Progress::from(progress))),))
         })
     })?;

@@ -41,6 +41,33 @@ impl Masks {
         }
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// For a digest, which must stay the same when a secret is rotated.
+    pub(crate) fn hidden(&self, bytes: &[u8]) -> Vec<u8> {
+        if self.is_empty() {
+            return bytes.into();
+        }
+        let mut text = str::from_utf8(bytes).map_or_else(|_| latin1(bytes), String::from);
+        self.hide(&mut text);
+        text.into()
+    }
+
+    /// The length of the longest beginning of `bytes` that cuts no value in two, whatever may follow them.
+    pub(crate) fn safe_end(&self, bytes: &[u8]) -> usize {
+        let mut end = bytes.len();
+        let straddling = |end: usize, value: &[u8]| {
+            let fits = |start: &usize| bytes[*start..].iter().zip(value).all(|(own, other)| own == other);
+            ((end + 1).saturating_sub(value.len())..end).find(fits)
+        };
+        while let Some(start) = self.0.iter().filter_map(|(value, _)| straddling(end, value.as_bytes())).min() {
+            end = start;
+        }
+        end
+    }
+
     /// For a body that was cut off, perhaps within a value. What this hides cannot be revealed.
     pub(crate) fn hide_unfinished(&self, bytes: &mut [u8]) {
         if self.0.iter().any(|(value, _)| bytes.ends_with(value.as_bytes())) {
@@ -103,6 +130,13 @@ fn spellings(value: &str) -> Vec<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn no_value_lies_across_the_safe_end() {
+        let mut masks = Masks::default();
+        masks.add("key", "abcab");
+        assert_eq!(["xyz", "xyab", "xabcab", "xabcabx"].map(|text| masks.safe_end(text.as_bytes())), [3, 2, 1, 7]);
+    }
 
     #[test]
     fn a_value_that_is_cut_off_is_hidden_too() {

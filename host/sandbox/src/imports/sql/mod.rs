@@ -1,5 +1,6 @@
 //! SQL against the operator's own PostgreSQL databases.
 
+mod journalled;
 mod parameters;
 mod pool;
 mod pooled;
@@ -68,13 +69,26 @@ pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Resul
         Box::new(async move {
             let Guest { reach, answer: hold, .. } = store.data_mut();
             reach.check(&Capability::Sql(database.clone()))?;
-            let question = || Question::acting(format!("run on `{database}`: {statement}"), parameters.as_bytes());
-            let answer = reach.tape.ask(question, run(reach, &database, &statement, &parameters, hold)).await?;
+            let answer = match reach.tape.journal() {
+                Some(journal) => {
+                    let statement =
+                        journalled::Statement { database: &database, text: &statement, parameters: &parameters };
+                    Box::pin(statement.run_journalled(reach, journal, hold)).await?
+                }
+                None => {
+                    let live = run(reach, &database, &statement, &parameters, hold);
+                    reach.tape.ask(|| question(&database, &statement, parameters.as_bytes()), live).await?
+                }
+            };
             let fault =
                 |fault: Fault| wit::Fault { retryable: fault.is_retryable(), code: fault.code, message: fault.message };
             Ok((answer.map_err(fault),))
         })
     })
+}
+
+fn question(database: &str, statement: &str, parameters: &[u8]) -> Question {
+    Question::acting(format!("run on `{database}`: {statement}"), parameters)
 }
 
 async fn run(

@@ -33,6 +33,13 @@ pub(super) fn kind(statement: &str) -> Kind {
     }
 }
 
+/// Whether it looks as if it only read.
+pub(super) fn is_query(statement: &str) -> bool {
+    words(statement)
+        .next()
+        .is_some_and(|verb| ["select", "with", "values", "table", "show", "explain"].contains(&&*verb))
+}
+
 /// Whether it may leave a setting, a lock, a cursor or the like in its session. A function that it calls could, unseen.
 pub(super) fn may_touch_session(statement: &str) -> bool {
     let lowered = statement.to_lowercase();

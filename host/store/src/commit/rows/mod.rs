@@ -1,14 +1,16 @@
 //! A plan as the arrays of `stepwell.changes`, one for each kind of row.
 
+mod appends;
 mod types;
 
 use std::collections::BTreeMap;
 
+use appends::{ItemRow, LinesRow, SegmentRow};
 use postgres_types::ToSql;
 use stepwell_model::event::DeliveryMode;
 use stepwell_model::id::{Position, TaskId};
 use stepwell_model::task::{
-    Actor, Changes, Due, Effect, Entry, EntryKey, Limiter, NewWorker, Plan, Task, TaskWrite, Views,
+    Actor, Changes, Due, Effect, Entry, EntryKey, Limiter, NewWorker, Plan, Task, TaskWrite, Timer, Views,
 };
 use types::*;
 pub(super) use types::{BatchRow, TimerRow};
@@ -71,6 +73,11 @@ change_rows! {
     kept_signals: KeptSignalRow<'a>,
     taken_signals: NamedSignalRow<'a>,
     named_waits: NamedSignalRow<'a>,
+    child_timers: TimerRow,
+    items: ItemRow<'a>,
+    live_logs: LinesRow<'a>,
+    segments: SegmentRow<'a>,
+    cleared_journals: StepKey,
     checkpoint_resets: CheckpointResetRow,
     overrides: OverrideRow,
     dlq_closings: ClosingRow<'a>,
@@ -222,14 +229,20 @@ impl<'a> ChangeRows<'a> {
                 self.kept_signals.push(KeptSignalRow { task_id, name, sender: Stored(by), payload: payload.as_str() });
             }
             Effect::TakeSignal { step, name } => {
-                self.taken_signals.push(NamedSignalRow { task_id, position: Count(*step), name })
+                self.taken_signals.push(NamedSignalRow { task_id, position: Some(Count(*step)), name })
             }
             Effect::NameWait { step, name } => {
-                self.named_waits.push(NamedSignalRow { task_id, position: Count(*step), name })
+                self.named_waits.push(NamedSignalRow { task_id, position: Some(Count(*step)), name })
             }
             Effect::Tell(task, timer) => {
                 self.timers.push(TimerRow::of(*task, *timer, Some(Due::After(Default::default()))))
             }
+            Effect::DropSignal { name } => self.taken_signals.push(NamedSignalRow { task_id, position: None, name }),
+            &Effect::TellChildren { step, kind } => {
+                self.child_timers.push(TimerRow::of(id, Timer { step, kind }, None))
+            }
+            Effect::Append(claim, append) => self.add_append(*claim, append),
+            Effect::ClearJournal(step) => self.cleared_journals.push(StepKey::of(id, Some(*step))),
             // It has a write of its own in the plan.
             Effect::StartChild(_) => {}
             Effect::ResetCheckpoint { step, keep } => {

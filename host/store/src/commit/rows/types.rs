@@ -480,7 +480,7 @@ pub(super) struct KeptSignalRow<'a> {
 #[postgres(name = "named_signal")]
 pub(super) struct NamedSignalRow<'a> {
     pub(super) task_id: Uuid,
-    pub(super) position: Count,
+    pub(super) position: Option<Count>,
     pub(super) name: &'a str,
 }
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use stepwell_model::durable::Append;
 use stepwell_model::id::RevisionId;
 use stepwell_model::node::Served;
 use stepwell_model::run::{Claim, Outcome};
@@ -110,6 +111,10 @@ impl Postgres<'_> {
             Command::Apply(id, Event::RunEnded(report)) => {
                 let report = RunReport { child: report.child.as_ref().map(translate), ..RunReport::clone(report) };
                 Command::Apply(*id, Event::RunEnded(report.into()))
+            }
+            Command::Apply(id, Event::Appended(claim, append)) => {
+                let append = Append { child: append.child.as_ref().map(translate), ..Append::clone(append) };
+                Command::Apply(*id, Event::Appended(*claim, append.into()))
             }
             other => other.clone(),
         }

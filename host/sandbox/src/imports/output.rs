@@ -1,0 +1,51 @@
+//! Live output: the items of a task's stream.
+
+use stepwell_model::durable::StreamItem;
+use stepwell_model::json::Json;
+use stepwell_model::run::{HostError, StepError};
+use stepwell_model::text::{check_name, excerpt, size};
+use wasmtime::component::LinkerInstance;
+
+use crate::Halt;
+use crate::guest::Guest;
+use crate::journal::Output;
+use crate::reach::Reach;
+
+pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Result<()> {
+    interface.func_wrap_async("write", |store, (name, data): (String, String)| {
+        let (reach, is_replay) = (store.data().reach.clone(), store.data().run.step.is_none());
+        Box::new(async move {
+            let item = item(&reach, name, data)?;
+            Ok(if is_replay { () } else { write(&reach, item).await? })
+        })
+    })
+}
+
+fn item(reach: &Reach, mut name: String, mut data: String) -> Result<StreamItem, Halt> {
+    let masks = reach.log.masks();
+    masks.hide(&mut name);
+    masks.hide(&mut data);
+    let refuse =
+        |why: String| StepError::new(HostError::InvalidResult, format!("the streamed item {:?} {why}", excerpt(&name)));
+    check_name(&name).map_err(|why| refuse(format!("has a name that {why}")))?;
+    let limit = reach.outside.limits.stream_item_bytes;
+    if data.len() as u64 > limit {
+        let why = format!("is larger than the limit of {}; split it, or raise `limits.stream_item_bytes`", size(limit));
+        return Err(refuse(why).into());
+    }
+    let data = Json::parse(data).map_err(|error| refuse(format!("is not JSON: {error}")))?;
+    Ok(StreamItem { name, data })
+}
+
+async fn write(reach: &Reach, item: StreamItem) -> Result<(), Halt> {
+    if reach.appender.host().is_none() {
+        return Err(StepError::new(HostError::CapabilityDenied, "only a step's handler can stream").into());
+    }
+    if let Some(journal) = reach.tape.journal() {
+        journal.refuse_in_transaction("stream")?;
+        if !journal.is_new(Output::Item) {
+            return Ok(());
+        }
+    }
+    if reach.appender.add_item(item) { reach.commit().await } else { Ok(()) }
+}
