@@ -177,7 +177,12 @@ fn after_kill_9_each_worker_goes_on_from_its_checkpoint() {
         [("work_001", "lost succeeded", 3), ("work_003", "lost succeeded", 3), ("work_004", "succeeded", 0)]
     {
         assert_eq!(server.outcomes(&task, worker).join(" "), outcomes);
-        assert_eq!(server.logs(&task, worker), [format!("info from {from}")]);
+        let runs = server.get(&format!("/v1/tasks/{task}/workflow_steps/{worker}/logs")).expect(200);
+        let lines = &runs.as_array().unwrap().last().unwrap()["lines"];
+        assert_eq!(
+            Vec::from_iter(lines.as_array().unwrap().iter().map(|line| &line["message"])),
+            [&json!(format!("from {from}"))]
+        );
         assert_eq!(server.step(&task, worker)["attempts"], 1);
     }
 }

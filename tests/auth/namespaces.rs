@@ -14,7 +14,7 @@ fn server() -> (Server, String) {
     server.key = Some("admin".into());
     let mut server = server.with_guest("conformance");
     server.post("/v1/components?name=secret_build&namespace=secret", std::fs::read(guest("bare")).unwrap()).expect(201);
-    let steps = "[{name: only, handler: fail, publishes_events: [{name: a.b, condition: always}]}, {name: slow, handler: flaky}]";
+    let steps = "[{name: only, handler: fail, durable: true, publishes_events: [{name: a.b, condition: always}]}, {name: slow, handler: flaky}]";
     let rest = format!("steps: {steps}, schedules: [{{name: rare, cron: '0 0 29 2 *'}}]");
     server
         .post("/v1/templates?component=app", format!("{{namespace: secret, name: job, version: '1', {rest}}}"))
@@ -72,6 +72,11 @@ fn no_route_shows_or_changes_anything_of_another_namespace() {
     // The same reads find it all for a key that may, so the refusals were not for a wrong path.
     server.key = Some("admin".into());
     for (method, route, _) in routes.iter().filter(|(method, ..)| method == Method::GET) {
+        // It stays open for as long as its task does.
+        if route.ends_with("/stream") {
+            assert_eq!(server.request(Method::GET, &route.replace("{task}", &task)).send().unwrap().status(), 200);
+            continue;
+        }
         let reply = send(&server, method, route);
         assert!(reply.status == 200 && reply.text != "[]", "{route}: {reply:?}");
     }

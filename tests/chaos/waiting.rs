@@ -37,7 +37,7 @@ pub(super) const RECORD: &str = "
             select json_build_array(t.id, exists (
                 select from stepwell.workflow_steps s where s.task_id = t.id and s.name = 'book:undo' and s.state = 'complete'
             ))
-            from stepwell.tasks t where t.state = 'error'
+            from stepwell.tasks t where t.state = 'error' and t.context::json -> 'lines' is null
         )
     )";
 
@@ -47,7 +47,7 @@ pub(super) struct Record {
     pub(super) spans: Vec<(String, usize, i64, i64)>,
     /// Of each task that the engine started: its parent's step, or its schedule's time.
     pub(super) causes: Vec<String>,
-    /// Each task that ended in `error`, and whether it was undone.
+    /// Each task of this load that ended in `error`, and whether it was undone.
     pub(super) failed: Vec<(String, bool)>,
 }
 

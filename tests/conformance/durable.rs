@@ -30,7 +30,7 @@ fn script(base: &str) -> Vec<Value> {
             json!({"do": "start", "template": "test/doubled", "context": {"n": round}}),
             json!({"do": "gather", "urls": [format!("{base}/{}", 5 * round + 2), format!("{base}/{}", 5 * round + 3)]}),
             json!({"do": "stream", "name": "round", "data": round}),
-            json!({"do": if round % 2 == 0 { "sleep" } else { "own_sleep" }, "seconds": 0.01}),
+            json!({"do": if round.is_multiple_of(2) { "sleep" } else { "own_sleep" }, "seconds": 0.01}),
             json!({"do": "signal", "name": "go"}),
             json!({"do": "result", "child": round}),
             call("post", 5 * round + 4),
@@ -83,11 +83,10 @@ pub(super) fn a_durable_handler_that_crashes_after_any_commit_repeats_no_answere
             [0, 1, 2, 3],
             "after {crash_after}"
         );
-        assert_eq!(
-            server.logs(task, "only"),
-            [0, 1, 2, 3].map(|round| format!("info round {round}")),
-            "after {crash_after}"
-        );
+        // A language's HTTP library may log too.
+        let mut logs = server.logs(task, "only");
+        logs.retain(|line| line.starts_with("info round"));
+        assert_eq!(logs, [0, 1, 2, 3].map(|round| format!("info round {round}")), "after {crash_after}");
     }
     let crashed = server.count(
         "steps s where runs > (select count(*) from stepwell.runs r where r.task_id = s.task_id) and attempts = 1",

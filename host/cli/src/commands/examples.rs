@@ -38,6 +38,8 @@ task give-up $TASK
 task resolve $TASK --reason 'shipped by other means'
 step audit $TASK charge
 step logs $TASK charge --attempt 2
+step logs $TASK agent --follow
+step journal $TASK agent
 step export $TASK charge --output charge.run
 step reset $TASK charge --component dist/orders.wasm
 step resolve $TASK notify

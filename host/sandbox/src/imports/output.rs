@@ -16,7 +16,10 @@ pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Resul
         let (reach, is_replay) = (store.data().reach.clone(), store.data().run.step.is_none());
         Box::new(async move {
             let item = item(&reach, name, data)?;
-            Ok(if is_replay { () } else { write(&reach, item).await? })
+            if !is_replay {
+                write(&reach, item).await?;
+            }
+            Ok(())
         })
     })
 }
