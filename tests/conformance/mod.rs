@@ -80,7 +80,6 @@ fn conforms(language: Language, mode: Mode) {
         requests_overlap_and_replay_in_their_order,
         a_body_is_read_as_it_arrives_and_a_secret_is_found_across_its_pieces,
         a_request_that_times_out_is_aborted_and_the_run_goes_on,
-        a_durable_handler_that_crashes_after_any_commit_repeats_no_answered_call,
         a_durable_handler_gives_up_its_instance_for_a_long_wait,
         any_step_can_stream_and_sleep_and_only_a_durable_one_can_wait,
     ];
@@ -89,7 +88,14 @@ fn conforms(language: Language, mode: Mode) {
         pythons_own_files_are_one_read_only_file_system,
         pythons_standard_library_is_right_or_raises,
     ];
-    let cases = [&cases[..], if language == Language::Python { &of_python } else { &[] }].concat();
+    // It takes hundreds of runs, and each run of a quick build loads the sources anew.
+    let of_releases = cases![a_durable_handler_that_crashes_after_any_commit_repeats_no_answered_call];
+    let cases = [
+        &cases[..],
+        if matches!(mode, Mode::Release) { &of_releases } else { &[] },
+        if language == Language::Python { &of_python } else { &[] },
+    ]
+    .concat();
     let fails = |(_, case): &&(&str, fn(&Suite))| catch_unwind(AssertUnwindSafe(|| case(&suite))).is_err();
     assert_eq!(cases.iter().filter(fails).map(|(name, _)| *name).collect::<Vec<_>>(), [""; 0]);
 }
