@@ -129,7 +129,12 @@ async fn perform<'a>(action: Action, context: &'a Context, started: &mut Vec<Chi
 
 /// A loop that ends each round with a checkpoint, and so with an empty journal.
 #[step_handler]
-pub fn durable_rounds(#[input] url: String, #[input] rounds: u64, #[input] calls: u64, context: &Context) -> Result<u64> {
+pub fn durable_rounds(
+    #[input] url: String,
+    #[input] rounds: u64,
+    #[input] calls: u64,
+    context: &Context,
+) -> Result<u64> {
     for round in context.checkpoint_cursor()?.unwrap_or(0)..rounds {
         for _ in 0..calls {
             context.http().get(&url).send()?.raise_for_status()?;

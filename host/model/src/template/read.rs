@@ -104,6 +104,10 @@ fn read_keys(document: &Node, reading: Reading<'_>, faults: &mut Faults) -> Opti
     let (default_lifecycle, _) = Lifecycle::read(&mut fields, faults);
     for draft in steps.iter_mut().chain(subscribers.iter_mut().map(|(_, draft)| draft)) {
         draft.step.lifecycle = draft.step.lifecycle.or(default_lifecycle);
+        // The other defaults are for its body.
+        if draft.step.kind.is_loop() {
+            continue;
+        }
         draft.inherit(&default_capabilities, &default_env);
         // A durable step has its journal, and each suspension would record all of that again.
         let usual =

@@ -42,7 +42,10 @@ pub(super) fn apply(
                     continue;
                 }
             };
-            for draft in steps[chosen].iter_mut().filter(|_| environment.key == reading.environment) {
+            for draft in steps[chosen]
+                .iter_mut()
+                .filter(|own| environment.key == reading.environment && !own.step.kind.is_loop())
+            {
                 draft.apply(&change);
                 // `ALL` multiplies, as an alias does.
                 let cost = draft.step.handler.initialization.as_str().len() as u64;
