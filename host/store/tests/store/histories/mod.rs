@@ -34,7 +34,9 @@ fn run(seeds: Range<u64>, features: &[Seen], checks_readers: bool) -> Option<Rea
 
     let mut missing = features.to_vec();
     for seed in seeds.end..seeds.end + MAX_FURTHER_SEEDS {
-        missing.retain(|feature| simulator.coverage.count(*feature) == 0);
+        // A poison step counts once the store has handed it out.
+        let is_unclaimed = |feature: &Seen| *feature == Seen::PoisonStep && postgres.reached.poison_steps == 0;
+        missing.retain(|feature| simulator.coverage.count(*feature) == 0 || is_unclaimed(feature));
         if missing.is_empty() {
             return Some(postgres.reached);
         }
