@@ -6,7 +6,9 @@ use crate::auth::every_key;
 use crate::harness::{Run, Server, guest, outside, repository};
 
 fn server() -> Server {
-    let mut server = Server::dev(&format!("[server]\nconfig_endpoint = true\n{}", every_key()));
+    // No check sends anything there, but a step of type `http` must ask for some origin.
+    let grants = "[grants.'*']\nhttp = ['https://chat.example.com']";
+    let mut server = Server::dev(&format!("[server]\nconfig_endpoint = true\n{grants}\n{}", every_key()));
     server.key = Some("admin".into());
     server.with_guest("conformance")
 }

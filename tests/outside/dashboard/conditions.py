@@ -64,9 +64,10 @@ def retrying_all_leaves_out_handled_failures(visit: Visit) -> None:
 
 
 def http_and_value_steps_show_what_they_do(visit: Visit) -> None:
-    # The server grants nothing, so the request is denied before it is sent.
+    # The step asks for another origin, so the request is denied before it is sent.
     request = {"method": "post", "url": "${{ context.url }}/post", "json": {"text": "${{ steps.sum }}"}}
-    visit.register("plain", value("sum", "${{ 40 + 2 }}"), step("tell", None, "sum", type="http", http=request))
+    tell = step("tell", None, "sum", type="http", http=request, capabilities={"http": ["https://chat.example.com"]})
+    visit.register("plain", value("sum", "${{ 40 + 2 }}"), tell)
     visit.open(f"/templates/{visit.namespace}/plain")
     expect(visit.node("sum")).to_have_accessible_name("sum: Gives a value")
     expect(visit.card("sum")).to_contain_text('Value, as written"${{ 40 + 2 }}"')

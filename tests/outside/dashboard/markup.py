@@ -78,12 +78,13 @@ def markup_in_every_field_stays_text(visit: Visit) -> None:
 def markup_in_expressions_and_instances_stays_text(visit: Visit) -> None:
     literal, loop = json.dumps(MARKUP), marked("loop")
     never, items, until = f"{literal} == ''", f"[{literal}]", f"round == 2 || {literal} == ''"
+    origin = "https://chat.example.com"
     visit.register(
         "marked",
         value("passed", 1, when=never),
         group(loop, value("<marquee>", "${{ item }}"), for_each=items),
         value("again", MARKUP, repeat={"until": until, "every": "3h"}),
-        step("call", type="http", when="false", http={"url": f"https://chat.example.com/{MARKUP}"}),
+        step("call", type="http", when="false", http={"url": f"{origin}/{MARKUP}"}, capabilities={"http": [origin]}),
         **finally_(signal("close", when=never)),
     )
     task = visit.submit("marked")
