@@ -24,7 +24,7 @@ SEED = 6
 EXAMPLES = 8
 DOCUMENT = "/api-docs/openapi.json"
 RULES = ["not_a_server_error", "status_code_conformance", "content_type_conformance", "response_schema_conformance"]
-EVENT_STREAMS = "/events$"
+EVENT_STREAMS = "/(events|stream)$"
 
 # A custom section: the same program under another id.
 SPARE_SECTION = b"\0\6\5spare"
@@ -58,6 +58,15 @@ def waiting_values(aside: Rest) -> dict[str, str]:
     naming = {"namespace": aside.namespace, "name": "listens", "version": VERSION}
     aside.succeed("POST", "/v1/templates?component=app", {**naming, "steps": steps, "schedules": schedules})
     return naming | new_listener(aside) | {"component": "app", "signal": "approved", "schedule": "yearly"}
+
+
+def durable_values(rest: Rest) -> dict[str, str]:
+    """The same, round a task whose step has a journal."""
+    naming = {"namespace": rest.namespace, "name": "durable", "version": VERSION}
+    steps = [{"name": "first", "handler": "echo", "durable": True}]
+    rest.succeed("POST", "/v1/templates?component=app", {**naming, "steps": steps})
+    task = rest.succeed("POST", "/v1/tasks", rest.creation("durable"))["task_uuid"]
+    return naming | {"task": task, "step": "first", "component": "app"}
 
 
 def new_listener(aside: Rest) -> dict[str, str]:
@@ -163,7 +172,7 @@ def main(url: str, key: str) -> None:
     # Only this second namespace is ever paused, so the tasks of the first keep moving.
     aside = Rest(url, key, "fuzz_aside")
     waiting = waiting_values(aside)
-    samples = [*(real_values(rest, template) for template in STEPS), waiting]
+    samples = [*(real_values(rest, template) for template in STEPS), waiting, durable_values(rest)]
     each_operation_succeeds(rest, samples, waiting | new_listener(aside))
     fuzz(rest, samples, waiting)
 
