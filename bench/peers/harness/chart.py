@@ -7,7 +7,7 @@ from html import escape
 from .entries import LABELS
 from .job import Report
 from .results import Figure, Results, by_entry, spread
-from .workload import CALLS, SHAPES
+from .workload import SHAPES, WITH_SERVICE
 
 WIDTH, MARGIN, TOP = 860, 20, 66
 BAR_LENGTH, BAR_PITCH, ROW_GAP, GROUP_GAP = 240, 13, 9, 12
@@ -81,12 +81,12 @@ def caption(results: Results) -> Iterator[str]:
 
 
 def render(results: Results) -> str:
-    engines = {entry: reports for entry, reports in by_entry(results).items() if entry != "floor"}
+    # Four bars a row are too many to read. By default these two are the narrowest graph and the widest.
+    graphs = [shape for shape in results["shapes"] if shape not in WITH_SERVICE] or results["shapes"][:1]
+    shapes = list(dict.fromkeys([graphs[0], graphs[-1]]))
+    engines = {entry: found for entry, found in by_entry(results).items() if set(shapes) <= found[0]["rows"].keys()}
     if not engines:
         raise RuntimeError("no engine was measured, so there is nothing to draw")
-    # Four bars a row are too many to read. By default these two are the narrowest graph and the widest.
-    graphs = [shape for shape in results["shapes"] if shape != CALLS] or [CALLS]
-    shapes = list(dict.fromkeys([graphs[0], graphs[-1]]))
     row = len(shapes) * BAR_PITCH
 
     tops: dict[str, int] = {}

@@ -12,7 +12,7 @@ from pathlib import Path
 from . import install, postgres
 from .job import QUICK, Job, Loads, Report
 from .processes import free_ports, loopback_only, run_to_end
-from .workload import SHAPES
+from .workload import LOOP, SHAPES
 
 LABELS = {
     "stepwell-rust": "Stepwell, Rust",
@@ -43,12 +43,13 @@ class Entry:
     on_postgres: bool = False
     warm_up_times: int = 1
     is_isolated: bool = False
+    skipped_shapes: tuple[str, ...] = ()
 
     def measure(self, shapes: list[str], loads: Loads) -> Report:
         """Runs on new servers, which are gone afterwards with their data."""
         postgres_port, service_port, *ports = free_ports(6)
         job = Job(
-            shapes={shape: SHAPES[shape] for shape in shapes},
+            shapes={shape: SHAPES[shape] for shape in shapes if shape not in self.skipped_shapes},
             loads=copy.deepcopy(loads),
             ports=ports,
             service_port=service_port,
@@ -78,9 +79,12 @@ def node(program: str) -> list[str]:
 
 
 def stepwell(binary: Path, language: str, variant: str) -> Entry:
+    # A durable step cannot have `isolation: reuse`.
+    skipped = (LOOP,) if variant == "reuse" else ()
+
     def entry(component: Path) -> Entry:
         options = {"binary": str(binary), "component": str(component), "variant": variant}
-        return Entry(node("stepwell"), options, on_postgres=True)
+        return Entry(node("stepwell"), options, on_postgres=True, skipped_shapes=skipped)
 
     # With no shapes it only uploads, which leaves the compiled code in the cache for the rounds.
     return entry(install.component(binary, language, lambda built: entry(built).measure([], QUICK)))

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 from .job import Report
 from .results import Figure, Results, Spread
+from .workload import LOOP
 
 BEST = ("restate", "dbos")
+LANGUAGES = ("rust", "typescript", "ruby", "python")
 SMALL, LARGE = ("linear", "diamond"), ("dag7", "tree8")
 
 
@@ -30,6 +32,9 @@ class Goal:
 
     def is_met(self, ratio: float) -> bool:
         return ratio >= self.bound if self.more_is_better else ratio <= self.bound
+
+    def applies_to(self, results: Results) -> bool:
+        return self.entry in results["entries"] and any(shape in self.shapes for shape in results["shapes"])
 
     def ratio(self, reports: dict[str, Report], shape: str) -> float:
         own, *peers = (reports[name]["rows"][shape][self.figure] for name in (self.entry, *self.peers))
@@ -65,4 +70,5 @@ GOALS = [
     *of_interpreter("typescript"),
     *of_interpreter("ruby"),
     *of_interpreter("python"),
+    *(Goal(f"stepwell-{language}", "steps_per_s", 1, shapes=(LOOP,)) for language in LANGUAGES),
 ]

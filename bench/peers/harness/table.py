@@ -26,7 +26,7 @@ def memory(results: Results) -> Iterator[list[str]]:
 
 
 def goals(results: Results) -> Iterator[list[str]]:
-    for goal in (goal for goal in GOALS if goal.entry in results["entries"]):
+    for goal in (goal for goal in GOALS if goal.applies_to(results)):
         if worst := goal.worst(results):
             shape, ratio = worst
             yield [goal.entry, str(goal), ratio.show(".2f"), shape, "met" if goal.is_met(ratio.median) else "MISSED"]

@@ -17,7 +17,7 @@ from temporalio.worker import UnsandboxedWorkflowRunner, Worker
 
 from .job import Job, read_job, write_report
 from .measure import measure
-from .workload import CALLS, SHAPES, Value, compute
+from .workload import SHAPES, WITH_SERVICE, Value, compute
 
 BINARY = str(Path(sys.executable).with_name("temporal"))
 QUEUE = "peers"
@@ -86,7 +86,7 @@ async def benchmark(job: Job, server: subprocess.Popen[bytes], server_version: s
     async def submit(shape: str, task: Value) -> Value:
         result: Value = await client.execute_workflow(
             Dag.run,
-            args=[shape, task, local, service if shape == CALLS else None],
+            args=[shape, task, local, service if shape in WITH_SERVICE else None],
             id=str(uuid.uuid4()),
             task_queue=QUEUE,
             request_eager_start=True,

@@ -10,8 +10,11 @@ RATE = Goal("stepwell-rust", "steps_per_s", 2, BEST)
 
 
 def report(linear: float, tree8: float) -> Report:
+    return report_of(linear=linear, tree8=tree8)
+
+
+def report_of(**figures: float) -> Report:
     """Each number stands for both the latency and the rate."""
-    figures = {"linear": linear, "tree8": tree8}
     rows = {
         shape: Row(p50_ms=n, p95_ms=n, latency_tasks=1, steps_per_s=n, rate_tasks=1) for shape, n in figures.items()
     }
@@ -28,7 +31,7 @@ def results(*rounds: dict[str, Report]) -> Results:
         quick=True,
         loads=QUICK,
         entries=["stepwell-rust", *BEST],
-        shapes=["linear", "tree8"],
+        shapes=list(rounds[0]["stepwell-rust"]["rows"]),
         rounds=list(rounds),
         errors=[],
     )
@@ -55,6 +58,16 @@ def test_latency_is_bounded_above_and_rate_below() -> None:
     assert verdicts(10) == ["MISSED", "MISSED", "MISSED"]
     assert verdicts(45) == ["MISSED", "MISSED", "met"]
     assert verdicts(60) == ["MISSED", "met", "met"]
+
+
+def test_the_loop_alone_has_one_goal_which_is_to_outrun_both_peers() -> None:
+    def verdicts(restate: float, dbos: float) -> list[list[str]]:
+        measured = results(turns(report_of(loop=10), report_of(loop=restate), report_of(loop=dbos)))
+        return [row[2:] for row in goals(measured)]
+
+    assert verdicts(restate=8, dbos=5) == [["1.25", "loop", "met"]]
+    assert verdicts(restate=20, dbos=5) == [["0.50", "loop", "MISSED"]]
+    assert verdicts(restate=5, dbos=20) == [["0.50", "loop", "MISSED"]]
 
 
 def test_a_round_in_which_a_peer_failed_gives_no_ratio() -> None:

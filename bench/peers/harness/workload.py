@@ -1,13 +1,17 @@
 """The work that every entry does. node/workload.ts and handlers/ mirror the step function."""
 
+from itertools import pairwise
 from typing import TypedDict
 
 # A shape is a list of levels. A level maps each of its parallel steps to its parents; `input` is the task's input.
 Shape = list[dict[str, list[str]]]
 
 LINE: Shape = [{"a": ["input"]}, {"b": ["a"]}, {"c": ["b"]}, {"d": ["c"]}]
-# In this shape each step sends its value to a local HTTP server, node/service.ts, and returns the answer.
 CALLS = "calls"
+# Stepwell runs this shape as one durable handler, which makes a call for each step.
+LOOP = "loop"
+# In these shapes each step sends its value to a local HTTP server, node/service.ts, and returns the answer.
+WITH_SERVICE = (CALLS, LOOP)
 
 SHAPES: dict[str, Shape] = {
     "linear": LINE,
@@ -29,6 +33,7 @@ SHAPES: dict[str, Shape] = {
         {"join": ["a", "b", "c", "d"]},
     ],
     CALLS: LINE,
+    LOOP: [{name: [parent]} for parent, name in pairwise(["input", *"abcdefghij"])],
 }
 
 
@@ -52,5 +57,5 @@ def expected(shape: str, task: Value) -> Value:
     for level in SHAPES[shape]:
         for name, parents in level.items():
             value = compute(name, [results[parent] for parent in parents])
-            results[name] = last = answer(value) if shape == CALLS else value
+            results[name] = last = answer(value) if shape in WITH_SERVICE else value
     return last

@@ -2,7 +2,7 @@
 import { DBOS } from "@dbos-inc/dbos-sdk";
 import { option, versionOf, writeReport } from "./job.js";
 import { measure } from "./measure.js";
-import { type Value, walk } from "./workload.js";
+import { LOOP, loop, type Value, walk } from "./workload.js";
 
 const dag = DBOS.registerWorkflow(
   (shape: string, input: Value) =>
@@ -19,6 +19,11 @@ const dag = DBOS.registerWorkflow(
   { name: "dag" },
 );
 
+const calls = DBOS.registerWorkflow(
+  (input: Value) => loop(input, ({ name, run }) => DBOS.runStep(async () => run(), { name })),
+  { name: LOOP },
+);
+
 DBOS.setConfig({
   name: "peers",
   systemDatabaseUrl: option("postgres_url"),
@@ -31,7 +36,7 @@ try {
   writeReport({
     version: `dbos-sdk ${versionOf("@dbos-inc/dbos-sdk")}, Node ${process.versions.node}`,
     durability: "a PostgreSQL commit per step",
-    rows: await measure(dag),
+    rows: await measure((shape, input) => (shape === LOOP ? calls(input) : dag(shape, input))),
   });
 } finally {
   await DBOS.shutdown();

@@ -10,7 +10,7 @@ import { Client, HOST } from "./client.js";
 import { job, option, versionOf, writeReport } from "./job.js";
 import { measure } from "./measure.js";
 import { Server } from "./server.js";
-import { type Value, walk } from "./workload.js";
+import { LOOP, loop, type Value, walk } from "./workload.js";
 
 const [nodePort, adminPort, ingressPort, handlerPort] = job.ports;
 // The default of 24 partitions is slower on a small machine.
@@ -37,9 +37,11 @@ const dag = restate.workflow({
   name: "dag",
   handlers: {
     run: (context: restate.WorkflowContext, { shape, input }: { shape: string; input: Value }) =>
-      walk(shape, input, (steps) =>
-        restate.RestatePromise.all(steps.map(({ name, run }) => context.run(name, async () => run()))),
-      ),
+      shape === LOOP
+        ? loop(input, ({ name, run }) => context.run(name, async () => run()))
+        : walk(shape, input, (steps) =>
+            restate.RestatePromise.all(steps.map(({ name, run }) => context.run(name, async () => run()))),
+          ),
   },
 });
 

@@ -1,4 +1,4 @@
-// The HTTP server that the steps of `calls` ask. It runs the entry's command, so that the two share a network.
+// The HTTP server that the steps of `calls` and `loop` ask. It runs the entry's command, so the two share a network.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import http from "node:http";

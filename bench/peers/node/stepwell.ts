@@ -6,13 +6,12 @@ import { Client, HOST } from "./client.js";
 import { job, lookUp, option, writeReport } from "./job.js";
 import { drive, measure } from "./measure.js";
 import { Server } from "./server.js";
-import { CALLS, stepsOf, type Value } from "./workload.js";
+import { CALLS, LOOP, stepsOf, type Value, WITH_SERVICE } from "./workload.js";
 
 const NAMESPACE = "peers";
 const [port] = job.ports;
 const url = `http://${HOST}:${port}`;
 const shapes = Object.keys(job.shapes);
-const lastSteps = Object.fromEntries(shapes.map((shape) => [shape, stepsOf(shape).at(-1)?.[0] as string]));
 
 const service = `http://${HOST}:${job.service_port}`;
 // A step that may reach anything is committed before its dependents start, whether or not it does.
@@ -28,8 +27,12 @@ function stepwell(...flags: string[]): string {
   return execFileSync(option("binary"), flags, { encoding: "utf8" }).trim();
 }
 
-function register(shape: string): void {
-  const steps = stepsOf(shape).map(([name, parents]) => ({
+function templateSteps(shape: string) {
+  if (shape === LOOP) {
+    const initialization = { names: stepsOf(shape).map(([name]) => name), service };
+    return [{ name: LOOP, durable: true, handler: { callable: "ask_each", initialization } }];
+  }
+  return stepsOf(shape).map(([name, parents]) => ({
     name,
     handler: {
       callable: shape === CALLS ? "ask" : "mix",
@@ -37,13 +40,18 @@ function register(shape: string): void {
     },
     dependencies: parents.filter((parent) => parent !== "input"),
   }));
-  const keys = { ...lookUp<object>(VARIANTS, option("variant")), ...(shape === CALLS && capable) };
+}
+
+function register(shape: string): void {
+  const steps = templateSteps(shape);
+  const keys = { ...lookUp<object>(VARIANTS, option("variant")), ...(WITH_SERVICE.includes(shape) && capable) };
   const template = { namespace_name: NAMESPACE, name: shape, version: "1.0.0", ...keys, steps };
   writeFileSync("template.yaml", JSON.stringify(template));
   stepwell("template", "register", "template.yaml", "--component", "peers", "--server", url);
 }
 
 const client = new Client(port);
+const lastSteps = Object.fromEntries(shapes.map((shape) => [shape, templateSteps(shape).at(-1)?.name as string]));
 
 async function submit(shape: string, context: Value): Promise<Value | undefined> {
   type Task = { status: string; result: Record<string, Value> };

@@ -6,6 +6,8 @@ export type Value = { value: number };
 type Step = { name: string; run: () => Value | Promise<Value> };
 
 export const CALLS = "calls";
+export const LOOP = "loop";
+export const WITH_SERVICE = [CALLS, LOOP];
 
 export const service = new Client(job.service_port);
 
@@ -28,13 +30,23 @@ export function expected(shape: string, steps: [string, string[]][], input: Valu
   let last = input;
   for (const [name, parents] of steps) {
     const value = compute(name, parents, results);
-    last = shape === CALLS ? answer(value) : value;
+    last = WITH_SERVICE.includes(shape) ? answer(value) : value;
     results[name] = last;
   }
   return last;
 }
 
-/** Runs a shape level by level, for the engines whose workflows are code. `runLevel` runs its steps in parallel. */
+/** Runs the shape `loop` as plain code, so that no engine pays for a way to await several steps. */
+export async function loop(input: Value, runStep: (step: Step) => PromiseLike<Value>): Promise<Value> {
+  let last = input;
+  for (const [name] of stepsOf(LOOP)) {
+    const value = compute(name, ["last"], { last });
+    last = await runStep({ name, run: () => service.post<Value>("/", value) });
+  }
+  return last;
+}
+
+/** Runs any other shape level by level, for the engines whose workflows are code. `runLevel` runs its steps in parallel. */
 export async function walk(shape: string, input: Value, runLevel: (steps: Step[]) => PromiseLike<Value[]>) {
   const results: Record<string, Value> = { input };
   let last = input;
