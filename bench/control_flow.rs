@@ -23,26 +23,39 @@ const ROUNDS: &str = "steps:
     with: {value: '${{ round == 1 ? 0 : previous.value }}'}
     repeat: {until: result.value == context.count}";
 
-pub(crate) fn run() {
+pub(crate) fn loops() {
+    on_new_node(time_loops);
+}
+
+pub(crate) fn expressions() {
+    on_new_node(compare_expressions);
+}
+
+fn on_new_node(measure: fn(&Server)) {
     guest("conformance");
     let dir = scratch();
     let postgres = Postgres::start(dir.path()).unwrap();
     let server = Server::serve(&postgres.url(), "").with_guest("conformance");
     println!();
+    measure(&server);
+}
 
+fn time_loops(server: &Server) {
     server.register("items", ITEMS);
     compare("items of a three-step group", [1000, 10_000], |count, _| {
-        let (seconds, task) = timed(&server, request("items", json!({"count": count})));
+        let (seconds, task) = timed(server, request("items", json!({"count": count})));
         assert_eq!(task["result"]["total"], count * (count + 5) / 2);
         seconds
     });
     server.register("rounds", ROUNDS);
     compare("rounds", [100, 1000], |count, _| {
-        let (seconds, task) = timed(&server, request("rounds", json!({"count": count})));
+        let (seconds, task) = timed(server, request("rounds", json!({"count": count})));
         assert_eq!(task["result"]["rounds"]["value"], count);
         seconds
     });
+}
 
+fn compare_expressions(server: &Server) {
     let register = |name, keys: fn(String) -> Value| {
         let shape = Shape { name, ..SHAPES[0] };
         let value =
@@ -53,7 +66,7 @@ pub(crate) fn run() {
     let plain = register("plain", |_| json!({}));
     let when = register("when", |value| json!({"when": format!("{value} >= 0")}));
     let with = register("with", |value| json!({"with": {"note": format!("${{{{ {value} }}}}")}}));
-    let driver = Driver::new(&server);
+    let driver = Driver::new(server);
     let variants = [("nothing", &plain), ("a `when` on each pure step", &when), ("a `with` on each", &with)];
     compare_rates(&variants.map(|(name, shape)| (name.into(), &driver, shape)), 10.0);
 }

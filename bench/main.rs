@@ -1,11 +1,12 @@
 //! `make bench`. Name parts to run only those: `engine`, `latency`, `stored`, `scale`, `outbound`, `overload`,
 //! `hostile`, `guarded`, `retention`, `nodes`, `soak`, `waiting`, `languages`, `against`, `policies`, `growth`,
-//! `control_flow`.
+//! `loops`, `expressions`, `durable`.
 
 #![allow(clippy::unwrap_used, reason = "a benchmark that cannot go on should stop")]
 
 mod against;
 mod control_flow;
+mod durable;
 mod engine;
 mod floor;
 mod growth;
@@ -23,6 +24,7 @@ mod overload;
 mod policies;
 mod retention;
 mod scale;
+mod site;
 mod soak;
 mod stored;
 mod waiting;
@@ -33,7 +35,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() {
     let chosen: Vec<_> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts: [(&str, fn()); 17] = [
+    let parts: [(&str, fn()); _] = [
         ("engine", engine::run),
         ("latency", latency::run),
         ("stored", stored::run),
@@ -50,7 +52,9 @@ fn main() {
         ("against", against::run),
         ("policies", policies::run),
         ("growth", growth::run),
-        ("control_flow", control_flow::run),
+        ("loops", control_flow::loops),
+        ("expressions", control_flow::expressions),
+        ("durable", durable::run),
     ];
     for (_, run) in parts.iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|part| part == name)) {
         run();

@@ -4,49 +4,24 @@ use std::time::{Duration, Instant};
 
 use serde_json::json;
 use stepwell_dev_postgres::Postgres;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpSocket;
-use tokio::runtime::Runtime;
 
 use crate::harness::shapes::Shape;
-use crate::harness::{SHAPES, Server, guest, scratch, without_proxies};
+use crate::harness::{SHAPES, Server, guest, scratch};
 use crate::load::{Driver, compare_rates};
+use crate::site::Site;
 use crate::{percentile, verdict};
 
 const WAITING_STEPS: usize = 1000;
 
 pub(crate) fn run() {
     guest("conformance");
-    let (dir, runtime) = (scratch(), Runtime::new().unwrap());
-    let origin = runtime.block_on(slow_server());
+    let (dir, site) = (scratch(), Site::answering_after(Duration::from_secs(1)));
     let postgres = Postgres::start(dir.path()).unwrap();
-    let config = format!("[grants.test]\nhttp = ['{origin}']");
-    let server =
-        Server::serve_with(&postgres.url(), &config, |command| _ = without_proxies(command)).with_guest("conformance");
+    let server = site.node(&postgres.url());
     rustix::fs::sync();
     println!();
-    waiting(&server, &origin);
+    waiting(&server, &site.origin);
     recording(&server);
-}
-
-/// Answers each request after a second, and returns its origin. With a thread for each connection, as the tests' server
-/// has, it would be the slower side.
-async fn slow_server() -> String {
-    let socket = TcpSocket::new_v4().unwrap();
-    socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
-    let listener = socket.listen(WAITING_STEPS as u32).unwrap();
-    let origin = format!("http://{}", listener.local_addr().unwrap());
-    tokio::spawn(async move {
-        while let Ok((mut stream, _)) = listener.accept().await {
-            tokio::spawn(async move {
-                while stream.read(&mut [0; 1024]).await.is_ok_and(|length| length > 0) {
-                    tokio::time::sleep(Duration::from_secs(1)).await;
-                    _ = stream.write_all(b"HTTP/1.1 200 OK\r\ncontent-length: 0\r\n\r\n").await;
-                }
-            });
-        }
-    });
-    origin
 }
 
 fn waiting(server: &Server, origin: &str) {

@@ -122,7 +122,7 @@ fn drain(postgres: &Postgres) -> f64 {
 
 /// In SQL, which takes seconds where requests would take many minutes. `changes` are expressions for columns of `tasks`.
 pub(crate) fn copy(server: &Server, task: &str, times: u32, changes: &[(&str, &str)]) {
-    let by_task = ["steps", "runs", "queue", "controls", "waits", "timers"].map(|table| (table, "task_id"));
+    let by_task = ["steps", "runs", "queue", "controls", "waits", "timers", "journals"].map(|table| (table, "task_id"));
     for (table, key) in [("tasks", "id")].into_iter().chain(by_task) {
         let columns = server.sql(&format!(
             "select quote_ident(attname) from pg_attribute

@@ -28,6 +28,8 @@ pub(super) struct History {
     pub(super) waiting: super::waiting::Record,
     #[serde(skip)]
     pub(super) control_flow: super::control_flow::Record,
+    #[serde(skip)]
+    pub(super) durable: super::durable::Record,
 }
 
 #[derive(Clone, Deserialize)]
@@ -55,7 +57,7 @@ struct Step {
 
 impl History {
     pub(super) fn violations(&self) -> Vec<String> {
-        let mut found = [self.waiting.violations(), self.control_flow.violations()].concat();
+        let mut found = [self.waiting.violations(), self.control_flow.violations(), self.durable.violations()].concat();
         found
             .extend(self.accepted.iter().filter(|id| !self.tasks.contains_key(*id)).map(|id| format!("{id} was lost")));
         for (id, state) in &self.seen_ended {

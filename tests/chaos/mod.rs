@@ -5,6 +5,7 @@
 
 mod checker;
 mod control_flow;
+mod durable;
 mod faults;
 mod waiting;
 
@@ -58,6 +59,7 @@ fn no_fault_breaks_the_promise() {
         assert!(!history.waiting.failed.is_empty(), "nothing was undone");
         let endings = ["complete", "error"].map(|state| history.control_flow.count(state));
         assert!(!endings.contains(&0), "`finally` has not met both endings: {endings:?}");
+        assert!(history.durable.tasks.iter().any(|task| task.is_complete), "no durable handler came to its end");
         println!("seed {seed}, {backend:?}: {} tasks, no violation", history.tasks.len());
     }
     totals.recoveries.sort_by(f64::total_cmp);
@@ -81,6 +83,8 @@ fn run(seed: u64, backend: Backend, totals: &mut Totals) -> History {
     let report = json!({"name": "report", "handler": "ledger", "dependencies": ["copy"], "retry": retry, "capabilities": {"http": [ledger.url]}});
     first.register("mixed", &format!("{PURE}\n  - {report}"));
     first.register("flow", &control_flow::template(&ledger.url));
+    first.register("errand", durable::CHILD);
+    first.register("agent", &durable::template(&ledger.url));
     for (name, template) in [("pure", PURE), ("batch", BATCH), ("tick", waiting::TICK), ("saga", waiting::SAGA)] {
         first.register(name, template);
     }
@@ -108,6 +112,7 @@ fn run(seed: u64, backend: Backend, totals: &mut Totals) -> History {
     let moving = "select 1 from stepwell.tasks where not stepwell.has_ended(state) and state <> 'blocked_by_failures'";
     until("all is quiet", || sql(url, moving).is_empty().then_some(()));
     let Seen { accepted, seen_ended, seen_results } = clients.seen.into_inner().unwrap();
+    let durable = durable::Record::new(serde_json::from_str(&sql(url, durable::TASKS)[0]).unwrap(), &ledger.received());
     let bodies = Vec::from_iter(ledger.received().into_iter().map(|request| request.body));
     let ledger = bodies.iter().filter_map(|body| serde_json::from_slice(body).ok()).collect();
     let control_flow = control_flow::Record {
@@ -116,7 +121,9 @@ fn run(seed: u64, backend: Backend, totals: &mut Totals) -> History {
     };
     let (tasks, waiting) = (sql(url, TASKS).remove(0), sql(url, waiting::RECORD).remove(0));
     let (tasks, waiting) = (serde_json::from_str(&tasks).unwrap(), serde_json::from_str(&waiting).unwrap());
-    let history = History { accepted, seen_ended, seen_results, ledger, tasks, waiting, control_flow };
+    let history = History { accepted, seen_ended, seen_results, ledger, tasks, waiting, control_flow, durable };
+    count("durable handlers".into(), history.durable.tasks.len());
+    count("their interrupted runs".into(), history.durable.tasks.iter().map(|task| task.interruptions).sum());
     for state in ["complete", "error", "cancelled"] {
         count(format!("`finally` before {state}"), history.control_flow.count(state));
     }
@@ -170,7 +177,7 @@ impl Clients<'_> {
             let tasks = format!("{}/v1/tasks", self.urls.lock().unwrap()[rng.usize(0..3)]);
             let create =
                 |name, context| http.post(&tasks).json(&json!({"namespace": "test", "name": name, "context": context}));
-            let request = match (rng.u32(0..28), rng.choice(own.iter().rev().take(10))) {
+            let request = match (rng.u32(0..31), rng.choice(own.iter().rev().take(10))) {
                 (0, Some(task)) => http.delete(format!("{tasks}/{task}")),
                 (1, Some(task)) => http.post(format!("{tasks}/{task}/signals/go")),
                 (2..8, Some(task)) => http.get(format!("{tasks}/{task}")),
@@ -181,6 +188,7 @@ impl Clients<'_> {
                     create("mixed", json!({"url": self.ledger, "nap_ms": 0})).query(&[("wait", rng.u8(0..2))])
                 }
                 (17..19, _) => create("flow", json!({"lines": rng.u32(0..5), "failures": rng.u32(0..2), "nap_ms": 50})),
+                (19..22, _) => create("agent", durable::context(self.ledger, rng.u64(..))),
                 _ => create("diamond", json!({"url": self.ledger, "nap_ms": rng.u32(0..300)})),
             };
             let reply =

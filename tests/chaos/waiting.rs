@@ -32,7 +32,9 @@ pub(super) const RECORD: &str = "
             select json_build_array(gate, most, (extract(epoch from began) * 1e6)::bigint, (extract(epoch from ended) * 1e6)::bigint)
             from spans
         ),
-        'causes', array(select reason from stepwell.tasks where initiator in ('parent', 'schedule')),
+        'causes', array(
+            select reason from stepwell.tasks where initiator in ('parent', 'schedule') and context::json -> 'tag' is null
+        ),
         'failed', array(
             select json_build_array(t.id, exists (
                 select from stepwell.workflow_steps s where s.task_id = t.id and s.name = 'book:undo' and s.state = 'complete'

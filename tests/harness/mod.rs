@@ -18,7 +18,7 @@ pub(crate) use api::Reply;
 pub(crate) use database::{Database, Gate, copy_empty_cluster};
 pub(crate) use languages::{Hello, conformance_guest, guest};
 pub(crate) use process::{Finished, Server, stepwell};
-pub(crate) use receiver::Receiver;
+pub(crate) use receiver::{Received, Receiver};
 pub(crate) use shapes::SHAPES;
 pub(crate) use site::Site;
 use tempfile::TempDir;
