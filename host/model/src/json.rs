@@ -1,9 +1,10 @@
 //! Payloads, carried as the text they came in, so that no number or character changes on the way.
 
 use std::collections::BTreeMap;
+use std::marker::PhantomData;
 use std::sync::Arc;
 
-use serde::de::{MapAccess, Visitor};
+use serde::de::{IgnoredAny, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer as _, Serialize};
 use serde_json::Value;
 use serde_json::value::RawValue;
@@ -41,17 +42,27 @@ impl Json {
 
     /// Of an object, in their order.
     pub fn members(&self) -> Option<Vec<(String, Self)>> {
-        serde_json::Deserializer::from_str(self.as_str()).deserialize_map(InOrder).ok()
+        self.members_as()
+    }
+
+    fn members_as<'a, Key: Deserialize<'a>, Member: Deserialize<'a>>(&'a self) -> Option<Vec<(Key, Member)>> {
+        serde_json::Deserializer::from_str(self.as_str()).deserialize_map(InOrder(PhantomData)).ok()
     }
 
     /// This object with the members of another, which take the place of any that have their keys.
     pub fn overlaid(&self, over: &Self) -> Option<Self> {
-        let over = over.members()?;
-        let replaced = std::collections::HashSet::<_>::from_iter(over.iter().map(|(key, _)| key));
-        let own = self.members()?;
-        let members = own.iter().filter(|(key, _)| !replaced.contains(key)).chain(&over);
-        let members = Vec::from_iter(members.map(|(key, value)| format!("{}:{}", quote(key), value.as_str())));
-        Self::parse(format!("{{{}}}", members.join(","))).ok()
+        let replaced = BTreeMap::<String, IgnoredAny>::from_iter(over.members_as()?);
+        let own = self.members_as::<String, &RawValue>()?;
+        let mut text = String::with_capacity(self.as_str().len() + over.as_str().len());
+        text.push('{');
+        for (key, value) in own.iter().filter(|(key, _)| !replaced.contains_key(key)) {
+            text.extend([&quote(key), ":", value.get(), ","]);
+        }
+        if replaced.is_empty() && text.ends_with(',') {
+            text.pop();
+        }
+        text.push_str(over.as_str().strip_prefix('{')?);
+        Self::parse(text).ok()
     }
 
     /// How many arrays and objects the innermost value is inside.
@@ -127,10 +138,10 @@ impl PartialEq for Json {
     }
 }
 
-struct InOrder;
+struct InOrder<Entry>(PhantomData<Entry>);
 
-impl<'de> Visitor<'de> for InOrder {
-    type Value = Vec<(String, Json)>;
+impl<'de, Key: Deserialize<'de>, Member: Deserialize<'de>> Visitor<'de> for InOrder<(Key, Member)> {
+    type Value = Vec<(Key, Member)>;
 
     fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str("an object")
@@ -199,8 +210,8 @@ fn approximate(raw: &RawValue) -> Value {
     }
 }
 
-pub(crate) fn quote(text: impl Into<String>) -> String {
-    Value::String(text.into()).to_string()
+pub(crate) fn quote(text: impl AsRef<str>) -> String {
+    serde_json::to_string(text.as_ref()).expect("any text can be JSON")
 }
 
 #[cfg(test)]
@@ -241,6 +252,15 @@ mod tests {
             prop_assert_eq!(pretty.compact(), value.to_string());
             prop_assert_eq!(pretty.canonical(), value.to_string());
         }
+    }
+
+    #[test]
+    fn an_overlay_replaces_members_however_their_keys_are_spelt() {
+        let overlaid = |own, over| json(own).overlaid(&json(over)).map(|both| both.compact());
+        assert_eq!(overlaid(r#"{"\u0061": 1, "b": 1e400}"#, r#"{"a": 2}"#).unwrap(), r#"{"b":1e400,"a":2}"#);
+        assert_eq!(overlaid(r#"{"a": 1}"#, "{ }").unwrap(), r#"{"a":1}"#);
+        assert_eq!(overlaid("{}", "{}").unwrap(), "{}");
+        assert_eq!(overlaid("{}", "[]"), None);
     }
 
     #[test]
