@@ -21,6 +21,8 @@ export interface Waiting {
   until: Time | null;
   /** The name to send a signal under. */
   signal?: string;
+  /** Every name that would end the wait. Only a durable step can have several. */
+  signals?: string[];
 }
 
 export interface Transition {
@@ -92,6 +94,7 @@ export interface GraphStep extends StepStanding {
 export interface GraphNode {
   name: string;
   step_type: string;
+  is_durable: boolean;
   dependencies: string[];
   undoes: string | null;
   signal: string | null;
@@ -173,6 +176,22 @@ export interface Calls {
   calls: { asked: string; answer: string | null }[];
 }
 
+export interface JournalEntry {
+  kind: "request" | "statement" | "file" | "sleep" | "signal" | "start_task" | "await_task";
+  asked: string;
+  asked_at: Time;
+  answer: string | null;
+  answered_at: Time | null;
+  took_effect: boolean;
+  /** The child that it started. */
+  task_uuid: string | null;
+}
+
+export interface Journal {
+  bytes: number;
+  entries: JournalEntry[];
+}
+
 export interface Schema {
   type?: string | string[];
   title?: string;
@@ -212,6 +231,7 @@ export interface DeclaredStep {
   dependencies: string[];
   retry: { retryable: boolean; max_attempts: number };
   timeout_seconds: number | null;
+  durable?: boolean;
   capabilities: Record<string, string[]>;
   result_schema: Schema | null;
   wait: {

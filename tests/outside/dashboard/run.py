@@ -20,6 +20,7 @@ sys.path.append(str(Path(__file__).parent.parent))
 import access
 import conditions
 import endings
+import journals
 import layout
 import lists
 import loops
@@ -29,7 +30,7 @@ import watching
 from visit import PATIENCE_MS, Visit
 
 # The first check of `lists` needs a server with nothing in it.
-MODULES = [lists, watching, repairs, loops, conditions, endings, access, markup, layout]
+MODULES = [lists, watching, repairs, loops, conditions, endings, journals, access, markup, layout]
 CHECKS = [check for module in MODULES for check in module.CHECKS]
 
 

@@ -35,14 +35,15 @@ export function withQuery(address, changes) {
   return url.pathname + url.search;
 }
 
-/** @type {(method: string, address: string, body?: unknown, headers?: Record<string, string>) => Promise<Response>} */
-async function request(method, address, body, headers) {
+/** @type {(method: string, address: string, body?: unknown, headers?: Record<string, string>, signal?: AbortSignal) => Promise<Response>} */
+export async function request(method, address, body, headers, signal) {
   const response = await fetch(address, {
     method,
     // Another site's page cannot set this header, so the server takes it as proof that the cookie is not borrowed.
     headers: { "x-stepwell-dashboard": "1", "content-type": "application/json", ...headers },
     body: JSON.stringify(body),
     cache: "no-store",
+    signal,
   }).catch(() => {
     throw new Refusal(0, "The server does not answer.");
   });

@@ -28,8 +28,8 @@ export function writtenSteps(steps) {
 }
 
 /** @type {(step: DeclaredStep) => import("../graph/face.js").Note[]} */
-const notesOfDeclared = ({ control }) =>
-  notesOf({ when: control?.when, for_each: control?.for_each?.list, until: control?.repeat?.until });
+const notesOfDeclared = ({ control, durable: is_durable }) =>
+  notesOf({ when: control?.when, for_each: control?.for_each?.list, until: control?.repeat?.until, is_durable });
 
 /** @type {(written: Written) => Box} */
 export function boxOf({ label, head, body, layers, members }) {
@@ -77,6 +77,7 @@ export function stepCard(written) {
     head.description && h("p", {}, head.description),
     facts({
       Handler: hasHandler && code(handler.callable),
+      Durable: body.durable && "Yes, with a journal",
       Request: request && code(request),
       Does: wait && (wait.task ? templateLink(wait.task.template, whatItDoes(body)) : whatItDoes(body)),
       Steps: chips(members.map((member) => member.label)),

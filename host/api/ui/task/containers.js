@@ -33,7 +33,7 @@ export function nameBeside(node, step) {
  * @type {(node: GraphNode, name?: string) => string}
  */
 export const selecting = (node, name) =>
-  here({ step: node.name, worker: name !== node.name && name, state: null, offset: null });
+  here({ step: node.name, worker: name !== node.name && name, state: null, offset: null, only: null, entry: null });
 
 /**
  * An open group or loop does nothing itself, so it takes the state of what is in it, as far as the graph shows that.

@@ -3,7 +3,7 @@
 import { stepState } from "../widgets/states.js";
 import { stateWithin } from "./containers.js";
 
-/** @import { GraphNode, GraphStep } from "../bodies.js" */
+/** @import { GraphNode, GraphStep, StepStanding } from "../bodies.js" */
 
 /** A folded node takes the first of these that any of its steps is in, but for handled failures. */
 const PRECEDENCE = ["in_progress", "waiting_for_retry", "enqueued", "pending", "cancelled", "complete"];
@@ -26,6 +26,9 @@ export const isSandboxed = (node) => hasHandler(node) || node.step_type === "htt
 
 /** @type {(node: GraphNode) => boolean} */
 export const onlyWaits = (node) => ["signal", "sleep", "task"].includes(node.step_type);
+
+/** @type {(step: StepStanding) => boolean} */
+export const isRunning = (step) => step.current_state === "in_progress" && !step.waiting_for;
 
 /** @type {(node: GraphNode) => string} */
 function absentState(node) {

@@ -3,6 +3,7 @@
 import { get, path } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { count, plural, shortId } from "../core/format.js";
+import { follow } from "../core/stream.js";
 import { graphCard } from "../graph/drawing.js";
 import { nest, nestedAt } from "../graph/nesting.js";
 import { copyButton } from "../widgets/controls.js";
@@ -12,7 +13,8 @@ import { code, payload } from "../widgets/values.js";
 import { taskActions } from "./actions.js";
 import { boxesOf } from "./boxes.js";
 import { history, taskFacts } from "./facts.js";
-import { mostTelling } from "./nodes.js";
+import { hasHandler, mostTelling } from "./nodes.js";
+import { outputCard } from "./output.js";
 import { stepPanel } from "./step.js";
 import { timeline } from "./timeline.js";
 import { why } from "./why.js";
@@ -22,10 +24,10 @@ import { why } from "./why.js";
 /**
  * The page asks, and does not follow `/events`: each event there has every worker of a batch, the stream ends when the
  * task is blocked, and a browser has only six connections to a server for all its tabs.
- * @type {(graph: Graph) => number}
+ * @type {(graph: Graph, isStreaming: boolean) => number}
  */
-function refreshMs({ task, nodes }) {
-  if (task.completed_at) return 30_000;
+function refreshMs({ task, nodes }, isStreaming) {
+  if (task.completed_at && !isStreaming) return 30_000;
   /** @type {(step: import("../bodies.js").GraphStep) => boolean} */
   const isMoving = (step) => !step.waiting_for && ["enqueued", "in_progress"].includes(step.current_state);
   return nodes.some((node) => node.steps.some(isMoving)) ? 400 : 1000;
@@ -45,7 +47,11 @@ export async function taskPage({ parts, query }) {
   const selected = nodes.find((node) => node.name === query.get("step")) ?? nestedAt(written, telling?.name)?.head;
   // A loop and its body are drawn as one.
   const drawn = nestedAt(written, selected?.name)?.head;
-  const [reasons, step] = await Promise.all([why(graph), selected && stepPanel(graph, selected, query)]);
+  const [reasons, step, stream] = await Promise.all([
+    why(graph),
+    selected && stepPanel(graph, selected, query),
+    query.has("output") ? follow(path`/v1/tasks/${task.task_uuid}/stream`) : undefined,
+  ]);
   const hasResult = task.completed_at !== null && Object.keys(task.result).length > 0;
   const handled = nodes.reduce((sum, node) => sum + node.handled, 0);
   const done = `${count(task.completed_steps)} of ${plural(task.total_steps, "step")} done`;
@@ -72,10 +78,11 @@ export async function taskPage({ parts, query }) {
         "div",
         { class: "stack" },
         timeline(graph, drawn),
+        nodes.some(hasHandler) && outputCard(stream),
         card("Context", null, h("div", { class: "padded" }, payload(task, "context"))),
         graph.state_transitions.length > 0 && card("History", null, history(graph.state_transitions)),
       ),
     ),
   ];
-  return { title: `${name} ${shortId(task.task_uuid)}`, body, refreshMs: refreshMs(graph) };
+  return { title: `${name} ${shortId(task.task_uuid)}`, body, refreshMs: refreshMs(graph, stream?.hasEnded === false) };
 }

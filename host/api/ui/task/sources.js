@@ -3,9 +3,9 @@
 import { ifMissing, messageOf, path, withQuery } from "../core/api.js";
 import { can } from "../core/caller.js";
 import { remembered } from "../core/memory.js";
-import { versionOf } from "./nodes.js";
+import { isRunning, versionOf } from "./nodes.js";
 
-/** @import { DeclaredStep, GraphNode, GraphStep, Step, StepStanding, Task, Template } from "../bodies.js" */
+/** @import { DeclaredStep, GraphNode, GraphStep, Journal, Step, StepStanding, Task, Template } from "../bodies.js" */
 
 /** @type {(task: string, step: StepStanding) => string} */
 export const stepAddress = (task, step) => path`/v1/tasks/${task}/workflow_steps/${step.step_uuid}`;
@@ -15,8 +15,16 @@ export const stepAddress = (task, step) => path`/v1/tasks/${task}/workflow_steps
  * @type {(task: Task, step: GraphStep) => Promise<Step>}
  */
 export function wholeStep(task, step) {
-  const isRunning = step.current_state === "in_progress" && !step.waiting_for;
-  return remembered(stepAddress(task.task_uuid, step), isRunning ? performance.now() : versionOf(step));
+  return remembered(stepAddress(task.task_uuid, step), isRunning(step) ? performance.now() : versionOf(step));
+}
+
+/**
+ * A journal may have megabytes, and grows only while its step runs.
+ * @type {(task: Task, step: Step) => Promise<Journal>}
+ */
+export function journalOf(task, step) {
+  const version = isRunning(step) ? performance.now() : `${step.current_state} ${step.updated_at}`;
+  return remembered(`${stepAddress(task.task_uuid, step)}/journal`, version);
 }
 
 /**
@@ -39,8 +47,7 @@ export async function stepNamed(task, node, name) {
  * @type {(node: GraphNode) => unknown}
  */
 export function countsVersion({ counts, passed_over, steps }) {
-  const isRunning = steps.some((step) => step.current_state === "in_progress" && !step.waiting_for);
-  return isRunning ? performance.now() : JSON.stringify([counts, passed_over, steps.map(versionOf)]);
+  return steps.some(isRunning) ? performance.now() : JSON.stringify([counts, passed_over, steps.map(versionOf)]);
 }
 
 /**

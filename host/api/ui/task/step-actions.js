@@ -23,14 +23,20 @@ const STEERING = {
 const reset = (task, step, fields) =>
   send("PATCH", stepAddress(task, step), { action_type: "reset_for_retry", reset_by: callerName(), ...fields });
 
+/** @type {(node: GraphNode) => string} */
+function whatRetryDoes({ step_type, is_durable }) {
+  if (step_type === "repeat") return "The loop begins another round, and the task goes on.";
+  const journal = is_durable
+    ? " With its journal kept, it repeats no write that took effect and no finished wait."
+    : "";
+  return `The step gets all its attempts again, and the task goes on.${journal}`;
+}
+
 /** @type {(task: Task, node: GraphNode, step: StepStanding) => void} */
 const askToRetry = (task, node, step) =>
   ask({
     title: `Retry ${step.name}?`,
-    text:
-      node.step_type === "repeat"
-        ? "The loop begins another round, and the task goes on."
-        : "The step gets all its attempts again, and the task goes on.",
+    text: whatRetryDoes(node),
     fields: [
       reasonField(),
       can("templates:write") &&
@@ -41,7 +47,9 @@ const askToRetry = (task, node, step) =>
           { placeholder: "The same as before" },
           "The name or digest of an uploaded build.",
         ),
-      hasHandler(node) && checkbox("Start afresh, without its checkpoint", "clear"),
+      node.is_durable && checkbox("Clear its journal, and make its calls again, also the writes", "clear_journal"),
+      hasHandler(node) &&
+        checkbox(`Start afresh, without its checkpoint${node.is_durable ? " or journal" : ""}`, "clear"),
     ],
     verb: "Retry",
     act: (value) =>
@@ -49,6 +57,7 @@ const askToRetry = (task, node, step) =>
         reason: reasonOf(value),
         component: value("component") || null,
         clear_checkpoint: value("clear") !== "",
+        clear_journal: value("clear_journal") !== "",
       }),
     done: "The step is queued again.",
   });
@@ -131,11 +140,14 @@ async function askToComplete(task, node, step) {
 
 /** @type {(task: Task, node: GraphNode, step: StepStanding, signal: string) => Promise<void>} */
 async function askToSignal(task, node, step, signal) {
-  const data = schemaEditor("Data", (await declarationOf(task, node))?.result_schema);
+  // A durable step's schema is of what its handler returns, and not of its signals.
+  const data = schemaEditor("Data", node.is_durable ? null : (await declarationOf(task, node))?.result_schema);
   const address = path`/v1/tasks/${task.task_uuid}/signals/${signal}`;
   ask({
     title: `Send the signal ${signal}`,
-    text: `Its data becomes the result of ${step.name}. ${isFolded(node) ? "Each signal is used once" : "A signal can be sent once"}.`,
+    text: node.is_durable
+      ? `The handler of ${step.name} gets its data. If that wait has ended by then, the signal is kept for the next.`
+      : `Its data becomes the result of ${step.name}. ${isFolded(node) ? "Each signal is used once" : "A signal can be sent once"}.`,
     fields: [data.element, reasonField()],
     verb: "Send",
     act: (value) => send("POST", withQuery(address, { reason: value("reason") }), data.read()),
@@ -144,12 +156,16 @@ async function askToSignal(task, node, step, signal) {
 }
 
 /** @type {(task: Task, node: GraphNode, step: StepStanding) => Child} */
-export function signalButton(task, node, step) {
+export function signalButtons(task, node, step) {
+  if (task.completed_at || hasEnded(step) || !can("tasks:signal")) return null;
+  /** @type {(label: string, signal: string) => Element} */
+  const sending = (label, signal) =>
+    button(label, () => askToSignal(task, node, step, signal), { icon: "send", classes: "small primary" });
+  if (node.is_durable) return step.waiting_for?.signals?.map((signal) => sending(`Send ${signal}`, signal));
   // A name with an expression is known only once its step waits, and in a loop an early signal may go to another instance.
   const isFixed = !isFolded(node) && !node.signal?.includes("${{");
   const signal = step.waiting_for?.signal ?? (isFixed && node.signal);
-  if (!signal || task.completed_at || hasEnded(step) || !can("tasks:signal")) return null;
-  return button("Send signal", () => askToSignal(task, node, step, signal), { icon: "send", classes: "small primary" });
+  return signal && sending("Send signal", signal);
 }
 
 /**

@@ -13,12 +13,14 @@ import { block, code, componentLink, errorReport, payload, taskLink, time } from
 import { callRow } from "./calls.js";
 import { controlFacts } from "./control.js";
 import { inputs } from "./inputs.js";
+import { journal } from "./journal.js";
 import { hasHandler, isSandboxed } from "./nodes.js";
 import { declarationOf, stepAddress } from "./sources.js";
+import { childrenOf } from "./waits.js";
 
 /** @import { Calls, Graph, GraphNode, Run, RunEnd, RunLog, Step } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
-/** @typedef {(graph: Graph, node: GraphNode, step: Step) => Promise<Child>} Tab */
+/** @typedef {(graph: Graph, node: GraphNode, step: Step, query: URLSearchParams) => Promise<Child>} Tab */
 
 /** A step that is suspended often has thousands of runs. */
 const MOST_SHOWN = 20;
@@ -54,7 +56,7 @@ function recordingButton({ task }, step, run) {
 async function result({ task, nodes }, node, step) {
   const { results, checkpoint } = step;
   const declared = await declarationOf(task, node);
-  const child = task.children.findLast((each) => each.step_uuid === step.step_uuid);
+  const children = childrenOf(task, step).slice(node.is_durable ? -MOST_SHOWN : -1);
   const request = declared && requestLine(declared);
   return [
     declared?.description && h("p", {}, declared.description),
@@ -64,7 +66,8 @@ async function result({ task, nodes }, node, step) {
       Status: node.step_type === "http" && results?.success && Object(results.result).status,
       ...controlFacts(nodes, node, step),
       Attempts: (isSandboxed(node) || step.attempts > 1) && `${step.attempts} of ${step.max_attempts}`,
-      "Child task": child && taskLink(child.task_uuid),
+      [children.length > 1 ? "Latest child tasks" : "Child task"]:
+        children.length > 0 && children.map((child, at) => [at > 0 && ", ", taskLink(child.task_uuid)]),
       ...(results && usage(results)),
     }),
     results?.error && [title("Error"), errorReport(results.error)],
@@ -158,14 +161,18 @@ const MEMBERS = { group: "Steps", for_each: "Items", repeat: "Rounds" };
 
 /**
  * By their value in the address. A group or a loop begins with the list of what is in it, which is no `Tab`.
+ * A durable step begins with its journal, for a caller who may read that.
  * @type {(node: GraphNode) => [value: string, label: string, tab?: Tab][]}
  */
 export function tabsOf(node) {
   const members = MEMBERS[node.step_type];
+  const isJournalFirst = node.is_durable && can("recordings:read");
   /** @type {([string, string, Tab?] | false)[]} */
   const all = [
     members !== undefined && ["", members],
-    [members ? "result" : "", "Result", result],
+    isJournalFirst && ["", "Journal", journal],
+    [members || isJournalFirst ? "result" : "", "Result", result],
+    node.is_durable && !isJournalFirst && ["journal", "Journal", journal],
     ["inputs", "Inputs", inputs],
     ["attempts", "Attempts", attempts],
     hasHandler(node) && ["logs", "Logs", logs],

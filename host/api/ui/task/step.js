@@ -12,7 +12,7 @@ import { selecting, stateWithin } from "./containers.js";
 import { members } from "./members.js";
 import { isFolded, nodeState } from "./nodes.js";
 import { wholeStep } from "./sources.js";
-import { mendButtons, signalButton } from "./step-actions.js";
+import { mendButtons, signalButtons } from "./step-actions.js";
 import { tabsOf } from "./step-tabs.js";
 import { workers } from "./workers.js";
 
@@ -52,7 +52,7 @@ export async function stepPanel(graph, node, query) {
   const standing = worker ?? first;
   const state = stateWithin(nodes, standing);
   const title = [worker && [h("a", { href: selecting(node) }, node.name), "/"], h("span", {}, standing.name)];
-  const actions = [signalButton(task, node, standing), mendButtons(task, node, standing)];
+  const actions = [signalButtons(task, node, standing), mendButtons(task, node, standing)];
   const handled = standing.is_handled && handledRemark(node);
   if (!can("steps:read")) {
     return panel(title, state, actions, handled, remark("Results, errors and logs need the permission steps:read."));
@@ -60,7 +60,7 @@ export async function stepPanel(graph, node, query) {
   const choices = tabsOf(node);
   const [current = "", , tab] = choices.find(([value]) => value === query.get("tab")) ?? choices[0] ?? [];
   const step = worker ?? (await wholeStep(task, first));
-  const content = await (tab ? tab(graph, node, step) : members(graph, node, step, query));
+  const content = await (tab ? tab(graph, node, step, query) : members(graph, node, step, query));
   return panel(
     title,
     state,

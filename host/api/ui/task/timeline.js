@@ -9,17 +9,39 @@ import { look } from "../widgets/states.js";
 import { containersOf, selecting } from "./containers.js";
 import { isDone, isFolded, nodeState, onlyWaits, tally } from "./nodes.js";
 
-/** @import { Graph, GraphNode, GraphStep } from "../bodies.js" */
+/** @import { Graph, GraphNode, GraphStep, Transition } from "../bodies.js" */
 /** @typedef {{ kind: keyof typeof KINDS, from: number, to: number }} Span `to` is infinite while it lasts. */
 
-const KINDS = { queued: "Queued", waiting: "Waiting", running: "Running", ran: "Ran", failed: "Failed" };
+const KINDS = {
+  queued: "Queued",
+  waiting: "Waiting",
+  running: "Running",
+  ran: "Ran",
+  resumed: "Ran and waited",
+  failed: "Failed",
+};
+
+/**
+ * A durable step's history has both its runs and its waits as `in_progress`, and may have thousands. All but an
+ * attempt's last become one hop to `resumed`. The journal tells them apart.
+ * @type {(path: Transition[]) => Transition[]}
+ */
+function withoutSuspensions(path) {
+  /** @type {(at: number) => boolean} */
+  const isSuspended = (at) => path[at]?.to_state === "in_progress" && path[at + 1]?.to_state === "enqueued";
+  return path.flatMap((hop, at) => {
+    if (isSuspended(at)) return isSuspended(at - 2) ? [] : [{ ...hop, to_state: "resumed" }];
+    return isSuspended(at - 1) && path[at + 1]?.to_state === "in_progress" ? [] : [hop];
+  });
+}
 
 /**
  * `ready` is when its dependencies were done: time spent pending after that is a wait for something else.
  * @type {(node: GraphNode, step: GraphStep, ready: number) => Span[]}
  */
 function spansOfStep(node, step, ready) {
-  return step.state_transitions.flatMap(({ to_state: state, timestamp }, at, path) => {
+  const hops = node.is_durable ? withoutSuspensions(step.state_transitions) : step.state_transitions;
+  return hops.flatMap(({ to_state: state, timestamp }, at, path) => {
     const next = path[at + 1];
     const [from, to] = [instant(timestamp), next ? instant(next.timestamp) : Infinity];
     /** @type {(kind: Span["kind"], since?: number) => Span[]} */
@@ -28,8 +50,9 @@ function spansOfStep(node, step, ready) {
     if (state === "pending") return to - Math.max(from, ready) > 50 ? span("waiting", Math.max(from, ready)) : [];
     if (state === "waiting_for_retry") return span("waiting");
     if (state === "enqueued") return span(next || !step.waiting_for ? "queued" : "waiting");
+    if (state === "resumed") return span("resumed");
     if (state !== "in_progress") return [];
-    if (onlyWaits(node)) return span("waiting");
+    if (onlyWaits(node) || (!next && step.waiting_for)) return span("waiting");
     // A run is shown however short it was.
     const hasFailed = ["error", "waiting_for_retry"].includes(next?.to_state ?? "");
     return [{ kind: !next ? "running" : hasFailed ? "failed" : "ran", from, to }];
@@ -61,6 +84,20 @@ function doneAt(node) {
   return node.ended_at && isDone(node) ? instant(node.ended_at) : Infinity;
 }
 
+/** @type {(span: Span, end: number) => number} */
+const length = (span, end) => Math.max(0, Math.min(span.to, end) - span.from);
+
+/**
+ * For a `lane-track` that goes from `start` to `end`.
+ * @type {(span: Span, start: number, end: number) => Element}
+ */
+export const spanBar = (span, start, end) =>
+  h("span", {
+    class: `span ${span.kind}`,
+    title: `${KINDS[span.kind]}: ${duration(length(span, end))}`,
+    vars: { from: (span.from - start) / (end - start), share: length(span, end) / (end - start) },
+  });
+
 /** @type {(graph: Graph, selected: GraphNode | undefined) => Element} */
 export function timeline({ task, nodes }, selected) {
   const done = new Map(nodes.map((node) => [node.name, doneAt(node)]));
@@ -81,21 +118,12 @@ export function timeline({ task, nodes }, selected) {
   const end = rows
     .flatMap((row) => row.spans)
     .reduce((last, span) => Math.max(last, Math.min(span.to, now)), start + 1);
-  /** @type {(span: Span) => number} */
-  const length = (span) => Math.max(0, Math.min(span.to, end) - span.from);
-  /** @type {(span: Span) => Element} */
-  const bar = (span) =>
-    h("span", {
-      class: `span ${span.kind}`,
-      title: `${KINDS[span.kind]}: ${duration(length(span))}`,
-      vars: { from: (span.from - start) / (end - start), share: length(span) / (end - start) },
-    });
 
   const lines = rows.map(({ node, name, state, spans }) => {
     const { label, tone, icon: picture } = look(state);
     const depth = containersOf(nodes, node).filter((each) => each.step_type === "group").length;
-    const total = spans.reduce((sum, span) => sum + length(span), 0);
-    const told = spans.map((span) => `${KINDS[span.kind]} ${duration(length(span))}`).join(", ");
+    const total = spans.reduce((sum, span) => sum + length(span, end), 0);
+    const told = spans.map((span) => `${KINDS[span.kind]} ${duration(length(span, end))}`).join(", ");
     return h(
       "a",
       {
@@ -106,7 +134,11 @@ export function timeline({ task, nodes }, selected) {
         "aria-current": node === selected && "true",
       },
       h("span", { class: "lane-name", title: node.name, vars: { depth } }, icon(picture), h("span", {}, name)),
-      h("span", { class: "lane-track", role: "img", "aria-label": `${label}. ${told}` }, spans.map(bar)),
+      h(
+        "span",
+        { class: "lane-track", role: "img", "aria-label": `${label}. ${told}` },
+        spans.map((span) => spanBar(span, start, end)),
+      ),
       h("span", { class: "lane-total" }, spans.length > 0 && duration(total)),
     );
   });

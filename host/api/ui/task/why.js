@@ -7,12 +7,13 @@ import { count, instant, plural } from "../core/format.js";
 import { button } from "../widgets/controls.js";
 import { notice } from "../widgets/panels.js";
 import { hasEnded, isOpen, look, stepState } from "../widgets/states.js";
-import { code, errorLine, taskLink, templateLink, time, withCode } from "../widgets/values.js";
+import { code, errorLine, templateLink, time, withCode } from "../widgets/values.js";
 import { selecting } from "./containers.js";
 import { byWhom } from "./facts.js";
-import { isFolded, tally } from "./nodes.js";
+import { isFolded, isRunning, tally } from "./nodes.js";
 import { wholeStep } from "./sources.js";
-import { askToRetryFailed, isLeftBehind, mendButtons, signalButton } from "./step-actions.js";
+import { askToRetryFailed, isLeftBehind, mendButtons, signalButtons } from "./step-actions.js";
+import { awaited } from "./waits.js";
 
 /** @import { Graph, GraphNode, GraphStep, ServerNode, Task, Waiting } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
@@ -73,21 +74,14 @@ function wait(task, placed) {
     const title = [stepLink(placed), ` begins ${round} `, time(step.waiting_for.until)];
     return notice("wait", "loop", title, ["It repeats until ", code(node.until), "."]);
   }
-  const child = task.children.findLast((each) => each.step_uuid === step.step_uuid);
-  const isChildBlocked = child?.status === "blocked_by_failures";
-  // The server's words then name the blocked task further down.
-  const leadsToBlocked = !isChildBlocked && step.waiting_for.what.endsWith("blocked_by_failures");
-  const what =
-    child && !leadsToBlocked
-      ? ["its child task ", taskLink(child.task_uuid), `, which is ${look(child.status).label.toLowerCase()}`]
-      : withCode(step.waiting_for.what);
-  const text = [period(step.waiting_for), isChildBlocked && "Repair the child, and this task goes on."];
+  const { what, blocked } = awaited(task, step, step.waiting_for);
+  const text = [period(step.waiting_for), blocked === "child" && "Repair the child, and this task goes on."];
   return notice(
-    isChildBlocked || leadsToBlocked ? "bad" : "wait",
+    blocked ? "bad" : "wait",
     "clock",
     [stepLink(placed), " is waiting for ", what],
     text,
-    signalButton(task, node, step),
+    signalButtons(task, node, step),
   );
 }
 
@@ -181,13 +175,13 @@ export async function why(graph) {
     (step) => !hasEnded(step) && !isOpen(step) && step.waiting_for && step.waiting_for.kind !== told,
   );
   const [queued] = some(isLongInQueue);
-  const isRunning = all.some(({ step }) => step.current_state === "in_progress" && !step.waiting_for);
+  const isAnyRunning = all.some(({ step }) => isRunning(step));
   return Promise.all([
     ofWholeTask(graph),
     Promise.all(failed.map((placed) => failure(task, placed))),
     untold > 0 && notice("bad", "cross", `${plural(untold, "more step")} failed`, null, retryAll),
     Promise.all(some((step) => step.current_state === "waiting_for_retry").map((placed) => retry(task, placed))),
     waiting.map((placed) => wait(task, placed)),
-    queued && !isRunning && queue(task, queued),
+    queued && !isAnyRunning && queue(task, queued),
   ]);
 }

@@ -37,6 +37,12 @@ const LOOKS = {
   lost: ["Node lost", "wait", "alert"],
   reset: ["Reset", "manual", "retry"],
   resolved: ["Resolved", "manual", "person"],
+  // A journal's entries
+  answered: ["Answered", "good", "check"],
+  in_flight: ["In flight", "busy", "spinner"],
+  timed_out: ["Timed out", "idle", "clock"],
+  unanswered: ["No answer", "idle", "ring"],
+  differs: ["Differs", "bad", "branch"],
   // Dead letters
   open: ["Pending", "wait", "inbox"],
   manually_resolved: ["Resolved", "good", "check"],
@@ -57,10 +63,10 @@ export function look(state) {
   return { label, tone, icon: picture };
 }
 
-/** @type {(state: string) => Element} */
-export function badge(state) {
+/** @type {(state: string, text?: string) => Element} */
+export function badge(state, text) {
   const { label, tone, icon: picture } = look(state);
-  return h("span", { class: `badge ${tone}` }, icon(picture), label);
+  return h("span", { class: `badge ${tone}` }, icon(picture), text ?? label);
 }
 
 /** @type {(task: import("../bodies.js").Task) => string} */
