@@ -3,13 +3,20 @@
 const TASKS = "http://127.0.0.1:8080/v1/tasks";
 const ENDED = ["complete", "error", "cancelled", "resolved_manually"];
 
-const element = (id) => document.getElementById(id);
+const element = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.getElementById(id));
 const taskUrl = () => `${TASKS}/${encodeURIComponent(location.hash.slice(1))}`;
 
+/** @param {string} text */
 function showStatus(text) {
   element("status").textContent = text;
 }
 
+/** @param {unknown} error */
+function showError(error) {
+  showStatus(error instanceof Error ? error.message : String(error));
+}
+
+/** @type {(url: string, body?: object) => Promise<{ task_uuid: string, status: string }>} */
 async function call(url, body) {
   const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   const response = await fetch(url, body ? post : {}).catch(() => {
@@ -20,7 +27,10 @@ async function call(url, body) {
   return answer;
 }
 
-/** A model's words and a tool's are never HTML. */
+/**
+ * A model's words and a tool's are never HTML.
+ * @type {(className: string, text: string) => HTMLElement}
+ */
 function addLine(className, text) {
   const line = Object.assign(document.createElement("p"), { className, textContent: text });
   return element("chat").appendChild(line);
@@ -28,16 +38,19 @@ function addLine(className, text) {
 
 function follow() {
   const source = new EventSource(`${taskUrl()}/stream`);
+  /** @type {<Item>(name: string, show: (item: Item) => void) => void} */
   const on = (name, show) => source.addEventListener(name, (event) => show(JSON.parse(event.data)));
+  /** @type {HTMLElement | null} */
   let reply = null;
   let hasEnded = false;
 
+  /** @param {string} text */
   function addNote(text) {
     addLine("note", text);
     reply = null;
   }
 
-  on("token", (text) => {
+  on("token", (/** @type {string} */ text) => {
     reply ??= addLine("reply", "");
     reply.append(text);
   });
@@ -45,11 +58,11 @@ function follow() {
     reply?.classList.add("cut-off");
     reply = null;
   });
-  on("approval", ({ name, arguments: given }) => {
+  on("approval", (/** @type {{ name: string, arguments: unknown }} */ { name, arguments: given }) => {
     addNote(`${name} ${JSON.stringify(given)} needs an approval`);
     element("decision").hidden = false;
   });
-  on("tool", ({ name, outcome }) => {
+  on("tool", (/** @type {{ name: string, outcome: unknown }} */ { name, outcome }) => {
     addNote(`${name}: ${JSON.stringify(outcome)}`);
     element("decision").hidden = true;
   });
@@ -66,28 +79,29 @@ function follow() {
         showStatus(`The task has ended: ${status}.`);
       }
     } catch (error) {
-      showStatus(error.message);
+      showError(error);
     }
   };
 }
 
+/** @param {boolean} approved */
 async function decide(approved) {
   element("decision").hidden = true;
   try {
     await call(`${taskUrl()}/signals/decision`, { approved });
   } catch (error) {
     element("decision").hidden = false;
-    showStatus(error.message);
+    showError(error);
   }
 }
 
 element("ask").onsubmit = async (event) => {
   event.preventDefault();
   try {
-    const context = { question: element("question").value };
+    const context = { question: /** @type {HTMLInputElement} */ (element("question")).value };
     location.hash = (await call(TASKS, { namespace: "support", name: "agent", context })).task_uuid;
   } catch (error) {
-    showStatus(error.message);
+    showError(error);
   }
 };
 element("approve").onclick = () => decide(true);
