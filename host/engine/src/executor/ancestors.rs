@@ -80,14 +80,14 @@ impl Ancestors {
     pub(super) async fn result(&self, executor: &Executor, name: &str) -> Result<Option<Json>, EngineError> {
         match self.named(name) {
             Some(ancestor) => self.result_at(executor, ancestor).await,
-            None => self.workers_result(executor, name).await,
+            None => Box::pin(self.workers_result(executor, name)).await,
         }
     }
 
     async fn result_at(&self, executor: &Executor, ancestor: Position) -> Result<Option<Json>, EngineError> {
         match self.data.known(ancestor) {
             Some(known) => Ok(known),
-            None => Ok(self.outcome(executor, ancestor).await?.result),
+            None => Ok(Box::pin(self.outcome(executor, ancestor)).await?.result),
         }
     }
 
@@ -108,7 +108,7 @@ impl Ancestors {
     ) -> Result<Option<StepError>, EngineError> {
         match self.data.known(ancestor) {
             Some(_) => Ok(None),
-            None => Ok(self.outcome(executor, ancestor).await?.error),
+            None => Ok(Box::pin(self.outcome(executor, ancestor)).await?.error),
         }
     }
 

@@ -33,7 +33,7 @@ impl Executor {
         let (step, place) = (claimed.step(), claimed.place());
         let is_preparing = step.needs_preparation() && !claimed.row.is_prepared;
         if step.kind.is_container() && !is_preparing {
-            return self.close_container(claimed, &place).await;
+            return Box::pin(self.close_container(claimed, &place)).await;
         }
         let takes_context = step.kind.has_handler() || step.kind == StepKind::Task;
         let environment = self.variables(claimed, &place, step.expressions(), takes_context && !is_preparing).await?;
@@ -44,7 +44,8 @@ impl Executor {
             _ => Some(claimed.inputs.context.clone()),
         };
 
-        let (name, is_prepared) = (claimed.name().into_owned(), claimed.row.is_prepared);
+        let name = if is_preparing { claimed.name().into_owned() } else { String::new() };
+        let is_prepared = claimed.row.is_prepared;
         let rounds = if is_preparing { self.latest_round(claimed).await?.map_or(0, |(_, number)| number) } else { 0 };
         let decide = move |step: &Step, budget: &mut Budget, limits: &Limits| match is_preparing {
             true => step.prepare((&name, rounds), &environment, budget, limits).map(Work::Prepared),
@@ -69,7 +70,7 @@ impl Executor {
             let again = move || {
                 decide(revision.step(declared), &mut Budget::new(settings.limits.expression_cost), &settings.limits)
             };
-            decided = self.factory.checker.run(again).await?;
+            decided = Box::pin(self.factory.checker.run(again)).await?;
         }
         Ok(decided.unwrap_or_else(|failure| Work::Ended(StepError::from(failure).into())))
     }

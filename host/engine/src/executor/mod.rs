@@ -189,8 +189,12 @@ impl Executor {
         T: Send + 'static,
         F: Future<Output = Result<T, StoreError>> + Send + 'static,
     {
-        task.until_committed().await;
-        self.threads.retry(|| ask(self.store.clone()).map(|answer| answer.map_err(EngineError::from))).await
+        // Boxed, as most runs read nothing, and this would be much of each one's future.
+        Box::pin(async {
+            task.until_committed().await;
+            self.threads.retry(|| ask(self.store.clone()).map(|answer| answer.map_err(EngineError::from))).await
+        })
+        .await
     }
 
     /// The operator may have taken a grant back since the template was registered.

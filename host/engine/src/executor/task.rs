@@ -17,6 +17,9 @@ use tokio_util::sync::CancellationToken;
 /// Past this the remembered results are dropped, and read again if they are asked for.
 const MAX_RESULT_BYTES: usize = 2 << 20;
 
+/// Parsing a result this small costs less than keeping what was parsed.
+const PARSED_AFRESH_BYTES: usize = 256;
+
 #[derive(Default)]
 pub(crate) struct TaskData {
     pub(super) inputs: OnceCell<Inputs>,
@@ -119,6 +122,9 @@ impl TaskData {
     }
 
     pub(super) fn result_value(&self, step: Position, result: Json) -> Value {
+        if result.as_str().len() <= PARSED_AFRESH_BYTES {
+            return result.into();
+        }
         self.results.lock().values.entry(step).or_insert_with(|| result.into()).clone()
     }
 

@@ -1,6 +1,6 @@
 //! The values of the variables that a step's expressions read. Only what they name is fetched.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use stepwell_model::expression::{Environment, Expression, Value};
@@ -15,7 +15,7 @@ use super::{Claimed, Executor};
 use crate::EngineError;
 
 /// For each variable that is read, the fields that are. `None` stands for all of them.
-struct Wanted<'a>(BTreeSet<(&'a str, Option<&'a str>)>);
+struct Wanted<'a>(Vec<(&'a str, Option<&'a str>)>);
 
 impl Wanted<'_> {
     fn any_of(&self, variable: &str) -> bool {
@@ -133,19 +133,21 @@ impl Executor {
         wanted: &Wanted<'_>,
     ) -> Result<Value, EngineError> {
         let named = wanted.0.iter().filter(|(own, _)| *own == variable).map(|(_, name)| *name);
-        let ancestors = match named.collect::<Option<Vec<_>>>() {
-            Some(names) => names.into_iter().filter_map(|name| Some((name, place.named(name)?))).collect(),
-            None => place.all(),
+        let mut ancestors = match named.clone().all(|name| name.is_some()) {
+            true => named.flatten().filter_map(|name| Some((name, place.named(name)?))).collect(),
+            false => place.all(),
         };
-        let mut members = Vec::new();
+        ancestors.sort_unstable();
+        ancestors.dedup();
+        let mut members = BTreeMap::new();
         for (name, ancestor) in ancestors {
             let value = match variable {
                 "steps" => place.value(self, ancestor).await?,
                 _ => place.error(self, ancestor).await?.map(|error| error.to_value()),
             };
-            members.extend(value.map(|value| (name, value)));
+            members.extend(value.map(|value| (name.to_owned(), value)));
         }
-        Ok(members.into_iter().collect())
+        Ok(Value::Map(members.into()))
     }
 }
 

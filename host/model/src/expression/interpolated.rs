@@ -14,6 +14,8 @@ const OPEN: &str = "${{";
 pub struct Interpolated {
     written: Json,
     shape: Shape,
+    /// All that are in it, at any depth.
+    expressions: Vec<Expression>,
 }
 
 #[derive(Debug, Clone)]
@@ -92,18 +94,13 @@ impl Interpolated {
         self.members().iter().find(|(own, _)| own == key).map(|(_, member)| member)
     }
 
-    pub fn expressions(&self) -> Vec<&Expression> {
-        match &self.shape {
-            Shape::Constant => Vec::new(),
-            Shape::Text(pieces) => pieces.iter().filter_map(Piece::expression).collect(),
-            Shape::List(items) => items.iter().flat_map(Self::expressions).collect(),
-            Shape::Map(members) => members.iter().flat_map(|(_, member)| member.expressions()).collect(),
-        }
+    pub fn expressions(&self) -> &[Expression] {
+        &self.expressions
     }
 
     /// A text that is one expression gives that one's value, with its type.
     pub fn fill(&self, environment: &Environment, budget: &mut Budget) -> Evaluated<Json> {
-        let mut text = String::new();
+        let mut text = String::with_capacity(self.written.as_str().len());
         self.write(&mut text, environment, budget)?;
         Json::parse(text).or_else(|error| fail(error.to_string()))
     }
@@ -158,7 +155,13 @@ impl TryFrom<Json> for Interpolated {
                 .map_or(Ok(Shape::Constant), |text| Piece::split(&text).map(Shape::Text)),
             _ => Ok(Shape::Constant),
         })?;
-        Ok(Self { shape, written })
+        let expressions = match &shape {
+            Shape::Constant => Vec::new(),
+            Shape::Text(pieces) => pieces.iter().filter_map(Piece::expression).cloned().collect(),
+            Shape::List(items) => items.iter().flat_map(Self::expressions).cloned().collect(),
+            Shape::Map(members) => members.iter().flat_map(|(_, member)| member.expressions()).cloned().collect(),
+        };
+        Ok(Self { shape, written, expressions })
     }
 }
 

@@ -11,7 +11,8 @@ use crate::json::{Json, quote};
 use crate::text::excerpt;
 
 /// Cheap to clone.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Deserialize)]
+#[serde(from = "Json")]
 pub enum Value {
     Null,
     Bool(bool),
@@ -68,12 +69,10 @@ impl<Key: Into<String>> FromIterator<(Key, Self)> for Value {
 fn top_level(text: &str) -> Evaluated {
     let unreadable = |_| fail(format!("{} has half of a character, and can only be passed on", excerpt(text)));
     match text.as_bytes().first() {
-        Some(b'{') => serde_json::from_str::<BTreeMap<String, Json>>(text)
-            .map(|members| members.into_iter().map(|(key, json)| (key, Value::from(json))).collect())
-            .or_else(unreadable),
-        Some(b'[') => serde_json::from_str::<Vec<Json>>(text)
-            .map(|items| items.into_iter().map(Value::from).collect())
-            .or_else(unreadable),
+        Some(b'{') => serde_json::from_str(text).map(|members| Value::Map(Arc::new(members))).or_else(unreadable),
+        Some(b'[') => {
+            serde_json::from_str::<Vec<Value>>(text).map(|items| Value::List(items.into())).or_else(unreadable)
+        }
         Some(b'"') => serde_json::from_str::<String>(text).map(|text| text.as_str().into()).or_else(unreadable),
         Some(b'n') => Ok(Value::Null),
         Some(first @ (b't' | b'f')) => Ok(Value::Bool(*first == b't')),

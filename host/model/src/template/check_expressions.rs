@@ -31,7 +31,7 @@ pub(super) fn check(head: &Template, drafts: &[StepDraft], faults: &mut Faults) 
                 revision: &revision,
                 position: if is_until { revision.body(position) } else { position },
                 is_until,
-                is_in_http: draft.step.control.http.iter().any(|http| http.expressions().contains(&expression)),
+                is_in_http: draft.step.control.http.iter().any(|http| http.expressions().contains(expression)),
                 at: written.map_or(draft.name_at, |(_, at)| *at),
                 faults,
             };
