@@ -107,3 +107,15 @@ fn a_file_that_was_opened_before_a_wait_is_written_on_after_it() {
     server.result(&task);
     assert_eq!(std::fs::read_to_string(world.dir.path().join("out/notes.txt")).unwrap(), "before after");
 }
+
+#[test]
+fn a_response_that_is_open_at_a_long_wait_is_read_after_it() {
+    let world = World::new();
+    let server = world.server("").with_guest("conformance");
+    server.register_step("flow", "durable_reading", &format!(", durable: true{}", world.everything()));
+    let task = server.submit("flow", json!({"url": world.site.url("/json")}));
+    server.until_waiting(&task, "only", "signal");
+    server.send(&task, "go", json!({})).expect(200);
+    assert_eq!(server.result(&task)["only"], r#"{"id": 9007199254740993}"#);
+    assert_eq!(world.calls(), ["GET /json"]);
+}

@@ -26,7 +26,7 @@ use crate::recording::{Tape, Unkept};
 use crate::schedule::TimedOut;
 use crate::spare::BRIEF_RUN;
 use crate::warm::{Instance, Key};
-use crate::{Code, Events, Sandbox, StepHost, TaskHost, outcome};
+use crate::{Code, Events, Halt, Sandbox, StepHost, TaskHost, outcome};
 
 /// What a handler is called with.
 #[derive(Clone, Copy)]
@@ -145,13 +145,24 @@ impl Sandbox {
             }
             Ok(outcome)
         });
-        let returned = tokio::select! {
-                    biased;
-                    () = stop => Err(RunEnd::Released),
-                    end = reach.halted() => Err(end),
-                    returned = running => returned,
-        end = reach.keep_appending() => Err(end),
-                };
+        let mut stop = std::pin::pin!(stop);
+        let mut returned = tokio::select! {
+            biased;
+            () = &mut stop => Err(RunEnd::Released),
+            end = reach.halted() => Err(end),
+            returned = running => returned,
+            end = reach.keep_appending() => Err(end),
+        };
+        if matches!(returned, Err(RunEnd::Suspended)) && reach.appender.awaited.lock().is_some() {
+            let rest =
+                Box::pin(tokio::time::timeout(limits.timeout, instance.store.data_mut().requests.receive_rest(&reach)));
+            tokio::select! {
+                () = stop => {}
+                received = rest => if let Ok(Err(Halt(end))) = received {
+                    returned = Err(*end);
+                },
+            }
+        }
         // Also puts what they had received into the recording.
         instance.store.data_mut().requests.abort_all();
         let masks = reach.log.masks();

@@ -8,12 +8,16 @@ use tokio::time::{Instant, timeout};
 
 use crate::Halt;
 use crate::appender::Found;
+use crate::imports::http::MAX_CONNECTIONS;
 use crate::journal::{Gist, Journal, Waiting};
 use crate::reach::Reach;
 use crate::recording::Question;
 
 /// A wait that is longer costs a replay, and one that is shorter a slot.
 const SHORT_WAIT: Duration = Duration::from_secs(1);
+
+/// The same while a response is coming, which may be one that never ends, and so could not be replayed.
+const SHORT_WAIT_BESIDE_RESPONSE: Duration = Duration::from_secs(60);
 
 /// Later than any task will live, and within what PostgreSQL can store.
 const LONGEST_WAIT: Duration = Duration::from_hours(24 * 365 * 1000);
@@ -33,7 +37,8 @@ impl Reach {
             let Some(journal) = self.tape.journal() else { return Ok(()) };
             journal.refuse_in_transaction("sleep")?;
             let masks = self.log.masks();
-            let turn = journal.turn(EntryKind::Sleep, Question::reading(format!("sleep for {length:.0?}")), &masks)?;
+            let asked = format!("sleep for {}s", (length.as_secs_f64() * 100.0).round() / 100.0);
+            let turn = journal.turn(EntryKind::Sleep, Question::reading(asked), &masks)?;
             if journal.answer::<bool>(turn.entry, &masks)?.is_none() {
                 self.wait(journal, Awaited::default(), Some(length)).await?;
                 journal.note_answer(turn.entry, &true, Gist::new("woke", false, &masks), &masks);
@@ -59,7 +64,8 @@ impl Reach {
             tokio::time::sleep(length).await;
             return Ok(None);
         }
-        let leaves_at = Instant::now() + SHORT_WAIT;
+        let is_receiving = self.connections.available_permits() < MAX_CONNECTIONS;
+        let leaves_at = Instant::now() + if is_receiving { SHORT_WAIT_BESIDE_RESPONSE } else { SHORT_WAIT };
         loop {
             let look = host.look(&awaited).await?;
             let until = limit.and_then(|limit| look.now.checked_add(limit.min(LONGEST_WAIT)).ok());

@@ -159,3 +159,10 @@ pub fn durable_file(#[input] path: String, context: &Context) -> Result<()> {
     context.wait_for_signal::<Value>("go", None)?;
     Ok(file.write_all(b"after")?)
 }
+
+#[step_handler]
+pub async fn durable_reading(#[input] url: String, context: &Context) -> Result<String> {
+    let response = context.http().get(url).stream().await?;
+    context.wait_for_signal::<Value>("go", None)?;
+    Ok(response.finish().await?.text().into())
+}

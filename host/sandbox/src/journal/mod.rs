@@ -86,9 +86,7 @@ fn unreadable(error: serde_json::Error) -> Halt {
 }
 
 fn hidden(value: &impl Serialize, masks: &Masks) -> String {
-    let mut text = serde_json::to_string(value).unwrap_or_default();
-    masks.hide(&mut text);
-    text
+    masks.hidden_json(&serde_json::to_string(value).unwrap_or_default())
 }
 
 fn revealed<T: DeserializeOwned>(text: &str, masks: &Masks) -> Result<T, Halt> {

@@ -143,6 +143,21 @@ impl Journalled {
         self.note(reach, journal, Some(Piece::End), None);
     }
 
+    /// Reads the rest of its response into the journal, if it is in flight and the journal has room.
+    pub(super) async fn receive_rest(&mut self, reach: &Reach, journal: &Journal) -> Result<(), Halt> {
+        while let Source::Sent(stream) = &mut self.source
+            && !matches!(self.script.back(), Some((_, Some(Piece::End | Piece::Failed(_)))))
+        {
+            journal.check_replayed("wait")?;
+            let progress = poll_fn(|context| stream.poll(context)).await?;
+            // A piece ends a wait, and the one that has ended the run goes on.
+            let waiting = journal.waiting();
+            self.note_progress(reach, journal, progress);
+            waiting.into_iter().for_each(|waiting| journal.begin_waiting(waiting));
+        }
+        Ok(())
+    }
+
     async fn resume(&mut self, reach: &Arc<Reach>, journal: &Journal) -> Result<(), Halt> {
         match std::mem::replace(&mut self.source, Source::Answered) {
             Source::Unsent(unsent) => {

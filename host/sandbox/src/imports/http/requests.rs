@@ -7,6 +7,7 @@ use std::task::Poll;
 use std::time::Duration;
 
 use futures_util::FutureExt;
+use futures_util::future::try_join_all;
 use stepwell_model::run::{HostError, StepError};
 
 use super::journalled::{self, Journalled, Wait};
@@ -169,6 +170,16 @@ impl Requests {
             Some(timeout) => tokio::time::timeout(timeout, any).await.ok(),
         }
         .transpose()
+    }
+
+    /// For a durable run that has ended to wait. Its handler may read these responses afterwards.
+    pub(crate) async fn receive_rest(&mut self, reach: &Reach) -> Result<(), Halt> {
+        let Some(journal) = reach.tape.journal() else { return Ok(()) };
+        let open = self
+            .open
+            .values_mut()
+            .filter_map(|open| if let Open::Journalled(own, _) = open { Some(own) } else { None });
+        try_join_all(open.map(|own| own.receive_rest(reach, journal))).await.map(drop)
     }
 
     pub(super) fn abort(&mut self, id: u32) {

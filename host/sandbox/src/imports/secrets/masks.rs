@@ -41,6 +41,13 @@ impl Masks {
         }
     }
 
+    /// What only looks like a mask is spelt otherwise, or whoever sent it would have it replaced by the secret.
+    pub(crate) fn hidden_json(&self, json: &str) -> String {
+        let mut text = json.replace("[secret ", r"[secret\u0020");
+        self.hide(&mut text);
+        text
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -152,6 +159,15 @@ mod tests {
             masks.hide_unfinished(&mut bytes);
             assert_eq!(bytes, hidden.as_bytes());
         }
+    }
+
+    #[test]
+    fn a_mask_that_a_server_has_sent_is_not_replaced_by_the_secret() {
+        let mut masks = Masks::default();
+        masks.add("key", "open sesame");
+        let mut text = masks.hidden_json(r#""[secret key] open sesame""#);
+        masks.reveal(&mut text);
+        assert_eq!(serde_json::from_str::<String>(&text).unwrap(), "[secret key] open sesame");
     }
 
     #[test]

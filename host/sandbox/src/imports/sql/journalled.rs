@@ -33,9 +33,9 @@ impl Statement<'_> {
         if !was_open {
             journal.refuse_in_transaction("use another database")?;
         }
-        if kind == Kind::Set {
-            let message = "a durable step may go on in another session, which would lack this setting; \
-                           use `set local` in a transaction";
+        if statement::relies_on_session(self.text, was_open) {
+            let message = "a durable step may go on in another session, which would lack this setting, lock or table; \
+                           keep it to a transaction, as with `set local` or `pg_advisory_xact_lock`";
             return Err(StepError::new(HostError::CapabilityDenied, message).into());
         }
         let (masks, took_effect) = (reach.log.masks(), AtomicBool::new(false));

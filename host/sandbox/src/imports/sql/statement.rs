@@ -49,6 +49,18 @@ pub(super) fn may_touch_session(statement: &str) -> bool {
         || lowered.split(|c: char| !c.is_alphanumeric()).any(|word| word == "temp" || word == "temporary")
 }
 
+/// Whether it surely leaves such a thing for later statements to rely on. Within a transaction most can end with that.
+pub(super) fn relies_on_session(statement: &str, is_in_transaction: bool) -> bool {
+    let (lowered, words) = (statement.to_lowercase(), Vec::from_iter(words(statement).take(2)));
+    let makes_object = matches!(
+        Vec::from_iter(words.iter().map(String::as_str))[..],
+        ["listen" | "prepare" | "declare", ..] | ["create", "temp" | "temporary"]
+    );
+    kind(statement) == Kind::Set
+        || lowered.contains("advisory_lock")
+        || !is_in_transaction && (makes_object || lowered.contains("set_config"))
+}
+
 /// In lower case, past any comments.
 fn words(mut rest: &str) -> impl Iterator<Item = String> {
     let mut depth = 0_u32;
@@ -79,6 +91,14 @@ mod tests {
     fn comments_come_before_the_first_word() {
         let statements = ["COMMIT;", " /* a /* é */ b */ -- c\n;End work", "-- commit", "/* commit", ""];
         assert_eq!(statements.map(|text| words(text).next().unwrap_or_default()), ["commit", "end", "", "", ""]);
+    }
+
+    #[test]
+    fn a_lock_of_the_session_is_relied_on_anywhere_and_a_setting_or_a_table_outside_a_transaction() {
+        let relies = |statement| [false, true].map(|is_in_transaction| relies_on_session(statement, is_in_transaction));
+        assert_eq!(["set role a", "select pg_try_advisory_lock(7)"].map(relies), [[true, true]; 2]);
+        assert_eq!(["select set_config('a', 'b', true)", "CREATE TEMP table a ()"].map(relies), [[true, false]; 2]);
+        assert_eq!(["select temp from weather", "select pg_advisory_xact_lock(7)"].map(relies), [[false, false]; 2]);
     }
 
     #[test]
