@@ -12,13 +12,15 @@ const CODE = {
   "/usr/share/stepwell/runtime": shipped("runtime"),
   "/usr/share/stepwell/stdlib": shipped("stdlib"),
 };
+/** The parts of the SDK that only an application's own process uses. */
+const NATIVE_ONLY = /^stepwell\/(client|worker)[./]/;
 const ZONES = "/usr/share/zoneinfo";
 /** The zones, whose names are capitalized, and the tables that tzinfo reads. `localtime` would be the machine's own. */
 const ZONE_FILE = /^[A-Z]|^(iso3166|zone|zone1970)\.tab$/;
 
 export function systemArchive() {
   const code = Object.entries(CODE).flatMap(([mountPoint, folder]) =>
-    read(folder, mountPoint, (file) => file.endsWith(".rb")),
+    read(folder, mountPoint, (file) => file.endsWith(".rb") && !NATIVE_ONLY.test(file)),
   );
   return archive([...code, ...zones()], DEVICE.system);
 }

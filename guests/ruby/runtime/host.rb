@@ -5,6 +5,8 @@ module Stepwell
     # The world's imports, as a {Context} wants them.
     module Host
       class << self
+        def cancelled? = false
+
         def ancestor_names
           Channel.request("L", Channel::ANCESTOR_NAMES)
           Records.read_strings(Channel.staged)

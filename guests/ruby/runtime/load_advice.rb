@@ -9,6 +9,7 @@ module Stepwell
       WAYS_ROUND = "use a gem in pure Ruby in its place, or run the step on a `worker:`"
       # Parts of the standard library that cannot be built for WebAssembly.
       ABSENT = %w[fiddle io/console kconv nkf pty readline syslog].freeze
+      NATIVE_ONLY = %r{\Astepwell/(client|worker)\z}
 
       # `frames` are those of the `require`, from the project's root.
       def initialize(manifest, path, frames)
@@ -21,6 +22,7 @@ module Stepwell
         if (gem = native_gem)
           impossible("the gem #{File.basename(gem)} has a native extension, which cannot run in the sandbox", gem)
         elsif ABSENT.include?(@feature) then impossible("Ruby has no `#{@feature}` in the sandbox")
+        elsif @feature.match?(NATIVE_ONLY) then "require it in the application, and not in the handlers' files"
         elsif native_file then impossible("#{@feature} is a native extension, which cannot run in the sandbox")
         elsif @feature.start_with?("/") then "check the file's name; tests and hidden folders are not packed"
         else

@@ -38,6 +38,10 @@ const FAULTS = {
     { "handlers.rb": `${HANDLER}require_relative "more"`, "more.rb": `\n${HANDLER}` },
     /two handlers are named `noop`, at handlers\.rb:1 and more\.rb:2/,
   ],
+  "a part of the SDK that is for applications": [
+    { "handlers.rb": 'require "stepwell/worker"' },
+    /stepwell\/worker.*help: require it in the application/s,
+  ],
   "no handlers": [{ "handlers.rb": "" }, /handlers\.rb declares no handlers/],
   "no entry file": [{ "other.rb": "" }, /there is no file handlers\.rb/],
 };

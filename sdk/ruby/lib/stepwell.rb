@@ -23,7 +23,7 @@ require_relative "stepwell/version"
 #     { charged: cart["total"], attempt: context.attempt }
 #   end
 #
-# The test kit is `stepwell/testing` and the client is `stepwell/client`.
+# The test kit is `stepwell/testing`, the worker is `stepwell/worker` and the client is `stepwell/client`.
 module Stepwell
   extend StepHandler::Functional
 

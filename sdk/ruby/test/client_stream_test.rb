@@ -48,6 +48,14 @@ class ClientStreamTest < Minitest::Test
     assert_raises(Client::NotFoundError) { client([404, { error: { message: "none" } }]).stream_task("t1").to_a }
   end
 
+  def test_domain_events_resume_from_the_opening_id_and_tell_of_a_gap
+    later = "event: gap\ndata: {\"deleted\":2}\n\nid: 9\ndata: {\"event_name\":\"a.b\"}\n\n"
+    gap, event = client([200, "id: 4\n\n"], [200, later]).follow_events(name: "a.*").first(2)
+
+    assert_equal [true, 2, false, 9, "a.b"], [gap.gap?, gap.deleted, event.gap?, event.id, event.event_name]
+    assert_equal [{ "name" => "a.*" }, { "name" => "a.*", "after" => "4" }], @server.requests.map(&:query)
+  end
+
   def test_events_are_read_a_byte_at_a_time_past_comments
     parser = Client::EventParser.new
     events = []

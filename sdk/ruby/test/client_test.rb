@@ -44,6 +44,23 @@ class ClientTest < Minitest::Test
     assert_equal [7, 3], [@delays.first, @delays.size]
   end
 
+  def test_an_event_whose_answer_is_lost_is_sent_again_under_the_same_id
+    assert_equal "e1", client(:drop, [200, { event_id: "e1" }]).publish_event(namespace: "shop", name: "a.b")
+    assert_equal [2, 1], [requests.size, requests.filter_map { _1.body["id"] }.uniq.size]
+  end
+
+  def test_a_batch_whose_answer_is_lost_is_not_sent_again
+    assert_raises(Client::ConnectionError) { client(:drop, [200, []]).create_tasks([{ namespace: "a", name: "b" }]) }
+    assert_equal %w[POST], verbs
+  end
+
+  def test_a_submission_by_sql_refuses_what_it_cannot_use
+    assert_raises(ArgumentError) { Client.create_task_in("postgres://", namespace: "a", name: "b") }
+    error = assert_raises(ArgumentError) { Client.create_task_in(nil, namespace: "a", name: "b", wait: 1) }
+
+    assert_match(/no field `wait`/, error.message)
+  end
+
   def test_retries_end
     assert_equal 502, assert_raises(Client::APIError) { client(*[[502, "<html>"]] * 9).list_tasks }.status
     assert_equal 4, requests.size

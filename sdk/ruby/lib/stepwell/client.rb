@@ -2,10 +2,15 @@
 
 require_relative "client/connection"
 require_relative "client/errors"
+require_relative "client/event_stream"
+require_relative "client/events"
+require_relative "client/operations"
 require_relative "client/records"
 require_relative "client/retries"
+require_relative "client/sql_submission"
+require_relative "client/steps"
 require_relative "client/submission"
-require_relative "client/task_stream"
+require_relative "client/templates"
 
 module Stepwell
   # Submits and follows tasks, for the application outside the sandbox. Threads may share one.
@@ -16,30 +21,46 @@ module Stepwell
   #
   # A request is sent again after a network error or a 502, 503 or 504, where that cannot do anything twice.
   class Client
-    DEFAULT_URL = "http://127.0.0.1:8080"
+    include Events
+    include Operations
+    include Steps
+    include Templates
+
     # The longest that the server holds a request, in seconds.
     MAX_WAIT = 300
     # Between two waits, so that a server that answers early is not asked in a tight loop.
     WAIT_PAUSE = 0.1
     private_constant :MAX_WAIT, :WAIT_PAUSE
 
-    # `token` is a bearer token, used in place of the API key. The environment's does not displace a key that is passed
-    # here. `timeout` is in seconds, on top of any `wait`.
-    def initialize(url: ENV.fetch("STEPWELL_URL", "").then { _1.empty? ? DEFAULT_URL : _1 },
-                   api_key: (default_key = ENV.fetch("STEPWELL_API_KEY", nil)),
-                   token: (ENV.fetch("STEPWELL_TOKEN", nil) if api_key == default_key),
-                   timeout: 30, retries: Retries.new)
-      @connection = Connection.new(url, api_key:, token:, timeout:)
+    # Starts a task in the transaction that is open on `database`, and answers its id. It needs no client.
+    #
+    # `database` is an ActiveRecord model class or connection, or a `PG::Connection`. `fields` are those of
+    # {#create_task}, and `traceparent`.
+    def self.create_task_in(database, namespace:, name:, context: {}, **fields)
+      SQLSubmission.new(namespace:, name:, context:, **fields).run(database)
+    end
+
+    # Takes `url`, `api_key`, `token` and `timeout`; see {Connection#initialize}.
+    def initialize(retries: Retries.new, **connection)
+      @connection = Connection.new(**connection)
       @retries = retries
     end
 
     # Starts a task. With `wait`, holds up to that many seconds until it ends or is blocked.
     #
     # `fields` are the request's others: `version`, `idempotency_key`, `correlation_id`, `priority`, `tags`,
-    # `initiator`, `source_system`, `reason`, `run_at` and `deadline`. A task that exists already is a {ConflictError}.
-    def create_task(namespace:, name:, context: {}, wait: nil, **fields)
-      submission = Submission.new(self, @retries, { namespace:, name:, context:, **fields }.compact)
-      submission.submit(wait) { |body| Task.new(@connection.request(:post, "/v1/tasks", body:, wait: held(wait))) }
+    # `initiator`, `source_system`, `reason`, `run_at` and `deadline`. A task that exists already is a {ConflictError},
+    # or with `on_conflict: :return` the answer.
+    def create_task(namespace:, name:, context: {}, wait: nil, on_conflict: nil, **fields)
+      Submission.new(self, @retries, { namespace:, name:, context:, **fields }.compact).submit(wait) do |body|
+        Task.new(@connection.request(:post, "/v1/tasks", query: { on_conflict: }, body:, wait: held(wait)))
+      end
+    end
+
+    # Starts a task for each hash of {#create_task}'s fields, and answers a {BatchEntry} for each, in order.
+    def create_tasks(requests, on_conflict: nil)
+      body = json(requests.map { |request| { context: {}, **request.transform_keys(&:to_sym).compact } })
+      write(:post, "/v1/tasks/batch", query: { on_conflict: }, body:).map { |entry| BatchEntry.new(entry) }
     end
 
     def get_task(task_uuid, wait: nil)
@@ -79,17 +100,26 @@ module Stepwell
 
     # The task ends after any `finally`. With `compensate`, its completed steps are undone before that.
     # With `force` it ends at once, without its `finally` or the rest of it.
-    def cancel_task(task_uuid, compensate: false, force: false)
-      query = { compensate: (true if compensate), force: (true if force) }.compact
+    def cancel_task(task_uuid, compensate: false, force: false, by: nil, reason: nil)
+      query = { compensate: (true if compensate), force: (true if force), by:, reason: }
       Task.new(write(:delete, task_path(task_uuid), query:))
+    end
+
+    # Ends a task as `error`. With `compensate`, its completed steps are undone first.
+    def give_up_task(task_uuid, reason:, by: nil, compensate: false)
+      query = { compensate: (true if compensate) }
+      Task.new(write(:post, task_path(task_uuid, "give_up"), query:, body: json({ reason:, by: }.compact)))
+    end
+
+    # Ends a task as `resolved_manually`.
+    def resolve_task(task_uuid, reason:, by: nil)
+      Task.new(write(:post, task_path(task_uuid, "resolve"), body: json({ reason:, by: }.compact)))
     end
 
     # `data` becomes the result of the step that waits for the signal, or will. If none can, it is a {ConflictError}.
     def send_signal(task_uuid, name, data = {}, by: nil, reason: nil)
-      body = Payload.generate(data, "the signal")
+      body = json(data, "the signal")
       TaskOverview.new(write(:post, task_path(task_uuid, "signals", name), query: { by:, reason: }, body:))
-    rescue InvalidResultError => e
-      raise ArgumentError, e.message
     end
 
     # Yields each {StreamItem} of the task as it comes, until the task has ended. `after` is the id of the last one that
@@ -97,7 +127,7 @@ module Stepwell
     def stream_task(task_uuid, after: nil, &block)
       return enum_for(:stream_task, task_uuid, after:) unless block
 
-      stream = TaskStream.new(@connection, @retries, task_path(task_uuid, "stream"), after)
+      stream = EventStream.new(@connection, @retries, task_path(task_uuid, "stream"), after)
       ended = false
       until stream.read(ended:, &block) && ended
         ended = get_task(task_uuid).finished?
@@ -106,32 +136,15 @@ module Stepwell
       self
     end
 
-    def list_task_steps(task_uuid)
-      read(task_path(task_uuid, "workflow_steps")).map { |step| Step.new(step) }
-    end
-
-    def get_step(task_uuid, step_uuid)
-      Step.new(read(task_path(task_uuid, "workflow_steps", step_uuid)))
-    end
-
-    # A row for each run of the step that ended, newest first.
-    def get_step_audit_history(task_uuid, step_uuid)
-      read(task_path(task_uuid, "workflow_steps", step_uuid, "audit")).map { |row| Audit.new(row) }
-    end
-
     private
 
     def read(path, **options) = @retries.around { @connection.request(:get, path, **options) }
 
     def write(verb, path, **options) = @retries.around(only_unsent: true) { @connection.request(verb, path, **options) }
 
-    def task_path(*segments)
-      escaped = segments.map { |segment| URI.encode_www_form_component(segment).gsub("+", "%20").gsub(".", "%2E") }
-      raise ArgumentError, "an id cannot be empty" if escaped.any?(&:empty?)
-
-      "/v1/tasks/#{escaped.join("/")}"
-    end
-
+    def json(value, subject = "the request") = Submission.encode(value, subject)
+    def path(...) = Connection.path(...)
+    def task_path(...) = path("tasks", ...)
     def held(seconds) = seconds&.clamp(0, MAX_WAIT)&.ceil
     def now = Process.clock_gettime(Process::CLOCK_MONOTONIC)
   end

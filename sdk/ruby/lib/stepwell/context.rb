@@ -81,6 +81,9 @@ module Stepwell
     def last_retry? = attempt >= max_attempts
     alias is_last_retry? last_retry?
 
+    # Whether a worker has lost this step, as by a cancel or a timeout. In the sandbox the run just ends.
+    def cancelled? = @host.cancelled?
+
     # The task's whole context.
     def input_data(as: nil)
       @input_data ||= Payload.parse(@call.context)

@@ -57,6 +57,9 @@ module Stepwell
     def error_type = "child_failed"
   end
 
+  # Ends a handler on a worker whose run is over. It is no StandardError, so that a plain `rescue` lets it pass.
+  class Cancelled < Exception; end # rubocop:disable Lint/InheritException
+
   # Where Tasker's handlers look for these.
   module Errors
     PermanentError = Stepwell::PermanentError

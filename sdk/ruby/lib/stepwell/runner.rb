@@ -9,7 +9,7 @@ require_relative "outcome"
 require_relative "payload"
 
 module Stepwell
-  # Takes a call to its outcome. The sandbox and the test kit share it, so a handler does the same in both.
+  # Takes a call to its outcome. The sandbox, the worker and the test kit share it, so a handler does the same in each.
   class Runner
     # `root` is the project's folder.
     def initialize(registry, root:)

@@ -10,14 +10,30 @@ require_relative "errors"
 
 module Stepwell
   class Client
+    DEFAULT_URL = "http://127.0.0.1:8080"
+
     # Sends one request, once. It follows no redirect, so credentials go only to the address that it was given.
     class Connection
       NETWORK_ERRORS = [SystemCallError, IOError, SocketError, Timeout::Error, Net::HTTPBadResponse, Net::ProtocolError,
                         OpenSSL::SSL::SSLError].freeze
       ERRORS_BY_STATUS = { 404 => NotFoundError, 409 => ConflictError }.freeze
-      private_constant :NETWORK_ERRORS, :ERRORS_BY_STATUS
+      # Net::HTTP's own is 2 s. It notices a connection that the server has closed sooner.
+      KEEP_ALIVE_SECONDS = 30
+      private_constant :ERRORS_BY_STATUS, :KEEP_ALIVE_SECONDS
 
-      def initialize(url, api_key:, token:, timeout:)
+      # A path under `/v1`, each of whose segments stays one.
+      def self.path(*segments)
+        escaped = segments.map { |segment| URI.encode_www_form_component(segment).gsub("+", "%20").gsub(".", "%2E") }
+        raise ArgumentError, "an id cannot be empty" if escaped.any?(&:empty?)
+
+        "/v1/#{escaped.join("/")}"
+      end
+
+      # `token` is a bearer token, used in place of the API key. The environment's does not displace a key that is
+      # passed here. `timeout` is in seconds, on top of any `wait`.
+      def initialize(url: ENV.fetch("STEPWELL_URL", "").then { _1.empty? ? DEFAULT_URL : _1 },
+                     api_key: (default_key = ENV.fetch("STEPWELL_API_KEY", nil)),
+                     token: (ENV.fetch("STEPWELL_TOKEN", nil) if api_key == default_key), timeout: 30)
         @url = parse_url(url)
         @timeout = timeout
         @headers = { "Accept" => "application/json", "User-Agent" => "stepwell-ruby/#{VERSION}" }
@@ -26,13 +42,16 @@ module Stepwell
         end
       end
 
-      # The answer's JSON. `body` is JSON text, and `wait` the seconds that the server may hold the request.
-      def request(verb, path, query: {}, body: nil, wait: nil)
-        headers = body ? @headers.merge("Content-Type" => "application/json") : @headers
-        response = connect(@timeout + (wait || 0)) do |http|
+      # The answer's JSON. `body` is text, and `wait` the seconds that the server may hold the request.
+      def request(verb, path, **options) = decode(exchange(verb, path, **options))
+
+      # The response, if it is a success.
+      def exchange(verb, path, query: {}, body: nil, type: "application/json", wait: nil, timeout: nil)
+        headers = body ? @headers.merge("Content-Type" => type) : @headers
+        response = connect((timeout || @timeout) + (wait || 0)) do |http|
           http.send_request(verb.to_s.upcase, target(path, query.merge(wait:)), body, headers)
         end
-        response.is_a?(Net::HTTPSuccess) ? decode(response) : raise(api_error(response))
+        response.is_a?(Net::HTTPSuccess) ? response : raise(api_error(response))
       end
 
       # Yields a response of server-sent events, whose body is yet to be read.
@@ -68,15 +87,28 @@ module Stepwell
 
       def connect(read_timeout)
         connected = false
-        # Net::HTTP would send some requests again by itself.
-        options = { use_ssl: @url.scheme == "https", max_retries: 0, open_timeout: @timeout, read_timeout: }
-        Net::HTTP.start(@url.hostname, @url.port, write_timeout: @timeout, **options) do |http|
+        with_session do |http|
           connected = true
+          http.read_timeout = read_timeout
           yield http
         end
       rescue *NETWORK_ERRORS => e
         distrusted = !connected && e.is_a?(OpenSSL::SSL::SSLError)
         raise ConnectionError.new("no answer from #{origin}: #{e.message}", unsent: !connected, transient: !distrusted)
+      end
+
+      def with_session
+        http = open_session
+        yield http
+      ensure
+        http&.finish
+      end
+
+      def open_session
+        # Net::HTTP would send some requests again by itself.
+        Net::HTTP.start(@url.hostname, @url.port, use_ssl: @url.scheme == "https", max_retries: 0,
+                                                  open_timeout: @timeout, write_timeout: @timeout,
+                                                  keep_alive_timeout: KEEP_ALIVE_SECONDS)
       end
 
       def decode(response)

@@ -27,7 +27,7 @@ module Stepwell
 
       def take(line)
         if line.empty?
-          yield @fields if @fields.key?("data")
+          yield @fields if @fields.key?("data") || @fields.key?("id")
           @fields = {}
         else
           name, _, value = line.partition(":")

@@ -64,9 +64,10 @@ module Stepwell
     end
 
     # One run of a workflow. `result` maps the names of its last steps to their results. While it is being undone,
-    # `undoing_to` is the status that it will end in; while its `finally` runs, `ending_as` is.
+    # `undoing_to` is the status that it will end in; while its `finally` runs, `ending_as` is. `refusal` says why a
+    # request that came by SQL started nothing.
     class Task < TaskOverview
-      fields :context, :result, :tags, :priority, :undoing_to, :ending_as
+      fields :context, :result, :tags, :priority, :undoing_to, :ending_as, :refusal, :duplicate_of
       times :run_at, :deadline
 
       # What keeps the whole task from starting or going on.
@@ -105,6 +106,62 @@ module Stepwell
     # What a step gave to `context.stream`.
     class StreamItem < Record
       fields :id, :name, :data
+    end
+
+    # What became of one request of a batch. `error` has "code" and "message".
+    class BatchEntry < Record
+      fields :task_uuid, :error
+
+      def existed? = self[:existed] == true
+    end
+
+    # A line of a step's log, with the run and the attempt that wrote it.
+    class LogLine < Record
+      fields :run, :attempt, :level, :message
+      times :at
+    end
+
+    # A domain event. `id` is its place in the stream. A gap is no event, and counts those that retention has `deleted`.
+    class Event < Record
+      fields :id, :event_id, :event_name, :payload, :metadata, :deleted
+
+      def gap? = !deleted.nil?
+    end
+
+    # A version of a template. Only one that is read by itself has its `configuration`.
+    class Template < Record
+      fields :namespace, :name, :version, :revision, :description, :configuration
+    end
+
+    # What registering a file gave.
+    class Registration < Record
+      fields :warnings
+
+      def templates = self[:templates].map { |body| Template.new(body) }
+    end
+
+    # A template's schedule.
+    class Schedule < Record
+      fields :namespace, :template, :name, :cron, :timezone, :last_task_uuid, :last_task_status
+
+      def paused? = self[:is_paused]
+      def next_times = self[:next_times].map { |time| Time.iso8601(time) }
+    end
+
+    # A template that is paused, or with no `name` a namespace.
+    class Pause < Record
+      fields :namespace, :name, :operator
+      times :paused_at
+    end
+
+    # An entry of the dead-letter queue.
+    class DeadLetter < Record
+      fields :dlq_entry_uuid, :task_uuid, :namespace_name, :task_name, :dlq_reason, :resolution_status, :task_snapshot
+    end
+
+    # A queue of steps for workers. `workers` are their names.
+    class WorkerQueue < Record
+      fields :namespace, :queue, :workers, :backlog, :running, :oldest_seconds
     end
 
     # Some of the tasks that a query matches.

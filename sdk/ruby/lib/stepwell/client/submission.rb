@@ -13,13 +13,19 @@ module Stepwell
     # by a correlation id that was made for this request alone, before the request is sent again. A key is never made
     # up, because it would replace the template's own identity.
     class Submission
+      def self.encode(value, subject)
+        Payload.generate(value, subject)
+      rescue InvalidResultError => e
+        raise ArgumentError, e.message
+      end
+
       def initialize(client, retries, fields)
         @client = client
         @retries = retries
         generated = fields.key?(:correlation_id) ? {} : { correlation_id: SecureRandom.uuid }
         mark = fields.key?(:idempotency_key) ? fields.slice(:idempotency_key) : generated
         @filters = fields.slice(:namespace, :name).merge(mark) unless mark.empty?
-        @body = encode(fields.merge(generated))
+        @body = Submission.encode(fields.merge(generated), "the request")
         @in_doubt = false
       end
 
@@ -34,12 +40,6 @@ module Stepwell
       end
 
       private
-
-      def encode(fields)
-        Payload.generate(fields, "the request")
-      rescue InvalidResultError => e
-        raise ArgumentError, e.message
-      end
 
       # Answers the task if it exists, or nil if the request is to be sent again. Raises the error if neither.
       def recover(error, attempt)

@@ -27,6 +27,7 @@ module Stepwell
         @published = []
       end
 
+      def cancelled? = false
       def ancestor_names = @results.keys
       def ancestor_result(step) = @results[step]
 

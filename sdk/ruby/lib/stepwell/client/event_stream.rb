@@ -7,13 +7,14 @@ require_relative "records"
 
 module Stepwell
   class Client
-    # Reads a task's stream, one connection at a time, each from after the last item of the one before.
-    class TaskStream
-      def initialize(connection, retries, path, after)
+    # Reads server-sent events, one connection at a time, each from after the last item of the one before.
+    class EventStream
+      def initialize(connection, retries, path, after, **query)
         @connection = connection
         @retries = retries
         @path = path
         @after = after
+        @query = query
       end
 
       # Yields items until the connection ends, and answers whether the server closed it cleanly.
@@ -37,7 +38,7 @@ module Stepwell
       def read_once(ended, &)
         before = @after
         opened = false
-        @connection.stream(@path, query: { after: @after }) do |response|
+        @connection.stream(@path, query: { **@query, after: @after }) do |response|
           opened = true
           read_items(response, &)
         end
@@ -51,14 +52,20 @@ module Stepwell
 
       def read_items(response)
         parser = EventParser.new
-        response.read_body { |bytes| parser.feed(bytes) { |fields| yield item(fields) } }
+        response.read_body do |bytes|
+          parser.feed(bytes) do |fields|
+            item = item(fields)
+            yield item if item
+          end
+        end
         raise EOFError, "the stream ends inside an item" if parser.partial?
       end
 
+      # An id with no data only says where the stream begins. A gap has no id.
       def item(fields)
-        data = Payload.parse(fields["data"])
-        @after = Integer(fields["id"], 10)
-        StreamItem.new("id" => @after, "name" => fields["event"], "data" => data)
+        data = Payload.parse(fields.fetch("data", "null"))
+        @after = Integer(fields["id"], 10) if fields.key?("id") || fields["event"] != "gap"
+        StreamItem.new("id" => @after, "name" => fields["event"], "data" => data) if fields.key?("data")
       rescue JSON::ParserError, ArgumentError
         raise ConnectionError.new("an item of the stream has no id or is not JSON", transient: false)
       end
