@@ -6,11 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-from . import bundle, pip, time_zones
+from . import bundle, hash_seed, pip, time_zones
 from .cache import Cache
 from .packages import Packages
 from .project import Project
 from .report import WAYS_ROUND, BuildError, progress
+from .wasm import custom_section
 
 _GUEST = Path(__file__).resolve().parents[1]
 _ROOT = _GUEST.parents[1]
@@ -69,18 +70,8 @@ def _bytecode(archive: bytes, cache: Cache) -> bytes:
     return (cache.folder("bytecode", made_from, fill) / "bytecode.zip").read_bytes()
 
 
-def custom_section(name: bytes, contents: bytes) -> bytes:
-    payload = _leb128(len(name)) + name + contents
-    return b"\0" + _leb128(len(payload)) + payload
-
-
-def _leb128(number: int) -> bytes:
-    rest, low = divmod(number, 0x80)
-    return bytes([low | 0x80]) + _leb128(rest) if rest else bytes([low])
-
-
 def _runtime_files() -> dict[str, bytes]:
-    files = {"handler.wit": (_ROOT / "wit/handler.wit").read_bytes()}
+    files = {"handler.wit": (_ROOT / "wit/handler.wit").read_bytes(), hash_seed.PATH: hash_seed.library()}
     for package in (_ROOT / "sdk/python/stepwell", _GUEST / "stepwell_guest"):
         for path in sorted(package.rglob("*.py")):
             files[path.relative_to(package.parent).as_posix()] = path.read_bytes()

@@ -9,8 +9,8 @@ import pytest
 
 from driver import bundle, requirements
 from driver.command import main
-from driver.component import custom_section
 from driver.report import BuildError
+from driver.wasm import custom_section
 
 
 def unpack(contents):

@@ -159,6 +159,8 @@ def locales() -> None:
 
 
 def hashes() -> None:
+    # The same in every build, or a rebuilt handler would loop over a set in another order than its journal has.
+    assert hash("a") == -468864544
     # From RFC 6070.
     assert hashlib.pbkdf2_hmac("sha1", b"password", b"salt", 2).hex() == "ea6c014dc72d6f8ccd1ed92ace1d41f0d8de8957"
     assert hashlib.new("SHA-256", b"a").digest() == hashlib.sha256(b"a").digest()
