@@ -72,9 +72,10 @@ def _bytecode(archive: bytes, cache: Cache) -> bytes:
 
 def _runtime_files() -> dict[str, bytes]:
     files = {"handler.wit": (_ROOT / "wit/handler.wit").read_bytes(), hash_seed.PATH: hash_seed.library()}
-    for package in (_ROOT / "sdk/python/stepwell", _GUEST / "stepwell_guest"):
-        for path in sorted(package.rglob("*.py")):
-            files[path.relative_to(package.parent).as_posix()] = path.read_bytes()
+    # The SDK's subpackages are the client and the worker, which only a bundle that mentions them has.
+    files |= {f"stepwell/{path.name}": path.read_bytes() for path in sorted(bundle.SDK.glob("*.py"))}
+    for path in sorted((_GUEST / "stepwell_guest").rglob("*.py")):
+        files[path.relative_to(_GUEST).as_posix()] = path.read_bytes()
     return files
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from importlib import import_module
 from types import ModuleType
 
+import stepwell
 from stepwell import DefinitionError
 from stepwell._catalogue import Catalogue
 
@@ -17,6 +18,8 @@ from .filesystem import files
 from .importer import PACKAGES, PROJECT, has_room, loaded_from
 from .mentions import Mention, mentions
 
+# Where a bundle has the client and the worker, if the project mentions them.
+_SDK_EXTRAS = "/sdk/stepwell"
 _UNAVAILABLE = {
     "threading": "cannot start threads",
     "concurrent.futures": "cannot start processes, and a pool of threads makes one call at a time",
@@ -30,6 +33,8 @@ _UNAVAILABLE = {
 def load(bundle: bytes) -> Catalogue:
     """Imports the entry file, and gives the handlers that it and its imports declare. Raises `LoadError`."""
     files.mount(bundle)
+    if files.children(_SDK_EXTRAS):
+        stepwell.__path__.append(_SDK_EXTRAS)
     manifest = json.loads(files.read("/manifest.json"))
     entry, roots = manifest["entry"], [posixpath.normpath(f"{PROJECT}/{root}") for root in manifest["roots"]]
     path = f"{roots[0]}/{entry.replace('.', '/')}.py"

@@ -18,6 +18,7 @@ _DEPENDENTS = types.Next_Dependents()
 
 class Host:
     project_dir = PROJECT
+    cancelled = False
     wait = staticmethod(waits.wait)
     wait_async = staticmethod(waits.wait_async)
 

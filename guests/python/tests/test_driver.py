@@ -29,6 +29,20 @@ def test_a_bundle_has_code_and_package_data_and_nothing_else(make_project):
     }
 
 
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        ("from stepwell import batch_worker, step_handler", set()),
+        ("from stepwell.client import Client", {"client"}),
+        ("from stepwell import (\n    client,\n)", {"client"}),
+        ("import stepwell.worker", {"client", "worker"}),
+    ],
+)
+def test_a_bundle_has_the_client_and_the_worker_only_if_the_project_mentions_them(make_project, source, expected):
+    names = unpack(bundle.pack(make_project({"app.py": source})))
+    assert {name.split("/")[2] for name in names if name.startswith("sdk/")} == expected
+
+
 def test_a_bundle_does_not_depend_on_file_times(make_project):
     project = make_project({})
     before = bundle.pack(project)

@@ -3,6 +3,7 @@
 import asyncio
 import inspect
 from collections.abc import Awaitable, Callable, Iterable
+from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
@@ -18,6 +19,9 @@ Entry = Callable[[StepContext], Any]
 
 ROLE = "__stepwell_role__"
 """A handler's attribute: a function that is called in place of each entry, with that entry and the context."""
+
+awaiter: ContextVar[Callable[[Awaitable[Any]], Any] | None] = ContextVar("stepwell.awaiter", default=None)
+"""Set by a host that has an event loop for its handlers. Otherwise each gets a new one."""
 
 
 def entries_of(handler: Any, method: str = "call") -> dict[str, Entry]:
@@ -64,7 +68,10 @@ def _checked(function: Callable[..., Any], entry: Entry) -> Entry:
 
 def settled(value: Any) -> Any:
     """What an `async` function's call comes to. Any other value is itself."""
-    return asyncio.run(_await(value)) if hasattr(type(value), "__await__") else value
+    if not hasattr(type(value), "__await__"):
+        return value
+    wait_for = awaiter.get()
+    return wait_for(value) if wait_for else asyncio.run(_await(value))
 
 
 async def _await(awaitable: Awaitable[Any]) -> Any:

@@ -157,6 +157,11 @@ class StepContext:
         """Whether a failure now is final."""
         return self.attempt >= self.max_attempts
 
+    @property
+    def cancelled(self) -> bool:
+        """Whether a worker has lost this step, so that the handler should stop. Always false in the sandbox."""
+        return self._host.cancelled
+
     def set_metadata(self, key: str, value: Any) -> None:
         """Adds a detail that the API shows beside the result. Later steps don't see it."""
         self._metadata[key] = value

@@ -1,4 +1,4 @@
-"""What the SDK needs from its surroundings: the sandbox, or a test's fake. Payloads are JSON text."""
+"""What the SDK needs from its surroundings: the sandbox, a worker, or a test's fake. Payloads are JSON text."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -85,6 +85,9 @@ class Host(Protocol):
 
     project_dir: str
     """Backtraces give paths relative to this."""
+
+    @property
+    def cancelled(self) -> bool: ...
 
     def ancestor_names(self) -> list[str]: ...
 

@@ -1,7 +1,14 @@
-"""The header `Retry-After`."""
+"""The header `Retry-After`, and the statuses that are worth another attempt."""
 
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+
+from ._host import Verdict
+
+
+def classify(status: int, retry_after: str | None) -> Verdict:
+    """For a worker and a test, which have no sandbox to ask."""
+    return Verdict(status in (408, 429) or status >= 500, retry_after_seconds(retry_after))
 
 
 def retry_after_seconds(header: str | None, now: datetime | None = None) -> float | None:

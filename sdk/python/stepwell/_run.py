@@ -1,4 +1,4 @@
-"""One run of one step, the same in the sandbox and in a test."""
+"""One run of one step, the same in the sandbox, on a worker and in a test."""
 
 import sys
 from collections.abc import Callable, Mapping

@@ -27,11 +27,11 @@ from ._fake_http import FakeHttp, SentRequest
 from ._fake_script import Gaps
 from ._fake_sql import FakeDatabase, SentStatement
 from ._fake_waits import FakeChildren, FakeWaits, StartedTask
-from ._host import Fault, Request, Response, Verdict
+from ._host import Fault, Request, Response
 from ._publisher import BasePublisher
 from ._publisher_context import EventDeclaration
 from ._result import StepHandlerResult
-from ._retry_after import retry_after_seconds
+from ._retry_after import classify
 from ._subscriber import BaseSubscriber
 
 __all__ = [
@@ -78,6 +78,9 @@ class _Call:
 
 
 class _Host(FakeWaits):
+    cancelled = False
+    classify = staticmethod(classify)
+
     def __init__(self, ancestors: dict[str, str], secrets: dict[str, str], *, suspends: bool) -> None:
         self.project_dir = os.getcwd()
         self.saved: list[_Saved] = []
@@ -116,10 +119,6 @@ class _Host(FakeWaits):
 
     def send_http(self, request: Request) -> Response | Fault:
         return self.http._send(request)
-
-    def classify(self, status: int, retry_after: str | None) -> Verdict:
-        """Stands in for the host's rule."""
-        return Verdict(status in (408, 429) or status >= 500, retry_after_seconds(retry_after))
 
     def secret(self, name: str) -> str:
         if name not in self._secrets:
@@ -252,6 +251,10 @@ class FakeContext:
     def send_signal(self, name: str, data: Any = None) -> None:
         """Queues a signal, by default with `{}`. A wait that finds none times out at once."""
         self._host.signals[name].append(to_json({} if data is None else data, "the signal"))
+
+    def cancel(self) -> None:
+        """Makes `context.cancelled` true, as on a worker that has lost the step."""
+        self._host.cancelled = True
 
     def context(self) -> StepContext:
         """For calling a handler's function directly."""

@@ -1,3 +1,5 @@
+import asyncio
+import inspect
 import json
 import socket
 import threading
@@ -7,7 +9,7 @@ from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
-from stepwell.client import ApiError, Client, ClientError, NetworkError, WaitTimeoutError
+from stepwell.client import ApiError, AsyncClient, Client, ClientError, Event, EventGap, NetworkError, WaitTimeoutError
 
 HANG_UP = None
 
@@ -53,11 +55,42 @@ class Scripted(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(body if isinstance(body, bytes) else json.dumps(body).encode())
 
-    do_GET = do_POST = do_DELETE = answer  # noqa: N815
+    do_GET = do_POST = do_DELETE = do_CONNECT = answer  # noqa: N815
 
 
-@pytest.fixture
-def server(monkeypatch):
+class Awaited:
+    """An `AsyncClient` whose calls are run to their end."""
+
+    def __init__(self, *arguments, **options):
+        self._client = AsyncClient(*arguments, **options)
+
+    def __getattr__(self, name):
+        operation = getattr(self._client, name)
+
+        def iterate(*arguments, **options):
+            with asyncio.Runner() as runner:
+                items = operation(*arguments, **options)
+
+                async def take():
+                    return await anext(items, None)
+
+                yield from iter(lambda: runner.run(take()), None)
+
+        if inspect.isasyncgenfunction(operation):
+            return iterate
+        return lambda *arguments, **options: asyncio.run(operation(*arguments, **options))
+
+
+@pytest.fixture(params=["blocking", "async"])
+def server(monkeypatch, request):
+    """Each test that uses it runs on both forms of the client."""
+
+    async def note_pause(seconds):
+        server.pauses.append(seconds)
+
+    if request.param == "async":
+        monkeypatch.setitem(globals(), "Client", Awaited)
+        monkeypatch.setattr(asyncio, "sleep", note_pause)
     with HTTPServer(("127.0.0.1", 0), Scripted) as server:
         server.requests, server.answers, server.pauses = [], [], []
         server.methods = lambda: [request.method for request in server.requests]
@@ -276,3 +309,55 @@ def test_a_stream_that_cannot_be_read_raises(server, answer, words):
     server.answers += [task(), answer]
     with pytest.raises(ClientError, match=words):
         list(Client().stream_task("t1"))
+
+
+def test_both_forms_have_the_same_operations():
+    blocking, awaited = ({name for name in dir(form) if not name.startswith("_")} for form in (Client, AsyncClient))
+    assert blocking == awaited
+
+
+def test_a_misspelt_option_is_refused(server):
+    with pytest.raises(TypeError, match="no option `idempotancy_key`"):
+        Client().create_task("shop", "order", idempotancy_key="k")
+
+
+def test_a_batch_whose_answer_is_lost_is_not_sent_again(server):
+    server.answers += [HANG_UP]
+    with pytest.raises(NetworkError):
+        Client().create_tasks([{"namespace": "shop", "name": "order", "priority": None}])
+    assert [request.body for request in server.requests] == [[{"namespace": "shop", "name": "order", "context": {}}]]
+
+
+def test_an_event_whose_answer_is_lost_is_sent_again_under_the_same_id(server):
+    server.answers += [HANG_UP, (200, {"event_id": "e1"})]
+    assert Client().publish_event("shop", "order.paid", {"n": 1}) == "e1"
+    first, second = server.requests
+    assert first.body["id"]
+    assert first.body == second.body
+
+
+def test_the_event_stream_goes_on_from_where_it_began_and_tells_of_a_gap(server):
+    event = {"event_id": "e", "event_name": "a.b", "event_version": "1.0", "payload": 1, "metadata": {}}
+    later = f'event: gap\ndata: {{"deleted": 2}}\n\nid: 9\ndata: {json.dumps(event)}\n\n'
+    server.answers += [events(b"id: 5\n\n"), events(later.encode())]
+    stream = Client().stream_events(name="a.*")
+    assert [next(stream), next(stream)] == [EventGap(deleted=2), Event(id=9, **event)]
+    stream.close()
+    assert [request.query for request in server.requests] == [{"name": "a.*"}, {"name": "a.*", "after": "5"}]
+
+
+def test_a_proxy_in_the_environment_is_used_with_its_credentials(server, monkeypatch):
+    for name in ("http_proxy", "https_proxy"):
+        monkeypatch.setenv(name, f"http://me:p%40ss@127.0.0.1:{server.server_port}")
+    server.answers += [task(), (403, b"")]
+    Client("http://stepwell.test/base").get_task("t1")
+    with pytest.raises(NetworkError, match="the proxy answered 403"):
+        Client("https://stepwell.test", retries=0).get_task("t1")
+    plain, tunnel = server.requests
+    assert (plain.path, plain.headers["Host"]) == ("/base/v1/tasks/t1", "stepwell.test")
+    assert (tunnel.method, tunnel.headers["Host"], tunnel.headers["X-API-Key"]) == (
+        "CONNECT",
+        "stepwell.test:443",
+        None,
+    )
+    assert {request.headers["Proxy-Authorization"] for request in server.requests} == {"Basic bWU6cEBzcw=="}

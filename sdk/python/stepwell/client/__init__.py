@@ -6,24 +6,71 @@ print(task.result)
 ```
 """
 
-from ._client import Client
+from ._client import AsyncClient, Client
 from ._errors import ApiError, ClientError, NetworkError, WaitTimeoutError
-from ._records import AuditEntry, Child, Pagination, Parent, Step, StreamItem, Task, TaskOverview, TaskPage, Waiting
+from ._records import (
+    AuditEntry,
+    Child,
+    DlqEntry,
+    Event,
+    EventGap,
+    LogLine,
+    Operator,
+    Pagination,
+    Parent,
+    Pause,
+    Queue,
+    Refusal,
+    Registration,
+    RunLog,
+    Schedule,
+    Step,
+    StreamItem,
+    Submission,
+    Task,
+    TaskOverview,
+    TaskPage,
+    Template,
+    TemplateSummary,
+    Waiting,
+)
+from ._tasks import TaskFilter, TaskOptions, TaskRequest
+from ._transaction import submit_task, submit_task_async
 
 __all__ = [
     "ApiError",
+    "AsyncClient",
     "AuditEntry",
     "Child",
     "Client",
     "ClientError",
+    "DlqEntry",
+    "Event",
+    "EventGap",
+    "LogLine",
     "NetworkError",
+    "Operator",
     "Pagination",
     "Parent",
+    "Pause",
+    "Queue",
+    "Refusal",
+    "Registration",
+    "RunLog",
+    "Schedule",
     "Step",
     "StreamItem",
+    "Submission",
     "Task",
+    "TaskFilter",
+    "TaskOptions",
     "TaskOverview",
     "TaskPage",
+    "TaskRequest",
+    "Template",
+    "TemplateSummary",
     "WaitTimeoutError",
     "Waiting",
+    "submit_task",
+    "submit_task_async",
 ]

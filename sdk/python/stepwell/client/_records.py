@@ -35,6 +35,12 @@ class Child:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Refusal:
+    code: str
+    message: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class TaskOverview:
     """A task without its payloads."""
 
@@ -85,6 +91,20 @@ class Task(TaskOverview):
     """While its `finally` runs, the status that it will end in."""
     parent: Parent | None = None
     children: list[Child] = field(default_factory=list)
+    refusal: Refusal | None = None
+    """Why a node refused a request that came through `submit_task`."""
+    duplicate_of: str | None = None
+    """The other task, if it was refused as a duplicate."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Submission:
+    """What became of one request of a batch: it has either `task_uuid` or `error`."""
+
+    task_uuid: str | None = None
+    existed: bool = False
+    """It is a duplicate, under `on_conflict="return"`."""
+    error: Refusal | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,3 +177,121 @@ class StreamItem:
     """Pass it as `after` to go on from here."""
     name: str
     data: Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogLine:
+    at: datetime
+    level: str
+    message: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunLog:
+    run: int
+    attempt: int
+    lines: list[LogLine]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    id: int
+    """Pass it as `after` to go on from here."""
+    event_id: str
+    event_name: str
+    event_version: str
+    payload: Any
+    metadata: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventGap:
+    """Retention has deleted events that the stream would have gone through."""
+
+    deleted: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class TemplateSummary:
+    namespace: str
+    name: str
+    version: str
+    revision: int
+    description: str | None
+    step_count: int
+    registered_at: datetime
+
+
+@dataclass(frozen=True, kw_only=True)
+class Template:
+    namespace: str
+    name: str
+    version: str
+    revision: int
+    description: str | None
+    configuration: dict[str, Any]
+    """The template as it runs."""
+    revisions: list[TemplateSummary]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Registration:
+    templates: list[TemplateSummary]
+    """Empty after a dry run."""
+    warnings: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    namespace: str
+    template: str
+    name: str
+    cron: str
+    timezone: str
+    is_paused: bool
+    next_times: list[datetime]
+    last_task_uuid: str | None
+    last_task_status: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Operator:
+    name: str
+    reason: str
+    authenticated_as: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pause:
+    namespace: str
+    name: str | None
+    """The template, or `None` for the whole namespace."""
+    paused_at: datetime
+    operator: Operator
+
+
+@dataclass(frozen=True, kw_only=True)
+class DlqEntry:
+    dlq_entry_uuid: str
+    task_uuid: str
+    namespace_name: str
+    task_name: str
+    original_state: str
+    dlq_reason: str
+    dlq_timestamp: datetime
+    """In UTC, with no zone."""
+    resolution_status: str
+    resolution_notes: str | None
+    resolved_by: str | None
+    task_snapshot: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Queue:
+    namespace: str
+    queue: str
+    workers: list[str]
+    backlog: int
+    running: int
+    oldest_seconds: float | None
+    """How long the oldest step of the backlog has waited."""

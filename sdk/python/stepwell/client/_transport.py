@@ -1,22 +1,19 @@
-"""One HTTP request, and the pauses between tries."""
+"""One request to the API, and the pauses between tries."""
 
 import json
 import random
-import ssl
-import time
-from collections.abc import Callable, Generator, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from http import HTTPStatus
-from http.client import HTTPException, HTTPResponse, IncompleteRead
 from typing import Any, TypeVar
-from urllib.error import URLError
-from urllib.parse import urlencode, urlsplit
-from urllib.request import HTTPHandler, HTTPSHandler, OpenerDirector, ProxyHandler, Request
 
-from .._retry_after import retry_after_seconds
-from ._errors import ApiError, ClientError, NetworkError
+from ._connection import Connection, Head
+from ._errors import ApiError, ClientError
+from ._server import Server, api_error
+from ._sockets import Socket
 
 Answer = TypeVar("Answer")
+Query = Mapping[str, Any]
 
 _JSON = "application/json"
 _EVENTS = "text/event-stream"
@@ -25,98 +22,86 @@ _LONGEST_RETRY_AFTER = 300
 
 
 class Transport:
-    def __init__(self, url: str, headers: Mapping[str, str], timeout: float, retries: int, backoff: float) -> None:
-        if urlsplit(url).scheme not in ("http", "https"):
-            raise ValueError(f"the server's address must begin with http:// or https://, not {url!r}")
-        if not all(value.isascii() and value.isprintable() for value in headers.values()):
-            raise ValueError("the API key or token has a line break, or another character that a header cannot hold")
-        self._url = url.rstrip("/")
-        self._headers = {"Content-Type": _JSON, **headers}
+    """Each request has its own connection, so threads, forks and loops may share a transport, and none is closed."""
+
+    def __init__(self, sockets: type[Socket], server: Server, timeout: float, retries: int, backoff: float) -> None:
+        self.sleep = sockets.sleep
+        self._sockets = sockets
+        self._server = server
         self._timeout = timeout
         self._retries = retries
         self._backoff = backoff
-        # Without a redirect handler, so that credentials go to this server alone.
-        self._opener = OpenerDirector()
-        for handler in (ProxyHandler(), HTTPHandler(), HTTPSHandler()):
-            self._opener.add_handler(handler)
 
-    def send(self, method: str, path: str, query: Mapping[str, Any], body: bytes | None = None) -> Any:
+    async def send(self, method: str, path: str, query: Query, body: bytes | None = None) -> Any:
         """Tries once, and gives the parsed answer."""
-        with self._open(method, path, query, body, _JSON) as response, self._network_errors(method, path):
-            text = response.read()
+        connection, head = await self._open(method, path, query, body, _JSON)
+        with closing(connection), self._network_errors(method, path):
+            text = await connection.read_body()
         try:
             return json.loads(text)
         except ValueError:
-            raise ApiError(response.status, "INVALID_RESPONSE", f"the answer from {self._url} is not JSON") from None
+            raise self._invalid(head, "is not JSON") from None
 
-    def send_with_retries(self, method: str, path: str, query: Mapping[str, Any], body: bytes | None = None) -> Any:
-        return self._retry(method, lambda: self.send(method, path, query, body))
+    async def send_with_retries(
+        self, method: str, path: str, query: Query, body: bytes | None = None, *, is_idempotent: bool = False
+    ) -> Any:
+        return await self._retry(lambda: self.send(method, path, query, body), is_idempotent or method == "GET")
 
-    def open_stream(self, path: str, query: Mapping[str, Any]) -> Generator[bytes, None, None]:
-        """Connects, with retries. The pieces of the body then come as they arrive, or raise `NetworkError`."""
-        response = self._retry("GET", lambda: self._open("GET", path, query, None, _EVENTS))
-        if response.status != HTTPStatus.NO_CONTENT and response.headers.get_content_type() != _EVENTS:
-            response.close()
-            raise ApiError(response.status, "INVALID_RESPONSE", f"the answer from {self._url} is no event stream")
-        return self._pieces(response, path)
+    async def stream(self, path: str, query: Query) -> AsyncGenerator[bytes | None, None]:
+        """Connects, with retries. Gives the body's pieces as they arrive, and then `None` unless it was cut off."""
+        connection, head = await self._retry(lambda: self._open("GET", path, query, None, _EVENTS), is_idempotent=True)
+        with closing(connection):
+            if head.status != HTTPStatus.NO_CONTENT and not (head.get("content-type") or "").startswith(_EVENTS):
+                raise self._invalid(head, "is no event stream")
+            try:
+                while piece := await connection.read_piece():
+                    yield piece
+            except OSError:
+                return
+        yield None
 
-    def _pieces(self, response: HTTPResponse, path: str) -> Generator[bytes, None, None]:
-        with response, self._network_errors("GET", path):
-            # `readline` would take a body that is cut off for a whole one.
-            yield from iter(response.read1, b"")
-            if response.length:
-                raise IncompleteRead(b"", response.length)
+    async def _open(
+        self, method: str, path: str, query: Query, body: bytes | None, accept: str
+    ) -> tuple[Connection[Socket], Head]:
+        timeout = self._timeout + (query.get("wait") or 0)
+        connection = Connection(self._sockets, self._server.origin, lambda: timeout)
+        headers = f"{self._server.headers}Content-Type: {_JSON}\r\nAccept: {accept}\r\nConnection: close\r\n"
+        try:
+            with self._network_errors(method, path):
+                head = await connection.request(method, self._server.target(path, query), headers, body)
+                if not 200 <= head.status < 300:
+                    raise api_error(head, await connection.read_body())
+        except BaseException:
+            connection.close()
+            raise
+        return connection, head
 
-    def _open(self, method: str, path: str, query: Mapping[str, Any], body: bytes | None, accept: str) -> HTTPResponse:
-        given = urlencode({name: value for name, value in query.items() if value is not None})
-        headers = {**self._headers, "Accept": accept}
-        request = Request(f"{self._url}{path}?{given}".removesuffix("?"), body, headers, method=method)
-        with self._network_errors(method, path):
-            response: HTTPResponse = self._opener.open(request, timeout=self._timeout + (query.get("wait") or 0))
-            if not 200 <= response.status < 300:
-                with response:
-                    raise _api_error(response, response.read())
-        return response
+    def _invalid(self, head: Head, complaint: str) -> ApiError:
+        return ApiError(head.status, "INVALID_RESPONSE", f"the answer from {self._server.url} {complaint}")
 
     @contextmanager
     def _network_errors(self, method: str, path: str) -> Iterator[None]:
         try:
             yield
-        except (OSError, HTTPException) as error:
-            # urllib wraps only what goes wrong before the whole request is written.
-            unsent = isinstance(error, URLError)
-            reason = error.reason if isinstance(error, URLError) else error
-            failure = NetworkError(f"{method} {self._url}{path} failed: {reason}", may_have_taken_effect=not unsent)
-            failure.is_transient = not isinstance(reason, ssl.SSLCertVerificationError)
-            raise failure from error
+        except OSError as error:
+            raise self._server.network_error(method, path, error) from error
 
-    def _retry(self, method: str, send: Callable[[], Answer]) -> Answer:
-        """Repeats a read after any passing failure, and a write only if it cannot have taken effect."""
+    async def _retry(self, send: Callable[[], Awaitable[Answer]], is_idempotent: bool) -> Answer:
+        """Repeats an idempotent request after any passing failure, and another only if it cannot have taken effect."""
         failures = 0
         while True:
             try:
-                return send()
+                return await send()
             except ClientError as error:
                 failures += 1
-                if (method != "GET" and error.may_have_taken_effect) or not self.pause_after(error, failures):
+                if (error.may_have_taken_effect and not is_idempotent) or not await self.pause_after(error, failures):
                     raise
 
-    def pause_after(self, error: ClientError, failures: int) -> bool:
+    async def pause_after(self, error: ClientError, failures: int) -> bool:
         """Sleeps until the next try is due, or says at once that there is none."""
         asked = error.retry_after if isinstance(error, ApiError) else None
         if not error.is_transient or failures > self._retries or (asked or 0) > _LONGEST_RETRY_AFTER:
             return False
         backoff = min(self._backoff * 2 ** (failures - 1), _LONGEST_BACKOFF) * random.uniform(0.5, 1)
-        time.sleep(backoff if asked is None else asked)
+        await self.sleep(backoff if asked is None else asked)
         return True
-
-
-def _api_error(response: HTTPResponse, text: bytes) -> ApiError:
-    try:
-        error = json.loads(text)["error"]
-        code, message = str(error["code"]), str(error["message"])
-    except (ValueError, TypeError, KeyError):
-        code, message = f"HTTP_{response.status}", text[:500].decode(errors="replace").strip() or response.reason
-    if location := response.headers["Location"]:
-        message = f"the server redirects to {location}, and the client follows no redirects"
-    return ApiError(response.status, code, message, retry_after_seconds(response.headers["Retry-After"]))
