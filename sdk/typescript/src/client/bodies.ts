@@ -29,7 +29,7 @@ export type StepState =
   | "resolved_manually";
 
 export interface Waiting {
-  kind: "start" | "signal" | "sleep" | "child" | "concurrency" | "rate_limit" | "pause" | "steps" | "stop";
+  kind: "start" | "signal" | "sleep" | "child" | "concurrency" | "rate_limit" | "pause" | "steps" | "stop" | "worker";
   /** In words, to follow "waiting for". */
   what: string;
   since: string | null;
@@ -85,6 +85,10 @@ export interface Task extends TaskOverview {
   parent?: { task_uuid: string; step_uuid: string } | null;
   /** Each with the step of this task that started it. */
   children?: { task_uuid: string; step_uuid: string; status: TaskStatus }[];
+  /** Why a node refused a task that was submitted in a transaction. Its status is then `error`. */
+  refusal?: string | null;
+  /** The task that it was refused as a duplicate of. */
+  duplicate_of?: string | null;
   /** Empty in a list of tasks. */
   steps: (Readiness & { workflow_step_uuid: string; name: string })[];
 }
@@ -139,6 +143,52 @@ export interface AuditEntry {
   correlation_id?: string | null;
   execution_time_ms?: number | null;
   result?: Unchecked;
+  outcome: "succeeded" | "failed" | "suspended" | "released" | "lost" | "cancelled" | "reset" | "resolved";
+  operator?: Operator | null;
+}
+
+export interface Operator {
+  name: string;
+  reason: string;
+  authenticated_as?: string;
+}
+
+export interface RunLog {
+  run: number;
+  attempt: number;
+  lines: { at: string; level: string; message: string }[];
+}
+
+/** What became of one request of a batch. */
+export type BatchEntry =
+  | { task_uuid: string; existed?: boolean; error?: undefined }
+  | { error: { code: string; message: string }; task_uuid?: undefined; existed?: undefined };
+
+export interface DeadLetter {
+  dlq_entry_uuid: string;
+  task_uuid: string;
+  namespace_name: string;
+  task_name: string;
+  original_state: TaskStatus;
+  dlq_reason: string;
+  dlq_timestamp: string;
+  resolution_status: string;
+  resolution_notes: string | null;
+  resolved_by: string | null;
+  /** The task when it was entered, with the first steps that held it up and their errors. */
+  task_snapshot: Unchecked;
+  entered_by: Operator | null;
+}
+
+export interface Queue {
+  namespace: string;
+  queue: string;
+  /** The names of those that poll it. */
+  workers: string[];
+  backlog: number;
+  running: number;
+  /** How long the first step of the backlog has waited. */
+  oldest_seconds: number;
 }
 
 export interface TaskPage {

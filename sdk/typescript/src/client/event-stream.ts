@@ -1,15 +1,21 @@
-/** Reads a task's live output from one connection, as server-sent events. */
+/** Reads the server-sent events of one connection. */
 
-import { parseJson } from "../json.js";
-import type { StreamItem } from "./bodies.js";
+import { parseJson, type Unchecked } from "../json.js";
 import { connectionError, type Exchange, type Server } from "./transport.js";
 
+export interface ServerEvent {
+  id: number | undefined;
+  name: string;
+  /** Undefined if it has none. */
+  data: Unchecked;
+}
+
 /** Throws a `ConnectionError` if the connection breaks. An event that was cut off is dropped. */
-export async function* readItems(
+export async function* readEvents(
   server: Server,
   exchange: Exchange,
   body: ReadableStream<Uint8Array>,
-): AsyncGenerator<StreamItem, void> {
+): AsyncGenerator<ServerEvent, void> {
   let fields = new Map<string, string>();
   for await (const line of readLines(server, exchange, body)) {
     if (line !== "") {
@@ -19,7 +25,8 @@ export async function* readItems(
     }
     const id = fields.get("id");
     const data = fields.get("data");
-    if (id && data) yield { id: Number(id), name: fields.get("event") ?? "message", data: parseJson(data) };
+    const name = fields.get("event") ?? "message";
+    if (id || data) yield { id: id ? Number(id) : undefined, name, data: data ? parseJson(data) : undefined };
     fields = new Map();
   }
 }

@@ -2,95 +2,54 @@
 
 import { writeJson } from "../json.js";
 import { snakeCase } from "../spelling.js";
-import type { AuditEntry, Step, StreamItem, Task, TaskOverview, TaskPage, TaskStatus } from "./bodies.js";
+import { Api, pathOf, writeBody } from "./api.js";
+import type {
+  AuditEntry,
+  BatchEntry,
+  DeadLetter,
+  Queue,
+  RunLog,
+  Step,
+  StreamItem,
+  Task,
+  TaskOverview,
+  TaskPage,
+  TaskStatus,
+} from "./bodies.js";
 import { ApiError, ConnectionError, WaitTimeoutError } from "./errors.js";
-import { readItems } from "./event-stream.js";
-import { isTransient, mayHaveCommitted, pause, type RetryPolicy, retrying } from "./retry.js";
-import { type Exchange, openStream, type Server, send } from "./transport.js";
+import { readEvents } from "./event-stream.js";
+import { Events } from "./events.js";
+import type {
+  CancelOptions,
+  ClientOptions,
+  CreateOptions,
+  DeadLetterFilter,
+  EndOptions,
+  LogsOptions,
+  RepairOptions,
+  RequestOptions,
+  ResetOptions,
+  SendSignalOptions,
+  StepsOptions,
+  StreamOptions,
+  TaskFilter,
+  TaskRequest,
+  WaitOptions,
+} from "./options.js";
+import { Pauses } from "./pauses.js";
+import { isTransient, mayHaveCommitted, pause, retrying } from "./retry.js";
+import { Schedules } from "./schedules.js";
+import { Templates } from "./templates.js";
+import { type Exchange, openStream, send } from "./transport.js";
 
 export type * from "./bodies.js";
 export { ApiError, ConnectionError, WaitTimeoutError } from "./errors.js";
-
-export interface ClientOptions {
-  /** Default: `STEPWELL_URL`, else `http://127.0.0.1:8080`. */
-  url?: string | undefined;
-  /** Sent as `X-API-Key`. Default: `STEPWELL_API_KEY`, unless there is a token. */
-  apiKey?: string | undefined;
-  /** Sent as a bearer token. Default: `STEPWELL_TOKEN`, unless `apiKey` is given. */
-  token?: string | undefined;
-  /** For each request. Default: 30 s. */
-  timeoutMs?: number;
-  /** How often a request is tried again, where that is safe. Default: 3. */
-  retries?: number;
-  /** The delay before the first retry, which doubles for each further one. Default: 200 ms. */
-  retryDelayMs?: number;
-  fetch?: typeof fetch;
-}
-
-export interface TaskRequest {
-  namespace: string;
-  name: string;
-  /** Default: the highest. */
-  version?: string;
-  context?: object;
-  /** Identifies the task in place of its context: a second one with this key gets a 409. */
-  idempotencyKey?: string;
-  /** Default: a new UUID. With your own and no `idempotencyKey`, a request whose answer is lost is not sent again. */
-  correlationId?: string;
-  parentCorrelationId?: string;
-  initiator?: string;
-  sourceSystem?: string;
-  reason?: string;
-  tags?: string[];
-  priority?: number;
-  /** No step starts before this. Text is RFC 3339, here and in `deadline`. */
-  runAt?: Date | string;
-  /** If it has not ended by then, it ends in `error`. */
-  deadline?: Date | string;
-}
-
-export interface TaskFilter {
-  namespace?: string;
-  name?: string;
-  status?: TaskStatus;
-  initiator?: string;
-  sourceSystem?: string;
-  idempotencyKey?: string;
-  correlationId?: string;
-  tag?: string;
-  /** Counts from 1. */
-  page?: number;
-  perPage?: number;
-  /** The last task of the page before, for paging at any depth. */
-  after?: string;
-}
-
-export interface RequestOptions {
-  signal?: AbortSignal | undefined;
-}
-
-export interface WaitOptions extends RequestOptions {
-  /** Default: no limit. */
-  timeoutMs?: number;
-}
-
-export interface CancelOptions extends RequestOptions {
-  /** Undo its completed steps first. The task ends once that is done. */
-  compensate?: boolean;
-  /** End it at once, without its `finally` or the rest of it. */
-  force?: boolean;
-}
-
-export interface SendSignalOptions extends RequestOptions {
-  /** Who sends it. Default: the key's name or the token's subject. */
-  by?: string;
-  reason?: string;
-}
-
-export interface StreamOptions extends RequestOptions {
-  /** The `id` of the last item that you have. Default: begin with the first. */
-  after?: number | undefined;
-}
+export type * from "./events.js";
+export type * from "./options.js";
+export type * from "./pauses.js";
+export type * from "./schedules.js";
+export type * from "./templates.js";
+export { type Queryable, submitInTransaction, type TransactionalRequest } from "./transaction.js";
 
 const ENDED: TaskStatus[] = ["complete", "error", "cancelled", "resolved_manually"];
 const SETTLED: TaskStatus[] = [...ENDED, "blocked_by_failures"];
@@ -99,46 +58,46 @@ const LONGEST_HOLD_SECONDS = 50;
 const POLL_MS = 100;
 
 export class Client {
-  readonly #server: Server;
-  readonly #policy: RetryPolicy;
+  readonly events: Events;
+  readonly templates: Templates;
+  readonly schedules: Schedules;
+  readonly pauses: Pauses;
+  readonly #api: Api;
 
   constructor(options: ClientOptions = {}) {
-    const { env = {} } = (globalThis as { process?: { env: Record<string, string | undefined> } }).process ?? {};
-    const { timeoutMs = 30_000, retries = 3, retryDelayMs = 200 } = options;
-    const token = options.token ?? (options.apiKey === undefined ? env.STEPWELL_TOKEN : undefined);
-    const apiKey = options.apiKey ?? (token ? undefined : env.STEPWELL_API_KEY);
-    const url = options.url ?? (env.STEPWELL_URL || "http://127.0.0.1:8080");
-    if (!/^https?:\/\//i.test(url)) throw new TypeError(`the server's address must begin with http:// or https://`);
-    this.#server = {
-      url: url.replace(/\/+$/, ""),
-      headers: { ...(apiKey && { "x-api-key": apiKey }), ...(token && { authorization: `Bearer ${token}` }) },
-      timeoutMs,
-      // A browser's `fetch` refuses to be called as another object's method.
-      fetch: (...request) => (options.fetch ?? fetch)(...request),
-    };
-    this.#policy = { retries, retryDelayMs };
+    this.#api = new Api(options);
+    this.events = new Events(this.#api);
+    this.templates = new Templates(this.#api);
+    this.schedules = new Schedules(this.#api);
+    this.pauses = new Pauses(this.#api);
   }
 
   /** Starts a task. A duplicate is an {@link ApiError} with status 409. Retries never start a second one. */
-  async create(request: TaskRequest, { signal }: RequestOptions = {}): Promise<Task> {
+  async create(request: TaskRequest, { onConflict, signal }: CreateOptions = {}): Promise<Task> {
     const { namespace, name, idempotencyKey, context = {}, correlationId = crypto.randomUUID() } = request;
-    const body = writeJson(snakeCase({ ...request, context, correlationId }), "the request");
+    const body = writeBody({ ...request, context, correlationId });
     // The caller's own correlation id may be shared by many tasks, so it cannot tell whether this one exists.
     const generated = request.correlationId === undefined ? { correlationId } : undefined;
     const identity = idempotencyKey === undefined ? generated : { idempotencyKey };
     const findCreated = async (): Promise<Task | undefined> => {
       const query = snakeCase({ namespace, name, ...identity });
-      const { tasks }: TaskPage = await send(this.#server, { method: "GET", path: "/v1/tasks", query, signal });
+      const { tasks }: TaskPage = await send(this.#api.server, { method: "GET", path: "/v1/tasks", query, signal });
       return tasks[0] && this.get(tasks[0].task_uuid, { signal });
     };
 
     let inDoubt = false;
     const isSafe = (error: unknown) => isTransient(error) && (identity !== undefined || !inDoubt);
-    return retrying(this.#policy, signal, isSafe, async () => {
+    return retrying(this.#api.policy, signal, isSafe, async () => {
       const found = inDoubt && (await findCreated());
       if (found) return found;
       try {
-        return await send(this.#server, { method: "POST", path: "/v1/tasks", body, signal });
+        return await send(this.#api.server, {
+          method: "POST",
+          path: "/v1/tasks",
+          query: { on_conflict: onConflict },
+          body,
+          signal,
+        });
       } catch (error) {
         // An earlier request may have been committed between the look-up and this one.
         const late = inDoubt && error instanceof ApiError && error.status === 409 && (await findCreated());
@@ -149,6 +108,27 @@ export class Client {
     });
   }
 
+  /** Starts up to 10,000 tasks, and gives an entry for each, in order. One that is refused spoils no other. */
+  async createBatch(
+    requests: readonly TaskRequest[],
+    { onConflict, signal }: CreateOptions = {},
+  ): Promise<BatchEntry[]> {
+    const body = writeJson(
+      requests.map((request) => snakeCase({ ...request, context: request.context ?? {} })),
+      "the batch",
+    );
+    const exchange: Exchange = {
+      method: "POST",
+      path: "/v1/tasks/batch",
+      query: { on_conflict: onConflict },
+      body,
+      signal,
+    };
+    const isRepeatable =
+      onConflict === "return" && requests.every(({ idempotencyKey }) => idempotencyKey !== undefined);
+    return isRepeatable ? this.#api.repeat(exchange) : this.#api.write(exchange);
+  }
+
   /** Gives the task once it has ended or is blocked by failures: look at its `status`. */
   async wait(taskUuid: string, { timeoutMs = Infinity, signal }: WaitOptions = {}): Promise<Task> {
     const deadline = performance.now() + timeoutMs;
@@ -156,7 +136,7 @@ export class Client {
     for (;;) {
       const seconds = Math.min(Math.floor(remainingMs() / 1000), LONGEST_HOLD_SECONDS);
       const query = { wait: seconds || undefined };
-      const task = await this.#read<Task>({ path: taskPath(taskUuid), query, holdMs: seconds * 1000, signal });
+      const task = await this.#api.read<Task>({ path: taskPath(taskUuid), query, holdMs: seconds * 1000, signal });
       if (SETTLED.includes(task.status)) return task;
       if (remainingMs() === 0) throw new WaitTimeoutError(task, timeoutMs);
       // A server that is shutting down answers at once, and the last second is not held at all.
@@ -171,37 +151,51 @@ export class Client {
     let hadEnded = false;
     let breaks = 0;
     for (;;) {
-      const body = await retrying(this.#policy, signal, isTransient, () => openStream(this.#server, exchange));
+      const body = await retrying(this.#api.policy, signal, isTransient, () => openStream(this.#api.server, exchange));
       try {
-        for await (const item of readItems(this.#server, exchange, body)) {
-          query.after = item.id;
+        for await (const { id, name, data } of readEvents(this.#api.server, exchange, body)) {
+          if (id === undefined || data === undefined) continue;
+          query.after = id;
           breaks = 0;
-          yield item;
+          yield { id, name, data };
         }
         // A server that shuts down closes cleanly too, so only a connection made after the end has surely given all.
         if (hadEnded) return;
       } catch (error) {
         // A proxy may cut a running task's silent stream any number of times.
-        if (!(error instanceof ConnectionError) || (hadEnded && ++breaks > this.#policy.retries)) throw error;
+        if (!(error instanceof ConnectionError) || (hadEnded && ++breaks > this.#api.policy.retries)) throw error;
       }
       hadEnded = ENDED.includes((await this.get(taskUuid, { signal })).status);
-      if (!hadEnded || breaks > 0) await pause(this.#policy.retryDelayMs, signal);
+      if (!hadEnded || breaks > 0) await pause(this.#api.policy.retryDelayMs, signal);
     }
   }
 
   get(taskUuid: string, { signal }: RequestOptions = {}): Promise<Task> {
-    return this.#read({ path: taskPath(taskUuid), signal });
+    return this.#api.read({ path: taskPath(taskUuid), signal });
   }
 
   /** One page of tasks, newest first. */
   list(filter: TaskFilter = {}, { signal }: RequestOptions = {}): Promise<TaskPage> {
-    return this.#read({ path: "/v1/tasks", query: snakeCase(filter), signal });
+    const query = snakeCase({ ...filter, status: filter.status?.toString() });
+    return this.#api.read({ path: "/v1/tasks", query, signal });
+  }
+
+  /** Every task that matches, read page by page. */
+  async *listAll(filter: Omit<TaskFilter, "page"> = {}, options: RequestOptions = {}): AsyncGenerator<Task, void> {
+    const next = { perPage: 100, ...filter };
+    for (;;) {
+      const { tasks, pagination } = await this.list(next, options);
+      yield* tasks;
+      const last = tasks.at(-1);
+      if (!last || !pagination.has_next) return;
+      next.after = last.task_uuid;
+    }
   }
 
   /** Cancels a task. One that has ended is an {@link ApiError}, so a request that may have arrived is not repeated. */
-  cancel(taskUuid: string, { compensate, force, signal }: CancelOptions = {}): Promise<Task> {
-    const query = { compensate: compensate ? "true" : undefined, force: force ? "true" : undefined };
-    return this.#write({ method: "DELETE", path: taskPath(taskUuid), query, signal });
+  cancel(taskUuid: string, { compensate, force, by, reason, signal }: CancelOptions = {}): Promise<Task> {
+    const query = { compensate: compensate ? "true" : undefined, force: force ? "true" : undefined, by, reason };
+    return this.#api.write({ method: "DELETE", path: taskPath(taskUuid), query, signal });
   }
 
   /** `data` becomes the result of the step that waits for the signal, or will. If none can, it is a 409. */
@@ -211,32 +205,86 @@ export class Client {
     data: unknown = {},
     { by, reason, signal }: SendSignalOptions = {},
   ): Promise<TaskOverview> {
-    const path = `${taskPath(taskUuid)}/signals/${encodeURIComponent(name)}`;
-    return this.#write({ method: "POST", path, query: { by, reason }, body: writeJson(data, "the signal"), signal });
+    const path = pathOf(`${taskPath(taskUuid)}/signals`, name);
+    return this.#api.write({
+      method: "POST",
+      path,
+      query: { by, reason },
+      body: writeJson(data, "the signal"),
+      signal,
+    });
+  }
+
+  /** Ends a task in `error`. */
+  giveUp(taskUuid: string, { signal, ...why }: EndOptions & { compensate?: boolean }): Promise<Task> {
+    return this.#api.write({ method: "POST", path: `${taskPath(taskUuid)}/give_up`, body: writeBody(why), signal });
+  }
+
+  /** Ends a task as `resolved_manually`. */
+  resolve(taskUuid: string, { signal, ...why }: EndOptions): Promise<Task> {
+    return this.#api.write({ method: "POST", path: `${taskPath(taskUuid)}/resolve`, body: writeBody(why), signal });
   }
 
   /** A task's steps, with their results and errors. */
-  steps(taskUuid: string, { signal }: RequestOptions = {}): Promise<Step[]> {
-    return this.#read({ path: `${taskPath(taskUuid)}/workflow_steps`, signal });
+  steps(taskUuid: string, { signal, ...filter }: StepsOptions = {}): Promise<Step[]> {
+    return this.#api.read({ path: `${taskPath(taskUuid)}/workflow_steps`, query: snakeCase(filter), signal });
+  }
+
+  /** `step` is a step's name or its id, here and below. */
+  step(taskUuid: string, step: string, { signal }: RequestOptions = {}): Promise<Step> {
+    return this.#api.read({ path: stepPath(taskUuid, step), signal });
   }
 
   /** A step's runs, newest first. */
-  audit(taskUuid: string, stepUuid: string, { signal }: RequestOptions = {}): Promise<AuditEntry[]> {
-    return this.#read({ path: `${taskPath(taskUuid)}/workflow_steps/${encodeURIComponent(stepUuid)}/audit`, signal });
+  audit(taskUuid: string, step: string, { signal }: RequestOptions = {}): Promise<AuditEntry[]> {
+    return this.#api.read({ path: `${stepPath(taskUuid, step)}/audit`, signal });
   }
 
-  #write<T>(exchange: Exchange): Promise<T> {
-    const isSafe = (error: unknown) => isTransient(error) && !mayHaveCommitted(error);
-    return retrying(this.#policy, exchange.signal, isSafe, () => send(this.#server, exchange));
+  /** The log of each of a step's runs, also of one that goes on. */
+  logs(taskUuid: string, step: string, { signal, attempt, run }: LogsOptions = {}): Promise<RunLog[]> {
+    return this.#api.read({ path: `${stepPath(taskUuid, step)}/logs`, query: { attempt, run }, signal });
   }
 
-  #read<T>(exchange: Omit<Exchange, "method">): Promise<T> {
-    return retrying(this.#policy, exchange.signal, isTransient, () =>
-      send(this.#server, { method: "GET", ...exchange }),
-    );
+  /** Gives a failed step its attempts again. */
+  resetStep(taskUuid: string, step: string, { by, signal, ...rest }: ResetOptions): Promise<Step> {
+    return this.#repair(taskUuid, step, { actionType: "reset_for_retry", resetBy: by, ...rest }, signal);
+  }
+
+  /** Lets the task go on without the step's result. */
+  resolveStep(taskUuid: string, step: string, { by, reason, signal }: RepairOptions): Promise<Step> {
+    return this.#repair(taskUuid, step, { actionType: "resolve_manually", resolvedBy: by, reason }, signal);
+  }
+
+  /** Lets the task go on with this as the step's result. */
+  completeStep(
+    taskUuid: string,
+    step: string,
+    result: unknown,
+    { by, reason, metadata, signal }: RepairOptions & { metadata?: object },
+  ): Promise<Step> {
+    const action = { actionType: "complete_manually", completedBy: by, reason, completionData: { result, metadata } };
+    return this.#repair(taskUuid, step, action, signal);
+  }
+
+  /** One page of the dead-letter queue, newest first. */
+  deadLetters(filter: DeadLetterFilter = {}, { signal }: RequestOptions = {}): Promise<DeadLetter[]> {
+    return this.#api.read({ path: "/v1/dlq", query: snakeCase(filter), signal });
+  }
+
+  /** The workers' queues. */
+  queues({ namespace, signal }: RequestOptions & { namespace?: string } = {}): Promise<Queue[]> {
+    return this.#api.read({ path: "/v1/queues", query: { namespace }, signal });
+  }
+
+  #repair(taskUuid: string, step: string, action: object, signal: AbortSignal | undefined): Promise<Step> {
+    return this.#api.write({ method: "PATCH", path: stepPath(taskUuid, step), body: writeBody(action), signal });
   }
 }
 
 function taskPath(taskUuid: string): string {
-  return `/v1/tasks/${encodeURIComponent(taskUuid)}`;
+  return pathOf("/v1/tasks", taskUuid);
+}
+
+function stepPath(taskUuid: string, step: string): string {
+  return pathOf(`${taskPath(taskUuid)}/workflow_steps`, step);
 }

@@ -4,12 +4,16 @@ import { retryAfterMs } from "../http/retry-after.js";
 import { parseJson, type Unchecked } from "../json.js";
 import { ApiError, ConnectionError } from "./errors.js";
 
+type Parameter = string | number | boolean | Date | undefined;
+
 export interface Exchange {
-  method: "GET" | "POST" | "DELETE";
+  method: "GET" | "POST" | "PATCH" | "DELETE";
   path: string;
-  query?: Record<string, string | number | undefined>;
-  /** JSON text. */
+  /** A list repeats its name. */
+  query?: Record<string, Parameter | Parameter[]>;
   body?: string;
+  /** Default: JSON. */
+  contentType?: string;
   /** How long the server is asked to hold its answer, which the timeout must allow for. */
   holdMs?: number;
   signal?: AbortSignal | undefined;
@@ -58,12 +62,16 @@ export function connectionError(server: Server, { signal }: Exchange, error: unk
 }
 
 async function request(server: Server, exchange: Exchange, accept: string, deadline: AbortSignal): Promise<Response> {
-  const { method, path, query = {}, body, signal } = exchange;
+  const { method, path, query = {}, body, contentType = "application/json", signal } = exchange;
   const url = new URL(`${server.url}${path}`);
-  for (const [name, value] of Object.entries(query)) if (value !== undefined) url.searchParams.set(name, `${value}`);
+  for (const [name, given] of Object.entries(query)) {
+    for (const value of [given].flat()) {
+      if (value !== undefined) url.searchParams.append(name, value instanceof Date ? value.toISOString() : `${value}`);
+    }
+  }
   const init: RequestInit = {
     method,
-    headers: { accept, ...(body && { "content-type": "application/json" }), ...server.headers },
+    headers: { accept, ...(body && { "content-type": contentType }), ...server.headers },
     body: body ?? null,
     // Following one would hand the API key to whoever it points at.
     redirect: "manual",

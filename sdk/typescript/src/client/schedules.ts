@@ -1,0 +1,50 @@
+import { type Api, pathOf } from "./api.js";
+import type { Task, TaskStatus } from "./bodies.js";
+import type { Attribution, RequestOptions } from "./options.js";
+
+export interface ScheduleName {
+  namespace: string;
+  template: string;
+  name: string;
+}
+
+export interface Schedule extends ScheduleName {
+  cron: string;
+  timezone: string;
+  overlap: string;
+  catch_up_seconds: number;
+  is_paused: boolean;
+  /** Empty while it is paused. */
+  next_times: string[];
+  last_task_uuid: string | null;
+  last_task_status: TaskStatus | null;
+}
+
+export class Schedules {
+  readonly #api: Api;
+
+  constructor(api: Api) {
+    this.#api = api;
+  }
+
+  list({ signal }: RequestOptions = {}): Promise<Schedule[]> {
+    return this.#api.read({ path: "/v1/schedules", signal });
+  }
+
+  pause(schedule: ScheduleName, { signal }: RequestOptions = {}): Promise<Schedule> {
+    return this.#api.repeat({ method: "POST", path: actionPath(schedule, "pause"), signal });
+  }
+
+  resume(schedule: ScheduleName, { signal }: RequestOptions = {}): Promise<Schedule> {
+    return this.#api.repeat({ method: "POST", path: actionPath(schedule, "resume"), signal });
+  }
+
+  /** Starts its task now. */
+  trigger(schedule: ScheduleName, { by, reason, signal }: Attribution = {}): Promise<Task> {
+    return this.#api.write({ method: "POST", path: actionPath(schedule, "trigger"), query: { by, reason }, signal });
+  }
+}
+
+function actionPath({ namespace, template, name }: ScheduleName, action: string): string {
+  return pathOf("/v1/schedules", namespace, template, name, action);
+}
