@@ -132,3 +132,11 @@ test("a locale's data serves its other spellings, and no other region", () => {
   const found = ["de-DE", "de-Latn-DE", "de-AT", "zh-Hant", "zh"].map((tag) => spellings[tag]);
   assert.deepEqual(found, ["de", "de", undefined, "zh-TW", undefined]);
 });
+
+test("a handler that reads its `abortSignal` gets one that never fires", async (t) => {
+  const { run } = await loadProject(t, {
+    "handlers.ts": `import { defineHandler } from "stepwell";
+      defineHandler("it", {}, ({ context }) => [context.abortSignal.aborted, context.cancelled]);`,
+  });
+  assert.equal((await run("it")).value, "[false,false]");
+});

@@ -37,7 +37,7 @@ export class StepContext {
   #envelopes: DependencyResults | undefined;
   #databases: Map<string, Database> | undefined;
 
-  /** Contexts come from the sandbox, or from `FakeStep` in a test. */
+  /** Contexts come from the sandbox, from a worker, or from `FakeStep` in a test. */
   constructor(run: Run) {
     this.#run = run;
   }
@@ -45,6 +45,11 @@ export class StepContext {
   /** For the SDK's own classes. */
   static runOf(context: StepContext): Run {
     return context.#run;
+  }
+
+  /** An instance may serve several runs. On a worker they overlap, so its latest need not be the one that is calling. */
+  static ofCaller(instance: object, latest: StepContext | undefined): StepContext | undefined {
+    return latest && (latest.#run.host.callingContext?.(instance) ?? latest);
   }
 
   get taskUuid(): string {
@@ -95,6 +100,16 @@ export class StepContext {
   /** Whether a failure now is final. */
   isLastRetry(): boolean {
     return this.attempt >= this.maxAttempts;
+  }
+
+  /** On a worker, whether the run has been stopped, as by a cancel or a timeout. Never in the sandbox. */
+  get cancelled(): boolean {
+    return this.#run.host.cancellation?.isCancelled ?? false;
+  }
+
+  /** Fires when {@link cancelled} becomes true. Give it to `fetch` and its like. */
+  get abortSignal(): AbortSignal {
+    return (this.#run.host.cancellation ?? new AbortController()).signal;
   }
 
   /** The task's context. */
@@ -260,7 +275,9 @@ export class StepContext {
 
   /** A durable step holds no sandbox during a long sleep. */
   async sleep(milliseconds: number, { signal }: AbortOptions = {}): Promise<void> {
-    await wait(this.#run, {}, { timeoutMs: requireDuration(milliseconds, "the sleep's length"), signal });
+    const timeoutMs = requireDuration(milliseconds, "the sleep's length");
+    // Only a worker ends a sleep early, when it stops the run.
+    if (await wait(this.#run, {}, { timeoutMs, signal })) throw this.abortSignal.reason;
   }
 
   /** In a durable step, gives the payload of the task's next signal of this name, or `null` at the timeout. */

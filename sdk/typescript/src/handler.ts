@@ -1,4 +1,4 @@
-import type { Checkpoint, StepContext } from "./context.js";
+import { type Checkpoint, StepContext } from "./context.js";
 import type { Metadata } from "./errors.js";
 import type { Unchecked } from "./json.js";
 import { isHelper } from "./mixin.js";
@@ -19,7 +19,7 @@ export abstract class StepHandler {
   }
 
   static contextOf(handler: object): StepContext | undefined {
-    return #context in handler ? handler.#context : undefined;
+    return #context in handler ? StepContext.ofCaller(handler, handler.#context) : undefined;
   }
 
   protected success<T>(result: T, metadata?: Metadata): StepHandlerResult<T> {
@@ -41,9 +41,10 @@ export abstract class StepHandler {
   /** Tasker's other form, whose result the handler must return. */
   checkpointYield(cursor: unknown, itemsProcessed: number, accumulatedResults?: unknown): StepHandlerResult<never>;
   checkpointYield(first: Unchecked, itemsProcessed?: number, accumulatedResults?: unknown): unknown {
-    if (!this.#context) throw new TypeError("this handler belongs to no run; in a test, call it through FakeStep.run");
-    if (itemsProcessed === undefined) return this.#context.checkpointYield(first);
-    void this.#context.checkpointYield({ cursor: first, itemsProcessed, accumulatedResults });
+    const context = StepHandler.contextOf(this);
+    if (!context) throw new TypeError("this handler belongs to no run; in a test, call it through FakeStep.run");
+    if (itemsProcessed === undefined) return context.checkpointYield(first);
+    void context.checkpointYield({ cursor: first, itemsProcessed, accumulatedResults });
     // The run has its outcome already, so this goes no further than the handler's `return`.
     return StepHandlerResult.success(null);
   }

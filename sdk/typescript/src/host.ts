@@ -1,5 +1,7 @@
 /** The records of `wit/handler.wit` in JavaScript's spelling. Payloads are JSON text. */
 
+import type { StepContext } from "./context.js";
+
 export type LogLevel = "trace" | "debug" | "info" | "warn" | "error";
 
 export interface HandlerInfo {
@@ -149,7 +151,7 @@ export interface Arrival {
  */
 export type WaitStarter = (request: WaitRequest, settle: (arrival?: Arrival) => void) => () => void;
 
-/** The sandbox, or a test's fake. */
+/** The sandbox, a worker, or a test's fake. */
 export interface Host {
   folders: Folders;
   ancestorNames(): string[];
@@ -168,4 +170,8 @@ export interface Host {
   /** Where an error was thrown, as the handler's author should see it. */
   backtrace(error: Error): string | undefined;
   isOutOfMemory(thrown: unknown): boolean;
+  /** Only on a worker, which cannot end a handler as the sandbox does, and has to ask it. */
+  readonly cancellation?: { readonly isCancelled: boolean; readonly signal: AbortSignal };
+  /** Only on a worker, where runs overlap: the context of the run that is calling, if `instance` serves that run. */
+  callingContext?(instance: object): StepContext | undefined;
 }

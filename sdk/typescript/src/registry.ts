@@ -34,7 +34,7 @@ export class Registry {
   readonly #resolvers: BaseResolver[] = [];
 
   /** Gathers what the entry file exports, at any depth of namespaces and arrays, and what loading it defined. */
-  static of(exports: object, definitions: Definitions): Registry {
+  static of(exports: object, definitions: Definitions, furtherFiles: object[] = []): Registry {
     const registry = new Registry();
     const paths = new Map<string, HandlerClass>();
     const resolverClasses: ResolverClass[] = [];
@@ -43,7 +43,7 @@ export class Registry {
       if (definition instanceof Registration) registry.addHandler(definition.name, definition.handler);
       else registry.add(definition as Definition);
     }
-    for (const [path, definition] of exported(exports, "", [])) {
+    for (const [path, definition] of [exports, ...furtherFiles].flatMap((file) => [...exported(file, "", [])])) {
       if (definitions.has(definition)) continue;
       if (isHooksSource(definition)) {
         hooks.push([path, definition]);

@@ -31,7 +31,7 @@ export class Run {
   }
 
   /** Calls the handler. Promises are dear in the sandbox, so there is one only if the handler gives one. */
-  start(registry: Registry): Outcome | Promise<Outcome> {
+  start(registry: Pick<Registry, "resolve">): Outcome | Promise<Outcome> {
     try {
       const context = new StepContext(this);
       const found = registry.resolve(this.call, context);

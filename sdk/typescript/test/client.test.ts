@@ -4,7 +4,8 @@ import { createServer, type IncomingHttpHeaders, type ServerResponse } from "nod
 import type { AddressInfo } from "node:net";
 import { text } from "node:stream/consumers";
 import { type TestContext, test } from "node:test";
-import { Client, type ClientOptions } from "../src/client/index.js";
+import pg from "pg";
+import { Client, type ClientOptions, submitInTransaction } from "../src/client/index.js";
 
 type Reply = (response: ServerResponse) => void;
 
@@ -226,4 +227,79 @@ test("stream gives up on a refusal, a foreign answer, silence, and an ended task
 
   const silent = await scripted(t, [silence], { retries: 0, timeoutMs: 20 });
   await assert.rejects(collect(silent.client.stream("t1")), /timed out/);
+});
+
+test("a batch is sent again only if that cannot start a task twice", async (t) => {
+  const entries = [{ task_uuid: "t1", existed: true }];
+  const { client, requests } = await scripted(t, [hangUp, hangUp, json(200, entries)]);
+  await assert.rejects(client.createBatch([ORDER], { onConflict: "return" }), { name: "ConnectionError" });
+  assert.deepEqual(await client.createBatch([{ ...ORDER, idempotencyKey: "k" }], { onConflict: "return" }), entries);
+  assert.equal(requests[2]?.line, "POST /v1/tasks/batch?on_conflict=return");
+  assert.equal(requests[2]?.body, '[{"namespace":"shop","name":"order","idempotency_key":"k","context":{}}]');
+});
+
+test("listAll follows the pages, with lists and times in its filter", async (t) => {
+  const page = (task_uuid: string, has_next: boolean) =>
+    json(200, { tasks: [{ task_uuid }], pagination: { has_next } });
+  const { client, requests } = await scripted(t, [page("t1", true), page("t2", false)]);
+  const ids = [];
+  for await (const task of client.listAll({
+    status: ["error", "complete"],
+    tag: ["a", "b"],
+    createdAfter: new Date(0),
+  })) {
+    ids.push(task.task_uuid);
+  }
+  assert.deepEqual(ids, ["t1", "t2"]);
+  assert.equal(
+    decodeURIComponent(requests[1]?.line ?? ""),
+    "GET /v1/tasks?per_page=100&status=error,complete&tag=a&tag=b&created_after=1970-01-01T00:00:00.000Z&after=t1",
+  );
+});
+
+test("an event whose answer is lost is sent again under the same id", async (t) => {
+  const { client, requests } = await scripted(t, [hangUp, json(200, { event_id: "e1" })]);
+  assert.deepEqual(await client.events.publish({ namespace: "shop", name: "paid" }), { event_id: "e1" });
+  assert.match(requests[0]?.body ?? "", /"id":"[\da-f-]{36}"/);
+  assert.equal(requests[1]?.body, requests[0]?.body);
+});
+
+test("following events resumes from the stream's first id, and reports a gap", async (t) => {
+  const sent =
+    (body: string): Reply =>
+    (response) =>
+      response.writeHead(200, { "content-type": "text/event-stream" }).end(body);
+  const replies = [sent("id: 7\n\n"), sent('event: gap\ndata: {"deleted":2}\n\nid: 10\ndata: {"event_name":"a"}\n\n')];
+  const { client, requests } = await scripted(t, replies);
+  const gaps: number[] = [];
+  const events = client.events.follow({ onGap: (deleted) => gaps.push(deleted) });
+  assert.deepEqual((await events.next()).value, { id: 10, event: { event_name: "a" } });
+  await events.return();
+  assert.deepEqual([requests[1]?.line, gaps], ["GET /v1/events?after=7", [2]]);
+});
+
+test("a name of dots does not widen a request to what is above it", async (t) => {
+  const { client, methods } = await scripted(t, []);
+  await assert.rejects(async () => client.pauses.pause({ namespace: "shop", name: "." }), TypeError);
+  assert.equal(methods(), "");
+});
+
+test("a transactional submit binds every value, and refuses a pool and an unknown option", async () => {
+  const queries: unknown[] = [];
+  const connection = {
+    async query(...query: unknown[]) {
+      queries.push(query);
+      return { rows: [{ id: "t1" }] };
+    },
+  };
+  const request = { ...ORDER, version: "2", context: { n: 2n ** 60n }, idempotencyKey: "'; --" };
+  assert.equal(await submitInTransaction(connection, request), "t1");
+  await assert.rejects(submitInTransaction(new pg.Pool(), ORDER), /a pool has no transaction/);
+  await assert.rejects(submitInTransaction(connection, { ...ORDER, ...{ prority: 1 } }), /has no `prority`/);
+  assert.deepEqual(queries, [
+    [
+      "select stepwell.submit($1::text, $2::text, idempotency_key => $3)::text as id",
+      ["shop/order@2", '{"n":1152921504606846976}', "'; --"],
+    ],
+  ]);
 });

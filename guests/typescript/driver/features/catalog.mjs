@@ -25,6 +25,7 @@ export const FEATURES = {
   events: {
     file: "web/events.ts",
     provides: ["Event", "EventTarget", "CustomEvent", "AbortController", "AbortSignal"],
+    mention: /\babortSignal\b/,
   },
   "global-events": {
     file: "web/global-events.ts",

@@ -1,6 +1,6 @@
 /** What publishers and subscribers share, and the handler through which the host calls one. */
 
-import type { Logger, StepContext } from "../context.js";
+import { type Logger, StepContext } from "../context.js";
 import { type HandlerClass, StepHandler } from "../handler.js";
 
 export type Awaitable<T> = T | Promise<T>;
@@ -16,7 +16,7 @@ export abstract class EventHooks {
   #context: StepContext | undefined;
 
   static contextOf(hooks: EventHooks): StepContext | undefined {
-    return hooks.#context;
+    return StepContext.ofCaller(hooks, hooks.#context);
   }
 
   /** The same handler each time. A class gets a new instance for each event, and an instance serves them all. */
@@ -44,13 +44,14 @@ export abstract class EventHooks {
 
   /** The context of the run. */
   protected get context(): StepContext {
-    if (this.#context) return this.#context;
+    const context = EventHooks.contextOf(this);
+    if (context) return context;
     throw new TypeError("there is no run yet; in a test, use FakeStep's runPublisher or runSubscriber");
   }
 
   /** The log of the run, or the console outside one. */
   protected get logger(): Logger {
-    return this.#context?.logger ?? console;
+    return EventHooks.contextOf(this)?.logger ?? console;
   }
 
   protected abstract serveRun(context: StepContext): Promise<void>;
