@@ -1,10 +1,11 @@
 //! `make bench`. Name parts to run only those: `engine`, `latency`, `stored`, `scale`, `outbound`, `overload`,
 //! `hostile`, `guarded`, `retention`, `nodes`, `soak`, `waiting`, `languages`, `against`, `policies`, `growth`,
-//! `loops`, `expressions`, `durable`.
+//! `loops`, `expressions`, `durable`, `applications`.
 
 #![allow(clippy::unwrap_used, reason = "a benchmark that cannot go on should stop")]
 
 mod against;
+mod applications;
 mod control_flow;
 mod durable;
 mod engine;
@@ -55,6 +56,7 @@ fn main() {
         ("loops", control_flow::loops),
         ("expressions", control_flow::expressions),
         ("durable", durable::run),
+        ("applications", applications::run),
     ];
     for (_, run) in parts.iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|part| part == name)) {
         run();

@@ -91,12 +91,15 @@ create type stepwell.audit_row as (
     logs              text,
     operator          text,
     component         text,
+    worker            text,
     recording         text
 );
 
 create type stepwell.step_key as (task_id uuid, position integer);
 
-create type stepwell.queued_step as (task_id uuid, position integer, attempt integer, keeps_age boolean, is_poison boolean);
+create type stepwell.queued_step as (
+    task_id uuid, position integer, attempt integer, keeps_age boolean, is_poison boolean, worker_queue text, timeout_seconds integer
+);
 
 -- One that is added has either `due_at` or `after_micros`.
 create type stepwell.timer as (task_id uuid, position integer, kind text, due_at timestamptz, after_micros bigint);

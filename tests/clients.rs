@@ -40,7 +40,12 @@ fn server() -> Server {
 /// Those tests are written in the SDK's own language.
 fn own_tests_pass(language: &str) {
     let (server, check) = (server(), repository().join(format!("sdk/{language}/check")));
-    Command::new(check).arg("client").env("STEPWELL_URL", &server.url).run().succeeded();
+    let variables = [
+        ("STEPWELL_URL", &*server.url),
+        ("DATABASE_URL", &server.database_url),
+        ("STEPWELL_BIN", env!("CARGO_BIN_EXE_stepwell")),
+    ];
+    Command::new(check).arg("client").envs(variables).run().succeeded();
     assert!(server.count("tasks") > 0);
 }
 

@@ -53,4 +53,6 @@ mod telemetry;
 mod templates;
 mod upgrade;
 mod waiting;
+mod ways_in;
+mod workers;
 mod workflows;

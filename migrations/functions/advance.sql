@@ -42,6 +42,8 @@ create or replace function stepwell.advance(
     p_node uuid, p_assumed_now timestamptz, p_assumed_pauses text[], p_changes stepwell.changes,
     -- See `fair_shares` and `serves`.
     p_slots integer, p_reserved integer, p_few integer, p_only text[], p_not_yet text[],
+    -- Null unless workers are polling the node.
+    p_demands stepwell.demand[],
     -- For each piece of a large change but the first: the time that the first was given.
     p_committed_at timestamptz,
     -- Null if nothing was written. The next five then say why.
@@ -54,9 +56,10 @@ create or replace function stepwell.advance(
     out clock timestamptz,
     out has_admitted boolean,
     out claimed stepwell.claim[],
-    -- Of the tasks of `claimed` that `p_changes` has not written.
+    out claimed_for_workers stepwell.worker_claim[],
+    -- Of the tasks of those claims that `p_changes` has not written.
     out versions stepwell.task_version[],
-    -- The namespaces that are left with steps in the queue.
+    -- The namespaces that are left with steps in the queue that a node could run.
     out waiting text[]
 )
 language plpgsql as $$
@@ -64,6 +67,7 @@ declare
     v_locked tid[];
     v_has_queue boolean;
     v_has_room boolean;
+    v_versions stepwell.task_version[];
 begin
     if current_setting('stepwell.planner', true) is distinct from 'held' then
         perform stepwell.hold_planner(false);
@@ -71,7 +75,7 @@ begin
 
     select array_agg(t.ctid), array_agg(x.id) filter (where x.version is distinct from t.version),
         array(select namespace || '/' || name from stepwell.pauses order by namespace, name),
-        (select min(namespace) from stepwell.queue where not is_poison) is not null
+        (select min(namespace) from stepwell.queue where worker_queue is null and not is_poison) is not null
     into v_locked, stale, pauses, v_has_queue
     from unnest(p_changes.tasks) x
     -- One that another writer holds is about to change, so there is no point in waiting for it.
@@ -104,5 +108,9 @@ begin
             ), committed_at);
             waiting := stepwell.waiting_namespaces();
         end if;
+    end if;
+    if p_demands is not null then
+        select * into claimed_for_workers, v_versions from stepwell.claim_for_workers(p_node, p_demands, committed_at);
+        versions := versions || v_versions;
     end if;
 end $$;

@@ -140,9 +140,10 @@ select n.namespace,
 from (select distinct namespace from stepwell.revisions) n
 left join (
     select t.namespace, count(distinct t.id) as tasks,
-        count(*) filter (where s.state = 'enqueued') as queued,
-        count(*) filter (where s.state = 'in_progress') as running,
-        min(s.enqueued_at) filter (where s.state = 'enqueued') as oldest
+        -- Nodes are scaled by these, and more of them would be no help to workers.
+        count(*) filter (where s.state = 'enqueued' and i.worker_queue is null) as queued,
+        count(*) filter (where s.state = 'in_progress' and i.worker_queue is null) as running,
+        min(s.enqueued_at) filter (where s.state = 'enqueued' and i.worker_queue is null) as oldest
     from stepwell.steps_in_flight i
     join stepwell.steps s on s.task_id = i.task_id and s.position = i.position
     join stepwell.tasks t on t.id = i.task_id

@@ -6,9 +6,9 @@ language plpgsql as $$
 begin
     return array(
         with recursive found (name) as (
-            select min(namespace) from stepwell.queue where not is_poison
+            select min(namespace) from stepwell.queue where worker_queue is null and not is_poison
             union all
-            select (select min(namespace) from stepwell.queue where not is_poison and namespace > f.name)
+            select (select min(namespace) from stepwell.queue where worker_queue is null and not is_poison and namespace > f.name)
             from found f where f.name is not null
         )
         select name from found where name is not null
@@ -37,7 +37,7 @@ begin
         select t.namespace, count(*) as slots
         from stepwell.claims c
         join stepwell.tasks t on stepwell.is_key(t.id, c.task_id)
-        where c.node_id = p_node
+        where c.node_id = p_node and c.secret is null
         group by t.namespace
     )
     select dealt.name, count(*)
@@ -48,7 +48,12 @@ begin
         left join held on held.namespace = w.name,
         generate_series(1, (
             select count(*)
-            from (select from stepwell.queue q where not q.is_poison and q.namespace = w.name order by q.rank limit p_slots) head
+            from (
+                select from stepwell.queue q
+                where q.worker_queue is null and not q.is_poison and q.namespace = w.name
+                order by q.rank
+                limit p_slots
+            ) head
         )) place
     ) dealt
     where dealt.turn <= p_slots - p_reserved or (dealt.turn <= p_slots and dealt.would_hold <= p_few)
@@ -57,8 +62,11 @@ end $$;
 
 -- Turns queue rows into claims, and writes what `Event::Claimed` would. Needs the steps' tasks locked. A statement of its
 -- own, so that it sees whatever was committed before the locks were had.
+--
+-- `p_for_workers` has the secret and the worker of each, if they are for workers of `p_demands`.
 create or replace function stepwell.begin_runs(
     p_node uuid, p_tasks uuid[], p_positions integer[], p_now timestamptz,
+    p_for_workers stepwell.worker_claim[] default null, p_demands stepwell.demand[] default null,
     out claimed stepwell.claim[], out versions stepwell.task_version[]
 )
 language plpgsql as $$
@@ -73,9 +81,9 @@ begin
     end if;
     with dequeued as (
         delete from stepwell.queue q
-        using unnest(p_tasks, p_positions) h (task_id, position)
+        using unnest(p_tasks, p_positions) with ordinality h (task_id, position, number)
         where stepwell.is_key(q.task_id, h.task_id) and q.position = h.position
-        returning q.task_id, q.position, q.attempt
+        returning q.task_id, q.position, q.attempt, q.is_poison, q.timeout_seconds, p_for_workers[h.number] as own
     ), begun as (
         update stepwell.steps s
         set state = 'in_progress', runs = s.runs + 1, attempts = d.attempt,
@@ -83,10 +91,16 @@ begin
             changed_at = greatest(p_now, s.enqueued_at), claimed_at = greatest(p_now, s.enqueued_at)
         from dequeued d
         where stepwell.is_key(s.task_id, d.task_id) and s.position = d.position
-        returning s.task_id, s.position, s.runs, s.attempts
+        returning s.task_id, s.position, s.runs, s.attempts, d.is_poison, d.timeout_seconds, d.own, p_demands[(d.own).demand] as asked
     ), taken as (
-        insert into stepwell.claims (task_id, position, run, attempt, node_id)
-        select task_id, position, runs, attempts, p_node from begun
+        insert into stepwell.claims (
+            task_id, position, run, attempt, node_id, secret, namespace, worker_queue, worker, is_poison, lease_until, times_out_at
+        )
+        select task_id, position, runs, attempts, p_node,
+            (own).secret, (asked).namespace, (asked).worker_queue, (asked).workers[(own).place], is_poison,
+            p_now + (asked).lease_seconds * interval '1 second',
+            p_now + coalesce(timeout_seconds, (asked).timeout_seconds) * interval '1 second'
+        from begun
     ), started as (
         -- One commit raises a version once. A row's `xmin` is the transaction that last wrote it.
         update stepwell.tasks t
@@ -126,7 +140,7 @@ begin
         select q.task_id, q.position
         from stepwell.queue q
         join stepwell.tasks t on stepwell.is_key(t.id, q.task_id)
-        where not q.is_poison and q.namespace = share.namespace
+        where q.worker_queue is null and not q.is_poison and q.namespace = share.namespace
         order by q.rank, q.task_id, q.position
         limit share.slots
         for no key update of t skip locked
@@ -147,7 +161,7 @@ begin
     select q.task_id, q.position into v_head
     from stepwell.queue q
     join stepwell.tasks t on stepwell.is_key(t.id, q.task_id)
-    where q.is_poison and stepwell.serves(q.namespace, p_only, p_not_yet)
+    where q.worker_queue is null and q.is_poison and stepwell.serves(q.namespace, p_only, p_not_yet)
     order by q.rank
     limit 1
     for no key update of t skip locked;

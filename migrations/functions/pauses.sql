@@ -17,9 +17,10 @@ begin
         using unnest(p_tasks, p_positions) h (task_id, position)
         join stepwell.tasks t on stepwell.is_key(t.id, h.task_id)
         where stepwell.is_key(q.task_id, h.task_id) and q.position = h.position and stepwell.is_paused(t.revision_id)
-        returning q.task_id, q.position, t.revision_id, q.rank, q.attempt, q.is_poison
+        returning q.task_id, q.position, t.revision_id, q.rank, q.attempt, q.is_poison, q.worker_queue, q.timeout_seconds
     )
-    insert into stepwell.paused_steps (task_id, position, revision_id, rank, attempt, is_poison) select * from dequeued;
+    insert into stepwell.paused_steps (task_id, position, revision_id, rank, attempt, is_poison, worker_queue, timeout_seconds)
+    select * from dequeued;
 end $$;
 
 -- Queues again some of the steps that are no longer paused, and says how many.
@@ -32,7 +33,7 @@ declare
 begin
     while v_revision is not null and v_resumed < p_limit loop
         for v_step in
-            select p.task_id, p.position, p.rank, p.attempt, p.is_poison, t.namespace
+            select p.task_id, p.position, p.rank, p.attempt, p.is_poison, p.worker_queue, p.timeout_seconds, t.namespace
             from stepwell.paused_steps p
             join stepwell.tasks t on stepwell.is_key(t.id, p.task_id)
             where p.revision_id = v_revision and not stepwell.is_paused(v_revision)
@@ -42,8 +43,11 @@ begin
         loop
             delete from stepwell.paused_steps where task_id = v_step.task_id and position = v_step.position;
             continue when not found;
-            insert into stepwell.queue (task_id, position, namespace, rank, attempt, is_poison)
-            values (v_step.task_id, v_step.position, v_step.namespace, v_step.rank, v_step.attempt, v_step.is_poison);
+            insert into stepwell.queue (task_id, position, namespace, rank, attempt, is_poison, worker_queue, timeout_seconds)
+            values (
+                v_step.task_id, v_step.position, v_step.namespace, v_step.rank, v_step.attempt, v_step.is_poison,
+                v_step.worker_queue, v_step.timeout_seconds
+            );
             update stepwell.tasks set changed_at = clock_timestamp() where id = v_step.task_id;
             v_resumed := v_resumed + 1;
         end loop;

@@ -33,6 +33,7 @@ begin
             or (select true from stepwell.controls p where p.parent_id = t.id limit 1)
             or not stepwell.has_ended(t.state) and (
                 (select true from stepwell.waits w where w.task_id = t.id limit 1) or exists (select from stepwell.pauses)
+                or (select q.worker_queue is not null from stepwell.queue q where q.task_id = t.id order by 1 desc limit 1)
             )
         then
             stepwell.read_circumstances(t.id)

@@ -190,7 +190,9 @@ begin
     foreach v_namespace in array stepwell.waiting_namespaces() loop
         v_own := '{}';
         for v_head in
-            select task_id, rank from stepwell.queue where not is_poison and namespace = v_namespace order by rank, task_id
+            select task_id, rank from stepwell.queue
+            where worker_queue is null and not is_poison and namespace = v_namespace
+            order by rank, task_id
         loop
             exit when cardinality(v_own) >= limit_count;
             continue when v_head.task_id = any (v_own);
@@ -203,7 +205,8 @@ begin
     for v_head in
         select id from (
             select id, false, at from unnest(v_tasks, v_ranks) head (id, at)
-            union all select task_id, false, rank from stepwell.queue where is_poison
+            union all select task_id, false, rank from stepwell.queue where worker_queue is null and is_poison
+            union all select task_id, false, rank from stepwell.queue where worker_queue is not null
             union all select task_id, true, due_at from stepwell.timers where due_at <= now() and kind = 'retry'
         ) ready (id, is_timer, at)
         group by id

@@ -91,3 +91,28 @@ begin
     delete from stepwell.steps where task_id = any (p_ids);
     delete from stepwell.tasks where id = any (p_ids);
 end $$;
+
+-- What has no task: refused submissions, and events from outside that are delivered. Returns whether there may be more.
+create or replace function stepwell.delete_expired_strays(p_max_age interval, p_consumers text[], p_limit integer) returns boolean
+language plpgsql
+set jit = off
+as $$
+declare
+    v_heard bigint := (select min(position) from stepwell.consumers where name = any (p_consumers));
+    v_refusals uuid[] := array(
+        select id from stepwell.submissions where id < stepwell.first_task_id(now() - p_max_age) and refusal is not null limit p_limit
+    );
+    v_events uuid[] := array(
+        select o.id from stepwell.outside_events o
+        join stepwell.events e on e.task_id = o.id
+        where o.published_at < now() - p_max_age and e.number <= v_heard
+            and not exists (select from stepwell.deliveries d where d.number = e.number and d.consumer = any (p_consumers))
+        limit p_limit
+        for update of o skip locked
+    );
+begin
+    delete from stepwell.submissions where id = any (v_refusals);
+    delete from stepwell.outside_events where id = any (v_events);
+    perform stepwell.delete_tasks(v_events);
+    return p_limit in (cardinality(v_refusals), cardinality(v_events));
+end $$;

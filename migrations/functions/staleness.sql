@@ -2,9 +2,9 @@
 -- waits on allows. Progress is a step that ends or is queued again, or a checkpoint.
 
 create or replace view stepwell.steps_in_flight as
-select task_id, position from stepwell.queue
-union all select task_id, position from stepwell.claims
-union all select task_id, position from stepwell.timers where kind = 'retry';
+select task_id, position, worker_queue from stepwell.queue
+union all select task_id, position, worker_queue from stepwell.claims
+union all select task_id, position, null from stepwell.timers where kind = 'retry';
 
 -- The arguments serve steps whose `lifecycle` is silent. `used` is 1 at the threshold.
 create or replace function stepwell.get_task_staleness(p_unstarted integer, p_retry integer, p_running integer)

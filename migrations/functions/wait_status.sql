@@ -51,6 +51,13 @@ language sql stable as $$
     select json_build_object(
         'run_at', c.run_at, 'deadline', c.deadline, 'ends_as', c.ends_as, 'is_undoing', c.next_undo is not null,
         'is_paused', not stepwell.has_ended(t.state) and stepwell.is_paused(t.revision_id),
+        'unpolled_queues', array(
+            select worker_queue
+            from (select distinct worker_queue from stepwell.queue where task_id = p_task and worker_queue is not null) own
+            where not exists (
+                select from stepwell.queue_workers w where w.namespace = t.namespace and w.worker_queue = own.worker_queue
+            )
+        ),
         'parent', case when c.parent_id is not null then json_build_object(
             'task_uuid', c.parent_id, 'step_uuid', stepwell.step_uuid(c.parent_id, c.parent_position)
         ) end,

@@ -75,11 +75,11 @@ begin
     if p.runs is not null then
         insert into stepwell.runs (
             task_id, position, run, attempt, node_id, outcome, next_state, enqueued_by, enqueued_at, claimed_at, ended_at,
-            micros, fuel, peak_memory_bytes, metadata, error, logs, operator, component, recording
+            micros, fuel, peak_memory_bytes, metadata, error, logs, operator, component, worker, recording
         )
         select task_id, position, run, attempt, node_id, outcome, next_state, enqueued_by,
             stepwell.restamp(enqueued_at, p_assumed, p_now), stepwell.restamp(claimed_at, p_assumed, p_now),
-            stepwell.restamp(ended_at, p_assumed, p_now), micros, fuel, peak_memory_bytes, metadata, error, logs, operator, component, recording
+            stepwell.restamp(ended_at, p_assumed, p_now), micros, fuel, peak_memory_bytes, metadata, error, logs, operator, component, worker, recording
         from unnest(p.runs);
     end if;
 
@@ -122,8 +122,8 @@ begin
         where stepwell.is_key(q.task_id, x.task_id) and q.position = x.position;
     end if;
     if p.queued is not null then
-        insert into stepwell.queue (task_id, position, attempt, is_poison, namespace, rank)
-        select x.task_id, x.position, x.attempt, x.is_poison, t.namespace,
+        insert into stepwell.queue (task_id, position, attempt, is_poison, worker_queue, timeout_seconds, namespace, rank)
+        select x.task_id, x.position, x.attempt, x.is_poison, x.worker_queue, x.timeout_seconds, t.namespace,
             case when x.keeps_age then t.rank else p_now - (t.created_at - t.rank) end
         from unnest(p.queued) x
         join stepwell.tasks t on stepwell.is_key(t.id, x.task_id);

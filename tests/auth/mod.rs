@@ -34,6 +34,10 @@ fn every_route_needs_its_own_permission_before_its_body_is_read() {
     for (method, path, needed) in stepwell_api::routes().filter(|(_, path, _)| *path != "/v1/login") {
         let request = || server.request(method.clone(), path).body("not read");
         assert_eq!(document["paths"][path][method.as_str().to_lowercase()]["x-required-permission"], json!(needed));
+        if path.starts_with("/v1/hooks/") {
+            Reply::to(request()).refused(404, "has a trigger for the webhook");
+            continue;
+        }
         let Some(needed) = needed else {
             assert_eq!((&method, Reply::to(request()).status), (&Method::GET, 200), "{path}");
             public.insert(path.split('/').nth(1).unwrap());

@@ -26,6 +26,13 @@ fn server() -> (Server, String) {
     server.until_state(&submit(1), "slow", "waiting_for_retry");
     let task = submit(0);
     server.wait(&task);
+    server
+        .post(
+            "/v1/templates",
+            "{namespace: secret, name: far, version: '1', steps: [{name: a, handler: b, worker: c}]}",
+        )
+        .expect(201);
+    server.post("/v1/tasks", json!({"namespace": "secret", "name": "far", "context": {}}).to_string()).expect(201);
     server.post("/v1/pauses/secret/job", "").expect(200);
     server.key = Some("confined".into());
     (server, task)
@@ -48,8 +55,10 @@ fn no_route_shows_or_changes_anything_of_another_namespace() {
     ];
     let body =
         json!({"reason": "mine", "action_type": "reset_for_retry", "reset_by": "me", "resolution_notes": "mine"});
+    // `tests/workers` has the claims.
+    let is_covered = |path: &str| path != "/v1/events" && !path.starts_with("/v1/claims/");
     let routes =
-        Vec::from_iter(stepwell_api::routes().filter(|(_, path, needed)| needed.is_some() && *path != "/v1/events"));
+        Vec::from_iter(stepwell_api::routes().filter(|(_, path, needed)| needed.is_some() && is_covered(path)));
     let send = |server: &Server, method: &Method, route: &str| {
         let path =
             values.iter().fold(route.to_owned(), |path, (name, value)| path.replace(&format!("{{{name}}}"), value));
@@ -94,6 +103,9 @@ fn it_works_in_its_own_namespace_and_hears_only_that() {
     let foreign = |name: &str| {
         json!({"namespace": "secret", "name": name, "version": "1", "context": {}, "steps": []}).to_string()
     };
+    server
+        .post("/v1/events", json!({"namespace": "secret", "name": "a.b"}).to_string())
+        .refused(403, "the namespace `secret`");
     for (route, name) in [("tasks", "job"), ("tasks", "absent"), ("templates", "job")] {
         server.post(&format!("/v1/{route}"), foreign(name)).refused(403, "the namespace `secret`");
     }

@@ -15,8 +15,9 @@ const REPORT: (&str, &[&str]) = ("report", &["draw", "copy"]);
 
 #[derive(Clone, Deserialize)]
 pub(super) struct History {
-    /// The tasks that got 201.
+    /// The tasks that got 201, or whose transactions were committed.
     pub(super) accepted: Vec<String>,
+    pub(super) rolled_back: Vec<String>,
     /// Each time that a client saw a task ended, and in which state.
     pub(super) seen_ended: Vec<(String, String)>,
     /// Each time that a client saw results of a task's steps.
@@ -60,6 +61,8 @@ impl History {
         let mut found = [self.waiting.violations(), self.control_flow.violations(), self.durable.violations()].concat();
         found
             .extend(self.accepted.iter().filter(|id| !self.tasks.contains_key(*id)).map(|id| format!("{id} was lost")));
+        let undead = self.rolled_back.iter().filter(|id| self.tasks.contains_key(*id));
+        found.extend(undead.map(|id| format!("{id} exists, though its transaction was rolled back")));
         for (id, state) in &self.seen_ended {
             if self.tasks.get(id).is_none_or(|task| task.state != *state) {
                 found.push(format!("{id} did not stay {state}"));
@@ -120,6 +123,7 @@ fn the_checker_passes_a_sound_history_and_names_each_way_of_breaking_it() {
     let done = |result| json!({"result": result, "successes": 1});
     let sound = json!({
         "accepted": ["a", "b"],
+        "rolled_back": ["e"],
         "seen_ended": [["a", "complete"]],
         "seen_results": [["a", {"start": "s"}]],
         "ledger": [
@@ -137,6 +141,7 @@ fn the_checker_passes_a_sound_history_and_names_each_way_of_breaking_it() {
     assert_eq!(violations(sound.clone()), [""; 0]);
     for (place, wrong, violation) in [
         ("/accepted/1", json!("d"), "d was lost"),
+        ("/rolled_back/0", json!("c"), "c exists, though"),
         ("/tasks/a/state", json!("cancelled"), "a did not stay complete"),
         ("/tasks/b/state", json!("steps_in_process"), "b never ended"),
         ("/tasks/a/steps/left/successes", json!(2), "`left` of a has 2 recorded results"),

@@ -1,12 +1,13 @@
-//! Three nodes on a primary with a synchronous standby, and what can be done to them.
+//! Three nodes on a primary with a synchronous standby, two workers, and what can be done to them.
 
 use std::time::Duration;
 
 use fastrand::Rng;
 use rustix::process::Signal;
+use stepwell_build::Language;
 
-use crate::harness::{Server, sql, until, without_proxies};
-use crate::infrastructure::{Backend, Broker, Cluster, Link};
+use crate::harness::{Server, Worker, sql, until, without_proxies};
+use crate::infrastructure::{Backend, Balancer, Broker, Cluster, Link};
 
 const LEASE_MS: u64 = 2000;
 
@@ -20,6 +21,8 @@ pub(super) enum Fault {
     PromoteStandby,
     FlushBroker,
     StopBroker,
+    KillWorker,
+    FreezeWorker,
 }
 
 impl Fault {
@@ -27,6 +30,7 @@ impl Fault {
     pub(super) fn plan(backend: Backend, rng: &mut Rng) -> Vec<Self> {
         let mut plan = [Self::KillNode, Self::FreezeNode, Self::CutOffNode, Self::LoseAnswerToCommit].to_vec();
         plan.extend([Self::KillNode, Self::LoseAnswerToCommit, Self::CrashPostgres, Self::PromoteStandby]);
+        plan.extend([Self::KillWorker, Self::FreezeWorker]);
         plan.extend([Self::FlushBroker, Self::StopBroker].iter().filter(|_| backend != Backend::Postgres));
         rng.shuffle(&mut plan);
         plan
@@ -39,8 +43,15 @@ pub(super) struct System {
     pub(super) primary: Cluster,
     standby: Option<Cluster>,
     broker: Broker,
+    /// They reach the nodes through it.
+    pub(super) balancer: Balancer,
+    workers: [Worker; 2],
     /// For each step that a killed node was running: the seconds from that node's last heartbeat until it was queued again.
     pub(super) recoveries: Vec<f64>,
+}
+
+fn worker(balancer: &Balancer) -> Worker {
+    Worker::start(Language::Rust, &balancer.url, 8)
 }
 
 impl System {
@@ -57,7 +68,10 @@ impl System {
             let url = format!("postgresql://stepwell@127.0.0.1:{},127.0.0.1:{}/postgres", links[0].port, links[1].port);
             (Server::serve_with(&url, &config, |command| _ = without_proxies(command)), links)
         };
-        Self { nodes: (0..3).map(node).collect(), primary, standby: Some(standby), broker, recoveries: Vec::new() }
+        let nodes: Vec<_> = (0..3).map(node).collect();
+        let balancer = Balancer::over(nodes.iter().map(|(node, _)| &node.url));
+        let workers = [(); 2].map(|()| worker(&balancer));
+        Self { nodes, balancer, workers, primary, standby: Some(standby), broker, recoveries: Vec::new() }
     }
 
     /// As if a while had passed, so that steps run ahead again when the next fault strikes.
@@ -77,11 +91,12 @@ impl System {
                 let id = until("it has a lease", || sql(&self.primary.url, &alive).pop());
                 node.signal(Signal::KILL);
                 node.restart();
-                let held = format!("select 1 from stepwell.claims where node_id = '{id}'");
+                let held = format!("select 1 from stepwell.claims where node_id = '{id}' and secret is null");
                 until("its steps are taken back", || sql(&self.primary.url, &held).is_empty().then_some(()));
                 let lost = format!(
                     "select extract(epoch from r.ended_at - n.heartbeat_at)
-                     from stepwell.runs r join stepwell.nodes n on n.id = r.node_id where n.id = '{id}' and r.outcome = 'lost'"
+                     from stepwell.runs r join stepwell.nodes n on n.id = r.node_id where n.id = '{id}' and r.outcome = 'lost'
+                         and r.worker is null"
                 );
                 self.recoveries
                     .extend(sql(&self.primary.url, &lost).iter().map(|seconds| seconds.parse::<f64>().unwrap()));
@@ -112,6 +127,13 @@ impl System {
                 self.primary.crash();
                 self.primary = self.standby.take().unwrap();
                 self.primary.promote();
+            }
+            Fault::KillWorker => self.workers[rng.usize(0..2)] = worker(&self.balancer),
+            Fault::FreezeWorker => {
+                let worker = &self.workers[rng.usize(0..2)];
+                worker.signal(Signal::STOP);
+                std::thread::sleep(lasting * 2);
+                worker.signal(Signal::CONT);
             }
             Fault::FlushBroker => self.broker.flush(),
             Fault::StopBroker => {

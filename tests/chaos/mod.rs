@@ -19,7 +19,7 @@ use fastrand::Rng;
 use faults::{Fault, System};
 use serde_json::{Value, json};
 
-use crate::harness::{Receiver, guest, sql, until};
+use crate::harness::{Receiver, block_on, guest, on_workers, sql, until};
 use crate::infrastructure::Backend;
 
 const BATCH: &str = "steps:
@@ -60,6 +60,7 @@ fn no_fault_breaks_the_promise() {
         let endings = ["complete", "error"].map(|state| history.control_flow.count(state));
         assert!(!endings.contains(&0), "`finally` has not met both endings: {endings:?}");
         assert!(history.durable.tasks.iter().any(|task| task.is_complete), "no durable handler came to its end");
+        assert!(!history.rolled_back.is_empty() && totals.counts["workers' runs succeeded"] > 0);
         println!("seed {seed}, {backend:?}: {} tasks, no violation", history.tasks.len());
     }
     totals.recoveries.sort_by(f64::total_cmp);
@@ -79,7 +80,9 @@ fn run(seed: u64, backend: Backend, totals: &mut Totals) -> History {
     first.upload("app", &guest("conformance"));
     let steps = DIAMOND
         .map(|(name, ancestors)| json!({"name": name, "handler": "ledger", "dependencies": ancestors, "retry": retry}));
-    first.register("diamond", &format!("capabilities: {{http: ['{}']}}\nsteps: {}", ledger.url, json!(steps)));
+    let diamond = format!("capabilities: {{http: ['{}']}}\nsteps: {}", ledger.url, json!(steps));
+    first.register("diamond", &diamond);
+    first.register("native", &on_workers(&diamond));
     let report = json!({"name": "report", "handler": "ledger", "dependencies": ["copy"], "retry": retry, "capabilities": {"http": [ledger.url]}});
     first.register("mixed", &format!("{PURE}\n  - {report}"));
     first.register("flow", &control_flow::template(&ledger.url));
@@ -90,28 +93,38 @@ fn run(seed: u64, backend: Backend, totals: &mut Totals) -> History {
     }
 
     let urls = |system: &System| Vec::from_iter(system.nodes.iter().map(|(node, _)| node.url.clone()));
-    let clients =
-        Clients { ledger: &ledger.url, urls: urls(&system).into(), is_over: false.into(), seen: Mutex::default() };
+    let clients = Clients {
+        ledger: &ledger.url,
+        urls: urls(&system).into(),
+        database: system.primary.url.clone().into(),
+        is_over: false.into(),
+        seen: Mutex::default(),
+    };
     let mut count = |what: String, more: usize| *totals.counts.entry(what).or_default() += more;
     std::thread::scope(|scope| {
         let _stop = Stop(&clients.is_over);
         for rng in [(); 4].map(|()| rng.fork()) {
             scope.spawn(|| clients.run(rng));
         }
+        let (own, clients) = (rng.fork(), &clients);
+        scope.spawn(move || clients.submit_in_transactions(own));
         for fault in Fault::plan(backend, &mut rng) {
             std::thread::sleep(Duration::from_millis(rng.u64(200..800)));
             system.suffer(fault, &mut rng);
             system.forget_lost_nodes();
+            system.balancer.set(&urls(&system));
             *clients.urls.lock().unwrap() = urls(&system);
+            *clients.database.lock().unwrap() = system.primary.url.clone();
             count(format!("{fault:?}"), 1);
         }
     });
 
     let url = &system.primary.url;
     sql(url, "update stepwell.schedules set is_paused = true");
-    let moving = "select 1 from stepwell.tasks where not stepwell.has_ended(state) and state <> 'blocked_by_failures'";
+    let moving = "select 1 from stepwell.tasks where not stepwell.has_ended(state) and state <> 'blocked_by_failures'
+                  union all select 1 from stepwell.submissions";
     until("all is quiet", || sql(url, moving).is_empty().then_some(()));
-    let Seen { accepted, seen_ended, seen_results } = clients.seen.into_inner().unwrap();
+    let Seen { accepted, rolled_back, seen_ended, seen_results } = clients.seen.into_inner().unwrap();
     let durable = durable::Record::new(serde_json::from_str(&sql(url, durable::TASKS)[0]).unwrap(), &ledger.received());
     let bodies = Vec::from_iter(ledger.received().into_iter().map(|request| request.body));
     let ledger = bodies.iter().filter_map(|body| serde_json::from_slice(body).ok()).collect();
@@ -121,11 +134,17 @@ fn run(seed: u64, backend: Backend, totals: &mut Totals) -> History {
     };
     let (tasks, waiting) = (sql(url, TASKS).remove(0), sql(url, waiting::RECORD).remove(0));
     let (tasks, waiting) = (serde_json::from_str(&tasks).unwrap(), serde_json::from_str(&waiting).unwrap());
-    let history = History { accepted, seen_ended, seen_results, ledger, tasks, waiting, control_flow, durable };
+    let history =
+        History { accepted, rolled_back, seen_ended, seen_results, ledger, tasks, waiting, control_flow, durable };
     count("durable handlers".into(), history.durable.tasks.len());
     count("their interrupted runs".into(), history.durable.tasks.iter().map(|task| task.interruptions).sum());
     for state in ["complete", "error", "cancelled"] {
         count(format!("`finally` before {state}"), history.control_flow.count(state));
+    }
+    count("submissions rolled back".into(), history.rolled_back.len());
+    for outcome in ["succeeded", "lost"] {
+        let runs = sql(url, &format!("select 1 from stepwell.runs where worker is not null and outcome = '{outcome}'"));
+        count(format!("workers' runs {outcome}"), runs.len());
     }
     count("tasks undone".into(), history.waiting.failed.len());
     count("children and scheduled tasks".into(), history.waiting.causes.len());
@@ -156,6 +175,7 @@ impl Drop for Stop<'_> {
 #[derive(Default)]
 struct Seen {
     accepted: Vec<String>,
+    rolled_back: Vec<String>,
     seen_ended: Vec<(String, String)>,
     seen_results: Vec<(String, BTreeMap<String, Value>)>,
 }
@@ -163,11 +183,35 @@ struct Seen {
 struct Clients<'a> {
     ledger: &'a str,
     urls: Mutex<Vec<String>>,
+    database: Mutex<String>,
     is_over: AtomicBool,
     seen: Mutex<Seen>,
 }
 
 impl Clients<'_> {
+    /// Commits half of them. One whose commit has no answer proves nothing either way.
+    fn submit_in_transactions(&self, mut rng: Rng) {
+        while !self.is_over.load(Ordering::Relaxed) {
+            let (database, commits) = (self.database.lock().unwrap().clone(), rng.bool());
+            let submit = async {
+                let (mut client, connection) = tokio_postgres::connect(&database, tokio_postgres::NoTls).await?;
+                tokio::spawn(connection);
+                let transaction = client.transaction().await?;
+                let id: String = transaction.query_one("select stepwell.submit('test/pure')::text", &[]).await?.get(0);
+                tokio::time::sleep(Duration::from_millis(rng.u64(0..50))).await;
+                match commits {
+                    true => transaction.commit().await.map(|()| self.seen.lock().unwrap().accepted.push(id)),
+                    false => {
+                        self.seen.lock().unwrap().rolled_back.push(id);
+                        transaction.rollback().await
+                    }
+                }
+            };
+            _ = block_on(async { tokio::time::timeout(Duration::from_secs(1), submit).await });
+            std::thread::sleep(Duration::from_millis(100));
+        }
+    }
+
     /// Submits tasks to any node, and looks at or cancels earlier ones. A request that fails proves nothing either way.
     fn run(&self, mut rng: Rng) {
         let http =
@@ -177,7 +221,7 @@ impl Clients<'_> {
             let tasks = format!("{}/v1/tasks", self.urls.lock().unwrap()[rng.usize(0..3)]);
             let create =
                 |name, context| http.post(&tasks).json(&json!({"namespace": "test", "name": name, "context": context}));
-            let request = match (rng.u32(0..31), rng.choice(own.iter().rev().take(10))) {
+            let request = match (rng.u32(0..33), rng.choice(own.iter().rev().take(10))) {
                 (0, Some(task)) => http.delete(format!("{tasks}/{task}")),
                 (1, Some(task)) => http.post(format!("{tasks}/{task}/signals/go")),
                 (2..8, Some(task)) => http.get(format!("{tasks}/{task}")),
@@ -189,6 +233,7 @@ impl Clients<'_> {
                 }
                 (17..19, _) => create("flow", json!({"lines": rng.u32(0..5), "failures": rng.u32(0..2), "nap_ms": 50})),
                 (19..22, _) => create("agent", durable::context(self.ledger, rng.u64(..))),
+                (22..25, _) => create("native", json!({"url": self.ledger, "nap_ms": rng.u32(0..300)})),
                 _ => create("diamond", json!({"url": self.ledger, "nap_ms": rng.u32(0..300)})),
             };
             let reply =

@@ -31,6 +31,9 @@ macro_rules! cases {
     ($($case:ident),+ $(,)?) => { [$((stringify!($case), $case as fn(&Suite))),+] };
 }
 
+// After the macro, which it uses.
+mod worker;
+
 fn conforms(language: Language, mode: Mode) {
     let world = World::new();
     // With one slot and no turn to speak of, a step is suspended at any checkpoint while another waits.
@@ -96,8 +99,7 @@ fn conforms(language: Language, mode: Mode) {
         if language == Language::Python { &of_python } else { &[] },
     ]
     .concat();
-    let fails = |(_, case): &&(&str, fn(&Suite))| catch_unwind(AssertUnwindSafe(|| case(&suite))).is_err();
-    assert_eq!(cases.iter().filter(fails).map(|(name, _)| *name).collect::<Vec<_>>(), [""; 0]);
+    suite.passes(&cases);
 }
 
 macro_rules! suites {
@@ -116,7 +118,27 @@ suites! {
     ruby_under_dev: Ruby Quick,
 }
 
+macro_rules! worker_suites {
+    ($($name:ident: $language:ident,)+) => {
+        $(#[test] fn $name() { worker::conforms_on_a_worker(Language::$language) })+
+    };
+}
+
+worker_suites! {
+    rust_on_a_worker: Rust,
+    python_on_a_worker: Python,
+    typescript_on_a_worker: TypeScript,
+    ruby_on_a_worker: Ruby,
+}
+
+type Case = (&'static str, fn(&Suite));
+
 impl Suite {
+    fn passes(&self, cases: &[Case]) {
+        let fails = |(_, case): &&Case| catch_unwind(AssertUnwindSafe(|| case(self))).is_err();
+        assert_eq!(cases.iter().filter(fails).map(|(name, _)| *name).collect::<Vec<_>>(), [""; 0]);
+    }
+
     /// Runs a one-step template to rest, and returns the step.
     #[track_caller]
     fn step(&self, handler: &str, keys: &str, context: Value) -> Value {

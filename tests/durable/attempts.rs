@@ -90,3 +90,23 @@ fn a_journal_past_its_limit_fails_the_step_by_name_and_a_checkpoint_drops_it() {
     assert_eq!(world.calls().len(), 50);
     assert!(server.count(&format!("journals where task_id = '{task}'")) <= 1);
 }
+
+#[test]
+fn a_write_is_not_repeated_though_its_redirect_leads_to_an_error_or_its_body_outlasts_the_attempt() {
+    let world = World::new();
+    let server = durable(&world, "", &format!("{AT_ONCE}, timeout_seconds: 1"));
+    for path in ["/redirect/303//status/503", "/drip/identity/never"] {
+        let task = server.begin(json!([{"do": "post", "url": world.site.url(path)}]));
+        assert_eq!(server.until_state(&task, "only", "error")["attempts"], 3);
+        assert_eq!(world.calls().iter().filter(|call| call.starts_with("POST")).count(), 1, "{path}");
+    }
+}
+
+#[test]
+fn a_mismatch_in_a_body_shows_both() {
+    let world = World::new();
+    let server = world.server("").with_guest("conformance");
+    server.register_step("flow", "durable_attempts", &format!(", durable: true{AT_ONCE}{}", world.everything()));
+    let message = server.failure(&server.submit("flow", json!({"url": world.site.url("/a")})), "journal_mismatch");
+    assert!(message.contains(r#"/a with {"attempt":1}"#) && message.contains(r#"/a with {"attempt":2}"#), "{message}");
+}

@@ -95,6 +95,7 @@ impl Server {
     /// `rest` is the template without its names.
     #[track_caller]
     pub(crate) fn register(&self, name: &str, rest: &str) -> Value {
+        let rest = if self.uses_workers { super::on_workers(rest) } else { rest.into() };
         let identity = if rest.contains("identity_strategy") { "" } else { "identity_strategy: always_unique\n" };
         self.post(
             "/v1/templates?component=app",

@@ -9,6 +9,7 @@ mod receiver;
 pub(crate) mod shapes;
 mod site;
 mod stream;
+mod worker;
 mod world;
 
 use std::path::{Path, PathBuf};
@@ -22,6 +23,7 @@ pub(crate) use receiver::{Received, Receiver};
 pub(crate) use shapes::SHAPES;
 pub(crate) use site::Site;
 use tempfile::TempDir;
+pub(crate) use worker::{Worker, on_workers};
 pub(crate) use world::{PAY_KEY, SIGNING_KEY, World, replay, without_proxies};
 
 /// Only a bound on hanging. No test passes or fails by being quick.

@@ -79,6 +79,8 @@ pub(crate) struct Server {
     pub(crate) dir: TempDir,
     /// The API key that requests carry.
     pub(crate) key: Option<String>,
+    /// [`Server::register`] leaves every step to the queue `jobs`.
+    pub(crate) uses_workers: bool,
     pub(crate) http: reqwest::blocking::Client,
     command: Command,
     child: Child,
@@ -129,16 +131,20 @@ impl Server {
         command.args(["--listen", "127.0.0.1:0", "--config"]).arg(dir.path().join("config.toml"));
         // The compiler gives way to every other test.
         command.env("STEPWELL_LIMITS_COMPILE_SECONDS", (2 * PATIENCE).as_secs().to_string());
-        #[cfg(target_os = "linux")]
-        // SAFETY: one system call. It ends the server even if the test's process is killed.
-        unsafe {
-            command.pre_exec(|| Ok(rustix::process::set_parent_process_death_signal(Some(Signal::KILL))?));
-        }
+        end_with_this_process(&mut command);
         let http =
             reqwest::blocking::Client::builder().no_proxy().tls_certs_only([]).timeout(2 * PATIENCE).build().unwrap();
         let child = spawn(&mut command, dir.path());
-        let mut server =
-            Self { url: String::new(), database_url: database_url.into(), dir, key: None, http, command, child };
+        let mut server = Self {
+            url: String::new(),
+            database_url: database_url.into(),
+            dir,
+            key: None,
+            uses_workers: false,
+            http,
+            command,
+            child,
+        };
         server.wait_until_listening();
         server
     }
@@ -217,6 +223,15 @@ impl Server {
     /// Runs a client command against this server.
     pub(crate) fn cli(&self, args: &[&str]) -> Finished {
         stepwell().args(args).env("STEPWELL_URL", &self.url).run()
+    }
+}
+
+/// Even if the test's process is killed.
+pub(super) fn end_with_this_process(command: &mut Command) {
+    #[cfg(target_os = "linux")]
+    // SAFETY: one system call.
+    unsafe {
+        command.pre_exec(|| Ok(rustix::process::set_parent_process_death_signal(Some(Signal::KILL))?));
     }
 }
 

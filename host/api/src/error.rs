@@ -68,7 +68,11 @@ impl From<EngineError> for ApiError {
             EngineError::Template(faults) => Self { faults, ..Self::bad_request(message) },
             EngineError::TooLarge(_) => Self::new(StatusCode::PAYLOAD_TOO_LARGE, "PAYLOAD_TOO_LARGE", message),
             EngineError::NotFound(_) => Self::not_found(message),
-            EngineError::Conflict(_) => Self::new(StatusCode::CONFLICT, "CONFLICT", message),
+            EngineError::Conflict(_) | EngineError::Duplicate { .. } => {
+                Self::new(StatusCode::CONFLICT, "CONFLICT", message)
+            }
+            EngineError::Unprocessable(_) => Self::new(StatusCode::UNPROCESSABLE_ENTITY, "INVALID_RESULT", message),
+            EngineError::BadSignature(_) => Self::new(StatusCode::UNAUTHORIZED, "UNAUTHORIZED", message),
             EngineError::Forbidden(_) => Self::new(StatusCode::FORBIDDEN, "FORBIDDEN", message),
             EngineError::Unavailable(_) => later("SERVICE_UNAVAILABLE"),
             EngineError::BreakerOpen => later("CIRCUIT_BREAKER_OPEN"),

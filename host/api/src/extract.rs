@@ -17,6 +17,7 @@ use stepwell_engine::{Engine, EngineError};
 use stepwell_model::id::TaskId;
 use stepwell_model::limits::OverLimit;
 use stepwell_model::text::{UnknownWord, decode, excerpt, shorten};
+use stepwell_model::trace::TraceParent;
 
 use crate::App;
 use crate::auth::Caller;
@@ -111,6 +112,11 @@ impl<S: Send + Sync> FromRequestParts<S> for Wait {
             _ => Err(ApiError::bad_request(format!("`wait` must be a number of seconds, not `{}`", excerpt(&wait)))),
         }
     }
+}
+
+/// One that is malformed is ignored, as its specification asks.
+pub(crate) fn traceparent(request: &Request) -> Option<TraceParent> {
+    request.headers().get("traceparent")?.to_str().ok()?.parse().ok()
 }
 
 /// Never holds more than `limit` and `slack`, the room for what surrounds the limited part.

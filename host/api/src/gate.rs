@@ -25,6 +25,8 @@ pub(crate) struct Gate {
     pub(crate) method: Method,
     pub(crate) path: &'static str,
     pub(crate) needed: Option<Permission>,
+    /// It is public, and reads a body.
+    pub(crate) is_signed: bool,
     /// The names that its query may have.
     pub(crate) parameters: Arc<[String]>,
 }
@@ -32,6 +34,9 @@ pub(crate) struct Gate {
 impl Gate {
     /// Leaves the request with its [`Caller`] and its [`Share`]. One that gRPC makes has both already.
     pub(crate) async fn admit(&self, request: &mut Request) -> Reply<()> {
+        if self.is_signed {
+            request.extensions_mut().insert(self.app.budget.admit()?);
+        }
         let Some(needed) = self.needed else { return Ok(()) };
         if let Some(caller) = request.extensions().get::<Caller>() {
             return caller.check(needed);

@@ -140,6 +140,7 @@ fn engine_settings(config: Config) -> Result<stepwell_engine::Settings> {
     Ok(stepwell_engine::Settings {
         role: format!("{:?}", config.server.role).to_lowercase(),
         runs_steps,
+        hook_secrets: access.secrets.clone(),
         // A node that only serves the API needs the grants, and nothing that they grant.
         access: if runs_steps {
             access

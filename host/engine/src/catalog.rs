@@ -72,6 +72,11 @@ impl Catalog {
         Ok(listeners)
     }
 
+    /// As of the last call of [`Self::listeners`].
+    pub(crate) fn known_listeners(&self) -> Arc<[Arc<Revision>]> {
+        self.listeners.lock().1.clone()
+    }
+
     async fn hint_for(&self, name: &TemplateName) -> Result<String, EngineError> {
         let siblings = self.store.templates(Some(&name.namespace)).await?;
         let names = siblings.iter().map(|template| template.name.as_str());

@@ -5,6 +5,7 @@ use stepwell_model::id::TaskId;
 use stepwell_model::limits::OverLimit;
 use stepwell_sandbox::LoadError;
 use stepwell_store::StoreError;
+use uuid::Uuid;
 
 /// Why an operation failed, by what the caller should do about it.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -20,6 +21,15 @@ pub enum EngineError {
     NotFound(String),
     #[error("{0}")]
     Conflict(String),
+    /// A stored task has this identity.
+    #[error("{message}")]
+    Duplicate { message: String, identity: Uuid },
+    /// It was understood, and breaks a rule.
+    #[error("{0}")]
+    Unprocessable(String),
+    /// Of a webhook.
+    #[error("{0}")]
+    BadSignature(String),
     /// It is outside the caller's namespaces.
     #[error("{0}")]
     Forbidden(String),

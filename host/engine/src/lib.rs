@@ -18,15 +18,18 @@ mod messaging;
 mod operations;
 mod outage;
 mod peers;
+mod presence;
 mod reporter;
 mod scheduler;
 mod services;
 mod serving;
 mod settings;
+mod signatures;
 mod startup;
 mod submitter;
 mod telemetry;
 mod threads;
+mod triggers;
 mod watchers;
 
 use std::sync::Arc;
@@ -34,18 +37,22 @@ use std::time::Duration;
 
 pub use endpoint::Endpoint;
 pub use error::EngineError;
+pub use executor::remote::{Ending, GivenEvent, Item, Line, Output, Published};
+pub use executor::{Assignment, WorkerCall};
 pub use messaging::MessagingSettings;
 pub use operations::{
-    EVENT_PAGE_BYTES, EventFilter, Health, STREAM_PAGE_BYTES, StepPage, Streamed, Task, TaskHistory, TaskPage,
+    Concluded, Delivery, EVENT_PAGE_BYTES, EventFilter, Health, Held, STREAM_PAGE_BYTES, StepPage, Streamed, Submitted,
+    Task, TaskHistory, TaskPage,
 };
 pub use services::consumers::WebhookSettings;
 pub use services::retention::RetentionSettings;
 pub use settings::{Settings, Tuning};
+pub use signatures::Headers;
 use stepwell_model::limits::Limits;
 use stepwell_model::scope::Scope;
 use stepwell_model::text::excerpt;
 use stepwell_store::Store;
-pub use stepwell_store::{Meter, Payloads, metered};
+pub use stepwell_store::{Meter, Payloads, Refused, metered};
 pub use telemetry::{LogFormat, TASK_LOG, TelemetrySettings};
 use tokio_util::task::TaskTracker;
 

@@ -8,7 +8,7 @@ use stepwell_model::dlq::DlqSettings;
 use stepwell_model::limits::Limits;
 use stepwell_model::node::NodeProfile;
 use stepwell_model::scope::Scope;
-use stepwell_sandbox::{Access, Compiler};
+use stepwell_sandbox::{Access, Compiler, SecretSettings};
 
 use crate::{MessagingSettings, RetentionSettings, TelemetrySettings, WebhookSettings};
 
@@ -23,6 +23,8 @@ pub struct Settings {
     pub tuning: Tuning,
     pub limits: Limits,
     pub access: Access,
+    /// For the signatures of webhooks. Each is read only when it is used, as a node that runs no steps may lack the others.
+    pub hook_secrets: BTreeMap<String, SecretSettings>,
     /// For `${NAME}` in a template.
     pub vars: BTreeMap<String, String>,
     pub breaker: BreakerSettings,

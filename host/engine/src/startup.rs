@@ -28,8 +28,8 @@ use crate::services::heartbeat::Heartbeat;
 use crate::services::subscribers::{self, SUBSCRIBER_SLOTS};
 use crate::services::warmer::Warmer;
 use crate::services::{
-    backlog, deadlocks, intake, numbering, peers, pollers, reaper, retention, schedules, staleness, timers, unloader,
-    vacuum, wake_ups,
+    backlog, deadlocks, intake, listeners, numbering, peers, polled_queues, pollers, reaper, retention, schedules,
+    staleness, submissions, timers, unloader, vacuum, wake_ups,
 };
 use crate::serving::Serving;
 use crate::submitter::Submitter;
@@ -82,6 +82,8 @@ pub(crate) async fn start(store: Store, mut settings: Settings) -> Result<(Node,
         shutdown: shutdown.clone(),
     };
     let ahead = Arc::new(RunAhead::new(executor.clone(), slots, inbox.clone()));
+    let committer =
+        Committer { store: store.clone(), lease: lease.clone(), reporter: reporter.clone(), scheduler: inbox.clone() };
     let node = Node {
         submitter: Submitter {
             settings: settings.clone(),
@@ -91,19 +93,16 @@ pub(crate) async fn start(store: Store, mut settings: Settings) -> Result<(Node,
             admission: reporter.admission.clone(),
             telemetry: reporter.telemetry.clone(),
             scheduler: ahead.clone(),
+            committer: committer.clone(),
         },
-        committer: Committer {
-            store: store.clone(),
-            lease: lease.clone(),
-            reporter: reporter.clone(),
-            scheduler: inbox.clone(),
-        },
+        committer,
         messaging: Messaging::new(&settings, &store).map_err(EngineError::Invalid)?.into(),
         catalog: executor.catalog.clone(),
         checker: executor.factory.checker.clone(),
         watchers: reporter.watchers.clone(),
         events: reporter.events.clone(),
         telemetry: reporter.telemetry.clone(),
+        presence: Arc::default(),
         reports: Reports::default(),
         executor: executor.clone(),
         settings: settings.clone(),
@@ -112,6 +111,7 @@ pub(crate) async fn start(store: Store, mut settings: Settings) -> Result<(Node,
         shutdown: shutdown.clone(),
     };
 
+    node.catalog.listeners().await?;
     // Both before the first claim.
     let consumers = Consumer::open_all(&node.submitter, &node.messaging).await?;
     let warmer = Warmer::begin(store.clone(), profile.clone(), executor.serving.clone()).await?;
@@ -139,7 +139,10 @@ fn start_services(tasks: &Tasks, node: &Node, profile: &NodeProfile, others: &Pe
     let Node { store, settings, committer, messaging, executor, .. } = node;
     let poll = settings.tuning.poll();
     tasks.service(timers::run(committer.clone()));
-    tasks.service(reaper::run(committer.clone(), node.checker.clone()));
+    tasks.service(reaper::run(committer.clone(), node.checker.clone(), settings.clone()));
+    tasks.service(polled_queues::run(store.clone(), node.lease.clone(), node.presence.clone()));
+    tasks.service(listeners::run(node.catalog.clone()));
+    tasks.until_draining(submissions::run(node.submitter.clone()));
     tasks.until_draining(schedules::run(committer.clone(), executor.factory.clone()));
     tasks.service(staleness::run(store.clone(), settings.dlq));
     tasks.service(deadlocks::run(store.clone(), Duration::from_secs(settings.dlq.check_seconds)));

@@ -41,6 +41,11 @@ impl Override {
         if !step.kind.has_handler() {
             return Err(format!("a step of type `{}` runs no component; reset it without one", step.kind));
         }
+        if let Some(queue) = &step.worker {
+            return Err(format!(
+                "the workers of `{queue}` run this step; deploy those, and reset it without a component"
+            ));
+        }
         let may_run = |record: &&StepRecord| match record.state {
             StepState::Skipped => {
                 let Step { undoes, control, .. } = revision.step(record.declared());

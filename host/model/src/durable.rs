@@ -8,8 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::id::TaskId;
 use crate::json::Json;
-use crate::run::LogLine;
+use crate::limits::Limits;
+use crate::run::{HostError, LogLine, StepError};
 use crate::task::NewTask;
+use crate::text::{check_name, excerpt, size};
 
 /// It is written whole or not at all, and only under its run's claim.
 #[derive(Debug, Clone, Default)]
@@ -57,6 +59,25 @@ pub struct StoredJournal {
 pub struct StreamItem {
     pub name: String,
     pub data: Json,
+}
+
+impl StreamItem {
+    /// From what a handler has given.
+    pub fn checked(name: String, data: String, limits: &Limits) -> Result<Self, Box<StepError>> {
+        let refuse = |why: String| {
+            StepError::new(HostError::InvalidResult, format!("the streamed item {:?} {why}", excerpt(&name)))
+        };
+        check_name(&name).map_err(|why| refuse(format!("has a name that {why}")))?;
+        if data.len() as u64 > limits.stream_item_bytes {
+            let limit = size(limits.stream_item_bytes);
+            return Err(refuse(format!(
+                "is larger than the limit of {limit}; split it, or raise `limits.stream_item_bytes`"
+            ))
+            .into());
+        }
+        let data = Json::parse(data).map_err(|error| refuse(format!("is not JSON: {error}")))?;
+        Ok(Self { name, data })
+    }
 }
 
 /// The first of these lets the step go on.

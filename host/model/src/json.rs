@@ -51,17 +51,26 @@ impl Json {
 
     /// This object with the members of another, which take the place of any that have their keys.
     pub fn overlaid(&self, over: &Self) -> Option<Self> {
-        let replaced = BTreeMap::<String, IgnoredAny>::from_iter(over.members_as()?);
-        let own = self.members_as::<String, &RawValue>()?;
-        let mut text = String::with_capacity(self.as_str().len() + over.as_str().len());
+        let keys = BTreeMap::<String, IgnoredAny>::from_iter(over.members_as()?);
+        self.overlaid_with(over.as_str(), |key| keys.contains_key(key))
+    }
+
+    /// The same for the text of an object whose keys are known.
+    pub(crate) fn overlaid_with(&self, over: &str, has_key: impl Fn(&str) -> bool) -> Option<Self> {
+        let is_replaced = |key: &str| match key.contains('\\') {
+            true => serde_json::from_str::<String>(key).is_ok_and(|key| has_key(&key)),
+            false => has_key(key.trim_matches('"')),
+        };
+        let (own, added) = (self.members_as::<&RawValue, &RawValue>()?, over.strip_prefix('{')?.trim_start());
+        let mut text = String::with_capacity(self.as_str().len() + over.len());
         text.push('{');
-        for (key, value) in own.iter().filter(|(key, _)| !replaced.contains_key(key)) {
-            text.extend([&quote(key), ":", value.get(), ","]);
+        for (key, value) in own.into_iter().filter(|(key, _)| !is_replaced(key.get())) {
+            text.extend([key.get(), ":", value.get(), ","]);
         }
-        if replaced.is_empty() && text.ends_with(',') {
+        if added.starts_with('}') && text.ends_with(',') {
             text.pop();
         }
-        text.push_str(over.as_str().strip_prefix('{')?);
+        text.push_str(added);
         Self::parse(text).ok()
     }
 
@@ -212,6 +221,14 @@ fn approximate(raw: &RawValue) -> Value {
 
 pub(crate) fn quote(text: impl AsRef<str>) -> String {
     serde_json::to_string(text.as_ref()).expect("any text can be JSON")
+}
+
+/// Writes a member's key and its colon.
+pub(crate) fn push_key(out: &mut String, key: &str) {
+    match key.bytes().any(|byte| matches!(byte, ..b' ' | b'"' | b'\\')) {
+        true => out.extend([&quote(key), ":"]),
+        false => out.extend(["\"", key, "\":"]),
+    }
 }
 
 #[cfg(test)]

@@ -42,6 +42,7 @@ pub mod text;
 pub mod trace;
 pub mod wait_status;
 mod words;
+pub mod worker;
 mod yaml;
 
 /// The same cases on every run, so that a red property test can be repeated.

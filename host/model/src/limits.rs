@@ -17,6 +17,8 @@ pub struct Limits {
     pub context_bytes: u64,
     pub result_bytes: u64,
     pub checkpoint_bytes: u64,
+    /// Of all the ancestors of a step that a worker claims.
+    pub dependency_results_bytes: u64,
     pub json_depth: u64,
     pub template_bytes: u64,
     pub template_steps: u64,
@@ -61,6 +63,7 @@ impl Default for Limits {
             context_bytes: 4 * MIB,
             result_bytes: 4 * MIB,
             checkpoint_bytes: MIB,
+            dependency_results_bytes: 32 * MIB,
             json_depth: 128,
             template_bytes: 8 * MIB,
             template_steps: 10_000,
@@ -161,13 +164,17 @@ impl Limits {
         }
     }
 
+    pub fn timeout(&self, asked_seconds: Option<u64>) -> Duration {
+        Duration::from_secs(asked_seconds.unwrap_or(self.timeout_seconds).min(self.max_timeout_seconds))
+    }
+
     /// The ceilings apply again here, as the operator may have lowered them since the template was registered.
     pub fn for_run(&self, asked: StepLimits, timeout_seconds: Option<u64>) -> RunLimits {
-        let seconds = timeout_seconds.unwrap_or(self.timeout_seconds).min(self.max_timeout_seconds);
+        let timeout = self.timeout(timeout_seconds);
         RunLimits {
-            fuel: asked.fuel.unwrap_or(self.fuel_per_second.saturating_mul(seconds)).min(self.max_fuel),
+            fuel: asked.fuel.unwrap_or(self.fuel_per_second.saturating_mul(timeout.as_secs())).min(self.max_fuel),
             memory_bytes: asked.memory_mb.unwrap_or(self.memory_mb).min(self.max_memory_mb).saturating_mul(MIB),
-            timeout: Duration::from_secs(seconds),
+            timeout,
             log_bytes: self.log_bytes,
         }
     }

@@ -30,11 +30,14 @@ word_enum! {
         DlqUpdate = "dlq:update",
         DlqStats = "dlq:stats",
         EventsRead = "events:read",
+        EventsPublish = "events:publish",
+        WorkersRun = "workers:run",
+        WorkersRead = "workers:read",
         SystemHandlersRead = "system:handlers_read",
         SystemConfigRead = "system:config_read",
         SystemAnalyticsRead = "system:analytics_read",
         SystemNodesRead = "system:nodes_read",
-        /// These two open nothing, as there are no worker processes. They are known so that Tasker's tokens stay valid.
+        /// These two open nothing. They are known so that Tasker's tokens stay valid.
         WorkerConfigRead = "worker:config_read",
         WorkerTemplatesRead = "worker:templates_read",
     }

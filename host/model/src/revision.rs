@@ -11,7 +11,7 @@ use crate::id::{Position, RevisionId};
 use crate::json::Json;
 use crate::limits::Limits;
 use crate::record::StepRecord;
-use crate::run::{HostError, RunEnd, StepError, Success};
+use crate::run::{HostError, LogLevel, LogLine, RunEnd, StepError, Success};
 use crate::schema::Schema;
 use crate::template::{OnFailure, Step, StepKind, Template, UNDO, Wait};
 
@@ -164,6 +164,22 @@ impl Revision {
             Ok(branching) => (RunEnd::Succeeded(Success { next: Next::Dependents, ..success }), branching),
             Err(why) => (StepError::new(HostError::InvalidResult, why).into(), Branching::default()),
         }
+    }
+
+    /// For a handler's run. Where a schema is not enforced, what breaks it goes into the log.
+    pub fn judge_with_log(
+        &self,
+        step: Position,
+        end: RunEnd,
+        limits: &Limits,
+        log: &mut Vec<LogLine>,
+    ) -> (RunEnd, Branching) {
+        if let (RunEnd::Succeeded(success), false) = (&end, limits.enforce_result_schemas)
+            && let Err(message) = self.check_result(step, &success.result)
+        {
+            log.push(LogLine { at: jiff::Timestamp::now(), level: LogLevel::Warn, message });
+        }
+        self.judge(step, end, limits)
     }
 
     /// Holds a success to its step's schema and kind, and says what it does to the task's other steps.

@@ -8,12 +8,21 @@ use serde::{Deserialize, Serialize};
 use crate::branching::Next;
 use crate::id::StepId;
 use crate::json::Json;
+use crate::limits::Limits;
 use crate::retry::RetryPolicy;
 use crate::state::StepState;
+use crate::text::{shorten, size};
 use crate::words::word_enum;
 
 /// How often a step may lose its node at no cost. Past that, the step itself is the likely cause.
 const FREE_LOSSES: u32 = 5;
+
+const MESSAGE_BYTES: usize = 16 << 10;
+const BACKTRACE_BYTES: usize = 32 << 10;
+const WORD_BYTES: usize = 200;
+
+/// What a line's time and level take when stored. Without it, empty lines would be free.
+const LINE_OVERHEAD: usize = 64;
 
 /// A node's right to run a step. Every write names its claim, and is refused once that is gone.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -82,9 +91,33 @@ impl StepError {
         }
     }
 
+    pub fn timed_out(timeout: Duration) -> Self {
+        let seconds = timeout.as_secs();
+        let remedy = "raise `timeout_seconds`, or save checkpoints";
+        Self::new(HostError::Timeout, format!("the step ran past its timeout of {seconds} s; {remedy}"))
+    }
+
+    pub fn suspended_without_checkpoint() -> Self {
+        Self::new(HostError::InvalidResult, "the handler asked to be suspended without saving a checkpoint")
+    }
+
+    /// For one that a handler has given. What is wrong with its details must not hide it, so they are cut or dropped.
+    pub fn bounded(self, limits: &Limits) -> Self {
+        let is_final_type = self.error_type.parse::<HostError>().is_ok_and(|kind| !kind.is_retryable());
+        Self {
+            message: shorten(&self.message, MESSAGE_BYTES).into(),
+            error_type: shorten(&self.error_type, WORD_BYTES).into(),
+            retryable: self.retryable && !is_final_type,
+            error_code: self.error_code.map(|code| shorten(&code, WORD_BYTES).into()),
+            retry_after_ms: self.retry_after_ms,
+            backtrace: self.backtrace.map(|text| shorten(&text, BACKTRACE_BYTES).into()),
+            context: self.context.filter(|own| own.is_object() && limits.check_result(None, Some(own)).is_ok()),
+        }
+    }
+
     /// For a step that [runs at most once](crate::template::Step::is_at_most_once), and whose run was cut off.
     pub fn cut_off() -> Self {
-        let message = "its node stopped while it ran, and it may have acted on the world. As it is `retryable: false`, \
+        let message = "its node or worker stopped while it ran, and it may have acted on the world. As it is `retryable: false`, \
                        it is not run again unasked: see what it did, then reset, resolve or complete it";
         Self::new(HostError::NodeLost, message)
     }
@@ -95,6 +128,15 @@ pub struct Success {
     pub result: Json,
     pub metadata: Option<Json>,
     pub next: Next,
+}
+
+impl Success {
+    pub fn check(&self, limits: &Limits) -> Result<(), String> {
+        if self.metadata.as_ref().is_some_and(|metadata| !metadata.is_object()) {
+            return Err("the result's metadata is not a JSON object".into());
+        }
+        limits.check_result(Some(&self.result), self.metadata.as_ref()).map_err(|over| over.to_string())
+    }
 }
 
 /// How a run ended, by what the engine does next.
@@ -172,7 +214,10 @@ impl RunEnd {
             Self::Lost if attempt.at_most_once => lost_for_good(StepError::cut_off()),
             Self::Lost if attempt.losses < FREE_LOSSES => verdict(Outcome::Lost, StepState::Enqueued),
             Self::Lost => {
-                let message = format!("{} nodes were lost while running this step; see their logs", attempt.losses + 1);
+                let message = format!(
+                    "{} nodes or workers were lost while running this step; see their logs",
+                    attempt.losses + 1
+                );
                 lost_for_good(StepError::new(HostError::NodeLost, message))
             }
         }
@@ -204,6 +249,35 @@ pub struct LogLine {
     pub at: Timestamp,
     pub level: LogLevel,
     pub message: String,
+}
+
+/// How much of its limit a run's log has taken.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct LogRoom {
+    pub limit: usize,
+    pub used: usize,
+}
+
+impl LogRoom {
+    pub fn is_cut(self) -> bool {
+        self.used > self.limit
+    }
+
+    /// Adds as much of the line as fits, and a notice where the log is cut.
+    pub fn add(&mut self, LogLine { at, level, message }: LogLine, log: &mut Vec<LogLine>) {
+        if self.is_cut() {
+            return;
+        }
+        let room = self.limit.saturating_sub(self.used + LINE_OVERHEAD);
+        self.used += LINE_OVERHEAD + message.len();
+        if !self.is_cut() {
+            return log.push(LogLine { at, level, message });
+        }
+        log.extend((room > 0).then(|| LogLine { at, level, message: shorten(&message, room).into() }));
+        let limit = size(self.limit as u64);
+        let message = format!("the log is cut here, at the limit of {limit} a run (`limits.log_bytes`)");
+        log.push(LogLine { at, level: LogLevel::Warn, message });
+    }
 }
 
 #[cfg(test)]

@@ -22,6 +22,8 @@ pub struct WaitStatus {
     pub ends_as: Option<TaskState>,
     pub is_undoing: bool,
     pub is_paused: bool,
+    /// Those with a step of this task, and with no worker.
+    pub unpolled_queues: Vec<String>,
     pub parent: Option<Parent>,
     /// Oldest first.
     pub children: Vec<Child>,
@@ -97,21 +99,32 @@ impl WaitStatus {
     }
 
     fn pause(&self) -> Option<Waiting> {
-        let kind = WaitKind::Pause;
-        self.is_paused.then(|| Waiting {
-            kind,
-            what: describe(kind).into(),
-            since: None,
-            until: None,
-            signal: None,
-            signals: Vec::new(),
-        })
+        self.is_paused.then(|| Waiting::untimed(WaitKind::Pause, describe(WaitKind::Pause).into()))
+    }
+
+    fn is_unpolled(&self, step: &Step) -> bool {
+        step.worker.as_deref().is_some_and(|queue| self.unpolled_queues.iter().any(|own| own == queue))
+    }
+
+    /// For a step that is in its queue.
+    fn for_worker(&self, step: &Step) -> Option<Waiting> {
+        let what = match step.worker.as_ref()? {
+            queue if self.is_unpolled(step) => format!("a worker, and no worker is polling `{queue}`"),
+            queue => format!("a worker of `{queue}`"),
+        };
+        Some(Waiting::untimed(WaitKind::Worker, what))
+    }
+}
+
+impl Waiting {
+    fn untimed(kind: WaitKind, what: String) -> Self {
+        Self { kind, what, since: None, until: None, signal: None, signals: Vec::new() }
     }
 }
 
 impl OpenWait {
     fn described(&self, what: String) -> Waiting {
-        Waiting { kind: self.kind, what, since: Some(self.since), until: self.until, signal: None, signals: Vec::new() }
+        Waiting { since: Some(self.since), until: self.until, ..Waiting::untimed(self.kind, what) }
     }
 }
 
@@ -121,7 +134,13 @@ impl TaskRecord {
     pub fn waiting(&self, revision: &Revision) -> Option<Waiting> {
         let wait_status = &self.wait_status;
         let own = wait_status.wait_at(None).map(|wait| wait.described(describe(wait.kind).into()));
-        own.or_else(|| wait_status.pause()).or_else(|| {
+        let lacks_worker = || {
+            let queued = self.steps.iter().filter(|step| step.state == StepState::Enqueued);
+            wait_status.for_worker(
+                queued.map(|step| revision.step(step.declared())).find(|step| wait_status.is_unpolled(step))?,
+            )
+        };
+        own.or_else(|| wait_status.pause()).or_else(lacks_worker).or_else(|| {
             let is_moving = |step: &StepRecord| {
                 step.state != StepState::Pending
                     && !step.state.has_ended()
@@ -144,7 +163,8 @@ impl TaskRecord {
 
     pub fn step_waiting(&self, step: &StepRecord, declared: &Step) -> Option<Waiting> {
         let Some(wait) = self.wait_status.wait_at(Some(step.position)).filter(|_| !step.state.has_ended()) else {
-            return self.wait_status.pause().filter(|_| step.state == StepState::Enqueued);
+            let is_queued = step.state == StepState::Enqueued;
+            return is_queued.then(|| self.wait_status.pause().or_else(|| self.wait_status.for_worker(declared)))?;
         };
         if wait.kind == WaitKind::Signal {
             let names = match (&wait.signal_names[..], &declared.wait) {
@@ -184,6 +204,7 @@ pub fn describe(kind: WaitKind) -> &'static str {
         WaitKind::Concurrency => "a slot under its `concurrency`",
         WaitKind::RateLimit => "its turn under its `rate_limit`",
         WaitKind::Pause => "its template or namespace to be resumed",
+        WaitKind::Worker => "a worker",
         WaitKind::Steps => "its steps",
         WaitKind::Stop => "its running steps to stop",
     }

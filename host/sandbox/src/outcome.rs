@@ -4,17 +4,13 @@ use stepwell_model::branching::{Cursor, Next, Plan};
 use stepwell_model::json::Json;
 use stepwell_model::limits::Limits;
 use stepwell_model::run::{HostError, RunEnd, StepError, Success};
-use stepwell_model::text::{shorten, size};
+use stepwell_model::text::size;
 use wasmtime::{Trap, WasmBacktrace};
 use wasmtime_wasi::I32Exit;
 
 use crate::Halt;
 use crate::bindings::stepwell::handler::types::{self, Outcome};
 use crate::guest::Guest;
-
-const MESSAGE_BYTES: usize = 16 << 10;
-const BACKTRACE_BYTES: usize = 32 << 10;
-const WORD_BYTES: usize = 200;
 
 fn invalid(message: impl ToString) -> Box<StepError> {
     StepError::new(HostError::InvalidResult, message).into()
@@ -29,18 +25,15 @@ pub(crate) fn returned(outcome: Outcome, guest: &Guest, limits: &Limits) -> RunE
         Outcome::Success(given) => success(given, limits).map_or_else(RunEnd::Failed, RunEnd::Succeeded),
         Outcome::Failure(given) => failure(given, limits).into(),
         Outcome::Suspended if guest.run.checkpoints > 0 => RunEnd::Suspended,
-        Outcome::Suspended => RunEnd::Failed(invalid("the handler asked to be suspended without saving a checkpoint")),
+        Outcome::Suspended => StepError::suspended_without_checkpoint().into(),
     }
 }
 
 fn success(given: types::Success, limits: &Limits) -> Result<Success, Box<StepError>> {
     let result = json("the result", given.value)?;
     let metadata = given.metadata.map(|text| json("the result's metadata", text)).transpose()?;
-    if metadata.as_ref().is_some_and(|metadata| !metadata.is_object()) {
-        return Err(invalid("the result's metadata is not a JSON object"));
-    }
-    limits.check_result(Some(&result), metadata.as_ref()).map_err(invalid)?;
-    Ok(Success { result, metadata, next: next(given.next)? })
+    let success = Success { result, metadata, next: next(given.next)? };
+    success.check(limits).map(|()| success).map_err(invalid)
 }
 
 fn next(given: types::Next) -> Result<Next, Box<StepError>> {
@@ -58,25 +51,10 @@ fn next(given: types::Next) -> Result<Next, Box<StepError>> {
     })
 }
 
-/// What is wrong with a failure's details must not hide the failure, so they are cut or dropped.
 fn failure(given: types::Failure, limits: &Limits) -> StepError {
-    let is_final_type = given.error_type.parse::<HostError>().is_ok_and(|kind| !kind.is_retryable());
-    let details = given.metadata.and_then(|text| Json::parse(text).ok()).filter(Json::is_object);
-    StepError {
-        message: shorten(&given.message, MESSAGE_BYTES).into(),
-        error_type: shorten(&given.error_type, WORD_BYTES).into(),
-        retryable: given.retryable && !is_final_type,
-        error_code: given.error_code.map(|code| shorten(&code, WORD_BYTES).into()),
-        retry_after_ms: given.retry_after_ms,
-        backtrace: given.backtrace.map(|text| shorten(&text, BACKTRACE_BYTES).into()),
-        context: details.filter(|details| limits.check_result(None, Some(details)).is_ok()),
-    }
-}
-
-pub(crate) fn timed_out(guest: &Guest) -> RunEnd {
-    let seconds = guest.limits.timeout.as_secs();
-    let message = format!("the step ran past its timeout of {seconds} s; raise `timeout_seconds`, or save checkpoints");
-    StepError::new(HostError::Timeout, message).into()
+    let types::Failure { message, error_type, error_code, retryable, retry_after_ms, backtrace, metadata } = given;
+    let context = metadata.and_then(|text| Json::parse(text).ok());
+    StepError { message, error_type, retryable, error_code, retry_after_ms, backtrace, context }.bounded(limits)
 }
 
 pub(crate) fn trapped(error: &wasmtime::Error, guest: &Guest, limits: &Limits) -> RunEnd {
@@ -105,8 +83,7 @@ pub(crate) fn trapped(error: &wasmtime::Error, guest: &Guest, limits: &Limits) -
         _ => with_last_words(cause, guest),
     };
     let backtrace = error.downcast_ref::<WasmBacktrace>().map(ToString::to_string);
-    let backtrace = backtrace.map(|text| shorten(&text, BACKTRACE_BYTES).into());
-    StepError { backtrace, ..StepError::new(kind, shorten(&message, MESSAGE_BYTES)) }.into()
+    StepError { backtrace, ..StepError::new(kind, message) }.bounded(limits).into()
 }
 
 /// A runtime that gives up says why only on standard error, and then traps like any other.

@@ -1,7 +1,7 @@
 //! One call of a guest, from instantiation to its end.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use stepwell_model::checkpoint::Checkpoint;
 use stepwell_model::component::Digest;
@@ -10,9 +10,10 @@ use stepwell_model::id::Position;
 use stepwell_model::json::Json;
 use stepwell_model::limits::RunLimits;
 use stepwell_model::revision::Revision;
-use stepwell_model::run::{Claim, HostError, LogLine, RunEnd, Usage};
+use stepwell_model::run::{Claim, HostError, LogLine, RunEnd, StepError, Usage};
 use stepwell_model::template::{Isolation, Record, Step};
 use stepwell_model::trace::TraceParent;
+use tokio::time::timeout;
 use uuid::Uuid;
 use wasmtime::Store;
 
@@ -27,6 +28,9 @@ use crate::schedule::TimedOut;
 use crate::spare::BRIEF_RUN;
 use crate::warm::{Instance, Key};
 use crate::{Code, Events, Halt, Sandbox, StepHost, TaskHost, outcome};
+
+/// How long a durable run that has failed waits for the answers to its writes, so that its next attempt need not repeat them.
+const AFTER_A_FAILURE: Duration = Duration::from_secs(10);
 
 /// What a handler is called with.
 #[derive(Clone, Copy)]
@@ -153,15 +157,15 @@ impl Sandbox {
             returned = running => returned,
             end = reach.keep_appending() => Err(end),
         };
-        if matches!(returned, Err(RunEnd::Suspended)) && reach.appender.awaited.lock().is_some() {
-            let rest =
-                Box::pin(tokio::time::timeout(limits.timeout, instance.store.data_mut().requests.receive_rest(&reach)));
-            tokio::select! {
-                () = stop => {}
-                received = rest => if let Ok(Err(Halt(end))) = received {
-                    returned = Err(*end);
-                },
-            }
+        if step.is_durable {
+            let rest = Box::pin(receive_open_responses(instance, &returned));
+            // One that has been stopped must not be polled again.
+            let is_stopped = matches!(returned, Err(RunEnd::Released));
+            let halted = tokio::select! {
+                () = stop, if !is_stopped => None,
+                halted = rest => halted,
+            };
+            returned = halted.map_or(returned, Err);
         }
         // Also puts what they had received into the recording.
         instance.store.data_mut().requests.abort_all();
@@ -214,8 +218,23 @@ impl Sandbox {
         match self.lanes.supervise(&clock, guest).await {
             Ok(Ok(returned)) => Ok(returned),
             Ok(Err(error)) => Err(outcome::trapped(&error, store.data(), &self.settings.limits)),
-            Err(TimedOut) => Err(outcome::timed_out(store.data())),
+            Err(TimedOut) => Err(StepError::timed_out(store.data().limits.timeout).into()),
         }
+    }
+}
+
+/// When a durable run has ended to wait, or has failed. Gives another end for one that cannot wait after all.
+async fn receive_open_responses(instance: &mut Instance, returned: &Result<types::Outcome, RunEnd>) -> Option<RunEnd> {
+    let Guest { requests, reach, limits, .. } = instance.store.data_mut();
+    match returned {
+        Err(RunEnd::Suspended) if reach.appender.awaited.lock().is_some() => {
+            timeout(limits.timeout, requests.receive_rest(reach, false)).await.ok()?.err().map(|Halt(end)| *end)
+        }
+        Ok(types::Outcome::Failure(_)) | Err(RunEnd::Failed(_)) => {
+            _ = timeout(limits.timeout.min(AFTER_A_FAILURE), requests.receive_rest(reach, true)).await;
+            None
+        }
+        _ => None,
     }
 }
 

@@ -8,7 +8,7 @@ use stepwell_model::json::Json;
 use stepwell_model::limits::Limits;
 use stepwell_model::task::TemplateName;
 
-use crate::rows::{Columns, Count, amount};
+use crate::rows::{Columns, Count, Stored, amount};
 use crate::{Store, StoreError};
 
 #[derive(Debug)]
@@ -44,6 +44,18 @@ impl Store {
     pub async fn number_events(&self, limit: u32) -> Result<Numbering, StoreError> {
         let row = self.one("select * from stepwell.number_events($1)", &[&Count(limit)]).await?;
         Ok(Numbering { last: row.try_get("last")?, moved: row.try_get("moved")? })
+    }
+
+    /// Returns false if one with its id has been stored before.
+    pub async fn add_outside_event(&self, event: &Event) -> Result<bool, StoreError> {
+        let sql =
+            "with new as (insert into stepwell.outside_events (id) values ($1) on conflict do nothing returning id)
+                   insert into stepwell.outbox (task_id, namespace, name, event) select id, $2, $3, $4 from new
+                   returning true";
+        let added = self
+            .optional(sql, &[&event.event_id, &event.metadata.namespace, &event.event_name, &Stored(event)])
+            .await?;
+        Ok(added.is_some())
     }
 
     /// Without their bodies, which may be large and are often not wanted.
@@ -147,7 +159,7 @@ impl Store {
         template: &TemplateName,
         limits: &Limits,
     ) -> Result<Result<(), ChainLimit>, StoreError> {
-        let (cause, template) = (event.metadata.task_uuid.0, format!("{}/{}", template.namespace, template.name));
+        let (cause, template) = (event.owner(), format!("{}/{}", template.namespace, template.name));
         let (max_hops, max_loop_tasks) = (amount(limits.trigger_hops), amount(limits.trigger_loop_tasks));
         let sql = "select stepwell.link_trigger($1, $2, $3, $4, $5)";
         let row = self.one(sql, &[&event.event_id, &cause, &template, &max_hops, &max_loop_tasks]).await?;

@@ -30,7 +30,8 @@ const MIGRATIONS: &[(&str, &str)] = &sql_files![
     "0009_state_machine",
     "0010_changes",
     "0011_control_flow",
-    "0012_durable"
+    "0012_durable",
+    "0013_applications"
 ];
 
 const FUNCTIONS: &[(&str, &str)] = &sql_files![
@@ -41,6 +42,8 @@ const FUNCTIONS: &[(&str, &str)] = &sql_files![
     "functions/load",
     "functions/write",
     "functions/claim",
+    "functions/workers",
+    "functions/submissions",
     "functions/pauses",
     "functions/limiters",
     "functions/deadlocks",

@@ -13,7 +13,7 @@ use crate::results::worker;
 use crate::rows::{ClaimRow, Columns, Count};
 use crate::{Store, StoreError};
 
-/// A claim whose node's lease has run out.
+/// A claim whose lease has run out, or a worker's that is past its timeout.
 #[derive(Debug)]
 pub struct Orphan {
     pub claim: Claim,
@@ -21,6 +21,9 @@ pub struct Orphan {
     pub losses: u32,
     pub worker: Option<Worker>,
     pub revision: RevisionId,
+    /// The name of the worker that had it.
+    pub holder: Option<String>,
+    pub has_timed_out: bool,
 }
 
 impl Store {
@@ -42,7 +45,8 @@ impl Store {
         let sql = "select n.*, n.lease_until > now() as is_alive, coalesce(c.steps, 0) as running_steps,
                        n.lease_until > n.heartbeat_at and n.lease_until - now() < now() - n.heartbeat_at as is_silent
                    from stepwell.nodes n
-                   left join (select node_id, count(*) as steps from stepwell.claims group by node_id) c on c.node_id = n.id
+                   left join (select node_id, count(*) as steps from stepwell.claims where secret is null group by node_id) c
+                       on c.node_id = n.id
                    where n.lease_until > now() - make_interval(secs => $1)
                    order by n.id";
         self.report(sql, &[&gone_for.as_secs_f64()]).await
@@ -77,7 +81,8 @@ impl Store {
     }
 
     pub async fn claims_of(&self, node: NodeId) -> Result<Vec<Claim>, StoreError> {
-        let sql = "select (task_id, position, run, attempt)::stepwell.claim from stepwell.claims where node_id = $1";
+        let sql = "select (task_id, position, run, attempt)::stepwell.claim
+                   from stepwell.claims where node_id = $1 and secret is null";
         self.all(sql, &[&node.0]).await?.iter().map(|row| Ok(row.try_get::<_, ClaimRow>(0)?.into())).collect()
     }
 
@@ -92,13 +97,20 @@ impl Store {
         .map(drop)
     }
 
-    pub async fn orphans(&self, limit: u32) -> Result<Vec<Orphan>, StoreError> {
+    /// While `node` was away there may have been no node for workers to reach, so it gives them a `lease` to come back in.
+    pub async fn orphans(&self, node: NodeId, lease: Duration, limit: u32) -> Result<Vec<Orphan>, StoreError> {
         let sql = "select (c.task_id, c.position, c.run, c.attempt)::stepwell.claim as claim,
-                       s.losses, s.worker_of, s.batch_id, t.revision_id
+                       s.losses, s.worker_of, s.batch_id, t.revision_id,
+                       c.worker, coalesce(c.times_out_at < least(c.lease_until, now()), false) as has_timed_out
                    from stepwell.claims c
                    join stepwell.steps s on stepwell.is_key(s.task_id, c.task_id) and s.position = c.position
                    join stepwell.tasks t on stepwell.is_key(t.id, c.task_id)
-                   where c.node_id not in (select id from stepwell.nodes where lease_until > now())
+                   left join stepwell.nodes own on own.id = $2
+                   where case
+                       when c.secret is null then c.node_id not in (select id from stepwell.nodes where lease_until > now())
+                       when own.joined_at + make_interval(secs => $3) < now() then least(c.lease_until, c.times_out_at) < now()
+                       else s.claimed_at > own.joined_at and c.times_out_at < now()
+                   end
                    limit $1";
         let orphan = |row: &tokio_postgres::Row| {
             Ok(Orphan {
@@ -106,8 +118,10 @@ impl Store {
                 losses: row.count("losses")?,
                 worker: worker(row)?,
                 revision: RevisionId(row.try_get("revision_id")?),
+                holder: row.try_get("worker")?,
+                has_timed_out: row.try_get("has_timed_out")?,
             })
         };
-        self.all(sql, &[&i64::from(limit)]).await?.iter().map(orphan).collect()
+        self.all(sql, &[&i64::from(limit), &node.0, &lease.as_secs_f64()]).await?.iter().map(orphan).collect()
     }
 }

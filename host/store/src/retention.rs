@@ -31,6 +31,15 @@ pub struct Expired {
 pub type Rows = BoxStream<'static, Result<String, StoreError>>;
 
 impl Store {
+    /// Deletes old refusals and events that have no task. Returns whether there may be more.
+    pub async fn expire_strays(&self, expiry: Expiry<'_>) -> Result<bool, StoreError> {
+        let sql = "select stepwell.delete_expired_strays(make_interval(secs => $1), $2, $3)";
+        Ok(self
+            .one(sql, &[&expiry.max_age.as_secs_f64(), &expiry.consumers, &Count(expiry.limit)])
+            .await?
+            .try_get(0)?)
+    }
+
     /// `export` gets the first task and all the rows. Nothing is deleted unless it succeeds.
     pub async fn expire<E: From<StoreError>, F: Future<Output = Result<(), E>>>(
         &self,

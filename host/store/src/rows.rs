@@ -273,3 +273,8 @@ impl Columns for tokio_postgres::Row {
         Ok(self.try_get::<_, Option<Stored<T>>>(column)?.map(|Stored(value)| value))
     }
 }
+
+/// As an `integer`, which holds 68 years.
+pub(crate) fn seconds(count: u64) -> i32 {
+    count.try_into().unwrap_or(i32::MAX)
+}

@@ -16,7 +16,7 @@ use crate::{Payloads, Store, StoreError, checkpoints};
 pub(crate) const RUN_COLUMNS: &str = "
     r.position, r.run, r.attempt, r.node_id, r.outcome, r.next_state, r.enqueued_by, r.enqueued_at, r.claimed_at,
     r.ended_at, r.micros, r.fuel, r.peak_memory_bytes, r.metadata, r.error, r.operator, r.component,
-    (select name from stepwell.nodes where id = r.node_id) as node_name";
+    coalesce(r.worker, (select name from stepwell.nodes where id = r.node_id)) as node_name";
 
 impl Store {
     /// All of a task's steps, or those at `only`. Their payloads are their inputs, results and checkpoints.

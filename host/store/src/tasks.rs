@@ -11,6 +11,7 @@ use stepwell_model::state::{StepState, TaskState};
 use stepwell_model::task::{TaskInfo, TaskRequest};
 use stepwell_model::wait_status::WaitStatus;
 use tokio_postgres::Row;
+use uuid::Uuid;
 
 use crate::rows::{Columns, StepRow};
 use crate::steps::{Pages, STEPS_PER_PAGE, rows_at};
@@ -33,6 +34,13 @@ pub enum Payloads {
 
 /// From a component of the template to the build that runs in its place.
 pub type Overrides = HashMap<Digest, Digest>;
+
+/// From `stepwell.tasks t`.
+pub(crate) const INFO_COLUMNS: &str = "
+    t.revision_id, coalesce(t.correlation_id, t.id) as correlation_id, t.created_at, t.traceparent,
+    t.was_in_dlq and exists (
+        select from stepwell.task_transitions where task_id = t.id and state = 'blocked_by_failures'
+    ) as was_blocked";
 
 const OVERRIDES: &str =
     "(select json_object_agg(replaced, component)::text from stepwell.mends where task_id = $1) as overrides";
@@ -125,24 +133,30 @@ impl Store {
     }
 
     pub async fn task_inputs(&self, task: TaskId) -> Result<Option<TaskInputs>, StoreError> {
-        let sql = format!(
-            "select revision_id, coalesce(correlation_id, id), context, created_at, traceparent, {OVERRIDES},
-                 was_in_dlq and exists (
-                     select from stepwell.task_transitions where task_id = $1 and state = 'blocked_by_failures'
-                 ) as was_blocked
-             from stepwell.tasks where id = $1"
-        );
+        let sql = format!("select {INFO_COLUMNS}, t.context, {OVERRIDES} from stepwell.tasks t where t.id = $1");
         let Some(row) = self.optional(&sql, &[&task.0]).await? else { return Ok(None) };
-        let info = TaskInfo {
-            id: task,
-            revision: self.revision(RevisionId(row.try_get(0)?)).await?,
-            correlation_id: row.try_get(1)?,
+        let info = self.task_info(task, &row).await?;
+        let overrides = row.maybe_stored("overrides")?.unwrap_or_default();
+        Ok(Some(TaskInputs { info, context: row.stored("context")?, overrides }))
+    }
+
+    /// From [`INFO_COLUMNS`].
+    pub(crate) async fn task_info(&self, id: TaskId, row: &Row) -> Result<TaskInfo, StoreError> {
+        Ok(TaskInfo {
+            id,
+            revision: self.revision(RevisionId(row.try_get("revision_id")?)).await?,
+            correlation_id: row.try_get("correlation_id")?,
             created_at: row.try_get("created_at")?,
             caller: row.maybe_word("traceparent")?,
             was_blocked: row.try_get("was_blocked")?,
-        };
-        let overrides = row.maybe_stored("overrides")?.unwrap_or_default();
-        Ok(Some(TaskInputs { info, context: row.stored("context")?, overrides }))
+        })
+    }
+
+    /// By identity.
+    pub async fn tasks_with_identities(&self, identities: &[Uuid]) -> Result<HashMap<Uuid, TaskId>, StoreError> {
+        let rows =
+            self.all("select identity, id from stepwell.tasks where identity = any ($1)", &[&identities]).await?;
+        rows.iter().map(|row| Ok((row.try_get(0)?, TaskId(row.try_get(1)?)))).collect()
     }
 
     pub async fn overrides(&self, task: TaskId) -> Result<Overrides, StoreError> {

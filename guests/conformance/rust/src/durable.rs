@@ -166,3 +166,9 @@ pub async fn durable_reading(#[input] url: String, context: &Context) -> Result<
     context.wait_for_signal::<Value>("go", None)?;
     Ok(response.finish().await?.text().into())
 }
+
+#[step_handler]
+pub fn durable_attempts(#[input] url: String, context: &Context) -> Result<()> {
+    context.http().post(url).json(&json!({"attempt": context.attempt()})).send()?;
+    Err(Error::retryable("each attempt fails"))
+}

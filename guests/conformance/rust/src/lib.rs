@@ -59,6 +59,7 @@ stepwell::handlers![
     durable::durable_rounds,
     durable::durable_signing,
     durable::durable_file,
+    durable::durable_attempts,
     durable::durable_reading,
     events::announce,
     events::receipt,

@@ -146,7 +146,7 @@ struct Metadata<'a> {
 impl<'a> Envelope<'a> {
     fn new(task: &Task, step: &Placed<'_>, run: &'a RunRecord, result: Option<&'a Json>) -> Self {
         let (success, error) = (run.outcome == Outcome::Succeeded, run.error.as_ref());
-        let time = run.time();
+        let (time, metered) = (run.time(), run.usage.filter(|_| step.declared.worker.is_none()));
         Self {
             step_uuid: task.step_id(run.position).uuid(),
             success,
@@ -156,8 +156,8 @@ impl<'a> Envelope<'a> {
             metadata: Metadata {
                 execution_time_ms: time.as_millis(),
                 execution_time_us: time.as_micros(),
-                fuel_used: run.usage.map(|usage| usage.fuel),
-                peak_memory_bytes: run.usage.map(|usage| usage.peak_memory_bytes),
+                fuel_used: metered.map(|usage| usage.fuel),
+                peak_memory_bytes: metered.map(|usage| usage.peak_memory_bytes),
                 component: run.component.or(step.declared.bound_component()),
                 retryable: error.is_some_and(|error| error.retryable),
                 started_at: run.claimed.at,

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use schemars::JsonSchema;
 use serde::{Serialize, Serializer};
-use stepwell_engine::Task;
+use stepwell_engine::{Refused, Task};
 use stepwell_model::id::TaskId;
 use stepwell_model::json::Json;
 use stepwell_model::outline::{Group, Placed};
@@ -61,11 +61,17 @@ pub(crate) struct TaskBody<'a> {
     ending_as: Option<TaskState>,
     parent: Option<Parent>,
     children: &'a [Child],
-    context: &'a Json,
+    /// Why a node has refused what `stepwell.submit` stored. There is then no such task, and its status is `error`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    refusal: Option<&'a str>,
+    /// The task that such a submission was a duplicate of.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    duplicate_of: Option<TaskId>,
+    context: Json,
     /// The result of each completed step that no other completed step depends on, by name.
     #[serde(serialize_with = "result_by_step_name")]
     #[schemars(with = "std::collections::BTreeMap<String, Json>")]
-    result: &'a Task,
+    result: Option<&'a Task>,
     steps: Vec<TaskStep<'a>>,
 }
 
@@ -183,15 +189,65 @@ impl<'a> TaskBody<'a> {
             ending_as: ends_as.filter(|_| !wait_status.is_undoing),
             parent: wait_status.parent,
             children: &wait_status.children,
-            context: &request.context,
-            result: task,
+            refusal: None,
+            duplicate_of: None,
+            context: request.context.clone(),
+            result: Some(task),
+            steps: Vec::new(),
+        }
+    }
+
+    /// In the shape of a task that has ended, so that any client which waits for it comes to an end.
+    pub(crate) fn of_refused(refused: &'a Refused) -> Self {
+        let overview = Overview {
+            task_uuid: refused.id,
+            namespace: &refused.namespace,
+            name: &refused.name,
+            version: "",
+            revision: 0,
+            status: TaskState::Error,
+            created_at: refused.submitted_at,
+            updated_at: refused.submitted_at,
+            completed_at: Some(refused.submitted_at),
+            initiator: "",
+            source_system: "sql",
+            reason: "",
+            correlation_id: refused.id.0,
+            total_steps: 0,
+            pending_steps: 0,
+            in_progress_steps: 0,
+            completed_steps: 0,
+            failed_steps: 0,
+            ready_steps: 0,
+            execution_status: "blocked_by_failures",
+            recommended_action: "handle_failures",
+            completion_percentage: 0.0,
+            health_status: "blocked",
+        };
+        Self {
+            overview,
+            priority: 0,
+            tags: &[],
+            idempotency_key: None,
+            parent_correlation_id: None,
+            run_at: None,
+            deadline: None,
+            waiting_for: None,
+            undoing_to: None,
+            ending_as: None,
+            parent: None,
+            children: &[],
+            refusal: Some(&refused.refusal),
+            duplicate_of: refused.duplicate_of,
+            context: Json::empty_object(),
+            result: None,
             steps: Vec::new(),
         }
     }
 }
 
-fn result_by_step_name<S: Serializer>(task: &Task, serializer: S) -> Result<S::Ok, S::Error> {
-    let name = |step| task.revision.name_of(step);
-    serializer
-        .collect_map(task.record.result.iter().map(|(at, result)| (name(&task.record.steps[*at as usize]), result)))
+fn result_by_step_name<S: Serializer>(task: &Option<&Task>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(task.iter().flat_map(|Task { record, revision }| {
+        record.result.iter().map(|(at, result)| (revision.name_of(&record.steps[*at as usize]), result))
+    }))
 }

@@ -71,6 +71,7 @@ impl Schemas {
             (408, !route.body.is_empty(), "The body came too slowly."),
             (409, false, "It conflicts with what is stored."),
             (413, !route.body.is_empty(), "The body is past a limit."),
+            (422, false, "What a worker has sent breaks a limit or a schema, and its step has failed."),
             (503, needed.is_some(), "Overloaded, or without its database. Try again after `Retry-After`."),
         ] {
             if applies || route.refusals.contains(&status) {

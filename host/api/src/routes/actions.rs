@@ -8,9 +8,9 @@ use stepwell_model::json::Json;
 use stepwell_model::permission::Permission;
 use stepwell_model::text::{excerpt, suggest};
 
+use super::ENVELOPE_BYTES;
 use super::Route;
 use super::steps::{self, StepPath};
-use super::tasks::ENVELOPE_BYTES;
 use crate::auth::Caller;
 use crate::bodies::StepBody;
 use crate::error::{ApiError, Reply};

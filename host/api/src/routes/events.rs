@@ -1,28 +1,32 @@
 //! The streams of server-sent events: a task's progress, its live output, and the durable domain events.
+//! Those can be published here too.
 
 use std::convert::Infallible;
 use std::time::Duration;
 
 use axum::Extension;
+use axum::extract::Request;
 use axum::http::HeaderMap;
 use axum::response::sse::{Event, KeepAlive};
 use axum::response::{IntoResponse, Response, Sse};
 use futures_util::{Stream, StreamExt, stream};
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 use stepwell_engine::{EVENT_PAGE_BYTES, EventFilter, Payloads, STREAM_PAGE_BYTES, Streamed};
 use stepwell_model::durable::StreamItem;
-use stepwell_model::event::{self, Pattern};
+use stepwell_model::event::{self, OutsideEvent, Pattern};
 use stepwell_model::json::Json;
-use stepwell_model::permission::Permission::{EventsRead, TasksRead};
+use stepwell_model::permission::Permission::{EventsPublish, EventsRead, TasksRead};
+use uuid::Uuid;
 
-use super::Route;
+use super::submit::with_status;
+use super::{ENVELOPE_BYTES, Route};
 use crate::auth::Caller;
 use crate::bodies::TaskBody;
 use crate::budget::Share;
 use crate::error::{ApiError, Reply};
-use crate::extract::{Query, Scoped, TaskPath};
+use crate::extract::{self, Query, Scoped, TaskPath};
 
 const STREAM: &str = "text/event-stream";
 
@@ -39,7 +43,24 @@ pub(super) fn routes() -> Vec<Route> {
             .says("Follow the durable domain events, from now or from `Last-Event-ID`")
             .query::<Selection>()
             .gives_as::<event::Event>(200, STREAM),
+        Route::new("POST /v1/events", EventsPublish, publish)
+            .says("Publish a durable event from outside, once for each `id`")
+            .takes::<OutsideEvent>()
+            .gives::<Publication>(201)
+            .gives::<Publication>(200),
     ]
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Publication {
+    event_id: Uuid,
+}
+
+async fn publish(Scoped(engine): Scoped, caller: Caller, request: Request) -> Reply {
+    let (span, by) = (extract::traceparent(&request), caller.as_operator(None, String::new()).name);
+    let body = extract::body(request, "result", engine.limits().result_bytes, ENVELOPE_BYTES).await?;
+    let (status, event_id) = with_status(engine.publish(extract::json(&body)?, by, span).await?);
+    Ok((status, super::json(Publication { event_id })).into_response())
 }
 
 /// A stream counts as `page_bytes` and its latest event. One that outgrows its share ends, and can be resumed.

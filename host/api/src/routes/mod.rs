@@ -9,6 +9,7 @@ mod events;
 mod graph;
 mod health;
 mod history;
+mod hooks;
 mod listing;
 mod nodes;
 mod pauses;
@@ -16,19 +17,22 @@ mod route;
 mod schedules;
 mod signals;
 mod steps;
+mod submit;
 mod tasks;
 mod templates;
+mod workers;
 
 use axum::Router;
 use axum::middleware::from_fn_with_state;
 pub(crate) use route::{Access, Content, Route};
-pub(crate) use tasks::ENVELOPE_BYTES;
+pub(crate) use submit::ENVELOPE_BYTES;
 
 use crate::App;
 use crate::gate::{self, Gate};
 
 pub(crate) fn table() -> Vec<Route> {
     let groups = [
+        submit::routes,
         tasks::routes,
         listing::routes,
         history::routes,
@@ -40,6 +44,8 @@ pub(crate) fn table() -> Vec<Route> {
         pauses::routes,
         dlq::routes,
         events::routes,
+        hooks::routes,
+        workers::routes,
         templates::routes,
         components::routes,
         analytics::routes,
@@ -60,6 +66,7 @@ pub(crate) fn gate_of(app: &App, route: &Route) -> Gate {
         method: route.method.clone(),
         path: route.path,
         needed,
+        is_signed: matches!(route.access, Access::Signed),
         parameters: route.parameters().into(),
     }
 }

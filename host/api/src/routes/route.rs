@@ -16,6 +16,8 @@ pub(crate) enum Access {
     Metrics,
     /// Public, and left out of the OpenAPI document.
     Browser,
+    /// Its body is signed, and it has no caller.
+    Signed,
     Needs(Permission),
 }
 
@@ -28,7 +30,7 @@ impl From<Permission> for Access {
 impl Access {
     pub(crate) fn permission(self, are_metrics_public: bool) -> Option<Permission> {
         match self {
-            Self::Probe | Self::Browser => None,
+            Self::Probe | Self::Browser | Self::Signed => None,
             Self::Metrics => (!are_metrics_public).then_some(Permission::SystemAnalyticsRead),
             Self::Needs(needed) => Some(needed),
         }

@@ -1,8 +1,6 @@
 use std::time::Duration;
 
 use axum::extract::Request;
-use axum::http::StatusCode;
-use axum::response::IntoResponse;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stepwell_engine::{Engine, EngineError};
@@ -11,7 +9,6 @@ use stepwell_model::id::TaskId;
 use stepwell_model::json::Json;
 use stepwell_model::permission::Permission::*;
 use stepwell_model::state::Ending;
-use stepwell_model::task::TaskSubmission;
 
 use super::{Route, json};
 use crate::auth::Caller;
@@ -19,17 +16,8 @@ use crate::bodies::TaskBody;
 use crate::error::Reply;
 use crate::extract::{self, Query, Scoped, TaskPath, Wait, WaitQuery};
 
-/// Room in a request for everything but its context.
-pub(crate) const ENVELOPE_BYTES: u64 = 256 << 10;
-
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        Route::new("POST /v1/tasks", TasksCreate, create)
-            .says("Create a task")
-            .may_refuse(&[404, 409])
-            .query::<WaitQuery>()
-            .takes::<TaskSubmission>()
-            .gives::<TaskBody<'_>>(201),
         Route::new("GET /v1/tasks/{task}", TasksRead, get)
             .says("Read a task")
             .query::<WaitQuery>()
@@ -55,18 +43,13 @@ pub(super) fn routes() -> Vec<Route> {
     ]
 }
 
-async fn create(Scoped(engine): Scoped, Wait(wait): Wait, request: Request) -> Reply {
-    // One that is malformed is ignored, as its specification asks.
-    let traceparent = request.headers().get("traceparent").and_then(|value| value.to_str().ok()?.parse().ok());
-    let body = extract::body(request, "context", engine.limits().context_bytes, ENVELOPE_BYTES).await?;
-    let (name, request) = extract::json::<TaskSubmission>(&body)?.split(traceparent);
-    drop(body);
-    let task = engine.submit(&name, request, wait).await?;
-    Ok((StatusCode::CREATED, json(TaskBody::new(&task))).into_response())
-}
-
 async fn get(Scoped(engine): Scoped, TaskPath(id): TaskPath, Wait(wait): Wait) -> Reply {
-    Ok(json(TaskBody::new(&engine.task(id, wait).await?)))
+    match engine.task(id, wait).await {
+        Err(missing @ EngineError::NotFound(_)) => {
+            Ok(json(TaskBody::of_refused(&engine.refused_submission(id).await?.ok_or(missing)?)))
+        }
+        task => Ok(json(TaskBody::new(&task?))),
+    }
 }
 
 #[derive(Serialize, JsonSchema)]

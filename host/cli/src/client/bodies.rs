@@ -29,6 +29,8 @@ pub(crate) struct Task {
     undoing_to: Option<String>,
     ending_as: Option<String>,
     pub(crate) parent: Option<Parent>,
+    pub(crate) refusal: Option<String>,
+    pub(crate) duplicate_of: Option<uuid::Uuid>,
 }
 
 #[derive(Deserialize)]

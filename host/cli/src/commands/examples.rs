@@ -27,6 +27,7 @@ template resume shop/order
 template paused
 task submit hello/greet --context '{"name": "Ada"}' --wait
 task submit shop/order --context @order.json --idempotency-key order-42
+task submit-batch orders.jsonl --on-conflict return
 task get $TASK
 task list --namespace shop --status blocked_by_failures
 task watch $TASK
@@ -44,6 +45,8 @@ step export $TASK charge --output charge.run
 step reset $TASK charge --component dist/orders.wasm
 step resolve $TASK notify
 step complete $TASK charge --result '{"paid": true}'
+event publish shop order.paid --payload '{"order": 42}' --id paid-42
+worker list --namespace shop
 dlq list --namespace shop
 dlq show $TASK
 dlq queue

@@ -8,6 +8,7 @@ mod dev;
 mod dlq;
 mod dlq_retry;
 mod doctor;
+mod event;
 mod examples;
 mod follow_logs;
 mod generate;
@@ -22,9 +23,11 @@ mod schema;
 mod serve;
 mod step;
 mod submit;
+mod submit_batch;
 mod task;
 mod template;
 mod watch;
+mod worker;
 
 use std::io::Read;
 use std::path::Path;
@@ -74,6 +77,12 @@ pub(crate) enum Command {
     /// List, pause, resume and trigger schedules
     #[command(subcommand)]
     Schedule(schedule::Command),
+    /// Publish events from outside
+    #[command(subcommand)]
+    Event(event::Command),
+    /// See the queues that workers poll
+    #[command(subcommand)]
+    Worker(worker::Command),
     /// See the nodes that share the database
     #[command(subcommand)]
     Node(node::Command),
@@ -115,6 +124,8 @@ impl Command {
             Self::Step(command) => command.run(&client()?, output),
             Self::Dlq(command) => command.run(&client()?, output),
             Self::Schedule(command) => command.run(&client()?, output),
+            Self::Event(command) => command.run(&client()?, output),
+            Self::Worker(command) => command.run(&client()?, output),
             Self::Node(command) => command.run(&client()?, output),
             Self::Auth(command) => command.run(output),
             Self::Config(command) => command.run(output),
@@ -151,16 +162,22 @@ fn user() -> String {
 /// A flag's JSON, or that of `@FILE`, or of `@-` for standard input. Also says which, for messages.
 fn read_json<'a>(flag: &'a str, argument: &'a str) -> Result<(&'a str, Json)> {
     let (origin, bytes) = match argument.strip_prefix('@') {
-        Some("-") => {
-            let mut bytes = Vec::new();
-            std::io::stdin().read_to_end(&mut bytes)?;
-            ("standard input", bytes)
-        }
+        Some("-") => ("standard input", read_input(Path::new("-"))?),
         Some(file) => (file, read(Path::new(file))?),
         None => (flag, argument.into()),
     };
     let parse = || anyhow::Ok(Json::parse(decode(&bytes)?.into())?);
     Ok((origin, parse().with_context(|| format!("{origin} is not JSON, such as '{{\"name\": \"Ada\"}}'"))?))
+}
+
+/// A file, or standard input for `-`.
+fn read_input(file: &Path) -> Result<Vec<u8>> {
+    if file != Path::new("-") {
+        return read(file);
+    }
+    let mut bytes = Vec::new();
+    std::io::stdin().read_to_end(&mut bytes)?;
+    Ok(bytes)
 }
 
 fn read(file: &Path) -> Result<Vec<u8>> {

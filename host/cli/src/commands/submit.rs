@@ -26,6 +26,15 @@ pub(crate) struct Submit {
     wait: bool,
     #[command(flatten)]
     options: Options,
+    #[command(flatten)]
+    on_conflict: OnConflict,
+}
+
+#[derive(clap::Args, Serialize)]
+pub(super) struct OnConflict {
+    /// With `return`, a duplicate gives the task that exists
+    #[arg(long, value_name = "WHAT", value_parser = ["error", "return"])]
+    on_conflict: Option<String>,
 }
 
 #[derive(clap::Args, Serialize)]
@@ -68,7 +77,8 @@ impl Submit {
         let (TemplateName { namespace, name, version }, options) = (self.template, self.options);
         let context = read_context(&self.context)?;
         let body = Body { namespace, name, version, context, initiator: user(), source_system: "cli", options };
-        let answer: Answer<Task> = client.request(Method::POST, &["v1", "tasks"]).json(&body).send()?;
+        let answer: Answer<Task> =
+            client.request(Method::POST, &["v1", "tasks"]).query(&self.on_conflict).json(&body).send()?;
         if self.wait {
             return watch::follow(client, answer, output);
         }

@@ -4,6 +4,7 @@ use serde::Deserialize;
 use uuid::Uuid;
 
 use super::submit::Submit;
+use super::submit_batch::SubmitBatch;
 use super::{Why, history, read_json, watch};
 use crate::client::Client;
 use crate::client::bodies::Task;
@@ -13,6 +14,8 @@ use crate::output::{Output, StepLine, Table, local_time, printable, state, steps
 pub(crate) enum Command {
     /// Create a task
     Submit(Submit),
+    /// Create a task for each line of a file. Fails if any is refused
+    SubmitBatch(SubmitBatch),
     /// Show a task and its steps
     Get { task: Uuid },
     /// List tasks, newest first
@@ -92,6 +95,7 @@ impl Command {
         let get = |task: Uuid| client.get(&["v1", "tasks", &task.to_string()]).send::<Task>();
         match self {
             Self::Submit(args) => args.run(client, output)?,
+            Self::SubmitBatch(args) => args.run(client, output)?,
             Self::Get { task } => watch::show(client, &get(task)?, output)?,
             Self::List(args) => args.run(client, output)?,
             Self::Watch { task } => watch::follow(client, get(task)?, output)?,

@@ -208,12 +208,13 @@ fn show(client: &Client, name: &TemplateName, output: Output) -> Result<()> {
     let answer = fetch(client, name)?;
     let Registered { revision, configuration: template } = &answer.body;
     let rows = template.steps.iter().map(|step| {
-        let component = step.bound_component().map(|digest| digest.to_string()).unwrap_or_default();
+        let component = step.bound_component().map(|digest| short_digest(&digest.to_string()).to_owned());
+        let component = component.or_else(|| Some(format!("worker {}", step.worker.as_ref()?))).unwrap_or_default();
         let (callable, attempts) = (
             if step.kind.has_handler() { step.handler.callable.clone() } else { format!("({})", step.kind) },
             step.retry.max_attempts().to_string(),
         );
-        [&step.name, &callable, short_digest(&component), &attempts, &step.dependencies.join(", ")].map(printable)
+        [&step.name, &callable, &component, &attempts, &step.dependencies.join(", ")].map(|cell| printable(cell))
     });
     output.result(&answer.raw, || {
         let title = format!("{}/{}@{}, revision {revision}", template.namespace, template.name, template.version);

@@ -28,6 +28,13 @@ pub(super) fn steps(client: &Client, task: &Task) -> Result<Answer<Vec<Step>>> {
 }
 
 pub(super) fn show(client: &Client, Answer { raw, body: task }: &Answer<Task>, output: Output) -> Result<()> {
+    if let Some(why) = &task.refusal {
+        let other = task.duplicate_of.map(|other| format!("\nIt is a duplicate of task {other}")).unwrap_or_default();
+        output.result(raw, || {
+            format!("The submission of task {} was refused: {}{other}", printable(&task.task_uuid), printable(why))
+        });
+        return Ok(());
+    }
     let steps = if output.json { Vec::new() } else { steps(client, task)?.body };
     let passed_over = if output.json { Vec::new() } else { passed_over(client, task)? };
     output.result(raw, || {

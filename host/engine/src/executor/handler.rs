@@ -9,14 +9,14 @@ use stepwell_model::component::Digest;
 use stepwell_model::durable::StoredJournal;
 use stepwell_model::flow::HttpRequest;
 use stepwell_model::json::Json;
-use stepwell_model::run::{Claim, LogLevel, LogLine, RunEnd, StepError};
+use stepwell_model::run::{Claim, RunEnd, StepError};
 use stepwell_model::task::RunReport;
 use stepwell_model::template::{Record, StepKind};
 use stepwell_sandbox::{Call, Code, Events, Role, Run, TaskHost};
 use tokio_util::sync::CancellationToken;
 
 use super::host::Host;
-use super::publish::{Ended, Publishers};
+use super::publish::{Ended, InSandbox};
 use super::task::Inputs;
 use super::{Claimed, Executor, leave_scheduler_for_checks, unavailable};
 use crate::EngineError;
@@ -75,8 +75,8 @@ impl Executor {
         };
         let mut ended = Ended::new(report, step, 0);
         if !(step.publishes_events.is_empty() && given.given.is_empty()) {
-            let publishers = Publishers { sandbox: &self.sandbox, code: &code, call, host, stop };
-            Box::pin(subject.publish(&mut ended, given, publishers)).await?;
+            let mut publishers = InSandbox { sandbox: &self.sandbox, code: &code, call, host, stop };
+            Box::pin(subject.publish(&mut ended, given, &mut publishers)).await?;
         }
         // A run that is dropped must leave no trace, so one that began ahead is counted once it has its claim.
         Ok(if task.is_ahead() { ended.report } else { subject.finish(ended, began) })
@@ -124,18 +124,13 @@ impl Executor {
         Run { end, usage, mut logs, events, recording, append, awaited }: Run,
     ) -> (RunReport, Events) {
         let Call { revision, declared, step, claim, component, .. } = call;
-        let limits = &self.settings.limits;
-        let (end, branching) = match end {
+        let end = match end {
             RunEnd::Released if step.is_at_most_once() && (usage.fuel > 0 || step.kind == StepKind::Http) => {
-                (StepError::cut_off().into(), Default::default())
+                StepError::cut_off().into()
             }
-            end => revision.judge(declared, end, limits),
+            end => end,
         };
-        if let (RunEnd::Succeeded(success), false) = (&end, limits.enforce_result_schemas)
-            && let Err(message) = revision.check_result(declared, &success.result)
-        {
-            logs.push(LogLine { at: Timestamp::now(), level: LogLevel::Warn, message });
-        }
+        let (end, branching) = revision.judge_with_log(declared, end, &self.settings.limits, &mut logs);
         let is_kept = step.record == Record::Always || matches!(end, RunEnd::Failed(_));
         let report = RunReport {
             recording: is_kept.then(|| Json::of(&recording.keep(call.checkpoint.cloned(), &end)?).ok()).flatten(),

@@ -1,15 +1,17 @@
 //! Runs one claimed step, and reports how the run ended. It changes no state: the scheduler commits the report.
 //!
 //! `evaluation.rs` finds what a step with expressions is to do. `handler.rs` then runs it in a sandbox, or `builtin.rs` gives
-//! the result of a wait.
+//! the result of a wait. For a worker, `assignment.rs` makes its call, and `remote.rs` a report of its answer.
 
 mod ancestors;
+mod assignment;
 mod builtin;
 mod children;
 mod evaluation;
 mod handler;
 mod host;
 mod publish;
+pub(crate) mod remote;
 mod so_far;
 mod subscriber;
 mod task;
@@ -22,6 +24,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use ancestors::Ancestors;
+pub use assignment::{Assignment, WorkerCall};
 use evaluation::Work;
 use futures_util::FutureExt;
 use jiff::Timestamp;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use serde::Serialize;
-use stepwell_model::event::{Declaration, Event, EventMetadata, Shaped};
+use stepwell_model::event::{Declaration, Event, EventMetadata, Shaped, VERSION};
 use stepwell_model::id::Position;
 use stepwell_model::json::Json;
 use stepwell_model::run::{Claim, LogLevel, LogLine, Outcome, RunEnd, StepError, Verdict};
@@ -40,8 +40,18 @@ impl Ended {
     }
 }
 
-/// What it takes to run a step's publishers.
-pub(super) struct Publishers<'a> {
+/// Runs a step's publishers, where its handler ran.
+pub(super) trait Publishers {
+    /// With how the publisher ended, and the events that it gave.
+    fn run(
+        &mut self,
+        name: &str,
+        event: &Declaration,
+        ended: &mut Ended,
+    ) -> impl Future<Output = (RunEnd, Vec<Shaped>)> + Send;
+}
+
+pub(super) struct InSandbox<'a> {
     pub(super) sandbox: &'a Sandbox,
     pub(super) code: &'a Code,
     pub(super) call: Call<'a>,
@@ -61,7 +71,7 @@ impl Subject<'_> {
         &self,
         ended: &mut Ended,
         Events { given, refused, .. }: Events,
-        publishers: Publishers<'_>,
+        publishers: &mut (impl Publishers + Send),
     ) -> Result<(), RunEnd> {
         let step = self.step();
         for stray in given.iter().filter(|event| step.publishes_events.iter().all(|known| known.name != event.name)) {
@@ -117,11 +127,11 @@ impl Subject<'_> {
         }
         let metadata = EventMetadata {
             namespace: task.namespace().into(),
-            task_name: task.revision.template.name.clone(),
-            task_uuid: task.id,
-            step_name: self.name.into(),
-            step_uuid: claim.step.uuid(),
-            attempt: claim.attempt,
+            task_name: Some(task.revision.template.name.clone()),
+            task_uuid: Some(task.id),
+            step_name: Some(self.name.into()),
+            step_uuid: Some(claim.step.uuid()),
+            attempt: Some(claim.attempt),
             success: ended.verdict.outcome == Outcome::Succeeded,
             correlation_id: task.correlation_id,
             traceparent: self.telemetry.span_of_run(task, claim).map(|span| span.to_string()),
@@ -130,7 +140,7 @@ impl Subject<'_> {
             custom: metadata.unwrap_or_else(Json::empty_object),
         };
         let event =
-            Event { event_id: Uuid::now_v7(), event_name: name, event_version: "1.0".into(), payload, metadata };
+            Event { event_id: Uuid::now_v7(), event_name: name, event_version: VERSION.into(), payload, metadata };
         ended.report.events.push((self.step().publishes_events[index].delivery_mode, event));
     }
 
@@ -141,9 +151,9 @@ impl Subject<'_> {
     }
 }
 
-impl Publishers<'_> {
+impl Publishers for InSandbox<'_> {
     /// A run of its own, since a step that trapped or timed out has no instance left to ask. Its log joins the step's.
-    async fn run(&self, name: &str, event: &Declaration, ended: &mut Ended) -> (RunEnd, Vec<Shaped>) {
+    async fn run(&mut self, name: &str, event: &Declaration, ended: &mut Ended) -> (RunEnd, Vec<Shaped>) {
         let (step, inputs) = (self.call.step.publisher(name), publisher_inputs(event, ended));
         let call = Call {
             step: &step,
@@ -162,7 +172,7 @@ impl Publishers<'_> {
 }
 
 /// In the shape that Tasker's publishers read.
-fn publisher_inputs(event_declaration: &Declaration, Ended { verdict, report }: &Ended) -> Option<Json> {
+pub(super) fn publisher_inputs(event_declaration: &Declaration, Ended { verdict, report }: &Ended) -> Option<Json> {
     #[derive(Serialize)]
     struct Inputs<'a> {
         event_declaration: &'a Declaration,

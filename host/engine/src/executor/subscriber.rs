@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use stepwell_model::event::Event;
+use stepwell_model::event::{Event, payload_as_context};
 use stepwell_model::id::StepId;
 use stepwell_model::json::Json;
 use stepwell_model::revision::Revision;
@@ -21,8 +21,8 @@ impl Executor {
             self.check_grants(&revision.template.namespace, step).map_err(|denied| denied.message)?;
             let code = self.components.ready(step.component).await.map_err(|error| error.to_string())?;
             let inputs = Json::member("event", &Json::of(event).map_err(|error| error.to_string())?);
-            let cause =
-                StepId::from_uuid(event.metadata.task_uuid, event.metadata.step_uuid).ok_or("it has no step")?;
+            let cause = event.metadata.task_uuid.zip(event.metadata.step_uuid);
+            let cause = cause.and_then(|(task, step)| StepId::from_uuid(task, step)).ok_or("it has no step")?;
             let call = Call {
                 revision,
                 declared: 0,
@@ -33,7 +33,7 @@ impl Executor {
                 claim: Claim { step: cause, run: 1, attempt: 1 },
                 correlation_id,
                 traceparent: event.metadata.traceparent.as_ref().and_then(|span| span.parse().ok()),
-                context: &event.context(),
+                context: &payload_as_context(&event.payload),
                 inputs: Some(&inputs),
                 checkpoint: None,
                 journal: None,

@@ -7,7 +7,7 @@ use async_trait::async_trait;
 use stepwell_model::durable::{Append, Awaited};
 use stepwell_model::json::Json;
 use stepwell_model::run::{HostError, RunEnd, StepError};
-use stepwell_model::task::{NewTask, Refusal, TaskInfo, TemplateName};
+use stepwell_model::task::{Event, NewTask, Refusal, TaskInfo, TemplateName};
 use stepwell_model::text::excerpt;
 use stepwell_sandbox::{Found, Halt, Look, TaskHost};
 use tokio::time::sleep;
@@ -47,7 +47,12 @@ impl TaskHost for Host {
         let may_repeat = append.child.is_none() && append.signal.is_none();
         let append = Arc::new(append);
         loop {
-            let end = match self.executor.scheduler.append(self.claim, append.clone()).await {
+            let end = match self
+                .executor
+                .scheduler
+                .apply(self.claim.step.task, Event::Appended(self.claim, append.clone()))
+                .await
+            {
                 Some(Ok(Ok(()))) => return Ok(()),
                 Some(Err(error)) if error.is_transient() && may_repeat => {
                     sleep(OUTAGE_PAUSE).await;

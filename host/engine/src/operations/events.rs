@@ -1,7 +1,11 @@
 use futures_util::{Stream, StreamExt, stream};
-use stepwell_model::event::{Numbered, Pattern};
+use jiff::Timestamp;
+use stepwell_model::event::{DeliveryMode, Numbered, OutsideEvent, Pattern};
 use stepwell_model::json::Json;
+use stepwell_model::trace::TraceParent;
+use uuid::Uuid;
 
+use super::Submitted;
 use crate::outage::{OUTAGE_PAUSE, Outage};
 use crate::{Engine, EngineError};
 
@@ -24,6 +28,25 @@ pub struct EventFilter {
 }
 
 impl Engine {
+    /// `by` names the caller. Returns once it is stored.
+    pub async fn publish(
+        &self,
+        event: OutsideEvent,
+        by: String,
+        span: Option<TraceParent>,
+    ) -> Result<Submitted<Uuid>, EngineError> {
+        self.check_scope(Some(&event.namespace))?;
+        self.limits().check_result(Some(&event.payload), None)?;
+        let event =
+            event.into_event(by, span.map(|span| span.to_string()), Timestamp::now()).map_err(EngineError::Invalid)?;
+        let id = event.event_id;
+        if !self.node.store.add_outside_event(&event).await? {
+            return Ok(Submitted::Existed(id));
+        }
+        self.node.events.published(&[(DeliveryMode::Durable, event)], &self.node.telemetry);
+        Ok(Submitted::Created(id))
+    }
+
     /// The number that the stream begins after, and the durable events from there on, each with its own, until the node
     /// stops. With no `after` it begins now. It reads only as fast as it is read, and waits out an outage.
     pub async fn events(

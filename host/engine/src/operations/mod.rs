@@ -4,6 +4,7 @@ mod components;
 mod dlq;
 mod events;
 mod health;
+mod hooks;
 mod logins;
 mod pauses;
 mod recordings;
@@ -15,16 +16,20 @@ mod streams;
 mod submit;
 mod tasks;
 mod templates;
+mod workers;
 
 use std::sync::Arc;
 
 pub use events::{EVENT_PAGE_BYTES, EventFilter, Streamed};
 pub use health::Health;
+pub use hooks::Delivery;
 pub(crate) use reports::Reports;
 pub use steps::{StepPage, TaskHistory};
 use stepwell_store::Store;
 pub use streams::STREAM_PAGE_BYTES;
+pub use submit::Submitted;
 pub use tasks::{Task, TaskPage};
+pub use workers::{Concluded, Held};
 
 use crate::Settings;
 use crate::catalog::Catalog;
@@ -33,6 +38,7 @@ use crate::events::Hub;
 use crate::executor::Executor;
 use crate::lifecycle::{CurrentLease, Shutdown};
 use crate::messaging::Messaging;
+use crate::presence::Presence;
 use crate::scheduler::Committer;
 use crate::submitter::Submitter;
 use crate::telemetry::Telemetry;
@@ -51,6 +57,7 @@ pub(crate) struct Node {
     pub(crate) events: Arc<Hub>,
     pub(crate) messaging: Arc<Messaging>,
     pub(crate) telemetry: Arc<Telemetry>,
+    pub(crate) presence: Arc<Presence>,
     pub(crate) reports: Reports,
     pub(crate) lease: CurrentLease,
     pub(crate) shutdown: Shutdown,

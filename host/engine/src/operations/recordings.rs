@@ -93,6 +93,7 @@ fn internal(error: serde_json::Error) -> EngineError {
 
 fn unrecorded(step: &Placed<'_>, choice: RunChoice) -> EngineError {
     let why = match (step.declared.isolation, step.declared.record) {
+        _ if step.declared.worker.is_some() => "it runs on a worker",
         _ if !step.declared.kind.is_sandboxed() => "it runs no handler and sends no request",
         (Isolation::Reuse, _) => "it has `isolation: reuse`, and a reused instance cannot be replayed",
         (_, Record::Never) => "it has `record: never`",

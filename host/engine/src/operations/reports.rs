@@ -8,6 +8,7 @@ use prometheus::Registry;
 use stepwell_model::analytics::{Bottlenecks, Bucket, NamespaceLoad, Performance};
 use stepwell_model::dlq::Staleness;
 use stepwell_model::scope::Scope;
+use stepwell_model::worker::QueueStatus;
 use stepwell_store::StoreError;
 use tokio::sync::Mutex;
 
@@ -26,7 +27,7 @@ pub(crate) struct Reports {
     bottlenecks: Cached<(Scope, u32, u32), Bottlenecks>,
     timeline: Cached<(Scope, u32), Vec<Bucket>>,
     pub(super) staleness: Cached<(Scope, u32), Vec<Staleness>>,
-    load: Cached<(), (Vec<NamespaceLoad>, i32)>,
+    load: Cached<(), (Vec<NamespaceLoad>, Vec<QueueStatus>, i32)>,
     scraping: parking_lot::Mutex<()>,
 }
 
@@ -85,11 +86,14 @@ impl Engine {
         self.check_scope(None)?;
         let off = || EngineError::NotFound("metrics are off; set `telemetry.metrics = true`".into());
         let (metrics, store) = (self.node.telemetry.metrics.as_ref().ok_or_else(off)?, &self.node.store);
-        let read = async { Ok((store.load().await?, store.oldest_snapshot_age().await?)) };
+        let read = async {
+            Ok((store.load().await?, store.worker_queues(&Scope::All).await?, store.oldest_snapshot_age().await?))
+        };
         let load = tokio::time::timeout(SCRAPE_PATIENCE, self.node.reports.load.get((), read)).await;
-        let (load, snapshot_age) = load.ok().and_then(Result::ok).unwrap_or_default();
+        let (load, queues, snapshot_age) = load.ok().and_then(Result::ok).unwrap_or_default();
         // Under the lock, or another scrape could gather between the gauges' reset and their values.
         let _alone = self.node.reports.scraping.lock();
+        metrics.measure_queues(&queues);
         metrics.measure(
             &load,
             snapshot_age,

@@ -10,9 +10,10 @@ use stepwell_model::record::TaskRecord;
 use stepwell_model::revision::Revision;
 use stepwell_model::state::{Ending, TaskState};
 use stepwell_model::task::{Event, Refusal};
-use stepwell_store::Payloads;
+use stepwell_store::{Payloads, StoreError};
 
 use crate::error::no_task;
+use crate::services::submissions;
 use crate::watchers::Watcher;
 use crate::{Engine, EngineError};
 
@@ -68,7 +69,7 @@ impl Engine {
     /// With only a few workers of each batch: see [`TaskRecord::folded`]. Its result is empty until it has ended, as a
     /// batch's workers would each be in it. If they are in the end, it is read whole.
     pub async fn folded_task(&self, id: TaskId, payloads: Payloads) -> Result<Task, EngineError> {
-        let record = self.node.store.folded_task(id, payloads).await?.ok_or_else(|| no_task(id))?;
+        let record = self.find(id, || self.node.store.folded_task(id, payloads)).await?;
         let mut task = self.with_revision(record).await?;
         if !task.record.state.has_ended() {
             task.record.result.clear();
@@ -118,7 +119,7 @@ impl Engine {
     }
 
     pub(super) async fn state(&self, id: TaskId) -> Result<TaskState, EngineError> {
-        let (state, revision) = self.node.store.task_state(id).await?.ok_or_else(|| no_task(id))?;
+        let (state, revision) = self.find(id, || self.node.store.task_state(id)).await?;
         self.check_visible(id, &*self.node.store.revision(revision).await?).map(|()| state)
     }
 
@@ -131,7 +132,20 @@ impl Engine {
     }
 
     async fn read_with(&self, id: TaskId, payloads: Payloads) -> Result<Task, EngineError> {
-        self.with_revision(self.node.store.tasks(&[id], payloads).await?.pop().ok_or_else(|| no_task(id))?).await
+        let read = || async move { Ok(self.node.store.tasks(&[id], payloads).await?.pop()) };
+        self.with_revision(self.find(id, read).await?).await
+    }
+
+    /// A task from `stepwell.submit` exists from its transaction's commit, whether or not a node has come to it.
+    async fn find<T, F>(&self, id: TaskId, read: impl Fn() -> F) -> Result<T, EngineError>
+    where
+        F: Future<Output = Result<Option<T>, StoreError>>,
+    {
+        if let Some(found) = read().await? {
+            return Ok(found);
+        }
+        while Box::pin(submissions::settle(&self.node.submitter, Some(id))).await? {}
+        Box::pin(read()).await?.ok_or_else(|| no_task(id))
     }
 
     async fn with_revision(&self, record: TaskRecord) -> Result<Task, EngineError> {

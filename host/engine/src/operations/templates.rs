@@ -52,6 +52,8 @@ impl Engine {
     /// Adds a revision of every template, or of none. They are from [`Engine::check_templates`].
     pub async fn register(&self, bound: &Bound) -> Result<Vec<TemplateRecord>, EngineError> {
         let records = self.node.store.register(&bound.templates).await?;
+        // For its webhooks. If this fails, a service does it within a second.
+        _ = self.node.catalog.listeners().await;
         // A limit may have been raised.
         self.node.committer.reporter.timer_set.notify_one();
         Ok(records)

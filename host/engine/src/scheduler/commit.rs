@@ -6,15 +6,17 @@ use std::time::Duration;
 
 use stepwell_model::run::{HostError, StepError};
 use stepwell_model::task::{Command, RunReport};
-use stepwell_store::{Commit, Committed, StoreError};
+use stepwell_store::{Commit, Committed, StoreError, WorkerClaim};
 use tokio::time::{Instant, sleep};
 
 use super::group::{Ahead, CommitGroup, First, Item};
 use super::idle::{MAX_BUSY_SLOTS, retiring_until};
 use super::inbox::{Created, Message};
+use super::polls::Undelivered;
 use super::stamp_clock::StampClock;
 use super::throttle::Turnover;
 use super::{Committer, Scheduler};
+use crate::Settings;
 use crate::outage::{OUTAGE_PAUSE, Outage};
 
 /// A task that needs more rows read or written than this gets a commit of its own, outside the loop.
@@ -69,11 +71,17 @@ impl Scheduler {
         let turnover = self.turnover(group, taken);
         let mut capacity = self.slots.offer(turnover, &self.throttle);
         capacity.open_slots = capacity.open_slots.min(self.slots.open((turnover.staying + kept) as usize));
+        let Settings { tuning, limits, .. } = &*self.slots.settings;
+        if !self.slots.is_claiming() {
+            self.polls.clear();
+        }
+        let demands = self.polls.demands(tuning.lease(), limits.timeout(None));
         let is_shared = |task| self.tasks.is_shared(task);
         let commit = Commit {
             node: self.slots.lease.node(),
             commands: &commands,
             capacity,
+            demands: &demands,
             lock_first: !self.slots.peers.is_empty() && commands.iter().filter_map(Command::subject).any(is_shared),
             max_rows: MAX_ROWS_PER_TASK,
             lock_timeout: Some(LOCK_TIMEOUT),
@@ -91,7 +99,7 @@ impl Scheduler {
         for item in &group.0 {
             let revision = match &item.first {
                 First::Task(submission) => submission.task.revision.id,
-                First::Append(..) => continue,
+                First::Event(..) => continue,
                 First::Run(run) => {
                     let Some(task) = self.tasks.cache.views.get(&item.task()) else { continue };
                     self.throttle.note_run(task.info.revision.id, run.usage.unwrap_or_default().time);
@@ -122,6 +130,7 @@ impl Scheduler {
             &committed.waiting,
             self.slots.open(self.staying(&group, self.ahead.slots_taken()) + committed.claimed.len()) > 0,
         );
+        self.answer_polls(committed);
         self.executor.sandbox.leave_spent_instances(held + group.len() <= MAX_BUSY_SLOTS);
 
         let mut unclaimed = group.take_unclaimed_runs(&committed.outcomes);
@@ -129,6 +138,8 @@ impl Scheduler {
             committed.claimed.iter().partition(|claim| unclaimed.contains_key(claim));
         adopted.iter().filter_map(|claim| unclaimed.remove(claim)).for_each(|run| self.adopt(run));
         drop(unclaimed);
+        let without_slot =
+            Vec::from_iter(group.0.iter().filter(|item| matches!(item.first, First::Event(..))).map(Item::task));
         let ended = self.answer(group, committed);
         ended.iter().for_each(|run| self.pace.note_ended(run));
 
@@ -140,11 +151,19 @@ impl Scheduler {
         }
         // Only now, or a task whose next step has just begun would have been forgotten in between.
         self.release(&ended);
-        committed
-            .tasks
-            .iter()
-            .filter(|task| task.new.is_some())
-            .for_each(|task| self.tasks.forget_if_idle(task.info.id));
+        let created = committed.tasks.iter().filter(|task| task.new.is_some()).map(|task| task.info.id);
+        created.chain(without_slot).for_each(|task| self.tasks.forget_if_idle(task));
+    }
+
+    fn answer_polls(&mut self, committed: &Committed) {
+        let (claimed, scheduler) = (&committed.claimed_for_workers, &self.committer.scheduler);
+        let hold = |own: WorkerClaim| Undelivered::new(own, self.tasks.hold(own.claim.step.task), scheduler.clone());
+        if self.polls.answer(claimed, hold) {
+            self.next_poll = Instant::now();
+        }
+        self.look_again_for_workers();
+        claimed.iter().for_each(|own| self.tasks.release(own.claim.step.task));
+        self.claims_made.fetch_add(claimed.len(), Ordering::Relaxed);
     }
 
     /// Tells all that waited for the commit. Returns the runs whose claims it has ended.
@@ -155,7 +174,7 @@ impl Scheduler {
             ahead.into_iter().for_each(|ahead| ahead.committed.cancel());
             match first {
                 First::Run(run) => ended.push(run),
-                First::Append(.., reply) => _ = reply.send(Ok(outcome.clone())),
+                First::Event(.., reply) => _ = reply.send(Ok(outcome.clone())),
                 First::Task(submission) => {
                     let record = || self.tasks.record(submission.task.id, committed.at);
                     let created = outcome.clone().map(|()| Created { at: committed.at, record: record(), has_results });
@@ -182,7 +201,7 @@ impl Scheduler {
                     self.take(Message::Commit(First::Run(run).into()));
                 }
                 First::Task(submission) => submission.answer(Err(error.clone())),
-                First::Append(.., reply) => _ = reply.send(Err(error.clone())),
+                First::Event(.., reply) => _ = reply.send(Err(error.clone())),
             }
         }
     }

@@ -17,7 +17,7 @@ use super::slots::AheadSlots;
 use crate::executor::TaskData;
 
 /// Keeps a commit short, and so the wait of everything behind it. A larger item goes alone.
-const MAX_BYTES: usize = 8 << 20;
+pub(crate) const MAX_BYTES: usize = 8 << 20;
 
 /// What a row counts as, whatever its payload.
 const ROW_BYTES: usize = 2 << 10;
@@ -34,8 +34,8 @@ pub(super) enum First {
     /// Under a claim.
     Run(Arc<RunReport>),
     Task(Submission),
-    /// From a run that goes on.
-    Append(Claim, Arc<Append>, oneshot::Sender<Result<Result<(), Refusal>, StoreError>>),
+    /// From a run that goes on, or a worker's.
+    Event(TaskId, Event, oneshot::Sender<Result<Result<(), Refusal>, StoreError>>),
 }
 
 pub(super) struct Submission {
@@ -97,7 +97,7 @@ impl Item {
         match &self.first {
             First::Run(run) => run.claim.step.task,
             First::Task(new) => new.task.id,
-            First::Append(claim, ..) => claim.step.task,
+            First::Event(task, ..) => *task,
         }
     }
 
@@ -108,8 +108,8 @@ impl Item {
     fn child(&self) -> Option<&Arc<NewTask>> {
         match &self.first {
             First::Run(run) => run.child.as_ref(),
-            First::Append(_, append, _) => append.child.as_ref(),
-            First::Task(_) => None,
+            First::Event(_, Event::Appended(_, append), _) => append.child.as_ref(),
+            First::Task(_) | First::Event(..) => None,
         }
     }
 
@@ -117,7 +117,7 @@ impl Item {
         match &self.first {
             First::Run(run) => Command::Apply(run.claim.step.task, Event::RunEnded(run.clone())),
             First::Task(new) => Command::Create { task: new.task.clone(), replaces: None, since: new.since },
-            First::Append(claim, append, _) => Command::Apply(claim.step.task, Event::Appended(*claim, append.clone())),
+            First::Event(task, event, _) => Command::Apply(*task, event.clone()),
         }
     }
 
@@ -125,7 +125,9 @@ impl Item {
         let first = match &self.first {
             First::Run(run) => run_bytes(run),
             First::Task(new) => task_bytes(&new.task),
-            First::Append(_, append, _) => append_bytes(append),
+            First::Event(_, Event::Appended(_, append), _) => append_bytes(append),
+            First::Event(_, Event::RunEnded(run), _) => run_bytes(run),
+            First::Event(..) => ROW_BYTES,
         };
         first + self.ahead.as_ref().map_or(0, |ahead| ahead.bytes)
     }
@@ -206,7 +208,7 @@ impl CommitGroup {
     }
 }
 
-fn task_bytes(task: &NewTask) -> usize {
+pub(crate) fn task_bytes(task: &NewTask) -> usize {
     task.request.context.as_str().len() + ROW_BYTES * (1 + task.revision.template.steps.len())
 }
 

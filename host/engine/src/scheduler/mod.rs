@@ -9,6 +9,7 @@ mod group;
 mod idle;
 mod inbox;
 mod pace;
+mod polls;
 mod slots;
 mod stamp_clock;
 mod tasks;
@@ -23,10 +24,13 @@ pub(crate) use ahead::RunAhead;
 pub(crate) use commit::MAX_ROWS_PER_TASK;
 pub(crate) use committer::Committer;
 use group::{CommitGroup, UnclaimedRun};
+pub(crate) use group::{MAX_BYTES as MAX_COMMIT_BYTES, task_bytes};
 use idle::retiring_until;
 use inbox::Message;
 pub(crate) use inbox::{Created, Inbox, Messages};
 use pace::Pace;
+use polls::Polls;
+pub(crate) use polls::{Poll, Undelivered};
 pub(crate) use slots::Slots;
 use stepwell_model::id::TaskId;
 use stepwell_model::run::Claim;
@@ -47,6 +51,9 @@ const RECONCILE_EVERY: Duration = Duration::from_millis(500);
 /// While steps are queued that this node has room for: other nodes' commits held their tasks, or it left them to peers.
 const CONTENDED_PAUSE: Duration = Duration::from_millis(2);
 
+/// While workers poll this node, and other nodes may queue their steps.
+const WORKERS_PAUSE: Duration = Duration::from_millis(20);
+
 pub(crate) struct Scheduler {
     /// On a connection of its own.
     store: Store,
@@ -65,6 +72,7 @@ pub(crate) struct Scheduler {
     /// Every claim from its commit to that of its run's end, with the way to stop the run.
     held: HashMap<Claim, CancellationToken>,
     tasks: Tasks,
+    polls: Polls,
     throttle: Throttle,
     pace: Pace,
     woken_by: Vec<oneshot::Sender<()>>,
@@ -95,6 +103,7 @@ impl Scheduler {
             set_aside: HashMap::new(),
             held: HashMap::new(),
             tasks: Tasks::default(),
+            polls: Polls::default(),
             throttle: Throttle::default(),
             pace: Pace::default(),
             woken_by: Vec::new(),
@@ -158,6 +167,10 @@ impl Scheduler {
                 Some((_, later)) => later.0.push(item),
                 None => self.waiting.0.push(item),
             },
+            Message::Poll(poll) => match self.polls.add(poll) {
+                true => self.next_poll = Instant::now(),
+                false => self.look_again_for_workers(),
+            },
             Message::Queued(by) => {
                 self.woken_by.extend(by);
                 self.next_poll = Instant::now();
@@ -168,6 +181,12 @@ impl Scheduler {
                 self.next_poll = Instant::now();
             }
             Message::Settled(group, outcome) => self.take_back(group, outcome),
+        }
+    }
+
+    fn look_again_for_workers(&mut self) {
+        if !self.polls.is_empty() && !self.slots.peers.is_empty() {
+            self.next_poll = self.next_poll.min(Instant::now() + WORKERS_PAUSE);
         }
     }
 

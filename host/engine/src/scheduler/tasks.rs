@@ -1,5 +1,5 @@
-//! The tasks that the scheduler keeps in memory: those whose steps run here, and some whose steps it has just queued. So
-//! neither a run nor its commit usually reads anything.
+//! The tasks that the scheduler keeps in memory: those whose steps run here, and some whose steps it has just queued or
+//! given to workers. So neither a run nor its commit usually reads anything.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Weak};
@@ -86,7 +86,10 @@ impl Tasks {
         }
         self.queued_bytes -= entry.queued.take().map_or(0, |(_, bytes)| bytes);
         let has_queued = |view: &&Arc<Task>| {
-            view.steps.len() <= MAX_QUEUED_STEPS && view.steps.values().any(|step| step.status == Status::Queued)
+            let has_workers = || view.info.revision.template.steps.iter().any(|step| step.worker.is_some());
+            let may_come_here =
+                |status| status == Status::Queued || matches!(status, Status::Running(_)) && has_workers();
+            view.steps.len() <= MAX_QUEUED_STEPS && view.steps.values().any(|step| may_come_here(step.status))
         };
         let bytes = self
             .cache

@@ -75,7 +75,7 @@ async fn submit(submitter: &Submitter, message: &Message) -> Result<(), String> 
     let mut outage = Outage::of("task requests from the broker");
     loop {
         match submitter.submit(TaskId(Uuid::now_v7()), &name, request.clone(), Backlog::Heed, Duration::ZERO).await {
-            Ok(_) | Err(EngineError::Conflict(_)) => return Ok(()),
+            Ok(_) | Err(EngineError::Duplicate { .. }) => return Ok(()),
             Err(error) => {
                 let pause = error.retry_after().ok_or_else(|| error.to_string())?;
                 outage.note(Err::<(), _>(error));

@@ -63,6 +63,7 @@ pub(crate) async fn run(store: Store, settings: Arc<Settings>, telemetry: Arc<Te
 async fn pass(store: &Store, settings: &Settings, telemetry: &Telemetry, max_age: Duration) -> Result<(), EngineError> {
     let (consumers, dir) = (consumer_names(settings), &settings.retention.export_dir);
     let mut after = None;
+    while store.expire_strays(Expiry { after, max_age, consumers: &consumers, limit: TASKS_PER_BATCH }).await? {}
     loop {
         let began = Instant::now();
         let export = (!dir.as_os_str().is_empty()).then_some(|first, rows| export(dir.clone(), first, rows));

@@ -15,6 +15,7 @@ use stepwell_model::breaker::BreakerState;
 use stepwell_model::event::DeliveryMode;
 use stepwell_model::run::{HostError, Outcome, Usage, Verdict};
 use stepwell_model::state::TaskState;
+use stepwell_model::worker::QueueStatus;
 use stepwell_store::PoolStatus;
 
 /// Pairs of a namespace and a template's or handler's name. Users choose those, so any more are counted as `other`.
@@ -22,6 +23,7 @@ const MAX_NAMES: usize = 1000;
 
 const TASK: &[&str] = &["namespace", "task_name"];
 const STEP: &[&str] = &["namespace", "handler_name"];
+const QUEUE: &[&str] = &["namespace", "queue"];
 const NAMESPACE: &[&str] = &["namespace"];
 
 pub(crate) struct Metrics {
@@ -49,6 +51,7 @@ pub(crate) struct Metrics {
     pub(super) deliveries: IntCounterVec,
     pub(super) spans_dropped: IntCounter,
     load: [(GaugeVec, Reading); 5],
+    queues: [GaugeVec; 4],
     waits: GaugeVec,
     breaker: GaugeVec,
     connections_in_use: Gauge,
@@ -138,6 +141,12 @@ impl Metrics {
                     own.longest_wait_seconds
                 }),
             ],
+            queues: [
+                gauges("worker_queue_workers", "Workers that poll a queue or run its steps.", QUEUE)?,
+                gauges("worker_queue_depth", "Steps that wait for a worker.", QUEUE)?,
+                gauges("worker_queue_running", "Steps that workers have claimed.", QUEUE)?,
+                gauges("worker_queue_age_seconds", "The longest wait for a worker.", QUEUE)?,
+            ],
             waits: gauges("waits", "Steps and tasks that wait, by what for, on all nodes.", &["namespace", "kind"])?,
             breaker: gauges("circuit_breaker_state", "0 is closed, 1 half open, 2 open.", &["component"])?,
             connections_in_use: gauge("db_pool_connections_active", "Pooled connections in use.")?,
@@ -223,6 +232,15 @@ impl Metrics {
 
     pub(super) fn event_refused(&self, namespace: &str) {
         self.events_refused.with_label_values(&self.bounded([namespace])).inc();
+    }
+
+    pub(crate) fn measure_queues(&self, queues: &[QueueStatus]) {
+        self.queues.iter().for_each(GaugeVec::reset);
+        for own in queues.iter().take(MAX_NAMES) {
+            let values = [own.workers.len() as f64, own.backlog as f64, own.running as f64, own.oldest_seconds];
+            let labels = [&own.namespace, &own.queue];
+            self.queues.iter().zip(values).for_each(|(gauge, value)| gauge.with_label_values(&labels).set(value));
+        }
     }
 
     /// Sets the gauges, for a scrape. With no `load`, as while the database is away, its series are left out.

@@ -26,14 +26,15 @@ pub enum Next {
     Batches(Plan),
 }
 
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, Deserialize, schemars::JsonSchema)]
+#[serde(deny_unknown_fields)]
 pub struct Plan {
     pub worker_template: Option<String>,
     pub cursors: Vec<Cursor>,
 }
 
 /// The share of a batch that one worker takes.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct Cursor {
     pub batch_id: String,
     pub start_cursor: Json,

@@ -1,17 +1,20 @@
 //! Domain events: what a step declares, when that is published, and who hears it.
 
 mod pattern;
+mod trigger;
 
 use jiff::Timestamp;
 pub use pattern::{Pattern, check_name};
 use serde::{Deserialize, Serialize};
+pub use trigger::{Hook, Occasion, Trigger, Verification, payload_as_context};
 use uuid::Uuid;
 
 use crate::id::TaskId;
+use crate::identity::digest_uuid;
 use crate::json::Json;
 use crate::run::{Outcome, StepError, Verdict};
 use crate::state::StepState;
-use crate::template::Step;
+use crate::template::{Step, check_namespace};
 use crate::words::word_enum;
 
 word_enum! {
@@ -66,12 +69,6 @@ pub struct Declaration {
     pub publisher: Option<String>,
 }
 
-/// A durable event that matches starts a task of the template.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Trigger {
-    pub event: Pattern,
-}
-
 /// A handler that is called for each fast event that matches.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Subscriber {
@@ -102,6 +99,9 @@ impl Shaped {
     }
 }
 
+/// Of the shape of an [`Event`].
+pub const VERSION: &str = "1.0";
+
 /// What every consumer gets.
 #[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct Event {
@@ -115,27 +115,73 @@ pub struct Event {
 #[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct EventMetadata {
     pub namespace: String,
-    pub task_name: String,
-    pub task_uuid: TaskId,
-    pub step_name: String,
-    pub step_uuid: Uuid,
-    pub attempt: u32,
+    /// Null for an event from outside, as are the next four.
+    pub task_name: Option<String>,
+    pub task_uuid: Option<TaskId>,
+    pub step_name: Option<String>,
+    pub step_uuid: Option<Uuid>,
+    pub attempt: Option<u32>,
     pub success: bool,
     pub correlation_id: Uuid,
     /// The span of the run, if its task is traced.
     pub traceparent: Option<String>,
     pub fired_at: Timestamp,
-    /// The publisher, or else the step's handler.
+    /// The publisher, or else the step's handler, or the caller who published it from outside.
     pub fired_by: String,
     /// What that added.
     pub custom: Json,
 }
 
+/// It is kept for the engine's own events.
+const RESERVED_PREFIX: &str = "stepwell.";
+
+#[derive(Debug, Deserialize, schemars::JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "an object with `namespace`, `name` and `payload`")]
+pub struct OutsideEvent {
+    pub namespace: String,
+    pub name: String,
+    #[serde(default = "Json::empty_object")]
+    pub payload: Json,
+    /// A second event with this id in the namespace is not published.
+    pub id: Option<String>,
+    /// The event's own id, if left out.
+    pub correlation_id: Option<Uuid>,
+}
+
+impl OutsideEvent {
+    pub fn into_event(self, by: String, traceparent: Option<String>, now: Timestamp) -> Result<Event, String> {
+        let Self { namespace, name, payload, id, correlation_id } = self;
+        check_namespace(&namespace).and_then(|()| check_name(&name))?;
+        if name.to_ascii_lowercase().starts_with(RESERVED_PREFIX) {
+            return Err(format!("names that begin with `{RESERVED_PREFIX}` are Stepwell's own; choose another"));
+        }
+        let event_id = match id.as_deref() {
+            Some("") => return Err("`id` is empty; give it a value or leave it out".into()),
+            Some(id) => digest_uuid(&[b"event", namespace.as_bytes(), id.as_bytes()]),
+            None => Uuid::now_v7(),
+        };
+        let metadata = EventMetadata {
+            namespace,
+            task_name: None,
+            task_uuid: None,
+            step_name: None,
+            step_uuid: None,
+            attempt: None,
+            success: true,
+            correlation_id: correlation_id.unwrap_or(event_id),
+            traceparent,
+            fired_at: now,
+            fired_by: by,
+            custom: Json::empty_object(),
+        };
+        Ok(Event { event_id, event_name: name, event_version: VERSION.into(), payload, metadata })
+    }
+}
+
 impl Event {
-    /// For the variable `task` of a task that it starts.
-    pub fn as_cause(&self) -> Option<Json> {
+    pub fn occasion(&self) -> Result<Occasion, serde_json::Error> {
         #[derive(Serialize)]
-        struct Cause<'a> {
+        struct Variable<'a> {
             id: Uuid,
             name: &'a str,
             namespace: &'a str,
@@ -143,16 +189,13 @@ impl Event {
             metadata: &'a EventMetadata,
         }
         let Self { event_id: id, event_name: name, payload, metadata, .. } = self;
-        let event = Json::of(&Cause { id: *id, name, namespace: &metadata.namespace, payload, metadata }).ok()?;
-        Some(Json::member("event", &event))
+        let event = Json::of(&Variable { id: *id, name, namespace: &metadata.namespace, payload, metadata })?;
+        Ok(Occasion { event, payload: payload.clone() })
     }
 
-    /// The context of a task that it starts, or of a subscriber. A context must be an object.
-    pub fn context(&self) -> Json {
-        match self.payload.is_object() {
-            true => self.payload.clone(),
-            false => Json::member("payload", &self.payload),
-        }
+    /// What retention deletes it with: its task, or for one from outside, its own id.
+    pub fn owner(&self) -> Uuid {
+        self.metadata.task_uuid.map_or(self.event_id, |task| task.0)
     }
 }
 

@@ -4,10 +4,11 @@ use serde::{Deserialize, Serialize};
 
 use super::evaluate::{Evaluated, deeper, fail};
 use super::{Budget, Environment, Expression, Value};
-use crate::json::{Json, quote};
+use crate::json::{Json, push_key, quote};
 use crate::text::excerpt;
 
 const OPEN: &str = "${{";
+const FEW_KEYS: usize = 16;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(try_from = "Json", into = "Json")]
@@ -105,6 +106,20 @@ impl Interpolated {
         Json::parse(text).or_else(|error| fail(error.to_string()))
     }
 
+    /// The members that it gives, in the place of any of `object` that have their keys.
+    pub fn fill_over(&self, object: &Json, environment: &Environment, budget: &mut Budget) -> Evaluated<Json> {
+        let mut text = String::with_capacity(self.written.as_str().len());
+        self.write(&mut text, environment, budget)?;
+        let both = match &self.shape {
+            // A few keys are sooner compared than read back.
+            Shape::Map(members) if members.len() <= FEW_KEYS => {
+                object.overlaid_with(&text, |key| self.member(key).is_some())
+            }
+            _ => Json::parse(text.clone()).ok().and_then(|over| object.overlaid(&over)),
+        };
+        both.map_or_else(|| fail(format!("`with` gives {}, and no map", excerpt(&text))), Ok)
+    }
+
     pub fn fill_as_text(&self, environment: &Environment, budget: &mut Budget) -> Evaluated<String> {
         let Shape::Text(pieces) = &self.shape else {
             return Value::from(self.fill(environment, budget)?).to_text(budget);
@@ -132,7 +147,7 @@ impl Interpolated {
         out.push(brackets[0]);
         for (index, (key, member)) in members.into_iter().enumerate() {
             out.extend((index > 0).then_some(','));
-            out.extend(key.map(|key| quote(key) + ":"));
+            key.into_iter().for_each(|key| push_key(out, key));
             deeper(|| member.write(out, environment, budget))?;
         }
         out.push(brackets[1]);

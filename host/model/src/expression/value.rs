@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use jiff::{SignedDuration, Timestamp};
 
 use super::evaluate::{Budget, Evaluated, fail};
-use crate::json::{Json, quote};
+use crate::json::{Json, push_key, quote};
 use crate::text::excerpt;
 
 /// Cheap to clone.
@@ -210,7 +210,7 @@ fn write_members<'a>(
     for (index, (key, value)) in members.enumerate() {
         budget.spend_on_text(key.map_or(0, String::len))?;
         out.extend((index > 0).then_some(','));
-        out.extend(key.map(|key| quote(key) + ":"));
+        key.into_iter().for_each(|key| push_key(out, key));
         super::evaluate::deeper(|| value.write(out, budget))?;
     }
     out.push(close);

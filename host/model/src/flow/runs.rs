@@ -116,14 +116,14 @@ impl Step {
 
     /// `context` with its `with` laid over it, or else with any `item` and `index`.
     pub fn overlay(&self, context: &Json, environment: &Environment, budget: &mut Budget) -> Result<Json, Failure> {
-        let over = match (&self.control.with, environment.get("item"), environment.get("index")) {
-            (Some(with), ..) => with.fill(environment, budget)?,
+        match (&self.control.with, environment.get("item"), environment.get("index")) {
+            (Some(with), ..) => with.fill_over(context, environment, budget),
             (None, Some(item), Some(index)) => {
-                Value::from_iter([("item", item.clone()), ("index", index.clone())]).to_json(budget)?
+                let over = Value::from_iter([("item", item.clone()), ("index", index.clone())]).to_json(budget)?;
+                context.overlaid(&over).ok_or_else(|| refusal("the context is no map".into()))
             }
-            _ => return Ok(context.clone()),
-        };
-        context.overlaid(&over).ok_or_else(|| refusal(format!("`with` gives {}, and no map", excerpt(over.as_str()))))
+            _ => Ok(context.clone()),
+        }
     }
 }
 

@@ -28,7 +28,8 @@ impl Transition<'_> {
         };
         let was_enqueued = self.step(position)?.status.state() == StepState::Enqueued;
         self.withdraw(position, status)?;
-        if status != Status::Pending && self.declared(position)?.is_durable {
+        let forgets_children = status != Status::Pending || matches!(action, Action::Reset { keep_journal: false, .. });
+        if forgets_children && self.declared(position)?.is_durable {
             self.stop_durable_children(Some(position));
         }
 

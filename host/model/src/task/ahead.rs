@@ -18,7 +18,7 @@ impl Revision {
         self.template.commit == CommitMode::AsNeeded
             && self.template.steps.get(position as usize).is_some_and(|step| {
                 let is_pure = step.kind == StepKind::Value
-                    || step.kind.has_handler()
+                    || step.has_component()
                         && step.capabilities.is_empty()
                         && step.isolation == Isolation::Fresh
                         && !step.is_durable;

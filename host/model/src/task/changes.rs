@@ -15,6 +15,7 @@ use crate::json::Json;
 use crate::record::Stamp;
 use crate::run::{Claim, Outcome, StepError};
 use crate::state::{StepState, TaskState};
+use crate::worker::ForWorker;
 
 #[derive(Debug, Clone)]
 pub struct Changes {
@@ -93,6 +94,8 @@ pub enum Entry {
         keeps_age: bool,
         /// It may be what kills its nodes, and so is claimed apart from other steps.
         is_poison: bool,
+        /// No node may claim it then.
+        for_worker: Option<ForWorker>,
     },
     Claim {
         run: u32,

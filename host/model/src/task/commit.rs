@@ -37,6 +37,10 @@ pub enum Command {
 }
 
 impl Command {
+    pub fn create(task: &Arc<NewTask>) -> Self {
+        Self::Create { task: task.clone(), replaces: None, since: None }
+    }
+
     pub fn task(&self) -> TaskId {
         match self {
             Self::Create { task, .. } => task.id,
@@ -283,7 +287,9 @@ impl Planner<'_> {
 
     fn claim(&mut self) {
         let ready = self.added().filter_map(|(id, key, entry)| match (key, entry) {
-            (EntryKey::Queue(step), Entry::Queue { is_poison: false, .. }) if self.may_claim(id) => Some((id, *step)),
+            (EntryKey::Queue(step), Entry::Queue { is_poison: false, for_worker: None, .. }) if self.may_claim(id) => {
+                Some((id, *step))
+            }
             _ => None,
         });
         let ready = Vec::from_iter(ready.take(self.assumed.free_slots as usize + 1));

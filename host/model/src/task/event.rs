@@ -109,6 +109,8 @@ pub struct RunReport {
     pub logs: Vec<LogLine>,
     /// Set if an operator's build ran in place of the template's.
     pub component: Option<Digest>,
+    /// The name of the worker that ran it.
+    pub worker: Option<String>,
     pub recording: Option<Json>,
     /// All but the fast ones are written with it.
     pub events: Vec<(DeliveryMode, event::Event)>,
@@ -133,6 +135,7 @@ impl RunReport {
             usage: None,
             logs: Vec::new(),
             component: None,
+            worker: None,
             recording: None,
             events: Vec::new(),
             refused_events: 0,

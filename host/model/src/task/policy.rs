@@ -29,6 +29,8 @@ word_enum! {
         RateLimit = "rate_limit",
         /// Its template or its namespace is paused.
         Pause = "pause",
+        /// No worker has claimed it from its queue.
+        Worker = "worker",
         /// Those of a group or a loop.
         Steps = "steps",
         /// Before `finally`: the nodes that run the task's steps have yet to stop them.

@@ -11,6 +11,7 @@ use crate::branching::Branching;
 use crate::id::Position;
 use crate::revision::Revision;
 use crate::template::StepKind;
+use crate::worker::ForWorker;
 
 /// This many runs in a row were lost with their nodes, so the step may be what kills them.
 const POISON_LOSSES: u32 = 2;
@@ -55,11 +56,15 @@ impl Transition<'_> {
     }
 
     pub(super) fn enqueue(&mut self, position: Position, rank: Rank) -> Applied {
-        let now = self.now;
+        let (declared, now) = (self.declared(position)?, self.now);
         let step = self.set_status(position, Status::Queued)?;
         step.enqueued = Some(now);
         let is_poison = step.losses_in_a_row >= POISON_LOSSES;
-        let entry = Entry::Queue { attempt: step.next_attempt(), keeps_age: rank == Rank::Task, is_poison };
+        // A node asks its `when`.
+        let queue = declared.worker.as_ref().filter(|_| step.is_prepared || !declared.needs_preparation());
+        let for_worker =
+            queue.map(|queue| ForWorker { queue: queue.clone(), timeout_seconds: declared.timeout_seconds });
+        let entry = Entry::Queue { attempt: step.next_attempt(), keeps_age: rank == Rank::Task, is_poison, for_worker };
         self.changes.added.insert(EntryKey::Queue(position), entry);
         Ok(())
     }

@@ -79,7 +79,7 @@ impl Step {
     pub fn needs_preparation(&self) -> bool {
         let waits = matches!(self.kind, StepKind::Signal | StepKind::Sleep | StepKind::Group);
         self.kind.is_loop()
-            || self.control.when.is_some() && (waits || !self.flow_limits.is_empty())
+            || self.control.when.is_some() && (waits || !self.flow_limits.is_empty() || self.worker.is_some())
             || self.has_mailbox()
     }
 

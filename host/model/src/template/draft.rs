@@ -166,7 +166,7 @@ impl Drafts {
         for draft in &self.drafts {
             // A default is asked for by every step, and reported once.
             let asked: BTreeSet<_> = draft.sandboxed().flat_map(|step| step.capabilities.values().flatten()).collect();
-            for (capability, location) in asked {
+            for (capability, location) in asked.into_iter().chain(&draft.hook_secrets) {
                 if let Err(Denied { what, remedy }) = grants.check(&draft.template.namespace, capability) {
                     self.faults.error(*location, what, || remedy);
                 }
@@ -225,7 +225,7 @@ impl Drafts {
             let steps = draft
                 .steps
                 .iter()
-                .filter_map(|own| if own.step.kind.has_handler() { bind(own) } else { Some(own.step.clone()) })
+                .filter_map(|own| if own.step.has_component() { bind(own) } else { Some(own.step.clone()) })
                 .collect();
             let subscribers = (draft.subscribers.iter())
                 .filter_map(|(event, step)| Some(Subscriber { event: event.clone(), step: bind(step)? }))

@@ -82,8 +82,25 @@ properties:
         catch_up: *duration
   triggers:
     type: array
-    description: The durable events that start a task.
-    items: { type: object, required: [event], additionalProperties: false, properties: { event: *text } }
+    description: The durable events and the webhooks that start a task.
+    items:
+      type: object
+      oneOf: [{ required: [event] }, { required: [webhook] }]
+      additionalProperties: false
+      properties:
+        event: *text
+        webhook:
+          type: object
+          required: [name, verify, secret]
+          additionalProperties: false
+          properties:
+            name: *text
+            verify: { enum: [standard, stripe, github, hmac_sha256] }
+            secret: { type: [string, array], items: *text, description: "The name of a secret, or during a rotation a list." }
+            header: *text
+            id_header: *text
+        when: { type: [string, boolean], description: An expression over `event`. }
+        context: { type: [string, object], description: "The task's context, with expressions over `event`." }
   subscribers:
     type: array
     description: Handlers of fast events.
@@ -165,6 +182,7 @@ properties:
         env: *env
         isolation: *isolation
         record: *record
+        worker: { type: string, description: "The queue whose workers run the handler, in place of a sandbox." }
         durable: { type: boolean, description: "Journals the handler's calls, so that it can wait for days and survive a crash." }
         lifecycle: *lifecycle
         concurrency: *concurrency

@@ -25,7 +25,9 @@ lifecycle:
   max_duration_minutes: 1
 schedules:
   - { name: a, cron: "0 0 * * *", timezone: UTC, context: { id: 1, at: "2030-01-01T00:00:00Z" }, overlap: skip, catch_up: 1h }
-triggers: [{ event: cart.paid }]
+triggers:
+  - { event: cart.paid, when: event.payload.id > 0, context: { id: "${{ event.payload.id }}" } }
+  - { webhook: { name: pay, verify: hmac_sha256, secret: [old, new], header: X-Sign, id_header: X-Id } }
 subscribers: [{ event: cart.paid, callable: a }]
 system_dependencies: {}
 domain_events: []
@@ -43,6 +45,7 @@ steps:
     composition: {}
   - { name: work, step_type: batch_worker, handler: a, lifecycle: { max_retries: 1 }, depends_on: [plan] }
   - { name: agent, handler: a, durable: true, isolation: fresh, record: failures }
+  - { name: native, handler: a, worker: images, compensate: b }
   - { name: ask, type: signal, signal: { name: go, timeout: 1h, default: {} } }
   - { name: nap, type: sleep, sleep: { duration: 1m } }
   - { name: hold, type: sleep, sleep: { until: /at } }

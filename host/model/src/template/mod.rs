@@ -19,7 +19,9 @@ mod read_events;
 mod read_kind;
 mod read_schedules;
 mod read_step;
+mod read_triggers;
 mod read_waits;
+mod read_worker;
 mod stored_form;
 #[cfg(test)]
 pub(crate) mod tests;
@@ -30,6 +32,7 @@ mod waits;
 use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 pub(crate) use control::ANY_INSTANCE;
 pub use control::{Control, ForEach, OnError, Repeat};
@@ -135,9 +138,13 @@ pub struct Step {
     pub description: Option<String>,
     #[serde(rename = "type")]
     pub kind: StepKind,
-    /// This and `component` are blank unless its kind has a handler.
+    /// Blank unless its kind has one.
     pub handler: Handler,
+    /// Blank unless it [has one](Self::has_component).
     pub component: Digest,
+    /// The queue whose workers run it, in place of a sandbox.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub worker: Option<Arc<str>>,
     pub dependencies: Vec<String>,
     pub retry: RetryPolicy,
     pub timeout_seconds: Option<u64>,
@@ -175,6 +182,7 @@ impl Step {
             kind: StepKind::default(),
             handler: Handler::calling("", Json::empty_object()),
             component: Digest::UNBOUND,
+            worker: None,
             dependencies: Vec::new(),
             retry: RetryPolicy::default(),
             timeout_seconds: None,
@@ -214,7 +222,11 @@ impl Step {
     }
 
     pub fn has_effects(&self) -> bool {
-        !self.capabilities.is_empty() && self.kind.is_sandboxed()
+        self.worker.is_some() || !self.capabilities.is_empty() && self.kind.is_sandboxed()
+    }
+
+    pub fn has_component(&self) -> bool {
+        self.kind.has_handler() && self.worker.is_none()
     }
 
     /// Its `retry`, unless its child has one.
@@ -230,7 +242,7 @@ impl Step {
     }
 
     pub fn bound_component(&self) -> Option<Digest> {
-        self.kind.has_handler().then_some(self.component)
+        self.has_component().then_some(self.component)
     }
 
     /// What follows the last `*` of its name.

@@ -8,10 +8,11 @@ use super::read_capabilities::capabilities;
 use super::read_step::{StepDraft, component, step_limits};
 use super::{
     Lifecycle, Record, Template, check_expressions, env, ineffective, read_environments, read_events, read_kind,
-    read_schedules, read_waits, stored_form,
+    read_schedules, read_triggers, read_waits, stored_form,
 };
 use crate::event::Pattern;
 use crate::fault::{Faults, Location};
+use crate::grants::Capability;
 use crate::graph::Graph;
 use crate::id::Position;
 use crate::limits::Limits;
@@ -34,12 +35,13 @@ pub(super) struct Draft {
     pub(super) steps: Vec<StepDraft>,
     pub(super) subscribers: Vec<(Pattern, StepDraft)>,
     pub(super) triggers_at: Location,
+    pub(super) hook_secrets: Vec<(Capability, Location)>,
 }
 
 impl Draft {
-    /// All that calls a handler.
+    /// All that calls a handler in a component.
     pub(super) fn callers(&self) -> impl Iterator<Item = &StepDraft> {
-        let steps = self.steps.iter().filter(|draft| draft.step.kind.has_handler());
+        let steps = self.steps.iter().filter(|draft| draft.step.has_component());
         steps.chain(self.subscribers.iter().map(|(_, draft)| draft))
     }
 
@@ -49,6 +51,7 @@ impl Draft {
         steps.chain(self.subscribers.iter().map(|(_, draft)| draft))
     }
 
+    /// With the steps of workers too.
     pub(super) fn callers_mut(&mut self) -> impl Iterator<Item = &mut StepDraft> {
         let steps = self.steps.iter_mut().filter(|draft| draft.step.kind.has_handler());
         steps.chain(self.subscribers.iter_mut().map(|(_, draft)| draft))
@@ -90,7 +93,7 @@ fn read_keys(document: &Node, reading: Reading<'_>, faults: &mut Faults) -> Opti
     };
 
     let mut steps = read_steps(&mut fields, reading.limits, faults)?;
-    let triggers = read_events::triggers(&mut fields, &steps, faults);
+    let (triggers, hook_secrets) = read_triggers::triggers(&mut fields, &steps, faults);
     let mut subscribers = read_events::subscribers(&mut fields, reading.limits, faults);
     if steps.iter().all(|draft| draft.step.control.is_in_finally) && subscribers.is_empty() && !faults.has_errors() {
         faults.warning(document.location, "there are no steps, so every task ends at once", || "add `steps`".into());
@@ -104,8 +107,8 @@ fn read_keys(document: &Node, reading: Reading<'_>, faults: &mut Faults) -> Opti
     let (default_lifecycle, _) = Lifecycle::read(&mut fields, faults);
     for draft in steps.iter_mut().chain(subscribers.iter_mut().map(|(_, draft)| draft)) {
         draft.step.lifecycle = draft.step.lifecycle.or(default_lifecycle);
-        // The other defaults are for its body.
-        if draft.step.kind.is_loop() {
+        // The other defaults are for a sandbox, which a loop has only in its body.
+        if draft.step.kind.is_loop() || draft.step.worker.is_some() {
             continue;
         }
         draft.inherit(&default_capabilities, &default_env);
@@ -136,7 +139,13 @@ fn read_keys(document: &Node, reading: Reading<'_>, faults: &mut Faults) -> Opti
     fields.allow(&["system_dependencies", "domain_events"]);
     fields.warn_of_the_rest(faults);
     let triggers_at = document.get("triggers").unwrap_or(document).location;
-    Some(Draft { template: Template { triggers, schedules, ..template }, steps, subscribers, triggers_at })
+    Some(Draft {
+        template: Template { triggers, schedules, ..template },
+        steps,
+        subscribers,
+        triggers_at,
+        hook_secrets,
+    })
 }
 
 /// Those of `steps` and of `finally`, laid out flat. `None` if they are too many.

@@ -1,8 +1,8 @@
-//! Reads `publishes_events`, `triggers` and `subscribers`.
+//! Reads `publishes_events` and `subscribers`.
 
 use super::fields::{Field, Fields};
 use super::read_step::StepDraft;
-use crate::event::{Declaration, DeliveryMode, Pattern, Trigger, check_name};
+use crate::event::{Declaration, Pattern, check_name};
 use crate::fault::{Faults, Location};
 use crate::limits::Limits;
 
@@ -25,20 +25,6 @@ pub(super) fn declarations(fields: &mut Fields<'_>, faults: &mut Faults) -> Vec<
     })
 }
 
-pub(super) fn triggers(fields: &mut Fields<'_>, steps: &[StepDraft], faults: &mut Faults) -> Vec<Trigger> {
-    each(fields, "triggers", faults, |item, mut fields, faults| {
-        let event = pattern(&mut fields, faults);
-        fields.refuse_the_rest(faults);
-        let event = event?;
-        let mut own = steps.iter().flat_map(|draft| &draft.step.publishes_events);
-        if let Some(own) = own.find(|own| own.delivery_mode != DeliveryMode::Fast && event.matches(&own.name)) {
-            let message = format!("the template publishes `{}` itself, so each task may start another", own.name);
-            faults.warning(item.location(), message, || "narrow the pattern, unless something ends the chain".into());
-        }
-        Some(Trigger { event })
-    })
-}
-
 pub(super) fn subscribers(fields: &mut Fields<'_>, limits: &Limits, faults: &mut Faults) -> Vec<(Pattern, StepDraft)> {
     each(fields, "subscribers", faults, |item, mut fields, faults| {
         let event = pattern(&mut fields, faults);
@@ -48,12 +34,12 @@ pub(super) fn subscribers(fields: &mut Fields<'_>, limits: &Limits, faults: &mut
     })
 }
 
-fn pattern(fields: &mut Fields<'_>, faults: &mut Faults) -> Option<Pattern> {
+pub(super) fn pattern(fields: &mut Fields<'_>, faults: &mut Faults) -> Option<Pattern> {
     fields.require("event", "\"order.*\"", faults)?.parsed(faults, |text| text.to_owned().try_into())
 }
 
 /// Reads a list of maps.
-fn each<'a, T>(
+pub(super) fn each<'a, T>(
     fields: &mut Fields<'a>,
     key: &'static str,
     faults: &mut Faults,

@@ -7,7 +7,8 @@ use super::fields::{Field, Fields};
 use super::read_capabilities::{Asked, capabilities};
 use super::read_control::{self, Places};
 use super::{
-    Control, Isolation, Lifecycle, Record, Step, StepKind, UNDO, read_events, read_kind, read_waits, variables,
+    Control, Isolation, Lifecycle, Record, Step, StepKind, UNDO, read_events, read_kind, read_waits, read_worker,
+    variables,
 };
 use crate::component::ComponentRef;
 use crate::fault::{Faults, Location};
@@ -88,7 +89,13 @@ impl StepDraft {
         let durable = fields.get("durable").filter(|field| field.boolean(faults) == Some(true));
         draft.step.is_durable = durable.is_some();
         draft.durable_at = durable.map(|field| field.location());
-        if kind.is_some() {
+        if let Some(kind) = kind {
+            draft.step.worker = read_worker::queue(field, &mut fields, kind, faults);
+            if let (Some(at), Some(_)) = (draft.durable_at, &draft.step.worker) {
+                let message =
+                    format!("step `{}` cannot be durable, as no journal sees a worker's calls", draft.step.name);
+                faults.error(at, message, || "remove `durable` or `worker`".into());
+            }
             let places = &mut draft.expressions_at;
             *draft.step.control = read_control::control(&mut fields, draft.step.kind, places, faults);
             if let Some((wait, at)) = read_waits::wait(&mut fields, &draft.step, places, faults) {
@@ -106,7 +113,7 @@ impl StepDraft {
         }
         draft.compensate = fields.get("compensate").map(|field| Self::compensation(field, faults).into());
         fields.allow(&["system_dependency", "composition", "signal", "sleep", "task", "steps", "value", "http"]);
-        fields.allow(&["when", "with", "on_error", "for_each", "parallelism", "repeat"]);
+        fields.allow(&["when", "with", "on_error", "for_each", "parallelism", "repeat", "worker"]);
         fields.warn_of_the_rest(faults);
         (!draft.step.name.is_empty()).then_some(draft)
     }

@@ -4,6 +4,7 @@
 //! reader to refuse.
 
 use super::StepKind;
+use super::read_worker::OF_A_SANDBOX;
 use crate::yaml::{Entry, Node, Value};
 
 /// `None` for a template as people write it.
@@ -117,7 +118,9 @@ fn control(entry: &Entry) -> Vec<Entry> {
 
 fn step(step: &Node) -> Node {
     let kind = step.get("type").and_then(Node::text).and_then(|kind| kind.parse::<StepKind>().ok());
+    let is_for_worker = step.entry("worker").is_some();
     rewrite_entries(step, |entry| match entry.key.as_str() {
+        key if is_for_worker && OF_A_SANDBOX.contains(&key) => Vec::new(),
         "handler" if kind.is_some_and(|kind| !kind.has_handler()) => Vec::new(),
         "control" => present(&entry.node).flat_map(control).collect(),
         "handler" => Vec::from_iter(handler(step).map(|handler| with(entry, "handler", handler))),
@@ -129,7 +132,8 @@ fn step(step: &Node) -> Node {
 
 fn handler(step: &Node) -> Option<Node> {
     let handler = step.get("handler")?;
-    Some(step.entry("component").map_or(handler.clone(), |component| extended(handler, component.clone())))
+    let component = step.entry("component").filter(|_| step.entry("worker").is_none());
+    Some(component.map_or(handler.clone(), |component| extended(handler, component.clone())))
 }
 
 fn wait(entry: &Entry) -> Entry {

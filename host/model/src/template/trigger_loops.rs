@@ -25,7 +25,7 @@ impl<'a> Starts<'a> {
                 Some(Wait::Task { template, .. }) => Some((&template.namespace, &template.name)),
                 _ => None,
             }));
-            let hears = |trigger: &Trigger| durable.iter().any(|event| trigger.event.matches(&event.name));
+            let hears = |trigger: &Trigger| durable.iter().any(|event| trigger.hears(&event.name));
             let is_started = |to: &Template| {
                 children.contains(&(&to.namespace, &to.name))
                     || (to.triggers.iter().any(hears) && may_hear(&to.namespace, &from.namespace))

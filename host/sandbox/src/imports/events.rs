@@ -22,11 +22,8 @@ pub struct Events {
 pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Result<()> {
     interface.func_wrap("publish", |mut store, (name, payload, metadata): (String, String, Option<String>)| {
         let Guest { run, reach, .. } = store.data_mut();
-        if let Err(why) = run.events.add(&name, payload, metadata, &reach.outside.limits) {
-            reach.log.push(LogLevel::Warn, &format!("the event `{}` is not published: {why}", excerpt(&name)));
-            if name.len() <= 255 && run.events.refused.len() < MAX_EVENTS && !run.events.refused.contains(&name) {
-                run.events.refused.push(name);
-            }
+        if let Err(warning) = run.events.give(name, payload, metadata, &reach.outside.limits) {
+            reach.log.push(LogLevel::Warn, &warning);
         }
         Ok(())
     })
@@ -35,6 +32,23 @@ pub(super) fn link(interface: &mut LinkerInstance<'_, Guest>) -> wasmtime::Resul
 impl Events {
     pub(crate) fn bytes(&self) -> usize {
         self.bytes as usize
+    }
+
+    /// One that is refused has a line for the run's log.
+    pub fn give(
+        &mut self,
+        name: String,
+        payload: String,
+        metadata: Option<String>,
+        limits: &Limits,
+    ) -> Result<(), String> {
+        self.add(&name, payload, metadata, limits).map_err(|why| {
+            let warning = format!("the event `{}` is not published: {why}", excerpt(&name));
+            if name.len() <= 255 && self.refused.len() < MAX_EVENTS && !self.refused.contains(&name) {
+                self.refused.push(name);
+            }
+            warning
+        })
     }
 
     fn add(&mut self, name: &str, payload: String, metadata: Option<String>, limits: &Limits) -> Result<(), String> {

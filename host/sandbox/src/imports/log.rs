@@ -8,8 +8,7 @@ use std::task::{Context, Poll};
 use bytes::Bytes;
 use jiff::Timestamp;
 use parking_lot::Mutex;
-use stepwell_model::run::{LogLevel, LogLine};
-use stepwell_model::text::{shorten, size};
+use stepwell_model::run::{LogLevel, LogLine, LogRoom};
 use tokio::io::AsyncWrite;
 use tokio::sync::Notify;
 use wasmtime::component::LinkerInstance;
@@ -20,9 +19,6 @@ use super::secrets::Masks;
 use crate::bindings::stepwell::handler::log::Level;
 use crate::guest::Guest;
 use crate::journal::{Journal, Output};
-
-/// What a line's time and level take when stored. Without it, empty lines would be free.
-const LINE_OVERHEAD: usize = 64;
 
 const LAST_WORDS_BYTES: usize = 8 << 10;
 
@@ -48,9 +44,7 @@ pub(crate) struct Log {
 
 #[derive(Default)]
 struct Buffer {
-    limit: usize,
-    used: usize,
-    is_cut: bool,
+    room: LogRoom,
     lines: Vec<LogLine>,
     /// How many of them an append has taken.
     stored: usize,
@@ -64,7 +58,7 @@ struct Buffer {
 
 impl Log {
     pub(crate) fn new(limit: u64, journal: Option<Journal>) -> Self {
-        let buffer = Buffer { limit: limit as usize, journal, ..Buffer::default() };
+        let buffer = Buffer { room: LogRoom { limit: limit as usize, used: 0 }, journal, ..Buffer::default() };
         Self { buffer: Arc::new(buffer.into()), written: Arc::default() }
     }
 
@@ -97,7 +91,7 @@ impl Log {
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        self.buffer.lock().used
+        self.buffer.lock().room.used
     }
 
     pub(crate) fn masks(&self) -> Masks {
@@ -116,7 +110,11 @@ impl Log {
                 buffer.finish_line(level);
             }
         }
-        let empty = Buffer { limit: buffer.limit, masks: std::mem::take(&mut buffer.masks), ..Buffer::default() };
+        let empty = Buffer {
+            room: LogRoom { used: 0, ..buffer.room },
+            masks: std::mem::take(&mut buffer.masks),
+            ..Buffer::default()
+        };
         std::mem::replace(&mut *buffer, empty).lines
     }
 }
@@ -130,22 +128,12 @@ impl Stream {
 
 impl Buffer {
     fn push(&mut self, level: LogLevel, message: &str) {
-        if self.journal.as_ref().is_some_and(|journal| !journal.is_new(Output::Line)) || self.is_cut {
+        if self.journal.as_ref().is_some_and(|journal| !journal.is_new(Output::Line)) || self.room.is_cut() {
             return;
         }
         let mut message = message.to_owned();
         self.masks.hide(&mut message);
-        let room = self.limit.saturating_sub(self.used + LINE_OVERHEAD);
-        let mut add = |level, message| self.lines.push(LogLine { at: Timestamp::now(), level, message });
-        if room > 0 {
-            add(level, shorten(&message, room).into());
-        }
-        self.is_cut = room == 0 || message.len() > room;
-        if self.is_cut {
-            let limit = size(self.limit as u64);
-            add(LogLevel::Warn, format!("the log is cut here, at the limit of {limit} a run (`limits.log_bytes`)"));
-        }
-        self.used += LINE_OVERHEAD + message.len();
+        self.room.add(LogLine { at: Timestamp::now(), level, message }, &mut self.lines);
     }
 
     fn unfinished(&mut self, level: LogLevel) -> &mut Vec<u8> {
@@ -163,11 +151,11 @@ impl Buffer {
             self.last_words.drain(..self.last_words.len().saturating_sub(LAST_WORDS_BYTES));
         }
         for piece in bytes.split_inclusive(|&byte| byte == b'\n') {
-            if self.is_cut {
+            if self.room.is_cut() {
                 return;
             }
             self.unfinished(level).extend_from_slice(piece);
-            if piece.ends_with(b"\n") || self.unfinished(level).len() > self.limit {
+            if piece.ends_with(b"\n") || self.unfinished(level).len() > self.room.limit {
                 self.finish_line(level);
             }
         }

@@ -1,9 +1,7 @@
 //! Live output: the items of a task's stream.
 
 use stepwell_model::durable::StreamItem;
-use stepwell_model::json::Json;
 use stepwell_model::run::{HostError, StepError};
-use stepwell_model::text::{check_name, excerpt, size};
 use wasmtime::component::LinkerInstance;
 
 use crate::Halt;
@@ -28,16 +26,7 @@ fn item(reach: &Reach, mut name: String, mut data: String) -> Result<StreamItem,
     let masks = reach.log.masks();
     masks.hide(&mut name);
     masks.hide(&mut data);
-    let refuse =
-        |why: String| StepError::new(HostError::InvalidResult, format!("the streamed item {:?} {why}", excerpt(&name)));
-    check_name(&name).map_err(|why| refuse(format!("has a name that {why}")))?;
-    let limit = reach.outside.limits.stream_item_bytes;
-    if data.len() as u64 > limit {
-        let why = format!("is larger than the limit of {}; split it, or raise `limits.stream_item_bytes`", size(limit));
-        return Err(refuse(why).into());
-    }
-    let data = Json::parse(data).map_err(|error| refuse(format!("is not JSON: {error}")))?;
-    Ok(StreamItem { name, data })
+    StreamItem::checked(name, data, &reach.outside.limits).map_err(|error| (*error).into())
 }
 
 async fn write(reach: &Reach, item: StreamItem) -> Result<(), Halt> {

@@ -40,6 +40,8 @@ pub(super) struct Call {
     pub(super) kind: EntryKind,
     pub(super) asked: String,
     pub(super) details: Option<Digest>,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub(super) sample: String,
 }
 
 impl Call {

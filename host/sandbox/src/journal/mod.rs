@@ -180,25 +180,34 @@ impl Journal {
 
     /// Begins a call, which must be the one that the journal has next, if it has any.
     pub(crate) fn turn(&self, kind: EntryKind, question: Question, masks: &Masks) -> Result<Turn, Halt> {
-        let Question { mut asked, details, .. } = question;
+        let Question { mut asked, details, sample, .. } = question;
         masks.hide(&mut asked);
-        let (call, state) = (Call { kind, asked, details }, &mut *self.0.lock());
+        let (call, state) = (Call { kind, asked, details, sample }, &mut *self.0.lock());
         let entry = state.calls;
         let is_old = match state.history.entries.get(entry) {
             Some(old) if old.call.is_like(&call) => true,
             Some(old) if old.call.asked == call.asked => {
-                return Err(state.mismatch("the same, with other headers, another body or other parameters"));
+                let [earlier, now] = [&old.call, &call].map(|own| format!("{} with {}", own.asked, own.sample));
+                return Err(match earlier == now {
+                    true => state.mismatch("the same, but for a header, or the middle of a long body or parameter"),
+                    false => state.mismatch_between(&earlier, &now),
+                });
             }
             Some(_) => return Err(state.mismatch(&call.asked)),
             None => {
                 state.check_room()?;
-                let bytes = call.asked.len() + 4 * RECORD_BYTES;
+                let bytes = call.asked.len() + call.sample.len() + 4 * RECORD_BYTES;
                 state.record(Record::Asked(call, Timestamp::now()), bytes);
                 false
             }
         };
         (state.calls, state.readings, state.output) = (entry + 1, [0; 2], [0; 2]);
         Ok(Turn { entry, is_old })
+    }
+
+    /// The entry of the call that began last.
+    pub(crate) fn last_call(&self) -> usize {
+        self.0.lock().calls.saturating_sub(1)
     }
 
     pub(crate) fn answer<T: DeserializeOwned>(&self, entry: usize, masks: &Masks) -> Result<Option<T>, Halt> {
@@ -335,7 +344,10 @@ impl State {
     }
 
     fn mismatch(&self, now: &str) -> Halt {
-        let earlier = self.history.entries.get(self.calls).map_or("", |entry| &entry.call.asked);
+        self.mismatch_between(self.history.entries.get(self.calls).map_or("", |entry| &entry.call.asked), now)
+    }
+
+    fn mismatch_between(&self, earlier: &str, now: &str) -> Halt {
         let message = format!(
             "the handler has left its journal at call {}, and was stopped before any effect.\n  journal: {}\n  handler: {}\n\
              Reset the step onto a build that makes the same calls up to there, or clear its journal to begin again",

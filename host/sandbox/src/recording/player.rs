@@ -75,7 +75,7 @@ impl Player {
         self.entries.contains_key(&(asked, details))
     }
 
-    pub(super) fn find(&mut self, Question { mut asked, details, is_harmless }: Question) -> Result<Played, Halt> {
+    pub(super) fn find(&mut self, Question { mut asked, details, is_harmless, .. }: Question) -> Result<Played, Halt> {
         self.masks.hide(&mut asked);
         let key = (asked, details);
         let entry = self.entries.get_mut(&key).map(|entries| match entries.len() {

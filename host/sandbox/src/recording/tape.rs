@@ -20,22 +20,40 @@ pub(crate) const MONOTONIC: usize = 1;
 const ENTRY_BYTES: usize = 100;
 const READING_BYTES: usize = 20;
 
+/// Of each end of a sample.
+const SAMPLE_END_BYTES: usize = 100;
+
 /// One thing that a guest wants of the world.
 #[derive(Clone)]
 pub(crate) struct Question {
     pub(crate) asked: String,
     pub(crate) details: Option<Digest>,
+    /// Some of those, for a journal to show.
+    pub(crate) sample: String,
     /// Asking again changes nothing, so a fixed build may ask more often than the recorded one did.
     pub(crate) is_harmless: bool,
 }
 
 impl Question {
     pub(crate) fn reading(asked: String) -> Self {
-        Self { asked, details: None, is_harmless: true }
+        Self { asked, details: None, sample: String::new(), is_harmless: true }
     }
 
     pub(crate) fn acting(asked: String, details: &[u8]) -> Self {
-        Self { asked, details: Some(Digest::of(details)), is_harmless: false }
+        Self { asked, details: Some(Digest::of(details)), sample: String::new(), is_harmless: false }
+    }
+
+    /// `details` must have no secret in them.
+    pub(crate) fn showing(self, details: &[u8]) -> Self {
+        let text = |bytes| String::from_utf8_lossy(bytes).replace(char::is_control, " ");
+        let sample = match details.len().checked_sub(2 * SAMPLE_END_BYTES) {
+            None | Some(0) => text(details),
+            Some(between) => {
+                let (first, last) = (text(&details[..SAMPLE_END_BYTES]), text(&details[SAMPLE_END_BYTES + between..]));
+                format!("{first} [{between} more bytes] {last}")
+            }
+        };
+        Self { sample, ..self }
     }
 }
 

@@ -105,6 +105,7 @@ impl TaskCache {
             outcomes: plan.outcomes,
             tasks,
             claimed,
+            claimed_for_workers: receipt.claimed_for_workers,
             has_admitted: receipt.has_admitted,
             waiting: receipt.waiting,
         }
@@ -113,7 +114,8 @@ impl TaskCache {
     /// Follows the claims that the queue has written, in each view that was current until then.
     fn note_claims(&mut self, receipt: &Receipt, now: Stamp) {
         let mut by_task: HashMap<TaskId, Vec<Claim>> = HashMap::new();
-        receipt.claimed.iter().for_each(|claim| by_task.entry(claim.step.task).or_default().push(*claim));
+        let claims = receipt.claimed.iter().chain(receipt.claimed_for_workers.iter().map(|own| &own.claim));
+        claims.for_each(|claim| by_task.entry(claim.step.task).or_default().push(*claim));
         for (id, claims) in by_task {
             let Some(view) = self.views.get_mut(&id).map(Arc::make_mut) else { continue };
             let is_current = receipt.raised_versions.get(&id).is_none_or(|&version| version == view.version + 1);

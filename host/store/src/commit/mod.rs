@@ -17,6 +17,7 @@ use stepwell_model::record::Stamp;
 use stepwell_model::run::Claim;
 use stepwell_model::state::TaskState;
 use stepwell_model::task::{Changes, Command, NewTask, Plan, Refusal, TaskInfo};
+use stepwell_model::worker::{ClaimToken, QueueName};
 
 pub use cache::TaskCache;
 use write::{Answer, Receipt};
@@ -33,6 +34,7 @@ pub struct Commit<'a> {
     pub node: NodeId,
     pub commands: &'a [Command],
     pub capacity: Capacity,
+    pub demands: &'a [Demand],
     /// Other nodes are changing some of these tasks, so a write from memory would likely be refused.
     pub lock_first: bool,
     /// A task that needs more rows read or written than this fails the commit with [`StoreError::TooLarge`].
@@ -48,6 +50,7 @@ impl<'a> Commit<'a> {
             node,
             commands,
             capacity: Capacity::default(),
+            demands: &[],
             lock_first: true,
             max_rows: usize::MAX,
             lock_timeout: None,
@@ -65,6 +68,26 @@ pub struct Capacity {
     pub few: u32,
 }
 
+/// The steps of one queue that a node asks for, for the workers that poll it.
+#[derive(Debug, Clone)]
+pub struct Demand {
+    pub queue: QueueName,
+    /// One for each step. The first get the steps that there are.
+    pub workers: Vec<Arc<str>>,
+    pub lease: Duration,
+    /// For a step that sets none.
+    pub timeout: Duration,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct WorkerClaim {
+    pub claim: Claim,
+    pub token: ClaimToken,
+    /// The index of its [`Demand`], and that of its worker there.
+    pub demand: usize,
+    pub place: usize,
+}
+
 /// What one commit did.
 #[derive(Debug)]
 pub struct Committed {
@@ -75,6 +98,7 @@ pub struct Committed {
     pub tasks: Vec<ChangedTask>,
     /// The steps that the node must now run.
     pub claimed: Vec<Claim>,
+    pub claimed_for_workers: Vec<WorkerClaim>,
     /// A limiter has left a timer for a task.
     pub has_admitted: bool,
     /// The namespaces that have steps in the queue.

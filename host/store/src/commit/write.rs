@@ -3,17 +3,18 @@
 use std::collections::HashMap;
 
 use jiff::Timestamp;
-use postgres_types::FromSql;
+use postgres_types::{FromSql, ToSql};
 use stepwell_model::id::TaskId;
 use stepwell_model::run::Claim;
 use stepwell_model::task::Plan;
+use stepwell_model::worker::ClaimToken;
 use tokio_postgres::Row;
 use uuid::Uuid;
 
 use super::rows::ChangeRows;
-use super::{Capacity, Commit, TaskCache};
+use super::{Capacity, Commit, Demand, TaskCache, WorkerClaim};
 use crate::connection::Params;
-use crate::rows::{ClaimRow, Count};
+use crate::rows::{ClaimRow, Count, seconds};
 use crate::transaction::Transaction;
 use crate::{Store, StoreError};
 
@@ -45,6 +46,7 @@ pub(crate) struct Receipt {
     pub(super) has_admitted: bool,
     /// From the queue.
     pub(super) claimed: Vec<Claim>,
+    pub(super) claimed_for_workers: Vec<WorkerClaim>,
     /// Of the tasks that nothing but those claims has changed.
     pub(super) raised_versions: HashMap<TaskId, u32>,
     pub(super) waiting: Vec<String>,
@@ -55,6 +57,45 @@ pub(crate) struct Receipt {
 struct VersionRow {
     id: Uuid,
     version: Count,
+}
+
+#[derive(Debug, ToSql)]
+#[postgres(name = "demand")]
+struct DemandRow<'a> {
+    namespace: &'a str,
+    worker_queue: &'a str,
+    workers: Vec<&'a str>,
+    lease_seconds: i32,
+    timeout_seconds: i32,
+}
+
+impl<'a> From<&'a Demand> for DemandRow<'a> {
+    fn from(Demand { queue, workers, lease, timeout }: &'a Demand) -> Self {
+        Self {
+            namespace: &queue.namespace,
+            worker_queue: &queue.queue,
+            workers: workers.iter().map(AsRef::as_ref).collect(),
+            lease_seconds: seconds(lease.as_secs()),
+            timeout_seconds: seconds(timeout.as_secs()),
+        }
+    }
+}
+
+#[derive(Debug, FromSql)]
+#[postgres(name = "worker_claim")]
+struct WorkerClaimRow {
+    claim: ClaimRow,
+    secret: Uuid,
+    demand: Count,
+    place: Count,
+}
+
+impl From<WorkerClaimRow> for WorkerClaim {
+    fn from(WorkerClaimRow { claim, secret, demand, place }: WorkerClaimRow) -> Self {
+        let claim = Claim::from(claim);
+        let [demand, place] = [demand, place].map(|number| number.0 as usize - 1);
+        Self { claim, token: ClaimToken { step: claim.step, secret }, demand, place }
+    }
 }
 
 impl Store {
@@ -79,8 +120,10 @@ impl Store {
             let piece = rows.take(piece_rows);
             let is_last = rows.is_empty();
             let Capacity { open_slots, reserved_slots, few } = if is_last { capacity } else { Capacity::default() };
+            let demands = Some(Vec::from_iter(commit.demands.iter().map(DemandRow::from)));
+            let demands = demands.filter(|demands| is_last && !demands.is_empty());
             let assumed = &cache.assumed;
-            let sql = "select * from stepwell.advance($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)";
+            let sql = "select * from stepwell.advance($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11)";
             let params: Params<'_> = &[
                 &commit.node.0,
                 &plan.now.at,
@@ -91,6 +134,7 @@ impl Store {
                 &Count(few),
                 &assumed.served.only.names(),
                 &assumed.served.not_yet,
+                &demands,
                 &committed_at,
             ];
             let row = match transaction {
@@ -127,6 +171,10 @@ impl Store {
             full_limiters,
             has_admitted: row.try_get("has_admitted")?,
             claimed: list::<ClaimRow>(row, "claimed")?.into_iter().map(Claim::from).collect(),
+            claimed_for_workers: list::<WorkerClaimRow>(row, "claimed_for_workers")?
+                .into_iter()
+                .map(Into::into)
+                .collect(),
             raised_versions: versions.filter(|(task, _)| !plan.writes.contains_key(task)).collect(),
             waiting: list(row, "waiting")?,
         })

@@ -119,6 +119,7 @@ impl Node {
         let commit = Commit {
             node: self.id,
             commands,
+            demands: &[],
             capacity,
             lock_first: self.lock_first,
             max_rows: self.max_rows,

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use stepwell_model::event::{Event, Numbered};
 use stepwell_model::id::{RevisionId, TaskId};
-use stepwell_model::task::{TaskRequest, TemplateName};
+use stepwell_model::task::TaskRequest;
 use stepwell_store::ChainLimit;
 use uuid::Uuid;
 
@@ -16,7 +16,7 @@ use crate::submitter::{Backlog, Submitter};
 pub(super) async fn wanted(submitter: &Submitter, events: &[Numbered]) -> Result<Vec<(i64, RevisionId)>, EngineError> {
     let (listeners, mut wanted) = (submitter.catalog.listeners().await?, Vec::new());
     for (event, revision) in events.iter().flat_map(|event| listeners.iter().map(move |revision| (event, revision))) {
-        if revision.template.triggers.iter().any(|trigger| trigger.event.matches(&event.name))
+        if revision.template.triggers.iter().any(|trigger| trigger.hears(&event.name))
             && submitter.settings.access.grants.may_reach(&revision.template.namespace, &event.namespace)
         {
             wanted.push((event.number, revision.id));
@@ -29,10 +29,16 @@ pub(super) async fn wanted(submitter: &Submitter, events: &[Numbered]) -> Result
 pub(super) async fn start(submitter: &Submitter, event: Event, target: RevisionId) -> Result<(), Undelivered> {
     let revision = submitter.store.revision(target).await.map_err(|error| Undelivered::ForNow(error.to_string()))?;
     let (template, cause) = (&revision.template, &event.metadata);
-    let name = TemplateName {
-        namespace: template.namespace.clone(),
-        name: template.name.clone(),
-        version: Some(template.version.clone()),
+    let undelivered = |error| match error {
+        EngineError::Invalid(_) | EngineError::TooLarge(_) => {
+            Undelivered::ForGood(format!("`{}/{}` refuses it: {error}", template.namespace, template.name))
+        }
+        _ => Undelivered::ForNow(error.to_string()),
+    };
+    let triggers = template.triggers.iter().filter(|trigger| trigger.hears(&event.event_name)).cloned().collect();
+    let occasion = event.occasion().map_err(|error| Undelivered::ForGood(error.to_string()))?;
+    let Some((name, request)) = submitter.triggered(&revision, triggers, occasion).await.map_err(undelivered)? else {
+        return Ok(());
     };
     let linked = submitter.store.link_trigger(&event, &name, &submitter.settings.limits).await;
     if let Err(ChainLimit(limit)) = linked.map_err(|error| Undelivered::ForNow(error.to_string()))? {
@@ -40,21 +46,17 @@ pub(super) async fn start(submitter: &Submitter, event: Event, target: RevisionI
             format!("`{name}` is not started, as its chain has reached `limits.{limit}`; see `stepwell dlq list`");
         return Err(Undelivered::ForGood(why));
     }
+    let origin = cause.task_uuid.map_or_else(|| format!("from `{}`", cause.fired_by), |task| format!("of task {task}"));
     let request = TaskRequest {
         idempotency_key: Some(format!("event:{}", event.event_id)),
         correlation_id: Some(cause.correlation_id),
         initiator: "trigger".into(),
-        source_system: "stepwell".into(),
-        reason: format!("the event `{}` of task {}", event.event_name, cause.task_uuid),
+        reason: format!("the event `{}` {origin}", event.event_name),
         traceparent: cause.traceparent.as_ref().and_then(|span| span.parse().ok()),
-        cause: event.as_cause(),
-        ..TaskRequest::new(event.context())
+        ..request
     };
     match submitter.submit(TaskId(Uuid::now_v7()), &name, request, Backlog::Ignore, Duration::ZERO).await {
-        Ok(_) | Err(EngineError::Conflict(_)) => Ok(()),
-        Err(error @ (EngineError::Invalid(_) | EngineError::TooLarge(_))) => {
-            Err(Undelivered::ForGood(format!("`{name}` refuses it: {error}")))
-        }
-        Err(error) => Err(Undelivered::ForNow(error.to_string())),
+        Ok(_) | Err(EngineError::Duplicate { .. }) => Ok(()),
+        Err(error) => Err(undelivered(error)),
     }
 }

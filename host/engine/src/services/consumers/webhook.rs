@@ -3,9 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use base64::engine::general_purpose::{GeneralPurpose, PAD_INDIFFERENT};
-use base64::prelude::{BASE64_STANDARD, Engine as _};
-use hmac::{Hmac, KeyInit, Mac};
+use hmac::Hmac;
 use reqwest::Method;
 use serde::{Deserialize, Serialize};
 use sha2::Sha256;
@@ -15,6 +13,7 @@ use stepwell_store::Delivery;
 
 use super::Undelivered;
 use crate::Endpoint;
+use crate::signatures::{sign_as_standard, standard_signer};
 
 /// A `[webhooks.NAME]` section of the server's configuration.
 #[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
@@ -53,7 +52,7 @@ impl WebhookSettings {
     pub fn signer(&self) -> Result<Hmac<Sha256>, String> {
         let secret = std::env::var(&self.secret_env).ok().filter(|secret| !secret.trim().is_empty());
         let secret = secret.ok_or_else(|| format!("the variable {} of `secret_env` is not set", self.secret_env))?;
-        signer(secret.trim()).ok_or_else(|| "a secret that begins with `whsec_` must go on in Base64".into())
+        standard_signer(secret.trim()).ok_or_else(|| "a secret that begins with `whsec_` must go on in Base64".into())
     }
 
     /// A secret that is plain text signs as it is, which the receiver's library must be told in its own form.
@@ -99,7 +98,7 @@ impl Webhook {
             (event.event_id.to_string(), jiff::Timestamp::now().as_second(), delivery.event.as_str());
         let request = (self.endpoint.request(Method::POST))
             .header("content-type", "application/json")
-            .header("webhook-signature", sign(self.signer.clone(), &id, time, body))
+            .header("webhook-signature", sign_as_standard(self.signer.clone(), &id, time, body))
             .header("webhook-id", id)
             .header("webhook-timestamp", time);
         let request =
@@ -107,32 +106,5 @@ impl Webhook {
         let undelivered =
             if delivery.attempts < self.max_attempts { Undelivered::ForNow } else { Undelivered::ForGood };
         Endpoint::send(request.body(body.to_owned())).await.map(drop).map_err(undelivered)
-    }
-}
-
-fn signer(secret: &str) -> Option<Hmac<Sha256>> {
-    // As lenient as the receivers' libraries, since a secret is often just random letters.
-    let lenient =
-        GeneralPurpose::new(&base64::alphabet::STANDARD, PAD_INDIFFERENT.with_decode_allow_trailing_bits(true));
-    let key = secret.strip_prefix("whsec_").map_or(Ok(secret.into()), |encoded| lenient.decode(encoded));
-    Hmac::new_from_slice(&key.ok()?).ok()
-}
-
-fn sign(signer: Hmac<Sha256>, id: &str, time: i64, body: &str) -> String {
-    let signature = signer.chain_update(format!("{id}.{time}.")).chain_update(body).finalize();
-    format!("v1,{}", BASE64_STANDARD.encode(signature.into_bytes()))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The expected value is from Python's `hmac`.
-    #[test]
-    fn a_secret_signs_alike_as_text_and_in_base64() {
-        for secret in ["open sesame", "whsec_b3BlbiBzZXNhbWU=", "whsec_b3BlbiBzZXNhbWU", "whsec_b3BlbiBzZXNhbWV"] {
-            assert_eq!(sign(signer(secret).unwrap(), "id", 7, "{}"), "v1,0DQ4vS0+rQOZmIpEHIAGyMbLUHtMEMdtEHRullsEd6I=");
-        }
-        assert!(signer("whsec_!").is_none());
     }
 }

@@ -95,11 +95,14 @@ struct Hop<'a> {
 }
 
 /// Sends a request, follows its redirects, and returns once the head of the last response has come.
+///
+/// `on_effect` is called once a write has had an answer that is no error, whatever a redirect then leads to.
 pub(super) async fn open(
     reach: &Reach,
     request: &Request,
     url: Url,
     room: &mut Room<'_>,
+    on_effect: impl Fn(),
 ) -> Result<(Head, Body), Stop> {
     let limit = reach.outside.limits.http_bytes;
     if request.body.len() as u64 > limit {
@@ -128,6 +131,10 @@ pub(super) async fn open(
         let response = hop.send(reach, &origin, &mut swap).await?;
         let mut head = head_of(&response, &hop.url, &swap);
         let is_followed = request.follow_redirects && matches!(head.status, 301..=303 | 307 | 308);
+        // These two ask for the same request to be sent elsewhere.
+        if request.is_write() && head.status < 400 && !(is_followed && head.status >= 307) {
+            on_effect();
+        }
         let location = head.headers.iter().find(|(name, _)| is_followed && name == "location");
         let Some(next) = location.and_then(|(_, location)| hop.url.join(location).ok()) else {
             let body = Body::new(response, &mut head, decompression, swap, origin, limit)?;

@@ -51,6 +51,8 @@ pub(super) struct Journalled {
     script: VecDeque<(u32, Option<Piece>)>,
     source: Source,
     is_write: bool,
+    /// Of a body whose length is known.
+    bytes_to_come: Option<usize>,
     /// The end of the body so far, if a secret may begin so. A secret is found only in a piece that has all of it.
     held_back: Vec<u8>,
 }
@@ -83,7 +85,7 @@ impl Journalled {
             reach.commit().await?;
             Source::Sent(Stream::start(reach.clone(), request, url).await?)
         };
-        Ok(Self { entry: turn.entry, script, source, is_write, held_back: Vec::new() })
+        Ok(Self { entry: turn.entry, script, source, is_write, bytes_to_come: None, held_back: Vec::new() })
     }
 
     pub(super) fn wait(reach: &Reach, journal: &Journal, wait: Wait) -> Result<Self, Halt> {
@@ -92,7 +94,14 @@ impl Journalled {
         let masks = reach.log.masks();
         let entry = journal.turn(kind, wait.question(), &masks)?.entry;
         let script = journal.pieces(entry, &masks)?.into();
-        Ok(Self { entry, script, source: Source::Wait(wait), is_write: false, held_back: Vec::new() })
+        Ok(Self {
+            entry,
+            script,
+            source: Source::Wait(wait),
+            is_write: false,
+            bytes_to_come: None,
+            held_back: Vec::new(),
+        })
     }
 
     fn note(&mut self, reach: &Reach, journal: &Journal, piece: Option<Piece>, gist: Option<Gist>) {
@@ -106,12 +115,15 @@ impl Journalled {
 
     fn note_progress(&mut self, reach: &Reach, journal: &Journal, progress: Progress) {
         let masks = reach.log.masks();
+        let took_effect = matches!(&self.source, Source::Sent(stream) if stream.took_effect());
         let (piece, gist) = match progress {
             Progress::Head(head) => {
-                let gist = head.gist(self.is_write, &masks);
+                self.bytes_to_come = head.length();
+                let gist = Gist::new(head.summary(), took_effect, &masks);
                 (Piece::Head(head), Some(gist))
             }
             Progress::Data(bytes) => {
+                self.bytes_to_come = self.bytes_to_come.and_then(|left| left.checked_sub(bytes.len()));
                 let mut data = [&self.held_back[..], &bytes].concat();
                 self.held_back = data.split_off(masks.safe_end(&data));
                 if data.is_empty() {
@@ -127,7 +139,7 @@ impl Journalled {
                 (Piece::End, None)
             }
             Progress::Failed(fault) => {
-                let gist = Gist::new(&fault.message, false, &masks);
+                let gist = Gist::new(&fault.message, took_effect, &masks);
                 (Piece::Failed(fault), Some(gist))
             }
         };
@@ -141,6 +153,10 @@ impl Journalled {
         self.note(reach, journal, Some(Piece::Head(head)), Some(gist));
         self.note(reach, journal, Some(Piece::Data(value.as_str().into())), None);
         self.note(reach, journal, Some(Piece::End), None);
+    }
+
+    pub(super) fn is_write(&self) -> bool {
+        self.is_write
     }
 
     /// Reads the rest of its response into the journal, if it is in flight and the journal has room.
@@ -167,11 +183,7 @@ impl Journalled {
                 reach.commit().await?;
                 self.source = Source::Sent(Stream::start(reach.clone(), unsent.0, unsent.1).await?);
             }
-            Source::Answered => {
-                let fault =
-                    Fault::new("broken", "the connection was lost, as the step's run ended while this response came");
-                self.note_progress(reach, journal, Progress::Failed(fault));
-            }
+            Source::Answered => self.note_progress(reach, journal, Progress::Failed(Fault::cut_off())),
             live => self.source = live,
         }
         Ok(())
@@ -248,7 +260,12 @@ async fn wait_in_the_world(
             biased;
             progress = progress => {
                 let (at, progress) = progress?;
-                among[at].1.note_progress(reach, journal, progress);
+                let own = &mut among[at].1;
+                own.note_progress(reach, journal, progress);
+                // Many libraries count the bytes, and never ask for the end. Only that makes the call an answered one.
+                if own.bytes_to_come == Some(0) {
+                    own.receive_rest(reach, journal).await?;
+                }
                 return Ok(());
             }
             () = late => None,

@@ -29,24 +29,31 @@ use crate::Halt;
 use crate::bindings::stepwell::handler::requests::{Decompression, Request};
 use crate::clock::Clock;
 use crate::imports::secrets::Masks;
-use crate::journal::Gist;
+use crate::journal::{Gist, Journal};
 use crate::memory::Hold;
 use crate::reach::Reach;
 use crate::recording::Question;
 
-/// Parts of the names of headers that carry credentials, or tell of the client.
-const PASSING_HEADERS: [&str; 11] = [
+/// A header that has a word which ends in one of these carries a credential, or tells of the client.
+const PASSING_WORDS: [&str; 18] = [
     "auth",
+    "authorization",
+    "authentication",
     "key",
     "token",
     "secret",
+    "sig",
     "sign",
+    "signed",
+    "signature",
     "cookie",
     "hmac",
     "credential",
-    "user-agent",
+    "credentials",
+    "password",
+    "agent",
     "telemetry",
-    "x-stainless",
+    "stainless",
 ];
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -59,8 +66,14 @@ pub(crate) struct Head {
 }
 
 impl Head {
-    fn gist(&self, is_write: bool, masks: &Masks) -> Gist {
-        Gist::new(format!("{} {}", self.status, self.reason).trim_end(), is_write && self.status < 400, masks)
+    fn summary(&self) -> String {
+        format!("{} {}", self.status, self.reason).trim_end().into()
+    }
+
+    /// Of the body, if it is known.
+    fn length(&self) -> Option<usize> {
+        let announced = || self.headers.iter().find(|(name, _)| name == "content-length")?.1.parse().ok();
+        if matches!(self.status, 204 | 304) { Some(0) } else { announced() }
     }
 }
 
@@ -96,6 +109,10 @@ impl Fault {
 
     pub(crate) fn is_retryable(&self) -> bool {
         self.code != Self::INVALID && self.code != HostError::ChildFailed.as_str()
+    }
+
+    fn cut_off() -> Self {
+        Self::new("broken", "the connection was lost, as the step's run ended while this response came")
     }
 
     fn new(code: &str, message: impl ToString) -> Self {
@@ -138,15 +155,17 @@ impl Request {
     }
 
     /// For a journal, which must outlast a rotated key and an upgraded library. Any header may be signed with a readable
-    /// secret, so once the run has read one, none is compared.
+    /// secret, so once the run has read one, only an idempotency key is compared.
     fn lasting_question(&self, masks: &Masks, is_streamed: bool) -> Question {
         let is_compared = |(name, _): &&(String, String)| {
             let name = name.to_ascii_lowercase();
-            masks.is_empty() && (name == "idempotency-key" || !PASSING_HEADERS.iter().any(|part| name.contains(part)))
+            let is_passing = |word: &str| PASSING_WORDS.iter().any(|end| word.ends_with(end));
+            name.ends_with("idempotency-key") || masks.is_empty() && !name.split(['-', '_']).any(is_passing)
         };
         let headers = Vec::from_iter(self.headers.iter().filter(is_compared));
         let head = serde_json::to_vec(&(is_streamed, headers)).unwrap_or_default();
-        Question::acting(self.summary(), &[head, masks.hidden(&self.body)].concat())
+        let body = masks.hidden(&self.body);
+        Question::acting(self.summary(), &[&head[..], &body].concat()).showing(&body)
     }
 
     fn is_write(&self) -> bool {
@@ -180,18 +199,26 @@ pub(crate) async fn send(
         Ok(url) => url,
         Err(fault) => return Ok(Err(fault)),
     };
+    // It stands if the run ends before the body does, so that no later run repeats the write.
+    let on_effect = || {
+        let (answer, masks) = (Err::<Response, _>(Fault::cut_off()), reach.log.masks());
+        let note = |journal: &Journal| {
+            journal.note_answer(journal.last_call(), &answer, Gist::new("cut off", true, &masks), &masks)
+        };
+        reach.tape.journal().into_iter().for_each(note);
+    };
     let live = async {
         let clock = Clock::start(request.timeout());
         let mut room = Room::new(&mut *hold, &clock, &request);
         let whole = async {
-            let (mut head, mut body) = exchange::open(reach, &request, url.clone(), &mut room).await?;
+            let (mut head, mut body) = exchange::open(reach, &request, url.clone(), &mut room, on_effect).await?;
             let body = body.gather(usize::MAX, &mut head, &mut room).await?;
             Ok(Response { head, body, stopped: None })
         };
         Stop::split(clock.limit(whole).await.unwrap_or_else(|| Err(exchange::late(&url, request.timeout()).into())))
     };
     let gist = |answer: &Result<Response, Fault>| match answer {
-        Ok(response) => response.head.gist(request.is_write(), &reach.log.masks()),
+        Ok(response) => Gist::new(response.head.summary(), false, &reach.log.masks()),
         Err(fault) => Gist::new(&fault.message, false, &reach.log.masks()),
     };
     reach.tape.journal().map_or(Ok(()), |journal| journal.refuse_in_transaction("send a request"))?;

@@ -172,14 +172,15 @@ impl Requests {
         .transpose()
     }
 
-    /// For a durable run that has ended to wait. Its handler may read these responses afterwards.
-    pub(crate) async fn receive_rest(&mut self, reach: &Reach) -> Result<(), Halt> {
+    /// For a durable run that has ended, and whose next run may read these responses. After a failure only writes matter.
+    pub(crate) async fn receive_rest(&mut self, reach: &Reach, only_of_writes: bool) -> Result<(), Halt> {
         let Some(journal) = reach.tape.journal() else { return Ok(()) };
         let open = self
             .open
             .values_mut()
             .filter_map(|open| if let Open::Journalled(own, _) = open { Some(own) } else { None });
-        try_join_all(open.map(|own| own.receive_rest(reach, journal))).await.map(drop)
+        let wanted = open.filter(|own| own.is_write() || !only_of_writes);
+        try_join_all(wanted.map(|own| own.receive_rest(reach, journal))).await.map(drop)
     }
 
     pub(super) fn abort(&mut self, id: u32) {

@@ -3,6 +3,7 @@
 //! A request that has had no answer, and pieces that the guest has yet to take, count towards the run's own memory.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll};
 
 use bytes::Bytes;
@@ -36,6 +37,7 @@ type Message = (Result<Progress, Halt>, Option<Charge>);
 /// Dropping it aborts the request.
 pub(super) struct Stream {
     messages: mpsc::Receiver<Message>,
+    took_effect: Arc<AtomicBool>,
     _task: AbortOnDropHandle<()>,
 }
 
@@ -43,8 +45,13 @@ impl Stream {
     pub(super) async fn start(reach: Arc<Reach>, request: Request, url: Url) -> Result<Self, Halt> {
         let charge = reach.memory.charge_beside_guest(request.bytes() as u64).await?;
         let (sender, messages) = mpsc::channel(PIECES_AHEAD);
-        let pump = Pump { clock: Clock::start(request.timeout()), reach, sender };
-        Ok(Self { messages, _task: AbortOnDropHandle::new(tokio::spawn(pump.run(request, url, charge))) })
+        let took_effect = Arc::new(AtomicBool::new(false));
+        let pump = Pump { clock: Clock::start(request.timeout()), reach, sender, took_effect: took_effect.clone() };
+        Ok(Self { messages, took_effect, _task: AbortOnDropHandle::new(tokio::spawn(pump.run(request, url, charge))) })
+    }
+
+    pub(super) fn took_effect(&self) -> bool {
+        self.took_effect.load(Ordering::Relaxed)
     }
 
     pub(super) fn poll(&mut self, context: &mut Context<'_>) -> Poll<Result<Progress, Halt>> {
@@ -58,6 +65,7 @@ struct Pump {
     /// The request's own timeout.
     clock: Clock,
     sender: mpsc::Sender<Message>,
+    took_effect: Arc<AtomicBool>,
 }
 
 impl Pump {
@@ -72,7 +80,8 @@ impl Pump {
         let _connection = self.reach.connections.acquire().await;
         let mut hold = self.reach.memory.hold();
         let mut room = Room::new(&mut hold, &self.clock, &request);
-        let (mut head, mut body) = exchange::open(&self.reach, &request, url, &mut room).await?;
+        let on_effect = || self.took_effect.store(true, Ordering::Relaxed);
+        let (mut head, mut body) = exchange::open(&self.reach, &request, url, &mut room, on_effect).await?;
         // Only a redirect would have needed it again.
         drop((request, charge));
         room.forget_request();

@@ -24,7 +24,7 @@ impl Masks {
             [text].into_iter().chain(stored)
         });
         let lines = value.lines().filter(|line| line.len() >= LEAST_LINE_BYTES).map(String::from);
-        for (number, text) in recorded.chain(lines).enumerate() {
+        for (number, text) in recorded.chain(lines).chain(within_base64(value)).enumerate() {
             if !text.is_empty() && !self.0.iter().any(|(known, _)| *known == text) {
                 let mask = if number == 0 { format!("[secret {name}]") } else { format!("[secret {name} {number}]") };
                 self.0.push((text, mask));
@@ -134,6 +134,16 @@ fn spellings(value: &str) -> Vec<String> {
     all
 }
 
+/// What a value always comes to inside a longer text in Base64, such as a Basic credential, at each of three alignments.
+fn within_base64(value: &str) -> impl Iterator<Item = String> {
+    use base64::Engine;
+    let aligned = move |offset: usize| {
+        let encoded = base64::prelude::BASE64_STANDARD.encode([&[0; 2][..offset], value.as_bytes()].concat());
+        encoded.get((8 * offset).div_ceil(6)..8 * (offset + value.len()) / 6).map(String::from)
+    };
+    (0..3).filter_map(aligned).filter(|text| text.len() >= LEAST_LINE_BYTES)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -168,6 +178,18 @@ mod tests {
         let mut text = masks.hidden_json(r#""[secret key] open sesame""#);
         masks.reveal(&mut text);
         assert_eq!(serde_json::from_str::<String>(&text).unwrap(), "[secret key] open sesame");
+    }
+
+    #[test]
+    fn a_value_is_hidden_inside_a_basic_credential_whatever_the_users_name() {
+        use base64::Engine;
+        let mut masks = Masks::default();
+        masks.add("key", "open sesame, please");
+        for user in ["a", "ab", "abc"] {
+            let mut text = base64::prelude::BASE64_STANDARD.encode(format!("{user}:open sesame, please"));
+            masks.hide(&mut text);
+            assert!(text.contains("[secret key"), "{text}");
+        }
     }
 
     #[test]

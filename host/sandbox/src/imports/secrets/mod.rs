@@ -35,6 +35,8 @@ pub struct SecretSettings {
     pub(crate) file: Option<PathBuf>,
     send_to: Vec<Origin>,
     readable: bool,
+    /// It needs neither of those, as it only checks the signatures of webhooks.
+    for_webhooks: bool,
 }
 
 impl SecretSettings {
@@ -43,8 +45,10 @@ impl SecretSettings {
             return Err("give it either `env` or `file`".into());
         }
         match (self.readable, self.send_to.is_empty()) {
-            (false, true) => {
-                Err("say where it may go, with `send_to`; or let handlers have it, with `readable = true`".into())
+            (false, true) if !self.for_webhooks => {
+                Err("say where it may go, with `send_to`; or let handlers have it, with `readable = true`; \
+                     or keep it for signatures, with `for_webhooks = true`"
+                    .into())
             }
             (true, false) => {
                 Err("a handler can send a `readable` secret anywhere, so remove `send_to` or `readable`".into())
@@ -53,7 +57,7 @@ impl SecretSettings {
         }
     }
 
-    fn read(&self) -> Result<String, String> {
+    pub fn read(&self) -> Result<String, String> {
         let text = match (&self.env, &self.file) {
             (_, Some(file)) => {
                 std::fs::read_to_string(file).map_err(|why| format!("cannot read {}: {why}", file.display()))?

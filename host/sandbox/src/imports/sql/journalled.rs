@@ -52,7 +52,10 @@ impl Statement<'_> {
         let asked = |parameters: &[u8]| question(self.database, self.text, parameters);
         let live = reach.journalled(
             EntryKind::Statement,
-            || asked(&masks.hidden(self.parameters.as_bytes())),
+            || {
+                let parameters = masks.hidden(self.parameters.as_bytes());
+                asked(&parameters).showing(&parameters)
+            },
             true,
             live,
             gist,

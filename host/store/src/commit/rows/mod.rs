@@ -16,7 +16,7 @@ use types::*;
 pub(super) use types::{BatchRow, TimerRow};
 use uuid::Uuid;
 
-use crate::rows::{ClaimRow, Count, NullIfEmpty, Stored, Word};
+use crate::rows::{ClaimRow, Count, NullIfEmpty, Stored, Word, seconds};
 
 macro_rules! change_rows {
     ($($field:ident: $row:ty,)+) => {
@@ -56,7 +56,7 @@ change_rows! {
     ended_claims: StepKey,
     claims: ClaimRow,
     dequeued: StepKey,
-    queued: QueueRow,
+    queued: QueueRow<'a>,
     policies: PolicyRow<'a>,
     cleared_timers: TimerRow,
     timers: TimerRow,
@@ -176,13 +176,15 @@ impl<'a> ChangeRows<'a> {
         self.claims.extend(super::cache::claims(id, changes).map(ClaimRow::from));
         for row in &changes.added {
             match row {
-                (&EntryKey::Queue(step), &Entry::Queue { attempt, keeps_age, is_poison }) => {
+                (&EntryKey::Queue(step), &Entry::Queue { attempt, keeps_age, is_poison, ref for_worker }) => {
                     self.queued.push(QueueRow {
                         task_id: id.0,
                         position: Count(step),
                         attempt: Count(attempt),
                         keeps_age,
                         is_poison,
+                        worker_queue: for_worker.as_ref().map(|own| &*own.queue),
+                        timeout_seconds: for_worker.as_ref().and_then(|own| own.timeout_seconds).map(seconds),
                     });
                 }
                 (&EntryKey::Timer(timer), &Entry::Timer(due)) => self.timers.push(TimerRow::of(id, timer, Some(due))),

@@ -211,6 +211,7 @@ pub(super) struct RunRow<'a> {
     logs: Option<Stored<&'a [LogLine]>>,
     operator: Option<Stored<&'a Operator>>,
     component: Option<Word<Digest>>,
+    worker: Option<&'a str>,
     recording: Option<&'a str>,
 }
 
@@ -238,6 +239,7 @@ impl<'a> RunRow<'a> {
             logs: report.map(|report| &report.logs[..]).filter(|logs| !logs.is_empty()).map(Stored),
             operator: row.operator.as_deref().map(Stored),
             component: report.and_then(|report| report.component).map(Word),
+            worker: report.and_then(|report| report.worker.as_deref()),
             recording: report.and_then(|report| report.recording.as_ref()).map(Json::as_str),
         }
     }
@@ -258,12 +260,14 @@ impl StepKey {
 
 #[derive(Debug, ToSql)]
 #[postgres(name = "queued_step")]
-pub(super) struct QueueRow {
+pub(super) struct QueueRow<'a> {
     pub(super) task_id: Uuid,
     pub(super) position: Count,
     pub(super) attempt: Count,
     pub(super) keeps_age: bool,
     pub(super) is_poison: bool,
+    pub(super) worker_queue: Option<&'a str>,
+    pub(super) timeout_seconds: Option<i32>,
 }
 
 /// A time, or else a span in microseconds.

@@ -1,0 +1,90 @@
+-- Steps for workers. See Locking, in `advance.sql`.
+
+-- Claims the steps at the head of each queue that is asked for.
+--
+-- Poison steps go out one at a time, as they do to nodes. One that has outlasted two leases has not killed its worker.
+create or replace function stepwell.claim_for_workers(
+    p_node uuid, p_demands stepwell.demand[], p_now timestamptz,
+    out claimed stepwell.worker_claim[], out versions stepwell.task_version[]
+)
+language plpgsql as $$
+declare
+    v_tasks uuid[];
+    v_positions integer[];
+    v_chosen stepwell.worker_claim[];
+    v_begun stepwell.claim[];
+begin
+    -- Those that are paused are set aside, and others may be behind them.
+    for pass in 1..100 loop
+        select array_agg(task_id), array_agg(position), array_agg((null, gen_random_uuid(), d.ordinality, place)::stepwell.worker_claim)
+        into v_tasks, v_positions, v_chosen
+        from unnest(p_demands) with ordinality d,
+        lateral (
+            select task_id, position, row_number() over () as place
+            from (
+                select * from (
+                    select q.task_id, q.position
+                    from stepwell.queue q
+                    join stepwell.tasks t on stepwell.is_key(t.id, q.task_id)
+                    where (q.namespace, q.worker_queue) = (d.namespace, d.worker_queue) and q.is_poison and not exists (
+                        select from stepwell.claims c
+                        join stepwell.steps s on stepwell.is_key(s.task_id, c.task_id) and s.position = c.position
+                        where c.secret is not null and (c.namespace, c.worker_queue) = (d.namespace, d.worker_queue) and c.is_poison
+                            and s.claimed_at > p_now - d.lease_seconds * interval '2 seconds'
+                        offset 0
+                    )
+                    order by q.rank, q.task_id, q.position
+                    limit 1
+                    for no key update of t skip locked
+                ) poison
+                union all
+                select * from (
+                    select q.task_id, q.position
+                    from stepwell.queue q
+                    join stepwell.tasks t on stepwell.is_key(t.id, q.task_id)
+                    where (q.namespace, q.worker_queue) = (d.namespace, d.worker_queue) and not q.is_poison
+                    order by q.rank, q.task_id, q.position
+                    limit cardinality(d.workers)
+                    for no key update of t skip locked
+                ) others
+                limit cardinality(d.workers)
+            ) head
+        ) placed;
+        if v_tasks is null then
+            return;
+        end if;
+        select * into v_begun, versions from stepwell.begin_runs(p_node, v_tasks, v_positions, p_now, v_chosen, p_demands);
+        exit when cardinality(v_begun) > 0;
+    end loop;
+    claimed := array(
+        select (b, (v_chosen[h.number]).secret, (v_chosen[h.number]).demand, (v_chosen[h.number]).place)::stepwell.worker_claim
+        from unnest(v_tasks, v_positions) with ordinality h (task_id, position, number)
+        join unnest(v_begun) b using (task_id, position)
+    );
+end $$;
+
+-- Those that poll a queue, or are too busy with its steps to.
+create or replace view stepwell.queue_workers as
+select p.namespace, p.worker_queue, unnest(p.workers) as worker
+from stepwell.polled_queues p
+where exists (select from stepwell.nodes n where n.id = p.node_id and n.lease_until > now())
+union all
+select namespace, worker_queue, worker from stepwell.claims where secret is not null and lease_until > now();
+
+create or replace view stepwell.worker_queues as
+select namespace, worker_queue as queue, coalesce(workers, '{}') as workers,
+    coalesce(backlog, 0) as backlog, coalesce(running, 0) as running, coalesce(oldest_seconds, 0) as oldest_seconds
+from (
+    select q.namespace, q.worker_queue, count(*) as backlog,
+        greatest(0, extract(epoch from now() - min(s.enqueued_at))) as oldest_seconds
+    from stepwell.queue q
+    join stepwell.steps s on stepwell.is_key(s.task_id, q.task_id) and s.position = q.position
+    where q.worker_queue is not null
+    group by 1, 2
+) waiting
+full join (
+    select namespace, worker_queue, count(*) as running from stepwell.claims where secret is not null group by 1, 2
+) claimed using (namespace, worker_queue)
+full join (
+    select namespace, worker_queue, array_agg(distinct worker) as workers from stepwell.queue_workers group by 1, 2
+) polled using (namespace, worker_queue);
