@@ -37,7 +37,7 @@ class WorkerLifecycleTest < Minitest::Test
   def test_a_lost_claim_stops_the_handler_which_keeps_its_slot_until_it_ends
     node.script("heartbeat", GONE)
     seen = Queue.new
-    offer(lease_seconds: 0.3) { |context| sleep_and_clean_up(context, seen) }
+    offer { |context| sleep_and_clean_up(context, seen) }
     start(concurrency: 1)
 
     assert_equal [true, 1], [seen.pop, node.requests("claims").size]
@@ -95,6 +95,14 @@ class WorkerLifecycleTest < Minitest::Test
     gate.close
   end
 
+  def test_a_handler_that_ends_as_it_is_interrupted_is_released_all_the_same
+    node.script("release", :drop)
+    offer { |context| context.sleep(3600) }
+    start(drain_seconds: 0).stop
+
+    assert_equal [{ "reason" => "interrupted" }] * 2, endings.map(&:body)
+  end
+
   def test_what_the_last_poll_brings_is_released_unstarted
     node.script("claims", [200, []], gate)
     start
@@ -119,6 +127,7 @@ class WorkerLifecycleTest < Minitest::Test
   end
 
   def sleep_and_clean_up(context, seen)
+    context.logger.info("this goes with a heartbeat")
     context.sleep(3600)
   rescue StandardError
     seen << :swallowed

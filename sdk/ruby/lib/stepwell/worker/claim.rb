@@ -65,19 +65,16 @@ module Stepwell
 
       # Reports how the run ended. Answers the calls of the publishers that must run first, or nil.
       def finish(action, values, texts = {})
-        @lock.synchronize do
-          return if @interrupted
-
-          @finishing = true
-        end
-        response = deliver(action, values, texts)
+        change { @finishing = !@interrupted }
+        # The handler may end before `interrupt` has sent this, and its slot must not be freed until then.
+        response = @interrupted ? hand_back : deliver(action, values, texts)
         JSONText.elements(JSONText.members(response.body).fetch("publishers")) if response&.code == "202"
       end
 
       # Stops the handler and hands the step back, unless its end is being reported already.
       def interrupt
         change { @interrupted = !@finishing }
-        deliver("release", { reason: "interrupted" }) if @interrupted
+        hand_back if @interrupted
       end
 
       # For a worker that can wait no longer.
@@ -89,6 +86,8 @@ module Stepwell
       def to_s = "step `#{call.step_name}` of task #{call.task_uuid}"
 
       private
+
+      def hand_back = deliver("release", { reason: "interrupted" })
 
       # Answers the response, or nil if the claim is gone.
       def deliver(action, values = {}, texts = {})
