@@ -76,8 +76,9 @@ def caption(results: Results) -> Iterator[str]:
     basis = f"The median of {rounds} rounds" if rounds > 1 else "One round"
     warning = " A quick run, too short to quote." if results["quick"] else ""
     yield f"{basis} on {machine['cores']} cores of {machine['processor']}.{warning}"
-    yield "Stepwell runs each step in a sandbox. The others run theirs in none."
-    yield "The others commit every step. Stepwell commits steps with no capabilities together."
+    exception = ", except on a worker" if any(entry.endswith("-worker") for entry in results["entries"]) else ""
+    yield f"Stepwell runs each step in a sandbox{exception}. The others run theirs in none."
+    yield "The others commit every step. Stepwell commits sandboxed steps with no capabilities together."
 
 
 def render(results: Results) -> str:

@@ -21,6 +21,7 @@ LABELS = {
     "stepwell-typescript": "Stepwell, TypeScript",
     "stepwell-ruby": "Stepwell, Ruby",
     "stepwell-python": "Stepwell, Python",
+    "stepwell-python-worker": "Stepwell, Python worker",
     "stepwell-typescript-reuse": "Stepwell, TypeScript, reuse",
     "stepwell-ruby-reuse": "Stepwell, Ruby, reuse",
     "stepwell-python-reuse": "Stepwell, Python, reuse",
@@ -90,9 +91,23 @@ def stepwell(binary: Path, language: str, variant: str) -> Entry:
     return entry(install.component(binary, language, lambda built: entry(built).measure([], QUICK)))
 
 
+def python_worker(binary: Path) -> Entry:
+    options = {
+        "binary": str(binary),
+        "variant": "worker",
+        "python": sys.executable,
+        "sdk": str(install.CHECKOUT / "sdk/python"),
+        "handlers": str(install.PEERS / "handlers/python/handlers.py"),
+    }
+    # A durable step cannot run on a worker.
+    return Entry(node("stepwell"), options, on_postgres=True, skipped_shapes=(LOOP,))
+
+
 def prepare(name: str, binary: Path | None) -> Entry:
     """Installs and compiles all that the entry needs."""
     match name.split("-"):
+        case ["stepwell", "python", "worker"] if binary:
+            return python_worker(binary)
         case ["stepwell", language, *variant] if binary:
             return stepwell(binary, language, variant[0] if variant else "pure")
         case ["restate"]:

@@ -70,5 +70,7 @@ GOALS = [
     *of_interpreter("typescript"),
     *of_interpreter("ruby"),
     *of_interpreter("python"),
+    Goal("stepwell-python-worker", "p50_ms", 1, ("restate",), ("linear",)),
+    Goal("stepwell-python-worker", "steps_per_s", 1, ("dbos",), ("linear",)),
     *(Goal(f"stepwell-{language}", "steps_per_s", 1, shapes=(LOOP,)) for language in LANGUAGES),
 ]

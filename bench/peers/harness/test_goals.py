@@ -26,12 +26,13 @@ def turns(stepwell: Report, restate: Report, dbos: Report) -> dict[str, Report]:
 
 
 def results(*rounds: dict[str, Report]) -> Results:
+    entry = next(iter(rounds[0]))
     return Results(
         machine=Machine(processor="", cores=2, filesystem="", load_before=0),
         quick=True,
         loads=QUICK,
-        entries=["stepwell-rust", *BEST],
-        shapes=list(rounds[0]["stepwell-rust"]["rows"]),
+        entries=[entry, *BEST],
+        shapes=list(rounds[0][entry]["rows"]),
         rounds=list(rounds),
         errors=[],
     )
@@ -68,6 +69,16 @@ def test_the_loop_alone_has_one_goal_which_is_to_outrun_both_peers() -> None:
     assert verdicts(restate=8, dbos=5) == [["1.25", "loop", "met"]]
     assert verdicts(restate=20, dbos=5) == [["0.50", "loop", "MISSED"]]
     assert verdicts(restate=5, dbos=20) == [["0.50", "loop", "MISSED"]]
+
+
+def test_the_worker_is_held_to_restates_latency_and_dboss_rate_on_linear_alone() -> None:
+    def verdicts(restate: float, dbos: float) -> list[list[str]]:
+        reports = {"stepwell-python-worker": report(10, 10), "restate": report(restate, 1), "dbos": report(dbos, 99)}
+        return [row[2:] for row in goals(results(reports))]
+
+    assert verdicts(restate=10, dbos=10) == [["1.00", "linear", "met"], ["1.00", "linear", "met"]]
+    assert verdicts(restate=20, dbos=5) == [["0.50", "linear", "met"], ["2.00", "linear", "met"]]
+    assert verdicts(restate=5, dbos=20) == [["2.00", "linear", "MISSED"], ["0.50", "linear", "MISSED"]]
 
 
 def test_a_round_in_which_a_peer_failed_gives_no_ratio() -> None:

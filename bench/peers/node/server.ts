@@ -1,4 +1,4 @@
-// An engine's server, as a child of the process that measures it.
+// An engine's server or worker, as a child of the process that measures it.
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
@@ -8,8 +8,8 @@ export class Server {
   readonly #child: ChildProcess;
   readonly #exited: Promise<unknown>;
 
-  constructor(binary: string, flags: string[]) {
-    this.#child = spawn(binary, flags, { stdio: "inherit" });
+  constructor(binary: string, flags: string[], environment: Record<string, string> = {}) {
+    this.#child = spawn(binary, flags, { stdio: "inherit", env: { ...process.env, ...environment } });
     this.#exited = once(this.#child, "exit");
   }
 

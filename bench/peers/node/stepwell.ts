@@ -1,4 +1,4 @@
-// Stepwell is one node with default settings, which runs the steps in its own sandbox.
+// Stepwell is one node with default settings, which runs the steps in its own sandbox or leaves them to one worker.
 import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -9,6 +9,10 @@ import { Server } from "./server.js";
 import { CALLS, LOOP, stepsOf, type Value, WITH_SERVICE } from "./workload.js";
 
 const NAMESPACE = "peers";
+const QUEUE = "steps";
+// Half of the tasks in flight, so that some threads have work while others wait for the node.
+const WORKER_CONCURRENCY = 32;
+const onWorker = option("variant") === "worker";
 const [port] = job.ports;
 const url = `http://${HOST}:${port}`;
 const shapes = Object.keys(job.shapes);
@@ -18,6 +22,7 @@ const service = `http://${HOST}:${job.service_port}`;
 const capable = { capabilities: { http: [service] } };
 const VARIANTS = {
   pure: {},
+  worker: {},
   reuse: { isolation: "reuse" },
   capability: capable,
   policies: { ...capable, deadline: "1h", on_failure: "fail", concurrency: { limit: 10_000 } },
@@ -39,15 +44,23 @@ function templateSteps(shape: string) {
       initialization: { parents, ...(shape === CALLS && { service }) },
     },
     dependencies: parents.filter((parent) => parent !== "input"),
+    ...(onWorker && { worker: QUEUE }),
   }));
 }
 
 function register(shape: string): void {
   const steps = templateSteps(shape);
-  const keys = { ...lookUp<object>(VARIANTS, option("variant")), ...(WITH_SERVICE.includes(shape) && capable) };
+  const needsGrant = WITH_SERVICE.includes(shape) && !onWorker;
+  const keys = { ...lookUp<object>(VARIANTS, option("variant")), ...(needsGrant && capable) };
   const template = { namespace_name: NAMESPACE, name: shape, version: "1.0.0", ...keys, steps };
   writeFileSync("template.yaml", JSON.stringify(template));
-  stepwell("template", "register", "template.yaml", "--component", "peers", "--server", url);
+  stepwell("template", "register", "template.yaml", ...(onWorker ? [] : ["--component", "peers"]), "--server", url);
+}
+
+function startWorker(): Server {
+  const command = ["-B", "-m", "stepwell.worker", `${NAMESPACE}/${QUEUE}`, option("handlers")];
+  const flags = ["--url", url, "--concurrency", String(WORKER_CONCURRENCY)];
+  return new Server(option("python"), [...command, ...flags], { PYTHONPATH: option("sdk") });
 }
 
 const client = new Client(port);
@@ -71,29 +84,32 @@ const flags = [
   option("postgres_url"),
 ];
 const server = new Server(option("binary"), flags);
+const processes = [server];
+const megabytes: Server["megabytes"] = (field) => processes.reduce((sum, each) => sum + each.megabytes(field), 0);
 try {
   await server.whenReady(async () => {
     const health = await fetch(`${url}/health/ready`);
     if (!health.ok) throw new Error(`the node is not ready: ${await health.text()}`);
   });
-  stepwell("component", "upload", option("component"), "--name", "peers", "--server", url);
+  if (onWorker) processes.push(startWorker());
+  else stepwell("component", "upload", option("component"), "--name", "peers", "--server", url);
   // A node that has never loaded the component would idle in less memory than any that is in use.
   for (const shape of shapes) {
     register(shape);
     await drive(submit, shape, { in_flight: 1, tasks: 1, seconds: 60 });
   }
   await sleep(1000);
-  const idle = { idle_mb: server.megabytes("VmRSS"), idle_pss_mb: server.megabytes("Pss") };
+  const idle = { idle_mb: megabytes("VmRSS"), idle_pss_mb: megabytes("Pss") };
   const rows = await measure(submit);
   // Reading `Pss` walks the page tables, so it is not sampled under load.
-  const memory = { ...idle, peak_mb: server.megabytes("VmHWM"), end_pss_mb: server.megabytes("Pss") };
+  const memory = { ...idle, peak_mb: megabytes("VmHWM"), end_pss_mb: megabytes("Pss") };
   writeReport({
     version: stepwell("--version"),
     durability:
-      "a step with a capability is committed to PostgreSQL before its dependents start; others may share a commit",
+      "a step with a capability or a worker is committed to PostgreSQL before its dependents start; others may share a commit",
     rows,
     memory,
   });
 } finally {
-  await server.kill();
+  await Promise.all(processes.map((each) => each.kill()));
 }
