@@ -77,7 +77,10 @@ fn callables_and_methods_are_resolved_by_the_worker(suite: &Suite) {
 
 fn its_logger_writes_to_the_steps_log(suite: &Suite) {
     let step = suite.step("speak", "", json!({"message": "a\0é😀"}));
-    assert_eq!(suite.server.logs(text(&step["task_uuid"]), "only"), ["warn a\0é😀"]);
+    // Only some workers can tell whose run has printed a line.
+    let mut logs = suite.server.logs(text(&step["task_uuid"]), "only");
+    logs.retain(|line| !line.starts_with("std"));
+    assert_eq!(logs, ["warn a\0é😀"]);
 }
 
 fn it_streams_and_cannot_wait(suite: &Suite) {

@@ -84,7 +84,7 @@ module Stepwell
       end
 
       def refuse(message)
-        @refusal ||= Failure.new(message:, error_type: "permanent_error", retryable: false)
+        @refusal ||= Failure.new(message:, error_type: "capability_denied", retryable: false)
         stop_if_cancelled
       end
 
