@@ -61,7 +61,7 @@ pub(crate) struct Checkpoint {
     pub(crate) accumulated_results: Option<String>,
 }
 
-/// The sandbox, or a test's fake.
+/// The sandbox, a worker, or a test's fake.
 pub(crate) trait Host {
     fn ancestors(&self) -> Vec<String>;
     fn result_of(&self, step: &str) -> Option<String>;
@@ -80,6 +80,15 @@ pub(crate) trait Host {
     fn publish(&self, name: &str, payload: &str, metadata: Option<&str>);
     fn secret(&self, name: &str) -> Result<String>;
     fn sql(&self, database: &str, statement: &str, parameters: &str) -> Result<String>;
+    #[cfg(not(target_family = "wasm"))]
+    fn is_cancelled(&self) -> bool {
+        false
+    }
+    /// Opens a wait that has progress each time the waker is woken, from any thread. Only a worker has other threads.
+    #[cfg(not(target_family = "wasm"))]
+    fn open_waker(&self) -> Option<(u32, std::task::Waker)> {
+        None
+    }
 }
 
 impl Context {
@@ -137,6 +146,16 @@ impl Context {
     /// A failure now is final.
     pub fn is_last_retry(&self) -> bool {
         self.attempt() >= self.max_attempts()
+    }
+
+    /// On a worker: the step was cancelled, has timed out or was given back, and nothing more of this run counts.
+    ///
+    /// It is always false in the sandbox, where the host ends the run.
+    pub fn is_cancelled(&self) -> bool {
+        #[cfg(not(target_family = "wasm"))]
+        return self.host.is_cancelled();
+        #[cfg(target_family = "wasm")]
+        false
     }
 
     /// The task's whole context. `Box<RawValue>` gives it untouched.

@@ -59,7 +59,7 @@ impl Error {
     }
 
     /// A request or a statement that the host could not carry out.
-    #[cfg(target_family = "wasm")]
+    #[cfg(any(target_family = "wasm", feature = "worker"))]
     pub(crate) fn fault(error_type: &str, code: String, message: String, retryable: bool) -> Self {
         if retryable { Self::retryable(message) } else { Self::permanent(message) }
             .with_type(error_type)

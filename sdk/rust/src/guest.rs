@@ -10,7 +10,7 @@ use serde_json::{Map, Value};
 use crate::context::{Call, Checkpoint, Context, Host, Next};
 use crate::durable::Awaited;
 use crate::error::{Kind, Stop};
-use crate::handler::Entry;
+use crate::handler::{Entry, resolve};
 use crate::http::{Progress, Request, Response, Verdict};
 use crate::{Cursor, Error, Result};
 
@@ -33,8 +33,9 @@ pub fn run(entries: &[Entry], call: types::Call) -> types::Outcome {
     if log::set_logger(&Sandbox).is_ok() {
         log::set_max_level(log::LevelFilter::Trace);
     }
-    let Some(entry) = resolve(entries, &call) else {
-        return stopped(Error::permanent(format!("there is no handler `{}` with `{}`", call.callable, call.method)));
+    let entry = match resolve(entries, &call.callable, &call.method) {
+        Ok(entry) => entry,
+        Err(error) => return stopped(error),
     };
     let context = context(call);
     match (entry.run)(&context) {
@@ -44,13 +45,6 @@ pub fn run(entries: &[Entry], call: types::Call) -> types::Outcome {
         }
         Err(error) => stopped(error),
     }
-}
-
-/// An exact name wins over a pattern.
-fn resolve<'a>(entries: &'a [Entry], call: &types::Call) -> Option<&'a Entry> {
-    let candidates = || entries.iter().filter(|entry| entry.method == call.method);
-    let covers = |entry: &&Entry| entry.name.strip_suffix('*').is_some_and(|prefix| call.callable.starts_with(prefix));
-    candidates().find(|entry| entry.name == call.callable).or_else(|| candidates().find(covers))
 }
 
 fn context(call: types::Call) -> Context {

@@ -24,6 +24,20 @@ impl Entry {
     }
 }
 
+/// What [`handlers!`](crate::handlers) lists.
+pub type Handlers = &'static [Entry];
+
+/// An exact name wins over a pattern.
+#[cfg(any(target_family = "wasm", feature = "worker"))]
+pub(crate) fn resolve<'a>(entries: &'a [Entry], callable: &str, method: &str) -> Result<&'a Entry> {
+    let candidates = || entries.iter().filter(|entry| entry.method == method);
+    let covers = |entry: &&Entry| entry.name.strip_suffix('*').is_some_and(|prefix| callable.starts_with(prefix));
+    match candidates().find(|entry| entry.name == callable).or_else(|| candidates().find(covers)) {
+        Some(entry) => Ok(entry),
+        None => Err(crate::Error::permanent(format!("there is no handler `{callable}` with `{method}`"))),
+    }
+}
+
 /// Runs while the crate compiles, and so has only the loops that a `const fn` may.
 pub const fn assert_distinct(entries: &[Entry]) {
     const fn same(a: &str, b: &str) -> bool {
@@ -53,6 +67,8 @@ pub const fn assert_distinct(entries: &[Entry]) {
 
 /// Makes the crate a component with these handlers. Use it once, at the crate's root.
 ///
+/// In a native build it defines the constant `STEPWELL_HANDLERS` instead, which a worker takes.
+///
 /// Two handlers with one name fail the build:
 ///
 /// ```compile_fail,E0080
@@ -68,6 +84,11 @@ pub const fn assert_distinct(entries: &[Entry]) {
 #[macro_export]
 macro_rules! handlers {
     ($($handler:ty),+ $(,)?) => {
+        /// For a worker.
+        #[cfg(not(target_family = "wasm"))]
+        #[allow(dead_code, unreachable_pub)]
+        pub const STEPWELL_HANDLERS: $crate::Handlers = &[$($crate::__private::Entry::of::<$handler>()),+];
+
         const _: () = {
             const ENTRIES: &[$crate::__private::Entry] = &[$($crate::__private::Entry::of::<$handler>()),+];
             $crate::__private::assert_distinct(ENTRIES);

@@ -50,13 +50,15 @@ pub mod sql;
 #[cfg(not(target_family = "wasm"))]
 pub mod testing;
 pub mod time;
+#[cfg(all(feature = "worker", not(target_family = "wasm")))]
+pub mod worker;
 
 pub use batch::{BatchConfig, BatchContext, Cursor, FailedItem, FailureStrategy, Report, Summary};
 pub use context::Context;
 pub use decision::Decision;
 pub use durable::{Child, First};
 pub use error::{Error, Result};
-pub use handler::StepHandler;
+pub use handler::{Handlers, StepHandler};
 pub use serde_json::value::RawValue;
 pub use serde_json::{Value, json};
 /// [`step_handler`] for a `batchable` step. The function returns a [`BatchConfig`]. It takes `worker_template = "NAME"`.

@@ -107,12 +107,37 @@ impl Wake for Woken {
     }
 }
 
+/// Lets other threads wake the future, as Tokio's do, if the host has any.
+#[cfg(not(target_family = "wasm"))]
+async fn woken_through<T>(host: &dyn Host, future: impl IntoFuture<Output = T>) -> T {
+    struct Open<'a>(&'a dyn Host, u32);
+
+    impl Drop for Open<'_> {
+        fn drop(&mut self) {
+            REACTOR.with_borrow_mut(|reactor| reactor.forget_request(self.1));
+            self.0.abort(self.1);
+        }
+    }
+
+    let Some((id, waker)) = host.open_waker() else { return future.await };
+    let _open = Open(host, id);
+    let mut future = pin!(future.into_future());
+    std::future::poll_fn(|task| {
+        // Takes the wake that led here, if one did, and asks for the next.
+        while REACTOR.with_borrow_mut(|reactor| reactor.poll_request(id, task.waker())).is_ready() {}
+        future.as_mut().poll(&mut task::Context::from_waker(&waker))
+    })
+    .await
+}
+
 impl Context {
     /// Runs a future to its end. [`step_handler`](crate::step_handler) does so for an `async fn`.
     ///
     /// It can wait for [requests](crate::http), [time](crate::time), signals and children. Anything that needs Tokio's
-    /// runtime cannot run.
+    /// runtime can run only on a worker.
     pub fn block_on<T>(&self, future: impl IntoFuture<Output = T>) -> Result<T> {
+        #[cfg(not(target_family = "wasm"))]
+        let future = woken_through(self.host(), future);
         let mut future = pin!(future.into_future());
         let woken = Arc::new(Woken(false.into()));
         let waker = Waker::from(woken.clone());

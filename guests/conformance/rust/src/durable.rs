@@ -119,7 +119,7 @@ async fn perform<'a>(action: Action, context: &'a Context, started: &mut Vec<Chi
             log::info!("{text}");
             Value::Null
         }
-        Action::Now => json!(crate::now_ms()?),
+        Action::Now => json!(super::now_ms()?),
         Action::Fail { before_attempt } if context.attempt() < before_attempt => {
             return Err(Error::retryable(format!("attempt {} fails, as asked", context.attempt())));
         }

@@ -128,7 +128,7 @@ pub fn sql_round_trip(#[input] select: String, #[input] compare: String, context
 #[step_handler]
 pub fn worldly(#[input] url: String, #[depends_on] before: Value, context: &Context) -> Result<()> {
     let gathered = json!({
-        "time": crate::now_ms()?,
+        "time": super::now_ms()?,
         "random": RandomState::new().hash_one(0),
         "before": before,
         "http": context.http().get(url).bearer(context.secret("pay_key")?).send()?.text(),

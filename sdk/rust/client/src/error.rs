@@ -1,15 +1,22 @@
 use std::time::Duration;
 
-use crate::Task;
+use crate::{Fault, Task};
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     #[error("`{0}` is no server address; write it as http://127.0.0.1:8080")]
     Address(String),
-    /// The server said no.
+    /// Nothing was sent.
+    #[error("`{0}` cannot be a name in a path")]
+    Name(String),
+    /// The server said no. If the answer was not Stepwell's, as from a proxy, the code is `HTTP_ERROR`.
     #[error("{message} ({status} {code})")]
     Refused { status: u16, code: String, message: String, retry_after: Option<Duration> },
+    /// The server refused a template, and says where it is wrong.
+    #[error("{message}")]
+    #[non_exhaustive]
+    Template { code: String, message: String, faults: Vec<Fault> },
     #[error("the request failed")]
     Http(#[from] reqwest::Error),
     #[error("the server's answer is not Stepwell's")]
@@ -38,7 +45,8 @@ impl Error {
         }
     }
 
-    pub(crate) fn retry_after(&self) -> Option<Duration> {
+    /// How long the server asked to be left alone.
+    pub fn retry_after(&self) -> Option<Duration> {
         match self {
             Self::Refused { retry_after, .. } => *retry_after,
             _ => None,

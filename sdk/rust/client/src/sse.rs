@@ -1,31 +1,54 @@
-//! Reads server-sent events, as a task's stream writes them: each has a whole number as its id, and one line of data.
+//! Reads server-sent events, as Stepwell writes them: an id is a whole number, and data is one line.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
+use reqwest::Response;
+
+/// After a connection that gave nothing, so that a server which keeps closing them is not flooded.
+pub(crate) const RECONNECT_PAUSE: Duration = Duration::from_millis(250);
+
+/// It has an id, or data, or both.
+#[derive(Default)]
 pub(crate) struct Event {
-    pub(crate) id: u64,
-    pub(crate) name: String,
-    pub(crate) data: String,
+    pub(crate) id: Option<u64>,
+    pub(crate) name: Option<String>,
+    pub(crate) data: Option<String>,
+}
+
+pub(crate) struct Reader {
+    response: Response,
+    parser: Parser,
+}
+
+impl Reader {
+    pub(crate) fn new(response: Response) -> Self {
+        Self { response, parser: Parser::default() }
+    }
+
+    /// `None` at a clean close.
+    pub(crate) async fn next(&mut self) -> reqwest::Result<Option<Event>> {
+        loop {
+            if let Some(event) = self.parser.events.pop_front() {
+                return Ok(Some(event));
+            }
+            let Some(bytes) = self.response.chunk().await? else { return Ok(None) };
+            self.parser.push(&bytes);
+        }
+    }
 }
 
 #[derive(Default)]
-pub(crate) struct Parser {
+struct Parser {
     /// Bytes, because a piece of the body may end within a character.
     line: Vec<u8>,
-    fields: Fields,
+    /// Of the event that has not yet had its blank line.
+    fields: Event,
     events: VecDeque<Event>,
 }
 
-/// Of the event that has not yet had its blank line.
-#[derive(Default)]
-struct Fields {
-    id: Option<u64>,
-    name: Option<String>,
-    data: Option<String>,
-}
-
 impl Parser {
-    pub(crate) fn push(&mut self, bytes: &[u8]) {
+    fn push(&mut self, bytes: &[u8]) {
         for piece in bytes.split_inclusive(|byte| *byte == b'\n') {
             self.line.extend(piece);
             if piece.ends_with(b"\n") {
@@ -35,14 +58,11 @@ impl Parser {
         }
     }
 
-    pub(crate) fn pop(&mut self) -> Option<Event> {
-        self.events.pop_front()
-    }
-
     fn read_line(&mut self, line: &str) {
         if line.is_empty() {
-            if let Fields { id: Some(id), name, data: Some(data) } = std::mem::take(&mut self.fields) {
-                self.events.push_back(Event { id, name: name.unwrap_or_else(|| "message".into()), data });
+            let event = std::mem::take(&mut self.fields);
+            if event.id.is_some() || event.data.is_some() {
+                self.events.push_back(event);
             }
             return;
         }
@@ -66,8 +86,10 @@ mod tests {
         for size in 1..=body.len() {
             let mut parser = super::Parser::default();
             body.as_bytes().chunks(size).for_each(|piece| parser.push(piece));
-            let events = Vec::from_iter(parser.events.iter().map(|event| (event.id, &*event.name, &*event.data)));
-            assert_eq!(events, [(7, "tick", "\"é: x\""), (8, "message", "2")]);
+            let events = Vec::from_iter(
+                parser.events.iter().map(|event| (event.id, event.name.as_deref(), event.data.as_deref())),
+            );
+            assert_eq!(events, [(Some(7), Some("tick"), Some("\"é: x\"")), (Some(8), None, Some("2"))]);
         }
     }
 }

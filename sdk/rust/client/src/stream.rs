@@ -2,15 +2,12 @@
 
 use std::time::Duration;
 
-use reqwest::{Method, Response};
+use reqwest::Method;
 use uuid::Uuid;
 
-use crate::sse::{Event, Parser};
+use crate::sse::{Event, RECONNECT_PAUSE, Reader};
 use crate::transport::retry;
 use crate::{Client, Error, StreamItem};
-
-/// After a connection that gave nothing, so that a server which keeps closing them is not flooded.
-const RECONNECT_PAUSE: Duration = Duration::from_millis(250);
 
 /// A task's streamed items, in order and each once. See [`Client::stream`].
 #[must_use = "nothing is read until `next`"]
@@ -29,8 +26,7 @@ enum State {
 }
 
 struct Connection {
-    response: Response,
-    parser: Parser,
+    reader: Reader,
     opened_after: Option<u64>,
     /// The task had ended before this was opened, so a clean close means that there is no more.
     is_last: bool,
@@ -52,11 +48,13 @@ impl TaskStream {
                     tokio::time::sleep(std::mem::take(pause)).await;
                     self.state = State::Connected(self.connect().await?.into());
                 }
-                State::Connected(connection) => match connection.next_event().await {
-                    Ok(Some(Event { id, name, data })) => {
+                State::Connected(connection) => match connection.reader.next().await {
+                    Ok(Some(Event { id: Some(id), name, data: Some(data) })) => {
+                        let name = name.unwrap_or_else(|| "message".into());
                         self.after = Some(id);
                         return Ok(Some(StreamItem { id, name, data: serde_json::from_str(&data)? }));
                     }
+                    Ok(Some(_)) => {}
                     Ok(None) if connection.is_last => self.state = State::Ended,
                     // The transport's timeout ends up here too, which is how a dead connection is noticed.
                     Ok(None) | Err(_) => {
@@ -71,24 +69,10 @@ impl TaskStream {
 
     async fn connect(&self) -> Result<Connection, Error> {
         let is_last = self.client.get(self.task).await?.completed_at.is_some();
-        let transport = &self.client.0;
         let request = || {
-            transport.request(Method::GET, &["tasks", &self.task.to_string(), "stream"]).query(&[("after", self.after)])
+            self.client.v1(Method::GET, &["tasks", &self.task.to_string(), "stream"]).query(&[("after", self.after)])
         };
-        let response = retry(|| transport.open(request())).await?;
-        Ok(Connection { response, parser: Parser::default(), opened_after: self.after, is_last })
-    }
-}
-
-impl Connection {
-    /// `None` at a clean close.
-    async fn next_event(&mut self) -> reqwest::Result<Option<Event>> {
-        loop {
-            if let Some(event) = self.parser.pop() {
-                return Ok(Some(event));
-            }
-            let Some(bytes) = self.response.chunk().await? else { return Ok(None) };
-            self.parser.push(&bytes);
-        }
+        let response = retry(|| request().open()).await?;
+        Ok(Connection { reader: Reader::new(response), opened_after: self.after, is_last })
     }
 }

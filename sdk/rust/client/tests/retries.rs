@@ -6,7 +6,7 @@ use std::net::TcpListener;
 use std::thread::JoinHandle;
 
 use serde_json::{Value, json};
-use stepwell_client::{Client, Error, NewTask, TaskStream, Uuid};
+use stepwell_client::{Client, Error, EventFilter, Heard, Method, NewEvent, NewTask, Search, TaskStream, Uuid};
 
 /// Gives each answer in turn, where status 0 hangs up. Returns the requests' heads once all have been given.
 fn scripted(answers: Vec<(u16, Value)>) -> (Client, JoinHandle<Vec<String>>) {
@@ -152,4 +152,63 @@ async fn a_refused_stream_gives_the_error_and_can_be_tried_again() {
     let mut stream = client.stream(Uuid::max(), None);
     assert!(matches!(stream.next().await, Err(Error::Refused { status: 403, .. })));
     assert_eq!(ids(stream).await, [1]);
+}
+
+fn targets(requests: JoinHandle<Vec<String>>) -> Vec<String> {
+    requests.join().unwrap().iter().map(|head| head.split(' ').nth(1).unwrap().into()).collect()
+}
+
+#[tokio::test]
+async fn events_resume_from_where_the_server_said_that_now_is_and_show_a_gap() {
+    let event =
+        json!({"event_id": Uuid::max(), "event_name": "a.b", "event_version": "1", "payload": 5, "metadata": {}});
+    let later = format!("id: 7\n\nevent: gap\ndata: {{\"deleted\": 2}}\n\nid: 10\ndata: {event}\n\n");
+    let (client, requests) = scripted_text(vec![response(200, "id: 7\n\n"), response(503, ""), response(200, later)]);
+    let mut events = client.events(EventFilter::default()).await.unwrap();
+    assert!(matches!(events.next().await, Ok(Heard::Gap(2))));
+    assert!(matches!(events.next().await, Ok(Heard::Event(event)) if event.payload.get() == "5"));
+    assert_eq!(events.position(), 10);
+    assert_eq!(targets(requests), ["/v1/events", "/v1/events?after=7", "/v1/events?after=7"]);
+}
+
+#[tokio::test]
+async fn only_an_event_with_an_id_is_sent_again() {
+    let (client, requests) = scripted(vec![(0, json!({})), (0, json!({})), (200, json!({"event_id": Uuid::max()}))]);
+    assert!(client.publish(NewEvent::new("a", "b", 1)).await.unwrap_err().may_have_taken_effect());
+    assert_eq!(client.publish(NewEvent::new("a", "b", 1).id("x")).await.unwrap(), Uuid::max());
+    assert_eq!(methods(requests).len(), 3);
+}
+
+#[tokio::test]
+async fn a_name_stays_one_segment_and_dots_are_not_sent() {
+    let (client, requests) = scripted(vec![(200, json!([])), page(&[])]);
+    assert!(matches!(client.resume("shop", Some("..")).await, Err(Error::Name(_))));
+    client.resume("shop", Some("a/b?c")).await.unwrap();
+    let mut search = Search::default();
+    search.filter.per_page = Some(2);
+    search.initiator = Some("a&b".into());
+    client.search(&search).await.unwrap();
+    assert_eq!(
+        targets(requests),
+        ["/v1/pauses/shop/a%2Fb%3Fc", "/v1/tasks?per_page=2&initiator=a%26b&oldest_first=false"]
+    );
+}
+
+#[tokio::test]
+async fn a_steps_result_keeps_its_text() {
+    let result = r#"{"b": 123456789012345678901234567890, "a": 1e999}"#;
+    let run = format!(r#"{{"success": true, "result": {result}, "metadata": {{"execution_time_us": 1}}}}"#);
+    let step = format!(
+        r#"{{"step_uuid": "{}", "name": "a", "current_state": "complete", "attempts": 1, "results": {run}}}"#,
+        Uuid::max()
+    );
+    let (client, _) = scripted_text(vec![response(200, step)]);
+    assert_eq!(client.step(Uuid::max(), "a").await.unwrap().last_run.unwrap().result.unwrap().get(), result);
+}
+
+#[tokio::test]
+async fn a_strangers_refusal_is_quoted_without_its_control_characters() {
+    let (client, _) = scripted_text(vec![response(404, "no\x1b[2J page")]);
+    let error = client.request(Method::GET, &["health"]).bytes().await.unwrap_err();
+    assert_eq!(error.to_string(), "404 Not Found: no [2J page (404 HTTP_ERROR)");
 }

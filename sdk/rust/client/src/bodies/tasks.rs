@@ -1,7 +1,4 @@
-//! What is sent and what comes back. States are text, so that a newer server's can be read.
-
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
 use serde_json::value::RawValue;
 use uuid::Uuid;
 
@@ -79,6 +76,52 @@ pub struct Filter {
     pub per_page: Option<u32>,
 }
 
+/// A [`Filter`], and the rarer conditions.
+#[derive(Debug, Clone, Default, Serialize)]
+#[non_exhaustive]
+pub struct Search {
+    #[serde(flatten)]
+    pub filter: Filter,
+    pub initiator: Option<String>,
+    pub source_system: Option<String>,
+    /// RFC 3339, as is the next.
+    pub created_after: Option<String>,
+    pub created_before: Option<String>,
+    pub oldest_first: bool,
+}
+
+/// What becomes of a request for a task that exists already.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum OnConflict {
+    Refuse,
+    /// Gives that task. The caller needs `tasks:read` too.
+    Return,
+}
+
+impl OnConflict {
+    pub(crate) fn query(self) -> [(&'static str, Option<&'static str>); 1] {
+        [("on_conflict", (self == Self::Return).then_some("return"))]
+    }
+}
+
+/// What became of one request of a batch. It has either a `task_uuid` or an `error`.
+#[derive(Debug, Clone, Deserialize)]
+#[non_exhaustive]
+pub struct Submitted {
+    pub task_uuid: Option<Uuid>,
+    /// It is a duplicate, under [`OnConflict::Return`].
+    #[serde(default)]
+    pub existed: bool,
+    pub error: Option<Refusal>,
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[non_exhaustive]
+pub struct Refusal {
+    pub code: String,
+    pub message: String,
+}
+
 #[derive(Debug, Clone, Deserialize)]
 #[non_exhaustive]
 pub struct Task {
@@ -99,6 +142,10 @@ pub struct Task {
     pub undoing_to: Option<String>,
     /// While its `finally` runs, the status that it will end in.
     pub ending_as: Option<String>,
+    /// Why a node refused it, after it was submitted in a transaction.
+    pub refusal: Option<String>,
+    /// If that was as a duplicate, the other task.
+    pub duplicate_of: Option<Uuid>,
     pub parent: Option<Parent>,
     #[serde(default)]
     pub children: Vec<Child>,
@@ -111,6 +158,11 @@ pub struct Task {
 }
 
 impl Task {
+    /// `NAMESPACE/NAME@VERSION`.
+    pub fn template(&self) -> String {
+        format!("{}/{}@{}", self.namespace, self.name, self.version)
+    }
+
     /// It has ended, or is blocked until someone acts.
     pub fn is_at_rest(&self) -> bool {
         self.completed_at.is_some() || self.status == "blocked_by_failures"
@@ -124,7 +176,7 @@ impl Task {
 #[derive(Debug, Clone, Deserialize)]
 #[non_exhaustive]
 pub struct Waiting {
-    /// `start`, `signal`, `sleep`, `child`, `concurrency`, `rate_limit`, `pause`, `steps` or `stop`.
+    /// `start`, `signal`, `sleep`, `child`, `concurrency`, `rate_limit`, `pause`, `steps`, `stop` and more.
     pub kind: String,
     /// In words, to follow "waiting for".
     pub what: String,
@@ -163,33 +215,6 @@ pub struct Page {
 pub struct Pagination {
     pub total_count: u64,
     pub has_next: bool,
-}
-
-#[derive(Debug, Clone, Deserialize)]
-#[non_exhaustive]
-pub struct Step {
-    pub step_uuid: Uuid,
-    pub name: String,
-    pub current_state: String,
-    pub attempts: u32,
-    pub waiting_for: Option<Waiting>,
-    /// It has failed under `on_error: continue`, and holds nothing up.
-    #[serde(default)]
-    pub is_handled: bool,
-    /// The last run's `success`, `result`, `error` and `metadata`; null before any has ended.
-    pub results: Value,
-}
-
-#[derive(Debug, Clone, Deserialize)]
-#[non_exhaustive]
-pub struct AuditRow {
-    pub attempt: u32,
-    pub success: bool,
-    pub outcome: String,
-    pub recorded_at: String,
-    pub worker_uuid: Uuid,
-    /// As [`Step::results`].
-    pub result: Value,
 }
 
 /// What a step gave to `context.stream`.
