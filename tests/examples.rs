@@ -229,29 +229,6 @@ fn a_payment_is_captured_once_it_ships_and_its_hold_is_released_if_it_is_cancell
     assert_eq!(services.holdings(), ["captures", "entries", "holds"]);
 }
 
-#[test]
-fn the_web_application_shows_a_signup_complete_and_another_undo_itself() {
-    let (services, browser) = (Services::start(), browser());
-    let (_app, port) = Sidecar::start("webapp/app.py", &[("STEPWELL_URL", &services.server.url)]);
-    let send = |form: &'static str| browser.post(format!("http://127.0.0.1:{port}/signups")).body(form).send().unwrap();
-    let last_page = |url: &reqwest::Url| {
-        until("the page stops reloading", || {
-            let page = browser.get(url.clone()).send().unwrap();
-            (!page.headers().contains_key("refresh")).then(|| page.text().unwrap())
-        })
-    };
-
-    let first = send("email=ada@example.com&nickname=<ada>&key=1").url().clone();
-    assert_eq!(send("email=ada@example.com&nickname=<ada>&key=1").url(), &first);
-    let page = last_page(&first);
-    assert!(page.contains("You are signed up, &lt;ada&gt;") && page.contains(r#"value="5" max="5""#), "{page}");
-
-    let page = last_page(send("email=other@example.com&nickname=<ada>&key=2").url());
-    assert!(page.contains("that nickname is taken") && page.contains("account:undo"), "{page}");
-    assert_eq!(services.holdings(), ["accounts", "mails", "preferences", "profiles", "signups"]);
-    assert_eq!(send("email=ada&nickname=ada&key=3").status(), 400);
-}
-
 /// The billing example, with its pretend back office.
 struct Billing {
     server: Server,

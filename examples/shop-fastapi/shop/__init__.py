@@ -1,0 +1,1 @@
+"""A small shop whose checkout is a Stepwell workflow."""
