@@ -91,7 +91,7 @@ class Task(TaskOverview):
     """While its `finally` runs, the status that it will end in."""
     parent: Parent | None = None
     children: list[Child] = field(default_factory=list)
-    refusal: Refusal | None = None
+    refusal: str | None = None
     """Why a node refused a request that came through `submit_task`."""
     duplicate_of: str | None = None
     """The other task, if it was refused as a duplicate."""

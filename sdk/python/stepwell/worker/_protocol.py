@@ -11,7 +11,8 @@ from .._run import Failure, Success
 
 # It only finds where a value ends, so it makes no numbers: Python refuses an integer of more than 4,300 digits.
 _scan = json.JSONDecoder(parse_int=str, parse_float=str).raw_decode
-_next_member = re.compile(r'\s*[{,]\s*"((?:[^"\\]|\\.)*)"\s*:\s*').match
+# Most values are a short string, a count or null, and taking those here saves a third of the time.
+_next_member = re.compile(r'\s*[{,]\s*"([^"\\]*(?:\\.[^"\\]*)*)"\s*:\s*("[^"\\]{0,99}"|(?:\d+|null)(?=,))?').match
 _next_item = re.compile(r"\s*[\[,]\s*(?=[^\]\s])").match
 _end_of_object = re.compile(r"\s*(?:\{\s*)?\}").match
 _end_of_list = re.compile(r"\s*(?:\[\s*)?\]").match
@@ -90,14 +91,16 @@ def _split(text: str, at: int, shape: _Shape) -> tuple[Any, int]:
     else:
         parts = {}
         while found := _next_member(text, at):
-            name, start = found[1], found.end()
+            name, plain = found.groups()
             if "\\" in name:
                 name = loads(f'"{name}"')
             if name in shape:
-                parts[name], at = _split(text, start, shape[name])
+                parts[name], at = _split(text, found.start(2) if plain else found.end(), shape[name])
+            elif plain:
+                parts[name], at = plain, found.end()
             else:
-                at = _scan(text, start)[1]
-                parts[name] = text[start:at]
+                at = _scan(text, found.end())[1]
+                parts[name] = text[found.end() : at]
     if not (end := (_end_of_list if isinstance(shape, list) else _end_of_object)(text, at)):
         raise ValueError(f"it has something unexpected at character {at}")
     return parts, end.end()
