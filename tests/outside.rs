@@ -7,8 +7,10 @@ use crate::harness::{Run, Server, guest, outside, repository};
 
 fn server() -> Server {
     // No check sends anything there, but a step of type `http` must ask for some origin.
-    let grants = "[grants.'*']\nhttp = ['https://chat.example.com']";
-    let mut server = Server::dev(&format!("[server]\nconfig_endpoint = true\n{grants}\n{}", every_key()));
+    let grants = "[grants.'*']\nhttp = ['https://chat.example.com']\nsecrets = ['hook']";
+    let secrets = "[secrets]\nhook = {env = 'HOOK_SECRET', for_webhooks = true}";
+    let config = format!("[server]\nconfig_endpoint = true\n{grants}\n{secrets}\n{}", every_key());
+    let mut server = Server::dev_with(&config, |command| _ = command.env("HOOK_SECRET", "open sesame"));
     server.key = Some("admin".into());
     server.with_guest("conformance")
 }
@@ -30,7 +32,7 @@ fn schemathesis_finds_no_failure_and_no_reply_that_breaks_the_schema() {
 fn chromium_shows_and_drives_the_dashboard() {
     let server = server();
     server.upload("conformance", &guest("conformance"));
-    outside("browser", "dashboard/run.py", &[&server.url, "admin"]);
+    outside("browser", "dashboard/run.py", &[&server.url, "admin", &server.database_url]);
 }
 
 #[test]

@@ -45,6 +45,9 @@ fn the_task_exists_if_and_only_if_the_transaction_commits_and_an_open_one_delays
     assert_eq!([&duplicate["status"], &duplicate["duplicate_of"]], ["error", &first]);
     assert!(server.cli(&["task", "get", &late]).succeeded().stdout.contains(&first));
     assert_eq!(server.count("tasks"), 1);
+
+    let pair = server.sql(r#"select stepwell.submit('test/order', '{"n": 4}') from generate_series(1, 2)"#);
+    assert_eq!(server.task(&pair[1])["duplicate_of"], pair[0]);
 }
 
 #[test]

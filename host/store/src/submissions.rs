@@ -34,14 +34,17 @@ pub struct Refused {
 }
 
 impl Store {
-    /// The oldest that no node has settled, or `only` that one.
+    /// The oldest that no node has settled, and with `up_to` none after that one. Of two duplicates, the earlier so wins.
     pub async fn submissions(
         &self,
-        only: Option<TaskId>,
+        up_to: Option<TaskId>,
         limit: u32,
         max_bytes: u64,
     ) -> Result<Vec<Submission>, StoreError> {
-        let which = if only.is_some() { "id = $3" } else { "$3::uuid is null" };
+        let which = match up_to {
+            Some(_) => "number <= (select number from stepwell.submissions where id = $3 and refusal is null)",
+            None => "$3::uuid is null",
+        };
         let sql = format!(
             "select id, traceparent, case when octet_length(request) <= $2::bigint then request end
              from (
@@ -51,7 +54,7 @@ impl Store {
              where before < {PAGE_BYTES}
              order by number"
         );
-        let rows = self.all(&sql, &[&i64::from(limit), &amount(max_bytes), &only.map(|id| id.0)]).await?;
+        let rows = self.all(&sql, &[&i64::from(limit), &amount(max_bytes), &up_to.map(|id| id.0)]).await?;
         let submission = |row: &tokio_postgres::Row| {
             Ok(Submission { id: TaskId(row.try_get(0)?), traceparent: row.try_get(1)?, request: row.try_get(2)? })
         };

@@ -43,11 +43,11 @@ pub(crate) async fn run(submitter: Submitter) {
     }
 }
 
-/// The oldest, or `only` that one. Returns whether there were any. They were accepted, so no backlog holds them back.
-pub(crate) async fn settle(submitter: &Submitter, only: Option<TaskId>) -> Result<bool, EngineError> {
+/// The oldest, and with `up_to` none after that one. Returns whether there were any. They were accepted, so no backlog holds them back.
+pub(crate) async fn settle(submitter: &Submitter, up_to: Option<TaskId>) -> Result<bool, EngineError> {
     let max_bytes = submitter.settings.limits.context_bytes.saturating_add(ENVELOPE_BYTES);
     let (mut checked, mut choices) = (Vec::new(), Choices::new());
-    for submission in submitter.store.submissions(only, PER_COMMIT, max_bytes).await? {
+    for submission in submitter.store.submissions(up_to, PER_COMMIT, max_bytes).await? {
         let id = submission.id;
         checked.push(match check(submitter, submission, &mut choices).await {
             Err(error) if error.retry_after().is_some() => return Err(error),
