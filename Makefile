@@ -65,6 +65,7 @@ lint-rust:
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	scripts/check-guests lint
+	sdk/rust/check
 
 lint-others:
 	scripts/check-scripts
