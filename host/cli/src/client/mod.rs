@@ -1,33 +1,32 @@
-//! The commands' way to a server.
+//! The commands' way to a server: `stepwell_client`, made blocking, with the remedies that a terminal shows.
 
-pub(crate) mod bodies;
 mod profiles;
+pub(crate) mod records;
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow};
 pub(crate) use profiles::{Choice, Credential, Profile, Profiles, Target};
-use reqwest::blocking::RequestBuilder;
-use reqwest::{Method, Url};
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use stepwell_client::{Error, Method};
 use stepwell_model::fault::Fault;
 use stepwell_model::json::Json;
-use stepwell_model::text::excerpt;
+use tokio::runtime::Runtime;
+
+/// An upload is answered once it is compiled.
+const TIMEOUT: Duration = Duration::from_secs(600);
 
 pub(crate) struct Client {
-    http: reqwest::blocking::Client,
-    base: Url,
-    credential: Option<Credential>,
+    api: stepwell_client::Client,
+    runtime: Runtime,
 }
 
 /// The server's own account of why not.
-#[derive(Debug, Deserialize, thiserror::Error)]
+#[derive(Debug, thiserror::Error)]
 #[error("{message}")]
 pub(crate) struct Refusal {
     pub(crate) code: String,
     message: String,
-    #[serde(default)]
     pub(crate) faults: Vec<Fault>,
 }
 
@@ -54,29 +53,27 @@ pub(crate) struct Answer<T> {
 
 pub(crate) struct Request<'a> {
     client: &'a Client,
-    builder: RequestBuilder,
+    request: stepwell_client::Request,
 }
 
 impl Client {
     pub(crate) fn new(Target { url: server, credential }: Target) -> Result<Self> {
         let with_scheme = if server.contains("://") { server.clone() } else { format!("http://{server}") };
-        let base = Url::parse(&with_scheme).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-        let base =
-            base.with_context(|| format!("`{server}` is no server address; write it as http://127.0.0.1:8080"))?;
-        let mut builder = reqwest::blocking::Client::builder()
-            .connect_timeout(Duration::from_secs(5))
-            // An upload is answered once it is compiled.
-            .timeout(Duration::from_secs(600))
-            // A redirect would carry the key to wherever it points.
-            .redirect(reqwest::redirect::Policy::none());
-        if base.scheme() == "http" {
-            // Loading the system's certificates would take longer than the request.
-            builder = builder.tls_certs_only([]);
-        }
-        if matches!(base.host_str(), Some("localhost" | "127.0.0.1" | "[::1]")) {
-            builder = builder.no_proxy();
-        }
-        Ok(Self { http: builder.build()?, base, credential })
+        let api = stepwell_client::Client::with_http(&with_scheme, |http| {
+            // The system's certificates are slow to load, and a small image may have none.
+            let http = if with_scheme.starts_with("http:") { http.tls_certs_only([]) } else { http };
+            http.timeout(TIMEOUT)
+        });
+        let api = api.map_err(|error| if let Error::Address(_) = error { Error::Address(server) } else { error })?;
+        let api = match credential {
+            // As a bearer too, for a server whose `api_key_header` is another.
+            Some(Credential::Key(key)) => api.bearer_token(&key).header("X-API-Key", key),
+            Some(Credential::Token(token)) => api.bearer_token(&token),
+            None => api,
+        };
+        // With a thread of its own, it sees the server close an idle connection, as between two saves under `dev`.
+        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
+        Ok(Self { api, runtime })
     }
 
     pub(crate) fn get(&self, path: &[&str]) -> Request<'_> {
@@ -85,60 +82,45 @@ impl Client {
 
     /// Each part of `path` is one segment, whatever characters it has.
     pub(crate) fn request(&self, method: Method, path: &[&str]) -> Request<'_> {
-        let mut url = self.base.clone();
-        if let Ok(mut segments) = url.path_segments_mut() {
-            segments.pop_if_empty().extend(path);
+        Request { client: self, request: self.api.request(method, path) }
+    }
+
+    fn explain(&self, error: Error) -> anyhow::Error {
+        let server = self.api.url().origin().ascii_serialization();
+        match error {
+            Error::Refused { code, message, .. } if code == "HTTP_ERROR" => {
+                anyhow!("{server} answered {message}; is it Stepwell?")
+            }
+            Error::Refused { code, message, .. } => Refusal { code, message, faults: Vec::new() }.into(),
+            Error::Template { code, message, faults, .. } => {
+                Refusal { code, message, faults: records::faults(&faults) }.into()
+            }
+            Error::Http(error) => Unreachable { server, cause: anyhow!(error).root_cause().to_string() }.into(),
+            error => error.into(),
         }
-        let builder = match (self.http.request(method, url), &self.credential) {
-            // As a bearer too, for a server whose `api_key_header` is another.
-            (builder, Some(Credential::Key(key))) => builder.header("X-API-Key", key).bearer_auth(key),
-            (builder, Some(Credential::Token(token))) => builder.bearer_auth(token),
-            (builder, None) => builder,
-        };
-        Request { client: self, builder }
     }
 }
 
 impl Request<'_> {
     /// Adds a query parameter, unless it is `None`.
     pub(crate) fn with(self, name: &str, value: Option<impl ToString>) -> Self {
-        let pairs: Vec<_> = value.iter().map(|value| (name, value.to_string())).collect();
-        Self { builder: self.builder.query(&pairs), ..self }
+        self.query(&[(name, value.map(|value| value.to_string()))])
     }
 
     pub(crate) fn query(self, fields: &impl serde::Serialize) -> Self {
-        Self { builder: self.builder.query(fields), ..self }
+        Self { request: self.request.query(fields), ..self }
     }
 
     pub(crate) fn body(self, content_type: &str, bytes: impl Into<Vec<u8>>) -> Self {
-        Self { builder: self.builder.header("Content-Type", content_type).body(bytes.into()), ..self }
+        Self { request: self.request.body(content_type, bytes), ..self }
     }
 
     pub(crate) fn json(self, body: &impl serde::Serialize) -> Self {
-        Self { builder: self.builder.json(body), ..self }
+        Self { request: self.request.json(body), ..self }
     }
 
     pub(crate) fn bytes(self) -> Result<Vec<u8>> {
-        #[derive(Deserialize)]
-        struct Body {
-            error: Refusal,
-        }
-        let server = self.client.base.origin().ascii_serialization();
-        let unreachable = |error: reqwest::Error| Unreachable {
-            server: server.clone(),
-            cause: anyhow!(error).root_cause().to_string(),
-        };
-        let response = self.builder.send().map_err(unreachable)?;
-        let (status, bytes) = (response.status(), response.bytes().map_err(unreachable)?);
-        if let (false, Ok(Body { error })) = (status.is_success(), serde_json::from_slice(&bytes)) {
-            return Err(error.into());
-        }
-        ensure!(
-            status.is_success(),
-            "{server} answered {status}: {}; is it Stepwell?",
-            excerpt(&String::from_utf8_lossy(&bytes))
-        );
-        Ok(bytes.into())
+        self.client.runtime.block_on(self.request.bytes()).map_err(|error| self.client.explain(error))
     }
 
     pub(crate) fn send<T: DeserializeOwned>(self) -> Result<Answer<T>> {

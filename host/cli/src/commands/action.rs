@@ -3,14 +3,13 @@
 use std::path::Path;
 
 use anyhow::Result;
-use reqwest::Method;
 use serde::Serialize;
+use stepwell_client::{Method, Step, Task};
 use stepwell_model::json::Json;
 
 use super::step::Which;
 use super::{Why, component, read_json};
 use crate::client::Client;
-use crate::client::bodies::{Step, Task};
 use crate::output::{Output, printable, state};
 
 #[derive(clap::Subcommand)]

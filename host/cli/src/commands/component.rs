@@ -1,14 +1,32 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use reqwest::Method;
+use jiff::Timestamp;
 use serde::Deserialize;
 use serde_json::json;
+use stepwell_client::Method;
 use stepwell_model::text::size;
 
-use crate::client::bodies::{Component, ComponentName};
 use crate::client::{Answer, Client, Request};
 use crate::output::{Output, Table, count, local_time, printable, short_digest};
+
+#[derive(Deserialize)]
+pub(super) struct Component {
+    pub(super) id: String,
+    pub(super) names: Vec<ComponentName>,
+    pub(super) handlers: Vec<String>,
+    pub(super) size_bytes: u64,
+    pub(super) uploaded_at: Timestamp,
+    /// Only in the answer to an upload.
+    #[serde(default)]
+    pub(super) load_fuel: u64,
+}
+
+#[derive(Deserialize)]
+pub(super) struct ComponentName {
+    pub(super) name: String,
+    pub(super) namespace: Option<String>,
+}
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {

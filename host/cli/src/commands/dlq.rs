@@ -1,9 +1,9 @@
 use anyhow::Result;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
-use reqwest::Method;
 use serde::Deserialize;
 use serde_json::json;
+use stepwell_client::Method;
 use stepwell_model::action::Operator;
 use stepwell_model::dlq::{Counts, Reason, Resolution, Staleness, Urgency};
 use stepwell_model::run::StepError;

@@ -3,15 +3,15 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Result, ensure};
-use reqwest::Method;
 use serde::Serialize;
 use serde_json::json;
+use stepwell_client::{Method, Step};
 use stepwell_model::dlq::Resolution;
 use uuid::Uuid;
 
 use super::Why;
 use super::dlq::Filter;
-use crate::client::bodies::Step;
+use crate::client::records::needs_repair;
 use crate::client::{Client, Refusal};
 use crate::output::{Output, Shown, Table, printable};
 
@@ -90,9 +90,9 @@ impl Retry {
         }
         for (task_uuid, template) in tasks {
             let steps: Vec<Step> = client.get(&["v1", "tasks", &task_uuid.to_string(), "workflow_steps"]).send()?.body;
-            for step in steps.into_iter().filter(Step::needs_repair) {
+            for step in steps.into_iter().filter(needs_repair) {
                 let error_type =
-                    step.results.and_then(|results| results.error).map(|error| error.error_type).unwrap_or_default();
+                    step.last_run.and_then(|run| run.error).map(|error| error.error_type).unwrap_or_default();
                 // An instance goes by `invoices.*.send`, and by `invoices.send` too.
                 let is_one_of = |name: &String| {
                     step.worker_of.as_ref().is_some_and(|of| of == name || of.replace(".*", "") == *name)

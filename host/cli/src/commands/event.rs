@@ -1,6 +1,6 @@
 use anyhow::Result;
-use reqwest::Method;
 use serde::{Deserialize, Serialize};
+use stepwell_client::Method;
 use stepwell_model::json::Json;
 use uuid::Uuid;
 

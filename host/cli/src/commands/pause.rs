@@ -1,7 +1,7 @@
 //! `stepwell template pause`, `resume` and `paused`. Each shows what is then paused.
 
 use anyhow::Result;
-use reqwest::Method;
+use stepwell_client::Method;
 use stepwell_model::wait_status::Pause;
 
 use super::Why;

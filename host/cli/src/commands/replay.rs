@@ -54,7 +54,11 @@ impl Replay {
         let end = match replayed.end {
             Ok(end) => end,
             Err(lacked) => {
-                replayed.logs.iter().filter(|_| !output.json).for_each(|line| tell(log_line(line)));
+                replayed
+                    .logs
+                    .iter()
+                    .filter(|_| !output.json)
+                    .for_each(|line| tell(log_line(line.level.as_str(), &line.message)));
                 bail!("the handler asked for something that the recording lacks: {lacked}");
             }
         };
@@ -127,6 +131,7 @@ impl Report<'_> {
             printable_lines(&format!("{}: {}", error.error_type, text.join("\n")))
         });
         let result = self.result.map(|result| printable(&result.compact()));
-        self.logs.iter().map(log_line).chain([verdict]).chain(error).chain(result).collect::<Vec<_>>().join("\n")
+        let logs = self.logs.iter().map(|line| log_line(line.level.as_str(), &line.message));
+        logs.chain([verdict]).chain(error).chain(result).collect::<Vec<_>>().join("\n")
     }
 }

@@ -1,12 +1,9 @@
 use anyhow::{Context, Result};
-use jiff::Timestamp;
-use reqwest::Method;
-use serde::Deserialize;
+use stepwell_client::{Method, Schedule, Task};
 
 use super::user;
-use crate::client::bodies::Task;
 use crate::client::{Client, Request};
-use crate::output::{Output, Table, local_time, printable};
+use crate::output::{Output, Table, local_time_of, printable};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -27,19 +24,6 @@ pub(crate) struct Naming {
     schedule: String,
 }
 
-#[derive(Deserialize)]
-struct Schedule {
-    namespace: String,
-    template: String,
-    name: String,
-    cron: String,
-    timezone: String,
-    overlap: String,
-    is_paused: bool,
-    next_times: Vec<Timestamp>,
-    last_task_status: Option<String>,
-}
-
 impl Command {
     pub(super) fn run(self, client: &Client, output: Output) -> Result<()> {
         let change = |naming: Naming, action| {
@@ -56,7 +40,7 @@ impl Command {
             Self::Resume(naming) => change(naming, "resume")?,
             Self::Trigger(naming) => {
                 let answer = naming.post(client, "trigger")?.with("by", Some(user())).send::<Task>()?;
-                output.result(&answer.raw, || format!("Started task {}", printable(&answer.body.task_uuid)));
+                output.result(&answer.raw, || format!("Started task {}", answer.body.task_uuid));
             }
         }
         Ok(())
@@ -78,7 +62,7 @@ fn table(schedules: &[Schedule]) -> String {
         return "There are no schedules. A template declares them under `schedules`.".into();
     }
     let row = |own: &Schedule| {
-        let times: Vec<_> = own.next_times.iter().take(2).copied().map(local_time).collect();
+        let times: Vec<_> = own.next_times.iter().take(2).map(|time| local_time_of(time)).collect();
         let next = if own.is_paused { "paused".into() } else { times.join(", ") };
         let name = format!("{}/{}/{}", own.namespace, own.template, own.name);
         [&name, &own.cron, &own.timezone, &own.overlap, &next, &own.last_task_status.clone().unwrap_or_default()]

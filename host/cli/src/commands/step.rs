@@ -6,15 +6,16 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use console::style;
 use serde_json::json;
+use stepwell_client::{AuditRow, LogLine, RunLog};
+use stepwell_model::action::Operator;
 use stepwell_model::durable::{Timeline, TimelineEntry};
-use stepwell_model::run::LogLine;
 use stepwell_model::text::shorten;
 use uuid::Uuid;
 
 use super::{action, follow_logs};
-use crate::client::bodies::{Audit, RunLog};
+use crate::client::records::outcome_text;
 use crate::client::{Client, Request};
-use crate::output::{Output, Table, duration, local_time, printable, printable_lines, state};
+use crate::output::{Output, Table, duration, local_time, local_time_of, printable, printable_lines, state};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -67,7 +68,7 @@ impl Command {
     pub(super) fn run(self, client: &Client, output: Output) -> Result<()> {
         match self {
             Self::Audit(which) => {
-                let answer = which.get(client, "audit").send::<Vec<Audit>>()?;
+                let answer = which.get(client, "audit").send::<Vec<AuditRow>>()?;
                 let headings = ["RUN", "ATTEMPT", "OUTCOME", "ENDED", "TIME", "BY", "RESULT"];
                 output.result(&answer.raw, || Table::new(headings, answer.body.iter().map(audit_row)));
             }
@@ -108,17 +109,22 @@ impl Command {
     }
 }
 
-fn audit_row(audit: &Audit) -> [String; 7] {
-    let (by, what) = match &audit.operator {
+fn audit_row(audit: &AuditRow) -> [String; 7] {
+    let operator = audit.operator.clone().map(|by| Operator {
+        name: by.name,
+        reason: by.reason,
+        authenticated_as: by.authenticated_as,
+    });
+    let (by, what) = match &operator {
         Some(operator) => (&operator.name, operator.justification()),
-        None => (&audit.worker_name, audit.result.outcome()),
+        None => (&audit.worker_name, outcome_text(&audit.details)),
     };
     [
         audit.run.to_string(),
         audit.attempt.to_string(),
         state(&audit.outcome),
-        local_time(audit.recorded_at),
-        duration(Duration::from_micros(audit.result.metadata.execution_time_us)),
+        local_time_of(&audit.recorded_at),
+        duration(Duration::from_micros(audit.details.metadata.execution_time_us)),
         printable(by),
         printable(&shorten(&what, 400)),
     ]
@@ -128,12 +134,12 @@ fn journal_row(entry: &TimelineEntry) -> [String; 3] {
     [local_time(entry.asked_at), printable(&entry.asked), printable(entry.answer.as_deref().unwrap_or_default())]
 }
 
-fn run_log(RunLog { run, attempt, lines }: &RunLog) -> String {
-    let line = |line: &LogLine| format!("\n{} {}", local_time(line.at), log_line(line));
+fn run_log(RunLog { run, attempt, lines, .. }: &RunLog) -> String {
+    let line = |line: &LogLine| format!("\n{} {}", local_time_of(&line.at), log_line(&line.level, &line.message));
     format!("{}{}", style(format!("Attempt {attempt}, run {run}")).bold(), lines.iter().map(line).collect::<String>())
 }
 
-pub(super) fn log_line(LogLine { level, message, .. }: &LogLine) -> String {
+pub(super) fn log_line(level: &str, message: &str) -> String {
     // Indented, so that a message's own lines cannot pass for other entries.
-    format!("{:6} {}", level.as_str(), printable_lines(message).replace('\n', "\n    "))
+    format!("{:6} {}", printable(level), printable_lines(message).replace('\n', "\n    "))
 }

@@ -2,16 +2,15 @@
 
 use anyhow::{Result, ensure};
 use jiff::Timestamp;
-use reqwest::Method;
 use serde::Serialize;
+use stepwell_client::{Method, Task};
 use stepwell_model::json::Json;
 use stepwell_model::task::TemplateName;
 use uuid::Uuid;
 
 use super::{read_json, user, watch};
-use crate::client::bodies::Task;
 use crate::client::{Answer, Client};
-use crate::output::{Output, printable};
+use crate::output::Output;
 
 #[derive(clap::Args)]
 pub(crate) struct Submit {
@@ -82,7 +81,7 @@ impl Submit {
         if self.wait {
             return watch::follow(client, answer, output);
         }
-        let id = printable(&answer.body.task_uuid);
+        let id = answer.body.task_uuid;
         output.result(&answer.raw, || format!("Submitted task {id}\nFollow it with: stepwell task watch {id}"));
         Ok(())
     }

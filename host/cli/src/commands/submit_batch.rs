@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use reqwest::Method;
 use serde::{Deserialize, Serialize};
+use stepwell_client::Method;
 use stepwell_model::json::Json;
 use stepwell_model::text::decode;
 use uuid::Uuid;

@@ -1,14 +1,13 @@
 use anyhow::Result;
-use reqwest::Method;
-use serde::Deserialize;
+use stepwell_client::{Method, Page, Task};
 use uuid::Uuid;
 
 use super::submit::Submit;
 use super::submit_batch::SubmitBatch;
 use super::{Why, history, read_json, watch};
 use crate::client::Client;
-use crate::client::bodies::Task;
-use crate::output::{Output, StepLine, Table, local_time, printable, state, steps_table};
+use crate::client::records::ending;
+use crate::output::{Output, StepLine, Table, local_time_of, printable, state, steps_table};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -141,21 +140,12 @@ impl Ending {
 }
 
 fn ending_later(task: &Task) -> Option<String> {
-    let (id, (doing, end)) = (printable(&task.task_uuid), task.ending()?);
+    let (id, (doing, end)) = (task.task_uuid, ending(task)?);
     Some(format!("Task {id} is {doing}, and will end as {}\nFollow it with: stepwell task watch {id}", state(end)))
 }
 
 impl List {
     fn run(self, client: &Client, output: Output) -> Result<()> {
-        #[derive(Deserialize)]
-        struct Body {
-            tasks: Vec<Task>,
-            pagination: Pagination,
-        }
-        #[derive(Deserialize)]
-        struct Pagination {
-            has_next: bool,
-        }
         let answer = (client.get(&["v1", "tasks"]))
             .with("namespace", self.namespace)
             .with("name", self.name)
@@ -165,15 +155,15 @@ impl List {
             .with("correlation_id", self.correlation_id)
             .with("per_page", Some(self.limit))
             .with("after", self.after)
-            .send::<Body>()?;
-        let Body { tasks, pagination } = &answer.body;
+            .send::<Page>()?;
+        let Page { tasks, pagination, .. } = &answer.body;
         let row = |task: &Task| {
             let steps = format!("{}/{}", task.completed_steps, task.total_steps);
             [
-                printable(&task.task_uuid),
+                task.task_uuid.to_string(),
                 state(&task.status),
                 steps,
-                local_time(task.created_at),
+                local_time_of(&task.created_at),
                 printable(&task.template()),
             ]
         };
@@ -182,7 +172,7 @@ impl List {
             match tasks.last() {
                 None => "No tasks match. Create one with `stepwell task submit`.".into(),
                 Some(last) if pagination.has_next => {
-                    format!("{table}\nFor more, add --after {}", printable(&last.task_uuid))
+                    format!("{table}\nFor more, add --after {}", last.task_uuid)
                 }
                 Some(_) => table.to_string(),
             }

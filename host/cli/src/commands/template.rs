@@ -1,9 +1,9 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use reqwest::Method;
 use serde::Deserialize;
 use serde_json::json;
+use stepwell_client::{Method, Template, Templates};
 use stepwell_model::fault::Fault;
 use stepwell_model::json::Json;
 use stepwell_model::limits::Limits;
@@ -12,8 +12,7 @@ use stepwell_model::task::TemplateName;
 use stepwell_model::template::{Drafts, Reading, Template as Definition};
 
 use super::read;
-use crate::client::bodies::{Template, Templates};
-use crate::client::{Answer, Client, Refusal};
+use crate::client::{Answer, Client, Refusal, records};
 use crate::config::ConfigFile;
 use crate::output::{GraphFormat, Output, Shown, Table, count, printable, short_digest};
 
@@ -131,7 +130,7 @@ pub(super) fn register(
     let (mut errors, mut shown) = (Vec::new(), Vec::new());
     for (file, text) in files.iter().zip(&contents) {
         let faults = match send(file, text, true) {
-            Ok(answer) => answer.body.faults,
+            Ok(answer) => records::faults(&answer.body.faults),
             Err(error) => match error.downcast_ref::<Refusal>() {
                 Some(Refusal { faults, .. }) if !faults.is_empty() => {
                     errors.push(output.describe_errors(file, faults));
@@ -149,10 +148,11 @@ pub(super) fn register(
         printable(&format!("Registered {}/{}@{}, revision {}", t.namespace, t.name, t.version, t.revision))
     };
     let registered = files.iter().zip(&contents).zip(shown).map(|((file, text), shown)| {
-        let mut answer = send(file, text, false)?;
+        let answer = send(file, text, false)?;
+        let mut faults = records::faults(&answer.body.faults);
         // Some warnings follow from the files that were registered just before.
-        answer.body.faults.retain(|fault| !shown.contains(fault));
-        output.faults(file, &answer.body.faults);
+        faults.retain(|fault| !shown.contains(fault));
+        output.faults(file, &faults);
         Ok((answer.raw, answer.body.templates.iter().map(line).collect::<Vec<_>>().join("\n")))
     });
     registered.collect()
@@ -161,7 +161,7 @@ pub(super) fn register(
 fn list(client: &Client, namespace: Option<String>, output: Output) -> Result<()> {
     let answer = client.get(&["v1", "templates"]).with("namespace", namespace).send::<Templates>()?;
     let row = |template: &Template| {
-        let Template { namespace, name, version, revision, description, step_count } = template;
+        let Template { namespace, name, version, revision, description, step_count, .. } = template;
         let summary = description.as_deref().and_then(|text| text.lines().next()).unwrap_or_default();
         [&format!("{namespace}/{name}"), version, &revision.to_string(), &step_count.to_string(), summary]
             .map(printable)

@@ -6,12 +6,15 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use console::Term;
 use indicatif::ProgressBar;
+use jiff::Timestamp;
+use serde::Deserialize;
+use stepwell_client::{Step, Task};
 use stepwell_model::text::shorten;
 
-use crate::client::bodies::{Graph, GraphNode, Step, Task};
+use crate::client::records::{compact, ending, needs_repair, waiting_text};
 use crate::client::{Answer, Client, Refusal, Unreachable};
 use crate::output::{
-    Output, Shown, StepLine, duration, live_table, local_time, printable, printable_lines, state, steps_table, tell,
+    Output, Shown, StepLine, duration, live_table, local_time_of, printable, printable_lines, state, steps_table, tell,
 };
 
 /// How long a server may be away, as for a restart, before watching gives up.
@@ -23,41 +26,52 @@ const ERROR_BYTES: usize = 4000;
 
 const MAX_FAILURES: usize = 8;
 
+#[derive(Deserialize)]
+struct Graph {
+    nodes: Vec<GraphNode>,
+}
+
+#[derive(Deserialize)]
+struct GraphNode {
+    name: String,
+    when: Option<String>,
+    #[serde(default)]
+    passed_over: u32,
+}
+
 pub(super) fn steps(client: &Client, task: &Task) -> Result<Answer<Vec<Step>>> {
-    client.get(&["v1", "tasks", &task.task_uuid, "workflow_steps"]).send()
+    client.get(&["v1", "tasks", &task.task_uuid.to_string(), "workflow_steps"]).send()
 }
 
 pub(super) fn show(client: &Client, Answer { raw, body: task }: &Answer<Task>, output: Output) -> Result<()> {
     if let Some(why) = &task.refusal {
         let other = task.duplicate_of.map(|other| format!("\nIt is a duplicate of task {other}")).unwrap_or_default();
         output.result(raw, || {
-            format!("The submission of task {} was refused: {}{other}", printable(&task.task_uuid), printable(why))
+            format!("The submission of task {} was refused: {}{other}", task.task_uuid, printable(why))
         });
         return Ok(());
     }
     let steps = if output.json { Vec::new() } else { steps(client, task)?.body };
     let passed_over = if output.json { Vec::new() } else { passed_over(client, task)? };
     output.result(raw, || {
-        let took = task
-            .completed_at
-            .map(|end| format!(" after {}", duration(end.duration_since(task.created_at).unsigned_abs())));
+        let took = elapsed(task).map(|time| format!(" after {}", duration(time)));
         let mut lines = vec![
-            format!("Task     {}", printable(&task.task_uuid)),
+            format!("Task     {}", task.task_uuid),
             format!("Template {}", printable(&task.template())),
-            format!("Created  {}", local_time(task.created_at)),
+            format!("Created  {}", local_time_of(&task.created_at)),
             format!("Status   {}{}", state(&task.status), took.unwrap_or_default()),
         ];
-        lines.extend(task.waiting_for.iter().map(|waiting| format!("         {}", printable(&waiting.to_string()))));
-        lines.extend(task.ending().map(|(doing, end)| format!("         {doing}, to end as {}", state(end))));
-        lines.push(format!("Context  {}", printable(&shorten(&task.context.compact(), PAYLOAD_BYTES))));
-        lines.extend(task.deadline.map(|time| format!("Deadline {}", local_time(time))));
-        lines.extend(task.parent.map(|parent| format!("Parent   {}", parent.task_uuid)));
+        lines.extend(task.waiting_for.iter().map(|waiting| format!("         {}", printable(&waiting_text(waiting)))));
+        lines.extend(ending(task).map(|(doing, end)| format!("         {doing}, to end as {}", state(end))));
+        lines.push(format!("Context  {}", printable(&shorten(&compact(&task.context), PAYLOAD_BYTES))));
+        lines.extend(task.deadline.iter().map(|time| format!("Deadline {}", local_time_of(time))));
+        lines.extend(task.parent.iter().map(|parent| format!("Parent   {}", parent.task_uuid)));
         if task.status == "complete" {
-            lines.push(format!("Result   {}", printable(&shorten(&task.result.compact(), PAYLOAD_BYTES))));
+            lines.push(format!("Result   {}", printable(&shorten(&compact(&task.result), PAYLOAD_BYTES))));
         }
         lines.push(format!("\n{}", steps_table(StepLine::folded(&steps))));
         lines.extend(passed_over);
-        let failed = steps.iter().filter(|step| step.needs_repair());
+        let failed = steps.iter().filter(|step| needs_repair(step));
         lines.extend(failed.clone().filter_map(failure).take(MAX_FAILURES));
         if let Some(more @ 1..) = failed.count().checked_sub(MAX_FAILURES) {
             lines.push(format!("\n{more} more failed; `stepwell task steps` lists them all"));
@@ -67,9 +81,15 @@ pub(super) fn show(client: &Client, Answer { raw, body: task }: &Answer<Task>, o
     Ok(())
 }
 
+/// From its creation to its end.
+fn elapsed(task: &Task) -> Option<Duration> {
+    let end: Timestamp = task.completed_at.as_ref()?.parse().ok()?;
+    Some(end.duration_since(task.created_at.parse().ok()?).unsigned_abs())
+}
+
 /// A line for each step that its `when` has passed over, as the table has none of those.
 fn passed_over(client: &Client, task: &Task) -> Result<Vec<String>> {
-    let nodes = client.get(&["v1", "tasks", &task.task_uuid, "graph"]).send::<Graph>()?.body.nodes;
+    let nodes = client.get(&["v1", "tasks", &task.task_uuid.to_string(), "graph"]).send::<Graph>()?.body.nodes;
     let line = |GraphNode { name, when, passed_over }| {
         let times = if passed_over > 1 { format!(" {passed_over} times") } else { String::new() };
         let when = when.filter(|_| passed_over > 0)?;
@@ -80,7 +100,7 @@ fn passed_over(client: &Client, task: &Task) -> Result<Vec<String>> {
 
 /// At more length than the table has room for.
 fn failure(step: &Step) -> Option<String> {
-    let error = step.results.as_ref()?.error.as_ref()?;
+    let error = step.last_run.as_ref()?.error.as_ref()?;
     let parts = [&error.message].into_iter().chain(&error.backtrace).map(|part| shorten(part, ERROR_BYTES));
     let text = parts.collect::<Vec<_>>().join("\n");
     Some(printable_lines(&format!("\nStep {} failed with {}: {text}", step.name, error.error_type)))
@@ -88,18 +108,16 @@ fn failure(step: &Step) -> Option<String> {
 
 pub(super) fn follow(client: &Client, mut task: Answer<Task>, output: Output) -> Result<()> {
     let mut view = LiveView { spinner: output.spinner(String::new()), shown: HashMap::new() };
-    if !output.json && !task.body.is_ended_or_blocked() {
-        view.spinner.suspend(|| {
-            tell(format_args!("Following task {}; Ctrl-C leaves it running", printable(&task.body.task_uuid)))
-        });
+    if !output.json && !task.body.is_at_rest() {
+        view.spinner.suspend(|| tell(format_args!("Following task {}; Ctrl-C leaves it running", task.body.task_uuid)));
     }
     let mut outage_began = None;
-    while !task.body.is_ended_or_blocked() {
+    while !task.body.is_at_rest() {
         // A view of thousands of steps is dear to fetch, so it is fetched less often.
         let wait = if output.json { 30.0 } else { 0.15 + task.body.total_steps as f64 / 2000.0 };
         let mut look = || {
-            task = client.get(&["v1", "tasks", &task.body.task_uuid]).with("wait", Some(wait)).send()?;
-            if !output.json && !task.body.is_ended_or_blocked() {
+            task = client.get(&["v1", "tasks", &task.body.task_uuid.to_string()]).with("wait", Some(wait)).send()?;
+            if !output.json && !task.body.is_at_rest() {
                 view.update(&task.body, StepLine::folded(&steps(client, &task.body)?.body));
             }
             anyhow::Ok(())

@@ -85,6 +85,11 @@ pub(crate) fn local_time(at: Timestamp) -> String {
     at.to_zoned(jiff::tz::TimeZone::system()).strftime("%F %T").to_string()
 }
 
+/// Of a time as the API writes it.
+pub(crate) fn local_time_of(text: &str) -> String {
+    text.parse().map_or_else(|_| printable(text), local_time)
+}
+
 pub(crate) fn duration(time: Duration) -> String {
     match time.as_secs_f64() {
         seconds @ ..0.001 => format!("{:.0} µs", seconds * 1e6),

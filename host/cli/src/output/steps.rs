@@ -2,10 +2,11 @@ use std::time::Duration;
 
 use console::style;
 use indicatif::HumanCount;
+use stepwell_client::Step;
 use stepwell_model::text::shorten;
 
 use super::{Table, duration, printable};
-use crate::client::bodies::Step;
+use crate::client::records::{is_done, item_count, outcome_text, waiting_text};
 
 /// `--json` has the whole of it.
 const RESULT_BYTES: usize = 400;
@@ -40,11 +41,11 @@ pub(crate) struct StepLine {
 
 impl StepLine {
     pub(crate) fn of(step: &Step) -> Self {
-        let metadata = step.results.as_ref().map(|results| &results.metadata);
+        let metadata = step.last_run.as_ref().map(|run| &run.metadata);
         let outcome = match (&step.waiting_for, &step.checkpoint, step.current_state.as_str()) {
-            (Some(waiting), ..) => waiting.to_string(),
-            (_, Some(saved), "in_progress" | "enqueued") => progress(saved.items_processed, step.items()),
-            _ => step.results.as_ref().map(|results| results.outcome()).unwrap_or_default(),
+            (Some(waiting), ..) => waiting_text(waiting),
+            (_, Some(saved), "in_progress" | "enqueued") => progress(saved.items_processed, item_count(step)),
+            _ => step.last_run.as_ref().map(outcome_text).unwrap_or_default(),
         };
         Self {
             name: step.name.clone(),
@@ -75,11 +76,11 @@ impl StepLine {
     fn of_batch(workers: &[Step]) -> Self {
         let has = |state: &&str| workers.iter().any(|worker| worker.current_state == *state && !worker.is_handled);
         let states = ["in_progress", "enqueued", "waiting_for_retry", "error", "cancelled", "pending"];
-        let done = workers.iter().filter(|worker| worker.is_done()).count() as u64;
+        let done = workers.iter().filter(|worker| is_done(worker)).count() as u64;
         let sum = |part: &dyn Fn(&Step) -> Option<u64>| workers.iter().filter_map(part).reduce(u64::saturating_add);
-        let items = workers.iter().all(|worker| worker.items().is_some()).then(|| sum(&Step::items)).flatten();
-        let so_far = sum(&|worker| match worker.is_done() {
-            true => worker.items(),
+        let items = workers.iter().all(|worker| item_count(worker).is_some()).then(|| sum(&item_count)).flatten();
+        let so_far = sum(&|worker| match is_done(worker) {
+            true => item_count(worker),
             false => worker.checkpoint.as_ref().map(|saved| saved.items_processed),
         });
         let of = workers[0].worker_of.as_deref().unwrap_or_default();
@@ -89,8 +90,8 @@ impl StepLine {
             name,
             state: states.into_iter().find(has).unwrap_or("complete").into(),
             attempts: None,
-            micros: sum(&|worker| Some(worker.results.as_ref()?.metadata.execution_time_us)),
-            fuel: sum(&|worker| worker.results.as_ref()?.metadata.fuel_used),
+            micros: sum(&|worker| Some(worker.last_run.as_ref()?.metadata.execution_time_us)),
+            fuel: sum(&|worker| worker.last_run.as_ref()?.metadata.fuel_used),
             outcome: match items {
                 Some(items) => format!("{}, {count}", progress(so_far.unwrap_or(0), Some(items))),
                 None => format!("{} {count}", bar(0, done, workers.len() as u64)),
