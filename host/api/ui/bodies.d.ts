@@ -15,7 +15,7 @@ export interface Operator {
 }
 
 export interface Waiting {
-  kind: "start" | "signal" | "sleep" | "child" | "concurrency" | "rate_limit" | "pause" | "steps" | "stop";
+  kind: "start" | "signal" | "sleep" | "child" | "concurrency" | "rate_limit" | "pause" | "worker" | "steps" | "stop";
   what: string;
   since: Time | null;
   until: Time | null;
@@ -68,6 +68,12 @@ export interface Task extends TemplateName {
   result: Record<string, unknown>;
 }
 
+/** What a task's route gives for a request from `stepwell.submit` that a node has refused. */
+export interface RefusedSubmission extends Pick<Task, "task_uuid" | "namespace" | "name" | "created_at"> {
+  refusal: string;
+  duplicate_of?: string;
+}
+
 export interface TaskList {
   tasks: Task[];
   pagination: { total_count: number; total_count_is_estimate: boolean; has_next: boolean };
@@ -95,6 +101,8 @@ export interface GraphNode {
   name: string;
   step_type: string;
   is_durable: boolean;
+  /** The queue whose workers run it. The API leaves it out, and `addQueues` takes it from the template. */
+  worker?: string;
   dependencies: string[];
   undoes: string | null;
   signal: string | null;
@@ -228,6 +236,8 @@ export interface DeclaredStep {
   type: string;
   handler: { callable: string; initialization: Record<string, unknown> };
   component: string;
+  /** The queue whose workers run it. It then has no component. */
+  worker?: string;
   dependencies: string[];
   retry: { retryable: boolean; max_attempts: number };
   timeout_seconds: number | null;
@@ -244,6 +254,13 @@ export interface DeclaredStep {
   control?: Control;
 }
 
+export interface Trigger {
+  event?: string;
+  webhook?: { name: string; verify: string; secret: string[]; header: string | null; id_header: string | null };
+  when?: string;
+  context?: object | string;
+}
+
 export interface TemplateSummary extends TemplateName {
   revision: number;
   description: string | null;
@@ -255,7 +272,7 @@ export interface Template extends TemplateName {
   revision: number;
   revisions: { revision: number; registered_at: Time }[];
   description: string | null;
-  configuration: { input_schema: Schema | null; steps: DeclaredStep[] };
+  configuration: { input_schema: Schema | null; steps: DeclaredStep[]; triggers: Trigger[] };
 }
 
 export interface Pause {
@@ -319,6 +336,15 @@ export interface ServerNode {
   running_steps: number;
   joined_at: Time;
   is_alive: boolean;
+}
+
+export interface Queue {
+  namespace: string;
+  queue: string;
+  workers: string[];
+  backlog: number;
+  running: number;
+  oldest_seconds: number;
 }
 
 export interface Bucket {

@@ -3,6 +3,7 @@
 import { componentsPage } from "./pages/components.js";
 import { dlqPage } from "./pages/dlq.js";
 import { overviewPage } from "./pages/overview.js";
+import { queuesPage } from "./pages/queues.js";
 import { schedulesPage } from "./pages/schedules.js";
 import { tasksPage } from "./pages/tasks.js";
 import { templatePage } from "./pages/template.js";
@@ -17,6 +18,7 @@ export const SECTIONS = [
   { name: "", label: "Overview", icon: "pulse", page: overviewPage },
   { name: "tasks", label: "Tasks", icon: "list", needs: "tasks:list", page: tasksPage, item: taskPage },
   { name: "dlq", label: "Dead letters", icon: "inbox", needs: "dlq:read", page: dlqPage },
+  { name: "queues", label: "Queues", icon: "server", needs: "workers:read", page: queuesPage },
   {
     name: "templates",
     label: "Templates",

@@ -1,9 +1,10 @@
 """Checks the dashboard in Chromium.
 
-usage: run.py URL ADMIN_KEY [PART_OF_A_CHECK'S_NAME]
+usage: run.py URL ADMIN_KEY DATABASE_URL [PART_OF_A_CHECK'S_NAME]
 
-The server must be new and have the component `conformance`. Each permission has a key, `key-PERMISSION`, that holds
-only it. `CHROMIUM` names the browser, by default /usr/bin/chromium.
+The server must be new, have the component `conformance`, and grant the secret `hook` to every namespace. Each
+permission has a key, `key-PERMISSION`, that holds only it.
+`CHROMIUM` names the browser, by default /usr/bin/chromium.
 """
 
 import os
@@ -26,22 +27,24 @@ import lists
 import loops
 import markup
 import repairs
+import starts
 import watching
+import workers
 from visit import PATIENCE_MS, Visit
 
 # The first check of `lists` needs a server with nothing in it.
-MODULES = [lists, watching, repairs, loops, conditions, endings, journals, access, markup, layout]
+MODULES = [lists, watching, repairs, loops, conditions, endings, journals, workers, starts, access, markup, layout]
 CHECKS = [check for module in MODULES for check in module.CHECKS]
 
 
-def main(url: str, key: str, only: str = "") -> None:
+def main(url: str, key: str, database_url: str, only: str = "") -> None:
     expect.set_options(timeout=PATIENCE_MS)
     chosen, failed = [check for check in CHECKS if only in check.__name__], []
     if not chosen:
         sys.exit(f"error: no check has `{only}` in its name")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=os.environ.get("CHROMIUM", "/usr/bin/chromium"))
-        visit = Visit(browser, url, key)
+        visit = Visit(browser, url, key, database_url)
         for check in chosen:
             began = time.monotonic()
             try:
@@ -53,12 +56,12 @@ def main(url: str, key: str, only: str = "") -> None:
                 failed.append(check.__name__)
                 print(f"{check.__name__}:\n{traceback.format_exc()}{visit.describe()}\n", file=sys.stderr)
                 visit.page.context.close()
-                visit = Visit(browser, url, key)
+                visit = Visit(browser, url, key, database_url)
     if failed:
         sys.exit(f"error: these failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) not in (3, 4):
+    if len(sys.argv) not in (4, 5):
         sys.exit(__doc__)
     main(*sys.argv[1:])

@@ -40,8 +40,9 @@ def finally_(*steps: dict[str, Any]) -> dict[str, Any]:
 
 
 class Visit:
-    def __init__(self, browser: Browser, url: str, key: str) -> None:
+    def __init__(self, browser: Browser, url: str, key: str, database_url: str) -> None:
         self.url, self.key = url.rstrip("/"), key
+        self.database_url = database_url
         self.faults: list[str] = []
         self.page = browser.new_context(viewport=WIDE, reduced_motion="reduce").new_page()
         self.page.set_default_timeout(PATIENCE_MS)

@@ -19,7 +19,7 @@ import { NODE } from "./layout.js";
  * @property {[tone: Tone, share: number][]} [progress]
  */
 /** @typedef {[keyword: string, expression: string]} Note */
-/** @typedef {{ when?: string | null, for_each?: string | null, until?: string | null, is_durable?: boolean }} Expressions */
+/** @typedef {{ when?: string | null, for_each?: string | null, until?: string | null, is_durable?: boolean, worker?: string }} Expressions */
 
 const TEXT_X = 38;
 const NOTE = { x: 13, height: 16, letterWidth: 6.4 };
@@ -45,8 +45,8 @@ export const KIND_ICONS = {
 const ruler = document.createElement("canvas").getContext("2d");
 
 /** @type {(step: Expressions) => Note[]} */
-export function notesOf({ when, for_each, until, is_durable }) {
-  const all = Object.entries({ when, "for each": for_each, until, durable: is_durable ? "handler" : null });
+export function notesOf({ when, for_each, until, is_durable, worker }) {
+  const all = Object.entries({ when, "for each": for_each, until, durable: is_durable ? "handler" : null, worker });
   return all.flatMap(([keyword, expression]) => (expression ? [[keyword, expression]] : []));
 }
 

@@ -10,9 +10,10 @@ import { icon } from "../widgets/icons.js";
 import { card, empty, heading, remark, table, twoLines } from "../widgets/panels.js";
 import { badge, look, meter } from "../widgets/states.js";
 import { command, templateLink, time } from "../widgets/values.js";
+import { queueCard, unpolledNotices } from "./queues.js";
 import { trends } from "./trends.js";
 
-/** @import { Bottlenecks, ServerNode, Timeline } from "../bodies.js" */
+/** @import { Bottlenecks, Queue, ServerNode, Timeline } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
 
 const TILES = ["pending", "steps_in_process", "waiting_for_retry", "blocked_by_failures", "complete"];
@@ -88,11 +89,12 @@ const welcome = () =>
 export async function overviewPage({ query }) {
   const minutes = query.get("minutes") ?? "";
   const hasAnalytics = can("system:analytics_read");
-  /** @type {[Timeline | false | undefined, Bottlenecks | false | undefined, ServerNode[] | false]} */
-  const [timeline, bottlenecks, nodes] = await Promise.all([
+  /** @type {[Timeline | false | undefined, Bottlenecks | false | undefined, ServerNode[] | false, Queue[] | false | undefined]} */
+  const [timeline, bottlenecks, nodes, queues] = await Promise.all([
     hasAnalytics && report(withQuery("/v1/analytics/timeline", { minutes })),
     hasAnalytics && report("/v1/analytics/bottlenecks?limit=6&min_executions=1"),
     canSeeNodes() && get("/v1/nodes"),
+    can("workers:read") && report("/v1/queues"),
   ]);
   const { resource_utilization, slow_steps } = bottlenecks || {};
   const counts = resource_utilization?.system_health;
@@ -102,9 +104,11 @@ export async function overviewPage({ query }) {
       : [tiles(counts), timeline ? trends(timeline) : h("div", { class: "card" }, remark("Counting…"))];
   const body = [
     heading("Overview", null, hasAnalytics && tabs("Period", "minutes", minutes, PERIODS)),
+    queues && unpolledNotices(queues),
     hasAnalytics
       ? analytics()
       : empty("pulse", "No figures for this login", "They need the permission system:analytics_read."),
+    queues && queueCard(queues),
     h(
       "div",
       { class: "columns" },

@@ -1,9 +1,10 @@
 // The search and the filters of the list of tasks. Each is a part of the address, under the API's own name.
 
-import { get, ifMissing, path } from "../core/api.js";
+import { ifMissing, path } from "../core/api.js";
 import { can } from "../core/caller.js";
 import { h } from "../core/dom.js";
 import { here, navigate } from "../core/router.js";
+import { graphOrRefusal } from "../task/sources.js";
 import { picker, tabs } from "../widgets/controls.js";
 import { icon } from "../widgets/icons.js";
 import { attempt } from "../widgets/toast.js";
@@ -85,7 +86,7 @@ function interpret(text, templates) {
 /** @type {(text: string, templates: TemplateSummary[]) => Promise<void>} */
 async function search(text, templates) {
   if (text === "") return;
-  const isTask = UUID.test(text) && can("tasks:read") && (await get(path`/v1/tasks/${text}/graph`).catch(ifMissing));
+  const isTask = UUID.test(text) && can("tasks:read") && (await graphOrRefusal(text).catch(ifMissing));
   await navigate(isTask ? path`/ui/tasks/${text}` : here({ ...FIRST_PAGE, ...interpret(text, templates) }));
 }
 

@@ -7,7 +7,7 @@ import { KIND_ICONS, notesOf } from "../graph/face.js";
 import { isLoop, nest } from "../graph/nesting.js";
 import { requestLine, whatItDoes, writtenBlocks } from "../widgets/declared.js";
 import { card, facts } from "../widgets/panels.js";
-import { chips, code, componentLink, payload, templateLink } from "../widgets/values.js";
+import { chips, code, componentLink, payload, queueLink, templateLink } from "../widgets/values.js";
 
 /** @import { DeclaredStep } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
@@ -28,8 +28,14 @@ export function writtenSteps(steps) {
 }
 
 /** @type {(step: DeclaredStep) => import("../graph/face.js").Note[]} */
-const notesOfDeclared = ({ control, durable: is_durable }) =>
-  notesOf({ when: control?.when, for_each: control?.for_each?.list, until: control?.repeat?.until, is_durable });
+const notesOfDeclared = ({ control, durable: is_durable, worker }) =>
+  notesOf({
+    when: control?.when,
+    for_each: control?.for_each?.list,
+    until: control?.repeat?.until,
+    is_durable,
+    worker,
+  });
 
 /** @type {(written: Written) => Box} */
 export function boxOf({ label, head, body, layers, members }) {
@@ -69,7 +75,7 @@ function controlFacts({ head, layers }) {
 /** @type {(written: Written) => Element} */
 export function stepCard(written) {
   const { head, body, layers, members } = written;
-  const { wait, handler, retry, timeout_seconds, undo } = body;
+  const { wait, handler, retry, timeout_seconds, undo, worker } = body;
   const request = requestLine(body);
   const hasHandler = !wait && !["http", "value", "group"].includes(body.type);
   const granted = Object.entries(body.capabilities).flatMap(([kind, names]) => names.map((name) => `${kind}: ${name}`));
@@ -82,7 +88,8 @@ export function stepCard(written) {
       Does: wait && (wait.task ? templateLink(wait.task.template, whatItDoes(body)) : whatItDoes(body)),
       Steps: chips(members.map((member) => member.label)),
       ...controlFacts(written),
-      Component: hasHandler && componentLink(body.component),
+      Queue: worker && queueLink(worker),
+      Component: hasHandler && !worker && componentLink(body.component),
       Attempts: (hasHandler || request) && (retry.retryable ? `Up to ${retry.max_attempts}` : "One"),
       Timeout: timeout_seconds !== null && duration(timeout_seconds * 1000),
       "Undone by": undo && code(undo.handler.callable),

@@ -12,6 +12,7 @@ import { card, heading, remark, table } from "../widgets/panels.js";
 import { chips, payload, time } from "../widgets/values.js";
 import { askToPause, askToSubmit, pauseNotice, pausesOf } from "./template-actions.js";
 import { boxOf, stepCard, writtenSteps } from "./template-steps.js";
+import { triggerCard } from "./template-triggers.js";
 
 /** @import { Pause, Template } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
@@ -78,6 +79,7 @@ export async function templatePage({ parts, query }) {
       h(
         "div",
         { class: "stack" },
+        triggerCard(template),
         card("Input schema", null, schema),
         h("details", {}, h("summary", {}, "The whole definition, as it runs"), payload(template, "configuration")),
       ),

@@ -11,7 +11,7 @@ import { isRunning } from "./nodes.js";
 /** @typedef {{ number: number, journal: string, handler: string }} Mismatch */
 
 /** Any other answer is an error's message. @type {Partial<Record<JournalEntry["kind"], RegExp>>} */
-const SUCCESSES = { request: /^[123]\d\d\b/, statement: /^\d+ rows$/, file: /^done$/, await_task: /^\{/ };
+const SUCCESSES = { request: /^[123]\d\d\b/, statement: /^\d+ rows?$/, file: /^done$/, await_task: /^\{/ };
 
 const MISMATCH = /at call (\d+),.*?\n {2}journal: (.*?)\n {2}handler: (.*)\n/s;
 

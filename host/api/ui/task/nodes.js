@@ -89,7 +89,8 @@ export function isDone(node) {
  * It changes whenever what the API says of the step may have.
  * @type {(step: GraphStep) => string}
  */
-export const versionOf = (step) => `${step.current_state} ${step.state_transitions.at(-1)?.timestamp}`;
+export const versionOf = (step) =>
+  `${step.current_state} ${step.state_transitions.at(-1)?.timestamp} ${step.waiting_for?.what}`;
 
 /**
  * What to show until the reader chooses: what is wrong, else what is under way, else what was done last.

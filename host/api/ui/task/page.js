@@ -1,6 +1,6 @@
 // One task, live.
 
-import { get, path } from "../core/api.js";
+import { path } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { count, plural, shortId } from "../core/format.js";
 import { follow } from "../core/stream.js";
@@ -15,6 +15,8 @@ import { boxesOf } from "./boxes.js";
 import { history, taskFacts } from "./facts.js";
 import { hasHandler, mostTelling } from "./nodes.js";
 import { outputCard } from "./output.js";
+import { refusalView } from "./refusal.js";
+import { addQueues, graphOrRefusal } from "./sources.js";
 import { stepPanel } from "./step.js";
 import { timeline } from "./timeline.js";
 import { why } from "./why.js";
@@ -35,8 +37,9 @@ function refreshMs({ task, nodes }, isStreaming) {
 
 /** @type {import("../core/router.js").Page} */
 export async function taskPage({ parts, query }) {
-  /** @type {Graph} */
-  const graph = await get(path`/v1/tasks/${parts.join("/")}/graph`);
+  const graph = await graphOrRefusal(parts.join("/"));
+  if ("refusal" in graph) return refusalView(graph);
+  await addQueues(graph);
   const { task, nodes } = graph;
   // The API leaves `finally` undecided in a task that has ended without it.
   if (task.completed_at) for (const node of nodes) node.is_undecided &&= !node.is_in_finally;

@@ -1,11 +1,11 @@
 // Where the page finds what a task's graph leaves out.
 
-import { ifMissing, messageOf, path, withQuery } from "../core/api.js";
+import { get, ifMissing, messageOf, path, withQuery } from "../core/api.js";
 import { can } from "../core/caller.js";
 import { remembered } from "../core/memory.js";
 import { isRunning, versionOf } from "./nodes.js";
 
-/** @import { DeclaredStep, GraphNode, GraphStep, Journal, Step, StepStanding, Task, Template } from "../bodies.js" */
+/** @import { DeclaredStep, Graph, GraphNode, GraphStep, Journal, RefusedSubmission, Step, StepStanding, Task, Template } from "../bodies.js" */
 
 /** @type {(task: string, step: StepStanding) => string} */
 export const stepAddress = (task, step) => path`/v1/tasks/${task}/workflow_steps/${step.step_uuid}`;
@@ -51,12 +51,37 @@ export function countsVersion({ counts, passed_over, steps }) {
 }
 
 /**
- * The step as the task's own revision declares it, if the caller may see that.
- * @type {(task: Task, node: GraphNode) => Promise<DeclaredStep | undefined>}
+ * As the task's own revision declares them. None, if the caller may not see that.
+ * @type {(task: Task) => Promise<DeclaredStep[]>}
  */
-export async function declarationOf({ namespace, name, version, revision }, node) {
-  if (!can("templates:read")) return undefined;
+async function declaredSteps({ namespace, name, version, revision }) {
+  if (!can("templates:read")) return [];
   /** @type {Template} */
   const template = await remembered(withQuery(path`/v1/templates/${namespace}/${name}/${version}`, { revision }));
-  return template.configuration.steps.find((step) => step.name === node.name);
+  return template.configuration.steps;
+}
+
+/** @type {(task: Task, node: GraphNode) => Promise<DeclaredStep | undefined>} */
+export const declarationOf = async (task, node) => (await declaredSteps(task)).find((step) => step.name === node.name);
+
+/** @type {(graph: Graph) => Promise<void>} */
+export async function addQueues({ task, nodes }) {
+  const queues = new Map((await declaredSteps(task)).map((step) => [step.name, step.worker]));
+  for (const node of nodes) node.worker ??= queues.get(node.name);
+}
+
+/**
+ * A refused submission has no graph, and only the task's own route knows of it.
+ * @type {(id: string) => Promise<Graph | RefusedSubmission>}
+ */
+export async function graphOrRefusal(id) {
+  try {
+    return await get(path`/v1/tasks/${id}/graph`);
+  } catch (error) {
+    ifMissing(error);
+    /** @type {Task | RefusedSubmission} */
+    const found = await get(path`/v1/tasks/${id}`);
+    // A transaction may have committed between the two requests.
+    return "refusal" in found ? found : get(path`/v1/tasks/${id}/graph`);
+  }
 }

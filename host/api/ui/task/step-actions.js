@@ -41,6 +41,7 @@ const askToRetry = (task, node, step) =>
       reasonField(),
       can("templates:write") &&
         hasHandler(node) &&
+        !node.worker &&
         textField(
           "Fixed component",
           "component",

@@ -9,7 +9,17 @@ import { button } from "../widgets/controls.js";
 import { requestLine } from "../widgets/declared.js";
 import { facts, remark } from "../widgets/panels.js";
 import { badge } from "../widgets/states.js";
-import { block, code, componentLink, errorReport, payload, taskLink, time } from "../widgets/values.js";
+import {
+  block,
+  code,
+  componentLink,
+  errorReport,
+  payload,
+  queueLink,
+  taskLink,
+  time,
+  withCode,
+} from "../widgets/values.js";
 import { callRow } from "./calls.js";
 import { controlFacts } from "./control.js";
 import { inputs } from "./inputs.js";
@@ -36,9 +46,9 @@ const leftOut = (total, shown, noun) => total > shown && remark(`${plural(total 
 /** @type {<Body>(graph: Graph, step: Step, route: string) => Promise<Body>} */
 const ofRuns = ({ task }, step, route) => remembered(`${stepAddress(task.task_uuid, step)}/${route}`, step.updated_at);
 
-/** @type {(end: RunEnd) => Record<string, Child>} */
-const usage = ({ metadata: { execution_time_us, fuel_used, peak_memory_bytes, component } }) => ({
-  Time: fuel_used !== null && duration(execution_time_us / 1000),
+/** @type {(node: GraphNode, end: RunEnd) => Record<string, Child>} */
+const usage = (node, { metadata: { execution_time_us, fuel_used, peak_memory_bytes, component } }) => ({
+  Time: (node.worker ? execution_time_us > 0 : fuel_used !== null) && duration(execution_time_us / 1000),
   // An `http` step has a time, but runs no component.
   Fuel: component && fuel_used !== null && count(fuel_used),
   Memory: component && peak_memory_bytes !== null && bytes(peak_memory_bytes),
@@ -62,13 +72,15 @@ async function result({ task, nodes }, node, step) {
     declared?.description && h("p", {}, declared.description),
     facts({
       Handler: declared && hasHandler(node) && code(declared.handler.callable),
+      Queue: node.worker && queueLink(node.worker),
+      "Waiting for": step.waiting_for?.kind === "worker" && withCode(step.waiting_for.what),
       Request: request && code(request),
       Status: node.step_type === "http" && results?.success && Object(results.result).status,
       ...controlFacts(nodes, node, step),
       Attempts: (isSandboxed(node) || step.attempts > 1) && `${step.attempts} of ${step.max_attempts}`,
       [children.length > 1 ? "Latest child tasks" : "Child task"]:
         children.length > 0 && children.map((child, at) => [at > 0 && ", ", taskLink(child.task_uuid)]),
-      ...(results && usage(results)),
+      ...(results && usage(node, results)),
     }),
     results?.error && [title("Error"), errorReport(results.error)],
     results?.success && [title("Result"), payload(results, "result")],
@@ -98,13 +110,15 @@ async function attempts(graph, node, step) {
           "header",
           {},
           h("strong", {}, operator ? `By ${operator.name}` : `Attempt ${attempt}`),
-          badge(outcome),
+          badge(outcome, node.worker && outcome === "lost" ? "Worker lost" : undefined),
           time(recorded_at, second),
           outcome === "failed" &&
             (end.metadata.component || node.step_type === "http") &&
             recordingButton(graph, step, run),
         ),
-        operator ? h("p", {}, operator.reason) : facts({ ...usage(end), Node: end.metadata.worker_hostname }),
+        operator
+          ? h("p", {}, operator.reason)
+          : facts({ ...usage(node, end), [node.worker ? "Worker" : "Node"]: end.metadata.worker_hostname }),
         end.error && errorReport(end.error),
       ),
     );
@@ -176,7 +190,7 @@ export function tabsOf(node) {
     ["inputs", "Inputs", inputs],
     ["attempts", "Attempts", attempts],
     hasHandler(node) && ["logs", "Logs", logs],
-    isSandboxed(node) && ["calls", "Calls", calls],
+    isSandboxed(node) && !node.worker && ["calls", "Calls", calls],
   ];
   return all.filter((tab) => tab !== false);
 }

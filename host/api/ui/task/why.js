@@ -6,7 +6,7 @@ import { h } from "../core/dom.js";
 import { count, instant, plural } from "../core/format.js";
 import { button } from "../widgets/controls.js";
 import { notice } from "../widgets/panels.js";
-import { hasEnded, isOpen, look, stepState } from "../widgets/states.js";
+import { hasEnded, isOpen, lacksWorker, look, stepState } from "../widgets/states.js";
 import { code, errorLine, templateLink, time, withCode } from "../widgets/values.js";
 import { selecting } from "./containers.js";
 import { byWhom } from "./facts.js";
@@ -65,10 +65,20 @@ async function retry(task, placed) {
   return notice("wait", "retry", title, await lastError(task, placed.step));
 }
 
+/** @type {(subject: Child, waiting: Waiting) => Element} */
+function workerWait(subject, waiting) {
+  const title = [subject, " is waiting for ", withCode(waiting.what)];
+  const queues = can("workers:read") && h("a", { class: "button small", href: "/ui/queues" }, "See the queues");
+  return lacksWorker(waiting)
+    ? notice("bad", "alert", title, "Start a worker for that queue, and the task goes on.", queues)
+    : notice("wait", "queued", title, "Older work and higher priorities go first.", queues);
+}
+
 /** @type {(task: Task, placed: Placed) => Child} */
 function wait(task, placed) {
   const { node, step } = placed;
   if (!step.waiting_for) return null;
+  if (step.waiting_for.kind === "worker") return workerWait(stepLink(placed), step.waiting_for);
   if (node.step_type === "repeat" && step.waiting_for.until) {
     const round = isFolded(node) || node.round === null ? "its next round" : `round ${count(node.round)}`;
     const title = [stepLink(placed), ` begins ${round} `, time(step.waiting_for.until)];
@@ -127,13 +137,15 @@ function ofWholeTask(graph) {
     manual_dlq: "Someone has asked for a look at the task",
   }[dlq.dlq_reason ?? ""];
   return [
-    waiting_for &&
-      notice(
-        "wait",
-        "clock",
-        ["The task is waiting for ", withCode(waiting_for.what)],
-        [period(waiting_for), waiting_for.kind === "pause" && ["See ", templateLink(task), "."]],
-      ),
+    waiting_for?.kind === "worker"
+      ? workerWait("The task", waiting_for)
+      : waiting_for &&
+        notice(
+          "wait",
+          "clock",
+          ["The task is waiting for ", withCode(waiting_for.what)],
+          [period(waiting_for), waiting_for.kind === "pause" && ["See ", templateLink(task), "."]],
+        ),
     undoing_to &&
       notice(
         "wait",
@@ -171,9 +183,15 @@ export async function why(graph) {
   const retryAll =
     mayRetry && button("Retry all", () => askToRetryFailed(task.task_uuid), { icon: "retry", classes: "small" });
   const told = ownWait(graph)?.kind;
-  const waiting = some(
-    (step) => !hasEnded(step) && !isOpen(step) && step.waiting_for && step.waiting_for.kind !== told,
-  );
+  /** @type {(step: GraphStep) => unknown} */
+  const waits = (step) => !hasEnded(step) && !isOpen(step) && step.waiting_for && step.waiting_for.kind !== told;
+  // One step speaks for each queue. A missing worker needs a person, so other waits must not crowd it out.
+  const forWorkers = all.filter(({ step }) => waits(step) && step.waiting_for?.kind === "worker");
+  const byQueue = [...Map.groupBy(forWorkers, ({ step }) => step.waiting_for?.what).values()]
+    .flatMap((placed) => placed.slice(0, 1))
+    .sort((a, b) => Number(lacksWorker(b.step.waiting_for)) - Number(lacksWorker(a.step.waiting_for)))
+    .slice(0, MOST_OF_A_KIND);
+  const waiting = [...byQueue, ...some((step) => waits(step) && step.waiting_for?.kind !== "worker")];
   const [queued] = some(isLongInQueue);
   const isAnyRunning = all.some(({ step }) => isRunning(step));
   return Promise.all([

@@ -22,6 +22,8 @@ const LOOKS = {
   resolved_manually: ["Resolved", "manual", "person"],
   // What the dashboard tells apart within those
   waiting: ["Waiting", "wait", "clock"],
+  no_worker: ["No worker", "bad", "alert"],
+  refused: ["Refused", "bad", "cross"],
   undoing: ["Undoing", "wait", "undo"],
   in_finally: ["In finally", "busy", "flag"],
   steps_open: ["Open", "busy", "group"],
@@ -50,9 +52,11 @@ const LOOKS = {
   healthy: ["Healthy", "good", "check"],
   warning: ["Nearly stale", "wait", "clock"],
   stale: ["Stale", "bad", "alert"],
-  // Nodes, templates and schedules
+  // Nodes, queues, templates and schedules
   alive: ["Alive", "good", "check"],
   silent: ["Silent", "bad", "alert"],
+  busy: ["Busy", "busy", "spinner"],
+  idle: ["Idle", "good", "check"],
   active: ["Active", "good", "check"],
   paused: ["Paused", "wait", "pause"],
 };
@@ -69,9 +73,16 @@ export function badge(state, text) {
   return h("span", { class: `badge ${tone}` }, icon(picture), text ?? label);
 }
 
+/**
+ * Only the server's words tell a queue with no worker from one whose workers are busy.
+ * @type {(waiting: import("../bodies.js").Waiting | null) => boolean}
+ */
+export const lacksWorker = (waiting) => waiting?.kind === "worker" && waiting.what.includes("no worker is polling");
+
 /** @type {(task: import("../bodies.js").Task) => string} */
 export function taskState({ status, completed_at, undoing_to, ending_as, waiting_for }) {
   if (completed_at || status === "blocked_by_failures") return status;
+  if (lacksWorker(waiting_for)) return "no_worker";
   return undoing_to ? "undoing" : ending_as ? "in_finally" : waiting_for ? "waiting" : status;
 }
 

@@ -58,8 +58,12 @@ export function componentLink(digest) {
   return can("components:read") ? h("a", { href: withQuery("/ui/components", { id: digest }) }, text) : text;
 }
 
-/** @type {(line: string) => Element} */
-export const command = (line) => h("div", { class: "command" }, code(line), copyButton("the command", line));
+/** @type {(queue: string) => Child} */
+export const queueLink = (queue) => (can("workers:read") ? h("a", { href: "/ui/queues" }, code(queue)) : code(queue));
+
+/** @type {(line: string, what?: string) => Element} */
+export const command = (line, what = "the command") =>
+  h("div", { class: "command" }, code(line), copyButton(what, line));
 
 /**
  * It scrolls, so it takes the focus, for those with no mouse.
