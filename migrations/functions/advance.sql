@@ -102,7 +102,7 @@ begin
 
     if v_has_queue or p_changes.queued is not null then
         waiting := stepwell.waiting_namespaces();
-        if p_slots > 0 then
+        if p_slots > 0 and waiting <> '{}' then
             select * into claimed, versions from stepwell.claim_queued(p_node, p_slots, p_reserved, p_few, array(
                 select w from unnest(waiting) w where stepwell.serves(w, p_only, p_not_yet)
             ), committed_at);

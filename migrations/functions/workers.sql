@@ -63,6 +63,26 @@ begin
     );
 end $$;
 
+-- Every request about a claim begins with this, and planning it anew would take ten times as long as running it.
+create or replace function stepwell.held_claim(p_task uuid, p_position integer, p_secret uuid)
+returns table (
+    run integer, attempt integer, worker text, log_bytes bigint, has_checkpoint boolean, worker_of integer, batch_id text, age float8,
+    revision_id bigint, correlation_id uuid, created_at timestamptz, traceparent text, was_blocked boolean
+)
+language plpgsql stable
+set plan_cache_mode = force_generic_plan set enable_seqscan = off
+as $$
+begin
+    return query
+    select c.run, c.attempt, c.worker, coalesce(c.log_bytes, 0), c.has_checkpoint is true,
+        s.worker_of, s.batch_id, extract(epoch from now() - s.claimed_at)::float8,
+        t.revision_id, coalesce(t.correlation_id, t.id), t.created_at, t.traceparent,
+        t.was_in_dlq and exists (select from stepwell.task_transitions x where x.task_id = p_task and x.state = 'blocked_by_failures')
+    from stepwell.claims c, stepwell.steps s, stepwell.tasks t
+    where (c.task_id, c.position, c.secret) = (p_task, p_position, p_secret)
+        and (s.task_id, s.position) = (p_task, p_position) and t.id = p_task;
+end $$;
+
 -- Those that poll a queue, or are too busy with its steps to.
 create or replace view stepwell.queue_workers as
 select p.namespace, p.worker_queue, unnest(p.workers) as worker

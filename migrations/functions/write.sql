@@ -40,7 +40,18 @@ begin
         from unnest(p.new_steps);
     end if;
 
-    if num_nonnulls(p.tasks, p.steps, p.ended_claims) > 0 then
+    if num_nonnulls(p.steps, p.ended_claims) = 0 and p.tasks is not null then
+        -- As for each call of a durable step. It is the first part of the next statement, which takes longer to set up.
+        update stepwell.tasks t
+        set version = x.version + 1, state = x.state, unfinished = x.unfinished, active = x.active, delayed = x.delayed,
+            wait = x.wait, holds_slot = x.holds_slot, was_in_dlq = x.was_in_dlq, ended_by = coalesce(x.ended_by, t.ended_by),
+            changed_at = case when x.changed_by is null then t.changed_at else p_now end,
+            changed_by = coalesce(x.changed_by, t.changed_by),
+            started_at = case when x.is_started then coalesce(t.started_at, p_now) end,
+            started_by = case when x.is_started then coalesce(t.started_by, p_node) end
+        from unnest(p_locked, p.tasks) x (locked)
+        where t.ctid = x.locked;
+    elsif num_nonnulls(p.steps, p.ended_claims) > 0 then
         with task_rows as (
             update stepwell.tasks t
             set version = x.version + 1, state = x.state, unfinished = x.unfinished, active = x.active, delayed = x.delayed,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use deadpool::Runtime;
-use deadpool::managed::{self, Metrics, RecycleError, RecycleResult};
+use deadpool::managed::{self, Metrics, QueueMode, RecycleError, RecycleResult};
 use deadpool_postgres::{ClientWrapper, Transaction};
 use postgres_types::Type;
 use stepwell_postgres::{SILENCE_TIMEOUT, describe};
@@ -40,6 +40,8 @@ pub(crate) struct Opener {
 pub(crate) fn pool(shared: &Arc<Shared>, size: usize, is_dedicated: bool) -> Pool {
     let builder = Pool::builder(Opener { shared: shared.clone(), is_dedicated })
         .max_size(size)
+        // The session that was used last has its plans made, and its memory in the processor's caches.
+        .queue_mode(QueueMode::Lifo)
         .runtime(Runtime::Tokio1)
         .create_timeout(Some(shared.connector.timeout().saturating_add(SETUP_TIMEOUT)))
         .wait_timeout(Some(SILENCE_TIMEOUT));

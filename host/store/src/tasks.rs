@@ -36,7 +36,7 @@ pub enum Payloads {
 pub type Overrides = HashMap<Digest, Digest>;
 
 /// From `stepwell.tasks t`.
-pub(crate) const INFO_COLUMNS: &str = "
+const INFO_COLUMNS: &str = "
     t.revision_id, coalesce(t.correlation_id, t.id) as correlation_id, t.created_at, t.traceparent,
     t.was_in_dlq and exists (
         select from stepwell.task_transitions where task_id = t.id and state = 'blocked_by_failures'
@@ -140,7 +140,7 @@ impl Store {
         Ok(Some(TaskInputs { info, context: row.stored("context")?, overrides }))
     }
 
-    /// From [`INFO_COLUMNS`].
+    /// From [`INFO_COLUMNS`], which `stepwell.held_claim` gives too.
     pub(crate) async fn task_info(&self, id: TaskId, row: &Row) -> Result<TaskInfo, StoreError> {
         Ok(TaskInfo {
             id,

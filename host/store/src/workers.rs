@@ -13,7 +13,6 @@ use stepwell_model::worker::{ClaimToken, QueueName, QueueStatus};
 use crate::connection::Params;
 use crate::results::worker;
 use crate::rows::{Columns, Count, Stored, amount};
-use crate::tasks::INFO_COLUMNS;
 use crate::{Store, StoreError};
 
 #[derive(Debug)]
@@ -33,13 +32,8 @@ pub struct HeldClaim {
 impl Store {
     /// One whose lease has run out is still held until it is taken back.
     pub async fn held_claim(&self, ClaimToken { step, secret }: ClaimToken) -> Result<Option<HeldClaim>, StoreError> {
-        let sql = format!(
-            "select c.run, c.attempt, c.worker, coalesce(c.log_bytes, 0) as log_bytes, c.has_checkpoint is true as has_checkpoint,
-                 s.worker_of, s.batch_id, extract(epoch from now() - s.claimed_at)::float8 as age, {INFO_COLUMNS}
-             from stepwell.claims c, stepwell.steps s, stepwell.tasks t
-             where (c.task_id, c.position, c.secret) = ($1, $2, $3) and (s.task_id, s.position) = ($1, $2) and t.id = $1"
-        );
-        let Some(row) = self.optional(&sql, &[&step.task.0, &Count(step.position), &secret]).await? else {
+        let sql = "select * from stepwell.held_claim($1, $2, $3)";
+        let Some(row) = self.optional(sql, &[&step.task.0, &Count(step.position), &secret]).await? else {
             return Ok(None);
         };
         Ok(Some(HeldClaim {
