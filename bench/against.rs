@@ -1,4 +1,5 @@
-//! What this build gains or loses against another, whose binary `BASELINE` names.
+//! What this build gains or loses against another, whose binary `BASELINE` names. If that is older than today's WIT,
+//! `BASELINE_GUEST` names the `conformance.wasm` of its day, which both then run.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -15,12 +16,13 @@ pub(crate) fn run() {
     let Some(baseline) = std::env::var_os("BASELINE") else {
         return println!("\nNo other build to compare with; set BASELINE to its binary.");
     };
-    guest("conformance");
+    let component = std::env::var_os("BASELINE_GUEST").map_or_else(|| guest("conformance"), PathBuf::from);
     let (binaries, shape) = ([baseline.into(), PathBuf::from(env!("CARGO_BIN_EXE_stepwell"))], &SHAPES[0]);
     let dirs = [scratch(), scratch()];
     let databases = dirs.each_ref().map(|dir| Postgres::start(dir.path()).unwrap());
     let servers = [0, 1].map(|at| {
-        let server = Server::serve_build(&binaries[at], &databases[at].url(), GRANT, |_| {}).with_guest("conformance");
+        let server = Server::serve_build(&binaries[at], &databases[at].url(), GRANT, |_| {});
+        server.upload("app", &component);
         server.register_shape_with(shape, CAPABILITY);
         server
     });

@@ -104,26 +104,28 @@ fn batches(server: &Server) {
         until("all have run", || server.sql(moving).is_empty().then_some(()));
         rate
     };
-    let one_by_one = |requests: Vec<Value>| {
-        let lane = async |own: &[Value]| {
+    // Each caller sends its share of the requests, singly or as one batch.
+    let callers = |count: u64, as_batch: bool, requests: Vec<Value>| {
+        let caller = async |own: &[Value]| {
             let mut connection = driver.connect().await;
+            if as_batch {
+                let (_, body) = driver.post(&mut connection, "/v1/tasks/batch", json!(own).to_string()).await;
+                return assert_eq!(String::from_utf8_lossy(&body).matches("task_uuid").count(), own.len());
+            }
             for request in own {
                 assert_eq!(driver.post(&mut connection, "/v1/tasks", request.to_string()).await.0, 201);
             }
         };
-        block_on(futures_util::future::join_all(requests.chunks(BATCH.div_ceil(LANES) as usize).map(lane)));
+        block_on(futures_util::future::join_all(requests.chunks(BATCH.div_ceil(count) as usize).map(caller)));
     };
-    let at_once = |requests: Vec<Value>| {
-        let reply = server.post("/v1/tasks/batch", json!(requests).to_string());
-        assert_eq!(reply.text.matches("task_uuid").count() as u64, BATCH);
-    };
-    let (mut single, mut batched): (Vec<_>, Vec<_>) = (0..5).map(|_| (rate(&one_by_one), rate(&at_once))).unzip();
-    let mut ratios = Vec::from_iter(batched.iter().zip(&single).map(|(batched, single)| batched / single));
-    let measured =
-        format!("{}, of {} and {} a second", spread(&mut ratios, 1), spread(&mut batched, 0), spread(&mut single, 0));
+    let ways = [(LANES, false), (LANES, true), (1, true)];
+    let rounds = [(); 5].map(|()| ways.map(|(count, as_batch)| rate(&|requests| callers(count, as_batch, requests))));
+    let [mut single, mut batched, mut one_batch] = [0, 1, 2].map(|way| rounds.map(|round| round[way]));
+    let mut ratios = rounds.map(|[single, batched, _]| batched / single);
+    let [single, batched, one_batch] = [&mut single, &mut batched, &mut one_batch].map(|rates| spread(rates, 0));
     verdict(
-        "batches accept 3 times the tasks of 64 callers with single requests",
-        measured,
+        "64 callers' batches are accepted at 3 times the tasks a second of their single requests",
+        format!("{}, of {batched} and {single}; one caller's batch {one_batch}", spread(&mut ratios, 1)),
         percentile(&mut ratios, 0.5) >= 3.0,
     );
 }
