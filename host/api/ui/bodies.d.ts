@@ -101,7 +101,7 @@ export interface GraphNode {
   name: string;
   step_type: string;
   is_durable: boolean;
-  /** The queue whose workers run it. The API leaves it out, and `addQueues` takes it from the template. */
+  /** The queue whose workers run it. */
   worker?: string;
   dependencies: string[];
   undoes: string | null;

@@ -53,6 +53,9 @@ struct GraphNode<'a> {
     parent: Option<&'a str>,
     is_in_finally: bool,
     is_durable: bool,
+    /// The queue whose workers run it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    worker: Option<&'a str>,
     /// These three are expressions, as the template has them.
     when: Option<&'a str>,
     for_each: Option<&'a str>,
@@ -118,6 +121,7 @@ async fn graph(Scoped(engine): Scoped, caller: Caller, TaskPath(id): TaskPath) -
             parent: step.control.parent.map(|parent| task.revision.step(parent).name.as_str()),
             is_in_finally: step.control.is_in_finally,
             is_durable: step.is_durable,
+            worker: step.worker.as_deref(),
             when: step.control.when.as_ref().map(Expression::source),
             for_each: step.control.for_each.as_ref().map(|own| own.list.source()),
             until: step.control.repeat.as_ref().map(|own| own.until.source()),

@@ -16,7 +16,7 @@ import { history, taskFacts } from "./facts.js";
 import { hasHandler, mostTelling } from "./nodes.js";
 import { outputCard } from "./output.js";
 import { refusalView } from "./refusal.js";
-import { addQueues, graphOrRefusal } from "./sources.js";
+import { graphOrRefusal } from "./sources.js";
 import { stepPanel } from "./step.js";
 import { timeline } from "./timeline.js";
 import { why } from "./why.js";
@@ -39,7 +39,6 @@ function refreshMs({ task, nodes }, isStreaming) {
 export async function taskPage({ parts, query }) {
   const graph = await graphOrRefusal(parts.join("/"));
   if ("refusal" in graph) return refusalView(graph);
-  await addQueues(graph);
   const { task, nodes } = graph;
   // The API leaves `finally` undecided in a task that has ended without it.
   if (task.completed_at) for (const node of nodes) node.is_undecided &&= !node.is_in_finally;

@@ -64,12 +64,6 @@ async function declaredSteps({ namespace, name, version, revision }) {
 /** @type {(task: Task, node: GraphNode) => Promise<DeclaredStep | undefined>} */
 export const declarationOf = async (task, node) => (await declaredSteps(task)).find((step) => step.name === node.name);
 
-/** @type {(graph: Graph) => Promise<void>} */
-export async function addQueues({ task, nodes }) {
-  const queues = new Map((await declaredSteps(task)).map((step) => [step.name, step.worker]));
-  for (const node of nodes) node.worker ??= queues.get(node.name);
-}
-
 /**
  * A refused submission has no graph, and only the task's own route knows of it.
  * @type {(id: string) => Promise<Graph | RefusedSubmission>}
