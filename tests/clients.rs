@@ -65,6 +65,11 @@ fn ruby() {
 }
 
 #[test]
+fn rusts_worker_and_sqlx() {
+    own_tests_pass("rust");
+}
+
+#[test]
 fn rust() {
     let server = server();
     let (client, patience) = (Client::new(&server.url).unwrap(), Duration::from_secs(300));
