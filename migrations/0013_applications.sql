@@ -56,10 +56,10 @@ create table stepwell.submissions (
 );
 create index on stepwell.submissions (number) where refusal is null;
 
--- The namespaces that a role may submit to. One that is not here, and may call the function, may use any.
+-- The namespaces that a role may submit to, or null for all. One that is not here, and may call the function, may use any.
 create table stepwell.submitters (
     role       regrole primary key,
-    namespaces text[] not null
+    namespaces text[]
 );
 
 -- The events from outside. In `outbox` and `events`, each has its own id for a `task_id`.

@@ -25,9 +25,11 @@ begin
             hint = 'Write NAMESPACE/NAME or NAMESPACE/NAME@VERSION.';
     elsif json_typeof(v_context) is distinct from 'object' then
         raise invalid_parameter_value using message = 'the context must be a JSON object, such as {}';
+    -- Inside another `security definer` function the caller may have no grant of its own, and then has no namespace.
     elsif not pg_has_role(v_caller, current_user, 'usage') and not coalesce((
-        select bool_or(v_parts[1] = any (s.namespaces)) from stepwell.submitters s where pg_has_role(v_caller, s.role, 'member')
-    ), true) then
+        select bool_or(s.namespaces is null or v_parts[1] = any (s.namespaces))
+        from stepwell.submitters s where pg_has_role(v_caller, s.role, 'member')
+    ), has_function_privilege(v_caller, 'stepwell.submit'::regproc, 'execute')) then
         raise insufficient_privilege using message = format('the role %I may not submit to the namespace %L', v_caller, v_parts[1]),
             hint = 'Name its namespaces with stepwell.allow_submit.';
     end if;
@@ -48,7 +50,7 @@ create or replace function stepwell.allow_submit(role regrole, namespaces text[]
 language plpgsql as $$
 begin
     delete from stepwell.submitters s where s.role = allow_submit.role;
-    insert into stepwell.submitters select allow_submit.role, allow_submit.namespaces where allow_submit.namespaces is not null;
+    insert into stepwell.submitters values (allow_submit.role, allow_submit.namespaces);
     execute format('grant usage on schema stepwell to %1$s; grant execute on function stepwell.submit to %1$s', role);
 end $$;
 

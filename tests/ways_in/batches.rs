@@ -57,7 +57,8 @@ fn the_cli_submits_json_lines_and_names_each_line() {
         std::fs::write(&file, text).unwrap();
         server.cli(&[&["task", "submit-batch", file.to_str().unwrap()], more].concat())
     };
-    submit(format!("{}\n{{\n", order(1)), &[]).failed("line 2 is no JSON object");
+    submit(format!("{}\n{{\n", order(1)), &[])
+        .failed("line 2 is no JSON object (EOF while parsing an object at column 1)");
     assert_eq!(server.count("tasks"), 0);
     let lines = format!("\u{feff}{}\r\n\r\n{}\r\n", order(1), order(1));
     assert!(submit(lines.clone(), &[]).failed("1 of 2 requests were refused").stdout.contains("line 3: refused"));

@@ -117,6 +117,12 @@ fn a_role_can_be_allowed_to_submit_and_nothing_else_and_only_to_its_namespaces()
     ] {
         assert!(as_clerk(statement).unwrap_err().contains("permission denied"), "{statement}");
     }
+    server.sql(
+        "create role guest;
+         create function public.order_for(text) returns uuid language sql security definer return stepwell.submit($1)",
+    );
+    let by_guest = server.try_sql("set session authorization guest; select public.order_for('other/order')");
+    assert!(by_guest.unwrap_err().contains("the role guest may not submit"));
     server.sql("select stepwell.allow_submit('shop')");
     submit("other/order").unwrap();
     server.sql("select stepwell.forbid_submit('shop')");

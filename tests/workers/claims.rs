@@ -6,7 +6,7 @@ use stepwell_model::permission::Permission;
 
 use super::{SHORT_LEASE, with_job};
 use crate::auth::key;
-use crate::harness::Server;
+use crate::harness::{Database, Server, sql, until};
 
 #[test]
 fn a_late_repeated_or_forged_completion_changes_nothing() {
@@ -61,7 +61,7 @@ fn heartbeats_do_not_outlast_a_timeout_or_a_cancel_and_a_retry_goes_on_from_the_
 
 #[test]
 fn a_claim_outlives_its_node_and_any_other_serves_it() {
-    let database = crate::harness::Database::start();
+    let database = Database::start();
     let [mut first, second] = [(); 2].map(|()| Server::serve(&database.url, "[server]\nrole = 'api'"));
     first.uses_workers = true;
     first.register("pair", "steps: [{name: a, handler: one}, {name: b, handler: two, dependencies: [a]}]");
@@ -73,6 +73,24 @@ fn a_claim_outlives_its_node_and_any_other_serves_it() {
     assert_eq!(claim["call"]["dependency_results"], json!({"a": {"big": u64::MAX}}));
     second.tell(&claim, "complete", json!({"result": null})).expect(200);
     assert_eq!(second.result(&task), json!({"b": null}));
+}
+
+#[test]
+fn a_claim_is_kept_while_no_node_serves_the_api() {
+    let database = Database::start();
+    let [mut api, _other] = ["api", "worker"]
+        .map(|role| Server::serve(&database.url, &format!("{SHORT_LEASE}\n[server]\nrole = '{role}'")));
+    api.uses_workers = true;
+    api.register_step("job", "resize", "");
+    let (_, claim) = api.claimed_job();
+    api.signal(Signal::KILL);
+    until("the other node has had a lease in which to end it", || {
+        sql(&database.url, "select 1 from stepwell.claims where lease_until > now() - interval '2 seconds'")
+            .is_empty()
+            .then_some(())
+    });
+    api.restart();
+    api.tell(&claim, "complete", json!({"result": 1})).expect(200);
 }
 
 #[test]

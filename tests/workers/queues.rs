@@ -74,6 +74,15 @@ steps:
 }
 
 #[test]
+fn steps_that_wait_for_a_worker_are_no_part_of_the_nodes_backlog() {
+    let server = with_job("[engine]\nmax_backlog = 2", "");
+    for _ in 0..20 {
+        server.submit("job", json!({}));
+    }
+    assert_eq!(server.get("/v1/queues").expect(200)[0]["backlog"], 20);
+}
+
+#[test]
 fn paused_steps_keep_no_other_waiting_and_return_to_their_queue() {
     let server = with_job("", "");
     server.register("other", "steps: [{name: behind, handler: x}]");

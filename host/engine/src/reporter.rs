@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use stepwell_model::record::TaskRecord;
-use stepwell_model::task::{Effect, EntryKey, Timer, TimerKind};
+use stepwell_model::task::{Effect, Entry, EntryKey, Timer, TimerKind};
 use stepwell_store::{ChangedTask, Committed};
 use tokio::sync::Notify;
 
@@ -33,7 +33,8 @@ impl Reporter {
         for task @ ChangedTask { info, new, state_before, changes } in &committed.tasks {
             if new.is_some() {
                 self.telemetry.task_created(info);
-                let queued = changes.added.keys().filter(|key| matches!(key, EntryKey::Queue(_))).count();
+                let waits_for_slot = |entry: &&Entry| matches!(entry, Entry::Queue { for_worker: None, .. });
+                let queued = changes.added.values().filter(waits_for_slot).count();
                 let claimed = || committed.claimed.iter().filter(|claim| claim.step.task == info.id).count();
                 self.admission
                     .queued(info.namespace(), if queued == 0 { 0 } else { queued.saturating_sub(claimed()) as u64 });

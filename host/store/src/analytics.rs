@@ -45,7 +45,8 @@ impl Store {
 
     /// How many steps wait for a slot, in each namespace that has any.
     pub async fn backlog(&self) -> Result<HashMap<String, u64>, StoreError> {
-        let rows = self.all("select namespace, count(*) from stepwell.queue group by namespace", &[]).await?;
+        let sql = "select namespace, count(*) from stepwell.queue where worker_queue is null group by namespace";
+        let rows = self.all(sql, &[]).await?;
         rows.iter().map(|row| Ok((row.try_get(0)?, row.try_get::<_, i64>(1)?.unsigned_abs()))).collect()
     }
 

@@ -98,6 +98,7 @@ impl Store {
     }
 
     /// While `node` was away there may have been no node for workers to reach, so it gives them a `lease` to come back in.
+    /// One that serves no API cannot tell whether they have a node to reach, and leaves their claims alone.
     pub async fn orphans(&self, node: NodeId, lease: Duration, limit: u32) -> Result<Vec<Orphan>, StoreError> {
         let sql = "select (c.task_id, c.position, c.run, c.attempt)::stepwell.claim as claim,
                        s.losses, s.worker_of, s.batch_id, t.revision_id,
@@ -105,7 +106,7 @@ impl Store {
                    from stepwell.claims c
                    join stepwell.steps s on stepwell.is_key(s.task_id, c.task_id) and s.position = c.position
                    join stepwell.tasks t on stepwell.is_key(t.id, c.task_id)
-                   left join stepwell.nodes own on own.id = $2
+                   left join stepwell.nodes own on own.id = $2 and own.role <> 'worker'
                    where case
                        when c.secret is null then c.node_id not in (select id from stepwell.nodes where lease_until > now())
                        when own.joined_at + make_interval(secs => $3) < now() then least(c.lease_until, c.times_out_at) < now()

@@ -227,7 +227,8 @@ struct StepHandler {
     step: String,
     callable: String,
     method: String,
-    component: Digest,
+    /// Null for a step that a worker runs.
+    component: Option<Digest>,
 }
 
 async fn handlers(Scoped(engine): Scoped, Path(naming): Path<Naming>) -> Reply {
@@ -247,7 +248,7 @@ async fn handlers(Scoped(engine): Scoped, Path(naming): Path<Naming>) -> Reply {
                     step: step.name.clone(),
                     callable: step.handler.callable.clone(),
                     method: step.handler.method.clone(),
-                    component: step.component,
+                    component: step.bound_component(),
                 },
             ),
         );

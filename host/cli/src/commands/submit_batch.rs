@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 use stepwell_client::Method;
 use stepwell_model::json::Json;
@@ -84,11 +84,12 @@ fn read_lines(bytes: &[u8]) -> Result<Vec<(usize, Json)>> {
     let text = decode(bytes)?;
     let lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
     let request = |(number, line): (usize, &str)| {
-        let request = Json::parse(line.into()).ok().filter(Json::is_object);
-        Ok((
-            number,
-            request.with_context(|| format!("line {number} is no JSON object; write each request on one line"))?,
-        ))
+        let why = match Json::parse(line.into()) {
+            Ok(request) if request.is_object() => return Ok((number, request)),
+            Ok(_) => String::new(),
+            Err(error) => format!(" ({})", error.to_string().replace("line 1 ", "")),
+        };
+        bail!("line {number} is no JSON object{why}; write each request on one line")
     };
     let requests = lines.map(request).collect::<Result<Vec<_>>>()?;
     ensure!(!requests.is_empty(), "it has no requests");

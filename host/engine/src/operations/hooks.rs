@@ -27,8 +27,12 @@ pub struct Delivery {
     pub body: Bytes,
 }
 
-/// A template, with those of its triggers that a delivery is signed for.
-type Verified = (Arc<Revision>, Vec<Trigger>);
+struct Verified {
+    /// Each with those of its triggers that the delivery is signed for.
+    templates: Vec<(Arc<Revision>, Vec<Trigger>)>,
+    /// It may be signed for another, whose secret cannot be read.
+    unreadable: Option<EngineError>,
+}
 
 impl Engine {
     /// Returns the tasks that it has started, once they are committed.
@@ -39,26 +43,27 @@ impl Engine {
         if !Arc::ptr_eq(&known, &current) {
             verified = self.verify(&delivery, current).await?;
         }
-        // One template's refusal must not keep the delivery from the others.
-        let (mut started, mut refusal) = (Vec::new(), None);
-        for (revision, triggers) in verified {
+        // One template's trouble must not keep the delivery from the others.
+        let (mut started, mut is_taken, mut errors) = (Vec::new(), false, Vec::from_iter(verified.unreadable));
+        for (revision, triggers) in verified.templates {
             match self.start_for(&delivery, &revision, triggers).await {
-                Ok(id) => started.extend(id),
+                Ok(id) => {
+                    started.extend(id);
+                    is_taken = true;
+                }
                 Err(error) => {
                     let (namespace, task_name) = (&delivery.namespace, &revision.template.name);
                     tracing::warn!(namespace, task_name, hook = delivery.hook, %error, "a webhook's delivery is refused");
-                    refusal = Some(error);
+                    errors.push(error);
                 }
             }
         }
-        refusal.map_or(Ok(started), Err)
+        // The sender is to try again if that may help.
+        errors.retain(|error| !is_taken || error.retry_after().is_some());
+        errors.into_iter().max_by_key(EngineError::retry_after).map_or(Ok(started), Err)
     }
 
-    async fn verify(
-        &self,
-        delivery: &Arc<Delivery>,
-        listeners: Arc<[Arc<Revision>]>,
-    ) -> Result<Vec<Verified>, EngineError> {
+    async fn verify(&self, delivery: &Arc<Delivery>, listeners: Arc<[Arc<Revision>]>) -> Result<Verified, EngineError> {
         let (delivery, settings) = (delivery.clone(), self.node.settings.clone());
         // A secret may be in a file, and a body may be large.
         tokio::task::spawn_blocking(move || delivery.verify(&listeners, &settings)).await?
@@ -92,11 +97,11 @@ impl Engine {
 }
 
 impl Delivery {
-    fn verify(&self, listeners: &[Arc<Revision>], settings: &Settings) -> Result<Vec<Verified>, EngineError> {
+    fn verify(&self, listeners: &[Arc<Revision>], settings: &Settings) -> Result<Verified, EngineError> {
         let (namespace, name) = (excerpt(&self.namespace), excerpt(&self.hook));
         let mut refusal =
             EngineError::NotFound(format!("no template of `{namespace}` has a trigger for the webhook `{name}`"));
-        let mut verified = Vec::new();
+        let (mut templates, mut unreadable) = (Vec::new(), None);
         for revision in listeners.iter().filter(|revision| revision.template.namespace == self.namespace) {
             let mut triggers = Vec::new();
             for trigger in &revision.template.triggers {
@@ -108,13 +113,13 @@ impl Delivery {
                 {
                     Some(Ok(())) => triggers.push(trigger.clone()),
                     Some(Err(error @ EngineError::BadSignature(_))) => refusal = error,
-                    Some(Err(error)) => return Err(error),
+                    Some(Err(error)) => unreadable = Some(error),
                     None => {}
                 }
             }
-            verified.extend((!triggers.is_empty()).then(|| (revision.clone(), triggers)));
+            templates.extend((!triggers.is_empty()).then(|| (revision.clone(), triggers)));
         }
-        if verified.is_empty() { Err(refusal) } else { Ok(verified) }
+        if templates.is_empty() { Err(unreadable.unwrap_or(refusal)) } else { Ok(Verified { templates, unreadable }) }
     }
 
     fn check(&self, hook: &Hook, settings: &Settings) -> Result<(), EngineError> {

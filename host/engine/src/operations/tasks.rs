@@ -10,7 +10,7 @@ use stepwell_model::record::TaskRecord;
 use stepwell_model::revision::Revision;
 use stepwell_model::state::{Ending, TaskState};
 use stepwell_model::task::{Event, Refusal};
-use stepwell_store::{Payloads, StoreError};
+use stepwell_store::{Payloads, Refused, StoreError};
 
 use crate::error::no_task;
 use crate::services::submissions;
@@ -145,7 +145,12 @@ impl Engine {
             return Ok(found);
         }
         while Box::pin(submissions::settle(&self.node.submitter, Some(id))).await? {}
-        Box::pin(read()).await?.ok_or_else(|| no_task(id))
+        if let Some(found) = Box::pin(read()).await? {
+            return Ok(found);
+        }
+        let refused =
+            |own: Refused| EngineError::NotFound(format!("the submission of task {id} was refused: {}", own.refusal));
+        Err(Box::pin(self.refused_submission(id)).await?.map_or_else(|| no_task(id), refused))
     }
 
     async fn with_revision(&self, record: TaskRecord) -> Result<Task, EngineError> {
