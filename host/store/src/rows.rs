@@ -155,11 +155,12 @@ impl<T> std::ops::DerefMut for NullIfEmpty<T> {
 
 impl<T: ToSql> ToSql for NullIfEmpty<T> {
     fn to_sql(&self, ty: &Type, out: &mut BytesMut) -> Conversion<IsNull> {
-        if self.is_empty() { Ok(IsNull::Yes) } else { self.0.to_sql(ty, out) }
+        if self.is_empty() { Ok(IsNull::Yes) } else { self.0.to_sql_checked(ty, out) }
     }
 
+    /// The type of its rows is checked only if it has any. A commit has dozens of these, most of them empty.
     fn accepts(ty: &Type) -> bool {
-        Vec::<T>::accepts(ty)
+        matches!(ty.kind(), Kind::Array(_))
     }
 
     to_sql_checked!();
