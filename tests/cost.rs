@@ -154,7 +154,7 @@ fn a_commit_reads_only_its_own_rows_of_tables_that_were_empty_when_last_analysed
     let read = server.sql(&format!(
         "begin;
          select num_nonnulls(committed_at) || ' ' || cardinality(claimed) from stepwell.advance(
-             gen_random_uuid(), now(), '{{}}', json_populate_record(null::stepwell.changes, '{}'), 1, 0, 0, null, '{{}}', null
+             gen_random_uuid(), now(), '{{}}', json_populate_record(null::stepwell.changes, '{}'), 1, 0, 0, null, '{{}}', null, null
          );
          select sum(pg_stat_get_xact_tuples_returned(oid)) from pg_class where relnamespace = 'stepwell'::regnamespace;
          rollback",

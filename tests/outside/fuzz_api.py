@@ -7,10 +7,12 @@ little but 400 and 404, so each operation must first succeed once, and most fuzz
 """
 
 import contextlib
+import hmac
 import random
 import re
 import sys
 import tempfile
+from collections.abc import Iterator
 from typing import Any
 
 import schemathesis
@@ -41,6 +43,16 @@ WAITING_WRITES: dict[str, dict[str, Any]] = {
     "DELETE /v1/pauses/{namespace}/{name}": {},
 }
 
+# Each needs a claim of its own.
+CLAIM_BODIES: dict[str, dict[str, Any]] = {
+    "heartbeat": {"logs": [{"message": "halfway"}]},
+    "checkpoint": {"cursor": 10},
+    "complete": {"result": {"width": 640}},
+    "fail": {"message": "no such image", "retryable": False},
+    "release": {},
+}
+HOOK_SECRET = b"open sesame"
+
 
 def real_values(rest: Rest, template: str) -> dict[str, str]:
     """A value for each path parameter, round a new task."""
@@ -67,6 +79,26 @@ def durable_values(rest: Rest) -> dict[str, str]:
     rest.succeed("POST", "/v1/templates?component=app", {**naming, "steps": steps})
     task = rest.succeed("POST", "/v1/tasks", rest.creation("durable"))["task_uuid"]
     return naming | {"task": task, "step": "first", "component": "app"}
+
+
+def worker_values(rest: Rest) -> dict[str, str]:
+    """The same, for a template that a webhook starts and a worker runs."""
+    naming = {"namespace": rest.namespace, "name": "native", "version": VERSION}
+    steps = [{"name": "first", "handler": "resize", "worker": "images"}]
+    triggers = [{"webhook": {"name": "upload", "verify": "hmac_sha256", "secret": "hook"}}]
+    rest.succeed("POST", "/v1/templates", {**naming, "steps": steps, "triggers": triggers})
+    return {"namespace": rest.namespace, "queue": "images", "hook": "upload"}
+
+
+def application_writes(rest: Rest) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each is made only once the one before it has been sent."""
+    signature = {"X-Signature": hmac.new(HOOK_SECRET, b"{}", "sha256").hexdigest()}
+    yield "POST /v1/hooks/{namespace}/{hook}", {"body": {}, "media_type": "application/json", "headers": signature}
+    yield "POST /v1/tasks/batch", {"body": [*(rest.creation("native") for _ in CLAIM_BODIES), rest.creation("absent")]}
+    yield "POST /v1/queues/{namespace}/{queue}/claims", {"query": {"wait": 30}}
+    for action, body in CLAIM_BODIES.items():
+        [claim] = rest.succeed("POST", f"/v1/queues/{rest.namespace}/images/claims?wait=30")
+        yield f"POST /v1/claims/{{claim}}/{action}", {"body": body, "path_parameters": {"claim": claim["claim"]}}
 
 
 def new_listener(aside: Rest) -> dict[str, str]:
@@ -121,6 +153,8 @@ def each_operation_succeeds(rest: Rest, samples: list[dict[str, str]], waiting: 
         if send(label, samples[-1], **request):
             succeeded.add(label)
     succeeded |= {label for label, request in WAITING_WRITES.items() if send(label, waiting, **request)}
+    native = worker_values(rest) | {"claim": ""}
+    succeeded |= {label for label, request in application_writes(rest) if send(label, native, **request)}
     for label in operations:
         succeeded |= {label for values in samples if label.startswith("GET ") and send(label, values)}
     faults += [f"{label} never succeeded" for label in operations if label not in succeeded]
