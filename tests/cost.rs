@@ -47,26 +47,29 @@ fn writes_of(template: &str, commits: usize) -> [Vec<String>; 2] {
     // Chores commit too, but change no row of these tables.
     let own = "from public.writes where commit in (select commit from public.writes where level = 'ROW')";
     // On a busy machine, what runs ahead can reach its bound in time.
-    let task = until("a task takes that few commits", || {
+    let (task, log) = until("a task takes that few commits", || {
         server.sql("truncate public.writes");
         let task = server.create(shape.name, "?wait=300", json!({"context": {"value": 1}})).expect(201);
         let made: usize = server.sql(&format!("select count(distinct commit) {own}"))[0].parse().unwrap();
         assert!((commits..=5).contains(&made), "it took {made} commits");
-        (made == commits).then_some(task)
+        let log = std::fs::read_to_string(server.dir.path().join("data/postgres.log")).unwrap();
+        // It is up to the clock whether the node asks after the task that is waited for, and then reads it if it has ended.
+        let was_polled = statements_about(&task, &log).any(|entry| entry.contains("has_ended(state) or"));
+        (made == commits && !was_polled).then_some((task, log))
     });
     assert_eq!(task["result"], shape.expected(1));
 
-    // Whether the node once asks after the task that is waited for is up to the clock.
-    let log = std::fs::read_to_string(server.dir.path().join("data/postgres.log")).unwrap();
-    let sent = log
-        .split("LOG:")
-        .filter(|entry| entry.contains(task["task_uuid"].as_str().unwrap()) && !entry.contains("has_ended(state) or"));
-    assert_eq!(Vec::from_iter(sent.map(|entry| entry.contains("stepwell.advance("))), vec![true; commits]);
+    let sent = Vec::from_iter(statements_about(&task, &log));
+    assert!(sent.len() == commits && sent.iter().all(|entry| entry.contains("stepwell.advance(")), "{sent:#?}");
     assert!(log.contains("stepwell.hold_planner(true)"), "each commit made the planner's settings anew");
 
     ["ROW", "STATEMENT"].map(|level| {
         server.sql(&format!("select what || ': ' || count(*) {own} and level = '{level}' group by what order by 1"))
     })
+}
+
+fn statements_about<'a>(task: &'a serde_json::Value, log: &'a str) -> impl Iterator<Item = &'a str> {
+    log.split("LOG:").filter(|entry| entry.contains(task["task_uuid"].as_str().unwrap()))
 }
 
 const CAPABLE: &str = "capabilities: {http: ['https://example.com']}";

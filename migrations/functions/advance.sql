@@ -75,7 +75,7 @@ begin
 
     select array_agg(t.ctid), array_agg(x.id) filter (where x.version is distinct from t.version),
         array(select namespace || '/' || name from stepwell.pauses order by namespace, name),
-        (select min(namespace) from stepwell.queue where worker_queue is null and not is_poison) is not null
+        (select namespace from stepwell.queue where worker_queue is null and not is_poison order by 1 limit 1) is not null
     into v_locked, stale, pauses, v_has_queue
     from unnest(p_changes.tasks) x
     -- One that another writer holds is about to change, so there is no point in waiting for it.

@@ -6,9 +6,12 @@ language plpgsql as $$
 begin
     return array(
         with recursive found (name) as (
-            select min(namespace) from stepwell.queue where worker_queue is null and not is_poison
+            -- For `min`, the planner would read the whole of a queue that it takes to be empty.
+            (select namespace from stepwell.queue where worker_queue is null and not is_poison order by 1 limit 1)
             union all
-            select (select min(namespace) from stepwell.queue where worker_queue is null and not is_poison and namespace > f.name)
+            select (
+                select namespace from stepwell.queue where worker_queue is null and not is_poison and namespace > f.name order by 1 limit 1
+            )
             from found f where f.name is not null
         )
         select name from found where name is not null
