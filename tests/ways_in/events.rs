@@ -21,7 +21,10 @@ fn an_event_from_outside_is_published_once_for_each_id_and_a_triggers_expression
     server.cli(&["event", "publish", "test", "order.paid", "--payload", r#"{"total": 500}"#]).succeeded();
 
     let first = stream.next().unwrap().1;
-    assert!(first["event_id"] == id["event_id"] && first["metadata"]["task_uuid"].is_null(), "{first}");
+    assert!(
+        first["event_id"] == id["event_id"] && first["metadata"]["task_uuid"] == uuid::Uuid::nil().to_string(),
+        "{first}"
+    );
     until("all are delivered", || (server.count("tasks") == 2 && server.count("deliveries") == 0).then_some(()));
     let contexts = server.sql("select context::jsonb from stepwell.tasks order by context");
     assert_eq!(contexts, [r#"{"a": "${{ 1 }}"}"#, r#"{"by": "order.paid", "big": 500}"#]);

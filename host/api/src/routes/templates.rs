@@ -227,8 +227,10 @@ struct StepHandler {
     step: String,
     callable: String,
     method: String,
-    /// Null for a step that a worker runs.
-    component: Option<Digest>,
+    /// All zeros for a step that a worker runs.
+    component: Digest,
+    /// The queue of such a step.
+    worker: Option<String>,
 }
 
 async fn handlers(Scoped(engine): Scoped, Path(naming): Path<Naming>) -> Reply {
@@ -248,7 +250,8 @@ async fn handlers(Scoped(engine): Scoped, Path(naming): Path<Naming>) -> Reply {
                     step: step.name.clone(),
                     callable: step.handler.callable.clone(),
                     method: step.handler.method.clone(),
-                    component: step.bound_component(),
+                    component: step.component,
+                    worker: step.worker.as_deref().map(String::from),
                 },
             ),
         );

@@ -127,11 +127,11 @@ impl Subject<'_> {
         }
         let metadata = EventMetadata {
             namespace: task.namespace().into(),
-            task_name: Some(task.revision.template.name.clone()),
-            task_uuid: Some(task.id),
-            step_name: Some(self.name.into()),
-            step_uuid: Some(claim.step.uuid()),
-            attempt: Some(claim.attempt),
+            task_name: task.revision.template.name.clone(),
+            task_uuid: task.id,
+            step_name: self.name.into(),
+            step_uuid: claim.step.uuid(),
+            attempt: claim.attempt,
             success: ended.verdict.outcome == Outcome::Succeeded,
             correlation_id: task.correlation_id,
             traceparent: self.telemetry.span_of_run(task, claim).map(|span| span.to_string()),

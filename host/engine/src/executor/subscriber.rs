@@ -21,8 +21,8 @@ impl Executor {
             self.check_grants(&revision.template.namespace, step).map_err(|denied| denied.message)?;
             let code = self.components.ready(step.component).await.map_err(|error| error.to_string())?;
             let inputs = Json::member("event", &Json::of(event).map_err(|error| error.to_string())?);
-            let cause = event.metadata.task_uuid.zip(event.metadata.step_uuid);
-            let cause = cause.and_then(|(task, step)| StepId::from_uuid(task, step)).ok_or("it has no step")?;
+            let cause =
+                StepId::from_uuid(event.metadata.task_uuid, event.metadata.step_uuid).ok_or("it has no step")?;
             let call = Call {
                 revision,
                 declared: 0,

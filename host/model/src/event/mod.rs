@@ -115,12 +115,12 @@ pub struct Event {
 #[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct EventMetadata {
     pub namespace: String,
-    /// Null for an event from outside, as are the next four.
-    pub task_name: Option<String>,
-    pub task_uuid: Option<TaskId>,
-    pub step_name: Option<String>,
-    pub step_uuid: Option<Uuid>,
-    pub attempt: Option<u32>,
+    /// Empty or all zeros for an event from outside, as are the next four. They are never null.
+    pub task_name: String,
+    pub task_uuid: TaskId,
+    pub step_name: String,
+    pub step_uuid: Uuid,
+    pub attempt: u32,
     pub success: bool,
     pub correlation_id: Uuid,
     /// The span of the run, if its task is traced.
@@ -130,6 +130,13 @@ pub struct EventMetadata {
     pub fired_by: String,
     /// What that added.
     pub custom: Json,
+}
+
+impl EventMetadata {
+    /// `None` for an event from outside.
+    pub fn task(&self) -> Option<TaskId> {
+        Some(self.task_uuid).filter(|task| !task.0.is_nil())
+    }
 }
 
 /// It is kept for the engine's own events.
@@ -162,11 +169,11 @@ impl OutsideEvent {
         };
         let metadata = EventMetadata {
             namespace,
-            task_name: None,
-            task_uuid: None,
-            step_name: None,
-            step_uuid: None,
-            attempt: None,
+            task_name: String::new(),
+            task_uuid: TaskId(Uuid::nil()),
+            step_name: String::new(),
+            step_uuid: Uuid::nil(),
+            attempt: 0,
             success: true,
             correlation_id: correlation_id.unwrap_or(event_id),
             traceparent,
@@ -195,7 +202,7 @@ impl Event {
 
     /// What retention deletes it with: its task, or for one from outside, its own id.
     pub fn owner(&self) -> Uuid {
-        self.metadata.task_uuid.map_or(self.event_id, |task| task.0)
+        self.metadata.task().map_or(self.event_id, |task| task.0)
     }
 }
 

@@ -30,9 +30,10 @@ pub(super) async fn start(submitter: &Submitter, event: Event, target: RevisionI
     let revision = submitter.store.revision(target).await.map_err(|error| Undelivered::ForNow(error.to_string()))?;
     let (template, cause) = (&revision.template, &event.metadata);
     let undelivered = |error| match error {
-        EngineError::Invalid(_) | EngineError::TooLarge(_) => {
-            Undelivered::ForGood(format!("`{}/{}` refuses it: {error}", template.namespace, template.name))
-        }
+        EngineError::Invalid(_) | EngineError::TooLarge(_) => Undelivered::ForGood(format!(
+            "`{}/{}@{}` refuses it: {error}",
+            template.namespace, template.name, template.version
+        )),
         _ => Undelivered::ForNow(error.to_string()),
     };
     let triggers = template.triggers.iter().filter(|trigger| trigger.hears(&event.event_name)).cloned().collect();
@@ -46,7 +47,7 @@ pub(super) async fn start(submitter: &Submitter, event: Event, target: RevisionI
             format!("`{name}` is not started, as its chain has reached `limits.{limit}`; see `stepwell dlq list`");
         return Err(Undelivered::ForGood(why));
     }
-    let origin = cause.task_uuid.map_or_else(|| format!("from `{}`", cause.fired_by), |task| format!("of task {task}"));
+    let origin = cause.task().map_or_else(|| format!("from `{}`", cause.fired_by), |task| format!("of task {task}"));
     let request = TaskRequest {
         idempotency_key: Some(format!("event:{}", event.event_id)),
         correlation_id: Some(cause.correlation_id),
