@@ -47,16 +47,6 @@ fn under_retryable_false_a_handler_is_entered_at_most_once() {
 }
 
 #[test]
-fn a_step_that_is_handed_back_unstarted_does_not_begin_once_its_task_is_being_undone() {
-    let server = with_job("", ", retry: {retryable: false}, compensate: restore");
-    let (task, claim) = server.claimed_job();
-    server.delete(&format!("/v1/tasks/{task}?compensate=true")).expect(200);
-    server.tell(&claim, "release", json!({"reason": "unstarted"})).expect(200);
-    assert!(server.poll("").is_empty());
-    assert_eq!(server.wait(&task)["status"], "cancelled");
-}
-
-#[test]
 fn heartbeats_do_not_outlast_a_timeout_or_a_cancel_and_a_retry_goes_on_from_the_checkpoint() {
     let server = with_job("", ", timeout_seconds: 2, retry: {backoff: none}");
     let (task, first) = server.claimed_job();

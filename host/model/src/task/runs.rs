@@ -58,8 +58,6 @@ impl Transition<'_> {
             return self.end_run(&RunReport::new(report.claim, RunEnd::Released, 0.0).into(), ran_ahead);
         }
         let verdict = report.verdict(declared, step.losses);
-        // Had its handler been entered, it would have been reported as cut off.
-        let has_not_begun = report.end == RunEnd::Released && declared.is_at_most_once() && !step.resumes;
         let too_many = match (&verdict.success, &report.preparation) {
             (Some(_), _) => self.too_many_steps(&report.branching)?,
             (_, Some(Preparation::Instances { instances, max_steps })) => {
@@ -113,7 +111,6 @@ impl Transition<'_> {
             {
                 self.cancel_for_undoing(position)
             }
-            (_, None, None) if has_not_begun && self.is_undone(position)? => self.cancel_for_undoing(position),
             (_, None, None) => self.enqueue(position, Rank::Now),
         }
     }
