@@ -67,7 +67,8 @@ declare
     v_locked tid[];
     v_has_queue boolean;
     v_has_room boolean;
-    v_versions stepwell.task_version[];
+    v_queued stepwell.queued_step;
+    v_handed_out record;
 begin
     if current_setting('stepwell.planner', true) is distinct from 'held' then
         perform stepwell.hold_planner(false);
@@ -100,7 +101,11 @@ begin
     clock := stepwell.clock();
     has_admitted := stepwell.write_changes(p_node, p_changes, v_locked, p_assumed_now, committed_at, clock);
 
-    if v_has_queue or p_changes.queued is not null then
+    foreach v_queued in array coalesce(p_changes.queued, '{}') loop
+        exit when v_has_queue;
+        v_has_queue := v_queued.worker_queue is null;
+    end loop;
+    if v_has_queue then
         waiting := stepwell.waiting_namespaces();
         if p_slots > 0 and waiting <> '{}' then
             select * into claimed, versions from stepwell.claim_queued(p_node, p_slots, p_reserved, p_few, array(
@@ -110,7 +115,8 @@ begin
         end if;
     end if;
     if p_demands is not null then
-        select * into claimed_for_workers, v_versions from stepwell.claim_for_workers(p_node, p_demands, committed_at);
-        versions := versions || v_versions;
+        v_handed_out := stepwell.claim_for_workers(p_node, p_demands, committed_at);
+        claimed_for_workers := v_handed_out.claimed;
+        versions := versions || v_handed_out.versions;
     end if;
 end $$;

@@ -68,23 +68,23 @@ end $$;
 --
 -- `p_for_workers` has the secret and the worker of each, if they are for workers of `p_demands`.
 create or replace function stepwell.begin_runs(
-    p_node uuid, p_tasks uuid[], p_positions integer[], p_now timestamptz,
+    p_node uuid, p_steps stepwell.step_key[], p_now timestamptz,
     p_for_workers stepwell.worker_claim[] default null, p_demands stepwell.demand[] default null,
-    out claimed stepwell.claim[], out versions stepwell.task_version[]
+    out claimed stepwell.claim[], out for_workers stepwell.worker_claim[], out versions stepwell.task_version[]
 )
 language plpgsql as $$
 declare
     v_has_tokens boolean;
 begin
-    if p_tasks is null then
+    if p_steps is null then
         return;
     end if;
     if exists (select from stepwell.pauses) then
-        perform stepwell.set_paused_aside(p_tasks, p_positions);
+        perform stepwell.set_paused_aside(p_steps);
     end if;
     with dequeued as (
         delete from stepwell.queue q
-        using unnest(p_tasks, p_positions) with ordinality h (task_id, position, number)
+        using unnest(p_steps) with ordinality h (task_id, position, number)
         where stepwell.is_key(q.task_id, h.task_id) and q.position = h.position
         returning q.task_id, q.position, q.attempt, q.is_poison, q.timeout_seconds, p_for_workers[h.number] as own
     ), begun as (
@@ -116,9 +116,13 @@ begin
         returning t.id, t.version
     )
     select array(select (task_id, position, runs, attempts)::stepwell.claim from begun),
+        array(
+            select ((task_id, position, runs, attempts), (own).secret, (own).demand, (own).place)::stepwell.worker_claim
+            from begun where p_for_workers is not null
+        ),
         array(select (id, version)::stepwell.task_version from started),
         exists (select from stepwell.tokens where expires_at = 'infinity')
-    into claimed, versions, v_has_tokens;
+    into claimed, for_workers, versions, v_has_tokens;
     if v_has_tokens then
         perform stepwell.spend_tokens(array(
             select (task_id, own)::stepwell.step_key from unnest(claimed), unnest(array[position, null]) own
@@ -133,11 +137,10 @@ create or replace function stepwell.claim_queued(
 )
 language plpgsql as $$
 declare
-    v_tasks uuid[];
-    v_positions integer[];
+    v_steps stepwell.step_key[];
 begin
     -- This node may hold other tasks already, so it must not wait for these.
-    select array_agg(task_id), array_agg(position) into v_tasks, v_positions
+    select array_agg((task_id, position)::stepwell.step_key) into v_steps
     from stepwell.fair_shares(p_node, p_slots, p_reserved, p_few, p_waiting) share,
     lateral (
         select q.task_id, q.position
@@ -148,7 +151,7 @@ begin
         limit share.slots
         for no key update of t skip locked
     ) head;
-    select * into claimed, versions from stepwell.begin_runs(p_node, v_tasks, v_positions, p_now);
+    select b.claimed, b.versions into claimed, versions from stepwell.begin_runs(p_node, v_steps, p_now) b;
 end $$;
 
 -- A node takes poison steps one at a time, so that a step which kills its node takes no other with it to
@@ -159,7 +162,7 @@ set enable_seqscan = off
 set jit = off
 as $$
 declare
-    v_head record;
+    v_head stepwell.step_key;
 begin
     select q.task_id, q.position into v_head
     from stepwell.queue q
@@ -171,5 +174,5 @@ begin
     if not found then
         return null;
     end if;
-    return (stepwell.begin_runs(p_node, array[v_head.task_id], array[v_head.position], clock_timestamp())).claimed[1];
+    return (stepwell.begin_runs(p_node, array[v_head], clock_timestamp())).claimed[1];
 end $$;

@@ -9,12 +9,12 @@ return exists (
 );
 
 -- Needs the steps' tasks locked.
-create or replace function stepwell.set_paused_aside(p_tasks uuid[], p_positions integer[]) returns void
+create or replace function stepwell.set_paused_aside(p_steps stepwell.step_key[]) returns void
 language plpgsql as $$
 begin
     with dequeued as (
         delete from stepwell.queue q
-        using unnest(p_tasks, p_positions) h (task_id, position)
+        using unnest(p_steps) h
         join stepwell.tasks t on stepwell.is_key(t.id, h.task_id)
         where stepwell.is_key(q.task_id, h.task_id) and q.position = h.position and stepwell.is_paused(t.revision_id)
         returning q.task_id, q.position, t.revision_id, q.rank, q.attempt, q.is_poison, q.worker_queue, q.timeout_seconds

@@ -1,66 +1,73 @@
 -- Steps for workers. See Locking, in `advance.sql`.
 
--- Claims the steps at the head of each queue that is asked for.
---
 -- Poison steps go out one at a time, as they do to nodes. One that has outlasted two leases has not killed its worker.
+create or replace function stepwell.next_poison_step(p_asked stepwell.demand, p_now timestamptz) returns stepwell.step_key[]
+language plpgsql as $$
+begin
+    return array(
+        select (q.task_id, q.position)::stepwell.step_key
+        from stepwell.queue q
+        join stepwell.tasks t on stepwell.is_key(t.id, q.task_id)
+        where (q.namespace, q.worker_queue) = (p_asked.namespace, p_asked.worker_queue) and q.is_poison and not exists (
+            select from stepwell.claims c
+            join stepwell.steps s on stepwell.is_key(s.task_id, c.task_id) and s.position = c.position
+            where c.secret is not null and (c.namespace, c.worker_queue) = (p_asked.namespace, p_asked.worker_queue)
+                and c.is_poison and s.claimed_at > p_now - p_asked.lease_seconds * interval '2 seconds'
+            offset 0
+        )
+        order by q.rank, q.task_id, q.position
+        limit 1
+        for no key update of t skip locked
+    );
+end $$;
+
+-- Claims the steps at the head of each queue that is asked for. The lists are built outside any statement, which is
+-- quicker for the few steps that most commits have.
 create or replace function stepwell.claim_for_workers(
     p_node uuid, p_demands stepwell.demand[], p_now timestamptz,
     out claimed stepwell.worker_claim[], out versions stepwell.task_version[]
 )
 language plpgsql as $$
 declare
-    v_tasks uuid[];
-    v_positions integer[];
+    v_asked stepwell.demand;
+    v_head stepwell.step_key[];
+    v_has_poison boolean;
+    v_steps stepwell.step_key[];
     v_chosen stepwell.worker_claim[];
-    v_begun stepwell.claim[];
+    v_begun record;
 begin
     -- Those that are paused are set aside, and others may be behind them.
     for pass in 1..100 loop
-        select array_agg(task_id), array_agg(position), array_agg((null, gen_random_uuid(), d.ordinality, place)::stepwell.worker_claim)
-        into v_tasks, v_positions, v_chosen
-        from unnest(p_demands) with ordinality d,
-        lateral (
-            select task_id, position, row_number() over () as place
-            from (
-                select * from (
-                    select q.task_id, q.position
-                    from stepwell.queue q
-                    join stepwell.tasks t on stepwell.is_key(t.id, q.task_id)
-                    where (q.namespace, q.worker_queue) = (d.namespace, d.worker_queue) and q.is_poison and not exists (
-                        select from stepwell.claims c
-                        join stepwell.steps s on stepwell.is_key(s.task_id, c.task_id) and s.position = c.position
-                        where c.secret is not null and (c.namespace, c.worker_queue) = (d.namespace, d.worker_queue) and c.is_poison
-                            and s.claimed_at > p_now - d.lease_seconds * interval '2 seconds'
-                        offset 0
-                    )
-                    order by q.rank, q.task_id, q.position
-                    limit 1
-                    for no key update of t skip locked
-                ) poison
-                union all
-                select * from (
-                    select q.task_id, q.position
-                    from stepwell.queue q
-                    join stepwell.tasks t on stepwell.is_key(t.id, q.task_id)
-                    where (q.namespace, q.worker_queue) = (d.namespace, d.worker_queue) and not q.is_poison
-                    order by q.rank, q.task_id, q.position
-                    limit cardinality(d.workers)
-                    for no key update of t skip locked
-                ) others
-                limit cardinality(d.workers)
-            ) head
-        ) placed;
-        if v_tasks is null then
-            return;
-        end if;
-        select * into v_begun, versions from stepwell.begin_runs(p_node, v_tasks, v_positions, p_now, v_chosen, p_demands);
-        exit when cardinality(v_begun) > 0;
+        v_steps := null;
+        v_chosen := null;
+        for demand in 1..cardinality(p_demands) loop
+            v_asked := p_demands[demand];
+            select array(
+                select (q.task_id, q.position)::stepwell.step_key
+                from stepwell.queue q
+                join stepwell.tasks t on stepwell.is_key(t.id, q.task_id)
+                where (q.namespace, q.worker_queue) = (v_asked.namespace, v_asked.worker_queue) and not q.is_poison
+                order by q.rank, q.task_id, q.position
+                limit cardinality(v_asked.workers)
+                for no key update of t skip locked
+            ), exists (
+                select from stepwell.queue where (namespace, worker_queue) = (v_asked.namespace, v_asked.worker_queue) and is_poison
+            )
+            into v_head, v_has_poison;
+            if v_has_poison then
+                v_head := stepwell.next_poison_step(v_asked, p_now) || v_head;
+            end if;
+            for place in 1..least(cardinality(v_head), cardinality(v_asked.workers)) loop
+                v_steps := v_steps || v_head[place];
+                v_chosen := v_chosen || (null, gen_random_uuid(), demand, place)::stepwell.worker_claim;
+            end loop;
+        end loop;
+        exit when v_steps is null;
+        v_begun := stepwell.begin_runs(p_node, v_steps, p_now, v_chosen, p_demands);
+        claimed := v_begun.for_workers;
+        versions := v_begun.versions;
+        exit when cardinality(claimed) > 0;
     end loop;
-    claimed := array(
-        select (b, (v_chosen[h.number]).secret, (v_chosen[h.number]).demand, (v_chosen[h.number]).place)::stepwell.worker_claim
-        from unnest(v_tasks, v_positions) with ordinality h (task_id, position, number)
-        join unnest(v_begun) b using (task_id, position)
-    );
 end $$;
 
 -- Every request about a claim begins with this, and planning it anew would take ten times as long as running it.
