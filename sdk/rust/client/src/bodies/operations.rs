@@ -35,6 +35,9 @@ pub struct Template {
     pub revision: u32,
     pub description: Option<String>,
     pub step_count: u32,
+    /// It was rolled back or retired, and starts no task.
+    #[serde(default)]
+    pub is_withdrawn: bool,
 }
 
 #[derive(Debug, Clone, Deserialize)]

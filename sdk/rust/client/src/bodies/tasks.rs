@@ -1,3 +1,5 @@
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use uuid::Uuid;
@@ -152,6 +154,15 @@ pub struct Task {
     pub total_steps: u64,
     pub completed_steps: u64,
     pub tags: Vec<String>,
+    /// The values that its template declares under `search`, by name.
+    #[serde(default)]
+    pub search: BTreeMap<String, Vec<String>>,
+    /// The ended task that this one is a rerun of.
+    #[serde(default)]
+    pub rerun_of: Option<Uuid>,
+    /// The new tasks that reruns made of this one.
+    #[serde(default)]
+    pub rerun_as: Vec<Uuid>,
     pub context: Box<RawValue>,
     /// An object: the results of the last steps that completed, by name.
     pub result: Box<RawValue>,
