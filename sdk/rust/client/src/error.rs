@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use crate::{Fault, Task};
+use crate::{Bulk, Fault, Task};
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -24,6 +24,9 @@ pub enum Error {
     /// The wait's time is up. This is the task as it was then.
     #[error("task {} is still {}", .0.task_uuid, .0.status)]
     StillRunning(Box<Task>),
+    /// The same, for a bulk action.
+    #[error("bulk action {} is still running", .0.id)]
+    BulkStillRunning(Box<Bulk>),
 }
 
 impl Error {

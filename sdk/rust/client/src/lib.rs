@@ -19,6 +19,7 @@ mod bodies;
 mod error;
 mod events;
 mod operations;
+mod repairs;
 mod sse;
 mod steps;
 mod stream;

@@ -3,7 +3,8 @@
 use reqwest::Method;
 
 use crate::{
-    Client, DlqEntry, DlqFilter, Error, Pause, Queue, Schedule, Task, Template, TemplateDetails, Templates, Why,
+    Backfill, Client, DlqEntry, DlqFilter, Error, NewBackfill, Pause, Queue, Schedule, Task, Template, TemplateDetails,
+    Templates, Why,
 };
 
 impl Client {
@@ -40,6 +41,17 @@ impl Client {
     /// Starts its task now.
     pub async fn trigger_schedule(&self, namespace: &str, template: &str, name: &str) -> Result<Task, Error> {
         self.v1(Method::POST, &["schedules", namespace, template, name, "trigger"]).send().await
+    }
+
+    /// Starts a task for each of its times in a past period that has none.
+    pub async fn backfill_schedule(
+        &self,
+        namespace: &str,
+        template: &str,
+        name: &str,
+        period: &NewBackfill,
+    ) -> Result<Backfill, Error> {
+        self.v1(Method::POST, &["schedules", namespace, template, name, "backfill"]).json(period).send().await
     }
 
     pub async fn pauses(&self) -> Result<Vec<Pause>, Error> {

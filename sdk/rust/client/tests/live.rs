@@ -16,6 +16,7 @@ async fn setup() -> (Client, String) {
     let (client, namespace) = (Client::from_env().unwrap(), format!("rust_{}", Uuid::new_v4().simple()));
     let template = json!({
         "namespace": namespace, "name": "job", "version": "1.0.0",
+        "search": {"number": "/n"},
         "schedules": [{"name": "yearly", "cron": "0 0 1 1 *"}],
         "steps": [{"name": "only", "handler": "any", "worker": "jobs"}],
     });
@@ -172,4 +173,62 @@ async fn schedules_and_templates_are_paused_and_resumed() {
     client.pause(&namespace, Some("job"), &why()).await.unwrap();
     assert!(client.pauses().await.unwrap().iter().any(is_ours));
     assert!(!client.resume(&namespace, Some("job")).await.unwrap().iter().any(is_ours));
+}
+
+#[tokio::test]
+#[ignore = "needs a server; run `sdk/rust/check client`"]
+async fn a_failed_task_is_found_retried_and_run_again() {
+    let (client, namespace) = setup().await;
+    let task = blocked(&client, &namespace, 7).await;
+    blocked(&client, &namespace, 8).await;
+    let mut search = Search::default();
+    search.filter.namespace = Some(namespace.clone());
+    search.search.insert("number".into(), "7".into());
+    search.failed_step = Some("only".into());
+    let found = client.search(&search).await.unwrap().tasks;
+    assert_eq!((found.len(), found[0].task_uuid, &found[0].search["number"]), (1, task, &vec!["7".to_owned()]));
+
+    client.retry(task, &Retry::default(), &why()).await.unwrap();
+    fail(&client, &namespace, task).await;
+    client.give_up(task, &why()).await.unwrap();
+    let preview = client.preview_rerun(task, &NewRerun::from_step("only").revision(Revision::Number(1))).await.unwrap();
+    assert_eq!((preview.task_uuid, preview.plan.is_new_task, &*preview.plan.repeated[0].name), (task, true, "only"));
+    let rerun = NewRerun::from_step("only").revision(Revision::Latest);
+    let new = client.rerun(task, &rerun, &why()).await.unwrap().task_uuid;
+    assert_eq!(client.get(new).await.unwrap().rerun_of, Some(task));
+    assert_eq!(client.get(task).await.unwrap().rerun_as, [new]);
+}
+
+#[tokio::test]
+#[ignore = "needs a server; run `sdk/rust/check client`"]
+async fn each_bulk_action_is_previewed_started_and_awaited() {
+    let (client, namespace) = setup().await;
+    let task = blocked(&client, &namespace, 1).await;
+    let actions = [
+        (BulkAction::Retry, "done"),
+        (BulkAction::Signal { name: "unknown".into(), data: json!({}) }, "refused"),
+        (BulkAction::Cancel { compensate: false, force: true }, "done"),
+        (BulkAction::Rerun(NewRerun::from_step("only")), "done"),
+    ];
+    for (action, outcome) in actions {
+        let request = NewBulk::new(action, BulkFilter::template(&namespace, "job"));
+        assert_eq!(client.preview_bulk(&request).await.unwrap().sample, [task]);
+        let too_many = client.start_bulk(&request.clone().max_tasks(0), &why()).await;
+        assert!(matches!(too_many, Err(Error::Refused { status: 412, .. })), "{too_many:?}");
+        let id = client.start_bulk(&request.max_tasks(1), &why()).await.unwrap().id;
+        assert_eq!(client.wait_for_bulk(id, TIMEOUT).await.unwrap().status, "complete");
+        assert_eq!(client.bulk_tasks(id, &BulkTaskFilter::default()).await.unwrap()[0].outcome, outcome);
+        assert!(client.bulks(50, 0).await.unwrap().iter().any(|bulk| bulk.id == id));
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs a server; run `sdk/rust/check client`"]
+async fn a_backfill_starts_each_time_once() {
+    let (client, namespace) = setup().await;
+    let period = NewBackfill::new("2020-01-01T00:00:00Z", "2021-01-01T00:00:00Z");
+    for expected in [(2, 0), (0, 2)] {
+        let backfill = client.backfill_schedule(&namespace, "job", "yearly", &period).await.unwrap();
+        assert_eq!((backfill.started, backfill.existed), expected);
+    }
 }

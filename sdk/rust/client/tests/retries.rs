@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpListener;
 use std::thread::JoinHandle;
+use std::time::Duration;
 
 use serde_json::{Value, json};
 use stepwell_client::{Client, Error, EventFilter, Heard, Method, NewEvent, NewTask, Search, TaskStream, Uuid};
@@ -211,4 +212,20 @@ async fn a_strangers_refusal_is_quoted_without_its_control_characters() {
     let (client, _) = scripted_text(vec![response(404, "no\x1b[2J page")]);
     let error = client.request(Method::GET, &["health"]).bytes().await.unwrap_err();
     assert_eq!(error.to_string(), "404 Not Found: no [2J page (404 HTTP_ERROR)");
+}
+
+#[tokio::test]
+async fn a_bulk_action_that_outlasts_the_wait_can_be_stopped() {
+    let bulk = |status| {
+        let body = json!({
+            "id": Uuid::max(), "action": "retry", "status": status, "filter": {}, "arguments": {}, "total": 2, "done": 1,
+            "refused": 0, "operator": {"name": "ops", "reason": ""}, "created_at": "",
+        });
+        (200, body)
+    };
+    let (client, requests) = scripted(vec![bulk("running"), bulk("stopped")]);
+    let waited = client.wait_for_bulk(Uuid::max(), Duration::ZERO).await;
+    assert!(matches!(waited, Err(Error::BulkStillRunning(bulk)) if bulk.done == 1));
+    assert!(client.stop_bulk(Uuid::max()).await.unwrap().has_ended());
+    assert_eq!(methods(requests), ["GET", "DELETE"]);
 }

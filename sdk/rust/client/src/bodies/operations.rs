@@ -90,6 +90,38 @@ pub struct Schedule {
     pub last_task_status: Option<String>,
 }
 
+/// Begin with [`NewBackfill::new`], and set any other field after.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct NewBackfill {
+    /// RFC 3339, as is the next. Both are included.
+    pub from: String,
+    pub to: String,
+    /// A period with more times is refused with 409. 100 by default.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_times: Option<u32>,
+    /// Only count the times.
+    pub dry_run: bool,
+    pub by: Option<String>,
+}
+
+impl NewBackfill {
+    pub fn new(from: impl Into<String>, to: impl Into<String>) -> Self {
+        Self { from: from.into(), to: to.into(), max_times: None, dry_run: false, by: None }
+    }
+}
+
+#[derive(Debug, Clone, Deserialize)]
+#[non_exhaustive]
+pub struct Backfill {
+    pub times: u64,
+    pub first: Option<String>,
+    pub last: Option<String>,
+    pub started: u64,
+    /// The times that had a task already.
+    pub existed: u64,
+}
+
 #[derive(Debug, Clone, Deserialize)]
 #[non_exhaustive]
 pub struct Pause {

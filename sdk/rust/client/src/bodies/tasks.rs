@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 use serde_json::value::RawValue;
 use uuid::Uuid;
 
@@ -90,6 +90,29 @@ pub struct Search {
     pub created_after: Option<String>,
     pub created_before: Option<String>,
     pub oldest_first: bool,
+    /// Exactly a search value, an idempotency key, a tag, a correlation id, or a whole or short id.
+    pub q: Option<String>,
+    /// Values that the template declares under `search`, by name.
+    #[serde(flatten, serialize_with = "as_search_parameters")]
+    pub search: BTreeMap<String, String>,
+    pub version: Option<String>,
+    pub revision: Option<u32>,
+    /// A name, a digest or its first digits.
+    pub component: Option<String>,
+    pub failed_step: Option<String>,
+    pub error_type: Option<String>,
+    /// Kinds of wait with commas between, such as `signal,sleep`; or `any`.
+    pub waiting_for: Option<String>,
+    /// Only those with a pending dead letter.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub in_dlq: bool,
+    pub dlq_reason: Option<String>,
+    /// Text anywhere in the context. It needs `created_after`, and may be [cut short](Page::scan).
+    pub context_contains: Option<String>,
+}
+
+fn as_search_parameters<S: Serializer>(values: &BTreeMap<String, String>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(values.iter().map(|(name, value)| (format!("search.{name}"), value)))
 }
 
 /// What becomes of a request for a task that exists already.
@@ -219,6 +242,18 @@ pub struct Child {
 pub struct Page {
     pub tasks: Vec<Task>,
     pub pagination: Pagination,
+    /// Only with [`Search::context_contains`].
+    pub scan: Option<Scan>,
+}
+
+/// How far a search of contexts has come in the time that it had.
+#[derive(Debug, Clone, Deserialize)]
+#[non_exhaustive]
+pub struct Scan {
+    pub is_cut_short: bool,
+    pub searched_back_to: Option<String>,
+    /// To go on, set [`Filter::after`] to this.
+    pub continue_after: Option<Uuid>,
 }
 
 #[derive(Debug, Clone, Deserialize)]
