@@ -9,7 +9,17 @@ from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
-from stepwell.client import ApiError, AsyncClient, Client, ClientError, Event, EventGap, NetworkError, WaitTimeoutError
+from stepwell.client import (
+    ApiError,
+    AsyncClient,
+    BulkTimeoutError,
+    Client,
+    ClientError,
+    Event,
+    EventGap,
+    NetworkError,
+    WaitTimeoutError,
+)
 
 HANG_UP = None
 
@@ -361,3 +371,33 @@ def test_a_proxy_in_the_environment_is_used_with_its_credentials(server, monkeyp
         None,
     )
     assert {request.headers["Proxy-Authorization"] for request in server.requests} == {"Basic bWU6cEBzcw=="}
+
+
+def bulk(status):
+    counts = {"total": 2, "done": 1, "refused": 0}
+    who = {"operator": {"name": "ops", "reason": ""}, "created_at": "2026-03-28T12:00:00Z"}
+    return 200, {"id": "b1", "action": "retry", "status": status, "filter": {}, "arguments": {}} | counts | who
+
+
+def test_a_bulk_action_is_awaited_until_it_ends_or_the_time_is_up(server):
+    server.answers += [bulk("running"), bulk("complete"), bulk("running"), bulk("stopped")]
+    assert Client().wait_for_bulk("b1").status == "complete"
+    with pytest.raises(BulkTimeoutError, match="b1"):
+        Client().wait_for_bulk("b1", 0)
+    assert Client().stop_bulk("b1").has_ended
+    assert server.methods() == ["GET", "GET", "GET", "DELETE"]
+
+
+def test_a_bulk_action_with_a_misspelt_key_is_not_sent(server):
+    with pytest.raises(TypeError, match="no condition `tags`"):
+        Client().start_bulk("cancel", {"namespace": "shop", "tags": ["a"]})
+    with pytest.raises(TypeError, match="no option `dry_run`"):
+        Client().start_bulk("cancel", {"namespace": "shop"}, dry_run=True)
+    assert server.requests == []
+
+
+def test_iterating_goes_on_after_a_scan_that_was_cut_short(server):
+    cut_short = page()[1] | {"scan": {"is_cut_short": True, "searched_back_to": None, "continue_after": "t9"}}
+    server.answers += [(200, cut_short), page(task())]
+    assert [found.task_uuid for found in Client().iter_tasks(context_contains="x")] == ["t1"]
+    assert server.requests[1].query["after"] == "t9"

@@ -303,3 +303,21 @@ test("a transactional submit binds every value, and refuses a pool and an unknow
     ],
   ]);
 });
+
+test("a bulk action is awaited until it ends or the time is up", async (t) => {
+  const replies = ["running", "complete", "running", "stopped"].map((status) => json(200, { id: "b1", status }));
+  const { client, methods } = await scripted(t, replies);
+  assert.equal((await client.bulk.wait("b1")).status, "complete");
+  await assert.rejects(client.bulk.wait("b1", { timeoutMs: 0 }), { name: "BulkTimeoutError" });
+  assert.equal((await client.bulk.stop("b1")).status, "stopped");
+  assert.equal(methods(), "GET GET GET DELETE");
+});
+
+test("listAll keeps the names of search values, and goes on after a scan that was cut short", async (t) => {
+  const cutShort = json(200, { tasks: [], pagination: {}, scan: { is_cut_short: true, continue_after: "t9" } });
+  const { client, requests } = await scripted(t, [cutShort, json(200, { tasks: [TASK], pagination: {} })]);
+  const listed = [];
+  for await (const one of client.listAll({ contextContains: "x", search: { orderId: 7 } })) listed.push(one);
+  assert.deepEqual(listed, [TASK]);
+  assert.equal(requests[1]?.line, "GET /v1/tasks?per_page=100&context_contains=x&after=t9&search.orderId=7");
+});

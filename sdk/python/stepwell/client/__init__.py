@@ -6,10 +6,12 @@ print(task.result)
 ```
 """
 
+from ._bulk import BulkAction, BulkFilter, BulkOptions
 from ._client import AsyncClient, Client
-from ._errors import ApiError, ClientError, NetworkError, WaitTimeoutError
+from ._errors import ApiError, BulkTimeoutError, ClientError, NetworkError, WaitTimeoutError
 from ._records import (
     AuditEntry,
+    Backfill,
     Child,
     DlqEntry,
     Event,
@@ -23,6 +25,7 @@ from ._records import (
     Refusal,
     Registration,
     RunLog,
+    Scan,
     Schedule,
     Step,
     StreamItem,
@@ -34,6 +37,7 @@ from ._records import (
     TemplateSummary,
     Waiting,
 )
+from ._repair_records import Bulk, BulkPreview, BulkTask, Rerun, RerunPlan, RerunStep
 from ._tasks import TaskFilter, TaskOptions, TaskRequest
 from ._transaction import submit_task, submit_task_async
 
@@ -41,6 +45,14 @@ __all__ = [
     "ApiError",
     "AsyncClient",
     "AuditEntry",
+    "Backfill",
+    "Bulk",
+    "BulkAction",
+    "BulkFilter",
+    "BulkOptions",
+    "BulkPreview",
+    "BulkTask",
+    "BulkTimeoutError",
     "Child",
     "Client",
     "ClientError",
@@ -56,7 +68,11 @@ __all__ = [
     "Queue",
     "Refusal",
     "Registration",
+    "Rerun",
+    "RerunPlan",
+    "RerunStep",
     "RunLog",
+    "Scan",
     "Schedule",
     "Step",
     "StreamItem",

@@ -1,9 +1,10 @@
 """The operations on templates, schedules, pauses, dead letters and queues."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
-from ._base import Operations, flag
-from ._records import DlqEntry, Pause, Queue, Registration, Schedule, Task, Template, TemplateSummary
+from ._base import Operations, encode, flag, given
+from ._records import Backfill, DlqEntry, Pause, Queue, Registration, Schedule, Task, Template, TemplateSummary
 from ._server import path_of
 
 
@@ -39,6 +40,25 @@ class AdministrationOperations(Operations):
     async def trigger_schedule(self, namespace: str, template: str, name: str, *, by: str | None = None) -> Task:
         """Starts the schedule's task now."""
         return await self._send(Task, "POST", path_of("schedules", namespace, template, name, "trigger"), by=by)
+
+    async def backfill_schedule(
+        self,
+        namespace: str,
+        template: str,
+        name: str,
+        start: datetime,
+        end: datetime,
+        *,
+        max_times: int | None = None,
+        dry_run: bool = False,
+        by: str | None = None,
+    ) -> Backfill:
+        """Starts a task for each of its past times that has none. Both ends are included, and each needs a zone.
+
+        A period with more than `max_times` times, 100 by default, is a 409.
+        """
+        body = encode(given({"from": start, "to": end, "max_times": max_times, "dry_run": dry_run, "by": by}))
+        return await self._send(Backfill, "POST", path_of("schedules", namespace, template, name, "backfill"), body)
 
     async def list_pauses(self) -> list[Pause]:
         return await self._get(list[Pause], "/v1/pauses")

@@ -5,6 +5,7 @@ from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from ._administration import AdministrationOperations
+from ._bulk import BulkOperations
 from ._events import EventOperations
 from ._sockets import BlockingSocket, finish
 from ._steps import StepOperations
@@ -14,7 +15,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
-class AsyncClient(TaskOperations, StepOperations, EventOperations, AdministrationOperations):
+class AsyncClient(TaskOperations, BulkOperations, StepOperations, EventOperations, AdministrationOperations):
     """`Client` for asyncio, with the same arguments and operations. There is nothing to close."""
 
 
@@ -85,6 +86,16 @@ class Client:
     cancel_task = _blocking(AsyncClient.cancel_task)
     give_up_task = _blocking(AsyncClient.give_up_task)
     resolve_task = _blocking(AsyncClient.resolve_task)
+    retry_task = _blocking(AsyncClient.retry_task)
+    rerun_task = _blocking(AsyncClient.rerun_task)
+
+    preview_bulk = _blocking(AsyncClient.preview_bulk)
+    start_bulk = _blocking(AsyncClient.start_bulk)
+    get_bulk = _blocking(AsyncClient.get_bulk)
+    wait_for_bulk = _blocking(AsyncClient.wait_for_bulk)
+    stop_bulk = _blocking(AsyncClient.stop_bulk)
+    list_bulks = _blocking(AsyncClient.list_bulks)
+    list_bulk_tasks = _blocking(AsyncClient.list_bulk_tasks)
 
     list_task_steps = _blocking(AsyncClient.list_task_steps)
     get_step = _blocking(AsyncClient.get_step)
@@ -104,6 +115,7 @@ class Client:
     pause_schedule = _blocking(AsyncClient.pause_schedule)
     resume_schedule = _blocking(AsyncClient.resume_schedule)
     trigger_schedule = _blocking(AsyncClient.trigger_schedule)
+    backfill_schedule = _blocking(AsyncClient.backfill_schedule)
     list_pauses = _blocking(AsyncClient.list_pauses)
     pause = _blocking(AsyncClient.pause)
     resume = _blocking(AsyncClient.resume)

@@ -1,6 +1,7 @@
 """Why a request failed."""
 
 from ._records import Task
+from ._repair_records import Bulk
 
 
 class ClientError(Exception):
@@ -44,3 +45,11 @@ class WaitTimeoutError(ClientError, TimeoutError):
     def __init__(self, task: Task) -> None:
         super().__init__(f"task {task.task_uuid} is still `{task.status}`")
         self.task = task
+
+
+class BulkTimeoutError(ClientError, TimeoutError):
+    """The bulk action is still running. `bulk` is how it last stood."""
+
+    def __init__(self, bulk: Bulk) -> None:
+        super().__init__(f"bulk action {bulk.id} is still running")
+        self.bulk = bulk

@@ -95,6 +95,12 @@ class Task(TaskOverview):
     """Why a node refused a request that came through `submit_task`."""
     duplicate_of: str | None = None
     """The other task, if it was refused as a duplicate."""
+    search: dict[str, list[str]] = field(default_factory=dict)
+    """The values that its template declares under `search`, by name."""
+    rerun_of: str | None = None
+    """The ended task that this one is a rerun of."""
+    rerun_as: list[str] = field(default_factory=list)
+    """The new tasks that reruns made of this one."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,9 +124,20 @@ class Pagination:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Scan:
+    """How far a search of contexts has come in the time that it had."""
+
+    is_cut_short: bool
+    searched_back_to: datetime | None
+    continue_after: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class TaskPage:
     tasks: list[Task]
     pagination: Pagination
+    scan: Scan | None = None
+    """Only with `context_contains`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -252,6 +269,16 @@ class Schedule:
     next_times: list[datetime]
     last_task_uuid: str | None
     last_task_status: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Backfill:
+    times: int
+    first: datetime | None
+    last: datetime | None
+    started: int
+    existed: int
+    """The times that had a task already."""
 
 
 @dataclass(frozen=True, kw_only=True)

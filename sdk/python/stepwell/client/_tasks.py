@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import AsyncGenerator, Iterable, Sequence
+from collections.abc import AsyncGenerator, Iterable, Mapping, Sequence
 from contextlib import aclosing
 from datetime import datetime
 from typing import Any, Literal, Required, TypedDict, Unpack
@@ -12,6 +12,7 @@ from ._base import SHORTEST_POLL, Operations, encode, flag, given, read
 from ._errors import ApiError, ClientError, WaitTimeoutError
 from ._event_stream import EventReader
 from ._records import StreamItem, Submission, Task, TaskOverview, TaskPage
+from ._repair_records import Rerun
 from ._server import path_of
 
 _LONGEST_HOLD = 300
@@ -44,7 +45,7 @@ class TaskRequest(TaskOptions, total=False):
     parent_correlation_id: str | UUID | None
 
 
-class TaskFilter(TypedDict, total=False):
+class Conditions(TypedDict, total=False):
     """A task matches if it meets every condition that is given."""
 
     namespace: str
@@ -58,6 +59,28 @@ class TaskFilter(TypedDict, total=False):
     tag: str | list[str]
     created_after: datetime
     created_before: datetime
+    q: str
+    """Exactly a search value, an idempotency key, a tag, a correlation id, or a whole or short id."""
+    search: Mapping[str, str | int]
+    """Values that the template declares under `search`, by name."""
+    version: str
+    revision: int
+    component: str
+    """A name, a digest or its first digits."""
+    failed_step: str
+    error_type: str
+    waiting_for: str
+    """Kinds of wait with commas between, such as `signal,sleep`; or `any`."""
+    in_dlq: bool
+    """Only those with a pending dead letter."""
+    dlq_reason: str
+
+
+class TaskFilter(Conditions, total=False):
+    """The conditions of a list."""
+
+    context_contains: str
+    """Text anywhere in the context. It needs `created_after`. A page's `scan` says if the search was cut short."""
     oldest_first: bool
 
 
@@ -180,9 +203,12 @@ class TaskOperations(Operations):
             page = await self._get(TaskPage, "/v1/tasks", after=after, per_page=per_page, **_query(conditions))
             for task in page.tasks:
                 yield task
-            if not (page.tasks and page.pagination.has_next):
+            if page.tasks and page.pagination.has_next:
+                after = page.tasks[-1].task_uuid
+            elif page.scan and page.scan.continue_after:
+                after = page.scan.continue_after
+            else:
                 return
-            after = page.tasks[-1].task_uuid
 
     async def send_signal(
         self, task_uuid: str | UUID, name: str, data: Any = None, *, by: str | None = None, reason: str | None = None
@@ -214,6 +240,35 @@ class TaskOperations(Operations):
         path, body = path_of("tasks", task_uuid, "give_up"), encode(given({"reason": reason, "by": by}))
         return await self._send(Task, "POST", path, body, compensate=flag(compensate))
 
+    async def retry_task(
+        self,
+        task_uuid: str | UUID,
+        *,
+        reason: str,
+        by: str | None = None,
+        step: str | None = None,
+        error_type: str | None = None,
+    ) -> TaskOverview:
+        """Resets every failed step that holds the task up, or only those that `step` and `error_type` match."""
+        body = encode(given({"reason": reason, "by": by, "step": step, "error_type": error_type}))
+        return await self._send(TaskOverview, "POST", path_of("tasks", task_uuid, "retry"), body)
+
+    async def rerun_task(
+        self,
+        task_uuid: str | UUID,
+        from_step: str,
+        *,
+        version: str | None = None,
+        revision: int | Literal["latest"] | None = None,
+        dry_run: bool = False,
+        by: str | None = None,
+        reason: str | None = None,
+    ) -> Rerun:
+        """Runs a step again, and all that follow it; by default on the task's own revision."""
+        where = {"from": from_step, "version": version, "revision": revision}
+        body = encode(given(where | {"dry_run": dry_run, "by": by, "reason": reason}))
+        return await self._send(Rerun, "POST", path_of("tasks", task_uuid, "rerun"), body)
+
     async def resolve_task(self, task_uuid: str | UUID, *, reason: str, by: str | None = None) -> Task:
         """Ends the task as `resolved_manually`."""
         body = encode(given({"reason": reason, "by": by}))
@@ -235,7 +290,8 @@ def _query(conditions: TaskFilter) -> dict[str, object]:
     def spelt(value: object) -> object:
         return value.isoformat() if isinstance(value, datetime) else flag(value) if isinstance(value, bool) else value
 
-    return {name: spelt(value) for name, value in conditions.items()}
+    searched = {f"search.{name}": str(value) for name, value in (conditions.get("search") or {}).items()}
+    return {name: spelt(value) for name, value in conditions.items() if name != "search"} | searched
 
 
 def _hold(deadline: float) -> int | None:

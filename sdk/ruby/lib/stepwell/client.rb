@@ -6,6 +6,7 @@ require_relative "client/event_stream"
 require_relative "client/events"
 require_relative "client/operations"
 require_relative "client/records"
+require_relative "client/repairs"
 require_relative "client/retries"
 require_relative "client/sql_submission"
 require_relative "client/steps"
@@ -23,6 +24,7 @@ module Stepwell
   class Client
     include Events
     include Operations
+    include Repairs
     include Steps
     include Templates
 
@@ -80,8 +82,10 @@ module Stepwell
     end
 
     # One {Page} of tasks, newest first. Takes `page`, `per_page` and the filters of `GET /v1/tasks`.
-    def list_tasks(**query)
-      Page.new(read("/v1/tasks", query:))
+    # `search` is a hash of the values that the template declares.
+    def list_tasks(search: {}, **query)
+      searched = search.to_h { |name, value| [:"search.#{name}", value.to_s] }
+      Page.new(read("/v1/tasks", query: query.merge(searched)))
     end
 
     # Every task that the filters match, fetched a page at a time.
@@ -90,11 +94,10 @@ module Stepwell
 
       after = nil
       loop do
-        tasks = list_tasks(**filters, per_page:, after:).tasks
-        tasks.each(&block)
-        return self if tasks.size < per_page
-
-        after = tasks.last.task_uuid
+        page = list_tasks(**filters, per_page:, after:)
+        page.each(&block)
+        after = page.tasks.size < per_page ? page.scan&.continue_after : page.tasks.last.task_uuid
+        return self unless after
       end
     end
 

@@ -89,8 +89,38 @@ export interface Task extends TaskOverview {
   refusal?: string | null;
   /** The task that it was refused as a duplicate of. */
   duplicate_of?: string | null;
+  /** The values that its template declares under `search`, by name. */
+  search?: Record<string, string[]>;
+  /** The ended task that this one is a rerun of. */
+  rerun_of?: string | null;
+  /** The new tasks that reruns made of this one. */
+  rerun_as?: string[];
   /** Empty in a list of tasks. */
   steps: (Readiness & { workflow_step_uuid: string; name: string })[];
+}
+
+/** The task that goes on, which is a new one if the old had ended. After a dry run, the task as it is. */
+export interface Rerun extends TaskOverview {
+  rerun: {
+    is_dry_run: boolean;
+    is_new_task: boolean;
+    from: string;
+    version: string;
+    revision: number;
+    /** The first 1,000, as with `repeated`. */
+    kept: RerunStep[];
+    /** Those that had begun, and run again. */
+    repeated: RerunStep[];
+    kept_count: number;
+    repeated_count: number;
+  };
+}
+
+export interface RerunStep {
+  name: string;
+  state: StepState;
+  has_effects: boolean;
+  was_undone: boolean;
 }
 
 export interface Readiness {
@@ -201,6 +231,8 @@ export interface TaskPage {
     has_next: boolean;
     has_previous: boolean;
   };
+  /** With `contextContains`, how far the search came. To go on, pass `continue_after` as `after`. */
+  scan?: { is_cut_short: boolean; searched_back_to: string | null; continue_after: string | null } | null;
 }
 
 /** What a step gave to `context.stream`. */

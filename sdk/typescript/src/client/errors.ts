@@ -1,4 +1,5 @@
 import type { Task } from "./bodies.js";
+import type { Bulk } from "./bulk.js";
 
 /** The server answered, and not with success. */
 export class ApiError extends Error {
@@ -36,5 +37,16 @@ export class WaitTimeoutError extends Error {
   constructor(task: Task, timeoutMs: number) {
     super(`task ${task.task_uuid} is still ${task.status} after ${timeoutMs} ms`);
     this.task = task;
+  }
+}
+
+/** The same for a bulk action, which goes on too. */
+export class BulkTimeoutError extends Error {
+  override name = "BulkTimeoutError";
+  readonly bulk: Bulk;
+
+  constructor(bulk: Bulk, timeoutMs: number) {
+    super(`bulk action ${bulk.id} is still running after ${timeoutMs} ms`);
+    this.bulk = bulk;
   }
 }

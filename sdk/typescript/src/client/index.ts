@@ -8,6 +8,7 @@ import type {
   BatchEntry,
   DeadLetter,
   Queue,
+  Rerun,
   RunLog,
   Step,
   StreamItem,
@@ -16,9 +17,11 @@ import type {
   TaskPage,
   TaskStatus,
 } from "./bodies.js";
+import { BulkActions } from "./bulk.js";
 import { ApiError, ConnectionError, WaitTimeoutError } from "./errors.js";
 import { readEvents } from "./event-stream.js";
 import { Events } from "./events.js";
+import { filterQuery } from "./filters.js";
 import type {
   CancelOptions,
   ClientOptions,
@@ -28,7 +31,9 @@ import type {
   LogsOptions,
   RepairOptions,
   RequestOptions,
+  RerunOptions,
   ResetOptions,
+  RetryOptions,
   SendSignalOptions,
   StepsOptions,
   StreamOptions,
@@ -43,7 +48,8 @@ import { Templates } from "./templates.js";
 import { type Exchange, openStream, send } from "./transport.js";
 
 export type * from "./bodies.js";
-export { ApiError, ConnectionError, WaitTimeoutError } from "./errors.js";
+export type * from "./bulk.js";
+export { ApiError, BulkTimeoutError, ConnectionError, WaitTimeoutError } from "./errors.js";
 export type * from "./events.js";
 export type * from "./options.js";
 export type * from "./pauses.js";
@@ -58,6 +64,7 @@ const LONGEST_HOLD_SECONDS = 50;
 const POLL_MS = 100;
 
 export class Client {
+  readonly bulk: BulkActions;
   readonly events: Events;
   readonly templates: Templates;
   readonly schedules: Schedules;
@@ -66,6 +73,7 @@ export class Client {
 
   constructor(options: ClientOptions = {}) {
     this.#api = new Api(options);
+    this.bulk = new BulkActions(this.#api);
     this.events = new Events(this.#api);
     this.templates = new Templates(this.#api);
     this.schedules = new Schedules(this.#api);
@@ -176,19 +184,18 @@ export class Client {
 
   /** One page of tasks, newest first. */
   list(filter: TaskFilter = {}, { signal }: RequestOptions = {}): Promise<TaskPage> {
-    const query = snakeCase({ ...filter, status: filter.status?.toString() });
-    return this.#api.read({ path: "/v1/tasks", query, signal });
+    return this.#api.read({ path: "/v1/tasks", query: filterQuery(filter), signal });
   }
 
   /** Every task that matches, read page by page. */
   async *listAll(filter: Omit<TaskFilter, "page"> = {}, options: RequestOptions = {}): AsyncGenerator<Task, void> {
     const next = { perPage: 100, ...filter };
     for (;;) {
-      const { tasks, pagination } = await this.list(next, options);
+      const { tasks, pagination, scan } = await this.list(next, options);
       yield* tasks;
-      const last = tasks.at(-1);
-      if (!last || !pagination.has_next) return;
-      next.after = last.task_uuid;
+      const after = (pagination.has_next && tasks.at(-1)?.task_uuid) || scan?.continue_after;
+      if (!after) return;
+      next.after = after;
     }
   }
 
@@ -223,6 +230,16 @@ export class Client {
   /** Ends a task as `resolved_manually`. */
   resolve(taskUuid: string, { signal, ...why }: EndOptions): Promise<Task> {
     return this.#api.write({ method: "POST", path: `${taskPath(taskUuid)}/resolve`, body: writeBody(why), signal });
+  }
+
+  /** Resets the failed steps that hold a task up, in one commit. */
+  retry(taskUuid: string, { signal, ...rest }: RetryOptions): Promise<TaskOverview> {
+    return this.#api.write({ method: "POST", path: `${taskPath(taskUuid)}/retry`, body: writeBody(rest), signal });
+  }
+
+  /** Runs a step again, and all that follow it. */
+  rerun(taskUuid: string, { signal, ...rest }: RerunOptions): Promise<Rerun> {
+    return this.#api.write({ method: "POST", path: `${taskPath(taskUuid)}/rerun`, body: writeBody(rest), signal });
   }
 
   /** A task's steps, with their results and errors. */

@@ -1,6 +1,6 @@
 /** What the client's calls take. */
 
-import type { StepState, TaskStatus } from "./bodies.js";
+import type { StepState, TaskStatus, Waiting } from "./bodies.js";
 import type { Server } from "./transport.js";
 
 export interface ClientOptions {
@@ -41,7 +41,8 @@ export interface TaskRequest {
   deadline?: Date | string;
 }
 
-export interface TaskFilter {
+/** A task matches if it meets every condition that is given. */
+export interface TaskConditions {
   namespace?: string;
   name?: string;
   /** Any of these. */
@@ -54,6 +55,28 @@ export interface TaskFilter {
   tag?: string | string[];
   createdAfter?: Date | string;
   createdBefore?: Date | string;
+  /** Exactly a search value, an idempotency key, a tag, a correlation id, or a whole or short id. */
+  q?: string;
+  /** Values that the template declares under `search`, by name. */
+  search?: Record<string, string | number | bigint>;
+  version?: string;
+  revision?: number;
+  /** A name, a digest or its first digits. */
+  component?: string;
+  failedStep?: string;
+  errorType?: string;
+  /** Any of these. */
+  waitingFor?: "any" | WaitKind | WaitKind[];
+  /** Only those with a pending dead letter. */
+  inDlq?: boolean;
+  dlqReason?: string;
+}
+
+export type WaitKind = Exclude<Waiting["kind"], "steps" | "stop">;
+
+export interface TaskFilter extends TaskConditions {
+  /** Text anywhere in the context. It needs `createdAfter`. A page's `scan` says if the search was cut short. */
+  contextContains?: string;
   oldestFirst?: boolean;
   /** False leaves each `context` and `result` empty, which is cheaper. */
   payloads?: boolean;
@@ -101,6 +124,26 @@ export interface StreamOptions extends RequestOptions {
 
 export interface EndOptions extends Attribution {
   reason: string;
+}
+
+export interface RetryOptions extends EndOptions {
+  /** Only this step. Default: every failed step that holds the task up. */
+  step?: string;
+  errorType?: string;
+}
+
+/** Where a task runs again from. */
+export interface RerunTarget {
+  /** A step. */
+  from: string;
+  version?: string;
+  /** Default: the task's own. */
+  revision?: number | "latest";
+}
+
+export interface RerunOptions extends RerunTarget, Attribution {
+  /** Only say what it would keep and repeat. */
+  dryRun?: boolean;
 }
 
 export interface RepairOptions extends EndOptions {

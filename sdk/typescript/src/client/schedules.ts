@@ -1,4 +1,4 @@
-import { type Api, pathOf } from "./api.js";
+import { type Api, pathOf, writeBody } from "./api.js";
 import type { Task, TaskStatus } from "./bodies.js";
 import type { Attribution, RequestOptions } from "./options.js";
 
@@ -18,6 +18,26 @@ export interface Schedule extends ScheduleName {
   next_times: string[];
   last_task_uuid: string | null;
   last_task_status: TaskStatus | null;
+}
+
+export interface BackfillOptions extends RequestOptions {
+  /** Both ends are included. Text is RFC 3339. */
+  from: Date | string;
+  to: Date | string;
+  /** A period with more times is a 409. Default: 100. */
+  maxTimes?: number;
+  /** Only count the times. */
+  dryRun?: boolean;
+  by?: string;
+}
+
+export interface Backfill {
+  times: number;
+  first: string | null;
+  last: string | null;
+  started: number;
+  /** The times that had a task already. */
+  existed: number;
 }
 
 export class Schedules {
@@ -42,6 +62,11 @@ export class Schedules {
   /** Starts its task now. */
   trigger(schedule: ScheduleName, { by, reason, signal }: Attribution = {}): Promise<Task> {
     return this.#api.write({ method: "POST", path: actionPath(schedule, "trigger"), query: { by, reason }, signal });
+  }
+
+  /** Starts a task for each of its past times that has none. */
+  backfill(schedule: ScheduleName, { signal, ...period }: BackfillOptions): Promise<Backfill> {
+    return this.#api.write({ method: "POST", path: actionPath(schedule, "backfill"), body: writeBody(period), signal });
   }
 }
 

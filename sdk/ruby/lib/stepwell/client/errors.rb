@@ -63,5 +63,16 @@ module Stepwell
         @task = task
       end
     end
+
+    # The bulk action was still running when the wait ended.
+    class BulkTimeoutError < Stepwell::Error
+      # As it was last seen.
+      attr_reader :bulk
+
+      def initialize(bulk)
+        super("bulk action #{bulk.id} is still running")
+        @bulk = bulk
+      end
+    end
   end
 end

@@ -65,9 +65,9 @@ module Stepwell
 
     # One run of a workflow. `result` maps the names of its last steps to their results. While it is being undone,
     # `undoing_to` is the status that it will end in; while its `finally` runs, `ending_as` is. `refusal` says why a
-    # request that came by SQL started nothing.
+    # request that came by SQL started nothing. `rerun_of` is the ended task that this one is a rerun of.
     class Task < TaskOverview
-      fields :context, :result, :tags, :priority, :undoing_to, :ending_as, :refusal, :duplicate_of
+      fields :context, :result, :tags, :priority, :undoing_to, :ending_as, :refusal, :duplicate_of, :rerun_of
       times :run_at, :deadline
 
       # What keeps the whole task from starting or going on.
@@ -75,6 +75,12 @@ module Stepwell
 
       def parent = self[:parent]&.then { |body| Parent.new(body) }
       def children = self[:children].to_a.map { |body| Child.new(body) }
+
+      # The values that its template declares under `search`: a list for each name.
+      def search = self[:search].to_h
+
+      # The ids of the new tasks that reruns made of this one.
+      def rerun_as = self[:rerun_as].to_a
     end
 
     # A step of a task. `results` is the whole envelope.
@@ -148,6 +154,12 @@ module Stepwell
       def next_times = self[:next_times].map { |time| Time.iso8601(time) }
     end
 
+    # What a backfill did. `existed` counts the times that had a task already.
+    class Backfill < Record
+      fields :times, :started, :existed
+      times :first, :last
+    end
+
     # A template that is paused, or with no `name` a namespace.
     class Pause < Record
       fields :namespace, :name, :operator
@@ -164,15 +176,24 @@ module Stepwell
       fields :namespace, :queue, :workers, :backlog, :running, :oldest_seconds
     end
 
-    # Some of the tasks that a query matches.
+    # How far a search of contexts has come in the time that it had. To go on, pass `continue_after` as `after:`.
+    class Scan < Record
+      fields :continue_after
+      times :searched_back_to
+
+      def cut_short? = self[:is_cut_short]
+    end
+
+    # Some of the tasks that a query matches. Only a query with `context_contains` has a `scan`.
     class Page
       include Enumerable
 
-      attr_reader :tasks, :pagination
+      attr_reader :tasks, :pagination, :scan
 
       def initialize(body)
         @tasks = body.fetch("tasks").map { |task| Task.new(task) }
         @pagination = body.fetch("pagination")
+        @scan = body["scan"]&.then { |scan| Scan.new(scan) }
       end
 
       def each(&) = tasks.each(&)

@@ -30,6 +30,13 @@ module Stepwell
         Task.new(write(:post, schedule_path("trigger", **schedule), query: { by: }))
       end
 
+      # Starts a task for each of its past times that has none. `from` and `to` are both included. A period with more
+      # than `max_times` times, 100 by default, is a {ConflictError}.
+      def backfill_schedule(from:, to:, max_times: nil, dry_run: false, by: nil, **schedule)
+        body = json({ from:, to:, max_times:, dry_run:, by: }.compact)
+        Backfill.new(write(:post, schedule_path("backfill", **schedule), body:))
+      end
+
       private
 
       def schedule_path(action, namespace:, template:, name:) = path("schedules", namespace, template, name, action)
