@@ -1,5 +1,7 @@
 //! The cases for domain events.
 
+use std::time::UNIX_EPOCH;
+
 use serde_json::{Value, json};
 
 use super::Suite;
@@ -50,4 +52,30 @@ pub(super) fn a_subscriber_gets_the_whole_event(suite: &Suite) {
     for field in ["/event_name", "/payload", "/metadata/task_uuid", "/metadata/step_name", "/metadata/correlation_id"] {
         assert_eq!(noted.pointer(field), event.pointer(field), "{noted}");
     }
+}
+
+pub(super) fn a_handler_reads_the_time_or_the_event_that_started_its_task(suite: &Suite) {
+    let server = &suite.server;
+    assert_eq!(suite.result("cause", json!({})), json!({"scheduled_for": null, "event": null}));
+    let starts = "schedules: [{name: yearly, cron: '0 0 1 1 *'}]\ntriggers: [{event: outside.seen}]";
+    server.register("caused", &format!("{starts}\nsteps: [{{name: only, handler: cause}}]"));
+
+    let id = server.post("/v1/events", r#"{"namespace": "test", "name": "outside.seen", "payload": {"é": 1}}"#);
+    let id = id.expect(201)["event_id"].take();
+    let task = until("it is triggered", || {
+        server.get("/v1/tasks?name=caused").expect(200)["tasks"][0]["task_uuid"].as_str().map(String::from)
+    });
+    let cause = server.result(&task)["only"].take();
+    let told = ["id", "name", "namespace", "payload", "headers"].map(|field| &cause["event"][field]);
+    assert_eq!(json!(told), json!([id, "outside.seen", "test", {"é": 1}, {}]));
+    assert!(cause["event"]["metadata"]["namespace"] == "test" && cause["scheduled_for"].is_null(), "{cause}");
+
+    let now = || UNIX_EPOCH.elapsed().unwrap().as_secs();
+    let before = now();
+    let task = server.post("/v1/schedules/test/caused/yearly/trigger", "").task_id();
+    let cause = server.result(&task)["only"].take();
+    assert!(
+        (before..=now()).contains(&cause["scheduled_for"].as_u64().unwrap()) && cause["event"].is_null(),
+        "{cause}"
+    );
 }

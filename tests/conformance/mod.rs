@@ -80,6 +80,7 @@ fn conforms(language: Language, mode: Mode) {
         a_handler_gives_its_events_payloads,
         a_publisher_shapes_an_event_or_withholds_it_and_never_fails_its_step,
         a_subscriber_gets_the_whole_event,
+        a_handler_reads_the_time_or_the_event_that_started_its_task,
         requests_overlap_and_replay_in_their_order,
         a_body_is_read_as_it_arrives_and_a_secret_is_found_across_its_pieces,
         a_request_that_times_out_is_aborted_and_the_run_goes_on,

@@ -37,6 +37,7 @@ pub(super) fn conforms_on_a_worker(language: Language) {
         each_failure_strategy_treats_bad_items_its_way,
         a_handler_gives_its_events_payloads,
         a_publisher_shapes_an_event_or_withholds_it_and_never_fails_its_step,
+        a_handler_reads_the_time_or_the_event_that_started_its_task,
         it_streams_and_cannot_wait,
         a_handler_that_blocks_for_longer_than_a_lease_keeps_its_claim,
         a_cancel_frees_its_slots,

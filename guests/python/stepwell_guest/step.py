@@ -7,7 +7,7 @@ from stepwell import StepContext, _run
 from stepwell._catalogue import Catalogue, Entry
 from stepwell._encoding import well_formed
 from stepwell._host import Fault, Request, Response, Verdict
-from wit_world.imports import ancestors, checkpoints, durable, events, http, output, requests, secrets, sql, types
+from wit_world.imports import ancestors, checkpoints, durable, events, http, output, requests, secrets, sql, task, types
 
 from . import waits
 from .importer import PROJECT
@@ -28,6 +28,9 @@ class Host:
     def ancestor_result(self, step: str) -> str | None:
         # The bindings trap on anything but well-formed text, and no step has such a name.
         return ancestors.get(well_formed(step)) if isinstance(step, str) else None
+
+    def cause(self) -> str | None:
+        return task.cause()
 
     def save_checkpoint(self, cursor: str, items_processed: int, accumulated_results: str | None) -> None:
         checkpoints.save(types.Checkpoint(cursor, items_processed, accumulated_results))

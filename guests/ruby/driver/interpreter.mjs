@@ -64,6 +64,7 @@ export class Interpreter {
       },
       "stepwell:handler/secrets@1.1.0": { get: needsStep },
       "stepwell:handler/sql@1.1.0": { run: needsStep },
+      "stepwell:handler/task@1.1.0": { cause: needsStep },
       "wasi:cli/environment@0.2.0": { "get-environment": needsStep },
       "stepwell:handler/attachment@1.1.0": {
         read: (/** @type {number} */ result) => this.#store(result, [1, this.#copyIn(attachment), attachment.length]),

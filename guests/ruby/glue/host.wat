@@ -32,6 +32,7 @@
   (import "stepwell:handler/requests@1.1.0" "classify" (func $classify (param i32 i32 i32 i32 i32)))
   (import "stepwell:handler/secrets@1.1.0" "get" (func $secret (param i32 i32 i32)))
   (import "stepwell:handler/sql@1.1.0" "run" (func $run_sql (param i32 i32 i32 i32 i32 i32 i32)))
+  (import "stepwell:handler/task@1.1.0" "cause" (func $cause (param i32)))
   (import "wasi:cli/environment@0.2.0" "get-environment" (func $environment (param i32)))
 
   (global $receiver (mut i32) (i32.const 0))
@@ -120,12 +121,12 @@
     (call $clear)
     (local.set $first (i32.load offset=4 (local.get $request)))
     (local.set $second (i32.load offset=8 (local.get $request)))
-    block $unknown block $stream block $await_task block $start_task block $await_signal
+    block $unknown block $cause block $stream block $await_task block $start_task block $await_signal
     block $zone block $alarm block $abort block $next block $start
     block $classify block $publish block $sql block $secret block $http
     block $log block $save block $result block $names block $mount block $answer block $stage
       (br_table $stage $answer $mount $names $result $save $log $http $secret $sql $publish $classify
-        $start $next $abort $alarm $zone $await_signal $start_task $await_task $stream $unknown
+        $start $next $abort $alarm $zone $await_signal $start_task $await_task $stream $cause $unknown
         (i32.load (local.get $request)))
     end $stage
       ;; Ruby's first request is for an empty block, before `bind` has made the queue.
@@ -266,6 +267,11 @@
         (local.get $second)
         (i32.load offset=12 (local.get $request))
         (i32.load offset=16 (local.get $request)))
+      return
+    end $cause
+      (call $cause (global.get $answer))
+      (if (i32.load8_u (global.get $answer))
+        (then (call $stage_string (global.get $answer) (i32.const 4))))
       return
     end $unknown
     unreachable)

@@ -9,7 +9,7 @@ module Stepwell
       STAGE, ANSWER, MOUNT, ANCESTOR_NAMES, ANCESTOR_RESULT, SAVE_CHECKPOINT, LOG = (0..6).to_a
       SEND_HTTP, SECRET, RUN_SQL, PUBLISH, CLASSIFY = (7..11).to_a
       START_REQUEST, NEXT_PROGRESS, ABORT_REQUEST, SET_ALARM, SET_ZONE = (12..16).to_a
-      AWAIT_SIGNAL, START_TASK, AWAIT_TASK, STREAM = (17..20).to_a
+      AWAIT_SIGNAL, START_TASK, AWAIT_TASK, STREAM, CAUSE = (17..21).to_a
 
       # There is no JavaScript behind it, so it gives up its name.
       BRIDGE = Object.send(:remove_const, :JS)

@@ -18,6 +18,12 @@ module Stepwell
           result unless result.empty?
         end
 
+        def cause
+          Channel.request("L", Channel::CAUSE)
+          cause = Channel.staged
+          cause unless cause.empty?
+        end
+
         # If the host wants the run to end, it does not return.
         def save_checkpoint(checkpoint)
           Channel.request("LP0LQLP0L", Channel::SAVE_CHECKPOINT, *Records.sized(checkpoint.cursor),

@@ -45,6 +45,10 @@ declare module "stepwell:handler/sql@1.1.0" {
   export function run(database: string, statement: string, parameters: string): string;
 }
 
+declare module "stepwell:handler/task@1.1.0" {
+  export function cause(): string | undefined;
+}
+
 declare module "stepwell:handler/log@1.1.0" {
   export function write(level: import("../../../sdk/typescript/src/host.js").LogLevel, message: string): void;
 }

@@ -30,6 +30,7 @@ from ._resolver import BaseResolver, HandlerDefinition, resolver
 from ._result import StepHandlerResult
 from ._roles import batch_analyzer, batch_worker, decision_handler
 from ._sql import Database
+from ._trigger_event import TriggerEvent
 from ._waits import Arrival, ChildTask
 from .domain_events import (
     BasePublisher,
@@ -100,6 +101,7 @@ __all__ = [
     "StepHandler",
     "StepHandlerResult",
     "SubscriberRegistry",
+    "TriggerEvent",
     "ValidationError",
     "aggregate_batch_results",
     "api_handler",

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 from json import JSONDecoder, loads
 from typing import Any, NoReturn
@@ -17,6 +17,7 @@ from ._host import Call, Host
 from ._http import HttpClient
 from ._numbers import LARGEST_COUNT, milliseconds
 from ._sql import Database
+from ._trigger_event import TriggerEvent
 from ._waits import Arrival, ChildTask, Wait
 
 _DECODER = JSONDecoder()
@@ -89,6 +90,22 @@ class StepContext:
     def event(self) -> dict[str, Any] | None:
         """The event that a subscriber is called for, or `None` in a step."""
         return self.step_inputs.get("event")
+
+    @property
+    def scheduled_for(self) -> datetime | None:
+        """The time that a schedule started this task for, in UTC, however late it runs. `None` if no schedule did."""
+        time = self._cause.get("scheduled_for")
+        return datetime.fromisoformat(time) if time else None
+
+    @property
+    def trigger_event(self) -> TriggerEvent | None:
+        """The event or the webhook's delivery that started this task. `None` if no trigger did."""
+        event = self._cause.get("event")
+        return TriggerEvent._read(event) if event else None
+
+    @cached_property
+    def _cause(self) -> dict[str, Any]:
+        return _parse_object(self._host.cause() or "{}")
 
     def get_input(self, key: str) -> Any:
         """One key of the task's context, or `None`."""

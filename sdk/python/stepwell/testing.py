@@ -11,6 +11,7 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, replace
+from datetime import UTC, datetime
 from json import loads
 from typing import Any, Self
 
@@ -33,6 +34,7 @@ from ._publisher_context import EventDeclaration
 from ._result import StepHandlerResult
 from ._retry_after import classify
 from ._subscriber import BaseSubscriber
+from ._trigger_event import TriggerEvent
 
 __all__ = [
     "FakeBatch",
@@ -81,7 +83,9 @@ class _Host(FakeWaits):
     cancelled = False
     classify = staticmethod(classify)
 
-    def __init__(self, ancestors: dict[str, str], secrets: dict[str, str], *, suspends: bool) -> None:
+    def __init__(
+        self, ancestors: dict[str, str], secrets: dict[str, str], cause: str | None, *, suspends: bool
+    ) -> None:
         self.project_dir = os.getcwd()
         self.saved: list[_Saved] = []
         self.published: list[PublishedEvent] = []
@@ -92,6 +96,7 @@ class _Host(FakeWaits):
         self._databases: dict[str, FakeDatabase] = {}
         self._secrets = secrets
         self._ancestors = ancestors
+        self._cause = cause
         self._suspends = suspends
 
     def ancestor_names(self) -> list[str]:
@@ -99,6 +104,9 @@ class _Host(FakeWaits):
 
     def ancestor_result(self, step: str) -> str | None:
         return self._ancestors.get(step)
+
+    def cause(self) -> str | None:
+        return self._cause
 
     def save_checkpoint(self, cursor: str, items_processed: int, accumulated_results: str | None) -> None:
         if any(database._in_transaction for database in self._databases.values()):
@@ -184,6 +192,16 @@ def _step_inputs(batch: FakeBatch | None, batch_config: Mapping[str, Any] | None
     return to_json({"batch_config": {key: batch_config.get(key) for key in _BATCH_CONFIG_KEYS}}, "`batch_config`")
 
 
+def _cause(scheduled_for: datetime | None, trigger_event: TriggerEvent | None) -> str | None:
+    if scheduled_for is None:
+        return to_json({"event": trigger_event}, "`trigger_event`") if trigger_event else None
+    if trigger_event:
+        raise ValueError("a task is started by a schedule or by a trigger; give `scheduled_for` or `trigger_event`")
+    if scheduled_for.utcoffset() is None:
+        raise ValueError("`scheduled_for` has no zone; give it one, as with `tzinfo=UTC`")
+    return to_json({"scheduled_for": scheduled_for.astimezone(UTC).isoformat()}, "`scheduled_for`")
+
+
 class FakeContext:
     """A step that exists only in a test. Like a real one, it keeps its checkpoint from one run to the next.
 
@@ -221,6 +239,8 @@ class FakeContext:
         attempt: int = 1,
         max_attempts: int = 3,
         step_name: str = "step",
+        scheduled_for: datetime | None = None,
+        trigger_event: TriggerEvent | None = None,
         suspend_at_checkpoints: bool = False,
     ) -> None:
         self.attempt = attempt
@@ -228,7 +248,8 @@ class FakeContext:
         context, config = to_json(input_data or {}, "`input_data`"), to_json(config or {}, "`config`")
         self._call = _Call(context, config, step_name, attempt, max_attempts, inputs=_step_inputs(batch, batch_config))
         ancestors = {step: to_json(result, f"the result of `{step}`") for step, result in (dependencies or {}).items()}
-        self._host = _Host(ancestors, dict(secrets or {}), suspends=suspend_at_checkpoints)
+        cause = _cause(scheduled_for, trigger_event)
+        self._host = _Host(ancestors, dict(secrets or {}), cause, suspends=suspend_at_checkpoints)
         self.http = self._host.http
         self.published = self._host.published
         self.children = self._host.children

@@ -1,7 +1,8 @@
 import logging
+from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
-from stepwell import Checkpoint, StepHandler
+from stepwell import Checkpoint, StepHandler, TriggerEvent
 from stepwell.testing import FakeContext
 
 
@@ -30,6 +31,22 @@ def test_ancestors_are_read_by_name_field_and_prefix():
 def test_attempts_count_from_one(attempt, expected):
     context = FakeContext(attempt=attempt, max_attempts=3).context()
     assert (context.retry_count, context.is_retry(), context.is_last_retry()) == expected
+
+
+def test_a_task_has_the_time_of_its_schedule_or_the_event_of_its_trigger():
+    time = datetime(2030, 1, 31, 9, tzinfo=timezone(timedelta(hours=2)))
+    event = TriggerEvent(name="order.paid", payload={"id": 2**70})
+    steps = [FakeContext(scheduled_for=time), FakeContext(trigger_event=event), FakeContext()]
+    contexts = [step.context() for step in steps]
+    assert [(own.scheduled_for, own.trigger_event) for own in contexts] == [(time, None), (None, event), (None, None)]
+    assert contexts[0].scheduled_for.tzinfo is UTC
+
+
+def test_a_fake_cause_that_no_task_could_have_is_refused():
+    with pytest.raises(ValueError, match="no zone"):
+        FakeContext(scheduled_for=datetime(2030, 1, 31))
+    with pytest.raises(ValueError, match="or by a trigger"):
+        FakeContext(scheduled_for=datetime.now(UTC), trigger_event=TriggerEvent(name="order.paid"))
 
 
 def test_logs_are_recorded_and_the_logger_is_left_as_it_was():

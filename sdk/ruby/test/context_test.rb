@@ -5,6 +5,16 @@ require "test_helper"
 class ContextTest < Minitest::Test
   include HandlerTesting
 
+  def test_a_task_has_the_time_of_its_schedule_or_the_event_of_its_trigger
+    time = Time.new(2030, 1, 31, 9, 0, 0, "+02:00")
+    contexts = [step(scheduled_for: time), step(trigger_event: { name: "paid", payload: [7] }), step].map(&:context)
+    event = Stepwell::TriggerEvent.new("", "paid", "", [7], {}, {})
+
+    assert_equal([[time, nil], [nil, event], [nil, nil]], contexts.map { [_1.scheduled_for, _1.trigger_event] })
+    assert_predicate contexts.first.scheduled_for, :utc?
+    assert_raises(ArgumentError) { step(scheduled_for: time, trigger_event: { name: "paid" }) }
+  end
+
   def test_inputs_and_config_are_read_by_string_or_symbol
     context = step(input: { a: 1, off: false }, config: { b: 2 }).context
 

@@ -23,6 +23,16 @@ class WorkerRunsTest < Minitest::Test
     assert_equal [["b\"", "a"], 1, [nil, 3, [1]]], request.body["result"]
   end
 
+  def test_a_handler_reads_the_delivery_that_started_its_task
+    event = { "id" => "1", "name" => "pay", "namespace" => "shop", "payload" => [1], "headers" => { "a" => "b" } }
+
+    assert_equal event.merge("metadata" => {}), ending(cause: { event: }) { _1.trigger_event.to_h }.body["result"]
+  end
+
+  def test_a_long_message_is_cut_before_it_is_sent
+    assert_equal "é" * 65_536, ending { raise "é" * 100_000 }.body["message"]
+  end
+
   def test_a_failure_has_its_details
     error = Stepwell::RetryableError.new("busy", retry_after: 1.5, error_code: "x", metadata: { a: 1 })
     request = ending { raise error }

@@ -65,6 +65,7 @@ pub(crate) struct Checkpoint {
 pub(crate) trait Host {
     fn ancestors(&self) -> Vec<String>;
     fn result_of(&self, step: &str) -> Option<String>;
+    fn cause(&self) -> Option<String>;
     fn save(&self, checkpoint: &Checkpoint) -> Result<()>;
     fn send(&self, request: &Request) -> Result<Response>;
     fn start(&self, request: &Request) -> u32;

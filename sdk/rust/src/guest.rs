@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use bindings::stepwell::handler::{
-    ancestors, checkpoints, durable, events, log as host_log, output, requests, secrets, sql, types,
+    ancestors, checkpoints, durable, events, log as host_log, output, requests, secrets, sql, task, types,
 };
 use serde_json::{Map, Value};
 
@@ -149,6 +149,10 @@ impl Host for Sandbox {
 
     fn result_of(&self, step: &str) -> Option<String> {
         ancestors::get(step)
+    }
+
+    fn cause(&self) -> Option<String> {
+        task::cause()
     }
 
     fn save(&self, checkpoint: &Checkpoint) -> Result<()> {

@@ -34,6 +34,7 @@
 //! ```
 
 mod batch;
+mod cause;
 mod context;
 mod decision;
 mod durable;
@@ -54,6 +55,7 @@ pub mod time;
 pub mod worker;
 
 pub use batch::{BatchConfig, BatchContext, Cursor, FailedItem, FailureStrategy, Report, Summary};
+pub use cause::TriggerEvent;
 pub use context::Context;
 pub use decision::Decision;
 pub use durable::{Child, First};

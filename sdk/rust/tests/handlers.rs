@@ -1,6 +1,8 @@
+use std::time::{Duration, SystemTime};
+
 use serde::{Deserialize, Serialize};
 use stepwell::testing::FakeContext;
-use stepwell::{Context, Error, Result, Value, json, step_handler};
+use stepwell::{Context, Error, Result, TriggerEvent, Value, json, step_handler};
 
 #[derive(Deserialize)]
 struct Order {
@@ -120,4 +122,19 @@ fn ancestors_can_be_read_by_field_and_by_prefix() {
     assert_eq!(context.get_dependency_field("a_1", &["x", "y"]), Ok(1));
     assert_eq!(context.get_dependency_field("a_1", &["x", "z"]), Ok(None::<u8>));
     assert_eq!(context.get_all_dependency_results("a_"), Ok(vec![json!({"x": {"y": 1}}), json!(3)]));
+}
+
+#[test]
+fn a_task_has_the_time_of_its_schedule_or_the_event_of_its_trigger() {
+    let scheduled = FakeContext::new().scheduled_for("1970-01-02T00:00:00Z").context();
+    assert_eq!(scheduled.scheduled_for(), Some(SystemTime::UNIX_EPOCH + Duration::from_secs(86_400)));
+    assert!(scheduled.trigger_event::<Value>().unwrap().is_none());
+
+    let triggered = FakeContext::new().trigger_event(TriggerEvent::new("order.paid", u128::MAX)).context();
+    let event = triggered.trigger_event::<u128>().unwrap().unwrap();
+    assert_eq!((&*event.name, event.payload, triggered.scheduled_for()), ("order.paid", u128::MAX, None));
+    assert!(triggered.trigger_event::<String>().unwrap_err().to_string().contains("the triggering event"));
+
+    let submitted = FakeContext::new().context();
+    assert!(submitted.scheduled_for().is_none() && submitted.trigger_event::<Value>().unwrap().is_none());
 }

@@ -1,4 +1,5 @@
 import { type BatchWorkerContext, readBatchContext } from "./batch/worker-context.js";
+import { type Cause, readCause, type TriggerEvent } from "./cause.js";
 import { ChildTask, type FirstArrival, type WaitForAnyOptions } from "./durable/child.js";
 import { type AbortOptions, readAnswer, requireDuration, requireText, type WaitOptions, wait } from "./durable/wait.js";
 import { ErrorType, validationError } from "./errors.js";
@@ -33,6 +34,7 @@ export class StepContext {
   readonly #run: Run;
   #inputData: Record<string, Unchecked> | undefined;
   #stepConfig: Record<string, Unchecked> | undefined;
+  #cause: Cause | undefined;
   #results: Map<string, unknown> | undefined;
   #envelopes: DependencyResults | undefined;
   #databases: Map<string, Database> | undefined;
@@ -138,6 +140,18 @@ export class StepContext {
   get event(): DomainEvent | null {
     const { event } = this.stepInputs;
     return event ? readEvent(event) : null;
+  }
+
+  /** The time that a schedule started this task for, however late it runs. */
+  get scheduledFor(): Date | null {
+    this.#cause ??= readCause(this.#run.host.cause());
+    return this.#cause.scheduledFor;
+  }
+
+  /** The event or the webhook's delivery that started this task. */
+  get triggerEvent(): TriggerEvent | null {
+    this.#cause ??= readCause(this.#run.host.cause());
+    return this.#cause.triggerEvent;
   }
 
   /** The folders in the step's `capabilities.dirs`. */

@@ -156,6 +156,7 @@ export interface Host {
   folders: Folders;
   ancestorNames(): string[];
   ancestorResult(step: string): string | undefined;
+  cause(): string | undefined;
   saveCheckpoint(checkpoint: SavedCheckpoint): void;
   log(level: LogLevel, message: string): void;
   publish(name: string, payload: string, metadata: string | undefined): void;

@@ -31,6 +31,7 @@ export {
   type RustCursorConfig,
 } from "./batch/wire.js";
 export { BatchWorkerContext, type CursorConfig } from "./batch/worker-context.js";
+export type { TriggerEvent } from "./cause.js";
 export { type Checkpoint, type DependencyResults, type Logger, StepContext } from "./context.js";
 export { Decision, DecisionType, defineDecisionHandler } from "./decision.js";
 export {

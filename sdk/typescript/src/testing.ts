@@ -17,6 +17,7 @@ import { Registry } from "./registry.js";
 import { BaseResolver } from "./resolver.js";
 import { Run } from "./run.js";
 import { type FakeBatch, type FakeBatchConfig, type RecordedPlan, readPlan, stepInputs } from "./testing/batch.js";
+import { type FakeTriggerEvent, writeCause } from "./testing/cause.js";
 import {
   FAKE_IDS,
   type FakeEventMetadata,
@@ -39,6 +40,7 @@ export type {
   FakeOutcome,
   FakeResponse,
   FakeRows,
+  FakeTriggerEvent,
   PublishedEvent,
   RecordedPlan,
   SentRequest,
@@ -69,6 +71,10 @@ export interface FakeStepOptions {
   stepName?: string;
   attempt?: number;
   maxAttempts?: number;
+  /** Makes it a task that a schedule started for this time. */
+  scheduledFor?: Date;
+  /** Makes it a task that a trigger started for this event. */
+  triggerEvent?: FakeTriggerEvent;
   /** Starts from here, as if an earlier run had saved it. */
   checkpoint?: Checkpoint;
   /** Suspends the handler at every checkpoint, as a busy host may. That proves that it can go on from each. */
@@ -128,6 +134,7 @@ export class FakeStep {
   );
 
   readonly #options: FakeStepOptions;
+  readonly #cause: string | undefined;
   readonly #folders: Folders;
   readonly #http: FakeHttp;
   readonly #sql: FakeSql;
@@ -140,6 +147,7 @@ export class FakeStep {
     this.#options = options;
     this.attempt = options.attempt ?? 1;
     this.#saved = options.checkpoint && writeCheckpoint(options.checkpoint);
+    this.#cause = writeCause(options.scheduledFor, options.triggerEvent);
     this.#folders = fakeFolders(options.files ?? {}, options.writable ?? []);
     this.#http = new FakeHttp(options.http);
     this.#sql = new FakeSql(options.sql);
@@ -241,6 +249,7 @@ export class FakeStep {
       ancestorNames: () => Object.keys(dependencies),
       ancestorResult: (step) =>
         Object.hasOwn(dependencies, step) ? writeJson(dependencies[step], `the result of \`${step}\``) : undefined,
+      cause: () => this.#cause,
       saveCheckpoint: (checkpoint) => this.#save(checkpoint, run),
       publish: (name, payload, metadata = "{}") => {
         if (payload === UNUSABLE_PAYLOAD) return;

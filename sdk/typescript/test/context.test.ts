@@ -19,6 +19,21 @@ test("ancestors' results are read whole, by field and by prefix", () => {
   assert.deepEqual(context.dependencyResults.work_001, { success: true, result: 1 });
 });
 
+test("a task has the time of its schedule or the event of its trigger", () => {
+  const scheduledFor = new Date("2030-01-31T09:00:00Z");
+  const triggerEvent = { name: "order.paid", payload: { order_id: 2n ** 60n }, metadata: { firedBy: "shop" } };
+  const causes = [{ scheduledFor }, { triggerEvent }, {}].map((options) => new FakeStep(options).context());
+  assert.deepEqual(
+    causes.map((context) => [context.scheduledFor, context.triggerEvent]),
+    [
+      [scheduledFor, null],
+      [null, { id: "", namespace: "", headers: {}, ...triggerEvent }],
+      [null, null],
+    ],
+  );
+  assert.throws(() => new FakeStep({ scheduledFor, triggerEvent }), /not both/);
+});
+
 test("attempts count from 1 and retries from 0", () => {
   const read = (attempt: number) => {
     const context = new FakeStep({ attempt, maxAttempts: 2 }).context();

@@ -39,6 +39,19 @@ test("a step takes one poll and one request, on a kept connection, and keeps eve
   assert.equal(node.connections, 1);
 });
 
+test("a handler reads the delivery that started its task", async (t) => {
+  const { node } = await working(t, [handler((context) => context.triggerEvent)]);
+  const event = { id: "1", name: "pay", namespace: "shop", payload: [1], headers: { a: "b" } };
+  const { result } = await node.request(node.offer("it", { cause: { event } }), "complete");
+  assert.deepEqual(result, { ...event, metadata: {} });
+});
+
+test("a long message is cut before it is sent", async (t) => {
+  const { node } = await working(t, [handler(() => Promise.reject(new Error(`a${"😀".repeat(50_000)}`)))]);
+  const { message } = await node.request(node.offer("it"), "fail");
+  assert.equal(message, `a${"😀".repeat(32_767)}\uFFFD`);
+});
+
 test("a failure has all its parts, its log and its events", async (t) => {
   const fail = handler((context) => {
     context.logger.warn(context.getDependencyResult("before"));

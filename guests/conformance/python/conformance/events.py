@@ -1,4 +1,4 @@
-"""Domain events: published by a handler, shaped by a publisher, and heard by a subscriber."""
+"""Domain events: published by a handler, shaped by a publisher, and heard by a subscriber or a triggered task."""
 
 import json
 from pathlib import Path
@@ -14,6 +14,12 @@ def announce(context: StepContext) -> dict[str, object]:
     if context.get_input("fail"):
         raise PermanentError("declined")
     return {"amount": context.get_input("amount"), "card": "4242"}
+
+
+@step_handler("cause")
+def cause(context: StepContext) -> dict[str, object]:
+    time = context.scheduled_for
+    return {"scheduled_for": time and int(time.timestamp()), "event": context.trigger_event}
 
 
 class Receipt(BasePublisher):

@@ -9,6 +9,10 @@ module Events
     { amount: context.get_input(:amount), card: "4242" }
   end
 
+  Stepwell.step_handler "cause" do |context|
+    { scheduled_for: context.scheduled_for&.to_i, event: context.trigger_event&.to_h }
+  end
+
   # Tells of a payment without its card.
   class Receipt < Stepwell::DomainEvents::BasePublisher
     def should_publish?(_step_result, _event_declaration, step_context)

@@ -1,4 +1,6 @@
-//! A step that gives events, a publisher and a subscriber.
+//! A step that gives events, a publisher, a subscriber, and a step that says what started its task.
+
+use std::time::UNIX_EPOCH;
 
 use stepwell::{Context, Error, Result, Value, json, step_handler};
 
@@ -35,4 +37,10 @@ pub(crate) fn receipt(#[input] amount: Option<i64>, context: &Context) -> Result
 pub(crate) fn note(context: &Context) -> Result<()> {
     let event = context.event::<Value>()?;
     Ok(std::fs::write(format!("/notes/{}.json", event.event_id), json!(event).to_string())?)
+}
+
+#[step_handler]
+pub(crate) fn cause(context: &Context) -> Result<Value> {
+    let since_epoch = context.scheduled_for().map(|time| time.duration_since(UNIX_EPOCH)).transpose()?;
+    Ok(json!({"scheduled_for": since_epoch.map(|since| since.as_secs()), "event": context.trigger_event::<Value>()?}))
 }

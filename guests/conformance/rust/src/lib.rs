@@ -64,6 +64,7 @@ stepwell::handlers![
     events::announce,
     events::receipt,
     events::note,
+    events::cause,
     files::read_file,
     files::write_file,
     files::use_folder,

@@ -17,6 +17,11 @@ defineHandler("announce", { inputs }, ({ events, fail, amount, context }) => {
   return { amount, card: "4242" };
 });
 
+defineHandler("cause", {}, ({ context: { scheduledFor, triggerEvent } }) => ({
+  scheduled_for: scheduledFor && Math.floor(scheduledFor.getTime() / 1000),
+  event: triggerEvent,
+}));
+
 export class Receipt extends BasePublisher {
   readonly publisherName = "Events::Receipt";
 

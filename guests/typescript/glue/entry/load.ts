@@ -7,6 +7,7 @@ import { write as writeOutput } from "stepwell:handler/output@1.1.0";
 import { abort, classify, next, send, start } from "stepwell:handler/requests@1.1.0";
 import { get as secret } from "stepwell:handler/secrets@1.1.0";
 import { run as runSql } from "stepwell:handler/sql@1.1.0";
+import { cause } from "stepwell:handler/task@1.1.0";
 import { getEnvironment } from "wasi:cli/environment@0.2.0";
 import { getStderr } from "wasi:cli/stderr@0.2.0";
 import { getStdout } from "wasi:cli/stdout@0.2.0";
@@ -30,6 +31,7 @@ export const imports: Imports = {
   folders,
   ancestorNames: names,
   ancestorResult: get,
+  cause,
   saveCheckpoint: save,
   log: write,
   publish,

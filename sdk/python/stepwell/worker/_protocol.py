@@ -21,6 +21,9 @@ _end_of_list = re.compile(r"\s*(?:\[\s*)?\]").match
 _Shape = Mapping[str, "_Shape"] | list["_Shape"]
 _CALL: _Shape = {"dependency_results": {}, "checkpoint": {}}
 
+_MAX_TEXT = 64 << 10
+"""Characters in each text of a failure. A node keeps fewer, and would refuse a body past its limit whole."""
+
 quoted = json.JSONEncoder().encode
 """As JSON in ASCII, which is also safe for a lone surrogate."""
 
@@ -33,7 +36,7 @@ class SavedCheckpoint:
 
 
 class Call:
-    """The WIT's `call`, with the ancestors' results."""
+    """The WIT's `call`, with the ancestors' results and the task's cause."""
 
     def __init__(self, members: dict[str, Any]) -> None:
         self.callable = _string(members["callable"])
@@ -48,6 +51,7 @@ class Call:
         self.context: str = members["context"]
         self.config: str = members["config"]
         self.inputs = _optional(members, "inputs")
+        self.cause = _optional(members, "cause")
         self.dependency_results: dict[str, str] = members.get("dependency_results") or {}
         self.checkpoint: SavedCheckpoint | None = None
         if saved := members.get("checkpoint"):
@@ -140,7 +144,12 @@ def completion(success: Success) -> Members:
     return members
 
 
+def quoted_briefly(value: object) -> str:
+    """For the parts of a failure."""
+    return quoted(value[:_MAX_TEXT] if isinstance(value, str) else value)
+
+
 def failure_report(failure: Failure) -> Members:
     names = ("message", "retryable", "error_type", "error_code", "retry_after_ms", "backtrace")
-    members: Members = {name: quoted(value) for name in names if (value := getattr(failure, name)) is not None}
+    members: Members = {name: quoted_briefly(value) for name in names if (value := getattr(failure, name)) is not None}
     return members | {"metadata": failure.metadata}

@@ -20,7 +20,17 @@ from . import _http
 from ._event_loop import HandlerLoop
 from ._lease import Lease
 from ._logging import StepLogger, capture_logging, step_log
-from ._protocol import Call, Members, completion, failure_report, list_of, object_of, quoted, read_publishers
+from ._protocol import (
+    Call,
+    Members,
+    completion,
+    failure_report,
+    list_of,
+    object_of,
+    quoted,
+    quoted_briefly,
+    read_publishers,
+)
 
 _ONLY_DURABLE = "needs `durable: true`, which a step with `worker` cannot have"
 
@@ -60,7 +70,7 @@ def _publish(call: Call, lease: Lease, surroundings: Surroundings) -> str:
     host = _Host(call, lease, surroundings)
     outcome = host.run()
     if isinstance(outcome, Failure):
-        return object_of({"error": quoted(outcome.message)})
+        return object_of({"error": quoted_briefly(outcome.message)})
     return object_of({"events": list_of(host.events)})
 
 
@@ -128,6 +138,9 @@ class _Host:
     def ancestor_result(self, step: str) -> str | None:
         self._check()
         return self._call.dependency_results.get(step)
+
+    def cause(self) -> str | None:
+        return self._call.cause
 
     def save_checkpoint(self, cursor: str, items_processed: int, accumulated_results: str | None) -> None:
         self._check()

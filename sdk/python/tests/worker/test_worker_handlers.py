@@ -39,6 +39,21 @@ def test_a_handler_gets_its_call_and_its_ancestors_in_order(ending):
     assert body == {"result": [context, list(results), list(results.values()), [5]], "metadata": {"a": 1}}
 
 
+def test_a_handler_reads_the_delivery_that_started_its_task(ending):
+    event = {"id": "1", "name": "pay", "namespace": "shop", "payload": [1], "headers": {"a": "b"}}
+    body = ending(lambda context: context.trigger_event, cause={"event": event | {"newer": True}})
+    assert body["result"] == event | {"metadata": {}}
+
+
+def test_a_long_message_is_cut_before_it_is_sent(ending):
+    def handler():
+        raise ValueError("é" * 100_000)
+
+    body = ending(handler, "fail")
+    assert body["message"] == "é" * 65_536
+    assert len(body["backtrace"]) <= 65_536
+
+
 def test_a_payload_reaches_the_sdk_as_it_was_written(node):
     context = f'{{ "huge": {"9" * 5000}, "exact": 0.10000000000000000001 }}'
     text = json.dumps([node.claim("it", context="CONTEXT")] * 2, indent=1).replace('"CONTEXT"', context)

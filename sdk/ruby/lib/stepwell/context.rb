@@ -2,6 +2,7 @@
 
 require_relative "batch_processing/batch_worker_context"
 require_relative "capabilities"
+require_relative "cause"
 require_relative "checkpointing"
 require_relative "durable"
 require_relative "events"
@@ -16,6 +17,7 @@ module Stepwell
   # With `as:` they check the value against a type (see {Types}) and fail the step for good if it does not fit.
   class Context
     include Capabilities
+    include Cause
     include Checkpointing
     include Durable
     include Events

@@ -18,13 +18,14 @@ use crate::context::{Call, Checkpoint, Context, Host, Next};
 use crate::durable::Awaited;
 use crate::handler::Entry;
 use crate::http::{Progress, Request, Response};
-use crate::{Error, FailureStrategy, Result, StepHandler, payload};
+use crate::{Error, FailureStrategy, Result, StepHandler, TriggerEvent, cause, payload};
 
 /// A step that exists only in a test. Like a real one, it keeps its checkpoint from one run to the next.
 #[derive(Clone)]
 pub struct FakeContext {
     call: Call,
     ancestors: Vec<(String, String)>,
+    cause: Option<String>,
     suspends: bool,
     recorded: Rc<RefCell<Recorded>>,
     world: Rc<RefCell<world::World>>,
@@ -66,6 +67,7 @@ impl Default for FakeContext {
         Self {
             call,
             ancestors: Vec::new(),
+            cause: None,
             suspends: false,
             recorded: Rc::default(),
             world: Rc::default(),
@@ -94,6 +96,20 @@ impl FakeContext {
     /// Adds a completed ancestor.
     pub fn dependency(mut self, step: &str, result: impl Serialize) -> Self {
         self.ancestors.push((step.into(), json(result)));
+        self
+    }
+
+    /// Makes it a task that a schedule started for this time, written in UTC as `2030-01-31T09:00:00Z`.
+    #[track_caller]
+    pub fn scheduled_for(mut self, time: &str) -> Self {
+        assert!(cause::parse_time(time).is_some(), "`{time}` is no time in UTC; write it as 2030-01-31T09:00:00Z");
+        self.cause = Some(json(json!({"scheduled_for": time})));
+        self
+    }
+
+    /// Makes it a task that a trigger started for this event.
+    pub fn trigger_event(mut self, event: TriggerEvent<impl Serialize>) -> Self {
+        self.cause = Some(format!(r#"{{"event":{}}}"#, json(event)));
         self
     }
 
@@ -236,6 +252,10 @@ impl Host for FakeContext {
 
     fn result_of(&self, step: &str) -> Option<String> {
         self.ancestors.iter().find(|(name, _)| name == step).map(|(_, result)| result.clone())
+    }
+
+    fn cause(&self) -> Option<String> {
+        self.cause.clone()
     }
 
     fn save(&self, checkpoint: &Checkpoint) -> Result<()> {

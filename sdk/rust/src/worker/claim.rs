@@ -159,7 +159,7 @@ impl Held {
             };
             match &error {
                 ClientError::Refused { status: 409 | 413 | 422, .. } => {
-                    log::info!("a claim is gone: {error}");
+                    log::info!("a claim's `{route}` was refused: {error}");
                     return Err(Interruption::Gone);
                 }
                 ClientError::Refused { status: 400, .. } | ClientError::Http(_) if is_refusal(&error) => {

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use std::task::{Wake, Waker};
 use std::time::Duration;
 
+use serde_json::value::RawValue;
 use tokio::runtime::Handle;
 use tokio::task::AbortHandle;
 
@@ -38,12 +39,13 @@ pub(super) struct Finished {
     pub(super) events: Vec<Event>,
 }
 
-pub(super) fn run(surroundings: Surroundings, call: Call) -> Finished {
+pub(super) fn run(surroundings: Surroundings, mut call: Call) -> Finished {
     let (shared, mailbox) = (surroundings.shared.clone(), surroundings.mailbox.clone());
     let entry = resolve(shared.handlers, &call.callable, &call.method);
+    let cause = call.cause.take();
     let (call, checkpoint, ancestors) = call.into_parts();
     let events = Rc::<RefCell<Vec<Event>>>::default();
-    let host = Native { surroundings, ancestors, events: events.clone(), requests: RefCell::default() };
+    let host = Native { surroundings, ancestors, cause, events: events.clone(), requests: RefCell::default() };
     let context = Context::new(call, checkpoint, host);
 
     let _runtime = shared.handlers_runtime.enter();
@@ -75,6 +77,7 @@ fn panicked(payload: &(dyn Any + Send)) -> Error {
 struct Native {
     surroundings: Surroundings,
     ancestors: Ancestors,
+    cause: Option<Box<RawValue>>,
     events: Rc<RefCell<Vec<Event>>>,
     /// Those that are open.
     requests: RefCell<HashMap<u32, AbortHandle>>,
@@ -110,6 +113,10 @@ impl Host for Native {
     fn result_of(&self, step: &str) -> Option<String> {
         self.surroundings.mailbox.unwind_if_stopped();
         self.ancestors.get(step).map(|result| result.get().into())
+    }
+
+    fn cause(&self) -> Option<String> {
+        self.cause.as_ref().map(|cause| cause.get().into())
     }
 
     fn save(&self, checkpoint: &Checkpoint) -> Result<()> {

@@ -10,6 +10,9 @@ use crate::context::{self, Next};
 use crate::error::Stop;
 use crate::{Cursor, Error};
 
+/// Of each text of a failure. A node keeps less, and would refuse a body past its limit whole.
+const MAX_TEXT_BYTES: usize = 64 << 10;
+
 #[derive(Deserialize)]
 pub(super) struct Claim {
     pub(super) claim: String,
@@ -32,6 +35,7 @@ pub(super) struct Call {
     config: Box<RawValue>,
     inputs: Option<Box<RawValue>>,
     checkpoint: Option<SavedCheckpoint>,
+    pub(super) cause: Option<Box<RawValue>>,
     #[serde(default)]
     dependency_results: Ancestors,
 }
@@ -181,16 +185,21 @@ impl Message {
         let retryable = error.is_retryable();
         let Stop { message, error_type, code, retry_after, metadata, origin, .. } = *error.0;
         Self::Fail {
-            message,
+            message: shortened(message),
             retryable,
-            error_type,
-            error_code: code,
+            error_type: shortened(error_type),
+            error_code: code.map(shortened),
             retry_after_ms: retry_after
                 .map(|delay| delay.as_nanos().div_ceil(1_000_000).try_into().unwrap_or(u64::MAX)),
             backtrace: origin.map(|origin| format!("at {origin}")),
             metadata,
         }
     }
+}
+
+fn shortened(mut text: String) -> String {
+    text.truncate(text.floor_char_boundary(MAX_TEXT_BYTES));
+    text
 }
 
 #[derive(Serialize)]

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use stepwell::{Context, Error, RawValue, Result, Value, json, log, step_handler};
 
-stepwell::handlers![echo, gated, nap, nap_async, count, on_tokio, chatter, announce, receipt, fetch, misuse];
+stepwell::handlers![echo, gated, nap, nap_async, count, on_tokio, chatter, announce, receipt, fetch, misuse, trigger];
 
 static FLAGS: (Mutex<BTreeSet<String>>, Condvar) = (Mutex::new(BTreeSet::new()), Condvar::new());
 
@@ -107,4 +107,9 @@ fn misuse(#[input] what: String, context: &Context) -> Result<()> {
         what => panic!("no {what}"),
     }
     Ok(())
+}
+
+#[step_handler]
+fn trigger(context: &Context) -> Result<Value> {
+    Ok(json!(context.trigger_event::<Value>()?))
 }

@@ -255,3 +255,25 @@ fn what_a_worker_cannot_do_fails_the_step_for_good() {
     }
     stop(running);
 }
+
+#[test]
+fn a_handler_reads_the_delivery_that_started_its_task() {
+    let (node, running) = started();
+    let mut event = json!({"id": "1", "name": "pay", "namespace": "shop", "payload": [1], "headers": {"a": "b"}});
+    let mut claim = claim("trigger", json!({}));
+    claim["call"]["cause"] = json!({"event": event});
+    node.poll().answer(200, json!([claim]));
+    event["metadata"] = json!({});
+    assert_eq!(node.expect("complete").accept()["result"], event);
+    stop(running);
+}
+
+#[test]
+fn a_long_message_is_cut_before_it_is_sent() {
+    let (node, running) = started();
+    node.hand_out("misuse", json!({"what": "é".repeat(40_000)}));
+    let failure = node.expect("fail").accept();
+    let message = failure["message"].as_str().unwrap();
+    assert!(message.starts_with("the handler panicked: no é") && message.len() <= 64 << 10);
+    stop(running);
+}

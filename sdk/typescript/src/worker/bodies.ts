@@ -8,6 +8,9 @@ export type OutputLevel = LogLevel | "stdout" | "stderr";
 
 type Members = Record<string, string | number | bigint | boolean | undefined>;
 
+/** The length of each text of a failure. A node keeps less, and would refuse a body past its limit whole. */
+const MAX_FAILURE_TEXT = 65_536;
+
 export function endingOf(outcome: Outcome, events: string[]): Ending {
   if (outcome.tag === "suspended") return release("suspended");
   const given = events.length > 0 ? list(events) : undefined;
@@ -22,7 +25,7 @@ export function release(reason: "suspended" | "unstarted" | "interrupted"): Endi
 
 /** An entry of `published`. */
 export function writePublished(outcome: Outcome, events: string[]): string {
-  return object(outcome.tag === "failure" ? { error: text(outcome.val.message) } : { events: list(events) });
+  return object(outcome.tag === "failure" ? { error: shortText(outcome.val.message) } : { events: list(events) });
 }
 
 export function writeEvent(name: string, payload: string, metadata: string | undefined): string {
@@ -48,12 +51,12 @@ export function list(elements: string[]): string {
 
 function failed(failure: Failure): Members {
   return {
-    message: text(failure.message),
+    message: shortText(failure.message),
     retryable: Boolean(failure.retryable),
-    error_type: text(failure.errorType),
-    error_code: text(failure.errorCode),
+    error_type: shortText(failure.errorType),
+    error_code: shortText(failure.errorCode),
     retry_after_ms: failure.retryAfterMs,
-    backtrace: text(failure.backtrace),
+    backtrace: shortText(failure.backtrace),
     metadata: failure.metadata,
   };
 }
@@ -72,6 +75,10 @@ function writeBatch({ batchId, startCursor, endCursor, batchSize }: Batch): stri
 /** Half a surrogate pair becomes U+FFFD, as the node would refuse the whole body for it. */
 function text(value: string | undefined): string | undefined {
   return value === undefined ? undefined : JSON.stringify(value.replace(/\p{Surrogate}/gu, "\uFFFD"));
+}
+
+function shortText(value: string | undefined): string | undefined {
+  return text(value?.slice(0, MAX_FAILURE_TEXT));
 }
 
 function members(given: Members): string {

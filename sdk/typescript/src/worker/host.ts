@@ -34,6 +34,7 @@ export class WorkerHost implements Host {
   readonly classify = withoutHost.classify;
   readonly #run: Run;
   readonly #ancestors: Job["ancestors"];
+  readonly #cause: Job["cause"];
   readonly #channel: ClaimChannel;
   readonly #worker: Surroundings;
   readonly #report: Report;
@@ -49,6 +50,7 @@ export class WorkerHost implements Host {
   constructor(job: Job, kind: "handler" | "publisher", channel: ClaimChannel, worker: Surroundings, report: Report) {
     this.#run = new Run(job.call, this);
     this.#ancestors = job.ancestors;
+    this.#cause = job.cause;
     this.#isPublisher = kind === "publisher";
     this.#channel = channel;
     this.#worker = worker;
@@ -110,6 +112,10 @@ export class WorkerHost implements Host {
   ancestorResult(step: string): string | undefined {
     this.#throwIfCancelled();
     return this.#ancestors.get(step);
+  }
+
+  cause(): string | undefined {
+    return this.#cause;
   }
 
   saveCheckpoint(checkpoint: SavedCheckpoint): void {

@@ -27,6 +27,8 @@ export interface Job {
   call: Call;
   /** Each result as JSON text, in the template's order. */
   ancestors: Map<string, string>;
+  /** What started the task, as JSON text. */
+  cause: string | undefined;
 }
 
 /** `members` are those of a JSON object, without its braces. */

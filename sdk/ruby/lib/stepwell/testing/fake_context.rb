@@ -1,5 +1,6 @@
 # frozen_string_literal: true
 
+require_relative "fake_cause"
 require_relative "fake_events"
 require_relative "fake_host"
 require_relative "fake_inputs"
@@ -28,12 +29,15 @@ module Stepwell
       # - `checkpoint` has the keywords of `save_checkpoint`, as if an earlier run had saved them.
       # - `batch` makes it a batch worker, and `batch_config` a batchable step. See {FakeInputs}.
       # - `secrets` maps names to what `context.secret` gives.
+      # - `scheduled_for` is a Time. `trigger_event` has the members of a {TriggerEvent}, and needs its `name`.
       # - `suspend_at_checkpoints` ends the run at each one, as a busy engine may. That proves that the handler can
       #   go on from all of them.
       def initialize(input: {}, config: {}, dependencies: {}, checkpoint: nil, attempt: 1, max_attempts: 3,
-                     step_name: "step", batch: nil, batch_config: nil, secrets: {}, suspend_at_checkpoints: false)
+                     step_name: "step", batch: nil, batch_config: nil, secrets: {}, suspend_at_checkpoints: false,
+                     scheduled_for: nil, trigger_event: nil)
+        cause = FakeCause.text(scheduled_for, trigger_event)
         @host = FakeHost.new(dependencies.to_h { |step, result| [step.to_s, json(result)] },
-                             secrets:, suspends: suspend_at_checkpoints)
+                             cause:, secrets:, suspends: suspend_at_checkpoints)
         @call = Call.new("", "call", nil, TASK_UUID, STEP_UUID, TASK_UUID, step_name, attempt, max_attempts,
                          json(input), json(config), FakeInputs.text(batch, batch_config),
                          checkpoint && saved(**checkpoint))

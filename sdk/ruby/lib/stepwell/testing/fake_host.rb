@@ -12,11 +12,12 @@ module Stepwell
       # The engine's rule, without which a handler that ignores its checkpoint would hang the test.
       MAX_REPEATS = 100
 
-      attr_reader :checkpoints, :durable, :logs, :http, :published
+      attr_reader :cause, :checkpoints, :durable, :logs, :http, :published
 
       # `results` maps the names of ancestors to JSON text.
-      def initialize(results, suspends:, secrets: {})
+      def initialize(results, suspends:, secrets: {}, cause: nil)
         @results = results
+        @cause = cause
         @secrets = secrets.transform_keys(&:to_s)
         @http = FakeHTTP.new
         @durable = FakeDurable.new

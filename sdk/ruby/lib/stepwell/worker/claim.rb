@@ -16,13 +16,13 @@ module Stepwell
       RENEWALS = %w[heartbeat checkpoint].freeze
       private_constant :MAX_HEARTBEAT_SECONDS, :RENEWALS
 
-      attr_reader :call, :dependency_results, :traceparent, :output
+      attr_reader :call, :dependency_results, :cause, :traceparent, :output
 
       # `members` are the JSON texts of a poll's claim.
       def initialize(connection, logger, members)
         @connection = connection
         @logger = logger
-        @call, @dependency_results = Messages.read_call(members["call"])
+        @call, @dependency_results, @cause = Messages.read_call(members["call"])
         id, @lease_seconds, @traceparent =
           %w[claim lease_seconds traceparent].map { |name| Payload.parse(members.fetch(name, "null")) }
         @path = Client::Connection.path("claims", id)

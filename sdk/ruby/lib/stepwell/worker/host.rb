@@ -32,6 +32,7 @@ module Stepwell
       def cancelled? = @claim.cancelled? || !@refusal.nil?
       def ancestor_names = results.keys
       def ancestor_result(step) = results[step]
+      def cause = @claim.cause
 
       # Answers whether the run may go on.
       def save_checkpoint(checkpoint)

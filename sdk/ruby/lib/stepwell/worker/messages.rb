@@ -11,15 +11,18 @@ module Stepwell
       PLAIN_FIELDS = %w[callable method resolver task_uuid step_uuid correlation_id step_name attempt
                         max_attempts].freeze
       MAX_U64 = (2**64) - 1
-      private_constant :PLAIN_FIELDS, :MAX_U64
+      # Characters in each text of a failure. A node keeps fewer, and would refuse a body past its limit whole.
+      MAX_TEXT = 65_536
+      private_constant :PLAIN_FIELDS, :MAX_U64, :MAX_TEXT
 
       class << self
-        # Answers the {Call}, and the text of its ancestors' results.
+        # Answers the {Call}, and the texts of its ancestors' results and of its task's cause.
         def read_call(text)
           members = JSONText.members(text).reject { |_, member| member == "null" }
           plain = Payload.parse(JSONText.array(PLAIN_FIELDS.map { |field| members.fetch(field, "null") }))
           saved = members["checkpoint"]&.then { |checkpoint| read_checkpoint(JSONText.members(checkpoint)) }
-          [Call.new(*plain, *members.values_at("context", "config", "inputs"), saved), members["dependency_results"]]
+          [Call.new(*plain, *members.values_at("context", "config", "inputs"), saved),
+           *members.values_at("dependency_results", "cause")]
         end
 
         def checkpoint(saved)
@@ -34,9 +37,11 @@ module Stepwell
 
         def failure(failure)
           retry_after_ms = failure.retry_after&.then { |seconds| [seconds * 1000, MAX_U64].min.round }
-          [failure.to_h.slice(:message, :retryable, :error_type, :error_code, :backtrace).merge(retry_after_ms:),
-           { metadata: failure.metadata }]
+          texts = failure.to_h.slice(:message, :error_type, :error_code, :backtrace).transform_values { shortened(_1) }
+          [texts.merge(retryable: failure.retryable, retry_after_ms:), { metadata: failure.metadata }]
         end
+
+        def shortened(text) = text && text[0, MAX_TEXT]
 
         private
 

@@ -35,7 +35,7 @@ module Stepwell
       def report(action, values, texts, events)
         texts = texts.merge(events: (JSONText.array(events) unless events.empty?))
         publishers = @claim.finish(action, values, texts) or return
-        published = publishers.map { |text| publish(*Messages.read_call(text)) }
+        published = publishers.map { |text| publish(*Messages.read_call(text).first(2)) }
         @claim.finish(action, values, texts.merge(published: JSONText.array(published)))
       end
 
@@ -43,7 +43,8 @@ module Stepwell
         outcome, events = call(publisher, dependency_results || @claim.dependency_results)
         return JSONText.object({}, { events: JSONText.array(events) }) if outcome.is_a?(Success)
 
-        JSONText.object({ error: outcome.is_a?(Failure) ? outcome.message : "a publisher cannot be suspended" })
+        message = outcome.is_a?(Failure) ? outcome.message : "a publisher cannot be suspended"
+        JSONText.object({ error: Messages.shortened(message) })
       end
 
       def call(call, dependency_results)

@@ -60,7 +60,11 @@ function readJob(text) {
     inputs: optional(fields, "inputs"),
     checkpoint: checkpoint === undefined ? undefined : readCheckpoint(membersOf(checkpoint)),
   };
-  return { call, ancestors: membersOf(optional(fields, "dependency_results") ?? "{}") };
+  return {
+    call,
+    ancestors: membersOf(optional(fields, "dependency_results") ?? "{}"),
+    cause: optional(fields, "cause"),
+  };
 }
 
 /** @param {Map<string, string>} fields */
