@@ -3,28 +3,12 @@
 import { caller, can, logOut } from "./core/caller.js";
 import { h } from "./core/dom.js";
 import { refresh } from "./core/router.js";
+import { switchTheme } from "./core/theme.js";
 import { SECTIONS } from "./sections.js";
 import { icon } from "./widgets/icons.js";
 import { attempt } from "./widgets/toast.js";
 
 /** @import { Child } from "./core/dom.js" */
-
-const THEME = "stepwell.theme";
-const { dataset } = document.documentElement;
-const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
-
-try {
-  dataset.theme = localStorage.getItem(THEME) ?? "";
-} catch {
-  // Where storage is refused, the theme is the system's.
-}
-
-function switchTheme() {
-  const isDark = dataset.theme ? dataset.theme === "dark" : systemIsDark.matches;
-  // Switching back to the system's theme follows the system again.
-  dataset.theme = isDark !== systemIsDark.matches ? "" : isDark ? "light" : "dark";
-  localStorage.setItem(THEME, dataset.theme);
-}
 
 /** @type {(event: Event) => void} */
 function skipToPage(event) {
