@@ -40,7 +40,15 @@ export interface TemplateName {
 
 export interface Task extends TemplateName {
   task_uuid: string;
+  etag: string;
   revision: number;
+  search: Record<string, string[]>;
+  rerun_of: string | null;
+  /** The new tasks that were made of this ended one. */
+  rerun_as: string[];
+  reruns: number;
+  /** Who began its undoing or ending. */
+  stopped_by: Operator | null;
   status: string;
   created_at: Time;
   completed_at: Time | null;
@@ -77,9 +85,88 @@ export interface RefusedSubmission extends Pick<Task, "task_uuid" | "namespace" 
 export interface TaskList {
   tasks: Task[];
   pagination: { total_count: number; total_count_is_estimate: boolean; has_next: boolean };
+  /** Only for a search of contexts. */
+  scan?: { is_cut_short: boolean; searched_back_to: Time | null; continue_after: string | null } | null;
+}
+
+export interface Signal {
+  name: string;
+  step: string | null;
+  sent_at: Time;
+  sender: Operator;
+  payload: unknown;
+  is_taken: boolean;
+}
+
+export interface Revision {
+  version: string;
+  revision: number;
+}
+
+export interface RerunStep {
+  name: string;
+  state: string;
+  has_effects: boolean;
+  was_undone: boolean;
+}
+
+export interface RerunPlan extends Revision {
+  is_new_task: boolean;
+  kept: RerunStep[];
+  repeated: RerunStep[];
+  kept_count: number;
+  repeated_count: number;
+}
+
+export interface RerunAnswer extends Omit<Task, "context" | "result"> {
+  rerun: RerunPlan;
+}
+
+export interface Rerun extends Revision {
+  number: number;
+  from: string;
+  at: Time;
+  operator: Operator;
+  from_version: string;
+  from_revision: number;
+  new_task_uuid: string | null;
+  replaced: { name: string; state: string; result: unknown }[];
+}
+
+export type BulkAction = "cancel" | "retry" | "rerun" | "signal";
+
+export type BulkFilter = Record<string, string | number | boolean | string[] | Record<string, string> | null>;
+
+export interface BulkCount {
+  matched: number;
+  by_status: Record<string, number>;
+  sample: string[];
+}
+
+export interface Bulk {
+  id: string;
+  action: BulkAction;
+  status: "running" | "complete" | "stopped";
+  filter: BulkFilter;
+  arguments: Record<string, unknown>;
+  operator: Operator;
+  stopped_by: Operator | null;
+  total: number;
+  done: number;
+  refused: number;
+  created_at: Time;
+  ended_at: Time | null;
+}
+
+export interface BulkTask {
+  task_uuid: string;
+  outcome: "done" | "refused" | "pending";
+  refusal: string | null;
+  new_task_uuid: string | null;
 }
 
 export interface StepStanding {
+  etag: string;
   step_uuid: string;
   name: string;
   current_state: string;
@@ -262,6 +349,7 @@ export interface Trigger {
 }
 
 export interface TemplateSummary extends TemplateName {
+  is_withdrawn: boolean;
   revision: number;
   description: string | null;
   step_count: number;
@@ -270,9 +358,22 @@ export interface TemplateSummary extends TemplateName {
 
 export interface Template extends TemplateName {
   revision: number;
-  revisions: { revision: number; registered_at: Time }[];
+  is_withdrawn: boolean;
+  revisions: { revision: number; registered_at: Time; is_withdrawn: boolean; is_current: boolean }[];
   description: string | null;
-  configuration: { input_schema: Schema | null; steps: DeclaredStep[]; triggers: Trigger[] };
+  configuration: { identity_strategy: string; input_schema: Schema | null; steps: DeclaredStep[]; triggers: Trigger[] };
+}
+
+export interface Withdrawal {
+  withdrawn: (Revision & { unended_tasks: number })[];
+  /** What a task that names no version takes. */
+  current: Revision | null;
+}
+
+export interface Diff {
+  from: Revision;
+  to: Revision;
+  changes: { path: string; kind: "added" | "removed" | "changed"; before: unknown; after: unknown }[];
 }
 
 export interface Pause {
@@ -286,11 +387,21 @@ export interface Component {
   id: string;
   names: { namespace: string | null; name: string }[];
   handlers: string[];
+  is_in_use: boolean;
   size_bytes: number;
   uploaded_at: Time;
 }
 
+export interface Backfill {
+  times: number;
+  first: Time | null;
+  last: Time | null;
+  started: number;
+  existed: number;
+}
+
 export interface Schedule {
+  etag: string;
   namespace: string;
   template: string;
   name: string;
@@ -309,7 +420,20 @@ export interface NamedTask {
   task_name: string;
 }
 
+export interface DlqGroup {
+  namespace: string;
+  name: string;
+  dlq_reason: string;
+  step: string | null;
+  error_type: string | null;
+  message: string | null;
+  count: number;
+  oldest_at: Time;
+  newest_at: Time;
+}
+
 export interface DlqEntry extends NamedTask {
+  etag: string;
   dlq_entry_uuid: string;
   dlq_reason: string;
   dlq_timestamp: Time;
@@ -360,6 +484,7 @@ export interface Bucket {
 export interface Timeline {
   bucket_seconds: number;
   buckets: Bucket[];
+  totals: Omit<Bucket, "at" | "backlog">;
 }
 
 export interface Bottlenecks {

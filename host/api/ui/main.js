@@ -3,18 +3,20 @@
 import { messageOf, Refusal } from "./core/api.js";
 import { forgetCaller, identify } from "./core/caller.js";
 import { h } from "./core/dom.js";
-import { start } from "./core/router.js";
+import { second } from "./core/format.js";
+import { closeDialog, start } from "./core/router.js";
 import { frame } from "./frame.js";
 import { loginScreen } from "./pages/login.js";
 import { SECTIONS } from "./sections.js";
 import { empty, notice } from "./widgets/panels.js";
+import { toast } from "./widgets/toast.js";
 
 /** @import { View } from "./core/router.js" */
 
 const RETRY_MS = 1500;
 
 /** The last page that loaded. While the server is away, it is better than nothing. */
-let loaded = { address: "", title: "" };
+let loaded = { address: "", title: "", at: "" };
 
 /** @type {(title: string, text: string) => View} */
 const problem = (title, text) => ({
@@ -41,12 +43,13 @@ start(async () => {
   });
   try {
     const view = await load(name, parts);
-    loaded = { address, title: view.title };
+    loaded = { address, title: view.title, at: new Date().toJSON() };
     return framed(view);
   } catch (error) {
     if (error instanceof Refusal && (error.status === 0 || error.status >= 500)) {
       const keep = loaded.address === address;
-      const warning = notice("wait", "alert", "Trying to reach the server…", error.message);
+      const age = keep && ` What is shown below is from ${second(loaded.at)}.`;
+      const warning = notice("wait", "alert", "Trying to reach the server…", [error.message, age]);
       return framed({ title: keep ? loaded.title : "No answer", body: null, refreshMs: RETRY_MS }, warning, keep);
     }
     loaded.address = "";
@@ -56,6 +59,7 @@ start(async () => {
     }
     if (error.status === 401) {
       forgetCaller();
+      if (closeDialog()) toast("Your login has ended, so its dialog was closed. Log in, and try again.", true);
       return { screen: loginScreen(), title: "Log in" };
     }
     return framed(problem({ 403: "Not allowed", 404: "Not found" }[error.status] ?? "Refused", error.message));

@@ -1,5 +1,6 @@
 // The dashboard's pages. A section is at `/ui/NAME`, and its items are below that.
 
+import { bulkListPage, bulkPage } from "./bulk/pages.js";
 import { componentsPage } from "./pages/components.js";
 import { dlqPage } from "./pages/dlq.js";
 import { overviewPage } from "./pages/overview.js";
@@ -18,6 +19,7 @@ export const SECTIONS = [
   { name: "", label: "Overview", icon: "pulse", page: overviewPage },
   { name: "tasks", label: "Tasks", icon: "list", needs: "tasks:list", page: tasksPage, item: taskPage },
   { name: "dlq", label: "Dead letters", icon: "inbox", needs: "dlq:read", page: dlqPage },
+  { name: "bulk", label: "Bulk actions", icon: "layers", needs: "tasks:list", page: bulkListPage, item: bulkPage },
   { name: "queues", label: "Queues", icon: "server", needs: "workers:read", page: queuesPage },
   {
     name: "templates",

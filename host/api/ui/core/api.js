@@ -1,8 +1,12 @@
 // Requests to the node that served the page.
 
 import { parse } from "./json.js";
+import { watched } from "./lateness.js";
 
-/** @typedef {Record<string, import("./dom.js").Plain>} Query */
+/** @typedef {Record<string, import("./dom.js").Plain | string[]>} Query */
+
+/** A connection that has hung is given up, so that the next request can open another. */
+const TIMEOUT_MS = 30_000;
 
 /** An answer that is not a success. With status 0, none came. */
 export class Refusal extends Error {
@@ -11,6 +15,23 @@ export class Refusal extends Error {
     super(message);
     this.status = status;
   }
+}
+
+/**
+ * Whether a write may have been done although it failed. A proxy answers 502 or 504 for an answer that it has lost.
+ * @type {(error: unknown) => boolean}
+ */
+export const isUnanswered = (error) => error instanceof Refusal && [0, 502, 504].includes(error.status);
+
+/**
+ * Makes the server refuse a write, with 412, if `shown` has changed since it was read.
+ * @type {(shown: { etag: string }) => Record<string, string>}
+ */
+export const ifUnchanged = ({ etag }) => ({ "if-match": `"${etag}"` });
+
+/** @type {() => never} */
+function unanswered() {
+  throw new Refusal(0, "The server does not answer.");
 }
 
 /** @type {(error: unknown) => string} */
@@ -29,8 +50,8 @@ export const path = (parts, ...values) => String.raw(parts, ...values.map(encode
 export function withQuery(address, changes) {
   const url = new URL(address, location.origin);
   for (const [name, value] of Object.entries(changes)) {
-    if (value) url.searchParams.set(name, String(value));
-    else url.searchParams.delete(name);
+    url.searchParams.delete(name);
+    for (const each of [value].flat()) if (each) url.searchParams.append(name, String(each));
   }
   return url.pathname + url.search;
 }
@@ -44,17 +65,16 @@ export async function request(method, address, body, headers, signal) {
     body: JSON.stringify(body),
     cache: "no-store",
     signal,
-  }).catch(() => {
-    throw new Refusal(0, "The server does not answer.");
-  });
+  }).catch(unanswered);
   if (response.ok) return response;
   const refusal = await response.json().catch(() => null);
   throw new Refusal(response.status, refusal?.error?.message ?? `The server answered ${response.status}.`);
 }
 
-/** @type {<Body>(...asked: Parameters<typeof request>) => Promise<Body>} */
-export async function send(...asked) {
-  const text = await (await request(...asked)).text();
+/** @type {<Body>(method: string, address: string, body?: unknown, headers?: Record<string, string>) => Promise<Body>} */
+export async function send(method, address, body, headers) {
+  const answer = request(method, address, body, headers, AbortSignal.timeout(TIMEOUT_MS));
+  const text = await watched(answer.then((response) => response.text().catch(unanswered)));
   return /** @type {never} */ (text ? parse(text) : null);
 }
 

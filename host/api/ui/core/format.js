@@ -25,6 +25,14 @@ export function duration(ms) {
   return pair(Math.round(seconds / 3600), 24, "d", "h");
 }
 
+/** @type {(minutes: number) => string} */
+export function lastPeriod(minutes) {
+  if (minutes === 60) return "Last hour";
+  const [length, unit] =
+    minutes % 60 ? [1, "minute"] : minutes % 1440 || minutes === 1440 ? [60, "hour"] : [1440, "day"];
+  return `Last ${plural(minutes / length, unit)}`;
+}
+
 /** @type {(size: number) => string} */
 export function bytes(size) {
   const power = Math.min(3, Math.floor(Math.log2(Math.max(size, 1)) / 10));
@@ -56,11 +64,40 @@ function local(options) {
   return (time) => format(instant(time));
 }
 
+/** @type {Intl.DateTimeFormatOptions} */
+const DAY_AND_MINUTE = { month: "short", day: "numeric", hour: "2-digit", minute: "2-digit" };
+
 export const dateTime = local({ dateStyle: "medium", timeStyle: "long" });
-export const dayAndMinute = local({ month: "short", day: "numeric", hour: "2-digit", minute: "2-digit" });
+export const dayAndMinute = local(DAY_AND_MINUTE);
 export const minute = local({ timeStyle: "short" });
 export const second = local({ timeStyle: "medium" });
 export const millisecond = local({ hour: "2-digit", minute: "2-digit", second: "2-digit", fractionalSecondDigits: 3 });
+
+export const browserZone = new Intl.DateTimeFormat().resolvedOptions().timeZone;
+
+/**
+ * To the minute, with its zone. That is the browser's if it does not know `timeZone`.
+ * @type {(time: string, timeZone?: string) => string}
+ */
+export function zoned(time, timeZone) {
+  const year = new Date(instant(time)).getFullYear() === new Date().getFullYear() ? undefined : "numeric";
+  try {
+    return local({ ...DAY_AND_MINUTE, year, timeZone, timeZoneName: "short" })(time);
+  } catch {
+    return timeZone ? zoned(time) : time;
+  }
+}
+
+/**
+ * Reads a time that someone typed, in the browser's zone unless it names one. `Date` alone would take a bare day as
+ * UTC's, and 30 February as a day in March.
+ * @type {(text: string) => string | null}
+ */
+export function typedTime(text) {
+  const [, day, hour = "0", rest = ":00"] = /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d?)(:\d\d.*))?$/.exec(text) ?? [];
+  if (!day || !new Date(day).toJSON()?.startsWith(day)) return null;
+  return new Date(`${day}T${hour.padStart(2, "0")}${rest}`).toJSON();
+}
 
 /**
  * An id begins with its time, so it is the end that tells two apart.

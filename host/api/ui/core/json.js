@@ -20,8 +20,19 @@ function noteSpelling(key, value, context) {
 export const parse = (text) => JSON.parse(text, noteSpelling);
 
 /**
+ * As `{ ...first, ...second }`, with the spellings of both.
+ * @type {<Holder extends object>(first: Holder, second: Holder) => Holder}
+ */
+export function merged(first, second) {
+  const whole = { ...first, ...second };
+  const kept = [...(spellings.get(first) ?? [])].filter(([key]) => !(key in second));
+  spellings.set(whole, new Map([...kept, ...(spellings.get(second) ?? [])]));
+  return whole;
+}
+
+/**
  * One field of something that `parse` gave, indented. It takes the holder, as the field may itself be a number.
- * @type {<Holder extends object>(holder: Holder, key: keyof Holder & string) => string}
+ * @type {<Holder extends object>(holder: Holder, key: keyof Holder & (string | number)) => string}
  */
 export function pretty(holder, key) {
   /** @type {Reviver} */
@@ -29,7 +40,7 @@ export function pretty(holder, key) {
     const spelling = spellings.get(this)?.get(name);
     return spelling && raw ? raw(spelling) : value;
   }
-  return spellings.get(holder)?.get(key) ?? JSON.stringify(holder[key] ?? null, respell, 2);
+  return spellings.get(holder)?.get(String(key)) ?? JSON.stringify(holder[key] ?? null, respell, 2);
 }
 
 /**

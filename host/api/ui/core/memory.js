@@ -5,7 +5,7 @@ import { get } from "./api.js";
 /** @type {Map<string, { version: unknown, answer: Promise<unknown> }>} */
 const answers = new Map();
 
-/** @type {Map<string, { value?: unknown, error?: unknown, asking?: Promise<unknown>, freshUntil: number }>} */
+/** @type {Map<string, { value?: unknown, version?: unknown, error?: unknown, asking?: Promise<unknown>, freshUntil: number }>} */
 const reports = new Map();
 
 const PATIENCE_MS = 400;
@@ -27,14 +27,17 @@ export function remembered(address, version) {
 
 /**
  * For what scans history, and must not hold up its page: gives the latest answer, or nothing while the first is slow.
- * @type {<Body>(address: string) => Promise<Body | undefined>}
+ * It asks again every few seconds, and when `version` has changed.
+ * @type {<Body>(address: string, version?: unknown) => Promise<Body | undefined>}
  */
-export async function report(address) {
+export async function report(address, version) {
   const known = reports.get(address) ?? { freshUntil: 0 };
   reports.set(address, known);
-  if (Date.now() > known.freshUntil) {
+  if (Date.now() > known.freshUntil || known.version !== version) {
     known.asking ??= get(address)
-      .then((value) => Object.assign(known, { value, error: undefined, freshUntil: Date.now() + REPORT_LIFE_MS }))
+      .then((value) =>
+        Object.assign(known, { value, version, error: undefined, freshUntil: Date.now() + REPORT_LIFE_MS }),
+      )
       .catch((error) => Object.assign(known, { error }))
       .finally(() => delete known.asking);
     await Promise.race([known.asking, new Promise((resolve) => setTimeout(resolve, PATIENCE_MS))]);

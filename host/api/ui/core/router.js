@@ -26,6 +26,9 @@ let shown = { pathname: "", search: "" };
 /** @type {(drawing: Draw) => void} */
 export function start(drawing) {
   draw = drawing;
+  // The browser would restore the scroll before the page is drawn again.
+  history.scrollRestoration = "manual";
+  addEventListener("scrollend", noteScroll);
   addEventListener("popstate", show);
   addEventListener("click", followLink);
   // A hidden tab asks for nothing.
@@ -35,8 +38,30 @@ export function start(drawing) {
 
 /** @type {(address: string) => Promise<void>} */
 export function navigate(address) {
+  noteScroll();
   if (address !== location.pathname + location.search) history.pushState(null, "", address);
   return show();
+}
+
+function noteScroll() {
+  const isShown = location.pathname === shown.pathname && location.search === shown.search;
+  if (isShown) history.replaceState({ top: scrollY }, "");
+}
+
+/**
+ * Corrects the address that a page is being drawn for, unless the reader has left it.
+ * @type {(query: URLSearchParams, changes: Query) => void}
+ */
+export function amend(query, changes) {
+  if (String(query) === String(new URLSearchParams(location.search))) history.replaceState(null, "", here(changes));
+}
+
+/** Says whether one was open. */
+export function closeDialog() {
+  const dialog = document.querySelector("dialog");
+  const wasOpen = dialog?.open === true;
+  dialog?.close();
+  return wasOpen;
 }
 
 /** Draws the page again, from new answers. */
@@ -61,6 +86,7 @@ async function show() {
 
   const { screen, title, refreshMs } = await draw();
   if (turn !== latest) return;
+  if (isNewAddress) closeDialog();
   const focused = document.activeElement;
   morph(root, screen);
   document.title = `${title} · Stepwell`;
@@ -70,10 +96,11 @@ async function show() {
     for (const box of root.querySelectorAll("[data-scrolls]")) revealCurrent(box);
   }
   const hasMoved = isNewPage && shown.pathname !== "";
-  if (hasMoved) scrollTo(0, 0);
+  const top = history.state?.top ?? (hasMoved ? 0 : undefined);
+  if (isNewAddress && top !== undefined) scrollTo(0, top);
   // Otherwise a keyboard would start again from the top of the sidebar.
   if (hasMoved || !focused?.isConnected) takeFocus();
-  shown = { pathname, search };
+  shown = { pathname, search: location.search };
   if (refreshMs && !document.hidden) {
     timer = setTimeout(show, Math.max(refreshMs, COURTESY * (performance.now() - began)));
   }

@@ -1,105 +1,70 @@
 // The dead-letter queue, and the tasks that are on their way into it.
 
-import { get, path, send } from "../core/api.js";
+import { get } from "../core/api.js";
 import { can } from "../core/caller.js";
 import { h } from "../core/dom.js";
-import { duration, snakeCase } from "../core/format.js";
-import { askToRetryFailed } from "../task/step-actions.js";
-import { button, offsetPager, picker, tabs } from "../widgets/controls.js";
-import { ask, field } from "../widgets/dialog.js";
-import { empty, heading, table, twoLines } from "../widgets/panels.js";
+import { duration } from "../core/format.js";
+import { remembered } from "../core/memory.js";
+import { pageAt } from "../core/paging.js";
+import { offsetPager, picker, tabs } from "../widgets/controls.js";
+import { filterChip, templatePicker } from "../widgets/filters.js";
+import { empty, heading, table } from "../widgets/panels.js";
 import { badge } from "../widgets/states.js";
-import { code, taskCell, time } from "../widgets/values.js";
+import { taskCell } from "../widgets/values.js";
+import { causeTable } from "./dlq-causes.js";
+import { entryTable, REASONS } from "./dlq-entries.js";
 
-/** @import { DlqEntry, NamedTask, Staleness } from "../bodies.js" */
+/** @import { DlqEntry, DlqGroup, Staleness, TemplateSummary } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
 
 const PAGE = 25;
+const FIRST_PAGE = { offset: null };
 
-/** @type {Record<string, string>} */
-const REASONS = {
-  max_retries_exceeded: "A step failed",
-  worker_unavailable: "A node was lost",
-  staleness_timeout: "No progress",
-  dependency_cycle_detected: "Triggers in a loop",
-  manual_dlq: "Entered by hand",
-};
+/** @type {[string, string][]} */
+const VIEWS = [
+  ["", "By cause"],
+  ["pending", "Pending"],
+  ["all", "All entries"],
+  ["flight", "Tasks in flight"],
+];
 
-const RESOLUTIONS = {
-  pending: "Pending",
-  manually_resolved: "Resolved",
-  permanently_failed: "Failed for good",
-  cancelled: "Cancelled",
-};
+/** Each with the word on its chip. */
+const FILTERS = { namespace: "namespace", name: "template", reason: "reason", step: "step", error_type: "error" };
 
-/** @type {(task: NamedTask) => Element} */
-const named = (task) => taskCell(task.task_uuid, task.namespace_name, task.task_name);
+/** @type {(query: URLSearchParams) => Record<string, string | null>} */
+function filtersOf(query) {
+  const { reason, ...rest } = Object.fromEntries(Object.keys(FILTERS).map((name) => [name, query.get(name)]));
+  return { ...rest, dlq_reason: reason ?? null };
+}
 
-/** @type {(entry: DlqEntry) => Child} */
-function cause({ dlq_reason, entered_by, task_snapshot, resolution_notes }) {
-  const failed = task_snapshot.steps?.find((step) => step.current_state === "error");
-  const detail = failed
-    ? [code(failed.name), ": ", failed.error?.message]
-    : entered_by && `${entered_by.name}: ${entered_by.reason}`;
+/** @type {(query: URLSearchParams) => Element} */
+const nothing = (query) =>
+  Object.values(filtersOf(query)).some(Boolean)
+    ? empty("search", "No entry matches", "Remove a filter to see the others.")
+    : empty("check", "Nothing needs a look", "A task enters when a step fails for good, or when it makes no progress.");
+
+/** @type {(query: URLSearchParams) => Promise<Child>} */
+async function causes(query) {
+  const { step, error_type, ...filters } = filtersOf(query);
+  /** @type {DlqGroup[]} */
+  const all = await get("/v1/dlq/groups", filters);
+  const groups = all.filter((each) => (!step || each.step === step) && (!error_type || each.error_type === error_type));
+  const { offset, found } = await pageAt(query, PAGE, (offset) => groups.slice(offset));
   return [
-    twoLines(REASONS[snakeCase(dlq_reason)] ?? dlq_reason, detail),
-    resolution_notes && h("div", { class: "note" }, resolution_notes),
+    found.length > 0 ? causeTable(found.slice(0, PAGE)) : nothing(query),
+    offsetPager(offset, PAGE, found.length),
   ];
-}
-
-/** @type {(entry: DlqEntry) => void} */
-function askToUpdate(entry) {
-  const status = snakeCase(entry.resolution_status);
-  const options = Object.entries(RESOLUTIONS).map(([value, text]) =>
-    h("option", { value, selected: value === status }, text),
-  );
-  ask({
-    title: "Update the entry",
-    text: "This records what you found. The task stays as it is, even if it is blocked.",
-    fields: [
-      field("Notes", h("textarea", { name: "notes", rows: 4 }, entry.resolution_notes)),
-      field("Status", h("select", { name: "status" }, options)),
-    ],
-    verb: "Update",
-    act: (value) =>
-      send("PATCH", path`/v1/dlq/entry/${entry.dlq_entry_uuid}`, {
-        resolution_notes: value("notes"),
-        // Sending it unchanged would reopen an entry that has closed meanwhile.
-        resolution_status: value("status") === status ? null : value("status"),
-      }),
-    done: "The entry is updated.",
-  });
-}
-
-/** @type {(entry: DlqEntry) => Element} */
-function actions(entry) {
-  const isBlocked =
-    entry.resolution_status === "Pending" && entry.task_snapshot.steps?.some((step) => step.current_state === "error");
-  const mayRetry = isBlocked && can("steps:read") && can("steps:resolve");
-  return h(
-    "div",
-    { class: "actions" },
-    mayRetry && button("Retry", () => askToRetryFailed(entry.task_uuid), { icon: "retry", classes: "small" }),
-    can("dlq:update") && button("Update", () => askToUpdate(entry), { classes: "small" }),
-  );
 }
 
 /** @type {(query: URLSearchParams, isAll: boolean) => Promise<Child>} */
 async function entries(query, isAll) {
-  const [offset, dlq_reason] = [Number(query.get("offset")) || 0, query.get("reason")];
-  /** @type {DlqEntry[]} */
-  const found = await get("/v1/dlq", { resolution_status: !isAll && "pending", dlq_reason, offset, limit: PAGE + 1 });
-  const list = table(found.slice(0, PAGE), (entry) => entry.dlq_entry_uuid, [
-    ["Task", named],
-    ["Why", cause, "wide"],
-    ["Status", ({ resolution_status: status }) => badge(status === "Pending" ? "open" : snakeCase(status))],
-    ["Entered", (entry) => time(entry.dlq_timestamp), "number"],
-    ["Actions", actions, "buttons"],
-  ]);
-  const nothing = dlq_reason
-    ? empty("search", "No entry has that reason", "Choose another, or any.")
-    : empty("check", "Nothing needs a look", "A task enters when a step fails for good, or when it makes no progress.");
-  return [found.length > 0 ? list : nothing, offsetPager(offset, PAGE, found.length)];
+  const listing = { ...filtersOf(query), resolution_status: !isAll && "pending", limit: PAGE + 1 };
+  /** @type {{ offset: number, found: DlqEntry[] }} */
+  const { offset, found } = await pageAt(query, PAGE, (offset) => get("/v1/dlq", { ...listing, offset }));
+  return [
+    found.length > 0 ? entryTable(found.slice(0, PAGE)) : nothing(query),
+    offsetPager(offset, PAGE, found.length),
+  ];
 }
 
 async function staleness() {
@@ -108,7 +73,7 @@ async function staleness() {
   if (tasks.length === 0)
     return empty("check", "No task is at risk", "Tasks in flight show here, nearest to stale first.");
   return table(tasks, (task) => task.task_uuid, [
-    ["Task", named],
+    ["Task", (task) => taskCell(task.task_uuid, task.namespace_name, task.task_name)],
     ["Status", (task) => badge(task.current_state)],
     ["Health", (task) => badge(task.health_status)],
     [
@@ -120,25 +85,41 @@ async function staleness() {
   ]);
 }
 
+/** @type {(query: URLSearchParams) => Promise<Child>} */
+async function pickers(query) {
+  /** @type {{ templates: TemplateSummary[] }} */
+  const { templates } = can("templates:read") ? await remembered("/v1/templates") : { templates: [] };
+  /** @type {[string, string][]} */
+  const reasons = [["", "Any reason"], ...Object.entries(REASONS)];
+  return [
+    templatePicker(query, templates, FIRST_PAGE),
+    picker("Reason", query.get("reason") ?? "", reasons, (reason) => ({ ...FIRST_PAGE, reason })),
+  ];
+}
+
+/** @type {(query: URLSearchParams) => Child} */
+function filterChips(query) {
+  const chips = Object.entries(FILTERS).flatMap(([name, word]) => {
+    const value = query.get(name);
+    const text = name === "reason" && value ? (REASONS[value]?.toLowerCase() ?? value) : value;
+    return value ? filterChip(`${word}: ${text}`, { ...FIRST_PAGE, [name]: null }) : [];
+  });
+  return chips.length > 0 && h("nav", { class: "toolbar", "aria-label": "Filters" }, chips);
+}
+
 /** @type {import("../core/router.js").Page} */
 export async function dlqPage({ query }) {
   const view = query.get("view") ?? "";
-  /** @type {[string, string][]} */
-  const views = [
-    ["", "Pending"],
-    ["all", "All entries"],
-    ["flight", "Tasks in flight"],
-  ];
-  const reasons = picker(
-    "Reason",
-    query.get("reason") ?? "",
-    [["", "Any reason"], ...Object.entries(REASONS)],
-    (reason) => ({ reason, offset: null }),
-  );
+  const isFiltered = view !== "flight";
+  const [list, controls] = await Promise.all([
+    view === "flight" ? staleness() : view ? entries(query, view === "all") : causes(query),
+    isFiltered && pickers(query),
+  ]);
   const body = [
     heading("Dead letters", "Tasks that need someone to look. An entry closes when its task is repaired or ended."),
-    h("div", { class: "toolbar" }, tabs("View", "view", view, views, { offset: null }), view !== "flight" && reasons),
-    h("div", { class: "card" }, await (view === "flight" ? staleness() : entries(query, view === "all"))),
+    h("div", { class: "toolbar" }, tabs("View", "view", view, VIEWS, FIRST_PAGE), controls),
+    isFiltered && filterChips(query),
+    h("div", { class: "card" }, list),
   ];
   return { title: "Dead letters", body, refreshMs: 3000 };
 }

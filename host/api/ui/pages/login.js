@@ -3,7 +3,7 @@ import { logIn } from "../core/caller.js";
 import { h } from "../core/dom.js";
 import { capitalized } from "../core/format.js";
 import { refresh } from "../core/router.js";
-import { textField } from "../widgets/dialog.js";
+import { textField } from "../widgets/fields.js";
 import { code, withCode } from "../widgets/values.js";
 
 /** @type {(event: Event) => Promise<void>} */

@@ -3,7 +3,7 @@
 import { get, withQuery } from "../core/api.js";
 import { can, canSeeNodes } from "../core/caller.js";
 import { h } from "../core/dom.js";
-import { compact, count, duration } from "../core/format.js";
+import { browserZone, compact, count, duration, lastPeriod } from "../core/format.js";
 import { report } from "../core/memory.js";
 import { tabs } from "../widgets/controls.js";
 import { icon } from "../widgets/icons.js";
@@ -14,9 +14,10 @@ import { queueCard, unpolledNotices } from "./queues.js";
 import { trends } from "./trends.js";
 
 /** @import { Bottlenecks, Queue, ServerNode, Timeline } from "../bodies.js" */
+/** @import { Query } from "../core/api.js" */
 /** @import { Child } from "../core/dom.js" */
 
-const TILES = ["pending", "steps_in_process", "waiting_for_retry", "blocked_by_failures", "complete"];
+const STATES_NOW = ["pending", "steps_in_process", "waiting_for_retry", "blocked_by_failures"];
 
 /** @type {[minutes: string, label: string][]} */
 const PERIODS = [
@@ -27,24 +28,45 @@ const PERIODS = [
   ["10080", "7 d"],
 ];
 
-/** @type {(counts: Record<string, number> | undefined) => Element} */
-function tiles(counts) {
-  const each = TILES.map((status) => {
-    const { label, tone, icon: picture } = look(status);
-    const number = counts?.[`${status}_tasks`];
-    return h(
-      "a",
-      { class: `tile ${number ? tone : "idle"}`, href: can("tasks:list") && withQuery("/ui/tasks", { status }) },
-      h("span", {}, icon(picture), label),
-      h("strong", {}, number === undefined ? "…" : number < 1e6 ? count(number) : compact(number)),
-    );
-  });
-  return h("div", { class: "tiles" }, each);
+/** @type {(state: string, number: number | undefined, filter: Query, text?: string) => Element} */
+function tile(state, number, filter, text) {
+  const { label, tone, icon: picture } = look(state);
+  return h(
+    "a",
+    { class: `tile ${number ? tone : "idle"}`, href: can("tasks:list") && withQuery("/ui/tasks", filter) },
+    h("span", {}, icon(picture), text ?? label),
+    h("strong", {}, number === undefined ? "…" : number < 1e6 ? count(number) : compact(number)),
+  );
 }
+
+/** @type {(title: string, tiles: Element[]) => Element} */
+const tileGroup = (title, tiles) =>
+  h(
+    "section",
+    { "aria-label": title, vars: { count: tiles.length } },
+    h("h3", {}, title),
+    h("div", { class: "tiles" }, tiles),
+  );
+
+/** @type {(counts: Record<string, number> | undefined, totals: Timeline["totals"] | undefined, minutes: number) => Element} */
+const tiles = (counts, totals, minutes) =>
+  h(
+    "div",
+    { class: "tile-groups" },
+    tileGroup(
+      "Now",
+      STATES_NOW.map((status) => tile(status, counts?.[`${status}_tasks`], { status })),
+    ),
+    tileGroup(lastPeriod(minutes), [
+      tile("created", totals?.created, { minutes }),
+      tile("complete", totals?.completed, { minutes, status: "complete" }),
+      tile("error", totals?.failed, { minutes, status: "error,blocked_by_failures" }, "Failed or blocked"),
+    ]),
+  );
 
 /** @type {(steps: Bottlenecks["slow_steps"] | undefined) => Child} */
 function slowest(steps) {
-  if (!steps?.length) return remark(steps ? "No step has run in the last 24 hours." : "Counting…");
+  if (!steps?.length) return remark(steps ? "No step has run in this period." : "Counting…");
   return table(steps, (step) => [step.namespace_name, step.task_name, step.version, step.step_name].join("/"), [
     [
       "Step",
@@ -87,12 +109,12 @@ const welcome = () =>
 
 /** @type {import("../core/router.js").Page} */
 export async function overviewPage({ query }) {
-  const minutes = query.get("minutes") ?? "";
+  const minutes = Number(query.get("minutes")) || 60;
   const hasAnalytics = can("system:analytics_read");
   /** @type {[Timeline | false | undefined, Bottlenecks | false | undefined, ServerNode[] | false, Queue[] | false | undefined]} */
   const [timeline, bottlenecks, nodes, queues] = await Promise.all([
     hasAnalytics && report(withQuery("/v1/analytics/timeline", { minutes })),
-    hasAnalytics && report("/v1/analytics/bottlenecks?limit=6&min_executions=1"),
+    hasAnalytics && report(withQuery("/v1/analytics/bottlenecks", { minutes, limit: 6, min_executions: 1 })),
     canSeeNodes() && get("/v1/nodes"),
     can("workers:read") && report("/v1/queues"),
   ]);
@@ -101,9 +123,16 @@ export async function overviewPage({ query }) {
   const analytics = () =>
     counts?.total_tasks === 0
       ? welcome()
-      : [tiles(counts), timeline ? trends(timeline) : h("div", { class: "card" }, remark("Counting…"))];
+      : [
+          tiles(counts, timeline ? timeline.totals : undefined, minutes),
+          timeline ? trends(timeline) : h("div", { class: "card" }, remark("Counting…")),
+        ];
   const body = [
-    heading("Overview", null, hasAnalytics && tabs("Period", "minutes", minutes, PERIODS)),
+    heading(
+      "Overview",
+      hasAnalytics && `Times are in ${browserZone}.`,
+      hasAnalytics && tabs("Period", "minutes", query.get("minutes") ?? "", PERIODS),
+    ),
     queues && unpolledNotices(queues),
     hasAnalytics
       ? analytics()
@@ -112,7 +141,7 @@ export async function overviewPage({ query }) {
     h(
       "div",
       { class: "columns" },
-      hasAnalytics && card("Slowest steps", "Last 24 hours", slowest(slow_steps)),
+      hasAnalytics && card("Slowest steps", lastPeriod(minutes), slowest(slow_steps)),
       nodes && card("Nodes", `${nodes.filter((node) => node.is_alive).length} alive`, nodeTable(nodes)),
     ),
   ];

@@ -1,141 +1,112 @@
-// The search and the filters of the list of tasks. Each is a part of the address, under the API's own name.
+// The filters of the list of tasks. Each is a part of the address, under the API's own name.
 
-import { ifMissing, path } from "../core/api.js";
-import { can } from "../core/caller.js";
-import { h } from "../core/dom.js";
-import { here, navigate } from "../core/router.js";
-import { graphOrRefusal } from "../task/sources.js";
-import { picker, tabs } from "../widgets/controls.js";
-import { icon } from "../widgets/icons.js";
-import { attempt } from "../widgets/toast.js";
+import { lastPeriod, zoned } from "../core/format.js";
+import { look } from "../widgets/states.js";
 
-/** @import { TemplateSummary } from "../bodies.js" */
+/** @import { BulkFilter } from "../bodies.js" */
 /** @import { Query } from "../core/api.js" */
-/** @import { Child } from "../core/dom.js" */
-
-const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
+/** @typedef {[name: string, value: string]} Filter */
 
 /** Another filter begins at the newest task again. */
 export const FIRST_PAGE = { after: null, before: null };
 
-/** Those shown as chips, each with the word that searches for it. */
-const WORDS = {
-  tag: "tag",
-  idempotency_key: "key",
-  correlation_id: "correlation",
-  initiator: "initiator",
-  source_system: "source",
-  created_after: "after",
-  created_before: "before",
+/** A search of contexts must have a period. */
+export const CONTEXT_MINUTES = "1440";
+
+/** Those that can be typed, as `WORD:VALUE`. @type {Record<string, [word: string, label: string]>} */
+export const TYPED = {
+  context_contains: ["context", "Context"],
+  tag: ["tag", "Tag"],
+  idempotency_key: ["key", "Key"],
+  correlation_id: ["correlation", "Correlation id"],
+  initiator: ["initiator", "Initiator"],
+  source_system: ["source", "Source"],
+  version: ["version", "Version"],
+  revision: ["revision", "Revision"],
+  component: ["component", "Component"],
+  failed_step: ["failed", "Failed step"],
+  error_type: ["error", "Error type"],
+  created_after: ["after", "Created after"],
+  created_before: ["before", "Created before"],
 };
 
-const FILTERS = ["namespace", "name", "status", ...Object.keys(WORDS)];
+/** @type {Record<string, string>} */
+const CHOSEN = {
+  q: "search",
+  namespace: "namespace",
+  name: "template",
+  status: "status",
+  waiting_for: "waiting for",
+  in_dlq: "dead letter",
+  dlq_reason: "dead letter",
+  minutes: "created",
+};
 
-/** @type {[string, string][]} */
-const STATUSES = [
-  ["", "All"],
-  ["pending", "Pending"],
-  ["steps_in_process", "In progress"],
-  ["waiting_for_retry", "Retrying"],
-  ["blocked_by_failures", "Blocked"],
-  ["complete", "Complete"],
-  ["error", "Failed"],
-  ["cancelled", "Cancelled"],
-  ["resolved_manually", "Resolved"],
-];
+/** @type {(name: string) => boolean} */
+export const isRepeatable = (name) => name === "tag" || name.startsWith("search.");
 
-/** @type {[string, string][]} */
-const PERIODS = [
-  ["", "Any time"],
-  ["15", "Last 15 minutes"],
-  ["60", "Last hour"],
-  ["1440", "Last 24 hours"],
-  ["10080", "Last 7 days"],
-];
-
-/** @type {(query: URLSearchParams) => Query} */
+/**
+ * As the address has them, where a period is `minutes`.
+ * @type {(query: URLSearchParams) => Filter[]}
+ */
 export function filtersOf(query) {
-  const filters = Object.fromEntries([...query].filter(([name, value]) => value && FILTERS.includes(name)));
-  const since = new Date(Date.now() - Number(query.get("minutes") || Number.NaN) * 60_000).toJSON();
-  return since ? { created_after: since, ...filters } : filters;
+  const filters = [...query].filter(
+    ([name, value]) => value && (Object.hasOwn(TYPED, name) || Object.hasOwn(CHOSEN, name) || isRepeatable(name)),
+  );
+  const lacksPeriod = query.get("context_contains") && !query.get("minutes") && !query.get("created_after");
+  return lacksPeriod ? [...filters, ["minutes", CONTEXT_MINUTES]] : filters;
 }
 
 /**
- * A template's name may have slashes, but not its namespace.
- * @type {(text: string) => Query}
+ * With a period as the time at which it begins now.
+ * @type {(filters: Filter[]) => Filter[]}
  */
-const namesIn = (text) => ({ namespace: text.slice(0, text.indexOf("/")), name: text.slice(text.indexOf("/") + 1) });
+export function pinned(filters) {
+  const { minutes, created_after } = Object.fromEntries(filters);
+  const since = new Date(Date.now() - Number(minutes) * 60_000).toJSON();
+  const rest = filters.filter(([name]) => name !== "minutes");
+  if (!since || Date.parse(created_after ?? "") > Date.parse(since)) return rest;
+  return [...rest.filter(([name]) => name !== "created_after"), ["created_after", since]];
+}
 
-/** @type {(text: string, templates: TemplateSummary[]) => Query} */
-function interpret(text, templates) {
-  if (UUID.test(text)) return { correlation_id: text };
-  for (const [filter, word] of Object.entries(WORDS)) {
-    if (!text.startsWith(`${word}:`)) continue;
-    const value = text.slice(word.length + 1).trim();
-    if (!filter.startsWith("created_")) return { [filter]: value };
-    const at = new Date(value).toJSON();
-    if (!at) throw new Error(`Give a time, as in ${word}:2030-01-31 09:00`);
-    return { [filter]: at };
+/** @type {(filters: Filter[], name: string) => string[]} */
+const valuesOf = (filters, wanted) => filters.filter(([name]) => name === wanted).map(([, value]) => value);
+
+/** @type {(filters: Filter[]) => Query} */
+export const asQuery = (filters) => Object.fromEntries(filters.map(([name]) => [name, valuesOf(filters, name)]));
+
+/** @type {(filters: Filter[]) => BulkFilter} */
+export function asBulkFilter(filters) {
+  /** @type {BulkFilter} */
+  const filter = {};
+  /** @type {Map<string, string>} */
+  const search = new Map();
+  for (const [name, value] of filters) {
+    if (name === "tag" || name === "ids") filter[name] = valuesOf(filters, name);
+    else if (name === "revision") filter[name] = Number(value);
+    else if (name === "in_dlq") filter[name] = value === "true";
+    else if (!name.startsWith("search.")) filter[name] = value;
+    // Dropping one would widen the action beyond the list.
+    else if (new Set(valuesOf(filters, name)).size > 1) throw new Error(`A bulk action takes one value for ${name}.`);
+    else search.set(name.slice("search.".length), value);
   }
-  if (text.includes("/")) return namesIn(text);
-  if (templates.some((each) => each.namespace === text)) return { namespace: text, name: null };
-  const named = templates.find((each) => each.name === text) ?? templates.find((each) => each.name.includes(text));
-  return { namespace: null, name: named?.name ?? text };
+  return search.size > 0 ? { ...filter, search: Object.fromEntries(search) } : filter;
 }
 
-/** @type {(text: string, templates: TemplateSummary[]) => Promise<void>} */
-async function search(text, templates) {
-  if (text === "") return;
-  const isTask = UUID.test(text) && can("tasks:read") && (await graphOrRefusal(text).catch(ifMissing));
-  await navigate(isTask ? path`/ui/tasks/${text}` : here({ ...FIRST_PAGE, ...interpret(text, templates) }));
-}
+/** @type {(filter: BulkFilter) => Filter[]} */
+export const fromBulkFilter = (filter) =>
+  Object.entries(filter).flatMap(([name, value]) => {
+    if (name === "search") return Object.entries(Object(value)).map(([key, text]) => [`search.${key}`, String(text)]);
+    return [value || []].flat().map((each) => /** @type {Filter} */ ([name, String(each)]));
+  });
 
-/** @type {(templates: TemplateSummary[]) => Element} */
-function searchBox(templates) {
-  /** @type {(event: Event) => unknown} */
-  function onsubmit(event) {
-    event.preventDefault();
-    const text = String(new FormData(/** @type {HTMLFormElement} */ (event.currentTarget)).get("search")).trim();
-    return attempt(() => search(text, templates));
-  }
-  const placeholder = "A task's id, a template, or tag:, key:, initiator:, source:";
-  const input = h("input", { type: "search", name: "search", "aria-label": "Search tasks", placeholder });
-  return h("form", { class: "search", role: "search", onsubmit }, icon("search"), input);
-}
-
-/** @type {(query: URLSearchParams, templates: TemplateSummary[]) => Element} */
-function templatePicker(query, templates) {
-  const current = `${query.get("namespace") ?? ""}/${query.get("name") ?? ""}`;
-  const values = new Set([
-    "/",
-    ...templates.flatMap((each) => [`${each.namespace}/`, `${each.namespace}/${each.name}`]),
-    current,
-  ]);
-  /** @type {(value: string) => [string, string]} */
-  const choice = (value) => [value, value === "/" ? "All templates" : value.replace(/^\//, "*/").replace(/\/$/, "/*")];
-  return picker("Template", current, [...values].map(choice), (value) => ({ ...FIRST_PAGE, ...namesIn(value) }));
-}
-
-/** @type {(query: URLSearchParams, templates: TemplateSummary[]) => Child} */
-export function filterBar(query, templates) {
-  const chips = Object.entries(WORDS)
-    .filter(([filter]) => query.get(filter))
-    .map(([filter, word]) =>
-      h(
-        "a",
-        { class: "chip", href: here({ ...FIRST_PAGE, [filter]: null }), title: "Remove this filter" },
-        `${word}: ${query.get(filter)}`,
-        icon("close"),
-      ),
-    );
-  return [
-    h(
-      "div",
-      { class: "toolbar" },
-      searchBox(templates),
-      templatePicker(query, templates),
-      picker("Created", query.get("minutes") ?? "", PERIODS, (minutes) => ({ ...FIRST_PAGE, minutes })),
-    ),
-    h("div", { class: "toolbar" }, tabs("Status", "status", query.get("status") ?? "", STATUSES, FIRST_PAGE), chips),
-  ];
+/** @type {(filter: Filter) => string} */
+export function describe([name, value]) {
+  if (name.startsWith("search.")) return `${name.slice("search.".length)} = ${value}`;
+  const word = TYPED[name]?.[0] ?? CHOSEN[name] ?? name;
+  if (name === "minutes") return `${word}: ${lastPeriod(Number(value)).toLowerCase()}`;
+  if (name === "in_dlq") return `${word}: ${value === "true" ? "pending" : value}`;
+  if (name.startsWith("created_")) return `${word}: ${zoned(value)}`;
+  const states = name === "status" && value.split(",").map((state) => look(state).label.toLowerCase());
+  return `${word}: ${states ? states.join(" or ") : value}`;
 }

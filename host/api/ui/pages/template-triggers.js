@@ -32,5 +32,5 @@ function triggerItem(namespace, trigger) {
 export function triggerCard({ namespace, configuration: { triggers } }) {
   const items = triggers.map((trigger) => triggerItem(namespace, trigger));
   const list = h("div", { class: "padded" }, h("ol", { class: "runs" }, items));
-  return items.length > 0 && card("Triggers", "Only the highest version's latest revision listens", list);
+  return items.length > 0 && card("Triggers", "Only the highest version's current revision listens", list);
 }

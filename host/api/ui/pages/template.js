@@ -4,59 +4,41 @@ import { get, withQuery } from "../core/api.js";
 import { can } from "../core/caller.js";
 import { h } from "../core/dom.js";
 import { plural } from "../core/format.js";
-import { here } from "../core/router.js";
 import { graphCard } from "../graph/drawing.js";
 import { nestedAt, unnest } from "../graph/nesting.js";
 import { button } from "../widgets/controls.js";
-import { card, heading, remark, table } from "../widgets/panels.js";
-import { chips, payload, time } from "../widgets/values.js";
+import { card, heading, remark } from "../widgets/panels.js";
+import { chips, payload } from "../widgets/values.js";
 import { askToPause, askToSubmit, pauseNotice, pausesOf } from "./template-actions.js";
+import { diffCard } from "./template-diff.js";
+import { currentOf, revisionCard, withdrawalNotice } from "./template-revisions.js";
 import { boxOf, stepCard, writtenSteps } from "./template-steps.js";
 import { triggerCard } from "./template-triggers.js";
+import { askToRetire, askToRollBack } from "./template-withdrawal.js";
 
-/** @import { Pause, Template } from "../bodies.js" */
-/** @import { Child } from "../core/dom.js" */
-
-const REVISIONS_SHOWN = 20;
-
-/** @type {(template: Template) => Element} */
-function revisionCard({ revisions, revision: shown }) {
-  /** @type {(revision: number) => Child} */
-  const labels = (revision) =>
-    chips([revision === revisions[0]?.revision ? "latest" : "", revision === shown ? "shown" : ""].filter(Boolean));
-  /** @type {(listed: Template["revisions"]) => Element} */
-  const list = (listed) =>
-    table(listed, (each) => String(each.revision), [
-      [
-        "Revision",
-        ({ revision }) => [h("a", { href: here({ revision }) }, `Revision ${revision}`), " ", labels(revision)],
-      ],
-      ["Registered", (each) => time(each.registered_at), "number"],
-    ]);
-  const older = revisions.slice(REVISIONS_SHOWN);
-  return card(
-    "Revisions",
-    "Running tasks keep theirs",
-    list(revisions.slice(0, REVISIONS_SHOWN)),
-    older.length > 0 && h("details", { class: "padded" }, h("summary", {}, `${older.length} older`), list(older)),
-  );
-}
+/** @import { Pause, Template, TemplateSummary } from "../bodies.js" */
 
 /** @type {import("../core/router.js").Page} */
 export async function templatePage({ parts, query }) {
   const address = `/v1/templates/${parts.map(encodeURIComponent).join("/")}`;
-  /** @type {[Template, Pause[]]} */
-  const [template, everyPause] = await Promise.all([
+  /** @type {[Template, Pause[], { templates: TemplateSummary[] }]} */
+  const [template, everyPause, { templates }] = await Promise.all([
     get(address, { revision: query.get("revision") }),
     get("/v1/pauses"),
+    get("/v1/templates"),
   ]);
   const { namespace, name, version, revision, description, configuration } = template;
   const pauses = pausesOf(template, everyPause);
+  const versions = templates.filter((each) => each.namespace === namespace && each.name === name);
+  const current = currentOf(template);
+  const earlier = template.revisions.find((each) => !each.is_withdrawn && !each.is_current)?.revision;
+  const hasOtherVersions = versions.some((each) => each.version !== version && !each.is_withdrawn);
+  const mayWithdraw = current && can("templates:write");
   const steps = writtenSteps(configuration.steps);
   const selected = nestedAt(steps, query.get("step")) ?? steps[0];
   const graph = graphCard(steps.map(boxOf), selected?.head.name, plural(unnest(steps).length, "step"), query);
   // A form must be of the revision that the task would take.
-  const submit = async () => askToSubmit(await get(address));
+  const submit = async () => askToSubmit(await get(address), pauses.length > 0);
   const schema = configuration.input_schema
     ? h("div", { class: "padded" }, payload(configuration, "input_schema"))
     : remark("It has none, so any object will do as a context.");
@@ -68,9 +50,14 @@ export async function templatePage({ parts, query }) {
       can("templates:pause") &&
         !pauses.some((pause) => pause.name) &&
         button("Pause", () => askToPause(template), { icon: "pause" }),
-      can("tasks:create") && button("Submit a task", submit, { icon: "play", classes: "primary" }),
+      mayWithdraw &&
+        (earlier || hasOtherVersions) &&
+        button("Roll back", () => askToRollBack(template, earlier), { icon: "undo" }),
+      mayWithdraw && button("Retire", () => askToRetire(template, hasOtherVersions)),
+      current && can("tasks:create") && button("Submit a task", submit, { icon: "play", classes: "primary" }),
     ),
     pauses.map(pauseNotice),
+    withdrawalNotice(template),
     graph,
     h(
       "div",
@@ -79,6 +66,7 @@ export async function templatePage({ parts, query }) {
       h(
         "div",
         { class: "stack" },
+        await diffCard(template, versions, query),
         triggerCard(template),
         card("Input schema", null, schema),
         h("details", {}, h("summary", {}, "The whole definition, as it runs"), payload(template, "configuration")),

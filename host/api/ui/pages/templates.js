@@ -17,7 +17,7 @@ export async function templatesPage() {
       "Template",
       ({ namespace, name, version, description }) => twoLines(templateLink({ namespace, name, version }), description),
     ],
-    ["State", (each) => badge(pausesOf(each, pauses).length > 0 ? "paused" : "active")],
+    ["State", (each) => badge(each.is_withdrawn ? "retired" : pausesOf(each, pauses).length > 0 ? "paused" : "active")],
     ["Version", (each) => code(each.version)],
     ["Revision", (each) => each.revision, "number"],
     ["Steps", (each) => count(each.step_count), "number"],

@@ -13,7 +13,7 @@ import { card, table } from "../widgets/panels.js";
 const latency = (ms) => (typeof ms === "number" ? duration(ms) : "–");
 
 /** @type {(timeline: Timeline) => Child} */
-export function trends({ buckets, bucket_seconds }) {
+export function trends({ buckets, bucket_seconds, totals }) {
   const spellTime = bucket_seconds < 60 ? second : bucket_seconds < 3600 ? minute : dayAndMinute;
   const times = buckets.map((bucket) => spellTime(bucket.at));
   const per = `per ${duration(bucket_seconds * 1000).replace(/^1 min$/, "minute")}`;
@@ -30,11 +30,8 @@ export function trends({ buckets, bucket_seconds }) {
   const panel = (title, figure, meaning, spell, ...all) =>
     card(title, legend(all), h("p", { class: "figure" }, h("strong", {}, figure), meaning), chart(times, all, spell));
 
-  /** @type {(field: "completed" | "failed") => number} */
-  const sum = (field) => buckets.reduce((total, bucket) => total + bucket[field], 0);
-  const [completed, failed] = [sum("completed"), sum("failed")];
+  const { completed, failed, median_ms, p95_ms } = totals;
   const failedShare = Number(((100 * failed) / Math.max(1, completed + failed)).toFixed(1));
-  const timed = buckets.findLast((bucket) => bucket.median_ms !== null);
 
   const charts = [
     panel(
@@ -47,8 +44,8 @@ export function trends({ buckets, bucket_seconds }) {
     ),
     panel(
       "Latency",
-      latency(timed?.median_ms),
-      timed ? `median from creation to end, at ${spellTime(timed.at)}` : "no task has completed",
+      latency(median_ms),
+      median_ms === null ? "no task has completed" : `median from creation to end; 95% took up to ${latency(p95_ms)}`,
       duration,
       series("Median", "median_ms", "line", "accent"),
       series("95th percentile", "p95_ms", "dashes", "wait"),

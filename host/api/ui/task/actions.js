@@ -1,42 +1,41 @@
 // What an operator can do to a whole task.
 
-import { path, send, withQuery } from "../core/api.js";
-import { callerName, can } from "../core/caller.js";
+import { ifUnchanged, path, send, withQuery } from "../core/api.js";
+import { can } from "../core/caller.js";
 import { pretty } from "../core/json.js";
-import { navigate } from "../core/router.js";
 import { button } from "../widgets/controls.js";
-import { ask, checkbox, reasonField, reasonOf } from "../widgets/dialog.js";
+import { ask } from "../widgets/dialog.js";
+import { attribution, checkbox, reasonField } from "../widgets/fields.js";
 import { jsonEditor } from "../widgets/schema-form.js";
 import { look } from "../widgets/states.js";
 import { withCode } from "../widgets/values.js";
+import { droppedUndos, whatStops } from "./consequences.js";
+import { taskNow } from "./staleness.js";
+import { SUBMITTING, submit } from "./submission.js";
 
-/** @import { Graph, Task, TemplateName } from "../bodies.js" */
+/** @import { Graph, Task } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
-
-/** @type {(template: TemplateName, request: Record<string, unknown>) => Promise<void>} */
-export async function submit({ namespace, name, version }, request) {
-  const labels = { initiator: callerName(), source_system: "dashboard" };
-  /** @type {Task} */
-  const task = await send("POST", "/v1/tasks", { namespace, name, version, ...labels, ...request });
-  if (can("tasks:read")) await navigate(path`/ui/tasks/${task.task_uuid}`);
-}
+/** @import { Value } from "../widgets/fields.js" */
 
 /** @type {(task: Task) => void} */
 function askToRunAgain(task) {
   const context = jsonEditor("Context", pretty(task, "context"));
-  // Without a key of its own, the same context would be refused as a duplicate. One key for each dialog makes
-  // confirming twice harmless.
-  const idempotency_key = `again:${crypto.getRandomValues(new BigUint64Array(1))[0]?.toString(36)}`;
   const { tags, priority, correlation_id } = task;
+  const fate = task.completed_at ? "This one stays as it is." : "This one has not ended, and goes on beside it.";
   ask({
+    ...SUBMITTING,
     title: "Run this task again?",
-    text: `A new task runs every step, with the latest revision of version ${task.version}. This one stays as it is.`,
+    text: `A new task runs every step, with the current revision of version ${task.version}. ${fate}`,
     fields: context.element,
     verb: "Run again",
-    act: () => submit(task, { context: context.read(), idempotency_key, tags, priority, correlation_id }),
-    done: "The new task is submitted.",
+    // Without a key of its own, the same context would be refused as a duplicate.
+    act: () => submit(task, { context: context.read(), tags, priority, correlation_id }, true),
   });
 }
+
+/** @type {(task: Task, how: import("../core/api.js").Query) => Promise<unknown>} */
+const cancel = (task, how) =>
+  send("DELETE", withQuery(path`/v1/tasks/${task.task_uuid}`, how), undefined, ifUnchanged(task));
 
 /**
  * While `finally` runs, the server refuses every other way of ending the task.
@@ -52,51 +51,60 @@ const askToForce = (task, endingAs) =>
     fields: reasonField(),
     verb: "Force the cancel",
     isFinal: true,
-    act: (value) =>
-      send("DELETE", withQuery(path`/v1/tasks/${task.task_uuid}`, { reason: reasonOf(value), force: true })),
+    act: (value) => cancel(task, { ...attribution(value), force: true }),
+    whenStale: taskNow(task),
     done: "The task is cancelled.",
   });
 
 /** @type {(graph: Graph) => Child} */
-export function taskActions({ task, nodes }) {
-  const address = path`/v1/tasks/${task.task_uuid}`;
+export function taskActions(graph) {
+  const { task, nodes } = graph;
   const hasUndos = !task.undoing_to && nodes.some((node) => node.can_be_undone);
-  const fields = () => [reasonField(), hasUndos && checkbox("First undo the steps that have completed", "compensate")];
-  /** @type {(value: (field: string) => string) => { reason: string, compensate: boolean }} */
-  const how = (value) => ({ reason: reasonOf(value), compensate: value("compensate") !== "" });
   const hasFinally = nodes.some((node) => node.is_in_finally);
-  /** @type {(text: string) => Child} */
-  const ending = (text) =>
-    withCode(`${text}${hasFinally ? " If any step has begun, its `finally` runs before it ends." : ""} This is final.`);
+  const undoBox = () => hasUndos && checkbox("First undo the steps that have completed", "compensate");
+  /** @type {(value: Value) => { by: string, reason: string, compensate: boolean }} */
+  const how = (value) => ({ ...attribution(value), compensate: value("compensate") !== "" });
+  /** @type {(route: string, body: object) => Promise<unknown>} */
+  const post = (route, body) => send("POST", path`/v1/tasks/${task.task_uuid}/${route}`, body, ifUnchanged(task));
+  /** @type {(text: string, ...options: Child[]) => { text: Child, fields: Child, isFinal: true, whenStale: ReturnType<typeof taskNow> }} */
+  const ending = (text, ...options) => ({
+    text: [text, whatStops(graph)],
+    fields: [
+      droppedUndos(graph),
+      reasonField(),
+      task.undoing_to && checkbox("Drop the remaining undos", "drop", { required: true }),
+      options,
+    ],
+    isFinal: true,
+    whenStale: taskNow(task),
+  });
 
   const askToCancel = () =>
     ask({
+      ...ending(
+        "For a task that is no longer wanted. Its unfinished steps are cancelled.",
+        undoBox(),
+        hasFinally && checkbox("Force it: end at once, without its finally", "force"),
+      ),
       title: "Cancel this task?",
-      text: ending("For a task that is no longer wanted. Its unfinished steps are stopped."),
-      fields: [fields(), hasFinally && checkbox("Force it: end at once, without its finally", "force")],
       verb: "Cancel the task",
-      isFinal: true,
-      act: (value) => send("DELETE", withQuery(address, { ...how(value), force: value("force") !== "" })),
+      act: (value) => cancel(task, { ...how(value), force: value("force") !== "" }),
       done: "The task is being cancelled.",
     });
   const askToGiveUp = () =>
     ask({
+      ...ending("For a task that will not be repaired. It ends as failed.", undoBox()),
       title: "Give up on this task?",
-      text: ending("For a task that will not be repaired. It ends as failed."),
-      fields: fields(),
       verb: "Give up",
-      isFinal: true,
-      act: (value) => send("POST", `${address}/give_up`, how(value)),
+      act: (value) => post("give_up", how(value)),
       done: "The task is given up.",
     });
   const askToResolve = () =>
     ask({
+      ...ending("For a task whose work was done some other way. Its unfinished steps are cancelled."),
       title: "Resolve this task?",
-      text: ending("For a task whose work was done some other way. Its unfinished steps are cancelled."),
-      fields: reasonField(),
       verb: "Resolve the task",
-      isFinal: true,
-      act: (value) => send("POST", `${address}/resolve`, { reason: reasonOf(value) }),
+      act: (value) => post("resolve", attribution(value)),
       done: "The task is resolved.",
     });
 

@@ -3,7 +3,7 @@
 import { count, duration, instant, plural, relative } from "../core/format.js";
 import { notesOf } from "../graph/face.js";
 import { isLoop, nest } from "../graph/nesting.js";
-import { hasEnded, isOpen, lacksWorker, look, stepState } from "../widgets/states.js";
+import { completedBy, hasEnded, isOpen, lacksWorker, look, stepState } from "../widgets/states.js";
 import { containersOf, selecting } from "./containers.js";
 import { isDone, isFolded, isSandboxed, nodeState, progressOf, tally } from "./nodes.js";
 
@@ -45,7 +45,7 @@ function roundCaption(round, step, label) {
 /** @type {(node: GraphNode, step: GraphStep, label: string) => string} */
 function stepCaption(node, step, label) {
   if (node.round !== null) return roundCaption(node.round, step, label);
-  if (isOpen(step)) return label;
+  if (isOpen(step) || completedBy(step)) return label;
   if (lacksWorker(step.waiting_for)) return "Waiting · no worker";
   if (step.waiting_for) return `Waiting · ${step.waiting_for.kind.replace("_", " ")}`;
   if (step.current_state === "waiting_for_retry") return `${label} · ${step.attempts} of ${step.max_attempts} failed`;

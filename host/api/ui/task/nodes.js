@@ -3,7 +3,7 @@
 import { stepState } from "../widgets/states.js";
 import { stateWithin } from "./containers.js";
 
-/** @import { GraphNode, GraphStep, StepStanding } from "../bodies.js" */
+/** @import { Graph, GraphNode, GraphStep, StepStanding, Task } from "../bodies.js" */
 
 /** A folded node takes the first of these that any of its steps is in, but for handled failures. */
 const PRECEDENCE = ["in_progress", "waiting_for_retry", "enqueued", "pending", "cancelled", "complete"];
@@ -29,6 +29,20 @@ export const onlyWaits = (node) => ["signal", "sleep", "task"].includes(node.ste
 
 /** @type {(step: StepStanding) => boolean} */
 export const isRunning = (step) => step.current_state === "in_progress" && !step.waiting_for;
+
+/**
+ * Whether the task has gone past the step: it is being undone, is in its `finally`, or has ended.
+ * @type {(task: Task, node: GraphNode) => boolean}
+ */
+export const isLeftBehind = ({ completed_at, undoing_to, ending_as }, node) =>
+  Boolean(completed_at || (undoing_to && !node.undoes) || (ending_as && !node.is_in_finally));
+
+/**
+ * How many failed steps hold the task up.
+ * @type {(graph: Graph) => number}
+ */
+export const failuresOf = ({ task, nodes }) =>
+  nodes.filter((node) => !isLeftBehind(task, node)).reduce((sum, node) => sum + tally(node).failed, 0);
 
 /** @type {(node: GraphNode) => string} */
 function absentState(node) {
@@ -86,6 +100,15 @@ export function isDone(node) {
 }
 
 /**
+ * Adds its history, if it is among the few steps that the graph has of its node.
+ * @type {(node: GraphNode, step: StepStanding) => StepStanding}
+ */
+export function withHistory(node, step) {
+  const known = node.steps.find((each) => each.step_uuid === step.step_uuid);
+  return known?.current_state === step.current_state ? { ...known, ...step } : step;
+}
+
+/**
  * It changes whenever what the API says of the step may have.
  * @type {(step: GraphStep) => string}
  */
@@ -99,10 +122,13 @@ export const versionOf = (step) =>
 export function mostTelling(nodes) {
   // Given no other nodes, an open container is only open, and the step in it is found.
   const stateOf = (/** @type {GraphNode} */ node) => nodeState([], node);
+  // The failure that began an undoing is past repair, and the undo's own is not.
+  const failedUndo = nodes.find((node) => node.undoes !== null && stateOf(node) === "error");
+  if (failedUndo) return failedUndo;
   for (const state of ["error", "waiting_for_retry", "in_progress", "waiting"]) {
     const found = nodes.find((node) => stateOf(node) === state);
     if (found) return found;
   }
   const isOutermost = (/** @type {GraphNode} */ node) => node.parent === null && !node.is_in_finally;
-  return nodes.findLast((node) => isOutermost(node) && stateOf(node) === "complete") ?? nodes[0];
+  return nodes.findLast((node) => isOutermost(node) && ["complete", "by_hand"].includes(stateOf(node))) ?? nodes[0];
 }

@@ -16,6 +16,8 @@ import { history, taskFacts } from "./facts.js";
 import { hasHandler, mostTelling } from "./nodes.js";
 import { outputCard } from "./output.js";
 import { refusalView } from "./refusal.js";
+import { rerunCard, rerunNotice, rerunsOf } from "./rerun-history.js";
+import { signalCard, signalsOf } from "./signals.js";
 import { graphOrRefusal } from "./sources.js";
 import { stepPanel } from "./step.js";
 import { timeline } from "./timeline.js";
@@ -49,9 +51,11 @@ export async function taskPage({ parts, query }) {
   const selected = nodes.find((node) => node.name === query.get("step")) ?? nestedAt(written, telling?.name)?.head;
   // A loop and its body are drawn as one.
   const drawn = nestedAt(written, selected?.name)?.head;
-  const [reasons, step, stream] = await Promise.all([
+  const [reasons, step, signals, reruns, stream] = await Promise.all([
     why(graph),
     selected && stepPanel(graph, selected, query),
+    signalsOf(graph),
+    rerunsOf(task),
     query.has("output") ? follow(path`/v1/tasks/${task.task_uuid}/stream`) : undefined,
   ]);
   const hasResult = task.completed_at !== null && Object.keys(task.result).length > 0;
@@ -65,7 +69,7 @@ export async function taskPage({ parts, query }) {
       taskActions(graph),
     ),
     taskFacts(task),
-    h("div", { class: "reasons" }, reasons),
+    h("div", { class: "reasons" }, rerunNotice(task), reasons),
     graphCard(boxesOf(nodes), drawn?.name, progress, query),
     h(
       "div",
@@ -75,11 +79,13 @@ export async function taskPage({ parts, query }) {
         { class: "stack" },
         step,
         hasResult && card("Task's result", null, h("div", { class: "padded" }, payload(task, "result"))),
+        rerunCard(reruns),
       ),
       h(
         "div",
         { class: "stack" },
         timeline(graph, drawn),
+        signalCard(signals),
         nodes.some(hasHandler) && outputCard(stream),
         card("Context", null, h("div", { class: "padded" }, payload(task, "context"))),
         graph.state_transitions.length > 0 && card("History", null, history(graph.state_transitions)),

@@ -51,18 +51,17 @@ export function countsVersion({ counts, passed_over, steps }) {
 }
 
 /**
- * As the task's own revision declares them. None, if the caller may not see that.
- * @type {(task: Task) => Promise<DeclaredStep[]>}
+ * The task's own revision. None, if the caller may not see that.
+ * @type {(task: Task) => Promise<Template | undefined>}
  */
-async function declaredSteps({ namespace, name, version, revision }) {
-  if (!can("templates:read")) return [];
-  /** @type {Template} */
-  const template = await remembered(withQuery(path`/v1/templates/${namespace}/${name}/${version}`, { revision }));
-  return template.configuration.steps;
+export async function templateOf({ namespace, name, version, revision }) {
+  if (!can("templates:read")) return undefined;
+  return remembered(withQuery(path`/v1/templates/${namespace}/${name}/${version}`, { revision }));
 }
 
 /** @type {(task: Task, node: GraphNode) => Promise<DeclaredStep | undefined>} */
-export const declarationOf = async (task, node) => (await declaredSteps(task)).find((step) => step.name === node.name);
+export const declarationOf = async (task, node) =>
+  (await templateOf(task))?.configuration.steps.find((step) => step.name === node.name);
 
 /**
  * A refused submission has no graph, and only the task's own route knows of it.

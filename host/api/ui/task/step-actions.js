@@ -1,42 +1,55 @@
-// What an operator can do to a step: retry, resolve or complete it, or send its signal.
+// Repairing a step: retry, resolve or complete it.
 
-import { get, path, send, withQuery } from "../core/api.js";
+import { ifUnchanged, path, send } from "../core/api.js";
 import { callerName, can } from "../core/caller.js";
 import { plural } from "../core/format.js";
 import { button } from "../widgets/controls.js";
-import { ask, checkbox, reasonField, reasonOf, textField } from "../widgets/dialog.js";
-import { jsonEditor, schemaEditor } from "../widgets/schema-form.js";
+import { ask } from "../widgets/dialog.js";
+import { attribution, checkbox, reasonField, reasonOf, textField } from "../widgets/fields.js";
+import { schemaEditor } from "../widgets/schema-form.js";
 import { hasEnded, isOpen } from "../widgets/states.js";
-import { hasHandler, isFolded } from "./nodes.js";
+import { branchEditorOf } from "./branch-editors.js";
+import { failuresOf, hasHandler, isLeftBehind, isRunning } from "./nodes.js";
 import { declarationOf, stepAddress } from "./sources.js";
+import { stepNow, taskNow } from "./staleness.js";
+import { childrenOf, unfinished } from "./waits.js";
 
-/** @import { Graph, GraphNode, Step, StepStanding, Task } from "../bodies.js" */
+/** @import { Graph, GraphNode, StepStanding, Task } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
 
-/** These shape the rest of the task by their result, so they cannot go without one. @type {Record<string, object>} */
-const STEERING = {
-  decision: { decision_point_outcome: { type: "create_steps", step_names: [] } },
-  batchable: { batch_processing_outcome: { type: "no_batches" } },
-};
+/** @type {(task: Task, step: StepStanding, action: Record<string, unknown>) => Promise<unknown>} */
+const patch = (task, step, action) => send("PATCH", stepAddress(task.task_uuid, step), action, ifUnchanged(step));
 
-/** @type {(task: string, step: StepStanding, fields: Record<string, unknown>) => Promise<unknown>} */
-const reset = (task, step, fields) =>
-  send("PATCH", stepAddress(task, step), { action_type: "reset_for_retry", reset_by: callerName(), ...fields });
+/** @type {(graph: Graph, step: StepStanding) => string} */
+function whatElseHolds(graph, step) {
+  const others = failuresOf(graph) - Number(step.current_state === "error");
+  return others > 0 ? ` The task also needs the repair of ${plural(others, "other failed step")}.` : "";
+}
+
+/** @type {(task: Task, step: StepStanding) => string} */
+function whatIsStopped(task, step) {
+  const children = unfinished(childrenOf(task, step)).length;
+  const own = isRunning(step) ? " It is running now, and is stopped." : step.waiting_for ? " Its wait ends." : "";
+  const unrun = step.attempts === 0 && !own ? " It has not run, and never will." : "";
+  return own + unrun + (children > 0 ? ` This cancels ${plural(children, "unfinished child task")}.` : "");
+}
 
 /** @type {(node: GraphNode) => string} */
-function whatRetryDoes({ step_type, is_durable }) {
-  if (step_type === "repeat") return "The loop begins another round, and the task goes on.";
+function whatRetryDoes({ step_type, is_durable, undoes }) {
+  if (step_type === "repeat") return "The loop begins another round.";
+  if (step_type === "task") return "The step starts a new child task.";
+  if (undoes !== null) return "The undo gets all its attempts again. The later undos follow it.";
   const journal = is_durable
     ? " With its journal kept, it repeats no write that took effect and no finished wait."
     : "";
-  return `The step gets all its attempts again, and the task goes on.${journal}`;
+  return `The step gets all its attempts again.${journal}`;
 }
 
-/** @type {(task: Task, node: GraphNode, step: StepStanding) => void} */
-const askToRetry = (task, node, step) =>
+/** @type {(graph: Graph, node: GraphNode, step: StepStanding) => void} */
+const askToRetry = (graph, node, step) =>
   ask({
     title: `Retry ${step.name}?`,
-    text: whatRetryDoes(node),
+    text: whatRetryDoes(node) + whatElseHolds(graph, step),
     fields: [
       reasonField(),
       can("templates:write") &&
@@ -54,137 +67,88 @@ const askToRetry = (task, node, step) =>
     ],
     verb: "Retry",
     act: (value) =>
-      reset(task.task_uuid, step, {
+      patch(graph.task, step, {
+        action_type: "reset_for_retry",
+        reset_by: callerName(),
         reason: reasonOf(value),
         component: value("component") || null,
         clear_checkpoint: value("clear") !== "",
         clear_journal: value("clear_journal") !== "",
       }),
+    whenStale: stepNow(graph.task, step),
     done: "The step is queued again.",
   });
 
 /**
- * Once a task's `finally` has begun, only its steps can be reset.
- * @type {(task: string, steps: Step[]) => Promise<Step[]>}
+ * The server resets them in one commit, so either all are retried or none is.
+ * @type {(graph: Graph) => void}
  */
-async function withoutClosed(task, steps) {
-  /** @type {Graph | null} */
-  const graph = can("tasks:read") ? await get(path`/v1/tasks/${task}/graph`) : null;
-  if (!graph?.task.ending_as) return steps;
-  const open = new Set(graph.nodes.filter((node) => node.is_in_finally).map((node) => node.name));
-  return steps.filter((step) => open.has(step.worker_of ?? step.name));
-}
-
-/** @type {(task: string) => Promise<void>} */
-export async function askToRetryFailed(task) {
-  /** @type {Step[]} */
-  const errors = await get(path`/v1/tasks/${task}/workflow_steps`, { state: "error" });
-  const failed = await withoutClosed(
-    task,
-    errors.filter((step) => !step.is_handled),
-  );
-  // While a task is being undone, only its undos can be reset.
-  const undos = failed.filter((step) => step.name.endsWith(":undo"));
-  const left = undos.length > 0 ? undos : failed;
-  if (left.length === 0) throw new Error("No step of this task has failed.");
+export function askToRetryFailed(graph) {
+  const [{ task }, failed] = [graph, failuresOf(graph)];
+  if (failed === 0) throw new Error("No failed step holds this task up now.");
   ask({
-    title: `Retry ${plural(left.length, "failed step")}?`,
-    text: "Each gets all its attempts again, and goes on from its checkpoint if it has one.",
+    title: `Retry ${plural(failed, task.undoing_to && !task.ending_as ? "failed undo" : "failed step")}?`,
+    text: `Each gets all its attempts again on the task's own revision, ${task.revision}, and goes on from its checkpoint if it has one.`,
     fields: reasonField(),
     verb: "Retry",
-    // After a refusal, confirming again goes on with the rest.
-    act: async (value) => {
-      for (let step = left.shift(); step; step = left.shift()) await reset(task, step, { reason: reasonOf(value) });
-    },
+    act: (value) => send("POST", path`/v1/tasks/${task.task_uuid}/retry`, attribution(value), ifUnchanged(task)),
+    whenStale: taskNow(task),
     done: "The failed steps are queued again.",
   });
 }
 
-/** @type {(task: Task, step: StepStanding) => void} */
-const askToResolve = (task, step) =>
+/** @type {(node: GraphNode) => string} */
+function whatResolvingDoes({ undoes, can_be_undone }) {
+  if (undoes !== null) return `The later undos go on without this one, so undo ${undoes} some other way.`;
+  return `The steps after it go on, with no result of it.${can_be_undone ? " It is then never undone." : ""}`;
+}
+
+/** @type {(graph: Graph, node: GraphNode, step: StepStanding) => void} */
+const askToResolve = (graph, node, step) =>
   ask({
     title: `Resolve ${step.name}?`,
-    text: "The steps after it go on, with no result of it. If it is running, it is stopped. This is final.",
+    text: [whatResolvingDoes(node), whatIsStopped(graph.task, step), whatElseHolds(graph, step)],
     fields: reasonField(),
     verb: "Resolve",
     isFinal: true,
     act: (value) =>
-      send("PATCH", stepAddress(task.task_uuid, step), {
-        action_type: "resolve_manually",
-        resolved_by: callerName(),
-        reason: reasonOf(value),
-      }),
+      patch(graph.task, step, { action_type: "resolve_manually", resolved_by: callerName(), reason: reasonOf(value) }),
+    whenStale: stepNow(graph.task, step),
     done: "The step is resolved.",
   });
 
-/** @type {(task: Task, node: GraphNode, step: StepStanding) => Promise<void>} */
-async function askToComplete(task, node, step) {
-  const steering = !node.undoes && STEERING[node.step_type];
-  const result = steering
-    ? jsonEditor("Result", JSON.stringify(steering, null, 2))
-    : schemaEditor("Result", (await declarationOf(task, node))?.result_schema);
+/** @type {(graph: Graph, node: GraphNode, step: StepStanding) => Promise<void>} */
+async function askToComplete(graph, node, step) {
+  const { task, nodes } = graph;
+  const result =
+    branchEditorOf(node)?.(nodes, node) ?? schemaEditor("Result", (await declarationOf(task, node))?.result_schema);
   ask({
     title: `Complete ${step.name}?`,
-    text: "The steps after it go on with this result. If it is running, it is stopped. This is final.",
+    text: ["The steps after it go on with this result.", whatIsStopped(task, step), whatElseHolds(graph, step)],
     fields: [result.element, reasonField()],
     verb: "Complete",
     act: (value) =>
-      send("PATCH", stepAddress(task.task_uuid, step), {
+      patch(task, step, {
         action_type: "complete_manually",
         completed_by: callerName(),
         reason: reasonOf(value),
         completion_data: { result: result.read() },
       }),
+    whenStale: stepNow(task, step),
     done: "The step is complete.",
   });
 }
 
-/** @type {(task: Task, node: GraphNode, step: StepStanding, signal: string) => Promise<void>} */
-async function askToSignal(task, node, step, signal) {
-  // A durable step's schema is of what its handler returns, and not of its signals.
-  const data = schemaEditor("Data", node.is_durable ? null : (await declarationOf(task, node))?.result_schema);
-  const address = path`/v1/tasks/${task.task_uuid}/signals/${signal}`;
-  ask({
-    title: `Send the signal ${signal}`,
-    text: node.is_durable
-      ? `The handler of ${step.name} gets its data. If that wait has ended by then, the signal is kept for the next.`
-      : `Its data becomes the result of ${step.name}. ${isFolded(node) ? "Each signal is used once" : "A signal can be sent once"}.`,
-    fields: [data.element, reasonField()],
-    verb: "Send",
-    act: (value) => send("POST", withQuery(address, { reason: value("reason") }), data.read()),
-    done: "The signal is sent.",
-  });
-}
-
-/** @type {(task: Task, node: GraphNode, step: StepStanding) => Child} */
-export function signalButtons(task, node, step) {
-  if (task.completed_at || hasEnded(step) || !can("tasks:signal")) return null;
-  /** @type {(label: string, signal: string) => Element} */
-  const sending = (label, signal) =>
-    button(label, () => askToSignal(task, node, step, signal), { icon: "send", classes: "small primary" });
-  if (node.is_durable) return step.waiting_for?.signals?.map((signal) => sending(`Send ${signal}`, signal));
-  // A name with an expression is known only once its step waits, and in a loop an early signal may go to another instance.
-  const isFixed = !isFolded(node) && !node.signal?.includes("${{");
-  const signal = step.waiting_for?.signal ?? (isFixed && node.signal);
-  return signal && sending("Send signal", signal);
-}
-
-/**
- * Whether the task has gone past the step: it is being undone, is in its `finally`, or has ended.
- * @type {(task: Task, node: GraphNode) => boolean}
- */
-export const isLeftBehind = ({ completed_at, undoing_to, ending_as }, node) =>
-  Boolean(completed_at || (undoing_to && !node.undoes) || (ending_as && !node.is_in_finally));
-
-/** @type {(task: Task, node: GraphNode, step: StepStanding) => Child} */
-export function mendButtons(task, node, step) {
+/** @type {(graph: Graph, node: GraphNode, step: StepStanding) => Child} */
+export function repairButtons(graph, node, step) {
+  const { task } = graph;
   const hasFailed = step.current_state === "error" && !step.is_handled;
   const isHeld = ["start", "stop"].includes(task.waiting_for?.kind ?? "") || isLeftBehind(task, node);
   if (!can("steps:resolve") || isHeld || isOpen(step) || (hasEnded(step) && !hasFailed)) return null;
   const small = { classes: "small" };
   return [
-    hasFailed && button("Retry", () => askToRetry(task, node, step), { icon: "retry", classes: "small primary" }),
-    button("Complete", () => askToComplete(task, node, step), small),
-    (node.undoes !== null || !STEERING[node.step_type]) && button("Resolve", () => askToResolve(task, step), small),
+    hasFailed && button("Retry", () => askToRetry(graph, node, step), { icon: "retry", classes: "small primary" }),
+    button("Complete", () => askToComplete(graph, node, step), small),
+    !branchEditorOf(node) && button("Resolve", () => askToResolve(graph, node, step), small),
   ];
 }

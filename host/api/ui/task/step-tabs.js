@@ -7,8 +7,8 @@ import { bytes, count, duration, millisecond, plural, second } from "../core/for
 import { remembered } from "../core/memory.js";
 import { button } from "../widgets/controls.js";
 import { requestLine } from "../widgets/declared.js";
-import { facts, remark } from "../widgets/panels.js";
-import { badge } from "../widgets/states.js";
+import { facts, notice, remark } from "../widgets/panels.js";
+import { badge, completedBy } from "../widgets/states.js";
 import {
   block,
   code,
@@ -22,13 +22,14 @@ import {
 } from "../widgets/values.js";
 import { callRow } from "./calls.js";
 import { controlFacts } from "./control.js";
+import { byWhom } from "./facts.js";
 import { inputs } from "./inputs.js";
 import { journal } from "./journal.js";
 import { hasHandler, isSandboxed } from "./nodes.js";
 import { declarationOf, stepAddress } from "./sources.js";
 import { childrenOf } from "./waits.js";
 
-/** @import { Calls, Graph, GraphNode, Run, RunEnd, RunLog, Step } from "../bodies.js" */
+/** @import { Calls, Graph, GraphNode, Operator, Run, RunEnd, RunLog, Step } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
 /** @typedef {(graph: Graph, node: GraphNode, step: Step, query: URLSearchParams) => Promise<Child>} Tab */
 
@@ -62,14 +63,28 @@ function recordingButton({ task }, step, run) {
   return can("recordings:read") && button("Download recording", save, { icon: "download", classes: "small" });
 }
 
+/**
+ * Who completed it by hand. The graph has only a few of a batch's workers, and for the rest only the audit tells.
+ * @type {(graph: Graph, node: GraphNode, step: Step) => Promise<Operator | null | undefined>}
+ */
+async function giverOf(graph, node, step) {
+  const known = node.steps.find((each) => each.step_uuid === step.step_uuid);
+  if (known || !step.results?.success) return known && completedBy(known);
+  /** @type {Run[]} */
+  const [latest] = await ofRuns(graph, step, "audit");
+  return latest?.operator;
+}
+
 /** @type {Tab} */
-async function result({ task, nodes }, node, step) {
-  const { results, checkpoint } = step;
+async function result(graph, node, step) {
+  const [{ task, nodes }, { results, checkpoint }] = [graph, step];
+  const giver = await giverOf(graph, node, step);
   const declared = await declarationOf(task, node);
   const children = childrenOf(task, step).slice(node.is_durable ? -MOST_SHOWN : -1);
   const request = declared && requestLine(declared);
   return [
     declared?.description && h("p", {}, declared.description),
+    giver && notice("manual", "person", "This result was given by hand", byWhom(giver)),
     facts({
       Handler: declared && hasHandler(node) && code(declared.handler.callable),
       Queue: node.worker && queueLink(node.worker),
@@ -80,7 +95,7 @@ async function result({ task, nodes }, node, step) {
       Attempts: (isSandboxed(node) || step.attempts > 1) && `${step.attempts} of ${step.max_attempts}`,
       [children.length > 1 ? "Latest child tasks" : "Child task"]:
         children.length > 0 && children.map((child, at) => [at > 0 && ", ", taskLink(child.task_uuid)]),
-      ...(results && usage(node, results)),
+      ...(results && !giver && usage(node, results)),
     }),
     results?.error && [title("Error"), errorReport(results.error)],
     results?.success && [title("Result"), payload(results, "result")],
@@ -102,7 +117,7 @@ async function attempts(graph, node, step) {
   if (runs.length === 0) return remark("No run has ended yet.");
   const items = runs
     .slice(0, MOST_SHOWN)
-    .map(({ run, attempt, outcome, operator, recorded_at, result: end }) =>
+    .map(({ run, attempt, outcome, operator, recorded_at, result: end }, at) =>
       h(
         "li",
         { key: run },
@@ -110,7 +125,10 @@ async function attempts(graph, node, step) {
           "header",
           {},
           h("strong", {}, operator ? `By ${operator.name}` : `Attempt ${attempt}`),
-          badge(outcome, node.worker && outcome === "lost" ? "Worker lost" : undefined),
+          badge(
+            operator && outcome === "succeeded" ? "by_hand" : outcome,
+            node.worker && outcome === "lost" ? "Worker lost" : undefined,
+          ),
           time(recorded_at, second),
           outcome === "failed" &&
             (end.metadata.component || node.step_type === "http") &&
@@ -120,6 +138,7 @@ async function attempts(graph, node, step) {
           ? h("p", {}, operator.reason)
           : facts({ ...usage(node, end), [node.worker ? "Worker" : "Node"]: end.metadata.worker_hostname }),
         end.error && errorReport(end.error),
+        at > 0 && outcome === "succeeded" && [title("Result, which a rerun has replaced"), payload(end, "result")],
       ),
     );
   return [h("ol", { class: "runs" }, items), leftOut(runs.length, MOST_SHOWN, "earlier run")];

@@ -10,13 +10,15 @@ import { code } from "../widgets/values.js";
 import { whyAbsent } from "./absence.js";
 import { selecting, stateWithin } from "./containers.js";
 import { members } from "./members.js";
-import { isFolded, nodeState } from "./nodes.js";
+import { isFolded, nodeState, withHistory } from "./nodes.js";
+import { rerunButton } from "./rerun.js";
+import { signalButtons } from "./signals.js";
 import { wholeStep } from "./sources.js";
-import { mendButtons, signalButtons } from "./step-actions.js";
+import { repairButtons } from "./step-actions.js";
 import { tabsOf } from "./step-tabs.js";
 import { workers } from "./workers.js";
 
-/** @import { Graph, GraphNode, Step } from "../bodies.js" */
+/** @import { Graph, GraphNode, Step, StepStanding } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
 
 /** @type {(title: Child, state: string, actions: Child, ...content: Child[]) => Element} */
@@ -27,6 +29,9 @@ const panel = (title, state, actions, ...content) =>
     h("header", {}, h("h2", {}, title, badge(state)), h("div", { class: "actions" }, actions)),
     content,
   );
+
+/** @type {(step: StepStanding) => boolean} */
+const hasBegun = (step) => step.current_state !== "pending";
 
 /** @type {(node: GraphNode) => Child} */
 const handledRemark = (node) =>
@@ -47,12 +52,21 @@ export async function stepPanel(graph, node, query) {
   /** @type {Step | null} */
   const worker = name ? await get(path`/v1/tasks/${task.task_uuid}/workflow_steps/${name}`).catch(ifMissing) : null;
   if (isFolded(node) && !worker)
-    return panel(node.name, nodeState(nodes, node), null, await workers(graph, node, query));
+    return panel(
+      node.name,
+      nodeState(nodes, node),
+      rerunButton(task, node, node.name),
+      await workers(graph, node, query),
+    );
 
-  const standing = worker ?? first;
+  const standing = worker ? withHistory(node, worker) : first;
   const state = stateWithin(nodes, standing);
   const title = [worker && [h("a", { href: selecting(node) }, node.name), "/"], h("span", {}, standing.name)];
-  const actions = [signalButtons(task, node, standing), mendButtons(task, node, standing)];
+  const actions = [
+    signalButtons(task, node, standing),
+    repairButtons(graph, node, standing),
+    hasBegun(standing) && rerunButton(task, node, standing.name),
+  ];
   const handled = standing.is_handled && handledRemark(node);
   if (!can("steps:read")) {
     return panel(title, state, actions, handled, remark("Results, errors and logs need the permission steps:read."));

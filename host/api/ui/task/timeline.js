@@ -6,6 +6,7 @@ import { isContainer, nest, unnest } from "../graph/nesting.js";
 import { icon } from "../widgets/icons.js";
 import { card } from "../widgets/panels.js";
 import { look } from "../widgets/states.js";
+import { blockedTimes, without } from "./blocked-times.js";
 import { containersOf, selecting } from "./containers.js";
 import { isDone, isFolded, nodeState, onlyWaits, tally } from "./nodes.js";
 
@@ -19,6 +20,8 @@ const KINDS = {
   ran: "Ran",
   resumed: "Ran and waited",
   failed: "Failed",
+  blocked: "Blocked",
+  stopped: "Stopped",
 };
 
 /**
@@ -55,7 +58,8 @@ function spansOfStep(node, step, ready) {
     if (onlyWaits(node) || (!next && step.waiting_for)) return span("waiting");
     // A run is shown however short it was.
     const hasFailed = ["error", "waiting_for_retry"].includes(next?.to_state ?? "");
-    return [{ kind: !next ? "running" : hasFailed ? "failed" : "ran", from, to }];
+    const wasStopped = next?.operator || next?.to_state === "cancelled";
+    return [{ kind: !next ? "running" : hasFailed ? "failed" : wasStopped ? "stopped" : "ran", from, to }];
   });
 }
 
@@ -73,6 +77,17 @@ function wholeSpan(node, state) {
   const ending = failed + handled > 0 ? "failed" : "ran";
   const kind = onlyWaits(node) || isIdle ? "waiting" : node.ended_at ? ending : "running";
   return [{ kind, from: Math.min(...starts), to: node.ended_at ? instant(node.ended_at) : Infinity }];
+}
+
+/**
+ * A whole span, apart from the times in which its steps were blocked.
+ * @type {(graph: Graph, node: GraphNode, whole: Span) => Span[]}
+ */
+function splitWhereBlocked(graph, node, whole) {
+  const moving = without([whole], blockedTimes(graph, node));
+  return [...moving, ...without([{ ...whole, kind: /** @type {const} */ ("blocked") }], moving)]
+    .filter((span) => span.kind !== "blocked" || span.to < Infinity)
+    .sort((a, b) => a.from - b.from);
 }
 
 /**
@@ -99,7 +114,8 @@ export const spanBar = (span, start, end) =>
   });
 
 /** @type {(graph: Graph, selected: GraphNode | undefined) => Element} */
-export function timeline({ task, nodes }, selected) {
+export function timeline(graph, selected) {
+  const { task, nodes } = graph;
   const done = new Map(nodes.map((node) => [node.name, doneAt(node)]));
   const rows = unnest(nest(nodes)).flatMap(({ head: node, label: name }) => {
     const [step] = node.steps;
@@ -109,7 +125,10 @@ export function timeline({ task, nodes }, selected) {
     const ready = isHeld ? Infinity : Math.max(0, ...node.dependencies.map((name) => done.get(name) ?? 0));
     const isWhole = isFolded(node) || isContainer(node) || step.state_transitions.length === 0;
     const state = nodeState(nodes, node);
-    return [{ node, name, state, spans: isWhole ? wholeSpan(node, state) : spansOfStep(node, step, ready) }];
+    const spans = isWhole
+      ? wholeSpan(node, state).flatMap((whole) => splitWhereBlocked(graph, node, whole))
+      : spansOfStep(node, step, ready);
+    return [{ node, name, state, spans }];
   });
 
   // The axis ends with the last activity, so the bars of a blocked task do not shrink as it sits there.

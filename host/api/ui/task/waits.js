@@ -1,16 +1,17 @@
 // What a step waits for, in words.
 
 import { count } from "../core/format.js";
-import { look } from "../widgets/states.js";
+import { isEnded, look } from "../widgets/states.js";
 import { taskLink, withCode } from "../widgets/values.js";
 
 /** @import { StepStanding, Task, Waiting } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
 
-const ENDED = ["complete", "error", "cancelled", "resolved_manually"];
-
 /** @type {(task: Task, step: StepStanding) => Task["children"]} */
 export const childrenOf = (task, step) => task.children.filter((child) => child.step_uuid === step.step_uuid);
+
+/** @type {(children: Task["children"]) => Task["children"]} */
+export const unfinished = (children) => children.filter((child) => !isEnded(child.status));
 
 /**
  * `blocked` says which task holds the wait up: the step's own child, or one further down.
@@ -26,6 +27,6 @@ export function awaited(task, step, { kind, what }) {
   // The server's words then name the blocked task further down.
   if (what.endsWith("blocked_by_failures")) return { what: withCode(what), blocked: "descendant" };
   // The server names any one of a durable step's children, which need not be the one that it waits for.
-  const unfinished = children.filter((each) => !ENDED.includes(each.status)).length;
-  return { what: unfinished > 1 ? `one of its ${count(unfinished)} unfinished child tasks` : named };
+  const left = unfinished(children).length;
+  return { what: left > 1 ? `one of its ${count(left)} unfinished child tasks` : named };
 }

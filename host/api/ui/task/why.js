@@ -9,10 +9,11 @@ import { notice } from "../widgets/panels.js";
 import { hasEnded, isOpen, lacksWorker, look, stepState } from "../widgets/states.js";
 import { code, errorLine, templateLink, time, withCode } from "../widgets/values.js";
 import { selecting } from "./containers.js";
-import { byWhom } from "./facts.js";
-import { isFolded, isRunning, tally } from "./nodes.js";
+import { byWhom, whyStopped } from "./facts.js";
+import { failuresOf, isFolded, isLeftBehind, isRunning, tally } from "./nodes.js";
+import { signalButtons } from "./signals.js";
 import { wholeStep } from "./sources.js";
-import { askToRetryFailed, isLeftBehind, mendButtons, signalButtons } from "./step-actions.js";
+import { askToRetryFailed, repairButtons } from "./step-actions.js";
 import { awaited } from "./waits.js";
 
 /** @import { Graph, GraphNode, GraphStep, ServerNode, Task, Waiting } from "../bodies.js" */
@@ -47,14 +48,15 @@ function period({ kind, since, until }) {
   return [since && ["The wait began ", time(since), ". "], until && [verb, time(until), ". "]];
 }
 
-/** @type {(task: Task, placed: Placed) => Promise<Element>} */
-async function failure(task, placed) {
-  const { node, step } = placed;
+/** @type {(graph: Graph, placed: Placed) => Promise<Element>} */
+async function failure(graph, placed) {
+  const [{ task }, { node, step }] = [graph, placed];
   const tries = step.attempts > 1 ? ` after ${step.attempts} attempts` : "";
   const isBlocking = task.status === "blocked_by_failures" && !isLeftBehind(task, node);
   const outcome = isBlocking ? ", so the task is blocked until it is repaired" : "";
-  const title = [stepLink(placed), ` failed${tries}${outcome}`];
-  return notice("bad", "cross", title, await lastError(task, step), mendButtons(task, node, step));
+  const isPast = !task.completed_at && isLeftBehind(task, node);
+  const title = [isPast && "Earlier, ", stepLink(placed), ` failed${tries}${outcome}`];
+  return notice(isPast ? "idle" : "bad", "cross", title, await lastError(task, step), repairButtons(graph, node, step));
 }
 
 /** @type {(task: Task, placed: Placed) => Promise<Element>} */
@@ -130,7 +132,7 @@ function ofWholeTask(graph) {
   const { label, tone, icon } = look(status);
   if (task.completed_at) {
     const title = status === "error" ? "The task has failed" : `The task was ${label.toLowerCase()}`;
-    return status !== "complete" && notice(tone, icon, title, byWhom(state_transitions.at(-1)));
+    return status !== "complete" && notice(tone, icon, title, byWhom(state_transitions.at(-1)?.operator));
   }
   const dlqTitle = {
     staleness_timeout: "The task has made no progress for too long",
@@ -150,8 +152,8 @@ function ofWholeTask(graph) {
       notice(
         "wait",
         "undo",
-        "The task is being undone",
-        `Each completed step is undone in turn. It then ends as ${look(undoing_to).label.toLowerCase()}.`,
+        failuresOf(graph) > 0 ? "The task's undoing has stopped at a failed undo" : "The task is being undone",
+        `Each completed step is undone in turn. It then ends as ${look(undoing_to).label.toLowerCase()}. ${whyStopped(task)}`,
       ),
     ending_as &&
       notice(
@@ -178,10 +180,8 @@ export async function why(graph) {
 
   const failed = some((step) => stepState(step) === "error");
   const untold = nodes.reduce((sum, node) => sum + tally(node).failed, 0) - failed.length;
-  const hasRepairs = nodes.some((node) => tally(node).failed > 0 && !isLeftBehind(task, node));
-  const mayRetry = hasRepairs && can("steps:read") && can("steps:resolve");
-  const retryAll =
-    mayRetry && button("Retry all", () => askToRetryFailed(task.task_uuid), { icon: "retry", classes: "small" });
+  const mayRetry = failuresOf(graph) > 0 && can("steps:resolve");
+  const retryAll = mayRetry && button("Retry all", () => askToRetryFailed(graph), { icon: "retry", classes: "small" });
   const told = ownWait(graph)?.kind;
   /** @type {(step: GraphStep) => unknown} */
   const waits = (step) => !hasEnded(step) && !isOpen(step) && step.waiting_for && step.waiting_for.kind !== told;
@@ -196,7 +196,7 @@ export async function why(graph) {
   const isAnyRunning = all.some(({ step }) => isRunning(step));
   return Promise.all([
     ofWholeTask(graph),
-    Promise.all(failed.map((placed) => failure(task, placed))),
+    Promise.all(failed.map((placed) => failure(graph, placed))),
     untold > 0 && notice("bad", "cross", `${plural(untold, "more step")} failed`, null, retryAll),
     Promise.all(some((step) => step.current_state === "waiting_for_retry").map((placed) => retry(task, placed))),
     waiting.map((placed) => wait(task, placed)),

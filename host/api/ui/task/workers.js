@@ -6,13 +6,14 @@ import { h } from "../core/dom.js";
 import { count, duration } from "../core/format.js";
 import { pretty } from "../core/json.js";
 import { remembered } from "../core/memory.js";
+import { pageAt } from "../core/paging.js";
 import { offsetPager, tabs } from "../widgets/controls.js";
 import { remark, table } from "../widgets/panels.js";
 import { badge, look, meter } from "../widgets/states.js";
 import { code } from "../widgets/values.js";
 import { timesPassedOver } from "./absence.js";
 import { selecting, stateWithin } from "./containers.js";
-import { isSandboxed, progressOf, tally } from "./nodes.js";
+import { isSandboxed, progressOf, tally, withHistory } from "./nodes.js";
 import { countsVersion } from "./sources.js";
 
 /** @import { Graph, GraphNode, Step } from "../bodies.js" */
@@ -37,7 +38,7 @@ function columns({ nodes }, node) {
   /** @type {(Column<Step> | false)[]} */
   const all = [
     [isBatch ? "Worker" : "Instance", (step) => h("a", { href: selecting(node, step.name) }, step.name)],
-    ["State", (step) => badge(stateWithin(nodes, step))],
+    ["State", (step) => badge(stateWithin(nodes, withHistory(node, step)))],
     hasItems && ["Item", item],
     isSandboxed(node) && ["Attempts", (step) => step.attempts, "number"],
     isBatch && [
@@ -63,13 +64,11 @@ export async function workers(graph, node, query, selected = node) {
   if (!can("steps:read"))
     return [h("div", { class: "padded" }, progress), remark(`The ${noun}s need the permission steps:read.`)];
 
-  const [state, offset] = [query.get("state") ?? "", Number(query.get("offset")) || 0];
-  const listing = { worker_of: node.name, state, offset, limit: PAGE + 1 };
-  /** @type {Step[]} */
-  const found = await remembered(
-    withQuery(path`/v1/tasks/${graph.task.task_uuid}/workflow_steps`, listing),
-    countsVersion(node),
-  );
+  const [state, address] = [query.get("state") ?? "", path`/v1/tasks/${graph.task.task_uuid}/workflow_steps`];
+  /** @type {(offset: number) => Promise<Step[]>} */
+  const read = (offset) =>
+    remembered(withQuery(address, { worker_of: node.name, state, offset, limit: PAGE + 1 }), countsVersion(node));
+  const { offset, found } = await pageAt(query, PAGE, read);
   /** @type {(state: string) => string} */
   const word = (state) => look(state === "in_progress" && !isSandboxed(node) ? "steps_in_process" : state).label;
   /** @type {[string, string][]} */

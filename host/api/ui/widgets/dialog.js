@@ -1,79 +1,119 @@
 // Every action that changes something is confirmed in a dialog, which stays open to show a refusal.
 
-import { messageOf } from "../core/api.js";
+import { isUnanswered, messageOf, Refusal } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { capitalized } from "../core/format.js";
-import { refresh } from "../core/router.js";
+import { navigate, refresh } from "../core/router.js";
+import { livePreview } from "./preview.js";
 import { toast } from "./toast.js";
 import { withCode } from "./values.js";
 
-/** @import { Attributes, Child } from "../core/dom.js" */
+/** @import { Child } from "../core/dom.js" */
+/** @import { Value } from "./fields.js" */
 
 /**
+ * @template Plan, Answer
  * @typedef {object} Question
  * @property {string} title
  * @property {Child} text What will happen.
  * @property {Child} [fields]
+ * @property {import("./preview.js").Preview<Plan>} [preview]
  * @property {string} verb On the button that confirms.
  * @property {boolean} [isFinal] It cannot be taken back.
- * @property {(value: (field: string) => string) => Promise<unknown>} act
- * @property {string} done
+ * @property {boolean} [isFutile] The server would refuse it, so there is nothing to confirm.
+ * @property {(value: Value, plan: Plan) => Promise<Answer>} act
+ * @property {() => Promise<{ shown: Child, mayConfirm?: boolean }>} [whenStale] How things stand, after a 412.
+ * @property {string} [whenUnanswered] What to do if the answer is lost.
+ * @property {string | ((answer: Answer) => string)} done
+ * @property {(answer: Answer) => string | false} [next] The address to go on to.
  */
 
-/** @type {(question: Question) => void} */
-export function ask({ title, text, fields, verb, isFinal, act, done }) {
+const STALE = "Nothing was done, because things have changed since they were shown here.";
+const UNANSWERED = "The server did not answer, so this may or may not have been done.";
+
+/** A button may fetch before it asks, and the reader may have left its page by then. */
+let pathAtClick = "";
+addEventListener("click", () => (pathAtClick = location.pathname), { capture: true });
+
+/** @type {<Plan, Answer>(question: Question<Plan, Answer>, error: unknown) => string} */
+function explanation({ whenUnanswered = "Look at the page before you try again." }, error) {
+  if (isUnanswered(error)) return `${UNANSWERED} ${whenUnanswered}`;
+  const status = error instanceof Refusal && error.status;
+  if (status === 401) return "Your login has ended, so nothing was done. Log in, and try again.";
+  return status === 412 ? STALE : capitalized(messageOf(error));
+}
+
+/**
+ * The browser cannot point at a field in a closed `details`, and would refuse the form in silence.
+ * @type {(event: Event) => void}
+ */
+function revealInvalid({ target }) {
+  if (target instanceof Element) target.closest("details")?.setAttribute("open", "");
+}
+
+/** @type {<Plan, Answer>(question: Question<Plan, Answer>) => void} */
+export function ask(question) {
   // A double click on a button that fetches first would open two.
-  if (document.querySelector("dialog[open]")) return;
+  if (document.querySelector("dialog[open]") || pathAtClick !== location.pathname) return;
+  const { title, text, fields, verb, isFinal, act, whenStale, done, next } = question;
   const dialog = h("dialog", { "aria-labelledby": "dialog-title" });
   const refusal = h("p", { class: "refusal", role: "alert" });
   const back = h("button", { class: "button", type: "button", onclick: () => dialog.close() }, "Go back");
   const confirm = h("button", { class: `button ${isFinal ? "danger" : "primary"}` }, verb);
-  let isActing = false;
+  let [isActing, isFutile] = [false, Boolean(question.isFutile)];
+
+  /** @type {Value} */
+  const value = (name) => String(new FormData(form).get(name) ?? "").trim();
+  const mayConfirm = () => !isActing && !isFutile && (preview?.isReady() ?? true);
+  // Disabling the button would drop the focus.
+  const update = () => (confirm.ariaDisabled = mayConfirm() ? null : "true");
+  const preview = question.preview && livePreview(question.preview, value, update);
+
+  /** @type {(error: unknown) => Promise<void>} */
+  async function refuse(error) {
+    const [words, status] = [explanation(question, error), error instanceof Refusal && error.status];
+    if (status === 401) dialog.close();
+    if (!dialog.open) return toast(`${title.replace(/\?$/, "")}: ${words}`, true);
+    const now = status === 412 ? await whenStale?.().catch(() => undefined) : undefined;
+    if (status === 412) isFutile = !preview && !now?.mayConfirm;
+    if (status === 412) preview?.reload();
+    refusal.replaceChildren(h("span", {}, withCode(words), now && [" ", now.shown]));
+  }
 
   /** @type {(event: Event) => Promise<void>} */
   async function onsubmit(event) {
     event.preventDefault();
-    if (isActing) return;
-    // Disabling the button would drop the focus.
-    [isActing, confirm.ariaDisabled] = [true, "true"];
+    if (!mayConfirm()) return;
+    isActing = true;
+    update();
     try {
-      const data = new FormData(form);
-      await act((name) => String(data.get(name) ?? "").trim());
+      const answer = await act(value, /** @type {never} */ (preview?.plan()));
+      const address = dialog.open && next?.(answer);
+      if (address) await navigate(address);
       dialog.close();
-      toast(done);
+      toast(typeof done === "string" ? done : done(answer));
     } catch (error) {
-      refusal.replaceChildren(h("span", {}, withCode(capitalized(messageOf(error)))));
+      await refuse(error);
     }
-    [isActing, confirm.ariaDisabled] = [false, null];
+    isActing = false;
+    update();
     await refresh();
   }
 
+  const heading = h("h2", { id: "dialog-title" }, title);
   const form = h(
     "form",
     { onsubmit },
-    h("div", { class: "dialog-body" }, h("h2", { id: "dialog-title" }, title), h("p", {}, text), fields),
+    h("div", { class: "dialog-body" }, heading, h("p", {}, text), fields, preview?.element),
     refusal,
     h("footer", {}, back, confirm),
   );
+  form.addEventListener("invalid", revealInvalid, { capture: true });
+  form.addEventListener("input", () => preview?.follow());
   dialog.append(form);
   dialog.addEventListener("close", () => dialog.remove());
   document.body.append(dialog);
   dialog.showModal();
+  preview?.reload();
+  update();
 }
-
-/** @type {(label: Child, control: Element, hint?: Child) => Element} */
-export const field = (label, control, hint) =>
-  h("label", { class: "field" }, h("span", {}, label), control, hint && h("small", {}, hint));
-
-/** @type {(label: string, name: string, attributes?: Attributes, hint?: Child) => Element} */
-export const textField = (label, name, attributes = {}, hint) =>
-  field(label, h("input", { name, autocomplete: "off", ...attributes }), hint);
-
-/** @type {(label: string, name: string) => Element} */
-export const checkbox = (label, name) =>
-  h("label", { class: "checkbox" }, h("input", { type: "checkbox", name }), label);
-
-export const reasonField = () => textField("Reason", "reason", { placeholder: "For the history" });
-
-/** @type {(value: (field: string) => string) => string} */
-export const reasonOf = (value) => value("reason") || "no reason given";

@@ -61,7 +61,7 @@ export const facts = (values) =>
 /**
  * @template Row
  * @typedef {[title: string, cell: (row: Row) => Child, classes?: string]} Column
- * The class `number` aligns one to the right, and `minor` drops it on a narrow screen.
+ * The class `number` aligns one to the right, `minor` drops it on a narrow screen, and `least` sooner.
  */
 
 /** @type {<Row>(rows: Row[], key: (row: Row) => string, columns: Column<Row>[]) => Element} */

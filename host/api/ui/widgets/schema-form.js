@@ -3,11 +3,12 @@
 
 import { messageOf } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { pretty, verbatim } from "../core/json.js";
+import { merged, pretty, verbatim } from "../core/json.js";
 import { button } from "./controls.js";
-import { field } from "./dialog.js";
+import { field } from "./fields.js";
 
 /** @import { Schema } from "../bodies.js" */
+/** @import { Child } from "../core/dom.js" */
 /** @typedef {{ element: Element, read: () => unknown }} Editor `read` gives nothing for what was left out. */
 
 /** @type {(label: string, text: string) => unknown} */
@@ -39,13 +40,14 @@ const DEEPEST = 4;
  * @type {(schema: Schema, root: Schema, depth?: number) => Schema}
  */
 function plain(schema, root, depth = 0) {
-  const { $ref, anyOf, ...own } = schema;
+  const { $ref, anyOf } = schema;
+  const own = merged(schema, { $ref: undefined, anyOf: undefined });
   const [, place, name = ""] = $ref?.match(/^#\/(\$defs|definitions)\/(.+)/) ?? [];
   const branches = anyOf?.filter((branch) => branch.type !== "null");
   const inner = place ? root[place === "$defs" ? place : "definitions"]?.[name] : branches?.length === 1 && branches[0];
-  if (inner && depth < DEEPEST) return { ...plain(inner, root, depth + 1), ...own };
+  if (inner && depth < DEEPEST) return merged(plain(inner, root, depth + 1), own);
   const types = [own.type ?? []].flat().filter((type) => type !== "null");
-  return types.length === 1 ? { ...own, type: String(types[0]) } : own;
+  return types.length === 1 ? merged(own, { type: String(types[0]) }) : own;
 }
 
 /**
@@ -66,22 +68,23 @@ function outline(schema, root, depth = 0) {
 /** @type {(name: string, written: Schema, root: Schema, required: boolean) => Editor} */
 function property(name, written, root, required) {
   const schema = plain(written, root);
-  const { type, minimum: min, maximum: max } = schema;
-  // Only the schema as it was parsed knows how its numbers were spelled.
-  const initial =
-    (schema.default ?? null) === null ? "" : pretty(written.default === undefined ? schema : written, "default");
+  const { type } = schema;
+  const [min, max] = [schema.minimum, schema.maximum].map((end) => Math.abs(Number(end)) < 2 ** 53 && end);
+  const initial = (schema.default ?? null) === null ? "" : pretty(schema, "default");
   const choices = schema.enum ?? (type === "boolean" ? [true, false] : null);
   const isText = type === "string" && !choices;
 
   function makeControl() {
     if (choices) {
-      const options = choices.map((choice) => {
-        const value = JSON.stringify(choice, null, 2);
+      const options = choices.map((choice, at) => {
+        const value = pretty(choices, at);
         return h("option", { value, selected: value === initial }, typeof choice === "string" ? choice : value);
       });
       return h("select", { required }, h("option", { value: "" }), options);
     }
-    if (isText) return h("input", { required, value: String(schema.default ?? "") });
+    const text = String(schema.default ?? "");
+    if (isText && /[\r\n]/.test(text)) return h("textarea", { required, rows: 3 }, text);
+    if (isText) return h("input", { required, value: text });
     if (type !== "integer" && type !== "number")
       return jsonArea(initial, required, JSON.stringify(outline(schema, root)));
     return h("input", { type: "number", required, value: initial, min, max, step: type === "number" ? "any" : 1 });
@@ -90,15 +93,19 @@ function property(name, written, root, required) {
   const control = makeControl();
   const label = [schema.title ?? name, !required && h("span", { class: "optional" }, " optional")];
   const text = () => (control.type === "number" ? asJsonNumber(control.value) : control.value);
-  return {
-    element: field(label, control, schema.description),
-    read: () => (control.value === "" ? undefined : isText ? control.value : readJson(name, text())),
-  };
+  const untouched = control.value;
+  function read() {
+    if (control.validity.badInput) throw new Error(`\`${name}\` is not a number.`);
+    // A field respells line breaks, and cannot tell an empty text from none.
+    if (isText && control.value === untouched && typeof schema.default === "string") return schema.default;
+    return control.value === "" ? undefined : isText ? control.value : readJson(name, text());
+  }
+  return { element: field(label, control, schema.description), read };
 }
 
-/** @type {(label: string, text: string) => Editor} */
-export function jsonEditor(label, text) {
-  const area = jsonArea(text, true);
+/** @type {(label: string, text: string, placeholder?: string) => Editor} */
+export function jsonEditor(label, text, placeholder) {
+  const area = jsonArea(text, true, placeholder);
   return { element: field(label, area), read: () => readJson(label, area.value) };
 }
 
@@ -112,11 +119,22 @@ export function schemaEditor(label, schema) {
   }));
   if (editors.length === 0) return jsonEditor(label, "{}");
 
-  /** @type {() => unknown} */
-  let read = () => Object.fromEntries(editors.map((editor) => [editor.name, editor.read()]));
-  // The way to a property that the schema does not list.
+  const read = () => Object.fromEntries(editors.map((editor) => [editor.name, editor.read()]));
+  return orAsJson(
+    label,
+    editors.map((editor) => editor.element),
+    read,
+  );
+}
+
+/**
+ * Adds the way to a value that the fields cannot give. `draft` is what the JSON begins as.
+ * @type {(label: string, fields: Child, readFields: () => unknown, draft?: () => unknown) => Editor}
+ */
+export function orAsJson(label, fields, readFields, draft = readFields) {
+  let read = readFields;
   function editAsJson() {
-    const editor = jsonEditor(label, JSON.stringify(read(), null, 2));
+    const editor = jsonEditor(label, JSON.stringify(draft(), null, 2));
     element.replaceChildren(editor.element);
     element.querySelector("textarea")?.focus();
     read = editor.read;
@@ -124,7 +142,7 @@ export function schemaEditor(label, schema) {
   const element = h(
     "div",
     { class: "fields", role: "group", "aria-label": label },
-    editors.map((editor) => editor.element),
+    fields,
     button("Edit as JSON", editAsJson, { icon: "code", classes: "small" }),
   );
   return { element, read: () => read() };

@@ -27,6 +27,7 @@ const LOOKS = {
   undoing: ["Undoing", "wait", "undo"],
   in_finally: ["In finally", "busy", "flag"],
   steps_open: ["Open", "busy", "group"],
+  by_hand: ["Completed by hand", "manual", "person"],
   handled: ["Failed, handled", "wait", "cross"],
   passed_over: ["Passed over", "idle", "skip"],
   skipped: ["Not taken", "idle", "skip"],
@@ -39,6 +40,7 @@ const LOOKS = {
   lost: ["Node lost", "wait", "alert"],
   reset: ["Reset", "manual", "retry"],
   resolved: ["Resolved", "manual", "person"],
+  has_effects: ["Has effects", "wait", "alert"],
   // A journal's entries
   answered: ["Answered", "good", "check"],
   in_flight: ["In flight", "busy", "spinner"],
@@ -52,12 +54,21 @@ const LOOKS = {
   healthy: ["Healthy", "good", "check"],
   warning: ["Nearly stale", "wait", "clock"],
   stale: ["Stale", "bad", "alert"],
+  // Bulk actions
+  running: ["Running", "busy", "spinner"],
+  stopped: ["Stopped", "idle", "cancelled"],
+  done: ["Done", "good", "check"],
   // Nodes, queues, templates and schedules
   alive: ["Alive", "good", "check"],
   silent: ["Silent", "bad", "alert"],
   busy: ["Busy", "busy", "spinner"],
   idle: ["Idle", "good", "check"],
   active: ["Active", "good", "check"],
+  retired: ["Retired", "idle", "cancelled"],
+  current: ["Current", "good", "check"],
+  withdrawn: ["Withdrawn", "idle", "undo"],
+  in_use: ["In use", "good", "check"],
+  unused: ["Unused", "idle", "ring"],
   paused: ["Paused", "wait", "pause"],
 };
 
@@ -86,8 +97,18 @@ export function taskState({ status, completed_at, undoing_to, ending_as, waiting
   return undoing_to ? "undoing" : ending_as ? "in_finally" : waiting_for ? "waiting" : status;
 }
 
+/**
+ * Who gave the step its result in place of its handler. Only a step of the graph has the history that tells.
+ * @type {(step: Partial<import("../bodies.js").GraphStep>) => import("../bodies.js").Operator | undefined}
+ */
+export function completedBy({ state_transitions }) {
+  const last = state_transitions?.at(-1);
+  return (last?.to_state === "complete" && last.operator) || undefined;
+}
+
 /** @type {(step: import("../bodies.js").StepStanding) => string} */
 export function stepState(step) {
+  if (completedBy(step)) return "by_hand";
   if (step.is_handled) return "handled";
   if (isOpen(step)) return "steps_open";
   return step.waiting_for && !hasEnded(step) ? "waiting" : step.current_state;
@@ -99,8 +120,14 @@ export function stepState(step) {
  */
 export const isOpen = (step) => step.waiting_for?.kind === "steps";
 
+/**
+ * Of a task's state, or a step's.
+ * @type {(state: string) => boolean}
+ */
+export const isEnded = (state) => ["complete", "resolved_manually", "error", "cancelled"].includes(state);
+
 /** @type {(step: import("../bodies.js").StepStanding) => boolean} */
-export const hasEnded = (step) => ["complete", "resolved_manually", "error", "cancelled"].includes(step.current_state);
+export const hasEnded = (step) => isEnded(step.current_state);
 
 /**
  * A bar that is filled by each of `parts` in turn, with the first of them in figures.

@@ -8,7 +8,7 @@ import { icon } from "./icons.js";
 export function toast(text, isBad = false) {
   const element = h("div", { class: `toast ${isBad ? "bad" : "good"}` }, icon(isBad ? "alert" : "check"), text);
   document.getElementById("toasts")?.replaceChildren(element);
-  setTimeout(() => element.remove(), isBad ? 10_000 : 4000);
+  setTimeout(() => element.remove(), isBad ? 20_000 : 4000);
 }
 
 /** @type {(act: () => unknown) => Promise<void>} */

@@ -18,6 +18,10 @@ const TOKEN = /("(?:[^"\\]|\\.)*"?:?|-?\d[\d.eE+-]*|true|false|null)/;
 /** These would reorder the JSON around their text, so that a key looks like a value. */
 const DIRECTION_CONTROL = /[\u202a-\u202e\u2066-\u2069]/g;
 
+/** @type {(json: string) => string} */
+export const withoutDirectionControls = (json) =>
+  json.replace(DIRECTION_CONTROL, (control) => `\\u${control.charCodeAt(0).toString(16)}`);
+
 /** @type {(text: Child) => Element} */
 export const code = (text) => h("code", {}, text);
 
@@ -39,6 +43,9 @@ export const chips = (labels) =>
     { class: "chips" },
     labels.map((label) => h("span", { class: "chip" }, label)),
   );
+
+/** @type {(items: Child[]) => Child} */
+export const withCommas = (items) => items.map((item, at) => [at > 0 && ", ", item]);
 
 /** @type {(id: string, text?: Child) => Element} */
 export const taskLink = (id, text = code(shortId(id))) => h("a", { href: path`/ui/tasks/${id}` }, text);
@@ -74,7 +81,7 @@ export const block = (what, text, shown = text) =>
 
 /** @type {<Holder extends object>(holder: Holder, key: keyof Holder & string) => Child} */
 export function payload(holder, key) {
-  const text = pretty(holder, key).replace(DIRECTION_CONTROL, (control) => `\\u${control.charCodeAt(0).toString(16)}`);
+  const text = withoutDirectionControls(pretty(holder, key));
   /** @type {(token: string) => string} */
   const kind = (token) => (token.endsWith('":') ? "json-key" : token.startsWith('"') ? "json-text" : "json-value");
   const parts = text.slice(0, CHARACTERS_SHOWN).split(TOKEN);
