@@ -57,6 +57,7 @@ class Bulk:
     filter: dict[str, Any]
     arguments: dict[str, Any]
     operator: Operator
+    stopped_by: Operator | None
     total: int
     """The sum of `done` and `refused` rises to this."""
     done: int

@@ -72,7 +72,7 @@ class Conditions(TypedDict, total=False):
     waiting_for: str
     """Kinds of wait with commas between, such as `signal,sleep`; or `any`."""
     in_dlq: bool
-    """Only those with a pending dead letter."""
+    """Whether it has a pending dead letter."""
     dlq_reason: str
 
 
@@ -288,7 +288,9 @@ def _body(request: TaskRequest) -> dict[str, Any]:
 
 def _query(conditions: TaskFilter) -> dict[str, object]:
     def spelt(value: object) -> object:
-        return value.isoformat() if isinstance(value, datetime) else flag(value) if isinstance(value, bool) else value
+        if isinstance(value, bool):
+            return str(value).lower()
+        return value.isoformat() if isinstance(value, datetime) else value
 
     searched = {f"search.{name}": str(value) for name, value in (conditions.get("search") or {}).items()}
     return {name: spelt(value) for name, value in conditions.items() if name != "search"} | searched

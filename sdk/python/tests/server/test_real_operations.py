@@ -66,7 +66,8 @@ def test_a_schedule_is_paused_resumed_and_triggered(dev):
     assert dev.client.pause_schedule("own", "timed", "yearly").is_paused
     assert dev.client.resume_schedule("own", "timed", "yearly").next_times[0].month == 1
     task = dev.client.trigger_schedule("own", "timed", "yearly", by="tests")
-    assert [schedule.last_task_uuid for schedule in dev.client.list_schedules()] == [task.task_uuid]
+    timed = [schedule for schedule in dev.client.list_schedules() if schedule.template == "timed"]
+    assert [schedule.last_task_uuid for schedule in timed] == [task.task_uuid]
 
 
 @pytest.mark.parametrize("template", [None, "held"])

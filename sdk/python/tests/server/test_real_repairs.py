@@ -35,6 +35,7 @@ def test_a_task_is_retried_and_then_run_again_as_a_new_one(dev):
     with Worker("own/reruns", url=dev.url):
         task = client.create_task("own", "again", wait=TIMEOUT).task_uuid
         assert [found.task_uuid for found in client.iter_tasks(name="again", failed_step="only")] == [task]
+        assert [len(client.list_tasks(name="again", in_dlq=wanted).tasks) for wanted in (True, False)] == [1, 0]
         client.retry_task(task, step="only", **WHO)
         assert client.wait_for_task(task, TIMEOUT).status == "complete"
     preview = client.rerun_task(task, "only", dry_run=True)

@@ -185,6 +185,7 @@ async fn a_failed_task_is_found_retried_and_run_again() {
     search.filter.namespace = Some(namespace.clone());
     search.search.insert("number".into(), "7".into());
     search.failed_step = Some("only".into());
+    search.in_dlq = Some(true);
     let found = client.search(&search).await.unwrap().tasks;
     assert_eq!((found.len(), found[0].task_uuid, &found[0].search["number"]), (1, task, &vec!["7".to_owned()]));
 

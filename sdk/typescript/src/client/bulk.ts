@@ -47,6 +47,7 @@ export interface Bulk {
   filter: Record<string, Unchecked>;
   arguments: Record<string, Unchecked>;
   operator: Operator;
+  stopped_by: Operator | null;
   /** The sum of `done` and `refused` rises to this. */
   total: number;
   done: number;

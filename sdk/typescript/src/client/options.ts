@@ -66,13 +66,11 @@ export interface TaskConditions {
   failedStep?: string;
   errorType?: string;
   /** Any of these. */
-  waitingFor?: "any" | WaitKind | WaitKind[];
-  /** Only those with a pending dead letter. */
+  waitingFor?: "any" | Waiting["kind"] | Waiting["kind"][];
+  /** Whether it has a pending dead letter. */
   inDlq?: boolean;
   dlqReason?: string;
 }
-
-export type WaitKind = Exclude<Waiting["kind"], "steps" | "stop">;
 
 export interface TaskFilter extends TaskConditions {
   /** Text anywhere in the context. It needs `createdAfter`. A page's `scan` says if the search was cut short. */

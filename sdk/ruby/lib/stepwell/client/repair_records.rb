@@ -34,7 +34,7 @@ module Stepwell
 
     # A bulk action, which the server carries out. The sum of `done` and `refused` rises to `total`.
     class Bulk < Record
-      fields :id, :action, :status, :filter, :arguments, :operator, :total, :done, :refused
+      fields :id, :action, :status, :filter, :arguments, :operator, :stopped_by, :total, :done, :refused
       times :created_at, :ended_at
 
       # It is complete, or was stopped.

@@ -83,8 +83,7 @@ pub struct BulkFilter {
     pub failed_step: Option<String>,
     pub error_type: Option<String>,
     pub waiting_for: Option<String>,
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub in_dlq: bool,
+    pub in_dlq: Option<bool>,
     pub dlq_reason: Option<String>,
 }
 
@@ -116,6 +115,7 @@ pub struct Bulk {
     pub filter: Value,
     pub arguments: Value,
     pub operator: Operator,
+    pub stopped_by: Option<Operator>,
     /// The sum of the next two rises to this.
     pub total: u64,
     pub done: u64,

@@ -103,9 +103,8 @@ pub struct Search {
     pub error_type: Option<String>,
     /// Kinds of wait with commas between, such as `signal,sleep`; or `any`.
     pub waiting_for: Option<String>,
-    /// Only those with a pending dead letter.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub in_dlq: bool,
+    /// Whether it has a pending dead letter.
+    pub in_dlq: Option<bool>,
     pub dlq_reason: Option<String>,
     /// Text anywhere in the context. It needs `created_after`, and may be [cut short](Page::scan).
     pub context_contains: Option<String>,
