@@ -2,14 +2,17 @@
 
 use stepwell_model::permission::Permission;
 
-use crate::auth::every_key;
+use crate::auth::{every_key, key};
 use crate::harness::{Run, Server, guest, outside, repository};
 
 fn server() -> Server {
     // No check sends anything there, but a step of type `http` must ask for some origin.
     let grants = "[grants.'*']\nhttp = ['https://chat.example.com']\nsecrets = ['hook']";
     let secrets = "[secrets]\nhook = {env = 'HOOK_SECRET', for_webhooks = true}";
-    let config = format!("[server]\nconfig_endpoint = true\n{grants}\n{secrets}\n{}", every_key());
+    let only_reads = |permission: &Permission| ["read", "list"].iter().any(|end| permission.as_str().ends_with(end));
+    let viewer = key("viewer", &Vec::from_iter(Permission::ALL.iter().copied().filter(only_reads)), "");
+    let confined = key("confined", Permission::ALL, "namespaces = ['ui_confined']");
+    let config = format!("[server]\nconfig_endpoint = true\n{grants}\n{secrets}\n{}{viewer}{confined}", every_key());
     let mut server = Server::dev_with(&config, |command| _ = command.env("HOOK_SECRET", "open sesame"));
     server.key = Some("admin".into());
     server.with_guest("conformance")
@@ -32,6 +35,7 @@ fn schemathesis_finds_no_failure_and_no_reply_that_breaks_the_schema() {
 fn chromium_shows_and_drives_the_dashboard() {
     let server = server();
     server.upload("conformance", &guest("conformance"));
+    server.upload("spare", &guest("bare"));
     outside("browser", "dashboard/run.py", &[&server.url, "admin", &server.database_url]);
 }
 

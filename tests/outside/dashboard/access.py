@@ -69,4 +69,51 @@ def actions_and_pages_need_their_permissions(visit: Visit) -> None:
         expect(buttons).to_have_count(0)
 
 
-CHECKS = [a_login_opens_the_page_that_was_asked_for_and_a_logout_closes_it, actions_and_pages_need_their_permissions]
+def a_key_that_only_reads_sees_every_page_and_no_action(visit: Visit) -> None:
+    for handler in ("echo", "fail"):
+        visit.register("seen", step("pay", handler), schedules=[{"name": "leap", "cron": "0 0 29 2 *"}])
+    task = visit.submit("seen", reaching="blocked_by_failures")
+    visit.rest.dlq_entry(task)
+    _, bulk = visit.rest.send("POST", "/v1/bulk/signal", {"filter": {"ids": [task]}, "name": "go", "data": {}})
+    visit.log_in("viewer")
+    own = f"namespace={visit.namespace}"
+    for address, text in {
+        f"/tasks?{own}": "1 task",
+        f"/tasks/{task}": "pay failed",
+        f"/dlq?{own}": "declined",
+        f"/dlq?view=pending&{own}": "declined",
+        f"/templates/{visit.namespace}/seen": "Changes",
+        "/schedules": visit.namespace,
+        f"/bulk/{bulk['id']}": "Signal 1 task",
+    }.items():
+        visit.open(address)
+        expect(visit.main).to_contain_text(text)
+        expect(visit.main.locator("button.button")).to_have_count(0)
+
+
+def actions_with_no_login_are_recorded_as_the_dashboards(visit: Visit) -> None:
+    visit.register("signed", signal("go"), signal("stay"))
+    task = visit.submit("signed")
+    nobody = {"is_required": False, "name": None, "permissions": [], "namespaces": None}
+    visit.page.route("**/v1/login", lambda route: route.fulfill(json=nobody), times=1)
+    visit.page.evaluate("async () => (await import('/ui/assets/core/caller.js')).forgetCaller()")
+    visit.logged_in_as = None
+    visit.open(f"/tasks/{task}?step=go")
+    visit.press("Send signal", visit.panel)
+    visit.confirm("Send", Reason="ready")
+    expect(visit.card("Signals")).to_contain_text("By dashboard: ready")
+    visit.press("Cancel")
+    visit.confirm("Cancel the task", Reason="enough")
+    expect(visit.reasons).to_contain_text("By dashboard: enough")
+    visit.open(f"/templates/{visit.namespace}/signed")
+    visit.press("Pause")
+    visit.confirm("Pause")
+    expect(visit.main.locator(".notice")).to_contain_text("By dashboard")
+
+
+CHECKS = [
+    a_login_opens_the_page_that_was_asked_for_and_a_logout_closes_it,
+    actions_and_pages_need_their_permissions,
+    a_key_that_only_reads_sees_every_page_and_no_action,
+    actions_with_no_login_are_recorded_as_the_dashboards,
+]

@@ -48,7 +48,7 @@ def a_handled_failure_blocks_nothing_and_offers_no_reset(visit: Visit) -> None:
         visit.open(f"/tasks/{task}?{query}")
         expect(visit.panel.locator("h2 .badge")).to_have_text("Failed, handled")
         expect(visit.panel).to_contain_text("expression_error")
-        expect(visit.panel.locator("header").get_by_role("button")).to_have_count(0)
+        expect(visit.panel.locator("header").get_by_role("button")).to_have_text(["Run again from here"])
 
 
 def retrying_all_leaves_out_handled_failures(visit: Visit) -> None:

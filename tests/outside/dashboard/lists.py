@@ -1,4 +1,4 @@
-"""The overview, and the pages of tasks, templates, schedules and components."""
+"""The overview, and the pages of tasks, templates and components."""
 
 import hashlib
 from pathlib import Path
@@ -27,6 +27,7 @@ def empty_pages_say_what_to_do_next(visit: Visit) -> None:
         "/templates": "stepwell deploy",
         "/schedules": "Add one to a template",
         "/dlq": "A task enters when",
+        "/bulk": "Filter the list of tasks",
         "/nowhere": "Go to the overview",
     }.items():
         visit.open(address)
@@ -45,8 +46,32 @@ def the_overview_has_charts_nodes_and_the_slowest_steps(visit: Visit) -> None:
     expect(visit.card("Latency").locator(".figure strong")).to_contain_text("s")
     expect(visit.card("Slowest steps")).to_contain_text("dawdle")
     expect(visit.card("Nodes")).to_contain_text(visit.rest.get("/v1/nodes")[0]["name"])
-    visit.follow("Blocked 1")
+    visit.follow("Blocked 1", visit.card("Now"))
     expect(visit.main.get_by_role("table").get_by_role("link")).to_have_text([f"{visit.namespace}/bad"])
+
+
+def the_tiles_the_latency_and_the_slowest_steps_follow_the_period(visit: Visit) -> None:
+    visit.confine()
+    visit.register("timed", step("dawdle", "nap"))
+    visit.register("lost", step("pay", "fail"), on_failure="fail")
+    visit.submit("timed", {"nap_ms": 1}, "complete")
+    visit.submit("lost", reaching="error")
+    visit.refresh()
+    expect(visit.card("Last hour").get_by_role("link")).to_have_text(["Created2", "Complete1", "Failed or blocked1"])
+    expect(visit.card("Now").get_by_role("link")).to_have_text(["Pending0", "In progress0", "Retrying0", "Blocked0"])
+
+    # No task is hours old, so the figures that tell a period from its last bucket are given here.
+    totals = {"created": 9, "completed": 7, "failed": 2, "median_ms": 4000, "p95_ms": 9000}
+    answer = {**visit.rest.get("/v1/analytics/timeline?minutes=360"), "totals": totals}
+    visit.page.route("**/timeline?minutes=360", lambda route: route.fulfill(json=answer))
+    with visit.page.expect_request(lambda request: "bottlenecks?minutes=360" in request.url):
+        visit.follow("6 h")
+    expect(visit.card("Last 6 hours").locator("strong")).to_have_text(["9", "7", "2"])
+    expect(visit.card("Latency").locator(".figure strong")).to_have_text("4 s")
+    expect(visit.card("Slowest steps")).to_contain_text("Last 6 hours")
+    visit.page.unroute("**/timeline?minutes=360")
+    visit.follow("Failed or blocked 2")
+    expect(visit.rows).to_contain_text(["ui_confined/lost"])
 
 
 def filters_and_pages_live_in_the_address(visit: Visit) -> None:
@@ -131,26 +156,6 @@ def a_form_follows_references_and_optional_types(visit: Visit) -> None:
     equal("the context", visit.shown_task()["context"], {"zip": "75001", "note": "ring\u202e twice"})
 
 
-def a_schedule_says_that_a_blocked_task_stops_it(visit: Visit) -> None:
-    visit.register("stuck", step("pay", "fail"), schedules=[{"name": "leap", "cron": "0 0 29 2 *"}])
-    visit.open("/schedules")
-    visit.press("Run now", visit.main.get_by_role("row").filter(has_text=visit.namespace))
-    visit.confirm("Run now")
-    expect(visit.main).to_contain_text(f"{visit.namespace}/stuck/leap skips its times")
-
-
-def a_schedule_is_paused_and_run(visit: Visit) -> None:
-    visit.register("report", step("only", "echo"), schedules=[{"name": "leap", "cron": "0 0 29 2 *"}])
-    visit.open("/schedules")
-    row = visit.main.get_by_role("row").filter(has_text=visit.namespace)
-    for verb, state in [("Pause", "Paused"), ("Run now", "Paused"), ("Resume", "Active")]:
-        visit.press(verb, row)
-        visit.confirm(verb)
-        expect(row.locator(".badge")).to_have_text(state)
-    [task] = visit.rest.get(f"/v1/tasks?namespace={visit.namespace}")["tasks"]
-    expect(row).to_contain_text(task["task_uuid"][-8:])
-
-
 def a_component_is_downloaded_and_kept_while_it_is_used(visit: Visit) -> None:
     visit.register("user", step("only", "echo"))
     digest = visit.rest.get("/v1/components/conformance")["id"]
@@ -158,10 +163,8 @@ def a_component_is_downloaded_and_kept_while_it_is_used(visit: Visit) -> None:
     with visit.page.expect_download() as download:
         visit.press("Download")
     equal("the file's digest", f"sha256:{hashlib.sha256(Path(download.value.path()).read_bytes()).hexdigest()}", digest)
-    visit.press("Delete")
-    visit.press("Delete", visit.dialog)
-    expect(visit.dialog.get_by_role("alert")).to_contain_text("use")
-    visit.press("Go back", visit.dialog)
+    expect(visit.rows.locator(".badge")).to_have_text("In use")
+    expect(visit.rows.get_by_role("button", name="Delete")).to_have_count(0)
 
 
 def the_theme_follows_the_system_until_it_is_switched(visit: Visit) -> None:
@@ -179,11 +182,10 @@ def the_theme_follows_the_system_until_it_is_switched(visit: Visit) -> None:
 CHECKS = [
     empty_pages_say_what_to_do_next,
     the_overview_has_charts_nodes_and_the_slowest_steps,
+    the_tiles_the_latency_and_the_slowest_steps_follow_the_period,
     filters_and_pages_live_in_the_address,
     a_template_has_revisions_a_pause_and_a_form,
     a_form_follows_references_and_optional_types,
-    a_schedule_says_that_a_blocked_task_stops_it,
-    a_schedule_is_paused_and_run,
     a_component_is_downloaded_and_kept_while_it_is_used,
     the_theme_follows_the_system_until_it_is_switched,
 ]

@@ -66,6 +66,7 @@ def instances_fold_and_each_is_read_and_repaired_alone(visit: Visit) -> None:
     visit.rest.reach(task, "blocked_by_failures")
     audits = [visit.rest.get(f"/v1/tasks/{task}/workflow_steps/bills.{at}.share/audit") for at in (3, 45)]
     equal("the resets", [[row["outcome"] for row in audit].count("reset") for audit in audits], [0, 1])
+    visit.refresh()
     visit.press("Complete", visit.panel)
     visit.confirm("Complete", Result="7")
     expect(visit.node("bills")).to_have_accessible_name("bills: 49 of 50 done")
@@ -86,7 +87,7 @@ def an_open_group_or_loop_offers_no_repair(visit: Visit) -> None:
     }.items():
         visit.open(f"/tasks/{task}?{query}")
         expect(visit.panel.locator("h2 .badge")).to_have_text("Waiting")
-        expect(buttons).to_have_text(wanted)
+        expect(buttons).to_have_text([*wanted, "Run again from here"])
 
 
 def a_loop_shows_its_round_and_when_the_next_is_due(visit: Visit) -> None:

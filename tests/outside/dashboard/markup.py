@@ -26,6 +26,7 @@ def markup_in_every_field_stays_text(visit: Visit) -> None:
         step(waits, type="signal", signal={"name": "go"}),
         step(fails, "fail", speaks, waits),
         description=marked("description"),
+        search={"said": "/message"},
         input_schema={"type": "object", "properties": properties},
         schedules=[{"name": "leap", "cron": "0 0 29 2 *"}],
     )
@@ -36,6 +37,7 @@ def markup_in_every_field_stays_text(visit: Visit) -> None:
     visit.rest.reach(task, "blocked_by_failures")
     entry = visit.rest.dlq_entry(task)["dlq_entry_uuid"]
     visit.rest.succeed("PATCH", f"/v1/dlq/entry/{entry}", {"resolution_notes": marked("notes")})
+    _, bulk = visit.rest.send("POST", "/v1/bulk/signal", {"filter": {"tag": [marked("tag")]}, "name": "go", **who})
     visit.rest.succeed("POST", f"/v1/tasks/{task}/give_up", who)
     visit.rest.succeed("POST", f"/v1/pauses/{visit.namespace}?{urlencode(who)}")
 
@@ -53,9 +55,16 @@ def markup_in_every_field_stays_text(visit: Visit) -> None:
         f"{of_step}&tab=logs": [f"warn{marked('message')}"],
         f"/tasks/{task}?tab=attempts": [marked("message")],
         f"/tasks/{task}?tab=inputs": [f"From {waits}", "<img src=x>"],
-        f"/tasks?{urlencode({'tag': marked('tag')})}": [name, f"tag: {marked('tag')}", marked("initiator")],
+        f"/tasks?{urlencode({'tag': marked('tag')})}": [
+            name,
+            f"tag: {marked('tag')}",
+            marked("initiator"),
+            f"said: {marked('message')}",
+        ],
         f"/tasks?{urlencode({'status': '<marquee>'})}": ["<marquee>"],
         "/dlq?view=all": [name, fails, marked("message"), marked("notes")],
+        "/bulk": [marked("tag"), *who.values()],
+        f"/bulk/{bulk['id']}": [marked("tag"), *who.values()],
         "/schedules": [name],
         "/components": ["conformance"],
         "": ["Slowest steps"],

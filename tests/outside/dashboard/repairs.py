@@ -112,28 +112,9 @@ def a_signal_is_sent_by_keyboard_alone(visit: Visit) -> None:
     expect(visit.card("Selected step")).to_contain_text('"approved": false')
 
 
-def a_dead_letter_is_annotated_and_retried(visit: Visit) -> None:
-    visit.register("dead", step("pay", "fail"))
-    task = visit.submit("dead", {"message": "no funds"}, "blocked_by_failures")
-    entry = visit.rest.dlq_entry(task)["dlq_entry_uuid"]
-    visit.open("/dlq")
-    row = visit.main.get_by_role("row").filter(has_text=visit.namespace)
-    expect(row).to_contain_text("pay: no funds")
-    visit.press("Update", row)
-    visit.confirm("Update", Notes="asked the bank")
-    expect(row).to_contain_text("asked the bank")
-    visit.press("Retry", row)
-    visit.confirm("Retry")
-    visit.rest.reach(task, "blocked_by_failures")
-    equal("whether the task has a new entry", visit.rest.dlq_entry(task)["dlq_entry_uuid"] != entry, True)
-    visit.follow("All entries")
-    expect(row.locator(".badge")).to_have_text(["Pending", "Resolved"])
-
-
 CHECKS = [
     a_blocked_task_is_mended,
     a_task_ends_only_once_that_is_confirmed,
     running_again_keeps_every_digit,
     a_signal_is_sent_by_keyboard_alone,
-    a_dead_letter_is_annotated_and_retried,
 ]

@@ -2,8 +2,9 @@
 
 usage: run.py URL ADMIN_KEY DATABASE_URL [PART_OF_A_CHECK'S_NAME]
 
-The server must be new, have the component `conformance`, and grant the secret `hook` to every namespace. Each
-permission has a key, `key-PERMISSION`, that holds only it.
+The server must be new, have the components `conformance` and `spare`, and grant the secret `hook` to every namespace.
+Each permission has a key, `key-PERMISSION`, that holds only it. The key `viewer` may only read, and `confined` may do
+anything in the namespace `ui_confined`.
 `CHROMIUM` names the browser, by default /usr/bin/chromium.
 """
 
@@ -19,21 +20,33 @@ from playwright.sync_api import expect, sync_playwright
 sys.path.append(str(Path(__file__).parent.parent))
 
 import access
+import bulk
 import conditions
+import dialogs
 import endings
+import forms
 import journals
 import layout
+import letters
 import lists
 import loops
 import markup
+import outages
+import reference
+import releases
 import repairs
+import reruns
+import schedules
+import searching
 import starts
 import watching
 import workers
 from visit import PATIENCE_MS, Visit
 
 # The first check of `lists` needs a server with nothing in it.
-MODULES = [lists, watching, repairs, loops, conditions, endings, journals, workers, starts, access, markup, layout]
+MODULES = [lists, watching, repairs, loops, conditions, endings, journals, workers, starts]
+MODULES += [searching, dialogs, forms, letters, reruns, bulk, releases, schedules, outages]
+MODULES += [access, reference, markup, layout]
 CHECKS = [check for module in MODULES for check in module.CHECKS]
 
 

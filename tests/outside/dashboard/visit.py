@@ -1,6 +1,8 @@
 """A browser's tab on the dashboard, and a client to set the scene. It fails a check whose page misbehaves."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from playwright.sync_api import Browser, ConsoleMessage, Locator, Request, expect
@@ -10,7 +12,7 @@ PATIENCE_MS = PATIENCE_SECONDS * 1000 // 2
 WIDE = {"width": 1280, "height": 900}
 
 # The browser notes each refusal in its console. One that the page does not expect shows in the page.
-REFUSAL = re.compile(r"Failed to load resource: the server responded with a status of 40[0-9]")
+REFUSAL = re.compile(r"Failed to load resource: the server responded with a status of 4[01][0-9]")
 
 NOTE_VIOLATIONS = "addEventListener('securitypolicyviolation', (event) => console.error(event.violatedDirective))"
 
@@ -40,11 +42,11 @@ def finally_(*steps: dict[str, Any]) -> dict[str, Any]:
 
 
 class Visit:
-    def __init__(self, browser: Browser, url: str, key: str, database_url: str) -> None:
+    def __init__(self, browser: Browser, url: str, key: str, database_url: str, **options: Any) -> None:
         self.url, self.key = url.rstrip("/"), key
-        self.database_url = database_url
+        self.browser, self.database_url = browser, database_url
         self.faults: list[str] = []
-        self.page = browser.new_context(viewport=WIDE, reduced_motion="reduce").new_page()
+        self.page = browser.new_context(viewport=WIDE, reduced_motion="reduce", **options).new_page()
         self.page.set_default_timeout(PATIENCE_MS)
         self.page.add_init_script(NOTE_VIOLATIONS)
         self.page.on("console", self._note_message)
@@ -74,6 +76,26 @@ class Visit:
     def end(self) -> None:
         equal("what the page did wrong", self.faults, [])
 
+    def forgive(self, text: str) -> None:
+        """For a check that makes requests fail, which the browser notes in its console."""
+        self.faults[:] = [fault for fault in self.faults if text not in fault]
+
+    @contextmanager
+    def another_browser(self, **options: Any) -> Iterator["Visit"]:
+        """For settings that a tab cannot take back, such as its time zone or its clock."""
+        other = Visit(self.browser, self.url, self.key, self.database_url, **options)
+        try:
+            other.begin()
+            yield other
+            other.end()
+        finally:
+            other.page.context.close()
+
+    def confine(self) -> None:
+        """Goes on in the one namespace of the key `confined`, and with that key."""
+        self.namespace = self.rest.namespace = "ui_confined"
+        self.log_in("confined")
+
     def describe(self) -> str:
         return f"at {self.page.url}, with the faults {self.faults}:\n{self.page.locator('body').inner_text()[:3000]}"
 
@@ -86,6 +108,10 @@ class Visit:
     def open(self, address: str) -> None:
         self.page.evaluate(MOVE, f"/ui{address}")
         self.settle()
+
+    def refresh(self) -> None:
+        """Draws the page again now, as its timer would in a few seconds."""
+        self.page.evaluate("async () => (await import('/ui/assets/core/router.js')).refresh()")
 
     def settle(self) -> None:
         self.page.wait_for_function("() => document.getElementById('app').ariaBusy === 'false'")
@@ -105,6 +131,12 @@ class Visit:
     def shown_task(self) -> Any:
         return self.rest.get(f"/v1/tasks/{self.page.locator('.subtitle code').inner_text()}")
 
+    def step(self, task: str, name: str) -> Any:
+        return self.rest.get(f"/v1/tasks/{task}/workflow_steps/{name}")
+
+    def tasks(self, name: str) -> Any:
+        return self.rest.get(f"/v1/tasks?namespace={self.namespace}&name={name}&limit=100")["tasks"]
+
     @property
     def main(self) -> Locator:
         return self.page.get_by_role("main")
@@ -112,6 +144,32 @@ class Visit:
     @property
     def dialog(self) -> Locator:
         return self.page.get_by_role("dialog")
+
+    @property
+    def refusal(self) -> Locator:
+        return self.dialog.get_by_role("alert")
+
+    @property
+    def preview(self) -> Locator:
+        return self.card("Preview")
+
+    @property
+    def toast(self) -> Locator:
+        return self.page.locator(".toast")
+
+    @property
+    def rows(self) -> Locator:
+        return self.main.locator("tbody tr")
+
+    @property
+    def filters(self) -> Locator:
+        return self.main.get_by_role("navigation", name="Filters").locator(".chip")
+
+    def search(self, text: str) -> None:
+        box = self.main.get_by_label("Search tasks")
+        box.fill(text)
+        box.press("Enter")
+        expect(box).to_have_value("")
 
     @property
     def reasons(self) -> Locator:

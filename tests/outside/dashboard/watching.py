@@ -106,6 +106,40 @@ def a_batch_is_one_node_whose_workers_are_paged(visit: Visit) -> None:
     equal("the resets of the last worker", [row["outcome"] for row in audit].count("reset"), 1)
 
 
+def the_time_that_a_batch_was_blocked_is_not_drawn_as_a_run(visit: Visit) -> None:
+    visit.register("held", step("plan", "plan", type="batchable"), step("work", "work", "plan", type="batch_worker"))
+    # The graph has the history of every worker of the first, and not of the second.
+    for items in (3, 14):
+        task = visit.submit("held", {"items": items, "batch_size": 1, "bad": [0]}, "blocked_by_failures")
+        visit.open(f"/tasks/{task}")
+        visit.press("Resolve", visit.reasons)
+        visit.confirm("Resolve")
+        expect(visit.status).to_have_text("Complete")
+        expect(visit.card("Timeline").locator(".lane[data-key=work] .span").last).to_contain_class("blocked")
+
+
+def a_result_by_hand_and_an_early_signal_leave_their_traces(visit: Visit) -> None:
+    visit.register("traced", step("pay", "fail"), signal("ship", "pay"))
+    task = visit.submit("traced", reaching="blocked_by_failures")
+    visit.open(f"/tasks/{task}?step=ship")
+    visit.press("Send signal", visit.panel)
+    expect(visit.dialog).to_contain_text("The step is not waiting yet")
+    visit.confirm("Send", Data='{"by": "van"}', Reason="packed")
+    expect(visit.card("Signals")).to_contain_text("shipSent early, not taken")
+    expect(visit.card("Signals")).to_contain_text(f"By {visit.key}: packed")
+    visit.press("Complete", visit.reasons)
+    visit.confirm("Complete", Reason="paid in cash")
+    visit.rest.reach(task, "complete")
+
+    visit.log_in("viewer")
+    visit.open(f"/tasks/{task}?step=pay")
+    expect(visit.card("Signals").locator(".badge")).to_have_text("Taken")
+    expect(visit.node("pay")).to_have_accessible_name("pay: Completed by hand")
+    expect(visit.panel).to_contain_text(f"This result was given by handBy {visit.key}: paid in cash")
+    visit.follow("Attempts", visit.panel)
+    expect(visit.panel.locator(".runs .badge")).to_have_text(["Completed by hand", "Failed"])
+
+
 def it_says_why_a_task_is_not_moving(visit: Visit) -> None:
     an_hour = {"max_attempts": 2, "backoff_base_ms": 3_600_000, "max_backoff_ms": 3_600_000}
     visit.register("fails", step("pay", "fail"))
@@ -135,26 +169,12 @@ def it_says_why_a_task_is_not_moving(visit: Visit) -> None:
     expect(visit.main).to_contain_text("Not found")
 
 
-def a_page_outlasts_a_server_that_is_away(visit: Visit) -> None:
-    visit.register("held", signal("go"))
-    task = visit.submit("held")
-    visit.open(f"/tasks/{task}")
-    refusal = {"error": {"code": "SERVICE_UNAVAILABLE", "message": "the database is away"}}
-    visit.page.route("**/graph", lambda route: route.fulfill(status=503, json=refusal))
-    expect(visit.main).to_contain_text("the database is away")
-    expect(visit.node("go")).to_be_visible()
-    visit.rest.succeed("DELETE", f"/v1/tasks/{task}")
-    visit.page.unroute("**/graph")
-    expect(visit.status).to_have_text("Cancelled")
-    expect(visit.main).not_to_contain_text("the database is away")
-    visit.faults[:] = [fault for fault in visit.faults if "status of 503" not in fault]
-
-
 CHECKS = [
     a_task_updates_live_and_dims_the_path_not_taken,
     a_step_shows_its_inputs_attempts_logs_and_recording,
     an_outside_call_shows_its_answer,
     a_batch_is_one_node_whose_workers_are_paged,
+    the_time_that_a_batch_was_blocked_is_not_drawn_as_a_run,
+    a_result_by_hand_and_an_early_signal_leave_their_traces,
     it_says_why_a_task_is_not_moving,
-    a_page_outlasts_a_server_that_is_away,
 ]

@@ -106,7 +106,7 @@ async function show() {
   }
 }
 
-function takeFocus() {
+export function takeFocus() {
   /** @type {HTMLElement | null} */
   const first = root.querySelector("[autofocus]") ?? root.querySelector("main");
   first?.focus({ preventScroll: true });

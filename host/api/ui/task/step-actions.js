@@ -10,15 +10,12 @@ import { schemaEditor } from "../widgets/schema-form.js";
 import { hasEnded, isOpen } from "../widgets/states.js";
 import { branchEditorOf } from "./branch-editors.js";
 import { failuresOf, hasHandler, isLeftBehind, isRunning } from "./nodes.js";
-import { declarationOf, stepAddress } from "./sources.js";
-import { stepNow, taskNow } from "./staleness.js";
+import { declarationOf } from "./sources.js";
+import { guardedRepair, taskNow } from "./staleness.js";
 import { childrenOf, unfinished } from "./waits.js";
 
 /** @import { Graph, GraphNode, StepStanding, Task } from "../bodies.js" */
 /** @import { Child } from "../core/dom.js" */
-
-/** @type {(task: Task, step: StepStanding, action: Record<string, unknown>) => Promise<unknown>} */
-const patch = (task, step, action) => send("PATCH", stepAddress(task.task_uuid, step), action, ifUnchanged(step));
 
 /** @type {(graph: Graph, step: StepStanding) => string} */
 function whatElseHolds(graph, step) {
@@ -66,16 +63,14 @@ const askToRetry = (graph, node, step) =>
         checkbox(`Start afresh, without its checkpoint${node.is_durable ? " or journal" : ""}`, "clear"),
     ],
     verb: "Retry",
-    act: (value) =>
-      patch(graph.task, step, {
-        action_type: "reset_for_retry",
-        reset_by: callerName(),
-        reason: reasonOf(value),
-        component: value("component") || null,
-        clear_checkpoint: value("clear") !== "",
-        clear_journal: value("clear_journal") !== "",
-      }),
-    whenStale: stepNow(graph.task, step),
+    ...guardedRepair(graph.task, step, (value) => ({
+      action_type: "reset_for_retry",
+      reset_by: callerName(),
+      reason: reasonOf(value),
+      component: value("component") || null,
+      clear_checkpoint: value("clear") !== "",
+      clear_journal: value("clear_journal") !== "",
+    })),
     done: "The step is queued again.",
   });
 
@@ -111,9 +106,11 @@ const askToResolve = (graph, node, step) =>
     fields: reasonField(),
     verb: "Resolve",
     isFinal: true,
-    act: (value) =>
-      patch(graph.task, step, { action_type: "resolve_manually", resolved_by: callerName(), reason: reasonOf(value) }),
-    whenStale: stepNow(graph.task, step),
+    ...guardedRepair(graph.task, step, (value) => ({
+      action_type: "resolve_manually",
+      resolved_by: callerName(),
+      reason: reasonOf(value),
+    })),
     done: "The step is resolved.",
   });
 
@@ -127,14 +124,12 @@ async function askToComplete(graph, node, step) {
     text: ["The steps after it go on with this result.", whatIsStopped(task, step), whatElseHolds(graph, step)],
     fields: [result.element, reasonField()],
     verb: "Complete",
-    act: (value) =>
-      patch(task, step, {
-        action_type: "complete_manually",
-        completed_by: callerName(),
-        reason: reasonOf(value),
-        completion_data: { result: result.read() },
-      }),
-    whenStale: stepNow(task, step),
+    ...guardedRepair(task, step, (value) => ({
+      action_type: "complete_manually",
+      completed_by: callerName(),
+      reason: reasonOf(value),
+      completion_data: { result: result.read() },
+    })),
     done: "The step is complete.",
   });
 }

@@ -39,7 +39,7 @@ const handledRemark = (node) =>
     "It failed under ",
     code("on_error: continue"),
     node.parent === null ? "" : ", its own or its group's",
-    ", so it blocks nothing. It cannot be retried, as the steps after it may have acted on its error.",
+    ", so it blocks nothing. It cannot be retried alone, as the steps after it may have acted on its error.",
   );
 
 /** @type {(graph: Graph, node: GraphNode, query: URLSearchParams) => Promise<Element>} */

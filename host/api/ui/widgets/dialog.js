@@ -3,7 +3,7 @@
 import { isUnanswered, messageOf, Refusal } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { capitalized } from "../core/format.js";
-import { navigate, refresh } from "../core/router.js";
+import { navigate, refresh, takeFocus } from "../core/router.js";
 import { livePreview } from "./preview.js";
 import { toast } from "./toast.js";
 import { withCode } from "./values.js";
@@ -88,16 +88,19 @@ export function ask(question) {
     update();
     try {
       const answer = await act(value, /** @type {never} */ (preview?.plan()));
-      const address = dialog.open && next?.(answer);
-      if (address) await navigate(address);
-      dialog.close();
       toast(typeof done === "string" ? done : done(answer));
+      const address = dialog.open && next?.(answer);
+      // The page is drawn first, so that it never offers the same action again.
+      await (address ? navigate(address) : refresh());
+      dialog.close();
+      // The button that had the focus may be gone.
+      if (dialog.contains(document.activeElement) || document.activeElement === document.body) takeFocus();
     } catch (error) {
       await refuse(error);
+      isActing = false;
+      update();
+      await refresh();
     }
-    isActing = false;
-    update();
-    await refresh();
   }
 
   const heading = h("h2", { id: "dialog-title" }, title);
