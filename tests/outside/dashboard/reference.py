@@ -12,6 +12,7 @@ def the_api_reference_has_the_dashboards_theme_and_login(visit: Visit) -> None:
     page.goto(f"{visit.url}/api-docs/ui")
     expect(page.locator("html")).to_contain_class("dark-mode")
     expect(page.get_by_role("status")).to_contain_text(f"Requests are sent as {visit.key}")
+    page.locator("#operations-tag-pauses").click()
     operation = page.locator("#operations-pauses-post_pauses_namespace")
     operation.click()
     expect(operation).to_contain_text("templates:pause")

@@ -16,6 +16,7 @@ globalThis.SwaggerUIBundle({
   dom_id: "#reference",
   deepLinking: true,
   filter: true,
+  docExpansion: "none",
   // Each operation's permission is an extension.
   showExtensions: true,
   defaultModelsExpandDepth: 0,

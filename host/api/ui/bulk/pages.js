@@ -58,7 +58,7 @@ export async function bulkListPage({ query }) {
           `${bulk.operator.name}: ${bulk.operator.reason}`,
         ),
     ],
-    ["Filter", (bulk) => filterSummary(fromBulkFilter(bulk.filter)), "minor"],
+    ["Filter", (bulk) => filterSummary(fromBulkFilter(bulk.filter)), "least"],
     ["Status", (bulk) => [badge(bulk.status), " ", stopButton(bulk, "small")]],
     ["Done", progress],
     ["Refused", (bulk) => count(bulk.refused), "number"],

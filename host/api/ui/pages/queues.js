@@ -45,7 +45,7 @@ const queueTable = (queues) =>
     ["Queue", (each) => twoLines(each.queue, each.namespace)],
     ["State", (each) => badge(queueState(each))],
     ["Workers", workerNames, "wide"],
-    ["Running", (each) => count(each.running), "number"],
+    ["Running", (each) => count(each.running), "number minor"],
     ["Backlog", (each) => count(each.backlog), "number"],
     ["Longest wait", (each) => (each.backlog > 0 ? oldest(each) : "–"), "number"],
   ]);
