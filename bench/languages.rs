@@ -128,6 +128,7 @@ async fn median_run(sandbox: &Sandbox, code: &Code, revision: &Revision) -> (f64
             role: Role::Step,
             name: "greet",
             claim,
+            step_uuid: claim.step.uuid(),
             correlation_id: claim.step.task.0,
             context: &context,
             inputs: None,
@@ -160,6 +161,10 @@ impl StepHost for LoneStep {
 
     async fn result_of(&self, _: &str) -> Result<Option<Json>, Halt> {
         Ok(None)
+    }
+
+    fn cause(&self) -> Option<Json> {
+        None
     }
 
     async fn save(&self, _: Checkpoint) -> Result<(), Halt> {

@@ -1,6 +1,6 @@
 //! `make bench`. Name parts to run only those: `engine`, `latency`, `stored`, `scale`, `outbound`, `overload`,
 //! `hostile`, `guarded`, `retention`, `nodes`, `soak`, `waiting`, `languages`, `against`, `policies`, `growth`,
-//! `loops`, `expressions`, `durable`, `applications`.
+//! `loops`, `expressions`, `durable`, `applications`, `operating`.
 
 #![allow(clippy::unwrap_used, reason = "a benchmark that cannot go on should stop")]
 
@@ -20,6 +20,7 @@ mod languages;
 mod latency;
 mod load;
 mod nodes;
+mod operating;
 mod outbound;
 mod overload;
 mod policies;
@@ -57,6 +58,7 @@ fn main() {
         ("expressions", control_flow::expressions),
         ("durable", durable::run),
         ("applications", applications::run),
+        ("operating", operating::run),
     ];
     for (_, run) in parts.iter().filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|part| part == name)) {
         run();

@@ -85,11 +85,7 @@ fn fill_queue(server: &Server) {
 fn reads(server: &Server, driver: &Driver, floor: &Floor, task: &str) {
     let floor = percentile(&mut floor.milliseconds(), 0.5);
     println!("\nthe floor's commit takes {floor:.2} ms");
-    let judge = |what: &str, mut milliseconds: Vec<f64>| {
-        let [low, median, high] = [0.25, 0.5, 0.75].map(|fraction| percentile(&mut milliseconds, fraction));
-        let measured = format!("{:.1} ({median:.2} ms, quartiles {low:.2} and {high:.2})", median / floor);
-        verdict(&format!("{what} within 10 times the floor"), measured, median < 10.0 * floor);
-    };
+    let judge = |what: &str, milliseconds| judge_read(what, milliseconds, floor);
     let picking = block_on(async {
         let (client, mut samples) = (connect(&server.database_url).await, Vec::new());
         for _ in 0..200 {
@@ -104,6 +100,12 @@ fn reads(server: &Server, driver: &Driver, floor: &Floor, task: &str) {
     for filter in FILTERS.iter().copied().chain([format!("correlation_id={task}").as_str()]) {
         judge(&format!("listing ?{filter}"), driver.reads(&format!("/v1/tasks?{filter}")));
     }
+}
+
+pub(crate) fn judge_read(what: &str, mut milliseconds: Vec<f64>, floor: f64) {
+    let [low, median, high] = [0.25, 0.5, 0.75].map(|fraction| percentile(&mut milliseconds, fraction));
+    let measured = format!("{:.1} ({median:.2} ms, quartiles {low:.2} and {high:.2})", median / floor);
+    verdict(&format!("{what} within 10 times the floor"), measured, median < 10.0 * floor);
 }
 
 /// Steps a second of a node that starts on the whole queue.

@@ -4,7 +4,7 @@ create type stepwell.new_task as (
     id                    uuid,
     revision_id           bigint,
     namespace             text,
-    -- The newest revision of any template when the node chose this one.
+    -- The version of `stepwell.catalog` when the node chose the revision.
     catalog               bigint,
     priority              integer,
     head_start_ms         bigint,
@@ -154,6 +154,7 @@ create type stepwell.batch_change as (
     passed_over  integer
 );
 
+create type stepwell.search_value as (task_id uuid, name text, value text);
 create type stepwell.undo_worker as (task_id uuid, position integer, original integer);
 create type stepwell.new_event as (task_id uuid, namespace text, name text, event text);
 create type stepwell.logged_change as (task_id uuid, position integer, state text, changed_by text, operator text);
@@ -186,6 +187,7 @@ create type stepwell.changes as (
     waits             stepwell.wait[],
     batches           stepwell.batch_change[],
     events            stepwell.new_event[],
+    search_values     stepwell.search_value[],
     undo_workers      stepwell.undo_worker[],
     spent_tokens      stepwell.step_key[],
     returned_tokens   stepwell.step_key[],
@@ -203,6 +205,7 @@ create type stepwell.changes as (
     overrides         stepwell.new_override[],
     dlq_closings      stepwell.dlq_closing[],
     blocked           uuid[],
+    ended             uuid[],
     -- The limiters that may have room now.
     to_admit          uuid[]
 );

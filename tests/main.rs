@@ -35,6 +35,7 @@ mod listing;
 mod misbehaving;
 mod misreads;
 mod nodes;
+mod operating;
 mod outbound;
 mod outside;
 mod overload;

@@ -55,6 +55,7 @@ create or replace function stepwell.advance(
     out full_limiters uuid[],
     out clock timestamptz,
     out has_admitted boolean,
+    out has_lifecycle_events boolean,
     out claimed stepwell.claim[],
     out claimed_for_workers stepwell.worker_claim[],
     -- Of the tasks of those claims that `p_changes` has not written.
@@ -66,6 +67,7 @@ language plpgsql as $$
 declare
     v_locked tid[];
     v_has_queue boolean;
+    v_has_listeners boolean;
     v_has_room boolean;
     v_queued stepwell.queued_step;
     v_handed_out record;
@@ -76,13 +78,14 @@ begin
 
     select array_agg(t.ctid), array_agg(x.id) filter (where x.version is distinct from t.version),
         array(select namespace || '/' || name from stepwell.pauses order by namespace, name),
-        (select namespace from stepwell.queue where worker_queue is null and not is_poison order by 1 limit 1) is not null
-    into v_locked, stale, pauses, v_has_queue
+        (select namespace from stepwell.queue where worker_queue is null and not is_poison order by 1 limit 1) is not null,
+        exists (select from stepwell.lifecycle_listeners where wanted <> '{}')
+    into v_locked, stale, pauses, v_has_queue, v_has_listeners
     from unnest(p_changes.tasks) x
     -- One that another writer holds is about to change, so there is no point in waiting for it.
     left join lateral (select ctid, version from stepwell.tasks where id = x.id for no key update skip locked) t on true;
     if p_changes.new_tasks is not null then
-        select array_agg((x.task).id) filter (where (x.task).catalog <> (select max(id) from stepwell.revisions)),
+        select array_agg((x.task).id) filter (where (x.task).catalog <> (select version from stepwell.catalog)),
             array_agg((x.task).id) filter (where (select true from stepwell.tasks where identity = (x.task).identity))
         into outdated, duplicates
         from unnest(p_changes.new_tasks) x;
@@ -100,6 +103,10 @@ begin
     committed_at := coalesce(p_committed_at, clock_timestamp());
     clock := stepwell.clock();
     has_admitted := stepwell.write_changes(p_node, p_changes, v_locked, p_assumed_now, committed_at, clock);
+    has_lifecycle_events := false;
+    if v_has_listeners and num_nonnulls(p_changes.ended, p_changes.blocked) > 0 then
+        has_lifecycle_events := stepwell.publish_lifecycle_events(p_changes.ended || p_changes.blocked, false, committed_at);
+    end if;
 
     foreach v_queued in array coalesce(p_changes.queued, '{}') loop
         exit when v_has_queue;

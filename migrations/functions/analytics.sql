@@ -8,6 +8,24 @@ language sql stable as $$
         and (namespaces is null or namespace = any (namespaces))
 $$;
 
+-- Those that may have changed in the period. One that is older has either not ended, or has a row in `task_transitions` for its end.
+create or replace function stepwell.tasks_active_since(p_start timestamptz, p_namespaces text[])
+returns setof stepwell.tasks
+language sql stable as $$
+    select * from (
+        select * from stepwell.tasks where id >= stepwell.first_task_id(p_start - interval '2 minutes')
+        union all
+        select * from stepwell.tasks where id < stepwell.first_task_id(p_start - interval '2 minutes')
+            and state in ('pending', 'steps_in_process', 'waiting_for_retry', 'blocked_by_failures')
+        union all
+        select * from stepwell.tasks where stepwell.has_ended(state) and id = any (array(
+            select task_id from stepwell.task_transitions
+            where changed_at >= p_start and task_id < stepwell.first_task_id(p_start - interval '2 minutes')
+        ))
+    ) t
+    where p_namespaces is null or namespace = any (p_namespaces)
+$$;
+
 create or replace function stepwell.share_of(part bigint, whole bigint) returns numeric
 language sql immutable
 return coalesce(round(part::numeric / nullif(whole, 0), 4), 0);
@@ -76,7 +94,7 @@ language sql stable as $$
     ) steps
 $$;
 
--- By the time in the sandbox of each run that succeeded or failed. A batch's workers count as one step.
+-- By the time in the sandbox of each run that succeeded or failed in the period. A batch's workers count as one step.
 create or replace function stepwell.get_slowest_steps(
     since_timestamp timestamptz default null, limit_count integer default 10,
     namespace_filter text default null, task_name_filter text default null, version_filter text default null,
@@ -90,12 +108,13 @@ language sql stable as $$
     select r.namespace, r.name, r.version, d.name,
         round(avg(u.micros) / 1e6, 6), round(max(u.micros) / 1e6, 6), round(min(u.micros) / 1e6, 6),
         count(*), count(u.error), stepwell.share_of(count(u.error), count(*)), max(u.ended_at)
-    from stepwell.tasks_since(since_timestamp, namespaces) t
+    from stepwell.tasks_active_since(coalesce(since_timestamp, now() - interval '24 hours'), namespaces) t
     join stepwell.revisions r on r.id = t.revision_id
     join stepwell.runs u on u.task_id = t.id
     join stepwell.steps s on s.task_id = u.task_id and s.position = u.position
     join stepwell.revision_steps d on d.revision_id = t.revision_id and d.position = coalesce(s.worker_of, s.position)
-    where u.micros is not null and u.outcome in ('succeeded', 'failed')
+    where u.ended_at >= coalesce(since_timestamp, now() - interval '24 hours') and u.micros is not null
+        and u.outcome in ('succeeded', 'failed')
         and r.namespace = coalesce(namespace_filter, r.namespace) and r.name = coalesce(task_name_filter, r.name)
         and r.version = coalesce(version_filter, r.version)
     group by 1, 2, 3, 4
@@ -104,7 +123,7 @@ language sql stable as $$
     limit limit_count
 $$;
 
--- By the time from creation until each completed, was blocked or was given up.
+-- By the time from creation until each completed, was blocked or was given up in the period.
 create or replace function stepwell.get_slowest_tasks(
     since_timestamp timestamptz default null, limit_count integer default 10,
     namespace_filter text default null, task_name_filter text default null, version_filter text default null,
@@ -118,10 +137,10 @@ language sql stable as $$
     select r.namespace, r.name, r.version, round(avg(x.seconds), 6), max(x.seconds), min(x.seconds),
         count(*), round(avg(r.step_count), 2), count(x.failure), stepwell.share_of(count(x.failure), count(*)),
         max(t.changed_at)
-    from stepwell.tasks_since(since_timestamp, namespaces) t
+    from stepwell.tasks_active_since(coalesce(since_timestamp, now() - interval '24 hours'), namespaces) t
     join stepwell.revisions r on r.id = t.revision_id,
     lateral (select extract(epoch from t.changed_at - t.created_at), nullif(t.state, 'complete')) x (seconds, failure)
-    where t.state in ('complete', 'blocked_by_failures', 'error')
+    where t.state in ('complete', 'blocked_by_failures', 'error') and t.changed_at >= coalesce(since_timestamp, now() - interval '24 hours')
         and r.namespace = coalesce(namespace_filter, r.namespace) and r.name = coalesce(task_name_filter, r.name)
         and r.version = coalesce(version_filter, r.version)
     group by 1, 2, 3
@@ -175,22 +194,10 @@ as $$
 declare
     v_width interval := make_interval(secs => minutes);
     v_start timestamptz := date_bin(v_width, now(), 'epoch') - 59 * v_width;
-    -- A task that is older has either not ended, or has a row in `task_transitions` for its end.
-    v_first uuid := stepwell.first_task_id(v_start - interval '2 minutes');
 begin
     return query
     with concerned as (
-        select created_at, changed_at, state from (
-            select * from stepwell.tasks where id >= v_first
-            union all
-            select * from stepwell.tasks where id < v_first
-                and state in ('pending', 'steps_in_process', 'waiting_for_retry', 'blocked_by_failures')
-            union all
-            select * from stepwell.tasks where stepwell.has_ended(state) and id = any (array(
-                select task_id from stepwell.task_transitions where changed_at >= v_start and task_id < v_first
-            ))
-        ) t
-        where namespaces is null or namespace = any (namespaces)
+        select created_at, changed_at, state from stepwell.tasks_active_since(v_start, namespaces)
     ), arrived as (
         select date_bin(v_width, created_at, v_start) as bin, count(*) as tasks from concerned group by 1
     ), rested as (
@@ -212,4 +219,26 @@ begin
     ) summed
     where bin between v_start and v_start + 59 * v_width
     order by bin;
+end $$;
+
+-- The same for all sixty parts together.
+create or replace function stepwell.get_period_totals(minutes integer, namespaces text[])
+returns table (created bigint, completed bigint, failed bigint, median_ms float8, p95_ms float8)
+language plpgsql stable
+set jit = off
+as $$
+declare
+    v_start timestamptz := date_bin(make_interval(secs => minutes), now(), 'epoch') - 59 * make_interval(secs => minutes);
+begin
+    return query
+    select tasks, complete, failures, ms[1], ms[2]
+    from (
+        select count(*) filter (where created_at >= v_start) as tasks,
+            count(*) filter (where state = 'complete') as complete,
+            count(*) filter (where state in ('blocked_by_failures', 'error')) as failures,
+            percentile_cont('{0.5, 0.95}'::float8[]) within group (order by 1000 * date_part('epoch', changed_at - created_at))
+                filter (where state = 'complete') as ms
+        from stepwell.tasks_active_since(v_start, namespaces)
+        where changed_at >= v_start
+    ) counted;
 end $$;

@@ -31,7 +31,8 @@ language sql stable as $$
             join stepwell.revision_steps d on d.revision_id = t.revision_id and d.position = coalesce(s.worker_of, s.position)
             where s.task_id = p_task and s.state in ('error', 'enqueued', 'in_progress', 'waiting_for_retry')
                 and not s.is_bypassed and s.wait::text is distinct from 'steps'
-            order by s.position
+            -- An undo or a step of `finally` is what holds the task up by the time that it has begun.
+            order by d.is_in_finally desc, d.undoes is null, s.position
             limit 10
         )
     )::text
@@ -41,15 +42,19 @@ language sql stable as $$
 $$;
 
 -- A task has one pending entry at most. One that it has already takes the new reason, and keeps its notes.
--- One that outlives its task keeps its reason, which is not about the task's own state.
+-- A new one takes over the notes that someone wrote on the last. One that outlives its task keeps its reason, which is not about the task's own state.
 create or replace function stepwell.open_dlq_entry(
     p_task uuid, p_reason stepwell.dlq_reason, p_metadata text, p_now timestamptz
 ) returns void
 language plpgsql as $$
 begin
-    insert into stepwell.dlq_entries as e (task_id, original_state, reason, entered_at, snapshot, metadata, updated_at)
-    select id, state, p_reason, p_now, stepwell.task_snapshot(id, p_now), p_metadata, p_now
-    from stepwell.tasks where id = p_task
+    insert into stepwell.dlq_entries as e (task_id, original_state, reason, entered_at, snapshot, metadata, updated_at, notes, has_own_notes)
+    select t.id, t.state, p_reason, p_now, stepwell.task_snapshot(t.id, p_now), p_metadata, p_now, last.notes, last.notes is not null
+    from stepwell.tasks t
+    left join lateral (
+        select notes from stepwell.dlq_entries where task_id = p_task and has_own_notes order by entered_at desc limit 1
+    ) last on true
+    where t.id = p_task
     on conflict (task_id) where resolution = 'pending' do update
     set original_state = excluded.original_state, snapshot = excluded.snapshot, updated_at = p_now,
         reason = case when e.outlives_task then e.reason else excluded.reason end;
@@ -70,11 +75,7 @@ $$;
 create or replace function stepwell.enter_blocked_task(p_task uuid, p_now timestamptz) returns void
 language sql as $$
     select stepwell.open_dlq_entry(p_task, case when exists (
-        select from stepwell.steps s
-        join stepwell.runs u on u.task_id = p_task and u.position = s.position and u.run = s.runs
-        where s.task_id = p_task and s.state = 'error'
-            -- As text, because a cast would refuse an error that holds a NUL. `StepError` begins with these two fields.
-            and u.error ~ '^\{"message":"([^"\\]|\\.)*","error_type":"node_lost",'
+        select from stepwell.failed_steps where task_id = p_task and error_type = '"node_lost"'
     ) then 'worker_unavailable'::stepwell.dlq_reason else 'max_retries_exceeded' end, null, p_now)
 $$;
 
@@ -107,3 +108,14 @@ join stepwell.tasks t on t.id = e.task_id
 join stepwell.revisions r on r.id = t.revision_id,
 lateral (select greatest(0, round(extract(epoch from now() - e.entered_at) / 60, 2)) as minutes) waited
 where e.resolution = 'pending';
+
+-- The pending entries by what holds their tasks up. A task counts once, by the first of its failed steps.
+create or replace view stepwell.dlq_groups as
+select t.namespace, r.name, e.reason as dlq_reason, f.step, f.error_type::json, min(f.message)::json as message,
+    min(e.task_id::text) as task_uuid, count(*), min(e.entered_at) as oldest_at, max(e.entered_at) as newest_at
+from stepwell.dlq_entries e
+join stepwell.tasks t on t.id = e.task_id
+join stepwell.revisions r on r.id = t.revision_id
+left join lateral (select * from stepwell.failed_steps where task_id = e.task_id and holds_task_up order by position limit 1) f on true
+where e.resolution = 'pending'
+group by t.namespace, r.name, e.reason, f.step, f.error_type;

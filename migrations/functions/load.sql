@@ -18,7 +18,7 @@ returns table (
     state stepwell.task_state, unfinished integer, active integer, delayed integer, is_started boolean,
     wait stepwell.wait_kind, holds_slot boolean, was_in_dlq boolean, was_blocked boolean,
     run_at timestamptz, deadline timestamptz, parent_id uuid, parent_position integer, bindings text,
-    ends_as stepwell.task_state, operator text, next_undo integer,
+    ends_as stepwell.task_state, operator text, next_undo integer, reruns text,
     batches stepwell.batch_change[], due stepwell.timer[], steps stepwell.loaded_step[], clock timestamptz
 )
 language plpgsql as $$
@@ -39,7 +39,7 @@ begin
         t.was_in_dlq and exists (
             select from stepwell.task_transitions x where x.task_id = t.id and x.state = 'blocked_by_failures' offset 0
         ),
-        p.run_at, p.deadline, p.parent_id, p.parent_position, p.bindings, p.ends_as, p.operator, p.next_undo,
+        p.run_at, p.deadline, p.parent_id, p.parent_position, p.bindings, p.ends_as, p.operator, p.next_undo, p.reruns,
         own.batches, own.due,
         array(
             select (

@@ -5,9 +5,9 @@
 -- Steps past `p_last` are left out: a large task is read in pages, or with its batches folded.
 create or replace function stepwell.read_tasks(p_ids uuid[], p_max_bytes bigint default null, p_last integer default 2147483647)
 returns table (
-    id uuid, revision_id bigint, state stepwell.task_state, created_at timestamptz, changed_at timestamptz,
+    id uuid, revision_id bigint, state stepwell.task_state, unfinished integer, created_at timestamptz, changed_at timestamptz,
     priority integer, idempotency_key text, correlation_id uuid, parent_correlation_id uuid, traceparent text,
-    initiator text, source_system text, reason text, tags text[], context text, wait_status text,
+    initiator text, source_system text, reason text, tags text[], context text, search text, wait_status text,
     steps stepwell.step_summary[]
 )
 language plpgsql stable
@@ -26,9 +26,10 @@ declare
     ) else p_max_bytes is null end;
 begin
     return query
-    select t.id, t.revision_id, t.state, t.created_at, t.changed_at,
+    select t.id, t.revision_id, t.state, t.unfinished, t.created_at, t.changed_at,
         t.priority, t.idempotency_key, t.correlation_id, t.parent_correlation_id, t.traceparent,
         t.initiator, t.source_system, t.reason, t.tags, case when v_has_payloads then t.context end,
+        case when (select true from stepwell.search_values v where v.task_id = t.id limit 1) then stepwell.search_values_of(t.id)::text end,
         case when (select true from stepwell.controls p where p.task_id = t.id)
             or (select true from stepwell.controls p where p.parent_id = t.id limit 1)
             or not stepwell.has_ended(t.state) and (

@@ -60,6 +60,9 @@ language sql stable as $$
         union all select 'journals', to_json(r) from stepwell.journals r where task_id = any (p_ids)
         union all select 'stream_items', to_json(r) from stepwell.stream_items r where task_id = any (p_ids)
         union all select 'live_logs', to_json(r) from stepwell.live_logs r where task_id = any (p_ids)
+        union all select 'search_values', to_json(r) from stepwell.search_values r where task_id = any (p_ids)
+        union all select 'reruns', to_json(r) from stepwell.reruns r where task_id = any (p_ids)
+        union all select 'replaced_steps', to_json(r) from stepwell.replaced_steps r where task_id = any (p_ids)
         union all select 'dlq_entries', to_json(r) from stepwell.dlq_entries r where task_id = any (p_ids)
         union all select 'events', to_json(r) from stepwell.events r where task_id = any (p_ids)
     ) exported (name, content)
@@ -82,6 +85,9 @@ begin
     delete from stepwell.journals where task_id = any (p_ids);
     delete from stepwell.stream_items where task_id = any (p_ids);
     delete from stepwell.live_logs where task_id = any (p_ids);
+    delete from stepwell.search_values where task_id = any (p_ids);
+    delete from stepwell.reruns where task_id = any (p_ids);
+    delete from stepwell.replaced_steps where task_id = any (p_ids);
     delete from stepwell.controls where task_id = any (p_ids);
     delete from stepwell.mends where task_id = any (p_ids);
     delete from stepwell.task_transitions where task_id = any (p_ids);
@@ -92,7 +98,7 @@ begin
     delete from stepwell.tasks where id = any (p_ids);
 end $$;
 
--- What has no task: refused submissions, and events from outside that are delivered. Returns whether there may be more.
+-- What has no task: refused submissions, bulk actions, and events from outside that are delivered. Returns whether there may be more.
 create or replace function stepwell.delete_expired_strays(p_max_age interval, p_consumers text[], p_limit integer) returns boolean
 language plpgsql
 set jit = off
@@ -110,9 +116,12 @@ declare
         limit p_limit
         for update of o skip locked
     );
+    v_bulk uuid := (select id from stepwell.bulk_actions where ended_at < now() - p_max_age limit 1);
 begin
+    delete from stepwell.bulk_tasks where bulk_id = v_bulk;
+    delete from stepwell.bulk_actions where id = v_bulk;
     delete from stepwell.submissions where id = any (v_refusals);
     delete from stepwell.outside_events where id = any (v_events);
     perform stepwell.delete_tasks(v_events);
-    return p_limit in (cardinality(v_refusals), cardinality(v_events));
+    return v_bulk is not null or p_limit in (cardinality(v_refusals), cardinality(v_events));
 end $$;

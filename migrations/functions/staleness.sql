@@ -81,6 +81,7 @@ begin
             v_stale.task_uuid, 'staleness_timeout',
             json_build_object('threshold_minutes', v_stale.staleness_threshold_minutes)::text, clock_timestamp()
         );
+        perform stepwell.publish_lifecycle_events(array[v_stale.task_uuid], true, clock_timestamp());
         return next v_stale.task_uuid;
     end loop;
 end $$;

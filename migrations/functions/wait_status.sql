@@ -50,6 +50,7 @@ create or replace function stepwell.read_circumstances(p_task uuid) returns text
 language sql stable as $$
     select json_build_object(
         'run_at', c.run_at, 'deadline', c.deadline, 'ends_as', c.ends_as, 'is_undoing', c.next_undo is not null,
+        'stopped_by', c.operator::json, 'reruns', c.reruns::json,
         'is_paused', not stepwell.has_ended(t.state) and stepwell.is_paused(t.revision_id),
         'unpolled_queues', array(
             select worker_queue
@@ -58,7 +59,7 @@ language sql stable as $$
                 select from stepwell.queue_workers w where w.namespace = t.namespace and w.worker_queue = own.worker_queue
             )
         ),
-        'parent', case when c.parent_id is not null then json_build_object(
+        'parent', case when c.parent_position is not null then json_build_object(
             'task_uuid', c.parent_id, 'step_uuid', stepwell.step_uuid(c.parent_id, c.parent_position)
         ) end,
         'children', array(
@@ -66,7 +67,7 @@ language sql stable as $$
                 'task_uuid', k.id, 'step_uuid', stepwell.step_uuid(p_task, own.parent_position), 'status', k.state
             )
             from stepwell.controls own join stepwell.tasks k on k.id = own.task_id
-            where own.parent_id = p_task
+            where own.parent_id = p_task and own.parent_position is not null
             order by k.id
         ),
         'waits', array(

@@ -26,6 +26,10 @@ begin
         from (select *, stepwell.restamp((task).created_at, p_assumed, p_now) as created_at from unnest(p.new_tasks)) x;
     end if;
 
+    if p.search_values is not null then
+        insert into stepwell.search_values (task_id, name, value) select * from unnest(p.search_values);
+    end if;
+
     if p.new_steps is not null then
         insert into stepwell.steps (
             task_id, position, state, wait, waiting_on, attempts, runs, resumes, losses, losses_in_a_row, holds_slot,

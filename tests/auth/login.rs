@@ -8,14 +8,14 @@ use super::key;
 use crate::harness::{Database, Reply, Server};
 
 /// The whole `Set-Cookie` line.
-pub(super) fn log_in(server: &Server, credential: &str, origin: &str) -> String {
+pub(crate) fn log_in(server: &Server, credential: &str, origin: &str) -> String {
     let origin = server.url.replace("http", origin);
     let reply =
         server.request(Method::POST, "/v1/login").bearer_auth(credential).header("origin", origin).send().unwrap();
     reply.headers()["set-cookie"].to_str().unwrap().into()
 }
 
-pub(super) fn with_cookie(
+pub(crate) fn with_cookie(
     server: &Server,
     cookie: &str,
     method: Method,

@@ -1,6 +1,6 @@
 //! API keys, and the permission of each route. `outside.rs` walks the RPCs.
 
-mod login;
+pub(crate) mod login;
 mod namespaces;
 mod tokens;
 mod transport;

@@ -41,6 +41,11 @@ WAITING_WRITES: dict[str, dict[str, Any]] = {
     "DELETE /v1/pauses/{namespace}": {},
     "POST /v1/pauses/{namespace}/{name}": {},
     "DELETE /v1/pauses/{namespace}/{name}": {},
+    "POST /v1/schedules/{namespace}/{name}/{schedule}/backfill": {
+        "body": {"from": "2024-06-01T00:00:00Z", "to": "2025-06-01T00:00:00Z"}
+    },
+    "POST /v1/templates/{namespace}/{name}/rollback": {"query": {"dry_run": True}},
+    "POST /v1/templates/{namespace}/{name}/retire": {"query": {"dry_run": True}},
 }
 
 # Each needs a claim of its own.
@@ -60,7 +65,8 @@ def real_values(rest: Rest, template: str) -> dict[str, str]:
     values = {"task": task, "step": step, "namespace": rest.namespace, "name": template, "version": VERSION}
     if template == "fails":
         values["entry"] = rest.dlq_entry(task)["dlq_entry_uuid"]
-    return values | {"component": "app"}
+    bulk = rest.succeed("POST", "/v1/bulk/signal", {"filter": {"ids": [task]}, "name": "unheard"})
+    return values | {"component": "app", "bulk": bulk["id"]}
 
 
 def waiting_values(aside: Rest) -> dict[str, str]:
@@ -68,7 +74,9 @@ def waiting_values(aside: Rest) -> dict[str, str]:
     steps = [{"name": "first", "type": "signal", "signal": {"name": "approved", "timeout": "72h"}}]
     schedules = [{"name": "yearly", "cron": "0 0 1 1 *", "timezone": "Europe/Paris"}]
     naming = {"namespace": aside.namespace, "name": "listens", "version": VERSION}
-    aside.succeed("POST", "/v1/templates?component=app", {**naming, "steps": steps, "schedules": schedules})
+    for description in ("to roll back to", "the current revision"):
+        template = {**naming, "description": description, "steps": steps, "schedules": schedules}
+        aside.succeed("POST", "/v1/templates?component=app", template)
     return naming | new_listener(aside) | {"component": "app", "signal": "approved", "schedule": "yearly"}
 
 
@@ -114,6 +122,7 @@ def good_writes(rest: Rest) -> dict[str, dict[str, Any]]:
     spare = {"body": rest.get("/v1/components/app/download") + SPARE_SECTION, "query": {"name": "spare"}}
     template = {"body": rest.template("fails"), "query": {"component": "app"}, "media_type": "application/json"}
     resolution = {"action_type": "resolve_manually", "resolved_by": "ada", **why}
+    one_task = {"filter": {"ids": [rest.task_at_rest("fails")[0]]}}
     finding = {"resolution_status": "PermanentlyFailed", "resolution_notes": "gone", "metadata": {"ticket": 12}}
     return {
         "POST /v1/components": spare,
@@ -127,6 +136,13 @@ def good_writes(rest: Rest) -> dict[str, dict[str, Any]]:
         "POST /v1/tasks/{task}/resolve": {"body": why},
         "PATCH /v1/tasks/{task}/workflow_steps/{step}": {"body": resolution},
         "PATCH /v1/dlq/entry/{entry}": {"body": finding},
+        "POST /v1/tasks/{task}/retry": {"body": why},
+        "POST /v1/tasks/{task}/rerun": {"body": {"from": "first"}},
+        "POST /v1/bulk/retry": {"body": one_task},
+        "POST /v1/bulk/rerun": {"body": one_task | {"from": "first"}},
+        "POST /v1/bulk/signal": {"body": one_task | {"name": "approved"}},
+        "POST /v1/bulk/cancel": {"body": one_task},
+        "DELETE /v1/bulk/{bulk}": {},
     }
 
 
@@ -174,7 +190,8 @@ def fuzz(rest: Rest, samples: list[dict[str, str]], waiting: dict[str, str]) -> 
             if name in values and dice.random() < 0.7:
                 case.path_parameters[name] = values[name]
         # Schemathesis also takes values from earlier replies.
-        if "/pauses/" in case.operation.label and (case.path_parameters or {}).get("namespace") == rest.namespace:
+        stops_work = re.search("/(pauses/|rollback|retire)", case.operation.label)
+        if stops_work and (case.path_parameters or {}).get("namespace") == rest.namespace:
             case.path_parameters["namespace"] = waiting["namespace"]
         if case.operation.label == "POST /v1/tasks" and isinstance(case.body, dict) and dice.random() < 0.7:
             case.body = case.body | {name: values[name] for name in ("namespace", "name", "version")}

@@ -71,6 +71,7 @@ impl From<EngineError> for ApiError {
             EngineError::Conflict(_) | EngineError::Duplicate { .. } => {
                 Self::new(StatusCode::CONFLICT, "CONFLICT", message)
             }
+            EngineError::Changed(_) => Self::new(StatusCode::PRECONDITION_FAILED, "PRECONDITION_FAILED", message),
             EngineError::Unprocessable(_) => Self::new(StatusCode::UNPROCESSABLE_ENTITY, "INVALID_RESULT", message),
             EngineError::BadSignature(_) => Self::new(StatusCode::UNAUTHORIZED, "UNAUTHORIZED", message),
             EngineError::Forbidden(_) => Self::new(StatusCode::FORBIDDEN, "FORBIDDEN", message),

@@ -7,9 +7,10 @@ use std::time::Duration;
 use axum::body::{Body, Bytes};
 use axum::extract::{FromRequestParts, Request};
 use axum::http::StatusCode;
-use axum::http::header::{CONTENT_LENGTH, EXPECT};
+use axum::http::header::{CONTENT_LENGTH, EXPECT, IF_MATCH};
 use axum::http::request::Parts;
 use http_body_util::BodyExt;
+use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -30,14 +31,16 @@ const LONGEST_WAIT: Duration = Duration::from_secs(300);
 /// Most clients send their whole body before they read, and would see a reset connection and not our reason.
 const DISCARD_FOR: Duration = Duration::from_secs(3);
 
-/// The engine, confined to the caller's namespaces.
+/// The engine, confined to the caller's namespaces, and expecting any tag in `If-Match`.
 pub(crate) struct Scoped(pub(crate) Engine);
 
 impl FromRequestParts<App> for Scoped {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Reply<Self> {
-        Ok(Self(app.engine.within(Caller::from_request_parts(parts, app).await?.scope)))
+        let engine = app.engine.within(Caller::from_request_parts(parts, app).await?.scope);
+        let etag = parts.headers.get(IF_MATCH).map(|value| String::from_utf8_lossy(value.as_bytes()));
+        Ok(Self(engine.expecting(etag.as_deref().filter(|etag| *etag != "*").map(|etag| etag.trim_matches('"')))))
     }
 }
 
@@ -175,6 +178,14 @@ pub(crate) async fn small_json<T: DeserializeOwned>(request: Request) -> Reply<T
 pub(crate) fn number(name: &str, given: Option<u32>, default: u32, range: RangeInclusive<u32>) -> Reply<u32> {
     let refusal = || ApiError::bad_request(format!("`{name}` must be from {} to {}", range.start(), range.end()));
     Some(given.unwrap_or(default)).filter(|number| range.contains(number)).ok_or_else(refusal)
+}
+
+/// A time of a query.
+pub(crate) fn time(name: &str, text: Option<String>) -> Reply<Option<Timestamp>> {
+    let refusal =
+        |_| ApiError::bad_request(format!("`{name}` must be a time with its zone, such as 2030-01-31T09:00:00Z"));
+    // A step's times are in Tasker's form, which is UTC with no zone.
+    text.map(|text| text.parse().or_else(|_| format!("{text}Z").parse()).map_err(refusal)).transpose()
 }
 
 /// One of the model's words, in either casing.

@@ -27,7 +27,7 @@ pub(crate) struct Gate {
     pub(crate) needed: Option<Permission>,
     /// It is public, and reads a body.
     pub(crate) is_signed: bool,
-    /// The names that its query may have.
+    /// The names that its query may have. `NAME` at the end of one stands for any text.
     pub(crate) parameters: Arc<[String]>,
 }
 
@@ -43,7 +43,7 @@ impl Gate {
         }
         let caller = login::caller(&self.app, request.method(), request.headers()).await;
         let caller = caller.and_then(|caller| caller.check(needed).map(|()| caller));
-        if let Some(metrics) = self.app.metrics.as_ref().filter(|_| self.app.auth.is_on()) {
+        if let Some(metrics) = self.app.metrics.as_ref().filter(|_| self.app.current().auth.is_on()) {
             metrics.authorized(caller.as_ref().err().map(|refusal| refusal.status));
         }
         request.extensions_mut().insert(caller?);
@@ -55,7 +55,9 @@ impl Gate {
     fn check_query(&self, query: &str) -> Reply<()> {
         let known = || self.parameters.iter().map(String::as_str);
         let mut names = url::form_urlencoded::parse(query.as_bytes()).map(|(name, _)| name);
-        let unknown = names.find(|name| name != CACHE_BUSTER && !known().any(|own| own == name));
+        let fits =
+            |own: &str, name: &str| own.strip_suffix("NAME").map_or(own == name, |start| name.starts_with(start));
+        let unknown = names.find(|name| name != CACHE_BUSTER && !known().any(|own| fits(own, name)));
         let Some(name) = unknown.filter(|_| self.path.starts_with("/v1/")) else { return Ok(()) };
         let hint = if self.parameters.is_empty() { "it takes none".into() } else { suggest(&name, known()) };
         Err(ApiError::bad_request(format!(

@@ -30,7 +30,7 @@ pub use listener::{Listener, Tls};
 use stepwell_engine::Engine;
 use stepwell_model::breaker::BreakerSettings;
 use stepwell_model::permission::Permission;
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, watch};
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetRequestIdLayer};
 
@@ -41,13 +41,19 @@ use crate::routes::Access;
 
 pub struct Settings {
     pub guard: Guard,
-    pub auth: Auth,
+    pub reloadable: watch::Receiver<Arc<Reloadable>>,
     /// For all the requests that are being answered.
     pub request_memory_mb: u64,
     pub max_connections: usize,
     pub timeouts: Timeouts,
     /// For a node that only runs steps, and so serves only health and metrics.
     pub is_worker: bool,
+}
+
+/// What can be replaced while the node runs. Each request and each new connection takes it as it is then.
+pub struct Reloadable {
+    pub auth: Auth,
+    pub tls: Option<Tls>,
     /// `None` turns `/config` off.
     pub shown: Option<ShownConfig>,
 }
@@ -64,10 +70,15 @@ pub struct ShownConfig {
 pub(crate) struct Shared {
     /// Not confined to any namespace. Routes get theirs from [`extract::Scoped`].
     engine: Engine,
-    auth: Auth,
+    reloadable: watch::Receiver<Arc<Reloadable>>,
     budget: Budget,
     metrics: Option<Metrics>,
-    shown: Option<ShownConfig>,
+}
+
+impl Shared {
+    fn current(&self) -> Arc<Reloadable> {
+        self.reloadable.borrow().clone()
+    }
 }
 
 pub(crate) type App = Arc<Shared>;
@@ -75,9 +86,11 @@ pub(crate) type App = Arc<Shared>;
 /// Answers until the engine has stopped, so that a node can be watched while it drains.
 pub async fn serve(listeners: Vec<Listener>, engine: Engine, settings: Settings) -> std::io::Result<()> {
     let (room, timeouts) = (Arc::new(Semaphore::new(settings.max_connections)), settings.timeouts);
+    let reloadable = settings.reloadable.clone();
     let router = router(engine.clone(), settings).map_err(std::io::Error::other)?;
-    let serving =
-        listeners.into_iter().map(|listener| listener.serve(router.clone(), engine.clone(), room.clone(), timeouts));
+    let serving = listeners
+        .into_iter()
+        .map(|listener| listener.serve(router.clone(), engine.clone(), room.clone(), timeouts, reloadable.clone()));
     futures_util::future::try_join_all(serving).await.map(drop)
 }
 
@@ -87,9 +100,9 @@ pub fn routes() -> impl Iterator<Item = (Method, &'static str, Option<Permission
 }
 
 fn router(engine: Engine, settings: Settings) -> Result<Router, Box<dyn std::error::Error + Send + Sync>> {
-    let Settings { guard, auth, request_memory_mb, is_worker, shown, .. } = settings;
+    let Settings { guard, reloadable, request_memory_mb, is_worker, .. } = settings;
     let metrics = engine.registry().map(Metrics::register).transpose()?;
-    let app = Arc::new(Shared { engine, auth, budget: Budget::new(request_memory_mb), metrics, shown });
+    let app = Arc::new(Shared { engine, reloadable, budget: Budget::new(request_memory_mb), metrics });
     let mut table = routes::table();
     table.retain(|route| !is_worker || matches!(route.access, Access::Probe | Access::Metrics));
 

@@ -12,18 +12,20 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use stepwell_engine::Engine;
 use tokio::net::TcpListener;
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, watch};
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 use tokio_util::task::TaskTracker;
 
+use crate::Reloadable;
 use crate::connection::{self, Timeouts};
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub struct Listener {
     pub socket: std::net::TcpListener,
-    pub tls: Option<Tls>,
+    /// False for one that has no TLS even if the node has a certificate.
+    pub uses_tls: bool,
 }
 
 #[derive(Clone)]
@@ -55,6 +57,7 @@ impl Listener {
         engine: Engine,
         room: Arc<Semaphore>,
         timeouts: Timeouts,
+        reloadable: watch::Receiver<Arc<Reloadable>>,
     ) -> io::Result<()> {
         self.socket.set_nonblocking(true)?;
         let (mut socket, connections) = (TcpListener::try_from(self.socket)?, TaskTracker::new());
@@ -64,7 +67,8 @@ impl Listener {
                 () = engine.stopped() => break,
             };
             _ = stream.set_nodelay(true);
-            let (router, engine, tls) = (router.clone(), engine.clone(), self.tls.clone());
+            let (router, engine, tls) =
+                (router.clone(), engine.clone(), reloadable.borrow().tls.clone().filter(|_| self.uses_tls));
             connections.spawn(async move {
                 let _place = place;
                 let Some(Tls(acceptor)) = tls else {

@@ -6,6 +6,7 @@ mod config;
 mod logging;
 mod node;
 mod output;
+mod reload;
 mod zone_data;
 
 use std::process::ExitCode;

@@ -1,17 +1,20 @@
 //! The life of the node that `serve` and `dev` run.
 
 use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use stepwell_api::{Auth, Listener, ShownConfig};
+use stepwell_api::{Listener, Reloadable};
 use stepwell_engine::{Engine, LogFormat};
-use stepwell_sandbox::{Access, Compiler};
+use stepwell_sandbox::Compiler;
 use stepwell_store::Store;
 use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::watch;
 
 use crate::config::{Config, ConfigFile, Role};
 use crate::output::say;
+use crate::reload::Reloader;
 use crate::{logging, zone_data};
 
 pub(crate) const COMPILE_COMMAND: &str = "compile-component";
@@ -31,7 +34,9 @@ pub(crate) struct NodeArgs {
 /// A node that has its settings and its address, so that a mistake in either shows before anything slow is done.
 pub(crate) struct Node {
     pub(crate) config: Config,
-    pub(crate) auth: Auth,
+    pub(crate) api: Reloadable,
+    /// With what it said, which flags have not changed.
+    file: (ConfigFile, Config),
     /// The main one first.
     addresses: Vec<SocketAddr>,
     listeners: Vec<Listener>,
@@ -39,24 +44,25 @@ pub(crate) struct Node {
 
 impl Node {
     pub(crate) fn bind(args: NodeArgs, default_environment: &str) -> Result<Self> {
-        let mut config = args.file.load(default_environment)?;
+        let first = args.file.load(default_environment)?;
+        let mut config = first.clone();
         config.server.listen = args.listen.unwrap_or(config.server.listen);
-        let (auth, tls) = (config.open_auth()?, config.open_tls()?);
-        let (mut addresses, mut listeners) = (config.server.addresses(&auth)?, Vec::new());
+        let api = config.open_for_api()?;
+        let (mut addresses, mut listeners) = (config.server.addresses(&api.auth)?, Vec::new());
         for address in &mut addresses {
             let socket = TcpListener::bind(*address)
                 .with_context(|| format!("cannot listen on {address}; choose another --listen"))?;
             *address = socket.local_addr()?;
-            listeners.push(Listener { socket, tls: tls.clone() });
+            listeners.push(Listener { socket, uses_tls: true });
         }
-        Ok(Self { config, auth, addresses, listeners })
+        Ok(Self { config, api, file: (args.file, first), addresses, listeners })
     }
 
     /// An address for this process's own requests, which need no certificate, proxy or allowed host.
     pub(crate) fn own_address(&mut self) -> Result<SocketAddr> {
         let socket = TcpListener::bind("127.0.0.1:0")?;
         let address = socket.local_addr()?;
-        self.listeners.push(Listener { socket, tls: None });
+        self.listeners.push(Listener { socket, uses_tls: false });
         Ok(address)
     }
 
@@ -82,31 +88,31 @@ impl Node {
     }
 
     async fn serve(self, store: Store, fatal: impl Future<Output = anyhow::Error>) -> Result<()> {
-        let Self { config, auth, addresses, listeners } = self;
+        let Self { config, mut api, file: (file, first), addresses, listeners } = self;
         let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
         let mut signalled = async || tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} };
 
-        if !auth.is_on() && config.environment != "development" {
+        let hangups = signal(SignalKind::hangup())?;
+
+        if !api.auth.is_on() && config.environment != "development" {
             tracing::info!("authentication is off");
         }
-        let shown = ShownConfig {
-            breaker: config.breaker,
-            pool_size: config.database.pool_size,
-            settings: serde_json::to_value(config.shown()?)?,
-        };
+        // With any flags.
+        api.shown = config.for_config_route()?;
+        let url = format!("{}://{}", if api.tls.is_some() { "https" } else { "http" }, addresses[0]);
+        let (api, reloadable) = watch::channel(Arc::new(api));
         let settings = stepwell_api::Settings {
             guard: config.server.guard(&addresses),
-            auth,
+            reloadable,
             request_memory_mb: config.server.request_memory_mb,
             max_connections: config.server.max_connections.min(files_for_clients()),
             timeouts: config.server.timeouts(),
             is_worker: config.server.role == Role::Worker,
-            shown: config.server.config_endpoint.then_some(shown),
         };
-        let url = format!("{}://{}", if listeners[0].tls.is_some() { "https" } else { "http" }, addresses[0]);
         let dashboard = if settings.is_worker { String::new() } else { format!("\nIts dashboard is at {url}/ui") };
         let log_format = config.telemetry.log_format;
-        let engine = Engine::start(store, engine_settings(config)?).await?;
+        let engine = Engine::start(store, engine_settings(config.clone())?).await?;
+        tokio::spawn(Reloader { file, first, running: config, api }.run(hangups, engine.clone()));
         let mut api = tokio::spawn(stepwell_api::serve(listeners, engine.clone(), settings));
         addresses.iter().skip(1).for_each(|address| tracing::info!("also serving {address}"));
         match log_format {
@@ -133,20 +139,14 @@ pub(crate) async fn migrate(store: &Store) -> Result<Vec<&'static str>> {
 }
 
 fn engine_settings(config: Config) -> Result<stepwell_engine::Settings> {
-    let (runs_steps, access) = (config.server.role != Role::Api, config.access());
+    let runs_steps = config.server.role != Role::Api;
     if runs_steps {
         config.retention().probe().map_err(anyhow::Error::msg)?;
     }
     Ok(stepwell_engine::Settings {
         role: format!("{:?}", config.server.role).to_lowercase(),
         runs_steps,
-        hook_secrets: access.secrets.clone(),
-        // A node that only serves the API needs the grants, and nothing that they grant.
-        access: if runs_steps {
-            access
-        } else {
-            Access { grants: access.grants, tls: access.tls, ..Access::default() }
-        },
+        reloadable: watch::Sender::new(config.for_engine().into()),
         retention: config.retention(),
         environment: config.environment,
         tuning: config.engine,
@@ -156,7 +156,6 @@ fn engine_settings(config: Config) -> Result<stepwell_engine::Settings> {
         messaging: config.messaging,
         dlq: config.dlq,
         telemetry: config.telemetry,
-        webhooks: config.webhooks,
         cache_dir: stepwell_build::cache_dir()?,
         compiler: compiler()?,
     })

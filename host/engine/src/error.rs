@@ -24,6 +24,9 @@ pub enum EngineError {
     /// A stored task has this identity.
     #[error("{message}")]
     Duplicate { message: String, identity: Uuid },
+    /// It is no longer as the caller has seen it.
+    #[error("{0}")]
+    Changed(String),
     /// It was understood, and breaks a rule.
     #[error("{0}")]
     Unprocessable(String),
@@ -63,6 +66,10 @@ pub(crate) fn no_task(id: TaskId) -> EngineError {
     EngineError::NotFound(format!("there is no task {id}; see `stepwell task list`"))
 }
 
+pub(crate) fn changed(what: &str) -> EngineError {
+    EngineError::Changed(format!("{what} has changed since it was read, so nothing was done; look at it again"))
+}
+
 fn lines(faults: &[Fault]) -> String {
     faults.iter().filter(|fault| fault.is_error()).map(ToString::to_string).collect::<Vec<_>>().join("\n")
 }
@@ -72,6 +79,7 @@ impl From<StoreError> for EngineError {
         match error {
             StoreError::BreakerOpen => Self::BreakerOpen,
             StoreError::OverBudget => Self::Backpressure(error.to_string()),
+            StoreError::ComponentDeleted(_) => Self::NotFound(error.to_string()),
             _ if error.is_transient() => Self::Unavailable(error.to_string()),
             _ => Self::Internal(error.to_string()),
         }

@@ -13,6 +13,7 @@ mod events;
 mod executor;
 mod factory;
 mod followers;
+mod interventions;
 mod lifecycle;
 mod messaging;
 mod operations;
@@ -41,18 +42,18 @@ pub use executor::remote::{Ending, GivenEvent, Item, Line, Output, Published};
 pub use executor::{Assignment, WorkerCall};
 pub use messaging::MessagingSettings;
 pub use operations::{
-    Concluded, Delivery, EVENT_PAGE_BYTES, EventFilter, Health, Held, STREAM_PAGE_BYTES, StepPage, Streamed, Submitted,
-    Task, TaskHistory, TaskPage,
+    Backfill, Concluded, Delivery, EVENT_PAGE_BYTES, EventFilter, Health, Held, STREAM_PAGE_BYTES, StepPage, Streamed,
+    Submitted, Task, TaskHistory, TaskPage,
 };
 pub use services::consumers::WebhookSettings;
 pub use services::retention::RetentionSettings;
-pub use settings::{Settings, Tuning};
+pub use settings::{EventSettings, Reloadable, Settings, Tuning};
 pub use signatures::Headers;
 use stepwell_model::limits::Limits;
 use stepwell_model::scope::Scope;
 use stepwell_model::text::excerpt;
 use stepwell_store::Store;
-pub use stepwell_store::{Meter, Payloads, Refused, metered};
+pub use stepwell_store::{Matches, Meter, NewBulk, Payloads, Refused, Withdrawn, metered};
 pub use telemetry::{LogFormat, TASK_LOG, TelemetrySettings};
 use tokio_util::task::TaskTracker;
 
@@ -67,18 +68,24 @@ pub struct Engine {
     node: Arc<Node>,
     tasks: TaskTracker,
     scope: Scope,
+    etag: Option<Arc<str>>,
 }
 
 impl Engine {
     /// Joins the database, whose schema must be current, and begins to work.
     pub async fn start(store: Store, settings: Settings) -> Result<Self, EngineError> {
         let (node, tasks) = startup::start(store, settings).await?;
-        Ok(Self { node: node.into(), tasks, scope: Scope::All })
+        Ok(Self { node: node.into(), tasks, scope: Scope::All, etag: None })
     }
 
     /// The same node for a caller who is confined. What is outside `scope` cannot be changed, and seems not to exist.
     pub fn within(&self, scope: Scope) -> Self {
         Self { scope, ..self.clone() }
+    }
+
+    /// The same for a caller who has seen what they act on with this tag. If it has another by then, nothing is done.
+    pub fn expecting(self, etag: Option<&str>) -> Self {
+        Self { etag: etag.map(Into::into), ..self }
     }
 
     /// For an operation whose caller names the namespace, and so learns nothing from the refusal. `None` is all of them.

@@ -62,7 +62,7 @@ impl Reporter {
             }
             let state = changes.head.state;
             if state != *state_before && state.is_ended_or_blocked() {
-                self.telemetry.task_ended_or_blocked(info, state, committed.at);
+                self.telemetry.task_ended_or_blocked(info, state, changes.ended_by.as_deref(), committed.at);
                 match self.watchers.is_watched(info.id).then(|| from_memory(task)).flatten() {
                     Some(record) => self.watchers.answer(record),
                     None => to_read.push(info.id),
@@ -70,6 +70,9 @@ impl Reporter {
             }
         }
         self.watchers.ended_or_blocked(&to_read);
+        if committed.has_lifecycle_events {
+            self.events.stored.notify_one();
+        }
         if committed.has_admitted
             || committed.tasks.iter().any(|task| task.changes.sets_timer_within(LONGEST_TIMER_PAUSE, committed.at))
         {

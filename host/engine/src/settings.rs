@@ -1,14 +1,17 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use stepwell_model::breaker::BreakerSettings;
 use stepwell_model::dlq::DlqSettings;
+use stepwell_model::event::Pattern;
 use stepwell_model::limits::Limits;
 use stepwell_model::node::NodeProfile;
 use stepwell_model::scope::Scope;
 use stepwell_sandbox::{Access, Compiler, SecretSettings};
+use tokio::sync::watch;
 
 use crate::{MessagingSettings, RetentionSettings, TelemetrySettings, WebhookSettings};
 
@@ -22,9 +25,7 @@ pub struct Settings {
     pub runs_steps: bool,
     pub tuning: Tuning,
     pub limits: Limits,
-    pub access: Access,
-    /// For the signatures of webhooks. Each is read only when it is used, as a node that runs no steps may lack the others.
-    pub hook_secrets: BTreeMap<String, SecretSettings>,
+    pub reloadable: watch::Sender<Arc<Reloadable>>,
     /// For `${NAME}` in a template.
     pub vars: BTreeMap<String, String>,
     pub breaker: BreakerSettings,
@@ -32,9 +33,26 @@ pub struct Settings {
     pub dlq: DlqSettings,
     pub retention: RetentionSettings,
     pub telemetry: TelemetrySettings,
-    pub webhooks: BTreeMap<String, WebhookSettings>,
     pub cache_dir: PathBuf,
     pub compiler: Compiler,
+}
+
+/// What can be replaced while the node runs. See [`crate::Engine::reload`].
+#[derive(Debug, Clone)]
+pub struct Reloadable {
+    pub access: Access,
+    /// For the signatures of webhooks. Each is read only when it is used, as a node that runs no steps may lack the others.
+    pub hook_secrets: BTreeMap<String, SecretSettings>,
+    pub webhooks: BTreeMap<String, WebhookSettings>,
+    pub events: EventSettings,
+}
+
+/// The `[events]` section of the server's configuration.
+#[derive(Debug, Clone, Default, Serialize, Deserialize, schemars::JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct EventSettings {
+    /// The lifecycle events to store for the stream, beside those that a trigger or a webhook asks for.
+    pub lifecycle: Vec<Pattern>,
 }
 
 /// The `[engine]` section of the server's configuration. `docs/configuration.md` says how to choose each.
@@ -112,6 +130,11 @@ impl Tuning {
 }
 
 impl Settings {
+    /// As it is now.
+    pub(crate) fn reloadable(&self) -> Arc<Reloadable> {
+        self.reloadable.borrow().clone()
+    }
+
     pub(crate) fn profile(&self) -> Result<NodeProfile, String> {
         Ok(NodeProfile {
             name: format!("{}:{}", rustix::system::uname().nodename().to_string_lossy(), std::process::id()),

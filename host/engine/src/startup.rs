@@ -8,6 +8,7 @@ use futures_util::FutureExt;
 use stepwell_model::node::NodeProfile;
 use stepwell_sandbox::{ADDRESS_SPACE_REMEDY, Sandbox};
 use stepwell_store::Store;
+use tokio::sync::mpsc;
 use tokio_util::task::TaskTracker;
 
 use crate::admission::Admission;
@@ -17,6 +18,7 @@ use crate::components::Components;
 use crate::events::Hub;
 use crate::executor::Executor;
 use crate::factory::TaskFactory;
+use crate::interventions::Interventions;
 use crate::lifecycle::Shutdown;
 use crate::messaging::Messaging;
 use crate::operations::{Node, Reports};
@@ -28,8 +30,8 @@ use crate::services::heartbeat::Heartbeat;
 use crate::services::subscribers::{self, SUBSCRIBER_SLOTS};
 use crate::services::warmer::Warmer;
 use crate::services::{
-    backlog, deadlocks, intake, listeners, numbering, peers, polled_queues, pollers, reaper, retention, schedules,
-    staleness, submissions, timers, unloader, vacuum, wake_ups,
+    backlog, bulk, consumers, deadlocks, intake, listeners, numbering, peers, polled_queues, pollers, reaper,
+    retention, schedules, staleness, submissions, timers, unloader, vacuum, wake_ups,
 };
 use crate::serving::Serving;
 use crate::submitter::Submitter;
@@ -84,7 +86,17 @@ pub(crate) async fn start(store: Store, mut settings: Settings) -> Result<(Node,
     let ahead = Arc::new(RunAhead::new(executor.clone(), slots, inbox.clone()));
     let committer =
         Committer { store: store.clone(), lease: lease.clone(), reporter: reporter.clone(), scheduler: inbox.clone() };
+    let (consumers, consumer_sets) = mpsc::unbounded_channel();
     let node = Node {
+        interventions: Interventions {
+            settings: settings.clone(),
+            store: store.clone(),
+            catalog: executor.catalog.clone(),
+            factory: executor.factory.clone(),
+            committer: committer.clone(),
+        },
+        bulk_added: Arc::default(),
+        consumers,
         submitter: Submitter {
             settings: settings.clone(),
             store: store.clone(),
@@ -111,9 +123,10 @@ pub(crate) async fn start(store: Store, mut settings: Settings) -> Result<(Node,
         shutdown: shutdown.clone(),
     };
 
-    node.catalog.listeners().await?;
-    // Both before the first claim.
-    let consumers = Consumer::open_all(&node.submitter, &node.messaging).await?;
+    // All before the first claim.
+    listeners::declare_triggers(&store, &node.catalog, &settings).await?;
+    _ = node.consumers.send(Consumer::open_all(&node.submitter, &node.messaging, &settings.reloadable()).await?);
+    listeners::declare_settings(&store, &settings, &settings.reloadable()).await?;
     let warmer = Warmer::begin(store.clone(), profile.clone(), executor.serving.clone()).await?;
 
     let tasks = Tasks { tracker: TaskTracker::new(), shutdown: shutdown.clone() };
@@ -129,7 +142,7 @@ pub(crate) async fn start(store: Store, mut settings: Settings) -> Result<(Node,
     tasks.service(warmer.run(executor.components.clone(), inbox));
     tasks.service(vacuum::run(store, claims_made));
     tasks.service(subscribers::run(executor, fast_events));
-    consumers.into_iter().for_each(|consumer| tasks.service(consumer.run(node.events.last_number.subscribe())));
+    tasks.service(consumers::run(consumer_sets, node.events.last_number.subscribe()));
     start_services(&tasks, &node, &profile, &peers);
     tasks.tracker.close();
     Ok((node, tasks.tracker))
@@ -141,7 +154,8 @@ fn start_services(tasks: &Tasks, node: &Node, profile: &NodeProfile, others: &Pe
     tasks.service(timers::run(committer.clone()));
     tasks.service(reaper::run(committer.clone(), node.checker.clone(), settings.clone()));
     tasks.service(polled_queues::run(store.clone(), node.lease.clone(), node.presence.clone()));
-    tasks.service(listeners::run(node.catalog.clone()));
+    tasks.service(listeners::run(store.clone(), node.catalog.clone(), settings.clone()));
+    tasks.until_draining(bulk::run(node.interventions.clone(), node.bulk_added.clone()));
     tasks.until_draining(submissions::run(node.submitter.clone()));
     tasks.until_draining(schedules::run(committer.clone(), executor.factory.clone()));
     tasks.service(staleness::run(store.clone(), settings.dlq));
@@ -191,6 +205,7 @@ impl Tasks {
 fn open_sandbox(settings: &mut Settings) -> Result<Arc<Sandbox>, EngineError> {
     // Beyond the runs, so that an upload is inspected even while every slot is taken.
     const OTHER_SLOTS: u32 = SUBSCRIBER_SLOTS + 2;
+    let access = settings.reloadable().access.clone();
     let tuning = &mut settings.tuning;
     let sandbox = Sandbox::new(stepwell_sandbox::Settings {
         slots: tuning.slots + OTHER_SLOTS,
@@ -200,7 +215,7 @@ fn open_sandbox(settings: &mut Settings) -> Result<Arc<Sandbox>, EngineError> {
         cache_dir: settings.cache_dir.clone(),
         compiler: settings.compiler.clone(),
         limits: settings.limits.clone(),
-        access: settings.access.clone(),
+        access,
     });
     let sandbox = sandbox.map_err(|error| EngineError::Internal(error.to_string()))?;
     let (fitting, wanted) = (sandbox.slots().saturating_sub(OTHER_SLOTS), tuning.slots);

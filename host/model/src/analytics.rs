@@ -111,3 +111,13 @@ pub struct NamespaceLoad {
     /// How many steps or tasks wait for each kind of thing.
     pub waits: std::collections::BTreeMap<String, i64>,
 }
+
+/// The same for a whole period.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub struct Totals {
+    pub created: u64,
+    pub completed: u64,
+    pub failed: u64,
+    pub median_ms: Option<f64>,
+    pub p95_ms: Option<f64>,
+}

@@ -7,6 +7,7 @@ use uuid::Uuid;
 use crate::action::Operator;
 use crate::id::TaskId;
 use crate::json::Json;
+use crate::listing::FailureFilter;
 use crate::state::TaskState;
 use crate::text::check_label;
 use crate::words::word_enum;
@@ -94,6 +95,29 @@ pub struct Entry {
     pub updated_by: Option<String>,
 }
 
+impl Entry {
+    pub fn etag(&self) -> String {
+        self.updated_at.as_microsecond().to_string()
+    }
+}
+
+/// The pending entries that have one cause.
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
+pub struct DlqGroup {
+    pub namespace: String,
+    pub name: String,
+    pub dlq_reason: Reason,
+    /// The template's step. Null if none has failed, as in a task that is stale.
+    pub step: Option<String>,
+    pub error_type: Option<String>,
+    /// Of one of them, as is `task_uuid`.
+    pub message: Option<String>,
+    pub task_uuid: TaskId,
+    pub count: u64,
+    pub oldest_at: Timestamp,
+    pub newest_at: Timestamp,
+}
+
 /// An entry matches if it meets every condition that is set.
 #[derive(Debug, Clone, Default)]
 pub struct EntryFilter {
@@ -103,10 +127,13 @@ pub struct EntryFilter {
     pub reason: Option<Reason>,
     pub namespace: Option<String>,
     pub name: Option<String>,
+    /// Of a step that holds its task up now.
+    pub failure: FailureFilter,
 }
 
 impl EntryFilter {
     pub fn check(&self) -> Result<(), String> {
+        self.failure.check()?;
         let mut texts = self.namespace.iter().chain(&self.name);
         texts.try_for_each(|text| check_label(text, 500)).map_err(|why| format!("`namespace` or `name` {why}"))
     }

@@ -160,8 +160,13 @@ impl Grants {
     }
 
     pub fn may_reach(&self, listener: &str, publisher: &str) -> bool {
-        let mut others = [listener, "*"].into_iter().filter_map(|key| self.0.get(key)).flat_map(|own| &own.namespaces);
-        listener == publisher || others.any(|other| other == publisher || other == "*")
+        self.reach(listener).any(|other| other == publisher || other == "*")
+    }
+
+    /// The namespaces whose events it may hear, its own too. `*` stands for all.
+    pub fn reach<'a>(&'a self, listener: &'a str) -> impl Iterator<Item = &'a str> {
+        let others = [listener, "*"].into_iter().filter_map(|key| self.0.get(key)).flat_map(|own| &own.namespaces);
+        [listener].into_iter().chain(others.map(String::as_str))
     }
 
     pub fn check_child(&self, parent: &str, child: &str) -> Result<(), Denied> {

@@ -219,7 +219,7 @@ fn approximate(raw: &RawValue) -> Value {
     }
 }
 
-pub(crate) fn quote(text: impl AsRef<str>) -> String {
+pub fn quote(text: impl AsRef<str>) -> String {
     serde_json::to_string(text.as_ref()).expect("any text can be JSON")
 }
 

@@ -12,6 +12,7 @@ word_enum! {
         TasksList = "tasks:list",
         TasksCancel = "tasks:cancel",
         TasksResolve = "tasks:resolve",
+        TasksRerun = "tasks:rerun",
         TasksSignal = "tasks:signal",
         TasksContextRead = "tasks:context_read",
         StepsRead = "steps:read",

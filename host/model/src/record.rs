@@ -12,6 +12,7 @@ use crate::id::{NodeId, Position, RevisionId, TaskId};
 use crate::json::Json;
 use crate::retry::RetryPolicy;
 use crate::run::{LogLine, Outcome, StepError, Usage};
+use crate::search::SearchValues;
 use crate::state::{StepState, TaskState};
 use crate::task::TaskRequest;
 use crate::wait_status::WaitStatus;
@@ -21,7 +22,10 @@ pub struct TaskRecord {
     pub id: TaskId,
     pub revision: RevisionId,
     pub state: TaskState,
+    /// As [`crate::task::Head`] counts them.
+    pub unfinished: u32,
     pub request: TaskRequest,
+    pub search: SearchValues,
     pub created_at: Timestamp,
     pub changed_at: Timestamp,
     /// By position, hidden ones too. [`crate::outline::Outline`] has those that users see.
@@ -197,6 +201,8 @@ pub struct RunRecord {
     pub component: Option<Digest>,
     /// Set if this was no run but an operator's action.
     pub operator: Option<Operator>,
+    /// Its result, if a rerun has replaced that since.
+    pub replaced_result: Option<Json>,
 }
 
 impl RunRecord {
@@ -220,7 +226,7 @@ pub struct RunLog {
     pub lines: Vec<LogLine>,
 }
 
-/// The current revision of one version of a template.
+/// One revision of one version of a template.
 #[derive(Debug, Clone)]
 pub struct TemplateRecord {
     pub namespace: String,
@@ -231,6 +237,8 @@ pub struct TemplateRecord {
     pub description: Option<String>,
     pub step_count: u32,
     pub registered_at: Timestamp,
+    /// It was rolled back, or its version retired. It starts no task.
+    pub is_withdrawn: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -242,6 +250,8 @@ pub struct ComponentRecord {
     pub names: Vec<ComponentName>,
     /// The namespaces that it was ever uploaded to, with `None` for all.
     pub owners: Vec<Option<String>>,
+    /// A revision that new tasks take, or a task that has not ended, may run it.
+    pub is_in_use: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, serde::Serialize, schemars::JsonSchema)]
@@ -264,4 +274,40 @@ pub struct HostCall {
     pub asked: String,
     /// The beginning of its JSON. Null if the run ended first.
     pub answer: Option<String>,
+}
+
+/// One rerun of a task.
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
+pub struct RerunRecord {
+    pub number: u32,
+    pub from: String,
+    pub at: Timestamp,
+    pub operator: Operator,
+    pub from_version: String,
+    pub from_revision: u32,
+    pub version: String,
+    pub revision: u32,
+    /// Null if the task has kept its id.
+    pub new_task_uuid: Option<TaskId>,
+    /// The steps that had begun, as they were. An ended task keeps its own, so it has none here.
+    pub replaced: Vec<ReplacedStep>,
+}
+
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
+pub struct ReplacedStep {
+    pub name: String,
+    pub state: StepState,
+    pub result: Option<Json>,
+}
+
+#[derive(Debug, Clone, serde::Serialize, schemars::JsonSchema)]
+pub struct SignalRecord {
+    pub name: String,
+    /// Null while no step is known to be the one that will take it.
+    pub step: Option<String>,
+    pub sent_at: Timestamp,
+    pub sender: Operator,
+    pub payload: Json,
+    /// False for one that has come early, and is kept.
+    pub is_taken: bool,
 }

@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use crate::branching::{Branching, Next};
-use crate::expression::Expression;
 use crate::flow::Nesting;
 use crate::graph::Graph;
 use crate::id::{Position, RevisionId};
@@ -79,6 +78,12 @@ impl Revision {
         })
     }
 
+    /// For messages.
+    pub fn title(&self) -> String {
+        let Template { namespace, name, version, .. } = &self.template;
+        format!("revision {} of `{namespace}/{name}@{version}`", self.number)
+    }
+
     /// A worker's own position is past the template's. Pass that of its `batch_worker` step.
     pub fn step(&self, position: Position) -> &Step {
         &self.template.steps[position as usize]
@@ -128,17 +133,6 @@ impl Revision {
 
     pub fn has_durable_steps(&self) -> bool {
         self.template.steps.iter().any(|step| step.is_durable)
-    }
-
-    /// Whether any expression may read what started its task.
-    pub fn reads_cause(&self) -> bool {
-        let steps = self.template.steps.iter();
-        let until = steps.clone().filter_map(|step| Some(&step.control.repeat.as_ref()?.until));
-        let mut references = steps.flat_map(Step::expressions).chain(until).flat_map(Expression::references);
-        references.any(|own| {
-            own.variable == "task"
-                && own.fields.first().is_none_or(|field| field == "event" || field == "scheduled_for")
-        })
     }
 
     /// Each signal's name, with the step that waits for it.

@@ -10,7 +10,7 @@ use crate::id::{Position, StepId, TaskId};
 use crate::record::{StepRecord, TaskRecord};
 use crate::revision::Revision;
 use crate::state::{StepState, TaskState};
-use crate::task::WaitKind;
+use crate::task::{Reruns, WaitKind};
 use crate::template::{Step, Wait};
 
 /// Empty for most tasks.
@@ -21,6 +21,9 @@ pub struct WaitStatus {
     /// Set from when it begins to be undone, or its `finally` begins.
     pub ends_as: Option<TaskState>,
     pub is_undoing: bool,
+    /// Who has begun that.
+    pub stopped_by: Option<Operator>,
+    pub reruns: Option<Reruns>,
     pub is_paused: bool,
     /// Those with a step of this task, and with no worker.
     pub unpolled_queues: Vec<String>,

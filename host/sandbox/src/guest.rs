@@ -32,6 +32,9 @@ pub trait StepHost: Send + Sync {
 
     async fn result_of(&self, step: &str) -> Result<Option<Json>, Halt>;
 
+    /// What started its task, if a schedule or a trigger did.
+    fn cause(&self) -> Option<Json>;
+
     /// Returns once the checkpoint is committed.
     async fn save(&self, checkpoint: Checkpoint) -> Result<(), Halt>;
 }
@@ -138,7 +141,7 @@ impl Sandbox {
         let budget = if asker.is_subscriber { &self.subscribers_memory } else { &self.memory };
         let memory = Share::new(budget.clone(), &asker.namespace, limits.memory_bytes);
         let log = Log::new(limits.log_bytes, tape.journal().cloned());
-        Arc::new(Reach::new(self.outside.clone(), asker, tape, log, memory))
+        Arc::new(Reach::new(self.outside.read().clone(), asker, tape, log, memory))
     }
 
     pub(crate) fn new_store(&self, code: &Code, limits: RunLimits, asker: Asker, tape: Tape) -> Store<Guest> {

@@ -41,7 +41,7 @@ pub use imports::secrets::placeholder;
 pub use imports::sql::SqlSettings;
 pub use journal::timeline;
 pub use load::{Code, LoadError};
-pub use outside::{Access, TlsSettings};
+pub use outside::{Access, OpenedAccess, TlsSettings};
 pub use parts::Parts;
 pub use recording::{Export, ExportError, RecordedEnd, Recording, Replay, Unkept};
 pub use run::{Call, Role, Run};
@@ -82,7 +82,7 @@ pub struct Sandbox {
     engine: Engine,
     linker: Linker<guest::Guest>,
     settings: Settings,
-    outside: Arc<outside::Outside>,
+    outside: parking_lot::RwLock<Arc<outside::Outside>>,
     cache: cache::CodeCache,
     compilations: Semaphore,
     /// So that a full pool makes a run wait, not fail.
@@ -101,7 +101,7 @@ impl Sandbox {
         settings.slots = slots;
         Ok(Self {
             linker: imports::linker(&engine).map_err(|error| SetupError(format!("{error:#}")))?,
-            outside: outside::Outside::open(&settings.access, &settings.limits).map_err(SetupError)?.into(),
+            outside: Arc::new(outside::Outside::open(&settings.access, &settings.limits).map_err(SetupError)?).into(),
             cache: cache::CodeCache::open(&settings.cache_dir, &engine)?,
             // Two, so that a small component need not wait for an interpreter.
             compilations: Semaphore::new(2),

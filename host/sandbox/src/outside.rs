@@ -96,6 +96,20 @@ fn each<S, T>(
     settings.iter().map(one).collect()
 }
 
+/// Ready to take the place of a sandbox's.
+pub struct OpenedAccess(Outside);
+
+impl crate::Sandbox {
+    pub fn open_access(&self, access: &Access) -> Result<OpenedAccess, String> {
+        Outside::open(access, &self.settings.limits).map(OpenedAccess)
+    }
+
+    /// For the runs that begin from now on.
+    pub fn replace_access(&self, OpenedAccess(outside): OpenedAccess) {
+        *self.outside.write() = outside.into();
+    }
+}
+
 pub(crate) struct Outside {
     pub(crate) limits: Limits,
     pub(crate) grants: Grants,

@@ -45,6 +45,8 @@ pub struct Call<'a> {
     /// The step's own, or a fixed build.
     pub component: Digest,
     pub claim: Claim,
+    /// The claim's step's, unless a rerun has given it another.
+    pub step_uuid: Uuid,
     pub correlation_id: Uuid,
     pub traceparent: Option<TraceParent>,
     pub context: &'a Json,
@@ -103,7 +105,9 @@ impl Sandbox {
             };
             self.new_instance(code, call, limits, tape)
         };
-        let mut instance = call.key().and_then(|key| self.warm.take(key)).unwrap_or_else(new_instance);
+        let is_current = |own: &Instance| Arc::ptr_eq(&own.store.data().reach.outside, &self.outside.read());
+        let mut instance =
+            call.key().and_then(|key| self.warm.take(key)).filter(is_current).unwrap_or_else(new_instance);
         unreadable.into_iter().for_each(|halt| instance.store.data().reach.halt(halt));
         let run = self.run_in(&mut instance, code, call, Some(host), stop).await;
         match (call.key(), &run.end) {
@@ -266,7 +270,7 @@ impl Call<'_> {
             method: step.handler.method.clone(),
             resolver: step.handler.resolver.clone(),
             task_uuid: self.claim.step.task.to_string(),
-            step_uuid: self.claim.step.uuid().to_string(),
+            step_uuid: self.step_uuid.to_string(),
             correlation_id: self.correlation_id.to_string(),
             step_name: self.name.into(),
             attempt: self.claim.attempt,

@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 
-use stepwell_model::analytics::{Bottlenecks, Bucket, NamespaceLoad, Performance};
+use stepwell_model::analytics::{Bottlenecks, Bucket, NamespaceLoad, Performance, Totals};
 use stepwell_model::scope::Scope;
 
+use crate::connection::Params;
 use crate::rows::Count;
 use crate::{Store, StoreError};
 
@@ -21,22 +22,32 @@ impl Store {
         only(self.report(sql, &[&Count(hours), &scope.names()]).await?)
     }
 
-    pub async fn bottlenecks(&self, scope: &Scope, limit: u32, min_executions: u32) -> Result<Bottlenecks, StoreError> {
+    pub async fn bottlenecks(
+        &self,
+        scope: &Scope,
+        minutes: u32,
+        limit: u32,
+        min_executions: u32,
+    ) -> Result<Bottlenecks, StoreError> {
         let slowest = |what| {
             format!(
-                "select * from stepwell.get_slowest_{what}(limit_count => $1, min_executions => $2, namespaces => $3)"
+                "select * from stepwell.get_slowest_{what}(
+                     now() - make_interval(mins => $4), limit_count => $1, min_executions => $2, namespaces => $3
+                 )"
             )
         };
         let (limit, least, namespaces) = (Count(limit), Count(min_executions), scope.names());
         Ok(Bottlenecks {
-            slow_steps: self.report(&slowest("steps"), &[&limit, &least, &namespaces]).await?,
-            slow_tasks: self.report(&slowest("tasks"), &[&limit, &least, &namespaces]).await?,
+            slow_steps: self.report(&slowest("steps"), &[&limit, &least, &namespaces, &Count(minutes)]).await?,
+            slow_tasks: self.report(&slowest("tasks"), &[&limit, &least, &namespaces, &Count(minutes)]).await?,
             counts: only(self.report("select * from stepwell.get_system_health_counts($1)", &[&namespaces]).await?)?,
         })
     }
 
-    pub async fn timeline(&self, scope: &Scope, minutes: u32) -> Result<Vec<Bucket>, StoreError> {
-        self.report("select * from stepwell.get_timeline($1, $2)", &[&Count(minutes), &scope.names()]).await
+    pub async fn timeline(&self, scope: &Scope, minutes: u32) -> Result<(Vec<Bucket>, Totals), StoreError> {
+        let params: Params<'_> = &[&Count(minutes), &scope.names()];
+        let buckets = self.report("select * from stepwell.get_timeline($1, $2)", params).await?;
+        Ok((buckets, only(self.report("select * from stepwell.get_period_totals($1, $2)", params).await?)?))
     }
 
     pub async fn load(&self) -> Result<Vec<NamespaceLoad>, StoreError> {

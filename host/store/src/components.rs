@@ -3,10 +3,11 @@
 use stepwell_model::component::{Component, ComponentRef, Digest};
 use stepwell_model::id::RevisionId;
 use stepwell_model::record::{ComponentName, ComponentRecord};
+use stepwell_model::template::Template;
 use tokio_postgres::Row;
-use tokio_postgres::error::SqlState;
 
 use crate::rows::{Columns, Stored, Word};
+use crate::transaction::Transaction;
 use crate::{Store, StoreError};
 
 const RECORDS: &str = "
@@ -14,13 +15,14 @@ const RECORDS: &str = "
         octet_length(tail) + (select octet_length(wasm) from stepwell.component_code where digest = c.code) as size_bytes,
         array(select namespace from stepwell.component_names n where n.digest = c.digest order by name, namespace) as namespaces,
         array(select name from stepwell.component_names n where n.digest = c.digest order by name, namespace) as names,
-        array(select nullif(namespace, '') from stepwell.component_owners o where o.digest = c.digest) as owners
+        array(select nullif(namespace, '') from stepwell.component_owners o where o.digest = c.digest) as owners,
+        (digest in (select component from stepwell.component_users)) is true as is_in_use
     from stepwell.components c";
 
 #[derive(Debug, PartialEq)]
 pub enum Deletion {
     Deleted,
-    /// Names a template that has a revision which uses it.
+    /// Names a template or a task that may run it.
     InUse(String),
 }
 
@@ -104,7 +106,7 @@ impl Store {
                    from stepwell.revisions r
                    join stepwell.revision_steps s on s.revision_id = r.id
                    where s.component is not null and r.id > $1 and r.id in (
-                       select max(id) from stepwell.revisions group by namespace, name
+                       select max(id) from stepwell.revisions where withdrawn_at is null group by namespace, name
                        union
                        select revision_id from stepwell.tasks
                        where $1 = 0 and id in (select task_id from stepwell.steps_in_flight)
@@ -116,7 +118,9 @@ impl Store {
 
     /// The digest of a component's code, and what follows that code.
     pub async fn component_parts(&self, digest: Digest) -> Result<(Digest, Vec<u8>), StoreError> {
-        let row = self.one("select code, tail from stepwell.components where digest = $1", &[&Word(digest)]).await?;
+        let row =
+            self.optional("select code, tail from stepwell.components where digest = $1", &[&Word(digest)]).await?;
+        let row = row.ok_or(StoreError::ComponentDeleted(digest))?;
         Ok((row.word("code")?, row.try_get("tail")?))
     }
 
@@ -130,33 +134,32 @@ impl Store {
                    delete from stepwell.component_code
                    where digest in (select code from deleted)
                        and digest not in (select code from stepwell.components where digest <> $1)";
-        self.unless_abandoned(async {
-            let mut client = self.client().await?;
-            let deleted = async {
-                let transaction = client.transaction().await?;
-                transaction.execute(sql, &[&digest]).await?;
-                transaction.commit().await
-            };
-            let deleted = deleted.await;
-            drop(client);
-            match deleted {
-                Ok(()) => Ok(Deletion::Deleted),
-                Err(error) if error.code() == Some(&SqlState::FOREIGN_KEY_VIOLATION) => {
-                    let sql = "select format('a revision of `%s/%s@%s`', r.namespace, r.name, r.version)
-                           from (select revision_id, component from stepwell.revision_steps
-                                 union all select revision_id, component from stepwell.revision_listeners) s
-                           join stepwell.revisions r on r.id = s.revision_id
-                           where s.component = $1
-                           union all
-                           select 'task ' || task_id from stepwell.mends where component = $1
-                           limit 1";
-                    Ok(Deletion::InUse(self.one(sql, &[&digest]).await?.try_get(0)?))
-                }
-                Err(error) => Err(error.into()),
+        self.within_timeout(async {
+            let mut session = self.client().await?;
+            let transaction = self.begin(&mut session).await?;
+            // A statement of its own, so that the next sees whoever has just begun to use it.
+            transaction.all("select from stepwell.components where digest = $1 for update", &[&digest]).await?;
+            let user = "select name from stepwell.component_users where component = $1 limit 1";
+            if let Some(user) = transaction.all(user, &[&digest]).await?.first() {
+                return Ok(Deletion::InUse(user.try_get(0)?));
             }
+            transaction.all("delete from stepwell.mends where component = $1", &[&digest]).await?;
+            transaction.all(sql, &[&digest]).await?;
+            transaction.commit().await.map(|()| Deletion::Deleted)
         })
         .await
     }
+}
+
+/// Keeps the template's components from being deleted until the commit. Returns one that has been already.
+pub(crate) async fn lock_components(
+    transaction: &Transaction<'_>,
+    template: &Template,
+) -> Result<Option<Digest>, StoreError> {
+    let sql = "select own from unnest($1::text[]) own
+               where (select true from stepwell.components where digest = own for key share) is null";
+    let digests = Vec::from_iter(template.components().into_iter().map(Word));
+    Ok(transaction.all(sql, &[&digests]).await?.first().map(|row| row.word("own")).transpose()?)
 }
 
 fn record(row: &Row) -> Result<ComponentRecord, StoreError> {
@@ -169,5 +172,6 @@ fn record(row: &Row) -> Result<ComponentRecord, StoreError> {
         uploaded_at: row.try_get("uploaded_at")?,
         names: namespaces.into_iter().zip(names).map(name).collect(),
         owners: row.try_get("owners")?,
+        is_in_use: row.try_get("is_in_use")?,
     })
 }

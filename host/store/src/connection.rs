@@ -22,7 +22,7 @@ use tokio_postgres::{Row, RowStream};
 use crate::clock::Clock;
 use crate::error::is_outage;
 use crate::pool::{Pool, Pooled, Session, pool};
-use crate::revisions::{self, Revisions};
+use crate::revisions::{self, RevisionCache};
 use crate::rows::Stored;
 use crate::{StoreError, meter};
 
@@ -57,7 +57,7 @@ pub(crate) struct Shared {
     pub(crate) abandoned_at: Mutex<Instant>,
     pub(crate) abandoned: Notify,
     pub(crate) clock: Clock,
-    pub(crate) revisions: Revisions,
+    pub(crate) revisions: RevisionCache,
 }
 
 #[derive(Debug, Clone, Copy)]

@@ -1,7 +1,8 @@
 //! The dead-letter queue. Its SQL is `migrations/functions/dlq.sql` and `staleness.sql`.
 
+use jiff::Timestamp;
 use stepwell_model::action::Operator;
-use stepwell_model::dlq::{DlqSettings, Entry, EntryFilter, Finding, Investigation, ReasonStats, Staleness};
+use stepwell_model::dlq::{DlqGroup, DlqSettings, Entry, EntryFilter, Finding, Investigation, ReasonStats, Staleness};
 use stepwell_model::id::TaskId;
 use stepwell_model::scope::Scope;
 use stepwell_model::state::TaskState;
@@ -32,6 +33,10 @@ impl Store {
                        and ($5::text is null or t.namespace = $5)
                        and ($6::text is null or r.name = $6)
                        and ($7::uuid is null or e.id = $7)
+                       and (num_nonnulls($10::text, $11::text) = 0 or exists (
+                           select from stepwell.failed_steps f
+                           where f.task_id = e.task_id and holds_task_up and stepwell.is_failure(f, $10, $11)
+                       ))
                    order by e.entered_at desc, e.id desc
                    limit $8 offset $9";
         let params = [
@@ -44,12 +49,30 @@ impl Store {
             &filter.entry as _,
             &i64::from(limit) as _,
             &i64::from(offset) as _,
+            &filter.failure.step as _,
+            &filter.failure.error_type.as_ref().map(Stored) as _,
         ];
         self.report(sql, &params).await
     }
 
-    /// Returns false, having written nothing, if that would reopen it beside another pending entry or for an ended task.
-    pub async fn record_finding(&self, entry: Uuid, finding: &Finding) -> Result<bool, StoreError> {
+    /// Largest first.
+    pub async fn dlq_groups(&self, scope: &Scope, filter: &EntryFilter) -> Result<Vec<DlqGroup>, StoreError> {
+        let sql = "select * from stepwell.dlq_groups
+                   where ($1::text[] is null or namespace = any ($1)) and namespace = coalesce($2, namespace)
+                       and name = coalesce($3, name) and dlq_reason = coalesce($4, dlq_reason)
+                   order by count desc, oldest_at
+                   limit 1000";
+        self.report(sql, &[&scope.names(), &filter.namespace, &filter.name, &filter.reason.map(Word)]).await
+    }
+
+    /// Returns false, having written nothing, if that would reopen it beside another pending entry or for an ended task, or if
+    /// it was last updated at another time than `seen`.
+    pub async fn record_finding(
+        &self,
+        entry: Uuid,
+        finding: &Finding,
+        seen: Option<Timestamp>,
+    ) -> Result<bool, StoreError> {
         // The task's row is held, as by everyone who opens or closes an entry.
         let sql = "with task as (
                        select t.id, t.state from stepwell.tasks t
@@ -58,14 +81,14 @@ impl Store {
                    )
                    update stepwell.dlq_entries e
                    set resolution = coalesce($2, resolution),
-                       notes = coalesce($3, notes),
+                       notes = coalesce($3, notes), has_own_notes = has_own_notes or $3 is not null,
                        resolved_by = coalesce($4, resolved_by), metadata = coalesce($5, metadata), updated_at = now(),
                        updated_by = $6,
                        resolved_at = case
                            when $2 = 'pending' then null when $2 <> resolution then now() else resolved_at
                        end
                    from task
-                   where e.id = $1
+                   where e.id = $1 and e.updated_at = coalesce($7, e.updated_at)
                        and ($2::stepwell.dlq_resolution is distinct from 'pending'
                            or not stepwell.has_ended(task.state) and not exists (
                                select from stepwell.dlq_entries
@@ -75,7 +98,7 @@ impl Store {
         let Finding { resolution, notes, resolved_by, metadata, authenticated_as } = finding;
         let (notes, metadata) = (notes.as_ref().map(Stored), metadata.as_ref().map(Stored));
         Ok(self
-            .optional(sql, &[&entry, &resolution.map(Word), &notes, resolved_by, &metadata, authenticated_as])
+            .optional(sql, &[&entry, &resolution.map(Word), &notes, resolved_by, &metadata, authenticated_as, &seen])
             .await?
             .is_some())
     }

@@ -1,6 +1,7 @@
 use std::error::Error as _;
 
 use deadpool::managed::PoolError;
+use stepwell_model::component::Digest;
 use stepwell_model::id::TaskId;
 use stepwell_postgres::describe;
 use tokio_postgres::error::{DbError, SqlState};
@@ -33,6 +34,8 @@ pub enum StoreError {
     /// See [`Commit::lock_timeout`](crate::Commit::lock_timeout).
     #[error("another transaction is holding {} tasks", .0.len())]
     Locked(Vec<TaskId>),
+    #[error("the component {0} has been deleted; upload it again")]
+    ComponentDeleted(Digest),
     #[error("the database holds a value that this version cannot read: {0}")]
     Unreadable(String),
     /// Something for the operator to fix before a node can start.

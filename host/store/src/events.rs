@@ -1,9 +1,10 @@
 //! Durable events: from a run's commit to their numbers, and on to each consumer's deliveries.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use stepwell_model::event::{Event, Numbered};
-use stepwell_model::id::RevisionId;
+use stepwell_model::id::{CatalogVersion, RevisionId};
 use stepwell_model::json::Json;
 use stepwell_model::limits::Limits;
 use stepwell_model::task::TemplateName;
@@ -78,6 +79,19 @@ impl Store {
                    order by number";
         let rows = self.all(sql, &[&numbers, &amount(bytes)]).await?;
         rows.iter().map(|row| Ok((row.try_get("number")?, row.stored("event")?))).collect()
+    }
+
+    /// From now on a commit stores the lifecycle events that `source` wants: each a name, with a namespace or `*`.
+    pub async fn listen_for_lifecycle_events(
+        &self,
+        source: &str,
+        catalog: CatalogVersion,
+        wanted: &BTreeSet<(&str, String)>,
+    ) -> Result<(), StoreError> {
+        let sql = "insert into stepwell.lifecycle_listeners as l values ($1, $2, $3)
+                   on conflict (source) do update set catalog = $2, wanted = $3 where l.catalog <= $2";
+        let wanted = Vec::from_iter(wanted.iter().map(|(name, namespace)| format!("{name} {namespace}")));
+        self.all(sql, &[&source, &catalog.0, &wanted]).await.map(drop)
     }
 
     /// A new consumer begins with the next event.

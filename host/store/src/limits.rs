@@ -25,7 +25,7 @@ impl Store {
 
 /// After a migration, as an earlier schema may not have kept them.
 pub(crate) async fn adopt_all(transaction: &Transaction<'_>) -> Result<(), StoreError> {
-    let sql = "select distinct on (namespace, name, version) namespace, name, version, id from stepwell.revisions
+    let sql = "select distinct on (namespace, name, version) namespace, name, version, id from stepwell.revisions where withdrawn_at is null
                order by namespace, name, version, number desc";
     let current = |row: &Row| Ok((row.try_get(0)?, row.try_get(1)?, row.try_get(2)?, row.try_get(3)?));
     let current: Vec<(String, String, String, i64)> =
@@ -38,7 +38,7 @@ pub(crate) async fn adopt_all(transaction: &Transaction<'_>) -> Result<(), Store
     Ok(())
 }
 
-/// For a revision that was just added to its template's highest version. Whoever waits at a limit that changes gets a new look.
+/// For the current revision of its template's highest version. Whoever waits at a limit that changes gets a new look.
 pub(crate) async fn adopt(transaction: &Transaction<'_>, template: &Template) -> Result<(), StoreError> {
     let (names, capacities, periods): (Vec<_>, Vec<_>, Vec<_>) = (template.limits())
         .map(|(step, kind, limit)| {

@@ -31,16 +31,21 @@ const MIGRATIONS: &[(&str, &str)] = &sql_files![
     "0010_changes",
     "0011_control_flow",
     "0012_durable",
-    "0013_applications"
+    "0013_applications",
+    "0014_operating"
 ];
 
 const FUNCTIONS: &[(&str, &str)] = &sql_files![
     "functions/task_state",
     "functions/graph",
+    "functions/components",
+    "functions/search",
+    "functions/lifecycle",
     "functions/dlq",
     "functions/advance",
     "functions/load",
     "functions/write",
+    "functions/rerun",
     "functions/claim",
     "functions/workers",
     "functions/submissions",

@@ -26,7 +26,6 @@ pub struct OwnRow {
 #[derive(Debug)]
 pub struct TaskFacts {
     pub created_at: Timestamp,
-    pub cause: Option<Json>,
     pub ends_as: Option<TaskState>,
 }
 
@@ -49,13 +48,9 @@ impl Store {
     }
 
     pub async fn task_facts(&self, task: TaskId) -> Result<TaskFacts, StoreError> {
-        let sql = "select created_at, cause, (select ends_as from stepwell.controls where task_id = $1) from stepwell.tasks where id = $1";
+        let sql = "select created_at, (select ends_as from stepwell.controls where task_id = $1) from stepwell.tasks where id = $1";
         let row = self.one(sql, &[&task.0]).await?;
-        Ok(TaskFacts {
-            created_at: row.try_get("created_at")?,
-            cause: row.maybe_stored("cause")?,
-            ends_as: row.maybe_word("ends_as")?,
-        })
+        Ok(TaskFacts { created_at: row.try_get("created_at")?, ends_as: row.maybe_word("ends_as")? })
     }
 
     /// Of a step of the template, or with `batch_id` of one of its instances.

@@ -19,9 +19,9 @@ const BYTES_PER_STORED_BYTE: usize = 4;
 const DEFINITION: &str = "select number, definition from stepwell.revisions where id = $1";
 
 /// Each with its weight.
-pub(crate) type Revisions = Cache<RevisionId, (Arc<Revision>, u32)>;
+pub(crate) type RevisionCache = Cache<RevisionId, (Arc<Revision>, u32)>;
 
-pub(crate) fn cache() -> Revisions {
+pub(crate) fn cache() -> RevisionCache {
     Cache::builder().weigher(|_, (_, bytes)| *bytes).max_capacity(MAX_CACHED_BYTES).build()
 }
 

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use deadpool_postgres::Transaction;
 use jiff::Timestamp;
 use stepwell_model::id::{NodeId, RevisionId, TaskId};
 use stepwell_model::schedule::{Overlap, ScheduleRecord};
@@ -13,6 +12,7 @@ use tokio_postgres::Row;
 use uuid::Uuid;
 
 use crate::rows::{Columns, Stored, Word};
+use crate::transaction::Transaction;
 use crate::{Commit, Committed, Store, StoreError, TaskCache};
 
 /// A schedule whose time has come, or that someone triggers.
@@ -115,10 +115,7 @@ fn keys<'a>(firings: impl Iterator<Item = &'a Firing>) -> (Vec<&'a str>, Vec<&'a
 }
 
 /// The index of each firing that is this node's to do, with its schedule's last task if that has not ended.
-async fn lock(
-    transaction: &crate::transaction::Transaction<'_>,
-    firings: &[Firing],
-) -> Result<Vec<(usize, Option<TaskId>)>, StoreError> {
+async fn lock(transaction: &Transaction<'_>, firings: &[Firing]) -> Result<Vec<(usize, Option<TaskId>)>, StoreError> {
     transaction.all("select stepwell.begin_locking()", &[]).await?;
     // One that another node holds is that node's.
     let sql = "select x.number, (select id from stepwell.tasks where id = s.last_task and not stepwell.has_ended(state))
@@ -136,11 +133,7 @@ async fn lock(
     transaction.all(sql, &[&namespaces, &templates, &names, &due]).await?.iter().map(locked).collect()
 }
 
-async fn move_on(
-    transaction: &crate::transaction::Transaction<'_>,
-    firings: &[Firing],
-    fired: &[Fired],
-) -> Result<(), StoreError> {
+async fn move_on(transaction: &Transaction<'_>, firings: &[Firing], fired: &[Fired]) -> Result<(), StoreError> {
     let sql = "update stepwell.schedules s
                set last_task = coalesce(x.task, s.last_task), next_at = case when x.is_due then x.next_at else s.next_at end
                from unnest($1::text[], $2::text[], $3::text[], $4::uuid[], $5::boolean[], $6::timestamptz[])
@@ -157,17 +150,26 @@ async fn move_on(
     transaction.all(sql, &[&namespaces, &templates, &names, &tasks, &are_due, &next]).await.map(drop)
 }
 
-/// For a revision that was just added to its template's highest version.
+pub(crate) async fn delete_all_but(
+    transaction: &Transaction<'_>,
+    namespace: &str,
+    template: &str,
+    names: &[&str],
+) -> Result<(), StoreError> {
+    let sql = "delete from stepwell.schedules where namespace = $1 and template = $2 and name <> all ($3)";
+    transaction.all(sql, &[&namespace, &template, &names]).await.map(drop)
+}
+
+/// For the current revision of its template's highest version.
 pub(crate) async fn adopt(
     transaction: &Transaction<'_>,
     template: &Template,
     revision: RevisionId,
 ) -> Result<(), StoreError> {
     let Template { namespace, name, schedules, .. } = template;
-    let now: Timestamp = transaction.query_one("select stepwell.clock()", &[]).await?.try_get(0)?;
-    let sql = "delete from stepwell.schedules where namespace = $1 and template = $2 and name <> all ($3)";
-    let names: Vec<_> = schedules.iter().map(|schedule| &schedule.name).collect();
-    transaction.execute(sql, &[namespace, name, &names]).await?;
+    let now: Timestamp = transaction.one("select stepwell.clock()", &[]).await?.try_get(0)?;
+    let names: Vec<_> = schedules.iter().map(|schedule| schedule.name.as_str()).collect();
+    delete_all_but(transaction, namespace, name, &names).await?;
     // A time that has come and not fired yet is kept. If the new line lacks it, it passes.
     let sql = "insert into stepwell.schedules as s (namespace, template, name, revision_id, definition, next_at)
                values ($1, $2, $3, $4, $5, $6)
@@ -175,9 +177,7 @@ pub(crate) async fn adopt(
                set revision_id = $4, definition = $5, next_at = case when s.next_at <= $7 then s.next_at else $6 end";
     for schedule in schedules {
         let next = schedule.next_after(now);
-        transaction
-            .execute(sql, &[namespace, name, &schedule.name, &revision.0, &Stored(schedule), &next, &now])
-            .await?;
+        transaction.all(sql, &[namespace, name, &schedule.name, &revision.0, &Stored(schedule), &next, &now]).await?;
     }
     Ok(())
 }

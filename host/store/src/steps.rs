@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use stepwell_model::id::{NodeId, Position, StepId, TaskId};
 use stepwell_model::json::Json;
+use stepwell_model::listing::FailureFilter;
 use stepwell_model::record::{RunChoice, RunLog, RunRecord, Stamp, StepDetail};
 use stepwell_model::run::{LogLine, Usage};
 use tokio_postgres::Row;
@@ -17,6 +18,10 @@ pub(crate) const RUN_COLUMNS: &str = "
     r.position, r.run, r.attempt, r.node_id, r.outcome, r.next_state, r.enqueued_by, r.enqueued_at, r.claimed_at,
     r.ended_at, r.micros, r.fuel, r.peak_memory_bytes, r.metadata, r.error, r.operator, r.component,
     coalesce(r.worker, (select name from stepwell.nodes where id = r.node_id)) as node_name";
+
+const REPLACED_RESULT: &str = "(
+    select result from stepwell.replaced_steps x where (x.task_id, x.position, x.run) = (r.task_id, r.position, r.run) limit 1
+) as replaced_result";
 
 impl Store {
     /// All of a task's steps, or those at `only`. Their payloads are their inputs, results and checkpoints.
@@ -35,7 +40,7 @@ impl Store {
              left join lateral (
                  select {RUN_COLUMNS}
                  from stepwell.runs r
-                 where r.task_id = $1 and r.position = s.position and (r.outcome = 'succeeded' or r.error is not null)
+                 where r.task_id = $1 and r.position = s.position and (r.outcome = 'succeeded' and s.result is not null or r.error is not null)
                  order by r.run desc
                  limit 1
              ) last_run on true
@@ -63,11 +68,24 @@ impl Store {
         Ok(details)
     }
 
+    /// The steps that hold each of these tasks up, by task.
+    pub async fn failed_steps(&self, tasks: &[TaskId], only: &FailureFilter) -> Result<Vec<StepId>, StoreError> {
+        let sql = "select task_id, position from stepwell.failed_steps f
+                   where task_id = any ($1) and holds_task_up and stepwell.is_failure(f, $2, $3)
+                   order by task_id, position";
+        let ids = Vec::from_iter(tasks.iter().map(|task| task.0));
+        let rows = self.all(sql, &[&ids, &only.step, &only.error_type.as_ref().map(Stored)]).await?;
+        rows.iter()
+            .map(|row| Ok(StepId { task: TaskId(row.try_get("task_id")?), position: row.count("position")? }))
+            .collect()
+    }
+
     /// Newest first.
     pub async fn runs(&self, step: StepId) -> Result<Vec<RunRecord>, StoreError> {
-        let sql =
-            format!("select {RUN_COLUMNS} from stepwell.runs r where task_id = $1 and position = $2 order by run desc");
-        self.all(&sql, &[&step.task.0, &Count(step.position)]).await?.iter().map(run_record).collect()
+        let sql = format!(
+            "select {RUN_COLUMNS}, {REPLACED_RESULT} from stepwell.runs r where task_id = $1 and position = $2 order by run desc"
+        );
+        self.all(&sql, &[&step.task.0, &Count(step.position)]).await?.iter().map(with_replaced_result).collect()
     }
 
     /// The step's latest run that has a recording, among those that fit.
@@ -77,7 +95,7 @@ impl Store {
         RunChoice { attempt, run }: RunChoice,
     ) -> Result<Option<(RunRecord, Json)>, StoreError> {
         let sql = format!(
-            "select {RUN_COLUMNS}, r.recording
+            "select {RUN_COLUMNS}, {REPLACED_RESULT}, r.recording
              from stepwell.runs r
              where task_id = $1 and position = $2 and recording is not null
                  and attempt = coalesce($3, attempt) and run = coalesce($4, run)
@@ -86,7 +104,7 @@ impl Store {
         );
         let count = |number: Option<u32>| number.map(|number| i32::try_from(number).unwrap_or(i32::MAX));
         let row = self.optional(&sql, &[&step.task.0, &Count(step.position), &count(attempt), &count(run)]).await?;
-        row.map(|row| Ok((run_record(&row)?, row.stored("recording")?))).transpose()
+        row.map(|row| Ok((with_replaced_result(&row)?, row.stored("recording")?))).transpose()
     }
 
     /// Oldest first. A run that goes on, or that never reported its end, has the lines that it stored on its way.
@@ -176,5 +194,10 @@ pub(crate) fn run_record(row: &Row) -> Result<RunRecord, StoreError> {
         error: row.maybe_stored("error")?,
         component: row.maybe_word("component")?,
         operator: row.maybe_stored("operator")?,
+        replaced_result: None,
     })
+}
+
+fn with_replaced_result(row: &Row) -> Result<RunRecord, StoreError> {
+    Ok(RunRecord { replaced_result: row.maybe_stored("replaced_result")?, ..run_record(row)? })
 }

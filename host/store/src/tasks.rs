@@ -1,6 +1,7 @@
 //! Reading tasks.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use stepwell_model::component::Digest;
 use stepwell_model::id::{RevisionId, StepId, TaskId};
@@ -8,7 +9,7 @@ use stepwell_model::json::Json;
 use stepwell_model::outline::Outline;
 use stepwell_model::record::{StepRecord, TaskRecord};
 use stepwell_model::state::{StepState, TaskState};
-use stepwell_model::task::{TaskInfo, TaskRequest};
+use stepwell_model::task::{Reruns, TaskInfo, TaskRequest};
 use stepwell_model::wait_status::WaitStatus;
 use tokio_postgres::Row;
 use uuid::Uuid;
@@ -23,6 +24,8 @@ pub struct TaskInputs {
     pub info: TaskInfo,
     pub context: Json,
     pub overrides: Overrides,
+    pub cause: Option<Json>,
+    pub reruns: Option<Arc<Reruns>>,
 }
 
 /// Whether contexts and results are read. Where they are not, each context is `{}` and there is no result.
@@ -133,11 +136,13 @@ impl Store {
     }
 
     pub async fn task_inputs(&self, task: TaskId) -> Result<Option<TaskInputs>, StoreError> {
-        let sql = format!("select {INFO_COLUMNS}, t.context, {OVERRIDES} from stepwell.tasks t where t.id = $1");
+        let sql = format!("select {INFO_COLUMNS}, t.context, t.cause, {OVERRIDES}, (select reruns from stepwell.controls where task_id = $1)
+             from stepwell.tasks t where t.id = $1");
         let Some(row) = self.optional(&sql, &[&task.0]).await? else { return Ok(None) };
         let info = self.task_info(task, &row).await?;
         let overrides = row.maybe_stored("overrides")?.unwrap_or_default();
-        Ok(Some(TaskInputs { info, context: row.stored("context")?, overrides }))
+        let (cause, reruns) = (row.maybe_stored("cause")?, row.maybe_stored("reruns")?);
+        Ok(Some(TaskInputs { info, context: row.stored("context")?, overrides, cause, reruns }))
     }
 
     /// From [`INFO_COLUMNS`], which `stepwell.held_claim` gives too.
@@ -175,6 +180,7 @@ pub(crate) fn task_record(row: &Row) -> Result<TaskRecord, StoreError> {
         id: TaskId(row.try_get("id")?),
         revision: RevisionId(row.try_get("revision_id")?),
         state: row.word("state")?,
+        unfinished: row.count("unfinished")?,
         request: TaskRequest {
             context: row.maybe_stored("context")?.unwrap_or_else(Json::empty_object),
             priority: row.try_get("priority")?,
@@ -192,6 +198,7 @@ pub(crate) fn task_record(row: &Row) -> Result<TaskRecord, StoreError> {
             deadline: wait_status.deadline,
             parent: wait_status.parent.and_then(|parent| StepId::from_uuid(parent.task_uuid, parent.step_uuid)),
         },
+        search: row.maybe_stored("search")?.unwrap_or_default(),
         wait_status,
         created_at: row.try_get("created_at")?,
         changed_at: row.try_get("changed_at")?,

@@ -19,7 +19,12 @@ impl Store {
     }
 }
 
-impl Transaction<'_> {
+impl<'a> Transaction<'a> {
+    /// For code that a migration shares.
+    pub(crate) fn driver(&self) -> &deadpool_postgres::Transaction<'a> {
+        &self.inner
+    }
+
     /// `sql` is one of a fixed set of texts.
     pub(crate) async fn all(&self, sql: &str, params: Params<'_>) -> Result<Vec<Row>, StoreError> {
         self.store.note(self.query(sql, params).await)?.ok_or(StoreError::OverBudget)

@@ -2,8 +2,9 @@
 
 use jiff::Timestamp;
 use stepwell_model::action::Operator;
-use stepwell_model::id::{StepId, TaskId};
+use stepwell_model::id::{Position, StepId, TaskId};
 use stepwell_model::json::Json;
+use tokio_postgres::Row;
 use uuid::Uuid;
 
 use crate::rows::{Columns, Count};
@@ -34,11 +35,20 @@ impl Store {
     pub async fn signal(&self, step: StepId) -> Result<Option<Signal>, StoreError> {
         let sql = "select * from stepwell.signals where task_id = $1 and position = $2";
         let Some(row) = self.optional(sql, &[&step.task.0, &Count(step.position)]).await? else { return Ok(None) };
-        Ok(Some(Signal {
-            payload: row.stored("payload")?,
-            sender: row.stored("sender")?,
-            sent_at: row.try_get("sent_at")?,
-        }))
+        signal(&row).map(Some)
+    }
+
+    /// Oldest first. Each is with its step, or else with the name that it is kept under.
+    pub async fn signals(&self, task: TaskId) -> Result<Vec<(Result<Position, String>, Signal)>, StoreError> {
+        let sql = "select position, '' as name, sent_at, sender, payload from stepwell.signals where task_id = $1
+                   union all
+                   select null, name, sent_at, sender, payload from stepwell.kept_signals where task_id = $1
+                   order by sent_at";
+        let placed = |row: &Row| {
+            let position = row.try_get::<_, Option<Count>>("position")?.map(|position| position.0);
+            Ok((position.ok_or(row.try_get("name")?), signal(row)?))
+        };
+        self.all(sql, &[&task.0]).await?.iter().map(placed).collect()
     }
 
     /// How many of them a task has, and their bytes.
@@ -71,4 +81,8 @@ impl Store {
             slots: row.try_get("slots")?,
         })
     }
+}
+
+fn signal(row: &Row) -> Result<Signal, StoreError> {
+    Ok(Signal { payload: row.stored("payload")?, sender: row.stored("sender")?, sent_at: row.try_get("sent_at")? })
 }

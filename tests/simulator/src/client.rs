@@ -22,7 +22,7 @@ use crate::executor::next_after;
 use crate::history::{Repair, Stop, Submission, TaskNumber};
 use crate::world::World;
 
-static OPERATOR: LazyLock<Arc<Operator>> =
+pub(crate) static OPERATOR: LazyLock<Arc<Operator>> =
     LazyLock::new(|| Operator { name: "ada".into(), reason: "simulated".into(), authenticated_as: None }.into());
 
 /// The number is in the place of a version 7 UUID's time.
@@ -51,6 +51,7 @@ impl World<'_> {
             id: self.task_id(submission.task),
             revision: workflow.revision.clone(),
             catalog: self.nodes[node].catalog,
+            search: Default::default(),
             identity: submission.identity.map(|identity| Uuid::from_u64_pair(self.seed, identity.into())),
             head_start_ms: 0,
             request,

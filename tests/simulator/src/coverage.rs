@@ -28,6 +28,7 @@ seen! {
     FinallyAfterCompletion FinallyAfterFailure FinallyAfterCancel FinallyAfterResolution FinallyAfterDeadline
     FinallyAfterUndoing FinallyWaitedForRuns FinallyBlocked FinallyDropped
     Appended AppendRefused DurableChild SignalJournalled DurableWait WokenAtOnce DurableWaitUndone
+    RerunInPlace RerunAsNewTask RerunRefused RerunStoppedRun RerunBesideRun RerunAfterUndo RerunDroppedRows RerunMovedRows
     RanAhead RanAheadDropped EndedInFirstCommit
     ClaimedInCommit ClaimedFromQueue StepsMissing StaleView StaleRefusal ClaimLost
     RequestLost AnswerLost UnknownClaim LostRun CommitWithoutLease SkewedCommit ClockJump

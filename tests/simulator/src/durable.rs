@@ -43,7 +43,7 @@ impl World<'_> {
 
 impl StoredTask {
     pub(crate) fn is_durable(&self, position: Position) -> bool {
-        self.info.revision.step(self.declared(position)).is_durable
+        (position as usize) < self.steps.len() && self.info.revision.step(self.declared(position)).is_durable
     }
 }
 

@@ -31,10 +31,13 @@ impl World<'_> {
         child: TaskNumber,
     ) -> Option<RunReport> {
         let task = self.database.task(claim.step.task)?;
+        let Some(stored) = task.steps.get(claim.step.position as usize) else {
+            // A rerun has dropped its row.
+            return Some(RunReport::new(claim, RunEnd::Released, 0.5));
+        };
         let declared = task.declared(claim.step.position);
         let revision = &task.info.revision;
         let step = revision.step(declared);
-        let stored = &task.steps[claim.step.position as usize];
         // No two runs of a step give the same result.
         let result = Json::of(&claim.run).ok()?;
         let success =

@@ -18,7 +18,7 @@ pub(crate) const MAX_SKEW_MS: i64 = 3000;
 type Choice = fn(&mut Generator, &World<'_>) -> Option<Action>;
 
 /// Each with its usual weight, and whether a history may go without it.
-const CHOICES: [(Choice, u32, bool); 16] = [
+const CHOICES: [(Choice, u32, bool); 17] = [
     (Generator::submit, 12, false),
     (Generator::finish, 40, false),
     (Generator::append, 25, false),
@@ -32,6 +32,7 @@ const CHOICES: [(Choice, u32, bool); 16] = [
     (Generator::repair_undo, 8, true),
     (Generator::race_with_run, 2, true),
     (Generator::stop, 2, true),
+    (Generator::rerun, 2, true),
     (Generator::lose_node, 2, true),
     (Generator::pause, 1, true),
     (Generator::unsettle, 3, true),
@@ -98,7 +99,8 @@ impl Generator {
                 && world.nodes.iter().all(|node| node.outbox.is_empty() && node.planned.is_none())
         };
         if is_idle(world) {
-            return self.submit(world);
+            let is_rerun = self.one_in(3);
+            return is_rerun.then(|| self.rerun(world)).flatten().or_else(|| self.submit(world));
         }
         // A tick is always possible, so this ends.
         loop {
@@ -290,6 +292,13 @@ impl Generator {
         let how = [Stop::Cancel, Stop::Cancel, Stop::GiveUp, Stop::GiveUp, Stop::Resolve][self.rng.usize(..5)];
         let how = if self.one_in(if task.head.closing.is_some() { 2 } else { 12 }) { Stop::ForcedCancel } else { how };
         Some(Action::Stop { node: self.sender(), task: number_of(task.info.id), how, undo: !self.one_in(4) })
+    }
+
+    fn rerun(&mut self, world: &World<'_>) -> Option<Action> {
+        let task = self.pick(world.database.tasks.iter().filter(|task| task.audit.len() >= 2))?;
+        let may_be_idle = self.one_in(6);
+        let (from, _) = self.pick(task.instances().filter(|(_, step)| may_be_idle || step.runs > 0))?;
+        Some(Action::Rerun { node: self.node(), task: number_of(task.info.id), from, successor: world.next_task })
     }
 
     fn lose_node(&mut self, _: &World<'_>) -> Option<Action> {

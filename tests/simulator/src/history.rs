@@ -82,6 +82,13 @@ pub enum Action {
     Recover {
         node: usize,
     },
+    /// From a row, which is a step of the template, a worker or an instance. A task that has ended goes on as `successor`.
+    Rerun {
+        node: usize,
+        task: TaskNumber,
+        from: Position,
+        successor: TaskNumber,
+    },
     /// Loads and plans now, so that others can write before the node's `Commit` does.
     Plan {
         node: usize,

@@ -56,7 +56,7 @@ pub struct Choices {
 pub(crate) fn for_real_nodes(action: Action) -> Option<Action> {
     let whole = |ms: i64| (ms + 999).div_euclid(1000) * 1000;
     match action {
-        Action::Plan { .. } | Action::Skew { .. } => None,
+        Action::Plan { .. } | Action::Skew { .. } | Action::Rerun { .. } => None,
         Action::Tick { ms } => Some(Action::Tick { ms: whole(ms) }),
         Action::Submit { node, request } => {
             let run_in_ms = request.run_in_ms.map(whole);

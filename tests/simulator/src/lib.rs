@@ -17,6 +17,7 @@ mod generator;
 mod history;
 mod leader;
 mod node;
+mod rerun;
 mod settle;
 mod shrink;
 mod simulator;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use jiff::{SignedDuration, Timestamp};
-use stepwell_model::id::{NodeId, RevisionId, StepId};
+use stepwell_model::id::{CatalogVersion, NodeId, StepId};
 use stepwell_model::record::Stamp;
 use stepwell_model::run::Claim;
 use stepwell_model::task::{Assumptions, Changes, Command, CommitTime, Event, Missing, Plan, Views, apply};
@@ -21,7 +21,7 @@ const MAX_TRIES: usize = 200;
 pub(crate) struct Node {
     pub(crate) id: NodeId,
     pub(crate) skew: SignedDuration,
-    pub(crate) catalog: RevisionId,
+    pub(crate) catalog: CatalogVersion,
     pub(crate) views: Views,
     pub(crate) assumed: Assumptions,
     pub(crate) runs: Vec<Claim>,
@@ -31,11 +31,13 @@ pub(crate) struct Node {
     pub(crate) must_lock: bool,
     /// A commit that is on its way. Its views stay as they are meanwhile.
     pub(crate) planned: Option<(Vec<Command>, Plan)>,
+    /// It is a transaction that has locked its task, and loaded all of it.
+    has_lock: bool,
     planner: Planner,
 }
 
 impl Node {
-    pub(crate) fn new(id: NodeId, catalog: RevisionId, planner: Planner) -> Self {
+    pub(crate) fn new(id: NodeId, catalog: CatalogVersion, planner: Planner) -> Self {
         Self {
             id,
             skew: SignedDuration::ZERO,
@@ -46,8 +48,13 @@ impl Node {
             outbox: Vec::new(),
             must_lock: false,
             planned: None,
+            has_lock: false,
             planner,
         }
+    }
+
+    pub(crate) fn transaction(&self, views: Views, database: &Database) -> Self {
+        Self { skew: self.skew, views, has_lock: true, ..Self::new(self.id, database.catalog, self.planner) }
     }
 
     pub(crate) fn now(&self, database: &Database) -> Stamp {
@@ -86,7 +93,8 @@ impl Node {
         seen: &mut Coverage,
     ) -> Checked<Plan> {
         for command in commands {
-            if let Some(id) = command.subject().filter(|id| is_locked || !self.views.contains_key(id)) {
+            if let Some(id) = command.subject().filter(|id| is_locked && !self.has_lock || !self.views.contains_key(id))
+            {
                 database.load(&mut self.views, id, command.step().map_or(0..0, |step| step..step + 1));
             }
         }

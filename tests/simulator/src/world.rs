@@ -108,6 +108,10 @@ impl<'a> World<'a> {
                 self.seen.note_if(!unknown.is_empty(), Seen::UnknownClaim);
                 self.end_claims(node, unknown, &RunEnd::Released);
             }
+            Action::Rerun { node, task, from, successor } => {
+                self.next_task = self.next_task.max(successor + 1);
+                self.rerun(node, task, from, successor)?;
+            }
             Action::Plan { node, slots } => {
                 let slots = self.usable(node, slots);
                 self.nodes[node].planned = Some(self.nodes[node].prepare(&self.database, slots, &mut self.seen)?);

@@ -15,7 +15,7 @@ use stepwell_model::json::Json as Payload;
 use stepwell_model::permission::Permission;
 use stepwell_model::scope::Scope;
 
-use super::{Caller, failed};
+use super::{Auth, Caller, failed};
 use crate::App;
 use crate::error::{ApiError, Reply};
 use crate::routes::{Access, Route};
@@ -50,30 +50,40 @@ enum Holder {
         name: Option<String>,
         permissions: HashSet<Permission>,
         namespaces: Option<Vec<String>>,
+        /// That of the verifier, so that replacing its key ends the login too. The first release stored none.
+        #[serde(default)]
+        fingerprint: Option<Digest>,
     },
 }
 
 /// By a key or a token if the request has one, and else by its cookie.
 pub(crate) async fn caller(app: &App, method: &Method, headers: &HeaderMap) -> Reply<Caller> {
-    let wants_cookie = app.auth.is_on() && app.auth.credential(headers).is_none();
+    let auth = &app.current().auth;
+    let wants_cookie = auth.is_on() && auth.credential(headers).is_none();
     let Some(cookie) = wants_cookie.then(|| cookie(headers)).flatten() else {
-        return app.auth.authenticate(headers).await;
+        return auth.authenticate(headers).await;
     };
     check_proof(method, headers)?;
     let login = app.engine.login(cookie).await?.and_then(|login| serde_json::from_str(login.as_str()).ok());
     let ended = || failed("this login has ended; log in again");
     let Login { holder, until } = login.ok_or_else(ended)?;
     let caller = match holder {
-        Holder::Key(digest) => app.auth.keys.get(&digest).ok_or_else(ended)?.clone(),
-        Holder::Token { .. } if app.auth.tokens.is_none() => return Err(ended()),
-        Holder::Token { name, permissions, namespaces } => Caller {
+        Holder::Key(digest) => auth.keys.get(&digest).ok_or_else(ended)?.clone(),
+        Holder::Token { .. } if auth.tokens.is_none() => return Err(ended()),
+        Holder::Token { fingerprint: own @ Some(_), .. } if own != fingerprint(auth) => return Err(ended()),
+        Holder::Token { name, permissions, namespaces, .. } => Caller {
             name: name.map(Into::into),
             permissions: permissions.into(),
             scope: namespaces.map_or(Scope::All, |names| Scope::Only(names.into())),
             expires_at: None,
+            withdrawn: None,
         },
     };
     Ok(Caller { expires_at: Some(until), ..caller })
+}
+
+fn fingerprint(auth: &Auth) -> Option<Digest> {
+    auth.tokens.as_ref().map(|tokens| tokens.fingerprint(&auth.settings))
 }
 
 fn check_proof(method: &Method, headers: &HeaderMap) -> Reply<()> {
@@ -99,7 +109,7 @@ fn set_cookie(headers: &HeaderMap, value: &str, seconds: i64) -> [(HeaderName, S
 fn describe(app: &App, caller: &Caller) -> Json<Value> {
     let permissions: Vec<_> = Permission::ALL.iter().filter(|own| caller.permissions.contains(own)).collect();
     Json(json!({
-        "is_required": app.auth.is_on(),
+        "is_required": app.current().auth.is_on(),
         "name": caller.name,
         "permissions": permissions,
         "namespaces": caller.scope.names(),
@@ -112,16 +122,18 @@ async fn show(State(app): State<App>, headers: HeaderMap) -> Reply<Json<Value>> 
 
 /// A cookie cannot log in again, or a login would last for ever.
 async fn log_in(State(app): State<App>, headers: HeaderMap) -> Reply {
-    let caller = app.auth.authenticate(&headers).await?;
-    let Some(credential) = app.auth.credential(&headers).filter(|_| app.auth.is_on()) else {
+    let auth = &app.current().auth;
+    let caller = auth.authenticate(&headers).await?;
+    let Some(credential) = auth.credential(&headers).filter(|_| auth.is_on()) else {
         return Ok(describe(&app, &caller).into_response());
     };
     let holder = match Digest::of(credential.as_bytes()) {
-        digest if app.auth.keys.contains_key(&digest) => Holder::Key(digest),
+        digest if auth.keys.contains_key(&digest) => Holder::Key(digest),
         _ => Holder::Token {
             name: caller.name.as_deref().map(Into::into),
             permissions: (*caller.permissions).clone(),
             namespaces: caller.scope.names().map(Into::into),
+            fingerprint: fingerprint(auth),
         },
     };
     let (now, secret) = (Timestamp::now(), hex::encode(rand::random::<[u8; 32]>()));

@@ -8,6 +8,7 @@ mod token;
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::http::header::AUTHORIZATION;
 use axum::http::{HeaderMap, HeaderName, StatusCode};
@@ -20,6 +21,7 @@ use stepwell_model::scope::Scope;
 pub(crate) use token::ALGORITHMS;
 use token::Verifier;
 pub use token::signing_key;
+use tokio_util::sync::CancellationToken;
 
 use crate::error::{ApiError, Reply};
 
@@ -40,6 +42,8 @@ pub struct Caller {
     pub permissions: Arc<HashSet<Permission>>,
     pub scope: Scope,
     pub expires_at: Option<Timestamp>,
+    /// For a key: a reload has taken it away, or changed what it may do.
+    withdrawn: Option<CancellationToken>,
 }
 
 impl Auth {
@@ -59,6 +63,19 @@ impl Auth {
     pub fn add_own_key(&mut self, key: &str, name: &str, permissions: &[Permission]) {
         if self.is_on() {
             self.keys.insert(Digest::of(key.as_bytes()), Caller::unconfined(Some(name), permissions));
+        }
+    }
+
+    /// For one that takes the place of `old`. The streams of a key that stays as it was go on, and those of any other end.
+    pub fn take_over_from(&mut self, old: &Self) {
+        for (digest, before) in &old.keys {
+            let is_alike = |now: &&mut Caller| (&now.permissions, &now.scope) == (&before.permissions, &before.scope);
+            match (self.keys.get_mut(digest).filter(is_alike), &before.withdrawn) {
+                (Some(now), _) => now.withdrawn.clone_from(&before.withdrawn),
+                (None, Some(withdrawn)) => withdrawn.cancel(),
+                // It is the process's own, and in no file.
+                (None, None) => _ = self.keys.insert(*digest, before.clone()),
+            }
         }
     }
 
@@ -102,7 +119,7 @@ fn failed(why: impl ToString) -> ApiError {
 impl Caller {
     fn unconfined(name: Option<&str>, permissions: &[Permission]) -> Self {
         let permissions = Arc::new(permissions.iter().copied().collect());
-        Self { name: name.map(Into::into), permissions, scope: Scope::All, expires_at: None }
+        Self { name: name.map(Into::into), permissions, scope: Scope::All, expires_at: None, withdrawn: None }
     }
 
     pub(crate) fn check(&self, needed: Permission) -> Reply<()> {
@@ -119,11 +136,10 @@ impl Caller {
         Operator { name, reason, authenticated_as }
     }
 
-    /// Ends a stream that would otherwise outlast its token.
+    /// Ends a stream that would otherwise outlast its token or its key.
     pub(crate) async fn expired(self) {
-        match self.expires_at {
-            Some(at) => tokio::time::sleep(at.duration_since(Timestamp::now()).try_into().unwrap_or_default()).await,
-            None => std::future::pending().await,
-        }
+        let left = self.expires_at.map(|at| at.duration_since(Timestamp::now()).try_into().unwrap_or_default());
+        _ = tokio::time::timeout(left.unwrap_or(Duration::MAX), self.withdrawn.unwrap_or_default().cancelled_owned())
+            .await;
     }
 }

@@ -69,6 +69,11 @@ impl AuthSettings {
         self.jwt_public_key_path = public_key;
     }
 
+    /// Whether the routes that were made for `other` serve this too.
+    pub fn is_served_like(&self, other: &Self) -> bool {
+        self.public_metrics == other.public_metrics
+    }
+
     pub(super) fn keys(&self) -> Result<HashMap<Digest, Caller>, String> {
         let mut keys = HashMap::new();
         for (number, key) in (1..).zip(&self.api_keys) {
@@ -90,6 +95,7 @@ impl ApiKey {
             permissions: Permission::matching(&self.permissions)?.into(),
             scope: self.namespaces.as_deref().map_or(Ok(Scope::All), Scope::of)?,
             expires_at: None,
+            withdrawn: Some(Default::default()),
         })
     }
 

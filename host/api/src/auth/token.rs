@@ -8,6 +8,7 @@ use jiff::Timestamp;
 use jsonwebtoken::errors::ErrorKind;
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Validation};
 use serde_json::Value;
+use stepwell_model::component::Digest;
 use stepwell_model::permission::Permission;
 use stepwell_model::scope::Scope;
 use stepwell_model::text::excerpt;
@@ -22,7 +23,8 @@ pub(crate) const ALGORITHMS: [Algorithm; 9] = {
 };
 
 pub(super) enum Verifier {
-    Key(DecodingKey),
+    /// With the digest of its PEM.
+    Key(DecodingKey, Digest),
     Jwks(Arc<Jwks>),
 }
 
@@ -36,7 +38,9 @@ pub fn signing_key(pem: &[u8]) -> Option<(EncodingKey, Algorithm)> {
 fn public_key(setting: &str, pem: &[u8]) -> Result<Verifier, String> {
     let key = DecodingKey::from_rsa_pem(pem).or_else(|_| DecodingKey::from_ec_pem(pem));
     let key = key.or_else(|_| DecodingKey::from_ed_pem(pem)).ok();
-    let key = key.filter(|_| !String::from_utf8_lossy(pem).contains("PRIVATE KEY")).map(Verifier::Key);
+    let key = key
+        .filter(|_| !String::from_utf8_lossy(pem).contains("PRIVATE KEY"))
+        .map(|key| Verifier::Key(key, Digest::of(pem)));
     key.ok_or_else(|| format!("`auth.{setting}` must be a public key in PEM; `stepwell auth generate-keys` makes one"))
 }
 
@@ -64,12 +68,20 @@ impl Verifier {
         Ok(Some(verifier))
     }
 
+    /// It changes with whose tokens are trusted.
+    pub(super) fn fingerprint(&self, settings: &AuthSettings) -> Digest {
+        match self {
+            Self::Key(_, digest) => *digest,
+            Self::Jwks(_) => Digest::of(settings.jwks_url.as_bytes()),
+        }
+    }
+
     pub(super) async fn verify(&self, token: &str, settings: &AuthSettings) -> Result<Caller, String> {
         let header = jsonwebtoken::decode_header(token).ok().filter(|header| ALGORITHMS.contains(&header.alg));
         let header = header.ok_or("the token is not a JWT that is signed with a private key, such as by RS256")?;
         let fetched;
         let key = match self {
-            Self::Key(key) => key,
+            Self::Key(key, _) => key,
             Self::Jwks(jwks) => {
                 fetched = jwks.key(header.kid.as_deref().ok_or("the token names no key; it needs a `kid`")?).await?;
                 &fetched
@@ -126,6 +138,7 @@ fn caller(claims: &Value, settings: &AuthSettings) -> Result<Caller, String> {
         permissions: permissions.into(),
         scope: list(claims, &settings.namespaces_claim)?.map_or(Ok(Scope::All), |names| Scope::of(&names))?,
         expires_at: expiry.and_then(|second| Timestamp::from_second(second).ok()),
+        withdrawn: None,
     })
 }
 

@@ -65,11 +65,14 @@ pub(crate) struct DlqEntry {
     updated_by: Option<String>,
     /// Who entered it and why, if an operator did.
     entered_by: Option<Operator>,
+    /// For `If-Match`.
+    etag: String,
 }
 
 impl From<Entry> for DlqEntry {
     fn from(entry: Entry) -> Self {
         Self {
+            etag: entry.etag(),
             dlq_entry_uuid: entry.id,
             task_uuid: entry.task_id,
             namespace_name: entry.namespace,

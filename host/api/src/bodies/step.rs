@@ -76,6 +76,8 @@ pub(crate) struct StepBody<'a> {
     readiness: Readiness<Timestamp>,
     results: Option<Envelope<'a>>,
     checkpoint: Option<CheckpointBody<'a>>,
+    /// For `If-Match`.
+    etag: String,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -96,6 +98,7 @@ impl<'a> StepBody<'a> {
             step_type: declared.kind,
             waiting_for: task.record.step_waiting(step, declared),
             worker_of: step.worker.as_ref().map(|_| declared.name.as_str()),
+            etag: step.etag(),
             is_handled: step.is_handled_failure(),
             dependencies: &declared.dependencies,
             inputs: inputs.as_ref(),
@@ -151,7 +154,7 @@ impl<'a> Envelope<'a> {
             step_uuid: task.step_id(run.position).uuid(),
             success,
             status: if success { "completed" } else { run.outcome.as_str() },
-            result: result.filter(|_| success),
+            result: run.replaced_result.as_ref().or(result).filter(|_| success),
             error,
             metadata: Metadata {
                 execution_time_ms: time.as_millis(),

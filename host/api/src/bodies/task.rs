@@ -5,10 +5,12 @@ use jiff::civil::DateTime;
 use schemars::JsonSchema;
 use serde::{Serialize, Serializer};
 use stepwell_engine::{Refused, Task};
+use stepwell_model::action::Operator;
 use stepwell_model::id::TaskId;
 use stepwell_model::json::Json;
 use stepwell_model::outline::{Group, Placed};
 use stepwell_model::record::StepRecord;
+use stepwell_model::search::SearchValues;
 use stepwell_model::state::{StepState, TaskState};
 use stepwell_model::wait_status::{Child, Parent, Waiting};
 use uuid::Uuid;
@@ -59,6 +61,18 @@ pub(crate) struct TaskBody<'a> {
     undoing_to: Option<TaskState>,
     /// While its `finally` runs, the state that it will end in.
     ending_as: Option<TaskState>,
+    /// Who has begun either, and why.
+    stopped_by: Option<&'a Operator>,
+    /// The values that its template has under `search`.
+    search: &'a SearchValues,
+    /// For `If-Match`.
+    etag: String,
+    /// How often it has been run again.
+    reruns: u32,
+    /// The ended task that a rerun made it of.
+    rerun_of: Option<TaskId>,
+    /// Those that reruns made of it.
+    rerun_as: &'a [TaskId],
     parent: Option<Parent>,
     children: &'a [Child],
     /// Why a node has refused what `stepwell.submit` stored. There is then no such task, and its status is `error`.
@@ -175,6 +189,7 @@ impl<'a> TaskBody<'a> {
 
     fn counting(task: &'a Task, groups: &[Group<'_>]) -> Self {
         let (request, wait_status) = (&task.record.request, &task.record.wait_status);
+        let reruns = wait_status.reruns.as_ref();
         let ends_as = wait_status.ends_as.filter(|_| !task.record.state.has_ended());
         Self {
             overview: Overview::of(task, groups),
@@ -187,6 +202,12 @@ impl<'a> TaskBody<'a> {
             waiting_for: task.record.waiting(&task.revision),
             undoing_to: ends_as.filter(|_| wait_status.is_undoing),
             ending_as: ends_as.filter(|_| !wait_status.is_undoing),
+            stopped_by: wait_status.stopped_by.as_ref(),
+            search: &task.record.search,
+            etag: task.record.etag(),
+            reruns: reruns.map_or(0, |own| own.count),
+            rerun_of: reruns.and_then(|own| own.of),
+            rerun_as: reruns.map_or(&[], |own| &own.successors),
             parent: wait_status.parent,
             children: &wait_status.children,
             refusal: None,
@@ -235,6 +256,12 @@ impl<'a> TaskBody<'a> {
             waiting_for: None,
             undoing_to: None,
             ending_as: None,
+            stopped_by: None,
+            search: const { &SearchValues::new() },
+            etag: String::new(),
+            reruns: 0,
+            rerun_of: None,
+            rerun_as: &[],
             parent: None,
             children: &[],
             refusal: Some(&refused.refusal),

@@ -55,8 +55,17 @@ impl Schemas {
             let query = describe(&mut self.requests).to_value();
             parameters.extend(query["properties"].as_object().into_iter().flatten().map(|(name, schema)| {
                 let is_required = query["required"].as_array().is_some_and(|names| names.contains(&json!(name)));
-                json!({"name": name, "in": "query", "required": is_required, "schema": never_null(schema.clone())})
+                let about = schema["description"].as_str().unwrap_or_default();
+                let schema = never_null(schema.clone());
+                json!({"name": name, "in": "query", "required": is_required, "description": about, "schema": schema})
             }));
+        }
+
+        if route.takes_etag {
+            let description = "The `etag` that it must still have, in quotes.";
+            parameters.push(
+                json!({"name": "If-Match", "in": "header", "description": description, "schema": {"type": "string"}}),
+            );
         }
 
         let refusal: Content = ("application/json", SchemaGenerator::subschema_for::<Refusal<'_>>);
@@ -70,6 +79,7 @@ impl Schemas {
             (404, route.path.contains('{'), "There is no such thing, or it is turned off."),
             (408, !route.body.is_empty(), "The body came too slowly."),
             (409, false, "It conflicts with what is stored."),
+            (412, route.takes_etag, "What it acts on is not as `If-Match` or `max_tasks` says, and nothing was done."),
             (413, !route.body.is_empty(), "The body is past a limit."),
             (422, false, "What a worker has sent breaks a limit or a schema, and its step has failed."),
             (503, needed.is_some(), "Overloaded, or without its database. Try again after `Retry-After`."),
@@ -105,13 +115,13 @@ fn content(bodies: &[Content], schemas: &mut SchemaGenerator) -> Map<String, Val
 }
 
 fn path_parameter(name: &str) -> Value {
-    let schema = match name {
-        "task" | "entry" => json!({"type": "string", "format": "uuid"}),
-        "step" => json!({"type": "string", "description": "A step's id or its name."}),
-        "component" => json!({"type": "string", "description": "A component's name or its `sha256:` digest."}),
-        _ => json!({"type": "string"}),
+    let (schema, about) = match name {
+        "task" | "entry" | "bulk" => (json!({"type": "string", "format": "uuid"}), ""),
+        "step" => (json!({"type": "string"}), "A step's id or its name."),
+        "component" => (json!({"type": "string"}), "A component's name or its `sha256:` digest."),
+        _ => (json!({"type": "string"}), ""),
     };
-    json!({"name": name, "in": "path", "required": true, "schema": schema})
+    json!({"name": name, "in": "path", "required": true, "description": about, "schema": schema})
 }
 
 /// A query has no way to say null.

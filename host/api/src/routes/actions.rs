@@ -18,7 +18,7 @@ use crate::extract::{self, Scoped};
 
 pub(super) fn routes() -> Vec<Route> {
     let route = Route::new("PATCH /v1/tasks/{task}/workflow_steps/{step}", Permission::StepsResolve, act);
-    vec![route.says("Reset, resolve or complete a step").takes::<StepAction>().gives::<StepBody<'_>>(200)]
+    vec![route.says("Reset, resolve or complete a step").guarded().takes::<StepAction>().gives::<StepBody<'_>>(200)]
 }
 
 // Flat, as serde cannot carry raw JSON through a tagged enum.

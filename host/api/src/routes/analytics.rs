@@ -6,7 +6,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use stepwell_model::analytics::{Bucket, Performance, SlowStep, SlowTask};
+use stepwell_model::analytics::{Bucket, Performance, SlowStep, SlowTask, Totals};
 use stepwell_model::permission::Permission::SystemAnalyticsRead;
 
 use super::{Access, Route, json};
@@ -22,7 +22,7 @@ pub(super) fn routes() -> Vec<Route> {
             .query::<Period>()
             .gives::<Performance>(200),
         Route::new("GET /v1/analytics/bottlenecks", SystemAnalyticsRead, bottlenecks)
-            .says("List the slowest steps and tasks of the last 24 hours")
+            .says("List the slowest steps and tasks of a period")
             .query::<Selection>()
             .gives::<Bottlenecks>(200),
         Route::new("GET /v1/analytics/timeline", SystemAnalyticsRead, timeline)
@@ -49,6 +49,9 @@ async fn performance(Scoped(engine): Scoped, Query(period): Query<Period>) -> Re
 
 #[derive(Deserialize, JsonSchema)]
 struct Selection {
+    /// 24 hours, if left out.
+    #[schemars(range(min = 1, max = 10080))]
+    minutes: Option<u32>,
     /// 10, if left out.
     #[schemars(range(min = 1, max = 1000))]
     limit: Option<u32>,
@@ -74,7 +77,8 @@ struct Utilization {
 
 async fn bottlenecks(Scoped(engine): Scoped, Query(query): Query<Selection>) -> Reply {
     let least = number("min_executions", query.min_executions, 5, 0..=1_000_000_000)?;
-    let found = engine.bottlenecks(number("limit", query.limit, 10, 1..=1000)?, least).await?;
+    let minutes = number("minutes", query.minutes, 24 * 60, 1..=10080)?;
+    let found = engine.bottlenecks(minutes, number("limit", query.limit, 10, 1..=1000)?, least).await?;
     Ok(json(Bottlenecks {
         recommendations: found.recommendations(),
         slow_steps: found.slow_steps,
@@ -98,11 +102,13 @@ struct Timeline {
     bucket_seconds: u32,
     /// Oldest first. The last is still under way.
     buckets: Vec<Bucket>,
+    totals: Totals,
 }
 
 async fn timeline(Scoped(engine): Scoped, Query(span): Query<Span>) -> Reply {
     let minutes = number("minutes", span.minutes, 60, 1..=10080)?;
-    Ok(json(Timeline { bucket_seconds: minutes, buckets: engine.timeline(minutes).await? }))
+    let (buckets, totals) = engine.timeline(minutes).await?;
+    Ok(json(Timeline { bucket_seconds: minutes, buckets, totals }))
 }
 
 async fn metrics(State(app): State<App>, caller: Option<Extension<Caller>>) -> Reply {

@@ -36,7 +36,7 @@ pub(super) fn routes() -> Vec<Route> {
             .query::<Place>()
             .gives_as::<Json>(200, WASM),
         Route::new("DELETE /v1/components/{component}", ComponentsWrite, delete)
-            .says("Delete a component that nothing uses")
+            .says("Delete a component that nothing can run any more")
             .may_refuse(&[409])
             .query::<Place>()
             .gives::<Component<'_>>(200),
@@ -67,6 +67,8 @@ struct Component<'a> {
     handlers: Vec<&'a str>,
     size_bytes: u64,
     uploaded_at: Timestamp,
+    /// A revision that new tasks take, or a task that has not ended, may run it.
+    is_in_use: bool,
 }
 
 impl<'a> Component<'a> {
@@ -80,6 +82,7 @@ impl<'a> Component<'a> {
             handlers: record.component.handlers.iter().map(|handler| handler.name.as_str()).collect(),
             size_bytes: record.size_bytes,
             uploaded_at: record.uploaded_at,
+            is_in_use: record.is_in_use,
         }
     }
 }

@@ -72,7 +72,8 @@ struct MessagingConfig {
 
 async fn get(State(app): State<App>, Scoped(engine): Scoped) -> Reply {
     let off = || ApiError::not_found("/config is off; set `server.config_endpoint = true`");
-    let (shown, auth) = (app.shown.as_ref().ok_or_else(off)?, &app.auth.settings);
+    let current = app.current();
+    let (shown, auth) = (current.shown.as_ref().ok_or_else(off)?, &current.auth.settings);
     // It names every namespace's grants.
     engine.check_scope(None)?;
     let (backend, deployment_mode) = engine.messaging().describe();
@@ -83,7 +84,7 @@ async fn get(State(app): State<App>, Scoped(engine): Scoped) -> Reply {
             version: env!("CARGO_PKG_VERSION"),
         },
         auth: AuthConfig {
-            enabled: app.auth.is_on(),
+            enabled: current.auth.is_on(),
             verification_method: if auth.jwks_url.is_empty() { "public_key" } else { "jwks" },
             jwt_issuer: &auth.jwt_issuer,
             jwt_audience: &auth.jwt_audience,

@@ -1,8 +1,9 @@
 use axum::extract::Request;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use stepwell_model::dlq::{EntryFilter, Finding, Reason, Resolution, Staleness};
+use stepwell_model::dlq::{DlqGroup, EntryFilter, Finding, Reason, Resolution, Staleness};
 use stepwell_model::json::Json;
+use stepwell_model::listing::FailureFilter;
 use stepwell_model::permission::Permission::{self, DlqRead, DlqUpdate};
 use uuid::Uuid;
 
@@ -18,12 +19,18 @@ pub(super) fn routes() -> Vec<Route> {
         Route::new("GET /v1/dlq", DlqRead, list)
             .says("List entries, newest first")
             .query::<Listing>()
+            .query::<Selection>()
             .gives::<Vec<DlqEntry>>(200),
+        Route::new("GET /v1/dlq/groups", DlqRead, groups)
+            .says("Count pending entries by template, step and error, largest first")
+            .query::<Selection>()
+            .gives::<Vec<DlqGroup>>(200),
         Route::new("GET /v1/dlq/task/{task}", DlqRead, of_task)
             .says("Read a task's latest entry")
             .gives::<DlqEntry>(200),
         Route::new("PATCH /v1/dlq/entry/{entry}", DlqUpdate, update)
             .says("Record what an investigation found; the task stays as it is")
+            .guarded()
             .may_refuse(&[409])
             .takes::<DlqFinding>()
             .gives::<DlqUpdated>(200),
@@ -47,31 +54,48 @@ pub(super) fn routes() -> Vec<Route> {
 }
 
 #[derive(Deserialize, JsonSchema)]
-struct Listing {
-    #[schemars(with = "Option<Resolution>")]
-    resolution_status: Option<String>,
+struct Selection {
     #[schemars(with = "Option<Reason>")]
     dlq_reason: Option<String>,
     namespace: Option<String>,
     /// The template's name.
     name: Option<String>,
+}
+
+impl Selection {
+    fn read(self) -> Reply<EntryFilter> {
+        let reason = word("dlq_reason", self.dlq_reason)?;
+        Ok(EntryFilter { reason, namespace: self.namespace, name: self.name, ..EntryFilter::default() })
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Listing {
+    #[schemars(with = "Option<Resolution>")]
+    resolution_status: Option<String>,
+    /// A failed step that holds the task up now.
+    step: Option<String>,
+    /// That of such a step.
+    error_type: Option<String>,
     /// 50, if left out.
     #[schemars(range(min = 1, max = 1000))]
     limit: Option<u32>,
     offset: Option<u32>,
 }
 
-async fn list(Scoped(engine): Scoped, Query(query): Query<Listing>) -> Reply {
+async fn list(Scoped(engine): Scoped, Query(query): Query<Listing>, Query(selection): Query<Selection>) -> Reply {
     let filter = EntryFilter {
         resolution: word("resolution_status", query.resolution_status)?,
-        reason: word("dlq_reason", query.dlq_reason)?,
-        namespace: query.namespace,
-        name: query.name,
-        ..EntryFilter::default()
+        failure: FailureFilter { step: query.step, error_type: query.error_type },
+        ..selection.read()?
     };
     let entries =
         engine.dlq_entries(&filter, number("limit", query.limit, 50, 1..=1000)?, query.offset.unwrap_or(0)).await?;
     Ok(json(Vec::from_iter(entries.into_iter().map(DlqEntry::from))))
+}
+
+async fn groups(Scoped(engine): Scoped, Query(selection): Query<Selection>) -> Reply {
+    Ok(json(engine.dlq_groups(&selection.read()?).await?))
 }
 
 async fn of_task(Scoped(engine): Scoped, TaskPath(id): TaskPath) -> Reply {

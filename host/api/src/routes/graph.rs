@@ -84,6 +84,8 @@ struct GraphStep<'a> {
     name: Cow<'a, str>,
     waiting_for: Option<Waiting>,
     is_handled: bool,
+    /// For `If-Match`.
+    etag: String,
     #[serde(flatten)]
     readiness: Readiness<Timestamp>,
     state_transitions: Vec<TransitionBody<'a, StepState>>,
@@ -162,6 +164,7 @@ impl<'a> GraphStep<'a> {
             name: step.name(),
             waiting_for: task.record.step_waiting(step.record, step.declared),
             is_handled: step.record.is_handled_failure(),
+            etag: step.record.etag(),
             readiness: Readiness::new(step, |at| at),
             state_transitions: transitions(history.steps.get(&step.record.position).map_or(&[], Vec::as_slice)),
         }

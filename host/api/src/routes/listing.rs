@@ -8,24 +8,20 @@ use axum::extract::RawQuery;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use futures_util::{StreamExt, stream};
-use jiff::Timestamp;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stepwell_engine::{Engine, EngineError, Payloads, Task};
 use stepwell_model::id::TaskId;
-use stepwell_model::listing::{Page, TaskFilter};
+use stepwell_model::listing::{Page, Scan};
 use stepwell_model::permission::Permission::TasksList;
-use stepwell_model::state::TaskState;
 use uuid::Uuid;
 
+use super::filter::{Filters, RepeatedFilters};
 use super::{Route, json};
 use crate::bodies::TaskBody;
 use crate::budget::Share;
 use crate::error::{ApiError, Reply};
 use crate::extract::{Query, Scoped};
-
-/// Tasker's states that no task here rests in. As filters they are valid, and match nothing.
-const UNUSED_STATES: [&str; 4] = ["initializing", "enqueuingsteps", "evaluatingresults", "waitingfordependencies"];
 
 /// A page that has begun cannot be refused, so each of its tasks is tried this often.
 const READS_OF_A_TASK: u32 = 100;
@@ -33,7 +29,7 @@ const READ_PAUSE: Duration = Duration::from_millis(200);
 
 pub(super) fn routes() -> Vec<Route> {
     let route = Route::new("GET /v1/tasks", TasksList, list).says("List tasks, without their steps");
-    vec![route.query::<Listing>().query::<Tags>().gives::<TaskList<'_>>(200)]
+    vec![route.query::<Listing>().query::<Filters>().query::<RepeatedFilters>().gives::<TaskList<'_>>(200)]
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -53,39 +49,23 @@ struct Listing {
     oldest_first: Option<bool>,
     /// False gives each task an empty `context` and `result`.
     payloads: Option<bool>,
-    namespace: Option<String>,
-    name: Option<String>,
-    /// One state, or several with commas between them.
-    status: Option<String>,
-    initiator: Option<String>,
-    source_system: Option<String>,
-    idempotency_key: Option<String>,
-    correlation_id: Option<Uuid>,
-    #[schemars(with = "Option<Timestamp>")]
-    created_after: Option<String>,
-    #[schemars(with = "Option<Timestamp>")]
-    created_before: Option<String>,
-}
-
-/// Apart from the rest, as serde's reader of queries takes no key twice.
-#[derive(JsonSchema)]
-struct Tags {
-    /// A task must have each one that is given.
-    tag: Option<Vec<String>>,
-}
-
-impl Tags {
-    fn of(query: &str) -> Self {
-        let pairs = url::form_urlencoded::parse(query.as_bytes());
-        let tags: Vec<_> = pairs.filter(|(key, _)| key == "tag").map(|(_, tag)| tag.into_owned()).collect();
-        Self { tag: Some(tags).filter(|tags| !tags.is_empty()) }
-    }
+    /// Text anywhere in the context. It needs `created_after`, and reads for 3 s at most: see `scan`.
+    context_contains: Option<String>,
 }
 
 #[derive(Serialize, JsonSchema)]
 struct TaskList<'a> {
     tasks: Vec<TaskBody<'a>>,
+    #[serde(flatten)]
+    end: ListEnd,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct ListEnd {
     pagination: Pagination,
+    /// For `context_contains`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    scan: Option<Scan>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -103,6 +83,7 @@ async fn list(
     Scoped(engine): Scoped,
     Extension(share): Extension<Share>,
     Query(query): Query<Listing>,
+    Query(filters): Query<Filters>,
     RawQuery(raw): RawQuery,
 ) -> Reply {
     let (number, size) = (query.page.unwrap_or(1), query.per_page.or(query.limit).unwrap_or(25));
@@ -111,20 +92,14 @@ async fn list(
     }
     let skip = query.offset.map_or(u64::from(number - 1) * u64::from(size), u64::from);
     let page = Page { after: query.after.map(TaskId), skip, size, is_oldest_first: query.oldest_first == Some(true) };
-    let filter = TaskFilter {
-        namespace: query.namespace,
-        name: query.name,
-        states: query.status.as_deref().map(states).transpose()?,
-        initiator: query.initiator,
-        source_system: query.source_system,
-        idempotency_key: query.idempotency_key,
-        correlation_id: query.correlation_id,
-        tags: Tags::of(&raw.unwrap_or_default()).tag,
-        created_after: time("created_after", query.created_after)?,
-        created_before: time("created_before", query.created_before)?,
-    };
+    let filter = filters.with_query(&engine, &raw.unwrap_or_default()).await?;
     let payloads = if query.payloads == Some(false) { Payloads::Omit } else { Payloads::Read };
-    let found = engine.tasks(&filter, page, payloads).await?;
+    let (found, scan) = match &query.context_contains {
+        Some(text) => {
+            engine.tasks_containing(text, &filter, page, payloads).await.map(|(found, scan)| (found, Some(scan)))?
+        }
+        None => (engine.tasks(&filter, page, payloads).await?, None),
+    };
     let pagination = Pagination {
         page: number,
         per_page: size,
@@ -134,15 +109,16 @@ async fn list(
         has_next: found.has_more,
         has_previous: skip > 0 || page.after.is_some(),
     };
+    let end = ListEnd { pagination, scan };
     if payloads == Payloads::Read && !found.has_payloads {
-        return one_by_one(engine, share, found.tasks.iter().map(|task| task.record.id).collect(), &pagination);
+        return one_by_one(engine, share, found.tasks.iter().map(|task| task.record.id).collect(), &end);
     }
-    Ok(json(TaskList { tasks: found.tasks.iter().map(TaskBody::listed).collect(), pagination }))
+    Ok(json(TaskList { tasks: found.tasks.iter().map(TaskBody::listed).collect(), end }))
 }
 
 /// Streams a [`TaskList`] whose payloads are too large to hold at once. Each task is as it stands when its turn comes.
-fn one_by_one(engine: Engine, share: Share, ids: Vec<TaskId>, pagination: &Pagination) -> Reply {
-    let end = format!(r#"],"pagination":{}}}"#, serde_json::to_string(pagination).map_err(ApiError::internal)?);
+fn one_by_one(engine: Engine, share: Share, ids: Vec<TaskId>, end: &ListEnd) -> Reply {
+    let end = serde_json::to_string(end).map_err(ApiError::internal)?.replacen('{', "],", 1);
     let tasks = stream::iter(ids).filter_map(move |id| read(engine.clone(), share.clone(), id)).enumerate();
     let tasks = tasks.map(|(index, task)| {
         let mut text = Vec::from_iter((index > 0).then_some(b','));
@@ -167,20 +143,4 @@ async fn read(engine: Engine, share: Share, id: TaskId) -> Option<Result<Task, E
             read => return Some(read),
         }
     }
-}
-
-fn time(name: &str, text: Option<String>) -> Reply<Option<Timestamp>> {
-    let refusal =
-        |_| ApiError::bad_request(format!("`{name}` must be a time with its zone, such as 2030-01-31T09:00:00Z"));
-    // A step's times are in Tasker's form, which is UTC with no zone.
-    text.map(|text| text.parse().or_else(|_| format!("{text}Z").parse()).map_err(refusal)).transpose()
-}
-
-fn states(list: &str) -> Reply<Vec<TaskState>> {
-    let state = |word: &str| match word.replace('_', "").to_lowercase().as_str() {
-        "completed" => Some(Ok(TaskState::Complete)),
-        plain if UNUSED_STATES.contains(&plain) => None,
-        _ => Some(word.parse().map_err(|error| ApiError::bad_request(format!("`status`: {error}")))),
-    };
-    list.split(',').filter_map(state).collect()
 }

@@ -2,10 +2,12 @@
 
 mod actions;
 mod analytics;
+mod bulk;
 mod components;
 mod config;
 mod dlq;
 mod events;
+mod filter;
 mod graph;
 mod health;
 mod history;
@@ -13,6 +15,8 @@ mod hooks;
 mod listing;
 mod nodes;
 mod pauses;
+mod repairs;
+mod revisions;
 mod route;
 mod schedules;
 mod signals;
@@ -39,7 +43,9 @@ pub(crate) fn table() -> Vec<Route> {
         graph::routes,
         steps::routes,
         actions::routes,
+        repairs::routes,
         signals::routes,
+        bulk::routes,
         schedules::routes,
         pauses::routes,
         dlq::routes,
@@ -47,6 +53,7 @@ pub(crate) fn table() -> Vec<Route> {
         hooks::routes,
         workers::routes,
         templates::routes,
+        revisions::routes,
         components::routes,
         analytics::routes,
         nodes::routes,
@@ -60,7 +67,7 @@ pub(crate) fn table() -> Vec<Route> {
 }
 
 pub(crate) fn gate_of(app: &App, route: &Route) -> Gate {
-    let needed = route.access.permission(app.auth.settings.public_metrics);
+    let needed = route.access.permission(app.current().auth.settings.public_metrics);
     Gate {
         app: app.clone(),
         method: route.method.clone(),

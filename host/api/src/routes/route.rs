@@ -54,6 +54,7 @@ pub(crate) struct Route {
     pub(crate) replies: Vec<(u16, Content)>,
     /// Beside those that follow from its permission, its path and its body.
     pub(crate) refusals: &'static [u16],
+    pub(crate) takes_etag: bool,
 }
 
 const JSON: &str = "application/json";
@@ -69,7 +70,18 @@ impl Route {
         let method: Method = method.parse().expect("a route's method is one");
         let handler = on(MethodFilter::try_from(method.clone()).expect("a route's method is a usual one"), handler);
         let (queries, body, replies) = Default::default();
-        Self { method, path, access: access.into(), summary: "", handler, queries, body, replies, refusals: &[] }
+        Self {
+            method,
+            path,
+            access: access.into(),
+            summary: "",
+            handler,
+            queries,
+            body,
+            replies,
+            refusals: &[],
+            takes_etag: false,
+        }
     }
 
     pub(crate) fn says(self, summary: &'static str) -> Self {
@@ -78,6 +90,11 @@ impl Route {
 
     pub(crate) fn may_refuse(self, refusals: &'static [u16]) -> Self {
         Self { refusals, ..self }
+    }
+
+    /// It heeds `If-Match`.
+    pub(crate) fn guarded(self) -> Self {
+        Self { takes_etag: true, ..self }
     }
 
     pub(crate) fn query<T: JsonSchema>(mut self) -> Self {

@@ -1,11 +1,13 @@
+use axum::extract::Request;
 use axum::http::StatusCode;
 use axum::response::IntoResponse;
 use jiff::Timestamp;
 use schemars::JsonSchema;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
+use stepwell_engine::Backfill;
 use stepwell_model::id::TaskId;
 use stepwell_model::permission::Permission::{SchedulesRead, SchedulesWrite};
-use stepwell_model::schedule::{Overlap, ScheduleRecord};
+use stepwell_model::schedule::{Overlap, ScheduleRecord, USUAL_MAX_BACKFILL};
 use stepwell_model::state::TaskState;
 
 use super::tasks::Attribution;
@@ -13,7 +15,7 @@ use super::{Route, json};
 use crate::auth::Caller;
 use crate::bodies::TaskBody;
 use crate::error::Reply;
-use crate::extract::{Path, Query, Scoped};
+use crate::extract::{self, Path, Query, Scoped};
 
 const TIMES_SHOWN: usize = 3;
 
@@ -36,9 +38,15 @@ pub(super) fn routes() -> Vec<Route> {
         .gives::<ScheduleBody>(200),
         Route::new("POST /v1/schedules/{namespace}/{name}/{schedule}/trigger", SchedulesWrite, trigger)
             .says("Start a schedule's task now")
+            .guarded()
             .may_refuse(&[409])
             .query::<Attribution>()
             .gives::<TaskBody<'_>>(201),
+        Route::new("POST /v1/schedules/{namespace}/{name}/{schedule}/backfill", SchedulesWrite, backfill)
+            .says("Start a schedule's task for each of its times in a period that has none")
+            .may_refuse(&[409])
+            .takes::<BackfillRequest>()
+            .gives::<Backfill>(200),
     ]
 }
 
@@ -57,12 +65,14 @@ struct ScheduleBody {
     last_task_uuid: Option<TaskId>,
     /// Null too once that task is deleted.
     last_task_status: Option<TaskState>,
+    /// For `If-Match`.
+    etag: String,
 }
 
 impl From<ScheduleRecord> for ScheduleBody {
-    fn from(
-        ScheduleRecord { namespace, template, schedule, is_paused, next_at, last_task, last_state, .. }: ScheduleRecord,
-    ) -> Self {
+    fn from(record: ScheduleRecord) -> Self {
+        let etag = record.etag();
+        let ScheduleRecord { namespace, template, schedule, is_paused, next_at, last_task, last_state, .. } = record;
         let times = std::iter::successors(next_at.filter(|_| !is_paused), |time| schedule.next_after(*time));
         Self {
             next_times: times.take(TIMES_SHOWN).collect(),
@@ -76,6 +86,7 @@ impl From<ScheduleRecord> for ScheduleBody {
             is_paused,
             last_task_uuid: last_task,
             last_task_status: last_state,
+            etag,
         }
     }
 }
@@ -91,4 +102,24 @@ async fn pause(Scoped(engine): Scoped, Path(path): Naming, is_paused: bool) -> R
 async fn trigger(Scoped(engine): Scoped, caller: Caller, Path(path): Naming, Query(who): Query<Attribution>) -> Reply {
     let task = engine.trigger_schedule(&path.into(), &who.operator(&caller)).await?;
     Ok((StatusCode::CREATED, json(TaskBody::new(&task))).into_response())
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "an object with `from` and `to`")]
+struct BackfillRequest {
+    from: Timestamp,
+    /// It is included, as `from` is. No time later than now is.
+    to: Timestamp,
+    /// Count the times, and start nothing.
+    #[serde(default)]
+    dry_run: bool,
+    /// More than this are refused. 100, if left out.
+    max_times: Option<u32>,
+    by: Option<String>,
+}
+
+async fn backfill(Scoped(engine): Scoped, caller: Caller, Path(path): Naming, request: Request) -> Reply {
+    let BackfillRequest { from, to, dry_run, max_times, by } = extract::small_json(request).await?;
+    let by = (!dry_run).then(|| Attribution { reason: None, by }.operator(&caller));
+    Ok(json(engine.backfill(&path.into(), from..=to, max_times.unwrap_or(USUAL_MAX_BACKFILL), by.as_ref()).await?))
 }

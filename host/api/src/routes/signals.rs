@@ -1,7 +1,8 @@
 use axum::extract::Request;
 use serde::Deserialize;
 use stepwell_model::json::Json;
-use stepwell_model::permission::Permission::TasksSignal;
+use stepwell_model::permission::Permission::{StepsRead, TasksSignal};
+use stepwell_model::record::SignalRecord;
 
 use super::tasks::Attribution;
 use super::{Route, json};
@@ -15,10 +16,14 @@ pub(super) fn routes() -> Vec<Route> {
     vec![
         route
             .says("Send a signal, whose body becomes its step's result")
+            .guarded()
             .may_refuse(&[409])
             .query::<Attribution>()
             .takes::<Json>()
             .gives::<Overview<'_>>(200),
+        Route::new("GET /v1/tasks/{task}/signals", StepsRead, list)
+            .says("List the signals that a task has been sent, oldest first")
+            .gives::<Vec<SignalRecord>>(200),
     ]
 }
 
@@ -40,4 +45,8 @@ async fn send(
     let payload = if body.is_empty() { Json::empty_object() } else { extract::json(&body)? };
     let task = engine.signal(id, &naming.signal, payload, &who.operator(&caller)).await?;
     Ok(json(Overview::new(&task)))
+}
+
+async fn list(Scoped(engine): Scoped, TaskPath(id): TaskPath) -> Reply {
+    Ok(json(engine.signals(id).await?))
 }

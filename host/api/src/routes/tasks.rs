@@ -13,7 +13,7 @@ use stepwell_model::state::Ending;
 use super::{Route, json};
 use crate::auth::Caller;
 use crate::bodies::TaskBody;
-use crate::error::Reply;
+use crate::error::{ApiError, Reply};
 use crate::extract::{self, Query, Scoped, TaskPath, Wait, WaitQuery};
 
 pub(super) fn routes() -> Vec<Route> {
@@ -27,17 +27,20 @@ pub(super) fn routes() -> Vec<Route> {
             .gives::<TaskContext>(200),
         Route::new("DELETE /v1/tasks/{task}", TasksCancel, cancel)
             .says("Cancel a task, and stop its running steps")
+            .guarded()
             .query::<Attribution>()
             .query::<Compensation>()
             .query::<Force>()
             .gives::<TaskBody<'_>>(200),
         Route::new("POST /v1/tasks/{task}/give_up", TasksCancel, give_up)
             .says("End a task in `error`")
+            .guarded()
             .query::<Compensation>()
             .takes::<GivingUp>()
             .gives::<TaskBody<'_>>(200),
         Route::new("POST /v1/tasks/{task}/resolve", TasksResolve, resolve)
             .says("End a task as `resolved_manually`")
+            .guarded()
             .takes::<Justification>()
             .gives::<TaskBody<'_>>(200),
     ]
@@ -81,8 +84,8 @@ impl Justification {
 /// Who acts and why, for a route that does not insist on knowing.
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Attribution {
-    reason: Option<String>,
-    by: Option<String>,
+    pub(super) reason: Option<String>,
+    pub(super) by: Option<String>,
 }
 
 impl Attribution {
@@ -105,6 +108,15 @@ struct Force {
     force: bool,
 }
 
+pub(super) fn check_cancel(compensate: bool, force: bool) -> Reply<()> {
+    if force && compensate {
+        return Err(ApiError::bad_request(
+            "`force` ends the task at once, and so cannot `compensate`; give one of the two",
+        ));
+    }
+    Ok(())
+}
+
 async fn cancel(
     Scoped(engine): Scoped,
     caller: Caller,
@@ -113,12 +125,7 @@ async fn cancel(
     Query(how): Query<Compensation>,
     Query(Force { force }): Query<Force>,
 ) -> Reply {
-    if force && how.compensate {
-        return Err(EngineError::Invalid(
-            "`force` ends the task at once, and so cannot `compensate`; give one of the two".into(),
-        )
-        .into());
-    }
+    check_cancel(how.compensate, force)?;
     end(&engine, id, if force { Ending::ForcedCancel } else { Ending::Cancel }, &who.operator(&caller), how.compensate)
         .await
 }

@@ -12,7 +12,9 @@ use stepwell_model::permission::Permission::*;
 use stepwell_model::record::TemplateRecord;
 use stepwell_model::task::TemplateName;
 use stepwell_model::template::Template;
+use stepwell_model::template::withdrawal::current;
 
+use super::revisions::find;
 use super::{Route, json};
 use crate::error::{ApiError, Reply};
 use crate::extract::{self, Path, Query, Scoped};
@@ -90,8 +92,13 @@ struct TemplateSummary<'a> {
     description: Option<&'a str>,
     step_count: u32,
     registered_at: Timestamp,
+    /// It was rolled back, or its version retired, and it starts no task.
+    is_withdrawn: bool,
+    /// It is the one that new tasks of its version take.
+    is_current: bool,
 }
 
+/// For the current revision of a version, or the last of one that is retired.
 fn summary(record: &TemplateRecord) -> TemplateSummary<'_> {
     TemplateSummary {
         namespace: &record.namespace,
@@ -101,6 +108,8 @@ fn summary(record: &TemplateRecord) -> TemplateSummary<'_> {
         description: record.description.as_deref(),
         step_count: record.step_count,
         registered_at: record.registered_at,
+        is_withdrawn: record.is_withdrawn,
+        is_current: !record.is_withdrawn,
     }
 }
 
@@ -162,6 +171,8 @@ struct TemplateBody<'a> {
     version: &'a str,
     revision: u32,
     description: Option<&'a str>,
+    /// It was rolled back, or its version retired.
+    is_withdrawn: bool,
     /// The template as it runs: with its environment's overrides, and its components as digests.
     #[schemars(with = "Map<String, Value>")]
     configuration: &'a Template,
@@ -172,7 +183,7 @@ struct TemplateBody<'a> {
 
 #[derive(Deserialize, JsonSchema)]
 struct Earlier {
-    /// The newest, if left out.
+    /// The current one, if left out.
     revision: Option<u32>,
 }
 
@@ -188,11 +199,11 @@ struct StepDefinition<'a> {
 async fn get(Scoped(engine): Scoped, Path(naming): Path<Naming>, Query(query): Query<Earlier>) -> Reply {
     let Naming { namespace, name, version } = naming;
     let name = TemplateName { namespace: namespace.unwrap_or_default(), name: name.unwrap_or_default(), version };
-    let newest = engine.template(&name).await?;
-    let (all, number) = (engine.revisions(&newest).await?, query.revision.unwrap_or(newest.number));
-    let missing = || ApiError::not_found(format!("`{name}` has no revision {number}; its newest is {}", newest.number));
-    let revision =
-        engine.revision(all.iter().find(|own| own.revision_number == number).ok_or_else(missing)?.revision).await?;
+    let all = engine.revisions(&name).await?;
+    let found = find(&all, name.version.as_deref(), query.revision)?;
+    let (revision, current) = (engine.revision(found.revision).await?, current(&all, Some(&found.version)));
+    let of_version = all.iter().filter(|own| own.version == found.version);
+    let is_current = |own: &TemplateRecord| current.is_some_and(|current| current.revision == own.revision);
     let template = &revision.template;
     let steps = template.declared_steps().iter().map(|step| StepDefinition {
         name: &step.name,
@@ -202,7 +213,8 @@ async fn get(Scoped(engine): Scoped, Path(naming): Path<Naming>, Query(query): Q
         result_schema: step.result_schema.as_ref(),
     });
     Ok(json(TemplateBody {
-        revisions: all.iter().map(summary).collect(),
+        revisions: of_version.map(|own| TemplateSummary { is_current: is_current(own), ..summary(own) }).collect(),
+        is_withdrawn: found.is_withdrawn,
         namespace: &template.namespace,
         name: &template.name,
         version: &template.version,

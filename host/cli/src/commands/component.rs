@@ -17,6 +17,8 @@ pub(super) struct Component {
     pub(super) handlers: Vec<String>,
     pub(super) size_bytes: u64,
     pub(super) uploaded_at: Timestamp,
+    #[serde(default)]
+    is_in_use: bool,
     /// Only in the answer to an upload.
     #[serde(default)]
     pub(super) load_fuel: u64,
@@ -52,8 +54,17 @@ pub(crate) enum Command {
         #[arg(long, value_name = "FILE")]
         output: PathBuf,
     },
-    /// Delete a component that no template uses
+    /// Delete a component that nothing can run any more
     Delete(Which),
+    /// Delete all such components that have no name. Their revisions can then not be rolled back to
+    Prune {
+        /// Only those that were uploaded before this: a time, or how long ago
+        #[arg(long, value_name = "TIME", value_parser = super::task_filter::time, default_value = "7d")]
+        before: Timestamp,
+        /// Show what would be deleted, and change nothing
+        #[arg(long)]
+        dry_run: bool,
+    },
 }
 
 #[derive(clap::Args)]
@@ -80,6 +91,7 @@ impl Command {
                 let answer = upload(client, &file, &name, namespace.as_deref(), output)?;
                 output.result(&answer.raw, || uploaded(&name, &answer.body, 1));
             }
+            Self::Prune { before, dry_run } => prune(client, before, dry_run, output)?,
             Self::List => list(client, output)?,
             Self::Show(which) => {
                 let answer = which.request(client, Method::GET, &[]).send()?;
@@ -124,12 +136,35 @@ pub(super) fn uploaded(name: &str, Component { id, handlers, .. }: &Component, n
     printable(&format!("Uploaded component {name} ({}) with {handlers}{homes}", short_digest(id)))
 }
 
-fn list(client: &Client, output: Output) -> Result<()> {
-    #[derive(Deserialize)]
-    struct Body {
-        components: Vec<Component>,
+#[derive(Deserialize)]
+struct Components {
+    components: Vec<Component>,
+}
+
+fn prune(client: &Client, before: Timestamp, dry_run: bool, output: Output) -> Result<()> {
+    let mut unused = client.get(&["v1", "components"]).send::<Components>()?.body.components;
+    unused.retain(|own| !own.is_in_use && own.names.is_empty() && own.uploaded_at < before);
+    for component in unused.iter().filter(|_| !dry_run) {
+        client
+            .request(Method::DELETE, &["v1", "components", &component.id])
+            .bytes()
+            .with_context(|| component.id.clone())?;
     }
-    let answer = client.get(&["v1", "components"]).send::<Body>()?;
+    let ids = Vec::from_iter(unused.iter().map(|own| &own.id));
+    output.result(&json!({"dry_run": dry_run, "components": ids}), || {
+        let bytes = unused.iter().map(|own| own.size_bytes).sum();
+        format!(
+            "{} {} ({})",
+            if dry_run { "Would delete" } else { "Deleted" },
+            count(ids.len(), "component"),
+            size(bytes)
+        )
+    });
+    Ok(())
+}
+
+fn list(client: &Client, output: Output) -> Result<()> {
+    let answer = client.get(&["v1", "components"]).send::<Components>()?;
     let row = |component: &Component| {
         let Component { id, handlers, size_bytes, uploaded_at, .. } = component;
         [

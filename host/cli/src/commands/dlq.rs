@@ -5,13 +5,13 @@ use serde::Deserialize;
 use serde_json::json;
 use stepwell_client::Method;
 use stepwell_model::action::Operator;
-use stepwell_model::dlq::{Counts, Reason, Resolution, Staleness, Urgency};
+use stepwell_model::dlq::{Counts, DlqGroup, Reason, Resolution, Staleness, Urgency};
 use stepwell_model::run::StepError;
 use uuid::Uuid;
 
 use super::dlq_retry::Retry;
 use super::{Why, user};
-use crate::client::{Answer, Client};
+use crate::client::{Answer, Client, Request};
 use crate::output::{Output, Table, local_time, printable, printable_lines, state};
 
 #[derive(clap::Subcommand)]
@@ -34,6 +34,8 @@ pub(crate) enum Command {
     /// Show a task's latest entry
     #[command(alias = "get")]
     Show { task: Uuid },
+    /// Count pending entries by template, step and error
+    Groups(Filter),
     /// List pending entries, most urgent first
     Queue,
     /// List tasks in flight, nearest to stale first
@@ -108,6 +110,13 @@ struct Reasoned<T> {
 }
 
 impl Filter {
+    fn narrow<'a>(&self, request: Request<'a>) -> Request<'a> {
+        request
+            .with("namespace", self.namespace.as_ref())
+            .with("name", self.name.as_ref())
+            .with("dlq_reason", self.dlq_reason)
+    }
+
     pub(super) fn entries(
         &self,
         client: &Client,
@@ -115,10 +124,7 @@ impl Filter {
         limit: u32,
         offset: u32,
     ) -> Result<Answer<Vec<Entry>>> {
-        (client.get(&["v1", "dlq"]))
-            .with("namespace", self.namespace.as_ref())
-            .with("name", self.name.as_ref())
-            .with("dlq_reason", self.dlq_reason)
+        self.narrow(client.get(&["v1", "dlq"]))
             .with("resolution_status", status)
             .with("limit", Some(limit))
             .with("offset", Some(offset))
@@ -187,6 +193,17 @@ impl Command {
             Self::Show { task } => show(client.get(&["v1", "dlq", "task", &task.to_string()]).send()?),
             Self::Add { task, why } => {
                 show(client.request(Method::POST, &["v1", "tasks", &task.to_string(), "dlq"]).json(&why).send()?)
+            }
+            Self::Groups(filter) => {
+                let row = |group: &DlqGroup| {
+                    let error = match (&group.error_type, &group.message) {
+                        (Some(kind), Some(message)) => format!("{kind}: {message}"),
+                        _ => group.dlq_reason.to_string(),
+                    };
+                    let step = printable(group.step.as_deref().unwrap_or_default());
+                    [group.count.to_string(), template(&group.namespace, &group.name), step, printable(&error)]
+                };
+                report(output, filter.narrow(get("groups")).send()?, ["TASKS", "TEMPLATE", "STEP", "CAUSE"], row);
             }
             Self::Queue => {
                 let row = |Reasoned { dlq_reason, rest: own }: &Reasoned<Urgency>| {

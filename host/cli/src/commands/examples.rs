@@ -17,11 +17,15 @@ component list
 component show orders
 component download orders --output orders.wasm
 component delete orders
+component prune --before 30d --dry-run
 template validate templates/order.yaml
 template register templates/order.yaml --component orders
 template list --namespace shop
 template show shop/order@1.0.0
 template graph shop/order --format mermaid
+template diff shop/order --from 3 --to 4
+template rollback shop/order --reason 'wrong prices'
+template retire shop/order@1.0.0
 template pause shop/order --reason 'the warehouse is closed'
 template resume shop/order
 template paused
@@ -30,13 +34,24 @@ task submit shop/order --context @order.json --idempotency-key order-42
 task submit-batch orders.jsonl --on-conflict return
 task get $TASK
 task list --namespace shop --status blocked_by_failures
+task list --search order_id=12345
+task list --context-contains ada@example.com --created-after 2d
 task watch $TASK
 task steps $TASK
 task history $TASK
 task signal $TASK approval --data '{"approved": true}'
 task cancel $TASK --compensate --reason 'asked by the customer'
+task cancel --namespace shop --waiting-for signal --created-before 30d --dry-run
+task signal approval --name expense --waiting-for signal --data '{"approved": false}'
+task retry $TASK
+task retry --namespace shop --failed-step charge --error-type timeout
+task rerun $TASK --from price
+task rerun --namespace shop --name order --revision 4 --from price --to-revision latest
 task give-up $TASK
 task resolve $TASK --reason 'shipped by other means'
+bulk list
+bulk watch $BULK
+bulk stop $BULK
 step audit $TASK charge
 step logs $TASK charge --attempt 2
 step logs $TASK agent --follow
@@ -49,6 +64,7 @@ event publish shop order.paid --payload '{"order": 42}' --id paid-42
 worker list --namespace shop
 dlq list --namespace shop
 dlq show $TASK
+dlq groups
 dlq queue
 dlq staleness
 dlq stats
@@ -59,6 +75,7 @@ schedule list
 schedule pause reports/sales/nightly
 schedule resume reports/sales/nightly
 schedule trigger reports/sales/nightly
+schedule backfill reports/sales/nightly --from 2030-01-01 --to 2030-01-08
 node list
 auth generate-key --name ci --permissions tasks:create,tasks:read --namespaces shop
 auth generate-keys --output-dir keys
@@ -93,7 +110,10 @@ mod tests {
     #[test]
     fn every_example_is_accepted() {
         for line in EXAMPLES.lines() {
-            let line = line.replace("$ENTRY", "$TASK").replace("$TASK", &uuid::Uuid::nil().to_string());
+            let line = line
+                .replace("$ENTRY", "$TASK")
+                .replace("$BULK", "$TASK")
+                .replace("$TASK", &uuid::Uuid::nil().to_string());
             let parts = line.split('\'').zip([false, true].into_iter().cycle());
             let words = parts
                 .flat_map(|(part, is_quoted)| if is_quoted { vec![part] } else { part.split_whitespace().collect() });

@@ -1,5 +1,6 @@
 mod action;
 mod auth;
+mod bulk;
 mod component;
 mod config;
 mod database;
@@ -18,6 +19,8 @@ mod pause;
 mod profile;
 mod project;
 mod replay;
+mod rerun;
+mod revisions;
 mod schedule;
 mod schema;
 mod serve;
@@ -25,14 +28,16 @@ mod step;
 mod submit;
 mod submit_batch;
 mod task;
+mod task_filter;
+mod task_list;
 mod template;
 mod watch;
 mod worker;
 
-use std::io::Read;
+use std::io::{IsTerminal, Read};
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::{CommandFactory, Subcommand};
 pub(crate) use examples::with_examples;
 use stepwell_model::json::Json;
@@ -62,19 +67,22 @@ pub(crate) enum Command {
     /// Upload and inspect components
     #[command(subcommand)]
     Component(component::Command),
-    /// Check, register and inspect templates
+    /// Check, register, inspect and roll back templates
     #[command(subcommand)]
     Template(template::Command),
-    /// Submit, inspect and end tasks
+    /// Submit, find, repair and end tasks
     #[command(subcommand)]
-    Task(task::Command),
+    Task(Box<task::Command>),
+    /// Follow and stop actions on many tasks
+    #[command(subcommand)]
+    Bulk(bulk::Command),
     /// Inspect a step's runs, or repair it
     #[command(subcommand)]
     Step(step::Command),
     /// Look into tasks that are blocked or stale, and retry them
     #[command(subcommand)]
     Dlq(dlq::Command),
-    /// List, pause, resume and trigger schedules
+    /// List, pause, resume, trigger and backfill schedules
     #[command(subcommand)]
     Schedule(schedule::Command),
     /// Publish events from outside
@@ -121,6 +129,7 @@ impl Command {
             Self::Component(command) => command.run(&client()?, output),
             Self::Template(command) => command.run(client, output),
             Self::Task(command) => command.run(&client()?, output),
+            Self::Bulk(command) => command.run(&client()?, output),
             Self::Step(command) => command.run(&client()?, output),
             Self::Dlq(command) => command.run(&client()?, output),
             Self::Schedule(command) => command.run(&client()?, output),
@@ -152,6 +161,18 @@ pub(crate) struct Why {
     /// Who, for the audit [default: $USER]
     #[arg(long, value_name = "NAME", default_value_t = user(), hide_default_value = true)]
     by: String,
+}
+
+/// Asks on a terminal, and fails unless the answer is yes. Returns false if there is nobody to ask.
+fn confirm(question: &str) -> Result<bool> {
+    if !(std::io::stdin().is_terminal() && std::io::stderr().is_terminal()) {
+        return Ok(false);
+    }
+    eprint!("{question} [y/N] ");
+    let mut answer = String::new();
+    std::io::stdin().read_line(&mut answer)?;
+    ensure!(["y", "yes"].contains(&answer.trim().to_lowercase().as_str()), "nothing was changed");
+    Ok(true)
 }
 
 /// Who the history will name.

@@ -1,9 +1,13 @@
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use jiff::Timestamp;
+use serde_json::json;
 use stepwell_client::{Method, Schedule, Task};
+use stepwell_model::schedule::USUAL_MAX_BACKFILL;
 
-use super::user;
+use super::task_filter::time;
+use super::{confirm, user};
 use crate::client::{Client, Request};
-use crate::output::{Output, Table, local_time_of, printable};
+use crate::output::{Output, Table, count, local_time, local_time_of, printable};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -15,6 +19,23 @@ pub(crate) enum Command {
     Resume(Naming),
     /// Start its task now
     Trigger(Naming),
+    /// Start its task for each of its times in a period that has none
+    Backfill {
+        #[command(flatten)]
+        naming: Naming,
+        /// A time, a date in your zone, or how long ago, such as 7d
+        #[arg(long, value_name = "TIME", value_parser = time)]
+        from: Timestamp,
+        /// It is included, as --from is [default: now]
+        #[arg(long, value_name = "TIME", value_parser = time)]
+        to: Option<Timestamp>,
+        /// Count the times, and start nothing
+        #[arg(long)]
+        dry_run: bool,
+        /// Do not ask first, as it does for more than 100 times
+        #[arg(short, long)]
+        yes: bool,
+    },
 }
 
 #[derive(clap::Args)]
@@ -22,6 +43,25 @@ pub(crate) struct Naming {
     /// As `stepwell schedule list` shows it
     #[arg(value_name = "NS/TEMPLATE/SCHEDULE")]
     schedule: String,
+}
+
+#[derive(serde::Deserialize)]
+struct Backfill {
+    times: usize,
+    first: Option<Timestamp>,
+    last: Option<Timestamp>,
+    started: usize,
+    existed: usize,
+}
+
+impl Backfill {
+    fn period(&self) -> String {
+        let ends = self
+            .first
+            .zip(self.last)
+            .map(|(first, last)| format!(" from {} to {}", local_time(first), local_time(last)));
+        count(self.times, "time") + &ends.unwrap_or_default()
+    }
 }
 
 impl Command {
@@ -41,6 +81,31 @@ impl Command {
             Self::Trigger(naming) => {
                 let answer = naming.post(client, "trigger")?.with("by", Some(user())).send::<Task>()?;
                 output.result(&answer.raw, || format!("Started task {}", answer.body.task_uuid));
+            }
+            Self::Backfill { naming, from, to, dry_run, yes } => {
+                let to = to.unwrap_or_else(Timestamp::now);
+                let send = |dry_run: bool, max_times: usize| {
+                    let body =
+                        json!({"from": from, "to": to, "dry_run": dry_run, "max_times": max_times, "by": user()});
+                    naming.post(client, "backfill")?.json(&body).send::<Backfill>()
+                };
+                let counted = send(true, 0)?;
+                let (times, period) = (counted.body.times, counted.body.period());
+                if dry_run {
+                    output.result(&counted.raw, || format!("It has {period}. Nothing was changed."));
+                    return Ok(());
+                }
+                let may_go_on =
+                    yes || times <= USUAL_MAX_BACKFILL as usize || confirm(&format!("Start tasks for {period}?"))?;
+                ensure!(
+                    may_go_on,
+                    "this would start tasks for {period}, which is more than {USUAL_MAX_BACKFILL}; add --yes"
+                );
+                let answer = send(false, times)?;
+                let Backfill { started, existed, .. } = answer.body;
+                output.result(&answer.raw, || {
+                    format!("Started {} for {period}; {existed} had one already", count(started, "task"))
+                });
             }
         }
         Ok(())

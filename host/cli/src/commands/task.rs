@@ -1,13 +1,19 @@
-use anyhow::Result;
-use stepwell_client::{Method, Page, Task};
+use anyhow::{Result, ensure};
+use serde::de::IgnoredAny;
+use serde_json::json;
+use stepwell_client::{Method, Task};
+use stepwell_model::json::Json;
 use uuid::Uuid;
 
+use super::bulk::Selection;
+use super::rerun::Rerun;
 use super::submit::Submit;
 use super::submit_batch::SubmitBatch;
+use super::task_list::List;
 use super::{Why, history, read_json, watch};
 use crate::client::Client;
 use crate::client::records::ending;
-use crate::output::{Output, StepLine, Table, local_time_of, printable, state, steps_table};
+use crate::output::{Output, StepLine, printable, state, steps_table};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -17,7 +23,7 @@ pub(crate) enum Command {
     SubmitBatch(SubmitBatch),
     /// Show a task and its steps
     Get { task: Uuid },
-    /// List tasks, newest first
+    /// Find and list tasks, newest first
     List(List),
     /// Follow a task until it ends or is blocked. Fails unless it completes
     Watch { task: Uuid },
@@ -26,23 +32,40 @@ pub(crate) enum Command {
     /// Show every change of a task's and its steps' states
     History { task: Uuid },
     /// Send a signal that a step waits for, or will
+    #[command(allow_missing_positional = true)]
     Signal {
-        task: Uuid,
-        name: String,
+        /// Leave it out to signal every task that the filters match
+        task: Option<Uuid>,
+        #[arg(value_name = "NAME")]
+        signal: String,
         /// The step's result: JSON, or @FILE, or @- for standard input
         #[arg(long, value_name = "JSON|@FILE", default_value = "{}")]
         data: String,
         #[command(flatten)]
-        why: Why,
+        selection: Selection,
     },
-    /// End a task, and stop its running steps
+    /// End a task or all that match, and stop their running steps
     Cancel {
-        #[command(flatten)]
-        how: Undoable,
+        /// Leave it out to cancel every task that the filters match
+        task: Option<Uuid>,
+        /// Let running steps end, and undo the completed ones first
+        #[arg(long)]
+        compensate: bool,
         /// End it at once, without its `finally` or the rest of it
         #[arg(long, conflicts_with = "compensate")]
         force: bool,
+        #[command(flatten)]
+        selection: Selection,
     },
+    /// Reset the failed steps of a task, or of all that match
+    Retry {
+        /// Leave it out to retry every task that the filters match
+        task: Option<Uuid>,
+        #[command(flatten)]
+        selection: Selection,
+    },
+    /// Run a task or all that match again from a step, and keep the results before it
+    Rerun(Rerun),
     /// End a task in `error`, as one that will not be repaired
     GiveUp(Undoable),
     /// End a task as `resolved_manually`, as one whose work was done another way
@@ -65,28 +88,16 @@ pub(crate) struct Undoable {
     compensate: bool,
 }
 
-#[derive(clap::Args)]
-pub(crate) struct List {
-    #[arg(long)]
-    namespace: Option<String>,
-    /// The template's name
-    #[arg(long)]
-    name: Option<String>,
-    /// One state, or several with commas between them
-    #[arg(long)]
-    status: Option<String>,
-    #[arg(long)]
-    tag: Option<String>,
-    #[arg(long, value_name = "KEY")]
-    idempotency_key: Option<String>,
-    #[arg(long, value_name = "UUID")]
-    correlation_id: Option<Uuid>,
-    /// How many to show
-    #[arg(long, default_value_t = 25, value_parser = clap::value_parser!(u32).range(1..=100))]
-    limit: u32,
-    /// Begin after this task
-    #[arg(long, value_name = "TASK")]
-    after: Option<Uuid>,
+#[derive(serde::Serialize)]
+struct Signal {
+    name: String,
+    data: Json,
+}
+
+fn for_one(selection: &Selection) -> Result<&Why> {
+    selection.check_unfiltered()?;
+    ensure!(!selection.dry_run, "--dry-run counts the tasks that filters match; for one task, see `stepwell task get`");
+    Ok(&selection.why)
 }
 
 impl Command {
@@ -104,19 +115,40 @@ impl Command {
                 output.result(&steps.raw, || steps_table(steps.body.iter().map(StepLine::of)));
             }
             Self::History { task } => history::show(client, task, output)?,
-            Self::Signal { task, name, data, why } => {
+            Self::Signal { task, signal: name, data, selection } => {
+                let data = read_json("--data", &data)?.1;
+                let Some(task) = task else {
+                    return selection.act("signal", &Signal { name, data }, |_| String::new(), client, output);
+                };
                 let request = client.request(Method::POST, &["v1", "tasks", &task.to_string(), "signals", &name]);
-                let request = request.query(&why);
-                let answer = request.json(&read_json("--data", &data)?.1).send::<serde::de::IgnoredAny>()?;
+                let answer = request.query(for_one(&selection)?).json(&data).send::<IgnoredAny>()?;
                 output.result(&answer.raw, || format!("Sent `{}` to task {task}", printable(&name)));
             }
-            Self::Cancel { how: Undoable { ending: Ending { task, why }, compensate }, force } => {
-                let request = client
-                    .request(Method::DELETE, &["v1", "tasks", &task.to_string()])
-                    .with("force", force.then_some(true));
-                let answer = request.query(&why).with("compensate", compensate.then_some(true)).send::<Task>()?;
+            Self::Cancel { task: None, compensate, force, selection } => {
+                let arguments = json!({"compensate": compensate, "force": force});
+                selection.act("cancel", &arguments, |_| String::new(), client, output)?;
+            }
+            Self::Cancel { task: Some(task), compensate, force, selection } => {
+                let request = (client.request(Method::DELETE, &["v1", "tasks", &task.to_string()]))
+                    .with("force", force.then_some(true))
+                    .with("compensate", compensate.then_some(true));
+                let answer = request.query(for_one(&selection)?).send::<Task>()?;
                 output.result(&answer.raw, || ending_later(&answer.body).unwrap_or(format!("Cancelled task {task}")));
             }
+            Self::Retry { task: None, selection } => {
+                selection.act("retry", &json!({}), |_| String::new(), client, output)?
+            }
+            Self::Retry { task: Some(task), mut selection } => {
+                let (step, error_type) = selection.filter.take_failure();
+                let Why { reason, by } = for_one(&selection)?;
+                let body = json!({"step": step, "error_type": error_type, "reason": reason, "by": by});
+                let request = client.request(Method::POST, &["v1", "tasks", &task.to_string(), "retry"]);
+                let answer = request.json(&body).send::<IgnoredAny>()?;
+                output.result(&answer.raw, || {
+                    format!("Its failed steps are reset\nFollow it with: stepwell task watch {task}")
+                });
+            }
+            Self::Rerun(args) => args.run(client, output)?,
             Self::GiveUp(Undoable { ending, compensate }) => ending.post("give_up", compensate, client, output)?,
             Self::Resolve(ending) => ending.post("resolve", false, client, output)?,
         }
@@ -142,41 +174,4 @@ impl Ending {
 fn ending_later(task: &Task) -> Option<String> {
     let (id, (doing, end)) = (task.task_uuid, ending(task)?);
     Some(format!("Task {id} is {doing}, and will end as {}\nFollow it with: stepwell task watch {id}", state(end)))
-}
-
-impl List {
-    fn run(self, client: &Client, output: Output) -> Result<()> {
-        let answer = (client.get(&["v1", "tasks"]))
-            .with("namespace", self.namespace)
-            .with("name", self.name)
-            .with("status", self.status)
-            .with("tag", self.tag)
-            .with("idempotency_key", self.idempotency_key)
-            .with("correlation_id", self.correlation_id)
-            .with("per_page", Some(self.limit))
-            .with("after", self.after)
-            .send::<Page>()?;
-        let Page { tasks, pagination, .. } = &answer.body;
-        let row = |task: &Task| {
-            let steps = format!("{}/{}", task.completed_steps, task.total_steps);
-            [
-                task.task_uuid.to_string(),
-                state(&task.status),
-                steps,
-                local_time_of(&task.created_at),
-                printable(&task.template()),
-            ]
-        };
-        output.result(&answer.raw, || {
-            let table = Table::new(["TASK", "STATUS", "STEPS", "CREATED", "TEMPLATE"], tasks.iter().map(row));
-            match tasks.last() {
-                None => "No tasks match. Create one with `stepwell task submit`.".into(),
-                Some(last) if pagination.has_next => {
-                    format!("{table}\nFor more, add --after {}", last.task_uuid)
-                }
-                Some(_) => table.to_string(),
-            }
-        });
-        Ok(())
-    }
 }

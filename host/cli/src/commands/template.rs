@@ -16,6 +16,8 @@ use crate::client::{Answer, Client, Refusal, records};
 use crate::config::ConfigFile;
 use crate::output::{GraphFormat, Output, Shown, Table, count, printable, short_digest};
 
+const REVISIONS_SHOWN: usize = 10;
+
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     /// Check templates with no server, under the limits, grants and variables of --config. Callables are checked when a template is registered
@@ -52,6 +54,8 @@ pub(crate) enum Command {
         format: GraphFormat,
     },
     #[command(flatten)]
+    Revisions(super::revisions::Command),
+    #[command(flatten)]
     Pausing(super::pause::Command),
 }
 
@@ -68,6 +72,7 @@ impl Command {
                 }
                 Ok(())
             }
+            Self::Revisions(command) => command.run(&client()?, output),
             Self::Pausing(command) => command.run(&client()?, output),
             Self::List { namespace } => list(&client()?, namespace, output),
             Self::Show { template } => show(&client()?, &template, output),
@@ -163,8 +168,8 @@ fn list(client: &Client, namespace: Option<String>, output: Output) -> Result<()
     let row = |template: &Template| {
         let Template { namespace, name, version, revision, description, step_count, .. } = template;
         let summary = description.as_deref().and_then(|text| text.lines().next()).unwrap_or_default();
-        [&format!("{namespace}/{name}"), version, &revision.to_string(), &step_count.to_string(), summary]
-            .map(printable)
+        let revision = if template.is_withdrawn { "retired".into() } else { revision.to_string() };
+        [&format!("{namespace}/{name}"), version, &revision, &step_count.to_string(), summary].map(printable)
     };
     output.result(&answer.raw, || match &answer.body.templates[..] {
         [] => "No templates yet. Register some with `stepwell deploy`.".into(),
@@ -177,6 +182,7 @@ fn list(client: &Client, namespace: Option<String>, output: Output) -> Result<()
 struct Registered {
     revision: u32,
     configuration: Definition,
+    revisions: Vec<Template>,
 }
 
 fn fetch(client: &Client, name: &TemplateName) -> Result<Answer<Registered>> {
@@ -206,7 +212,7 @@ pub(super) fn definitions(
 
 fn show(client: &Client, name: &TemplateName, output: Output) -> Result<()> {
     let answer = fetch(client, name)?;
-    let Registered { revision, configuration: template } = &answer.body;
+    let Registered { revision, configuration: template, revisions } = &answer.body;
     let rows = template.steps.iter().map(|step| {
         let component = step.bound_component().map(|digest| short_digest(&digest.to_string()).to_owned());
         let component = component.or_else(|| Some(format!("worker {}", step.worker.as_ref()?))).unwrap_or_default();
@@ -219,6 +225,14 @@ fn show(client: &Client, name: &TemplateName, output: Output) -> Result<()> {
     output.result(&answer.raw, || {
         let title = format!("{}/{}@{}, revision {revision}", template.namespace, template.name, template.version);
         let about = template.description.iter().map(|text| printable(text.trim()) + "\n").collect::<String>();
+        let other = |own: &Template| format!("{}{}", own.revision, if own.is_withdrawn { " (withdrawn)" } else { "" });
+        let about = match &revisions[..] {
+            [only] if !only.is_withdrawn => about,
+            all => format!(
+                "{about}Revisions: {}\n",
+                Vec::from_iter(all.iter().take(REVISIONS_SHOWN).map(other)).join(", ")
+            ),
+        };
         format!(
             "{}\n{about}\n{}",
             printable(&title),

@@ -11,6 +11,7 @@ use serde::Deserialize;
 use stepwell_client::{Step, Task};
 use stepwell_model::text::shorten;
 
+use super::task_list::search_text;
 use crate::client::records::{compact, ending, needs_repair, waiting_text};
 use crate::client::{Answer, Client, Refusal, Unreachable};
 use crate::output::{
@@ -66,6 +67,9 @@ pub(super) fn show(client: &Client, Answer { raw, body: task }: &Answer<Task>, o
         lines.push(format!("Context  {}", printable(&shorten(&compact(&task.context), PAYLOAD_BYTES))));
         lines.extend(task.deadline.iter().map(|time| format!("Deadline {}", local_time_of(time))));
         lines.extend(task.parent.iter().map(|parent| format!("Parent   {}", parent.task_uuid)));
+        lines.extend((!task.search.is_empty()).then(|| format!("Search   {}", printable(&search_text(task)))));
+        lines.extend(task.rerun_of.iter().map(|earlier| format!("Rerun of {earlier}")));
+        lines.extend(task.rerun_as.iter().map(|later| format!("Rerun as {later}")));
         if task.status == "complete" {
             lines.push(format!("Result   {}", printable(&shorten(&compact(&task.result), PAYLOAD_BYTES))));
         }

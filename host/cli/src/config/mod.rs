@@ -4,6 +4,7 @@
 mod file;
 mod layers;
 mod ranges;
+mod reload;
 mod server;
 mod shown;
 #[cfg(test)]
@@ -18,9 +19,12 @@ pub(crate) use file::ConfigFile;
 use serde::{Deserialize, Serialize};
 pub(crate) use server::{Role, Server};
 use stepwell_api::{Auth, AuthSettings};
-use stepwell_engine::{MessagingSettings, RetentionSettings, TelemetrySettings, Tuning, WebhookSettings};
+use stepwell_engine::{
+    EventSettings, MessagingSettings, RetentionSettings, TelemetrySettings, Tuning, WebhookSettings,
+};
 use stepwell_model::breaker::BreakerSettings;
 use stepwell_model::dlq::DlqSettings;
+use stepwell_model::event::Pattern;
 use stepwell_model::grants::Grants;
 use stepwell_model::limits::Limits;
 use stepwell_model::scope::Scope;
@@ -42,6 +46,7 @@ pub(crate) struct Config {
     pub(crate) telemetry: TelemetrySettings,
     pub(crate) auth: AuthSettings,
     pub(crate) webhooks: BTreeMap<String, WebhookSettings>,
+    events: EventSettings,
     pub(crate) grants: Grants,
     secrets: BTreeMap<String, SecretSettings>,
     dirs: BTreeMap<String, DirSettings>,
@@ -130,6 +135,11 @@ impl Config {
             ensure!(is_plain, "`[webhooks.{name}]`: use only letters, digits, `_` and `-` in its name");
             webhook.check().map_err(|why| anyhow!("`[webhooks.{name}]`: {why}"))?;
         }
+        self.events
+            .lifecycle
+            .iter()
+            .try_for_each(Pattern::check_lifecycle)
+            .map_err(|why| anyhow!("`events.lifecycle`: {why}"))?;
         for (namespace, grant) in &self.grants.0 {
             Scope::of(&grant.namespaces).map_err(|why| anyhow!("`grants.{namespace}.namespaces`: {why}"))?;
         }

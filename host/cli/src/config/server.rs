@@ -97,6 +97,10 @@ impl Server {
         [("listen", &self.listen)].into_iter().chain(second).map(resolve).collect()
     }
 
+    pub(super) fn with_certificate_of(&self, other: &Self) -> Self {
+        Self { tls_cert_file: other.tls_cert_file.clone(), tls_key_file: other.tls_key_file.clone(), ..self.clone() }
+    }
+
     pub(crate) fn timeouts(&self) -> Timeouts {
         Timeouts {
             client: Duration::from_secs(self.client_timeout_seconds),

@@ -8,9 +8,9 @@ use serde::{Serialize, Serializer};
 use stepwell_model::checkpoint::Checkpoint;
 use stepwell_model::id::TaskId;
 use stepwell_model::json::Json;
-use stepwell_model::limits::OverLimit;
 use stepwell_model::run::{Claim, RunEnd};
 use stepwell_model::task::RunReport;
+use stepwell_model::text::size;
 use stepwell_model::worker::ClaimToken;
 use uuid::Uuid;
 
@@ -45,6 +45,8 @@ pub struct WorkerCall {
     config: Json,
     inputs: Option<Json>,
     checkpoint: Option<Checkpoint>,
+    /// `{"scheduled_for"}` or `{"event"}`, if a schedule or a trigger started the task.
+    cause: Option<Json>,
     #[serde(serialize_with = "in_order")]
     #[schemars(with = "std::collections::BTreeMap<String, Json>")]
     dependency_results: Vec<(String, Json)>,
@@ -58,7 +60,7 @@ impl Assignment {
     /// Of its payloads.
     pub(crate) fn bytes(&self) -> u64 {
         let results = self.call.dependency_results.iter().map(|(_, result)| result);
-        results.chain([&self.call.context]).map(|json| json.as_str().len() as u64).sum()
+        results.chain([&self.call.context]).chain(&self.call.cause).map(|json| json.as_str().len() as u64).sum()
     }
 }
 
@@ -120,7 +122,7 @@ impl Executor {
             method: step.handler.method.clone(),
             resolver: step.handler.resolver.clone(),
             task_uuid: id.task,
-            step_uuid: id.uuid(),
+            step_uuid: claimed.step_uuid(),
             correlation_id: claimed.inputs.info.correlation_id,
             step_name: claimed.name().into(),
             attempt,
@@ -129,6 +131,7 @@ impl Executor {
             config: step.handler.initialization.clone(),
             inputs: claimed.batch_inputs(),
             checkpoint: saved.map(|saved| saved.checkpoint),
+            cause: claimed.inputs.cause.clone(),
             dependency_results: self.dependency_results(claimed).await?,
         })
     }
@@ -140,7 +143,10 @@ impl Executor {
             let Some(result) = place.result(self, &name).await? else { continue };
             bytes += (name.len() + result.as_str().len()) as u64;
             if bytes > limit {
-                return Err(OverLimit::Size { what: "dependency_results", limit }.into());
+                return Err(EngineError::TooLarge(format!(
+                    "its ancestors' results come to more than {}; have them return less, or raise `limits.dependency_results_bytes`",
+                    size(limit)
+                )));
             }
             results.push((name, result));
         }

@@ -102,7 +102,7 @@ impl Executor {
                     Some(child) => self.end_by_child(child, &template, retry.is_some()).await,
                     None => {
                         let parent = Parent { task: &task.info, claim, step_name: &step_name, family: &family };
-                        let key = Some(child_key(claim.step, family.reset));
+                        let key = Some(child_key(task.step_uuid(claim.step), family.reset));
                         self.new_child(parent, &template, task.context, key)
                             .await
                             .map(|child| Outcome::Child(child.into()))

@@ -45,7 +45,7 @@ impl Executor {
         context: Json,
         key: Option<String>,
     ) -> Result<NewTask, EngineError> {
-        let granted = self.settings.access.grants.check_child(parent.namespace(), &template.namespace);
+        let granted = self.settings.reloadable().access.grants.check_child(parent.namespace(), &template.namespace);
         granted.map_err(|denied| EngineError::Forbidden(denied.to_string()))?;
         let refuse = |why: &str| Err(EngineError::Invalid(why.into()));
         if family.depth >= MAX_DEPTH {

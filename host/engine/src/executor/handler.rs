@@ -99,7 +99,7 @@ impl Executor {
     }
 
     fn call<'a>(&self, claimed: &'a Claimed<'_>, name: &'a str) -> Call<'a> {
-        let Inputs { info, context } = claimed.inputs;
+        let Inputs { info, context, .. } = claimed.inputs;
         Call {
             revision: &info.revision,
             declared: claimed.declared(),
@@ -108,6 +108,7 @@ impl Executor {
             name,
             component: claimed.step().component,
             claim: claimed.claim,
+            step_uuid: claimed.step_uuid(),
             correlation_id: info.correlation_id,
             traceparent: self.telemetry.span_of_run(info, claimed.claim),
             context,

@@ -41,6 +41,10 @@ impl StepHost for Host {
         self.ancestors.result(&self.executor, name).await.map_err(|error| Halt::from(unavailable(error)))
     }
 
+    fn cause(&self) -> Option<Json> {
+        self.task.inputs.get()?.cause.clone()
+    }
+
     async fn save(&self, checkpoint: Checkpoint) -> Result<(), Halt> {
         let last = self.last_saved.lock().take();
         let saved = SavedCheckpoint::after(last, checkpoint, Timestamp::now(), &self.executor.settings.limits)
@@ -81,6 +85,10 @@ impl StepHost for Aside {
     async fn result_of(&self, name: &str) -> Result<Option<Json>, Halt> {
         let Some(step) = &self.0 else { return Ok(None) };
         step.result_of(name).await
+    }
+
+    fn cause(&self) -> Option<Json> {
+        self.0.as_ref()?.cause()
     }
 
     async fn save(&self, _: Checkpoint) -> Result<(), Halt> {

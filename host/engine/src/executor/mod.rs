@@ -40,6 +40,7 @@ use stepwell_store::{OwnRow, Store, StoreError, TaskInputs};
 use task::Inputs;
 pub(crate) use task::{CommitSignals, TaskData};
 use tokio_util::sync::CancellationToken;
+use uuid::Uuid;
 
 use crate::catalog::Catalog;
 use crate::components::Components;
@@ -95,6 +96,10 @@ impl Claimed<'_> {
 
     fn name(&self) -> Cow<'_, str> {
         self.step().name_of(self.row.worker.as_ref())
+    }
+
+    fn step_uuid(&self) -> Uuid {
+        self.inputs.step_uuid(self.claim.step)
     }
 
     fn place(&self) -> Ancestors {
@@ -179,9 +184,9 @@ impl Executor {
     async fn inputs<'a>(&self, task: &'a TaskData, id: TaskId) -> Result<&'a Inputs, EngineError> {
         let load = async || {
             let stored = self.read(task, move |store| async move { store.task_inputs(id).await }).await?;
-            let TaskInputs { info, context, overrides } = stored.ok_or_else(|| no_task(id))?;
+            let TaskInputs { info, context, overrides, cause, reruns } = stored.ok_or_else(|| no_task(id))?;
             task.overrides.lock().extend(overrides);
-            Ok(Inputs { info, context })
+            Ok(Inputs { info, context, cause, reruns })
         };
         task.inputs.get_or_try_init(load).await
     }
@@ -202,8 +207,10 @@ impl Executor {
 
     /// The operator may have taken a grant back since the template was registered.
     fn check_grants(&self, namespace: &str, step: &Step) -> Result<(), Box<StepError>> {
-        let granted =
-            step.capabilities.iter().try_for_each(|asked| self.settings.access.grants.check(namespace, &asked));
+        let granted = step
+            .capabilities
+            .iter()
+            .try_for_each(|asked| self.settings.reloadable().access.grants.check(namespace, &asked));
         granted.map_err(|why| StepError::new(HostError::CapabilityDenied, why).into())
     }
 }

@@ -31,6 +31,7 @@ impl Executor {
                 name: &step.name,
                 component: step.component,
                 claim: Claim { step: cause, run: 1, attempt: 1 },
+                step_uuid: cause.uuid(),
                 correlation_id,
                 traceparent: event.metadata.traceparent.as_ref().and_then(|span| span.parse().ok()),
                 context: &payload_as_context(&event.payload),

@@ -6,13 +6,14 @@ use std::sync::{Arc, OnceLock, Weak};
 
 use parking_lot::Mutex;
 use stepwell_model::expression::Value;
-use stepwell_model::id::Position;
+use stepwell_model::id::{Position, StepId};
 use stepwell_model::json::Json;
 use stepwell_model::run::RunEnd;
-use stepwell_model::task::{RunReport, Task, TaskInfo};
+use stepwell_model::task::{Reruns, RunReport, Task, TaskInfo, TaskRequest};
 use stepwell_store::Overrides;
 use tokio::sync::OnceCell;
 use tokio_util::sync::CancellationToken;
+use uuid::Uuid;
 
 /// Past this the remembered results are dropped, and read again if they are asked for.
 const MAX_RESULT_BYTES: usize = 2 << 20;
@@ -50,6 +51,15 @@ pub(crate) struct CommitSignals {
 pub(super) struct Inputs {
     pub(super) info: TaskInfo,
     pub(super) context: Json,
+    pub(super) cause: Option<Json>,
+    pub(super) reruns: Option<Arc<Reruns>>,
+}
+
+impl Inputs {
+    /// The id that a step's handler is given.
+    pub(super) fn step_uuid(&self, step: StepId) -> Uuid {
+        self.reruns.as_ref().map_or_else(|| step.uuid(), |reruns| reruns.step_uuid(step))
+    }
 }
 
 #[derive(Default)]
@@ -62,13 +72,14 @@ struct Results {
 }
 
 impl TaskData {
-    pub(crate) fn new(info: TaskInfo, context: Json) -> Self {
-        Self { inputs: Inputs { info, context }.into(), ..Self::default() }
+    pub(crate) fn new(info: TaskInfo, request: &TaskRequest) -> Self {
+        let inputs = Inputs { info, context: request.context.clone(), cause: request.cause.clone(), reruns: None };
+        Self { inputs: inputs.into(), ..Self::default() }
     }
 
     /// A layer for the first runs of a task that is not stored yet.
-    pub(crate) fn ahead_of_creation(info: TaskInfo, context: Json) -> Self {
-        Self { ahead: Some(Ahead { below: None, signals: CommitSignals::default() }), ..Self::new(info, context) }
+    pub(crate) fn ahead_of_creation(info: TaskInfo, request: &TaskRequest) -> Self {
+        Self { ahead: Some(Ahead { below: None, signals: CommitSignals::default() }), ..Self::new(info, request) }
     }
 
     /// A layer over this.
@@ -134,6 +145,7 @@ impl TaskData {
 
     /// Of its context and its results.
     pub(crate) fn bytes(&self) -> usize {
-        self.inputs.get().map_or(0, |inputs| inputs.context.as_str().len()) + self.results.lock().bytes
+        let given = self.inputs.get().into_iter().flat_map(|inputs| inputs.cause.iter().chain([&inputs.context]));
+        given.map(|json| json.as_str().len()).sum::<usize>() + self.results.lock().bytes
     }
 }

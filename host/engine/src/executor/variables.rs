@@ -46,9 +46,10 @@ impl Executor {
                 _ if !wanted.any_of(variable) => continue,
                 "context" => claimed.task.context_value(&claimed.inputs.context),
                 "vars" => self.settings.vars.iter().map(|(name, value)| (name, Value::from(value.as_str()))).collect(),
-                "step" => {
-                    [("id", step.uuid().to_string()), ("name", claimed.name().into())].map(text).into_iter().collect()
-                }
+                "step" => [("id", claimed.step_uuid().to_string()), ("name", claimed.name().into())]
+                    .map(text)
+                    .into_iter()
+                    .collect(),
                 "secrets" => claimed
                     .step()
                     .capabilities
@@ -111,16 +112,18 @@ impl Executor {
             text(("correlation_id".into(), info.correlation_id.to_string())),
         ];
         // A node's own idea of `created_at` may differ from what is stored, and no step must see that.
-        if ["created_at", "scheduled_for", "event", "outcome"].iter().any(|field| wanted.field("task", field)) {
+        if ["created_at", "outcome"].iter().any(|field| wanted.field("task", field)) {
             let id = info.id;
             let facts = self.read(claimed.task, move |store| async move { store.task_facts(id).await }).await?;
             fields.push(("created_at".into(), Value::Time(facts.created_at)));
             let outcome = facts.ends_as.filter(|_| claimed.step().control.is_in_finally);
             fields.extend(outcome.map(|state| ("outcome".into(), state.as_str().into())));
+        }
+        if ["scheduled_for", "event"].iter().any(|field| wanted.field("task", field)) {
             let cause = |(key, json): (String, Json)| {
                 (key, serde_json::from_str::<Timestamp>(json.as_str()).map_or(json.into(), Value::Time))
             };
-            fields.extend(facts.cause.and_then(|cause| cause.members()).into_iter().flatten().map(cause));
+            fields.extend(claimed.inputs.cause.as_ref().and_then(Json::members).into_iter().flatten().map(cause));
         }
         Ok(fields.into_iter().collect())
     }

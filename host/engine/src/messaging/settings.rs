@@ -1,6 +1,7 @@
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
+use stepwell_model::event::Pattern;
 
 /// The `[messaging]` section of the server's configuration. An empty text stands for none.
 #[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
@@ -15,6 +16,8 @@ pub struct MessagingSettings {
     pub(crate) relay_events_to: String,
     /// The most entries that such a stream keeps. 0 keeps all.
     pub(super) relay_max_length: u64,
+    /// The lifecycle events that go there too.
+    pub(crate) relay_lifecycle_events: Vec<Pattern>,
     /// A Redis list or a RabbitMQ queue.
     pub(crate) read_tasks_from: String,
 }
@@ -45,6 +48,7 @@ impl Default for MessagingSettings {
             prefix: "stepwell".into(),
             relay_events_to,
             relay_max_length: 0,
+            relay_lifecycle_events: Vec::new(),
             read_tasks_from,
         }
     }
@@ -75,6 +79,11 @@ impl MessagingSettings {
                         on RabbitMQ, give each queue a `max-length`"
                 .into());
         }
+        if !self.relay_lifecycle_events.is_empty() && self.relay_events_to.is_empty() {
+            return Err("`messaging.relay_lifecycle_events` needs `messaging.relay_events_to`; set that too".into());
+        }
+        let checked = self.relay_lifecycle_events.iter().try_for_each(Pattern::check_lifecycle);
+        checked.map_err(|why| format!("`messaging.relay_lifecycle_events`: {why}"))?;
         if self.url.is_empty() { Ok(()) } else { self.check_url() }
     }
 

@@ -1,10 +1,10 @@
 use stepwell_model::action::Operator;
-use stepwell_model::dlq::{Entry, EntryFilter, Finding, Investigation, ReasonStats, Staleness};
+use stepwell_model::dlq::{DlqGroup, Entry, EntryFilter, Finding, Investigation, ReasonStats, Staleness};
 use stepwell_model::id::TaskId;
 use uuid::Uuid;
 
 use super::tasks::already_ended;
-use crate::error::no_task;
+use crate::error::{changed, no_task};
 use crate::{Engine, EngineError};
 
 impl Engine {
@@ -22,16 +22,27 @@ impl Engine {
     /// It changes the entry, and nothing of the task.
     pub async fn record_finding(&self, entry: Uuid, finding: &Finding) -> Result<(), EngineError> {
         finding.check().map_err(EngineError::Invalid)?;
-        if self.dlq_entries(&EntryFilter { entry: Some(entry), ..EntryFilter::default() }, 1, 0).await?.is_empty() {
-            return Err(EngineError::NotFound(format!("there is no entry {entry}; see `stepwell dlq list`")));
+        let filter = EntryFilter { entry: Some(entry), ..EntryFilter::default() };
+        let read = async || {
+            let missing = || EngineError::NotFound(format!("there is no entry {entry}; see `stepwell dlq list`"));
+            let found = self.dlq_entries(&filter, 1, 0).await?.pop().ok_or_else(missing)?;
+            let is_as_seen = self.etag.as_deref().is_none_or(|etag| etag == found.etag());
+            is_as_seen.then_some(found.updated_at).ok_or_else(|| changed("the entry"))
+        };
+        let seen = Some(read().await?).filter(|_| self.etag.is_some());
+        if self.node.store.record_finding(entry, finding, seen).await? {
+            return Ok(());
         }
-        let refusal = || "the entry cannot be pending again: its task has ended, or has a newer pending entry".into();
-        self.node
-            .store
-            .record_finding(entry, finding)
-            .await?
-            .then_some(())
-            .ok_or_else(|| EngineError::Conflict(refusal()))
+        read().await?;
+        Err(EngineError::Conflict(
+            "the entry cannot be pending again: its task has ended, or has a newer pending entry".into(),
+        ))
+    }
+
+    /// Of the pending entries, largest first.
+    pub async fn dlq_groups(&self, filter: &EntryFilter) -> Result<Vec<DlqGroup>, EngineError> {
+        filter.check().map_err(EngineError::Invalid)?;
+        Ok(self.node.store.dlq_groups(&self.scope, filter).await?)
     }
 
     /// The task keeps its state, and goes on if it can.

@@ -77,10 +77,11 @@ impl Engine {
     /// Also returns how far it got.
     async fn events_after(&self, position: i64, filter: &EventFilter) -> Result<(Vec<Streamed>, i64), EngineError> {
         let (store, known) = (&self.node.store, *self.node.events.last_number.borrow());
+        let pattern = filter.name.clone().unwrap_or_else(Pattern::any);
         let is_wanted = |event: &&Numbered| {
             self.scope.allows(&event.namespace)
                 && filter.namespace.as_ref().is_none_or(|namespace| *namespace == event.namespace)
-                && filter.name.as_ref().is_none_or(|pattern| pattern.matches(&event.name))
+                && pattern.matches(&event.name)
         };
         let found = store.events_after(position, READ_AT_ONCE).await?;
         let wanted: Vec<_> = found.iter().filter(is_wanted).map(|event| event.number).collect();

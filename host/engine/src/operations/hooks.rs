@@ -18,7 +18,7 @@ use uuid::Uuid;
 
 use crate::signatures::{Headers, Signed, signature_header};
 use crate::submitter::Backlog;
-use crate::{Engine, EngineError, Settings};
+use crate::{Engine, EngineError, Reloadable};
 
 pub struct Delivery {
     pub namespace: String,
@@ -64,7 +64,7 @@ impl Engine {
     }
 
     async fn verify(&self, delivery: &Arc<Delivery>, listeners: Arc<[Arc<Revision>]>) -> Result<Verified, EngineError> {
-        let (delivery, settings) = (delivery.clone(), self.node.settings.clone());
+        let (delivery, settings) = (delivery.clone(), self.node.settings.reloadable());
         // A secret may be in a file, and a body may be large.
         tokio::task::spawn_blocking(move || delivery.verify(&listeners, &settings)).await?
     }
@@ -97,7 +97,7 @@ impl Engine {
 }
 
 impl Delivery {
-    fn verify(&self, listeners: &[Arc<Revision>], settings: &Settings) -> Result<Verified, EngineError> {
+    fn verify(&self, listeners: &[Arc<Revision>], settings: &Reloadable) -> Result<Verified, EngineError> {
         let (namespace, name) = (excerpt(&self.namespace), excerpt(&self.hook));
         let mut refusal =
             EngineError::NotFound(format!("no template of `{namespace}` has a trigger for the webhook `{name}`"));
@@ -122,7 +122,7 @@ impl Delivery {
         if templates.is_empty() { Err(unreadable.unwrap_or(refusal)) } else { Ok(Verified { templates, unreadable }) }
     }
 
-    fn check(&self, hook: &Hook, settings: &Settings) -> Result<(), EngineError> {
+    fn check(&self, hook: &Hook, settings: &Reloadable) -> Result<(), EngineError> {
         let signed = Signed::read(hook, &self.headers, Timestamp::now()).map_err(EngineError::BadSignature)?;
         let mut failure =
             EngineError::BadSignature("the signature is not that of this body under the webhook's secret".into());

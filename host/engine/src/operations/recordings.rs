@@ -32,13 +32,14 @@ impl Engine {
                 groups.map(|group| format!("{}.{local}", revision.step(group).name)).chain([local.into()]).collect()
             }
         };
-        let own_result = named.get(&name).and_then(|detail| detail.result.as_ref());
+        let own_result = run.replaced_result.as_ref().or_else(|| named.get(&name)?.result.as_ref());
         recording.make_whole(own_result, |local| {
             whole_names(local).iter().find_map(|name| named.get(name.as_str())?.result.as_ref())
         });
         let (context, inputs) =
             self.node.executor.given_to(Claim { step: id, run: run.run, attempt: run.attempt }).await?;
 
+        let reruns = task.record.wait_status.reruns.as_ref().filter(|own| own.run_floor > 0);
         let export = Export {
             template: task.revision.template.clone(),
             task: id.task,
@@ -47,6 +48,7 @@ impl Engine {
             position: id.position,
             declared,
             step_name: step.name().into(),
+            step_uuid: reruns.filter(|own| run.run > own.run_floor).map(|own| own.step_uuid(id)),
             inputs,
             run: run.run,
             attempt: run.attempt,

@@ -5,7 +5,7 @@ use std::hash::Hash;
 use std::time::{Duration, Instant};
 
 use prometheus::Registry;
-use stepwell_model::analytics::{Bottlenecks, Bucket, NamespaceLoad, Performance};
+use stepwell_model::analytics::{Bottlenecks, Bucket, NamespaceLoad, Performance, Totals};
 use stepwell_model::dlq::Staleness;
 use stepwell_model::scope::Scope;
 use stepwell_model::worker::QueueStatus;
@@ -24,8 +24,8 @@ const SCRAPE_PATIENCE: Duration = Duration::from_secs(3);
 #[derive(Default)]
 pub(crate) struct Reports {
     performance: Cached<(Scope, u32), Performance>,
-    bottlenecks: Cached<(Scope, u32, u32), Bottlenecks>,
-    timeline: Cached<(Scope, u32), Vec<Bucket>>,
+    bottlenecks: Cached<(Scope, [u32; 3]), Bottlenecks>,
+    timeline: Cached<(Scope, u32), (Vec<Bucket>, Totals)>,
     pub(super) staleness: Cached<(Scope, u32), Vec<Staleness>>,
     load: Cached<(), (Vec<NamespaceLoad>, Vec<QueueStatus>, i32)>,
     scraping: parking_lot::Mutex<()>,
@@ -66,12 +66,12 @@ impl Engine {
         self.node.reports.performance.get((self.scope.clone(), hours), read).await
     }
 
-    pub async fn bottlenecks(&self, limit: u32, min_executions: u32) -> Result<Bottlenecks, EngineError> {
-        let read = self.node.store.bottlenecks(&self.scope, limit, min_executions);
-        self.node.reports.bottlenecks.get((self.scope.clone(), limit, min_executions), read).await
+    pub async fn bottlenecks(&self, minutes: u32, limit: u32, min_executions: u32) -> Result<Bottlenecks, EngineError> {
+        let read = self.node.store.bottlenecks(&self.scope, minutes, limit, min_executions);
+        self.node.reports.bottlenecks.get((self.scope.clone(), [minutes, limit, min_executions]), read).await
     }
 
-    pub async fn timeline(&self, minutes: u32) -> Result<Vec<Bucket>, EngineError> {
+    pub async fn timeline(&self, minutes: u32) -> Result<(Vec<Bucket>, Totals), EngineError> {
         let read = self.node.store.timeline(&self.scope, minutes);
         self.node.reports.timeline.get((self.scope.clone(), minutes), read).await
     }

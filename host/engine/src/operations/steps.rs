@@ -7,7 +7,7 @@ use stepwell_model::id::{Position, StepId, TaskId};
 use stepwell_model::outline::Placed;
 use stepwell_model::record::{RunLog, RunRecord, StepDetail, StepRecord};
 use stepwell_model::state::{StepState, TaskState};
-use stepwell_model::task::{Event, Refusal};
+use stepwell_model::task::{Command, Event, Refusal};
 use stepwell_model::text::{excerpt, suggest};
 use stepwell_model::wait_status::describe;
 use stepwell_store::Payloads;
@@ -165,10 +165,10 @@ impl Engine {
         let branching = branching.map_err(EngineError::Invalid)?.into();
         let id = task.record.id;
         let event = Event::Act { step: step.record.position, action: action.clone(), branching, by: by.clone().into() };
-        let why = match self.node.committer.apply(id, event).await? {
+        let why = match self.apply(id, Some(step.record.position), vec![Command::Apply(id, event)]).await? {
             Ok(()) => return self.task_with_step(id, &step.name()).await,
             Err(Refusal::TaskEnded(state)) if matches!(action, Action::Reset { .. }) => {
-                format!("task {id} has already ended as `{state}`, so no step can be reset; submit it again")
+                format!("task {id} has already ended as `{state}`, so no step can be reset; see `stepwell task rerun`")
             }
             Err(Refusal::TaskEnded(state)) => return Err(already_ended(id, state)),
             Err(Refusal::Undoing) => "the task is being undone, so only an undo can be reset".into(),
@@ -177,7 +177,7 @@ impl Engine {
                 format!("step `{}` waits for its own steps; act on one of those", step.name())
             }
             Err(Refusal::FailureHandled) => format!(
-                "step `{}` has failed under `on_error: continue`, and the task has gone on without it; submit the task again",
+                "step `{}` has failed under `on_error: continue`, and the task has gone on without it; see `stepwell task rerun`",
                 step.name()
             ),
             Err(Refusal::NotStarted(kind)) => {

@@ -4,21 +4,24 @@ use std::time::Duration;
 use futures_util::{Stream, StreamExt, stream};
 use stepwell_model::action::Operator;
 use stepwell_model::id::{Position, StepId, TaskId};
-use stepwell_model::listing::{Page, TaskFilter};
+use stepwell_model::listing::{Page, Scan, TaskFilter};
 use stepwell_model::outline::Outline;
 use stepwell_model::record::TaskRecord;
 use stepwell_model::revision::Revision;
 use stepwell_model::state::{Ending, TaskState};
-use stepwell_model::task::{Event, Refusal};
+use stepwell_model::task::{Command, Event, Refusal};
+use stepwell_model::text::excerpt;
 use stepwell_store::{Payloads, Refused, StoreError};
 
-use crate::error::no_task;
+use crate::error::{changed, no_task};
 use crate::services::submissions;
 use crate::watchers::Watcher;
 use crate::{Engine, EngineError};
 
 /// A page of tasks with more in its contexts and results comes without them.
 const PAGE_PAYLOAD_BYTES: u32 = 4 << 20;
+
+const SCAN_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(Debug, Clone)]
 pub struct Task {
@@ -163,6 +166,15 @@ impl Engine {
         filter.check().map_err(EngineError::Invalid)?;
         let max_bytes = if payloads == Payloads::Read { PAGE_PAYLOAD_BYTES } else { 0 };
         let list = self.node.store.list_tasks(&self.scope, filter, page, max_bytes).await?;
+        // To find nothing by a misspelt name would be a wrong answer.
+        for (name, _) in filter.search.iter().filter(|_| list.tasks.is_empty()) {
+            if !self.node.store.is_search_name(name).await? {
+                return Err(EngineError::Invalid(format!(
+                    "no template has `{}` under `search`; declare it there, or look through contexts with `context_contains`",
+                    excerpt(name)
+                )));
+            }
+        }
         let mut tasks = Vec::new();
         for record in list.tasks {
             tasks.push(self.with_revision(record).await?);
@@ -176,13 +188,48 @@ impl Engine {
         })
     }
 
+    /// Those whose contexts have `text` in them, as far as a few seconds allow.
+    pub async fn tasks_containing(
+        &self,
+        text: &str,
+        filter: &TaskFilter,
+        page: Page,
+        payloads: Payloads,
+    ) -> Result<(TaskPage, Scan), EngineError> {
+        filter.check().map_err(EngineError::Invalid)?;
+        if text.is_empty() || text.contains('\0') || filter.created_after.is_none() {
+            let why = "`context_contains` reads every context of a period; give it some text, and `created_after`";
+            return Err(EngineError::Invalid(why.into()));
+        }
+        let (ids, scan) = self.node.store.scan_contexts(&self.scope, filter, text, page, SCAN_TIMEOUT).await?;
+        let found = self.tasks(&TaskFilter { ids: Some(ids), ..TaskFilter::default() }, page, payloads).await?;
+        Ok((TaskPage { total_is_estimate: found.has_more || scan.is_cut_short, ..found }, scan))
+    }
+
+    /// Commits commands about one task, unless it or its `step` is not as the caller expects. It is refused if all of them are.
+    pub(super) async fn apply(
+        &self,
+        id: TaskId,
+        step: Option<Position>,
+        commands: Vec<Command>,
+    ) -> Result<Result<(), Refusal>, EngineError> {
+        let expectation =
+            self.etag.iter().map(|etag| Command::Apply(id, Event::Expect { step, etag: etag.to_string() }));
+        let outcomes = self.node.committer.commit(&Vec::from_iter(expectation.chain(commands))).await?.outcomes;
+        if outcomes.contains(&Err(Refusal::Changed)) {
+            return Err(changed(if step.is_some() { "the step" } else { "the task" }));
+        }
+        Ok(outcomes.into_iter().skip(self.etag.is_some().into()).reduce(|first, next| next.or(first)).unwrap_or(Ok(())))
+    }
+
     /// Ends the task. Its runs on this node are stopped at once, and those on others within a second.
     ///
     /// With `undo` it ends once what it has done is undone. Its running steps are then left to end, so that they are undone too.
     pub async fn end(&self, id: TaskId, ending: Ending, undo: bool, by: &Operator) -> Result<Task, EngineError> {
         by.check().map_err(EngineError::Invalid)?;
         self.state(id).await?;
-        match self.node.committer.apply(id, Event::End { ending, undo, by: by.clone().into() }).await? {
+        match self.apply(id, None, vec![Command::Apply(id, Event::End { ending, undo, by: by.clone().into() })]).await?
+        {
             Ok(()) => self.read(id).await,
             Err(Refusal::TaskEnded(state)) => Err(already_ended(id, state)),
             Err(Refusal::Closing) => Err(EngineError::Conflict(format!(

@@ -55,7 +55,7 @@ impl RunAhead {
         let first = First::Task(Submission { task: task.clone(), since, reply, _admitted });
         match start {
             Some(start) => {
-                let layer = TaskData::ahead_of_creation(start.task.clone(), task.request.context.clone());
+                let layer = TaskData::ahead_of_creation(start.task.clone(), &task.request);
                 Chain::begin(self.clone(), first, layer, start, wait.clamp(MAX_DELAY_OF_ANSWER, MAX_DELAY));
             }
             None => self.scheduler.send(Message::Commit(first.into())),

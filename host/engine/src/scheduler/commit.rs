@@ -157,7 +157,7 @@ impl Scheduler {
 
     fn answer_polls(&mut self, committed: &Committed) {
         let (claimed, scheduler) = (&committed.claimed_for_workers, &self.committer.scheduler);
-        let hold = |own: WorkerClaim| Undelivered::new(own, self.tasks.hold(own.claim.step.task), scheduler.clone());
+        let hold = |own: WorkerClaim| Undelivered::new(own, self.tasks.hold(own.claim), scheduler.clone());
         if self.polls.answer(claimed, hold) {
             self.next_poll = Instant::now();
         }

@@ -1,9 +1,9 @@
 //! Commits outside the scheduler's loop, on a pooled connection: for operators, for services, and for changes so large
 //! that they would hold the loop up. They claim nothing, so what they make ready goes through the queue.
 
-use stepwell_model::id::{NodeId, StepId, TaskId};
+use stepwell_model::id::{NodeId, StepId};
 use stepwell_model::run::{Claim, Outcome};
-use stepwell_model::task::{Command, Effect, Event, Refusal};
+use stepwell_model::task::{Command, Effect};
 use stepwell_store::{Commit, Committed, Store, StoreError, TaskCache};
 
 use super::inbox::{Inbox, Message};
@@ -28,10 +28,6 @@ impl Committer {
             Box::pin(self.store.commit(&mut TaskCache::default(), Commit::of(self.node(), commands))).await?;
         self.announce(&committed);
         Ok(committed)
-    }
-
-    pub(crate) async fn apply(&self, task: TaskId, event: Event) -> Result<Result<(), Refusal>, StoreError> {
-        Ok(self.commit(&[Command::Apply(task, event)]).await?.outcomes.into_iter().collect())
     }
 
     /// For a commit that the store has made together with something else.

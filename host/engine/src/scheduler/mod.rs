@@ -207,7 +207,7 @@ impl Scheduler {
     }
 
     fn start(&mut self, claim: Claim, here: bool) {
-        let task = self.tasks.hold(claim.step.task);
+        let task = self.tasks.hold(claim);
         let stop = self.slots.lease.stop_token();
         self.held.insert(claim, stop.clone());
         let ahead = self.ahead.clone();
@@ -223,7 +223,7 @@ impl Scheduler {
     fn adopt(&mut self, UnclaimedRun { claim, stop, on_claim }: UnclaimedRun) {
         self.held.insert(claim, stop.disarm());
         // A run always waits for this before it reports.
-        _ = on_claim.send(self.tasks.hold(claim.step.task));
+        _ = on_claim.send(self.tasks.hold(claim));
     }
 
     /// Stops runs whose claims another node has ended, and starts those of a commit whose answer never came.

@@ -6,8 +6,9 @@ use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
-use stepwell_model::id::TaskId;
+use stepwell_model::id::{StepId, TaskId};
 use stepwell_model::record::TaskRecord;
+use stepwell_model::run::Claim;
 use stepwell_model::task::{NewTask, Status, Task};
 use stepwell_store::{ChangedTask, TaskCache};
 
@@ -39,19 +40,33 @@ struct Entry {
     /// If this node created it.
     new: Option<Arc<NewTask>>,
     claims: u32,
+    /// The task's, when `data` was begun. A rerun raises it, and replaces results.
+    run_floor: u32,
     /// While it has no claim here: since when, and its size.
     queued: Option<(Instant, usize)>,
+}
+
+impl Entry {
+    /// `view` is current. With none, only a step's first run is sure to have no rerun before it.
+    fn follow(&mut self, view: Option<&Arc<Task>>, is_later_run: bool) {
+        let run_floor = view.map(|view| view.policy.run_floor());
+        if run_floor.map_or(is_later_run, |floor| floor != self.run_floor) {
+            (self.data, self.new) = Default::default();
+            self.run_floor = run_floor.unwrap_or(self.run_floor);
+        }
+        *self.data.view.lock() = view.map_or_else(Weak::new, Arc::downgrade);
+    }
 }
 
 impl Tasks {
     /// Takes in what a commit has written. [`Self::forget_if_idle`] must follow.
     pub(super) fn changed(&mut self, ChangedTask { info, new, changes, .. }: &ChangedTask) {
         if let Some(new) = new {
-            let data = TaskData::new(info.clone(), new.request.context.clone()).into();
+            let data = TaskData::new(info.clone(), &new.request).into();
             self.entries.insert(info.id, Entry { data, new: Some(new.clone()), ..Entry::default() });
         }
-        if let Some(entry) = self.entries.get(&info.id) {
-            *entry.data.view.lock() = self.cache.views.get(&info.id).map_or_else(Weak::new, Arc::downgrade);
+        if let Some(entry) = self.entries.get_mut(&info.id) {
+            entry.follow(self.cache.views.get(&info.id), false);
             for (position, change) in &changes.steps {
                 if change.step.in_loop.is_none()
                     && (change.result.is_some() || change.step.status == Status::PassedOver)
@@ -63,11 +78,11 @@ impl Tasks {
     }
 
     /// For a claim, until [`Self::release`].
-    pub(super) fn hold(&mut self, task: TaskId) -> Arc<TaskData> {
+    pub(super) fn hold(&mut self, Claim { step: StepId { task, .. }, run, .. }: Claim) -> Arc<TaskData> {
         let entry = self.entries.entry(task).or_default();
         entry.claims += 1;
         self.queued_bytes -= entry.queued.take().map_or(0, |(_, bytes)| bytes);
-        *entry.data.view.lock() = self.cache.views.get(&task).map_or_else(Weak::new, Arc::downgrade);
+        entry.follow(self.cache.views.get(&task), run > 1);
         entry.data.clone()
     }
 

@@ -1,6 +1,7 @@
 //! The node's chores. Each is a loop round one pass, is given only the handles that it uses, and is safe on every node at once.
 
 pub(crate) mod backlog;
+pub(crate) mod bulk;
 pub(crate) mod consumers;
 pub(crate) mod deadlocks;
 pub(crate) mod heartbeat;

@@ -61,7 +61,7 @@ pub(crate) async fn run(store: Store, settings: Arc<Settings>, telemetry: Arc<Te
 }
 
 async fn pass(store: &Store, settings: &Settings, telemetry: &Telemetry, max_age: Duration) -> Result<(), EngineError> {
-    let (consumers, dir) = (consumer_names(settings), &settings.retention.export_dir);
+    let (consumers, dir) = (consumer_names(settings, &settings.reloadable()), &settings.retention.export_dir);
     let mut after = None;
     while store.expire_strays(Expiry { after, max_age, consumers: &consumers, limit: TASKS_PER_BATCH }).await? {}
     loop {

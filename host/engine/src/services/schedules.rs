@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use stepwell_model::id::RevisionId;
+use stepwell_model::id::CatalogVersion;
 use stepwell_model::schedule::ScheduleRecord;
 use stepwell_store::{Fired, Firing, StoreError};
 
@@ -62,7 +62,7 @@ async fn prepare(
     committer: &Committer,
     factory: &TaskFactory,
     own: ScheduleRecord,
-    catalog: RevisionId,
+    catalog: CatalogVersion,
 ) -> Result<Firing, EngineError> {
     let task = match own.next_at.and_then(|due| own.schedule.time_to_fire(due, own.now)) {
         Some(time) => {

@@ -33,7 +33,8 @@ pub(crate) async fn run(executor: Arc<Executor>, mut inbox: mpsc::UnboundedRecei
     while inbox.recv_many(&mut arrived, 1000).await > 0 {
         listeners = outage.note(executor.catalog.listeners().await).unwrap_or(listeners);
         for fast in arrived.drain(..).map(Arc::new) {
-            for (revision, index) in subscribed(&executor.settings.access.grants, &listeners, &fast.event) {
+            for (revision, index) in subscribed(&executor.settings.reloadable().access.grants, &listeners, &fast.event)
+            {
                 let lane = lanes.entry(revision.template.namespace.clone()).or_default().clone();
                 let Ok(place) = lane.waiting.clone().try_acquire_owned() else {
                     executor.telemetry.delivered("subscriber", "dropped");

@@ -51,11 +51,11 @@ impl Warmer {
     }
 
     async fn look(&mut self) -> Result<(), EngineError> {
-        let catalog = self.store.catalog().await?;
-        if catalog != self.known && self.profile.slots > 0 {
+        let newest = self.store.newest_revision().await?;
+        if newest != self.known && self.profile.slots > 0 {
             self.wanted = self.store.components_in_use(self.known).await?;
             self.wanted.retain(|(namespace, _)| self.profile.serves(namespace));
-            self.known = catalog;
+            self.known = newest;
         }
         Ok(())
     }

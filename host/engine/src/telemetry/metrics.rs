@@ -32,6 +32,7 @@ pub(crate) struct Metrics {
     tasks_created: IntCounterVec,
     tasks_completed: IntCounterVec,
     tasks_failed: IntCounterVec,
+    tasks_ended: IntCounterVec,
     tasks_refused: IntCounterVec,
     pub(super) tasks_deleted: IntCounter,
     task_seconds: HistogramVec,
@@ -85,6 +86,11 @@ impl Metrics {
             tasks_created: counters("tasks_requests_total", "Tasks created.", TASK)?,
             tasks_completed: counters("tasks_completions_total", "Tasks completed.", TASK)?,
             tasks_failed: counters("tasks_failures_total", "Times that a task was blocked by failures.", TASK)?,
+            tasks_ended: counters(
+                "tasks_ended_total",
+                "Tasks that ended, in any way.",
+                &["namespace", "task_name", "state"],
+            )?,
             tasks_refused: counters("tasks_rejected_total", "Tasks refused for overload.", NAMESPACE)?,
             tasks_deleted: counter("tasks_deleted_total", "Tasks deleted by retention.")?,
             task_seconds: histograms("task_duration_seconds", "From creation to completion.", 0.004, TASK)?,
@@ -180,6 +186,9 @@ impl Metrics {
 
     pub(super) fn task_rested(&self, namespace: &str, name: &str, state: TaskState, seconds: f64) {
         let labels = self.bounded([namespace, name]);
+        if state.has_ended() {
+            self.tasks_ended.with_label_values(&[labels[0], labels[1], state.as_str()]).inc();
+        }
         if state == TaskState::Complete {
             self.tasks_completed.with_label_values(&labels).inc();
             self.task_seconds.with_label_values(&labels).observe(seconds);

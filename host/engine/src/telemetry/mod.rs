@@ -12,6 +12,7 @@ pub(crate) use metrics::Metrics;
 pub(crate) use otlp::Exporter;
 use otlp::{Span, Spans};
 use serde::{Deserialize, Serialize};
+use stepwell_model::action::Operator;
 use stepwell_model::event::DeliveryMode;
 use stepwell_model::run::{Claim, Verdict};
 use stepwell_model::state::TaskState;
@@ -111,13 +112,22 @@ impl Telemetry {
         self.count(|metrics| metrics.task_created(namespace, task_name));
     }
 
-    pub(crate) fn task_ended_or_blocked(&self, task: &TaskInfo, state: TaskState, at: Timestamp) {
+    pub(crate) fn task_ended_or_blocked(
+        &self,
+        task: &TaskInfo,
+        state: TaskState,
+        by: Option<&Operator>,
+        at: Timestamp,
+    ) {
         let (namespace, task_name, correlation_id) =
             (task.namespace(), task.revision.template.name.as_str(), task.correlation_id);
+        let (by, reason) = by.map(|by| (by.name.as_str(), by.reason.as_str())).unzip();
         if state == TaskState::BlockedByFailures {
             tracing::warn!(target: TASK_LOG, task_uuid = %task.id, %correlation_id, namespace, task_name, "task blocked");
+        } else if state == TaskState::Error {
+            tracing::warn!(target: TASK_LOG, task_uuid = %task.id, %correlation_id, namespace, task_name, %state, by, reason, "task ended");
         } else {
-            tracing::info!(target: TASK_LOG, task_uuid = %task.id, %correlation_id, namespace, task_name, %state, "task ended");
+            tracing::info!(target: TASK_LOG, task_uuid = %task.id, %correlation_id, namespace, task_name, %state, by, reason, "task ended");
         }
         self.count(|metrics| {
             metrics.task_rested(namespace, task_name, state, at.duration_since(task.created_at).as_secs_f64())

@@ -88,7 +88,8 @@ pub(crate) struct Exporter {
 
 pub(super) fn open(collector: Collector, settings: &Settings) -> Result<(Spans, Exporter), String> {
     let Collector { url, mut headers, timeout, uses_gzip, ca_file, mut resource, .. } = collector;
-    let collector = Endpoint::open(&url, ca_file.as_ref().unwrap_or(&settings.access.tls.ca_file), timeout);
+    let collector =
+        Endpoint::open(&url, ca_file.as_ref().unwrap_or(&settings.reloadable().access.tls.ca_file), timeout);
     let collector = collector.map_err(|why| format!("`telemetry.otlp_url`: {why}"))?;
     headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/x-protobuf"));
     headers.extend(uses_gzip.then_some((CONTENT_ENCODING, HeaderValue::from_static("gzip"))));

@@ -115,7 +115,7 @@ pub struct Event {
 #[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct EventMetadata {
     pub namespace: String,
-    /// Empty or all zeros for an event from outside, as are the next four. They are never null.
+    /// Empty or all zeros for an event from outside, as are the next four; the last three also for a lifecycle event. They are never null.
     pub task_name: String,
     pub task_uuid: TaskId,
     pub step_name: String,
@@ -141,6 +141,16 @@ impl EventMetadata {
 
 /// It is kept for the engine's own events.
 const RESERVED_PREFIX: &str = "stepwell.";
+
+/// The engine's own, which `migrations/functions/lifecycle.sql` makes.
+pub const LIFECYCLE_EVENTS: [&str; 6] = [
+    "stepwell.task.completed",
+    "stepwell.task.failed",
+    "stepwell.task.cancelled",
+    "stepwell.task.resolved",
+    "stepwell.task.blocked",
+    "stepwell.task.stale",
+];
 
 #[derive(Debug, Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "an object with `namespace`, `name` and `payload`")]

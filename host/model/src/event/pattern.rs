@@ -1,5 +1,6 @@
 use serde::{Deserialize, Serialize};
 
+use super::{LIFECYCLE_EVENTS, RESERVED_PREFIX};
 use crate::text::excerpt;
 
 /// An event's name, in which `*` stands for any text.
@@ -27,11 +28,25 @@ impl TryFrom<String> for Pattern {
 }
 
 impl Pattern {
+    pub fn lifecycle_events(&self) -> impl Iterator<Item = &'static str> {
+        LIFECYCLE_EVENTS.into_iter().filter(|name| self.matches(name))
+    }
+
+    /// For a setting that takes no other patterns.
+    pub fn check_lifecycle(&self) -> Result<(), String> {
+        let refusal = || format!("`{}` matches no lifecycle event; write one such as `stepwell.task.*`", self.0);
+        self.lifecycle_events().next().map(drop).ok_or_else(refusal)
+    }
+
     pub fn any() -> Self {
         Self("*".into())
     }
 
+    /// A lifecycle event matches only a pattern that asks for the engine's own, so that `*` hears what it always has.
     pub fn matches(&self, name: &str) -> bool {
+        if LIFECYCLE_EVENTS.contains(&name) && !self.0.starts_with(RESERVED_PREFIX) {
+            return false;
+        }
         let Some((first, rest)) = self.0.split_once('*') else { return self.0 == name };
         let (middle, last) = rest.rsplit_once('*').unwrap_or(("", rest));
         let between = name.strip_prefix(first).and_then(|name| name.strip_suffix(last));

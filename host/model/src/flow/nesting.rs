@@ -9,7 +9,7 @@ use std::ops::Range;
 use crate::branching::Branching;
 use crate::id::Position;
 use crate::revision::Revision;
-use crate::task::Body;
+use crate::task::{Body, Instance};
 use crate::template::{OnError, Step, StepKind};
 
 #[derive(Debug, Default)]
@@ -73,6 +73,15 @@ impl Revision {
     /// Where `other` has its row in the instance in which `step` has `row`.
     pub fn row_beside(&self, (row, step): (Position, Position), other: Position) -> Position {
         row + self.nesting.offsets[other as usize] - self.nesting.offsets[step as usize]
+    }
+
+    /// The row of the group or the loop that a row is directly in.
+    pub(crate) fn container_row(&self, row: Position, step: &Instance) -> Option<Position> {
+        let declared = step.worker_of.unwrap_or(row);
+        match self.step(declared).control.parent? {
+            group if self.step(group).kind == StepKind::Group => Some(self.row_beside((row, declared), group)),
+            _ => step.in_loop,
+        }
     }
 
     /// Of a group's steps, a loop's items or its latest round.

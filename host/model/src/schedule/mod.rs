@@ -13,8 +13,12 @@ use serde::{Deserialize, Serialize};
 use crate::id::{RevisionId, TaskId};
 use crate::json::Json;
 use crate::state::TaskState;
+use crate::task::TaskRequest;
 use crate::text::excerpt;
 use crate::words::word_enum;
+
+/// A backfill of more times has to be asked for in so many words.
+pub const USUAL_MAX_BACKFILL: u32 = 100;
 
 const LARGEST_CLOCK_CHANGE: SignedDuration = SignedDuration::from_hours(2);
 
@@ -55,6 +59,14 @@ pub struct ScheduleRecord {
     pub now: Timestamp,
 }
 
+impl ScheduleRecord {
+    /// It changes with what starting its task now would do.
+    pub fn etag(&self) -> String {
+        let unended = self.last_task.filter(|_| self.last_state.is_some_and(|state| !state.has_ended()));
+        format!("{}.{}", self.schedule.overlap, unended.map(|task| task.to_string()).unwrap_or_default())
+    }
+}
+
 fn cron(line: &str) -> Result<Cron, String> {
     let hint = "write minute, hour, day, month and weekday, as in \"30 2 * * *\"";
     let parser = CronParser::builder().fixed_time_rule(FixedTimeRule::NoWildcard).build();
@@ -80,6 +92,24 @@ impl Schedule {
     pub fn next_after(&self, time: Timestamp) -> Option<Timestamp> {
         let from = Timestamp::from_second(time.as_second()).ok()?.to_zoned(zones::get(&self.timezone).ok()?);
         Some(cron(&self.cron).ok()?.find_next_occurrence(&LocalTime(from), false).ok()?.0.timestamp())
+    }
+
+    /// Its key lets each time fire once.
+    pub fn request_for(&self, time: Timestamp) -> TaskRequest {
+        TaskRequest {
+            idempotency_key: Some(format!("schedule:{}:{time}", self.name)),
+            initiator: "schedule".into(),
+            source_system: "stepwell".into(),
+            reason: format!("the schedule `{}`, for {time}", self.name),
+            cause: Json::of(&serde_json::json!({"scheduled_for": time})).ok(),
+            ..TaskRequest::new(self.context.clone())
+        }
+    }
+
+    /// Both ends are included.
+    pub fn times_between(&self, from: Timestamp, to: Timestamp) -> impl Iterator<Item = Timestamp> {
+        let first = from.checked_sub(SignedDuration::from_nanos(1)).ok().and_then(|before| self.next_after(before));
+        std::iter::successors(first, |time| self.next_after(*time)).take_while(move |time| *time <= to)
     }
 
     /// Of the times from `due` to `now`, the one to fire: the latest, unless even that is too late.

@@ -8,9 +8,11 @@ use super::{Actor, AuditRow, Effect, Refusal, Status};
 use crate::action::{Action, Operator};
 use crate::branching::Branching;
 use crate::id::Position;
+use crate::json::Json;
 use crate::record::Stamp;
 use crate::run::Outcome;
 use crate::state::StepState;
+
 impl Transition<'_> {
     pub(super) fn act(
         &mut self,
@@ -26,19 +28,11 @@ impl Transition<'_> {
             Action::Resolve => (Outcome::Resolved, Status::Resolved, None),
             Action::Complete { metadata, .. } => (Outcome::Succeeded, Status::Complete, metadata.clone()),
         };
-        let was_enqueued = self.step(position)?.status.state() == StepState::Enqueued;
-        self.withdraw(position, status)?;
+        self.intervene(position, (outcome, status), metadata, by)?;
         let forgets_children = status != Status::Pending || matches!(action, Action::Reset { keep_journal: false, .. });
         if forgets_children && self.declared(position)?.is_durable {
             self.stop_durable_children(Some(position));
         }
-
-        let step = self.step_mut(position)?;
-        step.runs += 1;
-        step.resumes = false;
-        let row = self.audit_row(position, outcome, status.state())?;
-        let enqueued = if was_enqueued { row.enqueued } else { Stamp { at: self.now.at, ..row.enqueued } };
-        self.effect(Effect::Audit(AuditRow { enqueued, metadata, operator: Some(by.clone()), ..row }.into()));
 
         match action {
             Action::Reset { keep_checkpoint, keep_journal, build } => {
@@ -53,6 +47,25 @@ impl Transition<'_> {
                 self.follow_up(position, branching)
             }
         }
+    }
+
+    /// Stops whatever the step is doing, gives it a status, and puts that in its audit.
+    pub(super) fn intervene(
+        &mut self,
+        position: Position,
+        (outcome, status): (Outcome, Status),
+        metadata: Option<Json>,
+        by: &Arc<Operator>,
+    ) -> Applied {
+        let was_enqueued = self.step(position)?.status.state() == StepState::Enqueued;
+        self.withdraw(position, status)?;
+        let step = self.step_mut(position)?;
+        step.runs += 1;
+        step.resumes = false;
+        let row = self.audit_row(position, outcome, status.state())?;
+        let enqueued = if was_enqueued { row.enqueued } else { Stamp { at: self.now.at, ..row.enqueued } };
+        self.effect(Effect::Audit(AuditRow { enqueued, metadata, operator: Some(by.clone()), ..row }.into()));
+        Ok(())
     }
 
     fn check_action(&self, position: Position, action: &Action, branching: &Branching) -> Applied {

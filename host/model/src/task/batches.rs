@@ -43,19 +43,19 @@ impl Transition<'_> {
 
     pub(super) fn add_workers(&mut self, of: Position, workers: impl IntoIterator<Item = NewWorker>) {
         for (position, worker) in (self.size()..).zip(workers) {
-            self.add_worker(position, Instance::pending(Some(of), 0, self.now.at), worker);
+            self.add_worker(position, Instance::pending(Some(of), 0, self.now.at), Some(worker));
         }
     }
 
     /// `position` is the task's next.
-    pub(super) fn add_worker(&mut self, position: Position, step: Instance, worker: NewWorker) {
+    pub(super) fn add_worker(&mut self, position: Position, step: Instance, worker: Option<NewWorker>) {
         let Some(of) = step.worker_of else { return };
         let room = self.revision.step(of).parallelism();
         let counts = Default::default();
         let empty =
             Batch { first_worker: position, last_worker: position, next_worker: position, unfinished: 0, room, counts };
         self.changes.batches.insert(of, Batch { last_worker: position, ..self.batch(of).unwrap_or(empty) });
-        self.add_step(position, step, Some(worker));
+        self.add_step(position, step, worker);
     }
 
     /// Each worker of a batch, with its status. None if it is not planned.

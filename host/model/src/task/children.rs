@@ -15,8 +15,8 @@ use crate::state::TaskState;
 pub const MAX_DEPTH: u32 = 16;
 
 /// The key of the child that a step starts, after the reset or the failed child that had this run number.
-pub fn child_key(step: StepId, after_run: u32) -> String {
-    format!("step:{}:{after_run}", step.uuid())
+pub fn child_key(step_uuid: uuid::Uuid, after_run: u32) -> String {
+    format!("step:{step_uuid}:{after_run}")
 }
 
 impl RunReport {

@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use uuid::Uuid;
 
 use super::{
-    Changes, Effect, Entry, EntryKey, Event, NewTask, Refusal, Rejected, Task, Timer, TimerKind, WaitKind, apply,
+    Changes, Effect, Entry, EntryKey, Event, NewTask, Refusal, Rejected, Rerun, Task, Timer, TimerKind, WaitKind, apply,
 };
 use crate::flow::Preparation;
 use crate::id::{Position, TaskId};
@@ -31,6 +31,8 @@ pub enum Command {
         /// When steps began to run ahead of its creation, by the database's clock.
         since: Option<Timestamp>,
     },
+    /// The new task of a rerun.
+    CreateSuccessor(Arc<Rerun>),
     Apply(TaskId, Event),
     /// Every command fires the due timers of its task first. This one does no more.
     FireTimers(TaskId),
@@ -44,6 +46,7 @@ impl Command {
     pub fn task(&self) -> TaskId {
         match self {
             Self::Create { task, .. } => task.id,
+            Self::CreateSuccessor(rerun) => rerun.target(),
             Self::Apply(task, _) | Self::FireTimers(task) => *task,
         }
     }
@@ -52,6 +55,7 @@ impl Command {
     pub fn subject(&self) -> Option<TaskId> {
         match self {
             Self::Create { replaces, .. } => *replaces,
+            Self::CreateSuccessor(_) => None,
             // It follows a command that has, or that creates the task.
             Self::Apply(_, Event::RanAhead(_)) => None,
             Self::Apply(task, _) | Self::FireTimers(task) => Some(*task),
@@ -80,6 +84,7 @@ impl Command {
             Self::Apply(_, Event::RunEnded(report)) => Some(report.claim.step.position),
             Self::Apply(_, Event::Appended(claim, _)) => Some(claim.step.position),
             Self::Apply(_, Event::Claimed(step) | Event::Signal { step, .. } | Event::Act { step, .. }) => Some(*step),
+            Self::Apply(_, Event::Expect { step, .. }) => *step,
             _ => None,
         }
     }
@@ -143,6 +148,7 @@ pub fn plan(views: &Views, commands: &[Command], assumed: &Assumptions, now: Sta
         identities: HashSet::new(),
         missing: BTreeMap::new(),
         with_refusals: HashSet::new(),
+        unexpected: HashSet::new(),
         rests_on_pauses: false,
     };
     let mut outcome =
@@ -168,6 +174,8 @@ struct Planner<'a> {
     missing: BTreeMap<TaskId, Range<Position>>,
     /// What has run ahead in these tasks may rest on a result that will never be stored.
     with_refusals: HashSet<TaskId>,
+    /// See [`Event::Expect`].
+    unexpected: HashSet<TaskId>,
     rests_on_pauses: bool,
 }
 
@@ -180,6 +188,18 @@ impl Planner<'_> {
                 // One that has ended needs no replacing.
                 replaces.iter().for_each(|last| _ = self.apply(*last, &Event::Replaced));
                 Ok(())
+            }
+            Command::CreateSuccessor(rerun) => {
+                let task = &rerun.request.successor;
+                self.check_new(task)?;
+                let mut blank = task.blank(self.now.at);
+                blank.policy.reruns = Some(rerun.target_reruns().into());
+                self.insert(task, blank, &Event::Restarted(rerun.clone()));
+                Ok(())
+            }
+            Command::Apply(id, _) if self.unexpected.contains(id) => Err(Refusal::Changed),
+            Command::Apply(id, event @ Event::Expect { .. }) => {
+                self.apply(*id, event).inspect_err(|_| _ = self.unexpected.insert(*id))
             }
             Command::Apply(id, event @ Event::RunEnded(report)) => {
                 let Some(child) = &report.child else { return self.apply(*id, event) };
@@ -223,12 +243,16 @@ impl Planner<'_> {
     }
 
     fn create(&mut self, task: &Arc<NewTask>, since: Option<Timestamp>) {
-        self.identities.extend(task.identity);
         let mut blank = task.blank(self.now.at);
         blank.info.created_at = since.unwrap_or(self.now.at);
+        self.insert(task, blank, &Event::Created);
+    }
+
+    fn insert(&mut self, task: &Arc<NewTask>, blank: Task, first: &Event) {
+        self.identities.extend(task.identity);
         self.writes.insert(task.id, TaskWrite { changes: Changes::none(&blank), new: Some((task.clone(), blank)) });
         // Nothing of a new task can be refused.
-        _ = self.apply(task.id, &Event::Created);
+        _ = self.apply(task.id, first);
     }
 
     fn begin(&mut self, id: TaskId) -> Result<(), Refusal> {

@@ -13,11 +13,7 @@ use crate::template::StepKind;
 impl Transition<'_> {
     /// The row of the group or the loop that a row is directly in.
     pub(super) fn container_of(&self, position: Position) -> Applied<Option<Position>> {
-        match self.declared(position)?.control.parent {
-            Some(group) if self.revision.step(group).kind == StepKind::Group => self.beside(position, group).map(Some),
-            Some(_) => Ok(self.step(position)?.in_loop),
-            None => Ok(None),
-        }
+        Ok(self.revision.container_row(position, self.step(position)?))
     }
 
     fn body_mut(&mut self, container: Position) -> Applied<&mut Body> {
@@ -28,7 +24,7 @@ impl Transition<'_> {
         self.revision.members(self.declared_at(group)?).iter().map(|&member| self.beside(group, member)).collect()
     }
 
-    fn wait_for_steps(&mut self, container: Position) -> Applied {
+    pub(super) fn wait_for_steps(&mut self, container: Position) -> Applied {
         self.set_status(container, Status::OPEN)?;
         self.effect(Effect::LogStep { step: container, state: StepState::InProgress, by: self.node() });
         self.enter_wait(Some(container), WaitKind::Steps)
@@ -70,7 +66,7 @@ impl Transition<'_> {
             for &declared in rows {
                 let pending = Instance::pending(Some(declared), self.revision.awaited(declared), self.now.at);
                 let worker = NewWorker::OfInstance { name: Clone::clone(&name), inputs: inputs.take() };
-                self.add_worker(end, Instance { in_loop: Some(of_loop), ..pending }, worker);
+                self.add_worker(end, Instance { in_loop: Some(of_loop), ..pending }, Some(worker));
                 end += 1;
             }
         }
@@ -92,7 +88,7 @@ impl Transition<'_> {
         self.close_if_finished(container)
     }
 
-    fn close_if_finished(&mut self, container: Position) -> Applied {
+    pub(super) fn close_if_finished(&mut self, container: Position) -> Applied {
         let step = self.step(container)?;
         if step.status == Status::OPEN && step.body.is_some_and(|body| body.unfinished == 0) {
             self.set_status(container, Status::Pending)?;
@@ -183,9 +179,10 @@ impl Transition<'_> {
     }
 
     /// Starts whatever waits for nothing but room, in a row and within it.
-    fn resume(&mut self, position: Position) -> Applied {
+    pub(super) fn resume(&mut self, position: Position) -> Applied {
         let step = self.step(position)?;
         match (step.status, self.declared(position)?.kind) {
+            (Status::Pending, StepKind::BatchWorker) => self.release_workers(position),
             (Status::Pending, _) if step.waiting_on == 0 => self.make_ready(position, Rank::Now),
             (Status::OPEN, StepKind::Group) => {
                 self.members(position)?.into_iter().try_for_each(|member| self.resume(member))

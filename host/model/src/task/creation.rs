@@ -8,8 +8,9 @@ use uuid::Uuid;
 
 use super::transition::{Applied, Transition};
 use super::{Binding, Head, Instance, Policy, Status, Task, TaskInfo, TaskRequest, TimerKind};
-use crate::id::{RevisionId, TaskId};
+use crate::id::{CatalogVersion, Position, TaskId};
 use crate::revision::Revision;
+use crate::search::SearchValues;
 use crate::state::TaskState;
 use crate::template::Step;
 
@@ -18,14 +19,15 @@ use crate::template::Step;
 pub struct NewTask {
     pub id: TaskId,
     pub revision: Arc<Revision>,
-    /// The newest revision of any template when `revision` was chosen. See [`super::Refusal::Outdated`].
-    pub catalog: RevisionId,
+    /// As it was when `revision` was chosen. See [`super::Refusal::Outdated`].
+    pub catalog: CatalogVersion,
     pub identity: Option<Uuid>,
     /// How far its priority moves it up the queue, in milliseconds of waiting.
     pub head_start_ms: i64,
     pub request: TaskRequest,
     /// From [`crate::template::Template::bindings`].
     pub bindings: Arc<[Binding]>,
+    pub search: SearchValues,
 }
 
 impl NewTask {
@@ -66,19 +68,34 @@ impl NewTask {
     }
 }
 
+impl Revision {
+    /// An undo and `finally` are skipped until they are needed, and a step in a loop leaves the work to its instances.
+    pub(super) fn is_dormant(&self, step: Position) -> bool {
+        let Step { undoes, control, .. } = self.step(step);
+        undoes.is_some() || control.is_in_finally || control.is_repeated
+    }
+
+    /// The row that a step begins with, or with `is_worker` one of its workers or instances. It has no time yet.
+    pub(super) fn created_row(&self, step: Position, is_worker: bool) -> Instance {
+        // An undo waits for its turn and not for its dependency, and a worker for its batch.
+        let awaited = if is_worker || self.step(step).undoes.is_some() { 0 } else { self.awaited(step) };
+        let status = if self.is_dormant(step) && !is_worker { Status::Skipped } else { Status::Pending };
+        Instance { status, ..Instance::pending(None, awaited, Timestamp::UNIX_EPOCH) }
+    }
+}
+
 impl Transition<'_> {
     pub(super) fn create(&mut self) -> Applied {
         self.note_progress();
-        let graph = &self.revision.graph;
-        for position in graph.positions() {
-            let Step { undoes, control, .. } = self.revision.step(position);
-            // An undo waits for its turn and not for its dependency.
-            let awaited = if undoes.is_some() { 0 } else { self.revision.awaited(position) };
-            // An undo and `finally` are skipped until they are needed, and a step in a loop leaves the work to its instances.
-            let is_dormant = undoes.is_some() || control.is_in_finally || control.is_repeated;
-            let status = if is_dormant { Status::Skipped } else { Status::Pending };
-            self.add_step(position, Instance { status, ..Instance::pending(None, awaited, self.now.at) }, None);
+        for position in self.revision.graph.positions() {
+            let step = Instance { changed_at: self.now.at, ..self.revision.created_row(position, false) };
+            self.add_step(position, step, None);
         }
+        self.begin()
+    }
+
+    /// For a new task that has its rows.
+    pub(super) fn begin(&mut self) -> Applied {
         if self.changes.head.unfinished == 0 {
             return Ok(());
         }

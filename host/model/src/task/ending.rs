@@ -14,6 +14,7 @@ use crate::template::OnFailure;
 impl Transition<'_> {
     pub(super) fn end_by_operator(&mut self, ending: Ending, undo: bool, by: &Arc<Operator>) -> Applied {
         self.refuse_if_ended()?;
+        let by = &self.with_first_cause(by);
         if ending == Ending::ForcedCancel {
             self.close_dead_letter(Resolution::of(ending.state()), by);
             self.cancel_steps()?;
@@ -32,6 +33,16 @@ impl Transition<'_> {
         } else {
             self.end(ending.state(), by)
         }
+    }
+
+    /// A task has room for one reason, and the one that began its end must not be lost to a later one.
+    fn with_first_cause(&self, by: &Arc<Operator>) -> Arc<Operator> {
+        let head = &self.changes.head;
+        let first = head.undoing.as_ref().map(|own| &own.by).or_else(|| head.closing.as_ref()?.by.as_ref());
+        first.map_or_else(
+            || by.clone(),
+            |first| Operator { reason: format!("{} (first stopped by {first})", by.reason), ..(**by).clone() }.into(),
+        )
     }
 
     pub(super) fn miss_deadline(&mut self) -> Applied {

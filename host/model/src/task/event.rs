@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::{NewTask, WaitKind};
+use super::{NewTask, Rerun, WaitKind};
 use crate::action::{Action, Operator};
 use crate::branching::Branching;
 use crate::component::Digest;
@@ -55,6 +55,14 @@ pub enum Event {
     },
     /// Its schedule has started another task in its place.
     Replaced,
+    /// Unless the task, or this step of it, has this tag, the later events of the commit are refused too.
+    Expect {
+        step: Option<Position>,
+        etag: String,
+    },
+    Rewound(Arc<Rerun>),
+    /// For [`Rerun::blank`], or in place of [`Self::Created`].
+    Restarted(Arc<Rerun>),
 }
 
 /// An event that is stored until it is due. One that is due at once is how a commit tells another task of something
@@ -189,6 +197,8 @@ pub enum Refusal {
     WrongState(StepState),
     /// With the reason, for the user.
     TooManySteps(String),
+    /// See [`Event::Expect`].
+    Changed,
     SignalRepeated,
     /// Another step has taken the signal that a durable one had seen.
     SignalTaken,
@@ -204,5 +214,27 @@ pub enum Refusal {
 impl From<Refusal> for Rejected {
     fn from(refusal: Refusal) -> Self {
         Self::Refused(refusal)
+    }
+}
+
+/// For a list of many tasks. An action on one knows more, and says it better.
+impl std::fmt::Display for Refusal {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::TaskEnded(state) => return write!(f, "the task has already ended as `{state}`"),
+            Self::WrongState(state) => return write!(f, "the step is `{state}` now"),
+            Self::NotStarted(kind) => return write!(f, "the task waits for {}", crate::wait_status::describe(*kind)),
+            Self::TooManySteps(why) => why,
+            Self::NoSuchTask => "the task has been deleted",
+            Self::NoSuchStep => "the task has no such step",
+            Self::ClaimLost | Self::Changed | Self::Outdated | Self::SignalTaken => "the task has changed meanwhile",
+            Self::Undoing => "the task is being undone",
+            Self::Closing => "the task is running its `finally`",
+            Self::HasOpenSteps => "the step waits for its own steps",
+            Self::FailureHandled => "the task has gone on without the step",
+            Self::SignalRepeated => "the signal was sent already",
+            Self::SignalTooLate => "no step can wait for the signal any longer",
+            Self::Duplicate => "another task has the same identity",
+        })
     }
 }

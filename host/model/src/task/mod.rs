@@ -15,6 +15,7 @@ mod containers;
 mod creation;
 mod durable;
 mod ending;
+mod etag;
 mod event;
 mod finally;
 mod policy;
@@ -22,6 +23,7 @@ mod preparation;
 mod readiness;
 mod record;
 mod request;
+mod rerun;
 mod runs;
 mod signals;
 #[cfg(test)]
@@ -41,6 +43,7 @@ pub use event::{Event, Refusal, Rejected, RunReport, Timer, TimerKind};
 pub use policy::{Binding, Due, Limiter, Policy, WaitKind};
 pub use request::{TaskRequest, TaskSubmission, TemplateName};
 pub(crate) use request::{check_time, label};
+pub use rerun::{Rerun, RerunRefusal, RerunRequest, RerunRow, RerunStep, Reruns};
 pub use view::{Batch, Body, Closing, CommitTime, Head, Instance, Mailbox, Status, Task, TaskInfo, Undoing};
 
 use crate::record::Stamp;
@@ -64,6 +67,9 @@ pub fn apply(task: &Task, event: &Event, now: Stamp, changes: &mut Changes) -> R
         Event::Act { step, action, branching, by } => transition.act(*step, action, branching, by),
         Event::End { ending, undo, by } => transition.end_by_operator(*ending, *undo, by),
         Event::Replaced => transition.replace(),
+        Event::Expect { step, etag } => return transition.expect(*step, etag),
+        Event::Rewound(rerun) => return transition.rewind(rerun),
+        Event::Restarted(rerun) => transition.restart(rerun),
     }?;
     transition.conclude()
 }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use uuid::Uuid;
 
-use super::{TaskRequest, check_time};
+use super::{Reruns, TaskRequest, check_time};
 use crate::id::{Position, StepId};
 use crate::identity::digest_uuid;
 use crate::json::Json;
@@ -93,6 +93,7 @@ pub struct Policy {
     pub parent: Option<StepId>,
     /// By step, the task's own first.
     pub bindings: Arc<[Binding]>,
+    pub reruns: Option<Arc<Reruns>>,
 }
 
 impl Policy {
@@ -103,11 +104,16 @@ impl Policy {
             None => own,
         };
         let deadline = request.deadline.map(Due::At).into_iter().chain(own).min_by_key(|due| due.resolve(now));
-        Self { run_at: request.run_at, deadline, parent: request.parent, bindings }
+        Self { run_at: request.run_at, deadline, parent: request.parent, bindings, reruns: None }
     }
 
     pub fn is_empty(&self) -> bool {
         self.run_at.is_none() && self.deadline.is_none() && self.parent.is_none() && self.bindings.is_empty()
+    }
+
+    /// See [`Reruns::run_floor`].
+    pub fn run_floor(&self) -> u32 {
+        self.reruns.as_ref().map_or(0, |reruns| reruns.run_floor)
     }
 
     pub(super) fn binding(&self, step: Option<Position>, kind: WaitKind) -> Option<&Binding> {

@@ -33,6 +33,9 @@ fn dependents(revision: &Revision, position: Position) -> impl Iterator<Item = P
 impl Transition<'_> {
     /// The task's own waits are over.
     pub(super) fn start_roots(&mut self) -> Applied {
+        if self.task.policy.reruns.is_some() && self.changes.head.closing.is_none() {
+            return self.start_where_left();
+        }
         let mut roots = self.revision.roots(self.changes.head.closing.is_some());
         roots.try_for_each(|root| self.make_ready(root, Rank::Task))
     }
@@ -57,7 +60,9 @@ impl Transition<'_> {
 
     pub(super) fn enqueue(&mut self, position: Position, rank: Rank) -> Applied {
         let (declared, now) = (self.declared(position)?, self.now);
+        let run_floor = self.task.policy.run_floor();
         let step = self.set_status(position, Status::Queued)?;
+        step.runs = step.runs.max(run_floor);
         step.enqueued = Some(now);
         let is_poison = step.losses_in_a_row >= POISON_LOSSES;
         // A node asks its `when`.
@@ -117,7 +122,7 @@ impl Transition<'_> {
     }
 
     /// A step with a skipped dependency is skipped, and a convergence if all of them are. Returns those that wait for nothing.
-    fn skip(&mut self, beside: Position, mut unwanted: Vec<Position>) -> Applied<Vec<Position>> {
+    pub(super) fn skip(&mut self, beside: Position, mut unwanted: Vec<Position>) -> Applied<Vec<Position>> {
         let mut cleared = Vec::new();
         while !unwanted.is_empty() {
             // Each is looked at once for all that spreads to it, however many dependencies it has.

@@ -20,7 +20,8 @@ impl Task {
         let is_simple = |step: &Instance| step.status.wait().is_none() && step.child.is_none();
         let head = &self.head;
         let is_ending = head.undoing.is_some() || head.closing.is_some();
-        if head.wait.is_some() || is_ending || self.policy.parent.is_some() || !self.batches.is_empty() {
+        let has_relatives = self.policy.parent.is_some() || self.policy.reruns.is_some();
+        if head.wait.is_some() || is_ending || has_relatives || !self.batches.is_empty() {
             return None;
         }
         graph.positions().all(|position| self.steps.get(&position).is_some_and(is_simple)).then_some(())?;
@@ -54,7 +55,9 @@ impl Task {
             id: self.info.id,
             revision: self.info.revision.id,
             state: self.head.state,
+            unfinished: self.head.unfinished,
             request: new.request.clone(),
+            search: new.search.clone(),
             created_at: self.info.created_at,
             changed_at,
             steps: self.info.revision.graph.positions().filter_map(step).collect(),

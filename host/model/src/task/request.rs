@@ -67,7 +67,7 @@ pub struct TaskRequest {
     pub deadline: Option<Timestamp>,
     /// The step that starts it as its child.
     pub parent: Option<StepId>,
-    /// `{"scheduled_for"}` or `{"event"}`, for the template's expressions.
+    /// `{"scheduled_for"}` or `{"event"}`, for handlers and expressions.
     pub cause: Option<Json>,
 }
 

@@ -9,7 +9,7 @@ use uuid::Uuid;
 use super::*;
 use crate::action::{Action, Operator};
 use crate::branching::{BatchPlan, Branching};
-use crate::id::{NodeId, Position, RevisionId, StepId, TaskId};
+use crate::id::{CatalogVersion, NodeId, Position, RevisionId, StepId, TaskId};
 use crate::json::Json;
 use crate::revision::Revision;
 use crate::run::{Claim, HostError, RunEnd, StepError, Success};
@@ -33,7 +33,8 @@ fn new_task(source: &str) -> Arc<NewTask> {
     Arc::new(NewTask {
         id: TaskId(Uuid::now_v7()),
         revision: Revision::new(RevisionId(1), 1, template(source)).unwrap().into(),
-        catalog: RevisionId(1),
+        catalog: CatalogVersion(1),
+        search: Default::default(),
         identity: None,
         head_start_ms: 0,
         request: TaskRequest::new(Json::empty_object()),

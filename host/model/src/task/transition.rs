@@ -67,8 +67,7 @@ impl<'a> Transition<'a> {
 
     /// How many steps the task has, which is also the position of the next.
     pub(super) fn size(&self) -> Position {
-        let batches = self.task.batches.values().chain(self.changes.batches.values());
-        batches.map(|batch| batch.last_worker + 1).max().unwrap_or(self.revision.graph.positions().end)
+        self.changes.batches.values().map(|batch| batch.last_worker + 1).fold(self.task.size(), Position::max)
     }
 
     fn loaded(&self, position: Position) -> Option<&Instance> {

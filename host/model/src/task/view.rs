@@ -317,6 +317,12 @@ impl CommitTime {
 }
 
 impl Task {
+    /// How many steps it has, loaded or not.
+    pub fn size(&self) -> Position {
+        let of_batches = self.batches.values().map(|batch| batch.last_worker + 1);
+        of_batches.max().unwrap_or(self.info.revision.graph.positions().end)
+    }
+
     /// Takes in changes that are committed. Workers that have ended are forgotten, so a long batch takes little memory.
     pub fn absorb(&mut self, changes: &Changes, time: CommitTime) {
         for (&position, change) in &changes.steps {

@@ -20,6 +20,11 @@ properties:
   commit:
     enum: [as_needed, every_step]
     description: Whether steps with no capabilities may run ahead, and share a commit.
+  search:
+    type: object
+    description: Values of the context to find tasks by, each a name and a JSON Pointer.
+    maxProperties: 10
+    additionalProperties: { type: string, pattern: "^/" }
   deadline: &duration { type: string, pattern: "^[0-9]+[smhd]$", description: "A whole number with s, m, h or d." }
   concurrency: &concurrency
     type: object

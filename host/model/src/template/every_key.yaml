@@ -10,6 +10,7 @@ input_schema: {}
 identity_strategy: strict
 on_failure: fail
 commit: every_step
+search: { order_id: /id }
 deadline: 1d
 concurrency: { limit: 1, key: /id }
 rate_limit: { limit: 1, per: 1s }

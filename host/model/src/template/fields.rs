@@ -133,7 +133,9 @@ impl<'a> Field<'a> {
 impl<'a> Fields<'a> {
     /// An explicit null counts as absent, as Tasker's files are full of them.
     pub(super) fn get(&mut self, key: &'static str) -> Option<Field<'a>> {
-        self.known.push(key);
+        if !self.known.contains(&key) {
+            self.known.push(key);
+        }
         let entry = self.entries.iter().find(|entry| entry.key == key && !entry.node.is_null())?;
         Some(Field { key, node: &entry.node })
     }

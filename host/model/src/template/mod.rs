@@ -2,6 +2,7 @@
 
 mod check_expressions;
 mod control;
+pub mod diff;
 mod draft;
 mod editor_schema;
 mod env;
@@ -18,6 +19,7 @@ mod read_environments;
 mod read_events;
 mod read_kind;
 mod read_schedules;
+mod read_search;
 mod read_step;
 mod read_triggers;
 mod read_waits;
@@ -28,10 +30,11 @@ pub(crate) mod tests;
 mod trigger_loops;
 mod variables;
 mod waits;
+pub mod withdrawal;
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 pub(crate) use control::ANY_INSTANCE;
@@ -123,9 +126,18 @@ pub struct Template {
     pub flow_limits: FlowLimits,
     #[serde(default, skip_serializing_if = "CommitMode::is_default")]
     pub commit: CommitMode,
+    /// From a name to a JSON Pointer into the context.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub search: BTreeMap<String, String>,
 }
 
 impl Template {
+    /// Of its steps and subscribers, each once.
+    pub fn components(&self) -> BTreeSet<Digest> {
+        let subscribers = self.subscribers.iter().map(|subscriber| &subscriber.step);
+        self.steps.iter().chain(subscribers).filter_map(Step::bound_component).collect()
+    }
+
     /// Without the undos.
     pub fn declared_steps(&self) -> &[Step] {
         &self.steps[..self.steps.partition_point(|step| step.undoes.is_none())]

@@ -8,7 +8,7 @@ use super::read_capabilities::capabilities;
 use super::read_step::{StepDraft, component, step_limits};
 use super::{
     Lifecycle, Record, Template, check_expressions, env, ineffective, read_environments, read_events, read_kind,
-    read_schedules, read_triggers, read_waits, stored_form,
+    read_schedules, read_search, read_triggers, read_waits, stored_form,
 };
 use crate::event::Pattern;
 use crate::fault::{Faults, Location};
@@ -89,6 +89,7 @@ fn read_keys(document: &Node, reading: Reading<'_>, faults: &mut Faults) -> Opti
         commit: fields.get("commit").and_then(|field| field.word(faults)).unwrap_or_default(),
         deadline_seconds: fields.get("deadline").and_then(|field| read_waits::seconds(field, faults)),
         flow_limits: read_waits::flow_limits(&mut fields, faults),
+        search: read_search::pointers(&mut fields, faults),
         ..Template::default()
     };
 

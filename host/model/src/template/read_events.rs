@@ -2,7 +2,7 @@
 
 use super::fields::{Field, Fields};
 use super::read_step::StepDraft;
-use crate::event::{Declaration, Pattern, check_name};
+use crate::event::{Declaration, LIFECYCLE_EVENTS, Pattern, check_name};
 use crate::fault::{Faults, Location};
 use crate::limits::Limits;
 
@@ -10,7 +10,7 @@ use crate::limits::Limits;
 pub(super) fn declarations(fields: &mut Fields<'_>, faults: &mut Faults) -> Vec<(Declaration, Location)> {
     each(fields, "publishes_events", faults, |item, mut fields, faults| {
         let name = fields.require("name", "order.paid", faults);
-        let name = name.and_then(|field| field.parsed(faults, |name| check_name(name).map(|()| name.to_owned())));
+        let name = name.and_then(|field| field.parsed(faults, event_name));
         let publisher = fields.get("publisher");
         let declaration = Declaration {
             name: name.unwrap_or_default(),
@@ -25,11 +25,22 @@ pub(super) fn declarations(fields: &mut Fields<'_>, faults: &mut Faults) -> Vec<
     })
 }
 
+fn event_name(name: &str) -> Result<String, String> {
+    if LIFECYCLE_EVENTS.contains(&name) {
+        return Err(format!("`{name}` is published by Stepwell itself; choose another name"));
+    }
+    check_name(name).map(|()| name.into())
+}
+
 pub(super) fn subscribers(fields: &mut Fields<'_>, limits: &Limits, faults: &mut Faults) -> Vec<(Pattern, StepDraft)> {
     each(fields, "subscribers", faults, |item, mut fields, faults| {
         let event = pattern(&mut fields, faults);
         let draft = StepDraft::of_subscriber(item.location(), &mut fields, limits, faults);
         fields.refuse_the_rest(faults);
+        if event.as_ref().is_some_and(|own| own.lifecycle_events().next().is_some()) {
+            let hint = || "lifecycle events are durable; use a trigger or a webhook".into();
+            faults.warning(item.location(), "a subscriber hears only fast events", hint);
+        }
         Some((event?, draft))
     })
 }

@@ -103,6 +103,10 @@ fn check_references(places: &Places, faults: &mut Faults) {
 }
 
 fn warn_of_own_event(trigger: &Trigger, location: Location, steps: &[StepDraft], faults: &mut Faults) {
+    if trigger.when.is_none() && trigger.hears("stepwell.task.completed") {
+        let hint = || "add a `when`, such as `event.payload.name == 'order'`".into();
+        faults.warning(location, "each task of this template that completes starts another", hint);
+    }
     let mut own = steps.iter().flat_map(|draft| &draft.step.publishes_events);
     if let Some(own) = own.find(|own| own.delivery_mode != DeliveryMode::Fast && trigger.hears(&own.name)) {
         let message = format!("the template publishes `{}` itself, so each task may start another", own.name);

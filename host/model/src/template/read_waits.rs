@@ -18,7 +18,7 @@ pub(super) fn seconds(field: Field<'_>, faults: &mut Faults) -> Option<u64> {
     field.parsed(faults, parse_duration).map(|length| length.as_secs())
 }
 
-fn pointer(field: Field<'_>, faults: &mut Faults) -> Option<String> {
+pub(super) fn pointer(field: Field<'_>, faults: &mut Faults) -> Option<String> {
     field.parsed(faults, |text| {
         let is_valid = text.starts_with('/') && text.split('~').skip(1).all(|rest| rest.starts_with(['0', '1']));
         let refusal = || {

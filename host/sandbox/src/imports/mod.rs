@@ -12,6 +12,7 @@ mod log;
 mod output;
 pub(crate) mod secrets;
 pub(crate) mod sql;
+mod task;
 pub(crate) mod timers;
 pub(crate) mod wasi;
 
@@ -24,7 +25,7 @@ use crate::guest::Guest;
 pub(crate) fn linker(engine: &Engine) -> wasmtime::Result<Linker<Guest>> {
     type Link = fn(&mut LinkerInstance<'_, Guest>) -> wasmtime::Result<()>;
     // By hand and not through the generated traits, which would give `checkpoints` no way to the store's fuel.
-    let interfaces: [(&str, Link); 12] = [
+    let interfaces: [(&str, Link); 13] = [
         ("types", |_| Ok(())),
         ("ancestors", ancestors::link),
         ("attachment", attachment::link),
@@ -37,6 +38,7 @@ pub(crate) fn linker(engine: &Engine) -> wasmtime::Result<Linker<Guest>> {
         ("requests", http::link_requests),
         ("secrets", secrets::link),
         ("sql", sql::link),
+        ("task", task::link),
     ];
     let mut linker = Linker::new(engine);
     wasmtime_wasi::p2::add_to_linker_async(&mut linker)?;

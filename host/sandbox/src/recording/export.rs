@@ -27,6 +27,9 @@ pub struct Export {
     /// The template's step that it is, or is a worker of.
     pub declared: Position,
     pub step_name: String,
+    /// Set if a rerun has given the step another than its position's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub step_uuid: Option<Uuid>,
     /// For a step of type `http`, its request. No component follows then.
     pub inputs: Option<Json>,
     pub run: u32,

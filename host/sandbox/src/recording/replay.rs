@@ -42,6 +42,7 @@ impl Sandbox {
             name: &export.step_name,
             component: revision.step(declared).component,
             claim: Claim { step: StepId { task, position }, run, attempt },
+            step_uuid: export.step_uuid.unwrap_or_else(|| StepId { task, position }.uuid()),
             correlation_id: export.correlation_id,
             traceparent: None,
             context: &export.context,

@@ -107,6 +107,7 @@ impl TaskCache {
             claimed,
             claimed_for_workers: receipt.claimed_for_workers,
             has_admitted: receipt.has_admitted,
+            has_lifecycle_events: receipt.has_lifecycle_events,
             waiting: receipt.waiting,
         }
     }

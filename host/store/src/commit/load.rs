@@ -81,6 +81,22 @@ impl Store {
         load_mailboxes(transaction, cache, commit.commands).await
     }
 
+    /// Locks the task, and returns a view with all of its steps, which stays in the cache.
+    pub(crate) async fn load_whole_task(
+        &self,
+        transaction: &Transaction<'_>,
+        cache: &mut TaskCache,
+        task: TaskId,
+    ) -> Result<Option<Arc<Task>>, StoreError> {
+        cache.views.remove(&task);
+        self.load_tasks(transaction, cache, vec![Wanted::of(task, cache)], None).await?;
+        if let Some(view) = cache.views.get(&task).filter(|view| view.steps.len() < view.size() as usize) {
+            let missing = [Missing { task, steps: 0..view.size() }];
+            self.load_missing(transaction, cache, &missing, 0, usize::MAX).await?;
+        }
+        Ok(cache.views.get(&task).cloned())
+    }
+
     /// The rows around each step that is in a loop, which `apply` would otherwise ask for one by one.
     async fn load_loops(
         &self,
@@ -247,6 +263,7 @@ fn view(row: &Row, id: TaskId, revision: Arc<Revision>) -> Result<Task, StoreErr
             deadline: row.try_get::<_, Option<Timestamp>>("deadline")?.map(Due::At),
             parent: parent.map(|(task, position)| StepId { task: TaskId(task), position }),
             bindings: row.maybe_stored("bindings")?.unwrap_or_default(),
+            reruns: row.maybe_stored("reruns")?,
         },
         version: row.count("version")?,
         head: Head {

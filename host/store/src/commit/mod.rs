@@ -20,6 +20,7 @@ use stepwell_model::task::{Changes, Command, NewTask, Plan, Refusal, TaskInfo};
 use stepwell_model::worker::{ClaimToken, QueueName};
 
 pub use cache::TaskCache;
+pub(crate) use rows::SearchValueRow;
 use write::{Answer, Receipt};
 
 use crate::transaction::Transaction;
@@ -101,6 +102,7 @@ pub struct Committed {
     pub claimed_for_workers: Vec<WorkerClaim>,
     /// A limiter has left a timer for a task.
     pub has_admitted: bool,
+    pub has_lifecycle_events: bool,
     /// The namespaces that have steps in the queue.
     pub waiting: Vec<String>,
 }

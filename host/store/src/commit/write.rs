@@ -44,6 +44,7 @@ pub(crate) struct Receipt {
     pub(super) limiters: Vec<Uuid>,
     pub(super) full_limiters: Vec<Uuid>,
     pub(super) has_admitted: bool,
+    pub(super) has_lifecycle_events: bool,
     /// From the queue.
     pub(super) claimed: Vec<Claim>,
     pub(super) claimed_for_workers: Vec<WorkerClaim>,
@@ -170,6 +171,7 @@ impl Store {
             limiters,
             full_limiters,
             has_admitted: row.try_get("has_admitted")?,
+            has_lifecycle_events: row.try_get("has_lifecycle_events")?,
             claimed: list::<ClaimRow>(row, "claimed")?.into_iter().map(Claim::from).collect(),
             claimed_for_workers: list::<WorkerClaimRow>(row, "claimed_for_workers")?
                 .into_iter()

@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 use stepwell_model::action::Operator;
 use stepwell_model::branching::{Cursor, Next, Plan};
-use stepwell_model::id::{NodeId, TaskId};
+use stepwell_model::id::{CatalogVersion, NodeId, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::limits::Limits;
 use stepwell_model::node::NodeProfile;
@@ -28,7 +28,8 @@ pub(crate) fn new_task(revision: &Arc<Revision>) -> Arc<NewTask> {
     Arc::new(NewTask {
         id: TaskId(Uuid::now_v7()),
         revision: revision.clone(),
-        catalog: revision.id,
+        catalog: CatalogVersion(revision.id.0),
+        search: Default::default(),
         identity: None,
         head_start_ms: 0,
         request: TaskRequest::new(Json::empty_object()),

@@ -37,7 +37,13 @@ fn check_container(case: Case<'_>, position: Position) -> Checked {
 
     let statuses = members.iter().map(|&member| task.step(member).status);
     let open = statuses.filter(|&own| !is_done(own) && own != Status::Cancelled).count();
-    ensure!(status != Status::OPEN || open > 0, Rule::Containers, "step {position} could close, and does not");
+    // A rerun has opened it, in a task that has yet to start.
+    let is_held = task.head.wait.is_some() && case.record.is_rerun;
+    ensure!(
+        status != Status::OPEN || open > 0 || is_held,
+        Rule::Containers,
+        "step {position} could close, and does not"
+    );
     ensure!(!is_done(status) || open == 0, Rule::Containers, "step {position} is done, and its steps are not");
     if declared.kind == StepKind::Repeat {
         ensure!(open <= 1, Rule::Containers, "step {position} has two rounds at once");

@@ -29,7 +29,13 @@ impl Case<'_> {
     /// The same for the task.
     pub(super) fn needs_slot(self) -> bool {
         let head = &self.task.head;
-        !head.state.has_ended() && !matches!(head.wait, Some(WaitKind::Start | WaitKind::Concurrency))
+        let is_in_line = matches!(head.wait, Some(WaitKind::Start | WaitKind::Concurrency));
+        !(head.state.has_ended() || is_in_line || self.is_stopped_rerun() && !head.holds_slot)
+    }
+
+    /// If it had yet to start, what it has kept is undone at once, whatever its template's limits.
+    pub(super) fn is_stopped_rerun(self) -> bool {
+        self.record.is_rerun && (self.task.head.undoing.is_some() || self.task.head.closing.is_some())
     }
 }
 

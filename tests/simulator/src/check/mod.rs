@@ -10,6 +10,7 @@ mod limits;
 mod order;
 mod promise;
 mod record;
+mod reruns;
 mod rows;
 mod runs;
 mod sightings;
@@ -52,6 +53,8 @@ pub enum Rule {
     Undo,
     /// A child is stopped or undone with its parent, or else its step completes.
     Children,
+    /// A rerun repeats its step and all after it, and keeps the other results.
+    Reruns,
     /// Concurrency, rates, parallelism, pauses and a node's slots.
     Limits,
     /// A task's state and its dead letter fit its steps.

@@ -67,7 +67,8 @@ fn check_step(case: Case<'_>, position: Position, scope: &Scope) -> Checked {
     if is_under_way(status) || status == Status::OPEN {
         let first = awaited.trailing_zeros();
         ensure!(awaited == 0, Rule::Order, "step {position} starts before step {first} is done");
-        ensure!(head.wait.is_none(), Rule::Order, "step {position} starts while its task waits");
+        let is_reopened = status == Status::OPEN && case.record.is_rerun;
+        ensure!(head.wait.is_none() || is_reopened, Rule::Order, "step {position} starts while its task waits");
     }
     let may_be_skipped = is_unwanted || container.is_some_and(is_done);
     ensure!(status != Status::Skipped || may_be_skipped, Rule::Order, "step {position} is skipped for no reason");

@@ -72,7 +72,7 @@ pub(super) fn check_state(case: Case<'_>) -> Checked {
         let has_cause = match case.ends_as() {
             // An operator may have repaired the failure in the same commit.
             TaskState::Error => is_asked || is_late || fails && !task.audit.is_empty(),
-            TaskState::Cancelled => is_asked || record.is_replaced || task.policy.parent.is_some(),
+            TaskState::Cancelled => is_asked || record.is_replaced || record.is_orphan || task.policy.parent.is_some(),
             TaskState::ResolvedManually => record.is_stopped,
             _ => true,
         };

@@ -15,6 +15,7 @@ use stepwell_model::run::{RunEnd, StepError};
 use stepwell_model::state::{Ending, TaskState};
 use stepwell_model::task::{Closing, Command, Event, Refusal, RunReport, Status, WaitKind};
 
+#[derive(Clone)]
 pub(super) struct Record {
     /// Of its limits.
     pub(super) key: usize,
@@ -22,6 +23,7 @@ pub(super) struct Record {
     pub(super) lag: SignedDuration,
     pub(super) state: TaskState,
     pub(super) was_undoing: bool,
+    pub(super) was_ever_undone: bool,
     pub(super) closing: Option<Closing>,
     /// When its `finally` began, if that cut a run off.
     pub(super) stopped_runs_at: Option<Timestamp>,
@@ -36,6 +38,10 @@ pub(super) struct Record {
     pub(super) is_stopped: bool,
     pub(super) is_forced: bool,
     pub(super) is_replaced: bool,
+    /// A rerun has replaced the step that started it.
+    pub(super) is_orphan: bool,
+    /// It was rerun, or is made of a task that was.
+    pub(super) is_rerun: bool,
     /// Its rate has counted it, or cannot be told to have.
     pub(super) has_begun: bool,
 }
@@ -86,6 +92,9 @@ impl Record {
             lag,
             state: TaskState::Pending,
             was_undoing: false,
+            was_ever_undone: false,
+            is_orphan: false,
+            is_rerun: false,
             closing: None,
             stopped_runs_at: None,
             payloads: Vec::new(),
@@ -100,31 +109,9 @@ impl Record {
     }
 
     pub(super) fn grow(&mut self, task: &StoredTask) {
-        self.steps.resize_with(task.steps.len(), || StepRecord {
-            status: Status::Pending,
-            claim: None,
-            last_claim: 0,
-            attempts: 0,
-            entries: 0,
-            losses: 0,
-            losses_in_a_row: 0,
-            child: None,
-            may_fail: false,
-            is_interrupted: false,
-            result: None,
-            left_out: 0,
-            is_ended_by_hand: false,
-            is_completed_late: false,
-            preparations: 0,
-            is_prepared: false,
-            signal_name: None,
-            round_ended_at: None,
-            awaited: None,
-            is_passed_over: false,
-            is_effect_unknown: false,
-            waits_since: None,
-        });
+        self.steps.resize(task.steps.len(), StepRecord::NEW);
     }
+
     /// By the commit at hand.
     pub(super) fn has_run_cut_off(&self, task: &StoredTask) -> bool {
         let mut steps = self.steps.iter().zip(task.instances());
@@ -135,6 +122,7 @@ impl Record {
     pub(super) fn update(&mut self, task: &StoredTask, now: Timestamp) {
         self.state = task.head.state;
         self.was_undoing = task.head.undoing.is_some();
+        self.was_ever_undone |= self.was_undoing;
         if self.closing.is_none() && task.head.closing.is_some() && self.has_run_cut_off(task) {
             self.stopped_runs_at = Some(now);
         }
@@ -153,6 +141,31 @@ impl Record {
 }
 
 impl StepRecord {
+    pub(super) const NEW: Self = Self {
+        status: Status::Pending,
+        claim: None,
+        last_claim: 0,
+        attempts: 0,
+        entries: 0,
+        losses: 0,
+        losses_in_a_row: 0,
+        child: None,
+        may_fail: false,
+        is_interrupted: false,
+        result: None,
+        left_out: 0,
+        is_ended_by_hand: false,
+        is_completed_late: false,
+        preparations: 0,
+        is_prepared: false,
+        signal_name: None,
+        round_ended_at: None,
+        awaited: None,
+        is_passed_over: false,
+        is_effect_unknown: false,
+        waits_since: None,
+    };
+
     fn accept_result(&mut self, result: &Json, branching: &Branching) {
         self.result = Some(result.clone());
         self.left_out = branching.skipped.iter().map(|position| 1 << position).sum();
@@ -294,7 +307,13 @@ impl Checker<'_> {
                     }
                     Event::End { undo: true, .. } => record.is_undo_asked = true,
                     Event::End { undo: false, .. } => record.is_stopped = true,
-                    Event::Created | Event::Claimed(_) | Event::Timer(_) | Event::Replaced => {}
+                    Event::Created
+                    | Event::Claimed(_)
+                    | Event::Timer(_)
+                    | Event::Replaced
+                    | Event::Expect { .. }
+                    | Event::Rewound(_)
+                    | Event::Restarted(_) => {}
                 }
             }
             _ => {}

@@ -33,11 +33,10 @@ pub(super) fn check(case: Case<'_>) -> Checked {
     let task = case.task;
     let runs: u32 = task.instances().map(|(_, step)| step.runs).sum();
     let preparations: u32 = case.record.steps.iter().map(|step| step.preparations).sum();
-    ensure!(
-        task.audit.len() + task.claims().count() + preparations as usize == runs as usize,
-        Rule::Rows,
-        "a run is missing from the audit"
-    );
+    let counted = task.audit.len() + task.claims().count() + preparations as usize;
+    // After a rerun, numbers are left out.
+    let is_whole = counted == runs as usize || case.record.is_rerun && counted < runs as usize;
+    ensure!(is_whole, Rule::Rows, "a run is missing from the audit");
     for token in case.database.tokens.iter().filter(|token| token.task == task.info.id && token.expires_at.is_none()) {
         let may_begin = match token.step {
             Some(step) => matches!(task.step(step).status, Status::Waiting(WaitKind::RateLimit) | Status::Queued),

@@ -49,8 +49,11 @@ impl Checker<'_> {
         }
         let case = self.case(database, index);
         if !case.record.has_begun && has_begun(case) {
+            let is_counted = !case.is_stopped_rerun();
             self.records[index].has_begun = true;
-            self.check_rate(database, index, None)?;
+            if is_counted {
+                self.check_rate(database, index, None)?;
+            }
         }
         Ok(())
     }

@@ -67,7 +67,7 @@ fn check_turn(case: Case<'_>, undo: Position, original: Position) -> Checked {
 
 impl Case<'_> {
     /// Whether the one row must be done before the other can complete.
-    fn comes_before(self, one: Position, other: Position) -> bool {
+    pub(super) fn comes_before(self, one: Position, other: Position) -> bool {
         let container = |row| self.task.container(row);
         let is_before = |(one, other): (Position, Position)| match container(one).map(|own| self.declared(own).kind) {
             Some(StepKind::Repeat) => one < other,
@@ -91,7 +91,7 @@ impl Case<'_> {
         if declared.is_batch() { self.task.steps[undo as usize].undoes_worker } else { declared.undoes }
     }
 
-    fn undos_of(self, original: Position) -> impl Iterator<Item = Status> {
+    pub(super) fn undos_of(self, original: Position) -> impl Iterator<Item = Status> {
         let undos = self.task.instances().filter(move |&(undo, _)| self.original_of(undo) == Some(original));
         undos.map(|(_, step)| step.status).filter(|status| *status != Status::Skipped)
     }

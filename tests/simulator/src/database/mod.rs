@@ -3,6 +3,7 @@
 mod limiters;
 mod mail;
 mod queue;
+mod rerun;
 mod write;
 
 use std::collections::BTreeMap;
@@ -10,7 +11,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use stepwell_model::id::{NodeId, Position, RevisionId, StepId, TaskId};
+use stepwell_model::id::{CatalogVersion, NodeId, Position, StepId, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::run::{Claim, Outcome};
 use stepwell_model::task::{Batch, EntryKey, Head, Instance, NewTask, Policy, Task, TaskInfo, Timer, Views};
@@ -18,6 +19,7 @@ use stepwell_model::task::{Batch, EntryKey, Head, Instance, NewTask, Policy, Tas
 use crate::catalog::START;
 use crate::templates::TEMPLATES;
 pub(crate) use limiters::Token;
+pub(crate) use rerun::moved;
 pub(crate) use write::Conflict;
 
 pub(crate) struct Database {
@@ -27,7 +29,7 @@ pub(crate) struct Database {
     pub(crate) tokens: Vec<Token>,
     /// Sorted.
     pub(crate) pauses: Vec<String>,
-    pub(crate) catalog: RevisionId,
+    pub(crate) catalog: CatalogVersion,
     pub(crate) leases: Vec<NodeId>,
 }
 
@@ -73,7 +75,7 @@ pub enum Row {
 
 impl Database {
     pub(crate) fn new() -> Self {
-        let catalog = RevisionId(TEMPLATES as i64);
+        let catalog = CatalogVersion(TEMPLATES as i64);
         Self { now: START, tasks: Vec::new(), tokens: Vec::new(), pauses: Vec::new(), catalog, leases: Vec::new() }
     }
 

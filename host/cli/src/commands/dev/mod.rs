@@ -36,7 +36,7 @@ impl Dev {
         let mut node = Node::bind(self.node, "development")?;
         // It deploys through its own API, and so needs a key wherever others do.
         let key = Uuid::new_v4().to_string();
-        node.auth.add_own_key(&key, "stepwell dev", &[Permission::ComponentsWrite, Permission::TemplatesWrite]);
+        node.api.auth.add_own_key(&key, "stepwell dev", &[Permission::ComponentsWrite, Permission::TemplatesWrite]);
         let data_dir = match (self.data_dir, &project) {
             (Some(chosen), _) => chosen,
             (None, Some(project)) => project.join(".stepwell/data"),

@@ -6,18 +6,21 @@ mod webhook;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::StreamExt;
 use futures_util::future::join_all;
-use stepwell_model::event::Numbered;
+use futures_util::stream::FuturesUnordered;
+use stepwell_model::event::{Numbered, Pattern};
 use stepwell_model::id::RevisionId;
 use stepwell_store::Delivery;
-use tokio::sync::watch;
+use tokio::sync::{mpsc, watch};
+use tokio_util::sync::CancellationToken;
 use webhook::Webhook;
 pub use webhook::WebhookSettings;
 
 use crate::messaging::Messaging;
 use crate::outage::Outage;
 use crate::submitter::Submitter;
-use crate::{EngineError, Settings};
+use crate::{EngineError, Reloadable, Settings};
 
 const SORTED_PER_PASS: u32 = 1000;
 const DELIVERED_AT_ONCE: u32 = 32;
@@ -49,36 +52,57 @@ enum Undelivered {
 const TRIGGERS: &str = "triggers";
 const RELAY: &str = "messaging.relay";
 
-pub(crate) fn consumer_names(settings: &Settings) -> Vec<String> {
+pub(crate) fn consumer_names(settings: &Settings, reloadable: &Reloadable) -> Vec<String> {
     let relay = (!settings.messaging.relay_events_to.is_empty()).then(|| RELAY.into());
-    settings.webhooks.keys().map(|name| format!("webhooks.{name}")).chain([TRIGGERS.into()]).chain(relay).collect()
+    reloadable.webhooks.keys().map(|name| format!("webhooks.{name}")).chain([TRIGGERS.into()]).chain(relay).collect()
+}
+
+/// Runs the latest of `sets`. Those before it finish their pass, so that no delivery is cut off and has to be sent again.
+/// `numbers` has the highest that any event has had.
+pub(crate) async fn run(mut sets: mpsc::UnboundedReceiver<Vec<Consumer>>, numbers: watch::Receiver<i64>) {
+    let (mut running, mut replaced) = (FuturesUnordered::new(), CancellationToken::new());
+    loop {
+        tokio::select! {
+            Some(set) = sets.recv() => {
+                std::mem::take(&mut replaced).cancel();
+                running.extend(set.into_iter().map(|consumer| consumer.run(numbers.clone(), replaced.clone())));
+            }
+            Some(()) = running.next() => {}
+            else => return,
+        }
+    }
 }
 
 impl Consumer {
     /// Before the node's first run, so that a new consumer misses none of its events.
-    pub(crate) async fn open_all(submitter: &Submitter, messaging: &Arc<Messaging>) -> Result<Vec<Self>, EngineError> {
+    pub(crate) async fn open_all(
+        submitter: &Submitter,
+        messaging: &Arc<Messaging>,
+        reloadable: &Reloadable,
+    ) -> Result<Vec<Self>, EngineError> {
         let (settings, mut consumers) = (&submitter.settings, Vec::new());
-        for name in consumer_names(settings).into_iter().filter(|_| settings.runs_steps) {
-            let sink = match name.strip_prefix("webhooks.").and_then(|own| settings.webhooks.get(own)) {
+        for name in consumer_names(settings, reloadable).into_iter().filter(|_| settings.runs_steps) {
+            let sink = match name.strip_prefix("webhooks.").and_then(|own| reloadable.webhooks.get(own)) {
                 Some(webhook) => {
                     webhook.warning().inspect(|warning| tracing::warn!("`[{name}]`: {warning}"));
-                    let webhook = Webhook::open(webhook, &settings.access.tls.ca_file);
+                    let webhook = Webhook::open(webhook, &reloadable.access.tls.ca_file);
                     Sink::Webhook(webhook.map_err(|why| EngineError::Invalid(format!("`[{name}]`: {why}")))?.into())
                 }
                 None if name == RELAY => Sink::Relay(messaging.clone()),
                 None => Sink::Triggers,
             };
-            submitter.store.add_consumer(&name).await?;
             consumers.push(Self { name, sink, submitter: submitter.clone() });
+        }
+        for consumer in &consumers {
+            submitter.store.add_consumer(&consumer.name).await?;
         }
         Ok(consumers)
     }
 
-    /// `numbers` has the highest that any event has had.
-    pub(crate) async fn run(self, mut numbers: watch::Receiver<i64>) {
+    async fn run(self, mut numbers: watch::Receiver<i64>, replaced: CancellationToken) {
         let mut outages =
             (Outage::of(format!("reads for `{}`", self.name)), Outage::of(format!("`{}` deliveries", self.name)));
-        loop {
+        while !replaced.is_cancelled() {
             numbers.mark_unchanged();
             if outages.0.note(self.pass(&mut outages.1).await) != Some(true) {
                 _ = tokio::time::timeout(LONGEST_PAUSE, numbers.changed()).await;
@@ -115,7 +139,15 @@ impl Consumer {
         match &self.sink {
             Sink::Triggers => triggers::wanted(&self.submitter, events).await,
             Sink::Webhook(webhook) => Ok(events.iter().filter(|event| webhook.wants(event)).map(plain).collect()),
-            Sink::Relay(_) => Ok(events.iter().map(plain).collect()),
+            Sink::Relay(_) => {
+                let patterns =
+                    [&self.submitter.settings.messaging.relay_lifecycle_events[..], &[Pattern::any()]].concat();
+                Ok(events
+                    .iter()
+                    .filter(|event| patterns.iter().any(|own| own.matches(&event.name)))
+                    .map(plain)
+                    .collect())
+            }
         }
     }
 

@@ -17,7 +17,7 @@ pub(super) async fn wanted(submitter: &Submitter, events: &[Numbered]) -> Result
     let (listeners, mut wanted) = (submitter.catalog.listeners().await?, Vec::new());
     for (event, revision) in events.iter().flat_map(|event| listeners.iter().map(move |revision| (event, revision))) {
         if revision.template.triggers.iter().any(|trigger| trigger.hears(&event.name))
-            && submitter.settings.access.grants.may_reach(&revision.template.namespace, &event.namespace)
+            && submitter.settings.reloadable().access.grants.may_reach(&revision.template.namespace, &event.namespace)
         {
             wanted.push((event.number, revision.id));
         }
@@ -30,7 +30,7 @@ pub(super) async fn start(submitter: &Submitter, event: Event, target: RevisionI
     let revision = submitter.store.revision(target).await.map_err(|error| Undelivered::ForNow(error.to_string()))?;
     let (template, cause) = (&revision.template, &event.metadata);
     let undelivered = |error| match error {
-        EngineError::Invalid(_) | EngineError::TooLarge(_) => Undelivered::ForGood(format!(
+        EngineError::Invalid(_) | EngineError::TooLarge(_) | EngineError::NotFound(_) => Undelivered::ForGood(format!(
             "`{}/{}@{}` refuses it: {error}",
             template.namespace, template.name, template.version
         )),

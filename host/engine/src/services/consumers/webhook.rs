@@ -49,6 +49,12 @@ impl WebhookSettings {
         is_signed.then_some(()).ok_or_else(|| "name the variable that holds its signing secret, in `secret_env`".into())
     }
 
+    /// Each with a namespace, or `*`.
+    pub(crate) fn lifecycle_events(&self) -> impl Iterator<Item = (&'static str, String)> {
+        let names = self.events.iter().flat_map(Pattern::lifecycle_events);
+        names.flat_map(|name| self.namespaces.iter().map(move |namespace| (name, namespace.clone())))
+    }
+
     pub fn signer(&self) -> Result<Hmac<Sha256>, String> {
         let secret = std::env::var(&self.secret_env).ok().filter(|secret| !secret.trim().is_empty());
         let secret = secret.ok_or_else(|| format!("the variable {} of `secret_env` is not set", self.secret_env))?;

@@ -12,6 +12,7 @@ use stepwell_model::id::{Position, TaskId};
 use stepwell_model::task::{
     Actor, Changes, Due, Effect, Entry, EntryKey, Limiter, NewWorker, Plan, Task, TaskWrite, Timer, Views,
 };
+pub(crate) use types::SearchValueRow;
 use types::*;
 pub(super) use types::{BatchRow, TimerRow};
 use uuid::Uuid;
@@ -65,6 +66,7 @@ change_rows! {
     waits: WaitRow,
     batches: BatchRow,
     events: EventRow<'a>,
+    search_values: SearchValueRow<'a>,
     undo_workers: UndoWorkerRow,
     spent_tokens: StepKey,
     returned_tokens: StepKey,
@@ -82,6 +84,7 @@ change_rows! {
     overrides: OverrideRow,
     dlq_closings: ClosingRow<'a>,
     blocked: Uuid,
+    ended: Uuid,
     to_admit: Uuid,
 }
 
@@ -143,6 +146,8 @@ impl<'a> ChangeRows<'a> {
             }),
             None => self.tasks.push(TaskRow::of(task, changes)),
         }
+        self.search_values.extend(new.iter().flat_map(|(new, _)| SearchValueRow::all(id, &new.search)));
+        self.ended.extend((changes.head.state.has_ended() && !task.head.state.has_ended()).then_some(id.0));
         let has_new_ending = changes.head.undoing != task.head.undoing || changes.head.closing != task.head.closing;
         if new.is_some() && !task.policy.is_empty() || has_new_ending {
             self.policies.push(PolicyRow::of(task, changes));

@@ -10,6 +10,7 @@ use stepwell_model::id::{Position, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::record::WorkerCounts;
 use stepwell_model::run::{LogLine, Outcome, StepError};
+use stepwell_model::search::SearchValues;
 use stepwell_model::state::{StepState, TaskState};
 use stepwell_model::task::{
     Actor, AuditRow, Batch, Binding, Body, Changes, Due, Limiter, NewTask, NewWorker, StepChange, Task, Timer,
@@ -442,6 +443,22 @@ pub(super) struct EventRow<'a> {
     pub(super) namespace: &'a str,
     pub(super) name: &'a str,
     pub(super) event: Stored<&'a Event>,
+}
+
+#[derive(Debug, ToSql)]
+#[postgres(name = "search_value")]
+pub(crate) struct SearchValueRow<'a> {
+    task_id: Uuid,
+    name: &'a str,
+    value: &'a str,
+}
+
+impl<'a> SearchValueRow<'a> {
+    pub(crate) fn all(task: TaskId, search: &'a SearchValues) -> impl Iterator<Item = Self> {
+        search
+            .iter()
+            .flat_map(move |(name, values)| values.iter().map(move |value| Self { task_id: task.0, name, value }))
+    }
 }
 
 #[derive(Debug, ToSql)]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use stepwell_model::durable::Append;
-use stepwell_model::id::RevisionId;
+use stepwell_model::id::CatalogVersion;
 use stepwell_model::node::Served;
 use stepwell_model::run::{Claim, Outcome};
 use stepwell_model::task::{Command, Entry, EntryKey, Event, NewTask, RunReport, WaitKind};
@@ -101,7 +101,7 @@ impl Postgres<'_> {
     fn translate(&self, command: &Command) -> Command {
         let translate = |task: &Arc<NewTask>| {
             let revision = self.revisions[task.revision.id.0 as usize - 1].clone();
-            let catalog = RevisionId(task.catalog.0 + self.revisions[0].id.0 - 1);
+            let catalog = CatalogVersion(task.catalog.0 + self.revisions[0].id.0 - 1);
             Arc::new(NewTask { revision, catalog, ..NewTask::clone(task) })
         };
         match command {
