@@ -82,7 +82,7 @@ bench: prerequisites
 bench-peers: release
 	bench/peers/run --stepwell "$(CARGO_TARGET_DIR)/release/stepwell" --chart docs/peers.svg
 
-## Writes the release archive and the SDKs' packages to dist/.
+## Writes a release to dist/: the binary as an archive, a wheel and an npm package, and the SDKs' packages.
 dist: release
 	scripts/dist "$(CARGO_TARGET_DIR)/release/stepwell"
 
