@@ -20,7 +20,7 @@ fn an_unknown_parameter_is_refused_with_the_nearest_one() {
     server.register("job", "steps: [{name: only, type: signal, signal: {name: go}}]");
     let task = server.submit("job", json!({}));
     server.get("/v1/tasks?tags=nope").refused(400, "did you mean `tag`?");
-    server.get("/v1/tasks?revision=99").refused(400, "no parameter `revision`");
+    server.get("/v1/tasks?priority=99").refused(400, "no parameter `priority`");
     server.get("/v1/dlq?status=pending").refused(400, "`resolution_status`");
     server.get("/v1/schedules?namespace=other").refused(400, "it takes none");
     server.delete(&format!("/v1/tasks/{task}?compensat=true")).refused(400, "did you mean `compensate`?");

@@ -59,15 +59,17 @@ language sql stable as $$
                 select from stepwell.queue_workers w where w.namespace = t.namespace and w.worker_queue = own.worker_queue
             )
         ),
-        'parent', case when c.parent_position is not null then json_build_object(
-            'task_uuid', c.parent_id, 'step_uuid', stepwell.step_uuid(c.parent_id, c.parent_position)
+        -- The step is nil if a rerun has replaced it.
+        'parent', case when c.parent_id is not null then json_build_object(
+            'task_uuid', c.parent_id, 'step_uuid', coalesce(stepwell.step_uuid(c.parent_id, c.parent_position), repeat('0', 32)::uuid)
         ) end,
         'children', array(
             select json_build_object(
-                'task_uuid', k.id, 'step_uuid', stepwell.step_uuid(p_task, own.parent_position), 'status', k.state
+                'task_uuid', k.id, 'status', k.state,
+                'step_uuid', coalesce(stepwell.step_uuid(p_task, own.parent_position), repeat('0', 32)::uuid)
             )
             from stepwell.controls own join stepwell.tasks k on k.id = own.task_id
-            where own.parent_id = p_task and own.parent_position is not null
+            where own.parent_id = p_task
             order by k.id
         ),
         'waits', array(

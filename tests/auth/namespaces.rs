@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use stepwell_model::permission::Permission;
 
 use super::key;
-use crate::harness::{Reply, Server, guest};
+use crate::harness::{Reply, Server, guest, until};
 
 /// Gives the namespace `secret` something of every kind, and returns the server with the key `confined`, and that task.
 fn server() -> (Server, String) {
@@ -16,16 +16,20 @@ fn server() -> (Server, String) {
     server.post("/v1/components?name=secret_build&namespace=secret", std::fs::read(guest("bare")).unwrap()).expect(201);
     let steps = "[{name: only, handler: fail, durable: true, publishes_events: [{name: a.b, condition: always}]}, {name: slow, handler: flaky}]";
     let rest = format!("steps: {steps}, schedules: [{{name: rare, cron: '0 0 29 2 *'}}]");
-    server
-        .post("/v1/templates?component=app", format!("{{namespace: secret, name: job, version: '1', {rest}}}"))
-        .expect(201);
+    for description in ["earlier", "current"] {
+        let template = format!("{{namespace: secret, name: job, version: '1', description: {description}, {rest}}}");
+        server.post("/v1/templates?component=app", template).expect(201);
+    }
     let submit = |failures: u32| {
         let request = json!({"namespace": "secret", "name": "job", "context": {"failures": failures, "retry_after_ms": 86_400_000}});
         server.post("/v1/tasks", request.to_string()).task_id()
     };
     server.until_state(&submit(1), "slow", "waiting_for_retry");
     let task = submit(0);
+    server.post(&format!("/v1/tasks/{task}/rerun"), r#"{"from": "slow"}"#).expect(200);
     server.wait(&task);
+    server.post("/v1/bulk/signal", json!({"filter": {"ids": [task]}, "name": "go"}).to_string()).expect(202);
+    until("the signal is kept", || (server.count("kept_signals") == 1).then_some(()));
     server
         .post(
             "/v1/templates",
@@ -43,8 +47,10 @@ fn no_route_shows_or_changes_anything_of_another_namespace() {
     let (mut server, task) = server();
     let entry = server.sql("select id from stepwell.dlq_entries").remove(0);
     let component = server.sql("select digest from stepwell.component_names where namespace = 'secret'").remove(0);
+    let bulk = server.sql("select id from stepwell.bulk_actions").remove(0);
     let values = [
-        ("task", &*task),
+        ("bulk", &*bulk),
+        ("task", &task),
         ("step", "only"),
         ("entry", &entry),
         ("component", &component),
@@ -53,8 +59,12 @@ fn no_route_shows_or_changes_anything_of_another_namespace() {
         ("version", "1"),
         ("schedule", "rare"),
     ];
-    let body =
-        json!({"reason": "mine", "action_type": "reset_for_retry", "reset_by": "me", "resolution_notes": "mine"});
+    let body = |route: &str| match route.rsplit('/').next() {
+        Some("retry") => json!({}),
+        Some("rerun") => json!({"from": "only"}),
+        Some("backfill") => json!({"from": "2020-01-01T00:00:00Z", "to": "2025-01-01T00:00:00Z"}),
+        _ => json!({"reason": "mine", "action_type": "reset_for_retry", "reset_by": "me", "resolution_notes": "mine"}),
+    };
     // `tests/workers` has the claims.
     let is_covered = |path: &str| path != "/v1/events" && !path.starts_with("/v1/claims/");
     let routes =
@@ -63,7 +73,7 @@ fn no_route_shows_or_changes_anything_of_another_namespace() {
         let path =
             values.iter().fold(route.to_owned(), |path, (name, value)| path.replace(&format!("{{{name}}}"), value));
         let query = if route.ends_with("/bottlenecks") { "?min_executions=1" } else { "" };
-        Reply::to(server.request(method.clone(), &format!("{path}{query}")).json(&body))
+        Reply::to(server.request(method.clone(), &format!("{path}{query}")).json(&body(route)))
     };
     for (method, route, _) in &routes {
         let reply = send(&server, method, route);

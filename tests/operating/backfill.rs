@@ -24,6 +24,7 @@ steps: [{name: day, type: value, value: '${{ task.scheduled_for }}'}]",
     days.sort();
     assert_eq!(days, ["03-29T01:30", "03-30T01:00", "03-31T00:30", "04-01T00:30"].map(|own| format!("2031-{own}:00Z")));
 
+    assert_eq!(backfill("2031-02-10", "2031-02-10", &["--dry-run"]).succeeded().json()["times"], 1);
     backfill("2031-03-31T00:00:00Z", "2031-03-29T00:00:00Z", &[]).failed("from");
     backfill("2030-04-01T12:00:00Z", "2031-04-01T12:00:00Z", &[]).failed("--yes");
     let year = json!({"from": "2030-04-01T12:00:00Z", "to": "2031-04-01T12:00:00Z"});

@@ -56,6 +56,8 @@ fn an_empty_filter_must_be_asked_for_and_a_count_that_has_grown_stops_it() {
     server.bulk("cancel", json!({"filter": {"tag": []}})).refused(400, "all");
     server.bulk("cancel", json!({"filter": {}, "all": true, "max_tasks": 2})).refused(412, "3");
     server.cli(&["task", "cancel"]).failed("--all");
+    server.cli(&["task", "cancel", "--search", "ordr=1"]).failed("no template has `ordr`");
+    server.cli(&["task", "rerun", "--all", "--from", "hodl", "--dry-run"]).failed("did you mean `hold`?");
     assert!(server.cli(&["task", "cancel", "--all", "--dry-run"]).succeeded().stdout.contains("3 tasks"));
     assert_eq!(server.count("tasks where state = 'cancelled'"), 0);
 

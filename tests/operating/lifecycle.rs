@@ -95,10 +95,14 @@ fn nothing_is_stored_unless_a_pattern_that_names_the_engine_asks_for_it() {
 }
 
 #[test]
-fn a_handler_cannot_publish_in_the_engines_name() {
+fn a_misspelt_name_gets_a_warning_and_no_handler_can_publish_a_right_one() {
+    let server = server("");
+    let warnings =
+        server.register("deaf", &format!("triggers: [{{event: stepwell.task.error}}]\n{HELD}"))["warnings"].take();
+    assert!(warnings.to_string().contains("stepwell.task.failed"), "{warnings}");
     let template = "namespace_name: test\nname: forged\nversion: 1.0.0
 steps: [{name: only, handler: echo, publishes_events: [{name: stepwell.task.completed}]}]";
-    server("").post("/v1/templates?component=app", template).refused(400, "stepwell.");
+    server.post("/v1/templates?component=app", template).refused(400, "stepwell.");
 }
 
 #[test]

@@ -45,6 +45,7 @@ fn a_task_that_has_not_ended_keeps_its_id_its_signals_and_its_earlier_results() 
         [&["agree", "note"][..], &["price", "bill", "ship"]]
     );
     assert_eq!([0, 1].map(|at| &preview["repeated"][at]["has_effects"]), [false, true]);
+    assert_eq!(names(&preview["upcoming"]), ["total"]);
     assert_eq!(result_of(&server, &task, "price"), -1);
 
     request["dry_run"] = false.into();
@@ -105,7 +106,8 @@ fn a_running_step_is_stopped_first_and_its_child_is_cancelled() {
     server.until_state(&task, "work", "complete");
     server.until_waiting(&task, "ask", "child");
     let children = server.found("name=child");
-    assert_eq!(server.wait(&children[0])["status"], "cancelled");
+    let first = server.wait(&children[0]);
+    assert_eq!([&first["status"], &first["parent"]["task_uuid"]], ["cancelled", &task]);
     server.send(&children[1], "go", json!({})).expect(200);
     server.result(&task);
     let ended = || server.metric("stepwell_steps_executions_total{handler_name=\"nap\"");
@@ -180,7 +182,8 @@ fn a_newer_revision_may_add_move_and_drop_steps_after_what_is_kept() {
     server.until_state(&task, "gone", "complete");
     let newer = "{name: b, handler: {callable: ancestors, initialization: {ask: [a, new]}}, dependencies: [new]}, {name: new, type: value, value: 7, dependencies: [a]}, {name: a, handler: describe}";
     server.register("job", &format!("steps: [{hold}, {newer}]"));
-    server.rerun(&task, json!({"from": "b", "revision": "latest"})).expect(200);
+    let reran = server.rerun(&task, json!({"from": "b", "revision": "latest"})).expect(200);
+    assert_eq!(names(&reran["rerun"]["upcoming"]), ["new"]);
     assert_eq!(result_of(&server, &task, "b")["results"], json!({"a": first, "new": 7}));
     assert_eq!(server.outcomes(&task, "a"), ["succeeded"]);
     server.send(&task, "go", json!({})).expect(200);

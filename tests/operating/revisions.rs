@@ -48,6 +48,9 @@ fn a_retired_version_starts_nothing_and_its_tasks_finish() {
     let warnings = register(&server, "1.0.0", &giving(2)).to_string();
     assert!(warnings.contains("1.1.0") && warnings.contains("retire"), "{warnings}");
 
+    let retire = |body: Value| server.post("/v1/templates/test/job/retire", body.to_string());
+    assert_eq!(retire(json!({"version": "1.1.0", "dry_run": true})).expect(200)["withdrawn"][0]["unended_tasks"], 1);
+    retire(json!({"verison": "1.1.0"})).refused(400, "verison");
     server.cli(&["template", "retire", "test/job@1.1.0"]).succeeded();
     server.set_clock("2031-01-10T13:00:00Z");
     server.settle();

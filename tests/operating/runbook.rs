@@ -59,6 +59,8 @@ fn a_bad_deploy_is_repaired_in_five_commands() {
         assert!(output.contains(text), "{text:?} is not in:\n{output}");
     }
 
+    assert!(shown[3].contains("in a new task") && shown[3].contains("in the same task"), "{}", shown[3]);
+
     assert_eq!(server.found("search.order_id=12345"), waiting, "one that had not ended keeps its id");
     server.until_count("waits where kind = 'signal'", 100);
     server.cli(&["task", "signal", "approved", "--name", "order", "--waiting-for", "signal"]).succeeded();

@@ -165,13 +165,17 @@ fn broken_body(error: axum::Error) -> ApiError {
 
 /// A body of a few fields, whose limit is no setting.
 pub(crate) async fn small_json<T: DeserializeOwned>(request: Request) -> Reply<T> {
+    json(&small_body(request).await?)
+}
+
+pub(crate) async fn small_body(request: Request) -> Reply<Bytes> {
     let too_large = |refusal: ApiError| match refusal.status {
         StatusCode::PAYLOAD_TOO_LARGE => {
             ApiError::new(refusal.status, refusal.code, "this route takes a body of 64 KiB at most")
         }
         _ => refusal,
     };
-    json(&body(request, "body", 64 << 10, 0).await.map_err(too_large)?)
+    body(request, "body", 64 << 10, 0).await.map_err(too_large)
 }
 
 /// A number of a query, with its default.

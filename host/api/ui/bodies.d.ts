@@ -114,8 +114,10 @@ export interface RerunPlan extends Revision {
   is_new_task: boolean;
   kept: RerunStep[];
   repeated: RerunStep[];
+  upcoming: RerunStep[];
   kept_count: number;
   repeated_count: number;
+  upcoming_count: number;
 }
 
 export interface RerunAnswer extends Omit<Task, "context" | "result"> {

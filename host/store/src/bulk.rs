@@ -70,12 +70,14 @@ impl Store {
             matching.tasks()
         );
         let mut matches = Matches::default();
+        let mut by_rank = Vec::new();
         for row in self.all(&sql, &matching.values()).await? {
             matches.by_status.insert(row.try_get(0)?, row.try_get::<_, i64>(1)?.unsigned_abs());
-            matches.sample.extend(row.try_get::<_, Vec<Uuid>>(2)?.into_iter().map(TaskId));
+            by_rank.extend(row.try_get::<_, Vec<Uuid>>(2)?.into_iter().enumerate());
         }
-        matches.sample.sort_by(|a, b| b.cmp(a));
-        matches.sample.truncate(10);
+        // The states take turns, as an action does different things in each.
+        by_rank.sort_by_key(|&(rank, id)| (rank, std::cmp::Reverse(id)));
+        matches.sample = by_rank.into_iter().take(10).map(|(_, id)| TaskId(id)).collect();
         Ok(matches)
     }
 

@@ -1,5 +1,6 @@
 //! SQL against the PostgreSQL databases in the step's `capabilities.sql`.
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use serde::de::{DeserializeOwned, Error as _};
@@ -8,6 +9,13 @@ use serde_json::value::RawValue;
 
 use crate::payload::{read, write};
 use crate::{Context, Error, Result};
+
+const RELEASE: &str = "release savepoint stepwell";
+
+thread_local! {
+    /// The databases of the open transactions, innermost last. An inner one may be begun through any handle.
+    static IN_TRANSACTION: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
+}
 
 /// One database. Parameters are a tuple or a slice, for `$1`, `$2` and so on, and `()` for none.
 ///
@@ -57,13 +65,21 @@ impl Sql<'_> {
         rows.into_iter().map(row).collect()
     }
 
-    /// Commits if `work` succeeds, and rolls back if it fails.
+    /// Commits if `work` succeeds, and rolls back if it fails. Inside another, it is a savepoint.
     #[track_caller]
     pub fn transaction<T>(&self, work: impl FnOnce(Self) -> Result<T>) -> Result<T> {
-        self.execute("begin", ())?;
+        let is_nested = IN_TRANSACTION.with_borrow(|databases| databases.iter().any(|own| own == self.database));
+        let (begin, commit, roll_back) = match is_nested {
+            true => ("savepoint stepwell", RELEASE, &["rollback to savepoint stepwell", RELEASE][..]),
+            false => ("begin", "commit", &["rollback"][..]),
+        };
+        self.execute(begin, ())?;
+        IN_TRANSACTION.with_borrow_mut(|databases| databases.push(self.database.into()));
+        let outcome = work(*self);
+        IN_TRANSACTION.with_borrow_mut(Vec::pop);
         // The first error is the one to report, and a session that cannot roll back is closed, which does too.
-        let value = work(*self).inspect_err(|_| _ = self.execute("rollback", ()))?;
-        self.execute("commit", ()).map(|_| value)
+        let value = outcome.inspect_err(|_| roll_back.iter().for_each(|statement| _ = self.execute(statement, ())))?;
+        self.execute(commit, ()).map(|_| value)
     }
 
     #[track_caller]

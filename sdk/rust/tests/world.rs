@@ -53,3 +53,18 @@ fn rows_are_typed_and_a_failed_transaction_rolls_back() {
     let expected = [("begin", json!([])), ("select $1", json!(["\\x01"])), ("rollback", json!([]))];
     assert_eq!(step.statements(), expected.map(|(text, parameters)| (text.to_owned(), parameters)));
 }
+
+#[test]
+fn a_transaction_inside_another_is_a_savepoint() {
+    let step = FakeContext::new();
+    let context = step.context();
+    let outcome = context.sql("shop").transaction(|_| {
+        assert!(context.sql("shop").transaction::<()>(|_| Err(Error::permanent("no"))).is_err());
+        Ok(())
+    });
+    assert!(outcome.is_ok());
+    assert_eq!(
+        Vec::from_iter(step.statements().into_iter().map(|(text, _)| text)),
+        ["begin", "savepoint stepwell", "rollback to savepoint stepwell", "release savepoint stepwell", "commit"]
+    );
+}

@@ -151,7 +151,7 @@ async fn signal(Scoped(engine): Scoped, caller: Caller, request: Request) -> Rep
 struct Matched {
     matched: u64,
     by_status: BTreeMap<String, u64>,
-    /// The newest ten.
+    /// Up to ten: the newest in each state.
     sample: Vec<TaskId>,
 }
 

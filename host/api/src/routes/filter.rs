@@ -87,7 +87,9 @@ impl FilterBody {
     pub(super) async fn read(self, engine: &Engine) -> Reply<TaskFilter> {
         // A filter that is ignored would match everything.
         if let Some(name) = self.unknown.keys().next() {
-            let message = format!("`filter` has no `{}`; it takes those of GET /v1/tasks, and `ids`", excerpt(name));
+            let name = excerpt(name);
+            let message =
+                format!("`filter` has no `{name}`; it takes `ids`, and those of GET /v1/tasks but `context_contains`");
             return Err(ApiError::bad_request(message));
         }
         let filter = self.filters.read(engine, self.tag, self.search.into_iter().collect()).await?;

@@ -59,10 +59,10 @@ async fn retry(Scoped(engine): Scoped, caller: Caller, TaskPath(id): TaskPath, r
 }
 
 #[derive(Deserialize, JsonSchema)]
-pub(super) struct DryRun {
+struct DryRun {
     /// Say what would be done, and do nothing.
     #[serde(default)]
-    pub(super) dry_run: bool,
+    dry_run: bool,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -95,12 +95,15 @@ struct RerunPlan<'a> {
     from: &'a str,
     version: &'a str,
     revision: u32,
-    /// The first thousand, as with the next.
+    /// The first thousand, as with the next two.
     kept: &'a [RerunStep],
     /// Those that had begun. One that is running is stopped.
     repeated: &'a [RerunStep],
+    /// Those that have never begun, and may run.
+    upcoming: &'a [RerunStep],
     kept_count: usize,
     repeated_count: usize,
+    upcoming_count: usize,
 }
 
 async fn rerun(
@@ -120,13 +123,19 @@ async fn rerun(
         from: &from,
         version: &target.template.version,
         revision: target.number,
-        kept: &rerun.kept[..rerun.kept.len().min(STEPS_LISTED)],
-        repeated: &rerun.repeated[..rerun.repeated.len().min(STEPS_LISTED)],
+        kept: listed(&rerun.kept),
+        repeated: listed(&rerun.repeated),
+        upcoming: listed(&rerun.upcoming),
+        upcoming_count: rerun.upcoming.len(),
         kept_count: rerun.kept.len(),
         repeated_count: rerun.repeated.len(),
     };
     let status = if rerun.is_new_task && !is_dry_run { StatusCode::CREATED } else { StatusCode::OK };
     Ok((status, json(Reran { task: TaskBody::new(&task), rerun: plan })).into_response())
+}
+
+fn listed(steps: &[RerunStep]) -> &[RerunStep] {
+    &steps[..steps.len().min(STEPS_LISTED)]
 }
 
 async fn reruns(Scoped(engine): Scoped, TaskPath(id): TaskPath) -> Reply {

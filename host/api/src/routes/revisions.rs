@@ -1,5 +1,6 @@
 //! Rolling a template back, retiring it, and comparing its revisions.
 
+use axum::extract::Request;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use stepwell_engine::{Engine, Withdrawn};
@@ -11,26 +12,17 @@ use stepwell_model::template::compare_versions;
 use stepwell_model::template::diff::{TemplateChange, diff};
 use stepwell_model::template::withdrawal::{Withdrawal, current_or_last};
 
-use super::repairs::DryRun;
 use super::tasks::Attribution;
 use super::{Route, json};
 use crate::auth::Caller;
 use crate::error::{ApiError, Reply};
-use crate::extract::{Path, Query, Scoped};
+use crate::extract::{self, Path, Query, Scoped};
 
 pub(super) fn routes() -> Vec<Route> {
-    let withdrawing = |route: Route| {
-        route
-            .may_refuse(&[409])
-            .query::<Version>()
-            .query::<DryRun>()
-            .query::<Attribution>()
-            .gives::<Withdrawals<'_>>(200)
-    };
+    let withdrawing = |route: Route| route.may_refuse(&[409]).query::<Options>().gives::<Withdrawals<'_>>(200);
     vec![
         withdrawing(Route::new("POST /v1/templates/{namespace}/{name}/rollback", TemplatesWrite, roll_back))
-            .says("Have new tasks take an earlier revision")
-            .query::<Destination>(),
+            .says("Have new tasks take an earlier revision"),
         withdrawing(Route::new("POST /v1/templates/{namespace}/{name}/retire", TemplatesWrite, retire))
             .says("Start no more tasks of a version, or of any; those under way finish"),
         Route::new("GET /v1/templates/{namespace}/{name}/{version}/diff", TemplatesRead, compare)
@@ -70,15 +62,51 @@ impl<'a> From<&'a TemplateRecord> for RevisionName<'a> {
 }
 
 #[derive(Deserialize, JsonSchema)]
-struct Version {
+struct Options {
     /// If left out, a rollback is of the highest, and a retirement of all.
     version: Option<String>,
+    /// For a rollback, a revision's number. If left out, the one before, or else the next lower version.
+    to: Option<u32>,
+    /// Say what would be done, and do nothing.
+    #[serde(default)]
+    dry_run: bool,
+    by: Option<String>,
+    reason: Option<String>,
 }
 
-#[derive(Deserialize, JsonSchema)]
-struct Destination {
-    /// A revision's number. If left out, the one before, or else the next lower version.
+impl Options {
+    /// They may be in the body too. To ignore that would make a dry run real, or retire every version.
+    async fn with_body(self, request: Request) -> Reply<Self> {
+        let body = extract::small_body(request).await?;
+        if body.trim_ascii().is_empty() {
+            return Ok(self);
+        }
+        let StrictOptions { version, to, dry_run, by, reason } = extract::json(&body)?;
+        Ok(Self {
+            version: version.or(self.version),
+            to: to.or(self.to),
+            dry_run: dry_run || self.dry_run,
+            by: by.or(self.by),
+            reason: reason.or(self.reason),
+        })
+    }
+
+    /// `None` for a dry run.
+    fn operator(self, caller: &Caller) -> Option<Operator> {
+        (!self.dry_run).then(|| Attribution { reason: self.reason, by: self.by }.operator(caller))
+    }
+}
+
+/// A query may also have `_`, so only a body can refuse what it does not know.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "an object")]
+struct StrictOptions {
+    version: Option<String>,
     to: Option<u32>,
+    #[serde(default)]
+    dry_run: bool,
+    by: Option<String>,
+    reason: Option<String>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -100,22 +128,39 @@ async fn roll_back(
     Scoped(engine): Scoped,
     caller: Caller,
     Path((namespace, name)): Path<(String, String)>,
-    (Query(Version { version }), Query(Destination { to })): (Query<Version>, Query<Destination>),
-    (Query(DryRun { dry_run }), Query(who)): (Query<DryRun>, Query<Attribution>),
+    Query(options): Query<Options>,
+    request: Request,
 ) -> Reply {
-    let how = Withdrawal::RollBack { version: version.clone(), to };
-    withdraw(&engine, TemplateName { namespace, name, version }, how, (!dry_run).then(|| who.operator(&caller))).await
+    let options = options.with_body(request).await?;
+    let how = Withdrawal::RollBack { version: options.version.clone(), to: options.to };
+    withdraw(
+        &engine,
+        TemplateName { namespace, name, version: options.version.clone() },
+        how,
+        options.operator(&caller),
+    )
+    .await
 }
 
 async fn retire(
     Scoped(engine): Scoped,
     caller: Caller,
     Path((namespace, name)): Path<(String, String)>,
-    Query(Version { version }): Query<Version>,
-    (Query(DryRun { dry_run }), Query(who)): (Query<DryRun>, Query<Attribution>),
+    Query(options): Query<Options>,
+    request: Request,
 ) -> Reply {
-    let how = Withdrawal::Retire { version: version.clone() };
-    withdraw(&engine, TemplateName { namespace, name, version }, how, (!dry_run).then(|| who.operator(&caller))).await
+    let options = options.with_body(request).await?;
+    if options.to.is_some() {
+        return Err(ApiError::bad_request("`to` is for a rollback; a retirement takes `version`"));
+    }
+    let how = Withdrawal::Retire { version: options.version.clone() };
+    withdraw(
+        &engine,
+        TemplateName { namespace, name, version: options.version.clone() },
+        how,
+        options.operator(&caller),
+    )
+    .await
 }
 
 async fn withdraw(engine: &Engine, name: TemplateName, how: Withdrawal, by: Option<Operator>) -> Reply {
@@ -147,8 +192,9 @@ async fn compare(Scoped(engine): Scoped, Path(name): Path<TemplateName>, Query(q
         compare_versions(&a.version, &b.version).then(a.revision_number.cmp(&b.revision_number))
     };
     let from = match (query.from_version.as_deref(), query.from_revision) {
-        (None, None) => (all.iter().filter(|own| order(own, &to).is_lt()).max_by(order))
-            .ok_or_else(|| ApiError::not_found(format!("`{name}` has no earlier revision to compare it with")))?,
+        (None, None) => (all.iter().filter(|own| order(own, &to).is_lt()).max_by(order)).ok_or_else(|| {
+            ApiError::not_found(format!("`{name}` has no revision before its current one; name the two to compare"))
+        })?,
         (version, number) => find(&all, version.or(Some(&to.version)), number)?,
     };
     let (before, after) = (engine.revision(from.revision).await?, engine.revision(to.revision).await?);

@@ -48,7 +48,7 @@ export function askToRetryAll(filters) {
 const effectsOf = ({ rerun }) => rerun.repeated.filter((step) => step.has_effects).length;
 
 /**
- * Of the newest few tasks, it shows one that would be refused and the one that repeats most.
+ * Of a few tasks in each state, it shows one that would be refused and the one that repeats most.
  * @type {(found: BulkCount, value: Value) => Promise<Child>}
  */
 async function exampleRerun({ sample }, value) {

@@ -72,14 +72,19 @@ const repeatMarks = ({ state, has_effects, was_undone }) => [
   state === "in_progress" ? badge("stopped", "Is stopped first") : stateBadge(state),
 ];
 
+/** So that a long list hides none. @type {(steps: RerunStep[]) => RerunStep[]} */
+const effectsFirst = (steps) => steps.toSorted((a, b) => Number(b.has_effects) - Number(a.has_effects));
+
+/** @type {(step: RerunStep) => Child} */
+const effectMark = (step) => step.has_effects && badge("has_effects");
+
 /** @type {(plan: RerunPlan) => Child} */
-export function planView({ kept, repeated, kept_count, repeated_count }) {
-  // Those with effects come first, so that a long list hides none.
-  const ordered = repeated.toSorted((a, b) => Number(b.has_effects) - Number(a.has_effects));
+export function planView({ kept, repeated, upcoming, kept_count, repeated_count, upcoming_count }) {
   return [
-    stepList("Repeated", repeated_count, ordered, repeatMarks),
+    stepList("Repeated", repeated_count, effectsFirst(repeated), repeatMarks),
     repeated.some((step) => step.has_effects && !step.was_undone) &&
       remark("A step with effects acts on the world again, under a new idempotency key. Nothing undoes its first run."),
+    upcoming_count > 0 && stepList("Yet to run", upcoming_count, effectsFirst(upcoming), effectMark),
     stepList("Kept", kept_count, kept, (step) => stateBadge(step.state)),
   ];
 }

@@ -116,7 +116,7 @@ impl Selection {
         &self,
         action: &str,
         arguments: &impl Serialize,
-        preview: impl FnOnce(&Matched) -> String,
+        preview: impl FnOnce(&Matched) -> Result<String>,
         client: &Client,
         output: Output,
     ) -> Result<()> {
@@ -144,8 +144,8 @@ impl Selection {
         let Answer { raw, body: found } = request(true, None).send::<Matched>()?;
         let states = Vec::from_iter(found.by_status.iter().map(|(name, tasks)| format!("{tasks} {}", state(name))));
         let summary = match found.matched {
-            0 => format!("No task matches that there is anything to {action} in."),
-            matched => format!("To {action}: {} ({}){}", count(matched, "task"), states.join(", "), preview(&found)),
+            0 => format!("There is no task to {action} among those that match."),
+            matched => format!("To {action}: {} ({}){}", count(matched, "task"), states.join(", "), preview(&found)?),
         };
         if self.dry_run || found.matched == 0 {
             output.result(&raw, || format!("{summary}\nNothing was changed."));
@@ -186,7 +186,7 @@ fn follow(client: &Client, mut bulk: Answer<Bulk>, output: Output) -> Result<()>
         let line =
             |own: &BulkTask| format!("{}  {}\n", own.task_uuid, printable(own.refusal.as_deref().unwrap_or_default()));
         format!(
-            "{}The {} is {status}: {}",
+            "{}The bulk {} is {status}: {}",
             String::from_iter(refusals.iter().map(line)),
             printable(action),
             bulk.body.progress()

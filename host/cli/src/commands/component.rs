@@ -7,7 +7,7 @@ use serde_json::json;
 use stepwell_client::Method;
 use stepwell_model::text::size;
 
-use crate::client::{Answer, Client, Request};
+use crate::client::{Answer, Client, Refusal, Request};
 use crate::output::{Output, Table, count, local_time, printable, short_digest};
 
 #[derive(Deserialize)]
@@ -56,7 +56,7 @@ pub(crate) enum Command {
     },
     /// Delete a component that nothing can run any more
     Delete(Which),
-    /// Delete all such components that have no name. Their revisions can then not be rolled back to
+    /// Delete every component that has no name and that nothing can run any more. Their revisions can then not be rolled back to
     Prune {
         /// Only those that were uploaded before this: a time, or how long ago
         #[arg(long, value_name = "TIME", value_parser = super::task_filter::time, default_value = "7d")]
@@ -144,11 +144,13 @@ struct Components {
 fn prune(client: &Client, before: Timestamp, dry_run: bool, output: Output) -> Result<()> {
     let mut unused = client.get(&["v1", "components"]).send::<Components>()?.body.components;
     unused.retain(|own| !own.is_in_use && own.names.is_empty() && own.uploaded_at < before);
-    for component in unused.iter().filter(|_| !dry_run) {
-        client
-            .request(Method::DELETE, &["v1", "components", &component.id])
-            .bytes()
-            .with_context(|| component.id.clone())?;
+    for component in std::mem::take(&mut unused) {
+        let delete = || client.request(Method::DELETE, &["v1", "components", &component.id]).bytes().map(drop);
+        match if dry_run { Ok(()) } else { delete() } {
+            // A confined caller sees shared components too.
+            Err(error) if error.downcast_ref::<Refusal>().is_some_and(|own| own.code == "FORBIDDEN") => {}
+            outcome => unused.push(outcome.with_context(|| component.id.clone()).map(|()| component)?),
+        }
     }
     let ids = Vec::from_iter(unused.iter().map(|own| &own.id));
     output.result(&json!({"dry_run": dry_run, "components": ids}), || {

@@ -75,7 +75,7 @@ schedule list
 schedule pause reports/sales/nightly
 schedule resume reports/sales/nightly
 schedule trigger reports/sales/nightly
-schedule backfill reports/sales/nightly --from 2030-01-01 --to 2030-01-08
+schedule backfill reports/sales/nightly --from 2026-03-01 --to 2026-03-07
 node list
 auth generate-key --name ci --permissions tasks:create,tasks:read --namespaces shop
 auth generate-keys --output-dir keys

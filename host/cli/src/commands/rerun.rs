@@ -1,6 +1,6 @@
 //! Runs one task or many again from a step, after showing what that keeps and what it repeats.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 use stepwell_client::Method;
 use stepwell_model::bulk::{Latest, RevisionChoice};
@@ -59,8 +59,10 @@ struct Plan {
     revision: u32,
     kept: Vec<Step>,
     repeated: Vec<Step>,
+    upcoming: Vec<Step>,
     kept_count: usize,
     repeated_count: usize,
+    upcoming_count: usize,
 }
 
 #[derive(Deserialize)]
@@ -91,11 +93,7 @@ impl Rerun {
             request.json(&Body { arguments, why: &selection.why, dry_run }).send::<Reran>()
         };
         let Some(task) = task else {
-            let example = |task: &Uuid| match send(*task, true) {
-                Ok(answer) => format!("\nFor task {task}:\n{}", answer.body.rerun.describe()),
-                Err(error) => format!("\nTask {task} would be refused: {}", printable(&error.to_string())),
-            };
-            let preview = |found: &Matched| found.sample.first().map(example).unwrap_or_default();
+            let preview = |found: &Matched| examples(found, selection.dry_run, |task| Ok(send(task, true)?.body.rerun));
             return selection.act("rerun", arguments, preview, client, output);
         };
 
@@ -119,21 +117,46 @@ impl Rerun {
     }
 }
 
+/// A long list leaves out none that has effects.
+fn shown(steps: &[Step]) -> impl Iterator<Item = &Step> {
+    steps.iter().enumerate().filter(|(at, step)| *at < STEPS_SHOWN || step.has_effects).map(|(_, step)| step)
+}
+
+/// Each different plan or refusal among a few tasks. It fails if all are refused and `is_dry_run`.
+fn examples(found: &Matched, is_dry_run: bool, preview: impl Fn(Uuid) -> Result<Plan>) -> Result<String> {
+    let mut examples = Vec::<(Uuid, Result<String, String>)>::new();
+    for &task in &found.sample {
+        let outcome = preview(task).map(|plan| plan.describe()).map_err(|error| printable(&error.to_string()));
+        if examples.iter().all(|(_, own)| *own != outcome) {
+            examples.push((task, outcome));
+        }
+    }
+    let describe = |(task, outcome): &(Uuid, Result<String, String>)| match outcome {
+        Ok(plan) => format!("\n\nFor tasks like {task}:\n{plan}"),
+        Err(refusal) => format!("\n\nTask {task} would be refused: {refusal}"),
+    };
+    let text = String::from_iter(examples.iter().map(describe));
+    ensure!(!is_dry_run || examples.iter().any(|(_, own)| own.is_ok()), "no task that was tried can be rerun{text}");
+    Ok(text)
+}
+
 impl Plan {
     fn describe(&self) -> String {
-        let kept = self.kept.iter().take(STEPS_SHOWN).map(|step| (step, "keep", ""));
-        let repeated = self.repeated.iter().take(STEPS_SHOWN).map(|step| match step {
+        let kept = shown(&self.kept).map(|step| (step, "keep", ""));
+        let repeated = shown(&self.repeated).map(|step| match step {
             Step { was_undone: true, .. } => (step, "repeat", "it was undone"),
             Step { has_effects: true, .. } => (step, "repeat", "has effects, which happen again"),
             _ => (step, "repeat", ""),
         });
+        let upcoming =
+            shown(&self.upcoming).map(|step| (step, "run", if step.has_effects { "has effects" } else { "" }));
         let row = |(step, fate, note): (&Step, &str, &str)| {
             [fate.into(), printable(&step.name), state(&step.state), note.into()]
         };
-        let Self { version, revision, kept_count, repeated_count, .. } = self;
+        let Self { version, revision, kept_count, repeated_count, upcoming_count, .. } = self;
         format!(
-            "{}\n{kept_count} kept and {repeated_count} repeated, on revision {revision} of version {}, {}",
-            Table::new(["", "STEP", "STATE", ""], kept.chain(repeated).map(row)),
+            "{}\n{kept_count} kept, {repeated_count} repeated and {upcoming_count} yet to run, on revision {revision} of version {}, {}",
+            Table::new(["", "STEP", "STATE", ""], kept.chain(repeated).chain(upcoming).map(row)),
             printable(version),
             if self.is_new_task { "in a new task" } else { "in the same task" }
         )

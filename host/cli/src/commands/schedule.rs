@@ -26,8 +26,8 @@ pub(crate) enum Command {
         /// A time, a date in your zone, or how long ago, such as 7d
         #[arg(long, value_name = "TIME", value_parser = time)]
         from: Timestamp,
-        /// It is included, as --from is [default: now]
-        #[arg(long, value_name = "TIME", value_parser = time)]
+        /// It is included, as --from is; so is all of a date [default: now]
+        #[arg(long, value_name = "TIME", value_parser = last_time)]
         to: Option<Timestamp>,
         /// Count the times, and start nothing
         #[arg(long)]
@@ -52,6 +52,11 @@ struct Backfill {
     last: Option<Timestamp>,
     started: usize,
     existed: usize,
+}
+
+fn last_time(text: &str) -> Result<Timestamp, &'static str> {
+    let is_date = text.len() == "2030-01-31".len() && text.parse::<jiff::civil::Date>().is_ok();
+    if is_date { time(&format!("{text}T23:59:59")) } else { time(text) }
 }
 
 impl Backfill {

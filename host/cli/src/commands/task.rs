@@ -118,7 +118,8 @@ impl Command {
             Self::Signal { task, signal: name, data, selection } => {
                 let data = read_json("--data", &data)?.1;
                 let Some(task) = task else {
-                    return selection.act("signal", &Signal { name, data }, |_| String::new(), client, output);
+                    ensure!(Uuid::try_parse(&name).is_err(), "give the signal's name after the task");
+                    return selection.act("signal", &Signal { name, data }, |_| Ok(String::new()), client, output);
                 };
                 let request = client.request(Method::POST, &["v1", "tasks", &task.to_string(), "signals", &name]);
                 let answer = request.query(for_one(&selection)?).json(&data).send::<IgnoredAny>()?;
@@ -126,7 +127,7 @@ impl Command {
             }
             Self::Cancel { task: None, compensate, force, selection } => {
                 let arguments = json!({"compensate": compensate, "force": force});
-                selection.act("cancel", &arguments, |_| String::new(), client, output)?;
+                selection.act("cancel", &arguments, |_| Ok(String::new()), client, output)?;
             }
             Self::Cancel { task: Some(task), compensate, force, selection } => {
                 let request = (client.request(Method::DELETE, &["v1", "tasks", &task.to_string()]))
@@ -136,7 +137,7 @@ impl Command {
                 output.result(&answer.raw, || ending_later(&answer.body).unwrap_or(format!("Cancelled task {task}")));
             }
             Self::Retry { task: None, selection } => {
-                selection.act("retry", &json!({}), |_| String::new(), client, output)?
+                selection.act("retry", &json!({}), |_| Ok(String::new()), client, output)?
             }
             Self::Retry { task: Some(task), mut selection } => {
                 let (step, error_type) = selection.filter.take_failure();

@@ -32,7 +32,7 @@ impl ConfigFile {
             config.access().probe(&config.limits).and(config.retention().probe()).map_err(anyhow::Error::msg)?;
             for (name, webhook) in &config.webhooks {
                 webhook.signer().map_err(|why| anyhow!("`[webhooks.{name}]`: {why}"))?;
-                webhook.warning().inspect(|warning| eprintln!("warning: `[webhooks.{name}]`: {warning}"));
+                webhook.warnings().for_each(|warning| eprintln!("warning: `[webhooks.{name}]`: {warning}"));
             }
         }
         Ok(config)

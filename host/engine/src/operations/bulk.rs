@@ -8,13 +8,13 @@ use crate::{Engine, EngineError};
 impl Engine {
     /// What [`Self::start_bulk`] would act on now.
     pub async fn bulk_matches(&self, new: &NewBulk<'_>) -> Result<Matches, EngineError> {
-        self.check_bulk(new)?;
+        self.check_bulk(new).await?;
         Ok(self.node.store.bulk_matches(&self.scope, new).await?)
     }
 
     /// Returns once it is stored, with the tasks that match now.
     pub async fn start_bulk(&self, new: &NewBulk<'_>, max_tasks: Option<u64>) -> Result<Bulk, EngineError> {
-        self.check_bulk(new)?;
+        self.check_bulk(new).await?;
         let max_tasks = max_tasks.unwrap_or(u64::MAX);
         let id = self.node.store.add_bulk(&self.scope, new, max_tasks).await?.map_err(|matched| {
             EngineError::Changed(format!(
@@ -25,9 +25,10 @@ impl Engine {
         self.bulk(id).await
     }
 
-    fn check_bulk(&self, new: &NewBulk<'_>) -> Result<(), EngineError> {
+    async fn check_bulk(&self, new: &NewBulk<'_>) -> Result<(), EngineError> {
         new.by.check().and(new.filter.check()).map_err(EngineError::Invalid)?;
         new.filter.namespace.iter().try_for_each(|namespace| self.check_scope(Some(namespace)))?;
+        self.check_search_names(new.filter).await?;
         match new.action {
             BulkAction::Signal { data, .. } => Ok(self.limits().check_result(Some(data), None)?),
             BulkAction::Cancel { .. } | BulkAction::Retry(_) | BulkAction::Rerun { .. } => Ok(()),

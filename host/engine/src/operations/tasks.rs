@@ -161,19 +161,26 @@ impl Engine {
         self.check_visible(record.id, &revision).map(|()| Task { revision, record })
     }
 
-    /// A page with large payloads comes without them, for the caller to read one by one.
-    pub async fn tasks(&self, filter: &TaskFilter, page: Page, payloads: Payloads) -> Result<TaskPage, EngineError> {
-        filter.check().map_err(EngineError::Invalid)?;
-        let max_bytes = if payloads == Payloads::Read { PAGE_PAYLOAD_BYTES } else { 0 };
-        let list = self.node.store.list_tasks(&self.scope, filter, page, max_bytes).await?;
-        // To find nothing by a misspelt name would be a wrong answer.
-        for (name, _) in filter.search.iter().filter(|_| list.tasks.is_empty()) {
+    /// To find nothing by a misspelt name would be a wrong answer.
+    pub(super) async fn check_search_names(&self, filter: &TaskFilter) -> Result<(), EngineError> {
+        for (name, _) in &filter.search {
             if !self.node.store.is_search_name(name).await? {
                 return Err(EngineError::Invalid(format!(
                     "no template has `{}` under `search`; declare it there, or look through contexts with `context_contains`",
                     excerpt(name)
                 )));
             }
+        }
+        Ok(())
+    }
+
+    /// A page with large payloads comes without them, for the caller to read one by one.
+    pub async fn tasks(&self, filter: &TaskFilter, page: Page, payloads: Payloads) -> Result<TaskPage, EngineError> {
+        filter.check().map_err(EngineError::Invalid)?;
+        let max_bytes = if payloads == Payloads::Read { PAGE_PAYLOAD_BYTES } else { 0 };
+        let list = self.node.store.list_tasks(&self.scope, filter, page, max_bytes).await?;
+        if list.tasks.is_empty() {
+            self.check_search_names(filter).await?;
         }
         let mut tasks = Vec::new();
         for record in list.tasks {

@@ -16,7 +16,7 @@ pub(crate) async fn run(store: Store, settings: DlqSettings) {
         let began = Instant::now();
         let entered = outage.note(store.enter_stale_tasks(settings, MAX_PER_PASS).await).unwrap_or_default();
         if let Some(first) = entered.first() {
-            tracing::warn!(task_uuid = %first, "{} tasks have gone stale; see `stepwell dlq list`", entered.len());
+            tracing::warn!(task_uuid = %first, count = entered.len(), "tasks have gone stale; see `stepwell dlq list`");
         }
         rest(Duration::from_secs(settings.check_seconds), began).await;
     }

@@ -38,6 +38,13 @@ impl Pattern {
         self.lifecycle_events().next().map(drop).ok_or_else(refusal)
     }
 
+    /// A released template may have such a name for an event of its own, so this is no error.
+    pub fn warning(&self) -> Option<String> {
+        let is_misspelt = self.0.starts_with(RESERVED_PREFIX) && self.lifecycle_events().next().is_none();
+        is_misspelt
+            .then(|| format!("`{}` matches no lifecycle event, which are {}", self.0, LIFECYCLE_EVENTS.join(", ")))
+    }
+
     pub fn any() -> Self {
         Self("*".into())
     }

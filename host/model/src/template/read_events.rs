@@ -46,7 +46,12 @@ pub(super) fn subscribers(fields: &mut Fields<'_>, limits: &Limits, faults: &mut
 }
 
 pub(super) fn pattern(fields: &mut Fields<'_>, faults: &mut Faults) -> Option<Pattern> {
-    fields.require("event", "\"order.*\"", faults)?.parsed(faults, |text| text.to_owned().try_into())
+    let field = fields.require("event", "\"order.*\"", faults)?;
+    let pattern: Pattern = field.parsed(faults, |text| text.to_owned().try_into())?;
+    if let Some(warning) = pattern.warning() {
+        faults.warning(field.location(), warning, || "name one of those".into());
+    }
+    Some(pattern)
 }
 
 /// Reads a list of maps.

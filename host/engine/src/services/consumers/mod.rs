@@ -84,7 +84,7 @@ impl Consumer {
         for name in consumer_names(settings, reloadable).into_iter().filter(|_| settings.runs_steps) {
             let sink = match name.strip_prefix("webhooks.").and_then(|own| reloadable.webhooks.get(own)) {
                 Some(webhook) => {
-                    webhook.warning().inspect(|warning| tracing::warn!("`[{name}]`: {warning}"));
+                    webhook.warnings().for_each(|warning| tracing::warn!("`[{name}]`: {warning}"));
                     let webhook = Webhook::open(webhook, &reloadable.access.tls.ca_file);
                     Sink::Webhook(webhook.map_err(|why| EngineError::Invalid(format!("`[{name}]`: {why}")))?.into())
                 }

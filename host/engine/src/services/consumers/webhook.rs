@@ -61,8 +61,12 @@ impl WebhookSettings {
         standard_signer(secret.trim()).ok_or_else(|| "a secret that begins with `whsec_` must go on in Base64".into())
     }
 
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.events.iter().filter_map(Pattern::warning).chain(self.secret_warning())
+    }
+
     /// A secret that is plain text signs as it is, which the receiver's library must be told in its own form.
-    pub fn warning(&self) -> Option<String> {
+    fn secret_warning(&self) -> Option<String> {
         let variable = &self.secret_env;
         std::env::var(variable).ok().filter(|secret| !secret.trim().starts_with("whsec_")).map(|_| {
             format!(

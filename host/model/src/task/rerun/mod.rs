@@ -7,6 +7,7 @@
 mod fates;
 mod fit;
 mod layout;
+mod preview;
 mod restart;
 mod rows;
 
@@ -81,6 +82,8 @@ pub struct Rerun {
     pub kept: Vec<RerunStep>,
     /// Those that had begun.
     pub repeated: Vec<RerunStep>,
+    /// Those that are yet to run, and have not before.
+    pub upcoming: Vec<RerunStep>,
     /// For the task that was asked for.
     pub reruns: Reruns,
 }
@@ -127,7 +130,7 @@ impl Rerun {
         let had_begun = |&row: &Position| old.has_begun(row) && !old.is_dormant(row);
         let described = |is_kept: bool| {
             let own = old.positions().filter(had_begun).filter(|&row| (fates.of(row) == Fate::Keep) == is_kept);
-            Vec::from_iter(own.map(|row| old.describe(row)))
+            Vec::from_iter(own.map(|row| preview::describe(&old, row)))
         };
         let mut reruns = task.policy.reruns.as_deref().cloned().unwrap_or_default();
         // One more for the audit row of the rerun itself.
@@ -144,10 +147,12 @@ impl Rerun {
             reruns.run_floor = run_floor;
         }
         reruns.count += 1;
+        let unchosen = Vec::from_iter(fates.unchosen.iter().filter_map(|&row| layout.moved_to[row as usize]));
         Ok(Self {
             request: request.clone(),
             is_new_task,
-            unchosen: fates.unchosen.iter().filter_map(|&row| layout.moved_to[row as usize]).collect(),
+            upcoming: preview::upcoming(&old, &layout.rows, &unchosen, revision),
+            unchosen,
             dropped: old.positions().filter(|&row| layout.moved_to[row as usize].is_none()).collect(),
             rows: layout.rows,
             kept: described(true),

@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
-use super::RerunStep;
 use crate::id::Position;
 use crate::revision::Revision;
 use crate::task::{Instance, Status, Task};
@@ -100,19 +99,5 @@ impl<'a> Rows<'a> {
             Some(batch) => batch.counts.completed + batch.counts.resolved > 0,
             None => matches!(self.step(undo).status, Status::Complete | Status::Resolved),
         })
-    }
-
-    pub(super) fn describe(&self, row: Position) -> RerunStep {
-        let (step, declared) = (self.step(row), self.declared(row));
-        RerunStep {
-            position: row,
-            last_run: step.runs,
-            name: self.name(row).into(),
-            state: step.status.state(),
-            has_effects: declared.has_effects()
-                || declared.kind == StepKind::Task
-                || !declared.publishes_events.is_empty(),
-            was_undone: self.was_undone(row),
-        }
     }
 }

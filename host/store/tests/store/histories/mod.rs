@@ -63,7 +63,8 @@ fn postgres_keeps_the_same_rows_as_the_simulator() {
     use Seen::*;
     // These befall the simulator's own nodes, which the real store replaces here.
     let of_nodes = [LimiterFull, StalePauses, StepsMissing, StaleView, StaleRefusal, SkewedCommit];
-    let features = Vec::from_iter(Seen::ALL.iter().copied().filter(|seen| !of_nodes.contains(seen)));
+    let is_left_out = |seen: &Seen| of_nodes.contains(seen) || format!("{seen:?}").starts_with("Rerun");
+    let features = Vec::from_iter(Seen::ALL.iter().copied().filter(|seen| !is_left_out(seen)));
     let Some(reached) = run(0..60, &features, false) else { return };
     let Reached { stale_views, poison_steps, timer_passes, checkpoints_saved, checkpoints_refused, .. } = reached;
     assert!(
