@@ -142,7 +142,6 @@ fn the_checkout_goes_from_a_failure_to_a_fix() {
     server.replays(&server.step(task, "book"), &[]);
     server.cli(&["step", "export", task, "charge", "--run", "1", "--output", &recording]).succeeded();
     assert_eq!(replay(&recording, &["--secret", "unread=charges"]).succeeded().json()["outcome"], "failed");
-    server.delete(&format!("/v1/components/{}", builds[2].as_str().unwrap())).refused(409, task);
 }
 
 #[test]

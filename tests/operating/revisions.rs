@@ -88,3 +88,17 @@ fn a_component_can_be_deleted_once_nothing_can_run_it() {
     server.cli(&["template", "rollback", "test/job"]).failed("deleted");
     server.rerun(&task, json!({"from": "only"})).refused(400, "deleted");
 }
+
+#[test]
+fn a_build_that_one_task_was_reset_onto_is_kept_until_that_task_ends() {
+    let server = server("");
+    // A custom section: the same program under another id.
+    let fixed = [std::fs::read(guest("conformance")).unwrap(), b"\0\x06\x05fixed".into()].concat();
+    server.post("/v1/components?name=fixed", fixed).expect(201);
+    server.register_step("job", "fail", "");
+    let task = server.finish("job", json!({}));
+    server.act(&task, "only", "reset_for_retry", json!({"component": "fixed"})).expect(200);
+    server.delete("/v1/components/fixed").refused(409, &task);
+    server.delete(&format!("/v1/tasks/{task}")).expect(200);
+    server.delete("/v1/components/fixed").expect(200);
+}

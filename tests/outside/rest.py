@@ -70,7 +70,7 @@ class Rest:
 
     def succeed(self, method: str, path: str, body: object = None) -> Any:
         status, reply = self.send(method, path, body)
-        expect(status in (200, 201), f"{method} {path} answered {status}: {reply}")
+        expect(status in (200, 201, 202), f"{method} {path} answered {status}: {reply}")
         return reply
 
     def get(self, path: str) -> Any:

@@ -1,6 +1,6 @@
 // One task, live.
 
-import { path } from "../core/api.js";
+import { ifMissing, path } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { count, plural, shortId } from "../core/format.js";
 import { follow } from "../core/stream.js";
@@ -52,8 +52,9 @@ export async function taskPage({ parts, query }) {
   // A loop and its body are drawn as one.
   const drawn = nestedAt(written, selected?.name)?.head;
   const [reasons, step, signals, reruns, stream] = await Promise.all([
-    why(graph),
-    selected && stepPanel(graph, selected, query),
+    // Since the graph was read, a step may have been passed over, or dropped by a rerun. The next refresh shows that.
+    why(graph).catch(ifMissing),
+    selected && stepPanel(graph, selected, query).catch(ifMissing),
     signalsOf(graph),
     rerunsOf(task),
     query.has("output") ? follow(path`/v1/tasks/${task.task_uuid}/stream`) : undefined,

@@ -10,7 +10,7 @@ use uuid::Uuid;
 use crate::client::Request;
 
 #[derive(clap::Args, Clone, Default, PartialEq, Serialize)]
-#[command(next_help_heading = "Filters")]
+#[command(next_help_heading = "Filter options")]
 pub(crate) struct TaskFilter {
     #[command(flatten)]
     #[serde(flatten)]
