@@ -81,6 +81,22 @@ fn a_redis_at_its_maxmemory_is_drained_and_the_relays_stream_is_capped() {
     assert_eq!(broker.redis::<u32>(&["XLEN", "out"]), 5);
 }
 
+#[test]
+fn the_relay_sends_only_the_lifecycle_events_that_its_setting_names() {
+    let (broker, database) = (Broker::start(Backend::Redis), Database::start());
+    let relay = "relay_events_to = 'out'\nrelay_lifecycle_events = ['stepwell.task.blocked']";
+    let config = format!("{}{relay}\n[events]\nlifecycle = ['stepwell.task.*']", broker.config());
+    broker.follow("out");
+    let server = Server::serve(&database.url, &config).with_guest("conformance");
+    let [_, blocked] = ["echo", "fail"].map(|handler| {
+        server.register_step(handler, handler, "");
+        server.finish(handler, json!({}))
+    });
+    assert_eq!(until("it is relayed", || broker.relayed("out"))["payload"]["task_uuid"], blocked);
+    until("nothing more is owed", || (server.count("deliveries") == 0).then_some(()));
+    assert_eq!((server.count("events"), broker.relayed("out")), (2, None));
+}
+
 /// Were a wake-up lost, the test would wait a minute for the poll; so it asks that none of the steps waited half of that.
 fn only_a_wake_up_starts_a_step_on_a_node_that_never_polls(broker: &Broker) {
     let database = Database::start();

@@ -60,7 +60,7 @@ fn no_route_shows_or_changes_anything_of_another_namespace() {
         ("schedule", "rare"),
     ];
     let body = |route: &str| match route.rsplit('/').next() {
-        Some("retry") => json!({}),
+        Some("retry" | "rollback" | "retire") => json!({}),
         Some("rerun") => json!({"from": "only"}),
         Some("backfill") => json!({"from": "2020-01-01T00:00:00Z", "to": "2025-01-01T00:00:00Z"}),
         _ => json!({"reason": "mine", "action_type": "reset_for_retry", "reset_by": "me", "resolution_notes": "mine"}),

@@ -1,6 +1,7 @@
 use serde_json::json;
 
 use super::server;
+use crate::harness::{Gate, until};
 
 #[test]
 fn a_task_is_found_by_a_declared_value_and_by_any_of_its_names() {
@@ -79,4 +80,24 @@ fn a_search_of_contexts_needs_a_period_and_says_whether_it_has_seen_all_of_it() 
     assert_eq!(server.found(query), [wanted]);
     assert!(server.found("context_contains=ada_example&created_after=2020-01-01T00:00:00Z").is_empty());
     assert_eq!(server.get(&format!("/v1/tasks?{query}")).expect(200)["scan"]["is_cut_short"], false);
+}
+
+#[test]
+fn a_search_of_contexts_that_runs_out_of_time_says_where_to_go_on() {
+    let server = server("");
+    server.register("order", "steps: [{name: only, type: value, value: 1}]");
+    server.submit_many("order", (0..1050).map(|n| json!({"email": format!("{n}@example.com")})));
+    server.until_count("tasks where state = 'complete'", 1050);
+    let query = "context_contains=%220@example&created_after=2020-01-01T00:00:00Z";
+
+    let lock = Gate::holding(&server.database_url, "begin; lock stepwell.tasks");
+    let first = std::thread::scope(|threads| {
+        let search = threads.spawn(|| server.get(&format!("/v1/tasks?{query}")).expect(200));
+        let waited = "select from pg_stat_activity where query like '%strpos%' and wait_event_type = 'Lock' and now() - query_start > '3 s'";
+        until("its time is up", || (server.sql(&format!("select exists ({waited})")) == ["t"]).then_some(()));
+        drop(lock);
+        search.join().unwrap()
+    });
+    assert_eq!([&first["scan"]["is_cut_short"], &first["tasks"]], [&json!(true), &json!([])]);
+    assert_eq!(server.found(&format!("{query}&after={}", first["scan"]["continue_after"].as_str().unwrap())).len(), 1);
 }

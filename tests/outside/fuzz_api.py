@@ -44,8 +44,8 @@ WAITING_WRITES: dict[str, dict[str, Any]] = {
     "POST /v1/schedules/{namespace}/{name}/{schedule}/backfill": {
         "body": {"from": "2024-06-01T00:00:00Z", "to": "2025-06-01T00:00:00Z"}
     },
-    "POST /v1/templates/{namespace}/{name}/rollback": {"query": {"dry_run": True}},
-    "POST /v1/templates/{namespace}/{name}/retire": {"query": {"dry_run": True}},
+    "POST /v1/templates/{namespace}/{name}/rollback": {"query": {"dry_run": "true"}},
+    "POST /v1/templates/{namespace}/{name}/retire": {"query": {"dry_run": "true"}},
 }
 
 # Each needs a claim of its own.
@@ -154,6 +154,8 @@ def each_operation_succeeds(rest: Rest, samples: list[dict[str, str]], waiting: 
 
     def send(label: str, values: dict[str, str], **request: Any) -> bool:
         names = re.findall(r"\{(\w+)\}", label)
+        if not values.keys() >= set(names):
+            return False
         case = operations[label].Case(**{"path_parameters": {name: values[name] for name in names}, **request})
         reply = case.call(rest.url, headers=rest.headers, allow_redirects=False, timeout=PATIENCE_SECONDS)
         try:
