@@ -130,6 +130,9 @@ fn the_checkout_goes_from_a_failure_to_a_fix() {
         replay(&recording, &["--component", &wasm])
     };
     rebuilt("/charges", "/v2/charges").failed("/v2/charges; the recorded run never did");
+    let stopped =
+        server.cli(&["deploy", dir, "--replay", "5"]).failed("differs in 2 runs; to deploy it anyway, add --accept");
+    assert!(stopped.stdout.contains("/v2/charges; the recorded run never did"), "{}", stopped.stdout);
     let fixed = rebuilt("fee_cents: u64", "fee_cents: Option<u64>").succeeded().json();
     assert_eq!([&fixed["success"], &fixed["same_as_recorded"]], [true, false]);
 

@@ -42,6 +42,7 @@ mod overload;
 mod postgres;
 mod projects;
 mod recovery;
+mod regressions;
 mod replay;
 mod retention;
 mod retries;

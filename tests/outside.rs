@@ -32,6 +32,11 @@ fn schemathesis_finds_no_failure_and_no_reply_that_breaks_the_schema() {
 }
 
 #[test]
+fn the_python_mcp_client_uses_every_tool_and_writes_only_when_allowed() {
+    outside("mcp", "mcp_client.py", &[env!("CARGO_BIN_EXE_stepwell"), &server().url, "admin"]);
+}
+
+#[test]
 fn chromium_shows_and_drives_the_dashboard() {
     let server = server();
     server.upload("conformance", &guest("conformance"));

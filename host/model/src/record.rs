@@ -212,6 +212,17 @@ impl RunRecord {
     }
 }
 
+/// A run that has a recording.
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
+pub struct RecordedRun {
+    pub task_uuid: TaskId,
+    pub step_uuid: uuid::Uuid,
+    pub run: u32,
+    pub fuel: u64,
+    /// Null unless it succeeded.
+    pub result: Option<Json>,
+}
+
 /// Some of a step's runs. A reset counts attempts from 1 again, so only `run` tells every one apart.
 #[derive(Debug, Clone, Copy, serde::Deserialize, schemars::JsonSchema)]
 pub struct RunChoice {

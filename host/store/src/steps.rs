@@ -6,12 +6,15 @@ use std::time::Duration;
 use stepwell_model::id::{NodeId, Position, StepId, TaskId};
 use stepwell_model::json::Json;
 use stepwell_model::listing::FailureFilter;
-use stepwell_model::record::{RunChoice, RunLog, RunRecord, Stamp, StepDetail};
+use stepwell_model::record::{RecordedRun, RunChoice, RunLog, RunRecord, Stamp, StepDetail};
 use stepwell_model::run::{LogLine, Usage};
 use tokio_postgres::Row;
 
-use crate::rows::{Columns, Count, StepRow, Stored};
+use crate::rows::{Columns, Count, StepRow, Stored, amount};
 use crate::{Payloads, Store, StoreError, checkpoints};
+
+/// Bounds the search for a step that has no recordings.
+const TASKS_SEARCHED: u32 = 10_000;
 
 /// What [`run_record`] reads, from `stepwell.runs r`. Logs are left out, as they can be long.
 pub(crate) const RUN_COLUMNS: &str = "
@@ -105,6 +108,37 @@ impl Store {
         let count = |number: Option<u32>| number.map(|number| i32::try_from(number).unwrap_or(i32::MAX));
         let row = self.optional(&sql, &[&step.task.0, &Count(step.position), &count(attempt), &count(run)]).await?;
         row.map(|row| Ok((with_replaced_result(&row)?, row.stored("recording")?))).transpose()
+    }
+
+    /// Of a template's step, in its newest tasks first. A run from before a rerun is left out, as the results that it read are gone.
+    pub async fn recorded_runs(
+        &self,
+        template: (&str, &str),
+        step: &str,
+        limit: u32,
+    ) -> Result<Vec<RecordedRun>, StoreError> {
+        let sql = format!(
+            "select t.id as task_uuid, stepwell.step_uuid(t.id, own.position) as step_uuid, own.run, own.fuel, own.result::json
+             from (
+                 select t.* from stepwell.revisions v, lateral (
+                     select id, revision_id from stepwell.tasks where revision_id = v.id order by id desc limit {TASKS_SEARCHED}
+                 ) t
+                 where (v.namespace, v.name) = ($1, $2)
+                 order by t.id desc limit {TASKS_SEARCHED}
+             ) t, lateral (
+                 select r.position, r.run, coalesce(r.fuel, 0) as fuel, case when r.outcome = 'succeeded' then s.result end as result
+                 from stepwell.revision_steps d
+                 join stepwell.steps s on s.task_id = t.id and coalesce(s.worker_of, s.position) = d.position
+                 join stepwell.runs r on r.task_id = t.id and r.position = s.position
+                 where d.revision_id = t.revision_id and d.name = $3 and r.recording is not null and r.outcome <> 'released'
+                     and not exists (
+                         select from stepwell.reruns x where x.task_id = t.id and x.new_task_id is null and x.rerun_at > r.ended_at
+                     )
+                 order by r.ended_at desc limit $4
+             ) own
+             order by t.id desc limit $4"
+        );
+        self.report(&sql, &[&template.0, &template.1, &step, &amount(limit)]).await
     }
 
     /// Oldest first. A run that goes on, or that never reported its end, has the lines that it stored on its way.

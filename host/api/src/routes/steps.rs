@@ -10,7 +10,7 @@ use stepwell_model::durable::Timeline;
 use stepwell_model::json::Json;
 use stepwell_model::outline::{Outline, Placed};
 use stepwell_model::permission::Permission::{RecordingsRead, StepsRead};
-use stepwell_model::record::{Calls, RunChoice, RunLog, StepDetail};
+use stepwell_model::record::{Calls, RecordedRun, RunChoice, RunLog, StepDetail};
 use stepwell_model::state::StepState;
 use uuid::Uuid;
 
@@ -18,7 +18,7 @@ use super::{Route, json};
 use crate::App;
 use crate::bodies::{AuditBody, StepBody};
 use crate::error::{ApiError, Reply};
-use crate::extract::{Path, Query, Scoped, TaskPath};
+use crate::extract::{Path, Query, Scoped, TaskPath, number};
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
@@ -39,7 +39,12 @@ pub(super) fn routes() -> Vec<Route> {
         Route::new("GET /v1/tasks/{task}/workflow_steps/{step}/recording", RecordingsRead, recording)
             .says("Download a run, for `stepwell replay`")
             .query::<RunChoice>()
+            .query::<ExportParts>()
             .gives_as::<Json>(200, "application/octet-stream"),
+        Route::new("GET /v1/recordings/{namespace}/{name}/{step}", RecordingsRead, recorded_runs)
+            .says("List the latest recorded runs of a template's step")
+            .query::<Newest>()
+            .gives::<Vec<RecordedRun>>(200),
         Route::new("GET /v1/tasks/{task}/workflow_steps/{step}/calls", RecordingsRead, calls)
             .says("List what a recorded run asked of the world, and what it was told")
             .query::<RunChoice>()
@@ -124,8 +129,34 @@ async fn logs(Scoped(engine): Scoped, StepPath(task, step): StepPath, Query(only
     Ok(json(logs))
 }
 
-async fn recording(Scoped(engine): Scoped, StepPath(task, step): StepPath, Query(only): Query<RunChoice>) -> Reply {
-    Ok(engine.export(&task, &task.find_step(&step)?, only).await?.into_response())
+#[derive(Deserialize, JsonSchema)]
+struct ExportParts {
+    /// False leaves it out, for a replay on another build.
+    component: Option<bool>,
+}
+
+async fn recording(
+    Scoped(engine): Scoped,
+    StepPath(task, step): StepPath,
+    Query(only): Query<RunChoice>,
+    Query(ExportParts { component }): Query<ExportParts>,
+) -> Reply {
+    Ok(engine.export(&task, &task.find_step(&step)?, only, component.unwrap_or(true)).await?.into_response())
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Newest {
+    /// 10, if left out.
+    #[schemars(range(min = 1, max = 100))]
+    limit: Option<u32>,
+}
+
+async fn recorded_runs(
+    Scoped(engine): Scoped,
+    Path((namespace, name, step)): Path<(String, String, String)>,
+    Query(Newest { limit }): Query<Newest>,
+) -> Reply {
+    Ok(json(engine.recorded_runs((&namespace, &name), &step, number("limit", limit, 10, 1..=100)?).await?))
 }
 
 async fn calls(Scoped(engine): Scoped, StepPath(task, step): StepPath, Query(only): Query<RunChoice>) -> Reply {

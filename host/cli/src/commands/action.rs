@@ -14,7 +14,7 @@ use crate::output::{Output, printable, state};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
-    /// Give a failed step all its attempts again. It goes on from its checkpoint and its journal
+    /// Retry a failed step with all its attempts. It resumes from its checkpoint and its journal
     Reset {
         #[command(flatten)]
         target: Target,
@@ -28,7 +28,7 @@ pub(crate) enum Command {
         #[arg(long, value_name = "NAME|FILE")]
         component: Option<String>,
     },
-    /// Let the steps after it go on, with no result of it
+    /// Mark a step as resolved, with no result, so that its dependents run
     Resolve(Target),
     /// Give a step its result by hand
     Complete {

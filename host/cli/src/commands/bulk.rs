@@ -22,9 +22,9 @@ const REFUSALS_SHOWN: u32 = 20;
 pub(crate) enum Command {
     /// List the bulk actions, newest first
     List,
-    /// Follow one until it ends. Fails if any task was refused
+    /// Follow a bulk action until it ends. Fails if any task was refused
     Watch { id: Uuid },
-    /// Stop one. What it has done stays done
+    /// Stop a bulk action. Its changes so far are kept
     Stop {
         id: Uuid,
         #[command(flatten)]
@@ -169,7 +169,7 @@ impl Bulk {
 fn follow(client: &Client, mut bulk: Answer<Bulk>, output: Output) -> Result<()> {
     let id = bulk.body.id.to_string();
     if !output.json && bulk.body.status == BulkStatus::Running {
-        tell(format_args!("It goes on without this command. To stop it: stepwell bulk stop {id}"));
+        tell(format_args!("It continues on the server without this command. To stop it: stepwell bulk stop {id}"));
     }
     let spinner = output.spinner(String::new());
     while bulk.body.status == BulkStatus::Running {

@@ -14,7 +14,7 @@ pub(crate) enum Command {
         #[arg(long)]
         changed: bool,
     },
-    /// Check the settings, with the files and variables that they name, as a start would
+    /// Check the settings, with the files and variables that they name, as `stepwell serve` would
     Validate(ConfigFile),
 }
 

@@ -1,6 +1,7 @@
 //! Builds, uploads and registers a project, for `deploy` and for `dev`.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use serde::Serialize;
@@ -11,6 +12,7 @@ use stepwell_model::json::Json;
 use stepwell_model::limits::Limits;
 use stepwell_model::template::{Drafts, Reading};
 
+use super::regressions::Comparison;
 use super::{component, read, template};
 use crate::client::Client;
 use crate::output::Output;
@@ -23,6 +25,8 @@ pub(super) type Namespaces = BTreeMap<String, BTreeSet<String>>;
 pub(super) struct Deployment {
     components: Vec<Json>,
     templates: Vec<Json>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) replay: Option<Comparison>,
     #[serde(skip)]
     pub(super) lines: Vec<String>,
     /// Of the component that needs most.
@@ -38,14 +42,21 @@ fn fallback(project: &Project) -> Option<&str> {
     }
 }
 
+pub(super) fn read_templates<'a>(project: &'a Project, limits: &Limits) -> Result<Vec<(&'a PathBuf, Drafts)>> {
+    let (reading, fallback) =
+        (Reading { limits, environment: "" }, fallback(project).map(|name| ComponentRef::Name(name.into())));
+    project.templates.iter().map(|file| Ok((file, Drafts::read(&read(file)?, reading, fallback.as_ref())))).collect()
+}
+
+/// Returns each component's file.
+pub(super) fn build_all(project: &Project, mode: Mode) -> Result<Vec<PathBuf>> {
+    project.components.iter().map(|component| Ok(stepwell_build::build(project, component, mode)?)).collect()
+}
+
 /// Stops at faults that need no server to find, before anything is built or stored.
 pub(super) fn check_templates(project: &Project, limits: Option<&Limits>, output: Output) -> Result<Namespaces> {
-    let widest = Limits::widest();
-    let reading = Reading { limits: limits.unwrap_or(&widest), environment: "" };
-    let fallback = fallback(project).map(|name| ComponentRef::Name(name.into()));
     let (mut namespaces, mut errors) = (Namespaces::new(), Vec::new());
-    for file in &project.templates {
-        let drafts = Drafts::read(&read(file)?, reading, fallback.as_ref());
+    for (file, drafts) in read_templates(project, limits.unwrap_or(&Limits::widest()))? {
         for wanted in drafts.wanted() {
             namespaces.entry(wanted.reference.to_string()).or_default().insert(wanted.namespace);
         }
@@ -65,20 +76,17 @@ impl Deployment {
     pub(super) fn run(
         project: &Project,
         namespaces: &Namespaces,
-        mode: Mode,
+        files: &[PathBuf],
         client: &Client,
         output: Output,
     ) -> Result<Self> {
-        let build = |component| stepwell_build::build(project, component, mode);
-        let files = project.components.iter().map(build).collect::<Result<Vec<_>, _>>()?;
-
         let mut deployment = Self::default();
         for (spec, file) in project.components.iter().zip(files) {
             // One that no template here uses is for templates elsewhere, so it is shared.
             let homes: Vec<_> =
                 namespaces.get(&spec.name).map_or(vec![None], |all| all.iter().map(|one| Some(one.as_str())).collect());
             for (index, &namespace) in homes.iter().enumerate() {
-                let answer = component::upload(client, &file, &spec.name, namespace, output)?;
+                let answer = component::upload(client, file, &spec.name, namespace, output)?;
                 deployment
                     .lines
                     .extend((index == 0).then(|| component::uploaded(&spec.name, &answer.body, homes.len())));

@@ -42,7 +42,7 @@ pub(crate) enum Command {
     Staleness,
     /// Count entries by reason
     Stats,
-    /// Enter a task by hand. It keeps its state
+    /// Add a task to the dead-letter queue. Its state does not change
     Add {
         task: Uuid,
         #[command(flatten)]

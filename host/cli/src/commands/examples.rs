@@ -7,11 +7,14 @@ const EXAMPLES: &str = r#"new hello --lang python
 generate templates/order.yaml --lang typescript --output order.ts
 build hello
 deploy hello --server https://stepwell.example.com
+deploy hello --replay 20
 dev hello
 dev --listen 127.0.0.1:9000 --data-dir data
 serve --database-url postgresql://stepwell@db/stepwell --config server.toml
 migrate --database-url postgresql://stepwell@db/stepwell
 doctor
+mcp
+mcp --profile staging --allow-writes
 component upload dist/orders.wasm --name orders
 component list
 component show orders

@@ -14,10 +14,12 @@ mod examples;
 mod follow_logs;
 mod generate;
 mod history;
+mod mcp;
 mod node;
 mod pause;
 mod profile;
 mod project;
+mod regressions;
 mod replay;
 mod rerun;
 mod revisions;
@@ -50,12 +52,12 @@ use crate::output::Output;
 pub(crate) enum Command {
     /// Make a working project
     New(project::New),
-    /// Write typed inputs, results and handler outlines from a template's schemas
+    /// Write typed inputs, results and handler stubs from a template's schemas
     Generate(generate::Generate),
     /// Build a project's components into its dist folder
     Build(project::Folder),
     /// Build a project, upload its components and register its templates
-    Deploy(project::Folder),
+    Deploy(project::Deploy),
     /// Run a server on its own PostgreSQL, and deploy a project on each save
     Dev(dev::Dev),
     /// Run a node on DATABASE_URL
@@ -79,7 +81,7 @@ pub(crate) enum Command {
     /// Inspect a step's runs, or repair it
     #[command(subcommand)]
     Step(step::Command),
-    /// Look into tasks that are blocked or stale, and retry them
+    /// Inspect the dead-letter queue of blocked and stale tasks, and retry them
     #[command(subcommand)]
     Dlq(dlq::Command),
     /// List, pause, resume, trigger and backfill schedules
@@ -105,6 +107,8 @@ pub(crate) enum Command {
     Profile(profile::Command),
     /// Run an exported attempt again, with no server and no network
     Replay(replay::Replay),
+    /// Serve the Model Context Protocol on standard input and output, for an AI assistant
+    Mcp(mcp::Mcp),
     /// Print the JSON Schema of a kind of file, for an editor
     Schema { file: schema::File },
     /// Print a shell's completion script
@@ -121,7 +125,7 @@ impl Command {
             Self::New(args) => args.run(output),
             Self::Generate(args) => args.run(client, output),
             Self::Build(args) => args.build(output),
-            Self::Deploy(args) => args.deploy(&client()?, output),
+            Self::Deploy(args) => args.run(&client()?, output),
             Self::Dev(args) => args.run(),
             Self::Serve(args) => args.run(),
             Self::Migrate(args) => args.migrate(output),
@@ -140,6 +144,7 @@ impl Command {
             Self::Config(command) => command.run(output),
             Self::Profile(command) => command.run(output),
             Self::Replay(args) => args.run(output),
+            Self::Mcp(args) => args.run(client()?),
             Self::Schema { file } => file.print(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();

@@ -17,7 +17,7 @@ pub(crate) enum Command {
         #[command(flatten)]
         why: Why,
     },
-    /// Let its steps start again
+    /// Resume a paused template or namespace
     Resume {
         #[arg(value_name = "NS[/NAME]")]
         what: String,

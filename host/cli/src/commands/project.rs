@@ -2,16 +2,18 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde_json::json;
 use stepwell_build::{Language, Mode, Project};
 use stepwell_model::component::Digest;
 use stepwell_model::text::size;
 
-use super::deploy::{Deployment, check_templates};
+use super::deploy::{Deployment, build_all, check_templates};
+use super::regressions::Comparison;
+use super::replay::Secrets;
 use crate::client::Client;
-use crate::output::{Output, Table, printable};
+use crate::output::{Output, Shown, Table, count, printable, say};
 
 #[derive(clap::Args)]
 pub(crate) struct New {
@@ -71,15 +73,45 @@ impl Folder {
         output.result(&json!({"components": values}), || Table::new(["COMPONENT", "SIZE", "FILE"], rows));
         Ok(())
     }
+}
 
-    pub(super) fn deploy(self, client: &Client, output: Output) -> Result<()> {
-        let project = Project::load(&self.dir)?;
+#[derive(clap::Args)]
+pub(crate) struct Deploy {
+    #[command(flatten)]
+    folder: Folder,
+    /// First replay each step's last N recordings on the new build, and stop at any difference
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100))]
+    replay: Option<u32>,
+    /// Deploy even if the replays differ
+    #[arg(long, requires = "replay")]
+    accept: bool,
+    #[command(flatten)]
+    secrets: Secrets,
+}
+
+impl Deploy {
+    pub(super) fn run(self, client: &Client, output: Output) -> Result<()> {
+        let (project, secrets) = (Project::load(&self.folder.dir)?, self.secrets.read()?);
+        ensure!(secrets.is_empty() || self.replay.is_some(), "--secret is for --replay");
         let is_empty = project.components.is_empty() && project.templates.is_empty();
         ensure!(!is_empty, "there is nothing to deploy; stepwell.toml has no components, and finds no templates");
         // Both are quick, and a build may not be.
         let namespaces = check_templates(&project, None, output)?;
         client.get(&["health"]).bytes()?;
-        let deployment = Deployment::run(&project, &namespaces, Mode::Release, client, output)?;
+        let files = build_all(&project, Mode::Release)?;
+
+        let compare = |runs| Comparison::run((&project, &files), runs, secrets, client, output);
+        let replay = self.replay.map(compare).transpose()?;
+        replay.iter().filter(|_| !output.json).for_each(|own| say(own.for_people() + "\n"));
+        if let Some(different @ 1..) = replay.as_ref().map(Comparison::different_runs).filter(|_| !self.accept) {
+            output.result(&json!({"components": [], "templates": [], "replay": replay}), || "Nothing was deployed.");
+            bail!(Shown(format!(
+                "the new build differs in {}; to deploy it anyway, add --accept",
+                count(different, "run")
+            )));
+        }
+        let mut deployment = Deployment::run(&project, &namespaces, &files, client, output)?;
+        deployment.replay = replay;
         output.result(&deployment, || deployment.lines.join("\n"));
         Ok(())
     }

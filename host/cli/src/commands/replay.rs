@@ -8,6 +8,7 @@ use bytes::Bytes;
 use serde::Serialize;
 use stepwell_model::component::Digest;
 use stepwell_model::json::Json;
+use stepwell_model::limits::Limits;
 use stepwell_model::run::{LogLine, Outcome, RunEnd, StepError};
 use stepwell_sandbox::{Access, Export, Parts, RecordedEnd, Sandbox, Settings};
 
@@ -22,9 +23,21 @@ pub(crate) struct Replay {
     /// A fixed build, to try in place of the recorded one
     #[arg(long, value_name = "WASM")]
     component: Option<PathBuf>,
+    #[command(flatten)]
+    secrets: Secrets,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Secrets {
     /// A readable secret, which no recording has. NAME=@FILE keeps it out of the list of processes
     #[arg(long = "secret", value_name = "NAME=VALUE")]
     secrets: Vec<String>,
+}
+
+impl Secrets {
+    pub(super) fn read(&self) -> Result<BTreeMap<String, String>> {
+        self.secrets.iter().map(|given| secret(given)).collect()
+    }
 }
 
 #[derive(Serialize)]
@@ -45,7 +58,7 @@ impl Replay {
             Export::read(&read(&self.file)?.into()).with_context(|| self.file.display().to_string())?;
         let wasm = self.component.as_deref().map(read).transpose()?.map_or(recorded.clone(), Bytes::from);
         let is_mended = wasm != recorded;
-        let secrets = self.secrets.iter().map(|given| secret(given)).collect::<Result<_>>()?;
+        let secrets = self.secrets.read()?;
         let (step, attempt, ending) = (export.step_name.clone(), export.attempt, export.recording.ending.clone());
 
         let spinner = output.spinner(printable(&format!("Replaying attempt {attempt} of {step}")));
@@ -86,28 +99,32 @@ fn secret(given: &str) -> Result<(String, String)> {
     Ok((name.into(), value))
 }
 
-/// The sandbox is given no access at all, so nothing that a recording says can reach this machine or its network.
 async fn replay(
     export: Export,
     wasm: &Bytes,
     is_mended: bool,
     secrets: BTreeMap<String, String>,
 ) -> Result<stepwell_sandbox::Replay> {
-    let sandbox = Sandbox::new(Settings {
+    let sandbox = closed_sandbox(&export.limits)?;
+    let code = if wasm.is_empty() { None } else { Some(load(&sandbox, wasm).await?) };
+    sandbox.replay(code.as_ref(), is_mended, export, secrets).await.map_err(|why| anyhow!(why))
+}
+
+/// It is given no access at all, so nothing that a recording says can reach this machine or its network.
+pub(super) fn closed_sandbox(limits: &Limits) -> Result<Sandbox> {
+    Ok(Sandbox::new(Settings {
         slots: 1,
         memory_bytes: 4 << 30,
         reserved_percent: 0,
         threads: 1,
         cache_dir: stepwell_build::cache_dir()?,
         compiler: crate::node::compiler()?,
-        limits: export.limits.clone(),
+        limits: limits.clone(),
         access: Access::default(),
-    })?;
-    let code = if wasm.is_empty() { None } else { Some(load(&sandbox, wasm).await?) };
-    sandbox.replay(code.as_ref(), is_mended, export, secrets).await.map_err(|why| anyhow!(why))
+    })?)
 }
 
-async fn load(sandbox: &Sandbox, wasm: &Bytes) -> Result<stepwell_sandbox::Code> {
+pub(super) async fn load(sandbox: &Sandbox, wasm: &Bytes) -> Result<stepwell_sandbox::Code> {
     let Parts { code, tail } = Parts::split(wasm)?;
     let digest = Digest::of(&code);
     let code = match sandbox.cached(digest).await {

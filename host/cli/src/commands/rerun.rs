@@ -20,10 +20,10 @@ pub(crate) struct Rerun {
     /// The step to begin with. All that depends on it runs again too
     #[arg(long, value_name = "STEP")]
     from: String,
-    /// The revision to go on with [default: the task's own]
+    /// The revision to rerun on [default: the task's own]
     #[arg(long, value_name = "NUMBER|latest", value_parser = revision)]
     to_revision: Option<RevisionChoice>,
-    /// The version to go on with
+    /// The version to rerun on
     #[arg(long, value_name = "VERSION")]
     to_version: Option<String>,
     #[command(flatten)]

@@ -30,7 +30,7 @@ pub(crate) enum Command {
         #[arg(long, value_name = "REVISION")]
         to: Option<u32>,
     },
-    /// Have new tasks take an earlier revision. Those under way keep theirs
+    /// Use an earlier revision for new tasks. Running tasks keep theirs
     Rollback {
         #[command(flatten)]
         withdrawal: Withdrawal,

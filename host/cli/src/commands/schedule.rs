@@ -15,11 +15,11 @@ pub(crate) enum Command {
     List,
     /// Start no more of its tasks
     Pause(Naming),
-    /// Go on from its next time
+    /// Resume a schedule from its next time
     Resume(Naming),
     /// Start its task now
     Trigger(Naming),
-    /// Start its task for each of its times in a period that has none
+    /// Start a task for each scheduled time in a period, unless that time has one
     Backfill {
         #[command(flatten)]
         naming: Naming,

@@ -28,7 +28,7 @@ pub(crate) enum Command {
         /// Only this attempt, counted from 1
         #[arg(long)]
         attempt: Option<u32>,
-        /// Go on printing lines until the step ends. With --json, one object on each line
+        /// Keep printing lines until the step ends. With --json, one object on each line
         #[arg(long, short)]
         follow: bool,
     },

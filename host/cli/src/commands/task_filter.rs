@@ -47,7 +47,7 @@ struct SingleFilters {
     /// One state, or several with commas between them
     #[arg(long)]
     status: Option<String>,
-    /// A step that has failed for good
+    /// A step that has failed permanently
     #[arg(long, value_name = "STEP", alias = "step")]
     failed_step: Option<String>,
     /// The type of such a step's error

@@ -179,13 +179,13 @@ fn list(client: &Client, namespace: Option<String>, output: Output) -> Result<()
 }
 
 #[derive(Deserialize)]
-struct Registered {
+pub(super) struct Registered {
     revision: u32,
-    configuration: Definition,
+    pub(super) configuration: Definition,
     revisions: Vec<Template>,
 }
 
-fn fetch(client: &Client, name: &TemplateName) -> Result<Answer<Registered>> {
+pub(super) fn fetch(client: &Client, name: &TemplateName) -> Result<Answer<Registered>> {
     let path = ["v1", "templates", &name.namespace, &name.name].into_iter().chain(name.version.as_deref());
     client.get(&Vec::from_iter(path)).send()
 }

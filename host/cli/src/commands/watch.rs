@@ -45,44 +45,44 @@ pub(super) fn steps(client: &Client, task: &Task) -> Result<Answer<Vec<Step>>> {
 }
 
 pub(super) fn show(client: &Client, Answer { raw, body: task }: &Answer<Task>, output: Output) -> Result<()> {
+    let text = if output.json { String::new() } else { describe(client, task)? };
+    output.result(raw, || text);
+    Ok(())
+}
+
+/// How it stands, what it waits for, and why its steps have failed.
+pub(super) fn describe(client: &Client, task: &Task) -> Result<String> {
     if let Some(why) = &task.refusal {
         let other = task.duplicate_of.map(|other| format!("\nIt is a duplicate of task {other}")).unwrap_or_default();
-        output.result(raw, || {
-            format!("The submission of task {} was refused: {}{other}", task.task_uuid, printable(why))
-        });
-        return Ok(());
+        return Ok(format!("The submission of task {} was refused: {}{other}", task.task_uuid, printable(why)));
     }
-    let steps = if output.json { Vec::new() } else { steps(client, task)?.body };
-    let passed_over = if output.json { Vec::new() } else { passed_over(client, task)? };
-    output.result(raw, || {
-        let took = elapsed(task).map(|time| format!(" after {}", duration(time)));
-        let mut lines = vec![
-            format!("Task     {}", task.task_uuid),
-            format!("Template {}", printable(&task.template())),
-            format!("Created  {}", local_time_of(&task.created_at)),
-            format!("Status   {}{}", state(&task.status), took.unwrap_or_default()),
-        ];
-        lines.extend(task.waiting_for.iter().map(|waiting| format!("         {}", printable(&waiting_text(waiting)))));
-        lines.extend(ending(task).map(|(doing, end)| format!("         {doing}, to end as {}", state(end))));
-        lines.push(format!("Context  {}", printable(&shorten(&compact(&task.context), PAYLOAD_BYTES))));
-        lines.extend(task.deadline.iter().map(|time| format!("Deadline {}", local_time_of(time))));
-        lines.extend(task.parent.iter().map(|parent| format!("Parent   {}", parent.task_uuid)));
-        lines.extend((!task.search.is_empty()).then(|| format!("Search   {}", printable(&search_text(task)))));
-        lines.extend(task.rerun_of.iter().map(|earlier| format!("Rerun of {earlier}")));
-        lines.extend(task.rerun_as.iter().map(|later| format!("Rerun as {later}")));
-        if task.status == "complete" {
-            lines.push(format!("Result   {}", printable(&shorten(&compact(&task.result), PAYLOAD_BYTES))));
-        }
-        lines.push(format!("\n{}", steps_table(StepLine::folded(&steps))));
-        lines.extend(passed_over);
-        let failed = steps.iter().filter(|step| needs_repair(step));
-        lines.extend(failed.clone().filter_map(failure).take(MAX_FAILURES));
-        if let Some(more @ 1..) = failed.count().checked_sub(MAX_FAILURES) {
-            lines.push(format!("\n{more} more failed; `stepwell task steps` lists them all"));
-        }
-        lines.join("\n")
-    });
-    Ok(())
+    let (steps, passed_over) = (steps(client, task)?.body, passed_over(client, task)?);
+    let took = elapsed(task).map(|time| format!(" after {}", duration(time)));
+    let mut lines = vec![
+        format!("Task     {}", task.task_uuid),
+        format!("Template {}", printable(&task.template())),
+        format!("Created  {}", local_time_of(&task.created_at)),
+        format!("Status   {}{}", state(&task.status), took.unwrap_or_default()),
+    ];
+    lines.extend(task.waiting_for.iter().map(|waiting| format!("         {}", printable(&waiting_text(waiting)))));
+    lines.extend(ending(task).map(|(doing, end)| format!("         {doing}, to end as {}", state(end))));
+    lines.push(format!("Context  {}", printable(&shorten(&compact(&task.context), PAYLOAD_BYTES))));
+    lines.extend(task.deadline.iter().map(|time| format!("Deadline {}", local_time_of(time))));
+    lines.extend(task.parent.iter().map(|parent| format!("Parent   {}", parent.task_uuid)));
+    lines.extend((!task.search.is_empty()).then(|| format!("Search   {}", printable(&search_text(task)))));
+    lines.extend(task.rerun_of.iter().map(|earlier| format!("Rerun of {earlier}")));
+    lines.extend(task.rerun_as.iter().map(|later| format!("Rerun as {later}")));
+    if task.status == "complete" {
+        lines.push(format!("Result   {}", printable(&shorten(&compact(&task.result), PAYLOAD_BYTES))));
+    }
+    lines.push(format!("\n{}", steps_table(StepLine::folded(&steps))));
+    lines.extend(passed_over);
+    let failed = steps.iter().filter(|step| needs_repair(step));
+    lines.extend(failed.clone().filter_map(failure).take(MAX_FAILURES));
+    if let Some(more @ 1..) = failed.count().checked_sub(MAX_FAILURES) {
+        lines.push(format!("\n{more} more failed; `stepwell task steps` lists them all"));
+    }
+    Ok(lines.join("\n"))
 }
 
 /// From its creation to its end.
@@ -130,8 +130,9 @@ pub(super) fn follow(client: &Client, mut task: Answer<Task>, output: Output) ->
             Ok(()) => outage_began = None,
             Err(error) if is_outage(&error) && outage_began.is_none_or(|at: Instant| at.elapsed() < OUTAGE_TIMEOUT) => {
                 if outage_began.is_none() && !output.json {
-                    view.spinner
-                        .suspend(|| tell(format_args!("The server is away; trying again for {OUTAGE_TIMEOUT:?}")));
+                    view.spinner.suspend(|| {
+                        tell(format_args!("The server is unreachable; trying again for {OUTAGE_TIMEOUT:?}"))
+                    });
                 }
                 outage_began.get_or_insert_with(Instant::now);
                 std::thread::sleep(Duration::from_millis(250));

@@ -2,7 +2,7 @@ use std::collections::HashMap;
 
 use stepwell_model::durable::Timeline;
 use stepwell_model::outline::Placed;
-use stepwell_model::record::{Calls, RunChoice, RunRecord};
+use stepwell_model::record::{Calls, RecordedRun, RunChoice, RunRecord};
 use stepwell_model::run::Claim;
 use stepwell_model::template::{Isolation, Record};
 use stepwell_sandbox::{Export, Recording};
@@ -13,7 +13,13 @@ use crate::{Engine, EngineError};
 
 impl Engine {
     /// The file that `stepwell replay` takes, for the step's latest recorded run among those chosen.
-    pub async fn export(&self, task: &Task, step: &Placed<'_>, choice: RunChoice) -> Result<Vec<u8>, EngineError> {
+    pub async fn export(
+        &self,
+        task: &Task,
+        step: &Placed<'_>,
+        choice: RunChoice,
+        has_component: bool,
+    ) -> Result<Vec<u8>, EngineError> {
         let (id, declared) = (task.step_id(step.record.position), step.record.declared());
         let (run, mut recording) = self.recording(task, step, choice).await?;
         let steps = self.steps(task, Payloads::Read).await?;
@@ -55,11 +61,24 @@ impl Engine {
             limits: self.limits().clone(),
             recording,
         };
-        let component = match run.component.or(step.declared.bound_component()) {
+        let component = match run.component.or(step.declared.bound_component()).filter(|_| has_component) {
             Some(digest) => self.wasm(digest).await?,
             None => Vec::new(),
         };
         tokio::task::spawn_blocking(move || export.write(&component)).await?.map_err(internal)
+    }
+
+    pub async fn recorded_runs(
+        &self,
+        template: (&str, &str),
+        step: &str,
+        limit: u32,
+    ) -> Result<Vec<RecordedRun>, EngineError> {
+        self.check_scope(Some(template.0))?;
+        if [template.0, template.1, step].iter().any(|name| name.contains('\0')) {
+            return Err(EngineError::Invalid("a name cannot have a NUL character".into()));
+        }
+        Ok(self.node.store.recorded_runs(template, step, limit).await?)
     }
 
     pub async fn calls(&self, task: &Task, step: &Placed<'_>, choice: RunChoice) -> Result<Calls, EngineError> {

@@ -33,9 +33,14 @@ pub struct TemplateChange {
 }
 
 pub fn diff(before: &Template, after: &Template) -> Result<Vec<TemplateChange>, serde_json::Error> {
+    Ok(diff_values("", &comparable(before)?, &comparable(after)?))
+}
+
+/// Each change's path begins with `root`.
+pub fn diff_values(root: &str, before: &Value, after: &Value) -> Vec<TemplateChange> {
     let mut changes = Vec::new();
-    compare("", &comparable(before)?, &comparable(after)?, &mut changes);
-    Ok(changes)
+    compare(root, before, after, &mut changes);
+    changes
 }
 
 /// With its steps and schedules by name.

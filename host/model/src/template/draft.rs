@@ -207,6 +207,14 @@ impl Drafts {
         self.drafts.iter().map(move |draft| Template { steps: steps(draft), ..draft.template.clone() })
     }
 
+    /// Each step that a component runs, with its template and that component.
+    pub fn component_steps(&self) -> impl Iterator<Item = (&Template, &Step, &ComponentRef)> {
+        self.drafts.iter().flat_map(|draft| {
+            let steps = draft.steps.iter().filter(|own| own.step.has_component());
+            steps.filter_map(move |own| Some((&draft.template, &own.step, &own.component.as_ref()?.0)))
+        })
+    }
+
     /// The faults that can be found without the components.
     pub fn into_faults(self) -> Vec<Fault> {
         self.faults.into_sorted()

@@ -1,6 +1,6 @@
 //! Answers a replay's questions from a recording.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, HashMap, HashSet, VecDeque};
 use std::time::Instant;
 
 use serde::de::DeserializeOwned;
@@ -19,6 +19,8 @@ const WAS_CUT: &str = "the recording was cut before that, at the server's `limit
 pub(super) struct Player {
     pub(super) taken: Taken,
     entries: HashMap<(String, Option<Digest>), VecDeque<Entry>>,
+    /// The questions that were asked and have left their entries in place.
+    looked_up: HashSet<(String, Option<Digest>)>,
     readings: [usize; 2],
     began: Instant,
     ending: RecordedEnd,
@@ -54,7 +56,17 @@ impl Player {
         let mut masks = Masks::default();
         let was_read = |(name, _): &(&String, _)| entries.contains_key(&(secrets::question(name).asked, None));
         secrets.iter().filter(was_read).for_each(|(name, value)| masks.add(name, value));
-        Self { taken, entries, readings: [0; 2], began: Instant::now(), ending, secrets, masks, lacked: None }
+        Self {
+            taken,
+            entries,
+            looked_up: HashSet::new(),
+            readings: [0; 2],
+            began: Instant::now(),
+            ending,
+            secrets,
+            masks,
+            lacked: None,
+        }
     }
 
     /// Past its readings, a replay's clock runs on.
@@ -71,13 +83,25 @@ impl Player {
         self.secrets.get(name).cloned().ok_or_else(|| self.lack(lacks))
     }
 
-    pub(super) fn has(&self, Question { asked, details, .. }: Question) -> bool {
-        self.entries.contains_key(&(asked, details))
+    pub(super) fn has(&mut self, Question { asked, details, .. }: Question) -> bool {
+        let key = (asked, details);
+        let is_there = self.entries.contains_key(&key);
+        self.looked_up.extend(is_there.then_some(key));
+        is_there
+    }
+
+    /// The requests, statements and writes of the recorded run that the replay has not made.
+    pub(super) fn omitted(&self) -> Vec<String> {
+        let left = self.entries.iter().filter(|(key, _)| key.1.is_some() && !self.looked_up.contains(*key));
+        let mut omitted = Vec::from_iter(left.flat_map(|(_, entries)| entries).map(|entry| entry.asked.clone()));
+        omitted.sort();
+        omitted
     }
 
     pub(super) fn find(&mut self, Question { mut asked, details, is_harmless, .. }: Question) -> Result<Played, Halt> {
         self.masks.hide(&mut asked);
         let key = (asked, details);
+        self.looked_up.extend(is_harmless.then(|| key.clone()));
         let entry = self.entries.get_mut(&key).map(|entries| match entries.len() {
             1 if is_harmless => entries.front().cloned(),
             _ => entries.pop_front(),

@@ -16,6 +16,9 @@ pub struct Replay {
     /// Or the first thing that it asked for and the recording lacks.
     pub end: Result<RunEnd, String>,
     pub logs: Vec<LogLine>,
+    /// What the recorded run did to the world, and this one has not.
+    pub omitted: Vec<String>,
+    pub fuel: u64,
 }
 
 impl Sandbox {
@@ -53,7 +56,7 @@ impl Sandbox {
         };
         let tape = Tape::playing(recording, secrets);
         let _slot = self.slots.acquire().await;
-        let Run { end, mut logs, .. } = match code {
+        let Run { end, mut logs, usage, .. } = match code {
             Some(code) => {
                 let mut instance = self.new_instance(code, call, limits, tape.clone());
                 self.run_in(&mut instance, code, call, None, pending()).await
@@ -67,10 +70,10 @@ impl Sandbox {
         // No tape has the moment of a timeout, and this machine may get further than the node did.
         if let Some(end) = cut_off.filter(|_| !is_mended) {
             logs.truncate(log_lines);
-            return Ok(Replay { end: Ok(end), logs });
+            return Ok(Replay { end: Ok(end), logs, omitted: Vec::new(), fuel: usage.fuel });
         }
         let (end, _) = revision.judge(declared, end, &self.settings.limits);
-        Ok(Replay { end: tape.lacked().map_or(Ok(end), Err), logs })
+        Ok(Replay { end: tape.lacked().map_or(Ok(end), Err), logs, omitted: tape.omitted(), fuel: usage.fuel })
     }
 }
 

@@ -134,6 +134,10 @@ impl Tape {
         self.with_player(|player| player.lacked.clone())?
     }
 
+    pub(super) fn omitted(&self) -> Vec<String> {
+        self.with_player(|player| player.omitted()).unwrap_or_default()
+    }
+
     pub(crate) fn seed(&self) -> [u128; 2] {
         match &*self.state.lock() {
             State::Off => rand::random(),
@@ -220,7 +224,7 @@ impl Tape {
         question: impl Fn() -> Question,
         live: impl Future<Output = Result<T, Halt>>,
     ) -> Result<Option<T>, Halt> {
-        if matches!(&*self.state.lock(), State::Playing(player) if !player.has(question())) {
+        if self.with_player(|player| player.has(question())) == Some(false) {
             return Ok(None);
         }
         self.ask(question, live).await.map(Some)
@@ -232,7 +236,7 @@ impl Tape {
         question: impl Fn() -> Question,
         live: impl Future<Output = Result<(), Halt>>,
     ) -> Result<(), Halt> {
-        if let State::Playing(player) = &*self.state.lock() {
+        if let State::Playing(player) = &mut *self.state.lock() {
             return player.end().filter(|_| player.has(question())).map_or(Ok(()), Err);
         }
         live.await.inspect_err(|_| _ = self.turn(question))

@@ -11,7 +11,7 @@ use stepwell_model::limits::Limits;
 
 use super::optimise::FullDeploy;
 use crate::client::{Client, Credential, Target};
-use crate::commands::deploy::{Deployment, check_templates};
+use crate::commands::deploy::{Deployment, build_all, check_templates};
 use crate::output::{Output, duration, say};
 
 /// An editor saves in several steps, and a checkout changes many files.
@@ -68,7 +68,8 @@ fn deploy(dir: &Path, client: &Client, limits: &Limits) -> Option<Deployment> {
     let began = Instant::now();
     let attempt = || {
         let project = Project::load(dir)?;
-        Deployment::run(&project, &check_templates(&project, Some(limits), OUTPUT)?, Mode::Quick, client, OUTPUT)
+        let namespaces = check_templates(&project, Some(limits), OUTPUT)?;
+        Deployment::run(&project, &namespaces, &build_all(&project, Mode::Quick)?, client, OUTPUT)
     };
     match attempt() {
         Ok(deployment) => {
@@ -85,5 +86,5 @@ fn deploy(dir: &Path, client: &Client, limits: &Limits) -> Option<Deployment> {
 }
 
 fn stay_slow(error: anyhow::Error) {
-    OUTPUT.failure(&error.context("`stepwell deploy` fails, so each run goes on loading the project's code"));
+    OUTPUT.failure(&error.context("`stepwell deploy` fails, so each run keeps loading the project's code"));
 }
