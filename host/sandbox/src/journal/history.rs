@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 use stepwell_model::component::Digest;
 use stepwell_model::durable::EntryKind;
 
+use super::Output;
+
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(super) enum Record {
@@ -30,6 +32,8 @@ pub(super) enum Record {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         gist: Option<Gist>,
     },
+    /// The response that had begun is dropped, and its request is in flight again.
+    Resent(usize),
     Waiting(Waiting),
     /// A new attempt begins.
     Retried,
@@ -84,6 +88,8 @@ pub(super) struct Piece {
     pub(super) text: Option<String>,
     /// How many calls had begun when it came.
     calls_before: usize,
+    /// How many items had been streamed since the last of those.
+    items_before: u32,
 }
 
 /// What the handler read and wrote between the beginnings of two calls.
@@ -155,13 +161,31 @@ impl History {
             }
             Record::Arrived { entry, wait, piece: text, gist } => {
                 self.waits = self.waits.max(wait);
+                let items_before = self.interval().output[Output::Item as usize];
                 if let Some(own) = self.answering(entry, gist) {
-                    own.pieces.push(Piece { wait, text, calls_before });
+                    own.pieces.push(Piece { wait, text, calls_before, items_before });
+                }
+            }
+            Record::Resent(entry) => {
+                if let Some(Entry { pieces, .. }) = self.entries.get_mut(entry) {
+                    pieces.truncate(pieces.iter().take_while(|piece| piece.text.is_none()).count());
                 }
             }
             Record::Waiting(waiting) => self.waiting = Some(waiting),
             Record::Retried => self.begin_attempt(),
         }
+    }
+
+    /// Whether a response has begun in this attempt, and the handler has since made no call, streamed nothing and waited only for requests.
+    pub(super) fn is_unused(&self, entry: usize) -> bool {
+        let Entry { pieces, may_repeat, .. } = &self.entries[entry];
+        let Some(first) = pieces.iter().find(|piece| piece.text.is_some()) else { return false };
+        let items = self.intervals[self.entries.len()].output[Output::Item as usize];
+        let mut waits = self.entries.iter().filter(|own| own.call.kind.is_wait()).flat_map(|own| &own.pieces);
+        (first.calls_before, first.items_before) == (self.entries.len(), items)
+            && !may_repeat
+            && self.waiting.is_none()
+            && waits.all(|piece| piece.wait < first.wait)
     }
 
     fn answering(&mut self, entry: usize, gist: Option<Gist>) -> Option<&mut Entry> {

@@ -226,6 +226,17 @@ impl Journal {
         self.0.lock().history.entries[entry].pieces.iter().map(read).collect()
     }
 
+    /// For a response that a crash cut off. Another call's commit may have stored its beginning, which is dropped unless the
+    /// handler has acted on it. Returns whether it was.
+    pub(crate) fn drop_if_unused(&self, entry: usize) -> bool {
+        let state = &mut *self.0.lock();
+        let is_unused = state.history.is_unused(entry);
+        if is_unused {
+            state.record(Record::Resent(entry), 0);
+        }
+        is_unused
+    }
+
     /// Before the handler does something that the journal has no answer for. `doing` says what.
     pub(crate) fn check_replayed(&self, doing: &str) -> Result<(), Halt> {
         let state = self.0.lock();

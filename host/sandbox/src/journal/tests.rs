@@ -102,3 +102,24 @@ fn another_call_is_refused_with_both_and_no_secret_is_stored() {
     let refusal = step.run(false, |run| run.0.turn(Request, Question::reading("POST b".into()), run.1).err().unwrap());
     assert!(format!("{refusal:?}").contains("journal: POST [secret key]\\n  handler: POST b"), "{refusal:?}");
 }
+
+#[test]
+fn a_response_that_a_crash_cut_off_is_in_flight_again_unless_the_handler_acted_on_its_beginning() {
+    let is_resent = |is_new_attempt: bool, after_its_head: fn(&Run<'_>)| {
+        let mut step = Step::default();
+        step.run(false, |run| {
+            let [whole, cut_off] = ["POST a", "POST b"].map(|asked| run.begin(Request, asked));
+            run.0.note_piece(cut_off, Some(&200), Some(Gist::new("", true, run.1)), false, run.1);
+            run.finish(whole, "POST a", 200);
+            after_its_head(run);
+        });
+        let is_dropped = step.run(is_new_attempt, |run| run.0.drop_if_unused(1));
+        assert_eq!(step.run(false, |run| run.0.pieces::<u16>(1, run.1).unwrap().is_empty()), is_dropped);
+        is_dropped
+    };
+    assert!(is_resent(false, |_| {}));
+    assert!(is_resent(false, |run| _ = run.0.is_new(Output::Line)));
+    assert!(!is_resent(false, |run| _ = run.0.is_new(Output::Item)));
+    assert!(!is_resent(false, |run| _ = run.begin(Request, "POST c")));
+    assert!(!is_resent(true, |_| {}), "a write that took effect is repeated by a retry");
+}

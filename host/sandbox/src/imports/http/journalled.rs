@@ -76,7 +76,11 @@ impl Journalled {
         journal.refuse_in_transaction("send a request")?;
         let (masks, is_write) = (reach.log.masks(), request.is_write());
         let turn = journal.turn(EntryKind::Request, request.lasting_question(&masks, true), &masks)?;
-        let script = VecDeque::from(journal.pieces(turn.entry, &masks)?);
+        let mut script = VecDeque::from(journal.pieces(turn.entry, &masks)?);
+        let has_ended = script.iter().any(|(_, piece)| matches!(piece, Some(Piece::End | Piece::Failed(_))));
+        if !has_ended && journal.drop_if_unused(turn.entry) {
+            script = journal.pieces(turn.entry, &masks)?.into();
+        }
         let source = if script.iter().any(|(_, piece)| piece.is_some()) {
             Source::Answered
         } else if turn.is_old {
